@@ -1,0 +1,1 @@
+"""What is worked out from distances: duplicates, classes, metrics and explanations."""

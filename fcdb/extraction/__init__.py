@@ -1,0 +1,1 @@
+"""File -> picture -> symbols -> LZW patterns -> ids. Knows no database."""

@@ -1,0 +1,53 @@
+"""Bounds on the memory that decoding takes."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from PIL import Image
+
+MAX_PIXELS = 256_000_000
+"""The default pixel limit. A 200-megapixel phone makes 16,320 x 12,240."""
+
+_SHARED_PIXELS = 100_000_000
+_NEGLIGIBLE_PIXELS = 1_000_000
+
+_changed = threading.Condition()
+_in_use = 0
+_lifts = 0
+_pillow_limit: int | None = None
+
+
+@contextmanager
+def room_for(pixels: int) -> Iterator[None]:
+    """Wait until this many pixels fit beside those that other threads hold. A huge image runs alone."""
+    global _in_use
+    if pixels < _NEGLIGIBLE_PIXELS:
+        yield
+        return
+    with _changed:
+        _changed.wait_for(lambda: _in_use == 0 or _in_use + pixels <= _SHARED_PIXELS)
+        _in_use += pixels
+    try:
+        yield
+    finally:
+        with _changed:
+            _in_use -= pixels
+            _changed.notify_all()
+
+
+@contextmanager
+def without_pillow_limit() -> Iterator[None]:
+    """Lift Pillow's lower, process-wide limit while fcdb, which checks its own, is reading."""
+    global _lifts, _pillow_limit
+    with _changed:
+        if _lifts == 0:
+            _pillow_limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
+        _lifts += 1
+    try:
+        yield
+    finally:
+        with _changed:
+            _lifts -= 1
+            if _lifts == 0:
+                Image.MAX_IMAGE_PIXELS = _pillow_limit

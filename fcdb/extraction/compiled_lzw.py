@@ -1,0 +1,88 @@
+"""LZW and XXH64 as compiled loops. The plain versions in `lzw` are the definition."""
+
+import numpy as np
+
+from fcdb.extraction.colour import Symbols
+from fcdb.extraction.lzw import PatternIds
+from fcdb.jit import kernel
+
+_U = np.uint64
+_P1 = _U(0x9E3779B185EBCA87)
+_P2 = _U(0xC2B2AE3D27D4EB4F)
+_P3 = _U(0x165667B19E3779F9)
+_P4 = _U(0x85EBCA77C2B2AE63)
+_P5 = _U(0x27D4EB2F165667C5)
+_SYMBOL_BITS = 10
+
+
+@kernel
+def _rotate(value: np.uint64, bits: int) -> np.uint64:
+    return (value << _U(bits)) | (value >> _U(64 - bits))
+
+
+@kernel
+def _round(state: np.uint64, lane: np.uint64) -> np.uint64:
+    return _rotate(state + lane * _P2, 31) * _P1
+
+
+@kernel(inline="always")
+def _lane(symbols: Symbols, at: int) -> np.uint64:
+    low = _U(symbols[at]) | _U(symbols[at + 1]) << _U(16)
+    return low | _U(symbols[at + 2]) << _U(32) | _U(symbols[at + 3]) << _U(48)
+
+
+@kernel(inline="always")
+def xxh64(symbols: Symbols, start: int, stop: int) -> np.uint64:
+    """XXH64, seed 0, of symbols[start:stop] as little-endian uint16."""
+    at = start
+    state = _P5
+    if stop - start >= 16:
+        a, b, c, d = _P1 + _P2, _P2, _U(0), _U(0) - _P1
+        while at + 16 <= stop:
+            a, b = _round(a, _lane(symbols, at)), _round(b, _lane(symbols, at + 4))
+            c, d = _round(c, _lane(symbols, at + 8)), _round(d, _lane(symbols, at + 12))
+            at += 16
+        state = _rotate(a, 1) + _rotate(b, 7) + _rotate(c, 12) + _rotate(d, 18)
+        for stripe in (a, b, c, d):
+            state = (state ^ _round(_U(0), stripe)) * _P1 + _P4
+    state += _U(2 * (stop - start))
+    while at + 4 <= stop:
+        state = _rotate(state ^ _round(_U(0), _lane(symbols, at)), 27) * _P1 + _P4
+        at += 4
+    if at + 2 <= stop:
+        state = _rotate(state ^ (_U(symbols[at]) | _U(symbols[at + 1]) << _U(16)) * _P1, 23) * _P2 + _P3
+        at += 2
+    if at < stop:
+        state = _rotate(state ^ (_U(symbols[at]) & _U(255)) * _P5, 11) * _P1
+        state = _rotate(state ^ (_U(symbols[at]) >> _U(8)) * _P5, 11) * _P1
+    state = (state ^ state >> _U(33)) * _P2
+    state = (state ^ state >> _U(29)) * _P3
+    return state ^ state >> _U(32)
+
+
+@kernel
+def pattern_ids(symbols: Symbols, min_length: int) -> PatternIds:
+    """D(x). The trie is an open-addressed table of (parent, symbol), and a node is named by its slot."""
+    bits = 10
+    while 1 << bits < 2 * len(symbols):
+        bits += 1
+    slots = 1 << bits
+    edges = np.zeros(slots, np.uint32)
+    ids = np.empty(len(symbols), np.uint64)
+    found = start = 0
+    node = slots + np.int64(symbols[0])
+    for at in range(1, len(symbols)):
+        edge = ((node + 1) << _SYMBOL_BITS) + np.int64(symbols[at])
+        slot = np.int64((_U(edge) * _P1) >> _U(64 - bits))
+        while edges[slot] != edge and edges[slot] != 0:
+            slot = (slot + 1) & (slots - 1)
+        if edges[slot] == edge:
+            node = slot
+            continue
+        edges[slot] = edge
+        if at + 1 - start >= min_length:
+            ids[found] = xxh64(symbols, start, at + 1)
+            found += 1
+        start = at
+        node = slots + np.int64(symbols[at])
+    return ids[:found].copy()

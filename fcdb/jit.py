@@ -1,0 +1,24 @@
+"""The decorator for compiled loops. Importing this module imports numba, which takes half a second."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar, cast, overload
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+@overload
+def kernel(function: F, /) -> F: ...
+@overload
+def kernel(**options: Any) -> Callable[[F], F]: ...
+def kernel(function: F | None = None, /, **options: Any) -> F | Callable[[F], F]:
+    """Compile a function that releases the GIL, keeping its machine code on disk where that is possible."""
+    if function is None:
+        return cast(Callable[[F], F], partial(kernel, **options))
+    compile_with = partial(numba.njit, nogil=True, error_model="numpy", **options)
+    try:
+        return cast(F, compile_with(cache=True)(function))
+    except RuntimeError:  # neither the install nor the home folder is writable
+        return cast(F, compile_with()(function))
