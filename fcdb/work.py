@@ -32,6 +32,9 @@ def parallel_map(function: Callable[[T], R], items: Iterable[T], threads: int, a
 
     Threads, not processes: the heavy steps release the GIL, and a script then needs no `__main__` guard.
     """
+    if threads == 1:
+        yield from map(function, items)
+        return
     pool = ThreadPoolExecutor(threads, thread_name_prefix="fcdb")
     pending: deque[Future[R]] = deque()
     try:

@@ -46,7 +46,7 @@ def squared_hsv_distance(dh: Values, ds: Values, dv: Values) -> Values:
     return dh * dh + ds * ds + dv * dv
 
 
-def texture_bit(above: Values, below: Values, t: float) -> Values:
+def texture_bit(above: Values, below: Values, t: Values) -> Values:
     """Equation 4, from the squared distances to the two neighbours. The margin keeps an exact tie smooth."""
     return np.maximum(above, below) > t * t + 1e-12
 

@@ -1,6 +1,7 @@
 """LZW and XXH64 as compiled loops. The plain versions in `lzw` are the definition."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fcdb.extraction.colour import Symbols
 from fcdb.extraction.lzw import PatternIds
@@ -13,6 +14,9 @@ _P3 = _U(0x165667B19E3779F9)
 _P4 = _U(0x85EBCA77C2B2AE63)
 _P5 = _U(0x27D4EB2F165667C5)
 _SYMBOL_BITS = 10
+
+Trie = NDArray[np.uint32]
+"""An open-addressed table of edges. A node is named by its edge's slot; single symbols come after those."""
 
 
 @kernel
@@ -60,29 +64,55 @@ def xxh64(symbols: Symbols, start: int, stop: int) -> np.uint64:
     return state ^ state >> _U(32)
 
 
+@kernel(inline="always")
+def _follow(trie: Trie, node: int, symbol: int) -> tuple[int, int]:
+    """The edge from a node by a symbol, and the slot that holds it or would."""
+    edge = ((node + 1) << _SYMBOL_BITS) + np.int64(symbol)
+    slot = np.int64((_U(edge) * _P1) >> _U(40)) & (len(trie) - 1)
+    while trie[slot] != edge and trie[slot] != 0:
+        slot = (slot + 1) & (len(trie) - 1)
+    return edge, slot
+
+
 @kernel
-def pattern_ids(symbols: Symbols, min_length: int) -> PatternIds:
-    """D(x). The trie is an open-addressed table of (parent, symbol), and a node is named by its slot."""
-    bits = 10
-    while 1 << bits < 2 * len(symbols):
-        bits += 1
-    slots = 1 << bits
-    edges = np.zeros(slots, np.uint32)
-    ids = np.empty(len(symbols), np.uint64)
-    found = start = 0
+def parse(symbols: Symbols) -> tuple[Trie, NDArray[np.int32]]:
+    """Run LZW. Entry i is symbols[cuts[i] : cuts[i + 1] + 1]."""
+    slots = 1024
+    while slots < 3 * len(symbols):
+        slots *= 2
+    trie, cuts = np.zeros(slots, np.uint32), np.zeros(len(symbols) + 1, np.int32)
+    entries = 0
     node = slots + np.int64(symbols[0])
     for at in range(1, len(symbols)):
-        edge = ((node + 1) << _SYMBOL_BITS) + np.int64(symbols[at])
-        slot = np.int64((_U(edge) * _P1) >> _U(64 - bits))
-        while edges[slot] != edge and edges[slot] != 0:
-            slot = (slot + 1) & (slots - 1)
-        if edges[slot] == edge:
-            node = slot
-            continue
-        edges[slot] = edge
-        if at + 1 - start >= min_length:
-            ids[found] = xxh64(symbols, start, at + 1)
+        edge, slot = _follow(trie, node, symbols[at])
+        # Whether an edge is new cannot be predicted, so both cases take the same steps.
+        new = np.int64(trie[slot] == 0)
+        trie[slot] = edge
+        cuts[entries + 1] = at
+        entries += new
+        node = slot + (-new & (slots + np.int64(symbols[at]) - slot))
+    return trie, cuts[: entries + 1]
+
+
+@kernel
+def codes_needed(trie: Trie, symbols: Symbols) -> int:
+    """How many codes a finished dictionary needs for another string."""
+    codes, node = 1, len(trie) + np.int64(symbols[0])
+    for symbol in symbols[1:]:
+        _, node = _follow(trie, node, symbol)
+        if trie[node] == 0:
+            codes, node = codes + 1, len(trie) + np.int64(symbol)
+    return codes
+
+
+@kernel
+def pattern_ids(symbols: Symbols, min_length: int) -> PatternIds:
+    _, cuts = parse(symbols)
+    ids = np.empty(len(cuts) - 1, np.uint64)
+    found = 0
+    for entry in range(len(ids)):
+        start, stop = np.int64(cuts[entry]), np.int64(cuts[entry + 1]) + 1
+        if stop - start >= min_length:
+            ids[found] = xxh64(symbols, start, stop)
             found += 1
-        start = at
-        node = slots + np.int64(symbols[at])
-    return ids[:found].copy()
+    return ids[:found]

@@ -5,6 +5,7 @@ import io
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import IO
 
 import numpy as np
@@ -18,6 +19,9 @@ from fcdb.extraction.recipe import Recipe
 
 THUMBNAIL_SIDE = 64
 _THUMBNAIL_QUALITY = 85
+_OVERVIEW_SIDE = 320
+_MOST_TILES = 20_000
+"""A file is committed whole, so all its tiles are in memory at once."""
 _READ_WHOLE_BYTES = 16 << 20
 
 
@@ -37,6 +41,8 @@ class Extracted:
     width: int = 0
     height: int = 0
     parts: list[Part] = field(default_factory=list)
+    overview: bytes | None = None
+    """A picture of the whole of a tiled scene."""
 
 
 @dataclass(slots=True)
@@ -88,7 +94,12 @@ def _extract_file(path: str, recipe: Recipe, extractor: Extractor, max_pixels: i
         stream = file if content is None else io.BytesIO(content)
         with decode(stream, None if recipe.tile else recipe.size, max_pixels) as scene:
             result = Extracted(path, 0, scene.width, scene.height)
-            for box in tile_boxes(scene.width, scene.height, recipe):
+            boxes = list(islice(tile_boxes(scene.width, scene.height, recipe), _MOST_TILES + 1))
+            if len(boxes) > _MOST_TILES:
+                raise RefusedError(f"it makes over {_MOST_TILES:,} tiles; use larger tiles or less overlap")
+            if len(boxes) > 1:
+                result.overview = _jpeg(scene.preview(_OVERVIEW_SIDE))
+            for box in boxes:
                 picture = small = scene.picture((recipe.size, recipe.size), box)
                 if recipe.size != THUMBNAIL_SIDE:
                     small = scene.picture((THUMBNAIL_SIDE, THUMBNAIL_SIDE), box)

@@ -63,6 +63,12 @@ class Scene:
             image = image.resize(size, Image.Resampling.BICUBIC)
         return to_srgb(image, self.profile)
 
+    def preview(self, longest_side: int, box: Box | None = None) -> Image.Image:
+        """A picture with its aspect ratio, no larger than the original."""
+        width, height = box[2:] if box else (self.width, self.height)
+        scale = min(1.0, longest_side / max(width, height))
+        return self.picture((max(1, round(width * scale)), max(1, round(height * scale))), box)
+
     def check(self, region: Box) -> None:
         x, y, width, height = region
         if min(x, y) < 0 or min(width, height) < 1 or x + width > self.width or y + height > self.height:
@@ -77,7 +83,11 @@ def reason_for(error: BaseException) -> str:
         return "not enough memory to decode it"
     if isinstance(error, OSError) and error.strerror:
         return error.strerror.lower()
-    return str(error) if isinstance(error, RefusedError) else f"unreadable image: {error or type(error).__name__}"
+    return (
+        str(error)
+        if isinstance(error, RefusedError)
+        else f"unreadable image: {error or type(error).__name__}"
+    )
 
 
 def _shrunk(image: Image.Image, factor: int) -> Image.Image:
@@ -149,10 +159,15 @@ def decode(stream: IO[bytes], detail: int | None, max_pixels: int = MAX_PIXELS) 
 
 
 def _from_array(array: NDArray[Any]) -> Image.Image:
-    if array.ndim not in (2, 3) or not array.size or array.dtype.kind not in "buif" or (
-        array.ndim == 3 and array.shape[2] > 4
+    if (
+        array.ndim not in (2, 3)
+        or not array.size
+        or array.dtype.kind not in "buif"
+        or (array.ndim == 3 and array.shape[2] > 4)
     ):
-        raise ValueError(f"expected numbers of shape (rows, columns[, 1 to 4]), not {array.dtype} {array.shape}")
+        raise ValueError(
+            f"expected numbers of shape (rows, columns[, 1 to 4]), not {array.dtype} {array.shape}"
+        )
     return depth.from_samples(array, alpha=array.ndim == 3 and array.shape[2] in (2, 4))
 
 
@@ -192,19 +207,18 @@ def open_scene(source: ImageLike, detail: int | None, max_pixels: int = MAX_PIXE
         yield scene
 
 
-def load_picture(source: ImageLike, size: int, region: Box | None = None) -> Image.Image:
-    """The `size` x `size` sRGB picture that dictionaries are made from."""
-    with open_scene(source, None if region else size) as scene:
+def load_picture(
+    source: ImageLike, size: int, region: Box | None = None, *, whole: bool = False
+) -> Image.Image:
+    """The `size` x `size` sRGB picture that dictionaries are made from. Tiles come from a `whole` decoding."""
+    with open_scene(source, None if region or whole else size) as scene:
         if region:
             scene.check(region)
         return scene.picture((size, size), region)
 
 
 def load_preview(source: ImageLike, longest_side: int, region: Box | None = None) -> Image.Image:
-    """An sRGB picture with its aspect ratio, no larger than the original."""
     with open_scene(source, None if region else longest_side) as scene:
         if region:
             scene.check(region)
-        width, height = region[2:] if region else (scene.width, scene.height)
-        scale = min(1.0, longest_side / max(width, height))
-        return scene.picture((max(1, round(width * scale)), max(1, round(height * scale))), region)
+        return scene.preview(longest_side, region)

@@ -1,0 +1,27 @@
+"""What a run of `fcdb index` did."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+
+class Failure(NamedTuple):
+    path: str
+    reason: str
+
+
+@dataclass
+class IndexReport:
+    """Counts are of files, not tiles."""
+
+    added: int = 0
+    updated: int = 0
+    moved: int = 0
+    unchanged: int = 0
+    removed: int = 0
+    failed: int = 0
+    still_failing: int = 0
+    """Files that failed in an earlier run, have not changed, and were not tried again."""
+    failures: list[Failure] = field(default_factory=list)
+    skipped: dict[str, int] = field(default_factory=dict)
+    """Files passed over, by extension or by cause."""
+    warnings: list[str] = field(default_factory=list)

@@ -1,0 +1,208 @@
+"""One run of `fcdb index`."""
+
+import dataclasses
+import os
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+from fcdb.errors import OptionError
+from fcdb.extraction.budget import MAX_PIXELS
+from fcdb.extraction.dictionaries import extractor_for
+from fcdb.extraction.files import Extracted, Unreadable, extract_files
+from fcdb.extraction.recipe import Recipe
+from fcdb.indexing.plan import make_plan
+from fcdb.indexing.report import Failure, IndexReport
+from fcdb.indexing.scan import Listing, scan
+from fcdb.storage import batches, files, schema
+from fcdb.storage.files import FileState, KnownFile, Root, is_within
+from fcdb.storage.sqltext import scalar
+from fcdb.storage.store import Store
+from fcdb.work import Progress, cores, parallel_map
+
+_CHUNK_FILES = 16
+_CHUNK_BYTES = 2 << 20
+_FIRST_BATCH = 500
+_LARGEST_BATCH = 2_500
+"""In 64 x 64 images. Batches grow because each costs a checkpoint, and stop growing to bound memory."""
+_BATCH_SECONDS = 10.0
+
+
+@dataclass(frozen=True)
+class Options:
+    excludes: tuple[str, ...] | None = None
+    """None keeps what each root has."""
+    hidden: bool | None = None
+    retry_failed: bool = False
+    max_pixels: int = MAX_PIXELS
+    threads: int = field(default_factory=cores)
+
+
+class Scope(NamedTuple):
+    """What a run looks at."""
+
+    all_roots: list[Root]
+    roots: list[Root]
+    named: list[str]
+
+
+def check_paths(paths: Sequence[str], roots: Sequence[Root]) -> None:
+    """A path must exist, unless it is a known root: that is an unplugged drive, not a typing mistake."""
+    for path in paths:
+        if not os.path.exists(path) and os.path.realpath(path) not in {root.path for root in roots}:
+            raise OptionError(f"there is no file or folder {path}")
+
+
+def _same_folder(a: str, b: str) -> bool:
+    try:
+        return a == b or os.path.samefile(a, b)
+    except OSError:
+        return False
+
+
+def choose_scope(paths: Sequence[str], roots: Sequence[Root], next_id: int, options: Options) -> Scope:
+    """Register the folders among `paths` as roots. No paths means every known root."""
+    by_path = {root.path: root for root in roots}
+    chosen, named = [] if paths else list(by_path), []
+    for given in paths:
+        if os.path.exists(given) and not os.path.isdir(given):
+            named.append(os.path.abspath(given))
+            continue
+        path = os.path.realpath(given)
+        path = next((other for other in by_path if _same_folder(other, path)), path)
+        if path not in by_path:
+            outer = max((other for other in by_path if is_within(path, other)), key=len, default=None)
+            inherited = by_path[outer] if outer else Root(0, path)
+            by_path[path] = dataclasses.replace(inherited, root_id=next_id, path=path)
+            next_id += 1
+        chosen.append(path)
+    for path in chosen:
+        if options.excludes is not None:
+            by_path[path] = dataclasses.replace(by_path[path], excludes=options.excludes)
+        if options.hidden is not None:
+            by_path[path] = dataclasses.replace(by_path[path], hidden=options.hidden)
+    scanned = [root for path, root in by_path.items() if any(is_within(path, other) for other in chosen)]
+    return Scope(list(by_path.values()), scanned, named)
+
+
+def rootless(known: Mapping[str, KnownFile], roots: Sequence[Root]) -> list[str]:
+    """The files that were named one by one, which a refresh has to look at one by one."""
+    ids = {root.root_id for root in roots}
+    return [path for path, file in known.items() if file.root_id not in ids]
+
+
+def _chunks(paths: Sequence[str], states: Mapping[str, FileState], most: int) -> Iterator[list[str]]:
+    chunk: list[str] = []
+    size = 0
+    for path in paths:
+        chunk.append(path)
+        size += states[path].size
+        if len(chunk) >= most or size >= _CHUNK_BYTES:
+            yield chunk
+            chunk, size = [], 0
+    if chunk:
+        yield chunk
+
+
+def _extract_batches(
+    paths: Sequence[str],
+    states: Mapping[str, FileState],
+    recipe: Recipe,
+    options: Options,
+    progress: Progress,
+) -> Iterator[list[Extracted | Unreadable]]:
+    """Workers go on extracting while the caller writes a batch."""
+    progress("Indexing", 0, len(paths))
+    extractor = extractor_for(len(paths) * (100 if recipe.tile else 1))
+    work = partial(extract_files, recipe=recipe, extractor=extractor, max_pixels=options.max_pixels)
+    weight = max(1.0, (recipe.size / 64) ** 2)
+    per_chunk = 1 if recipe.tile else max(1, min(_CHUNK_FILES, len(paths) // (4 * options.threads)))
+    ahead = options.threads + 1 if recipe.tile else max(2 * options.threads, int(64 / weight))
+    batch: list[Extracted | Unreadable] = []
+    done, images, limit, started = 0, 0, _FIRST_BATCH, time.monotonic()
+    for results in parallel_map(work, _chunks(paths, states, per_chunk), options.threads, ahead):
+        batch += results
+        done += len(results)
+        images += sum(len(result.parts) if isinstance(result, Extracted) else 1 for result in results)
+        progress("Indexing", done, len(paths))
+        if images * weight >= limit or done == len(paths) or time.monotonic() - started > _BATCH_SECONDS:
+            yield batch
+            batch, images, limit, started = [], 0, min(2 * limit, _LARGEST_BATCH), time.monotonic()
+
+
+def apply_listing(
+    store: Store,
+    listing: Listing,
+    known: Mapping[str, KnownFile],
+    scope: Scope,
+    options: Options,
+    progress: Progress,
+) -> IndexReport:
+    """Make the index agree with the listing. The file is locked only while a batch is written."""
+    plan = make_plan(
+        listing,
+        known,
+        scope.all_roots,
+        set(scope.named),
+        retry_failed=options.retry_failed,
+        threads=options.threads,
+        progress=progress,
+    )
+    moved = [move for move in plan.moves if move.old != move.new]
+    sources = {move.old for move in moved}
+    overwritten = [move.new for move in moved if move.new in known and move.new not in sources]
+    report = IndexReport(
+        moved=len(moved),
+        unchanged=plan.unchanged + len(plan.moves) - len(moved),
+        removed=sum(known[path].digest is not None for path in plan.gone + overwritten),
+        still_failing=plan.still_failing,
+    )
+    if plan.gone or plan.moves:
+        with store.transaction() as connection:
+            files.delete_files(connection, plan.gone)
+            files.move_files(connection, plan.moves)
+    if not plan.extract:
+        return report
+    extracting = _extract_batches(plan.extract, listing.files, store.recipe(), options, progress)
+    store.release()
+    with closing(extracting):  # type: ignore[type-var]
+        for batch in extracting:
+            good = [result for result in batch if isinstance(result, Extracted)]
+            bad = [result for result in batch if isinstance(result, Unreadable)]
+            with store.transaction() as connection:
+                connection.execute(f"SET threads = {options.threads:d}")
+                updated = batches.write_images(connection, good, listing.files)
+                batches.write_failures(connection, bad, listing.files)
+            report.added += len(good) - updated
+            report.updated += updated
+            report.failed += len(bad)
+            report.failures += [Failure(result.path, result.reason) for result in bad]
+            del good, batch[:]
+    return report
+
+
+def index_paths(store: Store, paths: Sequence[str], options: Options, progress: Progress) -> IndexReport:
+    with store.read() as connection:
+        # Read before the scan: what another writer adds meanwhile is then not taken for deleted.
+        known, roots = files.known_files(connection), files.read_roots(connection)
+        if scalar(connection, "SELECT image_id_step FROM meta") > 1:
+            raise OptionError(f"{store.path} is one shard of an index; give its folder as --db")
+        schema.remove_abandoned_drafts(store.path)
+    store.release()
+    check_paths(paths, roots)
+    scope = choose_scope(paths, roots, 0, options)
+    if scope.all_roots != roots:
+        with store.transaction() as connection:
+            scope = choose_scope(paths, files.read_roots(connection), files.next_root_id(connection), options)
+            files.write_roots(connection, scope.all_roots)
+    if not paths:
+        scope.named.extend(rootless(known, scope.all_roots))
+        if not scope.roots and not scope.named:
+            raise OptionError(f"{store.path} has no folders to refresh; give one: fcdb index FOLDER")
+    listing = scan(scope.roots, scope.named, known, store.path, progress)
+    report = apply_listing(store, listing, known, scope, options, progress)
+    report.skipped, report.warnings = dict(listing.skipped.most_common()), listing.warnings
+    return report

@@ -1,0 +1,169 @@
+"""Finding the image files under folders, without opening any whose name says what it is."""
+
+import fnmatch
+import os
+import re
+import stat
+from collections import Counter
+from collections.abc import Callable, Container, Sequence
+from dataclasses import dataclass, field
+
+from fcdb.extraction.formats import HEADER_BYTES, IMAGE_EXTENSIONS, OTHER_EXTENSIONS, sniff
+from fcdb.storage.files import FileState, Root
+from fcdb.work import Progress
+
+_SYSTEM_NAMES = frozenset({"@eaDir", "#recycle", "$RECYCLE.BIN", "System Volume Information", "__MACOSX"})
+
+
+@dataclass
+class Listing:
+    files: dict[str, FileState] = field(default_factory=dict)
+    """By real path, so a file reached in two ways is here once."""
+    roots: list[Root] = field(default_factory=list)
+    """The roots that were read, and hold images."""
+    unavailable: list[str] = field(default_factory=list)
+    """Places that are missing, empty or unreadable. Nothing under them may be taken for deleted."""
+    skipped: Counter[str] = field(default_factory=Counter)
+    warnings: list[str] = field(default_factory=list)
+
+    def add(self, path: str, status: os.stat_result, root_id: int | None, folder: str) -> None:
+        state = FileState(status.st_size, status.st_mtime_ns, status.st_ino, root_id, folder)
+        self.files.setdefault(path, state)
+
+    def cannot_reach(self, path: str, why: str) -> None:
+        self.unavailable.append(path)
+        self.warnings.append(f"{path}: {why}; images indexed there are kept")
+
+
+def _excluder(root: Root) -> Callable[[str, str], bool]:
+    """A pattern matches a name, a path from the root, or an absolute path; as a glob or letter for letter."""
+    patterns = [pattern.rstrip("/") for pattern in root.excludes]
+    patterns += [pattern[3:] for pattern in patterns if pattern.startswith("**/")]
+    if not patterns:
+        return lambda name, relative: False
+    globs = re.compile("|".join(map(fnmatch.translate, patterns)))
+
+    def excluded(name: str, relative: str) -> bool:
+        spellings = (name, relative, os.path.join(root.path, relative))
+        return any(spelling in patterns or globs.match(spelling) for spelling in spellings)
+
+    return excluded
+
+
+def _starts_like_an_image(path: str) -> bool:
+    try:
+        with open(path, "rb") as file:
+            return sniff(file.read(HEADER_BYTES)) is not None
+    except OSError:
+        return False
+
+
+class _Walk:
+    def __init__(self, known: Container[str], own_files: str, progress: Progress) -> None:
+        self.listing = Listing()
+        self.known = known
+        self.own_files = own_files
+        self.progress = progress
+        self.visited: set[str] = set()
+
+    def _take_file(self, entry: os.DirEntry[str], path: str, root: Root, folder: str) -> None:
+        status = entry.stat()
+        extension = os.path.splitext(entry.name)[1].lower()
+        if not stat.S_ISREG(status.st_mode):
+            self.listing.skipped["special file"] += 1
+        elif extension in IMAGE_EXTENSIONS or (
+            extension not in OTHER_EXTENSIONS and (path in self.known or _starts_like_an_image(path))
+        ):
+            self.listing.add(path, status, root.root_id, folder)
+        else:
+            self.listing.skipped[extension or "no extension"] += 1
+
+    def walk(self, root: Root) -> None:
+        listing, excluded = self.listing, _excluder(root)
+        folders = [(root.path, "")]
+        # Links wait until the end, so that a file which is also here directly is found that way.
+        links: list[tuple[os.DirEntry[str], str, str]] = []
+
+        def take(entry: os.DirEntry[str], path: str, relative: str, folder: str) -> None:
+            try:
+                if entry.is_dir():
+                    folders.append((path, relative + "/"))
+                else:
+                    self._take_file(entry, path, root, folder)
+            except OSError as error:
+                if entry.is_symlink():
+                    listing.skipped["broken link"] += 1
+                    listing.unavailable.append(path)
+                elif not isinstance(error, FileNotFoundError):
+                    listing.cannot_reach(path, error.strerror or str(error))
+
+        while folders or links:
+            if not folders:
+                for entry, relative, name in links:
+                    take(entry, os.path.realpath(entry.path), relative, name)
+                links.clear()
+                continue
+            folder, prefix = folders.pop()
+            if folder in self.visited:
+                continue
+            self.visited.add(folder)
+            try:
+                with os.scandir(folder) as found:
+                    entries = sorted(found, key=lambda entry: entry.name)
+            except OSError as error:
+                listing.cannot_reach(folder, error.strerror or str(error))
+                continue
+            name = os.path.basename(prefix.rstrip("/") or folder)
+            for entry in entries:
+                if entry.path.startswith(self.own_files):
+                    continue
+                if not root.hidden and (entry.name[0] == "." or entry.name in _SYSTEM_NAMES):
+                    listing.skipped["hidden"] += 1
+                elif excluded(entry.name, prefix + entry.name):
+                    listing.skipped["excluded"] += 1
+                elif entry.is_symlink():
+                    links.append((entry, prefix + entry.name, name))
+                else:
+                    take(entry, entry.path, prefix + entry.name, name)
+            self.progress("Scanning", len(listing.files), 0)
+
+
+def scan(
+    roots: Sequence[Root], named: Sequence[str], known: Container[str], own_files: str, progress: Progress
+) -> Listing:
+    """List the roots and the files named one by one. Paths that start with `own_files` are the index's."""
+    walk = _Walk(known, own_files, progress)
+    listing = walk.listing
+    found_in: set[str] = set()
+    # Inner roots go first, so that their own options decide what is under them.
+    for root in sorted(roots, key=lambda root: root.path, reverse=True):
+        files, unavailable, excluded = (
+            len(listing.files),
+            len(listing.unavailable),
+            listing.skipped["excluded"],
+        )
+        walk.walk(root)
+        prefix = root.path.rstrip(os.sep) + os.sep
+        if (
+            len(listing.files) > files
+            or listing.skipped["excluded"] > excluded
+            or any(path.startswith(prefix) for path in found_in)
+        ):
+            found_in.add(root.path)
+            listing.roots.append(root)
+        elif root.path not in listing.unavailable[unavailable:]:
+            listing.cannot_reach(root.path, "no images found")
+    for given in named:
+        path = os.path.realpath(given)
+        try:
+            status = os.stat(path)
+        except FileNotFoundError:
+            continue
+        except OSError as error:
+            listing.cannot_reach(path, error.strerror or str(error))
+            continue
+        if stat.S_ISREG(status.st_mode):
+            listing.add(path, status, None, os.path.basename(os.path.dirname(given)))
+        else:
+            listing.skipped["special file"] += 1
+    return listing

@@ -1,0 +1,114 @@
+"""Users' own SQL, and its results."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import duckdb
+
+from fcdb.errors import OptionError, SqlError
+from fcdb.storage.locking import MEMORY_LIMIT
+from fcdb.storage.sqltext import Connection, as_text, temporary
+
+if TYPE_CHECKING:
+    import pandas
+    import pyarrow
+
+
+def _optional(module: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError:
+        raise OptionError(f"this needs {module}: pip install 'fcdb[frames]'") from None
+
+
+@dataclass(frozen=True)
+class SqlResult:
+    """The rows of a query. Iterating gives each as a dict."""
+
+    columns: list[str]
+    rows: list[tuple[Any, ...]]
+    types: list[str] = field(repr=False)
+    truncated: bool = False
+    """There were more rows than the `limit` asked for."""
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return (dict(zip(self.columns, row, strict=True)) for row in self.rows)
+
+    def to_arrow(self) -> "pyarrow.Table":
+        arrow = _optional("pyarrow")
+        with duckdb.connect() as connection:
+            nulls = ", ".join(f"NULL::{kind}" for kind in self.types)
+            kinds = connection.sql(f"SELECT {nulls}").to_arrow_table().schema.types if nulls else []
+        arrays = []
+        for number, kind in enumerate(kinds):
+            values = [row[number] for row in self.rows]
+            if arrow.types.is_dictionary(kind) or arrow.types.is_string(kind):
+                values, kind = [None if value is None else str(value) for value in values], arrow.string()
+            arrays.append(arrow.array(values, kind))
+        return arrow.Table.from_arrays(arrays, names=self.columns)
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        return _optional("pandas").DataFrame.from_records(self.rows, columns=self.columns)
+
+
+def _distinct(names: Sequence[str]) -> list[str]:
+    """A join may repeat a column's name, and a row object would then lose a value."""
+    seen: list[str] = []
+    for name in names:
+        unique, number = name, 0
+        while unique in seen or (number and unique in names):
+            number += 1
+            unique = f"{name}_{number}"
+        seen.append(unique)
+    return seen
+
+
+def _downloads(statement: duckdb.Statement) -> bool:
+    words = [
+        statement.query[at:].split(None, 1)[0].rstrip(";").lower()
+        for at, _ in duckdb.tokenize(statement.query)[:2]
+    ]
+    return "install" in words[:1] or words in (["force", "install"], ["update", "extensions"])
+
+
+def run_sql(
+    connection: Connection,
+    query: str,
+    parameters: Sequence[Any] | Mapping[str, Any] | None,
+    tables: Mapping[str, Mapping[str, Sequence[Any]]],
+    limit: int | None,
+) -> SqlResult:
+    query = as_text(query)
+    with ExitStack() as stack:
+        try:
+            for name, columns in tables.items():
+                texts = {
+                    key: [as_text(value) if isinstance(value, str) else value for value in values]
+                    for key, values in columns.items()
+                }
+                stack.enter_context(temporary(connection, name, texts))
+            statements = connection.extract_statements(query)
+            if not statements:
+                raise SqlError("the query is empty; try: SELECT * FROM images LIMIT 5")
+            if any(map(_downloads, statements)):
+                raise SqlError("fcdb does not download extensions; install them from a DuckDB client")
+            connection.execute("RESET memory_limit")
+            result = connection.execute(query, parameters)
+            described = result.description or []
+            rows = result.fetchall() if limit is None else result.fetchmany(limit + 1)
+        except duckdb.InterruptException:
+            raise
+        except duckdb.Error as error:
+            advice = "\nAdd --write to change the index." if "read-only mode" in str(error) else ""
+            raise SqlError(f"{str(error).strip()}{advice}") from None
+        finally:
+            with suppress(duckdb.Error):
+                connection.execute(f"SET memory_limit = '{MEMORY_LIMIT}'")
+    names, types = _distinct([entry[0] for entry in described]), [str(entry[1]) for entry in described]
+    return SqlResult(names, rows[:limit], types, limit is not None and len(rows) > limit)

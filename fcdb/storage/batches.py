@@ -1,0 +1,124 @@
+"""Writing a batch of extracted files, inside the caller's transaction."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from fcdb.storage.files import (
+    Existing,
+    FileState,
+    default_label,
+    delete_failures,
+    delete_files,
+    delete_images,
+    images_at,
+)
+from fcdb.storage.sqltext import VIEW_TABLES, Connection, as_text, insert, path_columns
+
+if TYPE_CHECKING:
+    from fcdb.extraction.files import Extracted, Part, Unreadable
+
+
+class _Row(NamedTuple):
+    image: Existing
+    file: "Extracted"
+    state: FileState
+    part: "Part"
+
+
+def _assign_ids(
+    connection: Connection,
+    files: Sequence["Extracted"],
+    states: Mapping[str, FileState],
+    existing: Mapping[str, list[Existing]],
+) -> list[_Row]:
+    """A file that is redone keeps its ids and the labels that the user set. No id is ever used again."""
+    [(next_id, step)] = connection.execute("SELECT next_image_id, image_id_step FROM meta").fetchall()
+    rows = []
+    for file in files:
+        state, before = states[file.path], existing.get(file.path, [])
+        for number, part in enumerate(file.parts):
+            if number < len(before):
+                image = before[number]
+            else:
+                image, next_id = Existing(next_id, None, False), next_id + step
+            if not image.label_is_set:
+                image = Existing(image.image_id, default_label(state), False)
+            rows.append(_Row(image, file, state, part))
+    connection.execute("UPDATE meta SET next_image_id = ?", [next_id])
+    return rows
+
+
+def write_images(
+    connection: Connection, files: Sequence["Extracted"], states: Mapping[str, FileState]
+) -> int:
+    """Store these files in place of whatever the index has at their paths. Returns how many it had."""
+    if not files:
+        return 0
+    paths = [file.path for file in files]
+    existing = images_at(connection, paths)
+    delete_images(connection, [image.image_id for images in existing.values() for image in images])
+    delete_failures(connection, paths)
+    rows = _assign_ids(connection, files, states, existing)
+    ids = np.array([row.image.image_id for row in rows], np.int32)
+
+    sizes: dict[str, Any] = {view.size_column: np.zeros(len(rows), np.int32) for view in VIEW_TABLES.values()}
+    fingerprints = np.zeros(len(rows), np.uint64)
+    for view in rows[0].part.dictionaries:
+        table, size_column = VIEW_TABLES[view]
+        dictionaries = [row.part.dictionaries[view] for row in rows]
+        counts = sizes[size_column] = np.array([len(dictionary) for dictionary in dictionaries])
+        patterns = np.concatenate(dictionaries)
+        if len(patterns):
+            fingerprints[counts > 0] ^= np.bitwise_xor.reduceat(
+                patterns, (counts.cumsum() - counts)[counts > 0]
+            )
+            insert(connection, table, {"image_id": np.repeat(ids, counts), "pattern": patterns})
+
+    boxes = dict(
+        zip(("x", "y", "width", "height"), np.array([row.part.box for row in rows]).T.copy(), strict=True)
+    )
+    facts = {
+        "image_id": ids,
+        "label": [row.image.label for row in rows],
+        "scene_width": np.array([row.file.width for row in rows]),
+        "scene_height": np.array([row.file.height for row in rows]),
+        "file_size": np.array([row.state.size for row in rows]),
+        "digest": np.array([row.file.digest for row in rows], np.uint64),
+    }
+    insert(connection, "images", facts | boxes | sizes | path_columns([row.file.path for row in rows]))
+    thumbnails = {
+        "jpeg": [row.part.thumbnail for row in rows],
+        "scene_jpeg": [row.file.overview if row.part is row.file.parts[0] else None for row in rows],
+    }
+    insert(connection, "thumbnails", {"image_id": ids, **thumbnails})
+    tracking = {
+        "image_id": ids,
+        "root_id": [row.state.root_id for row in rows],
+        "mtime_ns": np.array([row.state.mtime_ns for row in rows]),
+        "inode": np.array([row.state.inode for row in rows], np.uint64),
+        "default_label": [default_label(row.state) for row in rows],
+        "label_is_set": np.array([row.image.label_is_set for row in rows]),
+        "fingerprint": fingerprints,
+    }
+    insert(connection, "tracking", tracking)
+    return len(existing)
+
+
+def write_failures(
+    connection: Connection, files: Sequence["Unreadable"], states: Mapping[str, FileState]
+) -> None:
+    """Record why these files failed. One that failed for a passing reason keeps the image that it had."""
+    if not files:
+        return
+    paths = [file.path for file in files]
+    delete_files(connection, [file.path for file in files if file.lasting])
+    delete_failures(connection, paths)
+    columns = {
+        "reason": [as_text(file.reason) for file in files],
+        "root_id": [states[path].root_id for path in paths],
+        "file_size": [states[path].size for path in paths],
+        "mtime_ns": [states[file.path].mtime_ns if file.lasting else None for file in files],
+    }
+    insert(connection, "failures", columns | path_columns(paths))

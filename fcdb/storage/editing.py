@@ -1,0 +1,67 @@
+"""Changes that the user asks for by name: `remove` and `relocate`."""
+
+import dataclasses
+import os
+from collections.abc import Sequence
+
+from fcdb.errors import ImageError, OptionError
+from fcdb.storage import files
+from fcdb.storage.files import FileState, Move, is_within
+from fcdb.storage.records import images_by_id
+from fcdb.storage.sqltext import Connection
+
+
+def remove(connection: Connection, paths: Sequence[str], ids: Sequence[int]) -> int:
+    """Forget these files or folders, and the files of these ids. Returns the number of indexed files."""
+    images = images_by_id(connection, [image_id for image_id in ids if abs(image_id) < 2**31])
+    if unknown := [image_id for image_id in ids if image_id not in images]:
+        raise ImageError(f"the index has no image with id {unknown[0]}; nothing was removed")
+    known, roots = files.known_files(connection), files.read_roots(connection)
+    doomed = {image.path for image in images.values()}
+    for target in paths:
+        if target in known:
+            doomed.add(target)
+            continue
+        matched = [path for path in known if is_within(path, target)]
+        others = [root for root in roots if not is_within(root.path, target)]
+        if not matched and others == roots:
+            raise OptionError(f"the index has nothing at {target}; nothing was removed")
+        doomed.update(matched)
+        roots = others
+    files.delete_files(connection, list(doomed))
+    files.write_roots(connection, roots)
+    return sum(known[path].digest is not None for path in doomed if path in known)
+
+
+def relocate(connection: Connection, old: str, new: str) -> int:
+    """Rewrite every path under `old` to be under `new`. Returns the number of indexed files."""
+
+    if not os.path.exists(new):
+        raise OptionError(f"there is no folder {new}")
+    known, roots = files.known_files(connection), files.read_roots(connection)
+    new = os.path.realpath(new)
+    # The old place may by now be a link to the new one, so its spelling is tried before its target.
+    if not any(is_within(path, old) for path in known):
+        old = os.path.realpath(old)
+
+    def moved(path: str) -> str:
+        return (
+            os.path.normpath(os.path.join(new, os.path.relpath(path, old))) if is_within(path, old) else path
+        )
+
+    affected = {path: file for path, file in known.items() if is_within(path, old)}
+    if not affected and not any(is_within(root.path, old) for root in roots):
+        raise OptionError(f"the index has nothing under {old}; `fcdb info` lists its folders")
+    moves = []
+    for path, file in affected.items():
+        if file.digest is not None:
+            folder = os.path.basename(os.path.dirname(moved(path)))
+            state = FileState(file.size or 0, file.mtime_ns or 0, file.inode, file.root_id, folder)
+            moves.append(Move(path, moved(path), state))
+    files.delete_failures(connection, list(affected))  # the next refresh tries them at their new place
+    files.move_files(connection, moves)
+    # Where two roots become one, the relocated root's id is the one that the moved files carry.
+    roots.sort(key=lambda root: is_within(root.path, old))
+    renamed = {moved(root.path): dataclasses.replace(root, path=moved(root.path)) for root in roots}
+    files.write_roots(connection, list(renamed.values()))
+    return len(moves)

@@ -1,0 +1,207 @@
+"""What the index knows about files and folders, and the changes that follow them."""
+
+import json
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from fcdb.storage.records import among
+from fcdb.storage.sqltext import (
+    IMAGE_TABLES,
+    Connection,
+    as_text,
+    insert,
+    path_columns,
+    real_path,
+    scalar,
+    temporary,
+)
+
+SAME_PATH = "{0}.path = {1}.path AND {0}.raw_path IS NOT DISTINCT FROM {1}.raw_path::BLOB"
+
+
+@dataclass(frozen=True)
+class Root:
+    """A folder that `fcdb index` was given, with the options that a refresh repeats."""
+
+    root_id: int
+    path: str
+    excludes: tuple[str, ...] = ()
+    hidden: bool = False
+
+
+class FileState(NamedTuple):
+    """A file as a scan saw it. `root_id` is None for a file that was named by itself."""
+
+    size: int
+    mtime_ns: int
+    inode: int
+    root_id: int | None
+    folder: str
+
+
+class KnownFile(NamedTuple):
+    """A file as the index last saw it. A failure has no digest, and no time if it is to be tried again."""
+
+    size: int | None
+    mtime_ns: int | None
+    inode: int
+    root_id: int | None
+    digest: int | None
+
+
+class Move(NamedTuple):
+    """The same content, now at `new` (which may equal `old`, when only its time changed)."""
+
+    old: str
+    new: str
+    state: FileState
+
+
+def is_within(path: str, folder: str) -> bool:
+    return path == folder or path.startswith(folder.rstrip(os.sep) + os.sep)
+
+
+def _stream(connection: Connection, query: str) -> Iterator[tuple[Any, ...]]:
+    result = connection.execute(query)
+    while rows := result.fetchmany(10_000):
+        yield from rows
+
+
+def known_files(connection: Connection) -> dict[str, KnownFile]:
+    rows = _stream(
+        connection,
+        "SELECT path, raw_path, file_size, mtime_ns, 0, root_id, NULL FROM failures UNION ALL "
+        "SELECT path, raw_path, file_size, mtime_ns, inode, root_id, digest "
+        "FROM images JOIN tracking USING (image_id) WHERE x = 0 AND y = 0",
+    )
+    known: dict[str, KnownFile] = {}
+    for path, raw_path, *facts in rows:
+        path = real_path(path, raw_path)
+        if facts[-1] is not None or path not in known:
+            known[path] = KnownFile(*facts)
+    return known
+
+
+def ids_by_path(connection: Connection) -> dict[str, list[int]]:
+    found: dict[str, list[int]] = {}
+    for image_id, *path in _stream(connection, "SELECT image_id, path, raw_path FROM images ORDER BY 1"):
+        found.setdefault(real_path(*path), []).append(image_id)
+    return found
+
+
+def read_roots(connection: Connection) -> list[Root]:
+    rows = connection.execute(
+        "SELECT root_id, path, raw_path, excludes, hidden FROM roots ORDER BY 1"
+    ).fetchall()
+    return [Root(row[0], real_path(row[1], row[2]), tuple(json.loads(row[3])), row[4]) for row in rows]
+
+
+def write_roots(connection: Connection, roots: Sequence[Root]) -> None:
+    connection.execute("DELETE FROM roots")
+    if roots:
+        columns = {
+            "root_id": [root.root_id for root in roots],
+            "excludes": [json.dumps(root.excludes) for root in roots],
+            "hidden": [root.hidden for root in roots],
+        }
+        insert(connection, "roots", columns | path_columns([root.path for root in roots]))
+
+
+def next_root_id(connection: Connection) -> int:
+    used = "SELECT root_id FROM roots UNION ALL SELECT root_id FROM tracking UNION ALL SELECT root_id FROM failures"
+    return int(scalar(connection, f"SELECT coalesce(max(root_id), 0) + 1 FROM ({used})"))
+
+
+class Existing(NamedTuple):
+    image_id: int
+    label: str | None
+    label_is_set: bool
+
+
+def images_at(connection: Connection, paths: Sequence[str]) -> dict[str, list[Existing]]:
+    """The images (several, when tiled) of each of these files. A label changed in SQL counts as set."""
+    found: dict[str, list[Existing]] = {}
+    if paths:
+        with temporary(connection, "wanted", path_columns(paths)):
+            rows = connection.execute(
+                "SELECT images.path, images.raw_path, image_id, label, "
+                "coalesce(label_is_set OR label IS DISTINCT FROM default_label, false) "
+                f"FROM images SEMI JOIN wanted ON {SAME_PATH.format('images', 'wanted')} "
+                "LEFT JOIN tracking USING (image_id) ORDER BY image_id"
+            ).fetchall()
+        for path, raw_path, *facts in rows:
+            found.setdefault(real_path(path, raw_path), []).append(Existing(*facts))
+    return found
+
+
+def delete_images(connection: Connection, ids: Sequence[int]) -> None:
+    if ids:
+        with among(connection, ids) as condition:
+            for table in IMAGE_TABLES:
+                connection.execute(f"DELETE FROM {table} WHERE {condition}")
+
+
+def delete_failures(connection: Connection, paths: Sequence[str]) -> None:
+    if paths:
+        with temporary(connection, "wanted", path_columns(paths)):
+            connection.execute(
+                f"DELETE FROM failures USING wanted WHERE {SAME_PATH.format('failures', 'wanted')}"
+            )
+
+
+def delete_files(connection: Connection, paths: Sequence[str]) -> None:
+    found = images_at(connection, paths)
+    delete_images(connection, [image.image_id for images in found.values() for image in images])
+    delete_failures(connection, paths)
+
+
+def default_label(state: FileState) -> str | None:
+    return as_text(state.folder) or None
+
+
+def move_files(connection: Connection, moves: Iterable[Move]) -> None:
+    """Apply all moves at once, so that files may swap names. Whatever else had a new name is replaced."""
+    moves = list(moves)
+    sources = images_at(connection, [move.old for move in moves])
+    moves = [move for move in moves if move.old in sources]
+    if not moves:
+        return
+    delete_files(connection, [move.new for move in moves if move.new not in sources])
+    delete_failures(connection, [move.new for move in moves])
+    rows = [(image, move) for move in moves for image in sources[move.old]]
+    columns = {
+        "image_id": [image.image_id for image, _ in rows],
+        "label": [image.label if image.label_is_set else default_label(move.state) for image, move in rows],
+        "label_is_set": [image.label_is_set for image, _ in rows],
+        "default_label": [default_label(move.state) for _, move in rows],
+        "root_id": [move.state.root_id for _, move in rows],
+        "mtime_ns": [move.state.mtime_ns for _, move in rows],
+        "inode": [move.state.inode for _, move in rows],
+    }
+    with temporary(connection, "moved", columns | path_columns([move.new for _, move in rows])):
+        connection.execute(
+            "UPDATE images SET path = moved.path, raw_path = moved.raw_path, label = moved.label "
+            "FROM moved WHERE images.image_id = moved.image_id;"
+            "UPDATE tracking SET root_id = moved.root_id, mtime_ns = moved.mtime_ns, inode = moved.inode, "
+            "default_label = moved.default_label, label_is_set = moved.label_is_set "
+            "FROM moved WHERE tracking.image_id = moved.image_id"
+        )
+
+
+def set_labels(connection: Connection, labels: Mapping[int, str | None]) -> None:
+    if labels:
+        texts = [as_text(label) if label else None for label in labels.values()]
+        with temporary(connection, "given", {"image_id": list(labels), "label": texts}):
+            connection.execute(
+                "UPDATE images SET label = given.label FROM given WHERE images.image_id = given.image_id;"
+                "UPDATE tracking SET label_is_set = true WHERE image_id IN (SELECT image_id FROM given)"
+            )
+
+
+def reset_labels(connection: Connection) -> int:
+    """Go back to folder names."""
+    connection.execute("UPDATE tracking SET label_is_set = false")
+    update = "UPDATE images SET label = default_label FROM tracking WHERE images.image_id = tracking.image_id"
+    return int(scalar(connection, update))

@@ -1,0 +1,97 @@
+"""The .sql files, and the safe ways for names and data to reach a statement."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import duckdb
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdb.extraction.recipe import COLOUR, TEXTURE
+
+Connection = duckdb.DuckDBPyConnection
+Columns = Mapping[str, Sequence[Any] | NDArray[Any]]
+Ids = NDArray[np.int64]
+
+
+class ViewTable(NamedTuple):
+    table: str
+    size_column: str
+
+
+VIEW_TABLES = {
+    COLOUR: ViewTable("patterns", "n_patterns"),
+    TEXTURE: ViewTable("texture_patterns", "n_texture"),
+}
+IMAGE_TABLES = ("images", "tracking", "thumbnails", *(view.table for view in VIEW_TABLES.values()))
+"""The tables whose rows belong to an image."""
+OWN_TABLES = ("meta", "roots", "failures", *IMAGE_TABLES)
+
+
+@cache
+def sql_file(name: str) -> str:
+    package = Path(__file__).parents[1]
+    # A wheel has sql/ inside the package; a checkout has it beside.
+    folder = package / "sql" if (package / "sql").is_dir() else package.parent / "sql"
+    return (folder / f"{name}.sql").read_text(encoding="utf-8")
+
+
+def identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def literal(text: str) -> str:
+    """For ATTACH and COPY, which take no parameters."""
+    return "'" + text.replace("'", "''") + "'"
+
+
+def as_text(name: str) -> str:
+    """A name that DuckDB accepts: bytes that are not UTF-8 are written as \\xNN."""
+    return (
+        name
+        if name.isascii()
+        else name.encode("utf-8", "surrogateescape").decode("utf-8", "backslashreplace")
+    )
+
+
+def path_columns(paths: Sequence[str]) -> dict[str, list[Any]]:
+    """`path`, and `raw_path` for the rare path that `path` cannot hold exactly."""
+    texts = [as_text(path) for path in paths]
+    raw = [None if text == path else os.fsencode(path) for text, path in zip(texts, paths, strict=True)]
+    return {"path": texts, "raw_path": raw}
+
+
+def real_path(path: str, raw_path: bytes | None) -> str:
+    return path if raw_path is None else os.fsdecode(raw_path)
+
+
+def _array(values: Sequence[Any] | NDArray[Any]) -> NDArray[Any]:
+    if isinstance(values, np.ndarray):
+        return values
+    array = np.empty(len(values), object)
+    array[:] = values
+    return array
+
+
+@contextmanager
+def temporary(connection: Connection, name: str, columns: Columns) -> Iterator[None]:
+    """Show Python columns to SQL as a table, without copying arrays."""
+    connection.register(name, {column: _array(values) for column, values in columns.items()})
+    try:
+        yield
+    finally:
+        with suppress(duckdb.Error):  # an aborted transaction refuses even this, and drops the view itself
+            connection.unregister(name)
+
+
+def insert(connection: Connection, table: str, columns: Columns) -> None:
+    with temporary(connection, "new_rows", columns):
+        connection.execute(f"INSERT INTO {table} BY NAME SELECT * FROM new_rows")
+
+
+def scalar(connection: Connection, query: str, parameters: object = None) -> Any:
+    return connection.execute(query, parameters).fetchall()[0][0]

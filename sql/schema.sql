@@ -1,0 +1,61 @@
+-- The tables of an index. docs/schema.md describes every column.
+-- There are no keys or ART indexes: they double the file and make no search faster. `fcdb check` verifies
+-- what they would.
+
+CREATE TABLE meta (
+    format_version INTEGER NOT NULL,
+    recipe VARCHAR NOT NULL,
+    generation UUID NOT NULL,
+    next_image_id INTEGER NOT NULL,
+    image_id_step INTEGER NOT NULL
+);
+
+CREATE TABLE images (
+    image_id INTEGER NOT NULL,
+    path VARCHAR NOT NULL,
+    label VARCHAR,
+    x INTEGER NOT NULL,
+    y INTEGER NOT NULL,
+    width INTEGER NOT NULL,
+    height INTEGER NOT NULL,
+    scene_width INTEGER NOT NULL,
+    scene_height INTEGER NOT NULL,
+    n_patterns INTEGER NOT NULL,
+    n_texture INTEGER NOT NULL,
+    file_size BIGINT NOT NULL,
+    digest UBIGINT NOT NULL,
+    raw_path BLOB
+);
+
+CREATE TABLE patterns (image_id INTEGER NOT NULL, pattern UBIGINT NOT NULL);
+
+CREATE TABLE texture_patterns (image_id INTEGER NOT NULL, pattern UBIGINT NOT NULL);
+
+CREATE TABLE thumbnails (image_id INTEGER NOT NULL, jpeg BLOB NOT NULL, scene_jpeg BLOB);
+
+CREATE TABLE tracking (
+    image_id INTEGER NOT NULL,
+    root_id INTEGER,
+    mtime_ns BIGINT NOT NULL,
+    inode UBIGINT NOT NULL,
+    default_label VARCHAR,
+    label_is_set BOOLEAN NOT NULL,
+    fingerprint UBIGINT NOT NULL
+);
+
+CREATE TABLE roots (
+    root_id INTEGER NOT NULL,
+    path VARCHAR NOT NULL,
+    excludes VARCHAR NOT NULL,
+    hidden BOOLEAN NOT NULL,
+    raw_path BLOB
+);
+
+CREATE TABLE failures (
+    path VARCHAR NOT NULL,
+    reason VARCHAR NOT NULL,
+    root_id INTEGER,
+    file_size BIGINT,
+    mtime_ns BIGINT,
+    raw_path BLOB
+);
