@@ -1,0 +1,1 @@
+"""Dictionaries -> shared counts -> distances -> hits."""

@@ -1,0 +1,119 @@
+"""From queries to hits: rank each file of the index, merge, rerank, and merge overlapping tiles."""
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fcdb.errors import OptionError
+from fcdb.search import rerank
+from fcdb.search.measures import MEASURES
+from fcdb.search.queries import Query
+from fcdb.search.ranking import ENGINES, Ranking, Request, rank
+from fcdb.search.shardset import ShardSet
+from fcdb.storage.records import IndexedImage, PatternLists
+
+EVERYTHING = 2**31 - 1
+QUERIES_AT_ONCE = 1024
+_DEFAULT_K = 10
+_TILES_PER_HIT = 9
+"""At the default overlap, a tile overlaps eight others."""
+
+
+@dataclass(frozen=True, slots=True)
+class Hit:
+    """An image found by a search. `x`, `y`, `width` and `height` are a tile's box, or the whole image."""
+
+    rank: int
+    image_id: int
+    path: str
+    distance: float
+    label: str | None
+    x: int
+    y: int
+    width: int
+    height: int
+
+
+def make_request(
+    k: int | None, max_distance: float | None, measure: str, engine: str, where: str | None
+) -> Request:
+    if k is not None and k < 1:
+        raise OptionError(f"k must be 1 or more, not {k}")
+    if max_distance is not None and not max_distance >= 0:
+        raise OptionError(f"the maximum distance must be 0 or more, not {max_distance}")
+    if engine not in ENGINES:
+        raise OptionError(f"there is no engine {engine!r}; choose from {', '.join(ENGINES)}")
+    if max_distance is None:
+        return Request(measure, min(k or _DEFAULT_K, EVERYTHING), engine, where)
+    return Request(measure, min(k or EVERYTHING, EVERYTHING), engine, where, max_distance)
+
+
+def _merged(parts: Iterable[Ranking], query: Query, limit: int) -> Ranking:
+    ids, distances = map(np.concatenate, zip(*parts, strict=True))
+    order = np.lexsort((ids, distances))
+    if query.indexed:
+        order = order[ids[order] != query.indexed.image_id]
+    return Ranking(ids[order[:limit]], distances[order[:limit]])
+
+
+def _reranked(ranking: Ranking, query: Query, request: Request, shards: ShardSet) -> Ranking:
+    measure, shortlist = MEASURES[request.measure], ranking.ids[: rerank.SHORTLIST]
+    stored = shards.dictionaries(shortlist, measure.views)
+    if len(stored) < len(shortlist) or not stored:  # a shard was refreshed meanwhile
+        return ranking
+    members = [query.dictionaries, *(stored[image_id] for image_id in shortlist.tolist())]
+    lists = {view: PatternLists.of([member[view] for member in members]) for view in measure.views}
+    distances = rerank.refine(ranking.distances, rerank.distances_among(measure, lists))
+    order = np.argsort(distances, kind="stable")
+    order = order[distances[order] <= request.max_distance]
+    return Ranking(ranking.ids[order], distances[order])
+
+
+def _overlap(a: IndexedImage, b: IndexedImage) -> bool:
+    return a.x < b.x + b.width and b.x < a.x + a.width and a.y < b.y + b.height and b.y < a.y + a.height
+
+
+def _hits(ranking: Ranking, query: Query, images: dict[int, IndexedImage], k: int) -> list[Hit]:
+    """Tiles that overlap a nearer one of their scene are merged into it."""
+    hits: list[Hit] = []
+    taken = {query.indexed.path: [query.indexed]} if query.indexed else {}
+    for image_id, distance in zip(ranking.ids.tolist(), ranking.distances.tolist(), strict=True):
+        image = images.get(image_id)
+        if image is None or any(_overlap(image, other) for other in taken.get(image.path, ())):
+            continue
+        taken.setdefault(image.path, []).append(image)
+        box = (image.x, image.y, image.width, image.height)
+        hits.append(Hit(len(hits) + 1, image_id, image.path, distance, image.label, *box))
+        if len(hits) == k:
+            break
+    return hits
+
+
+def find(
+    shards: ShardSet, queries: Sequence[Query], request: Request, *, refine: bool, tiled: bool
+) -> list[list[Hit]]:
+    k = request.limit
+    depth = k * _TILES_PER_HIT if tiled else k
+    while True:
+        # One more than needed, since a query may have to leave itself out.
+        deep = dataclasses.replace(request, limit=min(max(depth, rerank.SHORTLIST * refine) + 1, EVERYTHING))
+        if refine:
+            deep = dataclasses.replace(deep, max_distance=float("inf"))
+        per_shard = shards.map(rank, [query.dictionaries for query in queries], deep, shards.progress)
+        rankings = [
+            _merged(parts, query, deep.limit - 1) for query, *parts in zip(queries, *per_shard, strict=True)
+        ]
+        more = [len(ranking.ids) == deep.limit - 1 for ranking in rankings]
+        if refine:
+            rankings = [_reranked(*pair, request, shards) for pair in zip(rankings, queries, strict=True)]
+        images = shards.images(np.unique(np.concatenate([ranking.ids[:depth] for ranking in rankings])))
+        found = [_hits(*pair, images, k) for pair in zip(rankings, queries, strict=True)]
+        short = [
+            len(hits) < k and (deeper or len(ranking.ids) > depth)
+            for hits, deeper, ranking in zip(found, more, rankings, strict=True)
+        ]
+        if not tiled or not any(short):
+            return found
+        depth *= 4

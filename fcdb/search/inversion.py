@@ -1,0 +1,104 @@
+"""Building a segment from the rows of `patterns`."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdb.jit import kernel
+from fcdb.search.segment import DENSE, LOCAL_BITS, MAX_IMAGES, Segment
+from fcdb.storage.records import pattern_rows
+from fcdb.storage.sqltext import Connection, Ids
+
+_LOW = np.uint64(LOCAL_BITS)
+_HIGH = np.uint64(64 - LOCAL_BITS)
+_LOCAL = np.uint64(MAX_IMAGES - 1)
+_DENSE_SHARE = 96
+"""Adding a bitmap costs about as much as adding a list of one in this many of the images."""
+
+U64 = NDArray[np.uint64]
+
+
+@kernel
+def _partition(
+    patterns: U64, owners: NDArray[np.int32], first_id: int, local: NDArray[np.uint16]
+) -> tuple[U64, NDArray[np.int64]]:
+    """Group by the pattern's top bits. That frees as many for the image, so one 64-bit key holds both."""
+    bounds = np.zeros(MAX_IMAGES + 1, np.int64)
+    for pattern in patterns:
+        bounds[np.int64(pattern >> _HIGH) + 1] += 1
+    for bucket in range(MAX_IMAGES):
+        bounds[bucket + 1] += bounds[bucket]
+    free = bounds.copy()
+    keys = np.empty(len(patterns), np.uint64)
+    for row in range(len(patterns)):
+        bucket = np.int64(patterns[row] >> _HIGH)
+        keys[free[bucket]] = patterns[row] << _LOW | np.uint64(local[owners[row] - first_id])
+        free[bucket] += 1
+    return keys, bounds
+
+
+@kernel
+def _encode(
+    keys: U64,
+    bounds: NDArray[np.int64],
+    longest_list: int,
+    patterns: U64,
+    starts: NDArray[np.uint32],
+    postings: NDArray[np.uint16],
+    bitmaps: U64,
+) -> tuple[int, int, int]:
+    """Fill the four arrays from sorted keys, and return how much of them is used. Empty ones only measure."""
+    filling = len(starts) > 0
+    n_patterns = n_postings = n_bitmaps = 0
+    for bucket in range(MAX_IMAGES):
+        start = bounds[bucket]
+        while start < bounds[bucket + 1]:
+            stop = start + 1
+            while stop < bounds[bucket + 1] and keys[stop] >> _LOW == keys[start] >> _LOW:
+                stop += 1
+            dense = stop - start > longest_list
+            if filling:
+                patterns[n_patterns] = np.uint64(bucket) << _HIGH | keys[start] >> _LOW
+                for at in range(start, stop):
+                    image = np.int64(keys[at] & _LOCAL)
+                    if dense:
+                        bitmaps[n_bitmaps, image >> 6] |= np.uint64(1) << np.uint64(image & 63)
+                    else:
+                        postings[n_postings + at - start] = image
+                if dense:
+                    postings[n_postings] = DENSE | n_bitmaps >> 16
+                    postings[n_postings + 1] = n_bitmaps & 0xFFFF
+            n_patterns += 1
+            n_postings += 2 if dense else stop - start
+            n_bitmaps += dense
+            if filling:
+                starts[n_patterns] = n_postings
+            start = stop
+    return n_patterns, n_postings, n_bitmaps
+
+
+def build(connection: Connection, view: str, ids: Ids, fingerprints: U64) -> Segment:
+    local = np.zeros(ids[-1] - ids[0] + 1, np.uint16)
+    local[ids - ids[0]] = np.arange(len(ids))
+    owners, rows = pattern_rows(connection, view, ids)
+    keys, bounds = _partition(rows, owners, int(ids[0]), local)
+    del owners, rows
+    for start, stop in zip(bounds[:-1].tolist(), bounds[1:].tolist(), strict=True):
+        keys[start:stop].sort()
+
+    def arrays(
+        patterns: int, starts: int, postings: int, bitmaps: int
+    ) -> tuple[U64, NDArray[np.uint32], NDArray[np.uint16], U64]:
+        return (
+            np.zeros(patterns, np.uint64),
+            np.zeros(starts, np.uint32),
+            np.zeros(postings, np.uint16),
+            np.zeros((bitmaps, -(-len(ids) // 256) * 4), np.uint64),
+        )
+
+    longest_list = max(8, len(ids) // _DENSE_SHARE)
+    n_patterns, n_postings, n_bitmaps = _encode(keys, bounds, longest_list, *arrays(0, 0, 0, 0))
+    filled = arrays(n_patterns, n_patterns + 1, n_postings, n_bitmaps)
+    _encode(keys, bounds, longest_list, *filled)
+    bits = max(1, n_patterns.bit_length() - 2)
+    per_bucket = np.bincount((filled[0] >> np.uint64(64 - bits)).astype(np.int64), minlength=1 << bits)
+    return Segment(ids, fingerprints, np.append(0, per_bucket.cumsum()).astype(np.uint32), *filled)

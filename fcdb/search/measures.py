@@ -1,0 +1,80 @@
+"""Distances from shared counts. sql/macros.sql has the same formulas, and tests hold the two equal."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdb.errors import OptionError, RecipeError
+from fcdb.extraction.recipe import COLOUR, TEXTURE, Recipe, views_of
+
+Distances = NDArray[np.float64]
+Counts = Any
+"""A count, or an array of them."""
+
+
+class Overlap(NamedTuple):
+    """|D(x) ∩ D(y)|, |D(x)| and |D(y)| for one view."""
+
+    shared: Counts
+    n_x: Counts
+    n_y: Counts
+
+
+def fcd(shared: Counts, n_x: Counts) -> Distances:
+    """Equation 2. An empty dictionary shares nothing, so it is at 1 from everything."""
+    size = np.maximum(n_x, 1.0)
+    distances: Distances = (size - shared) / size
+    return distances
+
+
+def ndd(shared: Counts, n_x: Counts, n_y: Counts) -> Distances:
+    return fcd(shared, np.maximum(n_x, n_y))
+
+
+def blend(colour: Overlap, texture: Overlap) -> Distances:
+    def cosine(o: Overlap) -> Any:
+        return o.shared / np.sqrt(np.maximum(1.0 * o.n_x * o.n_y, 1))
+
+    return np.floor(1e9 * (1 - (cosine(colour) + cosine(texture)) / 2) + 0.5) / 1e9
+
+
+@dataclass(frozen=True)
+class Measure:
+    name: str
+    views: tuple[str, ...]
+    distance: Callable[[Mapping[str, Overlap]], Distances]
+
+
+MEASURES = {
+    "fcd": Measure("fcd", (COLOUR,), lambda views: fcd(views[COLOUR].shared, views[COLOUR].n_x)),
+    "ndd": Measure("ndd", (COLOUR,), lambda views: ndd(*views[COLOUR])),
+    "blend": Measure("blend", (COLOUR, TEXTURE), lambda views: blend(views[COLOUR], views[TEXTURE])),
+}
+COMPRESSION_MEASURES = ("ncd", "prdc")
+"""These run a compressor for each pair, so only `compare` and `eval` take them."""
+
+
+def measure_named(name: str, recipe: Recipe) -> Measure:
+    if name in COMPRESSION_MEASURES:
+        raise OptionError(f"{name} compresses every pair, so it is for `compare` and `eval` only")
+    if name not in MEASURES:
+        raise OptionError(f"there is no measure {name!r}; choose from {', '.join(MEASURES)}")
+    if not set(MEASURES[name].views) <= set(views_of(recipe)):
+        raise RecipeError(
+            f"{name} needs texture dictionaries, which this index was built without. Use fcd or ndd, "
+            "or index the images into a new file without --no-texture"
+        )
+    return MEASURES[name]
+
+
+def pair_distance(
+    measure: Measure, x: Mapping[str, NDArray[np.uint64]], y: Mapping[str, NDArray[np.uint64]]
+) -> float:
+    overlaps = {
+        view: Overlap(len(np.intersect1d(x[view], y[view])), len(x[view]), len(y[view]))
+        for view in measure.views
+    }
+    return float(measure.distance(overlaps))

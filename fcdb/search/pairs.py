@@ -1,0 +1,70 @@
+"""Distances from many indexed images to all of them, a block of rows at a time."""
+
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdb.search.measures import Distances, Measure
+from fcdb.search.postings import current_postings
+from fcdb.search.ranking import block_rows, nearest_first
+from fcdb.storage.records import PatternLists, pattern_lists
+from fcdb.storage.sqltext import Connection, Ids
+from fcdb.storage.store import Store
+from fcdb.work import Progress, cores, parallel_map
+
+T = TypeVar("T")
+
+LEFT_OUT = 4.0
+"""Further than any measure goes: the distance given to an image that must rank last."""
+_PATTERNS_AT_ONCE = 12_000_000
+
+
+class Pairs:
+    """Good for as long as the connection is held."""
+
+    def __init__(self, store: Store, connection: Connection, measure: Measure, progress: Progress) -> None:
+        self._connection = connection
+        self._measure = measure
+        self._progress = progress
+        self._postings = current_postings(store, connection, measure.views, progress)
+        self.ids = self._postings.ids
+
+    def _blocks(self, queries: Ids) -> Iterator[tuple[Ids, dict[str, PatternLists]]]:
+        views, rows = self._measure.views, block_rows(len(self.ids))
+        per_image = sum(self._postings.sizes[view].mean() for view in views)
+        at_once = int(np.clip(_PATTERNS_AT_ONCE // max(per_image, 1), 1, 8192))
+        for start in range(0, len(queries), at_once):
+            ids = queries[start : start + at_once]
+            lists = {view: pattern_lists(self._connection, view, ids) for view in views}
+            for at in range(0, len(ids), rows):
+                yield ids[at : at + rows], {view: lists[view].part(at, at + rows) for view in views}
+
+    def map(self, queries: Ids, reduce: Callable[[Ids, Distances], T], stage: str) -> Iterator[T]:
+        """`reduce(ids, their rows of distances)` for each block, on all cores, in order. Ids must ascend."""
+
+        def work(block: tuple[Ids, dict[str, PatternLists]]) -> tuple[int, T]:
+            return len(block[0]), reduce(block[0], self._postings.distances(self._measure, block[1]))
+
+        done = 0
+        self._progress(stage, 0, len(queries))
+        for count, result in parallel_map(work, self._blocks(queries), cores(), 8 * cores()):
+            done += count
+            self._progress(stage, done, len(queries))
+            yield result
+
+    def nearest(self, queries: Ids, k: int, among: Ids | None = None) -> tuple[NDArray[np.int64], Distances]:
+        """Each query's k nearest others, as positions in `ids`, and their distances; -1 where too few."""
+        barred = None if among is None else ~np.isin(self.ids, among)
+
+        def reduce(ids: Ids, distances: Distances) -> tuple[NDArray[np.int64], Distances]:
+            distances[np.arange(len(ids)), np.searchsorted(self.ids, ids)] = LEFT_OUT
+            if barred is not None:
+                distances[:, barred] = LEFT_OUT
+            top = nearest_first(distances, k)
+            found = np.take_along_axis(distances, top, axis=1)
+            return np.where(found < LEFT_OUT, top, -1), found
+
+        positions, distances = zip(*self.map(queries, reduce, "Finding neighbours"), strict=True)
+        return np.concatenate(positions), np.concatenate(distances)

@@ -1,0 +1,86 @@
+"""Whatever stands for an image, turned into the pixels and dictionaries to search with."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from fcdb.errors import OptionError
+from fcdb.extraction.colour import Pixels
+from fcdb.extraction.dictionaries import Dictionaries, extractor_for
+from fcdb.extraction.loader import Box, ImageLike, load_picture
+from fcdb.extraction.recipe import Recipe
+from fcdb.search.shardset import ShardSet
+from fcdb.storage.records import IndexedImage
+from fcdb.work import cores, parallel_map
+
+ImageRef = ImageLike | int
+"""An image, or the id of an indexed one: 123 or "id:123"."""
+
+
+class Query(NamedTuple):
+    dictionaries: Dictionaries
+    indexed: IndexedImage | None
+    """The image that an id named. It is left out of its own results."""
+
+
+def id_of(reference: object) -> int | None:
+    if isinstance(reference, int | np.integer) and not isinstance(reference, bool):
+        return int(reference)
+    if isinstance(reference, str) and (found := re.fullmatch(r"id:\s*(-?\d+)", reference)):
+        return int(found[1])
+    return None
+
+
+def as_box(region: Sequence[int] | None) -> Box | None:
+    if region is None:
+        return None
+    if len(region) != 4:
+        raise OptionError(f"a region is four numbers (x, y, width, height), not {region!r}")
+    return Box(*map(int, region))
+
+
+def source_of(reference: ImageRef | IndexedImage, shards: ShardSet | None) -> tuple[ImageLike, Box | None]:
+    """Where to read the image: for an id, its file and, for a tile, its box there."""
+    if (image_id := id_of(reference)) is not None:
+        if shards is None:
+            raise OptionError(f"id:{image_id} names an image of an index, and there is none here")
+        reference = shards.image(image_id)
+    if not isinstance(reference, IndexedImage):
+        return cast(ImageLike, reference), None
+    tile = Box(reference.x, reference.y, reference.width, reference.height)
+    return reference.path, tile if reference.is_tile else None
+
+
+def pixels_of(
+    reference: ImageRef | IndexedImage, recipe: Recipe, shards: ShardSet | None, region: Box | None = None
+) -> Pixels:
+    source, tile = source_of(reference, shards)
+    return np.asarray(load_picture(source, recipe.size, region or tile, whole=bool(recipe.tile)))
+
+
+def prepare(
+    references: Sequence[ImageRef],
+    recipe: Recipe,
+    views: Sequence[str],
+    shards: ShardSet,
+    region: Box | None = None,
+) -> list[Query]:
+    """An id needs no file, unless it comes with a region."""
+    ids = [id_of(reference) for reference in references]
+    wanted = [image_id for image_id in ids if image_id is not None and abs(image_id) < 2**31]
+    images = shards.images(wanted) if wanted else {}
+    stored = shards.dictionaries(wanted, views) if wanted and region is None else {}
+    extract = extractor_for(len(references) - len(stored))
+
+    def make(number: int) -> Query:
+        image_id = ids[number]
+        if image_id in stored:
+            return Query(stored[image_id], images[image_id])
+        pixels = pixels_of(references[number], recipe, shards, region)
+        return Query(extract(pixels, recipe), None if image_id is None else images[image_id])
+
+    if len(references) == 1:
+        return [make(0)]
+    return list(parallel_map(make, range(len(references)), cores()))

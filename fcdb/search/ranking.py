@@ -1,0 +1,125 @@
+"""Ranking the images of one file against queries, by either engine."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdb.extraction.dictionaries import Dictionaries
+from fcdb.search.measures import MEASURES, Distances, Measure
+from fcdb.search.postings import InconsistentError, Postings, can_be_kept, current_postings
+from fcdb.storage.records import PatternLists, ids_where
+from fcdb.storage.sqltext import Connection, Ids, scalar, sql_file, temporary
+from fcdb.storage.store import Store
+from fcdb.work import Progress, chunks, cores, parallel_map, silent
+
+ENGINES = ("auto", "sql", "postings")
+
+LARGE_INDEX = 20_000
+"""From this many images, one search by SQL is slow enough to notice."""
+_MANY_QUERIES = 16
+_POSITION_BITS = 28
+_BLOCK_CELLS = 200_000
+"""Distances worked out at a time: few enough for the temporaries to stay in the processor's cache."""
+
+
+class Ranking(NamedTuple):
+    ids: Ids
+    distances: Distances
+
+
+@dataclass(frozen=True)
+class Request:
+    measure: str
+    limit: int
+    engine: str = "auto"
+    where: str | None = None
+    max_distance: float = float("inf")
+
+
+def block_rows(images: int) -> int:
+    return max(1, min(64, _BLOCK_CELLS // max(images, 1)))
+
+
+def nearest_first(distances: NDArray[Any], limit: int) -> NDArray[np.int64]:
+    """Positions along the last axis, by distance and then by position. Distances must be from 0 to 8.
+
+    Packing both into one integer makes this a plain sort, which is several times quicker than a stable
+    argsort. The step of 2^-32 is finer than the gap between any two distances that differ.
+    """
+    keys = (distances * np.float64(1 << 32)).astype(np.int64)
+    keys <<= _POSITION_BITS
+    keys |= np.arange(distances.shape[-1])
+    if limit < keys.shape[-1]:
+        keys.partition(limit, axis=-1)
+        keys = keys[..., :limit]
+    keys.sort(axis=-1)
+    positions: NDArray[np.int64] = keys & ((1 << _POSITION_BITS) - 1)
+    return positions
+
+
+def _by_sql(connection: Connection, measure: Measure, query: Dictionaries, request: Request) -> Ranking:
+    with ExitStack() as stack:
+        for view in measure.views:
+            stack.enter_context(temporary(connection, f"query_{view}", {"pattern": query[view]}))
+        parameters = {"k": request.limit} | {f"n_{view}": len(query[view]) for view in measure.views}
+        rows = connection.execute(sql_file(f"search_{measure.name}"), parameters).fetchnumpy()
+    return Ranking(np.asarray(rows["image_id"], np.int64), np.asarray(rows["distance"], np.float64))
+
+
+def _by_postings(
+    postings: Postings, measure: Measure, queries: Sequence[Dictionaries], allowed: Ids | None, limit: int
+) -> list[Ranking]:
+    ids = postings.ids if allowed is None else allowed
+    columns = slice(None) if allowed is None else np.searchsorted(postings.ids, allowed)
+
+    def rank(block: Sequence[Dictionaries]) -> list[Ranking]:
+        lists = {view: PatternLists.of([query[view] for query in block]) for view in measure.views}
+        distances = postings.distances(measure, lists)[:, columns]
+        return [
+            Ranking(ids[top], row[top])
+            for row, top in zip(distances, nearest_first(distances, limit), strict=True)
+        ]
+
+    if len(queries) == 1:
+        return rank(queries)
+    blocks = chunks(queries, block_rows(len(postings.ids)))
+    return [ranking for rankings in parallel_map(rank, blocks, cores()) for ranking in rankings]
+
+
+def _wants_postings(store: Store, connection: Connection, engine: str, queries: int) -> bool:
+    if engine != "auto":
+        return engine == "postings"
+    if queries >= _MANY_QUERIES:
+        return True
+    return scalar(connection, "SELECT count(*) FROM images") >= LARGE_INDEX and can_be_kept(store)
+
+
+def rank(
+    store: Store, queries: Sequence[Dictionaries], request: Request, progress: Progress = silent
+) -> list[Ranking]:
+    measure = MEASURES[request.measure]
+    with store.read() as connection, ExitStack() as stack:
+        allowed = None if request.where is None else ids_where(connection, request.where)
+        postings = None
+        if _wants_postings(store, connection, request.engine, len(queries)):
+            try:
+                postings = current_postings(store, connection, measure.views, progress)
+            except InconsistentError:
+                postings = None  # SQL is the definition, and reads the rows as they now are
+        if postings:
+            rankings = _by_postings(postings, measure, queries, allowed, request.limit)
+        else:
+            candidates = "FROM images"
+            if allowed is not None:
+                stack.enter_context(temporary(connection, "allowed", {"image_id": allowed}))
+                candidates += " SEMI JOIN allowed USING (image_id)"
+            connection.execute(f"CREATE OR REPLACE TEMPORARY VIEW candidates AS {candidates}")
+            rankings = [_by_sql(connection, measure, query, request) for query in queries]
+    return [
+        Ranking(ids[distances <= request.max_distance], distances[distances <= request.max_distance])
+        for ids, distances in rankings
+    ]

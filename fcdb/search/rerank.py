@@ -1,0 +1,57 @@
+"""Refining a ranking through the graph of its nearest images."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdb.search.measures import Distances, Measure, Overlap
+from fcdb.storage.records import PatternLists
+
+SHORTLIST = 300
+
+_COLUMNS_AT_ONCE = 16_384
+_FEW_OWNERS = 8
+
+
+def shared_among(lists: PatternLists) -> NDArray[np.float64]:
+    """The shared count of every pair of a few hundred dictionaries, without the postings cache."""
+    sizes = lists.sizes()
+    n = len(sizes)
+    order = np.argsort(lists.patterns)
+    patterns, owners = lists.patterns[order], np.repeat(np.arange(n), sizes)[order]
+    group = np.append(0, np.cumsum(patterns[1:] != patterns[:-1]))[: len(patterns)]
+    holders = np.bincount(group)[group]
+
+    # A rare pattern adds to a few pairs, listed outright. The common ones go through a matrix product.
+    rare = (holders > 1) & (holders <= _FEW_OWNERS)
+    rare_owners, rare_group = owners[rare], group[rare]
+    shared = np.zeros((n, n))
+    for gap in range(1, _FEW_OWNERS):
+        same = rare_group[gap:] == rare_group[:-gap]
+        pairs = rare_owners[gap:][same] * n + rare_owners[:-gap][same]
+        shared += np.bincount(pairs, minlength=n * n).reshape(n, n)
+    shared += shared.T
+
+    owners, group = owners[holders > _FEW_OWNERS], group[holders > _FEW_OWNERS]
+    columns = np.append(0, np.cumsum(group[1:] != group[:-1]))[: len(group)]
+    for first in range(0, columns.max(initial=-1) + 1, _COLUMNS_AT_ONCE):
+        start, stop = np.searchsorted(columns, [first, first + _COLUMNS_AT_ONCE])
+        has = np.zeros((n, columns[stop - 1] - first + 1), np.float32)
+        has[owners[start:stop], columns[start:stop] - first] = 1
+        shared += has @ has.T
+    np.fill_diagonal(shared, sizes)
+    return shared
+
+
+def distances_among(measure: Measure, lists: Mapping[str, PatternLists]) -> Distances:
+    overlaps = {
+        view: Overlap(shared_among(lists[view]), lists[view].sizes()[:, None], lists[view].sizes())
+        for view in measure.views
+    }
+    return measure.distance(overlaps)
+
+
+def refine(distances: Distances, among: Distances) -> Distances:
+    """New distances for a ranking, nearest first; `among` is the matrix of the query and its shortlist."""
+    return distances

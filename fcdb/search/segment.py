@@ -1,0 +1,138 @@
+"""A segment of the postings cache: for each pattern, which of up to 16,384 images have it.
+
+A common pattern has a bitmap. In place of its list it then has two numbers, the first with DENSE set, that
+give the bitmap's row.
+"""
+
+import json
+import mmap
+import os
+from contextlib import suppress
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import NDArray
+from xxhash import xxh3_64
+
+from fcdb.storage.schema import draft_of
+
+LOCAL_BITS = 14
+MAX_IMAGES = 1 << LOCAL_BITS
+DENSE = 0x8000
+SUFFIX = ".v1.postings"
+"""A change of layout changes the suffix; files with any other are deleted and rebuilt."""
+
+_HEADER_BYTES = 1024
+_ALIGNMENT = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    image_ids: NDArray[np.int64]
+    fingerprints: NDArray[np.uint64]
+    """With its id, says which version of an image this segment holds."""
+    directory: NDArray[np.uint32]
+    """Where in `patterns` each value of the top bits begins. Its length is a power of two, plus one."""
+    patterns: NDArray[np.uint64]
+    starts: NDArray[np.uint32]
+    postings: NDArray[np.uint16]
+    bitmaps: NDArray[np.uint64]
+
+    def count(self, query: NDArray[np.uint64]) -> NDArray[np.uint16]:
+        """How many of the query's patterns each image has, without numba."""
+        size = len(self.image_ids)
+        # Walking from the directory touches one page for each pattern; a binary search would touch many.
+        buckets = (query >> np.uint64(65 - (len(self.directory) - 1).bit_length())).astype(np.int64)
+        low = self.directory[buckets].astype(np.int64)
+        lengths = self.directory[buckets + 1] - low
+        nearby = spread(low, lengths)
+        found = nearby[self.patterns[nearby] == np.repeat(query, lengths)]
+
+        starts = self.starts[found].astype(np.int64)
+        lengths = self.starts[found + 1] - starts
+        first = self.postings[starts].astype(np.int64)
+        dense = first >= DENSE
+        counts = np.bincount(self.postings[spread(starts[~dense], lengths[~dense])], minlength=size)
+        rows = (first[dense] - DENSE) << 16 | self.postings[starts[dense] + 1]
+        for at in range(0, len(rows), 255):
+            bits = np.unpackbits(self.bitmaps[rows[at : at + 255]].view(np.uint8), axis=1, bitorder="little")
+            counts += np.add.reduce(bits, axis=0, dtype=np.uint8)[:size]
+        return counts.astype(np.uint16)
+
+
+def spread(starts: NDArray[np.int64], lengths: NDArray[np.int64]) -> NDArray[np.int64]:
+    """The ranges start .. start + length, end to end."""
+    return np.repeat(starts - (lengths.cumsum() - lengths), lengths) + np.arange(lengths.sum())
+
+
+def stamp(path: str) -> str:
+    """Changes with any write to the file: unlike the modification time, the change time cannot be set."""
+    status = os.stat(path)
+    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
+
+
+def _seal(path: str, known_good: str) -> None:
+    with suppress(OSError), open(path + ".seal", "w") as file:
+        file.write(known_good)
+
+
+def _is_sealed(path: str, current: str) -> bool:
+    try:
+        with open(path + ".seal", "rb") as file:
+            return file.read() == current.encode()
+    except OSError:
+        return False
+
+
+def save(segment: Segment, folder: str, view: str) -> str:
+    """Write the segment under a name that holds its checksum."""
+    arrays = [getattr(segment, field.name) for field in fields(Segment)]
+    header = json.dumps([(array.dtype.str, array.shape) for array in arrays]).encode().ljust(_HEADER_BYTES)
+    checksum = xxh3_64()
+    os.makedirs(folder, exist_ok=True)
+    with draft_of(os.path.join(folder, view)) as draft:
+        with open(draft, "wb") as file:
+            for piece in (header, *(array.reshape(-1).view(np.uint8) for array in arrays)):
+                for data in (piece, bytes(-len(piece) % _ALIGNMENT)):
+                    file.write(data)
+                    checksum.update(data)
+            file.flush()
+            os.fsync(file.fileno())  # the seal must not reach the disk before what it vouches for
+        path = os.path.join(folder, f"{view}-{checksum.hexdigest()}{SUFFIX}")
+        os.replace(draft, path)
+    _seal(path, stamp(path))
+    return path
+
+
+def checksum_holds(path: str) -> bool:
+    checksum = xxh3_64()
+    with open(path, "rb") as file:
+        while block := file.read(1 << 20):
+            checksum.update(block)
+    return path.endswith(f"-{checksum.hexdigest()}{SUFFIX}")
+
+
+def load(path: str) -> Segment | None:
+    """Map the file, or return None if it is damaged. It is read whole only if it changed since last checked."""
+    try:
+        current = stamp(path)
+        if not _is_sealed(path, current):
+            if not checksum_holds(path):
+                return None
+            _seal(path, current)
+        with open(path, "rb") as file:
+            data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        arrays, offset = [], _HEADER_BYTES
+        for dtype, shape in json.loads(data[:_HEADER_BYTES]):
+            array = np.frombuffer(data, dtype, int(np.prod(shape)), offset).reshape(shape)
+            arrays.append(array)
+            offset += array.nbytes + -array.nbytes % _ALIGNMENT
+        return Segment(*arrays)
+    except (OSError, ValueError):
+        return None
+
+
+def delete(path: str) -> None:
+    for name in (path, path + ".seal"):
+        with suppress(OSError):
+            os.remove(name)

@@ -1,0 +1,75 @@
+"""The files of an index, one or many, and where work on them runs."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fcdb.errors import ImageError
+from fcdb.extraction.dictionaries import Dictionaries
+from fcdb.storage import records
+from fcdb.storage.records import IndexedImage
+from fcdb.storage.sqltext import Connection, Ids
+from fcdb.storage.store import Store
+from fcdb.work import Progress, chunks, cores, parallel_map, silent
+
+T = TypeVar("T")
+
+
+def _read(store: Store, reader: Callable[..., T], *arguments: Any) -> T:
+    with store.read() as connection:
+        return reader(connection, *arguments)
+
+
+def _dictionaries(
+    connection: Connection, ids: Sequence[int] | Ids, views: Sequence[str]
+) -> dict[int, Dictionaries]:
+    found: dict[int, Dictionaries] = {}
+    for part in chunks(sorted(records.images_by_id(connection, ids)), 4096):
+        lists = {view: records.pattern_lists(connection, view, np.array(part)) for view in views}
+        found |= {image_id: {view: lists[view].item(i) for view in views} for i, image_id in enumerate(part)}
+    return found
+
+
+class ShardSet:
+    """Runs here. A single file is a set of one; `fcdb.cluster` has the set that runs on Dask workers."""
+
+    def __init__(self, stores: Sequence[Store], progress: Progress = silent) -> None:
+        self.stores = stores
+        self.progress = progress
+
+    def map(self, function: Callable[..., T], *arguments: Any) -> list[T]:
+        """`function(store, *arguments)` for each file."""
+        if len(self.stores) == 1:
+            return [function(self.stores[0], *arguments)]
+        return list(parallel_map(lambda store: function(store, *arguments), self.stores, cores()))
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Keep a single file from changing between the steps of a search. Shards are not held."""
+        if len(self.stores) == 1:
+            with self.stores[0].read():
+                yield
+        else:
+            yield
+
+    def _gather(self, function: Callable[..., dict[int, T]], *arguments: Any) -> dict[int, T]:
+        return {key: value for part in self.map(_read, function, *arguments) for key, value in part.items()}
+
+    def images(self, ids: Sequence[int] | Ids) -> dict[int, IndexedImage]:
+        return self._gather(records.images_by_id, ids)
+
+    def image(self, image_id: int) -> IndexedImage:
+        if abs(image_id) < 2**31 and (found := self.images([image_id])):
+            return found[image_id]
+        raise ImageError(f"the index has no image with id {image_id}")
+
+    def thumbnails(self, ids: Sequence[int] | Ids) -> dict[int, bytes]:
+        return self._gather(records.thumbnails_by_id, ids)
+
+    def overviews(self, ids: Sequence[int] | Ids) -> dict[int, bytes]:
+        return self._gather(records.overviews_by_id, ids)
+
+    def dictionaries(self, ids: Sequence[int] | Ids, views: Sequence[str]) -> dict[int, Dictionaries]:
+        return self._gather(_dictionaries, ids, views)
