@@ -1,0 +1,107 @@
+"""Assigning labels by example."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdb.analysis.metrics import class_averages
+from fcdb.analysis.selection import with_folders_opened
+from fcdb.errors import ImageError, OptionError
+from fcdb.extraction.dictionaries import extractor_for
+from fcdb.search.hits import EVERYTHING
+from fcdb.search.measures import Distances, measure_named
+from fcdb.search.queries import ImageRef, Query, prepare
+from fcdb.search.ranking import Request, rank
+from fcdb.search.shardset import ShardSet
+from fcdb.storage.records import labels_of
+from fcdb.storage.store import Store
+from fcdb.work import Progress, chunks, cores, parallel_map
+
+_CELLS_AT_ONCE = 4_000_000
+
+
+@dataclass(frozen=True)
+class Classification:
+    path: str | None
+    """None for an image that was not given as a file."""
+    label: str | None
+    distance: float | None = None
+    """The mean distance to the class, or to its images among the k nearest."""
+    runner_up: str | None = None
+    margin: float | None = None
+    """How much further the runner-up is; with k nearest, how much smaller its share of the votes."""
+    error: str | None = None
+    """Why a file found in a folder could not be read. It then has no label."""
+
+
+def _decide(
+    path: str | None, classes: NDArray[np.int64], distances: Distances, names: Sequence[str], k: int | None
+) -> Classification:
+    """From every labelled image's class and distance, nearest first."""
+    if not len(classes):
+        raise OptionError("the index has no other labelled image to compare with")
+    averages = class_averages(distances[:k], classes[:k], len(names))
+    if k is None:
+        standing = averages
+        order = np.argsort(averages, kind="stable")
+    else:
+        standing = -np.bincount(classes[:k], minlength=len(names)) / len(classes[:k])
+        nearest = np.full(len(names), np.inf)
+        np.minimum.at(nearest, classes, distances)
+        order = np.lexsort((nearest, averages, standing))
+    best, *others = order[np.isin(order, classes)].tolist()
+    if not others:
+        return Classification(path, names[best], float(averages[best]))
+    margin = float(standing[others[0]] - standing[best])
+    return Classification(path, names[best], float(averages[best]), names[others[0]], margin)
+
+
+def classify(
+    store: Store, references: Sequence[ImageRef], measure: str, k: int | None, progress: Progress
+) -> list[Classification]:
+    if k is not None and k < 1:
+        raise OptionError(f"k must be 1 or more, not {k}")
+    recipe = store.recipe()
+    views, images = measure_named(measure, recipe).views, with_folders_opened(references)
+    extractor_for(len(images))
+
+    def read(image: tuple[ImageRef, bool]) -> Query | ImageError:
+        try:
+            return prepare([image[0]], recipe, views, ShardSet([store]))[0]
+        except ImageError as error:
+            if image[1]:
+                return error
+            raise
+
+    results: list[Classification] = []
+    for chunk in chunks(images, max(16, min(512, _CELLS_AT_ONCE // store.count()))):
+        prepared = list(parallel_map(read, chunk, cores()))
+        with store.read() as connection:
+            ids, labels = labels_of(connection)
+            names = sorted({label for label in labels if label is not None})
+            if not names:
+                raise OptionError("the index has no labels; give it some with `fcdb label`")
+            dictionaries = [query.dictionaries for query in prepared if isinstance(query, Query)]
+            rankings = iter(rank(store, dictionaries, Request(measure, EVERYTHING), progress))
+        number = {name: i for i, name in enumerate(names)}
+        class_at = np.array([-1 if label is None else number[label] for label in labels])
+        for (reference, _), query in zip(chunk, prepared, strict=True):
+            path = (
+                os.path.abspath(os.path.expanduser(reference))
+                if isinstance(reference, str | os.PathLike)
+                else None
+            )
+            if isinstance(query, ImageError):
+                results.append(Classification(path, None, error=str(query)))
+                continue
+            found, distances = next(rankings)
+            classes = class_at[np.searchsorted(ids, found)]
+            useful = classes >= 0
+            if query.indexed:
+                path, useful = query.indexed.path, useful & (found != query.indexed.image_id)
+            results.append(_decide(path, classes[useful], distances[useful], names, k))
+        progress("Classifying", len(results), len(images))
+    return results

@@ -1,0 +1,33 @@
+"""The distance between two images."""
+
+from fcdb.analysis.compression import Compressing
+from fcdb.extraction.colour import colour_symbols
+from fcdb.extraction.dictionaries import extract
+from fcdb.extraction.recipe import Recipe
+from fcdb.search.measures import COMPRESSION_MEASURES, measure_named, pair_distance
+from fcdb.search.queries import ImageRef, pixels_of, prepare
+from fcdb.search.shardset import ShardSet
+
+
+def compare(
+    a: ImageRef, b: ImageRef, measure: str, compressor: str, recipe: Recipe, shards: ShardSet | None
+) -> float:
+    if measure in COMPRESSION_MEASURES:
+        x, y = (colour_symbols(pixels_of(image, recipe, shards), recipe.threshold) for image in (a, b))
+        return float(Compressing(measure, compressor, [y]).rows([x])[0, 0])
+    chosen = measure_named(measure, recipe)
+    if shards is None:
+        return pair_distance(chosen, *(extract(pixels_of(image, recipe, None), recipe) for image in (a, b)))
+    return pair_distance(
+        chosen, *(query.dictionaries for query in prepare([a, b], recipe, chosen.views, shards))
+    )
+
+
+def distance(
+    a: ImageRef, b: ImageRef, measure: str = "fcd", *, recipe: Recipe | None = None, compressor: str = "zlib"
+) -> float:
+    """The distance from `a`, the query, to `b`. No index is needed.
+
+    `measure` is fcd, ndd, blend, ncd (with `compressor` zlib, bz2, lzma or lzw) or prdc.
+    """
+    return compare(a, b, measure, compressor, recipe or Recipe(), None)

@@ -1,0 +1,216 @@
+"""Leave-one-out evaluation over the labelled images, a block of queries at a time."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdb.analysis import metrics
+from fcdb.analysis.compression import Compressing
+from fcdb.analysis.selection import select
+from fcdb.errors import OptionError
+from fcdb.extraction.colour import colour_symbols
+from fcdb.extraction.recipe import Recipe
+from fcdb.search import rerank
+from fcdb.search.measures import COMPRESSION_MEASURES, Distances, Measure, measure_named
+from fcdb.search.pairs import Pairs
+from fcdb.search.queries import ImageRef, pixels_of
+from fcdb.search.ranking import nearest_first
+from fcdb.search.shardset import ShardSet
+from fcdb.storage.records import PatternLists, images_by_id, labels_of
+from fcdb.storage.sqltext import Connection, Ids
+from fcdb.storage.store import Store
+from fcdb.work import Progress, cores, parallel_map
+
+SLOW_SAMPLE = 100
+PRECISION_KS = (1, 5, 10, 20, 50, 100)
+_MATRIX_IMAGES = 12_000
+"""Up to here, reranking keeps all distances in memory; beyond, it works each shortlist out afresh."""
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """Means over the queries. docs/evaluation.md defines each."""
+
+    measure: str
+    reranked: bool
+    map: float
+    precision_at_1: float
+    precision_at_10: float
+    ns_score: float
+    anr: float
+    accuracy: float
+    precision_at: dict[int, float]
+    recall: list[float]
+    precision: list[float]
+    """The precision-recall curve, with `recall`."""
+    confusion: dict[str, dict[str, int]]
+    """Queries by true label, then by assigned label. Zeros are left out."""
+    queries: int
+    images: int
+    unlabelled: int
+    alone_in_class: int
+    """Images that are ranked but cannot be queries, having nothing to find."""
+
+
+class _Score(NamedTuple):
+    figures: NDArray[np.float64]
+    true: int
+    assigned: int
+
+
+class _Truth:
+    """The labelled images, in id order."""
+
+    def __init__(self, connection: Connection) -> None:
+        ids, labels = labels_of(connection)
+        self.columns = np.flatnonzero([label is not None for label in labels])
+        self.ids, self.unlabelled = ids[self.columns], len(ids) - len(self.columns)
+        if not len(self.ids):
+            raise OptionError("the index has no labels; give it some with `fcdb label`")
+        self.names = sorted({label for label in labels if label is not None})
+        number = {name: i for i, name in enumerate(self.names)}
+        self.classes = np.array([number[label] for label in labels if label is not None], np.int64)
+        self.askable = self.ids[np.bincount(self.classes)[self.classes] > 1]
+
+    def score(self, query: int, order: NDArray[np.int64], distances: Distances) -> _Score:
+        """From the positions of all the other images, nearest first, and their distances."""
+        classes, true, n = self.classes[order], int(self.classes[query]), len(order)
+        ranks = np.flatnonzero(classes == true) + 1
+        figures = [
+            *(metrics.average_precision(ranks), metrics.ns_score(ranks), metrics.anr(ranks, n)),
+            *(metrics.precision_at(k, ranks, n) for k in PRECISION_KS),
+        ]
+        assigned = int(metrics.class_averages(distances, classes, len(self.names)).argmin())
+        return _Score(np.append(figures, metrics.precision_at_recall(ranks)), true, assigned)
+
+
+Among = Callable[[NDArray[np.int64]], Distances]
+"""The distance matrix of some labelled images, by position."""
+
+
+def _score_rows(truth: _Truth, ids: Ids, rows: Distances, among: Among | None) -> list[_Score]:
+    scores = []
+    for query, row in zip(np.searchsorted(truth.ids, ids).tolist(), rows, strict=True):
+        order = nearest_first(np.maximum(row, 0), len(row))
+        order = order[order != query]
+        distances = row[order]
+        if among:
+            distances = rerank.refine(distances, among(np.append(query, order[: rerank.SHORTLIST])))
+            again = np.argsort(distances, kind="stable")
+            order, distances = order[again], distances[again]
+        scores.append(truth.score(query, order, distances))
+    return scores
+
+
+def _among(store: Store, pairs: Pairs, truth: _Truth, measure: Measure, queries: int) -> Among:
+    if len(truth.ids) <= _MATRIX_IMAGES and queries * rerank.SHORTLIST > len(truth.ids):
+        matrix = np.empty((len(truth.ids), len(truth.ids)), np.float32)
+
+        def keep(ids: Ids, rows: Distances) -> None:
+            matrix[np.searchsorted(truth.ids, ids)] = rows[:, truth.columns]
+
+        for _ in pairs.map(truth.ids, keep, "Measuring all pairs"):
+            pass
+        return lambda positions: matrix[np.ix_(positions, positions)].astype(np.float64)
+
+    def afresh(positions: NDArray[np.int64]) -> Distances:
+        ids = truth.ids[positions].tolist()
+        stored = ShardSet([store]).dictionaries(ids, measure.views)
+        lists = {
+            view: PatternLists.of([stored[image_id][view] for image_id in ids]) for view in measure.views
+        }
+        return rerank.distances_among(measure, lists)
+
+    return afresh
+
+
+def _compressed(
+    connection: Connection,
+    truth: _Truth,
+    queries: Ids,
+    recipe: Recipe,
+    how: tuple[str, str],
+    progress: Progress,
+) -> Iterator[list[_Score]]:
+    images, strings = images_by_id(connection, truth.ids), []
+    for pixels in parallel_map(lambda i: pixels_of(images[i], recipe, None), truth.ids.tolist(), cores()):
+        strings.append(colour_symbols(pixels, recipe.threshold))
+        progress("Reading the images", len(strings), len(images))
+    compressing = Compressing(*how, strings)
+
+    def work(ids: Ids) -> list[_Score]:
+        rows = compressing.rows([strings[at] for at in np.searchsorted(truth.ids, ids)])
+        return _score_rows(truth, ids, rows, None)
+
+    step, done = 1 if how[0] == "ncd" else 8, 0
+    for scores in parallel_map(work, np.split(queries, range(step, len(queries), step)), cores()):
+        done += len(scores)
+        progress(f"Evaluating {how[0]}", done, len(queries))
+        yield scores
+
+
+def _choose(connection: Connection, truth: _Truth, given: Sequence[ImageRef] | None, sample: int) -> Ids:
+    queries = truth.askable if given is None else np.intersect1d(truth.askable, select(connection, given))
+    if not len(queries):
+        raise OptionError("no query has a label that another image shares, so there is nothing to find")
+    if 0 < sample < len(queries):
+        return np.sort(np.random.default_rng(0).choice(queries, sample, replace=False))
+    return queries
+
+
+def evaluate(
+    store: Store,
+    measure: str,
+    *,
+    refine: bool,
+    queries: Sequence[ImageRef] | None,
+    sample: int | None,
+    compressor: str,
+    progress: Progress,
+) -> Evaluation:
+    slow = measure in COMPRESSION_MEASURES
+    if slow and refine:
+        raise OptionError(f"reranking works with fcd, ndd and blend, not {measure}")
+    with store.read() as connection:
+        recipe, truth = store.meta(connection).recipe, _Truth(connection)
+        asked = _choose(connection, truth, queries, SLOW_SAMPLE * slow if sample is None else sample)
+        if slow:
+            blocks = _compressed(connection, truth, asked, recipe, (measure, compressor), progress)
+        else:
+            chosen = measure_named(measure, recipe)
+            pairs = Pairs(store, connection, chosen, progress)
+            among = _among(store, pairs, truth, chosen, len(asked)) if refine else None
+            blocks = pairs.map(
+                asked,
+                lambda ids, rows: _score_rows(truth, ids, rows[:, truth.columns], among),
+                f"Evaluating {measure}",
+            )
+        scores = [score for block in blocks for score in block]
+
+    mean_ap, ns_score, anr, *rest = np.mean([score.figures for score in scores], axis=0).tolist()
+    precision_at = dict(zip(PRECISION_KS, rest, strict=False))
+    confusion: dict[str, dict[str, int]] = {}
+    for (true, assigned), count in sorted(Counter((score.true, score.assigned) for score in scores).items()):
+        confusion.setdefault(truth.names[true], {})[truth.names[assigned]] = count
+    return Evaluation(
+        measure=measure,
+        reranked=refine,
+        map=mean_ap,
+        precision_at_1=precision_at[1],
+        precision_at_10=precision_at[10],
+        ns_score=ns_score,
+        anr=anr,
+        accuracy=sum(score.true == score.assigned for score in scores) / len(scores),
+        precision_at=precision_at,
+        recall=metrics.RECALL_LEVELS.tolist(),
+        precision=rest[len(PRECISION_KS) :],
+        confusion=confusion,
+        queries=len(scores),
+        images=len(truth.ids),
+        unlabelled=truth.unlabelled,
+        alone_in_class=len(truth.ids) - len(truth.askable),
+    )

@@ -1,0 +1,95 @@
+"""Why two images match: the pixels that their shared patterns cover."""
+
+import os
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, ImageDraw, ImageFont, PngImagePlugin
+
+from fcdb.extraction.colour import Symbols, colour_symbols
+from fcdb.extraction.loader import load_preview
+from fcdb.extraction.lzw import PatternIds, lzw_spans, pattern_ids, span_ids
+from fcdb.extraction.recipe import Recipe
+from fcdb.outputs import SIGNATURE, output_file
+from fcdb.search.measures import fcd
+from fcdb.search.queries import ImageRef, pixels_of, source_of
+from fcdb.search.shardset import ShardSet
+
+_SIDE = 384
+_GAP = 16
+_BRIGHTEST_LENGTH = 8
+
+
+@dataclass(frozen=True)
+class Explanation:
+    patterns_a: int
+    patterns_b: int
+    shared: int
+    fcd_ab: float
+    fcd_ba: float
+    pictures: tuple[Image.Image, Image.Image] = field(repr=False)
+    lit: tuple[Image.Image, Image.Image] = field(repr=False)
+    """The pictures again, dark except under shared patterns; longer patterns are brighter."""
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write both pictures, plain and lit, with the figures, as one PNG."""
+        heights = [picture.height for picture in self.pictures]
+        sheet = Image.new("RGB", (2 * _SIDE + 3 * _GAP, 2 * max(heights) + 3 * _GAP + 84), "#14161a")
+        draw, font = ImageDraw.Draw(sheet), ImageFont.load_default(16)
+        captions = (
+            f"A: {self.patterns_a:,} patterns   FCD(A, B) = {self.fcd_ab:.3f}",
+            f"B: {self.patterns_b:,} patterns   FCD(B, A) = {self.fcd_ba:.3f}",
+        )
+        for column, caption in enumerate(captions):
+            left = _GAP + column * (_SIDE + _GAP)
+            draw.text((left, _GAP), caption, "#e8e8e8", font)
+            for row, picture in enumerate((self.pictures[column], self.lit[column])):
+                sheet.paste(picture, (left + (_SIDE - picture.width) // 2, 48 + row * (max(heights) + _GAP)))
+        legend = (
+            f"{self.shared:,} shared patterns light the pixels that they cover; longer ones are brighter."
+        )
+        draw.text((_GAP, sheet.height - 40), legend, "#e8e8e8", font)
+        info = PngImagePlugin.PngInfo()
+        info.add_text("Software", SIGNATURE)
+        with output_file(os.fspath(path)) as draft:
+            sheet.save(draft, "PNG", pnginfo=info)
+
+
+def covering_lengths(symbols: Symbols, shared: PatternIds) -> NDArray[np.int64]:
+    """For each symbol, the length of the longest shared pattern over it in the LZW parse, or 0."""
+    entries = lzw_spans(symbols)
+    last_phrase = (entries[-1][1] - 1, len(symbols))
+    spans = [(start, end) for start, stop in [*entries, last_phrase] for end in range(start + 2, stop + 1)]
+    lengths = np.zeros(len(symbols), np.int64)
+    for (start, stop), is_shared in zip(spans, np.isin(span_ids(symbols, spans), shared), strict=True):
+        if is_shared:
+            lengths[start:stop] = np.maximum(lengths[start:stop], stop - start)
+    return lengths
+
+
+def _lit(picture: Image.Image, lengths: NDArray[np.int64]) -> Image.Image:
+    strength = np.where(lengths > 0, np.interp(lengths, [2, _BRIGHTEST_LENGTH], [0.5, 1]), 0)
+    mask = Image.fromarray((255 * strength).astype(np.uint8)).resize(picture.size, Image.Resampling.NEAREST)
+    # Lifting the shadows lets a shared dark area look lit.
+    glowing = Image.blend(picture, Image.new("RGB", picture.size, "#ffe9a8"), 0.25)
+    return Image.composite(glowing, picture.convert("L").point(lambda value: value // 7).convert("RGB"), mask)
+
+
+def explain(a: ImageRef, b: ImageRef, recipe: Recipe, shards: ShardSet | None) -> Explanation:
+    strings = [colour_symbols(pixels_of(image, recipe, shards), recipe.threshold) for image in (a, b)]
+    x, y = (pattern_ids(string, recipe.min_length) for string in strings)
+    shared = np.intersect1d(x, y)
+    pictures, lit = [], []
+    for image, string in zip((a, b), strings, strict=True):
+        source, box = source_of(image, shards)
+        picture = load_preview(source, _SIDE, box)
+        scale = _SIDE / max(picture.size)
+        pictures.append(
+            picture.resize((max(1, round(picture.width * scale)), max(1, round(picture.height * scale))))
+        )
+        lit.append(_lit(pictures[-1], covering_lengths(string, shared).reshape(recipe.size, -1)))
+    forward, backward = float(fcd(len(shared), len(x))), float(fcd(len(shared), len(y)))
+    return Explanation(
+        len(x), len(y), len(shared), forward, backward, (pictures[0], pictures[1]), (lit[0], lit[1])
+    )

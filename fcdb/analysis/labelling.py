@@ -1,0 +1,61 @@
+"""Setting labels from a CSV file, from a regular expression on the path, or from folder names."""
+
+import re
+from dataclasses import dataclass, field
+
+from fcdb.analysis.label_files import LabelFile, read_label_file
+from fcdb.errors import OptionError
+from fcdb.storage import files
+from fcdb.storage.store import Store
+
+
+@dataclass(frozen=True)
+class LabelReport:
+    labelled: int
+    unmatched: list[tuple[int, str]] = field(default_factory=list)
+    """The CSV rows that name no indexed image: line number and text."""
+    warnings: list[str] = field(default_factory=list)
+
+
+def _from_pattern(pattern: str, ids_by_path: dict[str, list[int]]) -> LabelFile:
+    try:
+        expression = re.compile(pattern)
+    except re.error as error:
+        raise OptionError(f"{pattern!r} is not a regular expression: {error}") from None
+    group = "label" if "label" in expression.groupindex else min(1, expression.groups)
+    result, missed = LabelFile(), 0
+    for path, ids in ids_by_path.items():
+        if found := expression.search(path):
+            result.labels.update(dict.fromkeys(ids, found[group]))
+        missed += not found
+    if not result.labels:
+        raise OptionError(f"{pattern!r} matches no indexed path")
+    if missed:
+        result.warnings.append(f"{missed:,} path(s) do not match, and keep their labels")
+    return result
+
+
+def label(
+    store: Store, csv: str | None, regex: str | None, folders: bool, column: str | None, encoding: str | None
+) -> LabelReport:
+    if (csv is not None) + (regex is not None) + folders != 1:
+        raise OptionError("give one source of labels: a CSV file, --regex or --folders")
+    if folders:
+        with store.transaction() as connection:
+            return LabelReport(files.reset_labels(connection))
+    with store.read() as connection:
+        ids_by_path = files.ids_by_path(connection)
+    if csv is None:
+        found = _from_pattern(regex or "", ids_by_path)
+    else:
+        found = read_label_file(csv, ids_by_path, column, encoding)
+        if not found.labels:
+            example = (
+                f", such as {found.unmatched[0][1]!r} on line {found.unmatched[0][0]}"
+                if found.unmatched
+                else ""
+            )
+            raise OptionError(f"no row of {csv} names an indexed image{example}")
+    with store.transaction() as connection:
+        files.set_labels(connection, found.labels)
+    return LabelReport(len(found.labels), found.unmatched, found.warnings)

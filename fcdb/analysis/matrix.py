@@ -1,0 +1,193 @@
+"""All pairs, or each image's nearest, in memory, in a file or in a table."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import duckdb
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdb.errors import OptionError
+from fcdb.outputs import check_output, output_file
+from fcdb.search.measures import measure_named
+from fcdb.search.pairs import Pairs
+from fcdb.storage.locking import configure
+from fcdb.storage.sqltext import (
+    OWN_TABLES,
+    Columns,
+    Connection,
+    Ids,
+    identifier,
+    insert,
+    literal,
+    scalar,
+)
+from fcdb.storage.store import Store, first_line
+from fcdb.work import Progress
+
+_BYTES_A_PAIR = {".npy": 4, ".csv": 9, ".parquet": 12}
+_ROWS_AT_ONCE = 4_000_000
+_NEIGHBOUR_COLUMNS = "image_id INTEGER, rank INTEGER, neighbour_id INTEGER, distance DOUBLE"
+_TABLE_COMMENT = "Nearest neighbours, written by fcdb matrix"
+
+Block = NDArray[np.float32]
+
+
+class Neighbours(NamedTuple):
+    """Columns of equal length: a row for each image and each of its nearest others."""
+
+    image_id: Ids
+    rank: NDArray[np.int64]
+    neighbour_id: Ids
+    distance: NDArray[np.float64]
+
+
+@contextmanager
+def _pairs(store: Store, measure: str, progress: Progress) -> Iterator[Pairs]:
+    with store.read() as connection:
+        yield Pairs(store, connection, measure_named(measure, store.meta(connection).recipe), progress)
+
+
+def _blocks(pairs: Pairs) -> Iterator[tuple[Ids, Block]]:
+    return pairs.map(pairs.ids, lambda ids, rows: (ids, rows.astype(np.float32)), "Measuring all pairs")
+
+
+def _require_room(images: int, bytes_a_pair: int, available: int, where: str) -> None:
+    if (needed := images * images * bytes_a_pair) > available:
+        raise OptionError(
+            f"the full matrix of {images:,} images needs {needed / 1e9:,.1f} GB, and {where} has "
+            f"{available / 1e9:,.1f} GB. Keep only each image's nearest: -k 20, or Index.neighbours(20)"
+        )
+
+
+def full_matrix(store: Store, measure: str, progress: Progress) -> Block:
+    if hasattr(os, "sysconf"):
+        _require_room(
+            store.count(), 4, os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // 2, "half the memory"
+        )
+    with _pairs(store, measure, progress) as pairs:
+        matrix = np.empty((len(pairs.ids), len(pairs.ids)), np.float32)
+
+        def keep(ids: Ids, rows: NDArray[np.float64]) -> None:
+            first = int(np.searchsorted(pairs.ids, ids[0]))
+            matrix[first : first + len(ids)] = rows
+
+        for _ in pairs.map(pairs.ids, keep, "Measuring all pairs"):
+            pass
+    return matrix
+
+
+def neighbours(
+    store: Store, k: int, measure: str, path: str | None, table: str | None, progress: Progress
+) -> Neighbours:
+    if k < 1:
+        raise OptionError(f"k must be 1 or more, not {k}")
+    kind = _output_kind(path, nearest_only=True) if path else ""
+    if table is not None:
+        with store.read() as connection:
+            _check_table_name(connection, table)
+    with _pairs(store, measure, progress) as pairs:
+        positions, distances = pairs.nearest(pairs.ids, k)
+    rows, ranks = np.nonzero(positions >= 0)
+    found = Neighbours(pairs.ids[rows], ranks + 1, pairs.ids[positions[rows, ranks]], distances[rows, ranks])
+    if path:
+        with output_file(path) as draft:
+            _write_rows(iter([found._asdict()]), _NEIGHBOUR_COLUMNS, draft, kind)
+    if table is not None:
+        with store.transaction() as connection:
+            _check_table_name(connection, table)
+            connection.execute(
+                f"CREATE OR REPLACE TABLE {identifier(table)} ({_NEIGHBOUR_COLUMNS});"
+                f"COMMENT ON TABLE {identifier(table)} IS {literal(_TABLE_COMMENT)}"
+            )
+            insert(connection, identifier(table), found._asdict())
+    return found
+
+
+def _check_table_name(connection: Connection, table: str) -> None:
+    """Only a table that `matrix` made may be replaced."""
+    others = scalar(
+        connection,
+        "SELECT count(*) FROM information_schema.tables WHERE lower(table_name) = lower(?) "
+        "AND table_comment IS DISTINCT FROM ?",
+        [table, _TABLE_COMMENT],
+    )
+    if others or not table or table.lower() in OWN_TABLES:
+        raise OptionError(f"the index already has a table named {table!r}; give another name, or drop it")
+
+
+def _write_rows(parts: Iterator[Columns], shape: str, path: str, kind: str) -> None:
+    """Through a scratch database, which spills to the output's own disk."""
+    try:
+        with configure(duckdb.connect(config={"temp_directory": path + ".tmp"})) as connection:
+            connection.execute(f"CREATE TABLE pairs ({shape})")
+            for columns in parts:
+                insert(connection, "pairs", columns)
+            connection.execute(f"COPY pairs TO {literal(path)} (FORMAT {kind[1:]})")
+    except (duckdb.IOException, duckdb.OutOfMemoryException) as error:
+        raise OSError(first_line(error)) from None
+
+
+def _long_form(pairs: Pairs) -> Iterator[Columns]:
+    waiting: list[tuple[Ids, Block]] = []
+    for block in _blocks(pairs):
+        waiting.append(block)
+        if len(waiting) * block[1].size >= _ROWS_AT_ONCE or block[0][-1] == pairs.ids[-1]:
+            ids, rows = map(np.concatenate, zip(*waiting, strict=True))
+            others = np.tile(pairs.ids, len(ids))
+            yield {
+                "image_id": np.repeat(ids, len(pairs.ids)),
+                "neighbour_id": others,
+                "distance": rows.ravel(),
+            }
+            waiting = []
+
+
+def _csv_lines(ids: Ids, rows: NDArray[np.float64]) -> bytes:
+    """Each cell is ",d.dddddd". Making the digits as an array is many times quicker than formatting."""
+    millionths = np.rint(rows * 1e6).astype(np.int32)
+    cells = np.empty((*rows.shape, 9), np.uint8)
+    cells[..., 0], cells[..., 2] = ord(","), ord(".")
+    for place in (8, 7, 6, 5, 4, 3, 1):
+        millionths, digit = np.divmod(millionths, 10)
+        cells[..., place] = digit + ord("0")
+    return b"".join(
+        b"%d%s\n" % (image_id, row.tobytes()) for image_id, row in zip(ids.tolist(), cells, strict=True)
+    )
+
+
+def _output_kind(path: str, *, nearest_only: bool) -> str:
+    kind = os.path.splitext(path)[1].lower()
+    if kind not in _BYTES_A_PAIR or (nearest_only and kind == ".npy"):
+        choices = ".csv or .parquet" if nearest_only else ".npy, .csv or .parquet"
+        raise OptionError(f"cannot write {path}: the name must end in {choices}")
+    check_output(path)
+    return kind
+
+
+def save_matrix(store: Store, path: str, measure: str, progress: Progress) -> None:
+    kind = _output_kind(path, nearest_only=False)
+    _require_room(
+        store.count(), _BYTES_A_PAIR[kind], shutil.disk_usage(os.path.dirname(path) or ".").free, "the disk"
+    )
+    with _pairs(store, measure, progress) as pairs, output_file(path) as draft:
+        if kind == ".parquet":
+            _write_rows(
+                _long_form(pairs), "image_id INTEGER, neighbour_id INTEGER, distance FLOAT", draft, kind
+            )
+            return
+        with open(draft, "wb") as file:
+            if kind == ".csv":
+                file.write(",".join(map(str, ["image_id", *pairs.ids.tolist()])).encode() + b"\n")
+                file.writelines(pairs.map(pairs.ids, _csv_lines, "Measuring all pairs"))
+            else:
+                header = {
+                    "descr": np.dtype(np.float32).str,
+                    "fortran_order": False,
+                    "shape": (len(pairs.ids),) * 2,
+                }
+                np.lib.format.write_array_header_1_0(file, header)
+                file.writelines(rows.data for _, rows in _blocks(pairs))

@@ -1,0 +1,52 @@
+"""From the files, folders and ids that a user names to the images that they mean."""
+
+import os
+from collections.abc import Sequence
+
+import numpy as np
+
+from fcdb.errors import ImageError, OptionError
+from fcdb.indexing.scan import scan
+from fcdb.search.queries import ImageRef, id_of
+from fcdb.storage.files import Root, ids_by_path, is_within
+from fcdb.storage.sqltext import Connection, Ids
+from fcdb.work import silent
+
+
+def select(connection: Connection, references: Sequence[ImageRef]) -> Ids:
+    """The ids, ascending, of these indexed files and ids, and of the images under these folders."""
+    by_path = ids_by_path(connection)
+    every = {image_id for ids in by_path.values() for image_id in ids}
+    chosen: set[int] = set()
+    for reference in references:
+        if (image_id := id_of(reference)) is not None:
+            if image_id not in every:
+                raise ImageError(f"the index has no image with id {image_id}")
+            chosen.add(image_id)
+        elif isinstance(reference, str | os.PathLike):
+            given = os.path.realpath(os.path.expanduser(reference))
+            ids = by_path.get(given) or [
+                i for path, ids in by_path.items() if is_within(path, given) for i in ids
+            ]
+            if not ids:
+                raise ImageError(f"the index has nothing at {given}; add it with `fcdb index` first")
+            chosen.update(ids)
+        else:
+            raise OptionError("only indexed images can be named here, by path or id")
+    return np.array(sorted(chosen), np.int64)
+
+
+def with_folders_opened(references: Sequence[ImageRef]) -> list[tuple[ImageRef, bool]]:
+    """Each folder replaced by the image files in it, which are marked True."""
+    opened: list[tuple[ImageRef, bool]] = []
+    for reference in references:
+        if isinstance(reference, str | os.PathLike) and os.path.isdir(
+            folder := os.path.expanduser(reference)
+        ):
+            found = scan([Root(0, os.path.realpath(folder))], [], (), "\0", silent).files
+            if not found:
+                raise ImageError(f"there are no images in {folder}")
+            opened += [(path, True) for path in sorted(found)]
+        else:
+            opened.append((reference, False))
+    return opened

@@ -1,0 +1,68 @@
+"""What an index holds."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from fcdb.extraction.recipe import Recipe
+from fcdb.search.postings import cache_size
+from fcdb.storage.files import read_roots
+from fcdb.storage.maintenance import disk_size
+from fcdb.storage.schema import FORMAT_VERSION
+from fcdb.storage.sqltext import scalar
+from fcdb.storage.store import Store
+
+
+@dataclass(frozen=True)
+class IndexInfo:
+    path: str
+    format_version: int
+    recipe: Recipe
+    shards: int
+    """0 for a single file."""
+    images: int
+    files: int
+    """Fewer than `images` when scenes are tiled."""
+    patterns: int
+    failures: int
+    labels: dict[str, int]
+    roots: list[str]
+    size_bytes: int
+    cache_bytes: int
+
+
+def summarise(store: Store) -> IndexInfo:
+    with store.read() as connection:
+        [(images, files, patterns)] = connection.execute(
+            "SELECT count(*), count(*) FILTER (x = 0 AND y = 0), coalesce(sum(n_patterns), 0) FROM images"
+        ).fetchall()
+        labels = connection.execute(
+            "SELECT label, count(*) FROM images WHERE label <> '' GROUP BY 1 ORDER BY 1"
+        )
+        return IndexInfo(
+            labels=dict(labels.fetchall()),
+            path=store.path,
+            format_version=FORMAT_VERSION,
+            recipe=store.meta(connection).recipe,
+            shards=0,
+            images=images,
+            files=files,
+            patterns=patterns,
+            failures=scalar(connection, "SELECT count(*) FROM failures"),
+            roots=[root.path for root in read_roots(connection)],
+            size_bytes=disk_size(store),
+            cache_bytes=cache_size(store),
+        )
+
+
+def combined(folder: str, parts: list[IndexInfo]) -> IndexInfo:
+    labels = sum((Counter(part.labels) for part in parts), Counter[str]())
+    counts = ("images", "files", "patterns", "failures", "size_bytes", "cache_bytes")
+    return IndexInfo(
+        path=folder,
+        format_version=FORMAT_VERSION,
+        recipe=parts[0].recipe,
+        shards=len(parts),
+        labels=dict(sorted(labels.items())),
+        roots=parts[0].roots,
+        **{name: sum(getattr(part, name) for part in parts) for name in counts},
+    )

@@ -1,0 +1,109 @@
+"""`fcdb index` for shards: one scan here, then the single-file code on a worker for each shard."""
+
+import dataclasses
+import time
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from fcdb.cluster.manifest import shard_of
+from fcdb.cluster.workers import Client, require_dask, results_of, submit
+from fcdb.indexing.report import IndexReport
+from fcdb.indexing.run import Options, Scope, apply_listing, check_paths, choose_scope, rootless
+from fcdb.indexing.scan import Listing, scan
+from fcdb.storage import files
+from fcdb.storage.sqltext import scalar
+from fcdb.storage.store import Store
+from fcdb.work import Progress, silent
+
+_REPORT_SECONDS = 0.5
+
+
+@dataclass
+class _Job:
+    """Safe to run twice: a second run finds the first one's batches unchanged."""
+
+    store: Store
+    listing: Listing
+    scope: Scope
+    options: Options
+    refresh: bool
+    topic: str
+
+
+def _index_shard(job: _Job) -> IndexReport:
+    worker, store, scope, reported = require_dask().get_worker(), job.store, job.scope, 0.0
+
+    def progress(stage: str, done: int, total: int) -> None:
+        nonlocal reported
+        if stage == "Indexing" and (done == total or time.monotonic() - reported > _REPORT_SECONDS):
+            reported = time.monotonic()
+            worker.log_event(job.topic, (store.path, len(job.listing.files) - total + done))
+
+    with store.read() as connection:
+        known, roots = files.known_files(connection), files.read_roots(connection)
+    if roots != scope.all_roots:
+        with store.transaction() as connection:
+            files.write_roots(connection, scope.all_roots)
+    if job.refresh:
+        scope = scope._replace(named=rootless(known, scope.all_roots))
+        named = scan([], scope.named, known, store.path, silent)
+        job.listing.files = named.files | job.listing.files
+        job.listing.unavailable += named.unavailable
+    report = apply_listing(store, job.listing, known, scope, job.options, progress)
+    store.release()
+    return report
+
+
+def _file_count(stores: Sequence[Store]) -> int:
+    count = 0
+    for store in stores:
+        with store.read() as connection:
+            count += scalar(connection, "SELECT count(*) FROM images WHERE x = 0 AND y = 0")
+        store.release()
+    return count
+
+
+def index_shards(
+    client: Client,
+    folder: str,
+    stores: Sequence[Store],
+    paths: Sequence[str],
+    options: Options,
+    progress: Progress,
+) -> IndexReport:
+    with stores[0].transaction() as connection:
+        roots = files.read_roots(connection)
+        check_paths(paths, roots)
+        scope = choose_scope(paths, roots, files.next_root_id(connection), options)
+        files.write_roots(connection, scope.all_roots)
+    listing = scan(scope.roots, scope.named, (), folder + "/", progress)
+    parts = [Listing({}, listing.roots, listing.unavailable) for _ in stores]
+    for path, state in listing.files.items():
+        parts[shard_of(path, len(stores))].files[path] = state
+
+    before, topic, done = _file_count(stores), f"fcdb-{uuid.uuid4()}", dict[str, int]()
+
+    def heard(event: tuple[float, Any]) -> None:
+        done[event[1][0]] = event[1][1]
+        progress("Indexing", sum(done.values()), len(listing.files))
+
+    client.subscribe_topic(topic, heard)
+    progress("Indexing", 0, len(listing.files))
+    # A task is one of a worker's threads, and the cluster decides how many run.
+    single = dataclasses.replace(options, threads=1)
+    jobs = [
+        _Job(store, part, scope, single, not paths, topic) for store, part in zip(stores, parts, strict=True)
+    ]
+    reports = results_of(client, [submit(client, _index_shard, job) for job in jobs])
+    client.unsubscribe_topic(topic)
+
+    total = IndexReport(skipped=dict(listing.skipped.most_common()), warnings=listing.warnings)
+    for name in ("added", "updated", "moved", "unchanged", "removed", "failed", "still_failing"):
+        setattr(total, name, sum(getattr(report, name) for report in reports))
+    total.failures = [failure for report in reports for failure in report.failures]
+    # What a killed worker had committed was new to this run, though its retry saw it as unchanged.
+    retried = max(0, min(total.unchanged, _file_count(stores) - before - total.added + total.removed))
+    total.added, total.unchanged = total.added + retried, total.unchanged - retried
+    return total

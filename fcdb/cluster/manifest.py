@@ -1,0 +1,101 @@
+"""The folder of a sharded index, and the rule that gives each file its shard."""
+
+import json
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+
+import duckdb
+from xxhash import xxh64_intdigest
+
+from fcdb.errors import IndexFileError, OptionError
+from fcdb.extraction.recipe import Recipe
+from fcdb.storage.locking import configure
+from fcdb.storage.schema import draft_of
+from fcdb.storage.sqltext import IMAGE_TABLES, Connection, literal, scalar, sql_file
+from fcdb.storage.store import Store, require_same_recipe
+
+MANIFEST = "manifest.json"
+_FORMAT = 1
+_MOST_SHARDS = 4096
+
+
+def shard_of(path: str, shards: int) -> int:
+    return xxh64_intdigest(os.fsencode(path)) % shards
+
+
+def is_sharded(folder: str) -> bool:
+    return os.path.isfile(os.path.join(folder, MANIFEST))
+
+
+def open_shards(folder: str, wait: float) -> list[Store]:
+    manifest = os.path.join(folder, MANIFEST)
+    try:
+        with open(manifest, encoding="utf-8") as file:
+            content = json.load(file)
+        if content["format_version"] > _FORMAT:
+            raise IndexFileError(f"{manifest} is from a newer fcdb; upgrade fcdb")
+        stores = [Store(os.path.join(folder, name), wait) for name in content["shards"]]
+        if not stores:
+            raise ValueError("it lists no shards")
+    except FileNotFoundError:
+        raise IndexFileError(
+            f"{folder} is a folder, but not a sharded index; name an index file with --db"
+        ) from None
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise IndexFileError(f"cannot read {manifest} as the manifest of a sharded index: {error}") from None
+    if missing := [store.path for store in stores if not store.exists()]:
+        raise IndexFileError(
+            f"a shard of the index is missing: {', '.join(missing)}. Restore it, or build anew"
+        )
+    return stores
+
+
+def create_shards(folder: str, count: int, recipe: Recipe, wait: float) -> None:
+    """Shard i gives out the ids i + 1, i + 1 + count and so on. The manifest comes last: it makes the index."""
+    if not 1 <= count <= _MOST_SHARDS:
+        raise OptionError(f"the number of shards must be from 1 to {_MOST_SHARDS}, not {count}")
+    if os.path.isfile(folder):
+        raise OptionError(f"{folder} is a file; a sharded index is a folder, so give another --db")
+    names = [f"shard-{number:04d}-of-{count:04d}.duckdb" for number in range(count)]
+    for number, name in enumerate(names):
+        store = Store(os.path.join(folder, name), wait)
+        store.create(recipe, number + 1, count)
+        require_same_recipe(store.recipe(), recipe, store.path)
+        store.release()
+    manifest = os.path.join(folder, MANIFEST)
+    with draft_of(manifest) as draft:
+        with open(draft, "w", encoding="utf-8") as file:
+            json.dump(
+                {"format_version": _FORMAT, "rule": "xxh64(path) % shards", "shards": names}, file, indent=2
+            )
+        os.replace(draft, manifest)
+
+
+def shard_problems(stores: Sequence[Store]) -> list[str]:
+    """Files that are sound by themselves, but are not the shards that the manifest means."""
+    problems, recipe = [], stores[0].recipe()
+    for number, store in enumerate(stores):
+        with store.read() as connection:
+            strays = "SELECT count(*) FROM images WHERE (image_id - 1) % $n <> $number"
+            query = f"SELECT image_id_step = $n AND ({strays}) = 0 FROM meta"
+            fits = scalar(connection, query, {"n": len(stores), "number": number})
+            if not fits or store.meta(connection).recipe != recipe:
+                problems.append(f"{store.path}: it is not shard {number} of this index")
+    return problems
+
+
+@contextmanager
+def union_of(stores: Sequence[Store]) -> Iterator[Connection]:
+    """A connection in which the index's tables are views across all shards, with the usual macros."""
+    with ExitStack() as stack:
+        for store in stores:
+            stack.enter_context(store.read())  # waits for a writer, and checks the format
+        connection = stack.enter_context(configure(duckdb.connect()))
+        for number, store in enumerate(stores):
+            connection.execute(f"ATTACH {literal(store.path)} AS shard_{number} (READ_ONLY, TYPE duckdb)")
+        for table in (*IMAGE_TABLES, "failures"):
+            parts = " UNION ALL ".join(f"FROM shard_{number}.{table}" for number in range(len(stores)))
+            connection.execute(f"CREATE VIEW {table} AS {parts}")
+        connection.execute("CREATE VIEW roots AS FROM shard_0.roots;" + sql_file("macros"))
+        yield connection

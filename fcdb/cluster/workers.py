@@ -1,0 +1,120 @@
+"""Reaching a Dask cluster, or starting one on this machine, and running a task for each shard on it."""
+
+import logging
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any, TypeVar
+
+from fcdb.errors import ClusterError
+from fcdb.search.shardset import ShardSet
+from fcdb.storage.store import Store
+
+T = TypeVar("T")
+Client = Any
+
+CONNECT_SECONDS = 10
+NO_WORKER_SECONDS = 30
+
+
+def require_dask() -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise ClusterError(
+            "--shards and --scheduler need the cluster extra: pip install 'fcdb[cluster]'"
+        ) from None
+    return distributed
+
+
+def connect(address: str) -> Client:
+    distributed = require_dask()
+    try:
+        return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ClusterError(
+            f"cannot reach a Dask scheduler at {address} within {CONNECT_SECONDS} s: {error}"
+        ) from None
+
+
+def _stop(process: "subprocess.Popen[bytes]") -> None:
+    process.kill()  # safe at any moment, and quicker than Dask's own farewell
+    process.wait()
+
+
+@contextmanager
+def local_cluster(workers: int) -> Iterator[Client]:
+    """A scheduler in this process and single-threaded workers, all on loopback, with no dashboard.
+
+    The workers are `dask worker` commands: LocalCluster's own would run the user's script again.
+    """
+    distributed = require_dask()
+    with ExitStack() as stack:
+        scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="fcdb-"))
+        options = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+        cluster = distributed.LocalCluster(
+            n_workers=0,
+            host="127.0.0.1",
+            scheduler_port=0,
+            silence_logs=logging.CRITICAL,
+            scheduler_kwargs=options,
+        )
+        stack.enter_context(cluster)
+        command = [
+            *(sys.executable, "-m", "dask", "worker", cluster.scheduler_address, "--host", "127.0.0.1"),
+            *("--nthreads", "1", "--memory-limit", "0", "--no-nanny", "--death-timeout", "20"),
+            *("--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--local-directory", scratch),
+        ]
+        for _ in range(workers):
+            quiet = subprocess.DEVNULL
+            stack.callback(_stop, subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet))
+        yield stack.enter_context(connect(cluster.scheduler_address))
+
+
+def submit(client: Client, function: Callable[..., Any], *arguments: Any) -> Any:
+    # Bound beforehand, or Dask would search every list and dict among the arguments for tasks of its own.
+    return client.submit(partial(function, *arguments), pure=False)
+
+
+def results_of(client: Client, futures: Sequence[Any]) -> list[Any]:
+    """Wait for the tasks. Dask runs a dead worker's tasks again elsewhere, so long as any worker is left."""
+    distributed = require_dask()
+    last_worker = time.monotonic()
+    try:
+        while not all(future.done() for future in futures):
+            try:
+                distributed.wait(futures, timeout=1)
+            except TimeoutError:
+                if client.status != "running":
+                    raise ClusterError(
+                        "the connection to the Dask scheduler was lost; run it again"
+                    ) from None
+                if client.nthreads():
+                    last_worker = time.monotonic()
+                elif time.monotonic() - last_worker > NO_WORKER_SECONDS:
+                    raise ClusterError(
+                        f"the Dask cluster has had no workers for {NO_WORKER_SECONDS} s"
+                    ) from None
+        return list(client.gather(futures))
+    except (distributed.KilledWorker, distributed.CancelledError, OSError, ImportError) as error:
+        raise ClusterError(f"the Dask cluster could not finish; finished batches are safe. {error}") from None
+    except KeyboardInterrupt:
+        client.cancel(futures)
+        raise
+
+
+class ClusterShards(ShardSet):
+    """Shards whose work runs on the cluster."""
+
+    def __init__(self, stores: Sequence[Store], client: Client) -> None:
+        super().__init__(stores)
+        self._client = client
+
+    def map(self, function: Callable[..., T], *arguments: Any) -> list[T]:
+        return results_of(
+            self._client, [submit(self._client, function, store, *arguments) for store in self.stores]
+        )

@@ -1,0 +1,116 @@
+"""Where an index lives, one file or a folder of shards, and the cluster that may serve it."""
+
+import os
+import threading
+from collections.abc import Sequence
+from contextlib import ExitStack
+
+from fcdb.cluster import manifest, workers
+from fcdb.errors import IndexFileError, OptionError
+from fcdb.extraction.recipe import Recipe
+from fcdb.indexing.report import IndexReport
+from fcdb.indexing.run import Options, check_paths, index_paths
+from fcdb.search import postings
+from fcdb.search.shardset import ShardSet
+from fcdb.storage.store import Store, require_same_recipe
+from fcdb.work import Progress
+
+
+class Location:
+    def __init__(
+        self, path: str, recipe: Recipe | None, scheduler: str | None, wait: float, progress: Progress
+    ) -> None:
+        self.path = path
+        self.progress = progress
+        self._wanted, self._scheduler, self._wait = recipe, scheduler, wait
+        self._client: workers.Client | None = None
+        self._connecting = threading.Lock()
+        self._opened: dict[str, Store] = {}
+
+    def is_sharded(self) -> bool:
+        return os.path.isdir(self.path)
+
+    def exists(self) -> bool:
+        return manifest.is_sharded(self.path) if self.is_sharded() else Store(self.path).exists()
+
+    def stores(self) -> list[Store]:
+        """Looked up afresh each time, so that a shard which goes missing is noticed."""
+        stores = (
+            manifest.open_shards(self.path, self._wait)
+            if self.is_sharded()
+            else [Store(self.path, self._wait)]
+        )
+        self._opened |= {store.path: store for store in stores}
+        return stores
+
+    def recipe(self) -> Recipe:
+        """The stored recipe, which must be the one asked for; with no index yet, the one it would get."""
+        if not self.exists():
+            return self._wanted or Recipe()
+        stored = self.stores()[0].recipe()
+        require_same_recipe(stored, self._wanted or stored, self.path)
+        return stored
+
+    def _cluster(self) -> workers.Client | None:
+        with self._connecting:
+            if self._scheduler and self._client is None:
+                self._client = workers.connect(self._scheduler)
+            return self._client
+
+    def shards(self) -> ShardSet:
+        stores = self.stores()
+        if self._scheduler and not self.is_sharded():
+            raise OptionError(f"--scheduler is for a sharded index, and {self.path} is not one")
+        client = self._cluster()
+        return workers.ClusterShards(stores, client) if client else ShardSet(stores, self.progress)
+
+    def single(self, command: str, *, needs_images: bool = True) -> Store:
+        """The one file, for a command that does not support shards."""
+        store, *_ = self.stores()
+        if self.is_sharded():
+            raise OptionError(
+                f"{command} does not support a sharded index. Join the shards first: "
+                f"fcdb merge {self.path} -o merged.duckdb"
+            )
+        self.recipe()
+        if needs_images:
+            self.require_images()
+        return store
+
+    def require_images(self) -> None:
+        if not any(store.count() for store in self.stores()):
+            raise IndexFileError(f"the index {self.path} is empty; add images with `fcdb index FOLDER`")
+
+    def index(self, paths: Sequence[str], options: Options, shards: int | None) -> IndexReport:
+        sharded = shards is not None or self.is_sharded()
+        if self._scheduler and not sharded:
+            raise OptionError("--scheduler is for a sharded index; add --shards N")
+        if sharded:
+            workers.require_dask()
+        client, recipe = self._cluster(), self.recipe()
+        if paths and not self.exists():
+            check_paths(paths, [])
+            if shards is not None:
+                manifest.create_shards(self.path, shards, recipe, self._wait)
+            elif not sharded:
+                Store(self.path).create(recipe)
+            self.recipe()  # another process may have created it first, with its own
+        stores = self.stores()
+        if not sharded:
+            return index_paths(stores[0], paths, options, self.progress)
+        if not self.is_sharded() or shards not in (None, len(stores)):
+            has = f"has {len(stores)} shards" if self.is_sharded() else "is a single file"
+            raise OptionError(f"{self.path} {has}; to get {shards} shards, index into a new folder with --db")
+        from fcdb.cluster.building import index_shards
+
+        with ExitStack() as stack:
+            client = client or stack.enter_context(workers.local_cluster(min(len(stores), options.threads)))
+            return index_shards(client, os.path.realpath(self.path), stores, paths, options, self.progress)
+
+    def close(self) -> None:
+        for store in self._opened.values():
+            store.release()
+            postings.forget(store)
+        if self._client is not None:
+            self._client.close()
+            self._client = None

@@ -1,0 +1,38 @@
+"""Writing result files: whole or not at all, and never over a user's image or an index."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from fcdb.errors import OptionError
+from fcdb.extraction.formats import HEADER_BYTES, sniff
+from fcdb.storage.schema import draft_of
+
+SIGNATURE = "fcdb"
+"""The `Software` field of the PNG files that fcdb writes. Only those may be written over."""
+
+
+def check_output(path: str) -> None:
+    if not os.path.isdir(os.path.dirname(os.path.abspath(path))):
+        raise OptionError(f"cannot write {path}: its folder does not exist")
+    if not os.path.exists(path):
+        return
+    if not os.path.isfile(path):
+        raise OptionError(f"cannot write {path}: it is not a file")
+    with open(path, "rb") as file:
+        head = file.read(4 * HEADER_BYTES)
+    is_ours = f"tEXtSoftware\0{SIGNATURE}".encode() in head
+    if (sniff(head[:HEADER_BYTES]) and not is_ours) or head[8:12] == b"DUCK":
+        raise OptionError(f"{path} is an image or an index, which fcdb never writes over; give another name")
+
+
+@contextmanager
+def output_file(path: str) -> Iterator[str]:
+    """A name to write to, which becomes `path` on success."""
+    try:
+        check_output(path)
+        with draft_of(os.path.abspath(path)) as draft:
+            yield draft
+            os.replace(draft, path)
+    except OSError as error:
+        raise OptionError(f"cannot write {path}: {error.strerror or error}") from None

@@ -1,0 +1,1 @@
+"""The command line and the shell. Commands return data; `display` shows it."""

@@ -1,0 +1,154 @@
+"""The decorator that makes a function a command, and the options that commands share."""
+
+import dataclasses
+import inspect
+import os
+import sys
+from collections.abc import Callable, Sequence
+from functools import update_wrapper
+from typing import Any
+
+import click
+
+import fcdb
+from fcdb.terminal.display.render import IMAGE_FORMATS, ROW_FORMATS, render
+from fcdb.terminal.output import Output
+from fcdb.terminal.session import DEFAULT_WAIT, Session
+
+Handler = Callable[..., Output]
+Decorator = Callable[[Any], Any]
+
+COMMANDS: dict[str, click.Command] = {}
+FAST_MEASURES = ("fcd", "ndd", "blend")
+ALL_MEASURES = (*FAST_MEASURES, "ncd", "prdc")
+
+db_option = click.option("--db", metavar="FILE", help="The index.  [default: $FCDB_DB, or fcdb.duckdb]")
+wait_option = click.option(
+    "--wait",
+    type=click.FloatRange(0),
+    metavar="SECONDS",
+    help=f"How long to wait for an index that another program holds.  [default: $FCDB_WAIT, or {DEFAULT_WAIT:g}]",
+    envvar="FCDB_WAIT",
+)
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Work on the shards through this Dask scheduler."
+)
+compressor_option = click.option(
+    "--compressor",
+    type=click.Choice(["zlib", "bz2", "lzma", "lzw"]),
+    default="zlib",
+    show_default=True,
+    help="For ncd.",
+)
+
+
+def measure_option(choices: Sequence[str] = FAST_MEASURES) -> Decorator:
+    return click.option("--measure", "-m", type=click.Choice(choices), help="The distance.  [default: fcd]")
+
+
+def stacked(*decorators: Decorator) -> Decorator:
+    def apply(function: Any) -> Any:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+recipe_options = stacked(
+    click.option("--size", type=click.IntRange(8, 256), help="Side of the resampled picture.  [default: 64]"),
+    click.option("--threshold", type=click.FloatRange(0), help="The texture bit's t.  [default: 0.4]"),
+    click.option("--min-length", type=click.IntRange(2, 16), help="Shortest pattern kept.  [default: 2]"),
+)
+
+
+def index_with(session: Session, **recipe: Any) -> fcdb.Index:
+    """The index, held to those parts of a recipe that were given."""
+    index, given = session.index(), {name: value for name, value in recipe.items() if value is not None}
+    return session.index(dataclasses.replace(index.recipe, **given)) if given else index
+
+
+def standard_input(session: Session) -> bytes:
+    if session.in_shell or sys.stdin.isatty():
+        raise click.UsageError("`-` reads standard input, and nothing is piped to this command")
+    return sys.stdin.buffer.read()
+
+
+def image_argument(session: Session, given: str) -> str | bytes:
+    return standard_input(session) if given == "-" else given
+
+
+def listed_paths(session: Session, file: str) -> list[str]:
+    """The paths in a file, or on standard input, one to a line or separated by NUL bytes."""
+    if file == "-":
+        data = standard_input(session)
+    else:
+        with open(file, "rb") as opened:
+            data = opened.read()
+    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
+        data = data.decode("utf-16", "replace").encode()
+    data = data.removeprefix(b"\xef\xbb\xbf")
+    return [
+        os.fsdecode(line)
+        for line in (data.split(b"\0") if b"\0" in data else data.splitlines())
+        if line.strip()
+    ]
+
+
+def show(session: Session, output: Output, format: str) -> None:
+    session.progress.stop()
+    render(output, format, session.out, session.index())
+    for note in output.notes:
+        session.say(note)
+    if output.is_listing:
+        session.last = output
+
+
+def command(
+    *examples: str,
+    name: str | None = None,
+    images: bool = False,
+    registry: dict[str, click.Command] = COMMANDS,
+) -> Callable[[Handler], click.Command]:
+    """Register `handler(session, **options) -> Output`, adding --format, --db and --wait, and the examples."""
+    formats = IMAGE_FORMATS if images else ROW_FORMATS
+
+    def register(handler: Handler) -> click.Command:
+        def run(session: Session, format: str | None, **options: Any) -> int:
+            # --db and its kind hold for this command alone, also in the shell.
+            own = {key: options.pop(key, None) for key in ("db", "wait", "scheduler")}
+            before = {key: getattr(session, key) for key in own}
+            vars(session).update({key: value for key, value in own.items() if value is not None})
+            chosen = format or (session.settings.format if session.settings.format in formats else "auto")
+            if "format" in inspect.signature(handler).parameters:
+                options["format"] = chosen
+            try:
+                output = handler(session, **options)
+                show(session, output, chosen)
+                return output.status
+            finally:
+                if session.db != before["db"] and own["db"]:
+                    session.numbered, session.next_page = (
+                        {},
+                        None,
+                    )  # they would be read against the wrong index
+                vars(session).update({key: before[key] for key, value in own.items() if value is not None})
+
+        epilog = (
+            "\b\nExample" + "s" * (len(examples) > 1) + ":\n" + "\n".join(f"  {line}" for line in examples)
+        )
+        made = click.command(name or handler.__name__, epilog=epilog)(
+            update_wrapper(click.pass_obj(run), handler)
+        )
+        format_help = (
+            "auto is pictures on a colour terminal, or else a table."
+            if images
+            else "How to print the result."
+        )
+        click.option("--format", "-f", type=click.Choice(formats), help=format_help)(made)
+        if registry is COMMANDS:
+            stacked(wait_option, db_option)(made)
+        registry[made.name or ""] = made
+        return made
+
+    return register

@@ -1,0 +1,213 @@
+"""`search`, `compare` and `explain`."""
+
+import dataclasses
+import os
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+import fcdb
+from fcdb.terminal.commands.base import (
+    ALL_MEASURES,
+    command,
+    compressor_option,
+    image_argument,
+    index_with,
+    listed_paths,
+    measure_option,
+    recipe_options,
+    scheduler_option,
+)
+from fcdb.terminal.commands.indexing import report_notes
+from fcdb.terminal.output import Card, Group, Output, Table
+from fcdb.terminal.session import Session
+
+_HIT_COLUMNS = [field.name for field in dataclasses.fields(fcdb.Hit)]
+
+
+def _region(context: click.Context, parameter: click.Parameter, value: str | None) -> tuple[int, ...] | None:
+    if value is not None and not re.fullmatch(r"(\s*-?\d+\s*,){3}\s*-?\d+\s*", value):
+        raise click.BadParameter("give four whole numbers of pixels, such as 120,80,256,256")
+    return None if value is None else tuple(map(int, value.split(",")))
+
+
+def _query_card(name: str, query: str | bytes, region: tuple[int, int, int, int] | None) -> Card:
+    if re.fullmatch(r"id:\d+", name) and not region:
+        return Card("query", int(name[3:]), stressed=True)
+    note = "{2}x{3} at {0},{1}".format(*region) if region else ""
+    return Card("query", name=os.path.basename(name), note=note, source=query, region=region, stressed=True)
+
+
+def search_page(
+    session: Session,
+    names: Sequence[str],
+    queries: Sequence[str | bytes],
+    k: int | None,
+    skip: int = 0,
+    **options: Any,
+) -> Output:
+    """The k hits after the first `skip`, for each query."""
+    index = session.index()
+    found = [hits[skip:] for hits in index.search_many(queries, k and skip + k, **options)]
+    several = len(queries) != 1
+    rows = [
+        ({"query": name} if several else {}) | {column: getattr(hit, column) for column in _HIT_COLUMNS}
+        for name, hits in zip(names, found, strict=True)
+        for hit in hits
+    ]
+    box = ["x", "y", "width", "height"] if index.recipe.tile else []
+    shown = ["query"] * several + ["rank", "distance", "image_id", "label", *box, "path"]
+    output = Output(
+        ["query"] * several + _HIT_COLUMNS,
+        rows,
+        text=[Table.of(rows, shown)] if rows else [],
+        pictures_first=True,
+        title=f"Nearest to {names[0] if len(names) == 1 else 'each query'} by {options['measure']}",
+        paths=[row["path"] for row in rows],
+        notes=[] if rows else ["No more images." if skip else "No image passes --max-distance and --where."],
+        is_listing=True,
+    )
+    output.groups = [
+        Group(
+            "",
+            [
+                _query_card(name, query, options.get("region")),
+                *(Card(f"{hit.rank}  {hit.distance:.3f}", hit.image_id) for hit in hits),
+            ],
+        )
+        for name, query, hits in zip(names, queries, found, strict=True)
+        if hits
+    ]
+    numbered = {} if several else {hit.rank: hit.image_id for hit in found[0]}
+    session.numbered = session.numbered | numbered if skip else numbered
+    session.next_page = None
+    if k and not several:
+        session.next_page = lambda: search_page(session, names, queries, k, skip + k, **options)
+    return output
+
+
+@command(
+    "fcdb search photo.jpg -k 20 --measure blend",
+    "fcdb search photo.jpg --in ~/Pictures",
+    'fcdb search id:17 --where "width > 2000" --format html > hits.html',
+    images=True,
+)
+@click.argument("images", nargs=-1, metavar="IMAGE...")
+@click.option(
+    "-k",
+    type=click.IntRange(1),
+    metavar="N",
+    help="How many hits.  [default: 10, or all within --max-distance]",
+)
+@click.option(
+    "--max-distance", type=click.FloatRange(0), metavar="D", help="Only hits at this distance or less."
+)
+@measure_option()
+@click.option("--rerank", is_flag=True, help="Refine the order through the graph of the nearest images.")
+@click.option(
+    "--where", metavar="SQL", help="Only images that pass this condition on the columns of `images`."
+)
+@click.option("--in", "folder", metavar="DIR", help="Index or refresh this folder, and search only it.")
+@click.option(
+    "--region", metavar="X,Y,W,H", callback=_region, help="Search with this part of the image, in pixels."
+)
+@click.option("--queries", "listing", metavar="FILE", help="More images to search with, one to a line.")
+@click.option(
+    "--engine",
+    type=click.Choice(["auto", "sql", "postings"]),
+    default="auto",
+    help="How to count; the hits are the same.",
+)
+@scheduler_option
+def search(
+    session: Session,
+    images: tuple[str, ...],
+    k: int | None,
+    measure: str | None,
+    folder: str | None,
+    listing: str | None,
+    **options: Any,
+) -> Output:
+    """Find the indexed images nearest to one or more images.
+
+    IMAGE is a file, `-` for standard input, or id:123, which leaves itself out. With several, each row also
+    names its query.
+    """
+    names = [*images, *(listed_paths(session, listing) if listing else [])]
+    if not names:
+        raise click.UsageError("give an IMAGE to search with")
+    queries, notes = [image_argument(session, name) for name in names], []
+    if folder is not None:
+        index, folder = session.index(), os.path.expanduser(folder)
+        if not os.path.isdir(folder):
+            raise fcdb.OptionError(f"there is no folder {folder}")
+        if not names[0].startswith("id:"):
+            index.preview(queries[0], 8)  # a mistyped query should fail before the indexing, not after
+        notes = report_notes(index.add(folder))
+        prefix = os.fsencode(os.path.join(os.path.realpath(folder), "")).hex()
+        inside = f"starts_with(lower(hex(coalesce(raw_path, encode(path)))), '{prefix}')"
+        options["where"] = inside if options["where"] is None else f"{inside} AND ({options['where']}\n)"
+    if k is None and options["max_distance"] is None:
+        k = session.settings.k
+    output = search_page(session, names, queries, k, measure=measure or session.settings.measure, **options)
+    output.notes[:0] = notes
+    return output
+
+
+@command("fcdb compare a.jpg b.jpg", "fcdb compare a.jpg id:17 --measure ncd --compressor lzma")
+@click.argument("a")
+@click.argument("b")
+@measure_option(ALL_MEASURES)
+@compressor_option
+@recipe_options
+def compare(session: Session, a: str, b: str, measure: str | None, compressor: str, **recipe: Any) -> Output:
+    """Print the distance from image A to image B.
+
+    It needs no index; if there is one, its recipe is used. fcd and prdc are not symmetric: A is the query.
+    """
+    measure = measure or session.settings.measure
+    distance = index_with(session, **recipe).compare(
+        image_argument(session, a), image_argument(session, b), measure, compressor=compressor
+    )
+    return Output.record({"distance": distance, "measure": measure}, f"{distance:.6f}")
+
+
+@command("fcdb explain a.jpg b.jpg -o why.png")
+@click.argument("a")
+@click.argument("b")
+@click.option("--output", "-o", "png", metavar="FILE.png", help="Also draw it in this file.")
+def explain(session: Session, a: str, b: str, png: str | None) -> Output:
+    """Show where two images share patterns.
+
+    Pixels under shared patterns are lit, longer patterns brighter. In the shell, a number names a hit.
+    """
+    names = [
+        f"id:{session.numbered[int(name)]}" if name.isdecimal() and int(name) in session.numbered else name
+        for name in (a, b)
+    ]
+    why = session.index().explain(*(image_argument(session, name) for name in names))
+    if png:
+        why.save(png)
+    fields = {name: getattr(why, name) for name in ("patterns_a", "patterns_b", "shared", "fcd_ab", "fcd_ba")}
+    facts = Table.facts(
+        {
+            "patterns": f"{why.patterns_a:,} in A, {why.patterns_b:,} in B, {why.shared:,} shared",
+            "FCD(A, B)": why.fcd_ab,
+            "FCD(B, A)": why.fcd_ba,
+        }
+    )
+    cards = [
+        Card(side, name=os.path.basename(name), picture=lit)
+        for side, name, lit in zip("AB", names, why.lit, strict=True)
+    ]
+    output = Output.record(fields, facts)
+    return dataclasses.replace(
+        output,
+        groups=[Group("", cards)],
+        pictures_first=True,
+        large=True,
+        footer=[facts],
+        notes=[f"Wrote {png}"] if png else [],
+    )

@@ -1,0 +1,1 @@
+"""Showing a command's output: tables, pictures, JSON, CSV, paths and HTML."""

@@ -1,0 +1,72 @@
+"""Cards as a grid of thumbnails, fitted to the terminal."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+from PIL import Image
+from rich.console import Console
+from rich.text import Text
+
+from fcdb.terminal.display.canvas import canvas, draw
+from fcdb.terminal.display.cards import Shown, scaled_to_fit, scene_with_box
+from fcdb.terminal.display.text import fitted
+
+_SMALLEST, _LARGEST = 12, 32
+_CAPTION_LINES = 3
+
+
+class _Cell(NamedTuple):
+    picture: Callable[[int, int], Image.Image]
+    captions: tuple[str, str, str]
+    stressed: bool = False
+
+
+def _cells(shown: Shown) -> list[_Cell]:
+    captions = (shown.card.heading, shown.name, shown.note)
+    cells = [_Cell(partial(scaled_to_fit, shown.picture), captions, shown.card.stressed)]
+    if shown.scene:
+        x, y, width, height = shown.box
+        cells.append(_Cell(partial(scene_with_box, shown), ("", f"at {x},{y}", f"{width}x{height}")))
+    return cells
+
+
+def cell_width(console: Console, cards: Sequence[Shown], *, large: bool = False, spare_lines: int = 3) -> int:
+    """The widest cells that show every card at once, if any do."""
+    count = sum(len(_cells(shown)) for shown in cards)
+    for width in range(console.width if large else _LARGEST, _SMALLEST, -1):
+        rows = -(-count // max(1, (console.width + 1) // (width + 1)))
+        if (
+            width <= console.width
+            and rows * (width // 2 + _CAPTION_LINES + 1) <= console.height - spare_lines
+        ):
+            return width
+    return min(_SMALLEST, console.width)
+
+
+def print_grid(console: Console, cards: Sequence[Shown], width: int) -> None:
+    cells = [cell for shown in cards for cell in _cells(shown)]
+    per_row = max(1, (console.width + 1) // (width + 1))
+    if per_row > 1 and any(shown.scene for shown in cards):
+        per_row -= per_row % 2
+    across, down, _ = canvas()
+    for start in range(0, len(cells), per_row):
+        row = cells[start : start + per_row]
+        pictures = [cell.picture(width * across, max(1, width // 2) * down) for cell in row]
+        lines = -(-max(picture.height for picture in pictures) // down)
+        strip = Image.new("RGBA", ((len(row) * (width + 1) - 1) * across, lines * down))
+        for column, picture in enumerate(pictures):
+            strip.paste(picture, (column * (width + 1) * across, strip.height - picture.height))
+        if start:
+            console.print()
+        draw(console, strip)
+        for line, style in enumerate(("bold", "", "dim")):
+            if any(cell.captions[line] for cell in row):
+                parts = (
+                    Text(
+                        fitted(cell.captions[line], width),
+                        "bold cyan" if cell.stressed and not line else style,
+                    )
+                    for cell in row
+                )
+                console.print(Text(" ").join(parts), no_wrap=True)

@@ -1,0 +1,71 @@
+"""What a command hands back to be shown."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from PIL import Image
+
+Row = dict[str, Any]
+
+
+@dataclass
+class Card:
+    """One picture with its captions. Given only an `image_id`, the rest comes from the index."""
+
+    heading: str
+    image_id: int | None = None
+    name: str = ""
+    note: str = ""
+    source: str | bytes | None = None
+    region: tuple[int, int, int, int] | None = None
+    picture: Image.Image | None = None
+    stressed: bool = False
+
+
+@dataclass
+class Group:
+    title: str
+    cards: list[Card]
+
+
+@dataclass
+class Table:
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    title: str = ""
+    header: bool = True
+
+    @classmethod
+    def of(cls, rows: Sequence[Row], columns: Sequence[str]) -> "Table":
+        return cls(columns, [[row[column] for column in columns] for row in rows])
+
+    @classmethod
+    def facts(cls, facts: Row) -> "Table":
+        return cls(("name", "value"), list(facts.items()), header=False)
+
+
+@dataclass
+class Output:
+    columns: Sequence[str] = ()
+    rows: Sequence[Row] = ()
+    """For CSV, for the shell's table `last`, and for JSON and the plain table unless those are given."""
+    json: Any = None
+    text: Sequence[Table | str] | None = None
+    """What a person reads when no pictures are shown."""
+    groups: Sequence[Group] = ()
+    pictures_first: bool = False
+    """On a terminal, show the groups and `footer` in place of the text."""
+    large: bool = False
+    footer: Sequence[Table | str] = ()
+    title: str = ""
+    paths: Sequence[str] | None = None
+    notes: list[str] = field(default_factory=list)
+    """For standard error."""
+    is_listing: bool = False
+    status: int = 0
+
+    @classmethod
+    def record(cls, fields: Row, *text: Table | str) -> "Output":
+        """One object, not a list of rows."""
+        return cls(list(fields), [fields], json=fields, text=text)

@@ -1,0 +1,63 @@
+"""What lasts from one command to the next: the index, the settings and the last result."""
+
+import os
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from rich.console import Console
+
+import fcdb
+from fcdb.terminal.display.progress import ProgressBar
+from fcdb.terminal.display.text import styled
+from fcdb.terminal.output import Output
+
+DEFAULT_WAIT = 20.0
+
+
+def default_db() -> str:
+    return os.environ.get("FCDB_DB") or "fcdb.duckdb"
+
+
+@dataclass
+class Settings:
+    k: int = 10
+    measure: str = "fcd"
+    format: str = "auto"
+
+
+@dataclass
+class Session:
+    db: str = field(default_factory=default_db)
+    scheduler: str | None = None
+    wait: float = DEFAULT_WAIT
+    in_shell: bool = False
+    settings: Settings = field(default_factory=Settings)
+    last: Output | None = None
+    numbered: dict[int, int] = field(default_factory=dict)
+    """The image id behind each number that `more`, `show` and `open` take."""
+    next_page: Callable[[], Output] | None = None
+
+    def __post_init__(self) -> None:
+        self.out = Console(highlight=False, markup=False, emoji=False)
+        self.err = Console(highlight=False, markup=False, emoji=False, stderr=True)
+        self.progress = ProgressBar(self.err)
+        self._opened: list[fcdb.Index] = []
+
+    def index(self, recipe: fcdb.Recipe | None = None, path: str | None = None) -> fcdb.Index:
+        opened = fcdb.Index(
+            path or self.db, recipe=recipe, scheduler=self.scheduler, wait=self.wait, progress=self.progress
+        )
+        self._opened.append(opened)
+        return opened
+
+    def rest(self) -> None:
+        """After each command: no bar on the screen, and no lock on the file."""
+        self.progress.stop()
+        while self._opened:
+            self._opened.pop().close()
+
+    def say(self, message: str, style: str = "dim") -> None:
+        self.progress.stop()
+        sys.stdout.flush()
+        self.err.print(styled(message, style, lines=True), soft_wrap=True)

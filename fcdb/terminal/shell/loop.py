@@ -1,0 +1,86 @@
+"""Reading statements and running them, from a person or from a script."""
+
+import os
+import sys
+from collections.abc import Iterable, Iterator
+
+import fcdb
+from fcdb.terminal.cli import guarded, invoke
+from fcdb.terminal.display.text import styled
+from fcdb.terminal.session import Session
+from fcdb.terminal.shell.parsing import is_sql, parse, sql_is_finished
+from fcdb.terminal.shell.verbs import LEAVING, all_commands, describe, unknown
+
+_HINTS = (
+    "Drag in an image or type its path to search; `random` picks one for you.\n"
+    "Then `more 3`, `show 3` or `next`. SQL runs here too. `help` lists the rest."
+)
+
+
+def statements(lines: Iterable[str]) -> Iterator[str]:
+    """A line each, except that SQL goes on to its semicolon, an empty line, or a line that is a command."""
+    commands, pending = {*all_commands(), *LEAVING} - {"set", "label", "index"}, ""
+    for line in (line.rstrip("\r\n") for line in lines):
+        if pending and line.partition(" ")[0] in commands and pending.count("'") % 2 == 0:
+            yield pending
+            pending = ""
+        pending = f"{pending}\n{line}" if pending else line
+        if not is_sql(pending) or sql_is_finished(pending) or os.path.isfile(pending):
+            yield pending
+            pending = ""
+    if pending:
+        yield pending
+
+
+def _execute(session: Session, statement: str) -> int | None:
+    """The exit code, or None to leave."""
+    commands = all_commands()
+    words = parse(statement, {*commands, *LEAVING})
+    if not words or words[0] in LEAVING:
+        return None if words else 0
+
+    def action() -> int:
+        if words[0] not in commands:
+            raise unknown(words[0])
+        return invoke(commands[words[0]], words[0], words[1:], session)
+
+    return guarded(session, action)
+
+
+def _greet(session: Session) -> int:
+    session.out.print(styled(f"fcdb {fcdb.__version__}", "bold"))
+    session.out.print(styled(describe(session)))
+    if session.index().exists():
+        session.out.print(styled(_HINTS, "dim", lines=True))
+    return 0
+
+
+def _converse(session: Session) -> int:
+    from fcdb.terminal.shell.prompt import make_prompt
+
+    guarded(session, lambda: _greet(session))
+    read = make_prompt(session)
+    while True:
+        try:
+            for statement in statements(read().split("\n")):
+                status = _execute(session, statement)
+                if status is None:
+                    return 0
+                if status:
+                    break
+        except KeyboardInterrupt:
+            continue
+        except EOFError:
+            return 0
+        except Exception as error:  # noqa: BLE001 - a bug in one command must not end the session
+            session.say(f"internal error, please report it: {type(error).__name__}: {error}", "red")
+
+
+def run_shell(session: Session) -> int:
+    session.in_shell = True
+    if sys.stdin.isatty():
+        return _converse(session)
+    for statement in statements(os.fsdecode(line).removeprefix("\ufeff") for line in sys.stdin.buffer):
+        if (status := _execute(session, statement)) != 0:
+            return status or 0
+    return 0

@@ -1,0 +1,96 @@
+"""What a typed line means: SQL, a command, or a path that was dragged in."""
+
+import os
+import re
+from collections.abc import Container
+from typing import NamedTuple
+from urllib.parse import unquote
+
+_SQL_START = re.compile(
+    r"""\s*(?:\(\s*(?:select|from|with|values)\b
+    |(?:select|with|from|values|table|describe|desc|summarize|pivot|unpivot|pragma|call|copy
+        |create|insert|update|delete|drop|alter|truncate|attach|comment)(?=[\s(*;]|$)
+    |show\s+(?:tables|all|databases)\b|merge\s+into\b|export\s+database\b
+    |explain\s+(?:analyze|select|with|from)\b(?![./\\-]))""",
+    re.IGNORECASE | re.VERBOSE,
+)
+_SQL_NOISE = re.compile(r"""'[^']*'|"[^"]*"|--[^\n]*|/\*.*?\*/""", re.DOTALL)
+_WINDOWS_DRIVE = re.compile(r"([A-Za-z]):[\\/]")
+_PIECE = re.compile(
+    r"""'(?P<single>[^']*)'(?=[\s\\"']|$)|"(?P<double>(?:\\"(?!\s|$)|[^"])*)"|\\(?P<escaped>[^\w.\-])|(?P<plain>\S)"""
+)
+
+
+class Word(NamedTuple):
+    text: str
+    start: int
+    end: int
+
+
+def is_sql(line: str) -> bool:
+    return bool(_SQL_START.match(line))
+
+
+def sql_is_finished(text: str) -> bool:
+    """It ends with a semicolon that is not in a string or a comment, or with an empty line."""
+    bare = _SQL_NOISE.sub(" ", text)
+    return bool(re.search(r"\n[ \t]*$", text)) or (bare.rstrip().endswith(";") and "'" not in bare)
+
+
+def split_words(line: str) -> list[Word]:
+    """Split as a Unix shell does, except that a backslash before a letter and a lone quote are themselves."""
+    words: list[Word] = []
+    for piece in _PIECE.finditer(line):
+        text = piece[piece.lastgroup or 0]
+        if piece.lastgroup == "double":
+            text = text.replace('\\"', '"')
+        if words and words[-1].end == piece.start():
+            word = words[-1]
+            keeps_backslash = (
+                piece.lastgroup == "escaped" and text != " " and _WINDOWS_DRIVE.match(word.text + "\\")
+            )
+            words[-1] = Word(word.text + (piece[0] if keeps_backslash else text), word.start, piece.end())
+        else:
+            words.append(Word(text, piece.start(), piece.end()))
+    return words
+
+
+def as_path(word: str) -> str:
+    """The local path that a word spells, if it looks like one; any other word as it is."""
+    if found := re.match(r"file://(?:localhost)?(?:/(?=[A-Za-z]:))?", word, re.IGNORECASE):
+        word = unquote(word[found.end() :], errors="surrogateescape")
+    word = os.path.expanduser(word) if word.startswith("~") else word
+    if os.name == "nt" or os.path.exists(word) or not ("\\" in word or _WINDOWS_DRIVE.match(word)):
+        return word
+    slashed = os.path.expanduser(word.replace("\\", "/"))
+    spellings = [slashed]
+    if drive := _WINDOWS_DRIVE.match(word):  # as WSL, Git Bash and Cygwin mount it
+        spellings += [f"{mount}/{drive[1].lower()}{slashed[2:]}" for mount in ("/mnt", "", "/cygdrive")]
+    return next((spelling for spelling in spellings if os.path.exists(spelling)), word)
+
+
+def parse(line: str, commands: Container[str]) -> list[str]:
+    """The command and its arguments. SQL becomes `sql`, and a bare image becomes `search`."""
+    line = line.strip()
+    if not line or line.startswith(("#", "--")):
+        return []
+    name, _, rest = re.sub(r"^fcdb\s+(?=\w)", "", line).partition(" ")
+    if name not in commands and os.path.isfile(whole := as_path(line)):
+        return ["search", whole]
+    if is_sql(line):
+        return ["sql", "--", line]
+    if found := re.match(r"sql\s+(--write\s+)?(.*)", line, re.DOTALL):
+        if is_sql(found[2]):
+            return ["sql", *(["--write"] if found[1] else []), "--", found[2]]
+    verb = name.lower().removeprefix(".").rstrip(";")
+    if verb in commands:
+        if rest and os.path.exists(whole := as_path(rest.strip())):
+            return [verb, whole]
+        return [verb, *(as_path(word.text) for word in split_words(rest.removesuffix(";")))]
+    words = [as_path(word.text) for word in split_words(line)]
+    looks_like_an_image = re.fullmatch(r"id:\d+|.*[/\\].*|.+\.\w{3,4}", words[0], re.DOTALL)
+    return (
+        ["search", *words]
+        if os.path.isfile(words[0]) or (looks_like_an_image and not os.path.isdir(words[0]))
+        else words
+    )
