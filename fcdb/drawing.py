@@ -24,15 +24,12 @@ def _hsv(hue: float, saturation: float, value: float) -> Colour:
 def _fade(pen: Pen, top: float, bottom: float, above: Colour, below: Colour) -> None:
     for y in range(int(top), int(bottom) + 1):
         part = (y - top) / (bottom - top)
-        pen.line(
-            (0, y, _WIDTH, y), tuple(round(a + (b - a) * part) for a, b in zip(above, below, strict=True))
-        )
+        pen.line((0, y, _WIDTH, y), tuple(round(a + (b - a) * part) for a, b in zip(above, below, strict=True)))
 
 
 def _ridge(pen: Pen, random: Random, level: float, height: float, colour: Colour) -> None:
     waves = [
-        (random.uniform(0.7, 1.4) * 2**octave / 150, random.uniform(0, 7), height / 1.9**octave)
-        for octave in range(5)
+        (random.uniform(0.7, 1.4) * 2**octave / 150, random.uniform(0, 7), height / 1.9**octave) for octave in range(5)
     ]
     line = [
         (x, level + sum(size * math.sin(x * rate + phase) for rate, phase, size in waves))
@@ -44,9 +41,7 @@ def _ridge(pen: Pen, random: Random, level: float, height: float, colour: Colour
 def _sunset(pen: Pen, random: Random) -> None:
     hue = random.uniform(0.04, 0.1)
     _fade(pen, 0, 380, _hsv(hue - 0.2, 0.65, 0.55), _hsv(hue, 0.75, 1))
-    pen.circle(
-        (random.uniform(100, 668), random.uniform(130, 230)), random.uniform(35, 70), _hsv(0.13, 0.35, 1)
-    )
+    pen.circle((random.uniform(100, 668), random.uniform(130, 230)), random.uniform(35, 70), _hsv(0.13, 0.35, 1))
     for layer in range(5):
         _ridge(
             pen,
@@ -63,9 +58,7 @@ def _sea(pen: Pen, random: Random) -> None:
     for _ in range(5):
         x, y = random.uniform(0, _WIDTH), random.uniform(30, horizon - 60)
         for _ in range(7):
-            pen.circle(
-                (x + random.uniform(-50, 50), y + random.uniform(-9, 9)), random.uniform(12, 28), "white"
-            )
+            pen.circle((x + random.uniform(-50, 50), y + random.uniform(-9, 9)), random.uniform(12, 28), "white")
     _fade(pen, horizon, _HEIGHT, _hsv(0.55, 0.7, 0.75), _hsv(0.6, 0.9, 0.4))
     for _ in range(260):
         x, y = random.uniform(0, _WIDTH), random.uniform(horizon, _HEIGHT)
@@ -105,9 +98,7 @@ def _city(pen: Pen, random: Random) -> None:
         x = random.randint(-40, 0)
         while x < _WIDTH:
             width, top = random.randint(50, 110), random.randint(130, 320) + 110 * layer
-            pen.rectangle(
-                (x, top, x + width, _HEIGHT), _hsv(0.67, 0.6, random.uniform(0.2, 0.3) - 0.14 * layer)
-            )
+            pen.rectangle((x, top, x + width, _HEIGHT), _hsv(0.67, 0.6, random.uniform(0.2, 0.3) - 0.14 * layer))
             for left in range(x + 8, x + width - 12, 17):
                 for y in range(top + 12, _HEIGHT, 22):
                     if random.random() < 0.4:

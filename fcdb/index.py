@@ -174,9 +174,7 @@ class Index:
         recipe = self.recipe
         views = measure_named(measure, recipe).views
         for start in range(0, len(references), hits.QUERIES_AT_ONCE):
-            queries = prepare(
-                references[start : start + hits.QUERIES_AT_ONCE], recipe, views, shards, as_box(region)
-            )
+            queries = prepare(references[start : start + hits.QUERIES_AT_ONCE], recipe, views, shards, as_box(region))
             with shards.held():
                 found += hits.find(shards, queries, request, refine=rerank, tiled=bool(recipe.tile))
             if len(references) > 1:
@@ -199,9 +197,7 @@ class Index:
         """The small pictures stored in the index, which need no files; with `scenes`, each tile's whole scene."""
         return (pictures.overviews if scenes else pictures.thumbnails)(self._at.shards(), list(ids))
 
-    def preview(
-        self, image: ImageRef, longest_side: int = 512, region: Sequence[int] | None = None
-    ) -> Image.Image:
+    def preview(self, image: ImageRef, longest_side: int = 512, region: Sequence[int] | None = None) -> Image.Image:
         """An image read from its file, as fcdb sees it: upright, on white, in sRGB."""
         source, tile = source_of(image, self._at.shards())
         return load_preview(source, longest_side, as_box(region) or tile)
@@ -251,9 +247,7 @@ class Index:
         self, images: ImageRef | Iterable[ImageRef], *, measure: str = "fcd", k: int | None = None
     ) -> list[classification.Classification]:
         """Give each image, or each in a folder, the class of least average distance, or of its k nearest."""
-        return classification.classify(
-            self._at.single("classify"), _several(images), measure, k, self._progress
-        )
+        return classification.classify(self._at.single("classify"), _several(images), measure, k, self._progress)
 
     def evaluate(
         self,

@@ -22,3 +22,8 @@ def kernel(function: F | None = None, /, **options: Any) -> F | Callable[[F], F]
         return cast(F, compile_with(cache=True)(function))
     except RuntimeError:  # neither the install nor the home folder is writable
         return cast(F, compile_with()(function))
+
+
+def inner(function: F) -> F:
+    """Compile a function that only kernels call. With no entry point for Python it compiles much sooner."""
+    return cast(F, numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))

@@ -35,11 +35,7 @@ class Location:
 
     def stores(self) -> list[Store]:
         """Looked up afresh each time, so that a shard which goes missing is noticed."""
-        stores = (
-            manifest.open_shards(self.path, self._wait)
-            if self.is_sharded()
-            else [Store(self.path, self._wait)]
-        )
+        stores = manifest.open_shards(self.path, self._wait) if self.is_sharded() else [Store(self.path, self._wait)]
         self._opened |= {store.path: store for store in stores}
         return stores
 

@@ -1,7 +1,22 @@
 -- One row for each kind of damage found. Reading every table also makes DuckDB verify its block checksums.
-WITH colour AS (SELECT image_id, count(*) AS n, bit_xor(pattern) AS digest FROM patterns GROUP BY image_id),
-texture AS (
-    SELECT image_id, count(*) AS n, bit_xor(pattern) AS digest FROM texture_patterns GROUP BY image_id
+WITH dictionaries(image_id, view, n, checksum) AS (
+    SELECT image_id, 'colour', count(*), bit_xor(pattern) FROM patterns GROUP BY image_id
+    UNION ALL
+    SELECT image_id, 'texture', count(*), bit_xor(pattern) FROM texture_patterns GROUP BY image_id
+    UNION ALL
+    SELECT image_id, 'structure', count(*), bit_xor(pattern) FROM structure_patterns GROUP BY image_id
+    UNION ALL
+    SELECT image_id, 'tint', count(*), bit_xor(pattern) FROM tint_patterns GROUP BY image_id
+),
+found AS (
+    SELECT image_id, bit_xor(checksum) AS checksum, [
+        coalesce(max(n) FILTER (view = 'colour'), 0),
+        coalesce(max(n) FILTER (view = 'texture'), 0),
+        coalesce(max(n) FILTER (view = 'structure'), 0),
+        coalesce(max(n) FILTER (view = 'tint'), 0)
+    ] AS sizes
+    FROM dictionaries
+    GROUP BY image_id
 ),
 pictures AS (
     SELECT image_id, count(*) FILTER (starts_with(hex(jpeg), 'FFD8')) AS n FROM thumbnails GROUP BY image_id
@@ -15,19 +30,15 @@ problems(problem, image_id) AS (
     WHERE image_id >= next_image_id
     UNION ALL
     SELECT 'have missing or altered patterns', image_id
-    FROM images
-    LEFT JOIN colour USING (image_id) LEFT JOIN texture USING (image_id) LEFT JOIN tracking USING (image_id)
-    WHERE coalesce(colour.n, 0) <> n_patterns
-        OR coalesce(texture.n, 0) <> n_texture
-        OR xor(coalesce(colour.digest, 0), coalesce(texture.digest, 0)) IS DISTINCT FROM fingerprint
+    FROM images LEFT JOIN found USING (image_id) LEFT JOIN tracking USING (image_id)
+    WHERE coalesce(sizes, [0, 0, 0, 0]) <> [n_patterns, n_texture, n_structure, n_tint]
+        OR coalesce(checksum, 0) IS DISTINCT FROM fingerprint
     UNION ALL
     SELECT 'have no thumbnail', image_id FROM images LEFT JOIN pictures USING (image_id)
     WHERE n IS DISTINCT FROM 1
     UNION ALL
     SELECT 'are gone from `images` but left rows behind', image_id
-    FROM (
-        SELECT image_id FROM colour UNION SELECT image_id FROM texture
-        UNION SELECT image_id FROM pictures UNION SELECT image_id FROM tracking
-    ) ANTI JOIN images USING (image_id)
+    FROM (SELECT image_id FROM found UNION SELECT image_id FROM pictures UNION SELECT image_id FROM tracking)
+    ANTI JOIN images USING (image_id)
 )
 SELECT problem, count(*) AS images, min(image_id) AS example FROM problems GROUP BY problem ORDER BY problem;

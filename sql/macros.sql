@@ -7,73 +7,84 @@ CREATE OR REPLACE MACRO fcd_from_counts(shared, n_x) AS (greatest(n_x, 1) - shar
 
 CREATE OR REPLACE MACRO ndd_from_counts(shared, n_x, n_y) AS fcd_from_counts(shared, greatest(n_x, n_y));
 
-CREATE OR REPLACE MACRO blend_from_counts(shared, n_x, n_y, shared_texture, n_texture_x, n_texture_y) AS
-    round(1e9 * (1 - (shared / sqrt(greatest(n_x::DOUBLE * n_y, 1)) + shared_texture / sqrt(greatest(n_texture_x::DOUBLE * n_texture_y, 1))) / 2)) / 1e9;
+CREATE OR REPLACE MACRO _cosine(shared, n_x, n_y) AS
+    (coalesce(shared, 0) + 1) / sqrt((n_x::DOUBLE + 1) * (n_y + 1));
 
-CREATE OR REPLACE MACRO shared_patterns(a, b) AS (
+-- From the four cosines; docs/method.md explains it.
+CREATE OR REPLACE MACRO _blend(colour, texture, structure, tint) AS
+    ceil(1e9 - 1e9 / (1 + pow(30 / (4 * colour + 5 * texture + 5 * structure + 6 * tint) - 1.5, 6))) / 1e9;
+
+CREATE OR REPLACE MACRO _images() AS TABLE
+    SELECT _i.image_id AS _id, _i.path AS _path,
+        _i.n_patterns AS _colour, _i.n_texture AS _texture, _i.n_structure AS _structure, _i.n_tint AS _tint
+    FROM images AS _i;
+
+-- |D(a) ∩ D(b)| in one table of patterns.
+CREATE OR REPLACE MACRO _shared(_table, _first, _second) AS (
     SELECT count(*)
-    FROM patterns AS _x(_a, _pattern) JOIN patterns AS _y(_b, _pattern) USING (_pattern)
-    WHERE _a = a AND _b = b
+    FROM query_table(_table) AS _p(_a, _pattern) JOIN query_table(_table) AS _q(_b, _pattern) USING (_pattern)
+    WHERE _a = _first AND _b = _second
 );
 
-CREATE OR REPLACE MACRO shared_texture(a, b) AS (
-    SELECT count(*)
-    FROM texture_patterns AS _x(_a, _pattern) JOIN texture_patterns AS _y(_b, _pattern) USING (_pattern)
-    WHERE _a = a AND _b = b
+-- The same for every image that shares anything with the query.
+CREATE OR REPLACE MACRO _shared_with(_table, _query) AS TABLE
+    SELECT _id, count(*) AS _n
+    FROM query_table(_table) AS _q(_id, _pattern) JOIN query_table(_table) AS _p(_a, _pattern) USING (_pattern)
+    WHERE _a = _query
+    GROUP BY _id;
+
+CREATE OR REPLACE MACRO shared_patterns(a, b) AS _shared('patterns', a, b);
+
+CREATE OR REPLACE MACRO fcd(a, b) AS (
+    SELECT fcd_from_counts(shared_patterns(a, b), _x._colour)
+    FROM _images() AS _x, _images() AS _y
+    WHERE _x._id = a AND _y._id = b
 );
-
-CREATE OR REPLACE MACRO _pair(_first, _second) AS TABLE
-    WITH _sizes(_id, _n, _t) AS (SELECT image_id, n_patterns, n_texture FROM images)
-    SELECT _x._n AS _n_x, _y._n AS _n_y, _x._t AS _t_x, _y._t AS _t_y
-    FROM _sizes AS _x, _sizes AS _y
-    WHERE _x._id = _first AND _y._id = _second;
-
-CREATE OR REPLACE MACRO fcd(a, b) AS (SELECT fcd_from_counts(shared_patterns(a, b), _n_x) FROM _pair(a, b));
 
 CREATE OR REPLACE MACRO ndd(a, b) AS (
-    SELECT ndd_from_counts(shared_patterns(a, b), _n_x, _n_y) FROM _pair(a, b)
+    SELECT ndd_from_counts(shared_patterns(a, b), _x._colour, _y._colour)
+    FROM _images() AS _x, _images() AS _y
+    WHERE _x._id = a AND _y._id = b
 );
 
+-- NULL on an index that was built without the texture dictionaries.
 CREATE OR REPLACE MACRO blend(a, b) AS (
-    SELECT blend_from_counts(shared_patterns(a, b), _n_x, _n_y, shared_texture(a, b), _t_x, _t_y)
-    FROM _pair(a, b)
-);
-
--- Every other image, with the number of colour patterns that it shares with the query.
-CREATE OR REPLACE MACRO _others(_query) AS TABLE
-    WITH _sizes(_id, _path, _n, _t) AS (SELECT _i.image_id, _i.path, _i.n_patterns, _i.n_texture FROM images AS _i),
-    _counts AS (
-        SELECT _id, count(*) AS _shared
-        FROM patterns AS _y(_id, _pattern) JOIN patterns AS _x(_a, _pattern) USING (_pattern)
-        WHERE _a = _query
-        GROUP BY _id
+    SELECT _blend(
+        _cosine(_shared('patterns', a, b), _x._colour, _y._colour),
+        _cosine(_shared('texture_patterns', a, b), _x._texture, _y._texture),
+        _cosine(_shared('structure_patterns', a, b), _x._structure, _y._structure),
+        _cosine(_shared('tint_patterns', a, b), _x._tint, _y._tint)
     )
-    SELECT _y._id, _y._path, coalesce(_shared, 0) AS _shared,
-        _x._n AS _n_x, _y._n AS _n_y, _x._t AS _t_x, _y._t AS _t_y
-    FROM _sizes AS _y LEFT JOIN _counts USING (_id), _sizes AS _x
-    WHERE _x._id = _query AND _y._id <> _x._id;
+    FROM _images() AS _x, _images() AS _y
+    WHERE _x._id = a AND _y._id = b AND _x._tint > 0
+);
 
 CREATE OR REPLACE MACRO nearest(image_id, k := 10) AS TABLE
-    SELECT _id AS image_id, _path AS path, fcd_from_counts(_shared, _n_x) AS distance
-    FROM _others(image_id)
+    SELECT _y._id AS image_id, _y._path AS path, fcd_from_counts(coalesce(_n, 0), _x._colour) AS distance
+    FROM _images() AS _x, _images() AS _y LEFT JOIN _shared_with('patterns', image_id) USING (_id)
+    WHERE _x._id = image_id AND _y._id <> _x._id
     ORDER BY 3, 1
     LIMIT k;
 
 CREATE OR REPLACE MACRO nearest_ndd(image_id, k := 10) AS TABLE
-    SELECT _id AS image_id, _path AS path, ndd_from_counts(_shared, _n_x, _n_y) AS distance
-    FROM _others(image_id)
+    SELECT _y._id AS image_id, _y._path AS path, ndd_from_counts(coalesce(_n, 0), _x._colour, _y._colour) AS distance
+    FROM _images() AS _x, _images() AS _y LEFT JOIN _shared_with('patterns', image_id) USING (_id)
+    WHERE _x._id = image_id AND _y._id <> _x._id
     ORDER BY 3, 1
     LIMIT k;
 
 CREATE OR REPLACE MACRO nearest_blend(image_id, k := 10) AS TABLE
-    WITH _counts AS (
-        SELECT _id, count(*) AS _texture
-        FROM texture_patterns AS _y(_id, _pattern) JOIN texture_patterns AS _x(_a, _pattern) USING (_pattern)
-        WHERE _a = image_id
-        GROUP BY _id
-    )
-    SELECT _id AS image_id, _path AS path,
-        blend_from_counts(_shared, _n_x, _n_y, coalesce(_texture, 0), _t_x, _t_y) AS distance
-    FROM _others(image_id) LEFT JOIN _counts USING (_id)
+    SELECT _y._id AS image_id, _y._path AS path, _blend(
+        _cosine(_in_colour._n, _x._colour, _y._colour),
+        _cosine(_in_texture._n, _x._texture, _y._texture),
+        _cosine(_in_structure._n, _x._structure, _y._structure),
+        _cosine(_in_tint._n, _x._tint, _y._tint)
+    ) AS distance
+    FROM _images() AS _x, _images() AS _y
+    LEFT JOIN _shared_with('patterns', image_id) AS _in_colour USING (_id)
+    LEFT JOIN _shared_with('texture_patterns', image_id) AS _in_texture USING (_id)
+    LEFT JOIN _shared_with('structure_patterns', image_id) AS _in_structure USING (_id)
+    LEFT JOIN _shared_with('tint_patterns', image_id) AS _in_tint USING (_id)
+    WHERE _x._id = image_id AND _y._id <> _x._id AND _x._tint > 0
     ORDER BY 3, 1
     LIMIT k;

@@ -22,6 +22,8 @@ CREATE TABLE images (
     scene_height INTEGER NOT NULL,
     n_patterns INTEGER NOT NULL,
     n_texture INTEGER NOT NULL,
+    n_structure INTEGER NOT NULL,
+    n_tint INTEGER NOT NULL,
     file_size BIGINT NOT NULL,
     digest UBIGINT NOT NULL,
     raw_path BLOB
@@ -29,7 +31,11 @@ CREATE TABLE images (
 
 CREATE TABLE patterns (image_id INTEGER NOT NULL, pattern UBIGINT NOT NULL);
 
-CREATE TABLE texture_patterns (image_id INTEGER NOT NULL, pattern UBIGINT NOT NULL);
+CREATE TABLE texture_patterns (image_id INTEGER NOT NULL, pattern UINTEGER NOT NULL);
+
+CREATE TABLE structure_patterns (image_id INTEGER NOT NULL, pattern USMALLINT NOT NULL);
+
+CREATE TABLE tint_patterns (image_id INTEGER NOT NULL, pattern USMALLINT NOT NULL);
 
 CREATE TABLE thumbnails (image_id INTEGER NOT NULL, jpeg BLOB NOT NULL, scene_jpeg BLOB);
 

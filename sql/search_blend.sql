@@ -1,18 +1,26 @@
--- As search_fcd.sql, with one join-count for each dictionary.
+-- As search_fcd.sql, with one join-count for each of the four dictionaries.
 WITH colour AS (
-    SELECT image_id, count(*) AS shared
-    FROM patterns JOIN query_colour USING (pattern)
-    GROUP BY image_id
+    SELECT image_id, count(*) AS shared FROM patterns JOIN query_colour USING (pattern) GROUP BY image_id
 ),
 texture AS (
-    SELECT image_id, count(*) AS shared
-    FROM texture_patterns JOIN query_texture USING (pattern)
-    GROUP BY image_id
+    SELECT image_id, count(*) AS shared FROM texture_patterns JOIN query_texture USING (pattern) GROUP BY image_id
+),
+structure AS (
+    SELECT image_id, count(*) AS shared FROM structure_patterns JOIN query_structure USING (pattern) GROUP BY image_id
+),
+tint AS (
+    SELECT image_id, count(*) AS shared FROM tint_patterns JOIN query_tint USING (pattern) GROUP BY image_id
 )
-SELECT image_id, blend_from_counts(
-    coalesce(colour.shared, 0), $n_colour, n_patterns,
-    coalesce(texture.shared, 0), $n_texture, n_texture
+SELECT image_id, _blend(
+    _cosine(colour.shared, $n_colour, n_patterns),
+    _cosine(texture.shared, $n_texture, n_texture),
+    _cosine(structure.shared, $n_structure, n_structure),
+    _cosine(tint.shared, $n_tint, n_tint)
 ) AS distance
-FROM candidates LEFT JOIN colour USING (image_id) LEFT JOIN texture USING (image_id)
+FROM candidates
+LEFT JOIN colour USING (image_id)
+LEFT JOIN texture USING (image_id)
+LEFT JOIN structure USING (image_id)
+LEFT JOIN tint USING (image_id)
 ORDER BY distance, image_id
 LIMIT $k;

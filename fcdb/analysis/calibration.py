@@ -62,6 +62,4 @@ def calibrate(
     rough = np.mean(measured, axis=0)
     entropy = binary_entropy(rough)
     best, unreadable = float(_THRESHOLDS[entropy.argmax()]), len(chosen) - len(measured)
-    return Calibration(
-        best, _THRESHOLDS.tolist(), rough.tolist(), entropy.tolist(), len(measured), unreadable
-    )
+    return Calibration(best, _THRESHOLDS.tolist(), rough.tolist(), entropy.tolist(), len(measured), unreadable)

@@ -89,11 +89,7 @@ def classify(
         number = {name: i for i, name in enumerate(names)}
         class_at = np.array([-1 if label is None else number[label] for label in labels])
         for (reference, _), query in zip(chunk, prepared, strict=True):
-            path = (
-                os.path.abspath(os.path.expanduser(reference))
-                if isinstance(reference, str | os.PathLike)
-                else None
-            )
+            path = os.path.abspath(os.path.expanduser(reference)) if isinstance(reference, str | os.PathLike) else None
             if isinstance(query, ImageError):
                 results.append(Classification(path, None, error=str(query)))
                 continue

@@ -9,18 +9,14 @@ from fcdb.search.queries import ImageRef, pixels_of, prepare
 from fcdb.search.shardset import ShardSet
 
 
-def compare(
-    a: ImageRef, b: ImageRef, measure: str, compressor: str, recipe: Recipe, shards: ShardSet | None
-) -> float:
+def compare(a: ImageRef, b: ImageRef, measure: str, compressor: str, recipe: Recipe, shards: ShardSet | None) -> float:
     if measure in COMPRESSION_MEASURES:
         x, y = (colour_symbols(pixels_of(image, recipe, shards), recipe.threshold) for image in (a, b))
         return float(Compressing(measure, compressor, [y]).rows([x])[0, 0])
     chosen = measure_named(measure, recipe)
     if shards is None:
         return pair_distance(chosen, *(extract(pixels_of(image, recipe, None), recipe) for image in (a, b)))
-    return pair_distance(
-        chosen, *(query.dictionaries for query in prepare([a, b], recipe, chosen.views, shards))
-    )
+    return pair_distance(chosen, *(query.dictionaries for query in prepare([a, b], recipe, chosen.views, shards)))
 
 
 def distance(

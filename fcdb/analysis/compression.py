@@ -26,9 +26,7 @@ def _lzw_size(symbols: Symbols) -> float:
 COMPRESSORS: dict[str, Callable[[Symbols], float]] = {
     "zlib": lambda symbols: len(zlib.compress(symbols.astype("<u2").tobytes())),
     "bz2": lambda symbols: len(bz2.compress(symbols.astype("<u2").tobytes(), 3)),
-    "lzma": lambda symbols: len(
-        lzma.compress(symbols.astype("<u2").tobytes(), lzma.FORMAT_RAW, filters=_LZMA)
-    ),
+    "lzma": lambda symbols: len(lzma.compress(symbols.astype("<u2").tobytes(), lzma.FORMAT_RAW, filters=_LZMA)),
     "lzw": _lzw_size,
 }
 """C(x), in bytes."""

@@ -54,11 +54,7 @@ def find_duplicates(
         if recipe.tile:
             raise OptionError("dupes compares whole images; use an index that was built without --tile")
         second = np.empty(0, np.int64) if against is None else select(connection, [against])
-        first = (
-            column(connection, "SELECT image_id FROM images")
-            if folder is None
-            else select(connection, [folder])
-        )
+        first = column(connection, "SELECT image_id FROM images") if folder is None else select(connection, [folder])
         if len(first) < len(second):  # where one folder is inside the other, the inner one is its own side
             second = np.setdiff1d(second, first)
         first = np.setdiff1d(first, second)
@@ -92,10 +88,7 @@ def find_duplicates(
         from fcdb.analysis.copies import Item, group_copies
 
         groups = group_copies(
-            [
-                Item(image.width, image.height, image.file_size, digests[image.image_id], image.path)
-                for image in images
-            ],
+            [Item(image.width, image.height, image.file_size, digests[image.image_id], image.path) for image in images],
             neighbours,
             distances,
             stored,

@@ -99,9 +99,7 @@ def _score_rows(truth: _Truth, ids: Ids, rows: Distances, among: Among | None) -
         order = order[order != query]
         distances = row[order]
         if among:
-            distances = rerank.refine(distances, among(np.append(query, order[: rerank.SHORTLIST])))
-            again = np.argsort(distances, kind="stable")
-            order, distances = order[again], distances[again]
+            order = order[rerank.refine(distances, among(np.append(query, order[: rerank.SHORTLIST])))]
         scores.append(truth.score(query, order, distances))
     return scores
 
@@ -120,9 +118,7 @@ def _among(store: Store, pairs: Pairs, truth: _Truth, measure: Measure, queries:
     def afresh(positions: NDArray[np.int64]) -> Distances:
         ids = truth.ids[positions].tolist()
         stored = ShardSet([store]).dictionaries(ids, measure.views)
-        lists = {
-            view: PatternLists.of([stored[image_id][view] for image_id in ids]) for view in measure.views
-        }
+        lists = {view: PatternLists.of([stored[image_id][view] for image_id in ids]) for view in measure.views}
         return rerank.distances_among(measure, lists)
 
     return afresh

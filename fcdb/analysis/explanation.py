@@ -46,9 +46,7 @@ class Explanation:
             draw.text((left, _GAP), caption, "#e8e8e8", font)
             for row, picture in enumerate((self.pictures[column], self.lit[column])):
                 sheet.paste(picture, (left + (_SIDE - picture.width) // 2, 48 + row * (max(heights) + _GAP)))
-        legend = (
-            f"{self.shared:,} shared patterns light the pixels that they cover; longer ones are brighter."
-        )
+        legend = f"{self.shared:,} shared patterns light the pixels that they cover; longer ones are brighter."
         draw.text((_GAP, sheet.height - 40), legend, "#e8e8e8", font)
         info = PngImagePlugin.PngInfo()
         info.add_text("Software", SIGNATURE)
@@ -85,11 +83,7 @@ def explain(a: ImageRef, b: ImageRef, recipe: Recipe, shards: ShardSet | None) -
         source, box = source_of(image, shards)
         picture = load_preview(source, _SIDE, box)
         scale = _SIDE / max(picture.size)
-        pictures.append(
-            picture.resize((max(1, round(picture.width * scale)), max(1, round(picture.height * scale))))
-        )
+        pictures.append(picture.resize((max(1, round(picture.width * scale)), max(1, round(picture.height * scale)))))
         lit.append(_lit(pictures[-1], covering_lengths(string, shared).reshape(recipe.size, -1)))
     forward, backward = float(fcd(len(shared), len(x))), float(fcd(len(shared), len(y)))
-    return Explanation(
-        len(x), len(y), len(shared), forward, backward, (pictures[0], pictures[1]), (lit[0], lit[1])
-    )
+    return Explanation(len(x), len(y), len(shared), forward, backward, (pictures[0], pictures[1]), (lit[0], lit[1]))

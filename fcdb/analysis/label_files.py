@@ -152,9 +152,7 @@ def _layout(rows: list[Row], matcher: Matcher, column: str | None, name: str) ->
     names = _PATH_NAMES + _ID_NAMES + _LABEL_NAMES + ((_key(column),) if column else ())
     key = matches.index(max(matches)) if any(matches) else None
     first = next((at for at, row in enumerate(rows) if key is not None and matcher.files(row.cell(key))), 20)
-    headers = [
-        at for at, row in enumerate(rows[:first]) if sum(map(bool, row.cells)) > 1 and _named(row, names)
-    ]
+    headers = [at for at, row in enumerate(rows[:first]) if sum(map(bool, row.cells)) > 1 and _named(row, names)]
     header = rows[headers[-1]] if headers else Row(0, [])
     if headers:
         rows = [row for row in rows[headers[-1] + 1 :] if row.cells != header.cells]
@@ -166,9 +164,7 @@ def _layout(rows: list[Row], matcher: Matcher, column: str | None, name: str) ->
     if by_id or (paths and not (key is not None and matches[key] > matches[paths[0]])):
         key = (ids if by_id else paths)[0]
     if key is None:
-        raise OptionError(
-            f"no row of {name} names an indexed image; it needs a path column and a label column"
-        )
+        raise OptionError(f"no row of {name} names an indexed image; it needs a path column and a label column")
 
     if column:
         chosen = [int(column) - 1] if column.isdecimal() and int(column) else _named(header, [_key(column)])
@@ -180,11 +176,7 @@ def _layout(rows: list[Row], matcher: Matcher, column: str | None, name: str) ->
     chosen = chosen or sorted(used)
     if len(chosen) != 1:
         options = ", ".join(f"{at + 1} ({header.cell(at) or rows[0].cell(at)!r})" for at in chosen)
-        cause = (
-            f"the label could be column {options}; choose with --column"
-            if chosen
-            else "it has no label column"
-        )
+        cause = f"the label could be column {options}; choose with --column" if chosen else "it has no label column"
         raise OptionError(f"{name} is ambiguous: {cause}")
     return _Layout(rows, key, by_id, chosen[0], len(header.cells))
 
@@ -207,20 +199,12 @@ def read_label_file(
     rows, code_page = max(readings, key=lambda reading: _fit(reading[0], matcher))
     layout, result = _layout(rows, matcher, column, path), LabelFile()
     if code_page:
-        result.warnings.append(
-            f"{path} is not UTF-8 and was read as {code_page}; if labels look wrong, use --encoding"
-        )
+        result.warnings.append(f"{path} is not UTF-8 and was read as {code_page}; if labels look wrong, use --encoding")
     lines: dict[int, int] = {}
     for row in layout.rows:
         written, label = row.cell(layout.key), unicodedata.normalize("NFC", row.cell(layout.label)) or None
-        label = label and re.sub(
-            r"^'(?=[=+@-])", "", label
-        )  # as fcdb and spreadsheets mark text that is no formula
-        if (
-            label
-            and "\n" in label
-            and any(matcher.files(re.split("[,;\t|]", part)[0]) for part in label.split("\n"))
-        ):
+        label = label and re.sub(r"^'(?=[=+@-])", "", label)  # as fcdb and spreadsheets mark text that is no formula
+        if label and "\n" in label and any(matcher.files(re.split("[,;\t|]", part)[0]) for part in label.split("\n")):
             raise OptionError(f"{path}, line {row.line}: a quote is left open")
         if layout.width and any(row.cells[layout.width :]):
             raise OptionError(

@@ -50,11 +50,7 @@ def label(
     else:
         found = read_label_file(csv, ids_by_path, column, encoding)
         if not found.labels:
-            example = (
-                f", such as {found.unmatched[0][1]!r} on line {found.unmatched[0][0]}"
-                if found.unmatched
-                else ""
-            )
+            example = f", such as {found.unmatched[0][1]!r} on line {found.unmatched[0][0]}" if found.unmatched else ""
             raise OptionError(f"no row of {csv} names an indexed image{example}")
     with store.transaction() as connection:
         files.set_labels(connection, found.labels)

@@ -154,9 +154,7 @@ def _csv_lines(ids: Ids, rows: NDArray[np.float64]) -> bytes:
     for place in (8, 7, 6, 5, 4, 3, 1):
         millionths, digit = np.divmod(millionths, 10)
         cells[..., place] = digit + ord("0")
-    return b"".join(
-        b"%d%s\n" % (image_id, row.tobytes()) for image_id, row in zip(ids.tolist(), cells, strict=True)
-    )
+    return b"".join(b"%d%s\n" % (image_id, row.tobytes()) for image_id, row in zip(ids.tolist(), cells, strict=True))
 
 
 def _output_kind(path: str, *, nearest_only: bool) -> str:
@@ -170,14 +168,10 @@ def _output_kind(path: str, *, nearest_only: bool) -> str:
 
 def save_matrix(store: Store, path: str, measure: str, progress: Progress) -> None:
     kind = _output_kind(path, nearest_only=False)
-    _require_room(
-        store.count(), _BYTES_A_PAIR[kind], shutil.disk_usage(os.path.dirname(path) or ".").free, "the disk"
-    )
+    _require_room(store.count(), _BYTES_A_PAIR[kind], shutil.disk_usage(os.path.dirname(path) or ".").free, "the disk")
     with _pairs(store, measure, progress) as pairs, output_file(path) as draft:
         if kind == ".parquet":
-            _write_rows(
-                _long_form(pairs), "image_id INTEGER, neighbour_id INTEGER, distance FLOAT", draft, kind
-            )
+            _write_rows(_long_form(pairs), "image_id INTEGER, neighbour_id INTEGER, distance FLOAT", draft, kind)
             return
         with open(draft, "wb") as file:
             if kind == ".csv":

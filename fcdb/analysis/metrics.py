@@ -35,9 +35,7 @@ def precision_at_recall(ranks: Ranks) -> NDArray[np.float64]:
     return precision
 
 
-def class_averages(
-    distances: NDArray[np.float64], classes: NDArray[np.int64], n_classes: int
-) -> NDArray[np.float64]:
+def class_averages(distances: NDArray[np.float64], classes: NDArray[np.int64], n_classes: int) -> NDArray[np.float64]:
     """The mean distance to each class; infinite for a class with no image here."""
     sizes = np.bincount(classes, minlength=n_classes)
     return np.where(sizes > 0, np.bincount(classes, distances, n_classes) / np.maximum(sizes, 1), np.inf)

@@ -25,9 +25,7 @@ def select(connection: Connection, references: Sequence[ImageRef]) -> Ids:
             chosen.add(image_id)
         elif isinstance(reference, str | os.PathLike):
             given = os.path.realpath(os.path.expanduser(reference))
-            ids = by_path.get(given) or [
-                i for path, ids in by_path.items() if is_within(path, given) for i in ids
-            ]
+            ids = by_path.get(given) or [i for path, ids in by_path.items() if is_within(path, given) for i in ids]
             if not ids:
                 raise ImageError(f"the index has nothing at {given}; add it with `fcdb index` first")
             chosen.update(ids)
@@ -40,9 +38,7 @@ def with_folders_opened(references: Sequence[ImageRef]) -> list[tuple[ImageRef, 
     """Each folder replaced by the image files in it, which are marked True."""
     opened: list[tuple[ImageRef, bool]] = []
     for reference in references:
-        if isinstance(reference, str | os.PathLike) and os.path.isdir(
-            folder := os.path.expanduser(reference)
-        ):
+        if isinstance(reference, str | os.PathLike) and os.path.isdir(folder := os.path.expanduser(reference)):
             found = scan([Root(0, os.path.realpath(folder))], [], (), "\0", silent).files
             if not found:
                 raise ImageError(f"there are no images in {folder}")

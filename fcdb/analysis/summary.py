@@ -35,9 +35,7 @@ def summarise(store: Store) -> IndexInfo:
         [(images, files, patterns)] = connection.execute(
             "SELECT count(*), count(*) FILTER (x = 0 AND y = 0), coalesce(sum(n_patterns), 0) FROM images"
         ).fetchall()
-        labels = connection.execute(
-            "SELECT label, count(*) FROM images WHERE label <> '' GROUP BY 1 ORDER BY 1"
-        )
+        labels = connection.execute("SELECT label, count(*) FROM images WHERE label <> '' GROUP BY 1 ORDER BY 1")
         return IndexInfo(
             labels=dict(labels.fetchall()),
             path=store.path,

@@ -93,9 +93,7 @@ def index_shards(
     progress("Indexing", 0, len(listing.files))
     # A task is one of a worker's threads, and the cluster decides how many run.
     single = dataclasses.replace(options, threads=1)
-    jobs = [
-        _Job(store, part, scope, single, not paths, topic) for store, part in zip(stores, parts, strict=True)
-    ]
+    jobs = [_Job(store, part, scope, single, not paths, topic) for store, part in zip(stores, parts, strict=True)]
     reports = results_of(client, [submit(client, _index_shard, job) for job in jobs])
     client.unsubscribe_topic(topic)
 

@@ -39,15 +39,11 @@ def open_shards(folder: str, wait: float) -> list[Store]:
         if not stores:
             raise ValueError("it lists no shards")
     except FileNotFoundError:
-        raise IndexFileError(
-            f"{folder} is a folder, but not a sharded index; name an index file with --db"
-        ) from None
+        raise IndexFileError(f"{folder} is a folder, but not a sharded index; name an index file with --db") from None
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise IndexFileError(f"cannot read {manifest} as the manifest of a sharded index: {error}") from None
     if missing := [store.path for store in stores if not store.exists()]:
-        raise IndexFileError(
-            f"a shard of the index is missing: {', '.join(missing)}. Restore it, or build anew"
-        )
+        raise IndexFileError(f"a shard of the index is missing: {', '.join(missing)}. Restore it, or build anew")
     return stores
 
 
@@ -66,9 +62,7 @@ def create_shards(folder: str, count: int, recipe: Recipe, wait: float) -> None:
     manifest = os.path.join(folder, MANIFEST)
     with draft_of(manifest) as draft:
         with open(draft, "w", encoding="utf-8") as file:
-            json.dump(
-                {"format_version": _FORMAT, "rule": "xxh64(path) % shards", "shards": names}, file, indent=2
-            )
+            json.dump({"format_version": _FORMAT, "rule": "xxh64(path) % shards", "shards": names}, file, indent=2)
         os.replace(draft, manifest)
 
 

@@ -25,9 +25,7 @@ def require_dask() -> Any:
     try:
         import distributed
     except ImportError:
-        raise ClusterError(
-            "--shards and --scheduler need the cluster extra: pip install 'fcdb[cluster]'"
-        ) from None
+        raise ClusterError("--shards and --scheduler need the cluster extra: pip install 'fcdb[cluster]'") from None
     return distributed
 
 
@@ -36,9 +34,7 @@ def connect(address: str) -> Client:
     try:
         return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise ClusterError(
-            f"cannot reach a Dask scheduler at {address} within {CONNECT_SECONDS} s: {error}"
-        ) from None
+        raise ClusterError(f"cannot reach a Dask scheduler at {address} within {CONNECT_SECONDS} s: {error}") from None
 
 
 def _stop(process: "subprocess.Popen[bytes]") -> None:
@@ -90,15 +86,11 @@ def results_of(client: Client, futures: Sequence[Any]) -> list[Any]:
                 distributed.wait(futures, timeout=1)
             except TimeoutError:
                 if client.status != "running":
-                    raise ClusterError(
-                        "the connection to the Dask scheduler was lost; run it again"
-                    ) from None
+                    raise ClusterError("the connection to the Dask scheduler was lost; run it again") from None
                 if client.nthreads():
                     last_worker = time.monotonic()
                 elif time.monotonic() - last_worker > NO_WORKER_SECONDS:
-                    raise ClusterError(
-                        f"the Dask cluster has had no workers for {NO_WORKER_SECONDS} s"
-                    ) from None
+                    raise ClusterError(f"the Dask cluster has had no workers for {NO_WORKER_SECONDS} s") from None
         return list(client.gather(futures))
     except (distributed.KilledWorker, distributed.CancelledError, OSError, ImportError) as error:
         raise ClusterError(f"the Dask cluster could not finish; finished batches are safe. {error}") from None
@@ -115,6 +107,4 @@ class ClusterShards(ShardSet):
         self._client = client
 
     def map(self, function: Callable[..., T], *arguments: Any) -> list[T]:
-        return results_of(
-            self._client, [submit(self._client, function, store, *arguments) for store in self.stores]
-        )
+        return results_of(self._client, [submit(self._client, function, store, *arguments) for store in self.stores])

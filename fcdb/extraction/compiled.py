@@ -3,6 +3,8 @@
 import numpy as np
 from numba.extending import register_jitable
 
+from fcdb.extraction.compiled_texture import blend_symbols
+from fcdb.extraction.lzw import PatternIds
 from fcdb.extraction.colour import (
     Pixels,
     Symbols,
@@ -14,9 +16,9 @@ from fcdb.extraction.colour import (
 )
 from fcdb.extraction.compiled_lzw import pattern_ids
 from fcdb.extraction.dictionaries import Dictionaries
-from fcdb.extraction.recipe import COLOUR, TEXTURE, Recipe
-from fcdb.extraction.texture import texture_ids
-from fcdb.jit import kernel
+from fcdb.extraction.recipe import COLOUR, STRUCTURE, TEXTURE, TINT, Recipe
+from fcdb.extraction.texture import KIND, RUN_COUNTS, TEXTURE_MIN_LENGTH
+from fcdb.jit import inner, kernel
 
 for _formula in (hexcone, unit_hsv, colour_bin, squared_hsv_distance, texture_bit):
     register_jitable(error_model="numpy")(_formula)
@@ -41,9 +43,47 @@ def colour_symbols(pixels: Pixels, threshold: float) -> Symbols:
     return symbols
 
 
+@kernel
+def _short_ids(ids: PatternIds) -> PatternIds:
+    """As `texture.short_ids`, but unsorted. A hash table finds repeats much sooner than a sort."""
+    slots = 1024
+    while slots < 4 * len(ids):
+        slots *= 2
+    seen, found = np.zeros(slots, np.int64), 0
+    for i in range(len(ids)):
+        short = np.int64(ids[i] & np.uint64(0xFFFFFFFF))
+        slot = short & (slots - 1)
+        while seen[slot] != 0 and seen[slot] != short + 1:
+            slot = (slot + 1) & (slots - 1)
+        ids[found] = short
+        found += seen[slot] == 0
+        seen[slot] = short + 1
+    return ids[:found]
+
+
+@inner
+def _run_ids(symbols: Symbols) -> PatternIds:
+    counts = np.zeros(3 * KIND, np.int32)
+    for symbol in symbols:
+        counts[symbol] += 1
+    ids, found = np.empty(len(symbols) + 1, np.uint64), 0
+    for symbol in range(len(counts)):
+        if counts[symbol] > 1:
+            for extra in range(len(RUN_COUNTS)):
+                ids[found] = symbol * 8 + extra
+                found += counts[symbol] >= RUN_COUNTS[extra]
+    return ids[:found].copy()
+
+
+@kernel
+def _blend_strings(pixels: Pixels) -> tuple[Symbols, PatternIds, PatternIds]:
+    texture, structure, tint = blend_symbols(pixels)
+    return texture, _run_ids(structure), _run_ids(tint)
+
+
 def extract(pixels: Pixels, recipe: Recipe) -> Dictionaries:
-    symbols = colour_symbols(pixels, float(recipe.threshold))
-    dictionaries = {COLOUR: pattern_ids(symbols, recipe.min_length)}
+    dictionaries = {COLOUR: pattern_ids(colour_symbols(pixels, float(recipe.threshold)), recipe.min_length)}
     if recipe.texture:
-        dictionaries[TEXTURE] = texture_ids(pixels)
+        texture, structure, tint = _blend_strings(pixels)
+        dictionaries |= {TEXTURE: _short_ids(pattern_ids(texture, TEXTURE_MIN_LENGTH)), STRUCTURE: structure, TINT: tint}
     return dictionaries

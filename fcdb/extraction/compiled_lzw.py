@@ -1,13 +1,16 @@
 """LZW and XXH64 as compiled loops. The plain versions in `lzw` are the definition."""
 
+from typing import cast
+
 import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.extraction.colour import Symbols
 from fcdb.extraction.lzw import PatternIds
-from fcdb.jit import kernel
+from fcdb.jit import inner, kernel
 
 _U = np.uint64
+_I = cast(type[int], np.int64)  # numba keeps int(x) unsigned when x is
 _P1 = _U(0x9E3779B185EBCA87)
 _P2 = _U(0xC2B2AE3D27D4EB4F)
 _P3 = _U(0x165667B19E3779F9)
@@ -19,23 +22,23 @@ Trie = NDArray[np.uint32]
 """An open-addressed table of edges. A node is named by its edge's slot; single symbols come after those."""
 
 
-@kernel
+@inner
 def _rotate(value: np.uint64, bits: int) -> np.uint64:
     return (value << _U(bits)) | (value >> _U(64 - bits))
 
 
-@kernel
+@inner
 def _round(state: np.uint64, lane: np.uint64) -> np.uint64:
     return _rotate(state + lane * _P2, 31) * _P1
 
 
-@kernel(inline="always")
+@inner
 def _lane(symbols: Symbols, at: int) -> np.uint64:
     low = _U(symbols[at]) | _U(symbols[at + 1]) << _U(16)
     return low | _U(symbols[at + 2]) << _U(32) | _U(symbols[at + 3]) << _U(48)
 
 
-@kernel(inline="always")
+@inner
 def xxh64(symbols: Symbols, start: int, stop: int) -> np.uint64:
     """XXH64, seed 0, of symbols[start:stop] as little-endian uint16."""
     at = start
@@ -64,11 +67,11 @@ def xxh64(symbols: Symbols, start: int, stop: int) -> np.uint64:
     return state ^ state >> _U(32)
 
 
-@kernel(inline="always")
+@inner
 def _follow(trie: Trie, node: int, symbol: int) -> tuple[int, int]:
     """The edge from a node by a symbol, and the slot that holds it or would."""
-    edge = ((node + 1) << _SYMBOL_BITS) + np.int64(symbol)
-    slot = np.int64((_U(edge) * _P1) >> _U(40)) & (len(trie) - 1)
+    edge = ((node + 1) << _SYMBOL_BITS) + _I(symbol)
+    slot = _I((_U(edge) * _P1) >> _U(40)) & (len(trie) - 1)
     while trie[slot] != edge and trie[slot] != 0:
         slot = (slot + 1) & (len(trie) - 1)
     return edge, slot
@@ -82,26 +85,26 @@ def parse(symbols: Symbols) -> tuple[Trie, NDArray[np.int32]]:
         slots *= 2
     trie, cuts = np.zeros(slots, np.uint32), np.zeros(len(symbols) + 1, np.int32)
     entries = 0
-    node = slots + np.int64(symbols[0])
+    node = slots + _I(symbols[0])
     for at in range(1, len(symbols)):
         edge, slot = _follow(trie, node, symbols[at])
         # Whether an edge is new cannot be predicted, so both cases take the same steps.
-        new = np.int64(trie[slot] == 0)
+        new = _I(trie[slot] == 0)
         trie[slot] = edge
         cuts[entries + 1] = at
         entries += new
-        node = slot + (-new & (slots + np.int64(symbols[at]) - slot))
+        node = slot + (-new & (slots + _I(symbols[at]) - slot))
     return trie, cuts[: entries + 1]
 
 
 @kernel
 def codes_needed(trie: Trie, symbols: Symbols) -> int:
     """How many codes a finished dictionary needs for another string."""
-    codes, node = 1, len(trie) + np.int64(symbols[0])
+    codes, node = 1, len(trie) + _I(symbols[0])
     for symbol in symbols[1:]:
         _, node = _follow(trie, node, symbol)
         if trie[node] == 0:
-            codes, node = codes + 1, len(trie) + np.int64(symbol)
+            codes, node = codes + 1, len(trie) + _I(symbol)
     return codes
 
 
@@ -111,7 +114,7 @@ def pattern_ids(symbols: Symbols, min_length: int) -> PatternIds:
     ids = np.empty(len(cuts) - 1, np.uint64)
     found = 0
     for entry in range(len(ids)):
-        start, stop = np.int64(cuts[entry]), np.int64(cuts[entry + 1]) + 1
+        start, stop = _I(cuts[entry]), _I(cuts[entry + 1]) + 1
         if stop - start >= min_length:
             ids[found] = xxh64(symbols, start, stop)
             found += 1

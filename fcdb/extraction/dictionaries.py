@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 from fcdb.extraction.colour import Pixels, colour_symbols
 from fcdb.extraction.lzw import PatternIds, pattern_ids
-from fcdb.extraction.recipe import COLOUR, TEXTURE, Recipe
-from fcdb.extraction.texture import texture_ids
+from fcdb.extraction.recipe import COLOUR, STRUCTURE, TEXTURE, TINT, Recipe
+from fcdb.extraction.texture import TEXTURE_MIN_LENGTH, blend_symbols, run_ids, short_ids
 
 Dictionaries = dict[str, PatternIds]
 """Pattern ids by view."""
@@ -19,7 +19,9 @@ _WORTH_COMPILING = 100
 def extract(pixels: Pixels, recipe: Recipe) -> Dictionaries:
     dictionaries = {COLOUR: pattern_ids(colour_symbols(pixels, recipe.threshold), recipe.min_length)}
     if recipe.texture:
-        dictionaries[TEXTURE] = texture_ids(pixels)
+        texture, structure, tint = blend_symbols(pixels)
+        dictionaries[TEXTURE] = short_ids(pattern_ids(texture, TEXTURE_MIN_LENGTH))
+        dictionaries |= {STRUCTURE: run_ids(structure), TINT: run_ids(tint)}
     return dictionaries
 
 

@@ -1,6 +1,5 @@
 """From files on disk to everything that the index stores about them."""
 
-import hashlib
 import io
 import os
 from collections.abc import Iterator, Sequence
@@ -55,8 +54,10 @@ class Unreadable:
 
 def _digest(stream: IO[bytes]) -> int:
     stream.seek(0)
-    digest = hashlib.file_digest(stream, xxh3_64)  # type: ignore[arg-type]
-    return int(digest.hexdigest(), 16)
+    digest = xxh3_64()
+    while block := stream.read(1 << 18):
+        digest.update(block)
+    return digest.intdigest()
 
 
 def file_digest(path: str) -> int | None:

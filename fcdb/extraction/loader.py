@@ -83,18 +83,12 @@ def reason_for(error: BaseException) -> str:
         return "not enough memory to decode it"
     if isinstance(error, OSError) and error.strerror:
         return error.strerror.lower()
-    return (
-        str(error)
-        if isinstance(error, RefusedError)
-        else f"unreadable image: {error or type(error).__name__}"
-    )
+    return str(error) if isinstance(error, RefusedError) else f"unreadable image: {error or type(error).__name__}"
 
 
 def _shrunk(image: Image.Image, factor: int) -> Image.Image:
     """Flatten and reduce strip by strip, so that a huge image is never copied whole."""
-    result = Image.new(
-        on_white(image.crop((0, 0, 1, 1))).mode, (-(-image.width // factor), -(-image.height // factor))
-    )
+    result = Image.new(on_white(image.crop((0, 0, 1, 1))).mode, (-(-image.width // factor), -(-image.height // factor)))
     rows = factor * max(1, _STRIP_PIXELS // (image.width * factor))
     for top in range(0, image.height, rows):
         strip = image.crop((0, top, image.width, min(top + rows, image.height)))
@@ -165,9 +159,7 @@ def _from_array(array: NDArray[Any]) -> Image.Image:
         or array.dtype.kind not in "buif"
         or (array.ndim == 3 and array.shape[2] > 4)
     ):
-        raise ValueError(
-            f"expected numbers of shape (rows, columns[, 1 to 4]), not {array.dtype} {array.shape}"
-        )
+        raise ValueError(f"expected numbers of shape (rows, columns[, 1 to 4]), not {array.dtype} {array.shape}")
     return depth.from_samples(array, alpha=array.ndim == 3 and array.shape[2] in (2, 4))
 
 
@@ -207,9 +199,7 @@ def open_scene(source: ImageLike, detail: int | None, max_pixels: int = MAX_PIXE
         yield scene
 
 
-def load_picture(
-    source: ImageLike, size: int, region: Box | None = None, *, whole: bool = False
-) -> Image.Image:
+def load_picture(source: ImageLike, size: int, region: Box | None = None, *, whole: bool = False) -> Image.Image:
     """The `size` x `size` sRGB picture that dictionaries are made from. Tiles come from a `whole` decoding."""
     with open_scene(source, None if region or whole else size) as scene:
         if region:

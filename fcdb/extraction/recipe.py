@@ -9,6 +9,10 @@ RECIPE_VERSION = 1
 
 COLOUR = "colour"
 TEXTURE = "texture"
+STRUCTURE = "structure"
+TINT = "tint"
+VIEWS = (COLOUR, TEXTURE, STRUCTURE, TINT)
+"""An image's dictionaries: the paper's, and the three that `blend` adds."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +26,7 @@ class Recipe:
     min_length: int = 2
     """Shortest pattern kept; 3 ignores two-symbol patterns."""
     texture: bool = True
-    """Also make the texture dictionaries, which `blend` needs."""
+    """Also make the texture, structure and tint dictionaries, which `blend` needs."""
     tile: int = 0
     """Cut larger images into squares of this many pixels; 0 keeps them whole."""
     overlap: float = 0.5
@@ -44,4 +48,4 @@ class Recipe:
 
 def views_of(recipe: Recipe) -> tuple[str, ...]:
     """The names of the dictionaries that each image gets."""
-    return (COLOUR, TEXTURE) if recipe.texture else (COLOUR,)
+    return VIEWS if recipe.texture else (COLOUR,)

@@ -104,9 +104,7 @@ def make_plan(
 
     # Only a new file that is as large as one which left its place can be that file, so few are read.
     sizes = {listing.files[path].size for path in targets}
-    deleted = {
-        path for path, file in known.items() if path not in listing.files and absence.is_deleted(path, file)
-    }
+    deleted = {path for path, file in known.items() if path not in listing.files and absence.is_deleted(path, file)}
     departed: dict[tuple[int | None, int], list[str]] = {}
     for path, file in known.items():
         if file.digest is not None and file.size in sizes:
@@ -134,9 +132,7 @@ def make_plan(
         allowed = [old for old in sources if may_move(old, state)]
         if allowed:
             name = os.path.basename(path)
-            old = max(
-                allowed, key=lambda p: (p == path, known[p].inode == state.inode, os.path.basename(p) == name)
-            )
+            old = max(allowed, key=lambda p: (p == path, known[p].inode == state.inode, os.path.basename(p) == name))
             sources.remove(old)
             deleted.discard(old)
             placed.add(path)

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.jit import kernel
-from fcdb.search.segment import DENSE, Segment
+from fcdb.jit import inner, kernel
+from fcdb.search.segment import DENSE, SCRAMBLE, Segment
 from fcdb.storage.records import PatternLists
 
 U64 = NDArray[np.uint64]
@@ -16,13 +16,13 @@ _PLANES = 17
 _BITS_TO_BYTES = np.unpackbits(np.arange(256, dtype=np.uint8), bitorder="little").view(np.uint64)
 
 
-@kernel(inline="always")
+@inner
 def _full_adder(a: np.uint64, b: np.uint64, c: np.uint64) -> tuple[np.uint64, np.uint64]:
     either = a ^ b
     return either ^ c, (a & b) | (either & c)
 
 
-@kernel
+@inner
 def _add_eight(bitmaps: U64, rows: I64, ones: U64, twos: U64, fours: U64, carry: U64) -> None:
     a, b, c, d = bitmaps[rows[0]], bitmaps[rows[1]], bitmaps[rows[2]], bitmaps[rows[3]]
     e, f, g, h = bitmaps[rows[4]], bitmaps[rows[5]], bitmaps[rows[6]], bitmaps[rows[7]]
@@ -36,14 +36,14 @@ def _add_eight(bitmaps: U64, rows: I64, ones: U64, twos: U64, fours: U64, carry:
         fours[word], carry[word] = _full_adder(fours[word], low, high)
 
 
-@kernel
+@inner
 def _ripple(planes: U64, carry: U64, start: int, stop: int) -> None:
     for plane in planes[start:stop]:
         for word in range(len(carry)):
             plane[word], carry[word] = plane[word] ^ carry[word], plane[word] & carry[word]
 
 
-@kernel
+@inner
 def _add_bitmaps(bitmaps: U64, rows: I64, counts: U16) -> None:
     """Sum bitmaps in bit-sliced counters (plane p holds bit p of 64 counts a word), then unslice once."""
     words = bitmaps.shape[1]
@@ -85,7 +85,7 @@ def _count(
     shared: U16,
 ) -> None:
     for number in range(len(query_starts) - 1):
-        query = queries[query_starts[number] : query_starts[number + 1]]
+        query = queries[query_starts[number] : query_starts[number + 1]] * SCRAMBLE
         # Each step is a loop of its own, so that its cache misses overlap and do not wait for one another.
         low, high = np.empty(len(query), np.int64), np.empty(len(query), np.int64)
         for i in range(len(query)):

@@ -36,9 +36,7 @@ class Hit:
     height: int
 
 
-def make_request(
-    k: int | None, max_distance: float | None, measure: str, engine: str, where: str | None
-) -> Request:
+def make_request(k: int | None, max_distance: float | None, measure: str, engine: str, where: str | None) -> Request:
     if k is not None and k < 1:
         raise OptionError(f"k must be 1 or more, not {k}")
     if max_distance is not None and not max_distance >= 0:
@@ -65,10 +63,10 @@ def _reranked(ranking: Ranking, query: Query, request: Request, shards: ShardSet
         return ranking
     members = [query.dictionaries, *(stored[image_id] for image_id in shortlist.tolist())]
     lists = {view: PatternLists.of([member[view] for member in members]) for view in measure.views}
-    distances = rerank.refine(ranking.distances, rerank.distances_among(measure, lists))
-    order = np.argsort(distances, kind="stable")
-    order = order[distances[order] <= request.max_distance]
-    return Ranking(ranking.ids[order], distances[order])
+    # The distances stay where they are, so that they still rise with rank and meet those beyond the shortlist.
+    within = ranking.distances <= request.max_distance
+    order = rerank.refine(ranking.distances, rerank.distances_among(measure, lists))
+    return Ranking(ranking.ids[order][within], ranking.distances[within])
 
 
 def _overlap(a: IndexedImage, b: IndexedImage) -> bool:
@@ -91,9 +89,7 @@ def _hits(ranking: Ranking, query: Query, images: dict[int, IndexedImage], k: in
     return hits
 
 
-def find(
-    shards: ShardSet, queries: Sequence[Query], request: Request, *, refine: bool, tiled: bool
-) -> list[list[Hit]]:
+def find(shards: ShardSet, queries: Sequence[Query], request: Request, *, refine: bool, tiled: bool) -> list[list[Hit]]:
     k = request.limit
     depth = k * _TILES_PER_HIT if tiled else k
     while True:
@@ -102,9 +98,7 @@ def find(
         if refine:
             deep = dataclasses.replace(deep, max_distance=float("inf"))
         per_shard = shards.map(rank, [query.dictionaries for query in queries], deep, shards.progress)
-        rankings = [
-            _merged(parts, query, deep.limit - 1) for query, *parts in zip(queries, *per_shard, strict=True)
-        ]
+        rankings = [_merged(parts, query, deep.limit - 1) for query, *parts in zip(queries, *per_shard, strict=True)]
         more = [len(ranking.ids) == deep.limit - 1 for ranking in rankings]
         if refine:
             rankings = [_reranked(*pair, request, shards) for pair in zip(rankings, queries, strict=True)]

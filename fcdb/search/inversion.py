@@ -4,9 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.jit import kernel
-from fcdb.search.segment import DENSE, LOCAL_BITS, MAX_IMAGES, Segment
-from fcdb.storage.records import pattern_rows
-from fcdb.storage.sqltext import Connection, Ids
+from fcdb.search.segment import DENSE, LOCAL_BITS, MAX_IMAGES, SCRAMBLE, Segment
+from fcdb.storage.sqltext import Ids
 
 _LOW = np.uint64(LOCAL_BITS)
 _HIGH = np.uint64(64 - LOCAL_BITS)
@@ -24,15 +23,15 @@ def _partition(
     """Group by the pattern's top bits. That frees as many for the image, so one 64-bit key holds both."""
     bounds = np.zeros(MAX_IMAGES + 1, np.int64)
     for pattern in patterns:
-        bounds[np.int64(pattern >> _HIGH) + 1] += 1
+        bounds[np.int64(pattern * SCRAMBLE >> _HIGH) + 1] += 1
     for bucket in range(MAX_IMAGES):
         bounds[bucket + 1] += bounds[bucket]
     free = bounds.copy()
     keys = np.empty(len(patterns), np.uint64)
     for row in range(len(patterns)):
-        bucket = np.int64(patterns[row] >> _HIGH)
-        keys[free[bucket]] = patterns[row] << _LOW | np.uint64(local[owners[row] - first_id])
-        free[bucket] += 1
+        top = np.int64(patterns[row] * SCRAMBLE >> _HIGH)
+        keys[free[top]] = patterns[row] * SCRAMBLE << _LOW | np.uint64(local[owners[row] - first_id])
+        free[top] += 1
     return keys, bounds
 
 
@@ -76,12 +75,12 @@ def _encode(
     return n_patterns, n_postings, n_bitmaps
 
 
-def build(connection: Connection, view: str, ids: Ids, fingerprints: U64) -> Segment:
+def invert(owners: NDArray[np.int32], patterns: U64, ids: Ids, fingerprints: U64) -> Segment:
+    """From the two columns of the rows of these images, in any order."""
     local = np.zeros(ids[-1] - ids[0] + 1, np.uint16)
     local[ids - ids[0]] = np.arange(len(ids))
-    owners, rows = pattern_rows(connection, view, ids)
-    keys, bounds = _partition(rows, owners, int(ids[0]), local)
-    del owners, rows
+    keys, bounds = _partition(patterns, owners, int(ids[0]), local)
+    del owners, patterns
     for start, stop in zip(bounds[:-1].tolist(), bounds[1:].tolist(), strict=True):
         keys[start:stop].sort()
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.errors import OptionError, RecipeError
-from fcdb.extraction.recipe import COLOUR, TEXTURE, Recipe, views_of
+from fcdb.extraction.recipe import COLOUR, VIEWS, Recipe, views_of
 
 Distances = NDArray[np.float64]
 Counts = Any
@@ -34,11 +34,21 @@ def ndd(shared: Counts, n_x: Counts, n_y: Counts) -> Distances:
     return fcd(shared, np.maximum(n_x, n_y))
 
 
-def blend(colour: Overlap, texture: Overlap) -> Distances:
-    def cosine(o: Overlap) -> Any:
-        return o.shared / np.sqrt(np.maximum(1.0 * o.n_x * o.n_y, 1))
+def cosine(shared: Counts, n_x: Counts, n_y: Counts) -> Any:
+    """The added ones make two empty dictionaries equal."""
+    return (shared + 1.0) / np.sqrt((n_x + 1.0) * (n_y + 1.0))
 
-    return np.floor(1e9 * (1 - (cosine(colour) + cosine(texture)) / 2) + 0.5) / 1e9
+
+def blend(colour: Any, texture: Any, structure: Any, tint: Any) -> Distances:
+    """From the four cosines. With S their weighted mean, it is 1 - 1 / (1 + (1.5 (1 - S) / S)^6).
+
+    The steep curve changes no ranking; it lets a class's nearest images decide its average distance.
+    Rounding up to nine decimals makes ties the same in every engine.
+    """
+    odds = 30 / (4 * colour + 5 * texture + 5 * structure + 6 * tint) - 1.5
+    cube = odds * odds * odds
+    distances: Distances = np.ceil(1e9 - 1e9 / (1 + cube * cube)) / 1e9
+    return distances
 
 
 @dataclass(frozen=True)
@@ -51,7 +61,7 @@ class Measure:
 MEASURES = {
     "fcd": Measure("fcd", (COLOUR,), lambda views: fcd(views[COLOUR].shared, views[COLOUR].n_x)),
     "ndd": Measure("ndd", (COLOUR,), lambda views: ndd(*views[COLOUR])),
-    "blend": Measure("blend", (COLOUR, TEXTURE), lambda views: blend(views[COLOUR], views[TEXTURE])),
+    "blend": Measure("blend", VIEWS, lambda views: blend(*(cosine(*views[view]) for view in VIEWS))),
 }
 COMPRESSION_MEASURES = ("ncd", "prdc")
 """These run a compressor for each pair, so only `compare` and `eval` take them."""
@@ -70,11 +80,8 @@ def measure_named(name: str, recipe: Recipe) -> Measure:
     return MEASURES[name]
 
 
-def pair_distance(
-    measure: Measure, x: Mapping[str, NDArray[np.uint64]], y: Mapping[str, NDArray[np.uint64]]
-) -> float:
+def pair_distance(measure: Measure, x: Mapping[str, NDArray[np.uint64]], y: Mapping[str, NDArray[np.uint64]]) -> float:
     overlaps = {
-        view: Overlap(len(np.intersect1d(x[view], y[view])), len(x[view]), len(y[view]))
-        for view in measure.views
+        view: Overlap(len(np.intersect1d(x[view], y[view])), len(x[view]), len(y[view])) for view in measure.views
     }
     return float(measure.distance(overlaps))

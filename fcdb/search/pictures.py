@@ -24,7 +24,5 @@ def thumbnails(shards: ShardSet, ids: Sequence[int]) -> dict[int, Image.Image]:
 
 def overviews(shards: ShardSet, ids: Sequence[int]) -> dict[int, Image.Image]:
     jpegs = shards.overviews(ids)
-    decoded = {
-        jpeg: Image.open(io.BytesIO(jpeg), formats=["JPEG"]).convert("RGB") for jpeg in set(jpegs.values())
-    }
+    decoded = {jpeg: Image.open(io.BytesIO(jpeg), formats=["JPEG"]).convert("RGB") for jpeg in set(jpegs.values())}
     return {image_id: decoded[jpeg] for image_id, jpeg in jpegs.items()}

@@ -21,7 +21,7 @@ from fcdb.errors import IndexFileError
 from fcdb.search import segment as segments
 from fcdb.search.measures import Distances, Measure, Overlap
 from fcdb.search.segment import MAX_IMAGES, SUFFIX, Segment
-from fcdb.storage.records import PatternLists
+from fcdb.storage.records import PatternLists, pattern_rows
 from fcdb.storage.sqltext import VIEW_TABLES, Connection, Ids, scalar
 from fcdb.storage.store import Store
 from fcdb.work import Progress
@@ -153,9 +153,7 @@ def _sweep(folder: str) -> None:
                 os.remove(path)
 
 
-def _bring_up(
-    postings: Postings, store: Store, connection: Connection, view: str, progress: Progress
-) -> None:
+def _bring_up(postings: Postings, store: Store, connection: Connection, view: str, progress: Progress) -> None:
     if scalar(connection, f"SELECT count(*) FROM {VIEW_TABLES[view].table}") != postings.sizes[view].sum():
         raise InconsistentError(f"the tables of {store.path} disagree with each other; run `fcdb check`")
     if not len(postings.ids):
@@ -167,10 +165,11 @@ def _bring_up(
     done, stage = 0, f"Building the {view} postings cache"
     for run in _runs(missing, postings.sizes[view]):
         progress(stage, done, len(missing))
-        from fcdb.search.inversion import build
+        from fcdb.search.inversion import invert
 
         _sweep(store.cache_folder)
-        segment = build(connection, view, postings.ids[run], postings.fingerprints[run])
+        ids = postings.ids[run]
+        segment = invert(*pattern_rows(connection, view, ids), ids, postings.fingerprints[run])
         saved = None
         with suppress(OSError):  # where the cache cannot be written, the segment stays in memory
             saved = segments.save(segment, store.cache_folder, view)
@@ -186,9 +185,7 @@ _open: dict[str, Postings] = {}
 _locks: dict[str, threading.Lock] = {}
 
 
-def current_postings(
-    store: Store, connection: Connection, views: Sequence[str], progress: Progress
-) -> Postings:
+def current_postings(store: Store, connection: Connection, views: Sequence[str], progress: Progress) -> Postings:
     """Postings that agree with the index as this connection sees it, built as far as necessary."""
     # The time catches changes made from a stock DuckDB client, which leave the generation alone.
     generation = f"{store.meta(connection).generation} {os.stat(store.path).st_mtime_ns}"

@@ -80,8 +80,7 @@ def _by_postings(
         lists = {view: PatternLists.of([query[view] for query in block]) for view in measure.views}
         distances = postings.distances(measure, lists)[:, columns]
         return [
-            Ranking(ids[top], row[top])
-            for row, top in zip(distances, nearest_first(distances, limit), strict=True)
+            Ranking(ids[top], row[top]) for row, top in zip(distances, nearest_first(distances, limit), strict=True)
         ]
 
     if len(queries) == 1:
@@ -98,9 +97,7 @@ def _wants_postings(store: Store, connection: Connection, engine: str, queries: 
     return scalar(connection, "SELECT count(*) FROM images") >= LARGE_INDEX and can_be_kept(store)
 
 
-def rank(
-    store: Store, queries: Sequence[Dictionaries], request: Request, progress: Progress = silent
-) -> list[Ranking]:
+def rank(store: Store, queries: Sequence[Dictionaries], request: Request, progress: Progress = silent) -> list[Ranking]:
     measure = MEASURES[request.measure]
     with store.read() as connection, ExitStack() as stack:
         allowed = None if request.where is None else ids_where(connection, request.where)

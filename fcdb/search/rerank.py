@@ -1,15 +1,20 @@
 """Refining a ranking through the graph of its nearest images."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.search.measures import Distances, Measure, Overlap
+from fcdb.search.ranking import nearest_first
 from fcdb.storage.records import PatternLists
 
-SHORTLIST = 300
+SHORTLIST = 600
 
+_REACH = 100
+_DAMPING = 0.98
+_STEPS = 40
 _COLUMNS_AT_ONCE = 16_384
 _FEW_OWNERS = 8
 
@@ -52,6 +57,23 @@ def distances_among(measure: Measure, lists: Mapping[str, PatternLists]) -> Dist
     return measure.distance(overlaps)
 
 
-def refine(distances: Distances, among: Distances) -> Distances:
-    """New distances for a ranking, nearest first; `among` is the matrix of the query and its shortlist."""
-    return distances
+def refine(distances: Distances, among: NDArray[Any]) -> NDArray[np.int64]:
+    """A new order for a ranking. `among` is the distance matrix of the query and the first of that ranking.
+
+    A score diffuses from the query along links between images that rank each other highly. Ranks, unlike
+    distances, mean the same in a crowded part of the collection as in a sparse one.
+    """
+    n = len(among)
+    ranks = np.arange(1, n + 1, dtype=np.float32)
+    pull = np.empty((n, n), np.float32)
+    np.put_along_axis(pull, nearest_first(among, n), np.exp(-ranks / _REACH) / ranks, axis=1)
+    links = pull * pull.T
+    np.fill_diagonal(links, 0)
+    links *= _DAMPING / np.maximum(links.sum(axis=1, keepdims=True), 1e-30)
+    score = np.zeros(n, np.float32)
+    for _ in range(_STEPS):
+        score[0] += 1
+        score = links @ score
+    # The best hit and any exact copies stay first: no neighbourhood knows better than the match itself.
+    score[1 : 1 + max(1, np.count_nonzero(distances[: n - 1] == 0))] = np.inf
+    return np.append(np.argsort(-score[1:], kind="stable"), np.arange(n - 1, len(distances)))

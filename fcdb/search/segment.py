@@ -19,6 +19,8 @@ from fcdb.storage.schema import draft_of
 LOCAL_BITS = 14
 MAX_IMAGES = 1 << LOCAL_BITS
 DENSE = 0x8000
+SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
+"""Patterns are held multiplied by this. Being odd it loses nothing, and it spreads short ids over the top bits."""
 SUFFIX = ".v1.postings"
 """A change of layout changes the suffix; files with any other are deleted and rebuilt."""
 
@@ -40,7 +42,7 @@ class Segment:
 
     def count(self, query: NDArray[np.uint64]) -> NDArray[np.uint16]:
         """How many of the query's patterns each image has, without numba."""
-        size = len(self.image_ids)
+        size, query = len(self.image_ids), query * SCRAMBLE
         # Walking from the directory touches one page for each pattern; a binary search would touch many.
         buckets = (query >> np.uint64(65 - (len(self.directory) - 1).bit_length())).astype(np.int64)
         low = self.directory[buckets].astype(np.int64)
@@ -62,7 +64,8 @@ class Segment:
 
 def spread(starts: NDArray[np.int64], lengths: NDArray[np.int64]) -> NDArray[np.int64]:
     """The ranges start .. start + length, end to end."""
-    return np.repeat(starts - (lengths.cumsum() - lengths), lengths) + np.arange(lengths.sum())
+    offsets = np.repeat(starts - (lengths.cumsum() - lengths), lengths)
+    return np.add(offsets, np.arange(len(offsets)), out=offsets)
 
 
 def stamp(path: str) -> str:

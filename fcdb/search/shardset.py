@@ -22,9 +22,7 @@ def _read(store: Store, reader: Callable[..., T], *arguments: Any) -> T:
         return reader(connection, *arguments)
 
 
-def _dictionaries(
-    connection: Connection, ids: Sequence[int] | Ids, views: Sequence[str]
-) -> dict[int, Dictionaries]:
+def _dictionaries(connection: Connection, ids: Sequence[int] | Ids, views: Sequence[str]) -> dict[int, Dictionaries]:
     found: dict[int, Dictionaries] = {}
     for part in chunks(sorted(records.images_by_id(connection, ids)), 4096):
         lists = {view: records.pattern_lists(connection, view, np.array(part)) for view in views}

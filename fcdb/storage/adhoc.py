@@ -71,8 +71,7 @@ def _distinct(names: Sequence[str]) -> list[str]:
 
 def _downloads(statement: duckdb.Statement) -> bool:
     words = [
-        statement.query[at:].split(None, 1)[0].rstrip(";").lower()
-        for at, _ in duckdb.tokenize(statement.query)[:2]
+        statement.query[at:].split(None, 1)[0].rstrip(";").lower() for at, _ in duckdb.tokenize(statement.query)[:2]
     ]
     return "install" in words[:1] or words in (["force", "install"], ["update", "extensions"])
 

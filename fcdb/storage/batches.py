@@ -50,9 +50,7 @@ def _assign_ids(
     return rows
 
 
-def write_images(
-    connection: Connection, files: Sequence["Extracted"], states: Mapping[str, FileState]
-) -> int:
+def write_images(connection: Connection, files: Sequence["Extracted"], states: Mapping[str, FileState]) -> int:
     """Store these files in place of whatever the index has at their paths. Returns how many it had."""
     if not files:
         return 0
@@ -71,15 +69,11 @@ def write_images(
         counts = sizes[size_column] = np.array([len(dictionary) for dictionary in dictionaries])
         patterns = np.concatenate(dictionaries)
         if len(patterns):
-            fingerprints[counts > 0] ^= np.bitwise_xor.reduceat(
-                patterns, (counts.cumsum() - counts)[counts > 0]
-            )
+            fingerprints[counts > 0] ^= np.bitwise_xor.reduceat(patterns, (counts.cumsum() - counts)[counts > 0])
             insert(connection, table, {"image_id": np.repeat(ids, counts), "pattern": patterns})
 
-    boxes = dict(
-        zip(("x", "y", "width", "height"), np.array([row.part.box for row in rows]).T.copy(), strict=True)
-    )
-    facts = {
+    boxes = dict(zip(("x", "y", "width", "height"), np.array([row.part.box for row in rows]).T.copy(), strict=True))
+    facts: dict[str, Any] = {
         "image_id": ids,
         "label": [row.image.label for row in rows],
         "scene_width": np.array([row.file.width for row in rows]),
@@ -88,12 +82,12 @@ def write_images(
         "digest": np.array([row.file.digest for row in rows], np.uint64),
     }
     insert(connection, "images", facts | boxes | sizes | path_columns([row.file.path for row in rows]))
-    thumbnails = {
+    thumbnails: dict[str, Any] = {
         "jpeg": [row.part.thumbnail for row in rows],
         "scene_jpeg": [row.file.overview if row.part is row.file.parts[0] else None for row in rows],
     }
     insert(connection, "thumbnails", {"image_id": ids, **thumbnails})
-    tracking = {
+    tracking: dict[str, Any] = {
         "image_id": ids,
         "root_id": [row.state.root_id for row in rows],
         "mtime_ns": np.array([row.state.mtime_ns for row in rows]),
@@ -106,16 +100,14 @@ def write_images(
     return len(existing)
 
 
-def write_failures(
-    connection: Connection, files: Sequence["Unreadable"], states: Mapping[str, FileState]
-) -> None:
+def write_failures(connection: Connection, files: Sequence["Unreadable"], states: Mapping[str, FileState]) -> None:
     """Record why these files failed. One that failed for a passing reason keeps the image that it had."""
     if not files:
         return
     paths = [file.path for file in files]
     delete_files(connection, [file.path for file in files if file.lasting])
     delete_failures(connection, paths)
-    columns = {
+    columns: dict[str, Any] = {
         "reason": [as_text(file.reason) for file in files],
         "root_id": [states[path].root_id for path in paths],
         "file_size": [states[path].size for path in paths],

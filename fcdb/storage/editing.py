@@ -45,9 +45,7 @@ def relocate(connection: Connection, old: str, new: str) -> int:
         old = os.path.realpath(old)
 
     def moved(path: str) -> str:
-        return (
-            os.path.normpath(os.path.join(new, os.path.relpath(path, old))) if is_within(path, old) else path
-        )
+        return os.path.normpath(os.path.join(new, os.path.relpath(path, old))) if is_within(path, old) else path
 
     affected = {path: file for path, file in known.items() if is_within(path, old)}
     if not affected and not any(is_within(root.path, old) for root in roots):

@@ -92,16 +92,14 @@ def ids_by_path(connection: Connection) -> dict[str, list[int]]:
 
 
 def read_roots(connection: Connection) -> list[Root]:
-    rows = connection.execute(
-        "SELECT root_id, path, raw_path, excludes, hidden FROM roots ORDER BY 1"
-    ).fetchall()
+    rows = connection.execute("SELECT root_id, path, raw_path, excludes, hidden FROM roots ORDER BY 1").fetchall()
     return [Root(row[0], real_path(row[1], row[2]), tuple(json.loads(row[3])), row[4]) for row in rows]
 
 
 def write_roots(connection: Connection, roots: Sequence[Root]) -> None:
     connection.execute("DELETE FROM roots")
     if roots:
-        columns = {
+        columns: dict[str, Any] = {
             "root_id": [root.root_id for root in roots],
             "excludes": [json.dumps(root.excludes) for root in roots],
             "hidden": [root.hidden for root in roots],
@@ -146,9 +144,7 @@ def delete_images(connection: Connection, ids: Sequence[int]) -> None:
 def delete_failures(connection: Connection, paths: Sequence[str]) -> None:
     if paths:
         with temporary(connection, "wanted", path_columns(paths)):
-            connection.execute(
-                f"DELETE FROM failures USING wanted WHERE {SAME_PATH.format('failures', 'wanted')}"
-            )
+            connection.execute(f"DELETE FROM failures USING wanted WHERE {SAME_PATH.format('failures', 'wanted')}")
 
 
 def delete_files(connection: Connection, paths: Sequence[str]) -> None:
@@ -171,7 +167,7 @@ def move_files(connection: Connection, moves: Iterable[Move]) -> None:
     delete_files(connection, [move.new for move in moves if move.new not in sources])
     delete_failures(connection, [move.new for move in moves])
     rows = [(image, move) for move in moves for image in sources[move.old]]
-    columns = {
+    columns: dict[str, Any] = {
         "image_id": [image.image_id for image, _ in rows],
         "label": [image.label if image.label_is_set else default_label(move.state) for image, move in rows],
         "label_is_set": [image.label_is_set for image, _ in rows],

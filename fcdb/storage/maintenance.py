@@ -37,9 +37,7 @@ def check(store: Store) -> list[str]:
             store.meta(connection)
             for table in ("images", "tracking", "roots", "failures"):
                 connection.execute(f"SELECT max(hash(t)) FROM {table} AS t").fetchall()
-            connection.execute(
-                "SELECT fcd(0, 0), ndd(0, 0), blend(0, 0), count(*) FROM nearest(0)"
-            ).fetchall()
+            connection.execute("SELECT fcd(0, 0), ndd(0, 0), blend(0, 0), count(*) FROM nearest(0)").fetchall()
             found = connection.execute(sql_file("check")).fetchall()
         except duckdb.InterruptException:
             raise
@@ -52,9 +50,7 @@ def disk_size(store: Store) -> int:
     return sum(os.path.getsize(path) for path in (store.path, store.path + ".wal") if os.path.exists(path))
 
 
-def _copy_sorted(
-    connection: Connection, table: str, runs: Sequence[tuple[int, int]], progress: Progress
-) -> None:
+def _copy_sorted(connection: Connection, table: str, runs: Sequence[tuple[int, int]], progress: Progress) -> None:
     for done, run in enumerate(runs):
         progress(f"Sorting {table}", done, len(runs))
         connection.execute(
@@ -80,9 +76,7 @@ def compact(store: Store, progress: Progress) -> None:
         connection.execute(f"COPY FROM DATABASE {source} TO compacted (SCHEMA)")
         ids = ids_where(connection, None)
         runs = [
-            (int(run[0]), int(run[-1]))
-            for run in np.split(ids, range(SORTED_RUN, len(ids), SORTED_RUN))
-            if len(run)
+            (int(run[0]), int(run[-1])) for run in np.split(ids, range(SORTED_RUN, len(ids), SORTED_RUN)) if len(run)
         ]
         for schema_name, table in tables:
             name = f"{identifier(schema_name)}.{identifier(table)}"
@@ -115,9 +109,7 @@ def export(store: Store, folder: str) -> list[str]:
                 try:
                     os.makedirs(folder, exist_ok=True)
                     with schema.draft_of(target) as draft:
-                        connection.execute(
-                            f"COPY {table} TO {literal(draft)} (FORMAT parquet, COMPRESSION zstd)"
-                        )
+                        connection.execute(f"COPY {table} TO {literal(draft)} (FORMAT parquet, COMPRESSION zstd)")
                         os.replace(draft, target)
                 except (OSError, duckdb.IOException) as error:
                     raise OptionError(f"cannot write {target}: {first_line(error)}") from None
@@ -140,9 +132,7 @@ def _absorb(connection: Connection) -> None:
     old = column(connection, f"SELECT incoming.image_id FROM source.images AS incoming {absent} ORDER BY 1")
     new = old.copy()
     taken = np.isin(old, ids_where(connection, None))
-    free = scalar(
-        connection, "SELECT greatest(next_image_id, (SELECT next_image_id FROM source.meta)) FROM meta"
-    )
+    free = scalar(connection, "SELECT greatest(next_image_id, (SELECT next_image_id FROM source.meta)) FROM meta")
     new[taken] = free + np.arange(taken.sum())
     connection.execute("UPDATE meta SET next_image_id = ?", [free + int(taken.sum())])
 

@@ -39,15 +39,12 @@ def format_version(connection: Connection, path: str) -> int:
     try:
         [(version,)] = connection.execute("SELECT format_version FROM meta").fetchall()
     except (duckdb.CatalogException, duckdb.BinderException, ValueError):
-        raise IndexFileError(
-            f"{path} is a DuckDB file but not an fcdb index; name another with --db"
-        ) from None
+        raise IndexFileError(f"{path} is a DuckDB file but not an fcdb index; name another with --db") from None
     if not isinstance(version, int) or (version < FORMAT_VERSION and version not in MIGRATIONS):
         raise IndexFileError(f"{path} has the unknown index format {version}; build a new index")
     if version > FORMAT_VERSION:
         raise IndexFileError(
-            f"{path} has index format {version}, newer than the {FORMAT_VERSION} that this fcdb reads; "
-            "upgrade fcdb"
+            f"{path} has index format {version}, newer than the {FORMAT_VERSION} that this fcdb reads; upgrade fcdb"
         )
     return version
 
@@ -75,9 +72,7 @@ def migrate(connection: Connection, path: str) -> None:
 
 
 def attach_new(connection: Connection, path: str, name: str) -> None:
-    connection.execute(
-        f"ATTACH {literal(path)} AS {name} (TYPE duckdb, STORAGE_VERSION '{_STORAGE_VERSION}')"
-    )
+    connection.execute(f"ATTACH {literal(path)} AS {name} (TYPE duckdb, STORAGE_VERSION '{_STORAGE_VERSION}')")
 
 
 @contextmanager

@@ -11,7 +11,7 @@ import duckdb
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.extraction.recipe import COLOUR, TEXTURE
+from fcdb.extraction.recipe import COLOUR, VIEWS
 
 Connection = duckdb.DuckDBPyConnection
 Columns = Mapping[str, Sequence[Any] | NDArray[Any]]
@@ -24,8 +24,8 @@ class ViewTable(NamedTuple):
 
 
 VIEW_TABLES = {
-    COLOUR: ViewTable("patterns", "n_patterns"),
-    TEXTURE: ViewTable("texture_patterns", "n_texture"),
+    view: ViewTable("patterns", "n_patterns") if view == COLOUR else ViewTable(f"{view}_patterns", f"n_{view}")
+    for view in VIEWS
 }
 IMAGE_TABLES = ("images", "tracking", "thumbnails", *(view.table for view in VIEW_TABLES.values()))
 """The tables whose rows belong to an image."""
@@ -51,11 +51,7 @@ def literal(text: str) -> str:
 
 def as_text(name: str) -> str:
     """A name that DuckDB accepts: bytes that are not UTF-8 are written as \\xNN."""
-    return (
-        name
-        if name.isascii()
-        else name.encode("utf-8", "surrogateescape").decode("utf-8", "backslashreplace")
-    )
+    return name if name.isascii() else name.encode("utf-8", "surrogateescape").decode("utf-8", "backslashreplace")
 
 
 def path_columns(paths: Sequence[str]) -> dict[str, list[Any]]:

@@ -73,9 +73,7 @@ class Store:
                 advice = "Free some memory and run it again"
             else:
                 advice = "It may be damaged: run `fcdb check`, or index the images into a new file"
-            raise IndexFileError(
-                f"cannot {action} the index {self.path}: {text.rstrip('.')}. {advice}"
-            ) from None
+            raise IndexFileError(f"cannot {action} the index {self.path}: {text.rstrip('.')}. {advice}") from None
 
     @contextmanager
     def read(self) -> Iterator[Connection]:

@@ -5,6 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import click
 
@@ -13,7 +14,7 @@ from fcdb.terminal.commands import COMMANDS
 from fcdb.terminal.commands.base import db_option, scheduler_option, wait_option
 from fcdb.terminal.session import Session
 
-CONTEXT = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
+CONTEXT: dict[str, Any] = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
 INTERRUPTED = 130
 
 ORDER = (
@@ -68,7 +69,7 @@ def shell(session: Session, db: str | None, wait: float | None, scheduler: str |
 
 
 def invoke(command: click.Command, name: str, arguments: Sequence[str], session: Session) -> int:
-    with command.make_context(name, list(arguments), obj=session, **CONTEXT) as context:  # type: ignore[arg-type]
+    with command.make_context(name, list(arguments), obj=session, **CONTEXT) as context:
         return int(command.invoke(context) or 0)
 
 

@@ -36,9 +36,7 @@ def dupes_output(session: Session, groups: list[fcdb.DuplicateGroup]) -> Output:
                     stressed=keep,
                 )
             )
-        pictures.append(
-            Group(f"Group {number}: {len(cards)} images, {size_text(group.spare_bytes)} to spare", cards)
-        )
+        pictures.append(Group(f"Group {number}: {len(cards)} images, {size_text(group.spare_bytes)} to spare", cards))
     spare = [row["path"] for row in rows if not row["keep"]]
     summary = (
         f"{counted(len(groups), 'group')}; {counted(len(spare), 'spare copy', 'spare copies')}, "
@@ -80,9 +78,7 @@ def dupes_output(session: Session, groups: list[fcdb.DuplicateGroup]) -> Output:
 
 @command("fcdb dupes --format html > dupes.html", "fcdb dupes ~/Downloads --against ~/Pictures", images=True)
 @click.argument("folder", required=False, metavar="[DIR]")
-@click.option(
-    "--against", metavar="DIR", help="Only groups with a copy in this indexed folder and one outside it."
-)
+@click.option("--against", metavar="DIR", help="Only groups with a copy in this indexed folder and one outside it.")
 @click.option("--strict", is_flag=True, help="Fewer groups, of the surest copies.")
 @click.option("--loose", is_flag=True, help="More groups, with more mistakes among them.")
 def dupes(session: Session, folder: str | None, against: str | None, strict: bool, loose: bool) -> Output:
@@ -116,9 +112,7 @@ def classify(session: Session, images: tuple[str, ...], k: int | None, measure: 
     for row in rows:
         margin = "" if row["margin"] is None else f"margin {row['margin']:.3f}"
         source = row["path"] or next(image for image in given if isinstance(image, bytes))
-        card = Card(
-            margin, name=os.path.basename(row["path"] or "-"), note=row["runner_up"] or "", source=source
-        )
+        card = Card(margin, name=os.path.basename(row["path"] or "-"), note=row["runner_up"] or "", source=source)
         by_label.setdefault(row["label"], []).append(card)
     return Output(
         columns,
@@ -134,9 +128,7 @@ def classify(session: Session, images: tuple[str, ...], k: int | None, measure: 
 
 @command("fcdb label labels.csv", r"fcdb label --regex '/(\d{4})-\d\d-\d\d'", "fcdb label --folders")
 @click.argument("csv", required=False)
-@click.option(
-    "--regex", metavar="PATTERN", help="Take the label from the path: the first group, or the whole match."
-)
+@click.option("--regex", metavar="PATTERN", help="Take the label from the path: the first group, or the whole match.")
 @click.option("--folders", is_flag=True, help="Go back to the name of each image's folder.")
 @click.option("--column", metavar="NAME|N", help="The CSV's label column, if it has several.")
 @click.option("--encoding", metavar="NAME", help="The CSV's code page, if it is not Unicode.")
@@ -152,23 +144,17 @@ def label(session: Session, csv: str | None, **options: Any) -> Output:
     )
     output = Output.record({"labelled": report.labelled, "unmatched": unmatched}, summary + ".")
     output.notes = [f"warning: {warning}" for warning in report.warnings]
-    output.notes += [
-        f"line {line}: no indexed image matches {text}" for line, text in report.unmatched[:_MOST_LISTED]
-    ]
+    output.notes += [f"line {line}: no indexed image matches {text}" for line, text in report.unmatched[:_MOST_LISTED]]
     output.notes += ["... --format json lists all"] * (len(unmatched) > _MOST_LISTED)
     return output
 
 
 @command("fcdb matrix -o distances.npy", "fcdb matrix -k 20 --table neighbours")
 @click.option("--output", "-o", "file", metavar="FILE", help="A .npy, .csv or .parquet file.")
-@click.option(
-    "-k", type=click.IntRange(1), metavar="N", help="Only each image's N nearest others, a row a pair."
-)
+@click.option("-k", type=click.IntRange(1), metavar="N", help="Only each image's N nearest others, a row a pair.")
 @click.option("--table", metavar="NAME", help="With -k: store the rows as this table of the index.")
 @measure_option()
-def matrix(
-    session: Session, file: str | None, k: int | None, table: str | None, measure: str | None
-) -> Output:
+def matrix(session: Session, file: str | None, k: int | None, table: str | None, measure: str | None) -> Output:
     """Write the distance of every pair, or each image's nearest.
 
     In the full matrix, rows are queries and both axes are in image_id order.

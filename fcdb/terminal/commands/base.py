@@ -88,11 +88,7 @@ def listed_paths(session: Session, file: str) -> list[str]:
     if data.startswith((b"\xff\xfe", b"\xfe\xff")):
         data = data.decode("utf-16", "replace").encode()
     data = data.removeprefix(b"\xef\xbb\xbf")
-    return [
-        os.fsdecode(line)
-        for line in (data.split(b"\0") if b"\0" in data else data.splitlines())
-        if line.strip()
-    ]
+    return [os.fsdecode(line) for line in (data.split(b"\0") if b"\0" in data else data.splitlines()) if line.strip()]
 
 
 def show(session: Session, output: Output, format: str) -> None:
@@ -114,7 +110,7 @@ def command(
     formats = IMAGE_FORMATS if images else ROW_FORMATS
 
     def register(handler: Handler) -> click.Command:
-        def run(session: Session, format: str | None, **options: Any) -> int:
+        def run(session: Session, /, format: str | None, **options: Any) -> int:
             # --db and its kind hold for this command alone, also in the shell.
             own = {key: options.pop(key, None) for key in ("db", "wait", "scheduler")}
             before = {key: getattr(session, key) for key in own}
@@ -134,16 +130,10 @@ def command(
                     )  # they would be read against the wrong index
                 vars(session).update({key: before[key] for key, value in own.items() if value is not None})
 
-        epilog = (
-            "\b\nExample" + "s" * (len(examples) > 1) + ":\n" + "\n".join(f"  {line}" for line in examples)
-        )
-        made = click.command(name or handler.__name__, epilog=epilog)(
-            update_wrapper(click.pass_obj(run), handler)
-        )
+        epilog = "\b\nExample" + "s" * (len(examples) > 1) + ":\n" + "\n".join(f"  {line}" for line in examples)
+        made = click.command(name or handler.__name__, epilog=epilog)(update_wrapper(click.pass_obj(run), handler))
         format_help = (
-            "auto is pictures on a colour terminal, or else a table."
-            if images
-            else "How to print the result."
+            "auto is pictures on a colour terminal, or else a table." if images else "How to print the result."
         )
         click.option("--format", "-f", type=click.Choice(formats), help=format_help)(made)
         if registry is COMMANDS:

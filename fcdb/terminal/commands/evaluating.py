@@ -23,9 +23,7 @@ _FIGURES = {
 _SLOW_SAMPLE = 100
 _CLASSES_IN_A_TABLE = 16
 
-plot_option = click.option(
-    "--plot", metavar="FILE", help="Also draw it, as .png, .svg or .pdf. Needs the plots extra."
-)
+plot_option = click.option("--plot", metavar="FILE", help="Also draw it, as .png, .svg or .pdf. Needs the plots extra.")
 
 
 def _measures(context: click.Context, parameter: click.Parameter, values: tuple[str, ...]) -> list[str]:
@@ -42,10 +40,7 @@ def _confusion(result: fcdb.Evaluation) -> Table:
         ]
         return Table(["true \\ assigned", *map(str, range(1, len(names) + 1))], rows, title)
     mistakes = [
-        (true, name, count)
-        for true, row in result.confusion.items()
-        for name, count in row.items()
-        if name != true
+        (true, name, count) for true, row in result.confusion.items() for name, count in row.items() if name != true
     ]
     return Table(
         ("true", "assigned", "queries"),
@@ -94,8 +89,7 @@ def evaluate(
         sample = _SLOW_SAMPLE
     index, asked = session.index(), listed_paths(session, queries) if queries else None
     results = [
-        index.evaluate(name, rerank=rerank, queries=asked, sample=sample, compressor=compressor)
-        for name in measures
+        index.evaluate(name, rerank=rerank, queries=asked, sample=sample, compressor=compressor) for name in measures
     ]
     titles, first = list(map(plots.title_of, results)), results[0]
     rows = [
@@ -159,9 +153,7 @@ def calibrate(session: Session, paths: tuple[str, ...], size: int, sample: int, 
     ]
     verdict = f"t = {result.threshold:g} gives the most entropy over {counted(result.images, 'image')}."
     rows = [dict(zip(columns, point, strict=True)) for point in points]
-    output = Output(
-        columns, rows, json=dataclasses.asdict(result), text=[Table((*columns, ""), curve), verdict]
-    )
+    output = Output(columns, rows, json=dataclasses.asdict(result), text=[Table((*columns, ""), curve), verdict])
     if result.unreadable:
         output.notes.append(f"warning: {counted(result.unreadable, 'file')} could not be read")
     if plot:

@@ -45,9 +45,7 @@ def report_notes(report: fcdb.IndexReport) -> list[str]:
     "--hidden/--no-hidden", default=None, help="Also take hidden files, ._* and @eaDir. The folder remembers."
 )
 @click.option("--retry-failed", is_flag=True, help="Try the files in `failures` again.")
-@click.option(
-    "--max-pixels", type=click.IntRange(1), metavar="N", help="Refuse larger images.  [default: 256000000]"
-)
+@click.option("--max-pixels", type=click.IntRange(1), metavar="N", help="Refuse larger images.  [default: 256000000]")
 @click.option(
     "--threads",
     type=click.IntRange(1),
@@ -60,9 +58,7 @@ def report_notes(report: fcdb.IndexReport) -> list[str]:
     default=None,
     help="Store the dictionaries that blend needs.  [default: texture]",
 )
-@click.option(
-    "--tile", type=click.IntRange(8), metavar="N", help="Index larger images as tiles of N x N pixels."
-)
+@click.option("--tile", type=click.IntRange(8), metavar="N", help="Index larger images as tiles of N x N pixels.")
 @click.option(
     "--overlap",
     type=click.FloatRange(0, 0.9),
@@ -105,26 +101,18 @@ def index(
         given = [path for path in paths if path != "-"] + [path for path in listed if path not in missing]
         report = opened.add(given, shards=shards, **options)
     elif shards and shards != opened.info().shards:
-        raise fcdb.OptionError(
-            f"{opened.path} does not have {shards} shards; index into a new folder with --db"
-        )
+        raise fcdb.OptionError(f"{opened.path} does not have {shards} shards; index into a new folder with --db")
     else:
         report = opened.refresh(**options)
     report.warnings += [f"there is no file {path}" for path in sorted(missing)]
 
     counts = {name: getattr(report, name) for name in _COUNTS}
     summary = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count or name == "added")
-    holds = (
-        f"{short_path(opened.path)} holds {counted(len(opened), 'tile' if opened.recipe.tile else 'image')}"
-    )
+    holds = f"{short_path(opened.path)} holds {counted(len(opened), 'tile' if opened.recipe.tile else 'image')}"
     text = [f"{summary} in {time.monotonic() - started:.1f} s; {holds}."]
     if report.skipped:
-        text.append(
-            "Passed over: " + ", ".join(f"{count:,} {kind}" for kind, count in report.skipped.items()) + "."
-        )
-    output = Output.record(
-        {**counts, "still_failing": report.still_failing, "skipped": report.skipped}, *text
-    )
+        text.append("Passed over: " + ", ".join(f"{count:,} {kind}" for kind, count in report.skipped.items()) + ".")
+    output = Output.record({**counts, "still_failing": report.still_failing, "skipped": report.skipped}, *text)
     output.notes = report_notes(report)
     return output
 

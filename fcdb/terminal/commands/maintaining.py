@@ -15,9 +15,7 @@ def check(session: Session) -> Output:
     index = session.index()
     problems = index.check()
     verdict = (
-        "Restore a backup, or index the images into a new file."
-        if problems
-        else f"{short_path(index.path)} is sound."
+        "Restore a backup, or index the images into a new file." if problems else f"{short_path(index.path)} is sound."
     )
     output = Output.record({"ok": not problems, "problems": problems}, *problems, verdict)
     output.status = 1 if problems else 0
@@ -77,6 +75,4 @@ def merge(session: Session, sources: tuple[str, ...], output: str) -> Output:
     """
     merged = session.index(path=output)
     merged.merge(sources or session.db)
-    return Output.record(
-        {"images": len(merged)}, f"{short_path(merged.path)} holds {counted(len(merged), 'image')}."
-    )
+    return Output.record({"images": len(merged)}, f"{short_path(merged.path)} holds {counted(len(merged), 'image')}.")

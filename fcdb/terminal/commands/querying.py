@@ -46,28 +46,20 @@ def sql(session: Session, query: str, write: bool, format: str) -> Output:
         if isinstance(row.get("image_id"), int) and abs(row["image_id"]) < 2**31
     }
     if numbered:
-        output.groups = [
-            Group("", [Card(_heading(at, rows[at - 1]), image_id) for at, image_id in numbered.items()])
-        ]
+        output.groups = [Group("", [Card(_heading(at, rows[at - 1]), image_id) for at, image_id in numbered.items()])]
         session.numbered, session.next_page = numbered, None
     if format.startswith("paths"):
         # By id where there is one: `path` cannot hold bytes that are not UTF-8.
         images = index.images(numbered.values()) if numbered else {}
         if "path" in result.columns:
             real = {
-                at: images[i].path
-                for at, i in numbered.items()
-                if i in images and "\\x" in str(rows[at - 1]["path"])
+                at: images[i].path for at, i in numbered.items() if i in images and "\\x" in str(rows[at - 1]["path"])
             }
-            output.paths = [
-                real.get(at, str(row["path"])) for at, row in enumerate(rows, 1) if row["path"] is not None
-            ]
+            output.paths = [real.get(at, str(row["path"])) for at, row in enumerate(rows, 1) if row["path"] is not None]
         elif "image_id" in result.columns:
             output.paths = [images[image_id].path for image_id in numbered.values() if image_id in images]
     if result.truncated:
         output.notes.append(f"Only the first {_ROWS_ON_SCREEN:,} rows; --format csv gives all.")
     elif on_screen and session.in_shell:
-        output.notes.append(
-            counted(len(rows), "row") + "; `show` draws them" * bool(numbered and format != "pictures")
-        )
+        output.notes.append(counted(len(rows), "row") + "; `show` draws them" * bool(numbered and format != "pictures"))
     return output

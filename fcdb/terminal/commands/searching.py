@@ -101,18 +101,12 @@ def search_page(
     metavar="N",
     help="How many hits.  [default: 10, or all within --max-distance]",
 )
-@click.option(
-    "--max-distance", type=click.FloatRange(0), metavar="D", help="Only hits at this distance or less."
-)
+@click.option("--max-distance", type=click.FloatRange(0), metavar="D", help="Only hits at this distance or less.")
 @measure_option()
 @click.option("--rerank", is_flag=True, help="Refine the order through the graph of the nearest images.")
-@click.option(
-    "--where", metavar="SQL", help="Only images that pass this condition on the columns of `images`."
-)
+@click.option("--where", metavar="SQL", help="Only images that pass this condition on the columns of `images`.")
 @click.option("--in", "folder", metavar="DIR", help="Index or refresh this folder, and search only it.")
-@click.option(
-    "--region", metavar="X,Y,W,H", callback=_region, help="Search with this part of the image, in pixels."
-)
+@click.option("--region", metavar="X,Y,W,H", callback=_region, help="Search with this part of the image, in pixels.")
 @click.option("--queries", "listing", metavar="FILE", help="More images to search with, one to a line.")
 @click.option(
     "--engine",

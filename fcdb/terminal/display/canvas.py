@@ -41,11 +41,7 @@ def _cell_pixels() -> tuple[int, int] | None:
     import termios
 
     rows, columns, width, height = struct.unpack("4H", fcntl.ioctl(sys.stdout, termios.TIOCGWINSZ, bytes(8)))
-    return (
-        (width // columns, height // rows)
-        if rows and columns and width >= columns and height >= rows
-        else None
-    )
+    return (width // columns, height // rows) if rows and columns and width >= columns and height >= rows else None
 
 
 @cache
@@ -55,9 +51,7 @@ def canvas() -> Canvas:
         # Asking the terminal swallows what was typed ahead, so ask only one that may say yes: those with
         # graphics report their size in pixels. tmux answers for itself, not for the terminal around it.
         multiplexed = os.environ.get("TMUX") or os.environ.get("TERM", "").startswith(("tmux", "screen"))
-        can_ask = (
-            cell and not multiplexed and sys.stdin.isatty() and not select.select([sys.stdin], [], [], 0)[0]
-        )
+        can_ask = cell and not multiplexed and sys.stdin.isatty() and not select.select([sys.stdin], [], [], 0)[0]
         if wanted == "blocks" or not can_ask:
             return _HALF_BLOCKS
     from textual_image import renderable

@@ -45,9 +45,7 @@ def fill(index: fcdb.Index, cards: Sequence[Card], sharp_side: int = 0) -> list[
                 (image.scene_width, image.scene_height),
             )
             shown.box = (image.x, image.y, image.width, image.height)
-            if sharp_side and (
-                len(cards) == 1 or not image.is_tile
-            ):  # a tile costs the decoding of its scene
+            if sharp_side and (len(cards) == 1 or not image.is_tile):  # a tile costs the decoding of its scene
                 with suppress(fcdb.ImageError):
                     shown.picture = index.preview(image.image_id, sharp_side)
         elif card.source is not None:
@@ -73,7 +71,5 @@ def scene_with_box(shown: Shown, width: int, height: int) -> Image.Image:
         max(left, round((x + box_width) * across) - 1),
         max(top, round((y + box_height) * down) - 1),
     )
-    ImageDraw.Draw(scene).rectangle(
-        (left, top, right, bottom), outline=BOX_COLOUR, width=1 + scene.width // 150
-    )
+    ImageDraw.Draw(scene).rectangle((left, top, right, bottom), outline=BOX_COLOUR, width=1 + scene.width // 150)
     return scene

@@ -36,10 +36,7 @@ def cell_width(console: Console, cards: Sequence[Shown], *, large: bool = False,
     count = sum(len(_cells(shown)) for shown in cards)
     for width in range(console.width if large else _LARGEST, _SMALLEST, -1):
         rows = -(-count // max(1, (console.width + 1) // (width + 1)))
-        if (
-            width <= console.width
-            and rows * (width // 2 + _CAPTION_LINES + 1) <= console.height - spare_lines
-        ):
+        if width <= console.width and rows * (width // 2 + _CAPTION_LINES + 1) <= console.height - spare_lines:
             return width
     return min(_SMALLEST, console.width)
 

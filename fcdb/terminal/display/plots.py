@@ -76,9 +76,7 @@ def plot_evaluations(results: Sequence[Evaluation], path: str) -> None:
     figure = _figure(path, 5 * columns, 4.8 * rows)
     curves = figure.add_subplot(rows, columns, 1)
     for place, result in enumerate(results, 2):
-        curves.plot(
-            result.recall, result.precision, marker=".", label=f"{title_of(result)} (mAP {result.map:.3f})"
-        )
+        curves.plot(result.recall, result.precision, marker=".", label=f"{title_of(result)} (mAP {result.map:.3f})")
         _draw_confusion(figure.add_subplot(rows, columns, place), result)
     curves.set(title="Precision and recall", xlabel="recall", ylabel="precision", xlim=(0, 1), ylim=(0, 1.02))
     curves.grid(alpha=0.3)
@@ -91,9 +89,7 @@ def plot_calibration(result: Calibration, path: str) -> None:
     axes = figure.add_subplot()
     axes.plot(result.thresholds, result.entropy, label="entropy of the texture bit (bits)")
     axes.plot(result.thresholds, result.rough, label="share of rough pixels")
-    axes.axvline(
-        result.threshold, color="grey", linestyle=":", label=f"most entropy: t = {result.threshold:g}"
-    )
+    axes.axvline(result.threshold, color="grey", linestyle=":", label=f"most entropy: t = {result.threshold:g}")
     axes.set(xlabel="threshold t", xlim=(0, 1), ylim=(0, 1.02))
     axes.grid(alpha=0.3)
     axes.legend()

@@ -27,9 +27,7 @@ def _write(lines: Iterable[str], end: str = "\n") -> None:
     sys.stdout.flush()
     escape = sys.stdout.isatty()
     for line in lines:
-        sys.stdout.buffer.write(
-            ((printable(line) if escape else line) + end).encode("utf-8", "surrogateescape")
-        )
+        sys.stdout.buffer.write(((printable(line) if escape else line) + end).encode("utf-8", "surrogateescape"))
     sys.stdout.buffer.flush()
 
 
@@ -59,9 +57,7 @@ def _print_pictures(console: Console, index: fcdb.Index, output: Output) -> None
     filled = _filled(index, groups, 1200 * output.large)
     index.close()  # a slow terminal must not keep the file locked
     footer_lines = sum(1 if isinstance(part, str) else len(part.rows) for part in output.footer)
-    width = min(
-        cell_width(console, cards, large=output.large, spare_lines=3 + footer_lines) for _, cards in filled
-    )
+    width = min(cell_width(console, cards, large=output.large, spare_lines=3 + footer_lines) for _, cards in filled)
     for number, (title, cards) in enumerate(filled):
         if number:
             console.print()
@@ -75,9 +71,7 @@ def _print_pictures(console: Console, index: fcdb.Index, output: Output) -> None
 
 def render(output: Output, format: str, console: Console, index: fcdb.Index) -> None:
     has_cards = any(group.cards for group in output.groups)
-    if (
-        not output.columns and output.json is None and output.text is not None
-    ):  # `help` and its kind are only text
+    if not output.columns and output.json is None and output.text is not None:  # `help` and its kind are only text
         _print_text(console, output.text)
     elif format == "json":
         _write(machine.as_json(output.rows if output.json is None else output.json).splitlines())
@@ -98,9 +92,7 @@ def render(output: Output, format: str, console: Console, index: fcdb.Index) -> 
         few = sum(len(group.cards) for group in output.groups) <= _MOST_SHARP
         _write(gallery.page(output.title, _filled(index, output.groups, gallery.SIDE * few)).split("\n")[:-1])
     elif (
-        has_cards
-        and shows_pictures(console)
-        and (format == "pictures" or (format == "auto" and output.pictures_first))
+        has_cards and shows_pictures(console) and (format == "pictures" or (format == "auto" and output.pictures_first))
     ):
         _print_pictures(console, index, output)
     else:

@@ -36,11 +36,11 @@ def names_in(db: str, last_columns: Sequence[str] = ()) -> Names:
     names = Names(columns={"last": list(last_columns)} if last_columns else {})
     try:
         with fcdb.Index(db, wait=0.2) as index:
-            columns = "SELECT table_name, list(DISTINCT column_name) FROM duckdb_columns() WHERE NOT internal GROUP BY 1"
-            macros = "SELECT DISTINCT function_name FROM duckdb_functions() WHERE NOT internal AND function_name[1] <> '_'"
+            columns = "SELECT table_name, list(column_name) FROM duckdb_columns() WHERE NOT internal GROUP BY 1"
+            macros = "SELECT DISTINCT function_name FROM duckdb_functions() WHERE NOT internal"
             names.labels = list(index.info().labels)
             names.columns |= dict(index.sql(columns).rows)
-            names.macros = sorted(name for (name,) in index.sql(macros).rows)
+            names.macros = sorted(name for (name,) in index.sql(macros).rows if not name.startswith("_"))
     except fcdb.FcdbError:
         return names
     return names
@@ -78,9 +78,7 @@ class ShellCompleter(Completer):
             return
         typed = re.split(r"\W", text)[-1]
         if not re.search(r"\b(from|join|describe|summarize)\s+\w*$", text, re.IGNORECASE):
-            named = [
-                name for name in names.columns if name == table or re.search(rf"\b{re.escape(name)}\b", whole)
-            ]
+            named = [name for name in names.columns if name == table or re.search(rf"\b{re.escape(name)}\b", whole)]
             yield from _offer(
                 typed,
                 (column for name in named or names.columns for column in sorted(names.columns[name])),
@@ -109,19 +107,13 @@ class ShellCompleter(Completer):
             return
         name, previous = words[0].text, words[-1].text
         options = [
-            option
-            for option in commands.get(name, commands["search"]).params
-            if isinstance(option, click.Option)
+            option for option in commands.get(name, commands["search"]).params if isinstance(option, click.Option)
         ]
-        expected = next(
-            (option for option in options if previous in option.opts and not option.is_flag), None
-        )
+        expected = next((option for option in options if previous in option.opts and not option.is_flag), None)
         if name == "help":
             yield from _offer(typed, commands)
         elif name == "set":
-            yield from _offer(
-                typed, SETTINGS if len(words) == 1 else getattr(SETTINGS.get(previous), "choices", ())
-            )
+            yield from _offer(typed, SETTINGS if len(words) == 1 else getattr(SETTINGS.get(previous), "choices", ()))
         elif expected and (isinstance(expected.type, click.Choice) or expected.name == "measures"):
             yield from _offer(typed, getattr(expected.type, "choices", ALL_MEASURES))
         elif typed.startswith("-"):

@@ -46,9 +46,7 @@ def split_words(line: str) -> list[Word]:
             text = text.replace('\\"', '"')
         if words and words[-1].end == piece.start():
             word = words[-1]
-            keeps_backslash = (
-                piece.lastgroup == "escaped" and text != " " and _WINDOWS_DRIVE.match(word.text + "\\")
-            )
+            keeps_backslash = piece.lastgroup == "escaped" and text != " " and _WINDOWS_DRIVE.match(word.text + "\\")
             words[-1] = Word(word.text + (piece[0] if keeps_backslash else text), word.start, piece.end())
         else:
             words.append(Word(text, piece.start(), piece.end()))
@@ -79,9 +77,8 @@ def parse(line: str, commands: Container[str]) -> list[str]:
         return ["search", whole]
     if is_sql(line):
         return ["sql", "--", line]
-    if found := re.match(r"sql\s+(--write\s+)?(.*)", line, re.DOTALL):
-        if is_sql(found[2]):
-            return ["sql", *(["--write"] if found[1] else []), "--", found[2]]
+    if (found := re.match(r"sql\s+(--write\s+)?(.*)", line, re.DOTALL)) and is_sql(found[2]):
+        return ["sql", *(["--write"] if found[1] else []), "--", found[2]]
     verb = name.lower().removeprefix(".").rstrip(";")
     if verb in commands:
         if rest and os.path.exists(whole := as_path(rest.strip())):

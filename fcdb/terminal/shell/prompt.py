@@ -55,11 +55,7 @@ def _keys() -> KeyBindings:
     @keys.add("enter", filter=has_focus("DEFAULT_BUFFER"))
     def run_or_continue(event: KeyPressEvent) -> None:
         buffer = event.current_buffer
-        if (
-            is_sql(buffer.text)
-            and not sql_is_finished(buffer.text)
-            and not os.path.isfile(buffer.text.strip())
-        ):
+        if is_sql(buffer.text) and not sql_is_finished(buffer.text) and not os.path.isfile(buffer.text.strip()):
             buffer.insert_text("\n")
         else:
             buffer.validate_and_handle()
@@ -74,8 +70,8 @@ def make_prompt(session: Session) -> Callable[[], str]:
     def toolbar() -> str:
         if is_sql(prompt.default_buffer.text):
             return "SQL: end with ; or an empty line to run it"
-        settings = session.settings
-        return f"{printable(os.path.basename(session.db))}  k={settings.k}  {settings.measure}  |  Tab completes, Ctrl-D leaves"
+        name, settings = printable(os.path.basename(session.db)), session.settings
+        return f"{name}  k={settings.k}  {settings.measure}  |  Tab completes, Ctrl-D leaves"
 
     prompt: PromptSession[str] = PromptSession(
         [("class:prompt", "fcdb> ")],

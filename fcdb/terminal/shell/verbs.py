@@ -6,6 +6,7 @@ import os
 import random
 import subprocess
 import sys
+from typing import Any
 
 import click
 
@@ -21,7 +22,7 @@ from fcdb.terminal.session import Session
 
 VERBS: dict[str, click.Command] = {}
 LEAVING = ("exit", "quit")
-SETTINGS: dict[str, click.ParamType] = {
+SETTINGS: dict[str, click.ParamType[Any]] = {
     "k": click.IntRange(1),
     "measure": click.Choice(FAST_MEASURES),
     "format": click.Choice(IMAGE_FORMATS),
@@ -45,7 +46,8 @@ def describe(session: Session) -> str:
     if not index.exists():
         return f"There is no index at {short_path(index.path)} yet. `index FOLDER` makes one; `demo` needs no files."
     held = index.info()
-    return f"{short_path(held.path)}: {counted(held.images, 'image')}, {counted(len(held.labels), 'label')}, {size_text(held.size_bytes)}"
+    facts = (counted(held.images, "image"), counted(len(held.labels), "label"), size_text(held.size_bytes))
+    return f"{short_path(held.path)}: {', '.join(facts)}"
 
 
 def _image(session: Session, which: str) -> fcdb.IndexedImage:
@@ -111,9 +113,7 @@ def open_hit(session: Session, hit: str) -> Output:
         try:
             subprocess.Popen([viewer, path], stdin=quiet, stdout=quiet, stderr=quiet, start_new_session=True)
         except FileNotFoundError:
-            raise fcdb.OptionError(
-                f"there is no {viewer} here to open {path}; `show {hit}` enlarges it"
-            ) from None
+            raise fcdb.OptionError(f"there is no {viewer} here to open {path}; `show {hit}` enlarges it") from None
     return Output.record({"path": path}, f"Opening {path}")
 
 
@@ -129,9 +129,7 @@ def next_page(session: Session) -> Output:
 def random_start(session: Session) -> Output:
     """Search from an image picked at random."""
     index = session.index()
-    picked = index.sql(
-        "SELECT image_id FROM images LIMIT 1 OFFSET ?", [random.randrange(max(1, len(index)))]
-    ).rows
+    picked = index.sql("SELECT image_id FROM images LIMIT 1 OFFSET ?", [random.randrange(max(1, len(index)))]).rows
     return _search_from(session, picked[0][0] if picked else 0)
 
 
@@ -182,7 +180,5 @@ def help_on(session: Session, name: str | None) -> Output:
         return Output(text=[Table.facts(listed | others)])
     if name not in commands:
         raise unknown(name)
-    context = click.Context(
-        commands[name], info_name=name, terminal_width=min(100, session.out.width), **CONTEXT
-    )  # type: ignore[arg-type]
+    context = click.Context(commands[name], info_name=name, terminal_width=min(100, session.out.width), **CONTEXT)
     return Output(text=commands[name].get_help(context).replace("  fcdb ", "  ").split("\n"))

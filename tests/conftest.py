@@ -1,0 +1,72 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import fcdb
+from fcdb.drawing import draw_collection
+from tests.helpers import run_cli
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=30, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _own_environment(tmp_path, monkeypatch):
+    for name in list(os.environ):
+        if name.startswith("FCDB_") or name in ("NO_COLOR", "FORCE_COLOR", "COLUMNS", "LINES", "TMUX"):
+            monkeypatch.delenv(name)
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / ".state"))
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def drawn(tmp_path_factory):
+    """The demo's 54 pictures, in six labelled folders. Not to be changed."""
+    folder = tmp_path_factory.mktemp("drawn")
+    draw_collection(str(folder))
+    return folder
+
+
+@pytest.fixture(scope="session")
+def drawn_db(drawn, tmp_path_factory):
+    path = tmp_path_factory.mktemp("index") / "drawn.duckdb"
+    with fcdb.Index(path) as index:
+        index.add(drawn)
+    return path
+
+
+@pytest.fixture
+def index(drawn_db, tmp_path):
+    """A private copy of the drawn pictures' index, at the default --db."""
+    with fcdb.Index(shutil.copy(drawn_db, tmp_path / "fcdb.duckdb")) as opened:
+        yield opened
+
+
+@pytest.fixture
+def empty(tmp_path):
+    """The default --db, not yet made."""
+    with fcdb.Index(tmp_path / "fcdb.duckdb") as opened:
+        yield opened
+
+
+@pytest.fixture
+def query(drawn):
+    return str(drawn / "seas" / "sea-2.jpg")
+
+
+@pytest.fixture
+def cli(capfdbinary):
+    return lambda *arguments, stdin=b"": run_cli(capfdbinary, arguments, stdin)
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = Path(__file__).parents[2] / "shared"
+    if not (folder / "data").is_dir():
+        pytest.skip("needs the public data sets in ../shared, which are not part of the repository")
+    return folder
