@@ -1,45 +1,48 @@
-"""The `Index` facade: one method for each command."""
+"""The `Index` facade: one method for each command.
+
+Methods import what only they need, which keeps it out of the start-up time of a search.
+"""
+
+from __future__ import annotations
 
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from fcdb.analysis import (
-    classification,
-    comparison,
-    duplicates,
-    evaluation,
-    explanation,
-    labelling,
-    matrix,
-    summary,
-)
-from fcdb.analysis.duplicates import DuplicateGroup, Strictness
-from fcdb.analysis.matrix import Neighbours
-from fcdb.cluster.manifest import shard_problems, union_of
 from fcdb.errors import OptionError
 from fcdb.extraction.budget import MAX_PIXELS
 from fcdb.extraction.loader import load_preview
 from fcdb.extraction.recipe import Recipe
-from fcdb.indexing.report import IndexReport
-from fcdb.indexing.run import Options
+from fcdb.indexing.options import Options
 from fcdb.location import Location
 from fcdb.search import hits, pictures, postings
 from fcdb.search.hits import Hit
 from fcdb.search.measures import measure_named
 from fcdb.search.queries import ImageRef, as_box, id_of, prepare, source_of
-from fcdb.storage import editing, maintenance
-from fcdb.storage.adhoc import SqlResult, run_sql
 from fcdb.storage.records import IndexedImage
 from fcdb.storage.sqltext import Connection
 from fcdb.storage.store import WAIT_SECONDS, Store
-from fcdb.work import Progress, cores, silent
+from fcdb.work import Progress, silent
+
+if TYPE_CHECKING:
+    from fcdb import (
+        Classification,
+        DuplicateGroup,
+        Evaluation,
+        Explanation,
+        IndexInfo,
+        IndexReport,
+        LabelReport,
+        Neighbours,
+        SqlResult,
+    )
+    from fcdb.analysis.duplicates import Strictness
 
 PathLike = str | os.PathLike[str]
 
@@ -112,8 +115,8 @@ class Index:
     ) -> IndexReport:
         """Index files and folders, or bring them up to date. A folder remembers `exclude` and `hidden`."""
         given = [_absolute(path) for path in _several(paths)]
-        options = _options(exclude, hidden, retry_failed, max_pixels, threads)
-        return self._at.index(given, options, shards) if given else IndexReport()
+        options = Options.of(exclude, hidden, retry_failed, max_pixels, threads)
+        return self._at.index(given, options, shards)
 
     def refresh(
         self,
@@ -125,7 +128,7 @@ class Index:
         threads: int | None = None,
     ) -> IndexReport:
         """Bring everything that was ever added up to date."""
-        return self._at.index([], _options(exclude, hidden, retry_failed, max_pixels, threads), None)
+        return self._at.index(None, Options.of(exclude, hidden, retry_failed, max_pixels, threads), None)
 
     def search(
         self,
@@ -183,10 +186,14 @@ class Index:
 
     def compare(self, a: ImageRef, b: ImageRef, measure: str = "fcd", *, compressor: str = "zlib") -> float:
         """The distance from `a` to `b` under this index's recipe. Only ids need the index to exist."""
+        from fcdb.analysis import comparison
+
         return comparison.compare(a, b, measure, compressor, self.recipe, self._at.shards())
 
-    def explain(self, a: ImageRef, b: ImageRef) -> explanation.Explanation:
+    def explain(self, a: ImageRef, b: ImageRef) -> Explanation:
         """The patterns that two images share, and where they are. Reads both files."""
+        from fcdb.analysis import explanation
+
         return explanation.explain(a, b, self.recipe, self._at.shards())
 
     def images(self, ids: Iterable[int]) -> dict[int, IndexedImage]:
@@ -212,23 +219,28 @@ class Index:
         limit: int | None = None,
     ) -> SqlResult:
         """Run SQL, read-only unless `write`. `tables` are extra tables for this query, each a dict of columns."""
+        from fcdb.cluster.manifest import union_of
+        from fcdb.storage.adhoc import run_sql
+
         opened: AbstractContextManager[Connection]
         if write:
             store = self._at.single("sql --write", needs_images=False)
-            opened = store.write()
+            opened = store.write(foreign=True)
             if re.search("patterns", query, re.IGNORECASE) and re.search(
                 r"\b(update|insert|merge|alter)\b", query, re.IGNORECASE
             ):
                 postings.discard(store)  # fingerprints cannot show a pattern that was edited in place
         else:
             stores = self._at.stores()
-            opened = union_of(stores) if self._at.is_sharded() else stores[0].read()
+            opened = union_of(stores) if self._at.is_sharded() else stores[0].read(foreign=True)
         with opened as connection:
             if write:
                 connection.execute("UPDATE meta SET generation = uuid()")
             return run_sql(connection, query, parameters, tables or {}, limit)
 
-    def info(self) -> summary.IndexInfo:
+    def info(self) -> IndexInfo:
+        from fcdb.analysis import summary
+
         parts = self._at.shards().map(summary.summarise)
         return summary.combined(self.path, parts) if self._at.is_sharded() else parts[0]
 
@@ -240,13 +252,17 @@ class Index:
         strictness: Strictness = "normal",
     ) -> list[DuplicateGroup]:
         """Groups of copies, most spare space first: in the whole index or one folder, or across two sides."""
+        from fcdb.analysis import duplicates
+
         first, second = (None if side is None else _absolute(side) for side in (folder, against))
         return duplicates.find_duplicates(self._at.single("dupes"), first, second, strictness, self._progress)
 
     def classify(
         self, images: ImageRef | Iterable[ImageRef], *, measure: str = "fcd", k: int | None = None
-    ) -> list[classification.Classification]:
+    ) -> list[Classification]:
         """Give each image, or each in a folder, the class of least average distance, or of its k nearest."""
+        from fcdb.analysis import classification
+
         return classification.classify(self._at.single("classify"), _several(images), measure, k, self._progress)
 
     def evaluate(
@@ -257,8 +273,10 @@ class Index:
         queries: Iterable[PathLike | int] | None = None,
         sample: int | None = None,
         compressor: str = "zlib",
-    ) -> evaluation.Evaluation:
+    ) -> Evaluation:
         """Leave-one-out metrics. `sample` draws that many queries (0: all); ncd and prdc draw 100 unless told."""
+        from fcdb.analysis import evaluation
+
         return evaluation.evaluate(
             self._at.single("eval"),
             measure,
@@ -277,28 +295,38 @@ class Index:
         folders: bool = False,
         column: str | None = None,
         encoding: str | None = None,
-    ) -> labelling.LabelReport:
+    ) -> LabelReport:
         """Set labels from a CSV file, from a regular expression on the path, or back to folder names."""
+        from fcdb.analysis import labelling
+
         path = None if csv is None else _absolute(csv)
         return labelling.label(self._at.single("label"), path, regex, folders, column, encoding)
 
     def matrix(self, measure: str = "fcd") -> NDArray[np.float32]:
         """All distances. Rows are queries, and both axes are in `image_id` order."""
+        from fcdb.analysis import matrix
+
         return matrix.full_matrix(self._at.single("matrix"), measure, self._progress)
 
     def save_matrix(self, output: PathLike, measure: str = "fcd") -> None:
         """Write all distances, block by block, as .npy, .csv or .parquet."""
+        from fcdb.analysis import matrix
+
         matrix.save_matrix(self._at.single("matrix"), _absolute(output), measure, self._progress)
 
     def neighbours(
         self, k: int = 10, measure: str = "fcd", *, output: PathLike | None = None, table: str | None = None
     ) -> Neighbours:
         """Each image's k nearest others; also written to a .csv or .parquet file, or to a table, if named."""
+        from fcdb.analysis import matrix
+
         path = None if output is None else _absolute(output)
         return matrix.neighbours(self._at.single("matrix"), k, measure, path, table, self._progress)
 
     def remove(self, targets: PathLike | int | Iterable[PathLike | int]) -> int:
         """Forget files, folders or ids; the files themselves stay. Returns how many files were forgotten."""
+        from fcdb.storage import editing
+
         given = _several(targets)
         ids = [image_id for image_id in map(id_of, given) if image_id is not None]
         paths = [os.path.realpath(_absolute(target)) for target in given if id_of(target) is None]
@@ -307,42 +335,37 @@ class Index:
 
     def relocate(self, old: PathLike, new: PathLike) -> int:
         """Tell the index that a folder has moved. Returns how many files that affects."""
+        from fcdb.storage import editing
+
         with self._at.single("relocate", needs_images=False).transaction() as connection:
             return editing.relocate(connection, _absolute(old), _absolute(new))
 
     def compact(self) -> None:
         """Rewrite the file, or each shard, as small as it can be. Users' own tables are kept."""
+        from fcdb.storage import maintenance
+
         for store in self._at.stores():
             maintenance.compact(store, self._progress)
 
     def check(self) -> list[str]:
         """Verify every row. Returns what is damaged; an empty list means that the index is sound."""
-        problems = [problem for found in self._at.shards().map(_check) for problem in found]
+        from fcdb.cluster.manifest import shard_problems
+        from fcdb.storage import maintenance
+
+        shards = self._at.shards()
+        shards.map(postings.discard_damaged)
+        problems = [problem for found in shards.map(maintenance.check) for problem in found]
         return problems or (shard_problems(self._at.stores()) if self._at.is_sharded() else [])
 
     def export(self, folder: PathLike) -> list[str]:
         """Write each table as a Parquet file. Returns their paths."""
+        from fcdb.storage import maintenance
+
         return maintenance.export(self._at.single("export", needs_images=False), _absolute(folder))
 
     def merge(self, sources: PathLike | Iterable[PathLike]) -> None:
         """Create this index by joining others of one recipe, files or sharded folders."""
+        from fcdb.storage import maintenance
+
         stores = [store for source in _several(sources) for store in Index(source)._at.stores()]
         maintenance.merge(stores, Store(self.path), self._progress)
-
-
-def _check(store: Store) -> list[str]:
-    postings.discard_damaged(store)
-    return maintenance.check(store)
-
-
-def _options(
-    exclude: Iterable[str] | None,
-    hidden: bool | None,
-    retry_failed: bool,
-    max_pixels: int,
-    threads: int | None,
-) -> Options:
-    if max_pixels < 1 or (threads is not None and threads < 1):
-        raise OptionError("max_pixels and threads must be 1 or more")
-    patterns = None if exclude is None else tuple(pattern for pattern in _several(exclude) if pattern)
-    return Options(patterns, hidden, retry_failed, max_pixels, threads or cores())

@@ -4,12 +4,13 @@ import os
 import threading
 from collections.abc import Sequence
 from contextlib import ExitStack
+from typing import Any
 
-from fcdb.cluster import manifest, workers
+from fcdb.cluster import manifest
 from fcdb.errors import IndexFileError, OptionError
 from fcdb.extraction.recipe import Recipe
+from fcdb.indexing.options import Options
 from fcdb.indexing.report import IndexReport
-from fcdb.indexing.run import Options, check_paths, index_paths
 from fcdb.search import postings
 from fcdb.search.shardset import ShardSet
 from fcdb.storage.store import Store, require_same_recipe
@@ -23,7 +24,7 @@ class Location:
         self.path = path
         self.progress = progress
         self._wanted, self._scheduler, self._wait = recipe, scheduler, wait
-        self._client: workers.Client | None = None
+        self._client: Any = None
         self._connecting = threading.Lock()
         self._opened: dict[str, Store] = {}
 
@@ -47,9 +48,12 @@ class Location:
         require_same_recipe(stored, self._wanted or stored, self.path)
         return stored
 
-    def _cluster(self) -> workers.Client | None:
+    def _cluster(self) -> Any:
+        """The Dask client, if there is a scheduler."""
         with self._connecting:
             if self._scheduler and self._client is None:
+                from fcdb.cluster import workers
+
                 self._client = workers.connect(self._scheduler)
             return self._client
 
@@ -57,8 +61,11 @@ class Location:
         stores = self.stores()
         if self._scheduler and not self.is_sharded():
             raise OptionError(f"--scheduler is for a sharded index, and {self.path} is not one")
-        client = self._cluster()
-        return workers.ClusterShards(stores, client) if client else ShardSet(stores, self.progress)
+        if not self._scheduler:
+            return ShardSet(stores, self.progress)
+        from fcdb.cluster import workers
+
+        return workers.ClusterShards(stores, self._cluster())
 
     def single(self, command: str, *, needs_images: bool = True) -> Store:
         """The one file, for a command that does not support shards."""
@@ -77,7 +84,14 @@ class Location:
         if not any(store.count() for store in self.stores()):
             raise IndexFileError(f"the index {self.path} is empty; add images with `fcdb index FOLDER`")
 
-    def index(self, paths: Sequence[str], options: Options, shards: int | None) -> IndexReport:
+    def index(self, paths: Sequence[str] | None, options: Options, shards: int | None) -> IndexReport:
+        """With None for `paths`, refresh."""
+        from fcdb.cluster import building, workers
+        from fcdb.indexing.run import check_paths, index_paths
+
+        if paths is not None and not paths:
+            return IndexReport()
+        paths = paths or []
         sharded = shards is not None or self.is_sharded()
         if self._scheduler and not sharded:
             raise OptionError("--scheduler is for a sharded index; add --shards N")
@@ -97,11 +111,9 @@ class Location:
         if not self.is_sharded() or shards not in (None, len(stores)):
             has = f"has {len(stores)} shards" if self.is_sharded() else "is a single file"
             raise OptionError(f"{self.path} {has}; to get {shards} shards, index into a new folder with --db")
-        from fcdb.cluster.building import index_shards
-
         with ExitStack() as stack:
             client = client or stack.enter_context(workers.local_cluster(min(len(stores), options.threads)))
-            return index_shards(client, os.path.realpath(self.path), stores, paths, options, self.progress)
+            return building.index_shards(client, os.path.realpath(self.path), stores, paths, options, self.progress)
 
     def close(self) -> None:
         for store in self._opened.values():

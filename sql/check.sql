@@ -4,9 +4,9 @@ WITH dictionaries(image_id, view, n, checksum) AS (
     UNION ALL
     SELECT image_id, 'texture', count(*), bit_xor(pattern) FROM texture_patterns GROUP BY image_id
     UNION ALL
-    SELECT image_id, 'structure', count(*), bit_xor(pattern) FROM structure_patterns GROUP BY image_id
+    SELECT image_id, 'structure', sum(bit_count(bits)), bit_xor(xor(bits, block)) FROM structure_patterns GROUP BY image_id
     UNION ALL
-    SELECT image_id, 'tint', count(*), bit_xor(pattern) FROM tint_patterns GROUP BY image_id
+    SELECT image_id, 'tint', sum(bit_count(bits)), bit_xor(xor(bits, block)) FROM tint_patterns GROUP BY image_id
 ),
 found AS (
     SELECT image_id, bit_xor(checksum) AS checksum, [

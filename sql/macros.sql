@@ -33,6 +33,19 @@ CREATE OR REPLACE MACRO _shared_with(_table, _query) AS TABLE
     WHERE _a = _query
     GROUP BY _id;
 
+-- Both again, for the tables that hold 64 patterns to a row.
+CREATE OR REPLACE MACRO _shared_bits(_table, _first, _second) AS (
+    SELECT sum(bit_count(_p._bits & _q._bits))
+    FROM query_table(_table) AS _p(_a, _block, _bits) JOIN query_table(_table) AS _q(_b, _block, _bits) USING (_block)
+    WHERE _a = _first AND _b = _second
+);
+
+CREATE OR REPLACE MACRO _shared_bits_with(_table, _query) AS TABLE
+    SELECT _id, sum(bit_count(_p._bits & _q._bits)) AS _n
+    FROM query_table(_table) AS _q(_id, _block, _bits) JOIN query_table(_table) AS _p(_a, _block, _bits) USING (_block)
+    WHERE _a = _query
+    GROUP BY _id;
+
 CREATE OR REPLACE MACRO shared_patterns(a, b) AS _shared('patterns', a, b);
 
 CREATE OR REPLACE MACRO fcd(a, b) AS (
@@ -52,8 +65,8 @@ CREATE OR REPLACE MACRO blend(a, b) AS (
     SELECT _blend(
         _cosine(_shared('patterns', a, b), _x._colour, _y._colour),
         _cosine(_shared('texture_patterns', a, b), _x._texture, _y._texture),
-        _cosine(_shared('structure_patterns', a, b), _x._structure, _y._structure),
-        _cosine(_shared('tint_patterns', a, b), _x._tint, _y._tint)
+        _cosine(_shared_bits('structure_patterns', a, b), _x._structure, _y._structure),
+        _cosine(_shared_bits('tint_patterns', a, b), _x._tint, _y._tint)
     )
     FROM _images() AS _x, _images() AS _y
     WHERE _x._id = a AND _y._id = b AND _x._tint > 0
@@ -83,8 +96,8 @@ CREATE OR REPLACE MACRO nearest_blend(image_id, k := 10) AS TABLE
     FROM _images() AS _x, _images() AS _y
     LEFT JOIN _shared_with('patterns', image_id) AS _in_colour USING (_id)
     LEFT JOIN _shared_with('texture_patterns', image_id) AS _in_texture USING (_id)
-    LEFT JOIN _shared_with('structure_patterns', image_id) AS _in_structure USING (_id)
-    LEFT JOIN _shared_with('tint_patterns', image_id) AS _in_tint USING (_id)
+    LEFT JOIN _shared_bits_with('structure_patterns', image_id) AS _in_structure USING (_id)
+    LEFT JOIN _shared_bits_with('tint_patterns', image_id) AS _in_tint USING (_id)
     WHERE _x._id = image_id AND _y._id <> _x._id AND _x._tint > 0
     ORDER BY 3, 1
     LIMIT k;

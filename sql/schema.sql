@@ -33,9 +33,10 @@ CREATE TABLE patterns (image_id INTEGER NOT NULL, pattern UBIGINT NOT NULL);
 
 CREATE TABLE texture_patterns (image_id INTEGER NOT NULL, pattern UINTEGER NOT NULL);
 
-CREATE TABLE structure_patterns (image_id INTEGER NOT NULL, pattern USMALLINT NOT NULL);
+-- These two hold 64 patterns to a row: bit i of `bits` is pattern block * 64 + i.
+CREATE TABLE structure_patterns (image_id INTEGER NOT NULL, block UTINYINT NOT NULL, bits UBIGINT NOT NULL);
 
-CREATE TABLE tint_patterns (image_id INTEGER NOT NULL, pattern USMALLINT NOT NULL);
+CREATE TABLE tint_patterns (image_id INTEGER NOT NULL, block UTINYINT NOT NULL, bits UBIGINT NOT NULL);
 
 CREATE TABLE thumbnails (image_id INTEGER NOT NULL, jpeg BLOB NOT NULL, scene_jpeg BLOB);
 

@@ -1,4 +1,5 @@
 -- As search_fcd.sql, with one join-count for each of the four dictionaries.
+-- Structure and tint hold 64 patterns to a row, so there the count is of the bits in common.
 WITH colour AS (
     SELECT image_id, count(*) AS shared FROM patterns JOIN query_colour USING (pattern) GROUP BY image_id
 ),
@@ -6,10 +7,14 @@ texture AS (
     SELECT image_id, count(*) AS shared FROM texture_patterns JOIN query_texture USING (pattern) GROUP BY image_id
 ),
 structure AS (
-    SELECT image_id, count(*) AS shared FROM structure_patterns JOIN query_structure USING (pattern) GROUP BY image_id
+    SELECT image_id, sum(bit_count(y.bits & x.bits)) AS shared
+    FROM structure_patterns AS y JOIN query_structure AS x USING (block)
+    GROUP BY image_id
 ),
 tint AS (
-    SELECT image_id, count(*) AS shared FROM tint_patterns JOIN query_tint USING (pattern) GROUP BY image_id
+    SELECT image_id, sum(bit_count(y.bits & x.bits)) AS shared
+    FROM tint_patterns AS y JOIN query_tint AS x USING (block)
+    GROUP BY image_id
 )
 SELECT image_id, _blend(
     _cosine(colour.shared, $n_colour, n_patterns),

@@ -49,8 +49,7 @@ def find(images, *, neighbours=None, gone=(), threads=1, stored=None, **options)
         image.thumbnail((side, side))
         return None if index in gone else image
 
-    distances = np.zeros(rows.shape, np.float32)
-    return group_copies(items, rows, distances, stored or thumbnails, original, threads=threads, **options)
+    return group_copies(items, rows, stored or thumbnails, original, threads=threads, **options)
 
 
 def sets(groups):

@@ -92,7 +92,7 @@ def test_a_dictionary_is_closed_under_prefixes(string):
 
 @given(PICTURES)
 def test_both_paths_give_the_same_dictionaries(pixels):
-    plain, quick = extract(pixels, fcdb.Recipe()), compiled.extract(pixels, fcdb.Recipe())
+    plain, quick = extract(pixels, fcdb.Recipe()), compiled.extract_many([pixels], fcdb.Recipe())[0]
     assert {view: sorted(ids) for view, ids in plain.items()} == {view: sorted(ids) for view, ids in quick.items()}
     assert all(len(set(ids)) == len(ids) for ids in plain.values())
 
@@ -100,7 +100,7 @@ def test_both_paths_give_the_same_dictionaries(pixels):
 @pytest.mark.parametrize("size", [31, 64, 256])
 def test_both_paths_agree_on_a_scene(query, size):
     pixels = np.asarray(Image.open(query).resize((size, size)))
-    plain, quick = extract(pixels, fcdb.Recipe()), compiled.extract(pixels, fcdb.Recipe())
+    plain, quick = extract(pixels, fcdb.Recipe()), compiled.extract_many([pixels], fcdb.Recipe())[0]
     assert all(np.array_equal(np.sort(plain[view]), np.sort(quick[view])) for view in plain)
 
 

@@ -51,3 +51,13 @@ def test_one_folder_against_another(index, cli, drawn, query):
 def test_a_single_image_has_no_duplicates(empty, query):
     empty.add(query)
     assert empty.dupes() == []
+
+
+def test_the_copy_to_keep_is_one_that_still_exists_unchanged(empty, cli, query):
+    for name in ("a.jpg", "bb.jpg", "ccc.jpg", "dddd.jpg"):
+        shutil.copy(query, name)
+    empty.add(".")
+    os.remove("a.jpg")
+    Image.new("RGB", (50, 50), "teal").save("bb.jpg")
+    result = cli("dupes", "-f", "json")
+    assert found(result.json) == {"ccc.jpg": ["a.jpg", "ccc.jpg", "dddd.jpg"]} and "not found" in result.err

@@ -23,8 +23,8 @@ FIXTURES = Path(__file__).parent / "fixtures"
 
 # Small batches and a handshake, so that the seeded moments fall across creation, every commit and compaction.
 VICTIM = """
-import sys, fcdb, fcdb.index, fcdb.indexing.run as run
-run._FIRST_BATCH = run._LARGEST_BATCH = 12
+import sys, fcdb, fcdb.index, fcdb.cluster.building, fcdb.storage.maintenance, fcdb.indexing.run as run
+run._SMALLEST_BATCH = run._LARGEST_BATCH = 12
 index = fcdb.Index(sys.argv[1])
 print(flush=True)
 index.compact() if sys.argv[2] == "compact" else index.add(sys.argv[2])

@@ -14,6 +14,7 @@ from PIL import Image, ImageCms, ImageOps
 
 import fcdb
 from fcdb.extraction.loader import load_picture
+from fcdb.extraction.plain_jpeg import decode_plain
 from tests.helpers import blotches, counts, fill, names, run_process
 
 PICTURE = blotches(1, (96, 64))
@@ -47,6 +48,16 @@ def test_each_format_reads_whatever_its_extension(format, empty, tmp_path):
         (tmp_path / "p" / name).write_bytes(encoded(PICTURE, format))
     assert counts(empty.add("p")) == {"added": 4}
     assert error("p/a.JpG") < 8
+
+
+@pytest.mark.parametrize("size", [(1, 1), (64, 64), (127, 300), (129, 257), (1031, 513)])
+@pytest.mark.parametrize("mode", ["RGB", "L"])
+def test_the_short_cut_for_plain_jpegs_changes_no_pixel(size, mode, tmp_path):
+    for options in ({}, {"progressive": True, "subsampling": 0}):
+        blotches(4, size).convert(mode).save("a.jpg", **options)
+        content = (tmp_path / "a.jpg").read_bytes()
+        scene = decode_plain(content, 64, 10**8)
+        assert (scene.width, scene.height) == size and error(scene.picture((64, 64)), "a.jpg") == 0
 
 
 def test_progressive_cmyk_and_animated():

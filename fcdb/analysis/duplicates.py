@@ -1,24 +1,30 @@
 """Groups of copies in an index: candidates through the dictionaries, confirmed by `copies` on the pictures."""
 
 import io
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 from PIL import Image
 
 from fcdb.analysis.selection import select
 from fcdb.errors import ImageError, OptionError
+from fcdb.extraction.files import file_digest
 from fcdb.extraction.loader import load_preview
 from fcdb.search.measures import MEASURES
 from fcdb.search.pairs import Pairs
-from fcdb.storage.records import IndexedImage, column, images_by_id, thumbnails_by_id
+from fcdb.storage.records import IndexedImage, ids_where, images_by_id, thumbnails_by_id
+from fcdb.storage.sqltext import Connection, Ids
 from fcdb.storage.store import Store
 from fcdb.work import Progress, cores
 
+if TYPE_CHECKING:
+    from fcdb.analysis.copies import Item
+
 Strictness = Literal["strict", "normal", "loose"]
-STRICTNESS = ("strict", "normal", "loose")
 
 _CANDIDATES = 16
 
@@ -28,6 +34,8 @@ class Duplicate:
     image: IndexedImage
     differences: tuple[str, ...]
     """From the copy to keep; empty for that one."""
+    missing: bool
+    """The file is not there now, so it was judged by its stored picture. It is kept only if all are missing."""
 
 
 @dataclass(frozen=True)
@@ -44,68 +52,90 @@ class DuplicateGroup:
         return sum(duplicate.image.file_size for duplicate in self.images[1:])
 
 
+def _sides(connection: Connection, folder: str | None, against: str | None) -> tuple[Ids, Ids]:
+    first = ids_where(connection, None) if folder is None else select(connection, [folder])
+    second = np.empty(0, np.int64) if against is None else select(connection, [against])
+    if len(first) < len(second):  # where one folder is inside the other, the inner one is its own side
+        second = np.setdiff1d(second, first)
+    first = np.setdiff1d(first, second)
+    if not len(first):
+        raise OptionError("both sides are the same images; give two different folders")
+    return first, second
+
+
+def _items(connection: Connection, images: dict[int, IndexedImage]) -> dict[int, "Item"]:
+    """A file that changed since it was indexed is left out: people delete files on this answer."""
+    from fcdb.analysis.copies import Item
+
+    items = {}
+    query = "SELECT image_id, digest, mtime_ns FROM images JOIN tracking USING (image_id) ORDER BY image_id"
+    for image_id, digest, mtime_ns in connection.execute(query).fetchall():
+        if image := images.get(image_id):
+            try:
+                status = os.stat(image.path)
+            except OSError:
+                status = None
+            touched = status and (status.st_size, status.st_mtime_ns) != (image.file_size, mtime_ns)
+            if not touched or file_digest(image.path) == digest:
+                facts = (image.width, image.height, image.file_size, digest, image.path, mtime_ns / 1e9)
+                items[image_id] = Item(*facts, missing=status is None)
+    return items
+
+
+def _candidates(pairs: Pairs, ids: Ids, sides: Sequence[tuple[Ids, Ids]]) -> NDArray[np.int64]:
+    """For each of `ids`, the positions there of its nearest on the other side, padded with -1."""
+    neighbours = np.full((len(ids), _CANDIDATES), -1, np.int64)
+    for queries, among in sides:
+        if len(queries := np.intersect1d(queries, ids)):
+            positions, _ = pairs.nearest(queries, _CANDIDATES, np.intersect1d(among, ids))
+            found = np.where(positions < 0, -1, np.searchsorted(ids, pairs.ids[positions]))
+            neighbours[np.searchsorted(ids, queries), : found.shape[1]] = found
+    return neighbours
+
+
 def find_duplicates(
     store: Store, folder: str | None, against: str | None, strictness: Strictness, progress: Progress
 ) -> list[DuplicateGroup]:
-    if strictness not in STRICTNESS:
-        raise OptionError(f"strictness must be one of {', '.join(STRICTNESS)}, not {strictness!r}")
+    from fcdb.analysis.copies import group_copies
+
+    if strictness not in get_args(Strictness):
+        raise OptionError(f"strictness must be one of {', '.join(get_args(Strictness))}, not {strictness!r}")
     with store.read() as connection:
         recipe = store.meta(connection).recipe
         if recipe.tile:
             raise OptionError("dupes compares whole images; use an index that was built without --tile")
-        second = np.empty(0, np.int64) if against is None else select(connection, [against])
-        first = column(connection, "SELECT image_id FROM images") if folder is None else select(connection, [folder])
-        if len(first) < len(second):  # where one folder is inside the other, the inner one is its own side
-            second = np.setdiff1d(second, first)
-        first = np.setdiff1d(first, second)
-        ids = np.union1d(first, second)
-        if not len(first):
-            raise OptionError("both sides are the same images; give two different folders")
-        by_id = images_by_id(connection, ids)
-        images = [by_id[image_id] for image_id in ids.tolist()]
-        digests = dict(connection.execute("SELECT image_id, digest FROM images").fetchall())
-
+        first, second = _sides(connection, folder, against)
+        images = images_by_id(connection, np.union1d(first, second))
+        by_id = _items(connection, images)
+        ids, items = np.array(list(by_id), np.int64), list(by_id.values())
+        if len(items) < 2:
+            return []
         pairs = Pairs(store, connection, MEASURES["blend" if recipe.texture else "ndd"], progress)
-        neighbours = np.full((len(ids), _CANDIDATES), -1, np.int64)
-        distances = np.ones(neighbours.shape, np.float32)
-        for queries, among in [(first, second), (second, first)] if len(second) else [(ids, ids)]:
-            positions, found = pairs.nearest(queries, _CANDIDATES, among)
-            rows, width = np.searchsorted(ids, queries), positions.shape[1]
-            neighbours[rows, :width] = np.where(positions < 0, -1, np.searchsorted(ids, pairs.ids[positions]))
-            distances[rows, :width] = np.minimum(found, 1)
+        neighbours = _candidates(pairs, ids, [(first, second), (second, first)] if against else [(first, first)])
 
-        def stored(items: Sequence[int]) -> list[Image.Image]:
-            wanted = ids[list(items)]
+        def stored(numbers: Sequence[int]) -> list[Image.Image]:
+            wanted = ids[list(numbers)]
             jpegs = thumbnails_by_id(connection, wanted)
-            return [Image.open(io.BytesIO(jpegs[image_id])).convert("RGB") for image_id in wanted.tolist()]
+            return [Image.open(io.BytesIO(jpegs[i]), formats=["JPEG"]).convert("RGB") for i in wanted.tolist()]
 
-        def original(item: int, longest_side: int) -> Image.Image | None:
+        def original(number: int, longest_side: int) -> Image.Image | None:
             try:
-                return load_preview(images[item].path, longest_side)
+                return load_preview(items[number].path, longest_side)
             except ImageError:
                 return None
 
-        from fcdb.analysis.copies import Item, group_copies
+        def report(done: int, total: int) -> None:
+            progress("Comparing pictures", done, total)
 
         groups = group_copies(
-            [Item(image.width, image.height, image.file_size, digests[image.image_id], image.path) for image in images],
-            neighbours,
-            distances,
-            stored,
-            original,
-            strictness=strictness,
-            threads=cores(),
-            progress=lambda done, total: progress("Comparing pictures", done, total),
+            items, neighbours, stored, original, strictness=strictness, threads=cores(), progress=report
         )
     in_second = np.isin(ids, second)
     results = [
         DuplicateGroup(
-            tuple(
-                Duplicate(images[member.item], () if member.item == group.keep else member.differences)
-                for member in group.members
-            )
+            tuple(Duplicate(images[int(ids[m.item])], m.differences, items[m.item].missing) for m in group.members)
         )
         for group in groups
-        if against is None or len({in_second[member.item] for member in group.members}) == 2
+        if not against or len({in_second[member.item] for member in group.members}) == 2
     ]
     return sorted(results, key=lambda group: (-group.spare_bytes, group.keep.image_id))

@@ -20,7 +20,8 @@ from fcdb.search.pairs import Pairs
 from fcdb.search.queries import ImageRef, pixels_of
 from fcdb.search.ranking import nearest_first
 from fcdb.search.shardset import ShardSet
-from fcdb.storage.records import PatternLists, images_by_id, labels_of
+from fcdb.storage.patterns import PatternLists
+from fcdb.storage.records import images_by_id, labels_of
 from fcdb.storage.sqltext import Connection, Ids
 from fcdb.storage.store import Store
 from fcdb.work import Progress, cores, parallel_map

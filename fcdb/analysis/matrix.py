@@ -14,7 +14,7 @@ from fcdb.errors import OptionError
 from fcdb.outputs import check_output, output_file
 from fcdb.search.measures import measure_named
 from fcdb.search.pairs import Pairs
-from fcdb.storage.locking import configure
+from fcdb.storage.engines import new_engine
 from fcdb.storage.sqltext import (
     OWN_TABLES,
     Columns,
@@ -122,7 +122,8 @@ def _check_table_name(connection: Connection, table: str) -> None:
 def _write_rows(parts: Iterator[Columns], shape: str, path: str, kind: str) -> None:
     """Through a scratch database, which spills to the output's own disk."""
     try:
-        with configure(duckdb.connect(config={"temp_directory": path + ".tmp"})) as connection:
+        with new_engine() as connection:
+            connection.execute(f"SET temp_directory = {literal(path + '.tmp')}")
             connection.execute(f"CREATE TABLE pairs ({shape})")
             for columns in parts:
                 insert(connection, "pairs", columns)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from fcdb.extraction.recipe import Recipe
 from fcdb.search.postings import cache_size
 from fcdb.storage.files import read_roots
-from fcdb.storage.maintenance import disk_size
 from fcdb.storage.schema import FORMAT_VERSION
 from fcdb.storage.sqltext import scalar
 from fcdb.storage.store import Store
@@ -47,7 +46,7 @@ def summarise(store: Store) -> IndexInfo:
             patterns=patterns,
             failures=scalar(connection, "SELECT count(*) FROM failures"),
             roots=[root.path for root in read_roots(connection)],
-            size_bytes=disk_size(store),
+            size_bytes=store.disk_size(),
             cache_bytes=cache_size(store),
         )
 

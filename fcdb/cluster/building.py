@@ -1,6 +1,5 @@
 """`fcdb index` for shards: one scan here, then the single-file code on a worker for each shard."""
 
-import dataclasses
 import time
 import uuid
 from collections.abc import Sequence
@@ -9,8 +8,9 @@ from typing import Any
 
 from fcdb.cluster.manifest import shard_of
 from fcdb.cluster.workers import Client, require_dask, results_of, submit
+from fcdb.indexing.options import Options
 from fcdb.indexing.report import IndexReport
-from fcdb.indexing.run import Options, Scope, apply_listing, check_paths, choose_scope, rootless
+from fcdb.indexing.run import Scope, apply_listing, check_paths, choose_scope, rootless
 from fcdb.indexing.scan import Listing, scan
 from fcdb.storage import files
 from fcdb.storage.sqltext import scalar
@@ -92,7 +92,7 @@ def index_shards(
     client.subscribe_topic(topic, heard)
     progress("Indexing", 0, len(listing.files))
     # A task is one of a worker's threads, and the cluster decides how many run.
-    single = dataclasses.replace(options, threads=1)
+    single = options._replace(threads=1)
     jobs = [_Job(store, part, scope, single, not paths, topic) for store, part in zip(stores, parts, strict=True)]
     reports = results_of(client, [submit(client, _index_shard, job) for job in jobs])
     client.unsubscribe_topic(topic)

@@ -5,12 +5,11 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
-import duckdb
 from xxhash import xxh64_intdigest
 
 from fcdb.errors import IndexFileError, OptionError
 from fcdb.extraction.recipe import Recipe
-from fcdb.storage.locking import configure
+from fcdb.storage.engines import new_engine
 from fcdb.storage.schema import draft_of
 from fcdb.storage.sqltext import IMAGE_TABLES, Connection, literal, scalar, sql_file
 from fcdb.storage.store import Store, require_same_recipe
@@ -85,7 +84,7 @@ def union_of(stores: Sequence[Store]) -> Iterator[Connection]:
     with ExitStack() as stack:
         for store in stores:
             stack.enter_context(store.read())  # waits for a writer, and checks the format
-        connection = stack.enter_context(configure(duckdb.connect()))
+        connection = stack.enter_context(new_engine())
         for number, store in enumerate(stores):
             connection.execute(f"ATTACH {literal(store.path)} AS shard_{number} (READ_ONLY, TYPE duckdb)")
         for table in (*IMAGE_TABLES, "failures"):

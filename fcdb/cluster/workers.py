@@ -83,7 +83,8 @@ def results_of(client: Client, futures: Sequence[Any]) -> list[Any]:
     try:
         while not all(future.done() for future in futures):
             try:
-                distributed.wait(futures, timeout=1)
+                with client.as_current():
+                    distributed.wait(futures, timeout=1)
             except TimeoutError:
                 if client.status != "running":
                     raise ClusterError("the connection to the Dask scheduler was lost; run it again") from None

@@ -1,10 +1,11 @@
 """The compiled path from pixels to dictionaries, for indexing and for many queries."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numba.extending import register_jitable
+from numpy.typing import NDArray
 
-from fcdb.extraction.compiled_texture import blend_symbols
-from fcdb.extraction.lzw import PatternIds
 from fcdb.extraction.colour import (
     Pixels,
     Symbols,
@@ -15,10 +16,14 @@ from fcdb.extraction.colour import (
     unit_hsv,
 )
 from fcdb.extraction.compiled_lzw import pattern_ids
+from fcdb.extraction.compiled_texture import blend_symbols
 from fcdb.extraction.dictionaries import Dictionaries
-from fcdb.extraction.recipe import COLOUR, STRUCTURE, TEXTURE, TINT, Recipe
+from fcdb.extraction.lzw import PatternIds
+from fcdb.extraction.recipe import Recipe, views_of
 from fcdb.extraction.texture import KIND, RUN_COUNTS, TEXTURE_MIN_LENGTH
 from fcdb.jit import inner, kernel
+
+Bounds = NDArray[np.int64]
 
 for _formula in (hexcone, unit_hsv, colour_bin, squared_hsv_distance, texture_bit):
     register_jitable(error_model="numpy")(_formula)
@@ -43,7 +48,7 @@ def colour_symbols(pixels: Pixels, threshold: float) -> Symbols:
     return symbols
 
 
-@kernel
+@inner
 def _short_ids(ids: PatternIds) -> PatternIds:
     """As `texture.short_ids`, but unsorted. A hash table finds repeats much sooner than a sort."""
     slots = 1024
@@ -72,18 +77,36 @@ def _run_ids(symbols: Symbols) -> PatternIds:
             for extra in range(len(RUN_COUNTS)):
                 ids[found] = symbol * 8 + extra
                 found += counts[symbol] >= RUN_COUNTS[extra]
-    return ids[:found].copy()
+    return ids[:found]
+
+
+@inner
+def _append(ids: PatternIds, out: PatternIds, at: int) -> int:
+    free = out[at:]
+    for i in range(len(ids)):
+        free[i] = ids[i]
+    return at + len(ids)
 
 
 @kernel
-def _blend_strings(pixels: Pixels) -> tuple[Symbols, PatternIds, PatternIds]:
-    texture, structure, tint = blend_symbols(pixels)
-    return texture, _run_ids(structure), _run_ids(tint)
+def _extract(pictures: Pixels, threshold: float, lengths: tuple[int, int], blend: bool) -> tuple[PatternIds, Bounds]:
+    """Every dictionary of every picture, end to end."""
+    out, bounds = np.empty(pictures.size, np.uint64), np.zeros(4 * len(pictures) + 1, np.int64)
+    for number in range(len(pictures)):
+        ends = bounds[4 * number :]
+        ends[1] = _append(pattern_ids(colour_symbols(pictures[number], threshold), lengths[0]), out, ends[0])
+        ends[2] = ends[3] = ends[4] = ends[1]
+        if blend:
+            texture, structure, tint = blend_symbols(pictures[number])
+            ends[2] = _append(_short_ids(pattern_ids(texture, lengths[1])), out, ends[1])
+            ends[3] = _append(_run_ids(structure), out, ends[2])
+            ends[4] = _append(_run_ids(tint), out, ends[3])
+    return out, bounds
 
 
-def extract(pixels: Pixels, recipe: Recipe) -> Dictionaries:
-    dictionaries = {COLOUR: pattern_ids(colour_symbols(pixels, float(recipe.threshold)), recipe.min_length)}
-    if recipe.texture:
-        texture, structure, tint = _blend_strings(pixels)
-        dictionaries |= {TEXTURE: _short_ids(pattern_ids(texture, TEXTURE_MIN_LENGTH)), STRUCTURE: structure, TINT: tint}
-    return dictionaries
+def extract_many(pictures: Sequence[Pixels], recipe: Recipe) -> list[Dictionaries]:
+    """One call for all: each return to Python is a wait for the GIL."""
+    lengths = (recipe.min_length, TEXTURE_MIN_LENGTH)
+    out, bounds = _extract(np.array(pictures), float(recipe.threshold), lengths, bool(recipe.texture))
+    ids, ends, views = out[: bounds[-1]].copy(), bounds.tolist(), list(enumerate(views_of(recipe)))
+    return [{view: ids[ends[at + i] : ends[at + i + 1]] for i, view in views} for at in range(0, len(ends) - 1, 4)]

@@ -39,8 +39,36 @@ def _lane(symbols: Symbols, at: int) -> np.uint64:
 
 
 @inner
+def _take_two(state: np.uint64, symbols: Symbols, at: int) -> np.uint64:
+    return _rotate(state ^ (_U(symbols[at]) | _U(symbols[at + 1]) << _U(16)) * _P1, 23) * _P2 + _P3
+
+
+@inner
+def _take_one(state: np.uint64, symbol: int) -> np.uint64:
+    state = _rotate(state ^ (_U(symbol) & _U(255)) * _P5, 11) * _P1
+    return _rotate(state ^ (_U(symbol) >> _U(8)) * _P5, 11) * _P1
+
+
+@inner
+def _avalanche(state: np.uint64) -> np.uint64:
+    state = (state ^ state >> _U(33)) * _P2
+    state = (state ^ state >> _U(29)) * _P3
+    return state ^ state >> _U(32)
+
+
+@inner
+def _xxh64_short(symbols: Symbols, start: int, stop: int) -> np.uint64:
+    """Most patterns have two or three symbols. Working out both costs less than guessing wrong."""
+    two = _take_two(_P5 + _U(2 * (stop - start)), symbols, start)
+    three = _take_one(two, symbols[stop - 1])
+    return _avalanche(two ^ ((two ^ three) & (_U(0) - _U((stop - start) & 1))))
+
+
+@inner
 def xxh64(symbols: Symbols, start: int, stop: int) -> np.uint64:
     """XXH64, seed 0, of symbols[start:stop] as little-endian uint16."""
+    if stop - start <= 3:
+        return _xxh64_short(symbols, start, stop)
     at = start
     state = _P5
     if stop - start >= 16:
@@ -57,14 +85,9 @@ def xxh64(symbols: Symbols, start: int, stop: int) -> np.uint64:
         state = _rotate(state ^ _round(_U(0), _lane(symbols, at)), 27) * _P1 + _P4
         at += 4
     if at + 2 <= stop:
-        state = _rotate(state ^ (_U(symbols[at]) | _U(symbols[at + 1]) << _U(16)) * _P1, 23) * _P2 + _P3
+        state = _take_two(state, symbols, at)
         at += 2
-    if at < stop:
-        state = _rotate(state ^ (_U(symbols[at]) & _U(255)) * _P5, 11) * _P1
-        state = _rotate(state ^ (_U(symbols[at]) >> _U(8)) * _P5, 11) * _P1
-    state = (state ^ state >> _U(33)) * _P2
-    state = (state ^ state >> _U(29)) * _P3
-    return state ^ state >> _U(32)
+    return _avalanche(_take_one(state, symbols[at]) if at < stop else state)
 
 
 @inner

@@ -1,7 +1,7 @@
 """A picture's dictionaries, by the plain path or the compiled one. Both give the same ids."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from fcdb.extraction.colour import Pixels, colour_symbols
 from fcdb.extraction.lzw import PatternIds, pattern_ids
@@ -10,7 +10,7 @@ from fcdb.extraction.texture import TEXTURE_MIN_LENGTH, blend_symbols, run_ids, 
 
 Dictionaries = dict[str, PatternIds]
 """Pattern ids by view."""
-Extractor = Callable[[Pixels, Recipe], Dictionaries]
+Extractor = Callable[[Sequence[Pixels], Recipe], list[Dictionaries]]
 
 _WORTH_COMPILING = 100
 """Pictures that the plain path gets through in the time that numba takes to load."""
@@ -25,10 +25,10 @@ def extract(pixels: Pixels, recipe: Recipe) -> Dictionaries:
     return dictionaries
 
 
-def extractor_for(pictures: int) -> Extractor:
+def extractor_for(count: int) -> Extractor:
     """The path that is quicker for this many pictures."""
-    if pictures < _WORTH_COMPILING and "fcdb.extraction.compiled" not in sys.modules:
-        return extract
+    if count < _WORTH_COMPILING and "fcdb.extraction.compiled" not in sys.modules:
+        return lambda pictures, recipe: [extract(pixels, recipe) for pixels in pictures]
     from fcdb.extraction import compiled
 
-    return compiled.extract
+    return compiled.extract_many

@@ -1,27 +1,30 @@
 """From files on disk to everything that the index stores about them."""
 
-import io
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import IO
 
+import imagecodecs
 import numpy as np
-from PIL import Image
 from xxhash import xxh3_64, xxh3_64_intdigest
 
+from fcdb.extraction.colour import Pixels
 from fcdb.extraction.dictionaries import Dictionaries, Extractor
 from fcdb.extraction.formats import RefusedError
 from fcdb.extraction.loader import DECODING_ERRORS, Box, decode, reason_for
+from fcdb.extraction.plain_jpeg import decode_plain
 from fcdb.extraction.recipe import Recipe
+from fcdb.work import chunks
 
 THUMBNAIL_SIDE = 64
 _THUMBNAIL_QUALITY = 85
 _OVERVIEW_SIDE = 320
 _MOST_TILES = 20_000
 """A file is committed whole, so all its tiles are in memory at once."""
-_READ_WHOLE_BYTES = 16 << 20
+_PICTURES_AT_ONCE = 48
+_SMALL_BYTES = 120_000
 
 
 @dataclass(slots=True)
@@ -82,42 +85,75 @@ def tile_boxes(width: int, height: int, recipe: Recipe) -> Iterator[Box]:
             yield Box(x, y, min(tile, width), min(tile, height))
 
 
-def _jpeg(picture: Image.Image) -> bytes:
-    encoded = io.BytesIO()
-    picture.info = {}
-    picture.save(encoded, "JPEG", quality=_THUMBNAIL_QUALITY)
-    return encoded.getvalue()
+def _jpeg(pixels: Pixels) -> bytes:
+    """imagecodecs' encoder, unlike Pillow's, releases the GIL."""
+    return bytes(imagecodecs.jpeg8_encode(pixels, _THUMBNAIL_QUALITY, subsampling="420", optimize=False))
 
 
-def _extract_file(path: str, recipe: Recipe, extractor: Extractor, max_pixels: int) -> Extracted:
-    with open(path, "rb") as file:
-        content = file.read() if os.fstat(file.fileno()).st_size <= _READ_WHOLE_BYTES else None
-        stream = file if content is None else io.BytesIO(content)
+def _small_content(path: str) -> bytes:
+    """The whole of a small file, in as few system calls as can be: each is a wait for the GIL."""
+    try:
+        descriptor = os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0))
+        try:
+            content = os.read(descriptor, _SMALL_BYTES)
+            return content if content.endswith(b"\xff\xd9") and len(content) < _SMALL_BYTES else b""
+        finally:
+            os.close(descriptor)
+    except OSError:
+        return b""  # the general path reports it
+
+
+def _read_plain_jpegs(paths: Sequence[str], max_pixels: int) -> dict[str, tuple[Extracted, list[Pixels]]]:
+    """As `_read_file`, for the files that have the short cut. A step at a time keeps its code in the cache."""
+    size = (THUMBNAIL_SIDE, THUMBNAIL_SIDE)
+    contents = {path: _small_content(path) for path in paths if path[-4:].lower() in (".jpg", "jpeg")}
+    scenes = {path: scene for path, data in contents.items() if (scene := decode_plain(data, size[0], max_pixels))}
+    pictures = [scene.picture(size) for scene in scenes.values()]
+    arrays = [np.asarray(picture) for picture in pictures]
+    results = {}
+    for (path, scene), pixels, jpeg in zip(scenes.items(), arrays, list(map(_jpeg, arrays)), strict=True):
+        parts = [Part(Box(0, 0, scene.width, scene.height), jpeg, {})]
+        results[path] = Extracted(path, xxh3_64_intdigest(contents[path]), scene.width, scene.height, parts), [pixels]
+    return results
+
+
+def _read_file(path: str, recipe: Recipe, max_pixels: int) -> tuple[Extracted, list[Pixels]]:
+    """Everything but the dictionaries, and the pictures to make those from."""
+    with open(path, "rb") as stream:
         with decode(stream, None if recipe.tile else recipe.size, max_pixels) as scene:
-            result = Extracted(path, 0, scene.width, scene.height)
+            result, pictures = Extracted(path, 0, scene.width, scene.height), []
             boxes = list(islice(tile_boxes(scene.width, scene.height, recipe), _MOST_TILES + 1))
             if len(boxes) > _MOST_TILES:
                 raise RefusedError(f"it makes over {_MOST_TILES:,} tiles; use larger tiles or less overlap")
             if len(boxes) > 1:
-                result.overview = _jpeg(scene.preview(_OVERVIEW_SIDE))
+                result.overview = _jpeg(np.asarray(scene.preview(_OVERVIEW_SIDE)))
             for box in boxes:
-                picture = small = scene.picture((recipe.size, recipe.size), box)
+                pixels = small = np.asarray(scene.picture((recipe.size, recipe.size), box))
                 if recipe.size != THUMBNAIL_SIDE:
-                    small = scene.picture((THUMBNAIL_SIDE, THUMBNAIL_SIDE), box)
-                result.parts.append(Part(box, _jpeg(small), extractor(np.asarray(picture), recipe)))
-        result.digest = _digest(file) if content is None else xxh3_64_intdigest(content)
-    return result
+                    small = np.asarray(scene.picture((THUMBNAIL_SIDE, THUMBNAIL_SIDE), box))
+                result.parts.append(Part(box, _jpeg(small), {}))
+                pictures.append(pixels)
+        result.digest = _digest(stream)
+    return result, pictures
 
 
 def extract_files(
     paths: Sequence[str], recipe: Recipe, extractor: Extractor, max_pixels: int
 ) -> list[Extracted | Unreadable]:
     results: list[Extracted | Unreadable] = []
+    waiting: list[tuple[Part, Pixels]] = []
+    quick = _read_plain_jpegs(paths, max_pixels) if recipe.size == THUMBNAIL_SIDE and not recipe.tile else {}
     for path in paths:
         try:
-            results.append(_extract_file(path, recipe, extractor, max_pixels))
+            result, pictures = quick.get(path) or _read_file(path, recipe, max_pixels)
         except DECODING_ERRORS as error:
             from_system = isinstance(error, OSError) and error.errno is not None
             lasting = not from_system and not isinstance(error, RefusedError | MemoryError)
             results.append(Unreadable(path, reason_for(error), lasting))
+        else:
+            results.append(result)
+            waiting += zip(result.parts, pictures, strict=True)
+    for chunk in chunks(waiting, _PICTURES_AT_ONCE):
+        for (part, _), dictionaries in zip(chunk, extractor([pixels for _, pixels in chunk], recipe), strict=True):
+            part.dictionaries = dictionaries
     return results

@@ -66,7 +66,11 @@ def blend_symbols(pixels: Pixels) -> tuple[Symbols, Symbols, Symbols]:
     coarse = _coherence(box(box(real)), box(box(imaginary)), box(box(modulus)))
     detail = box(pool(activity(full)))
     energy, fineness = level(detail, ENERGY), level(4 * detail, FINENESS, box(activity(luma)))
-    structure = (pack(fine, coarse, 5, fineness, 5), pack(fine, coarse, 5, energy, 7), pack(luma >> 6, fineness, 5, third, 3))
+    structure = (
+        pack(fine, coarse, 5, fineness, 5),
+        pack(fine, coarse, 5, energy, 7),
+        pack(luma >> 6, fineness, 5, third, 3),
+    )
 
     slopes = (
         signed_level(slope(luma), LUMA_SLOPE),
@@ -75,7 +79,10 @@ def blend_symbols(pixels: Pixels) -> tuple[Symbols, Symbols, Symbols]:
     )
     busy = level(activity(red_green), CHROMA_ACTIVITY), level(activity(yellow_blue), CHROMA_ACTIVITY)
     brightness = r + g + b + DARK
-    hue = signed_level(256 * red_green, CHROMATICITY, brightness), signed_level(256 * yellow_blue, CHROMATICITY, brightness)
+    hue = (
+        signed_level(256 * red_green, CHROMATICITY, brightness),
+        signed_level(256 * yellow_blue, CHROMATICITY, brightness),
+    )
     tint = (
         pack(slopes[0] * 5 + slopes[1], slopes[2], 5, third, 3),
         pack(busy[0], busy[1], 6, energy, 7),
@@ -86,7 +93,7 @@ def blend_symbols(pixels: Pixels) -> tuple[Symbols, Symbols, Symbols]:
 
 def short_ids(ids: PatternIds) -> PatternIds:
     """The low 32 bits, which halve the rows on disk. Two patterns of one image rarely meet, and then count once."""
-    return np.unique(ids & np.uint64(0xFFFFFFFF))
+    return np.array(sorted({id_ & 0xFFFFFFFF for id_ in ids.tolist()}), np.uint64)
 
 
 def run_ids(symbols: Symbols) -> PatternIds:

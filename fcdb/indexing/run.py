@@ -5,40 +5,31 @@ import os
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
 from fcdb.errors import OptionError
-from fcdb.extraction.budget import MAX_PIXELS
 from fcdb.extraction.dictionaries import extractor_for
 from fcdb.extraction.files import Extracted, Unreadable, extract_files
 from fcdb.extraction.recipe import Recipe
+from fcdb.indexing.options import Options
 from fcdb.indexing.plan import make_plan
 from fcdb.indexing.report import Failure, IndexReport
 from fcdb.indexing.scan import Listing, scan
 from fcdb.storage import batches, files, schema
+from fcdb.storage.engines import tune_for_bulk
 from fcdb.storage.files import FileState, KnownFile, Root, is_within
 from fcdb.storage.sqltext import scalar
 from fcdb.storage.store import Store
-from fcdb.work import Progress, cores, parallel_map
+from fcdb.work import Progress, parallel_map
 
-_CHUNK_FILES = 16
+_CHUNK_FILES = 48
 _CHUNK_BYTES = 2 << 20
-_FIRST_BATCH = 500
-_LARGEST_BATCH = 2_500
-"""In 64 x 64 images. Batches grow because each costs a checkpoint, and stop growing to bound memory."""
+_CHUNKS_AHEAD = 48
+_SMALLEST_BATCH = 250
+_LARGEST_BATCH = 1_500
+"""In 64 x 64 images. Each batch costs a checkpoint, and is held in memory."""
 _BATCH_SECONDS = 10.0
-
-
-@dataclass(frozen=True)
-class Options:
-    excludes: tuple[str, ...] | None = None
-    """None keeps what each root has."""
-    hidden: bool | None = None
-    retry_failed: bool = False
-    max_pixels: int = MAX_PIXELS
-    threads: int = field(default_factory=cores)
 
 
 class Scope(NamedTuple):
@@ -120,17 +111,19 @@ def _extract_batches(
     work = partial(extract_files, recipe=recipe, extractor=extractor, max_pixels=options.max_pixels)
     weight = max(1.0, (recipe.size / 64) ** 2)
     per_chunk = 1 if recipe.tile else max(1, min(_CHUNK_FILES, len(paths) // (4 * options.threads)))
-    ahead = options.threads + 1 if recipe.tile else max(2 * options.threads, int(64 / weight))
+    ahead = options.threads + 1 if recipe.tile else max(2 * options.threads, int(_CHUNKS_AHEAD / weight))
     batch: list[Extracted | Unreadable] = []
-    done, images, limit, started = 0, 0, _FIRST_BATCH, time.monotonic()
+    done, images, started = 0, 0, time.monotonic()
     for results in parallel_map(work, _chunks(paths, states, per_chunk), options.threads, ahead):
         batch += results
         done += len(results)
         images += sum(len(result.parts) if isinstance(result, Extracted) else 1 for result in results)
         progress("Indexing", done, len(paths))
+        # Small at first, to be searchable soon, and at the end, when the workers have nothing left to do.
+        limit = min(_LARGEST_BATCH, max(_SMALLEST_BATCH, min(done * 3 // 4, len(paths) - done)))
         if images * weight >= limit or done == len(paths) or time.monotonic() - started > _BATCH_SECONDS:
             yield batch
-            batch, images, limit, started = [], 0, min(2 * limit, _LARGEST_BATCH), time.monotonic()
+            batch, images, started = [], 0, time.monotonic()
 
 
 def apply_listing(
@@ -166,7 +159,8 @@ def apply_listing(
             files.move_files(connection, plan.moves)
     if not plan.extract:
         return report
-    extracting = _extract_batches(plan.extract, listing.files, store.recipe(), options, progress)
+    recipe = store.recipe()
+    extracting = _extract_batches(plan.extract, listing.files, recipe, options, progress)
     store.release()
     with closing(extracting):  # type: ignore[type-var]
         for batch in extracting:
@@ -174,6 +168,8 @@ def apply_listing(
             bad = [result for result in batch if isinstance(result, Unreadable)]
             with store.transaction() as connection:
                 connection.execute(f"SET threads = {options.threads:d}")
+                if len(plan.extract) > _SMALLEST_BATCH or recipe.tile:
+                    tune_for_bulk(connection)
                 updated = batches.write_images(connection, good, listing.files)
                 batches.write_failures(connection, bad, listing.files)
             report.added += len(good) - updated

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from fcdb.jit import inner, kernel
 from fcdb.search.segment import DENSE, SCRAMBLE, Segment
-from fcdb.storage.records import PatternLists
+from fcdb.storage.patterns import PatternLists
 
 U64 = NDArray[np.uint64]
 U32 = NDArray[np.uint32]

@@ -12,7 +12,8 @@ from fcdb.search.measures import MEASURES
 from fcdb.search.queries import Query
 from fcdb.search.ranking import ENGINES, Ranking, Request, rank
 from fcdb.search.shardset import ShardSet
-from fcdb.storage.records import IndexedImage, PatternLists
+from fcdb.storage.patterns import PatternLists
+from fcdb.storage.records import IndexedImage
 
 EVERYTHING = 2**31 - 1
 QUERIES_AT_ONCE = 1024
@@ -102,7 +103,7 @@ def find(shards: ShardSet, queries: Sequence[Query], request: Request, *, refine
         more = [len(ranking.ids) == deep.limit - 1 for ranking in rankings]
         if refine:
             rankings = [_reranked(*pair, request, shards) for pair in zip(rankings, queries, strict=True)]
-        images = shards.images(np.unique(np.concatenate([ranking.ids[:depth] for ranking in rankings])))
+        images = shards.images(sorted({image_id for ranking in rankings for image_id in ranking.ids[:depth].tolist()}))
         found = [_hits(*pair, images, k) for pair in zip(rankings, queries, strict=True)]
         short = [
             len(hits) < k and (deeper or len(ranking.ids) > depth)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from fcdb.search.measures import Distances, Measure
 from fcdb.search.postings import current_postings
 from fcdb.search.ranking import block_rows, nearest_first
-from fcdb.storage.records import PatternLists, pattern_lists
+from fcdb.storage.patterns import PatternLists, pattern_lists
 from fcdb.storage.sqltext import Connection, Ids
 from fcdb.storage.store import Store
 from fcdb.work import Progress, cores, parallel_map

@@ -21,8 +21,8 @@ from fcdb.errors import IndexFileError
 from fcdb.search import segment as segments
 from fcdb.search.measures import Distances, Measure, Overlap
 from fcdb.search.segment import MAX_IMAGES, SUFFIX, Segment
-from fcdb.storage.records import PatternLists, pattern_rows
-from fcdb.storage.sqltext import VIEW_TABLES, Connection, Ids, scalar
+from fcdb.storage.patterns import PatternLists, pattern_rows, stored_patterns
+from fcdb.storage.sqltext import VIEW_TABLES, Connection, Ids
 from fcdb.storage.store import Store
 from fcdb.work import Progress
 
@@ -154,7 +154,7 @@ def _sweep(folder: str) -> None:
 
 
 def _bring_up(postings: Postings, store: Store, connection: Connection, view: str, progress: Progress) -> None:
-    if scalar(connection, f"SELECT count(*) FROM {VIEW_TABLES[view].table}") != postings.sizes[view].sum():
+    if stored_patterns(connection, view) != postings.sizes[view].sum():
         raise InconsistentError(f"the tables of {store.path} disagree with each other; run `fcdb check`")
     if not len(postings.ids):
         postings.views[view] = []

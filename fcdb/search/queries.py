@@ -1,5 +1,6 @@
 """Whatever stands for an image, turned into the pixels and dictionaries to search with."""
 
+import dataclasses
 import re
 from collections.abc import Sequence
 from typing import NamedTuple, cast
@@ -72,6 +73,7 @@ def prepare(
     wanted = [image_id for image_id in ids if image_id is not None and abs(image_id) < 2**31]
     images = shards.images(wanted) if wanted else {}
     stored = shards.dictionaries(wanted, views) if wanted and region is None else {}
+    recipe = dataclasses.replace(recipe, texture=len(views) > 1)
     extract = extractor_for(len(references) - len(stored))
 
     def make(number: int) -> Query:
@@ -79,7 +81,7 @@ def prepare(
         if image_id in stored:
             return Query(stored[image_id], images[image_id])
         pixels = pixels_of(references[number], recipe, shards, region)
-        return Query(extract(pixels, recipe), None if image_id is None else images[image_id])
+        return Query(extract([pixels], recipe)[0], None if image_id is None else images[image_id])
 
     if len(references) == 1:
         return [make(0)]

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from fcdb.extraction.dictionaries import Dictionaries
 from fcdb.search.measures import MEASURES, Distances, Measure
 from fcdb.search.postings import InconsistentError, Postings, can_be_kept, current_postings
-from fcdb.storage.records import PatternLists, ids_where
+from fcdb.storage.patterns import PatternLists, as_rows
+from fcdb.storage.records import ids_where
 from fcdb.storage.sqltext import Connection, Ids, scalar, sql_file, temporary
 from fcdb.storage.store import Store
 from fcdb.work import Progress, chunks, cores, parallel_map, silent
@@ -64,7 +65,8 @@ def nearest_first(distances: NDArray[Any], limit: int) -> NDArray[np.int64]:
 def _by_sql(connection: Connection, measure: Measure, query: Dictionaries, request: Request) -> Ranking:
     with ExitStack() as stack:
         for view in measure.views:
-            stack.enter_context(temporary(connection, f"query_{view}", {"pattern": query[view]}))
+            columns, _ = as_rows(view, PatternLists.of([query[view]]))
+            stack.enter_context(temporary(connection, f"query_{view}", columns))
         parameters = {"k": request.limit} | {f"n_{view}": len(query[view]) for view in measure.views}
         rows = connection.execute(sql_file(f"search_{measure.name}"), parameters).fetchnumpy()
     return Ranking(np.asarray(rows["image_id"], np.int64), np.asarray(rows["distance"], np.float64))

@@ -9,6 +9,7 @@ import numpy as np
 from fcdb.errors import ImageError
 from fcdb.extraction.dictionaries import Dictionaries
 from fcdb.storage import records
+from fcdb.storage.patterns import pattern_lists
 from fcdb.storage.records import IndexedImage
 from fcdb.storage.sqltext import Connection, Ids
 from fcdb.storage.store import Store
@@ -25,7 +26,7 @@ def _read(store: Store, reader: Callable[..., T], *arguments: Any) -> T:
 def _dictionaries(connection: Connection, ids: Sequence[int] | Ids, views: Sequence[str]) -> dict[int, Dictionaries]:
     found: dict[int, Dictionaries] = {}
     for part in chunks(sorted(records.images_by_id(connection, ids)), 4096):
-        lists = {view: records.pattern_lists(connection, view, np.array(part)) for view in views}
+        lists = {view: pattern_lists(connection, view, np.array(part)) for view in views}
         found |= {image_id: {view: lists[view].item(i) for view in views} for i, image_id in enumerate(part)}
     return found
 

@@ -1,6 +1,7 @@
 """Users' own SQL, and its results."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 
 from fcdb.errors import OptionError, SqlError
-from fcdb.storage.locking import MEMORY_LIMIT
+from fcdb.storage.engines import MEMORY_LIMIT
 from fcdb.storage.sqltext import Connection, as_text, temporary
 
 if TYPE_CHECKING:
@@ -76,6 +77,23 @@ def _downloads(statement: duckdb.Statement) -> bool:
     return "install" in words[:1] or words in (["force", "install"], ["update", "extensions"])
 
 
+def _fetch(connection: Connection, query: str, parameters: object, limit: int | None) -> list[tuple[Any, ...]]:
+    """Run on another thread: DuckDB looks for Ctrl-C only between tasks, and one task may take hours."""
+
+    def run() -> list[tuple[Any, ...]]:
+        connection.execute(query, parameters)
+        return connection.fetchall() if limit is None else connection.fetchmany(limit + 1)
+
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(run)
+        try:
+            return running.result()
+        finally:
+            while not running.done():
+                connection.interrupt()
+                wait([running], 0.05)
+
+
 def run_sql(
     connection: Connection,
     query: str,
@@ -98,9 +116,8 @@ def run_sql(
             if any(map(_downloads, statements)):
                 raise SqlError("fcdb does not download extensions; install them from a DuckDB client")
             connection.execute("RESET memory_limit")
-            result = connection.execute(query, parameters)
-            described = result.description or []
-            rows = result.fetchall() if limit is None else result.fetchmany(limit + 1)
+            rows = _fetch(connection, query, parameters, limit)
+            described = connection.description or []
         except duckdb.InterruptException:
             raise
         except duckdb.Error as error:

@@ -14,6 +14,7 @@ from fcdb.storage.files import (
     delete_images,
     images_at,
 )
+from fcdb.storage.patterns import PatternLists, write_patterns
 from fcdb.storage.sqltext import VIEW_TABLES, Connection, as_text, insert, path_columns
 
 if TYPE_CHECKING:
@@ -64,13 +65,9 @@ def write_images(connection: Connection, files: Sequence["Extracted"], states: M
     sizes: dict[str, Any] = {view.size_column: np.zeros(len(rows), np.int32) for view in VIEW_TABLES.values()}
     fingerprints = np.zeros(len(rows), np.uint64)
     for view in rows[0].part.dictionaries:
-        table, size_column = VIEW_TABLES[view]
-        dictionaries = [row.part.dictionaries[view] for row in rows]
-        counts = sizes[size_column] = np.array([len(dictionary) for dictionary in dictionaries])
-        patterns = np.concatenate(dictionaries)
-        if len(patterns):
-            fingerprints[counts > 0] ^= np.bitwise_xor.reduceat(patterns, (counts.cumsum() - counts)[counts > 0])
-            insert(connection, table, {"image_id": np.repeat(ids, counts), "pattern": patterns})
+        lists = PatternLists.of([row.part.dictionaries[view] for row in rows])
+        sizes[VIEW_TABLES[view].size_column] = lists.sizes()
+        fingerprints ^= write_patterns(connection, view, ids, lists)
 
     boxes = dict(zip(("x", "y", "width", "height"), np.array([row.part.box for row in rows]).T.copy(), strict=True))
     facts: dict[str, Any] = {

@@ -10,30 +10,20 @@ import re
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 
 import duckdb
 
 from fcdb.errors import IndexBusyError, IndexFileError
+from fcdb.storage.engines import Attachment, abandon_idle, close_idle
 from fcdb.storage.sqltext import Connection
-from fcdb.work import cores
 
+_CLOSER = "fcdb-closer"
 _POLL_SECONDS = 0.02
 _MARKER_SECONDS = 0.3
 _STEP_ASIDE_SECONDS = 1.0
 _LINGER_SECONDS = 0.25
 """A reader keeps the file this long after its last use, so that searches in a loop find warm buffers."""
-
-MEMORY_LIMIT = f"{max(800, 100 * cores())}MB"
-
-
-def configure(connection: Connection) -> Connection:
-    """No downloads, no printing, bounded memory, and no Python variable mistaken for a table."""
-    connection.execute(
-        "SET autoinstall_known_extensions = false; SET GLOBAL python_enable_replacements = false;"
-        f"SET enable_progress_bar = false; SET memory_limit = '{MEMORY_LIMIT}'"
-    )
-    return connection
 
 
 def _identity(path: str) -> tuple[int, int] | None:
@@ -72,7 +62,7 @@ def holder_of(error: duckdb.Error) -> str | None:
     return "another program" if "Could not set lock" in text or "used by another process" in text else None
 
 
-def _connect(path: str, read_only: bool, wait: float) -> Connection:
+def _connect(path: str, read_only: bool, wait: float) -> Attachment:
     _check_is_duckdb(path)
     started = time.monotonic()
     while _someone_waits(path) and time.monotonic() - started < min(wait, _STEP_ASIDE_SECONDS):
@@ -82,7 +72,7 @@ def _connect(path: str, read_only: bool, wait: float) -> Connection:
         while True:
             identity = _identity(path)
             try:
-                connection = duckdb.connect(path, read_only=read_only)
+                attachment = Attachment(path, read_only=read_only)
             except duckdb.Error as error:
                 if (holder := holder_of(error)) is None:
                     raise
@@ -95,8 +85,8 @@ def _connect(path: str, read_only: bool, wait: float) -> Connection:
                 time.sleep(_POLL_SECONDS)
                 continue
             if _identity(path) == identity:
-                return configure(connection)
-            connection.close()  # `compact` replaced the file between our opening and locking it
+                return attachment
+            attachment.close()  # `compact` replaced the file between our opening and locking it
     finally:
         if marked:
             with suppress(OSError):
@@ -104,12 +94,15 @@ def _connect(path: str, read_only: bool, wait: float) -> Connection:
 
 
 class Gate:
-    """This process's one way in to a file. Threads share a read-only connection, or take turns to write."""
+    """This process's one way in to a file. Threads share a read-only connection, or take turns to write.
+
+    `foreign` says that a user's SQL will run on the connection.
+    """
 
     def __init__(self, path: str) -> None:
         self._path = path
         self._changed = threading.Condition()
-        self._shared: Connection | None = None
+        self._shared: Attachment | None = None
         self._identity: tuple[int, int] | None = None
         self._readers: list[int] = []
         self._writers = 0
@@ -124,16 +117,16 @@ class Gate:
             self._shared.close()
             self._shared = None
 
-    def _close_when_idle(self, connection: Connection) -> None:
+    def _close_when_idle(self, attachment: Attachment) -> None:
         with self._changed:
-            while self._shared is connection:
+            while self._shared is attachment:
                 if not self._readers and time.monotonic() - self._last_use >= _LINGER_SECONDS:
                     self._close_shared()
                 else:
                     self._changed.wait(_LINGER_SECONDS / 4)
 
     @contextmanager
-    def read(self, wait: float) -> Iterator[Connection]:
+    def read(self, wait: float, *, foreign: bool = False) -> Iterator[Connection]:
         me = threading.get_ident()
         with self._changed:
             if me not in self._readers:
@@ -147,7 +140,8 @@ class Gate:
             if self._shared is None:
                 self._shared = _connect(self._path, True, wait)
                 self._identity = _identity(self._path)
-                threading.Thread(target=self._close_when_idle, args=(self._shared,), daemon=True).start()
+                threading.Thread(target=self._close_when_idle, args=(self._shared,), name=_CLOSER, daemon=True).start()
+            self._shared.reusable &= not foreign
             cursor = self._shared.cursor()
             self._readers.append(me)
         try:
@@ -160,7 +154,7 @@ class Gate:
                 self._changed.notify_all()
 
     @contextmanager
-    def write(self, wait: float) -> Iterator[Connection]:
+    def write(self, wait: float, *, foreign: bool = False) -> Iterator[Connection]:
         with self._changed:
             self._writers += 1
         try:
@@ -170,8 +164,10 @@ class Gate:
                 self._close_shared()
                 self._writing = True
             try:
-                with _connect(self._path, False, wait) as connection:
+                with closing(_connect(self._path, False, wait)) as attachment, attachment.cursor() as connection:
+                    attachment.reusable = False  # unless it ends well
                     yield connection
+                    attachment.reusable = not foreign
             finally:
                 self._writing = False
         finally:
@@ -198,3 +194,20 @@ def gate_for(path: str) -> Gate:
 def _release_all() -> None:
     for gate in list(_gates.values()):
         gate.release()
+    # A daemon thread that is still inside DuckDB when Python shuts down aborts the process.
+    for thread in threading.enumerate():
+        if thread.name == _CLOSER:
+            thread.join(_LINGER_SECONDS)
+    close_idle()
+
+
+_inherited: list[object] = []
+
+
+def _start_afresh() -> None:
+    _inherited.extend([*_gates.values(), *abandon_idle()])
+    _gates.clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_start_afresh)

@@ -11,6 +11,7 @@ import numpy as np
 
 from fcdb.errors import IndexFileError, OptionError
 from fcdb.storage import files, schema
+from fcdb.storage.engines import CATALOG
 from fcdb.storage.records import column, ids_where
 from fcdb.storage.sqltext import (
     IMAGE_TABLES,
@@ -46,10 +47,6 @@ def check(store: Store) -> list[str]:
     return [f"{store.path}: {count:,} image(s) {problem}, such as id {one}" for problem, count, one in found]
 
 
-def disk_size(store: Store) -> int:
-    return sum(os.path.getsize(path) for path in (store.path, store.path + ".wal") if os.path.exists(path))
-
-
 def _copy_sorted(connection: Connection, table: str, runs: Sequence[tuple[int, int]], progress: Progress) -> None:
     for done, run in enumerate(runs):
         progress(f"Sorting {table}", done, len(runs))
@@ -66,21 +63,20 @@ def compact(store: Store, progress: Progress) -> None:
     with store.write() as connection, schema.draft_of(store.path) as draft:
         schema.remove_abandoned_drafts(store.path)
         connection.execute("CHECKPOINT")
-        source = identifier(scalar(connection, "SELECT current_database()"))
         # Tables are listed in the order they were made, so a foreign key finds its target filled.
         tables = connection.execute(
             "SELECT schema_name, table_name FROM duckdb_tables() "
             "WHERE database_name = current_database() ORDER BY table_oid"
         ).fetchall()
         schema.attach_new(connection, draft, "compacted")
-        connection.execute(f"COPY FROM DATABASE {source} TO compacted (SCHEMA)")
+        connection.execute(f"COPY FROM DATABASE {CATALOG} TO compacted (SCHEMA)")
         ids = ids_where(connection, None)
         runs = [
             (int(run[0]), int(run[-1])) for run in np.split(ids, range(SORTED_RUN, len(ids), SORTED_RUN)) if len(run)
         ]
         for schema_name, table in tables:
             name = f"{identifier(schema_name)}.{identifier(table)}"
-            if schema_name == "main" and table in {view.table for view in VIEW_TABLES.values()}:
+            if schema_name == "main" and table in {view.table for view in VIEW_TABLES.values() if not view.packed}:
                 _copy_sorted(connection, table, runs, progress)
                 continue
             order = "ORDER BY image_id" if schema_name == "main" and table in IMAGE_TABLES else ""
@@ -91,11 +87,11 @@ def compact(store: Store, progress: Progress) -> None:
                 [schema_name, table],
             ).fetchall()
             columns = ", ".join(identifier(name) for (name,) in stored)
-            connection.execute(f"INSERT INTO compacted.{name} SELECT {columns} FROM {source}.{name} {order}")
+            connection.execute(f"INSERT INTO compacted.{name} SELECT {columns} FROM {CATALOG}.{name} {order}")
         connection.execute("CHECKPOINT compacted; DETACH compacted")
         shutil.copymode(store.path, draft)
         if os.name == "nt":  # Windows cannot replace an open file; elsewhere the lock is kept to the end
-            connection.close()
+            connection.execute(f"USE memory; DETACH {CATALOG}")
         os.replace(draft, store.path)
 
 
@@ -120,15 +116,14 @@ def export(store: Store, folder: str) -> list[str]:
 def _absorb(connection: Connection) -> None:
     """Copy the attached `source` in. A file that is already here is left out, and a taken id is replaced."""
     roots = {root.path: root for root in files.read_roots(connection)}
-    target = identifier(scalar(connection, "SELECT current_database()"))
     connection.execute("USE source")
     incoming_roots = files.read_roots(connection)
-    connection.execute(f"USE {target}")
+    connection.execute(f"USE {CATALOG}")
     for root in incoming_roots:
         roots.setdefault(root.path, dataclasses.replace(root, root_id=len(roots) + 1))
     files.write_roots(connection, list(roots.values()))
 
-    absent = f"ANTI JOIN {target}.images AS here ON {files.SAME_PATH.format('incoming', 'here')}"
+    absent = f"ANTI JOIN {CATALOG}.images AS here ON {files.SAME_PATH.format('incoming', 'here')}"
     old = column(connection, f"SELECT incoming.image_id FROM source.images AS incoming {absent} ORDER BY 1")
     new = old.copy()
     taken = np.isin(old, ids_where(connection, None))

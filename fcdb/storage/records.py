@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import duckdb
 import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.errors import SqlError
-from fcdb.storage.sqltext import VIEW_TABLES, Connection, Ids, as_text, real_path, temporary
+from fcdb.storage.sqltext import Connection, Ids, as_text, real_path, temporary
 from fcdb.storage.store import first_line
 
 _INLINE_IDS = 64
@@ -35,26 +35,6 @@ class IndexedImage:
     @property
     def is_tile(self) -> bool:
         return (self.width, self.height) != (self.scene_width, self.scene_height)
-
-
-class PatternLists(NamedTuple):
-    """Several dictionaries end to end: number i is patterns[starts[i]:starts[i + 1]]."""
-
-    patterns: NDArray[np.uint64]
-    starts: NDArray[np.int64]
-
-    @classmethod
-    def of(cls, dictionaries: Sequence[NDArray[np.uint64]]) -> "PatternLists":
-        return cls(np.concatenate(dictionaries), np.cumsum([0, *map(len, dictionaries)]))
-
-    def item(self, i: int) -> NDArray[np.uint64]:
-        return self.patterns[self.starts[i] : self.starts[i + 1]]
-
-    def part(self, start: int, stop: int) -> "PatternLists":
-        return PatternLists(self.patterns, self.starts[start : stop + 1])
-
-    def sizes(self) -> NDArray[np.int64]:
-        return np.diff(self.starts)
 
 
 @contextmanager
@@ -95,27 +75,6 @@ def overviews_by_id(connection: Connection, ids: Sequence[int] | Ids) -> dict[in
             "WHERE corner.x = 0 AND corner.y = 0 AND scene_jpeg IS NOT NULL"
         )
         return dict(connection.execute(query).fetchall())
-
-
-def pattern_rows(connection: Connection, view: str, ids: Ids) -> tuple[NDArray[np.int32], NDArray[np.uint64]]:
-    """The `image_id` and `pattern` columns of these images, in no order."""
-    with among(connection, ids) as condition:
-        rows = connection.execute(
-            f"SELECT image_id, pattern FROM {VIEW_TABLES[view].table} WHERE {condition}"
-        ).fetchnumpy()
-    return np.asarray(rows["image_id"], np.int32), np.asarray(rows["pattern"], np.uint64)
-
-
-def pattern_lists(connection: Connection, view: str, ids: Ids) -> PatternLists:
-    """The dictionaries of these images, whose ids must ascend and number at most 65,536."""
-    owners, patterns = pattern_rows(connection, view, ids)
-    if (owners[1:] < owners[:-1]).any():
-        # numpy sorts 16-bit keys by radix, several times quicker than wider ones.
-        position = np.zeros(ids[-1] - ids[0] + 1, np.uint16)
-        position[ids - ids[0]] = np.arange(len(ids))
-        order = np.argsort(position[owners - ids[0]], kind="stable")
-        owners, patterns = owners[order], patterns[order]
-    return PatternLists(patterns, np.append(np.searchsorted(owners, ids.astype(owners.dtype)), len(owners)))
 
 
 def column(connection: Connection, query: str, dtype: type = np.int64) -> NDArray[Any]:

@@ -4,7 +4,6 @@ import dataclasses
 import glob
 import json
 import os
-import secrets
 import shutil
 import time
 from collections.abc import Callable, Iterator
@@ -15,7 +14,7 @@ import duckdb
 
 from fcdb.errors import IndexFileError, RecipeError
 from fcdb.extraction.recipe import RECIPE_VERSION, Recipe
-from fcdb.storage.locking import configure
+from fcdb.storage.engines import new_engine
 from fcdb.storage.sqltext import Connection, literal, sql_file
 
 FORMAT_VERSION = 1
@@ -78,7 +77,7 @@ def attach_new(connection: Connection, path: str, name: str) -> None:
 @contextmanager
 def draft_of(path: str) -> Iterator[str]:
     """A file name beside `path`, to be filled and then renamed, so that no crash leaves half a file."""
-    draft = f"{path}.{secrets.token_hex(4)}.draft"
+    draft = f"{path}.{os.urandom(4).hex()}.draft"
     try:
         yield draft
     finally:
@@ -102,7 +101,7 @@ def create(path: str, recipe: Recipe, first_id: int = 1, id_step: int = 1) -> No
     """Make an empty index, unless another process gets there first."""
     os.makedirs(os.path.dirname(path), exist_ok=True)
     with draft_of(path) as draft:
-        with configure(duckdb.connect()) as connection:
+        with new_engine() as connection:
             attach_new(connection, draft, "fresh")
             connection.execute("USE fresh; BEGIN;" + sql_file("schema") + sql_file("macros"))
             text = json.dumps({"version": RECIPE_VERSION, **dataclasses.asdict(recipe)})

@@ -11,7 +11,7 @@ import duckdb
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.extraction.recipe import COLOUR, VIEWS
+from fcdb.extraction.recipe import COLOUR, STRUCTURE, TEXTURE, TINT
 
 Connection = duckdb.DuckDBPyConnection
 Columns = Mapping[str, Sequence[Any] | NDArray[Any]]
@@ -21,11 +21,14 @@ Ids = NDArray[np.int64]
 class ViewTable(NamedTuple):
     table: str
     size_column: str
+    packed: bool = False
 
 
 VIEW_TABLES = {
-    view: ViewTable("patterns", "n_patterns") if view == COLOUR else ViewTable(f"{view}_patterns", f"n_{view}")
-    for view in VIEWS
+    COLOUR: ViewTable("patterns", "n_patterns"),
+    TEXTURE: ViewTable("texture_patterns", "n_texture"),
+    STRUCTURE: ViewTable("structure_patterns", "n_structure", packed=True),
+    TINT: ViewTable("tint_patterns", "n_tint", packed=True),
 }
 IMAGE_TABLES = ("images", "tracking", "thumbnails", *(view.table for view in VIEW_TABLES.values()))
 """The tables whose rows belong to an image."""

@@ -76,24 +76,24 @@ class Store:
             raise IndexFileError(f"cannot {action} the index {self.path}: {text.rstrip('.')}. {advice}") from None
 
     @contextmanager
-    def read(self) -> Iterator[Connection]:
+    def read(self, *, foreign: bool = False) -> Iterator[Connection]:
         """A connection for this thread. Nothing can change the file while it is held."""
         self._require_file()
         with self._plain_errors("read"):
-            with self._gate.read(self.wait) as connection:
+            with self._gate.read(self.wait, foreign=foreign) as connection:
                 if schema.format_version(connection, self.path) == schema.FORMAT_VERSION:
                     yield connection
                     return
             with self.write():  # migrates
                 pass
-            with self._gate.read(self.wait) as connection:
+            with self._gate.read(self.wait, foreign=foreign) as connection:
                 yield connection
 
     @contextmanager
-    def write(self) -> Iterator[Connection]:
+    def write(self, *, foreign: bool = False) -> Iterator[Connection]:
         """The only connection to the file, outside any transaction."""
         self._require_file()
-        with self._plain_errors("write"), self._gate.write(self.wait) as connection:
+        with self._plain_errors("write"), self._gate.write(self.wait, foreign=foreign) as connection:
             schema.migrate(connection, self.path)
             yield connection
 
@@ -115,6 +115,9 @@ class Store:
     def count(self) -> int:
         with self.read() as connection:
             return int(scalar(connection, "SELECT count(*) FROM images"))
+
+    def disk_size(self) -> int:
+        return sum(os.path.getsize(path) for path in (self.path, self.path + ".wal") if os.path.exists(path))
 
     def release(self) -> None:
         self._gate.release()

@@ -8,6 +8,7 @@ import numpy as np
 from fcdb.analysis.copies.records import Item
 from fcdb.analysis.copies.verdict import Match, Traits
 
+_ANOTHER_OCCASION = 3600  # seconds; files copied together have times in no useful order
 _BLURRED = 0.9  # cells
 
 
@@ -67,6 +68,8 @@ def describe(match: Match, copy: Item, keeper: Item) -> tuple[str, ...]:
 
 def outranks(match: Match, first: Item, second: Item) -> bool:
     """Whether the first picture of the match is the better one to keep."""
+    if first.missing != second.missing:
+        return second.missing
     geometry = _Geometry.of(match, first, second)
     lead = math.log2(geometry.scale) + _merit(match.first, geometry) - _merit(match.second, geometry)
     if abs(lead) > 0.08:
@@ -75,12 +78,14 @@ def outranks(match: Match, first: Item, second: Item) -> bool:
     same_view = not geometry.mirrored and geometry.degrees == 0 and abs(match.first.tone.shift) <= 4
     if same_view and abs(math.log((first.file_size + 1) / (second.file_size + 1))) > 0.05:
         return first.file_size > second.file_size
+    if abs(first.modified - second.modified) > _ANOTHER_OCCASION:
+        return first.modified < second.modified
     return name_order(first) < name_order(second)
 
 
-def name_order(item: Item) -> tuple[int, str]:
+def name_order(item: Item) -> tuple[bool, int, float, str]:
     """Copies tend to get longer names: "beach (1).jpg", "beach-edited.jpg"."""
-    return len(item.path), item.path
+    return item.missing, len(item.path), item.modified, item.path
 
 
 def _merit(traits: Traits, geometry: _Geometry) -> float:

@@ -20,7 +20,6 @@ _CHUNK = 32
 def group_copies(
     items: Sequence[Item],
     neighbours: NDArray[np.int64],
-    distances: NDArray[np.float32],
     stored: Callable[[Sequence[int]], list[Image]],
     original: Callable[[int, int], Image | None],
     *,
@@ -30,14 +29,14 @@ def group_copies(
 ) -> list[Group]:
     """Group the items that are copies of one picture, in the order of their keepers.
 
-    `neighbours` and `distances` give each item's nearest others, padded with -1. Every neighbour is screened,
+    `neighbours` gives each item's nearest others, padded with -1. Every neighbour is screened,
     however distant. `stored` gives 64x64 pictures and, like `progress(done, total)`, is called only from this
     thread. `original(item, longest_side)` decodes a file, or gives None if it is gone, from any thread.
     """
     if strictness not in LIMITS:
         raise ValueError(f"strictness must be one of {', '.join(LIMITS)}, not {strictness!r}")
-    if neighbours.ndim != 2 or len(neighbours) != len(items) or distances.shape != neighbours.shape:
-        raise ValueError("neighbours and distances must each have one row for every item")
+    if neighbours.ndim != 2 or len(neighbours) != len(items):
+        raise ValueError("neighbours must have one row for every item")
     count = len(items)
 
     def report(stage: int, done: int, total: int) -> None:

@@ -8,13 +8,15 @@ Strictness = Literal["strict", "normal", "loose"]
 
 @dataclass(frozen=True)
 class Item:
-    """One indexed file. `digest` is equal for byte-identical files; `path` only breaks ties."""
+    """One indexed file. `digest` is equal for byte-identical files; `path` and `modified` only break ties."""
 
     width: int
     height: int
     file_size: int
     digest: int
     path: str
+    modified: float = 0.0
+    missing: bool = False
 
     @property
     def aspect(self) -> float:

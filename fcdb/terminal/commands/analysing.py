@@ -1,5 +1,7 @@
 """`dupes`, `classify`, `label` and `matrix`."""
 
+from __future__ import annotations
+
 import os
 from typing import Any
 
@@ -12,12 +14,12 @@ from fcdb.terminal.output import Card, Group, Output, Row, Table
 from fcdb.terminal.session import Session
 
 _MOST_LISTED = 20
-_DUPE_COLUMNS = ("group", "keep", "image_id", "path", "width", "height", "file_size", "differences")
+_DUPE_COLUMNS = ("group", "keep", "image_id", "path", "width", "height", "file_size", "differences", "missing")
 
 
 def _copy_facts(copy: fcdb.Duplicate) -> Row:
     facts = {name: getattr(copy.image, name) for name in ("image_id", "path", "width", "height", "file_size")}
-    return facts | {"differences": list(copy.differences)}
+    return facts | {"differences": list(copy.differences), "missing": copy.missing}
 
 
 def dupes_output(session: Session, groups: list[fcdb.DuplicateGroup]) -> Output:
@@ -38,6 +40,7 @@ def dupes_output(session: Session, groups: list[fcdb.DuplicateGroup]) -> Output:
             )
         pictures.append(Group(f"Group {number}: {len(cards)} images, {size_text(group.spare_bytes)} to spare", cards))
     spare = [row["path"] for row in rows if not row["keep"]]
+    missing = sum(row["missing"] for row in rows)
     summary = (
         f"{counted(len(groups), 'group')}; {counted(len(spare), 'spare copy', 'spare copies')}, "
         f"{size_text(sum(group.spare_bytes for group in groups))}. Nothing was deleted."
@@ -72,6 +75,11 @@ def dupes_output(session: Session, groups: list[fcdb.DuplicateGroup]) -> Output:
         footer=["", summary],
         title=f"Duplicates: {summary}",
         paths=spare,
+        notes=[
+            f"warning: {counted(missing, 'file')} not found, and judged by the stored picture, which is less sure; "
+            "plug the drive in, or refresh with `fcdb index`"
+        ]
+        * bool(missing),
         is_listing=True,
     )
 

@@ -1,5 +1,7 @@
 """`eval` and `calibrate`."""
 
+from __future__ import annotations
+
 import dataclasses
 
 import click

@@ -1,5 +1,7 @@
 """`index` and `info`."""
 
+from __future__ import annotations
+
 import dataclasses
 import os
 import time

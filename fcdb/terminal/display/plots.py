@@ -1,17 +1,21 @@
 """Plots of evaluations and calibrations. Needs the plots extra."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fcdb import Calibration, Evaluation, OptionError
+from fcdb import OptionError
 from fcdb.outputs import SIGNATURE, check_output, output_file
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from fcdb import Calibration, Evaluation
 
 _NAMED_CLASSES = 30
 _DRAWN_CLASSES = 500
@@ -29,14 +33,14 @@ def check_plot(path: str) -> None:
     check_output(path)
 
 
-def _figure(path: str, width: float, height: float) -> "Figure":
+def _figure(path: str, width: float, height: float) -> Figure:
     check_plot(path)
     from matplotlib.figure import Figure
 
     return Figure((width, height), dpi=110, layout="constrained")
 
 
-def _save(figure: "Figure", path: str) -> None:
+def _save(figure: Figure, path: str) -> None:
     kind = os.path.splitext(path)[1].lower()[1:]
     with output_file(path) as draft:
         figure.savefig(draft, format=kind, metadata={"Software": SIGNATURE} if kind == "png" else None)
@@ -50,7 +54,7 @@ def classes_of(result: Evaluation) -> list[str]:
     return sorted({*result.confusion, *(name for row in result.confusion.values() for name in row)})
 
 
-def _draw_confusion(axes: "Axes", result: Evaluation) -> None:
+def _draw_confusion(axes: Axes, result: Evaluation) -> None:
     names = classes_of(result)
     counts = np.zeros((min(len(names), _DRAWN_CLASSES),) * 2, np.int64)
     place = {name: at * len(counts) // len(names) for at, name in enumerate(names)}

@@ -1,0 +1,137 @@
+"""Timing, reporting, and the collections that the benchmarks derive from the public sets."""
+
+import argparse
+import os
+import platform
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
+from importlib.metadata import version
+from pathlib import Path
+from random import Random
+from typing import NamedTuple
+
+from PIL import Image, ImageEnhance
+
+from fcdb.work import cores
+
+FCDB = (sys.executable, "-m", "fcdb")
+
+
+class Folders(NamedTuple):
+    data: Path
+    work: Path
+
+
+def parser_for(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("data", type=Path, help="the folder with corel1k, ukbench1k, eurosat10k and thermal144")
+    default = Path(tempfile.gettempdir()) / "fcdb-bench"
+    parser.add_argument("--work", type=Path, default=default, help="where derived images and indexes are kept")
+    return parser
+
+
+def folders_of(arguments: argparse.Namespace) -> Folders:
+    arguments.work.mkdir(parents=True, exist_ok=True)
+    print(machine(), flush=True)
+    return Folders(arguments.data.resolve(), arguments.work.resolve())
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo").read_text().splitlines() if os.path.exists("/proc/cpuinfo") else []
+    model = next((line.partition(":")[2].strip() for line in info if line.startswith("model name")), platform.machine())
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
+    packages = ", ".join(f"{name} {version(name)}" for name in ("duckdb", "pillow", "numba"))
+    return f"{cores()} cores ({model}), {memory:.0f} GiB, {platform.system()}, Python {platform.python_version()}, {packages}"
+
+
+def seconds(action: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    action()
+    return time.perf_counter() - began
+
+
+def race(sides: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+    """Median seconds of each side. They take turns, after one round that is not counted."""
+    times = [{name: seconds(action) for name, action in sides.items()} for _ in range(rounds + 1)]
+    return {name: statistics.median(timed[name] for timed in times[1:]) for name in sides}
+
+
+def run(*command: object) -> int:
+    """Run a process to its end, and return its peak resident memory in bytes."""
+    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise SystemExit(f"{command} failed")
+    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+def report(what: str, figures: str, ratio: float, target: str) -> None:
+    print(f"{what}: {figures}; {ratio:.2f}x (target: {target})", flush=True)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    cells = [[f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
+    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *cells])
+
+
+def fresh(db: Path) -> Path:
+    """The path, with any index and cache there deleted."""
+    for path in (db, Path(f"{db}.wal"), Path(f"{db}.cache")):
+        shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+    return db
+
+
+@cache
+def images_in(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.rglob("*") if path.suffix in (".jpg", ".png"))
+
+
+@cache
+def _decoded(path: Path, detail: int) -> Image.Image:
+    with Image.open(path) as image:
+        image.draft("RGB", (detail, detail))
+        return image.convert("RGB")
+
+
+def _derive(data: Path, folder: Path, size: tuple[int, int], number: int) -> None:
+    random = Random(number)
+    sets = ["corel1k", "ukbench1k"] + ["eurosat10k"] * (max(size) <= 128)
+    source = _decoded(random.choice(images_in(data / random.choice(sets))), 2 * max(size))
+    width, height = (side * random.uniform(0.5, 1) for side in source.size)
+    left, top = random.uniform(0, source.width - width), random.uniform(0, source.height - height)
+    image = source.resize(size, Image.Resampling.BICUBIC, (left, top, left + width, top + height))
+    for change in (ImageEnhance.Color, ImageEnhance.Brightness):
+        image = change(image).enhance(random.uniform(0.7, 1.3))
+    if max(size) > 1000:  # an enlargement has no sensor noise, and would decode unrealistically fast
+        image = Image.blend(image, Image.effect_noise(size, 60).convert("RGB"), 0.06)
+    path = folder / f"{number // 1000:04d}" / f"{number:07d}.jpg"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    image.save(path, quality=90 if max(size) > 1000 else 85)
+
+
+def derived(folders: Folders, count: int, size: tuple[int, int]) -> Path:
+    """A folder of JPEGs made from seeded random crops and colour changes of the public sets."""
+    folder = folders.work / f"derived-{count}-{size[0]}x{size[1]}"
+    if not (folder / ".complete").exists():
+        with ProcessPoolExecutor() as pool:
+            list(pool.map(partial(_derive, folders.data, folder, size), range(count), chunksize=1 + count // 200))
+        (folder / ".complete").touch()
+    return folder
+
+
+def corel_copies(folders: Folders, times: int) -> Path:
+    """The Corel files themselves, several times over, so that sizes and encodings are real."""
+    folder = folders.work / f"corel-x{times}"
+    for number in range(times):
+        shutil.copytree(
+            folders.data / "corel1k", folder / str(number), dirs_exist_ok=True, copy_function=shutil.copyfile
+        )
+    return folder

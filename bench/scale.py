@@ -1,0 +1,128 @@
+"""Search, all pairs, disk and memory from 1,000 images to 100,000; with --images N, one run at that size."""
+
+import statistics
+from functools import partial
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import scipy.sparse
+
+import fcdb
+from bench.common import FCDB, Folders, derived, folders_of, fresh, parser_for, race, report, run, seconds
+
+SIZE = (64, 64)
+JOIN = """
+    SELECT image_id, 1 - count(*) / (SELECT count(*) FROM patterns WHERE image_id = $query) AS distance
+    FROM patterns WHERE pattern IN (SELECT pattern FROM patterns WHERE image_id = $query) AND image_id <> $query
+    GROUP BY image_id ORDER BY distance, image_id LIMIT 10
+"""
+
+
+def against_the_join(db: Path, engine: str, queries: int) -> tuple[float, float]:
+    """Seconds a search, each side warm on a connection of its own, by image id."""
+    with fcdb.Index(db) as index, duckdb.connect(db, read_only=True) as connection:
+        ids = np.linspace(1, len(index), queries).astype(int).tolist()
+        expected = [row[0] for row in connection.execute(JOIN, {"query": ids[0]}).fetchall()]
+        if [hit.image_id for hit in index.search(ids[0], engine=engine)] != expected:
+            raise SystemExit("the two sides disagree")
+        ours, theirs = list[float](), list[float]()
+        for _ in range(3):
+            ours += [seconds(partial(index.search, i, engine=engine)) for i in ids[:2] + ids][2:]
+            theirs += [seconds(lambda: connection.execute(JOIN, {"query": i}).fetchall()) for i in ids]  # noqa: B023
+    return statistics.median(ours), statistics.median(theirs)
+
+
+def scipy_matrix(db: Path) -> float:
+    """Seconds for the sparse product alone, in blocks, after the matrix is built."""
+    with duckdb.connect(db, read_only=True) as connection:
+        rows = connection.execute("FROM patterns").fetchnumpy()
+    columns = np.unique(np.asarray(rows["pattern"]), return_inverse=True)[1].astype(np.int32)
+    matrix = scipy.sparse.csr_array((np.ones(len(columns), np.int32), (np.asarray(rows["image_id"]) - 1, columns)))
+    other = matrix.T.tocsr()
+    return seconds(lambda: [(matrix[at : at + 1000] @ other).nnz for at in range(0, matrix.shape[0], 1000)])
+
+
+def eurosat(folders: Folders) -> None:
+    db = fresh(folders.work / "eurosat.duckdb")
+    with fcdb.Index(db) as index:
+        index.add(folders.data / "eurosat10k")
+        ours, join = against_the_join(db, "sql", 15)
+        report(
+            "One search by SQL, 10,200 images",
+            f"{ours * 1e3:.0f} ms and {join * 1e3:.0f} ms",
+            ours / join,
+            "within 1.2x",
+        )
+        cold, warm, sparse = seconds(index.matrix), seconds(index.matrix), scipy_matrix(db)
+        figures = f"{cold:.1f} s with building the cache ({warm:.1f} s after) and {sparse:.1f} s"
+        report("The full matrix of eurosat10k, against scipy.sparse", figures, sparse / cold, "6x")
+        before, for_fcd = index.info().size_bytes, index.info().cache_bytes
+        index.search(1, measure="blend", engine="postings")
+        index.compact()
+        info = index.info()
+        sizes = [size / info.images / 1e3 for size in (info.size_bytes, before, for_fcd, info.cache_bytes)]
+        print(
+            "eurosat10k, kB an image: {:.1f} compacted (target: 16), {:.1f} before; cache {:.1f}, or {:.1f} with blend".format(
+                *sizes
+            )
+        )
+
+
+def build(folders: Folders, count: int) -> tuple[Path, float]:
+    """Index in a process of its own, and build the cache in another. Returns the seconds an image."""
+    folder, db, peaks = derived(folders, count, SIZE), fresh(folders.work / f"{count}.duckdb"), []
+    took = seconds(lambda: peaks.append(run(*FCDB, "index", folder, "--db", db)))
+    cache = seconds(lambda: peaks.append(run(*FCDB, "search", "id:1", "--engine", "postings", "--db", db)))
+    with fcdb.Index(db) as index:
+        info = index.info()
+    print(
+        f"{count:,} images: indexed in {took:.1f} s, peak {peaks[0] / 1e9:.2f} GB, file {info.size_bytes / 1e9:.2f} GB; "
+        f"cache built in {cache:.1f} s, peak {peaks[1] / 1e9:.2f} GB, size {info.cache_bytes / 1e9:.2f} GB (target: peaks under 2 GB)",
+        flush=True,
+    )
+    return db, took / count
+
+
+def in_process(folders: Folders, count: int) -> float:
+    """Seconds an image without start-up, which would flatter the larger collection."""
+    with fcdb.Index(fresh(folders.work / "growth.duckdb")) as index:
+        return seconds(lambda: index.add(derived(folders, count, SIZE))) / count
+
+
+def large(folders: Folders, count: int) -> None:
+    query = folders.data / "corel1k/buses/300.jpg"
+    small, _ = build(folders, 1_000)
+    derived(folders, 10_000, SIZE)
+    base = statistics.median(in_process(folders, 10_000) for _ in range(3))
+    db, each = build(folders, count)
+    report(
+        f"Indexing time an image, {count:,} against 10,000",
+        f"{each * 1e6:.0f} and {base * 1e6:.0f} µs",
+        each / base,
+        "under 1.3x",
+    )
+    ours, join = against_the_join(db, "auto", 7 if count <= 100_000 else 3)
+    report(f"One warm search, {count:,} images", f"{ours * 1e3:.1f} ms and {join * 1e3:.0f} ms", join / ours, "40x")
+    times = race({str(path): partial(run, *FCDB, "search", query, "--db", path) for path in (db, small)}, 9)
+    big, little = times.values()
+    report(
+        f"A whole search process, {count:,} against 1,000",
+        f"{big:.2f} s and {little:.2f} s",
+        big / little,
+        "within 1.5x",
+    )
+
+
+def main() -> None:
+    parser = parser_for(__doc__)
+    parser.add_argument("--images", type=int, help="run only the large collection, at this size")
+    arguments = parser.parse_args()
+    folders = folders_of(arguments)
+    if not arguments.images:
+        eurosat(folders)
+    large(folders, arguments.images or 100_000)
+
+
+if __name__ == "__main__":
+    main()

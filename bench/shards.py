@@ -1,0 +1,39 @@
+"""Indexing on one Dask worker and on two, and searching four shards against one file."""
+
+import statistics
+from functools import partial
+
+import fcdb
+from bench.common import corel_copies, folders_of, fresh, images_in, parser_for, race, report, seconds
+from fcdb.cluster.workers import local_cluster
+
+
+def main() -> None:
+    folders = folders_of(parser_for(__doc__).parse_args())
+    folder, sharded, single = corel_copies(folders, 10), folders.work / "shards", folders.work / "merged.duckdb"
+    with local_cluster(1) as one, local_cluster(2) as two:
+        one.wait_for_workers(1)
+        two.wait_for_workers(2)
+
+        def build(address: str) -> None:
+            with fcdb.Index(fresh(sharded), scheduler=address) as index:
+                index.add(folder, shards=4)
+
+        times = race({"one": partial(build, one.scheduler.address), "two": partial(build, two.scheduler.address)}, 3)
+        figures = " and ".join(f"{len(images_in(folder)) / times[side]:,.0f}/s" for side in ("two", "one"))
+        report("Two single-threaded workers against one", figures, times["one"] / times["two"], "1.6x")
+
+        fcdb.Index(fresh(single)).merge(sharded)
+        sides = {
+            "one file": fcdb.Index(single),
+            "4 shards, read here": fcdb.Index(sharded),
+            "4 shards, through the scheduler": fcdb.Index(sharded, scheduler=two.scheduler.address),
+        }
+        for name, index in sides.items():
+            with index:
+                took = [seconds(partial(index.search, query)) for query in images_in(folder)[:1000:25]]
+            print(f"A warm search of {name}: {statistics.median(took[5:]) * 1e3:.0f} ms (target: under 100 ms more)")
+
+
+if __name__ == "__main__":
+    main()

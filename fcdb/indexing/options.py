@@ -1,0 +1,30 @@
+"""How one run of `fcdb index` is to work. Unlike the recipe, these may differ from run to run."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from fcdb.errors import OptionError
+from fcdb.work import cores
+
+
+class Options(NamedTuple):
+    excludes: tuple[str, ...] | None
+    """None, here and for `hidden`, keeps what each root has."""
+    hidden: bool | None
+    retry_failed: bool
+    max_pixels: int
+    threads: int
+
+    @classmethod
+    def of(
+        cls,
+        exclude: Iterable[str] | None,
+        hidden: bool | None,
+        retry_failed: bool,
+        max_pixels: int,
+        threads: int | None,
+    ) -> "Options":
+        if max_pixels < 1 or (threads is not None and threads < 1):
+            raise OptionError("max_pixels and threads must be 1 or more")
+        patterns = None if exclude is None else tuple(filter(None, [exclude] if isinstance(exclude, str) else exclude))
+        return cls(patterns, hidden, retry_failed, max_pixels, threads or cores())

@@ -1,0 +1,96 @@
+"""The tables of patterns: how a dictionary becomes rows, and rows a dictionary again.
+
+The colour and texture tables have a row for each pattern. Structure and tint have short ids that cluster, so
+a row holds 64 of them as bits: id = block * 64 + bit. That is a tenth of the rows to write and to join.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdb.storage.records import among
+from fcdb.storage.sqltext import VIEW_TABLES, Connection, Ids, insert, scalar
+
+Owners = NDArray[np.int32]
+Patterns = NDArray[np.uint64]
+
+
+class PatternLists(NamedTuple):
+    """Several dictionaries end to end: number i is patterns[starts[i]:starts[i + 1]]."""
+
+    patterns: Patterns
+    starts: NDArray[np.int64]
+
+    @classmethod
+    def of(cls, dictionaries: Sequence[Patterns]) -> "PatternLists":
+        return cls(np.concatenate(dictionaries), np.cumsum([0, *map(len, dictionaries)]))
+
+    def item(self, i: int) -> Patterns:
+        return self.patterns[self.starts[i] : self.starts[i + 1]]
+
+    def part(self, start: int, stop: int) -> "PatternLists":
+        return PatternLists(self.patterns, self.starts[start : stop + 1])
+
+    def sizes(self) -> NDArray[np.int64]:
+        return np.diff(self.starts)
+
+
+def _packed(lists: PatternLists) -> tuple[dict[str, Patterns], NDArray[np.int64]]:
+    """Each dictionary's ids must ascend."""
+    blocks = lists.patterns >> np.uint64(6)
+    opens_row = np.append(True, np.append(blocks[1:] != blocks[:-1], True))[: len(blocks) + 1]
+    opens_row[lists.starts] = True
+    firsts = np.flatnonzero(opens_row)[:-1]
+    bits = np.bitwise_or.reduceat(np.uint64(1) << (lists.patterns & np.uint64(63)), firsts)
+    return {"block": blocks[firsts], "bits": bits}, np.searchsorted(firsts, lists.starts)
+
+
+def as_rows(view: str, lists: PatternLists) -> tuple[dict[str, Patterns], NDArray[np.int64]]:
+    """The columns of the view's table other than `image_id`, and the row at which each dictionary starts."""
+    return _packed(lists) if VIEW_TABLES[view].packed else ({"pattern": lists.patterns}, lists.starts)
+
+
+def write_patterns(connection: Connection, view: str, ids: Owners, lists: PatternLists) -> Patterns:
+    """Returns each image's checksum: the XOR of all the values in its rows."""
+    columns, starts = as_rows(view, lists)
+    rows, checksums = np.diff(starts), np.zeros(len(ids), np.uint64)
+    if rows.any():
+        insert(connection, VIEW_TABLES[view].table, {"image_id": np.repeat(ids, rows), **columns})
+        for values in columns.values():
+            checksums[rows > 0] ^= np.bitwise_xor.reduceat(values, starts[:-1][rows > 0])
+    return checksums
+
+
+def stored_patterns(connection: Connection, view: str) -> int:
+    table, _, packed = VIEW_TABLES[view]
+    return int(scalar(connection, f"SELECT {'sum(bit_count(bits))' if packed else 'count(*)'} FROM {table}") or 0)
+
+
+def pattern_rows(connection: Connection, view: str, ids: Ids) -> tuple[Owners, Patterns]:
+    """Every pattern of these images, and whose it is, in no order."""
+    table, _, packed = VIEW_TABLES[view]
+    with among(connection, ids) as condition:
+        order = "ORDER BY image_id, block" if packed else ""
+        rows = connection.execute(f"FROM {table} WHERE {condition} {order}").fetchnumpy()
+    owners = np.asarray(rows["image_id"], np.int32)
+    if not packed:
+        return owners, np.asarray(rows["pattern"], np.uint64)
+    bits = np.asarray(rows["bits"], "<u8")
+    counts = np.bitwise_count(bits)
+    patterns = np.flatnonzero(np.unpackbits(bits.view(np.uint8), bitorder="little").view(bool))
+    patterns += np.repeat((np.asarray(rows["block"], np.int64) - np.arange(len(bits))) * 64, counts)
+    return np.repeat(owners, counts), patterns.view(np.uint64)
+
+
+def pattern_lists(connection: Connection, view: str, ids: Ids) -> PatternLists:
+    """The dictionaries of these images, whose ids must ascend and number at most 65,536."""
+    owners, patterns = pattern_rows(connection, view, ids)
+    if (owners[1:] < owners[:-1]).any():
+        # numpy sorts 16-bit keys by radix, several times quicker than wider ones.
+        position = np.zeros(ids[-1] - ids[0] + 1, np.uint16)
+        position[ids - ids[0]] = np.arange(len(ids))
+        order = np.argsort(position[owners - ids[0]], kind="stable")
+        owners, patterns = owners[order], patterns[order]
+    return PatternLists(patterns, np.append(np.searchsorted(owners, ids.astype(owners.dtype)), len(owners)))
