@@ -48,7 +48,8 @@ def machine() -> str:
     model = next((line.partition(":")[2].strip() for line in info if line.startswith("model name")), platform.machine())
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
     packages = ", ".join(f"{name} {version(name)}" for name in ("duckdb", "pillow", "numba"))
-    return f"{cores()} cores ({model}), {memory:.0f} GiB, {platform.system()}, Python {platform.python_version()}, {packages}"
+    return f"{cores()} cores ({model}), {memory:.0f} GiB, {platform.system()}, "
+        f"Python {platform.python_version()}, {packages}"
 
 
 def seconds(action: Callable[[], object]) -> float:
@@ -63,14 +64,18 @@ def race(sides: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, fl
     return {name: statistics.median(timed[name] for timed in times[1:]) for name in sides}
 
 
-def run(*command: object) -> int:
-    """Run a process to its end, and return its peak resident memory in bytes."""
-    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise SystemExit(f"{command} failed")
-    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+def run(*command: object) -> None:
+    subprocess.run(list(map(str, command)), stdout=subprocess.DEVNULL, check=True)
+
+
+def peak_bytes(*command: object) -> int:
+    """Run a process and return its peak resident memory. A small go-between keeps ours out of the figure."""
+    script = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True);"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    peak = int(subprocess.check_output([sys.executable, "-c", script, *map(str, command)]))
+    return peak * (1 if sys.platform == "darwin" else 1024)
 
 
 def report(what: str, figures: str, ratio: float, target: str) -> None:

@@ -39,7 +39,7 @@ def on_all_cores(function: Callable[[Path], None], paths: list[Path]) -> None:
     """In chunks, as fcdb works, so that the pool's own cost does not count against the rival."""
     step = 1 + len(paths) // 300
     with ThreadPoolExecutor(cores()) as pool:
-        list(pool.map(lambda at: [function(path) for path in paths[at : at + step]], range(0, len(paths), step)))
+        list(pool.map(lambda at: list(map(function, paths[at : at + step])), range(0, len(paths), step)))
 
 
 def compare(name: str, folder: Path, db: Path, targets: tuple[float, float], rounds: int) -> None:

@@ -1,5 +1,6 @@
 """Search, all pairs, disk and memory from 1,000 images to 100,000; with --images N, one run at that size."""
 
+import shutil
 import statistics
 from functools import partial
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 import scipy.sparse
 
 import fcdb
-from bench.common import FCDB, Folders, derived, folders_of, fresh, parser_for, race, report, run, seconds
+from bench.common import FCDB, Folders, derived, folders_of, fresh, parser_for, peak_bytes, race, report, run, seconds
 
 SIZE = (64, 64)
 JOIN = """
@@ -54,6 +55,9 @@ def eurosat(folders: Folders) -> None:
             ours / join,
             "within 1.2x",
         )
+        index.search(1, engine="postings")  # loads the compiled code; its cache is not kept
+        index.close()
+        shutil.rmtree(f"{db}.cache")
         cold, warm, sparse = seconds(index.matrix), seconds(index.matrix), scipy_matrix(db)
         figures = f"{cold:.1f} s with building the cache ({warm:.1f} s after) and {sparse:.1f} s"
         report("The full matrix of eurosat10k, against scipy.sparse", figures, sparse / cold, "6x")
@@ -63,22 +67,23 @@ def eurosat(folders: Folders) -> None:
         info = index.info()
         sizes = [size / info.images / 1e3 for size in (info.size_bytes, before, for_fcd, info.cache_bytes)]
         print(
-            "eurosat10k, kB an image: {:.1f} compacted (target: 16), {:.1f} before; cache {:.1f}, or {:.1f} with blend".format(
-                *sizes
-            )
+            "eurosat10k, kB an image: {:.1f} compacted (target: 16), {:.1f} before; "
+            "cache {:.1f}, or {:.1f} with blend".format(*sizes)
         )
 
 
 def build(folders: Folders, count: int) -> tuple[Path, float]:
     """Index in a process of its own, and build the cache in another. Returns the seconds an image."""
     folder, db, peaks = derived(folders, count, SIZE), fresh(folders.work / f"{count}.duckdb"), []
-    took = seconds(lambda: peaks.append(run(*FCDB, "index", folder, "--db", db)))
-    cache = seconds(lambda: peaks.append(run(*FCDB, "search", "id:1", "--engine", "postings", "--db", db)))
+    took = seconds(lambda: peaks.append(peak_bytes(*FCDB, "index", folder, "--db", db)))
+    cache = seconds(lambda: peaks.append(peak_bytes(*FCDB, "search", "id:1", "--engine", "postings", "--db", db)))
     with fcdb.Index(db) as index:
         info = index.info()
     print(
-        f"{count:,} images: indexed in {took:.1f} s, peak {peaks[0] / 1e9:.2f} GB, file {info.size_bytes / 1e9:.2f} GB; "
-        f"cache built in {cache:.1f} s, peak {peaks[1] / 1e9:.2f} GB, size {info.cache_bytes / 1e9:.2f} GB (target: peaks under 2 GB)",
+        f"{count:,} images: indexed in {took:.1f} s, peak {peaks[0] / 1e9:.2f} GB, "
+        f"file {info.size_bytes / 1e9:.2f} GB; "
+        f"cache built in {cache:.1f} s, peak {peaks[1] / 1e9:.2f} GB, "
+        f"size {info.cache_bytes / 1e9:.2f} GB (target: peaks under 2 GB)",
         flush=True,
     )
     return db, took / count

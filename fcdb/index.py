@@ -28,7 +28,7 @@ from fcdb.search.queries import ImageRef, as_box, id_of, prepare, source_of
 from fcdb.storage.records import IndexedImage
 from fcdb.storage.sqltext import Connection
 from fcdb.storage.store import WAIT_SECONDS, Store
-from fcdb.work import Progress, silent
+from fcdb.work import Progress, chunks, silent
 
 if TYPE_CHECKING:
     from fcdb import (
@@ -173,12 +173,11 @@ class Index:
         """`search` for each image, much quicker than one by one."""
         request, shards = hits.make_request(k, max_distance, measure, engine, where), self._at.shards()
         references, found = list(images), list[list[Hit]]()
-        self._at.require_images()
-        recipe = self.recipe
-        views = measure_named(measure, recipe).views
-        for start in range(0, len(references), hits.QUERIES_AT_ONCE):
-            queries = prepare(references[start : start + hits.QUERIES_AT_ONCE], recipe, views, shards, as_box(region))
+        for part in chunks(references, hits.QUERIES_AT_ONCE):
             with shards.held():
+                self._at.require_images()
+                recipe = self.recipe
+                queries = prepare(part, recipe, measure_named(measure, recipe).views, shards, as_box(region))
                 found += hits.find(shards, queries, request, refine=rerank, tiled=bool(recipe.tile))
             if len(references) > 1:
                 self._progress("Searching", len(found), len(references))

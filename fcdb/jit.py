@@ -26,4 +26,5 @@ def kernel(function: F | None = None, /, **options: Any) -> F | Callable[[F], F]
 
 def inner(function: F) -> F:
     """Compile a function that only kernels call. With no entry point for Python it compiles much sooner."""
-    return cast(F, numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(error_model="numpy", **options)(function))

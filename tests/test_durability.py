@@ -167,7 +167,8 @@ def test_check_finds_damaged_bytes(index, harm):
 def test_compact_gives_space_back_and_keeps_what_users_made(index, drawn):
     index.sql(
         "CREATE SCHEMA \"my notes\"; CREATE TYPE mood AS ENUM ('fine'); CREATE SEQUENCE n START 5;"
-        "CREATE TABLE z (id INT PRIMARY KEY DEFAULT nextval('n'), m mood, twice AS (id * 2)); INSERT INTO z (m) VALUES ('fine');"
+        "CREATE TABLE z (id INT PRIMARY KEY DEFAULT nextval('n'), m mood, twice AS (id * 2));"
+        "INSERT INTO z (m) VALUES ('fine');"
         "CREATE TABLE a (id INT REFERENCES z (id)); INSERT INTO a VALUES (5); CREATE INDEX by_id ON a (id);"
         'CREATE TABLE "my notes".patterns AS SELECT 1 AS one; CREATE VIEW v AS FROM z; CREATE MACRO m(x) AS x + 1',
         write=True,

@@ -196,9 +196,9 @@ def test_the_recipe_is_stored_and_another_is_refused(cli, empty):
 
 
 def test_a_script_needs_no_main_guard(tmp_path):
-    fill("p", 120)
+    fill("p", 160)
     (tmp_path / "script.py").write_text("import fcdb\nprint(fcdb.Index('a.duckdb').add('p').added)\n")
-    assert subprocess.check_output([sys.executable, "script.py"], text=True) == "120\n"
+    assert subprocess.check_output([sys.executable, "script.py"], text=True) == "160\n"
 
 
 PLACES = st.sampled_from([f"{folder}/{name}.png" for folder in ("a", "b/c") for name in "xy"])

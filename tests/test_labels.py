@@ -25,7 +25,7 @@ VARIANTS = {
     "foreign header": PLAIN.replace("path,label", "Datei,Klasse").encode(),
     "backslashes": PLAIN.replace("cats/", "C:\\Users\\x\\cats\\").replace("dogs/", ".\\p\\dogs\\").encode(),
     "decomposed": PLAIN.replace("é", "e\u0301").encode(),
-    "other columns": b'n,Label,note,Path\n1,"Caf\xc3\xa9","a, b",cats/a.png\n2,dog,,dogs/a.png\n3,big dog,,\xc3\xa9 b\n',
+    "other columns": 'n,Label,note,Path\n1,"Café","a, b",cats/a.png\n2,dog,,dogs/a.png\n3,big dog,,é b\n'.encode(),
     "ids": "image_id,label\n1,Café\n2,dog\n3,big dog\n".encode(),
 }
 

@@ -102,7 +102,8 @@ def documents(text):
 
 
 def test_moving_through_a_collection(index, cli, query):
-    script = f"set format json\nset k 3\nset measure blend\n{query}\nnext\nshow 5\nmore 2\nSELECT count(*) AS n\nFROM last;\nrandom\n"
+    script = f"set format json\nset k 3\nset measure blend\n{query}\n"
+    script += "next\nshow 5\nmore 2\nSELECT count(*) AS n\nFROM last;\nrandom\n"
     result = cli(stdin=script.encode())
     first, second, shown, more, last, random = documents(result.out)
     hits = index.search(query, 6, measure="blend")
@@ -114,7 +115,7 @@ def test_moving_through_a_collection(index, cli, query):
 
 
 def test_a_script_stops_at_its_first_error(index, cli):
-    result = cli("shell", stdin=b"SELECT 41 + 1\nserch a.jpg\nSELECT 43;\n".replace(b"1\n", b"1;\n"))
+    result = cli("shell", stdin=b"SELECT 41 + 1;\nserch a.jpg\nSELECT 43;\n")
     assert (
         result.status == 1 and "42" in result.out and "43" not in result.out and "Did you mean `search`" in result.err
     )

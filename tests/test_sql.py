@@ -59,7 +59,8 @@ def test_bad_sql_names_the_cause(index, cli, query, cause):
 
 
 def test_every_type_reaches_json(index, cli):
-    query = "SELECT 1 a, 2 a, 1.5 d, 'nan'::DOUBLE n, DATE '2020-01-02' t, 'x'::BLOB b, [{'k': NULL}] l, 18446744073709551615::UBIGINT u"
+    query = "SELECT 1 a, 2 a, 1.5 d, 'nan'::DOUBLE n, DATE '2020-01-02' t, 'x'::BLOB b, "
+    query += "[{'k': NULL}] l, 18446744073709551615::UBIGINT u"
     assert cli("sql", query, "-f", "json").json == [
         {"a": 1, "a_1": 2, "d": 1.5, "n": None, "t": "2020-01-02", "b": "78", "l": [{"k": None}], "u": 2**64 - 1}
     ]

@@ -66,7 +66,7 @@ def classify(
         raise OptionError(f"k must be 1 or more, not {k}")
     recipe = store.recipe()
     views, images = measure_named(measure, recipe).views, with_folders_opened(references)
-    extractor_for(len(images))
+    extractor_for(len(images), progress)
 
     def read(image: tuple[ImageRef, bool]) -> Query | ImageError:
         try:

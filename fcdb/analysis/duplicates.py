@@ -101,7 +101,7 @@ def find_duplicates(
     if strictness not in get_args(Strictness):
         raise OptionError(f"strictness must be one of {', '.join(get_args(Strictness))}, not {strictness!r}")
     with store.read() as connection:
-        recipe = store.meta(connection).recipe
+        recipe = store.meta().recipe
         if recipe.tile:
             raise OptionError("dupes compares whole images; use an index that was built without --tile")
         first, second = _sides(connection, folder, against)

@@ -118,8 +118,8 @@ def _among(store: Store, pairs: Pairs, truth: _Truth, measure: Measure, queries:
 
     def afresh(positions: NDArray[np.int64]) -> Distances:
         ids = truth.ids[positions].tolist()
-        stored = ShardSet([store]).dictionaries(ids, measure.views)
-        lists = {view: PatternLists.of([stored[image_id][view] for image_id in ids]) for view in measure.views}
+        stored = ShardSet([store]).stored(ids, measure.views)
+        lists = {view: PatternLists.of([stored[i].dictionaries[view] for i in ids]) for view in measure.views}
         return rerank.distances_among(measure, lists)
 
     return afresh
@@ -173,7 +173,7 @@ def evaluate(
     if slow and refine:
         raise OptionError(f"reranking works with fcd, ndd and blend, not {measure}")
     with store.read() as connection:
-        recipe, truth = store.meta(connection).recipe, _Truth(connection)
+        recipe, truth = store.meta().recipe, _Truth(connection)
         asked = _choose(connection, truth, queries, SLOW_SAMPLE * slow if sample is None else sample)
         if slow:
             blocks = _compressed(connection, truth, asked, recipe, (measure, compressor), progress)

@@ -48,7 +48,7 @@ class Neighbours(NamedTuple):
 @contextmanager
 def _pairs(store: Store, measure: str, progress: Progress) -> Iterator[Pairs]:
     with store.read() as connection:
-        yield Pairs(store, connection, measure_named(measure, store.meta(connection).recipe), progress)
+        yield Pairs(store, connection, measure_named(measure, store.meta().recipe), progress)
 
 
 def _blocks(pairs: Pairs) -> Iterator[tuple[Ids, Block]]:

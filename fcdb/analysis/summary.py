@@ -39,7 +39,7 @@ def summarise(store: Store) -> IndexInfo:
             labels=dict(labels.fetchall()),
             path=store.path,
             format_version=FORMAT_VERSION,
-            recipe=store.meta(connection).recipe,
+            recipe=store.meta().recipe,
             shards=0,
             images=images,
             files=files,

@@ -73,7 +73,7 @@ def shard_problems(stores: Sequence[Store]) -> list[str]:
             strays = "SELECT count(*) FROM images WHERE (image_id - 1) % $n <> $number"
             query = f"SELECT image_id_step = $n AND ({strays}) = 0 FROM meta"
             fits = scalar(connection, query, {"n": len(stores), "number": number})
-            if not fits or store.meta(connection).recipe != recipe:
+            if not fits or store.meta().recipe != recipe:
                 problems.append(f"{store.path}: it is not shard {number} of this index")
     return problems
 

@@ -1,11 +1,13 @@
 """Small integer filters over square planes. Edges repeat."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.extraction.colour import Pixels, Symbols
 
-Plane = NDArray[np.int64]
+Plane = NDArray[np.signedinteger[Any]]
 Edges = tuple[int, ...]
 
 
@@ -16,7 +18,8 @@ def _neighbours(plane: Plane) -> tuple[Plane, Plane, Plane, Plane]:
 
 
 def luma_of(pixels: Pixels) -> Plane:
-    return (pixels.astype(np.int64) @ np.array([77, 150, 29]) + 128) >> 8
+    filtered: Plane = (pixels.astype(np.int64) @ np.array([77, 150, 29]) + 128) >> 8
+    return filtered
 
 
 def pool(plane: Plane | Pixels) -> Plane:
@@ -29,12 +32,14 @@ def box(plane: Plane) -> Plane:
     """Sums of 3x3 windows."""
     padded = np.pad(plane, 1, "edge")
     rows = padded[:-2] + padded[1:-1] + padded[2:]
-    return rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]
+    filtered: Plane = rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]
+    return filtered
 
 
 def activity(plane: Plane) -> Plane:
     right, below, left, above = _neighbours(plane)
-    return abs(right - plane) + abs(below - plane) + abs(left - plane) + abs(above - plane)
+    filtered: Plane = abs(right - plane) + abs(below - plane) + abs(left - plane) + abs(above - plane)
+    return filtered
 
 
 def slope(plane: Plane) -> Plane:

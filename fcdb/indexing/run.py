@@ -106,8 +106,8 @@ def _extract_batches(
     progress: Progress,
 ) -> Iterator[list[Extracted | Unreadable]]:
     """Workers go on extracting while the caller writes a batch."""
+    extractor = extractor_for(len(paths) * (200 if recipe.tile else 1), progress)
     progress("Indexing", 0, len(paths))
-    extractor = extractor_for(len(paths) * (100 if recipe.tile else 1))
     work = partial(extract_files, recipe=recipe, extractor=extractor, max_pixels=options.max_pixels)
     weight = max(1.0, (recipe.size / 64) ** 2)
     per_chunk = 1 if recipe.tile else max(1, min(_CHUNK_FILES, len(paths) // (4 * options.threads)))

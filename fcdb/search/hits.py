@@ -59,10 +59,10 @@ def _merged(parts: Iterable[Ranking], query: Query, limit: int) -> Ranking:
 
 def _reranked(ranking: Ranking, query: Query, request: Request, shards: ShardSet) -> Ranking:
     measure, shortlist = MEASURES[request.measure], ranking.ids[: rerank.SHORTLIST]
-    stored = shards.dictionaries(shortlist, measure.views)
+    stored = shards.stored(shortlist, measure.views)
     if len(stored) < len(shortlist) or not stored:  # a shard was refreshed meanwhile
         return ranking
-    members = [query.dictionaries, *(stored[image_id] for image_id in shortlist.tolist())]
+    members = [query.dictionaries, *(stored[image_id].dictionaries for image_id in shortlist.tolist())]
     lists = {view: PatternLists.of([member[view] for member in members]) for view in measure.views}
     # The distances stay where they are, so that they still rise with rank and meet those beyond the shortlist.
     within = ranking.distances <= request.max_distance

@@ -24,7 +24,7 @@ from fcdb.search.segment import MAX_IMAGES, SUFFIX, Segment
 from fcdb.storage.patterns import PatternLists, pattern_rows, stored_patterns
 from fcdb.storage.sqltext import VIEW_TABLES, Connection, Ids
 from fcdb.storage.store import Store
-from fcdb.work import Progress
+from fcdb.work import Progress, cores, parallel_map
 
 _MAX_ROWS = 36_000_000
 """Building a segment takes about 30 bytes a row."""
@@ -61,24 +61,25 @@ class Postings:
     views: dict[str, list[_Placed]] = field(default_factory=dict)
     used: bool = False
 
-    def shared(self, view: str, queries: PatternLists) -> NDArray[np.uint16]:
+    def shared(self, view: str, queries: PatternLists, alone: bool) -> NDArray[np.uint16]:
         shared = np.zeros((len(queries.starts) - 1, len(self.ids)), np.uint16)
         # Loading numba would triple the time of a process that searches once.
-        if len(shared) == 1 and not self.used and "numba" not in sys.modules:
+        if alone and not self.used and "numba" not in sys.modules:
             for placed in self.views[view]:
                 live = placed.positions >= 0
                 shared[0, placed.positions[live]] = placed.segment.count(queries.item(0))[live]
             return shared
         from fcdb.search.compiled_count import count_into
 
-        for placed in self.views[view]:
-            count_into(placed.segment, queries, placed.positions, shared)
+        # Many queries come here on many threads already; a single one shares out the segments.
+        threads = min(cores(), 1 + len(self.views[view]) // 3) if alone else 1
+        list(parallel_map(lambda at: count_into(at.segment, queries, at.positions, shared), self.views[view], threads))
         return shared
 
-    def distances(self, measure: Measure, queries: dict[str, PatternLists]) -> Distances:
-        """A row for each query, a column for each image."""
+    def distances(self, measure: Measure, queries: dict[str, PatternLists], *, alone: bool = False) -> Distances:
+        """A row for each query, a column for each image. `alone` says that this is a search by itself."""
         overlaps = {
-            view: Overlap(self.shared(view, queries[view]), queries[view].sizes()[:, None], self.sizes[view])
+            view: Overlap(self.shared(view, queries[view], alone), queries[view].sizes()[:, None], self.sizes[view])
             for view in measure.views
         }
         self.used = True
@@ -188,7 +189,7 @@ _locks: dict[str, threading.Lock] = {}
 def current_postings(store: Store, connection: Connection, views: Sequence[str], progress: Progress) -> Postings:
     """Postings that agree with the index as this connection sees it, built as far as necessary."""
     # The time catches changes made from a stock DuckDB client, which leave the generation alone.
-    generation = f"{store.meta(connection).generation} {os.stat(store.path).st_mtime_ns}"
+    generation = f"{store.meta().generation} {os.stat(store.path).st_mtime_ns}"
     with _locks.setdefault(store.path, threading.Lock()):
         postings = _open.get(store.path)
         if postings is None or postings.generation != generation:

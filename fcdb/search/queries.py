@@ -71,17 +71,16 @@ def prepare(
     """An id needs no file, unless it comes with a region."""
     ids = [id_of(reference) for reference in references]
     wanted = [image_id for image_id in ids if image_id is not None and abs(image_id) < 2**31]
-    images = shards.images(wanted) if wanted else {}
-    stored = shards.dictionaries(wanted, views) if wanted and region is None else {}
+    stored = shards.stored(wanted, views) if wanted else {}
     recipe = dataclasses.replace(recipe, texture=len(views) > 1)
     extract = extractor_for(len(references) - len(stored))
 
     def make(number: int) -> Query:
         image_id = ids[number]
-        if image_id in stored:
-            return Query(stored[image_id], images[image_id])
+        if image_id in stored and region is None:
+            return Query(stored[image_id].dictionaries, stored[image_id].image)
         pixels = pixels_of(references[number], recipe, shards, region)
-        return Query(extract([pixels], recipe)[0], None if image_id is None else images[image_id])
+        return Query(extract([pixels], recipe)[0], None if image_id is None else stored[image_id].image)
 
     if len(references) == 1:
         return [make(0)]

@@ -13,7 +13,7 @@ from fcdb.search.measures import MEASURES, Distances, Measure
 from fcdb.search.postings import InconsistentError, Postings, can_be_kept, current_postings
 from fcdb.storage.patterns import PatternLists, as_rows
 from fcdb.storage.records import ids_where
-from fcdb.storage.sqltext import Connection, Ids, scalar, sql_file, temporary
+from fcdb.storage.sqltext import Connection, Ids, sql_file, temporary
 from fcdb.storage.store import Store
 from fcdb.work import Progress, chunks, cores, parallel_map, silent
 
@@ -80,7 +80,7 @@ def _by_postings(
 
     def rank(block: Sequence[Dictionaries]) -> list[Ranking]:
         lists = {view: PatternLists.of([query[view] for query in block]) for view in measure.views}
-        distances = postings.distances(measure, lists)[:, columns]
+        distances = postings.distances(measure, lists, alone=len(queries) == 1)[:, columns]
         return [
             Ranking(ids[top], row[top]) for row, top in zip(distances, nearest_first(distances, limit), strict=True)
         ]
@@ -91,12 +91,12 @@ def _by_postings(
     return [ranking for rankings in parallel_map(rank, blocks, cores()) for ranking in rankings]
 
 
-def _wants_postings(store: Store, connection: Connection, engine: str, queries: int) -> bool:
+def _wants_postings(store: Store, engine: str, queries: int) -> bool:
     if engine != "auto":
         return engine == "postings"
     if queries >= _MANY_QUERIES:
         return True
-    return scalar(connection, "SELECT count(*) FROM images") >= LARGE_INDEX and can_be_kept(store)
+    return store.count() >= LARGE_INDEX and can_be_kept(store)
 
 
 def rank(store: Store, queries: Sequence[Dictionaries], request: Request, progress: Progress = silent) -> list[Ranking]:
@@ -104,7 +104,7 @@ def rank(store: Store, queries: Sequence[Dictionaries], request: Request, progre
     with store.read() as connection, ExitStack() as stack:
         allowed = None if request.where is None else ids_where(connection, request.where)
         postings = None
-        if _wants_postings(store, connection, request.engine, len(queries)):
+        if _wants_postings(store, request.engine, len(queries)):
             try:
                 postings = current_postings(store, connection, measure.views, progress)
             except InconsistentError:

@@ -75,5 +75,5 @@ def refine(distances: Distances, among: NDArray[Any]) -> NDArray[np.int64]:
         score[0] += 1
         score = links @ score
     # The best hit and any exact copies stay first: no neighbourhood knows better than the match itself.
-    score[1 : 1 + max(1, np.count_nonzero(distances[: n - 1] == 0))] = np.inf
+    score[1 : 1 + max(1, int(np.count_nonzero(distances[: n - 1] == 0)))] = np.inf
     return np.append(np.argsort(-score[1:], kind="stable"), np.arange(n - 1, len(distances)))

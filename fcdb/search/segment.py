@@ -64,8 +64,9 @@ class Segment:
 
 def spread(starts: NDArray[np.int64], lengths: NDArray[np.int64]) -> NDArray[np.int64]:
     """The ranges start .. start + length, end to end."""
-    offsets = np.repeat(starts - (lengths.cumsum() - lengths), lengths)
-    return np.add(offsets, np.arange(len(offsets)), out=offsets)
+    positions: NDArray[np.int64] = np.repeat(starts - (lengths.cumsum() - lengths), lengths)
+    positions += np.arange(len(positions))
+    return positions
 
 
 def stamp(path: str) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -23,11 +23,17 @@ def _read(store: Store, reader: Callable[..., T], *arguments: Any) -> T:
         return reader(connection, *arguments)
 
 
-def _dictionaries(connection: Connection, ids: Sequence[int] | Ids, views: Sequence[str]) -> dict[int, Dictionaries]:
-    found: dict[int, Dictionaries] = {}
-    for part in chunks(sorted(records.images_by_id(connection, ids)), 4096):
+class Stored(NamedTuple):
+    image: IndexedImage
+    dictionaries: Dictionaries
+
+
+def _stored(connection: Connection, ids: Sequence[int] | Ids, views: Sequence[str]) -> dict[int, Stored]:
+    images, found = records.images_by_id(connection, ids), {}
+    for part in chunks(sorted(images), 4096):
         lists = {view: pattern_lists(connection, view, np.array(part)) for view in views}
-        found |= {image_id: {view: lists[view].item(i) for view in views} for i, image_id in enumerate(part)}
+        for number, image_id in enumerate(part):
+            found[image_id] = Stored(images[image_id], {view: lists[view].item(number) for view in views})
     return found
 
 
@@ -70,5 +76,5 @@ class ShardSet:
     def overviews(self, ids: Sequence[int] | Ids) -> dict[int, bytes]:
         return self._gather(records.overviews_by_id, ids)
 
-    def dictionaries(self, ids: Sequence[int] | Ids, views: Sequence[str]) -> dict[int, Dictionaries]:
-        return self._gather(_dictionaries, ids, views)
+    def stored(self, ids: Sequence[int] | Ids, views: Sequence[str]) -> dict[int, Stored]:
+        return self._gather(_stored, ids, views)

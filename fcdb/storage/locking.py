@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from typing import Any
 
 import duckdb
 
@@ -104,10 +105,12 @@ class Gate:
         self._changed = threading.Condition()
         self._shared: Attachment | None = None
         self._identity: tuple[int, int] | None = None
-        self._readers: list[int] = []
+        self._readers: dict[int, Connection] = {}
         self._writers = 0
         self._writing = False
         self._last_use = 0.0
+        self.facts: dict[str, Any] = {}
+        """For readers to remember what cannot change while the file stays open."""
 
     def _busy(self, wait: float) -> IndexBusyError:
         return IndexBusyError(f"{self._path} is held by another thread of this program; waited {wait:g} s")
@@ -128,28 +131,28 @@ class Gate:
     @contextmanager
     def read(self, wait: float, *, foreign: bool = False) -> Iterator[Connection]:
         me = threading.get_ident()
+        if me in self._readers:
+            yield self._readers[me]
+            return
         with self._changed:
-            if me not in self._readers:
-                if not self._changed.wait_for(lambda: not self._writers, wait):
-                    raise self._busy(wait)
-                outdated = self._identity != _identity(self._path) or _someone_waits(self._path)
-                if outdated and self._changed.wait_for(lambda: not self._readers, _STEP_ASIDE_SECONDS):
-                    self._close_shared()
-                if not self._changed.wait_for(lambda: not self._writing, wait):
-                    raise self._busy(wait)
+            if not self._changed.wait_for(lambda: not self._writers, wait):
+                raise self._busy(wait)
+            outdated = self._identity != _identity(self._path) or _someone_waits(self._path)
+            if outdated and self._changed.wait_for(lambda: not self._readers, _STEP_ASIDE_SECONDS):
+                self._close_shared()
+            if not self._changed.wait_for(lambda: not self._writing, wait):
+                raise self._busy(wait)
             if self._shared is None:
-                self._shared = _connect(self._path, True, wait)
+                self._shared, self.facts = _connect(self._path, True, wait), {}
                 self._identity = _identity(self._path)
                 threading.Thread(target=self._close_when_idle, args=(self._shared,), name=_CLOSER, daemon=True).start()
             self._shared.reusable &= not foreign
-            cursor = self._shared.cursor()
-            self._readers.append(me)
+            cursor = self._readers[me] = self._shared.cursor()
         try:
             yield cursor
         finally:
             with self._changed:
-                cursor.close()
-                self._readers.remove(me)
+                self._readers.pop(me).close()
                 self._last_use = time.monotonic()
                 self._changed.notify_all()
 

@@ -35,7 +35,7 @@ def check(store: Store) -> list[str]:
     """What is wrong with the file; nothing if it is sound."""
     with store.read() as connection:
         try:
-            store.meta(connection)
+            store.meta()
             for table in ("images", "tracking", "roots", "failures"):
                 connection.execute(f"SELECT max(hash(t)) FROM {table} AS t").fetchall()
             connection.execute("SELECT fcd(0, 0), ndd(0, 0), blend(0, 0), count(*) FROM nearest(0)").fetchall()

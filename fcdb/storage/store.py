@@ -2,8 +2,9 @@
 
 import dataclasses
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar, cast
 
 import duckdb
 
@@ -12,6 +13,8 @@ from fcdb.extraction.recipe import Recipe
 from fcdb.storage import schema
 from fcdb.storage.locking import gate_for
 from fcdb.storage.sqltext import Connection, as_text, scalar
+
+T = TypeVar("T")
 
 WAIT_SECONDS = 20.0
 
@@ -81,7 +84,7 @@ class Store:
         self._require_file()
         with self._plain_errors("read"):
             with self._gate.read(self.wait, foreign=foreign) as connection:
-                if schema.format_version(connection, self.path) == schema.FORMAT_VERSION:
+                if self._remembered("format", schema.format_version, connection, self.path) == schema.FORMAT_VERSION:
                     yield connection
                     return
             with self.write():  # migrates
@@ -105,16 +108,22 @@ class Store:
             yield connection
             connection.commit()
 
-    def meta(self, connection: Connection) -> schema.Meta:
-        return schema.read_meta(connection, self.path)
+    def _remembered(self, name: str, read: Callable[..., T], *arguments: object) -> T:
+        """Within `read` only. Every statement costs a millisecond or so, and a warm search has few to spare."""
+        if name not in self._gate.facts:
+            self._gate.facts[name] = read(*arguments)
+        return cast(T, self._gate.facts[name])
+
+    def meta(self) -> schema.Meta:
+        with self.read() as connection:
+            return self._remembered("meta", schema.read_meta, connection, self.path)
 
     def recipe(self) -> Recipe:
-        with self.read() as connection:
-            return self.meta(connection).recipe
+        return self.meta().recipe
 
     def count(self) -> int:
         with self.read() as connection:
-            return int(scalar(connection, "SELECT count(*) FROM images"))
+            return int(self._remembered("count", scalar, connection, "SELECT count(*) FROM images"))
 
     def disk_size(self) -> int:
         return sum(os.path.getsize(path) for path in (self.path, self.path + ".wal") if os.path.exists(path))

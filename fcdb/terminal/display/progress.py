@@ -38,7 +38,7 @@ class ProgressBar:
             if now < self._next_draw:
                 return
             self._next_draw = now + (_DRAW_SECONDS if self._is_terminal else _LOG_SECONDS)
-            figures = f"{done:,}/{total:,}" if total else f"{done:,}"
+            figures = "" if total == 1 else f"{done:,}/{total:,}" if total else f"{done:,}"
             if done and now > self._began:
                 rate = done / (now - self._began)
                 figures += f"  {rate:,.0f}/s" + (f"  {_clock((total - done) / rate)} left" if total else "")

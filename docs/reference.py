@@ -1,0 +1,36 @@
+"""Print docs/commands.md from the commands' own help. Run by `make docs`."""
+
+import click
+
+from fcdb.terminal.cli import CONTEXT, ORDER, cli
+
+INTRODUCTION = """# Commands
+
+`make docs` writes this page from `--help`. Every command also works in the [shell](shell.md).
+
+- The index is `--db FILE`, else `$FCDB_DB`, else `fcdb.duckdb` in the current folder. Only `index`, `search --in`,
+  `merge` and `demo` create one.
+- Results go to standard output; progress and warnings go to standard error.
+- The exit code is 0 on success (even if files were skipped), 1 on an error, 2 on wrong usage and 130 on Ctrl-C.
+
+| `--format` | Prints |
+| --- | --- |
+| `auto` | Pictures on a colour terminal, where the command has them; otherwise the table. |
+| `table`, `pictures` | Just that. Control characters in names are shown as escapes. |
+| `json` | ASCII only. A byte of a path that is not UTF-8 is `\\udcNN`, which Python's `open` takes as it is. |
+| `csv` | UTF-8. Text that starts with `=`, `+`, `-` or `@` gets a leading `'`, so that no spreadsheet runs it. |
+| `paths`, `paths0` | The exact bytes of each path, ended by a newline or by NUL (for `xargs -0`). |
+| `html` | One self-contained gallery, with no script. |
+"""
+
+
+def reference() -> str:
+    root, sections = click.Context(cli, info_name="fcdb", terminal_width=100, **CONTEXT), [INTRODUCTION]
+    for name in ORDER:
+        command = cli.commands[name]
+        sections.append(f"## {name}\n\n```\n{command.get_help(click.Context(command, root, name))}\n```\n")
+    return "\n".join(sections)
+
+
+if __name__ == "__main__":
+    print(reference(), end="")
