@@ -67,7 +67,11 @@ def sift_words(paths: Sequence[Path]) -> Array:
         image = Image.open(path).convert("L")
         scale = max(1, 160 // min(image.size))
         found = sift.detectAndCompute(np.asarray(image.resize((image.width * scale, image.height * scale))), None)[1]
-        described.append(np.zeros((1, 128), np.float32) if found is None or not len(found) else np.sqrt(found / found.sum(1)[:, None]))
+        described.append(
+            np.zeros((1, 128), np.float32)
+            if found is None or not len(found)
+            else np.sqrt(found / found.sum(1)[:, None])
+        )
     vocabulary = _codebook(np.vstack(described), _WORDS)
     counts = np.array([np.bincount(vocabulary.predict(found), minlength=_WORDS) for found in described])
     vectors = TfidfTransformer(sublinear_tf=True).fit_transform(counts).toarray()

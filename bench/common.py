@@ -48,8 +48,10 @@ def machine() -> str:
     model = next((line.partition(":")[2].strip() for line in info if line.startswith("model name")), platform.machine())
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
     packages = ", ".join(f"{name} {version(name)}" for name in ("duckdb", "pillow", "numba"))
-    return f"{cores()} cores ({model}), {memory:.0f} GiB, {platform.system()}, "
+    return (
+        f"{cores()} cores ({model}), {memory:.0f} GiB, {platform.system()}, "
         f"Python {platform.python_version()}, {packages}"
+    )
 
 
 def seconds(action: Callable[[], object]) -> float:

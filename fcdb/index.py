@@ -172,7 +172,7 @@ class Index:
     ) -> list[list[Hit]]:
         """`search` for each image, much quicker than one by one."""
         request, shards = hits.make_request(k, max_distance, measure, engine, where), self._at.shards()
-        references, found = list(images), list[list[Hit]]()
+        references, found = _several(images), list[list[Hit]]()
         for part in chunks(references, hits.QUERIES_AT_ONCE):
             with shards.held():
                 self._at.require_images()

@@ -87,7 +87,8 @@ class Location:
     def index(self, paths: Sequence[str] | None, options: Options, shards: int | None) -> IndexReport:
         """With None for `paths`, refresh."""
         from fcdb.cluster import building, workers
-        from fcdb.indexing.run import check_paths, index_paths
+        from fcdb.indexing.run import index_paths
+        from fcdb.indexing.scope import check_paths
 
         if paths is not None and not paths:
             return IndexReport()

@@ -64,5 +64,7 @@ CREATE TABLE failures (
     root_id INTEGER,
     file_size BIGINT,
     mtime_ns BIGINT,
+    former_id INTEGER,
+    former_label VARCHAR,
     raw_path BLOB
 );

@@ -1,6 +1,7 @@
 import io
 import json
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -40,6 +41,11 @@ def run_process(*arguments, prefix=(), **options):
     done = subprocess.run([*prefix, *FCDB, *map(str, arguments)], capture_output=True, timeout=300, **options)
     assert b"Traceback" not in done.stderr, done.stderr.decode()
     return Result(done.returncode, os.fsdecode(done.stdout), os.fsdecode(done.stderr))
+
+
+def hearing_ctrl_c():
+    """For `preexec_fn`: a test run that was started in the background passes on an ignored SIGINT."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def blotches(seed, size=(48, 40)):

@@ -61,3 +61,19 @@ def test_the_copy_to_keep_is_one_that_still_exists_unchanged(empty, cli, query):
     Image.new("RGB", (50, 50), "teal").save("bb.jpg")
     result = cli("dupes", "-f", "json")
     assert found(result.json) == {"ccc.jpg": ["a.jpg", "ccc.jpg", "dddd.jpg"]} and "not found" in result.err
+
+
+def test_a_link_is_no_copy_of_its_target(empty, query):
+    for name in ("a.jpg", "b.jpg"):
+        shutil.copy(query, name)
+    empty.add(".")
+    os.remove("a.jpg")
+    os.symlink("b.jpg", "a.jpg")
+    assert empty.dupes() == []
+
+
+def test_the_library_s_file_is_never_the_spare(empty, cli, query):
+    for name in ("in/a.jpg", "library/long name.jpg", "library/longer name.jpg"):
+        os.renames(shutil.copy(query, "copy.jpg"), name)
+    empty.add(".")
+    assert cli("dupes", "in", "--against", "library", "-f", "paths").out == os.path.realpath("in/a.jpg") + "\n"

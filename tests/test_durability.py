@@ -17,7 +17,7 @@ import pytest
 
 import fcdb
 from fcdb.storage import schema
-from tests.helpers import FCDB, contents, fill, run_process
+from tests.helpers import FCDB, contents, fill, hearing_ctrl_c, run_process
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -73,7 +73,9 @@ def test_sigkill_at_any_moment(library, moment, empty):
 
 def test_ctrl_c_exits_130_and_a_rerun_resumes(empty):
     fill("p", 2500)
-    process = subprocess.Popen([*FCDB, "index", "p", "--threads", "1"], stderr=subprocess.PIPE, text=True)
+    process = subprocess.Popen(
+        [*FCDB, "index", "p", "--threads", "1"], stderr=subprocess.PIPE, text=True, preexec_fn=hearing_ctrl_c
+    )
     while not len(empty):
         time.sleep(0.02)
     process.send_signal(signal.SIGINT)

@@ -182,6 +182,70 @@ def test_relocate_and_remove(empty, cli):
         assert result.status == 1 and ("nowhere" in result.err or "999" in result.err)
 
 
+def test_part_of_a_root_is_relocated_out_of_it(empty):
+    fill("p", 6)
+    empty.add("p")
+    os.rename("p/class0", "away")
+    assert empty.relocate("p/class0", "away") == 2
+    assert counts(empty.refresh()) == {"unchanged": 6}
+
+
+def test_a_root_that_became_a_link_is_followed(empty):
+    fill("p", 6)
+    empty.add("p")
+    os.rename("p", "disk")
+    os.symlink("disk", "p")
+    assert counts(empty.add("p/class1")) == {"unchanged": 2}
+    assert counts(empty.refresh()) == {"unchanged": 6}
+
+
+def test_a_folder_inside_a_root_does_not_outlive_it(empty):
+    fill("p", 6)
+    empty.add("p")
+    put("p/class0/new.png", 9)
+    os.remove("p/class1/00001.png")
+    assert counts(empty.add(["p/class0", "p/class1"])) == {"added": 1, "removed": 1, "unchanged": 3}
+    shutil.rmtree("p/class0")
+    assert counts(empty.add("p", exclude="class1")) == {"removed": 4, "unchanged": 2}
+
+
+def test_a_drive_mounted_inside_a_root_may_be_unplugged(empty, monkeypatch):
+    fill("p", 6)
+    with monkeypatch.context() as patch:
+        patch.setattr(os.path, "ismount", lambda path: path.endswith("class1"))
+        empty.add("p")
+    shutil.rmtree("p/class1")
+    assert counts(empty.refresh()) == {"unchanged": 4} and len(empty) == 6
+
+
+def test_removing_a_link_keeps_a_target_that_another_root_has(empty, cli):
+    target = put("disk/x.png", 1).resolve()
+    put("links/y.png", 2)
+    os.symlink(target, "links/x.png")
+    assert cli("search", target, "--in", "links", "-f", "json").json[0]["path"] == str(target)
+    empty.add("disk")
+    os.remove("links/x.png")
+    assert counts(empty.add("links")) == {"unchanged": 1} and len(empty) == 2
+
+
+def test_a_file_that_is_broken_for_a_while_gets_its_id_and_label_back(empty):
+    put("p/a.png", 1)
+    empty.add("p")
+    empty.label(regex="a.png")
+    for content in (b"half", b"still half"):
+        Path("p/a.png").write_bytes(content)
+        assert (counts(empty.refresh()), len(empty)) == ({"failed": 1}, 0)
+    put("p/a.png", 2)
+    empty.refresh()
+    assert ids_and_labels(empty) == {"a.png": [1, "a.png"]}
+
+
+def test_only_the_index_s_own_files_are_ignored():
+    put("p/photos 2019/a.png", 1)
+    report = fcdb.Index("p/photos").add("p")
+    assert (counts(report), report.skipped) == ({"added": 1}, {})
+
+
 def test_the_recipe_is_stored_and_another_is_refused(cli, empty):
     paths = fill("p", 3)
     assert cli("index", "p", "--size", 32, "--threshold", 0.1, "--min-length", 3, "--no-texture").status == 0

@@ -63,12 +63,14 @@ def test_rows_that_match_nothing_are_reported(labels, cli):
         ('path,label\ncats/a.png,"x\ndogs/a.png,y\n', "quote"),
         ("path,label\nnone.png,x\n", "none.png"),
         ("cats/a.png\n", "label column"),
+        ("path,label\ncats/a.png,\n", "empty"),
+        ("path,label\ncats/a.png,éè\ndogs/a.png,\udce9\n", "line 3"),
         ("", "no row"),
         ("PK\x03\x04", "spreadsheet"),
     ],
 )
 def test_an_ambiguous_file_changes_nothing(labels, cli, text, cause):
-    Path("l.csv").write_text(text)
+    Path("l.csv").write_bytes(os.fsencode(text))
     result = cli("label", "l.csv")
     assert result.status == 1 and cause in result.err and labels() == ["cats", "dogs", "dogs"]
 

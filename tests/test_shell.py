@@ -44,6 +44,8 @@ def test_a_dragged_path_searches(typed, verb, tmp_path, monkeypatch):
         ("SHOW TABLES", ["sql", "--", "SHOW TABLES"]),
         ("explain select 1", ["sql", "--", "explain select 1"]),
         ("sql --write DROP TABLE 'a b'", ["sql", "--write", "--", "DROP TABLE 'a b'"]),
+        ("fcdb sql /* why */ SELECT 1 -f json;", ["sql", "-f", "json", "--", "SELECT 1"]),
+        ("search a.jpg --where label='x'", ["search", "a.jpg", "--where", "label='x'"]),
         ("show 3", ["show", "3"]),
         ("explain from.jpg b.jpg", ["explain", "from.jpg", "b.jpg"]),
         ("fcdb INFO", ["info"]),
@@ -122,6 +124,13 @@ def test_a_script_stops_at_its_first_error(index, cli):
     assert cli(stdin=b"FROM images LIMIT 1\nexit\nnonsense\n").status == 0
     for line in (b"more 3", b"next", b"show", b"set k 0", b"set colour red", b"open x", b"search -"):
         assert cli(stdin=line).status in (1, 2)
+
+
+def test_half_a_statement_never_runs(index, cli):
+    script = b"sql --write CREATE TABLE t AS FROM range(5);\nsql --write DELETE FROM t\n\nWHERE range = 3;\n"
+    assert cli(stdin=script).status == 0
+    assert "COMMIT" in cli("sql", "--write", "BEGIN; DELETE FROM t").err
+    assert len(index.sql("FROM t")) == 4
 
 
 def test_use_and_help(index, cli):

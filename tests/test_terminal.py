@@ -9,18 +9,23 @@ import pexpect
 import pyte
 import pytest
 
-from tests.helpers import FCDB, fill, put, run_process
+from tests.helpers import FCDB, fill, hearing_ctrl_c, put, run_process
 
 
 class Terminal:
     def __init__(self, arguments, size, environment):
         self.screen = pyte.Screen(*size)
-        self.stream, self.raw = pyte.Stream(self.screen), ""
+        self.stream, self.raw, self.prompts = pyte.Stream(self.screen), "", 0
         environment = (
             os.environ | {"TERM": "xterm-256color", "COLORTERM": "truecolor", "LC_ALL": "C.UTF-8"} | environment
         )
         self.child = pexpect.spawn(
-            FCDB[0], [*FCDB[1:], *arguments], dimensions=size[::-1], env=environment, encoding="utf-8"
+            FCDB[0],
+            [*FCDB[1:], *arguments],
+            dimensions=size[::-1],
+            env=environment,
+            encoding="utf-8",
+            preexec_fn=hearing_ctrl_c,
         )
         self.screen.write_process_input = self.child.send
 
@@ -29,7 +34,7 @@ class Terminal:
         return "\n".join(self.screen.display)
 
     def until(self, condition):
-        deadline = time.monotonic() + 120
+        deadline = time.monotonic() + 60
         while not (condition in self.text if isinstance(condition, str) else condition()):
             assert time.monotonic() < deadline, self.text
             try:
@@ -40,12 +45,15 @@ class Terminal:
             self.stream.feed(data)
 
     def ready(self):
+        """Wait for a new prompt, each of which turns bracketed paste on."""
+        self.prompts += 1
+        self.until(lambda: self.raw.count("\x1b[?2004h") >= self.prompts)
         self.until(lambda: self.screen.display[self.screen.cursor.y].strip() == "fcdb>")
 
     def enter(self, line, expected):
         self.child.send(line + "\r")
-        self.until(expected)
         self.ready()
+        assert expected in self.text
 
     def finish(self):
         with pytest.raises(pexpect.EOF):

@@ -63,22 +63,35 @@ def _sides(connection: Connection, folder: str | None, against: str | None) -> t
     return first, second
 
 
-def _items(connection: Connection, images: dict[int, IndexedImage]) -> dict[int, "Item"]:
-    """A file that changed since it was indexed is left out: people delete files on this answer."""
+def _items(connection: Connection, images: dict[int, IndexedImage], preferred: set[int]) -> dict[int, "Item"]:
+    """People delete files on this answer, so a file that has changed, or is a second way to another, is left out."""
     from fcdb.analysis.copies import Item
 
-    items = {}
+    items, ways = {}, dict[object, list[int]]()
     query = "SELECT image_id, digest, mtime_ns FROM images JOIN tracking USING (image_id) ORDER BY image_id"
     for image_id, digest, mtime_ns in connection.execute(query).fetchall():
-        if image := images.get(image_id):
-            try:
-                status = os.stat(image.path)
-            except OSError:
-                status = None
-            touched = status and (status.st_size, status.st_mtime_ns) != (image.file_size, mtime_ns)
-            if not touched or file_digest(image.path) == digest:
-                facts = (image.width, image.height, image.file_size, digest, image.path, mtime_ns / 1e9)
-                items[image_id] = Item(*facts, missing=status is None)
+        if not (image := images.get(image_id)):
+            continue
+        try:
+            status = os.stat(image.path)
+        except OSError:
+            status = None
+        if status:
+            if (status.st_size, status.st_mtime_ns) != (image.file_size, mtime_ns) and file_digest(
+                image.path
+            ) != digest:
+                continue
+            # Hard links are files in their own right: deleting one leaves the other.
+            single = status.st_nlink == 1 and status.st_ino
+            ways.setdefault((status.st_dev, status.st_ino) if single else os.path.realpath(image.path), []).append(
+                image_id
+            )
+        facts = (image.width, image.height, image.file_size, digest, image.path, mtime_ns / 1e9)
+        items[image_id] = Item(*facts, missing=status is None, preferred=image_id in preferred)
+    for same in ways.values():
+        if len(same) > 1:
+            for image_id in sorted(same, key=lambda i: os.path.realpath(images[i].path) != images[i].path)[1:]:
+                del items[image_id]
     return items
 
 
@@ -106,7 +119,7 @@ def find_duplicates(
             raise OptionError("dupes compares whole images; use an index that was built without --tile")
         first, second = _sides(connection, folder, against)
         images = images_by_id(connection, np.union1d(first, second))
-        by_id = _items(connection, images)
+        by_id = _items(connection, images, set(second.tolist()))
         ids, items = np.array(list(by_id), np.int64), list(by_id.values())
         if len(items) < 2:
             return []

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont, PngImagePlugin
 
+from fcdb.errors import OptionError
 from fcdb.extraction.colour import Symbols, colour_symbols
 from fcdb.extraction.loader import load_preview
 from fcdb.extraction.lzw import PatternIds, lzw_spans, pattern_ids, span_ids
@@ -34,6 +35,8 @@ class Explanation:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write both pictures, plain and lit, with the figures, as one PNG."""
+        if not os.fspath(path).lower().endswith(".png"):
+            raise OptionError(f"cannot write {os.fspath(path)}: the name must end in .png")
         heights = [picture.height for picture in self.pictures]
         sheet = Image.new("RGB", (2 * _SIDE + 3 * _GAP, 2 * max(heights) + 3 * _GAP + 84), "#14161a")
         draw, font = ImageDraw.Draw(sheet), ImageFont.load_default(16)

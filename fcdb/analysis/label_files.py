@@ -99,6 +99,10 @@ def _decodings(data: bytes, encoding: str | None, name: str) -> Iterator[tuple[s
     except UnicodeDecodeError as error:
         if encoding:
             raise OptionError(f"{name} is not {encoding}: {error.reason} at byte {error.start}") from None
+        lenient = data.decode("utf-8", "replace")
+        if sum(not character.isascii() for character in lenient) >= 3 * lenient.count("\ufffd"):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise OptionError(f"{name} is UTF-8 but for a byte on line {line}; mend it, or give --encoding") from None
         for code_page in _CODE_PAGES:
             text = data.decode(code_page, "replace")
             if "\ufffd" not in text:
@@ -110,7 +114,7 @@ def _rows(text: str, delimiter: str, name: str) -> list[Row]:
     rows, line = [], 1
     try:
         for cells in reader:
-            rows.append(Row(line, [cell.strip().strip("\ufeff\u200b\x1a") for cell in cells]))
+            rows.append(Row(line, [cell.strip().strip("\ufeff\u200b\x1a\0") for cell in cells]))
             line = reader.line_num + 1
     except csv.Error as error:
         raise OptionError(f"{name}, line {line}: {error}; is a quote left open?") from None

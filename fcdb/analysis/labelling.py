@@ -20,7 +20,7 @@ class LabelReport:
 def _from_pattern(pattern: str, ids_by_path: dict[str, list[int]]) -> LabelFile:
     try:
         expression = re.compile(pattern)
-    except re.error as error:
+    except (re.error, OverflowError) as error:
         raise OptionError(f"{pattern!r} is not a regular expression: {error}") from None
     group = "label" if "label" in expression.groupindex else min(1, expression.groups)
     result, missed = LabelFile(), 0
@@ -52,6 +52,8 @@ def label(
         if not found.labels:
             example = f", such as {found.unmatched[0][1]!r} on line {found.unmatched[0][0]}" if found.unmatched else ""
             raise OptionError(f"no row of {csv} names an indexed image{example}")
+        if not any(found.labels.values()):
+            raise OptionError(f"the label column of {csv} is empty")
     with store.transaction() as connection:
         files.set_labels(connection, found.labels)
     return LabelReport(len(found.labels), found.unmatched, found.warnings)

@@ -39,7 +39,7 @@ def with_folders_opened(references: Sequence[ImageRef]) -> list[tuple[ImageRef, 
     opened: list[tuple[ImageRef, bool]] = []
     for reference in references:
         if isinstance(reference, str | os.PathLike) and os.path.isdir(folder := os.path.expanduser(reference)):
-            found = scan([Root(0, os.path.realpath(folder))], [], (), "\0", silent).files
+            found = scan([Root(0, os.path.realpath(folder))], [], (), "", silent).files
             if not found:
                 raise ImageError(f"there are no images in {folder}")
             opened += [(path, True) for path in sorted(found)]

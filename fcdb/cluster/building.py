@@ -10,8 +10,9 @@ from fcdb.cluster.manifest import shard_of
 from fcdb.cluster.workers import Client, require_dask, results_of, submit
 from fcdb.indexing.options import Options
 from fcdb.indexing.report import IndexReport
-from fcdb.indexing.run import Scope, apply_listing, check_paths, choose_scope, rootless
+from fcdb.indexing.run import apply_listing
 from fcdb.indexing.scan import Listing, scan
+from fcdb.indexing.scope import Scope, follow_linked_roots, register, register_mounts, rootless
 from fcdb.storage import files
 from fcdb.storage.sqltext import scalar
 from fcdb.storage.store import Store
@@ -73,12 +74,13 @@ def index_shards(
     options: Options,
     progress: Progress,
 ) -> IndexReport:
-    with stores[0].transaction() as connection:
-        roots = files.read_roots(connection)
-        check_paths(paths, roots)
-        scope = choose_scope(paths, roots, files.next_root_id(connection), options)
-        files.write_roots(connection, scope.all_roots)
-    listing = scan(scope.roots, scope.named, (), folder + "/", progress)
+    for store in stores:
+        follow_linked_roots(store)
+    scope = register(stores[0], paths, options)
+    listing = scan(scope.roots, scope.named, (), folder, progress)
+    register_mounts(stores[0], listing.mounts, options)
+    with stores[0].read() as connection:
+        scope = scope._replace(all_roots=files.read_roots(connection))
     parts = [Listing({}, listing.roots, listing.unavailable) for _ in stores]
     for path, state in listing.files.items():
         parts[shard_of(path, len(stores))].files[path] = state

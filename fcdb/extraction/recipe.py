@@ -33,6 +33,8 @@ class Recipe:
     """Fraction of a tile that it shares with the next."""
 
     def __post_init__(self) -> None:
+        for name, kind in type(self).__annotations__.items():  # numpy's numbers would not go into JSON
+            object.__setattr__(self, name, kind(getattr(self, name)))
         # Up to 256, a dictionary has under 65,536 patterns, so shared counts fit in 16 bits.
         if not 8 <= self.size <= 256:
             raise OptionError(f"size must be from 8 to 256, not {self.size}")
@@ -44,6 +46,8 @@ class Recipe:
             raise OptionError(f"tile must be 8 pixels or more, not {self.tile}")
         if not 0 <= self.overlap <= 0.9:
             raise OptionError(f"overlap must be a fraction from 0 to 0.9, not {self.overlap}")
+        if not self.tile and self.overlap != Recipe.overlap:
+            raise OptionError("overlap is for tiles; give the tile size too")
 
 
 def views_of(recipe: Recipe) -> tuple[str, ...]:

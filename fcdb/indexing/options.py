@@ -27,4 +27,4 @@ class Options(NamedTuple):
         if max_pixels < 1 or (threads is not None and threads < 1):
             raise OptionError("max_pixels and threads must be 1 or more")
         patterns = None if exclude is None else tuple(filter(None, [exclude] if isinstance(exclude, str) else exclude))
-        return cls(patterns, hidden, retry_failed, max_pixels, threads or cores())
+        return cls(patterns, hidden, retry_failed, max_pixels, min(threads or cores(), 1024))

@@ -42,7 +42,7 @@ class _Absence:
     """Tells a deleted file from one on a drive that is not plugged in."""
 
     def __init__(self, listing: Listing, roots: Sequence[Root], named: Collection[str]) -> None:
-        self.scanned_ids = {root.root_id for root in listing.roots}
+        self.scanned_ids = {root.root_id for root in listing.roots} - {None}
         self.scanned = {root.path for root in listing.roots}
         self.unavailable = set(listing.unavailable)
         self.roots = {root.root_id: root.path for root in roots}
@@ -62,7 +62,9 @@ class _Absence:
         if above & self.unavailable:
             return False
         if file.root_id in self.scanned_ids:
-            return True
+            # A file that was reached through a link may lie in another root, which still wants it.
+            elsewhere = self.roots[file.root_id] not in above and (above - self.scanned) & set(self.roots.values())
+            return not elsewhere or _is_missing(path)
         return bool(above & self.scanned or path in self.named) and self.has_left(path, file)
 
     def has_left(self, path: str, file: KnownFile) -> bool:

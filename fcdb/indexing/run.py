@@ -1,12 +1,9 @@
 """One run of `fcdb index`."""
 
-import dataclasses
-import os
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from functools import partial
-from typing import NamedTuple
 
 from fcdb.errors import OptionError
 from fcdb.extraction.dictionaries import extractor_for
@@ -16,12 +13,13 @@ from fcdb.indexing.options import Options
 from fcdb.indexing.plan import make_plan
 from fcdb.indexing.report import Failure, IndexReport
 from fcdb.indexing.scan import Listing, scan
+from fcdb.indexing.scope import Scope, follow_linked_roots, register, register_mounts, rootless
 from fcdb.storage import batches, files, schema
 from fcdb.storage.engines import tune_for_bulk
-from fcdb.storage.files import FileState, KnownFile, Root, is_within
+from fcdb.storage.files import FileState, KnownFile
 from fcdb.storage.sqltext import scalar
 from fcdb.storage.store import Store
-from fcdb.work import Progress, parallel_map
+from fcdb.work import Progress, cores, parallel_map
 
 _CHUNK_FILES = 48
 _CHUNK_BYTES = 2 << 20
@@ -30,59 +28,6 @@ _SMALLEST_BATCH = 250
 _LARGEST_BATCH = 1_500
 """In 64 x 64 images. Each batch costs a checkpoint, and is held in memory."""
 _BATCH_SECONDS = 10.0
-
-
-class Scope(NamedTuple):
-    """What a run looks at."""
-
-    all_roots: list[Root]
-    roots: list[Root]
-    named: list[str]
-
-
-def check_paths(paths: Sequence[str], roots: Sequence[Root]) -> None:
-    """A path must exist, unless it is a known root: that is an unplugged drive, not a typing mistake."""
-    for path in paths:
-        if not os.path.exists(path) and os.path.realpath(path) not in {root.path for root in roots}:
-            raise OptionError(f"there is no file or folder {path}")
-
-
-def _same_folder(a: str, b: str) -> bool:
-    try:
-        return a == b or os.path.samefile(a, b)
-    except OSError:
-        return False
-
-
-def choose_scope(paths: Sequence[str], roots: Sequence[Root], next_id: int, options: Options) -> Scope:
-    """Register the folders among `paths` as roots. No paths means every known root."""
-    by_path = {root.path: root for root in roots}
-    chosen, named = [] if paths else list(by_path), []
-    for given in paths:
-        if os.path.exists(given) and not os.path.isdir(given):
-            named.append(os.path.abspath(given))
-            continue
-        path = os.path.realpath(given)
-        path = next((other for other in by_path if _same_folder(other, path)), path)
-        if path not in by_path:
-            outer = max((other for other in by_path if is_within(path, other)), key=len, default=None)
-            inherited = by_path[outer] if outer else Root(0, path)
-            by_path[path] = dataclasses.replace(inherited, root_id=next_id, path=path)
-            next_id += 1
-        chosen.append(path)
-    for path in chosen:
-        if options.excludes is not None:
-            by_path[path] = dataclasses.replace(by_path[path], excludes=options.excludes)
-        if options.hidden is not None:
-            by_path[path] = dataclasses.replace(by_path[path], hidden=options.hidden)
-    scanned = [root for path, root in by_path.items() if any(is_within(path, other) for other in chosen)]
-    return Scope(list(by_path.values()), scanned, named)
-
-
-def rootless(known: Mapping[str, KnownFile], roots: Sequence[Root]) -> list[str]:
-    """The files that were named one by one, which a refresh has to look at one by one."""
-    ids = {root.root_id for root in roots}
-    return [path for path, file in known.items() if file.root_id not in ids]
 
 
 def _chunks(paths: Sequence[str], states: Mapping[str, FileState], most: int) -> Iterator[list[str]]:
@@ -167,7 +112,7 @@ def apply_listing(
             good = [result for result in batch if isinstance(result, Extracted)]
             bad = [result for result in batch if isinstance(result, Unreadable)]
             with store.transaction() as connection:
-                connection.execute(f"SET threads = {options.threads:d}")
+                connection.execute(f"SET threads = {min(options.threads, cores()):d}")
                 if len(plan.extract) > _SMALLEST_BATCH or recipe.tile:
                     tune_for_bulk(connection)
                 updated = batches.write_images(connection, good, listing.files)
@@ -182,23 +127,21 @@ def apply_listing(
 
 def index_paths(store: Store, paths: Sequence[str], options: Options, progress: Progress) -> IndexReport:
     with store.read() as connection:
-        # Read before the scan: what another writer adds meanwhile is then not taken for deleted.
-        known, roots = files.known_files(connection), files.read_roots(connection)
         if scalar(connection, "SELECT image_id_step FROM meta") > 1:
             raise OptionError(f"{store.path} is one shard of an index; give its folder as --db")
         schema.remove_abandoned_drafts(store.path)
+    follow_linked_roots(store)
+    scope = register(store, paths, options)
+    with store.read() as connection:
+        # Read before the scan: what another writer adds meanwhile is then not taken for deleted.
+        known = files.known_files(connection)
     store.release()
-    check_paths(paths, roots)
-    scope = choose_scope(paths, roots, 0, options)
-    if scope.all_roots != roots:
-        with store.transaction() as connection:
-            scope = choose_scope(paths, files.read_roots(connection), files.next_root_id(connection), options)
-            files.write_roots(connection, scope.all_roots)
     if not paths:
         scope.named.extend(rootless(known, scope.all_roots))
         if not scope.roots and not scope.named:
             raise OptionError(f"{store.path} has no folders to refresh; give one: fcdb index FOLDER")
     listing = scan(scope.roots, scope.named, known, store.path, progress)
+    register_mounts(store, listing.mounts, options)
     report = apply_listing(store, listing, known, scope, options, progress)
     report.skipped, report.warnings = dict(listing.skipped.most_common()), listing.warnings
     return report

@@ -23,6 +23,8 @@ class Listing:
     """The roots that were read, and hold images."""
     unavailable: list[str] = field(default_factory=list)
     """Places that are missing, empty or unreadable. Nothing under them may be taken for deleted."""
+    mounts: list[str] = field(default_factory=list)
+    """Folders under a root that are on another drive."""
     skipped: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
 
@@ -59,10 +61,10 @@ def _starts_like_an_image(path: str) -> bool:
 
 
 class _Walk:
-    def __init__(self, known: Container[str], own_files: str, progress: Progress) -> None:
+    def __init__(self, known: Container[str], index: str, progress: Progress) -> None:
         self.listing = Listing()
         self.known = known
-        self.own_files = own_files
+        self.own_files = re.compile(re.escape(index) + r"(\.(wal|cache|waiting|tmp|\w{8}\.draft.*))?")
         self.progress = progress
         self.visited: set[str] = set()
 
@@ -88,6 +90,8 @@ class _Walk:
             try:
                 if entry.is_dir():
                     folders.append((path, relative + "/"))
+                    if not entry.is_symlink() and os.path.ismount(path):
+                        listing.mounts.append(path)
                 else:
                     self._take_file(entry, path, root, folder)
             except OSError as error:
@@ -115,7 +119,7 @@ class _Walk:
                 continue
             name = os.path.basename(prefix.rstrip("/") or folder)
             for entry in entries:
-                if entry.path.startswith(self.own_files):
+                if self.own_files.fullmatch(entry.path):
                     continue
                 if not root.hidden and (entry.name[0] == "." or entry.name in _SYSTEM_NAMES):
                     listing.skipped["hidden"] += 1
@@ -128,11 +132,9 @@ class _Walk:
             self.progress("Scanning", len(listing.files), 0)
 
 
-def scan(
-    roots: Sequence[Root], named: Sequence[str], known: Container[str], own_files: str, progress: Progress
-) -> Listing:
-    """List the roots and the files named one by one. Paths that start with `own_files` are the index's."""
-    walk = _Walk(known, own_files, progress)
+def scan(roots: Sequence[Root], named: Sequence[str], known: Container[str], index: str, progress: Progress) -> Listing:
+    """List the roots and the files named one by one. The files of the index at `index` are ignored."""
+    walk = _Walk(known, index, progress)
     listing = walk.listing
     found_in: set[str] = set()
     # Inner roots go first, so that their own options decide what is under them.

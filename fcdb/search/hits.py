@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from numbers import Integral
 
 import numpy as np
 
@@ -38,12 +39,13 @@ class Hit:
 
 
 def make_request(k: int | None, max_distance: float | None, measure: str, engine: str, where: str | None) -> Request:
-    if k is not None and k < 1:
-        raise OptionError(f"k must be 1 or more, not {k}")
+    if k is not None and not (isinstance(k, Integral) and int(k) >= 1):
+        raise OptionError(f"k must be a whole number of 1 or more, not {k}")
     if max_distance is not None and not max_distance >= 0:
         raise OptionError(f"the maximum distance must be 0 or more, not {max_distance}")
     if engine not in ENGINES:
         raise OptionError(f"there is no engine {engine!r}; choose from {', '.join(ENGINES)}")
+    k = None if k is None else int(k)
     if max_distance is None:
         return Request(measure, min(k or _DEFAULT_K, EVERYTHING), engine, where)
     return Request(measure, min(k or EVERYTHING, EVERYTHING), engine, where, max_distance)
@@ -67,7 +69,7 @@ def _reranked(ranking: Ranking, query: Query, request: Request, shards: ShardSet
     # The distances stay where they are, so that they still rise with rank and meet those beyond the shortlist.
     within = ranking.distances <= request.max_distance
     order = rerank.refine(ranking.distances, rerank.distances_among(measure, lists))
-    return Ranking(ranking.ids[order][within], ranking.distances[within])
+    return Ranking(ranking.ids[order[within[order]]], ranking.distances[within])
 
 
 def _overlap(a: IndexedImage, b: IndexedImage) -> bool:

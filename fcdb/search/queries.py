@@ -7,7 +7,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from fcdb.errors import OptionError
+from fcdb.errors import ImageError, OptionError
 from fcdb.extraction.colour import Pixels
 from fcdb.extraction.dictionaries import Dictionaries, extractor_for
 from fcdb.extraction.loader import Box, ImageLike, load_picture
@@ -72,6 +72,9 @@ def prepare(
     ids = [id_of(reference) for reference in references]
     wanted = [image_id for image_id in ids if image_id is not None and abs(image_id) < 2**31]
     stored = shards.stored(wanted, views) if wanted else {}
+    for image_id in ids:
+        if image_id is not None and image_id not in stored:
+            raise ImageError(f"the index has no image with id {image_id}")
     recipe = dataclasses.replace(recipe, texture=len(views) > 1)
     extract = extractor_for(len(references) - len(stored))
 
@@ -79,7 +82,7 @@ def prepare(
         image_id = ids[number]
         if image_id in stored and region is None:
             return Query(stored[image_id].dictionaries, stored[image_id].image)
-        pixels = pixels_of(references[number], recipe, shards, region)
+        pixels = pixels_of(stored[image_id].image if image_id in stored else references[number], recipe, shards, region)
         return Query(extract([pixels], recipe)[0], None if image_id is None else stored[image_id].image)
 
     if len(references) == 1:

@@ -94,6 +94,14 @@ def _fetch(connection: Connection, query: str, parameters: object, limit: int | 
                 wait([running], 0.05)
 
 
+def _rolled_back(connection: Connection) -> bool:
+    try:
+        connection.execute("ROLLBACK")
+    except duckdb.TransactionException:
+        return False
+    return True
+
+
 def run_sql(
     connection: Connection,
     query: str,
@@ -118,10 +126,12 @@ def run_sql(
             connection.execute("RESET memory_limit")
             rows = _fetch(connection, query, parameters, limit)
             described = connection.description or []
+            if _rolled_back(connection):
+                raise SqlError("BEGIN has no COMMIT, so nothing was changed; give both in one query")
         except duckdb.InterruptException:
             raise
-        except duckdb.Error as error:
-            advice = "\nAdd --write to change the index." if "read-only mode" in str(error) else ""
+        except (duckdb.Error, OverflowError) as error:
+            advice = "\nTo change the index, use `sql --write`." if "read-only mode" in str(error) else ""
             raise SqlError(f"{str(error).strip()}{advice}") from None
         finally:
             with suppress(duckdb.Error):

@@ -12,6 +12,7 @@ from fcdb.storage.files import (
     delete_failures,
     delete_files,
     delete_images,
+    former_images,
     images_at,
 )
 from fcdb.storage.patterns import PatternLists, write_patterns
@@ -58,8 +59,8 @@ def write_images(connection: Connection, files: Sequence["Extracted"], states: M
     paths = [file.path for file in files]
     existing = images_at(connection, paths)
     delete_images(connection, [image.image_id for images in existing.values() for image in images])
+    rows = _assign_ids(connection, files, states, former_images(connection, paths) | existing)
     delete_failures(connection, paths)
-    rows = _assign_ids(connection, files, states, existing)
     ids = np.array([row.image.image_id for row in rows], np.int32)
 
     sizes: dict[str, Any] = {view.size_column: np.zeros(len(rows), np.int32) for view in VIEW_TABLES.values()}
@@ -102,10 +103,15 @@ def write_failures(connection: Connection, files: Sequence["Unreadable"], states
     if not files:
         return
     paths = [file.path for file in files]
-    delete_files(connection, [file.path for file in files if file.lasting])
+    lasting = [file.path for file in files if file.lasting]
+    before = former_images(connection, paths) | images_at(connection, lasting)
+    former = [before[path][0] if path in before else None for path in paths]
+    delete_files(connection, lasting)
     delete_failures(connection, paths)
     columns: dict[str, Any] = {
         "reason": [as_text(file.reason) for file in files],
+        "former_id": [image and image.image_id for image in former],
+        "former_label": [image.label if image and image.label_is_set else None for image in former],
         "root_id": [states[path].root_id for path in paths],
         "file_size": [states[path].size for path in paths],
         "mtime_ns": [states[file.path].mtime_ns if file.lasting else None for file in files],

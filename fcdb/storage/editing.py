@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from fcdb.errors import ImageError, OptionError
 from fcdb.storage import files
-from fcdb.storage.files import FileState, Move, is_within
+from fcdb.storage.files import FileState, Move, Root, is_within
 from fcdb.storage.records import images_by_id
 from fcdb.storage.sqltext import Connection
 
@@ -41,7 +41,7 @@ def relocate(connection: Connection, old: str, new: str) -> int:
     known, roots = files.known_files(connection), files.read_roots(connection)
     new = os.path.realpath(new)
     # The old place may by now be a link to the new one, so its spelling is tried before its target.
-    if not any(is_within(path, old) for path in known):
+    if not any(is_within(path, old) for path in [*known, *(root.path for root in roots)]):
         old = os.path.realpath(old)
 
     def moved(path: str) -> str:
@@ -50,16 +50,25 @@ def relocate(connection: Connection, old: str, new: str) -> int:
     affected = {path: file for path, file in known.items() if is_within(path, old)}
     if not affected and not any(is_within(root.path, old) for root in roots):
         raise OptionError(f"the index has nothing under {old}; `fcdb info` lists its folders")
+    # Where two roots become one, the relocated root's id is the one that the moved files carry.
+    roots.sort(key=lambda root: is_within(root.path, old))
+    along = {root.root_id for root in roots if is_within(root.path, old)} | {None}
+    renamed = {moved(root.path): dataclasses.replace(root, path=moved(root.path)) for root in roots}
+    leaves_its_root = any(file.root_id not in along for file in affected.values())
+    if leaves_its_root and os.path.isdir(new) and not any(is_within(new, path) for path in renamed):
+        renamed[new] = Root(files.next_root_id(connection), new)
+    home = max(
+        (root for path, root in renamed.items() if is_within(new, path)), key=lambda root: len(root.path), default=None
+    )
     moves = []
     for path, file in affected.items():
         if file.digest is not None:
+            root_id = file.root_id if file.root_id in along else home.root_id if home else None
             folder = os.path.basename(os.path.dirname(moved(path)))
-            state = FileState(file.size or 0, file.mtime_ns or 0, file.inode, file.root_id, folder)
-            moves.append(Move(path, moved(path), state))
+            moves.append(
+                Move(path, moved(path), FileState(file.size or 0, file.mtime_ns or 0, file.inode, root_id, folder))
+            )
     files.delete_failures(connection, list(affected))  # the next refresh tries them at their new place
     files.move_files(connection, moves)
-    # Where two roots become one, the relocated root's id is the one that the moved files carry.
-    roots.sort(key=lambda root: is_within(root.path, old))
-    renamed = {moved(root.path): dataclasses.replace(root, path=moved(root.path)) for root in roots}
     files.write_roots(connection, list(renamed.values()))
     return len(moves)

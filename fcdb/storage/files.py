@@ -25,7 +25,8 @@ SAME_PATH = "{0}.path = {1}.path AND {0}.raw_path IS NOT DISTINCT FROM {1}.raw_p
 class Root:
     """A folder that `fcdb index` was given, with the options that a refresh repeats."""
 
-    root_id: int
+    root_id: int | None
+    """None for a folder that is scanned this once."""
     path: str
     excludes: tuple[str, ...] = ()
     hidden: bool = False
@@ -132,6 +133,16 @@ def images_at(connection: Connection, paths: Sequence[str]) -> dict[str, list[Ex
         for path, raw_path, *facts in rows:
             found.setdefault(real_path(path, raw_path), []).append(Existing(*facts))
     return found
+
+
+def former_images(connection: Connection, paths: Sequence[str]) -> dict[str, list[Existing]]:
+    """What each of these files was before it became unreadable, as one does in the middle of a sync."""
+    with temporary(connection, "wanted", path_columns(paths)):
+        rows = connection.execute(
+            "SELECT failures.path, failures.raw_path, former_id, former_label FROM failures "
+            f"SEMI JOIN wanted ON {SAME_PATH.format('failures', 'wanted')} WHERE former_id IS NOT NULL"
+        ).fetchall()
+    return {real_path(path, raw): [Existing(image_id, label, label is not None)] for path, raw, image_id, label in rows}
 
 
 def delete_images(connection: Connection, ids: Sequence[int]) -> None:

@@ -147,7 +147,8 @@ def _absorb(connection: Connection) -> None:
                 f"FROM source.{table} AS incoming JOIN ids ON image_id = old_id"
             )
         connection.execute(
-            f"INSERT INTO failures SELECT * REPLACE ({root_id}) FROM source.failures AS incoming {absent} "
+            f"INSERT INTO failures SELECT * REPLACE ({root_id}, NULL AS former_id) "
+            f"FROM source.failures AS incoming {absent} "
             f"ANTI JOIN failures AS failed ON {files.SAME_PATH.format('incoming', 'failed')}"
         )
 

@@ -78,14 +78,14 @@ def outranks(match: Match, first: Item, second: Item) -> bool:
     same_view = not geometry.mirrored and geometry.degrees == 0 and abs(match.first.tone.shift) <= 4
     if same_view and abs(math.log((first.file_size + 1) / (second.file_size + 1))) > 0.05:
         return first.file_size > second.file_size
-    if abs(first.modified - second.modified) > _ANOTHER_OCCASION:
+    if first.preferred == second.preferred and abs(first.modified - second.modified) > _ANOTHER_OCCASION:
         return first.modified < second.modified
     return name_order(first) < name_order(second)
 
 
-def name_order(item: Item) -> tuple[bool, int, float, str]:
+def name_order(item: Item) -> tuple[bool, bool, int, float, str]:
     """Copies tend to get longer names: "beach (1).jpg", "beach-edited.jpg"."""
-    return item.missing, len(item.path), item.modified, item.path
+    return item.missing, not item.preferred, len(item.path), item.modified, item.path
 
 
 def _merit(traits: Traits, geometry: _Geometry) -> float:

@@ -8,7 +8,7 @@ Strictness = Literal["strict", "normal", "loose"]
 
 @dataclass(frozen=True)
 class Item:
-    """One indexed file. `digest` is equal for byte-identical files; `path` and `modified` only break ties."""
+    """One indexed file. `digest` is equal for identical files; `path`, `modified` and `preferred` only break ties."""
 
     width: int
     height: int
@@ -17,6 +17,7 @@ class Item:
     path: str
     modified: float = 0.0
     missing: bool = False
+    preferred: bool = False
 
     @property
     def aspect(self) -> float:

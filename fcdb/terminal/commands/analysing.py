@@ -93,14 +93,23 @@ def dupes(session: Session, folder: str | None, against: str | None, strict: boo
     """Group copies of one picture, also resized, cropped, mirrored, turned or retouched ones.
 
     DIR limits it to one indexed folder. It deletes nothing. --format paths lists the spare copies, and never
-    the one to keep.
+    the one to keep or a file of --against.
     """
     if strict and loose:
         raise click.UsageError("give --strict or --loose, not both")
     groups = session.index().dupes(
         folder, against=against, strictness="strict" if strict else "loose" if loose else "normal"
     )
-    return dupes_output(session, groups)
+    output = dupes_output(session, groups)
+    if against:
+        library, own = (
+            os.path.join(os.path.realpath(os.path.expanduser(side)), "") for side in (against, folder or "/")
+        )
+        inner = own if own.startswith(library) else None
+        output.paths = [
+            path for path in output.paths or () if not path.startswith(library) or (inner and path.startswith(inner))
+        ]
+    return output
 
 
 @command("fcdb classify unsorted --measure blend", "fcdb classify photo.jpg -k 5", images=True)

@@ -33,6 +33,18 @@ def _region(context: click.Context, parameter: click.Parameter, value: str | Non
     return None if value is None else tuple(map(int, value.split(",")))
 
 
+def _inside(folder: str) -> str:
+    """A condition for the images under a folder, or linked from it. In hexadecimal, any name is safe."""
+    path, exact = "lower(hex(coalesce(raw_path, encode(path))))", os.fsencode(folder).hex()
+    linked = f"SELECT image_id FROM tracking JOIN roots USING (root_id) WHERE {path} = '{exact}'"
+    return f"(starts_with({path}, '{os.fsencode(os.path.join(folder, '')).hex()}') OR image_id IN ({linked}))"
+
+
+def _numbered(session: Session, name: str) -> str:
+    """In the shell, a number names a hit of the last result."""
+    return f"id:{session.numbered[int(name)]}" if name.isdecimal() and int(name) in session.numbered else name
+
+
 def _query_card(name: str, query: str | bytes, region: tuple[int, int, int, int] | None) -> Card:
     if re.fullmatch(r"id:\d+", name) and not region:
         return Card("query", int(name[3:]), stressed=True)
@@ -103,7 +115,9 @@ def search_page(
 )
 @click.option("--max-distance", type=click.FloatRange(0), metavar="D", help="Only hits at this distance or less.")
 @measure_option()
-@click.option("--rerank", is_flag=True, help="Refine the order through the graph of the nearest images.")
+@click.option(
+    "--rerank", is_flag=True, help="Refine the order through the graph of the nearest images. Distances stay in place."
+)
 @click.option("--where", metavar="SQL", help="Only images that pass this condition on the columns of `images`.")
 @click.option("--in", "folder", metavar="DIR", help="Index or refresh this folder, and search only it.")
 @click.option("--region", metavar="X,Y,W,H", callback=_region, help="Search with this part of the image, in pixels.")
@@ -140,8 +154,7 @@ def search(
         if not names[0].startswith("id:"):
             index.preview(queries[0], 8)  # a mistyped query should fail before the indexing, not after
         notes = report_notes(index.add(folder))
-        prefix = os.fsencode(os.path.join(os.path.realpath(folder), "")).hex()
-        inside = f"starts_with(lower(hex(coalesce(raw_path, encode(path)))), '{prefix}')"
+        inside = _inside(os.path.realpath(folder))
         options["where"] = inside if options["where"] is None else f"{inside} AND ({options['where']}\n)"
     if k is None and options["max_distance"] is None:
         k = session.settings.k
@@ -159,12 +172,16 @@ def search(
 def compare(session: Session, a: str, b: str, measure: str | None, compressor: str, **recipe: Any) -> Output:
     """Print the distance from image A to image B.
 
-    It needs no index; if there is one, its recipe is used. fcd and prdc are not symmetric: A is the query.
+    It needs no index; one that exists gives the default recipe. fcd and prdc are not symmetric: A is the query.
     """
     measure = measure or session.settings.measure
-    distance = index_with(session, **recipe).compare(
-        image_argument(session, a), image_argument(session, b), measure, compressor=compressor
-    )
+    names = [_numbered(session, name) for name in (a, b)]
+    x, y = (image_argument(session, name) for name in names)
+    given = {name: value for name, value in recipe.items() if value is not None}
+    if given and not any(name.startswith("id:") for name in names):
+        distance = fcdb.distance(x, y, measure, recipe=fcdb.Recipe(**given), compressor=compressor)
+    else:
+        distance = index_with(session, **recipe).compare(x, y, measure, compressor=compressor)
     return Output.record({"distance": distance, "measure": measure}, f"{distance:.6f}")
 
 
@@ -177,10 +194,7 @@ def explain(session: Session, a: str, b: str, png: str | None) -> Output:
 
     Pixels under shared patterns are lit, longer patterns brighter. In the shell, a number names a hit.
     """
-    names = [
-        f"id:{session.numbered[int(name)]}" if name.isdecimal() and int(name) in session.numbered else name
-        for name in (a, b)
-    ]
+    names = [_numbered(session, name) for name in (a, b)]
     why = session.index().explain(*(image_argument(session, name) for name in names))
     if png:
         why.save(png)

@@ -18,14 +18,15 @@ _HINTS = (
 
 
 def statements(lines: Iterable[str]) -> Iterator[str]:
-    """A line each, except that SQL goes on to its semicolon, an empty line, or a line that is a command."""
+    """A line each, except that SQL goes on to its semicolon, or to a line that is a command."""
     commands, pending = {*all_commands(), *LEAVING} - {"set", "label", "index"}, ""
     for line in (line.rstrip("\r\n") for line in lines):
         if pending and line.partition(" ")[0] in commands and pending.count("'") % 2 == 0:
             yield pending
             pending = ""
         pending = f"{pending}\n{line}" if pending else line
-        if not is_sql(pending) or sql_is_finished(pending) or os.path.isfile(pending):
+        # In a script an empty line is only layout; half of a DELETE must not run.
+        if not is_sql(pending) or (line.strip() and sql_is_finished(pending)) or os.path.isfile(pending):
             yield pending
             pending = ""
     if pending:

@@ -27,14 +27,25 @@ class Word(NamedTuple):
     end: int
 
 
+def _as_sql(line: str) -> list[str] | None:
+    """The arguments of `sql`, if the line is SQL, bare or unquoted after `sql [--write]`."""
+    lead = re.match(r"\s*(?:fcdb\s+)?(?:sql\s+(--write\s+)?)?(?:/\*.*?\*/\s*)*", line, re.DOTALL)
+    if not lead or not _SQL_START.match(line, lead.end()):
+        return None
+    query = line[lead.end() :].strip()
+    options = re.search(r"(\s+(--write|(-f|--format)\s+\w+))+;?$", query)
+    extra = options[0].rstrip(";").split() if options else []
+    return [*(["--write"] if lead[1] else []), *extra, "--", query[: options.start()] if options else query]
+
+
 def is_sql(line: str) -> bool:
-    return bool(_SQL_START.match(line))
+    return _as_sql(line) is not None
 
 
 def sql_is_finished(text: str) -> bool:
-    """It ends with a semicolon that is not in a string or a comment, or with an empty line."""
+    """Outside any string or comment, it ends with a semicolon or an empty line."""
     bare = _SQL_NOISE.sub(" ", text)
-    return bool(re.search(r"\n[ \t]*$", text)) or (bare.rstrip().endswith(";") and "'" not in bare)
+    return "'" not in bare and (bare.rstrip().endswith(";") or bool(re.search(r"\n[ \t]*\Z", text)))
 
 
 def split_words(line: str) -> list[Word]:
@@ -42,7 +53,9 @@ def split_words(line: str) -> list[Word]:
     words: list[Word] = []
     for piece in _PIECE.finditer(line):
         text = piece[piece.lastgroup or 0]
-        if piece.lastgroup == "double":
+        if piece.lastgroup == "single" and re.search(r"(?<![\w-])\w+[=<>]+$", line[: piece.start()]):
+            text = piece[0]  # --where label='cats' means the SQL string
+        elif piece.lastgroup == "double":
             text = text.replace('\\"', '"')
         if words and words[-1].end == piece.start():
             word = words[-1]
@@ -75,10 +88,8 @@ def parse(line: str, commands: Container[str]) -> list[str]:
     name, _, rest = re.sub(r"^fcdb\s+(?=\w)", "", line).partition(" ")
     if name not in commands and os.path.isfile(whole := as_path(line)):
         return ["search", whole]
-    if is_sql(line):
-        return ["sql", "--", line]
-    if (found := re.match(r"sql\s+(--write\s+)?(.*)", line, re.DOTALL)) and is_sql(found[2]):
-        return ["sql", *(["--write"] if found[1] else []), "--", found[2]]
+    if arguments := _as_sql(line):
+        return ["sql", *arguments]
     verb = name.lower().removeprefix(".").rstrip(";")
     if verb in commands:
         if rest and os.path.exists(whole := as_path(rest.strip())):

@@ -170,7 +170,7 @@ def use(session: Session, file: str) -> Output:
 def help_on(session: Session, name: str | None) -> Output:
     """List the commands, or explain one."""
     commands = all_commands()
-    if name is None:
+    if name is None or name in LEAVING:
         listed = {name: (made.help or "").partition("\n")[0] for name, made in commands.items()}
         others = {
             "exit": "Leave; so does Ctrl-D. Ctrl-C cancels what is running.",

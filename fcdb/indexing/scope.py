@@ -1,0 +1,97 @@
+"""The roots of an index, and which of them a run looks at."""
+
+import dataclasses
+import os
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from fcdb.errors import OptionError
+from fcdb.indexing.options import Options
+from fcdb.storage import editing, files
+from fcdb.storage.files import KnownFile, Root, is_within
+from fcdb.storage.store import Store
+
+
+class Scope(NamedTuple):
+    all_roots: list[Root]
+    roots: list[Root]
+    named: list[str]
+
+
+def check_paths(paths: Sequence[str], roots: Sequence[Root]) -> None:
+    """A path must exist, unless it is a known root: that is an unplugged drive, not a typing mistake."""
+    for path in paths:
+        if not os.path.exists(path) and os.path.realpath(path) not in {root.path for root in roots}:
+            raise OptionError(f"there is no file or folder {path}")
+
+
+def _same_folder(a: str, b: str) -> bool:
+    try:
+        return a == b or os.path.samefile(a, b)
+    except OSError:
+        return False
+
+
+def _choose(paths: Sequence[str], roots: Sequence[Root], next_id: int, options: Options) -> Scope:
+    by_path = {root.path: root for root in roots}
+    chosen, passing, named = [] if paths else list(by_path), [], []
+    for given in paths:
+        if os.path.exists(given) and not os.path.isdir(given):
+            named.append(os.path.abspath(given))
+            continue
+        path = os.path.realpath(given)
+        path = next((other for other in by_path if _same_folder(other, path)), path)
+        chosen.append(path)
+        if path in by_path:
+            continue
+        outer = max((other for other in by_path if is_within(path, other)), key=len, default=None)
+        root = dataclasses.replace(by_path[outer] if outer else Root(None, path), root_id=None, path=path)
+        # A folder inside a root needs no root of its own, which would outlive it and shield it from --exclude.
+        if outer and options.excludes is None and options.hidden is None and not os.path.ismount(path):
+            passing.append(root)
+        else:
+            by_path[path], next_id = dataclasses.replace(root, root_id=next_id), next_id + 1
+    for path in by_path.keys() & chosen:
+        if options.excludes is not None:
+            by_path[path] = dataclasses.replace(by_path[path], excludes=options.excludes)
+        if options.hidden is not None:
+            by_path[path] = dataclasses.replace(by_path[path], hidden=options.hidden)
+    scanned = [root for path, root in by_path.items() if any(is_within(path, other) for other in chosen)]
+    passing = [root for root in passing if not any(is_within(root.path, other.path) for other in scanned)]
+    return Scope(list(by_path.values()), scanned + passing, named)
+
+
+def register(store: Store, paths: Sequence[str], options: Options) -> Scope:
+    """Record the folders among `paths` as roots. No paths means every known root."""
+    with store.read() as connection:
+        roots = files.read_roots(connection)
+    check_paths(paths, roots)
+    scope = _choose(paths, roots, 0, options)
+    if scope.all_roots != roots:
+        with store.transaction() as connection:
+            scope = _choose(paths, files.read_roots(connection), files.next_root_id(connection), options)
+            files.write_roots(connection, scope.all_roots)
+    return scope
+
+
+def register_mounts(store: Store, mounts: Sequence[str], options: Options) -> None:
+    """A drive mounted inside a root becomes a root too, so that unplugging it is not taken for deleting it."""
+    if mounts:
+        register(store, mounts, options._replace(excludes=None, hidden=None))
+
+
+def follow_linked_roots(store: Store) -> None:
+    """A root that was moved, with a link left in its place, is relocated: paths in the index are real ones."""
+    with store.read() as connection:
+        roots = files.read_roots(connection)
+    linked = [root.path for root in roots if os.path.isdir(root.path) and os.path.realpath(root.path) != root.path]
+    for path in linked:
+        if not any(other != path and is_within(path, other) for other in linked):
+            with store.transaction() as connection:
+                editing.relocate(connection, path, os.path.realpath(path))
+
+
+def rootless(known: Mapping[str, KnownFile], roots: Sequence[Root]) -> list[str]:
+    """The files that no root claims, which a refresh has to look at one by one."""
+    ids = {root.root_id for root in roots}
+    return [path for path, file in known.items() if file.root_id not in ids]
