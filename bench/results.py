@@ -89,7 +89,11 @@ def losses(against: BySet) -> Iterator[str]:
             name: [rival for rival in BASELINES if headline(scores[rival], name) > headline(scores[ours], name)]
             for name, scores in against.items()
         }
-        where = "; ".join(f"on {name} to {', '.join(rivals)}" for name, rivals in beaten.items() if rivals)
+        where = "; ".join(
+            f"on {name} to {' and '.join(f'*{rival}*' for rival in rivals)}"
+            for name, rivals in beaten.items()
+            if rivals
+        )
         yield f"- `{ours}` loses {where or 'to none of them'}."
 
 
@@ -119,7 +123,7 @@ def claims(found: Measured) -> list[tuple[str, str]]:
         ("A learned quantiser is no better", ahead(found.against, "fcd", "FCD, learned quantiser")),
         (
             "FCD is ahead of MDIR and JTC beyond recall 0.2",
-            holds_on(beyond).replace("On ", "Of ").replace("not on", "not of"),
+            holds_on(beyond).replace("On ", "Of ").replace("not on", "not at every such recall of"),
         ),
         (
             "About 71.3% of Corel photos are classified rightly",
