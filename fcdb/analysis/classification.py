@@ -96,8 +96,8 @@ def classify(
             found, distances = next(rankings)
             classes = class_at[np.searchsorted(ids, found)]
             useful = classes >= 0
-            if query.indexed:
-                path, useful = query.indexed.path, useful & (found != query.indexed.image_id)
+            if query.image_id is not None:
+                path, useful = ShardSet([store]).image(query.image_id).path, useful & (found != query.image_id)
             results.append(_decide(path, classes[useful], distances[useful], names, k))
         progress("Classifying", len(results), len(images))
     return results

@@ -118,8 +118,8 @@ def _among(store: Store, pairs: Pairs, truth: _Truth, measure: Measure, queries:
 
     def afresh(positions: NDArray[np.int64]) -> Distances:
         ids = truth.ids[positions].tolist()
-        stored = ShardSet([store]).stored(ids, measure.views)
-        lists = {view: PatternLists.of([stored[i].dictionaries[view] for i in ids]) for view in measure.views}
+        stored = ShardSet([store]).dictionaries(ids, measure.views)
+        lists = {view: PatternLists.of([stored[i][view] for i in ids]) for view in measure.views}
         return rerank.distances_among(measure, lists)
 
     return afresh

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from itertools import cycle
 from typing import Any, TypeVar
 
 from fcdb.errors import ClusterError
@@ -71,9 +72,19 @@ def local_cluster(workers: int) -> Iterator[Client]:
         yield stack.enter_context(connect(cluster.scheduler_address))
 
 
-def submit(client: Client, function: Callable[..., Any], *arguments: Any) -> Any:
+@contextmanager
+def _cluster_errors() -> Iterator[None]:
+    distributed = require_dask()
+    try:
+        yield
+    except (distributed.KilledWorker, distributed.CancelledError, OSError, ImportError, RuntimeError) as error:
+        raise ClusterError(f"the Dask cluster could not finish; finished batches are safe. {error}") from None
+
+
+def submit(client: Client, function: Callable[..., Any], *arguments: Any, **placement: Any) -> Any:
     # Bound beforehand, or Dask would search every list and dict among the arguments for tasks of its own.
-    return client.submit(partial(function, *arguments), pure=False)
+    with _cluster_errors():
+        return client.submit(partial(function, *arguments), pure=False, **placement)
 
 
 def results_of(client: Client, futures: Sequence[Any]) -> list[Any]:
@@ -81,20 +92,18 @@ def results_of(client: Client, futures: Sequence[Any]) -> list[Any]:
     distributed = require_dask()
     last_worker = time.monotonic()
     try:
-        while not all(future.done() for future in futures):
-            try:
-                with client.as_current():
+        with _cluster_errors(), client.as_current():
+            while not all(future.done() for future in futures):
+                try:
                     distributed.wait(futures, timeout=1)
-            except TimeoutError:
-                if client.status != "running":
-                    raise ClusterError("the connection to the Dask scheduler was lost; run it again") from None
-                if client.nthreads():
-                    last_worker = time.monotonic()
-                elif time.monotonic() - last_worker > NO_WORKER_SECONDS:
-                    raise ClusterError(f"the Dask cluster has had no workers for {NO_WORKER_SECONDS} s") from None
-        return list(client.gather(futures))
-    except (distributed.KilledWorker, distributed.CancelledError, OSError, ImportError) as error:
-        raise ClusterError(f"the Dask cluster could not finish; finished batches are safe. {error}") from None
+                except TimeoutError:
+                    if client.status != "running":
+                        raise ClusterError("the connection to the Dask scheduler was lost; run it again") from None
+                    if client.nthreads():
+                        last_worker = time.monotonic()
+                    elif time.monotonic() - last_worker > NO_WORKER_SECONDS:
+                        raise ClusterError(f"the Dask cluster has had no workers for {NO_WORKER_SECONDS} s") from None
+            return list(client.gather(futures))
     except KeyboardInterrupt:
         client.cancel(futures)
         raise
@@ -106,6 +115,14 @@ class ClusterShards(ShardSet):
     def __init__(self, stores: Sequence[Store], client: Client) -> None:
         super().__init__(stores)
         self._client = client
+        with _cluster_errors():
+            self._workers = sorted(client.nthreads())
 
     def map(self, function: Callable[..., T], *arguments: Any) -> list[T]:
-        return results_of(self._client, [submit(self._client, function, store, *arguments) for store in self.stores])
+        """A shard goes to the same worker each time, where it is still open, unless that worker is gone."""
+        homes = cycle([[address] for address in self._workers] or [None])
+        tasks = [
+            submit(self._client, function, store, *arguments, workers=home, allow_other_workers=home is not None)
+            for store, home in zip(self.stores, homes, strict=False)
+        ]
+        return results_of(self._client, tasks)

@@ -54,17 +54,17 @@ def make_request(k: int | None, max_distance: float | None, measure: str, engine
 def _merged(parts: Iterable[Ranking], query: Query, limit: int) -> Ranking:
     ids, distances = map(np.concatenate, zip(*parts, strict=True))
     order = np.lexsort((ids, distances))
-    if query.indexed:
-        order = order[ids[order] != query.indexed.image_id]
+    if query.image_id is not None:
+        order = order[ids[order] != query.image_id]
     return Ranking(ids[order[:limit]], distances[order[:limit]])
 
 
 def _reranked(ranking: Ranking, query: Query, request: Request, shards: ShardSet) -> Ranking:
     measure, shortlist = MEASURES[request.measure], ranking.ids[: rerank.SHORTLIST]
-    stored = shards.stored(shortlist, measure.views)
+    stored = shards.dictionaries(shortlist, measure.views)
     if len(stored) < len(shortlist) or not stored:  # a shard was refreshed meanwhile
         return ranking
-    members = [query.dictionaries, *(stored[image_id].dictionaries for image_id in shortlist.tolist())]
+    members = [query.dictionaries, *(stored[image_id] for image_id in shortlist.tolist())]
     lists = {view: PatternLists.of([member[view] for member in members]) for view in measure.views}
     # The distances stay where they are, so that they still rise with rank and meet those beyond the shortlist.
     within = ranking.distances <= request.max_distance
@@ -79,7 +79,8 @@ def _overlap(a: IndexedImage, b: IndexedImage) -> bool:
 def _hits(ranking: Ranking, query: Query, images: dict[int, IndexedImage], k: int) -> list[Hit]:
     """Tiles that overlap a nearer one of their scene are merged into it."""
     hits: list[Hit] = []
-    taken = {query.indexed.path: [query.indexed]} if query.indexed else {}
+    own = None if query.image_id is None else images.get(query.image_id)
+    taken = {own.path: [own]} if own else {}
     for image_id, distance in zip(ranking.ids.tolist(), ranking.distances.tolist(), strict=True):
         image = images.get(image_id)
         if image is None or any(_overlap(image, other) for other in taken.get(image.path, ())):
@@ -105,7 +106,9 @@ def find(shards: ShardSet, queries: Sequence[Query], request: Request, *, refine
         more = [len(ranking.ids) == deep.limit - 1 for ranking in rankings]
         if refine:
             rankings = [_reranked(*pair, request, shards) for pair in zip(rankings, queries, strict=True)]
-        images = shards.images(sorted({image_id for ranking in rankings for image_id in ranking.ids[:depth].tolist()}))
+        wanted = {image_id for ranking in rankings for image_id in ranking.ids[:depth].tolist()}
+        wanted |= {query.image_id for query in queries if tiled and query.image_id is not None}
+        images = shards.images(sorted(wanted))
         found = [_hits(*pair, images, k) for pair in zip(rankings, queries, strict=True)]
         short = [
             len(hits) < k and (deeper or len(ranking.ids) > depth)

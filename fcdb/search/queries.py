@@ -22,8 +22,8 @@ ImageRef = ImageLike | int
 
 class Query(NamedTuple):
     dictionaries: Dictionaries
-    indexed: IndexedImage | None
-    """The image that an id named. It is left out of its own results."""
+    image_id: int | None
+    """An image that was named by its id is left out of its own results."""
 
 
 def id_of(reference: object) -> int | None:
@@ -71,7 +71,8 @@ def prepare(
     """An id needs no file, unless it comes with a region."""
     ids = [id_of(reference) for reference in references]
     wanted = [image_id for image_id in ids if image_id is not None and abs(image_id) < 2**31]
-    stored = shards.stored(wanted, views) if wanted else {}
+    stored = shards.dictionaries(wanted, views) if wanted else {}
+    images = shards.images(wanted) if wanted and region else {}
     for image_id in ids:
         if image_id is not None and image_id not in stored:
             raise ImageError(f"the index has no image with id {image_id}")
@@ -81,9 +82,9 @@ def prepare(
     def make(number: int) -> Query:
         image_id = ids[number]
         if image_id in stored and region is None:
-            return Query(stored[image_id].dictionaries, stored[image_id].image)
-        pixels = pixels_of(stored[image_id].image if image_id in stored else references[number], recipe, shards, region)
-        return Query(extract([pixels], recipe)[0], None if image_id is None else stored[image_id].image)
+            return Query(stored[image_id], image_id)
+        pixels = pixels_of(images[image_id] if image_id in images else references[number], recipe, None, region)
+        return Query(extract([pixels], recipe)[0], image_id)
 
     if len(references) == 1:
         return [make(0)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -23,17 +23,15 @@ def _read(store: Store, reader: Callable[..., T], *arguments: Any) -> T:
         return reader(connection, *arguments)
 
 
-class Stored(NamedTuple):
-    image: IndexedImage
-    dictionaries: Dictionaries
-
-
-def _stored(connection: Connection, ids: Sequence[int] | Ids, views: Sequence[str]) -> dict[int, Stored]:
-    images, found = records.images_by_id(connection, ids), {}
-    for part in chunks(sorted(images), 4096):
+def _dictionaries(connection: Connection, ids: Sequence[int] | Ids, views: Sequence[str]) -> dict[int, Dictionaries]:
+    found = {}
+    for part in chunks(sorted(set(map(int, ids))), 4096):
         lists = {view: pattern_lists(connection, view, np.array(part)) for view in views}
-        for number, image_id in enumerate(part):
-            found[image_id] = Stored(images[image_id], {view: lists[view].item(number) for view in views})
+        found |= {image_id: {view: lists[view].item(at) for view in views} for at, image_id in enumerate(part)}
+    # Only an id with no patterns at all needs looking up: it is in another shard, unknown, or very plain.
+    blank = [image_id for image_id, dictionaries in found.items() if not any(map(len, dictionaries.values()))]
+    for image_id in set(blank) - records.images_by_id(connection, blank).keys() if blank else ():
+        del found[image_id]
     return found
 
 
@@ -60,7 +58,8 @@ class ShardSet:
             yield
 
     def _gather(self, function: Callable[..., dict[int, T]], *arguments: Any) -> dict[int, T]:
-        return {key: value for part in self.map(_read, function, *arguments) for key, value in part.items()}
+        """Look-ups by id always run here: they take less time than a round trip to a cluster."""
+        return {key: value for part in ShardSet.map(self, _read, function, *arguments) for key, value in part.items()}
 
     def images(self, ids: Sequence[int] | Ids) -> dict[int, IndexedImage]:
         return self._gather(records.images_by_id, ids)
@@ -76,5 +75,5 @@ class ShardSet:
     def overviews(self, ids: Sequence[int] | Ids) -> dict[int, bytes]:
         return self._gather(records.overviews_by_id, ids)
 
-    def stored(self, ids: Sequence[int] | Ids, views: Sequence[str]) -> dict[int, Stored]:
-        return self._gather(_stored, ids, views)
+    def dictionaries(self, ids: Sequence[int] | Ids, views: Sequence[str]) -> dict[int, Dictionaries]:
+        return self._gather(_dictionaries, ids, views)
