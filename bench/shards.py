@@ -29,10 +29,14 @@ def main() -> None:
             "4 shards, read here": fcdb.Index(sharded),
             "4 shards, through the scheduler": fcdb.Index(sharded, scheduler=two.scheduler.address),
         }
-        for name, index in sides.items():
-            with index:
-                took = [seconds(partial(index.search, query)) for query in images_in(folder)[:1000:25]]
-            print(f"A warm search of {name}: {statistics.median(took[5:]) * 1e3:.0f} ms (target: under 100 ms more)")
+        took: dict[str, list[float]] = {name: [] for name in sides}
+        for first in range(4):
+            for name, index in sides.items():
+                with index:
+                    queries = images_in(folder)[first:1000:80]
+                    took[name] += [seconds(partial(index.search, query)) for query in queries][3:]
+        for name, times_taken in took.items():
+            print(f"A warm search of {name}: {statistics.median(times_taken) * 1e3:.0f} ms (target: under 100 ms more)")
 
 
 if __name__ == "__main__":

@@ -70,11 +70,11 @@ def covering_lengths(symbols: Symbols, shared: PatternIds) -> NDArray[np.int64]:
 
 
 def _lit(picture: Image.Image, lengths: NDArray[np.int64]) -> Image.Image:
-    strength = np.where(lengths > 0, np.interp(lengths, [2, _BRIGHTEST_LENGTH], [0.5, 1]), 0)
+    strength = np.where(lengths > 0, np.interp(lengths, [2, _BRIGHTEST_LENGTH], [0.65, 1]), 0)
     mask = Image.fromarray((255 * strength).astype(np.uint8)).resize(picture.size, Image.Resampling.NEAREST)
     # Lifting the shadows lets a shared dark area look lit.
-    glowing = Image.blend(picture, Image.new("RGB", picture.size, "#ffe9a8"), 0.25)
-    return Image.composite(glowing, picture.convert("L").point(lambda value: value // 7).convert("RGB"), mask)
+    glowing = Image.blend(picture, Image.new("RGB", picture.size, "#ffe9a8"), 0.4)
+    return Image.composite(glowing, picture.convert("L").point(lambda value: value // 5).convert("RGB"), mask)
 
 
 def explain(a: ImageRef, b: ImageRef, recipe: Recipe, shards: ShardSet | None) -> Explanation:

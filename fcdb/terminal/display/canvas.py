@@ -78,6 +78,7 @@ def draw(console: Console, picture: Image.Image) -> None:
     """`picture` is RGBA, and a whole number of cells in size."""
     width, height, protocol = canvas()
     if protocol:
-        console.print(protocol(picture, picture.width // width, picture.height // height))
+        # Opaque, because Sixel's transparency leaves speckles.
+        console.print(protocol(picture.convert("RGB"), picture.width // width, picture.height // height))
     else:
         console.print(_half_blocks(picture), end="")

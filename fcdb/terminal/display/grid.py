@@ -14,6 +14,8 @@ from fcdb.terminal.display.text import fitted
 
 _SMALLEST, _LARGEST = 12, 32
 _CAPTION_LINES = 3
+_WIDEST_PIXELS = 1000
+"""xterm silently drops a wider picture."""
 
 
 class _Cell(NamedTuple):
@@ -22,30 +24,41 @@ class _Cell(NamedTuple):
     stressed: bool = False
 
 
-def _cells(shown: Shown) -> list[_Cell]:
-    captions = (shown.card.heading, shown.name, shown.note)
-    cells = [_Cell(partial(scaled_to_fit, shown.picture), captions, shown.card.stressed)]
-    if shown.scene:
-        x, y, width, height = shown.box
-        cells.append(_Cell(partial(scene_with_box, shown), ("", f"at {x},{y}", f"{width}x{height}")))
+def _cells(cards: Sequence[Shown]) -> list[_Cell]:
+    """Where any card has a scene beside it, all take two cells, so that no pair is split between rows."""
+    cells, paired = [], any(shown.scene for shown in cards)
+    for shown in cards:
+        captions = (shown.card.heading, shown.name, shown.note)
+        cells.append(_Cell(partial(scaled_to_fit, shown.picture), captions, shown.card.stressed))
+        if shown.scene:
+            x, y, width, height = shown.box
+            cells.append(_Cell(partial(scene_with_box, shown), ("", f"at {x},{y}", f"{width}x{height}")))
+        elif paired:
+            cells.append(_Cell(lambda width, height: Image.new("RGBA", (1, 1)), ("", "", "")))
     return cells
+
+
+def _columns(console: Console) -> int:
+    return min(console.width, _WIDEST_PIXELS // canvas().cell_width)
+
+
+def _per_row(console: Console, cards: Sequence[Shown], width: int) -> int:
+    fitting = max(1, (_columns(console) + 1) // (width + 1))
+    return fitting - fitting % 2 if fitting > 1 and any(shown.scene for shown in cards) else fitting
 
 
 def cell_width(console: Console, cards: Sequence[Shown], *, large: bool = False, spare_lines: int = 3) -> int:
     """The widest cells that show every card at once, if any do."""
-    count = sum(len(_cells(shown)) for shown in cards)
-    for width in range(console.width if large else _LARGEST, _SMALLEST, -1):
-        rows = -(-count // max(1, (console.width + 1) // (width + 1)))
-        if width <= console.width and rows * (width // 2 + _CAPTION_LINES + 1) <= console.height - spare_lines:
+    count, columns = len(_cells(cards)), _columns(console)
+    for width in range(columns if large else min(columns, _LARGEST), _SMALLEST, -1):
+        rows = -(-count // _per_row(console, cards, width))
+        if rows * (width // 2 + _CAPTION_LINES + 1) <= console.height - spare_lines:
             return width
-    return min(_SMALLEST, console.width)
+    return min(_SMALLEST, columns)
 
 
 def print_grid(console: Console, cards: Sequence[Shown], width: int) -> None:
-    cells = [cell for shown in cards for cell in _cells(shown)]
-    per_row = max(1, (console.width + 1) // (width + 1))
-    if per_row > 1 and any(shown.scene for shown in cards):
-        per_row -= per_row % 2
+    cells, per_row = _cells(cards), _per_row(console, cards, width)
     across, down, _ = canvas()
     for start in range(0, len(cells), per_row):
         row = cells[start : start + per_row]
