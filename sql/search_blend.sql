@@ -1,10 +1,14 @@
 -- As search_fcd.sql, with one join-count for each of the four dictionaries.
 -- Structure and tint hold 64 patterns to a row, so there the count is of the bits in common.
 WITH colour AS (
-    SELECT image_id, count(*) AS shared FROM patterns JOIN query_colour USING (pattern) GROUP BY image_id
+    SELECT image_id, count(*) AS shared
+    FROM patterns SEMI JOIN query_colour USING (pattern)
+    GROUP BY image_id
 ),
 texture AS (
-    SELECT image_id, count(*) AS shared FROM texture_patterns JOIN query_texture USING (pattern) GROUP BY image_id
+    SELECT image_id, count(*) AS shared
+    FROM texture_patterns SEMI JOIN query_texture USING (pattern)
+    GROUP BY image_id
 ),
 structure AS (
     SELECT image_id, sum(bit_count(y.bits & x.bits)) AS shared

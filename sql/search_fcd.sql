@@ -5,7 +5,7 @@
 -- `query_colour` is D(x), and `candidates` is the rows of `images` that pass the search's condition.
 WITH intersection AS (
     SELECT image_id, count(*) AS shared
-    FROM patterns JOIN query_colour USING (pattern)
+    FROM patterns SEMI JOIN query_colour USING (pattern)
     GROUP BY image_id
 )
 SELECT image_id, fcd_from_counts(coalesce(shared, 0), $n_colour) AS distance

@@ -1,7 +1,7 @@
 -- As search_fcd.sql, divided by the larger of the two dictionaries.
 WITH intersection AS (
     SELECT image_id, count(*) AS shared
-    FROM patterns JOIN query_colour USING (pattern)
+    FROM patterns SEMI JOIN query_colour USING (pattern)
     GROUP BY image_id
 )
 SELECT image_id, ndd_from_counts(coalesce(shared, 0), $n_colour, n_patterns) AS distance

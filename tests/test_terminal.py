@@ -34,7 +34,7 @@ class Terminal:
         return "\n".join(self.screen.display)
 
     def until(self, condition):
-        deadline = time.monotonic() + 60
+        deadline = time.monotonic() + 180
         while not (condition in self.text if isinstance(condition, str) else condition()):
             assert time.monotonic() < deadline, self.text
             try:

@@ -9,7 +9,7 @@ from fcdb.work import cores
 
 CATALOG = "fcdb"
 """The name under which an index is attached, whatever its file is called."""
-MEMORY_LIMIT = f"{max(800, 100 * cores())}MB"
+MEMORY_LIMIT = f"{max(500, 100 * cores())}MB"
 
 _MOST_IDLE = 8
 _idle: list[Connection] = []
