@@ -120,9 +120,9 @@ class ClusterShards(ShardSet):
 
     def map(self, function: Callable[..., T], *arguments: Any) -> list[T]:
         """A shard goes to the same worker each time, where it is still open, unless that worker is gone."""
-        homes = cycle([[address] for address in self._workers] or [None])
+        homes = cycle([[address] for address in self._workers] or [[]])
         tasks = [
-            submit(self._client, function, store, *arguments, workers=home, allow_other_workers=home is not None)
+            submit(self._client, function, store, *arguments, workers=home or None, allow_other_workers=bool(home))
             for store, home in zip(self.stores, homes, strict=False)
         ]
         return results_of(self._client, tasks)

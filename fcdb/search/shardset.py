@@ -24,7 +24,7 @@ def _read(store: Store, reader: Callable[..., T], *arguments: Any) -> T:
 
 
 def _dictionaries(connection: Connection, ids: Sequence[int] | Ids, views: Sequence[str]) -> dict[int, Dictionaries]:
-    found = {}
+    found: dict[int, Dictionaries] = {}
     for part in chunks(sorted(set(map(int, ids))), 4096):
         lists = {view: pattern_lists(connection, view, np.array(part)) for view in views}
         found |= {image_id: {view: lists[view].item(at) for view in views} for at, image_id in enumerate(part)}
