@@ -2,7 +2,10 @@
 
 import gc
 import os
+import signal
 import sys
+
+from fcdb.terminal.interrupts import INTERRUPTED, interruptible
 
 
 def main() -> None:
@@ -10,13 +13,16 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.disable()
     try:
-        from fcdb.terminal.cli import run
+        with interruptible():
+            from fcdb.terminal.cli import run
 
         gc.freeze()
         gc.enable()
         status = run(sys.argv[1:])
     except KeyboardInterrupt:
-        status = 130
+        status = INTERRUPTED
+    if callable(signal.getsignal(signal.SIGINT)):  # Python would print a traceback while it shuts down
+        signal.signal(signal.SIGINT, lambda *_: os._exit(INTERRUPTED))
     sys.exit(status)
 
 

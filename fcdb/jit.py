@@ -5,8 +5,31 @@ from functools import partial
 from typing import Any, TypeVar, cast, overload
 
 import numba
+from numba.extending import typeof_impl
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+
+class _Kernel:
+    """numba runs Python code to return an array, and reports a Ctrl-C that lands there as a SystemError."""
+
+    def __init__(self, compiled: Callable[..., Any]) -> None:
+        self.compiled = compiled
+
+    def __call__(self, *arguments: Any) -> Any:
+        try:
+            return self.compiled(*arguments)
+        except SystemError as error:
+            cause: BaseException | None = error
+            while cause and not isinstance(cause, KeyboardInterrupt):
+                cause = cause.__cause__ or cause.__context__
+            if cause:
+                raise KeyboardInterrupt from None
+            raise
+
+
+# Lets one kernel call another.
+typeof_impl.register(_Kernel)(lambda wrapper, context: typeof_impl(wrapper.compiled, context))
 
 
 @overload
@@ -19,9 +42,9 @@ def kernel(function: F | None = None, /, **options: Any) -> F | Callable[[F], F]
         return cast(Callable[[F], F], partial(kernel, **options))
     compile_with = partial(numba.njit, nogil=True, error_model="numpy", **options)
     try:
-        return cast(F, compile_with(cache=True)(function))
+        return cast(F, _Kernel(compile_with(cache=True)(function)))
     except RuntimeError:  # neither the install nor the home folder is writable
-        return cast(F, compile_with()(function))
+        return cast(F, _Kernel(compile_with()(function)))
 
 
 def inner(function: F) -> F:

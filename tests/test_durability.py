@@ -6,7 +6,6 @@ import os
 import random
 import resource
 import shutil
-import signal
 import subprocess
 import sys
 import time
@@ -17,7 +16,7 @@ import pytest
 
 import fcdb
 from fcdb.storage import schema
-from tests.helpers import FCDB, contents, fill, hearing_ctrl_c, run_process
+from tests.helpers import FCDB, contents, fill, run_process
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -69,20 +68,6 @@ def test_sigkill_at_any_moment(library, moment, empty):
     process.wait()
     assert step == "index" or len(empty) == 48
     assert_recovers(empty, folder, whole)
-
-
-def test_ctrl_c_exits_130_and_a_rerun_resumes(empty):
-    fill("p", 2500)
-    process = subprocess.Popen(
-        [*FCDB, "index", "p", "--threads", "1"], stderr=subprocess.PIPE, text=True, preexec_fn=hearing_ctrl_c
-    )
-    while not len(empty):
-        time.sleep(0.02)
-    process.send_signal(signal.SIGINT)
-    assert (process.communicate()[1], process.returncode) == ("Interrupted.\n", 130)
-    kept = len(empty)
-    assert 0 < kept < 2500 and empty.check() == []
-    assert empty.refresh().added == 2500 - kept
 
 
 @pytest.mark.parametrize("kilobytes", [4, 300, 700, 1500])

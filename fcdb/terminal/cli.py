@@ -12,10 +12,10 @@ import click
 import fcdb
 from fcdb.terminal.commands import COMMANDS
 from fcdb.terminal.commands.base import db_option, scheduler_option, wait_option
+from fcdb.terminal.interrupts import INTERRUPTED, interruptible
 from fcdb.terminal.session import Session
 
 CONTEXT: dict[str, Any] = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
-INTERRUPTED = 130
 
 ORDER = (
     *("demo", "index", "search", "dupes", "sql", "shell", "compare", "explain", "classify", "label", "eval"),
@@ -77,7 +77,8 @@ def guarded(session: Session, action: Callable[[], int]) -> int:
     """Run a command, and return its exit code with any error said in a line or two."""
     try:
         try:
-            return action()
+            with interruptible():
+                return action()
         finally:
             session.rest()
     except click.exceptions.Exit as done:

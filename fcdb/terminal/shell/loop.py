@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 import fcdb
 from fcdb.terminal.cli import guarded, invoke
 from fcdb.terminal.display.text import styled
+from fcdb.terminal.interrupts import interruptible
 from fcdb.terminal.session import Session
 from fcdb.terminal.shell.parsing import is_sql, parse, sql_is_finished
 from fcdb.terminal.shell.verbs import LEAVING, all_commands, describe, unknown
@@ -63,12 +64,13 @@ def _converse(session: Session) -> int:
     read = make_prompt(session)
     while True:
         try:
-            for statement in statements(read().split("\n")):
-                status = _execute(session, statement)
-                if status is None:
-                    return 0
-                if status:
-                    break
+            with interruptible():
+                for statement in statements(read().split("\n")):
+                    status = _execute(session, statement)
+                    if status is None:
+                        return 0
+                    if status:
+                        break
         except KeyboardInterrupt:
             continue
         except EOFError:
