@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
+from fcdb.defaults import WAIT_SECONDS
 from fcdb.errors import OptionError
 from fcdb.extraction.budget import MAX_PIXELS
 from fcdb.extraction.loader import load_preview
@@ -27,7 +28,7 @@ from fcdb.search.measures import measure_named
 from fcdb.search.queries import ImageRef, as_box, id_of, prepare, source_of
 from fcdb.storage.records import IndexedImage
 from fcdb.storage.sqltext import Connection
-from fcdb.storage.store import WAIT_SECONDS, Store
+from fcdb.storage.store import Store
 from fcdb.work import Progress, chunks, silent
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ if TYPE_CHECKING:
         Neighbours,
         SqlResult,
     )
-    from fcdb.analysis.duplicates import Strictness
+    from fcdb.analysis.copies.records import Strictness
 
 PathLike = str | os.PathLike[str]
 

@@ -10,7 +10,8 @@ import pytest
 from PIL import Image, ImageDraw, ImageOps
 
 from bench.edits import EDITS, crop, recompress
-from fcdb.analysis.copies import Item, group_copies
+from fcdb.analysis.copies.finder import group_copies
+from fcdb.analysis.copies.records import Item
 from tests.lookalikes import LOOKALIKES, page, photo, screenshot
 
 DIFFERENCES = {
@@ -216,10 +217,3 @@ def test_odd_sizes_do_not_fail(size):
 
 def test_no_items():
     assert find([], neighbours=np.empty((0, 16))) == []
-
-
-def test_bad_arguments():
-    with pytest.raises(ValueError, match="strictness"):
-        find([photo(1)], strictness="severe")
-    with pytest.raises(ValueError, match="one row"):
-        find([photo(1)], neighbours=[[-1], [-1]])

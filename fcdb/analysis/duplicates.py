@@ -4,12 +4,13 @@ import io
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import get_args
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
+from fcdb.analysis.copies.records import Item, Strictness
 from fcdb.analysis.selection import select
 from fcdb.errors import ImageError, OptionError
 from fcdb.extraction.files import file_digest
@@ -20,11 +21,6 @@ from fcdb.storage.records import IndexedImage, ids_where, images_by_id, thumbnai
 from fcdb.storage.sqltext import Connection, Ids
 from fcdb.storage.store import Store
 from fcdb.work import Progress, cores
-
-if TYPE_CHECKING:
-    from fcdb.analysis.copies import Item
-
-Strictness = Literal["strict", "normal", "loose"]
 
 _CANDIDATES = 16
 
@@ -63,10 +59,8 @@ def _sides(connection: Connection, folder: str | None, against: str | None) -> t
     return first, second
 
 
-def _items(connection: Connection, images: dict[int, IndexedImage], preferred: set[int]) -> dict[int, "Item"]:
+def _items(connection: Connection, images: dict[int, IndexedImage], preferred: set[int]) -> dict[int, Item]:
     """People delete files on this answer, so a file that has changed, or is a second way to another, is left out."""
-    from fcdb.analysis.copies import Item
-
     items, ways = {}, dict[object, list[int]]()
     query = "SELECT image_id, digest, mtime_ns FROM images JOIN tracking USING (image_id) ORDER BY image_id"
     for image_id, digest, mtime_ns in connection.execute(query).fetchall():
@@ -109,7 +103,7 @@ def _candidates(pairs: Pairs, ids: Ids, sides: Sequence[tuple[Ids, Ids]]) -> NDA
 def find_duplicates(
     store: Store, folder: str | None, against: str | None, strictness: Strictness, progress: Progress
 ) -> list[DuplicateGroup]:
-    from fcdb.analysis.copies import group_copies
+    from fcdb.analysis.copies.finder import group_copies
 
     if strictness not in get_args(Strictness):
         raise OptionError(f"strictness must be one of {', '.join(get_args(Strictness))}, not {strictness!r}")

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from fcdb.analysis import metrics
 from fcdb.analysis.compression import Compressing
 from fcdb.analysis.selection import select
+from fcdb.defaults import SLOW_SAMPLE
 from fcdb.errors import OptionError
 from fcdb.extraction.colour import colour_symbols
 from fcdb.extraction.recipe import Recipe
@@ -26,7 +27,6 @@ from fcdb.storage.sqltext import Connection, Ids
 from fcdb.storage.store import Store
 from fcdb.work import Progress, cores, parallel_map
 
-SLOW_SAMPLE = 100
 PRECISION_KS = (1, 5, 10, 20, 50, 100)
 _MATRIX_IMAGES = 12_000
 """Up to here, reranking keeps all distances in memory; beyond, it works each shortlist out afresh."""

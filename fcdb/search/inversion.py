@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from fcdb.jit import kernel
 from fcdb.search.segment import DENSE, LOCAL_BITS, MAX_IMAGES, SCRAMBLE, Segment
+from fcdb.storage.patterns import position_table
 from fcdb.storage.sqltext import Ids
 
 _LOW = np.uint64(LOCAL_BITS)
@@ -77,9 +78,7 @@ def _encode(
 
 def invert(owners: NDArray[np.int32], patterns: U64, ids: Ids, fingerprints: U64) -> Segment:
     """From the two columns of the rows of these images, in any order."""
-    local = np.zeros(ids[-1] - ids[0] + 1, np.uint16)
-    local[ids - ids[0]] = np.arange(len(ids))
-    keys, bounds = _partition(patterns, owners, int(ids[0]), local)
+    keys, bounds = _partition(patterns, owners, int(ids[0]), position_table(ids))
     del owners, patterns
     for start, stop in zip(bounds[:-1].tolist(), bounds[1:].tolist(), strict=True):
         keys[start:stop].sort()

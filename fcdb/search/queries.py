@@ -7,13 +7,13 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from fcdb.errors import ImageError, OptionError
+from fcdb.errors import OptionError
 from fcdb.extraction.colour import Pixels
 from fcdb.extraction.dictionaries import Dictionaries, extractor_for
 from fcdb.extraction.loader import Box, ImageLike, load_picture
 from fcdb.extraction.recipe import Recipe
 from fcdb.search.shardset import ShardSet
-from fcdb.storage.records import IndexedImage
+from fcdb.storage.records import IndexedImage, no_such_image
 from fcdb.work import cores, parallel_map
 
 ImageRef = ImageLike | int
@@ -70,12 +70,12 @@ def prepare(
 ) -> list[Query]:
     """An id needs no file, unless it comes with a region."""
     ids = [id_of(reference) for reference in references]
-    wanted = [image_id for image_id in ids if image_id is not None and abs(image_id) < 2**31]
+    wanted = [image_id for image_id in ids if image_id is not None]
     stored = shards.dictionaries(wanted, views) if wanted else {}
     images = shards.images(wanted) if wanted and region else {}
     for image_id in ids:
         if image_id is not None and image_id not in stored:
-            raise ImageError(f"the index has no image with id {image_id}")
+            raise no_such_image(image_id)
     recipe = dataclasses.replace(recipe, texture=len(views) > 1)
     extract = extractor_for(len(references) - len(stored))
 

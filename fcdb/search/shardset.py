@@ -6,7 +6,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fcdb.errors import ImageError
 from fcdb.extraction.dictionaries import Dictionaries
 from fcdb.storage import records
 from fcdb.storage.patterns import pattern_lists
@@ -25,7 +24,7 @@ def _read(store: Store, reader: Callable[..., T], *arguments: Any) -> T:
 
 def _dictionaries(connection: Connection, ids: Sequence[int] | Ids, views: Sequence[str]) -> dict[int, Dictionaries]:
     found: dict[int, Dictionaries] = {}
-    for part in chunks(sorted(set(map(int, ids))), 4096):
+    for part in chunks(sorted(set(records.possible_ids(map(int, ids)))), 4096):
         lists = {view: pattern_lists(connection, view, np.array(part)) for view in views}
         found |= {image_id: {view: lists[view].item(at) for view in views} for at, image_id in enumerate(part)}
     # Only an id with no patterns at all needs looking up: it is in another shard, unknown, or very plain.
@@ -65,9 +64,9 @@ class ShardSet:
         return self._gather(records.images_by_id, ids)
 
     def image(self, image_id: int) -> IndexedImage:
-        if abs(image_id) < 2**31 and (found := self.images([image_id])):
+        if found := self.images([image_id]):
             return found[image_id]
-        raise ImageError(f"the index has no image with id {image_id}")
+        raise records.no_such_image(image_id)
 
     def thumbnails(self, ids: Sequence[int] | Ids) -> dict[int, bytes]:
         return self._gather(records.thumbnails_by_id, ids)

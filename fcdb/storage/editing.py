@@ -4,18 +4,18 @@ import dataclasses
 import os
 from collections.abc import Sequence
 
-from fcdb.errors import ImageError, OptionError
+from fcdb.errors import OptionError
 from fcdb.storage import files
 from fcdb.storage.files import FileState, Move, Root, is_within
-from fcdb.storage.records import images_by_id
+from fcdb.storage.records import images_by_id, no_such_image
 from fcdb.storage.sqltext import Connection
 
 
 def remove(connection: Connection, paths: Sequence[str], ids: Sequence[int]) -> int:
     """Forget these files or folders, and the files of these ids. Returns the number of indexed files."""
-    images = images_by_id(connection, [image_id for image_id in ids if abs(image_id) < 2**31])
+    images = images_by_id(connection, ids)
     if unknown := [image_id for image_id in ids if image_id not in images]:
-        raise ImageError(f"the index has no image with id {unknown[0]}; nothing was removed")
+        raise no_such_image(unknown[0], "; nothing was removed")
     known, roots = files.known_files(connection), files.read_roots(connection)
     doomed = {image.path for image in images.values()}
     for target in paths:
@@ -35,7 +35,6 @@ def remove(connection: Connection, paths: Sequence[str], ids: Sequence[int]) -> 
 
 def relocate(connection: Connection, old: str, new: str) -> int:
     """Rewrite every path under `old` to be under `new`. Returns the number of indexed files."""
-
     if not os.path.exists(new):
         raise OptionError(f"there is no folder {new}")
     known, roots = files.known_files(connection), files.read_roots(connection)

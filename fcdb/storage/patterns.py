@@ -84,13 +84,18 @@ def pattern_rows(connection: Connection, view: str, ids: Ids) -> tuple[Owners, P
     return np.repeat(owners, counts), patterns.view(np.uint64)
 
 
+def position_table(ids: Ids) -> NDArray[np.uint16]:
+    """Looked up at `id - ids[0]`, it gives the position of each of these ascending ids."""
+    table = np.zeros(ids[-1] - ids[0] + 1, np.uint16)
+    table[ids - ids[0]] = np.arange(len(ids))
+    return table
+
+
 def pattern_lists(connection: Connection, view: str, ids: Ids) -> PatternLists:
     """The dictionaries of these images, whose ids must ascend and number at most 65,536."""
     owners, patterns = pattern_rows(connection, view, ids)
     if (owners[1:] < owners[:-1]).any():
         # numpy sorts 16-bit keys by radix, several times quicker than wider ones.
-        position = np.zeros(ids[-1] - ids[0] + 1, np.uint16)
-        position[ids - ids[0]] = np.arange(len(ids))
-        order = np.argsort(position[owners - ids[0]], kind="stable")
+        order = np.argsort(position_table(ids)[owners - ids[0]], kind="stable")
         owners, patterns = owners[order], patterns[order]
     return PatternLists(patterns, np.append(np.searchsorted(owners, ids.astype(owners.dtype)), len(owners)))

@@ -1,6 +1,6 @@
 """Reading images, their dictionaries and their thumbnails."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +9,7 @@ import duckdb
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.errors import SqlError
+from fcdb.errors import ImageError, SqlError
 from fcdb.storage.sqltext import Connection, Ids, as_text, real_path, temporary
 from fcdb.storage.store import first_line
 
@@ -37,10 +37,19 @@ class IndexedImage:
         return (self.width, self.height) != (self.scene_width, self.scene_height)
 
 
+def possible_ids(numbers: Iterable[int]) -> list[int]:
+    """Without those that no INTEGER column can hold."""
+    return [number for number in numbers if abs(number) < 2**31]
+
+
+def no_such_image(image_id: int, consequence: str = "") -> ImageError:
+    return ImageError(f"the index has no image with id {image_id}{consequence}")
+
+
 @contextmanager
 def among(connection: Connection, ids: Sequence[int] | Ids) -> Iterator[str]:
     """A condition on `image_id`, in the form that lets DuckDB skip the most row groups."""
-    numbers = np.asarray(ids, np.int64)
+    numbers = np.asarray(ids if isinstance(ids, np.ndarray) else possible_ids(ids), np.int64)
     if len(numbers) <= _INLINE_IDS:
         yield f"image_id IN ({', '.join(map(str, numbers.tolist())) or 'NULL'})"
         return

@@ -8,6 +8,7 @@ from typing import TypeVar, cast
 
 import duckdb
 
+from fcdb.defaults import WAIT_SECONDS
 from fcdb.errors import IndexFileError, RecipeError
 from fcdb.extraction.recipe import Recipe
 from fcdb.storage import schema
@@ -15,8 +16,6 @@ from fcdb.storage.locking import gate_for
 from fcdb.storage.sqltext import Connection, as_text, scalar
 
 T = TypeVar("T")
-
-WAIT_SECONDS = 20.0
 
 
 def first_line(error: BaseException) -> str:

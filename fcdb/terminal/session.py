@@ -8,11 +8,10 @@ from dataclasses import dataclass, field
 from rich.console import Console
 
 import fcdb
+from fcdb.defaults import WAIT_SECONDS
 from fcdb.terminal.display.progress import ProgressBar
 from fcdb.terminal.display.text import styled
 from fcdb.terminal.output import Output
-
-DEFAULT_WAIT = 20.0
 
 
 def default_db() -> str:
@@ -30,7 +29,7 @@ class Settings:
 class Session:
     db: str = field(default_factory=default_db)
     scheduler: str | None = None
-    wait: float = DEFAULT_WAIT
+    wait: float = WAIT_SECONDS
     in_shell: bool = False
     settings: Settings = field(default_factory=Settings)
     last: Output | None = None

@@ -33,10 +33,6 @@ def group_copies(
     however distant. `stored` gives 64x64 pictures and, like `progress(done, total)`, is called only from this
     thread. `original(item, longest_side)` decodes a file, or gives None if it is gone, from any thread.
     """
-    if strictness not in LIMITS:
-        raise ValueError(f"strictness must be one of {', '.join(LIMITS)}, not {strictness!r}")
-    if neighbours.ndim != 2 or len(neighbours) != len(items):
-        raise ValueError("neighbours must have one row for every item")
     count = len(items)
 
     def report(stage: int, done: int, total: int) -> None:

@@ -11,9 +11,10 @@ from typing import Any
 import click
 
 import fcdb
+from fcdb.defaults import WAIT_SECONDS
 from fcdb.terminal.display.render import IMAGE_FORMATS, ROW_FORMATS, render
 from fcdb.terminal.output import Output
-from fcdb.terminal.session import DEFAULT_WAIT, Session
+from fcdb.terminal.session import Session
 
 Handler = Callable[..., Output]
 Decorator = Callable[[Any], Any]
@@ -27,7 +28,7 @@ wait_option = click.option(
     "--wait",
     type=click.FloatRange(0),
     metavar="SECONDS",
-    help=f"How long to wait for an index that another program holds.  [default: $FCDB_WAIT, or {DEFAULT_WAIT:g}]",
+    help=f"How long to wait for an index that another program holds.  [default: $FCDB_WAIT, or {WAIT_SECONDS:g}]",
     envvar="FCDB_WAIT",
 )
 scheduler_option = click.option(

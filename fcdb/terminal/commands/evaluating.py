@@ -7,6 +7,7 @@ import dataclasses
 import click
 
 import fcdb
+from fcdb.defaults import SLOW_SAMPLE
 from fcdb.terminal.commands.base import ALL_MEASURES, command, compressor_option, listed_paths
 from fcdb.terminal.display import plots
 from fcdb.terminal.display.text import counted
@@ -22,7 +23,6 @@ _FIGURES = {
     "accuracy": "accuracy",
     "queries": "queries",
 }
-_SLOW_SAMPLE = 100
 _CLASSES_IN_A_TABLE = 16
 
 plot_option = click.option("--plot", metavar="FILE", help="Also draw it, as .png, .svg or .pdf. Needs the plots extra.")
@@ -67,7 +67,7 @@ def _confusion(result: fcdb.Evaluation) -> Table:
     "--sample",
     type=click.IntRange(0),
     metavar="N",
-    help="Draw N queries; 0 is all.  [default: all, or 100 with ncd or prdc]",
+    help=f"Draw N queries; 0 is all.  [default: all, or {SLOW_SAMPLE} with ncd or prdc]",
 )
 @compressor_option
 @plot_option
@@ -88,7 +88,7 @@ def evaluate(
     if plot:
         plots.check_plot(plot)
     if sample is None and {"ncd", "prdc"} & set(measures):
-        sample = _SLOW_SAMPLE
+        sample = SLOW_SAMPLE
     index, asked = session.index(), listed_paths(session, queries) if queries else None
     results = [
         index.evaluate(name, rerank=rerank, queries=asked, sample=sample, compressor=compressor) for name in measures

@@ -40,11 +40,7 @@ def sql(session: Session, query: str, write: bool, format: str) -> Output:
     result = index.sql(query, write=write, tables=tables, limit=_ROWS_ON_SCREEN if on_screen else None)
     rows = list(result)
     output = Output(result.columns, rows, title=query, is_listing=bool(result.columns))
-    numbered = {
-        number: row["image_id"]
-        for number, row in enumerate(rows, 1)
-        if isinstance(row.get("image_id"), int) and abs(row["image_id"]) < 2**31
-    }
+    numbered = {number: row["image_id"] for number, row in enumerate(rows, 1) if isinstance(row.get("image_id"), int)}
     if numbered:
         output.groups = [Group("", [Card(_heading(at, rows[at - 1]), image_id) for at, image_id in numbered.items()])]
         session.numbered, session.next_page = numbered, None
