@@ -28,10 +28,14 @@ def extract(pixels: Pixels, recipe: Recipe) -> Dictionaries:
     return dictionaries
 
 
+def extract_each(pictures: Sequence[Pixels], recipe: Recipe) -> list[Dictionaries]:
+    return [extract(pixels, recipe) for pixels in pictures]
+
+
 def extractor_for(count: int, progress: Progress = silent) -> Extractor:
     """The path that is quicker for this many pictures."""
     if count < _WORTH_COMPILING and "fcdb.extraction.compiled" not in sys.modules:
-        return lambda pictures, recipe: [extract(pixels, recipe) for pixels in pictures]
+        return extract_each
     progress("Loading compiled code (slow the first time)", 0, 1)
     from fcdb.extraction import compiled
 

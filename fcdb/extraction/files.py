@@ -11,10 +11,9 @@ import numpy as np
 from xxhash import xxh3_64, xxh3_64_intdigest
 
 from fcdb.extraction.colour import Pixels
-from fcdb.extraction.dictionaries import Dictionaries, Extractor
+from fcdb.extraction.dictionaries import Dictionaries, Extractor, extract_each
 from fcdb.extraction.formats import RefusedError
 from fcdb.extraction.loader import DECODING_ERRORS, Box, decode, reason_for
-from fcdb.extraction.plain_jpeg import decode_plain
 from fcdb.extraction.recipe import Recipe
 from fcdb.work import chunks
 
@@ -105,15 +104,16 @@ def _small_content(path: str) -> bytes:
 
 def _read_plain_jpegs(paths: Sequence[str], max_pixels: int) -> dict[str, tuple[Extracted, list[Pixels]]]:
     """As `_read_file`, for the files that have the short cut. A step at a time keeps its code in the cache."""
-    size = (THUMBNAIL_SIDE, THUMBNAIL_SIDE)
+    from fcdb.extraction.plain_jpeg import agrees_with_loader, load_plain
+
     contents = {path: _small_content(path) for path in paths if path[-4:].lower() in (".jpg", "jpeg")}
-    scenes = {path: scene for path, data in contents.items() if (scene := decode_plain(data, size[0], max_pixels))}
-    pictures = [scene.picture(size) for scene in scenes.values()]
-    arrays = [np.asarray(picture) for picture in pictures]
+    if not any(contents.values()) or not agrees_with_loader():
+        return {}
+    loaded = {path: plain for path, data in contents.items() if (plain := load_plain(data, THUMBNAIL_SIDE, max_pixels))}
     results = {}
-    for (path, scene), pixels, jpeg in zip(scenes.items(), arrays, list(map(_jpeg, arrays)), strict=True):
-        parts = [Part(Box(0, 0, scene.width, scene.height), jpeg, {})]
-        results[path] = Extracted(path, xxh3_64_intdigest(contents[path]), scene.width, scene.height, parts), [pixels]
+    for path, (pixels, width, height) in loaded.items():
+        parts = [Part(Box(0, 0, width, height), _jpeg(pixels), {})]
+        results[path] = Extracted(path, xxh3_64_intdigest(contents[path]), width, height, parts), [pixels]
     return results
 
 
@@ -142,7 +142,8 @@ def extract_files(
 ) -> list[Extracted | Unreadable]:
     results: list[Extracted | Unreadable] = []
     waiting: list[tuple[Part, Pixels]] = []
-    quick = _read_plain_jpegs(paths, max_pixels) if recipe.size == THUMBNAIL_SIDE and not recipe.tile else {}
+    in_bulk = extractor is not extract_each and recipe.size == THUMBNAIL_SIDE and not recipe.tile
+    quick = _read_plain_jpegs(paths, max_pixels) if in_bulk else {}
     for path in paths:
         try:
             result, pictures = quick.get(path) or _read_file(path, recipe, max_pixels)

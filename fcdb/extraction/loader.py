@@ -42,6 +42,11 @@ class Box(NamedTuple):
     height: int
 
 
+def height_first(before: tuple[int, int], after: tuple[int, int]) -> bool:
+    """Which side to resample first. The order changes the rounding, so it is fixed here at Pillow 13's."""
+    return before[1] - after[1] > max(0, 2 * (before[0] - after[0]))
+
+
 @dataclass
 class Scene:
     """An upright, opaque image, perhaps decoded at less than its true `width` and `height`."""
@@ -59,8 +64,9 @@ class Scene:
             left, top = int(box.x * across), int(box.y * down)
             right, bottom = round((box.x + box.width) * across), round((box.y + box.height) * down)
             image = image.crop((left, top, max(right, left + 1), max(bottom, top + 1)))
-        if image.size != size:
-            image = image.resize(size, Image.Resampling.BICUBIC)
+        for step in ((image.width, size[1]) if height_first(image.size, size) else (size[0], image.height), size):
+            if image.size != step:
+                image = image.resize(step, Image.Resampling.BICUBIC)
         return to_srgb(image, self.profile)
 
     def preview(self, longest_side: int, box: Box | None = None) -> Image.Image:
