@@ -64,7 +64,7 @@ def compare(name: str, folder: Path, db: Path, targets: tuple[float, float], rou
 def main() -> None:
     folders = folders_of(parser_for(__doc__).parse_args())
     db = folders.work / "indexing.duckdb"
-    compare("10,000 Corel files", corel_copies(folders, 10), db, (1.3, 0.65), 3)
+    compare("10,000 Corel files", corel_copies(folders, 10), db, (1.3, 0.65), 7)
     compare("120 12-megapixel files", derived(folders, 120, (4000, 3000)), db, (4, 0.9), 3)
     index = fcdb.Index(fresh(db))
     first = seconds(lambda: index.add(folders.data / "eurosat10k"))
