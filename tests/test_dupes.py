@@ -4,7 +4,10 @@ import os
 import shutil
 from pathlib import Path
 
+import pytest
 from PIL import Image
+
+import fcdb
 
 
 def found(groups):
@@ -51,6 +54,11 @@ def test_one_folder_against_another(index, cli, drawn, query):
 def test_a_single_image_has_no_duplicates(empty, query):
     empty.add(query)
     assert empty.dupes() == []
+
+
+def test_an_unknown_strictness_is_refused(index):
+    with pytest.raises(fcdb.OptionError, match=r"strictness must be one of .* not 'severe'"):
+        index.dupes(strictness="severe")
 
 
 def test_the_copy_to_keep_is_one_that_still_exists_unchanged(empty, cli, query):
