@@ -9,6 +9,7 @@ from fcdb.errors import ImageError, OptionError
 from fcdb.indexing.scan import scan
 from fcdb.search.queries import ImageRef, id_of
 from fcdb.storage.files import Root, ids_by_path, is_within
+from fcdb.storage.records import no_such_image
 from fcdb.storage.sqltext import Connection, Ids
 from fcdb.work import silent
 
@@ -21,7 +22,7 @@ def select(connection: Connection, references: Sequence[ImageRef]) -> Ids:
     for reference in references:
         if (image_id := id_of(reference)) is not None:
             if image_id not in every:
-                raise ImageError(f"the index has no image with id {image_id}")
+                raise no_such_image(image_id)
             chosen.add(image_id)
         elif isinstance(reference, str | os.PathLike):
             given = os.path.realpath(os.path.expanduser(reference))
