@@ -2,7 +2,7 @@
 
 import click
 
-from fcdb.terminal.cli import CONTEXT, ORDER, cli
+from fcdb.terminal.cli import CONTEXT, cli
 
 INTRODUCTION = """# Commands
 
@@ -26,7 +26,7 @@ INTRODUCTION = """# Commands
 
 def reference() -> str:
     root, sections = click.Context(cli, info_name="fcdb", terminal_width=100, **CONTEXT), [INTRODUCTION]
-    for name in ORDER:
+    for name in cli.list_commands(root):
         command = cli.commands[name]
         sections.append(f"## {name}\n\n```\n{command.get_help(click.Context(command, root, name))}\n```\n")
     return "\n".join(sections)

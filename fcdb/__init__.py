@@ -22,12 +22,12 @@ if TYPE_CHECKING:
     from fcdb.analysis.calibration import Calibration, calibrate
     from fcdb.analysis.classification import Classification
     from fcdb.analysis.comparison import distance
-    from fcdb.analysis.duplicates import Duplicate, DuplicateGroup
     from fcdb.analysis.evaluation import Evaluation
     from fcdb.analysis.explanation import Explanation
     from fcdb.analysis.labelling import LabelReport
     from fcdb.analysis.matrix import Neighbours
     from fcdb.analysis.summary import IndexInfo
+    from fcdb.copies.records import Duplicate, DuplicateGroup
     from fcdb.extraction.recipe import Recipe
     from fcdb.index import Index
     from fcdb.indexing.report import IndexReport
@@ -70,7 +70,7 @@ _MODULES = {
     "analysis.calibration": ("Calibration", "calibrate"),
     "analysis.classification": ("Classification",),
     "analysis.comparison": ("distance",),
-    "analysis.duplicates": ("Duplicate", "DuplicateGroup"),
+    "copies.records": ("Duplicate", "DuplicateGroup"),
     "analysis.evaluation": ("Evaluation",),
     "analysis.explanation": ("Explanation",),
     "analysis.labelling": ("LabelReport",),

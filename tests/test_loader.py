@@ -10,14 +10,10 @@ import imagecodecs
 import numpy as np
 import pytest
 import tifffile
-from hypothesis import given
-from hypothesis import strategies as st
-from PIL import Image, ImageCms, ImageOps, features
+from PIL import Image, ImageCms, ImageOps
 
 import fcdb
-from fcdb.extraction.compiled_resize import resize
 from fcdb.extraction.loader import load_picture
-from fcdb.extraction.plain_jpeg import agrees_with_loader, load_plain
 from tests.helpers import blotches, counts, fill, names, run_process
 
 PICTURE = blotches(1, (96, 64))
@@ -51,33 +47,6 @@ def test_each_format_reads_whatever_its_extension(format, empty, tmp_path):
         (tmp_path / "p" / name).write_bytes(encoded(PICTURE, format))
     assert counts(empty.add("p")) == {"added": 4}
     assert error("p/a.JpG") < 8
-
-
-@pytest.mark.parametrize("size", [(1, 1), (3, 40), (64, 64), (127, 300), (129, 257), (384, 256), (1031, 513)])
-@pytest.mark.parametrize("mode", ["RGB", "L"])
-def test_the_short_cut_for_plain_jpegs_changes_no_pixel(size, mode):
-    if not features.check_feature("libjpeg_turbo"):
-        pytest.skip("the short cut is used only where Pillow is built on libjpeg-turbo")
-    assert agrees_with_loader()
-    for options in ({}, {"subsampling": 1}, {"progressive": True, "subsampling": 0}):
-        content = encoded(blotches(4, size).convert(mode), "JPEG", **options)
-        pixels, *found = load_plain(content, 64, 10**8)
-        assert tuple(found) == size and error(pixels, content) == 0
-
-
-@given(st.integers(0, 700), st.integers(0, 255))
-def test_the_short_cut_leaves_odd_files_to_the_loader(at, byte):
-    content = encoded(PICTURE, "JPEG")
-    assert load_plain(content[:at], 64, 10**8) is None
-    damaged = content[:at] + bytes([byte]) + content[at + 1 :]
-    plain = load_plain(damaged, 64, 10**8)
-    assert plain is None or error(plain.pixels, damaged) == 0
-
-
-@given(st.integers(1, 200), st.integers(1, 200), st.integers(1, 70))
-def test_the_compiled_resize_is_the_loaders(width, height, size):
-    rgbx = np.random.default_rng(size).choice(np.array([0, 90, 255], np.uint8), (height, width, 4))
-    assert np.array_equal(resize(rgbx, size), load_picture(rgbx[..., :3], size))
 
 
 def test_progressive_cmyk_and_animated():

@@ -3,7 +3,6 @@
 import io
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import get_args
 
 import numpy as np
@@ -12,6 +11,7 @@ from PIL import Image
 
 from fcdb.analysis.copies.records import Item, Strictness
 from fcdb.analysis.selection import select
+from fcdb.copies.records import Duplicate, DuplicateGroup
 from fcdb.errors import ImageError, OptionError
 from fcdb.extraction.files import file_digest
 from fcdb.extraction.loader import load_preview
@@ -23,29 +23,6 @@ from fcdb.storage.store import Store
 from fcdb.work import Progress, cores
 
 _CANDIDATES = 16
-
-
-@dataclass(frozen=True)
-class Duplicate:
-    image: IndexedImage
-    differences: tuple[str, ...]
-    """From the copy to keep; empty for that one."""
-    missing: bool
-    """The file is not there now, so it was judged by its stored picture. It is kept only if all are missing."""
-
-
-@dataclass(frozen=True)
-class DuplicateGroup:
-    images: tuple[Duplicate, ...]
-    """The one to keep comes first."""
-
-    @property
-    def keep(self) -> IndexedImage:
-        return self.images[0].image
-
-    @property
-    def spare_bytes(self) -> int:
-        return sum(duplicate.image.file_size for duplicate in self.images[1:])
 
 
 def _sides(connection: Connection, folder: str | None, against: str | None) -> tuple[Ids, Ids]:

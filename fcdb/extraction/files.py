@@ -1,6 +1,5 @@
 """From files on disk to everything that the index stores about them."""
 
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
@@ -8,12 +7,16 @@ from typing import IO
 
 import imagecodecs
 import numpy as np
-from xxhash import xxh3_64, xxh3_64_intdigest
+from xxhash import xxh3_64
 
 from fcdb.extraction.colour import Pixels
-from fcdb.extraction.dictionaries import Dictionaries, Extractor, extract_each
+from fcdb.extraction.dictionaries import Dictionaries, Extractor
+from fcdb.extraction.facts import Facts
 from fcdb.extraction.formats import RefusedError
+from fcdb.extraction.landmark_format import Landmarks
+from fcdb.extraction.landmarks import find_landmarks
 from fcdb.extraction.loader import DECODING_ERRORS, Box, decode, reason_for
+from fcdb.extraction.quality import Quality, quality_of
 from fcdb.extraction.recipe import Recipe
 from fcdb.work import chunks
 
@@ -23,7 +26,6 @@ _OVERVIEW_SIDE = 320
 _MOST_TILES = 20_000
 """A file is committed whole, so all its tiles are in memory at once."""
 _PICTURES_AT_ONCE = 48
-_SMALL_BYTES = 120_000
 
 
 @dataclass(slots=True)
@@ -33,6 +35,9 @@ class Part:
     box: Box
     thumbnail: bytes
     dictionaries: Dictionaries
+    quality: Quality
+    landmarks: Landmarks | None
+    """None if they were not asked for."""
 
 
 @dataclass(slots=True)
@@ -44,6 +49,7 @@ class Extracted:
     parts: list[Part] = field(default_factory=list)
     overview: bytes | None = None
     """A picture of the whole of a tiled scene."""
+    facts: Facts = field(default_factory=Facts)
 
 
 @dataclass(slots=True)
@@ -89,39 +95,12 @@ def _jpeg(pixels: Pixels) -> bytes:
     return bytes(imagecodecs.jpeg8_encode(pixels, _THUMBNAIL_QUALITY, subsampling="420", optimize=False))
 
 
-def _small_content(path: str) -> bytes:
-    """The whole of a small file, in as few system calls as can be: each is a wait for the GIL."""
-    try:
-        descriptor = os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0))
-        try:
-            content = os.read(descriptor, _SMALL_BYTES)
-            return content if content.endswith(b"\xff\xd9") and len(content) < _SMALL_BYTES else b""
-        finally:
-            os.close(descriptor)
-    except OSError:
-        return b""  # the general path reports it
-
-
-def _read_plain_jpegs(paths: Sequence[str], max_pixels: int) -> dict[str, tuple[Extracted, list[Pixels]]]:
-    """As `_read_file`, for the files that have the short cut. A step at a time keeps its code in the cache."""
-    from fcdb.extraction.plain_jpeg import agrees_with_loader, load_plain
-
-    contents = {path: _small_content(path) for path in paths if path[-4:].lower() in (".jpg", "jpeg")}
-    if not any(contents.values()) or not agrees_with_loader():
-        return {}
-    loaded = {path: plain for path, data in contents.items() if (plain := load_plain(data, THUMBNAIL_SIDE, max_pixels))}
-    results = {}
-    for path, (pixels, width, height) in loaded.items():
-        parts = [Part(Box(0, 0, width, height), _jpeg(pixels), {})]
-        results[path] = Extracted(path, xxh3_64_intdigest(contents[path]), width, height, parts), [pixels]
-    return results
-
-
-def _read_file(path: str, recipe: Recipe, max_pixels: int) -> tuple[Extracted, list[Pixels]]:
+def _read_file(path: str, recipe: Recipe, max_pixels: int, landmarks: bool) -> tuple[Extracted, list[Pixels]]:
     """Everything but the dictionaries, and the pictures to make those from."""
     with open(path, "rb") as stream:
         with decode(stream, None if recipe.tile else recipe.size, max_pixels) as scene:
             result, pictures = Extracted(path, 0, scene.width, scene.height), []
+            result.facts = scene.facts
             boxes = list(islice(tile_boxes(scene.width, scene.height, recipe), _MOST_TILES + 1))
             if len(boxes) > _MOST_TILES:
                 raise RefusedError(f"it makes over {_MOST_TILES:,} tiles; use larger tiles or less overlap")
@@ -131,22 +110,22 @@ def _read_file(path: str, recipe: Recipe, max_pixels: int) -> tuple[Extracted, l
                 pixels = small = np.asarray(scene.picture((recipe.size, recipe.size), box))
                 if recipe.size != THUMBNAIL_SIDE:
                     small = np.asarray(scene.picture((THUMBNAIL_SIDE, THUMBNAIL_SIDE), box))
-                result.parts.append(Part(box, _jpeg(small), {}))
+                grey = np.asarray(scene.preview(256, box).convert("L"))
+                marks = find_landmarks(grey) if landmarks else None
+                result.parts.append(Part(box, _jpeg(small), {}, quality_of(grey), marks))
                 pictures.append(pixels)
         result.digest = _digest(stream)
     return result, pictures
 
 
 def extract_files(
-    paths: Sequence[str], recipe: Recipe, extractor: Extractor, max_pixels: int
+    paths: Sequence[str], recipe: Recipe, extractor: Extractor, max_pixels: int, landmarks: bool = True
 ) -> list[Extracted | Unreadable]:
     results: list[Extracted | Unreadable] = []
     waiting: list[tuple[Part, Pixels]] = []
-    in_bulk = extractor is not extract_each and recipe.size == THUMBNAIL_SIDE and not recipe.tile
-    quick = _read_plain_jpegs(paths, max_pixels) if in_bulk else {}
     for path in paths:
         try:
-            result, pictures = quick.get(path) or _read_file(path, recipe, max_pixels)
+            result, pictures = _read_file(path, recipe, max_pixels, landmarks)
         except DECODING_ERRORS as error:
             from_system = isinstance(error, OSError) and error.errno is not None
             lasting = not from_system and not isinstance(error, RefusedError | MemoryError)

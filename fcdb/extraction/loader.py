@@ -6,7 +6,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from fcdb.errors import ImageError, OptionError
 from fcdb.extraction import depth
 from fcdb.extraction.appearance import SIDEWAYS, on_white, to_srgb, upright_turn
 from fcdb.extraction.budget import MAX_PIXELS, room_for, without_pillow_limit
+from fcdb.extraction.facts import Facts
 from fcdb.extraction.formats import HEADER_BYTES, RefusedError, open_header, sniff
 
 ImageLike = str | os.PathLike[str] | bytes | Image.Image | NDArray[Any]
@@ -55,6 +56,7 @@ class Scene:
     width: int
     height: int
     profile: bytes | None
+    facts: Facts = field(default_factory=Facts)
 
     def picture(self, size: tuple[int, int], box: Box | None = None) -> Image.Image:
         """The scene or a part of it, resampled and then converted to sRGB, which is cheap at that size."""

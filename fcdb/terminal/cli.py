@@ -18,7 +18,8 @@ from fcdb.terminal.session import Session
 CONTEXT: dict[str, Any] = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
 
 ORDER = (
-    *("demo", "index", "search", "dupes", "sql", "shell", "compare", "explain", "classify", "label", "eval"),
+    *("demo", "index", "search", "trace", "dupes", "review", "clean", "undo", "trash", "sql", "shell"),
+    *("compare", "explain", "audit", "cluster", "split", "classify", "label", "eval"),
     *("calibrate", "matrix", "info", "check", "compact", "remove", "relocate", "export", "merge"),
 )
 

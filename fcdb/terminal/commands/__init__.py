@@ -1,6 +1,11 @@
-"""Every command, defined once for the command line and the shell."""
+"""Every command, defined once for the command line and the shell. Each module here registers its own."""
 
-from fcdb.terminal.commands import analysing, demo, evaluating, indexing, maintaining, querying, searching
+import pkgutil
+from importlib import import_module
+
 from fcdb.terminal.commands.base import COMMANDS
 
-__all__ = ["COMMANDS", "analysing", "demo", "evaluating", "indexing", "maintaining", "querying", "searching"]
+__all__ = ["COMMANDS"]
+
+for _module in pkgutil.iter_modules(__path__):
+    import_module(f"{__name__}.{_module.name}")

@@ -6,8 +6,8 @@ import shlex
 import click
 
 import fcdb
-from fcdb.terminal.commands.analysing import dupes_output
 from fcdb.terminal.commands.base import command, show
+from fcdb.terminal.commands.copies import dupes_output
 from fcdb.terminal.commands.searching import search_page
 from fcdb.terminal.display.text import counted, styled
 from fcdb.terminal.output import Output

@@ -1,4 +1,4 @@
-"""`search`, `compare` and `explain`."""
+"""`search` and `compare`."""
 
 import dataclasses
 import os
@@ -40,7 +40,7 @@ def _inside(folder: str) -> str:
     return f"(starts_with({path}, '{os.fsencode(os.path.join(folder, '')).hex()}') OR image_id IN ({linked}))"
 
 
-def _numbered(session: Session, name: str) -> str:
+def numbered_name(session: Session, name: str) -> str:
     """In the shell, a number names a hit of the last result."""
     return f"id:{session.numbered[int(name)]}" if name.isdecimal() and int(name) in session.numbered else name
 
@@ -175,7 +175,7 @@ def compare(session: Session, a: str, b: str, measure: str | None, compressor: s
     It needs no index; one that exists gives the default recipe. fcd and prdc are not symmetric: A is the query.
     """
     measure = measure or session.settings.measure
-    names = [_numbered(session, name) for name in (a, b)]
+    names = [numbered_name(session, name) for name in (a, b)]
     x, y = (image_argument(session, name) for name in names)
     given = {name: value for name, value in recipe.items() if value is not None}
     if given and not any(name.startswith("id:") for name in names):
@@ -183,39 +183,3 @@ def compare(session: Session, a: str, b: str, measure: str | None, compressor: s
     else:
         distance = index_with(session, **recipe).compare(x, y, measure, compressor=compressor)
     return Output.record({"distance": distance, "measure": measure}, f"{distance:.6f}")
-
-
-@command("fcdb explain a.jpg b.jpg -o why.png")
-@click.argument("a")
-@click.argument("b")
-@click.option("--output", "-o", "png", metavar="FILE.png", help="Also draw it in this file.")
-def explain(session: Session, a: str, b: str, png: str | None) -> Output:
-    """Show where two images share patterns.
-
-    Pixels under shared patterns are lit, longer patterns brighter. In the shell, a number names a hit.
-    """
-    names = [_numbered(session, name) for name in (a, b)]
-    why = session.index().explain(*(image_argument(session, name) for name in names))
-    if png:
-        why.save(png)
-    fields = {name: getattr(why, name) for name in ("patterns_a", "patterns_b", "shared", "fcd_ab", "fcd_ba")}
-    facts = Table.facts(
-        {
-            "patterns": f"{why.patterns_a:,} in A, {why.patterns_b:,} in B, {why.shared:,} shared",
-            "FCD(A, B)": why.fcd_ab,
-            "FCD(B, A)": why.fcd_ba,
-        }
-    )
-    cards = [
-        Card(side, name=os.path.basename(name), picture=lit)
-        for side, name, lit in zip("AB", names, why.lit, strict=True)
-    ]
-    output = Output.record(fields, facts)
-    return dataclasses.replace(
-        output,
-        groups=[Group("", cards)],
-        pictures_first=True,
-        large=True,
-        footer=[facts],
-        notes=[f"Wrote {png}"] if png else [],
-    )

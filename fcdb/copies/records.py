@@ -1,0 +1,64 @@
+"""What goes into the search for copies, and what comes out."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from fcdb.storage.records import IndexedImage
+
+Strictness = Literal["strict", "normal", "loose"]
+Relation = Literal["keep", "identical", "copy", "edit", "shot"]
+Affine = tuple[float, float, float, float, float, float]
+"""(a, b, c, d, e, f) takes (x, y) to (ax + by + c, dx + ey + f), both in fractions of an image's sides."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """Folders are absolute."""
+
+    folder: str | None = None
+    against: str | None = None
+    strictness: Strictness = "normal"
+    shots: bool = False
+    prefer: tuple[str, ...] = ()
+    reread: bool = True
+    """Read identical files again, to compare their bytes. Whoever checks them later need not."""
+
+
+@dataclass(frozen=True)
+class Duplicate:
+    image: IndexedImage
+    differences: tuple[str, ...]
+    """From the copy to keep; empty for that one."""
+    missing: bool
+    """The file is not there now, so it is not spare. It is kept only if all are missing."""
+    relation: Relation = "keep"
+    spare: bool = False
+    """The keeper holds everything that this file holds."""
+    only_here: tuple[str, ...] = ()
+    """What this file holds and the keeper lacks."""
+    companions: tuple[str, ...] = ()
+    """The paths of its sidecars, and of the RAW file or video of the same stem."""
+    hard_link: bool = False
+    """The file has another name, so taking this one away may free nothing."""
+    protected: bool = False
+    """It is under `against`, or in another program's library, so it is never spare and never moved."""
+    frees: int = 0
+    """The bytes that would be freed by taking it away along with the spare files before it in its group."""
+    digest: int = field(default=0, repr=False)
+    """XXH3-64 of the bytes that were judged."""
+    pose: Affine | None = field(default=None, repr=False)
+    """Where this picture lies in the keeper's, if that is known."""
+
+
+@dataclass(frozen=True)
+class DuplicateGroup:
+    images: tuple[Duplicate, ...]
+    """The one to keep comes first."""
+
+    @property
+    def keep(self) -> IndexedImage:
+        return self.images[0].image
+
+    @property
+    def spare_bytes(self) -> int:
+        return sum(duplicate.frees for duplicate in self.images if duplicate.spare)

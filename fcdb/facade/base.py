@@ -1,0 +1,69 @@
+"""What every part of `Index` stands on: where the index is, and how arguments are read."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from PIL import Image
+
+from fcdb.defaults import WAIT_SECONDS
+from fcdb.errors import OptionError
+from fcdb.extraction.recipe import Recipe
+from fcdb.location import Location
+from fcdb.work import Progress, silent
+
+if TYPE_CHECKING:
+    pass
+
+PathLike = str | os.PathLike[str]
+
+
+def absolute(path: PathLike) -> str:
+    if not os.fspath(path) or "\0" in os.fsdecode(path):
+        raise OptionError(f"{os.fspath(path)!r} is not a path")
+    return os.path.abspath(os.path.expanduser(os.fsdecode(path)))
+
+
+def several(given: Any) -> list[Any]:
+    single = isinstance(given, str | bytes | os.PathLike | int | np.integer | np.ndarray | Image.Image)
+    return [given] if single else list(given)
+
+
+class Facade:
+    def __init__(
+        self,
+        path: PathLike = "fcdb.duckdb",
+        *,
+        recipe: Recipe | None = None,
+        scheduler: str | None = None,
+        wait: float = WAIT_SECONDS,
+        progress: Progress | None = None,
+    ) -> None:
+        self.path = absolute(path)
+        self._progress = progress or silent
+        self._at = Location(self.path, recipe, scheduler, wait, self._progress)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"Index({self.path!r})"
+
+    def __len__(self) -> int:
+        return sum(store.count() for store in self._at.stores()) if self.exists() else 0
+
+    def close(self) -> None:
+        """Let go of the file and the cluster now. A later call opens them again."""
+        self._at.close()
+
+    def exists(self) -> bool:
+        return self._at.exists()
+
+    @property
+    def recipe(self) -> Recipe:
+        return self._at.recipe()

@@ -1,0 +1,45 @@
+"""The methods of `Index` that fill it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from fcdb.extraction.budget import MAX_PIXELS
+from fcdb.facade.base import Facade, PathLike, absolute, several
+from fcdb.indexing.options import Options
+
+if TYPE_CHECKING:
+    from fcdb import (
+        IndexReport,
+    )
+
+
+class Indexing(Facade):
+    def add(
+        self,
+        paths: PathLike | Iterable[PathLike],
+        *,
+        exclude: Iterable[str] | None = None,
+        hidden: bool | None = None,
+        retry_failed: bool = False,
+        max_pixels: int = MAX_PIXELS,
+        threads: int | None = None,
+        shards: int | None = None,
+    ) -> IndexReport:
+        """Index files and folders, or bring them up to date. A folder remembers `exclude` and `hidden`."""
+        given = [absolute(path) for path in several(paths)]
+        options = Options.of(exclude, hidden, retry_failed, max_pixels, threads)
+        return self._at.index(given, options, shards)
+
+    def refresh(
+        self,
+        *,
+        exclude: Iterable[str] | None = None,
+        hidden: bool | None = None,
+        retry_failed: bool = False,
+        max_pixels: int = MAX_PIXELS,
+        threads: int | None = None,
+    ) -> IndexReport:
+        """Bring everything that was ever added up to date."""
+        return self._at.index(None, Options.of(exclude, hidden, retry_failed, max_pixels, threads), None)

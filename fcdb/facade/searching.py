@@ -1,0 +1,94 @@
+"""The methods of `Index` that rank images and show them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from PIL import Image
+
+from fcdb.extraction.loader import load_preview
+from fcdb.facade.base import Facade, several
+from fcdb.search import hits, pictures
+from fcdb.search.hits import Hit
+from fcdb.search.measures import measure_named
+from fcdb.search.queries import ImageRef, as_box, prepare, source_of
+from fcdb.storage.records import IndexedImage
+from fcdb.work import chunks
+
+if TYPE_CHECKING:
+    pass
+
+
+class Searching(Facade):
+    def search(
+        self,
+        image: ImageRef,
+        k: int | None = None,
+        *,
+        max_distance: float | None = None,
+        measure: str = "fcd",
+        where: str | None = None,
+        engine: str = "auto",
+        rerank: bool = False,
+        region: Sequence[int] | None = None,
+    ) -> list[Hit]:
+        """The nearest images: `k` of them (10), or all within `max_distance`, or both limits at once.
+
+        `image` is a path, bytes, a PIL image, an array, or an image id, which leaves itself out.
+        `where` is SQL over the columns of `images`. `region` is (x, y, width, height) within the query.
+        """
+        return self.search_many(
+            [image],
+            k,
+            max_distance=max_distance,
+            measure=measure,
+            where=where,
+            engine=engine,
+            rerank=rerank,
+            region=region,
+        )[0]
+
+    def search_many(
+        self,
+        images: Iterable[ImageRef],
+        k: int | None = None,
+        *,
+        max_distance: float | None = None,
+        measure: str = "fcd",
+        where: str | None = None,
+        engine: str = "auto",
+        rerank: bool = False,
+        region: Sequence[int] | None = None,
+    ) -> list[list[Hit]]:
+        """`search` for each image, much quicker than one by one."""
+        request, shards = hits.make_request(k, max_distance, measure, engine, where), self._at.shards()
+        references, found = several(images), list[list[Hit]]()
+        for part in chunks(references, hits.QUERIES_AT_ONCE):
+            with shards.held():
+                self._at.require_images()
+                recipe = self.recipe
+                queries = prepare(part, recipe, measure_named(measure, recipe).views, shards, as_box(region))
+                found += hits.find(shards, queries, request, refine=rerank, tiled=bool(recipe.tile))
+            if len(references) > 1:
+                self._progress("Searching", len(found), len(references))
+        return found
+
+    def compare(self, a: ImageRef, b: ImageRef, measure: str = "fcd", *, compressor: str = "zlib") -> float:
+        """The distance from `a` to `b` under this index's recipe. Only ids need the index to exist."""
+        from fcdb.analysis import comparison
+
+        return comparison.compare(a, b, measure, compressor, self.recipe, self._at.shards())
+
+    def images(self, ids: Iterable[int]) -> dict[int, IndexedImage]:
+        """The facts of those of these ids that the index has."""
+        return self._at.shards().images(list(ids))
+
+    def thumbnails(self, ids: Iterable[int], *, scenes: bool = False) -> dict[int, Image.Image]:
+        """The small pictures stored in the index, which need no files; with `scenes`, each tile's whole scene."""
+        return (pictures.overviews if scenes else pictures.thumbnails)(self._at.shards(), list(ids))
+
+    def preview(self, image: ImageRef, longest_side: int = 512, region: Sequence[int] | None = None) -> Image.Image:
+        """An image read from its file, as fcdb sees it: upright, on white, in sRGB."""
+        source, tile = source_of(image, self._at.shards())
+        return load_preview(source, longest_side, as_box(region) or tile)

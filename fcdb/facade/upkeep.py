@@ -1,0 +1,105 @@
+"""The methods of `Index` that query the file and look after it."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Any
+
+from fcdb.facade.base import Facade, PathLike, absolute, several
+from fcdb.search import postings
+from fcdb.search.queries import id_of
+from fcdb.storage.sqltext import Connection
+from fcdb.storage.store import Store
+
+if TYPE_CHECKING:
+    from fcdb import (
+        IndexInfo,
+        SqlResult,
+    )
+
+
+class Upkeep(Facade):
+    def sql(
+        self,
+        query: str,
+        parameters: Sequence[Any] | Mapping[str, Any] | None = None,
+        *,
+        write: bool = False,
+        tables: Mapping[str, Mapping[str, Sequence[Any]]] | None = None,
+        limit: int | None = None,
+    ) -> SqlResult:
+        """Run SQL, read-only unless `write`. `tables` are extra tables for this query, each a dict of columns."""
+        from fcdb.cluster.manifest import union_of
+        from fcdb.storage.adhoc import run_sql
+
+        opened: AbstractContextManager[Connection]
+        if write:
+            store = self._at.single("sql --write", needs_images=False)
+            opened = store.write(foreign=True)
+            if re.search("patterns", query, re.IGNORECASE) and re.search(
+                r"\b(update|insert|merge|alter)\b", query, re.IGNORECASE
+            ):
+                postings.discard(store)  # fingerprints cannot show a pattern that was edited in place
+        else:
+            stores = self._at.stores()
+            opened = union_of(stores) if self._at.is_sharded() else stores[0].read(foreign=True)
+        with opened as connection:
+            if write:
+                connection.execute("UPDATE meta SET generation = uuid()")
+            return run_sql(connection, query, parameters, tables or {}, limit)
+
+    def info(self) -> IndexInfo:
+        from fcdb.analysis import summary
+
+        parts = self._at.shards().map(summary.summarise)
+        return summary.combined(self.path, parts) if self._at.is_sharded() else parts[0]
+
+    def remove(self, targets: PathLike | int | Iterable[PathLike | int]) -> int:
+        """Forget files, folders or ids; the files themselves stay. Returns how many files were forgotten."""
+        from fcdb.storage import editing
+
+        given = several(targets)
+        ids = [image_id for image_id in map(id_of, given) if image_id is not None]
+        paths = [os.path.realpath(absolute(target)) for target in given if id_of(target) is None]
+        with self._at.single("remove", needs_images=False).transaction() as connection:
+            return editing.remove(connection, paths, ids)
+
+    def relocate(self, old: PathLike, new: PathLike) -> int:
+        """Tell the index that a folder has moved. Returns how many files that affects."""
+        from fcdb.storage import editing
+
+        with self._at.single("relocate", needs_images=False).transaction() as connection:
+            return editing.relocate(connection, absolute(old), absolute(new))
+
+    def compact(self) -> None:
+        """Rewrite the file, or each shard, as small as it can be. Users' own tables are kept."""
+        from fcdb.storage import maintenance
+
+        for store in self._at.stores():
+            maintenance.compact(store, self._progress)
+
+    def check(self) -> list[str]:
+        """Verify every row. Returns what is damaged; an empty list means that the index is sound."""
+        from fcdb.cluster.manifest import shard_problems
+        from fcdb.storage import maintenance
+
+        shards = self._at.shards()
+        shards.map(postings.discard_damaged)
+        problems = [problem for found in shards.map(maintenance.check) for problem in found]
+        return problems or (shard_problems(self._at.stores()) if self._at.is_sharded() else [])
+
+    def export(self, folder: PathLike) -> list[str]:
+        """Write each table as a Parquet file. Returns their paths."""
+        from fcdb.storage import maintenance
+
+        return maintenance.export(self._at.single("export", needs_images=False), absolute(folder))
+
+    def merge(self, sources: PathLike | Iterable[PathLike]) -> None:
+        """Create this index by joining others of one recipe, files or sharded folders."""
+        from fcdb.storage import maintenance
+
+        stores = [store for source in several(sources) for store in Facade(source)._at.stores()]
+        maintenance.merge(stores, Store(self.path), self._progress)
