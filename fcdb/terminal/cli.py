@@ -1,27 +1,18 @@
-"""The `fcdb` command: parsing its arguments, and turning errors into messages and exit codes."""
+"""The `fcdb` command: its own options, and the way into the shell."""
 
 import logging
-import os
-import sys
 import warnings
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import click
 
 import fcdb
 from fcdb.terminal.commands import COMMANDS
 from fcdb.terminal.commands.base import db_option, scheduler_option, wait_option
-from fcdb.terminal.interrupts import INTERRUPTED, interruptible
+from fcdb.terminal.running import CONTEXT, ORDER, guarded, invoke
 from fcdb.terminal.session import Session
 
-CONTEXT: dict[str, Any] = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
-
-ORDER = (
-    *("demo", "index", "search", "trace", "dupes", "review", "clean", "undo", "trash", "sql", "shell"),
-    *("compare", "explain", "audit", "cluster", "split", "classify", "label", "eval"),
-    *("calibrate", "matrix", "info", "check", "compact", "remove", "relocate", "export", "merge"),
-)
+__all__ = ["CONTEXT", "ORDER", "cli", "run"]
 
 
 def _remember(session: Session, db: str | None, wait: float | None, scheduler: str | None) -> None:
@@ -67,42 +58,6 @@ def shell(session: Session, db: str | None, wait: float | None, scheduler: str |
 
     _remember(session, db, wait, scheduler)
     return run_shell(session)
-
-
-def invoke(command: click.Command, name: str, arguments: Sequence[str], session: Session) -> int:
-    with command.make_context(name, list(arguments), obj=session, **CONTEXT) as context:
-        return int(command.invoke(context) or 0)
-
-
-def guarded(session: Session, action: Callable[[], int]) -> int:
-    """Run a command, and return its exit code with any error said in a line or two."""
-    try:
-        try:
-            with interruptible():
-                return action()
-        finally:
-            session.rest()
-    except click.exceptions.Exit as done:
-        return done.exit_code
-    except click.UsageError as error:
-        name = error.ctx.command_path if error.ctx else "fcdb"
-        session.say(f"error: {error.format_message()}", "red")
-        session.say(f"See `help {name}`." if session.in_shell else f"See `{name} --help`.")
-        return 2
-    except KeyboardInterrupt:
-        session.say("Interrupted.")
-        return INTERRUPTED
-    except BrokenPipeError:  # the reader, such as `head`, has all that it wants
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
-    except fcdb.FcdbError as error:
-        message = str(error)
-    except OSError as error:
-        message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
-    except MemoryError:
-        message = "there is not enough memory for this"
-    session.say(f"error: {message}", "red")
-    return 1
 
 
 def run(arguments: Sequence[str]) -> int:

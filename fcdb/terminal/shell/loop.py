@@ -5,9 +5,9 @@ import sys
 from collections.abc import Iterable, Iterator
 
 import fcdb
-from fcdb.terminal.cli import guarded, invoke
 from fcdb.terminal.display.text import styled
 from fcdb.terminal.interrupts import interruptible
+from fcdb.terminal.running import guarded, invoke
 from fcdb.terminal.session import Session
 from fcdb.terminal.shell.parsing import is_sql, parse, sql_is_finished
 from fcdb.terminal.shell.verbs import LEAVING, all_commands, describe, unknown

@@ -11,13 +11,13 @@ from typing import Any
 import click
 
 import fcdb
-from fcdb.terminal.cli import CONTEXT, ORDER
 from fcdb.terminal.commands import COMMANDS
 from fcdb.terminal.commands.base import FAST_MEASURES, command
 from fcdb.terminal.commands.searching import search_page
 from fcdb.terminal.display.render import IMAGE_FORMATS
 from fcdb.terminal.display.text import counted, short_path, size_text
 from fcdb.terminal.output import Card, Group, Output, Table
+from fcdb.terminal.running import CONTEXT, ORDER
 from fcdb.terminal.session import Session
 
 VERBS: dict[str, click.Command] = {}

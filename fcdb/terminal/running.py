@@ -1,0 +1,56 @@
+"""Running one command, for the command line and the shell alike: errors become messages and exit codes."""
+
+import os
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import click
+
+import fcdb
+from fcdb.terminal.interrupts import INTERRUPTED, interruptible
+from fcdb.terminal.session import Session
+
+CONTEXT: dict[str, Any] = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
+
+ORDER = (
+    *("demo", "index", "search", "trace", "dupes", "review", "clean", "undo", "trash", "sql", "shell"),
+    *("compare", "explain", "audit", "cluster", "split", "classify", "label", "eval"),
+    *("calibrate", "matrix", "info", "check", "compact", "remove", "relocate", "export", "merge"),
+)
+
+
+def invoke(command: click.Command, name: str, arguments: Sequence[str], session: Session) -> int:
+    with command.make_context(name, list(arguments), obj=session, **CONTEXT) as context:
+        return int(command.invoke(context) or 0)
+
+
+def guarded(session: Session, action: Callable[[], int]) -> int:
+    """Run a command, and return its exit code with any error said in a line or two."""
+    try:
+        try:
+            with interruptible():
+                return action()
+        finally:
+            session.rest()
+    except click.exceptions.Exit as done:
+        return done.exit_code
+    except click.UsageError as error:
+        name = error.ctx.command_path if error.ctx else "fcdb"
+        session.say(f"error: {error.format_message()}", "red")
+        session.say(f"See `help {name}`." if session.in_shell else f"See `{name} --help`.")
+        return 2
+    except KeyboardInterrupt:
+        session.say("Interrupted.")
+        return INTERRUPTED
+    except BrokenPipeError:  # the reader, such as `head`, has all that it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except fcdb.FcdbError as error:
+        message = str(error)
+    except OSError as error:
+        message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    except MemoryError:
+        message = "there is not enough memory for this"
+    session.say(f"error: {message}", "red")
+    return 1
