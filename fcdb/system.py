@@ -1,0 +1,166 @@
+"""Everything that differs between Linux, macOS and Windows.
+
+Each function asks `PLATFORM` when it is called, so that a test can stand in for another system.
+"""
+
+import errno
+import glob
+import os
+import sys
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+
+PLATFORM: str = sys.platform
+
+_SHARING_VIOLATION, _LOCK_VIOLATION, _USER_MAPPED_FILE, _ACCESS_DENIED = 32, 33, 1224, 5
+_HIDDEN_ATTRIBUTE = 0x2
+_INODE_MASK = (1 << 64) - 1
+"""ReFS has 128-bit file ids, and the index holds 64."""
+_REPLACE_SECONDS = 5.0
+_POLL_SECONDS = 0.02
+_AT_FDCWD, _RENAME_NOREPLACE, _RENAME_EXCL = -100, 1, 4
+_UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EPERM)
+
+
+def is_windows() -> bool:
+    return PLATFORM == "win32"
+
+
+def inode_of(path: str, status: os.stat_result) -> int:
+    """The file's number on its drive, or 0 if it has none. On Windows a folder's listing leaves it out."""
+    inode = status.st_ino
+    if not inode and is_windows():
+        with suppress(OSError):
+            inode = os.stat(path).st_ino
+    return inode & _INODE_MASK
+
+
+def same_inode(a: int | None, b: int | None) -> bool:
+    """0 stands for unknown, and two unknowns are not the same."""
+    return bool(a) and a == b
+
+
+def identity(path: str) -> tuple[int, int] | None:
+    """What two names of one file have in common. None if it is missing, or its drive does not number files."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return (status.st_dev, status.st_ino) if status.st_ino else None
+
+
+def change_time_ns(status: os.stat_result) -> int:
+    """When the file last changed. On Windows `st_ctime` is its creation, and only the modification time tells."""
+    return status.st_mtime_ns if is_windows() else status.st_ctime_ns
+
+
+def is_sharing_violation(error: BaseException) -> bool:
+    """Whether Windows refused because a program has the file open or mapped, so that waiting may help."""
+    if not is_windows() or not isinstance(error, OSError):
+        return False
+    code = getattr(error, "winerror", None)
+    if code is None:  # `open` goes through the C library, which keeps no more than this
+        return error.errno == errno.EACCES and not (error.filename and os.path.isdir(error.filename))
+    return code in (_SHARING_VIOLATION, _LOCK_VIOLATION, _USER_MAPPED_FILE, _ACCESS_DENIED)
+
+
+def can_replace_open_files() -> bool:
+    """If not, close and unmap a file before replacing or deleting it."""
+    return not is_windows()
+
+
+def sync_folder(folder: str) -> None:
+    """Make the folder's names survive a power cut. Windows and some network drives offer no way to."""
+    if is_windows():
+        return
+    with suppress(OSError):
+        descriptor = os.open(folder or os.curdir, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def replace(source: str, target: str, wait: float = _REPLACE_SECONDS) -> None:
+    """`os.replace`, made lasting. On Windows it waits for readers and virus scanners to let go of either file."""
+    deadline = time.monotonic() + wait
+    while True:
+        try:
+            os.replace(source, target)
+            break
+        except OSError as error:
+            if not is_sharing_violation(error) or time.monotonic() >= deadline:
+                raise
+            time.sleep(_POLL_SECONDS)
+    sync_folder(os.path.dirname(target))
+
+
+def _rename_exclusively(source: str, target: str) -> bool:
+    """Rename in one step of the kernel's. False if this system or this drive has no such step."""
+    import ctypes
+
+    library, old, new = ctypes.CDLL(None, use_errno=True), os.fsencode(source), os.fsencode(target)
+    if PLATFORM == "linux" and hasattr(library, "renameat2"):
+        failed = library.renameat2(_AT_FDCWD, old, _AT_FDCWD, new, _RENAME_NOREPLACE)
+    elif PLATFORM == "darwin" and hasattr(library, "renamex_np"):
+        failed = library.renamex_np(old, new, _RENAME_EXCL)
+    else:
+        return False
+    if failed and (code := ctypes.get_errno()) not in _UNSUPPORTED:
+        raise OSError(code, os.strerror(code), source, None, target)
+    return not failed
+
+
+def rename_new(source: str, target: str) -> None:
+    """Rename within a drive, raising FileExistsError rather than overwrite. The caller syncs the folders."""
+    if os.path.lexists(target):
+        raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), source, None, target)
+    if is_windows():
+        os.rename(source, target)  # which never overwrites there
+    elif not _rename_exclusively(source, target):
+        try:
+            os.link(source, target, follow_symlinks=False)
+        except FileExistsError:
+            raise
+        except (OSError, NotImplementedError):
+            os.rename(source, target)  # a drive without hard links has only the check above
+        else:
+            try:
+                os.unlink(source)
+            except OSError:
+                os.unlink(target)
+                raise
+
+
+def expand_wildcards(arguments: Iterable[str]) -> list[str]:
+    """Do for file arguments what a Unix shell has done already. Brackets are plain text, as they are on Windows."""
+    expanded = []
+    for argument in arguments:
+        matches = []
+        if is_windows() and ("*" in argument or "?" in argument) and not os.path.lexists(argument):
+            matches = sorted(glob.glob(os.path.expanduser(argument).replace("[", "[[]"), recursive=True))
+        expanded += matches or [argument]
+    return expanded
+
+
+def comparable(path: str) -> str:
+    """A path or a pattern in one spelling: composed accents, and on Windows `/` between names and lower case."""
+    if not path.isascii():
+        import unicodedata
+
+        path = unicodedata.normalize("NFC", path)
+    return path.replace("\\", "/").lower() if is_windows() else path
+
+
+def _set_attributes(path: str, attributes: int) -> None:
+    import ctypes
+
+    vars(ctypes)["windll"].kernel32.SetFileAttributesW(path, attributes)
+
+
+def hide(folder: str) -> None:
+    """Keep a folder whose name starts with a dot out of sight on Windows too, where it can be done."""
+    if is_windows():
+        with suppress(OSError, KeyError):
+            _set_attributes(folder, _HIDDEN_ATTRIBUTE)
