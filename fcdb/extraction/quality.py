@@ -6,16 +6,57 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+Grey = NDArray[np.uint8]
+
+_DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
+_REACH = 2
+_NOISE = 10.0
+"""In squared grey levels. Where a picture varies by less, its noise would pass for fine detail."""
+_PIXELS_READ = 24_000
+"""Of a larger picture, only every second or third row is measured."""
+_TAIL = 0.01
+_LEVELS = np.arange(256) / 255
+
 
 class Quality(NamedTuple):
-    """Each field is a column of `images`."""
+    """Each field is a column of `images`. All but `sharpness` are on a scale of 0, black, to 1, white."""
 
     sharpness: float
+    """The finest detail against coarser detail, in the direction where that is least, so that shake counts too."""
     brightness: float
+    """The mean."""
     contrast: float
+    """The standard deviation."""
+    shadows: float
+    """The level of the darkest hundredth."""
+    highlights: float
+    """The level of the brightest hundredth."""
 
 
-def quality_of(grey: NDArray[np.uint8]) -> Quality:
-    mean, spread = (float(value.item()) for value in cv2.meanStdDev(grey))
-    detail = float(cv2.meanStdDev(cv2.Laplacian(grey, cv2.CV_16S))[1].item())
-    return Quality(detail / (spread + 1), mean / 255, spread / 255)
+def _mean_square(a: Grey, b: Grey) -> float:
+    return cv2.norm(a, b, cv2.NORM_L2SQR) / a.size
+
+
+def _sharpness_along(grey: Grey, down: int, across: int, rows: int) -> float:
+    height, width = grey.shape
+
+    def shifted(steps: int) -> Grey:
+        top, left = _REACH + steps * down, _REACH + steps * across
+        return grey[top : top + height - 2 * _REACH : rows, left : left + width - 2 * _REACH]
+
+    before, here, after = shifted(-1), shifted(0), shifted(1)
+    # The mean square of before - 2 here + after, without leaving eight bits.
+    fine = 2 * _mean_square(before, here) + 2 * _mean_square(here, after) - _mean_square(before, after)
+    return (max(fine, 0) / (_mean_square(shifted(-_REACH), shifted(_REACH)) + _NOISE)) ** 0.5
+
+
+def quality_of(grey: Grey) -> Quality:
+    rows = 1 + grey.size // _PIXELS_READ
+    sharpness = 0.0
+    if min(grey.shape) > 2 * _REACH:
+        sharpness = min(_sharpness_along(grey, *direction, rows) for direction in _DIRECTIONS)
+    counts = cv2.calcHist([grey[::rows]], [0], None, [256], [0, 256]).ravel().astype(np.float64)
+    shares = counts / counts.sum()
+    mean = float(shares @ _LEVELS)
+    shadows, highlights = _LEVELS[shares.cumsum().searchsorted((_TAIL, 1 - _TAIL))].tolist()
+    return Quality(sharpness, mean, float(shares @ (_LEVELS - mean) ** 2) ** 0.5, shadows, highlights)
