@@ -21,6 +21,9 @@ found AS (
 pictures AS (
     SELECT image_id, count(*) FILTER (starts_with(hex(jpeg), 'FFD8')) AS n FROM thumbnails GROUP BY image_id
 ),
+marks AS (
+    SELECT image_id, count(*) AS n FROM landmarks GROUP BY image_id
+),
 problems(problem, image_id) AS (
     SELECT 'share an id', image_id FROM images GROUP BY image_id HAVING count(*) > 1
     UNION ALL
@@ -34,11 +37,17 @@ problems(problem, image_id) AS (
     WHERE coalesce(sizes, [0, 0, 0, 0]) <> [n_patterns, n_texture, n_structure, n_tint]
         OR coalesce(checksum, 0) IS DISTINCT FROM fingerprint
     UNION ALL
+    SELECT 'have missing or surplus landmarks', image_id FROM images LEFT JOIN marks USING (image_id)
+    WHERE coalesce(n, 0) <> coalesce(n_landmarks, 0)
+    UNION ALL
     SELECT 'have no thumbnail', image_id FROM images LEFT JOIN pictures USING (image_id)
     WHERE n IS DISTINCT FROM 1
     UNION ALL
     SELECT 'are gone from `images` but left rows behind', image_id
-    FROM (SELECT image_id FROM found UNION SELECT image_id FROM pictures UNION SELECT image_id FROM tracking)
+    FROM (
+        SELECT image_id FROM found UNION SELECT image_id FROM pictures
+        UNION SELECT image_id FROM marks UNION SELECT image_id FROM tracking
+    )
     ANTI JOIN images USING (image_id)
 )
 SELECT problem, count(*) AS images, min(image_id) AS example FROM problems GROUP BY problem ORDER BY problem;

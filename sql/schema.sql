@@ -1,4 +1,4 @@
--- The tables of an index. docs/sql.md describes every column.
+-- The tables of an index; tables/ holds those that features add. docs/sql.md describes every column.
 -- There are no keys or ART indexes: they double the file and make no search faster. `fcdb check` verifies
 -- what they would.
 
@@ -7,7 +7,8 @@ CREATE TABLE meta (
     recipe VARCHAR NOT NULL,
     generation UUID NOT NULL,
     next_image_id INTEGER NOT NULL,
-    image_id_step INTEGER NOT NULL
+    image_id_step INTEGER NOT NULL,
+    with_landmarks BOOLEAN
 );
 
 CREATE TABLE images (
@@ -26,7 +27,33 @@ CREATE TABLE images (
     n_tint INTEGER NOT NULL,
     file_size BIGINT NOT NULL,
     digest UBIGINT NOT NULL,
-    raw_path BLOB
+    raw_path BLOB,
+    -- The rest are NULL for an image from format 1, until `fcdb index` has read its file again.
+    n_landmarks INTEGER,
+    taken_at TIMESTAMP,
+    camera VARCHAR,
+    exposure DOUBLE,
+    aperture DOUBLE,
+    iso INTEGER,
+    latitude DOUBLE,
+    longitude DOUBLE,
+    capture_id VARCHAR,
+    burst_id VARCHAR,
+    format VARCHAR,
+    lossless BOOLEAN,
+    frames INTEGER,
+    bands INTEGER,
+    bit_depth INTEGER,
+    transparent BOOLEAN,
+    damaged BOOLEAN,
+    keywords VARCHAR[],
+    caption VARCHAR,
+    rating INTEGER,
+    software VARCHAR,
+    extras VARCHAR[],
+    sharpness FLOAT,
+    brightness FLOAT,
+    contrast FLOAT
 );
 
 CREATE TABLE patterns (image_id INTEGER NOT NULL, pattern UBIGINT NOT NULL);
@@ -37,6 +64,16 @@ CREATE TABLE texture_patterns (image_id INTEGER NOT NULL, pattern UINTEGER NOT N
 CREATE TABLE structure_patterns (image_id INTEGER NOT NULL, block UTINYINT NOT NULL, bits UBIGINT NOT NULL);
 
 CREATE TABLE tint_patterns (image_id INTEGER NOT NULL, block UTINYINT NOT NULL, bits UBIGINT NOT NULL);
+
+-- In image order, so that `image_id` takes no room.
+CREATE TABLE landmarks (
+    image_id INTEGER NOT NULL,
+    landmark UBIGINT NOT NULL,
+    x USMALLINT NOT NULL,
+    y USMALLINT NOT NULL,
+    size UTINYINT NOT NULL,
+    angle UTINYINT NOT NULL
+);
 
 CREATE TABLE thumbnails (image_id INTEGER NOT NULL, jpeg BLOB NOT NULL, scene_jpeg BLOB);
 

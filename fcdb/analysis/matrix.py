@@ -15,8 +15,8 @@ from fcdb.outputs import check_output, output_file
 from fcdb.search.measures import measure_named
 from fcdb.search.pairs import Pairs
 from fcdb.storage.engines import new_engine
+from fcdb.storage.layout import own_tables
 from fcdb.storage.sqltext import (
-    OWN_TABLES,
     Columns,
     Connection,
     Ids,
@@ -115,7 +115,7 @@ def _check_table_name(connection: Connection, table: str) -> None:
         "AND table_comment IS DISTINCT FROM ?",
         [table, _TABLE_COMMENT],
     )
-    if others or not table or table.lower() in OWN_TABLES:
+    if others or not table or table.lower() in own_tables():
         raise OptionError(f"the index already has a table named {table!r}; give another name, or drop it")
 
 

@@ -9,9 +9,10 @@ from xxhash import xxh64_intdigest
 
 from fcdb.errors import IndexFileError, OptionError
 from fcdb.extraction.recipe import Recipe
+from fcdb.storage import layout
 from fcdb.storage.engines import new_engine
 from fcdb.storage.schema import draft_of
-from fcdb.storage.sqltext import IMAGE_TABLES, Connection, literal, scalar, sql_file
+from fcdb.storage.sqltext import Connection, literal, scalar
 from fcdb.storage.store import Store, require_same_recipe
 
 MANIFEST = "manifest.json"
@@ -87,8 +88,8 @@ def union_of(stores: Sequence[Store]) -> Iterator[Connection]:
         connection = stack.enter_context(new_engine())
         for number, store in enumerate(stores):
             connection.execute(f"ATTACH {literal(store.path)} AS shard_{number} (READ_ONLY, TYPE duckdb)")
-        for table in (*IMAGE_TABLES, "failures"):
+        for table in layout.own_tables().keys() - {"meta", "roots"}:
             parts = " UNION ALL ".join(f"FROM shard_{number}.{table}" for number in range(len(stores)))
             connection.execute(f"CREATE VIEW {table} AS {parts}")
-        connection.execute("CREATE VIEW roots AS FROM shard_0.roots;" + sql_file("macros"))
+        connection.execute("CREATE VIEW roots AS FROM shard_0.roots;" + layout.macros_sql())
         yield connection

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from fcdb.storage.details import Picture, described, write_landmarks
 from fcdb.storage.files import (
     Existing,
     FileState,
@@ -79,7 +80,10 @@ def write_images(connection: Connection, files: Sequence["Extracted"], states: M
         "file_size": np.array([row.state.size for row in rows]),
         "digest": np.array([row.file.digest for row in rows], np.uint64),
     }
-    insert(connection, "images", facts | boxes | sizes | path_columns([row.file.path for row in rows]))
+    pictures = [Picture(row.image.image_id, row.file.facts, row.part) for row in rows]
+    with described(connection, pictures, facts | boxes | sizes | path_columns([row.file.path for row in rows])) as new:
+        connection.execute(f"INSERT INTO images BY NAME {new}")
+    write_landmarks(connection, pictures)
     thumbnails: dict[str, Any] = {
         "jpeg": [row.part.thumbnail for row in rows],
         "scene_jpeg": [row.file.overview if row.part is row.file.parts[0] else None for row in rows],

@@ -10,12 +10,11 @@ import duckdb
 import numpy as np
 
 from fcdb.errors import IndexFileError, OptionError
-from fcdb.storage import files, schema
+from fcdb.storage import files, layout, schema
 from fcdb.storage.engines import CATALOG
 from fcdb.storage.records import column, ids_where
 from fcdb.storage.sqltext import (
     IMAGE_TABLES,
-    OWN_TABLES,
     VIEW_TABLES,
     Connection,
     identifier,
@@ -99,7 +98,7 @@ def export(store: Store, folder: str) -> list[str]:
     """Write the public tables as Parquet files. Returns their paths."""
     written = []
     with store.read() as connection:
-        for table in OWN_TABLES:
+        for table in layout.own_tables():
             if table != "tracking":
                 target = os.path.join(folder, f"{table}.parquet")
                 try:

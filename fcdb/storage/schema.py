@@ -14,12 +14,22 @@ import duckdb
 
 from fcdb.errors import IndexFileError, RecipeError
 from fcdb.extraction.recipe import RECIPE_VERSION, Recipe
+from fcdb.storage import layout
 from fcdb.storage.engines import new_engine
-from fcdb.storage.sqltext import Connection, literal, sql_file
+from fcdb.storage.sqltext import Connection, literal
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
-MIGRATIONS: dict[int, Callable[[Connection], object]] = {}
+
+def _to_format_2(connection: Connection) -> None:
+    for table in layout.own_tables().values():
+        if table.name not in layout.FORMAT_1_TABLES:
+            connection.execute(table.statement)
+        for name, kind in layout.added_columns(table.name).items():
+            connection.execute(f"ALTER TABLE {table.name} ADD COLUMN {name} {kind}")
+
+
+MIGRATIONS: dict[int, Callable[[Connection], object]] = {1: _to_format_2}
 """The step from each older format to the next. All steps run in one transaction, when the file is opened."""
 
 _STORAGE_VERSION = "v1.4.0"
@@ -65,7 +75,7 @@ def migrate(connection: Connection, path: str) -> None:
         connection.begin()
         for step in range(version, FORMAT_VERSION):
             MIGRATIONS[step](connection)
-        connection.execute(sql_file("macros"))
+        connection.execute(layout.macros_sql())
         connection.execute("UPDATE meta SET format_version = ?, generation = uuid()", [FORMAT_VERSION])
         connection.commit()
 
@@ -103,10 +113,10 @@ def create(path: str, recipe: Recipe, first_id: int = 1, id_step: int = 1) -> No
     with draft_of(path) as draft:
         with new_engine() as connection:
             attach_new(connection, draft, "fresh")
-            connection.execute("USE fresh; BEGIN;" + sql_file("schema") + sql_file("macros"))
+            connection.execute("USE fresh; BEGIN;" + layout.tables_sql() + layout.macros_sql())
             text = json.dumps({"version": RECIPE_VERSION, **dataclasses.asdict(recipe)})
             connection.execute(
-                "INSERT INTO meta VALUES (?, ?, uuid(), ?, ?)", [FORMAT_VERSION, text, first_id, id_step]
+                "INSERT INTO meta VALUES (?, ?, uuid(), ?, ?, true)", [FORMAT_VERSION, text, first_id, id_step]
             )
             connection.execute("COMMIT; CHECKPOINT fresh")
         if not os.path.exists(path):

@@ -30,17 +30,19 @@ VIEW_TABLES = {
     STRUCTURE: ViewTable("structure_patterns", "n_structure", packed=True),
     TINT: ViewTable("tint_patterns", "n_tint", packed=True),
 }
-IMAGE_TABLES = ("images", "tracking", "thumbnails", *(view.table for view in VIEW_TABLES.values()))
+IMAGE_TABLES = ("images", "tracking", "thumbnails", "landmarks", *(view.table for view in VIEW_TABLES.values()))
 """The tables whose rows belong to an image."""
-OWN_TABLES = ("meta", "roots", "failures", *IMAGE_TABLES)
+
+
+def sql_folder() -> Path:
+    package = Path(__file__).parents[1]
+    # A wheel has sql/ inside the package; a checkout has it beside.
+    return package / "sql" if (package / "sql").is_dir() else package.parent / "sql"
 
 
 @cache
 def sql_file(name: str) -> str:
-    package = Path(__file__).parents[1]
-    # A wheel has sql/ inside the package; a checkout has it beside.
-    folder = package / "sql" if (package / "sql").is_dir() else package.parent / "sql"
-    return (folder / f"{name}.sql").read_text(encoding="utf-8")
+    return (sql_folder() / f"{name}.sql").read_text(encoding="utf-8")
 
 
 def identifier(name: str) -> str:

@@ -124,6 +124,21 @@ class Store:
         with self.read() as connection:
             return int(self._remembered("count", scalar, connection, "SELECT count(*) FROM images"))
 
+    def format(self) -> int:
+        """The format of the file as it is. The first write brings it up to date."""
+        with self.read() as connection:
+            return self._remembered("format", schema.format_version, connection, self.path)
+
+    def writable(self) -> bool:
+        """Whether permissions allow a write, which also needs a log beside the file."""
+        return os.access(self.path, os.W_OK) and os.access(os.path.dirname(self.path), os.W_OK)
+
+    def landmark_cover(self) -> tuple[int, int]:
+        """How many images have had their landmarks made, and how many there are."""
+        with self.read() as connection:
+            query = "SELECT count(n_landmarks) FROM images"
+            return int(self._remembered("with landmarks", scalar, connection, query)), self.count()
+
     def disk_size(self) -> int:
         return sum(os.path.getsize(path) for path in (self.path, self.path + ".wal") if os.path.exists(path))
 

@@ -1,0 +1,97 @@
+"""The tables and macros of an index, as the files in sql/ define them.
+
+A feature adds its tables as `sql/tables/NAME.sql` and its macros as `sql/NAME_macros.sql`. Its rows are taken for
+a cache that `merge` leaves behind, unless the line `-- merge: carry` stands before the CREATE TABLE.
+"""
+
+import re
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
+from fcdb.storage.sqltext import VIEW_TABLES, sql_file, sql_folder
+
+FORMAT_1_TABLES = frozenset(
+    ("meta", "images", "thumbnails", "tracking", "roots", "failures", *(view.table for view in VIEW_TABLES.values()))
+)
+_LAST_COLUMN_IN_FORMAT_1 = {"meta": "image_id_step", "images": "raw_path"}
+
+_TOKEN = re.compile(r"--[^\n]*|'[^']*'|[(),;\[\]]|[^-'(),;\[\]]+|-")
+_TABLE = re.compile(r"CREATE TABLE (?:IF NOT EXISTS )?(\w+)\s*\((.*)\)", re.DOTALL)
+_COLUMN = re.compile(r'(?!(?:PRIMARY|UNIQUE|CHECK|FOREIGN|CONSTRAINT)\b)"?(\w+)"?\s+(\w+(?:\(.*?\))?(?:\[\d*\])*)')
+_MACRO = re.compile(r"CREATE OR REPLACE MACRO (\w+)\((.*?)\)\s+AS\s+(TABLE\b)?(.*)", re.DOTALL)
+
+
+class Table(NamedTuple):
+    name: str
+    columns: dict[str, str]
+    """The type of each."""
+    statement: str
+    carried: bool
+
+
+class Macro(NamedTuple):
+    name: str
+    parameters: list[str]
+    is_table: bool
+    body: str
+    statement: str
+
+
+def _split(text: str, separator: str) -> Iterator[tuple[str, list[str]]]:
+    """The pieces between separators that are outside brackets, each with its comments taken out and listed."""
+    code, comments, depth = "", [], 0
+    for token in [*_TOKEN.findall(text), separator]:
+        depth += (token in "([") - (token in ")]")
+        if token.startswith("--"):
+            comments.append(token[2:].strip())
+        elif token != separator or depth:
+            code += token
+        elif code.strip():
+            yield code.strip(), comments
+            code, comments = "", []
+
+
+def _statements(pattern: re.Pattern[str], names: list[str]) -> Iterator[tuple[re.Match[str], list[str]]]:
+    for name in names:
+        for statement, comments in _split(sql_file(name), ";"):
+            if not (found := pattern.fullmatch(statement)):
+                raise ValueError(f"sql/{name}.sql may hold only statements of the form {pattern.pattern}")
+            yield found, comments
+
+
+@cache
+def own_tables() -> dict[str, Table]:
+    features = sorted(f"tables/{path.stem}" for path in sql_folder().glob("tables/*.sql"))
+    tables = {}
+    for found, comments in _statements(_TABLE, ["schema", *features]):
+        columns = {column[1]: column[2] for text, _ in _split(found[2], ",") if (column := _COLUMN.match(text))}
+        tables[found[1]] = Table(found[1], columns, found[0], "merge: carry" in comments)
+    return tables
+
+
+@cache
+def own_macros() -> dict[str, Macro]:
+    """In an order in which they can be created."""
+    features = sorted(path.stem for path in sql_folder().glob("?*macros.sql"))
+    macros = {}
+    for found, _ in _statements(_MACRO, ["macros", *features]):
+        parameters = [re.split(r"\W", text)[0] for text, _ in _split(found[2], ",")]
+        macros[found[1]] = Macro(found[1], parameters, bool(found[3]), found[4].strip(), found[0])
+    return macros
+
+
+def added_columns(table: str) -> dict[str, str]:
+    """What format 2 added to a table of format 1."""
+    if table not in _LAST_COLUMN_IN_FORMAT_1:
+        return {}
+    columns = own_tables()[table].columns
+    return dict(list(columns.items())[list(columns).index(_LAST_COLUMN_IN_FORMAT_1[table]) + 1 :])
+
+
+def tables_sql() -> str:
+    return "".join(f"{table.statement};" for table in own_tables().values())
+
+
+def macros_sql() -> str:
+    return "".join(f"{macro.statement};" for macro in own_macros().values())
