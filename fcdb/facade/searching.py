@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
 
 from PIL import Image
 
 from fcdb.extraction.loader import load_preview
 from fcdb.facade.base import Facade, several
 from fcdb.search import hits, pictures
+from fcdb.search.feedback import Examples
 from fcdb.search.hits import Hit
 from fcdb.search.measures import measure_named
-from fcdb.search.queries import ImageRef, as_box, prepare, source_of
+from fcdb.search.queries import ImageRef, as_box, distinct_examples, prepare, source_of
 from fcdb.storage.records import IndexedImage
 from fcdb.work import chunks
-
-if TYPE_CHECKING:
-    pass
 
 
 class Searching(Facade):
@@ -32,11 +29,15 @@ class Searching(Facade):
         engine: str = "auto",
         rerank: bool = False,
         region: Sequence[int] | None = None,
+        like: ImageRef | Iterable[ImageRef] | None = None,
+        unlike: ImageRef | Iterable[ImageRef] | None = None,
     ) -> list[Hit]:
         """The nearest images: `k` of them (10), or all within `max_distance`, or both limits at once.
 
         `image` is a path, bytes, a PIL image, an array, or an image id, which leaves itself out.
         `where` is SQL over the columns of `images`. `region` is (x, y, width, height) within the query.
+        `like` and `unlike` are further images, to come near and to keep away from. A distance then sums up
+        those to all the examples, and examples that are named by id are left out.
         """
         return self.search_many(
             [image],
@@ -47,6 +48,8 @@ class Searching(Facade):
             engine=engine,
             rerank=rerank,
             region=region,
+            like=like,
+            unlike=unlike,
         )[0]
 
     def search_many(
@@ -60,16 +63,23 @@ class Searching(Facade):
         engine: str = "auto",
         rerank: bool = False,
         region: Sequence[int] | None = None,
+        like: ImageRef | Iterable[ImageRef] | None = None,
+        unlike: ImageRef | Iterable[ImageRef] | None = None,
     ) -> list[list[Hit]]:
         """`search` for each image, much quicker than one by one."""
         request, shards = hits.make_request(k, max_distance, measure, engine, where), self._at.shards()
         references, found = several(images), list[list[Hit]]()
+        sides = distinct_examples(references, *([] if side is None else several(side) for side in (like, unlike)))
+        examples = None
         for part in chunks(references, hits.QUERIES_AT_ONCE):
             with shards.held():
                 self._at.require_images()
                 recipe = self.recipe
-                queries = prepare(part, recipe, measure_named(measure, recipe).views, shards, as_box(region))
-                found += hits.find(shards, queries, request, refine=rerank, tiled=bool(recipe.tile))
+                views = measure_named(measure, recipe).views
+                queries = prepare(part, recipe, views, shards, as_box(region))
+                if examples is None:
+                    examples = Examples(*(prepare(side, recipe, views, shards) if side else [] for side in sides))
+                found += hits.find(shards, queries, request, refine=rerank, tiled=bool(recipe.tile), examples=examples)
             if len(references) > 1:
                 self._progress("Searching", len(found), len(references))
         return found

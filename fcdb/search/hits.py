@@ -9,6 +9,7 @@ import numpy as np
 
 from fcdb.errors import OptionError
 from fcdb.search import rerank
+from fcdb.search.feedback import NO_EXAMPLES, Examples, rank_with
 from fcdb.search.measures import MEASURES
 from fcdb.search.queries import Query
 from fcdb.search.ranking import ENGINES, Ranking, Request, rank
@@ -59,16 +60,18 @@ def _merged(parts: Iterable[Ranking], query: Query, limit: int) -> Ranking:
     return Ranking(ids[order[:limit]], distances[order[:limit]])
 
 
-def _reranked(ranking: Ranking, query: Query, request: Request, shards: ShardSet) -> Ranking:
+def _reranked(ranking: Ranking, query: Query, examples: Examples, request: Request, shards: ShardSet) -> Ranking:
     measure, shortlist = MEASURES[request.measure], ranking.ids[: rerank.SHORTLIST]
     stored = shards.dictionaries(shortlist, measure.views)
     if len(stored) < len(shortlist) or not stored:  # a shard was refreshed meanwhile
         return ranking
-    members = [query.dictionaries, *(stored[image_id] for image_id in shortlist.tolist())]
+    examples = examples.beside(query)
+    members = [source.dictionaries for source in (query, *examples.judged)]
+    members += [stored[image_id] for image_id in shortlist.tolist()]
     lists = {view: PatternLists.of([member[view] for member in members]) for view in measure.views}
     # The distances stay where they are, so that they still rise with rank and meet those beyond the shortlist.
     within = ranking.distances <= request.max_distance
-    order = rerank.refine(ranking.distances, rerank.distances_among(measure, lists))
+    order = rerank.refine(ranking.distances, rerank.distances_among(measure, lists), examples.weights())
     return Ranking(ranking.ids[order[within[order]]], ranking.distances[within])
 
 
@@ -76,11 +79,13 @@ def _overlap(a: IndexedImage, b: IndexedImage) -> bool:
     return a.x < b.x + b.width and b.x < a.x + a.width and a.y < b.y + b.height and b.y < a.y + a.height
 
 
-def _hits(ranking: Ranking, query: Query, images: dict[int, IndexedImage], k: int) -> list[Hit]:
-    """Tiles that overlap a nearer one of their scene are merged into it."""
+def _hits(ranking: Ranking, query: Query, examples: Examples, images: dict[int, IndexedImage], k: int) -> list[Hit]:
+    """Tiles that overlap the query, an example or a nearer tile of their scene are merged into it."""
     hits: list[Hit] = []
-    own = None if query.image_id is None else images.get(query.image_id)
-    taken = {own.path: [own]} if own else {}
+    taken: dict[str, list[IndexedImage]] = {}
+    for seen in (query.image_id, *examples.ids):
+        if seen is not None and seen in images:
+            taken.setdefault(images[seen].path, []).append(images[seen])
     for image_id, distance in zip(ranking.ids.tolist(), ranking.distances.tolist(), strict=True):
         image = images.get(image_id)
         if image is None or any(_overlap(image, other) for other in taken.get(image.path, ())):
@@ -93,7 +98,15 @@ def _hits(ranking: Ranking, query: Query, images: dict[int, IndexedImage], k: in
     return hits
 
 
-def find(shards: ShardSet, queries: Sequence[Query], request: Request, *, refine: bool, tiled: bool) -> list[list[Hit]]:
+def find(
+    shards: ShardSet,
+    queries: Sequence[Query],
+    request: Request,
+    *,
+    refine: bool,
+    tiled: bool,
+    examples: Examples = NO_EXAMPLES,
+) -> list[list[Hit]]:
     k = request.limit
     depth = k * _TILES_PER_HIT if tiled else k
     while True:
@@ -101,15 +114,18 @@ def find(shards: ShardSet, queries: Sequence[Query], request: Request, *, refine
         deep = dataclasses.replace(request, limit=min(max(depth, rerank.SHORTLIST * refine) + 1, EVERYTHING))
         if refine:
             deep = dataclasses.replace(deep, max_distance=float("inf"))
-        per_shard = shards.map(rank, [query.dictionaries for query in queries], deep, shards.progress)
+        if examples.judged:
+            per_shard = shards.map(rank_with, queries, examples, deep, shards.progress)
+        else:
+            per_shard = shards.map(rank, [query.dictionaries for query in queries], deep, shards.progress)
         rankings = [_merged(parts, query, deep.limit - 1) for query, *parts in zip(queries, *per_shard, strict=True)]
         more = [len(ranking.ids) == deep.limit - 1 for ranking in rankings]
         if refine:
-            rankings = [_reranked(*pair, request, shards) for pair in zip(rankings, queries, strict=True)]
+            rankings = [_reranked(*pair, examples, request, shards) for pair in zip(rankings, queries, strict=True)]
         wanted = {image_id for ranking in rankings for image_id in ranking.ids[:depth].tolist()}
-        wanted |= {query.image_id for query in queries if tiled and query.image_id is not None}
+        wanted |= {query.image_id for query in (*queries, *examples.judged) if tiled and query.image_id is not None}
         images = shards.images(sorted(wanted))
-        found = [_hits(*pair, images, k) for pair in zip(rankings, queries, strict=True)]
+        found = [_hits(*pair, examples, images, k) for pair in zip(rankings, queries, strict=True)]
         short = [
             len(hits) < k and (deeper or len(ranking.ids) > depth)
             for hits, deeper, ranking in zip(found, more, rankings, strict=True)

@@ -1,6 +1,7 @@
 """Whatever stands for an image, turned into the pixels and dictionaries to search with."""
 
 import dataclasses
+import os
 import re
 from collections.abc import Sequence
 from typing import NamedTuple, cast
@@ -32,6 +33,24 @@ def id_of(reference: object) -> int | None:
     if isinstance(reference, str) and (found := re.fullmatch(r"id:\s*(-?\d+)", reference)):
         return int(found[1])
     return None
+
+
+def name_of(reference: ImageRef) -> str | None:
+    """One spelling for an id or a file, however it was given; None for a picture in memory."""
+    if (image_id := id_of(reference)) is not None:
+        return f"id:{image_id}"
+    return os.path.abspath(os.path.expanduser(reference)) if isinstance(reference, str | os.PathLike) else None
+
+
+def distinct_examples(
+    images: Sequence[ImageRef], like: Sequence[ImageRef], unlike: Sequence[ImageRef]
+) -> tuple[list[ImageRef], list[ImageRef]]:
+    """Each example once. An image cannot be on both sides, and the queries are on the side of `like`."""
+    wanted, unwanted = ({name_of(image) or at: image for at, image in enumerate(side)} for side in (like, unlike))
+    for name in map(name_of, [*images, *like]):
+        if name is not None and name in unwanted:
+            raise OptionError(f"{name} is both wanted and unwanted; give it on one side only")
+    return list(wanted.values()), list(unwanted.values())
 
 
 def as_box(region: Sequence[int] | None) -> Box | None:

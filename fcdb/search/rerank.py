@@ -57,13 +57,15 @@ def distances_among(measure: Measure, lists: Mapping[str, PatternLists]) -> Dist
     return measure.distance(overlaps)
 
 
-def refine(distances: Distances, among: NDArray[Any]) -> NDArray[np.int64]:
+def refine(distances: Distances, among: NDArray[Any], sources: NDArray[np.float64] | None = None) -> NDArray[np.int64]:
     """A new order for a ranking. `among` is the distance matrix of the query and the first of that ranking.
 
     A score diffuses from the query along links between images that rank each other highly. Ranks, unlike
     distances, mean the same in a crowded part of the collection as in a sparse one.
+    With `sources`, `among` begins with as many images in place of the one query, and each gives off that much.
     """
-    n = len(among)
+    sources = np.ones(1) if sources is None else sources
+    n, first = len(among), len(sources)
     ranks = np.arange(1, n + 1, dtype=np.float32)
     pull = np.empty((n, n), np.float32)
     np.put_along_axis(pull, nearest_first(among, n), np.exp(-ranks / _REACH) / ranks, axis=1)
@@ -72,8 +74,8 @@ def refine(distances: Distances, among: NDArray[Any]) -> NDArray[np.int64]:
     links *= _DAMPING / np.maximum(links.sum(axis=1, keepdims=True), 1e-30)
     score = np.zeros(n, np.float32)
     for _ in range(_STEPS):
-        score[0] += 1
+        score[:first] += sources
         score = links @ score
     # The best hit and any exact copies stay first: no neighbourhood knows better than the match itself.
-    score[1 : 1 + max(1, int(np.count_nonzero(distances[: n - 1] == 0)))] = np.inf
-    return np.append(np.argsort(-score[1:], kind="stable"), np.arange(n - 1, len(distances)))
+    score[first : first + max(1, int(np.count_nonzero(distances[: n - first] == 0)))] = np.inf
+    return np.append(np.argsort(-score[first:], kind="stable"), np.arange(n - first, len(distances)))
