@@ -11,8 +11,9 @@ from prompt_toolkit.completion import CompleteEvent
 from prompt_toolkit.document import Document
 
 from fcdb.terminal.cli import cli as root
-from fcdb.terminal.shell.completion import ShellCompleter, names_in
-from fcdb.terminal.shell.parsing import parse, sql_is_finished
+from fcdb.terminal.shell.completion import Names, ShellCompleter, names_in
+from fcdb.terminal.shell.loop import statements
+from fcdb.terminal.shell.parsing import is_sql, parse, sql_is_finished
 from fcdb.terminal.shell.verbs import all_commands
 from tests.helpers import put
 
@@ -75,6 +76,13 @@ def test_when_sql_is_finished():
         ("search my", r"my\ pics/"),
         (r"search my\ pics/a", r"my\ pics/a\ b.png"),
         ("set format j", "json"),
+        ("set --sa", "--save"),
+        ("set --forget me", "measure"),
+        ("li", "like"),
+        ("like 1 n", "not"),
+        ("like 1 not ", "2"),
+        ("like my", r"my\ pics/"),
+        ("search a.jpg --unlike my", r"my\ pics/"),
         ("help du", "dupes"),
         ("SELECT * FROM pat", "patterns"),
         ("SELECT * FROM near", "nearest"),
@@ -86,8 +94,23 @@ def test_when_sql_is_finished():
 )
 def test_completion(index, typed, offered):
     put("my pics/a b.png", 1)
-    completer = ShellCompleter(lambda: names_in(index.path, ["distance"]))
+    completer = ShellCompleter(lambda: names_in(index.path, ["distance"]), lambda: [1, 2])
     assert offered in [found.text for found in completer.get_completions(Document(typed), CompleteEvent())]
+
+
+@pytest.mark.parametrize("name", ["trace", "review", "clean", "undo", "trash", "audit", "cluster", "split", "like"])
+def test_a_command_is_not_sql_and_completes_paths(name):
+    put("from/a.png", 1)
+    assert not is_sql(name) and parse(f"{name} from --yes", {name}) == [name, "from", "--yes"]
+    offered = ShellCompleter(Names).get_completions(Document(f"{name} from/"), CompleteEvent())
+    assert [found.text for found in offered] == ["from/a.png"]
+
+
+def test_sql_may_go_on_with_the_name_of_a_command():
+    for script in ("FROM images WHERE path\nlike '%a';", "SELECT 1,\ninfo\nFROM t;", "SELECT 1 AS a\n, (\ncheck\n);"):
+        assert list(statements(script.split("\n"))) == [script]
+    for script in (["FROM images", "like 1 not 2"], ["FROM images WHERE label = 'a'", "info"]):
+        assert list(statements(script)) == script
 
 
 def test_every_command_is_in_the_shell():

@@ -9,7 +9,7 @@ import click
 import fcdb
 from fcdb.terminal.commands import COMMANDS
 from fcdb.terminal.commands.base import db_option, scheduler_option, wait_option
-from fcdb.terminal.running import CONTEXT, ORDER, guarded, invoke
+from fcdb.terminal.running import CONTEXT, ORDER, guarded, in_order, invoke
 from fcdb.terminal.session import Session
 
 __all__ = ["CONTEXT", "ORDER", "cli", "run"]
@@ -23,7 +23,7 @@ def _remember(session: Session, db: str | None, wait: float | None, scheduler: s
 
 class _Group(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return sorted(self.commands, key=ORDER.index)
+        return in_order(self.commands)
 
 
 @click.group(

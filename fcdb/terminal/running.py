@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import click
@@ -14,10 +14,14 @@ from fcdb.terminal.session import Session
 CONTEXT: dict[str, Any] = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
 
 ORDER = (
-    *("demo", "index", "search", "trace", "dupes", "review", "clean", "undo", "trash", "sql", "shell"),
+    *("demo", "index", "search", "trace", "dupes", "review", "clean", "undo", "trash", "sql", "shell", "set"),
     *("compare", "explain", "audit", "cluster", "split", "classify", "label", "eval"),
     *("calibrate", "matrix", "info", "check", "compact", "remove", "relocate", "export", "merge"),
 )
+
+
+def in_order(names: Iterable[str]) -> list[str]:
+    return sorted(names, key=lambda name: ORDER.index(name) if name in ORDER else len(ORDER))
 
 
 def invoke(command: click.Command, name: str, arguments: Sequence[str], session: Session) -> int:

@@ -12,17 +12,11 @@ from fcdb.defaults import WAIT_SECONDS
 from fcdb.terminal.display.progress import ProgressBar
 from fcdb.terminal.display.text import styled
 from fcdb.terminal.output import Output
+from fcdb.terminal.settings import Settings
 
 
 def default_db() -> str:
     return os.environ.get("FCDB_DB") or "fcdb.duckdb"
-
-
-@dataclass
-class Settings:
-    k: int = 10
-    measure: str = "fcd"
-    format: str = "auto"
 
 
 @dataclass
@@ -31,16 +25,17 @@ class Session:
     scheduler: str | None = None
     wait: float = WAIT_SECONDS
     in_shell: bool = False
-    settings: Settings = field(default_factory=Settings)
     last: Output | None = None
     numbered: dict[int, int] = field(default_factory=dict)
-    """The image id behind each number that `more`, `show` and `open` take."""
+    """The image id behind each number that `more`, `like`, `show` and `open` take."""
     next_page: Callable[[], Output] | None = None
+    """Whatever numbers other images clears this, which also ends the search that `like` refines."""
 
     def __post_init__(self) -> None:
         self.out = Console(highlight=False, markup=False, emoji=False)
         self.err = Console(highlight=False, markup=False, emoji=False, stderr=True)
         self.progress = ProgressBar(self.err)
+        self.settings = Settings(lambda message: self.say(message, "yellow"), self.index)
         self._opened: list[fcdb.Index] = []
 
     def index(self, recipe: fcdb.Recipe | None = None, path: str | None = None) -> fcdb.Index:

@@ -52,6 +52,31 @@ def _query_card(name: str, query: str | bytes, region: tuple[int, int, int, int]
     return Card("query", name=os.path.basename(name), note=note, source=query, region=region, stressed=True)
 
 
+@dataclasses.dataclass(frozen=True)
+class Search:
+    """The search on the screen. Calling it gives its next page, and `like` builds on it."""
+
+    session: Session
+    name: str
+    query: str | bytes
+    k: int | None
+    shown: int
+    options: dict[str, Any]
+    settings: dict[str, Any]
+    """As they were then, to tell what has been `set` since."""
+
+    def __call__(self) -> Output:
+        if self.k is None:
+            raise fcdb.OptionError("there is no next page: every hit within --max-distance has been shown")
+        return search_page(self.session, [self.name], [self.query], self.k, self.shown, **self.options)
+
+
+def _examples(session: Session, given: Sequence[str]) -> list[str]:
+    if "-" in given:
+        raise click.UsageError("--like and --unlike take a file or id:123; only IMAGE can be `-`")
+    return [numbered_name(session, name) for name in given]
+
+
 def search_page(
     session: Session,
     names: Sequence[str],
@@ -71,14 +96,21 @@ def search_page(
     ]
     box = ["x", "y", "width", "height"] if index.recipe.tile else []
     shown = ["query"] * several + ["rank", "distance", "image_id", "label", *box, "path"]
+    liked, unliked = (len(options.get(side, ())) for side in ("like", "unlike"))
+    filtered = options.get("max_distance") is not None or options.get("where") is not None
+    refined = f", with {liked} liked and {unliked} not" if liked or unliked else ""
     output = Output(
         ["query"] * several + _HIT_COLUMNS,
         rows,
         text=[Table.of(rows, shown)] if rows else [],
         pictures_first=True,
-        title=f"Nearest to {names[0] if len(names) == 1 else 'each query'} by {options['measure']}",
+        title=f"Nearest to {names[0] if len(names) == 1 else 'each query'} by {options['measure']}{refined}",
         paths=[row["path"] for row in rows],
-        notes=[] if rows else ["No more images." if skip else "No image passes --max-distance and --where."],
+        notes=[]
+        if rows
+        else [
+            "No more images." if skip or (refined and not filtered) else "No image passes --max-distance and --where."
+        ],
         is_listing=True,
     )
     output.groups = [
@@ -95,14 +127,16 @@ def search_page(
     numbered = {} if several else {hit.rank: hit.image_id for hit in found[0]}
     session.numbered = session.numbered | numbered if skip else numbered
     session.next_page = None
-    if k and not several:
-        session.next_page = lambda: search_page(session, names, queries, k, skip + k, **options)
+    if not several:
+        shown_so_far = skip + len(rows)
+        session.next_page = Search(session, names[0], queries[0], k, shown_so_far, options, session.settings.chosen)
     return output
 
 
 @command(
     "fcdb search photo.jpg -k 20 --measure blend",
     "fcdb search photo.jpg --in ~/Pictures",
+    "fcdb search photo.jpg --like id:17 --like other.jpg --unlike id:40",
     'fcdb search id:17 --where "width > 2000" --format html > hits.html',
     images=True,
 )
@@ -118,6 +152,8 @@ def search_page(
 @click.option(
     "--rerank", is_flag=True, help="Refine the order through the graph of the nearest images. Distances stay in place."
 )
+@click.option("--like", multiple=True, metavar="IMAGE", help="Come nearer to this image too. Repeat it for more.")
+@click.option("--unlike", multiple=True, metavar="IMAGE", help="Keep away from this image. Repeat it for more.")
 @click.option("--where", metavar="SQL", help="Only images that pass this condition on the columns of `images`.")
 @click.option("--in", "folder", metavar="DIR", help="Index or refresh this folder, and search only it.")
 @click.option("--region", metavar="X,Y,W,H", callback=_region, help="Search with this part of the image, in pixels.")
@@ -136,14 +172,19 @@ def search(
     measure: str | None,
     folder: str | None,
     listing: str | None,
+    like: Sequence[str],
+    unlike: Sequence[str],
     **options: Any,
 ) -> Output:
     """Find the indexed images nearest to one or more images.
 
     IMAGE is a file, `-` for standard input, or id:123, which leaves itself out. With several, each row also
-    names its query.
+    names its query. With no IMAGE, the first --like is the query.
     """
     names = [*images, *(listed_paths(session, listing) if listing else [])]
+    like, unlike = _examples(session, like), _examples(session, unlike)
+    if not names:
+        names, like = list(like[:1]), like[1:]
     if not names:
         raise click.UsageError("give an IMAGE to search with")
     queries, notes = [image_argument(session, name) for name in names], []
@@ -151,14 +192,16 @@ def search(
         index, folder = session.index(), os.path.expanduser(folder)
         if not os.path.isdir(folder):
             raise fcdb.OptionError(f"there is no folder {folder}")
-        if not names[0].startswith("id:"):
-            index.preview(queries[0], 8)  # a mistyped query should fail before the indexing, not after
+        for image in (queries[0], *like, *unlike):
+            if not (isinstance(image, str) and image.startswith("id:")):
+                index.preview(image, 8)  # a mistyped query should fail before the indexing, not after
         notes = report_notes(index.add(folder))
         inside = _inside(os.path.realpath(folder))
         options["where"] = inside if options["where"] is None else f"{inside} AND ({options['where']}\n)"
     if k is None and options["max_distance"] is None:
         k = session.settings.k
-    output = search_page(session, names, queries, k, measure=measure or session.settings.measure, **options)
+    measure = measure or session.settings.measure
+    output = search_page(session, names, queries, k, measure=measure, like=like, unlike=unlike, **options)
     output.notes[:0] = notes
     return output
 

@@ -12,14 +12,16 @@ from prompt_toolkit.document import Document
 import fcdb
 from fcdb.terminal.commands.base import ALL_MEASURES
 from fcdb.terminal.display.text import printable
+from fcdb.terminal.settings import SETTINGS
 from fcdb.terminal.shell.parsing import as_path, is_sql, split_words
-from fcdb.terminal.shell.verbs import LEAVING, SETTINGS, all_commands
+from fcdb.terminal.shell.verbs import LEAVING, all_commands
 
 _KEYWORDS = (
     *("SELECT", "FROM", "WHERE", "GROUP BY", "ORDER BY", "HAVING", "LIMIT", "JOIN", "USING", "DISTINCT"),
     *("DESCRIBE", "SUMMARIZE", "WITH", "AND", "LIKE", "DESC"),
 )
 _MOST_FILES = 500
+_PATH_METAVAR = re.compile("FILE|DIR|FOLDER|PATH|IMAGE")
 
 
 @dataclass
@@ -67,8 +69,9 @@ def _paths(typed: str, width: int) -> Iterator[Completion]:
 
 
 class ShellCompleter(Completer):
-    def __init__(self, names: Callable[[], Names]) -> None:
+    def __init__(self, names: Callable[[], Names], hits: Callable[[], Iterable[int]] = tuple) -> None:
         self._names = names
+        self._hits = hits
 
     def _sql(self, text: str, whole: str, table: str = "") -> Iterator[Completion]:
         names = self._names()
@@ -112,8 +115,14 @@ class ShellCompleter(Completer):
         expected = next((option for option in options if previous in option.opts and not option.is_flag), None)
         if name == "help":
             yield from _offer(typed, commands)
-        elif name == "set":
-            yield from _offer(typed, SETTINGS if len(words) == 1 else getattr(SETTINGS.get(previous), "choices", ()))
+        elif name == "set" and not expected and not typed.startswith("-"):
+            given = [word.text for word in words[1:] if not word.text.startswith("-")]
+            yield from _offer(typed, getattr(SETTINGS.get(previous), "choices", ()) if given else SETTINGS)
+        elif name == "like" and not expected and not typed.startswith("-"):
+            said = [word.text for word in words]
+            yield from _offer(typed, {"not"}.difference(said), "the hits after this are unwanted")
+            yield from _offer(typed, (str(hit) for hit in self._hits() if str(hit) not in said), "hit")
+            yield from _paths(typed, width) if typed else ()
         elif expected and (isinstance(expected.type, click.Choice) or expected.name == "measures"):
             yield from _offer(typed, getattr(expected.type, "choices", ALL_MEASURES))
         elif typed.startswith("-"):
@@ -123,5 +132,5 @@ class ShellCompleter(Completer):
                     [max(option.opts, key=len), *option.secondary_opts],
                     (option.help or "").split("  [")[0],
                 )
-        elif not expected or expected.metavar in ("FILE", "DIR", "FILE.png"):
+        elif not expected or isinstance(expected.type, click.Path) or _PATH_METAVAR.search(expected.metavar or ""):
             yield from _paths(typed, width)

@@ -9,12 +9,12 @@ from fcdb.terminal.display.text import styled
 from fcdb.terminal.interrupts import interruptible
 from fcdb.terminal.running import guarded, invoke
 from fcdb.terminal.session import Session
-from fcdb.terminal.shell.parsing import is_sql, parse, sql_is_finished
+from fcdb.terminal.shell.parsing import continues_sql, is_sql, parse, sql_is_finished
 from fcdb.terminal.shell.verbs import LEAVING, all_commands, describe, unknown
 
 _HINTS = (
     "Drag in an image or type its path to search; `random` picks one for you.\n"
-    "Then `more 3`, `show 3` or `next`. SQL runs here too. `help` lists the rest."
+    "Then `more 3`, `like 1 3 not 5`, `show 3` or `next`. SQL runs too. `help` lists the rest."
 )
 
 
@@ -22,7 +22,7 @@ def statements(lines: Iterable[str]) -> Iterator[str]:
     """A line each, except that SQL goes on to its semicolon, or to a line that is a command."""
     commands, pending = {*all_commands(), *LEAVING} - {"set", "label", "index"}, ""
     for line in (line.rstrip("\r\n") for line in lines):
-        if pending and line.partition(" ")[0] in commands and pending.count("'") % 2 == 0:
+        if pending and line.partition(" ")[0] in commands and not continues_sql(pending, line):
             yield pending
             pending = ""
         pending = f"{pending}\n{line}" if pending else line
@@ -52,6 +52,9 @@ def _execute(session: Session, statement: str) -> int | None:
 def _greet(session: Session) -> int:
     session.out.print(styled(f"fcdb {fcdb.__version__}", "bold"))
     session.out.print(styled(describe(session)))
+    saved = ", ".join(f"{name} {value}" for name, value in session.settings.saved.items())
+    if saved:
+        session.out.print(styled(f"Saved settings: {saved}", "dim"))
     if session.index().exists():
         session.out.print(styled(_HINTS, "dim", lines=True))
     return 0

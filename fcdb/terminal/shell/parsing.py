@@ -15,6 +15,11 @@ _SQL_START = re.compile(
     re.IGNORECASE | re.VERBOSE,
 )
 _SQL_NOISE = re.compile(r"""'[^']*'|"[^"]*"|--[^\n]*|/\*.*?\*/""", re.DOTALL)
+_SQL_WANTS_MORE = re.compile(
+    r"(?:[,(=<>+|]|\b(?:select|distinct|from|join|on|using|where|and|or|not|by|having|as|set|when|then|else))\s*\Z",
+    re.IGNORECASE,
+)
+_ONLY_SQL_GOES_ON = re.compile(r"like\s+['(]|\w+\s+(?:[=<>!,]|(?:as|from|in|is)\s)", re.IGNORECASE)
 _WINDOWS_DRIVE = re.compile(r"([A-Za-z]):[\\/]")
 _PIECE = re.compile(
     r"""'(?P<single>[^']*)'(?=[\s\\"']|$)|"(?P<double>(?:\\"(?!\s|$)|[^"])*)"|\\(?P<escaped>[^\w.\-])|(?P<plain>\S)"""
@@ -46,6 +51,13 @@ def sql_is_finished(text: str) -> bool:
     """Outside any string or comment, it ends with a semicolon or an empty line."""
     bare = _SQL_NOISE.sub(" ", text)
     return "'" not in bare and (bare.rstrip().endswith(";") or bool(re.search(r"\n[ \t]*\Z", text)))
+
+
+def continues_sql(pending: str, line: str) -> bool:
+    """Whether a line that starts with a command's name is more of a statement: `like`, `split` and `cluster` can be."""
+    bare = _SQL_NOISE.sub(lambda noise: " " if noise[0][0] in "-/" else "x", pending)
+    is_open = "'" in bare or bare.count("(") > bare.count(")")
+    return is_open or bool(_SQL_WANTS_MORE.search(bare) or _ONLY_SQL_GOES_ON.match(line))
 
 
 def split_words(line: str) -> list[Word]:

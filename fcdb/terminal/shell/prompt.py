@@ -70,8 +70,8 @@ def make_prompt(session: Session) -> Callable[[], str]:
     def toolbar() -> str:
         if is_sql(prompt.default_buffer.text):
             return "SQL: end with ; or an empty line to run it"
-        name, settings = printable(os.path.basename(session.db)), session.settings
-        return f"{name}  k={settings.k}  {settings.measure}  |  Tab completes, Ctrl-D leaves"
+        name, settings = printable(os.path.basename(session.db)), session.settings.chosen
+        return f"{name}  k={settings['k']}  {settings['measure']}  |  Tab completes, Ctrl-D leaves"
 
     prompt: PromptSession[str] = PromptSession(
         [("class:prompt", "fcdb> ")],
@@ -79,7 +79,7 @@ def make_prompt(session: Session) -> Callable[[], str]:
         prompt_continuation=[("class:prompt", "  ... ")],
         history=_history(),
         auto_suggest=AutoSuggestFromHistory(),
-        completer=ShellCompleter(names),
+        completer=ShellCompleter(names, lambda: session.numbered),
         complete_while_typing=False,
         reserve_space_for_menu=4,
         lexer=DynamicLexer(lambda: _sql_lexer() if is_sql(prompt.default_buffer.text) else None),

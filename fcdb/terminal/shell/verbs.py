@@ -6,31 +6,25 @@ import os
 import random
 import subprocess
 import sys
-from typing import Any
 
 import click
 
 import fcdb
 from fcdb.terminal.commands import COMMANDS
-from fcdb.terminal.commands.base import FAST_MEASURES, command
+from fcdb.terminal.commands.base import command
 from fcdb.terminal.commands.searching import search_page
-from fcdb.terminal.display.render import IMAGE_FORMATS
 from fcdb.terminal.display.text import counted, short_path, size_text
 from fcdb.terminal.output import Card, Group, Output, Table
-from fcdb.terminal.running import CONTEXT, ORDER
+from fcdb.terminal.running import CONTEXT, in_order
 from fcdb.terminal.session import Session
+from fcdb.terminal.shell import likes
 
 VERBS: dict[str, click.Command] = {}
 LEAVING = ("exit", "quit")
-SETTINGS: dict[str, click.ParamType[Any]] = {
-    "k": click.IntRange(1),
-    "measure": click.Choice(FAST_MEASURES),
-    "format": click.Choice(IMAGE_FORMATS),
-}
 
 
 def all_commands() -> dict[str, click.Command]:
-    return {name: COMMANDS[name] for name in ORDER if name in COMMANDS} | VERBS
+    return {name: COMMANDS[name] for name in in_order(COMMANDS)} | VERBS
 
 
 def unknown(word: str) -> fcdb.OptionError:
@@ -74,6 +68,19 @@ def _search_from(session: Session, image_id: int) -> Output:
 def more(session: Session, hit: str) -> Output:
     """Search from a hit of the last result."""
     return _search_from(session, _image(session, hit).image_id)
+
+
+@command("like 1 3 not 5", "like not 2 4-6", "like other.jpg id:17", "like", images=True, registry=VERBS)
+@click.argument("words", nargs=-1, metavar="[HIT...] [not HIT...]")
+def like(session: Session, words: tuple[str, ...]) -> Output:
+    """Refine the last search: more like these hits, and not like those.
+
+    HIT is a number, a range, id:123 or a file. Rounds add up until the next search, the latest word on an image
+    holds, and judged hits are not shown again. By itself, `like` shows the examples so far.
+    """
+    if not words:
+        return likes.examples_so_far(session)
+    return likes.refined(session, *likes.sides(words, lambda word: f"id:{_image(session, word).image_id}"))
 
 
 @command("show 3", "show", images=True, registry=VERBS)
@@ -131,24 +138,6 @@ def random_start(session: Session) -> Output:
     index = session.index()
     picked = index.sql("SELECT image_id FROM images LIMIT 1 OFFSET ?", [random.randrange(max(1, len(index)))]).rows
     return _search_from(session, picked[0][0] if picked else 0)
-
-
-@command("set k 20", "set measure blend", name="set", registry=VERBS)
-@click.argument("words", nargs=-1, metavar="[k|measure|format VALUE]")
-def set_setting(session: Session, words: tuple[str, ...]) -> Output:
-    """Change k, measure or format, or list them."""
-    parts = " ".join(words).replace("=", " ").lower().split()
-    if parts and (len(parts) > 2 or parts[0] not in SETTINGS):
-        raise click.UsageError(f"the settings are {', '.join(SETTINGS)}; for example, set k 20")
-    if len(parts) == 2:
-        setattr(
-            session.settings,
-            parts[0],
-            SETTINGS[parts[0]].convert(parts[1], None, click.get_current_context()),
-        )
-        return Output(text=[], notes=[f"{parts[0]} is {parts[1]}"])
-    settings = dataclasses.asdict(session.settings)
-    return Output.record(settings, Table.facts(settings))
 
 
 @command("use photos.duckdb", registry=VERBS)
