@@ -6,6 +6,8 @@ from contextlib import contextmanager
 
 from PIL import Image
 
+from fcdb.extraction.formats import RefusedError
+
 MAX_PIXELS = 256_000_000
 """The default pixel limit. A 200-megapixel phone makes 16,320 x 12,240."""
 
@@ -16,6 +18,12 @@ _changed = threading.Condition()
 _in_use = 0
 _lifts = 0
 _pillow_limit: int | None = None
+
+
+def check_size(size: tuple[int, int], max_pixels: int) -> None:
+    width, height = size
+    if width * height > max_pixels:
+        raise RefusedError(f"{width}x{height} is over the limit of {max_pixels:,} pixels; raise it with --max-pixels")
 
 
 @contextmanager

@@ -56,6 +56,24 @@ def to_8_bits(samples: Samples) -> NDArray[np.uint8]:
     return result
 
 
+def from_declared(samples: Samples, bits: int) -> NDArray[np.uint8]:
+    """For a format whose white is the largest number of its declared depth."""
+    levels = np.rint(np.arange(1 << 8 * samples.itemsize) * (255 / ((1 << bits) - 1))).clip(0, 255)
+    result: NDArray[np.uint8] = levels.astype(np.uint8)[samples]
+    return result
+
+
+def from_linear(samples: Samples, bits: int) -> NDArray[np.uint8]:
+    """Linear light with sRGB's curve on it. A fourth band is alpha, which stays linear."""
+    if samples.dtype.kind == "f":
+        samples, bits = (np.nan_to_num(samples).clip(0, 1).astype(np.float32) * 65535).astype(np.uint16), 16
+    light = (np.arange(1 << 8 * samples.itemsize) / ((1 << bits) - 1)).clip(0, 1)
+    curve = np.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
+    result: NDArray[np.uint8] = np.rint(255 * curve).astype(np.uint8)[samples]
+    result[..., 3:] = from_declared(samples[..., 3:], bits)
+    return result
+
+
 def from_samples(samples: Samples, *, alpha: bool) -> Image.Image:
     """A picture from (rows, columns[, bands]): the first three bands, or the first alone as grey."""
     bands = samples.reshape(*samples.shape[:2], -1)

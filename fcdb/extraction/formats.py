@@ -1,32 +1,48 @@
 """Which files are images, and which decoder reads each. No decoder here runs an outside program."""
 
 import re
+import struct
+import zlib
 from importlib import import_module
+from importlib.util import find_spec
+from types import ModuleType
 from typing import IO
 
 from PIL.ImageFile import ImageFile
 
 HEADER_BYTES = 64
 
-IMAGE_EXTENSIONS = frozenset(
-    re.findall(
-        r"\.\w+",
-        ".jpg .jpeg .jpe .jfif .jif .mpo .png .apng .webp .avif .avifs .gif .bmp .tif .tiff .btf"
-        ".jp2 .j2k .j2c .jpc .jpf .jpx .pnm .pbm .pgm .ppm .pfm .heic .heif .hif .heics .heifs",
-    )
+DECODING_ERRORS = (
+    *(OSError, ValueError, SyntaxError, EOFError, RuntimeError, MemoryError, ArithmeticError),
+    *(LookupError, TypeError, AttributeError, AssertionError, struct.error, zlib.error),
+)
+"""What the decoders raise on a damaged file; they have no common base."""
+
+
+def _extensions(text: str) -> frozenset[str]:
+    return frozenset(re.findall(r"\.\w+", text))
+
+
+HEIC_EXTENSIONS = _extensions(".heic .heif .hif .heics .heifs")
+RAW_EXTENSIONS = _extensions(
+    ".3fr .arw .cr2 .cr3 .crw .dcr .dng .erf .fff .iiq .k25 .kdc .mef .mos .mrw .nef .nrw .orf .pef .raf"
+    ".rw2 .rwl .sr2 .srf .srw"
+)
+IMAGE_EXTENSIONS = HEIC_EXTENSIONS | _extensions(
+    ".jpg .jpeg .jpe .jfif .jif .mpo .png .apng .webp .avif .avifs .gif .bmp .tif .tiff .btf"
+    ".jp2 .j2k .j2c .jpc .jpf .jpx .pnm .pbm .pgm .ppm .pfm .jxl .psd .psb"
 )
 
-# Never opened during a scan. Most camera RAW files start like a TIFF, so their header would mislead.
-OTHER_EXTENSIONS = frozenset(
-    re.findall(
-        r"\.\w+",
-        ".3fr .arw .cr2 .cr3 .crw .dcr .dng .erf .fff .iiq .k25 .kdc .mef .mos .mrw .nef .nrw .orf .pef .raf"
-        ".raw .rw2 .rwl .sr2 .srf .srw .x3f .gpr .thm .ovr"
-        ".3gp .avi .flv .m2ts .m4v .mkv .mov .mp4 .mpeg .mpg .mts .webm .wmv .mp3 .m4a .wav .flac"
-        ".aae .csv .db .doc .docx .eps .gz .htm .html .ini .json .md .pdf .psd .svg .txt .xml .xmp .zip"
-        ".duckdb .wal .npy .parquet .py",
-    )
+# Never opened during a scan. Some of these start like an image: thumbnails, overviews, and RAW that LibRaw lacks.
+OTHER_EXTENSIONS = _extensions(
+    ".x3f .gpr .thm .ovr .dcm"
+    ".3gp .avi .flv .m2ts .m4v .mkv .mov .mp4 .mpeg .mpg .mts .webm .wmv .mp3 .m4a .wav .flac"
+    ".aae .csv .db .doc .docx .eps .gz .htm .html .ini .json .md .pdf .svg .txt .xml .xmp .zip"
+    ".duckdb .wal .npy .parquet .py"
 )
+
+_EXTRAS = {"heic": ("HEIC", ("pillow_heif", "pi_heif")), "raw": ("camera RAW", ("rawpy",))}
+"""What each extra reads, and the modules that can do it. `pi_heif` is `pillow_heif` without its GPL encoder."""
 
 _SIGNATURES = {
     name: re.compile(pattern, re.DOTALL)
@@ -35,12 +51,16 @@ _SIGNATURES = {
         "Png": rb"\x89PNG\r\n\x1a\n",
         "WebP": rb"RIFF....WEBP",
         "Gif": rb"GIF8[79]a",
+        "Raw": rb"II\*\x00.{4}CR\x02|IIR[OS]\x08\x00|MMOR\x00\x00|IIU\x00.\x00\x00\x00|FUJIFILMCCD-RAW|....ftypcrx "
+        rb"|II.{4}HEAPCCDR|\x00MRM\x00",
         "Tiff": rb"II[*+]\x00|MM\x00[*+]",
         "Bmp": rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\x00\x00\x00",
         "Jpeg2K": rb"\xff\x4f\xff\x51|\x00\x00\x00\x0cjP  ",
         "Ppm": rb"P[1-6f]\s+[#\d]",
         "Avif": rb"....ftyp(?:....)*?avi[fs]",
         "Heif": rb"....ftyp(?:hei[cxms]|hev[cxms]|mif1|msf1)",
+        "Jxl": rb"\xff\x0a|\x00\x00\x00\x0cJXL \r\n\x87\n",
+        "Psd": rb"8BPS\x00[\x01\x02]",
     }.items()
 }
 
@@ -54,15 +74,27 @@ def sniff(header: bytes) -> str | None:
     return next((name for name, signature in _SIGNATURES.items() if signature.match(header)), None)
 
 
+def has_extra(extra: str) -> bool:
+    return any(find_spec(module) for module in _EXTRAS[extra][1])
+
+
+def how_to_get(extra: str) -> str:
+    return (
+        f"{_EXTRAS[extra][0]} needs the {extra} extra: pip install 'fcdb[{extra}]', or 'fcdb[photos]' for HEIC and RAW"
+    )
+
+
+def decoder_of(extra: str) -> ModuleType:
+    for module in _EXTRAS[extra][1]:
+        try:
+            return import_module(module)
+        except ImportError:
+            continue
+    raise RefusedError(how_to_get(extra))
+
+
 def open_header(name: str, stream: IO[bytes]) -> ImageFile:
     """Parse the header alone. Naming the one decoder spares importing Pillow's forty others."""
-    image: ImageFile
-    if name == "Heif":
-        try:
-            from pi_heif.as_plugin import HeifImageFile
-        except ImportError:
-            raise RefusedError("HEIC needs the heic extra: pip install 'fcdb[heic]'") from None
-        image = HeifImageFile(stream)
-    else:
-        image = getattr(import_module(f"PIL.{name}ImagePlugin"), f"{name}ImageFile")(stream)
+    plugin = f"{decoder_of('heic').__name__}.as_plugin" if name == "Heif" else f"PIL.{name}ImagePlugin"
+    image: ImageFile = getattr(import_module(plugin), f"{name}ImageFile")(stream)
     return image

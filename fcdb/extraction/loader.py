@@ -2,11 +2,10 @@
 
 import io
 import os
-import struct
-import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -16,22 +15,17 @@ from PIL import Image, ImageFile
 from fcdb.errors import ImageError, OptionError
 from fcdb.extraction import depth
 from fcdb.extraction.appearance import SIDEWAYS, on_white, to_srgb, upright_turn
-from fcdb.extraction.budget import MAX_PIXELS, room_for, without_pillow_limit
+from fcdb.extraction.budget import MAX_PIXELS, check_size, room_for, without_pillow_limit
+from fcdb.extraction.decoders import Opened, identify, open_image
 from fcdb.extraction.facts import Facts
-from fcdb.extraction.formats import HEADER_BYTES, RefusedError, open_header, sniff
+from fcdb.extraction.formats import DECODING_ERRORS as DECODING_ERRORS
+from fcdb.extraction.formats import RefusedError
 
 ImageLike = str | os.PathLike[str] | bytes | Image.Image | NDArray[Any]
 """A path, the bytes of an image file, a PIL image, or an array of (rows, columns[, bands])."""
 
-DECODING_ERRORS = (
-    *(OSError, ValueError, SyntaxError, EOFError, RuntimeError, MemoryError, ArithmeticError),
-    *(LookupError, TypeError, AttributeError, AssertionError, struct.error, zlib.error),
-)
-"""What the decoders raise on a damaged file; they have no common base."""
-
 _STRIP_PIXELS = 4_000_000
 _HUGE_PIXELS = 30_000_000
-_TIFF_BITS, _TIFF_PHOTOMETRIC = 258, 262
 
 
 class Box(NamedTuple):
@@ -56,7 +50,14 @@ class Scene:
     width: int
     height: int
     profile: bytes | None
-    facts: Facts = field(default_factory=Facts)
+    describe: Callable[[], Facts] = Facts
+    quantisation: tuple[int, ...] | None = None
+    """A JPEG's luminance table, row by row."""
+
+    @cached_property
+    def facts(self) -> Facts:
+        """Read when first asked for, which must be while the scene is open."""
+        return self.describe()
 
     def picture(self, size: tuple[int, int], box: Box | None = None) -> Image.Image:
         """The scene or a part of it, resampled and then converted to sRGB, which is cheap at that size."""
@@ -104,60 +105,59 @@ def _shrunk(image: Image.Image, factor: int) -> Image.Image:
     return result
 
 
-def _scene(image: Image.Image, size: tuple[int, int], detail: int | None) -> Scene:
+def _is_transparent(image: Image.Image) -> bool:
+    if not image.has_transparency_data:
+        return False
+    if image.mode not in ("RGBA", "RGBa", "LA", "La"):
+        image = image.convert("RGBA")
+    return bool(image.getchannel(len(image.getbands()) - 1).getextrema()[0] != 255)
+
+
+def _scene(image: Image.Image, size: tuple[int, int], detail: int | None, grey: bool) -> Scene:
     turn, profile = upright_turn(image), image.info.get("icc_profile")
     if image.mode[0] in "IF":
         image = depth.from_samples(np.asarray(image), alpha=False)
+    transparent = _is_transparent(image)
     factor = min(image.size) // (8 * detail) if detail and image.width * image.height > _HUGE_PIXELS else 1
     image = _shrunk(image, factor) if factor > 1 else on_white(image)
+    if grey and image.mode != "L":
+        image = image.getchannel(0) if image.mode == "LAB" else image.convert("L")
     if turn is not None:
         image = image.transpose(turn)
     width, height = size[::-1] if turn in SIDEWAYS else size
-    return Scene(image, width, height, profile if isinstance(profile, bytes) else None)
+    profile = profile if isinstance(profile, bytes) and not grey else None
+    return Scene(image, width, height, profile, lambda: Facts(transparent=transparent))
 
 
-def _is_deep_tiff(image: Any) -> bool:
-    bits = np.max(image.tag_v2.get(_TIFF_BITS, 1))
-    return bool(bits >= 16 and image.tag_v2.get(_TIFF_PHOTOMETRIC, 1) <= 2)
+def _file_facts(name: str, stream: IO[bytes], opened: Opened, of_pixels: Callable[[], Facts]) -> Facts:
+    from fcdb.extraction.metadata.reading import facts_of, read_header
+
+    header = read_header(name, stream)
+    header.damaged |= opened.cut_short
+    header.frames = header.frames or opened.count_frames()
+    return facts_of(header, opened.transparent or of_pixels().transparent)
 
 
 @contextmanager
-def decode(stream: IO[bytes], detail: int | None, max_pixels: int = MAX_PIXELS) -> Iterator[Scene]:
-    """Decode the first frame with at least `detail` pixels a side (None: all). Raises DECODING_ERRORS."""
-    header = stream.read(HEADER_BYTES)
-    name = sniff(header)
-    if name is None:
-        raise ValueError("not a known image format" if header else "the file is empty")
-    stream.seek(0)
+def decode(
+    stream: IO[bytes], detail: int | None, max_pixels: int = MAX_PIXELS, *, grey: bool = False
+) -> Iterator[Scene]:
+    """Decode the first frame with at least `detail` pixels a side (None: all). Raises DECODING_ERRORS.
+
+    With `grey` the scene's image has mode L, and a JPEG's colour is never decoded.
+    """
+    name = identify(stream)
     with without_pillow_limit():
-        image: Image.Image | None
-        try:
-            image = open_header(name, stream)
-        except (SyntaxError, OSError):
-            if name != "Tiff":
-                raise
-            image = None
-        width, height = size = image.size if image else depth.tiff_size(stream)
-        if width * height > max_pixels:
-            raise RefusedError(
-                f"{width}x{height} is over the limit of {max_pixels:,} pixels; raise it with --max-pixels"
-            )
-        held = width * height
-        if image and name == "Jpeg" and detail:
-            image.draft(None, (detail, detail))
-            # A progressive JPEG holds all its coefficients, however small the output.
-            held = held if image.info.get("progressive") else image.width * image.height
-        with room_for(held):
-            if image is None or (name == "Tiff" and _is_deep_tiff(image)):
-                image = depth.read_tiff(stream)
-            elif name == "Png" and header[24] == 16:
-                image = depth.read_png(stream, image)
-            else:
-                image.load()
-            scene = _scene(image, size if name == "Jpeg" else image.size, detail)
-            del image
+        opened = open_image(name, stream, detail, grey)
+        check_size(opened.size, max_pixels)
+        with room_for(opened.held):
+            image = opened.load()
+            scene = _scene(image, opened.size if opened.reduced else image.size, detail, grey)
+            del image, opened.load
+            scene.quantisation = opened.quantisation
+            scene.describe = partial(_file_facts, name, stream, opened, scene.describe)
             yield scene
-            del scene.image  # before the room is given to another thread
+            del scene.image, scene.describe  # before the room is given to another thread
 
 
 def _from_array(array: NDArray[Any]) -> Image.Image:
@@ -176,7 +176,9 @@ def name_of(source: ImageLike) -> str:
 
 
 @contextmanager
-def open_scene(source: ImageLike, detail: int | None, max_pixels: int = MAX_PIXELS) -> Iterator[Scene]:
+def open_scene(
+    source: ImageLike, detail: int | None, max_pixels: int = MAX_PIXELS, *, grey: bool = False
+) -> Iterator[Scene]:
     """Like `decode`, from anything that stands for an image. Raises ImageError."""
     if not isinstance(source, str | os.PathLike | bytes | Image.Image | np.ndarray):
         raise OptionError(f"expected a path, bytes, a PIL image or an array, not {type(source).__name__}")
@@ -193,7 +195,7 @@ def open_scene(source: ImageLike, detail: int | None, max_pixels: int = MAX_PIXE
                     raise ValueError("it has no pixels")
                 image.load()
                 stack.enter_context(without_pillow_limit())
-                scene = _scene(image, image.size, detail)
+                scene = _scene(image, image.size, detail, grey)
             else:
                 stream: IO[bytes]
                 if isinstance(source, bytes):
@@ -201,7 +203,7 @@ def open_scene(source: ImageLike, detail: int | None, max_pixels: int = MAX_PIXE
                 else:
                     stream = stack.enter_context(open(os.path.expanduser(source), "rb"))
                     stream = stream if stream.seekable() else io.BytesIO(stream.read())
-                scene = stack.enter_context(decode(stream, detail, max_pixels))
+                scene = stack.enter_context(decode(stream, detail, max_pixels, grey=grey))
         except DECODING_ERRORS as error:
             raise ImageError(f"cannot read {name_of(source)}: {reason_for(error)}") from None
         yield scene
@@ -220,3 +222,29 @@ def load_preview(source: ImageLike, longest_side: int, region: Box | None = None
         if region:
             scene.check(region)
         return scene.preview(longest_side, region)
+
+
+def read_facts(path: str | os.PathLike[str]) -> Facts:
+    """The facts that indexing would find. Pixels are decoded only to see whether an alpha channel is used."""
+    from fcdb.extraction.metadata.reading import facts_of, read_header
+
+    try:
+        with open(os.path.expanduser(path), "rb") as stream:
+            header = read_header(identify(stream), stream)
+            if header.frames and not header.has_alpha:
+                return facts_of(header, transparent=False)
+            with decode(stream, 1) as scene:
+                return scene.facts
+    except DECODING_ERRORS as error:
+        raise ImageError(f"cannot read {name_of(path)}: {reason_for(error)}") from None
+
+
+def content_digest(path: str | os.PathLike[str], max_pixels: int = MAX_PIXELS) -> int | None:
+    """A digest of every sample of every frame, page and band, at full depth. None if they cannot all be read."""
+    from fcdb.extraction.content import digest_of
+
+    try:
+        with open(os.path.expanduser(path), "rb") as stream, without_pillow_limit():
+            return digest_of(stream, max_pixels)
+    except DECODING_ERRORS:
+        return None

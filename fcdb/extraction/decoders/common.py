@@ -1,0 +1,79 @@
+"""The formats that Pillow reads, and the ways round those of their files that it does not."""
+
+import io
+from typing import IO, Any
+
+import numpy as np
+from PIL import Image
+
+from fcdb.extraction import depth
+from fcdb.extraction.decoders.opened import Opened
+from fcdb.extraction.formats import open_header
+
+_TIFF_BITS, _TIFF_COMPRESSION, _TIFF_PHOTOMETRIC = 258, 259, 262
+_TIFF_WEBP = 50001
+_PNG_BITS_AT = 24
+
+
+def _loaded(image: Image.Image) -> Image.Image:
+    image.load()
+    return image
+
+
+def open_plain(name: str, stream: IO[bytes]) -> Opened:
+    image = open_header(name, stream)
+    return Opened(image.size, lambda: _loaded(image))
+
+
+def _is_beyond_pillow(image: Any) -> bool:
+    """Pillow drops the low bits of deep colour, and its libtiff is built without WebP."""
+    deep = np.max(image.tag_v2.get(_TIFF_BITS, 1)) >= 16 and image.tag_v2.get(_TIFF_PHOTOMETRIC, 1) <= 2
+    return bool(deep or image.tag_v2.get(_TIFF_COMPRESSION) == _TIFF_WEBP)
+
+
+def open_tiff(stream: IO[bytes]) -> Opened:
+    try:
+        image = open_header("Tiff", stream)
+    except (SyntaxError, OSError):
+        return Opened(depth.tiff_size(stream), lambda: depth.read_tiff(stream))
+    return Opened(image.size, lambda: depth.read_tiff(stream) if _is_beyond_pillow(image) else _loaded(image))
+
+
+def without_text(stream: IO[bytes]) -> IO[bytes]:
+    """A PNG less its text, of which Pillow unpacks no more than a megabyte, by a limit for the whole process."""
+    from fcdb.extraction.metadata.chunks import PNG_TEXTS, png_chunks
+
+    stream.seek(0)
+    data = stream.read()
+    kept = (data[start - 8 : end + 4] for name, start, end in png_chunks(data) if name not in PNG_TEXTS)
+    return io.BytesIO(data[:8] + b"".join(kept))
+
+
+def _open_without_text(stream: IO[bytes]) -> Image.Image:
+    from fcdb.extraction.metadata.reading import read_header
+
+    image, header = open_header("Png", without_text(stream)), read_header("Png", stream)
+    image.info["xmp"] = header.xmp  # either may hold the orientation
+    if len(header.exif):
+        image.info.setdefault("exif", header.exif[:])
+    return image
+
+
+def open_png(stream: IO[bytes]) -> Opened:
+    deep = stream.read(_PNG_BITS_AT + 1)[_PNG_BITS_AT:] == b"\x10"
+    stream.seek(0)
+    image: Image.Image
+    try:
+        image = open_header("Png", stream)
+    except ValueError:
+        image = _open_without_text(stream)
+
+    def load() -> Image.Image:
+        if deep:
+            return depth.read_png(stream, image)
+        try:
+            return _loaded(image)
+        except ValueError:  # text can also follow the pixels
+            return _loaded(_open_without_text(stream))
+
+    return Opened(image.size, load)

@@ -1,0 +1,74 @@
+"""JPEG: at reduced scale, cut short, or deeper than 8 bits."""
+
+from typing import IO
+
+import numpy as np
+from PIL import Image
+
+from fcdb.extraction import depth
+from fcdb.extraction.decoders.opened import Opened
+from fcdb.extraction.formats import open_header
+
+_END = b"\xff\xd9"
+_MOST_MISSING = 1 / 3
+"""Pictures that are largely grey filling would match each other rather than their originals."""
+_FILLING = (127, 128)
+
+
+def _missing_share(image: Image.Image) -> float:
+    """How much of the picture, from the bottom, is the grey that the decoder puts where it has no data."""
+    edge = np.asarray(image.crop((max(0, image.width - 64), 0, image.width, image.height)))
+    decoded = np.flatnonzero(~np.isin(edge, _FILLING).reshape(image.height, -1).all(axis=1))
+    return 1 - (int(decoded[-1]) + 1 if len(decoded) else 0) / image.height
+
+
+def _open_deep(stream: IO[bytes], refusal: SyntaxError) -> Opened:
+    import imagecodecs
+
+    from fcdb.extraction.metadata.reading import read_header
+
+    header = read_header("Jpeg", stream)
+    if (bits := header.bit_depth or 8) == 8:
+        raise refusal
+
+    def load() -> Image.Image:
+        stream.seek(0)
+        image = depth.from_samples(depth.from_declared(imagecodecs.jpeg8_decode(stream.read()), bits), alpha=False)
+        image.info.update(exif=header.exif[:], xmp=header.xmp, icc_profile=header.profile)
+        return image
+
+    return Opened(header.size, load)
+
+
+def open_jpeg(stream: IO[bytes], detail: int | None, grey: bool) -> Opened:
+    try:
+        image = open_header("Jpeg", stream)
+    except SyntaxError as refusal:
+        return _open_deep(stream, refusal)
+    size, fields = image.size, vars(image)
+    if detail or grey:
+        image.draft("L" if grey else None, (detail, detail) if detail else None)
+
+    def read_to_an_end(count: int) -> bytes:
+        """Supplies a missing end marker to this one image; Pillow's own switch holds for the whole process."""
+        data = stream.read(count)
+        if data or opened.cut_short:
+            return data
+        opened.cut_short = True
+        return _END
+
+    def load() -> Image.Image:
+        fields["load_read"] = read_to_an_end
+        try:
+            image.load()
+        finally:
+            del fields["load_read"]
+        if opened.cut_short and (missing := _missing_share(image)) > _MOST_MISSING:
+            raise ValueError(f"the file is truncated, and {missing:.0%} of the picture is missing")
+        return image
+
+    table = fields["quantization"].get(fields["layer"][0][3]) if fields["layer"] else None
+    # A progressive JPEG holds all its coefficients, however small the output.
+    held = size[0] * size[1] if image.info.get("progressive") else image.width * image.height
+    opened = Opened(size, load, held, reduced=True, quantisation=tuple(table) if table else None)
+    return opened

@@ -1,0 +1,1 @@
+"""Reading what a file says about itself, without decoding its pixels."""

@@ -1,0 +1,74 @@
+"""What the readers of each format fill in, and how they reach a file's bytes."""
+
+import os
+from dataclasses import dataclass, field
+from typing import IO
+
+GAIN_MAP, DEPTH_MAP, SECOND_IMAGE, VIDEO = "gain map", "depth map", "second image", "video"
+LAYERS, MASK, RAW_DATA, GEOREFERENCING = "layers", "mask", "RAW data", "georeferencing"
+APPENDED_DATA, FACES, PROMPT = "appended data", "named faces", "generation prompt"
+
+_BLOCK = 1 << 20
+
+
+class FileBytes:
+    """A file that is sliced like bytes, and read only where it is sliced."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self._stream = stream
+        self._length = stream.seek(0, os.SEEK_END)
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __getitem__(self, part: slice) -> bytes:
+        start, stop, _ = part.indices(self._length)
+        self._stream.seek(start)
+        return self._stream.read(max(0, stop - start))
+
+    def find(self, wanted: bytes, start: int) -> int:
+        for at in range(start, self._length, _BLOCK):
+            if (found := self[at : at + _BLOCK + len(wanted)].find(wanted)) >= 0:
+                return at + found
+        return -1
+
+
+Data = bytes | FileBytes
+
+
+@dataclass(slots=True)
+class Header:
+    """Filled step by step, so that what was read before a broken part is kept."""
+
+    format: str | None = None
+    size: tuple[int, int] = (0, 0)
+    """Only for the formats whose decoder does not tell it beforehand."""
+    lossless: bool | None = None
+    frames: int | None = 1
+    bands: int | None = None
+    bit_depth: int | None = None
+    has_alpha: bool = False
+    damaged: bool = False
+    extras: set[str] = field(default_factory=set)
+    exif: Data = b""
+    exif_parts: dict[str, bytes] = field(default_factory=dict)
+    """The "camera" and "place" directories of a file that stores each as a TIFF of its own."""
+    xmp: bytes = b""
+    iptc: bytes = b""
+    profile: bytes = b""
+    notes: dict[str, str] = field(default_factory=dict)
+    """Plain text by the name of its fact."""
+
+
+def number(data: Data, at: int, length: int) -> int:
+    """Big-endian and unsigned; 0 beyond the end."""
+    return int.from_bytes(data[at : at + length])
+
+
+def text_of(raw: bytes) -> str:
+    """Text up to its first NUL. Cameras and editors write UTF-8 or Windows-1252, and seldom say which."""
+    raw = raw.partition(b"\0")[0]
+    try:
+        return raw.decode().strip()
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", "replace").strip()
