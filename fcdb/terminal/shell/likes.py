@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import click
 
@@ -60,7 +61,7 @@ def refined(session: Session, liked: Sequence[str], unliked: Sequence[str]) -> O
             raise fcdb.OptionError("there is no search to refine; search first, or name an image that you like")
         search, liked = Search(session, liked[0], liked[0], None, 0, {}, {}), liked[1:]
     since = [name for name, value in settings.chosen.items() if search.settings.get(name) != value]
-    options = search.options | {
+    options: dict[str, Any] = search.options | {
         "like": _joined(search.options.get("like", ()), liked, unliked),
         "unlike": _joined(search.options.get("unlike", ()), unliked, liked),
         "measure": settings.measure if "measure" in since else search.options["measure"],
