@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs
+.PHONY: demo test test-lowest lint docs
 
 demo: .venv/.product
 	$(BIN)/fcdb demo
 
 test: .venv/.dev
 	$(BIN)/pytest -n auto
+
+test-lowest: .venv-lowest/.dev
+	.venv-lowest/bin/pytest -n auto
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -24,4 +27,11 @@ docs: .venv/.product
 
 .venv/.dev: .venv/.product
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
+
+# Every "name>=version" in pyproject.toml is installed as name==version, so each floor must be a real release.
+.venv-lowest/.dev: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-lowest
+	grep -oE '"[][A-Za-z0-9_-]+>=[0-9.]+"' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > .venv-lowest/floors.txt
+	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/floors.txt --editable '.[dev]'
 	touch $@

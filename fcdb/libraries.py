@@ -28,6 +28,11 @@ def is_library(folder: str) -> bool:
     return name.endswith(_SUFFIXES) or name in _NAMES or _INNER_NAMES.get(name) == os.path.basename(above)
 
 
+def is_held(path: str) -> bool:
+    """Whether a real path lies in a holding folder, or is one."""
+    return HOLDING_FOLDER in path and HOLDING_FOLDER in path.split(os.sep)
+
+
 def library_of(path: str | os.PathLike[str]) -> str | None:
     """The outermost library or cache that the path really lies in or is, links followed."""
     found, place = None, os.path.realpath(path)

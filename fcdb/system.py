@@ -30,7 +30,7 @@ def is_windows() -> bool:
 def inode_of(path: str, status: os.stat_result) -> int:
     """The file's number on its drive, or 0 if it has none. On Windows a folder's listing leaves it out."""
     inode = status.st_ino
-    if not inode and is_windows():
+    if not inode:
         with suppress(OSError):
             inode = os.stat(path).st_ino
     return inode & _INODE_MASK
@@ -151,6 +151,18 @@ def comparable(path: str) -> str:
 
         path = unicodedata.normalize("NFC", path)
     return path.replace("\\", "/").lower() if is_windows() else path
+
+
+def open_in_viewer(path: str) -> None:
+    """Show the file in the program that the desktop chooses, without waiting. Raises OSError if there is none."""
+    path = os.path.abspath(path)  # so that no name is taken for an option
+    if is_windows():
+        vars(os)["startfile"](path)
+        return
+    import subprocess
+
+    viewer, quiet = "open" if PLATFORM == "darwin" else "xdg-open", subprocess.DEVNULL
+    subprocess.Popen([viewer, path], stdin=quiet, stdout=quiet, stderr=quiet, start_new_session=True)
 
 
 def _set_attributes(path: str, attributes: int) -> None:

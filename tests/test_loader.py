@@ -157,10 +157,10 @@ def test_bad_files_fail_once_with_a_reason(empty, tmp_path):
     bad = {"empty.jpg": b"", "text.png": b"hello", "eps.jpg": b"%!PS-Adobe-3.0 EPSF-3.0\n"}
     for format in ("JPEG", "PNG", "TIFF", "GIF", "WEBP", "AVIF", "BMP"):
         bad[f"cut-{format}.jpg"] = (whole := encoded(PICTURE, format))[: len(whole) // 2]
-    for name, data in {**bad, "a.CR2": b"II*\0", "b.cr2": b"", "c.mp4": b""}.items():
+    for name, data in {**bad, "a.THM": encoded(PICTURE, "JPEG"), "b.thm": b"", "c.mp4": b""}.items():
         (tmp_path / "p" / name).write_bytes(data)
     report = empty.add("p")
-    assert (counts(report), report.skipped) == ({"added": 1, "failed": len(bad)}, {".cr2": 2, ".mp4": 1})
+    assert (counts(report), report.skipped) == ({"added": 1, "failed": len(bad)}, {".thm": 2, ".mp4": 1})
     reasons = dict(empty.sql("SELECT parse_filename(path), reason FROM failures").rows)
     assert "empty" in reasons["empty.jpg"] and "truncated" in reasons["cut-JPEG.jpg"]
     again = empty.refresh()
@@ -185,9 +185,11 @@ def test_damage_anywhere_is_an_image_error_or_a_picture():
 
 
 def test_heic_without_the_extra_names_it(empty, tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pi_heif.as_plugin", None)
+    for module in ("pillow_heif", "pillow_heif.as_plugin", "pi_heif", "pi_heif.as_plugin"):
+        monkeypatch.setitem(sys.modules, module, None)
     (tmp_path / "a.HEIC").write_bytes(b"\0\0\0\x18ftypheic\0\0\0\0mif1heic" + bytes(100))
-    assert "fcdb[heic]" in empty.add(tmp_path).failures[0].reason
+    report = empty.add(tmp_path)
+    assert "fcdb[heic]" in report.failures[0].reason and "fcdb[photos]" in report.warnings[0]
 
 
 def black_png(width, height, rows):

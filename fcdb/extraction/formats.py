@@ -75,7 +75,11 @@ def sniff(header: bytes) -> str | None:
 
 
 def has_extra(extra: str) -> bool:
-    return any(find_spec(module) for module in _EXTRAS[extra][1])
+    """Without importing it, which a scan that meets no such file should not pay for."""
+    try:
+        return any(find_spec(module) for module in _EXTRAS[extra][1])
+    except ImportError:
+        return False
 
 
 def how_to_get(extra: str) -> str:
@@ -84,10 +88,10 @@ def how_to_get(extra: str) -> str:
     )
 
 
-def decoder_of(extra: str) -> ModuleType:
+def decoder_of(extra: str, part: str = "") -> ModuleType:
     for module in _EXTRAS[extra][1]:
         try:
-            return import_module(module)
+            return import_module(module + part)
         except ImportError:
             continue
     raise RefusedError(how_to_get(extra))
@@ -95,6 +99,6 @@ def decoder_of(extra: str) -> ModuleType:
 
 def open_header(name: str, stream: IO[bytes]) -> ImageFile:
     """Parse the header alone. Naming the one decoder spares importing Pillow's forty others."""
-    plugin = f"{decoder_of('heic').__name__}.as_plugin" if name == "Heif" else f"PIL.{name}ImagePlugin"
-    image: ImageFile = getattr(import_module(plugin), f"{name}ImageFile")(stream)
+    plugin = decoder_of("heic", ".as_plugin") if name == "Heif" else import_module(f"PIL.{name}ImagePlugin")
+    image: ImageFile = getattr(plugin, f"{name}ImageFile")(stream)
     return image

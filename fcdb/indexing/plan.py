@@ -1,13 +1,16 @@
 """Comparing a listing with what the index knows: what to extract, what moved, and what is gone."""
 
 import os
+import stat
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 
+from fcdb import system
 from fcdb.extraction.files import file_digest
 from fcdb.indexing.scan import Listing
-from fcdb.storage.files import FileState, KnownFile, Move, Root
+from fcdb.libraries import is_library
+from fcdb.storage.files import FileState, KnownFile, Move, Root, is_within
 from fcdb.work import Progress, parallel_map
 
 
@@ -67,6 +70,21 @@ class _Absence:
             return not elsewhere or _is_missing(path)
         return bool(above & self.scanned or path in self.named) and self.has_left(path, file)
 
+    def look_into_libraries(self, listing: Listing, known: Mapping[str, KnownFile]) -> None:
+        """List the known files in libraries that the scan passed over, so that they stay, and stay current."""
+        libraries = {place for place in self.unavailable if is_library(place) and self.has_files(place)}
+        self.unavailable -= libraries
+        for path, file in known.items() if libraries else ():
+            library = next((place for place in _ancestors(path) if place in libraries), None)
+            if not library or path in listing.files or is_within(self.roots.get(file.root_id, ""), library):
+                continue
+            try:
+                if stat.S_ISREG((status := os.stat(path)).st_mode):
+                    listing.add(path, status, file.root_id, os.path.basename(os.path.dirname(path)))
+            except OSError:
+                if not _is_missing(path):
+                    self.unavailable.add(path)
+
     def has_left(self, path: str, file: KnownFile) -> bool:
         """Missing from a place that is itself still there."""
         if not _is_missing(path):
@@ -91,6 +109,7 @@ def make_plan(
     progress: Progress,
 ) -> Plan:
     plan, absence = Plan(), _Absence(listing, roots, named)
+    absence.look_into_libraries(listing, known)
     targets = []
     for path, state in listing.files.items():
         file = known.get(path)
@@ -124,7 +143,7 @@ def make_plan(
         # A copy on a second drive must not take over the entries of one that is unplugged. The very same
         # inode, though, is a renamed folder.
         file = known[old]
-        same_file = (file.inode, file.mtime_ns) == (state.inode, state.mtime_ns)
+        same_file = system.same_inode(file.inode, state.inode) and file.mtime_ns == state.mtime_ns
         return old in deleted or old in listing.files or same_file or absence.has_left(old, file)
 
     placed = set()

@@ -8,11 +8,25 @@ from collections import Counter
 from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field
 
-from fcdb.extraction.formats import HEADER_BYTES, IMAGE_EXTENSIONS, OTHER_EXTENSIONS, sniff
+from fcdb import system
+from fcdb.extraction.formats import (
+    HEADER_BYTES,
+    HEIC_EXTENSIONS,
+    IMAGE_EXTENSIONS,
+    OTHER_EXTENSIONS,
+    RAW_EXTENSIONS,
+    has_extra,
+    how_to_get,
+    sniff,
+)
+from fcdb.libraries import HOLDING_FOLDER, is_held, is_library, library_of
 from fcdb.storage.files import FileState, Root
 from fcdb.work import Progress
 
 _SYSTEM_NAMES = frozenset({"@eaDir", "#recycle", "$RECYCLE.BIN", "System Volume Information", "__MACOSX"})
+_LIBRARY = "library of another program"
+_WEAK_SIGNATURE = b"\xff\x0a"
+"""Bare JPEG XL. One file in 65,536 of any kind starts so."""
 
 
 @dataclass
@@ -22,14 +36,14 @@ class Listing:
     roots: list[Root] = field(default_factory=list)
     """The roots that were read, and hold images."""
     unavailable: list[str] = field(default_factory=list)
-    """Places that are missing, empty or unreadable. Nothing under them may be taken for deleted."""
+    """Places that are missing, empty, unreadable or passed over. Nothing under them may be taken for deleted."""
     mounts: list[str] = field(default_factory=list)
     """Folders under a root that are on another drive."""
     skipped: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
 
     def add(self, path: str, status: os.stat_result, root_id: int | None, folder: str) -> None:
-        state = FileState(status.st_size, status.st_mtime_ns, status.st_ino, root_id, folder)
+        state = FileState(status.st_size, status.st_mtime_ns, system.inode_of(path, status), root_id, folder)
         self.files.setdefault(path, state)
 
     def cannot_reach(self, path: str, why: str) -> None:
@@ -39,14 +53,14 @@ class Listing:
 
 def _excluder(root: Root) -> Callable[[str, str], bool]:
     """A pattern matches a name, a path from the root, or an absolute path; as a glob or letter for letter."""
-    patterns = [pattern.rstrip("/") for pattern in root.excludes]
+    patterns = [system.comparable(pattern).rstrip("/") for pattern in root.excludes]
     patterns += [pattern[3:] for pattern in patterns if pattern.startswith("**/")]
     if not patterns:
         return lambda name, relative: False
     globs = re.compile("|".join(map(fnmatch.translate, patterns)))
 
     def excluded(name: str, relative: str) -> bool:
-        spellings = (name, relative, os.path.join(root.path, relative))
+        spellings = map(system.comparable, (name, relative, os.path.join(root.path, relative)))
         return any(spelling in patterns or globs.match(spelling) for spelling in spellings)
 
     return excluded
@@ -55,9 +69,10 @@ def _excluder(root: Root) -> Callable[[str, str], bool]:
 def _starts_like_an_image(path: str) -> bool:
     try:
         with open(path, "rb") as file:
-            return sniff(file.read(HEADER_BYTES)) is not None
+            header = file.read(HEADER_BYTES)
     except OSError:
         return False
+    return sniff(header) is not None and not header.startswith(_WEAK_SIGNATURE)
 
 
 class _Walk:
@@ -67,28 +82,58 @@ class _Walk:
         self.own_files = re.compile(re.escape(index) + r"(\.(wal|cache|waiting|tmp|\w{8}\.draft.*))?")
         self.progress = progress
         self.visited: set[str] = set()
+        self.libraries: set[str] = set()
+        self.left_out = 0
+        """Excluded or passed over, which shows that their drive is there."""
+        self.reads = {extra: has_extra(extra) for extra in ("raw", "heic")}
+        self.wanting = Counter[str]()
+
+    def _pass_over(self, library: str) -> None:
+        self.left_out += 1
+        if library not in self.libraries and library not in self.visited:
+            self.libraries.add(library)
+            self.listing.skipped[_LIBRARY] += 1
+            self.listing.unavailable.append(library)
+            self.listing.warnings.append(
+                f"{library} belongs to another program and was passed over; name it to index it"
+            )
 
     def _take_file(self, entry: os.DirEntry[str], path: str, root: Root, folder: str) -> None:
         status = entry.stat()
         extension = os.path.splitext(entry.name)[1].lower()
         if not stat.S_ISREG(status.st_mode):
             self.listing.skipped["special file"] += 1
-        elif extension in IMAGE_EXTENSIONS or (
-            extension not in OTHER_EXTENSIONS and (path in self.known or _starts_like_an_image(path))
+        elif extension in RAW_EXTENSIONS and not self.reads["raw"]:
+            self.listing.skipped[extension] += 1
+            self.listing.unavailable.append(path)  # another install may have indexed it
+            self.wanting["raw"] += 1
+            self.left_out += 1
+        elif (
+            extension in IMAGE_EXTENSIONS
+            or extension in RAW_EXTENSIONS
+            or (extension not in OTHER_EXTENSIONS and (path in self.known or _starts_like_an_image(path)))
         ):
+            if extension in HEIC_EXTENSIONS and not self.reads["heic"] and path not in self.known:
+                self.wanting["heic"] += 1
             self.listing.add(path, status, root.root_id, folder)
         else:
             self.listing.skipped[extension or "no extension"] += 1
 
     def walk(self, root: Root) -> None:
         listing, excluded = self.listing, _excluder(root)
-        folders = [(root.path, "")]
+        folders, named_library = [(root.path, "")], library_of(root.path)
         # Links wait until the end, so that a file which is also here directly is found that way.
         links: list[tuple[os.DirEntry[str], str, str]] = []
 
         def take(entry: os.DirEntry[str], path: str, relative: str, folder: str) -> None:
             try:
-                if entry.is_dir():
+                if entry.is_symlink() and is_held(path):
+                    return
+                if entry.is_symlink() and (library := library_of(path)) not in (None, named_library):
+                    self._pass_over(library or path)
+                elif entry.is_dir() and not named_library and is_library(path):
+                    self._pass_over(path)
+                elif entry.is_dir():
                     folders.append((path, relative + "/"))
                     if not entry.is_symlink() and os.path.ismount(path):
                         listing.mounts.append(path)
@@ -119,12 +164,13 @@ class _Walk:
                 continue
             name = os.path.basename(prefix.rstrip("/") or folder)
             for entry in entries:
-                if self.own_files.fullmatch(entry.path):
+                if self.own_files.fullmatch(entry.path) or entry.name == HOLDING_FOLDER:
                     continue
                 if not root.hidden and (entry.name[0] == "." or entry.name in _SYSTEM_NAMES):
                     listing.skipped["hidden"] += 1
                 elif excluded(entry.name, prefix + entry.name):
                     listing.skipped["excluded"] += 1
+                    self.left_out += 1
                 elif entry.is_symlink():
                     links.append((entry, prefix + entry.name, name))
                 else:
@@ -139,18 +185,13 @@ def scan(roots: Sequence[Root], named: Sequence[str], known: Container[str], ind
     found_in: set[str] = set()
     # Inner roots go first, so that their own options decide what is under them.
     for root in sorted(roots, key=lambda root: root.path, reverse=True):
-        files, unavailable, excluded = (
-            len(listing.files),
-            len(listing.unavailable),
-            listing.skipped["excluded"],
-        )
+        if is_held(root.path):
+            listing.warnings.append(f"{root.path} holds what `fcdb clean` has moved, and is never indexed")
+            continue
+        files, unavailable, left_out = len(listing.files), len(listing.unavailable), walk.left_out
         walk.walk(root)
         prefix = root.path.rstrip(os.sep) + os.sep
-        if (
-            len(listing.files) > files
-            or listing.skipped["excluded"] > excluded
-            or any(path.startswith(prefix) for path in found_in)
-        ):
+        if len(listing.files) > files or walk.left_out > left_out or any(path.startswith(prefix) for path in found_in):
             found_in.add(root.path)
             listing.roots.append(root)
         elif root.path not in listing.unavailable[unavailable:]:
@@ -164,8 +205,12 @@ def scan(roots: Sequence[Root], named: Sequence[str], known: Container[str], ind
         except OSError as error:
             listing.cannot_reach(path, error.strerror or str(error))
             continue
-        if stat.S_ISREG(status.st_mode):
+        if is_held(path):
+            listing.skipped["held by clean"] += 1
+        elif stat.S_ISREG(status.st_mode):
             listing.add(path, status, None, os.path.basename(os.path.dirname(given)))
         else:
             listing.skipped["special file"] += 1
+    for extra, count in walk.wanting.items():
+        listing.warnings.append(f"{count:,} {'file is' if count == 1 else 'files are'} left out: {how_to_get(extra)}")
     return listing

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from fcdb.errors import OptionError
 from fcdb.indexing.options import Options
+from fcdb.libraries import library_of
 from fcdb.storage import editing, files
 from fcdb.storage.files import KnownFile, Root, is_within
 from fcdb.storage.store import Store
@@ -47,7 +48,9 @@ def _choose(paths: Sequence[str], roots: Sequence[Root], next_id: int, options: 
         outer = max((other for other in by_path if is_within(path, other)), key=len, default=None)
         root = dataclasses.replace(by_path[outer] if outer else Root(None, path), root_id=None, path=path)
         # A folder inside a root needs no root of its own, which would outlive it and shield it from --exclude.
-        if outer and options.excludes is None and options.hidden is None and not os.path.ismount(path):
+        plain = options.excludes is None and options.hidden is None
+        # A library does need one, since the outer root passes it over.
+        if outer and plain and not os.path.ismount(path) and library_of(path) == library_of(outer):
             passing.append(root)
         else:
             by_path[path], next_id = dataclasses.replace(root, root_id=next_id), next_id + 1

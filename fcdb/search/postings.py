@@ -12,7 +12,7 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -195,7 +195,12 @@ def current_postings(store: Store, connection: Connection, views: Sequence[str],
         if postings is None or postings.generation != generation:
             postings = _open[store.path] = _read_images(connection, generation)
         for view in views:
-            if view not in postings.views or not all(placed.is_intact() for placed in postings.views[view]):
+            if not all(placed.is_intact() for placed in postings.views.get(view, ())):
+                # Unmapped as soon as no search uses them, since Windows deletes no mapped file.
+                others = {name: placed for name, placed in postings.views.items() if name != view}
+                postings = _open[store.path] = replace(postings, views=others)
+        for view in views:
+            if view not in postings.views:
                 _bring_up(postings, store, connection, view, progress)
         return postings
 
@@ -219,6 +224,7 @@ def discard(store: Store) -> None:
 
 def discard_damaged(store: Store) -> None:
     """Verify every checksum, which also finds decay that left a file's times alone."""
+    forget(store)  # Windows deletes no file that is still mapped
     for path in _files(store.cache_folder, f"*{SUFFIX}"):
         with suppress(OSError):
             if not segments.checksum_holds(path):

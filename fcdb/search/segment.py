@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from xxhash import xxh3_64
 
+from fcdb import system
 from fcdb.storage.schema import draft_of
 
 LOCAL_BITS = 14
@@ -70,9 +71,9 @@ def spread(starts: NDArray[np.int64], lengths: NDArray[np.int64]) -> NDArray[np.
 
 
 def stamp(path: str) -> str:
-    """Changes with any write to the file: unlike the modification time, the change time cannot be set."""
+    """Changes with any write to the file; on Windows, with any that does not set the modification time back."""
     status = os.stat(path)
-    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
+    return f"{status.st_size} {status.st_mtime_ns} {system.change_time_ns(status)} {status.st_ino}"
 
 
 def _seal(path: str, known_good: str) -> None:
@@ -103,7 +104,12 @@ def save(segment: Segment, folder: str, view: str) -> str:
             file.flush()
             os.fsync(file.fileno())  # the seal must not reach the disk before what it vouches for
         path = os.path.join(folder, f"{view}-{checksum.hexdigest()}{SUFFIX}")
-        os.replace(draft, path)
+        try:
+            system.replace(draft, path, wait=0)
+        except OSError as error:
+            # Windows replaces no file that another process has mapped, but one of this name has these bytes.
+            if not (system.is_sharing_violation(error) and checksum_holds(path)):
+                raise
     _seal(path, stamp(path))
     return path
 
@@ -137,6 +143,7 @@ def load(path: str) -> Segment | None:
 
 
 def delete(path: str) -> None:
-    for name in (path, path + ".seal"):
+    """On Windows a file that another process has mapped stays, and a later build deletes it."""
+    for name in (path + ".seal", path):
         with suppress(OSError):
             os.remove(name)

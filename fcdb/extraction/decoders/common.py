@@ -60,7 +60,7 @@ def _open_without_text(stream: IO[bytes]) -> Image.Image:
 
 
 def open_png(stream: IO[bytes]) -> Opened:
-    deep = stream.read(_PNG_BITS_AT + 1)[_PNG_BITS_AT:] == b"\x10"
+    bits = int.from_bytes(stream.read(_PNG_BITS_AT + 1)[_PNG_BITS_AT:])
     stream.seek(0)
     image: Image.Image
     try:
@@ -69,11 +69,16 @@ def open_png(stream: IO[bytes]) -> Opened:
         image = _open_without_text(stream)
 
     def load() -> Image.Image:
-        if deep:
+        if bits == 16:
             return depth.read_png(stream, image)
         try:
-            return _loaded(image)
+            loaded = _loaded(image)
         except ValueError:  # text can also follow the pixels
-            return _loaded(_open_without_text(stream))
+            loaded = _loaded(_open_without_text(stream))
+        # Pillow widens greys of 2 and 4 bits, but not the number of the transparent one.
+        if loaded.mode == "L" and bits < 8 and (clear := loaded.info.get("transparency", 256)) < 1 << bits:
+            opened.transparent = loaded.histogram()[clear * 255 // ((1 << bits) - 1)] > 0
+        return loaded
 
-    return Opened(image.size, load)
+    opened = Opened(image.size, load)
+    return opened

@@ -1,5 +1,6 @@
 """JPEG: at reduced scale, cut short, or deeper than 8 bits."""
 
+import io
 from typing import IO
 
 import numpy as np
@@ -22,19 +23,25 @@ def _missing_share(image: Image.Image) -> float:
     return 1 - (int(decoded[-1]) + 1 if len(decoded) else 0) / image.height
 
 
-def _open_deep(stream: IO[bytes], refusal: SyntaxError) -> Opened:
+def _open_odd(stream: IO[bytes], detail: int | None, grey: bool) -> Opened:
+    """One that Pillow refuses: for its 12 bits, or for a broken note that the picture does not need."""
     import imagecodecs
 
+    from fcdb.extraction.metadata.jpeg import without_notes
     from fcdb.extraction.metadata.reading import read_header
 
     header = read_header("Jpeg", stream)
-    if (bits := header.bit_depth or 8) == 8:
-        raise refusal
+    notes = {"exif": header.exif[:], "xmp": header.xmp, "icc_profile": header.profile}
+    stream.seek(0)
+    data, bits = without_notes(stream.read()), header.bit_depth or 8
+    if bits == 8:
+        image = open_header("Jpeg", bare := io.BytesIO(data))
+        image.info.update(notes.items())
+        return _opened(image, bare, detail, grey)
 
     def load() -> Image.Image:
-        stream.seek(0)
-        image = depth.from_samples(depth.from_declared(imagecodecs.jpeg8_decode(stream.read()), bits), alpha=False)
-        image.info.update(exif=header.exif[:], xmp=header.xmp, icc_profile=header.profile)
+        image = depth.from_samples(depth.from_declared(imagecodecs.jpeg8_decode(data), bits), alpha=False)
+        image.info.update(notes.items())
         return image
 
     return Opened(header.size, load)
@@ -43,8 +50,12 @@ def _open_deep(stream: IO[bytes], refusal: SyntaxError) -> Opened:
 def open_jpeg(stream: IO[bytes], detail: int | None, grey: bool) -> Opened:
     try:
         image = open_header("Jpeg", stream)
-    except SyntaxError as refusal:
-        return _open_deep(stream, refusal)
+    except (SyntaxError, ValueError, ArithmeticError):
+        return _open_odd(stream, detail, grey)
+    return _opened(image, stream, detail, grey)
+
+
+def _opened(image: Image.Image, stream: IO[bytes], detail: int | None, grey: bool) -> Opened:
     size, fields = image.size, vars(image)
     if detail or grey:
         image.draft("L" if grey else None, (detail, detail) if detail else None)

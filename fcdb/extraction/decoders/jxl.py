@@ -51,7 +51,7 @@ def open_file(stream: IO[bytes], detail: int | None, grey: bool) -> Opened:
     coding = read_jxl(data, header)
     if coding.from_jpeg:  # the JPEG that it was packed from decodes faster, and has the colour profile
         with suppress(*DECODING_ERRORS):
-            return open_jpeg(io.BytesIO(imagecodecs.jpegxl_decode_jpeg(data, 1)), detail, grey)
+            return open_jpeg(io.BytesIO(imagecodecs.jpegxl_decode_jpeg(data, numthreads=1)), detail, grey)
 
     def load() -> Image.Image:
         samples = frame(data, header, 0)

@@ -22,7 +22,7 @@ class Opened:
     """For a format whose header does not say."""
     cut_short: bool = False
     transparent: bool = False
-    """Loading has already laid a transparent picture on white."""
+    """Some pixel is, though the loaded image does not show it."""
 
     def __post_init__(self) -> None:
         self.held = self.held or self.size[0] * self.size[1]

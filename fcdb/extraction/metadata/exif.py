@@ -21,7 +21,8 @@ _APPLE_IDS = (0x15, 0x11, 0x2B)
 """The image's id, the id that it shares with its Live Photo video, and the photo's id."""
 
 _BOILERPLATE = re.compile(
-    r"[A-Z ]*DIGITAL (STILL )?CAMERA\s*$|SONY DSC$|SAMSUNG( CSC)?$|(?i:default)$|DCIM[\\/\d]"
+    r"[A-Z ]*(?i:digital (still )?camera)$|File written by Adobe|Created with GIMP$"
+    r"|SONY DSC$|SAMSUNG( CSC)?$|(?i:default)$|DCIM[\\/\d]"
     r'|\{"shape":|ImageJ=|<\?xml'
 )
 """What cameras and programs put where a caption would be."""

@@ -23,7 +23,7 @@ from fcdb.extraction.metadata.iptc import IPTC_RESOURCE, photoshop_resources
 
 START, END = b"\xff\xd8\xff", b"\xff\xd9"
 
-_SCAN, _APP1, _APP2, _APP13 = 0xDA, 0xE1, 0xE2, 0xED
+_SCAN, _APP0, _APP1, _APP2, _APP13 = 0xDA, 0xE0, 0xE1, 0xE2, 0xED
 _FRAMES = frozenset(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _LOSSLESS_FRAMES = (0xC3, 0xC7, 0xCB, 0xCF)
 _WITHOUT_LENGTH = frozenset({0x00, 0x01, 0xFF, *range(0xD0, 0xDA)})
@@ -38,8 +38,10 @@ _SIGNS = {
 _HELD_IN_XMP = {b"GDepth:Data": DEPTH_MAP, b"GImage:Data": SECOND_IMAGE, b"GAudio:Data": APPENDED_DATA}
 _ANNOUNCEMENTS = (b"MotionPhoto", b"MicroVideo", b"Container:Directory", b"hdr-gain-map")
 _VIDEO_START = re.compile(rb"\0\0\0[\x0c-\x60]ftyp[ -~]{4}")
-_SMALLEST_APPENDIX = 4096
-"""Phones append a few hundred bytes of their own notes to every picture."""
+_SMALLEST_APPENDIX = 16_384
+"""Some phones append a few kilobytes of their own notes to every picture."""
+_SMALLEST_IMAGE = 256
+_DOCUMENTS = (b"PK\x03\x04", b"Rar!", b"7z\xbc\xaf", b"%PDF")
 _LONGEST_LOOK = 1 << 26
 
 
@@ -54,6 +56,16 @@ def _segments(data: Data, at: int) -> Iterator[tuple[int, int, int]]:
         if lead[1] == _SCAN:
             return
         at = end
+
+
+def without_notes(data: bytes) -> bytes:
+    """The JPEG less its application segments, but for Adobe's, which says what its colours are."""
+    kept, at = [], 0
+    for marker, start, end in _segments(data, 0):
+        if _APP0 <= marker <= _APP13:
+            kept.append(data[at : start - 4])
+            at = end
+    return b"".join([*kept, data[at:]])
 
 
 def _announced_kind(data: Data, at: int) -> str | None:
@@ -101,6 +113,8 @@ def _appended(tail: bytes) -> set[str]:
         end = tail.find(END, at)
         at = tail.find(START, end) if end >= 0 else -1
     is_preview = 0 <= first < _SMALLEST_APPENDIX
+    if tail.removeprefix(END).startswith(_DOCUMENTS):
+        kinds.add(APPENDED_DATA)
     if not kinds and not is_preview and len(tail) - tail.count(0) - tail.count(0xFF) >= _SMALLEST_APPENDIX:
         kinds.add(APPENDED_DATA)
     return kinds
@@ -117,7 +131,7 @@ def _read_ending(data: Data, header: Header, scan: int, listed: list[tuple[str |
             return
     header.damaged = end > len(data) and data[-len(END) :] != END
     header.extras |= _appended(data[end : end + _LONGEST_LOOK])
-    if b'Semantic="Depth"' in header.xmp and len(data) - end >= _SMALLEST_APPENDIX:
+    if b'Semantic="Depth"' in header.xmp and len(data) - end >= _SMALLEST_IMAGE:
         header.extras.add(DEPTH_MAP)
 
 

@@ -13,7 +13,7 @@ _ENUM: _Choices = ((0, 0), (1, 0), (2, 4), (18, 6))
 _CHROMATICITY: _Choices = ((0, 19), (1 << 19, 19), (1 << 20, 20), (1 << 21, 21))
 _RATIOS = ((1, 1), (12, 10), (4, 3), (3, 2), (16, 9), (5, 4), (2, 1))
 _ALPHA, _DEPTH, _SPOT, _MOSAIC = 0, 1, 2, 5
-_GREY, _XYB, _CUSTOM, _LINEAR = 1, 2, 2, 8
+_GREY, _XYB, _CUSTOM = 1, 2, 2
 _HEADER_BYTES = 4096
 
 
@@ -24,7 +24,7 @@ class Coding:
     from_jpeg: bool = False
     animated: bool = False
     linear: bool = False
-    """The decoder gives light as it is, without sRGB's curve."""
+    """The decoder cannot convert to the file's ICC profile, and gives linear light."""
     floats: bool = False
 
 
@@ -78,20 +78,21 @@ def _extra_channel(bits: _Bits) -> int:
     return kind
 
 
-def _colour(bits: _Bits) -> tuple[int, bool, bool]:
-    """The colour space, whether a profile follows, and whether the curve is linear."""
+def _colour(bits: _Bits) -> tuple[int, bool]:
+    """The colour space, and whether a profile follows."""
     if bits.take():
-        return 0, False, False
+        return 0, False
     profile, space = bool(bits.take()), bits.choose(_ENUM)
     if profile:
-        return space, True, False
+        return space, True
     for points, present in ((1, space != _XYB), (3, space not in (_XYB, _GREY))):  # the white, then the primaries
         if present and bits.choose(_ENUM) == _CUSTOM:
             for _ in range(2 * points):
                 bits.choose(_CHROMATICITY)
-    linear = space != _XYB and (bits.take(24) == 10**7 if bits.take() else bits.choose(_ENUM) == _LINEAR)
+    if space != _XYB:  # a gamma, or a named curve
+        _ = bits.take(24) if bits.take() else bits.choose(_ENUM)
     bits.choose(_ENUM)
-    return space, False, linear
+    return space, False
 
 
 def _is_modular(bits: _Bits, extra_fields: bool) -> bool | None:
@@ -126,12 +127,12 @@ def _read_stream(bits: _Bits, header: Header, coding: Coding) -> None:
     bits.take()
     channels = [_extra_channel(bits) for _ in range(bits.choose(((0, 0), (1, 0), (2, 4), (1, 12))))]
     perceptual = bits.take()
-    space, profile, linear = _colour(bits)
+    space, profile = _colour(bits)
     header.has_alpha = _ALPHA in channels
     header.bands = (1 if space == _GREY else 3) + sum(kind not in (_ALPHA, _DEPTH) for kind in channels)
     if _DEPTH in channels:
         header.extras.add(DEPTH_MAP)
-    coding.linear = linear or bool(perceptual and profile)
+    coding.linear = bool(perceptual and profile)
     if not perceptual and not coding.from_jpeg:
         header.lossless = None if profile else _is_modular(bits, extra_fields)
 

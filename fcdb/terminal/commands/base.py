@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 import fcdb
+from fcdb import system
 from fcdb.defaults import WAIT_SECONDS
 from fcdb.terminal.display.render import IMAGE_FORMATS, ROW_FORMATS, render
 from fcdb.terminal.output import Output
@@ -101,6 +102,15 @@ def show(session: Session, output: Output, format: str) -> None:
         session.last = output
 
 
+def _expand_wildcards(command: click.Command, options: dict[str, Any]) -> None:
+    """Only in lists of files. On Windows click's `main` would expand every word, `--exclude *.png` and SQL too."""
+    for parameter in command.params:
+        if isinstance(parameter, click.Argument) and parameter.nargs == -1 and parameter.name in options:
+            given = options[parameter.name]
+            if all(isinstance(word, str) for word in given):
+                options[parameter.name] = tuple(system.expand_wildcards(given))
+
+
 def command(
     *examples: str,
     name: str | None = None,
@@ -119,6 +129,8 @@ def command(
             chosen = format or (session.settings.format if session.settings.format in formats else "auto")
             if "format" in inspect.signature(handler).parameters:
                 options["format"] = chosen
+            if registry is COMMANDS:
+                _expand_wildcards(made, options)
             try:
                 output = handler(session, **options)
                 show(session, output, chosen)
