@@ -85,6 +85,13 @@ def test_jpeg_xl_made_from_a_jpeg_or_from_frames():
     assert (error(film), described(film)[1].frames) == (0, 3)
 
 
+def test_a_cut_jpeg_xl_or_photoshop_file_is_an_error():
+    for whole in (imagecodecs.jpegxl_encode(PIXELS), photoshop(PLANES), photoshop(PLANES, packed=True)):
+        for length in (2, 12, 30, len(whole) // 2):
+            with pytest.raises(fcdb.ImageError):
+                load_picture(whole[:length], 64)
+
+
 def photoshop(planes, mode=3, packed=False, large=False, layers=0, flattened=True):
     count, height, width = planes.shape
     wide = ">Q" if large else ">I"

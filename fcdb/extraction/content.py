@@ -125,7 +125,7 @@ def _frames(name: str, stream: IO[bytes], header: Header, room: Room) -> Frames:
     elif name == "Jxl":
         whole = FileBytes(stream)[:]
         with room(header.size):
-            for index in range(header.frames or jxl.count_frames(whole, header) or 0):
+            for index in range(header.frames or jxl.count_frames(whole) or 0):
                 samples = jxl.frame(whole, header, index)
                 yield samples, "alpha" if header.has_alpha and samples.shape[2] in (2, 4) else ""
     elif name == "Jpeg2K" or ((header.bit_depth or 8) > 8 and (name != "Ppm" or header.bands == 3)):

@@ -25,18 +25,20 @@ def frame(data: bytes, header: Header, index: int) -> depth.Samples:
     return samples.reshape(height, width, -1)
 
 
-def count_frames(data: bytes, header: Header) -> int | None:
+def count_frames(data: bytes) -> int | None:
     """Frames can only be counted by decoding them. Asking for single ones keeps a long animation out of memory."""
 
     def exists(index: int) -> bool:
-        try:
-            frame(data, header, index)
-        except IndexError:
-            return False
-        return True
+        # Asked for a frame beyond the last, the decoder says nothing and leaves its output as it was.
+        for filling in (0, 1):
+            output.fill(filling)
+            imagecodecs.jpegxl_decode(data, index, numthreads=1, out=output)
+            if (output != filling).any():
+                return True
+        return False
 
     with suppress(*DECODING_ERRORS):
-        present, absent = 0, 1
+        output, present, absent = imagecodecs.jpegxl_decode(data, 0, numthreads=1), 0, 1
         while exists(absent):
             present, absent = absent, 4 * absent
         while absent - present > 1:
@@ -62,4 +64,4 @@ def open_file(stream: IO[bytes], detail: int | None, grey: bool) -> Opened:
             samples = depth.from_declared(samples, header.bit_depth or 8)
         return depth.from_samples(samples, alpha=alpha)
 
-    return Opened(header.size, load, count_frames=lambda: count_frames(data, header))
+    return Opened(header.size, load, count_frames=lambda: count_frames(data))
