@@ -13,7 +13,7 @@ from fcdb.indexing.options import Options
 from fcdb.indexing.report import IndexReport
 from fcdb.search import postings
 from fcdb.search.shardset import ShardSet
-from fcdb.storage.store import Store, require_same_recipe
+from fcdb.storage.store import Store, require_alike, require_same_recipe
 from fcdb.work import Progress
 
 
@@ -44,7 +44,10 @@ class Location:
         """The stored recipe, which must be the one asked for; with no index yet, the one it would get."""
         if not self.exists():
             return self._wanted or Recipe()
-        stored = self.stores()[0].recipe()
+        first, *others = self.stores()
+        for store in others:
+            require_alike(store, first)
+        stored = first.recipe()
         require_same_recipe(stored, self._wanted or stored, self.path)
         return stored
 
@@ -67,14 +70,19 @@ class Location:
 
         return workers.ClusterShards(stores, self._cluster())
 
-    def single(self, command: str, *, needs_images: bool = True) -> Store:
-        """The one file, for a command that does not support shards."""
+    def file(self, command: str) -> Store:
+        """The one file, not yet opened, for a command that does not support shards."""
         store, *_ = self.stores()
         if self.is_sharded():
             raise OptionError(
                 f"{command} does not support a sharded index. Join the shards first: "
                 f"fcdb merge {self.path} -o merged.duckdb"
             )
+        return store
+
+    def single(self, command: str, *, needs_images: bool = True) -> Store:
+        """The same, with its recipe checked."""
+        store = self.file(command)
         self.recipe()
         if needs_images:
             self.require_images()

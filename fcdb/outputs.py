@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from fcdb import system
 from fcdb.errors import OptionError
 from fcdb.extraction.formats import HEADER_BYTES, sniff
 from fcdb.storage.schema import draft_of
@@ -33,6 +34,6 @@ def output_file(path: str) -> Iterator[str]:
         check_output(path)
         with draft_of(os.path.abspath(path)) as draft:
             yield draft
-            os.replace(draft, path)
+            system.replace(draft, path)
     except OSError as error:
         raise OptionError(f"cannot write {path}: {error.strerror or error}") from None

@@ -1,5 +1,8 @@
 -- One row for each kind of damage found. Reading every table also makes DuckDB verify its block checksums.
-WITH dictionaries(image_id, view, n, checksum) AS (
+WITH images AS (  -- without users' columns, whose names could be taken for those below
+    SELECT image_id, path, raw_path, x, y, n_patterns, n_texture, n_structure, n_tint, n_landmarks FROM images
+),
+dictionaries(image_id, view, n, checksum) AS (
     SELECT image_id, 'colour', count(*), bit_xor(pattern) FROM patterns GROUP BY image_id
     UNION ALL
     SELECT image_id, 'texture', count(*), bit_xor(pattern) FROM texture_patterns GROUP BY image_id

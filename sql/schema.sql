@@ -8,7 +8,8 @@ CREATE TABLE meta (
     generation UUID NOT NULL,
     next_image_id INTEGER NOT NULL,
     image_id_step INTEGER NOT NULL,
-    with_landmarks BOOLEAN
+    with_landmarks BOOLEAN,
+    renamed VARCHAR[]
 );
 
 CREATE TABLE images (
@@ -53,7 +54,9 @@ CREATE TABLE images (
     extras VARCHAR[],
     sharpness FLOAT,
     brightness FLOAT,
-    contrast FLOAT
+    contrast FLOAT,
+    shadows FLOAT,
+    highlights FLOAT
 );
 
 CREATE TABLE patterns (image_id INTEGER NOT NULL, pattern UBIGINT NOT NULL);

@@ -1,6 +1,5 @@
-"""Crashes, full disks, locks, damage, and old or foreign files."""
+"""Crashes, full disks, locks, damage, and upkeep."""
 
-import gzip
 import json
 import os
 import random
@@ -14,15 +13,11 @@ from pathlib import Path
 import duckdb
 import pytest
 
-import fcdb
-from fcdb.storage import schema
 from tests.helpers import FCDB, contents, fill, run_process
-
-FIXTURES = Path(__file__).parent / "fixtures"
 
 # Small batches and a handshake, so that the seeded moments fall across creation, every commit and compaction.
 VICTIM = """
-import sys, fcdb, fcdb.index, fcdb.cluster.building, fcdb.storage.maintenance, fcdb.indexing.run as run
+import sys, fcdb, fcdb.index, fcdb.cluster.building, fcdb.storage.maintenance, fcdb.indexing.batching as run
 run._SMALLEST_BATCH = run._LARGEST_BATCH = 12
 index = fcdb.Index(sys.argv[1])
 print(flush=True)
@@ -174,43 +169,3 @@ def test_export_writes_parquet(index, cli):
     for table in ("images", "patterns", "failures"):
         exported = duckdb.execute("FROM read_parquet(?) ORDER BY ALL", [f"it's out/{table}.parquet"]).fetchall()
         assert exported == index.sql(f"FROM {table} ORDER BY ALL").rows
-
-
-@pytest.fixture
-def format_1(tmp_path):
-    (tmp_path / "old.duckdb").write_bytes(gzip.decompress((FIXTURES / "format-1.duckdb.gz").read_bytes()))
-    with fcdb.Index("old.duckdb") as index:
-        yield index
-
-
-def assert_whole(index):
-    expected = json.loads((FIXTURES / "format-1.json").read_text())
-    assert index.check() == [] and len(index.thumbnails(range(99))) == len(index) == len(expected["images"])
-    assert [list(row) for row in index.sql("SELECT image_id, path, label FROM images ORDER BY 1").rows] == expected[
-        "images"
-    ]
-    assert index.sql("SELECT note FROM notes").rows == [("a user's own table",)] and index.info().failures == 1
-    for measure, hits in expected["hits"].items():
-        found = index.search(FIXTURES / "query.png", 99, measure=measure)
-        assert [[hit.image_id, hit.distance] for hit in found] == hits and hits[0][1] == 0
-
-
-def test_an_index_of_format_1_opens_whole(format_1):
-    assert_whole(format_1)
-    format_1.compact()
-    assert_whole(format_1)
-    assert format_1.add(fill("p", 2)).added == 2
-
-
-def test_migrations_run_on_open_all_or_nothing(format_1, monkeypatch):
-    now = schema.FORMAT_VERSION
-    monkeypatch.setattr(schema, "FORMAT_VERSION", now + 2)
-    monkeypatch.setitem(schema.MIGRATIONS, now, lambda connection: connection.execute("CREATE TABLE later (n INT)"))
-    monkeypatch.setitem(schema.MIGRATIONS, now + 1, lambda connection: connection.execute("FROM missing"))
-    with pytest.raises(fcdb.IndexFileError):
-        len(format_1)
-    monkeypatch.setitem(
-        schema.MIGRATIONS, now + 1, lambda connection: connection.execute("INSERT INTO later VALUES (1)")
-    )
-    assert_whole(format_1)
-    assert format_1.sql("SELECT format_version, n FROM meta, later").rows == [(now + 2, 1)]

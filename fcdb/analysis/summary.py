@@ -1,12 +1,11 @@
 """What an index holds."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from fcdb.extraction.recipe import Recipe
 from fcdb.search.postings import cache_size
 from fcdb.storage.files import read_roots
-from fcdb.storage.schema import FORMAT_VERSION
 from fcdb.storage.sqltext import scalar
 from fcdb.storage.store import Store
 
@@ -27,6 +26,12 @@ class IndexInfo:
     roots: list[str]
     size_bytes: int
     cache_bytes: int
+    landmarks: bool = True
+    """Whether `index` makes them."""
+    without_landmarks: int = 0
+    """Images that have none made."""
+    renamed: list[str] = field(default_factory=list)
+    """What of the user's got a new name when the format was upgraded, in words."""
 
 
 def summarise(store: Store) -> IndexInfo:
@@ -38,7 +43,7 @@ def summarise(store: Store) -> IndexInfo:
         return IndexInfo(
             labels=dict(labels.fetchall()),
             path=store.path,
-            format_version=FORMAT_VERSION,
+            format_version=store.format(),
             recipe=store.meta().recipe,
             shards=0,
             images=images,
@@ -48,18 +53,23 @@ def summarise(store: Store) -> IndexInfo:
             roots=[root.path for root in read_roots(connection)],
             size_bytes=store.disk_size(),
             cache_bytes=cache_size(store),
+            landmarks=store.meta().with_landmarks,
+            without_landmarks=images - store.landmark_cover()[0],
+            renamed=store.meta().renamed,
         )
 
 
 def combined(folder: str, parts: list[IndexInfo]) -> IndexInfo:
     labels = sum((Counter(part.labels) for part in parts), Counter[str]())
-    counts = ("images", "files", "patterns", "failures", "size_bytes", "cache_bytes")
+    counts = ("images", "files", "patterns", "failures", "size_bytes", "cache_bytes", "without_landmarks")
     return IndexInfo(
         path=folder,
-        format_version=FORMAT_VERSION,
+        format_version=min(part.format_version for part in parts),
         recipe=parts[0].recipe,
         shards=len(parts),
         labels=dict(sorted(labels.items())),
         roots=parts[0].roots,
+        landmarks=parts[0].landmarks,
+        renamed=list(dict.fromkeys(note for part in parts for note in part.renamed)),
         **{name: sum(getattr(part, name) for part in parts) for name in counts},
     )

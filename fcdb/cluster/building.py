@@ -8,17 +8,29 @@ from typing import Any
 
 from fcdb.cluster.manifest import shard_of
 from fcdb.cluster.workers import Client, require_dask, results_of, submit
+from fcdb.indexing import filling
 from fcdb.indexing.options import Options
 from fcdb.indexing.report import IndexReport
-from fcdb.indexing.run import apply_listing
+from fcdb.indexing.run import apply_listing, prepare
 from fcdb.indexing.scan import Listing, scan
-from fcdb.indexing.scope import Scope, follow_linked_roots, register, register_mounts, rootless
+from fcdb.indexing.scope import Scope, check_paths, follow_linked_roots, register, register_mounts, rootless
 from fcdb.storage import files
 from fcdb.storage.sqltext import scalar
 from fcdb.storage.store import Store
 from fcdb.work import Progress, silent
 
 _REPORT_SECONDS = 0.5
+_COUNTS = (
+    "added",
+    "updated",
+    "moved",
+    "unchanged",
+    "removed",
+    "failed",
+    "still_failing",
+    "filled_in",
+    "without_landmarks",
+)
 
 
 @dataclass
@@ -38,7 +50,7 @@ def _index_shard(job: _Job) -> IndexReport:
 
     def progress(stage: str, done: int, total: int) -> None:
         nonlocal reported
-        if stage == "Indexing" and (done == total or time.monotonic() - reported > _REPORT_SECONDS):
+        if stage in ("Indexing", filling.STAGE) and (done == total or time.monotonic() - reported > _REPORT_SECONDS):
             reported = time.monotonic()
             worker.log_event(job.topic, (store.path, len(job.listing.files) - total + done))
 
@@ -74,6 +86,9 @@ def index_shards(
     options: Options,
     progress: Progress,
 ) -> IndexReport:
+    with stores[0].read() as connection:
+        check_paths(paths, files.read_roots(connection))
+    notes = [note for store in stores for note in prepare(store, options)]
     for store in stores:
         follow_linked_roots(store)
     scope = register(stores[0], paths, options)
@@ -99,10 +114,9 @@ def index_shards(
     reports = results_of(client, [submit(client, _index_shard, job) for job in jobs])
     client.unsubscribe_topic(topic)
 
-    total = IndexReport(skipped=dict(listing.skipped.most_common()), warnings=listing.warnings)
-    for name in ("added", "updated", "moved", "unchanged", "removed", "failed", "still_failing"):
-        setattr(total, name, sum(getattr(report, name) for report in reports))
-    total.failures = [failure for report in reports for failure in report.failures]
+    total = IndexReport(skipped=dict(listing.skipped.most_common()), warnings=notes + listing.warnings)
+    for name in (*_COUNTS, "failures", "damaged", "warnings"):
+        setattr(total, name, sum((getattr(report, name) for report in reports), getattr(total, name)))
     # What a killed worker had committed was new to this run, though its retry saw it as unchanged.
     retried = max(0, min(total.unchanged, _file_count(stores) - before - total.added + total.removed))
     total.added, total.unchanged = total.added + retried, total.unchanged - retried

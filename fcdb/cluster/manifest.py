@@ -7,12 +7,13 @@ from contextlib import ExitStack, contextmanager
 
 from xxhash import xxh64_intdigest
 
+from fcdb import system
 from fcdb.errors import IndexFileError, OptionError
 from fcdb.extraction.recipe import Recipe
 from fcdb.storage import layout
-from fcdb.storage.engines import new_engine
+from fcdb.storage.engines import attach, new_engine, sealed_engine
 from fcdb.storage.schema import draft_of
-from fcdb.storage.sqltext import Connection, literal, scalar
+from fcdb.storage.sqltext import Connection, scalar
 from fcdb.storage.store import Store, require_same_recipe
 
 MANIFEST = "manifest.json"
@@ -35,6 +36,8 @@ def open_shards(folder: str, wait: float) -> list[Store]:
             content = json.load(file)
         if content["format_version"] > _FORMAT:
             raise IndexFileError(f"{manifest} is from a newer fcdb; upgrade fcdb")
+        if strays := [name for name in content["shards"] if os.path.basename(name) != name or ":" in name]:
+            raise ValueError(f"the shard {strays[0]} is not in its folder")
         stores = [Store(os.path.join(folder, name), wait) for name in content["shards"]]
         if not stores:
             raise ValueError("it lists no shards")
@@ -63,33 +66,37 @@ def create_shards(folder: str, count: int, recipe: Recipe, wait: float) -> None:
     with draft_of(manifest) as draft:
         with open(draft, "w", encoding="utf-8") as file:
             json.dump({"format_version": _FORMAT, "rule": "xxh64(path) % shards", "shards": names}, file, indent=2)
-        os.replace(draft, manifest)
+        system.replace(draft, manifest)
 
 
 def shard_problems(stores: Sequence[Store]) -> list[str]:
     """Files that are sound by themselves, but are not the shards that the manifest means."""
-    problems, recipe = [], stores[0].recipe()
+    problems, first = [], stores[0].meta()
     for number, store in enumerate(stores):
         with store.read() as connection:
             strays = "SELECT count(*) FROM images WHERE (image_id - 1) % $n <> $number"
             query = f"SELECT image_id_step = $n AND ({strays}) = 0 FROM meta"
             fits = scalar(connection, query, {"n": len(stores), "number": number})
-            if not fits or store.meta().recipe != recipe:
+            if not fits or (store.recipe(), store.meta().recipe_version) != (first.recipe, first.recipe_version):
                 problems.append(f"{store.path}: it is not shard {number} of this index")
     return problems
 
 
 @contextmanager
-def union_of(stores: Sequence[Store]) -> Iterator[Connection]:
-    """A connection in which the index's tables are views across all shards, with the usual macros."""
+def union_of(stores: Sequence[Store], *, typed: bool = False) -> Iterator[Connection]:
+    """A connection in which the index's tables are views across all shards, with the usual macros.
+
+    It is sealed, unless it is for SQL that a user `typed`.
+    """
     with ExitStack() as stack:
         for store in stores:
-            stack.enter_context(store.read())  # waits for a writer, and checks the format
-        connection = stack.enter_context(new_engine())
-        for number, store in enumerate(stores):
-            connection.execute(f"ATTACH {literal(store.path)} AS shard_{number} (READ_ONLY, TYPE duckdb)")
+            stack.enter_context(store.read())  # waits for a writer, and refuses what cannot be trusted
+        shapes = {f"shard_{number}": store.shape() for number, store in enumerate(stores)}
+        connection = stack.enter_context(new_engine() if typed else sealed_engine([store.path for store in stores]))
+        for name, store in zip(shapes, stores, strict=True):
+            attach(connection, store.path, name)
         for table in layout.own_tables().keys() - {"meta", "roots"}:
-            parts = " UNION ALL ".join(f"FROM shard_{number}.{table}" for number in range(len(stores)))
-            connection.execute(f"CREATE VIEW {table} AS {parts}")
-        connection.execute("CREATE VIEW roots AS FROM shard_0.roots;" + layout.macros_sql())
+            parts = [f"({shape.rows(name, table, users_win=typed)})" for name, shape in shapes.items()]
+            connection.execute(f"CREATE VIEW {table} AS {' UNION ALL BY NAME '.join(parts)}")
+        connection.execute("CREATE VIEW roots AS FROM shard_0.main.roots;" + layout.macros_sql())
         yield connection

@@ -26,10 +26,14 @@ class Indexing(Facade):
         max_pixels: int = MAX_PIXELS,
         threads: int | None = None,
         shards: int | None = None,
+        landmarks: bool | None = None,
     ) -> IndexReport:
-        """Index files and folders, or bring them up to date. A folder remembers `exclude` and `hidden`."""
+        """Index files and folders, or bring them up to date.
+
+        A folder remembers `exclude` and `hidden`, and the index remembers `landmarks`, which start out on.
+        """
         given = [absolute(path) for path in several(paths)]
-        options = Options.of(exclude, hidden, retry_failed, max_pixels, threads)
+        options = Options.of(exclude, hidden, retry_failed, max_pixels, threads, landmarks)
         return self._at.index(given, options, shards)
 
     def refresh(
@@ -40,6 +44,7 @@ class Indexing(Facade):
         retry_failed: bool = False,
         max_pixels: int = MAX_PIXELS,
         threads: int | None = None,
+        landmarks: bool | None = None,
     ) -> IndexReport:
         """Bring everything that was ever added up to date."""
-        return self._at.index(None, Options.of(exclude, hidden, retry_failed, max_pixels, threads), None)
+        return self._at.index(None, Options.of(exclude, hidden, retry_failed, max_pixels, threads, landmarks), None)

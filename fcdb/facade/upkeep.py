@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
 from fcdb.facade.base import Facade, PathLike, absolute, several
@@ -33,23 +32,24 @@ class Upkeep(Facade):
     ) -> SqlResult:
         """Run SQL, read-only unless `write`. `tables` are extra tables for this query, each a dict of columns."""
         from fcdb.cluster.manifest import union_of
-        from fcdb.storage.adhoc import run_sql
+        from fcdb.storage.adhoc import only_drops, run_sql
 
-        opened: AbstractContextManager[Connection]
+        def run(connection: Connection) -> SqlResult:
+            return run_sql(connection, query, parameters, tables or {}, limit)
+
         if write:
-            store = self._at.single("sql --write", needs_images=False)
-            opened = store.write(foreign=True)
+            store = self._at.file("sql --write")
             if re.search("patterns", query, re.IGNORECASE) and re.search(
                 r"\b(update|insert|merge|alter)\b", query, re.IGNORECASE
             ):
                 postings.discard(store)  # fingerprints cannot show a pattern that was edited in place
-        else:
-            stores = self._at.stores()
-            opened = union_of(stores) if self._at.is_sharded() else stores[0].read(foreign=True)
-        with opened as connection:
-            if write:
-                connection.execute("UPDATE meta SET generation = uuid()")
-            return run_sql(connection, query, parameters, tables or {}, limit)
+            with store.write_typed(only_drops=only_drops(query)) as connection:
+                return run(connection)
+        stores = self._at.stores()
+        if not self._at.is_sharded():
+            return stores[0].read_typed(run)
+        with union_of(stores, typed=True) as connection:
+            return run(connection)
 
     def info(self) -> IndexInfo:
         from fcdb.analysis import summary
@@ -99,7 +99,7 @@ class Upkeep(Facade):
 
     def merge(self, sources: PathLike | Iterable[PathLike]) -> None:
         """Create this index by joining others of one recipe, files or sharded folders."""
-        from fcdb.storage import maintenance
+        from fcdb.storage import merging
 
         stores = [store for source in several(sources) for store in Facade(source)._at.stores()]
-        maintenance.merge(stores, Store(self.path), self._progress)
+        merging.merge(stores, Store(self.path), self._progress)

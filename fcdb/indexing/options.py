@@ -14,6 +14,8 @@ class Options(NamedTuple):
     retry_failed: bool
     max_pixels: int
     threads: int
+    landmarks: bool | None = None
+    """None keeps what the index has chosen."""
 
     @classmethod
     def of(
@@ -23,8 +25,9 @@ class Options(NamedTuple):
         retry_failed: bool,
         max_pixels: int,
         threads: int | None,
+        landmarks: bool | None = None,
     ) -> "Options":
         if max_pixels < 1 or (threads is not None and threads < 1):
             raise OptionError("max_pixels and threads must be 1 or more")
         patterns = None if exclude is None else tuple(filter(None, [exclude] if isinstance(exclude, str) else exclude))
-        return cls(patterns, hidden, retry_failed, max_pixels, min(threads or cores(), 1024))
+        return cls(patterns, hidden, retry_failed, max_pixels, min(threads or cores(), 1024), landmarks)

@@ -25,3 +25,9 @@ class IndexReport:
     skipped: dict[str, int] = field(default_factory=dict)
     """Files passed over, by extension or by cause."""
     warnings: list[str] = field(default_factory=list)
+    filled_in: int = 0
+    """Unchanged files that were read again, for the landmarks or facts that they lacked."""
+    without_landmarks: int = 0
+    """Files in the whole index that still have none made."""
+    damaged: list[str] = field(default_factory=list)
+    """Files of this run that are cut short, and were read as far as they go."""

@@ -1,74 +1,47 @@
 """One run of `fcdb index`."""
 
-import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
-from functools import partial
 
 from fcdb.errors import OptionError
 from fcdb.extraction.dictionaries import extractor_for
-from fcdb.extraction.files import Extracted, Unreadable, extract_files
-from fcdb.extraction.recipe import Recipe
+from fcdb.extraction.files import Extracted, Unreadable
+from fcdb.indexing.batching import batch_transaction, extract_batches
+from fcdb.indexing.filling import fill_in_files
 from fcdb.indexing.options import Options
 from fcdb.indexing.plan import make_plan
 from fcdb.indexing.report import Failure, IndexReport
 from fcdb.indexing.scan import Listing, scan
-from fcdb.indexing.scope import Scope, follow_linked_roots, register, register_mounts, rootless
+from fcdb.indexing.scope import Scope, check_paths, follow_linked_roots, register, register_mounts, rootless
 from fcdb.storage import batches, files, schema
-from fcdb.storage.engines import tune_for_bulk
-from fcdb.storage.files import FileState, KnownFile
+from fcdb.storage.files import KnownFile
 from fcdb.storage.sqltext import scalar
 from fcdb.storage.store import Store
-from fcdb.work import Progress, cores, parallel_map
-
-_CHUNK_FILES = 48
-_CHUNK_BYTES = 2 << 20
-_CHUNKS_AHEAD = 48
-_SMALLEST_BATCH = 250
-_LARGEST_BATCH = 1_500
-"""In 64 x 64 images. Each batch costs a checkpoint, and is held in memory."""
-_BATCH_SECONDS = 10.0
+from fcdb.work import Progress
 
 
-def _chunks(paths: Sequence[str], states: Mapping[str, FileState], most: int) -> Iterator[list[str]]:
-    chunk: list[str] = []
-    size = 0
-    for path in paths:
-        chunk.append(path)
-        size += states[path].size
-        if len(chunk) >= most or size >= _CHUNK_BYTES:
-            yield chunk
-            chunk, size = [], 0
-    if chunk:
-        yield chunk
-
-
-def _extract_batches(
-    paths: Sequence[str],
-    states: Mapping[str, FileState],
-    recipe: Recipe,
-    options: Options,
-    progress: Progress,
-) -> Iterator[list[Extracted | Unreadable]]:
-    """Workers go on extracting while the caller writes a batch."""
+def _extract(
+    store: Store, paths: Sequence[str], listing: Listing, options: Options, report: IndexReport, progress: Progress
+) -> None:
+    if not paths:
+        return
+    store.require_current_recipe()
+    recipe = store.recipe()
+    store.release()
     extractor = extractor_for(len(paths) * (200 if recipe.tile else 1), progress)
-    progress("Indexing", 0, len(paths))
-    work = partial(extract_files, recipe=recipe, extractor=extractor, max_pixels=options.max_pixels)
-    weight = max(1.0, (recipe.size / 64) ** 2)
-    per_chunk = 1 if recipe.tile else max(1, min(_CHUNK_FILES, len(paths) // (4 * options.threads)))
-    ahead = options.threads + 1 if recipe.tile else max(2 * options.threads, int(_CHUNKS_AHEAD / weight))
-    batch: list[Extracted | Unreadable] = []
-    done, images, started = 0, 0, time.monotonic()
-    for results in parallel_map(work, _chunks(paths, states, per_chunk), options.threads, ahead):
-        batch += results
-        done += len(results)
-        images += sum(len(result.parts) if isinstance(result, Extracted) else 1 for result in results)
-        progress("Indexing", done, len(paths))
-        # Small at first, to be searchable soon, and at the end, when the workers have nothing left to do.
-        limit = min(_LARGEST_BATCH, max(_SMALLEST_BATCH, min(done * 3 // 4, len(paths) - done)))
-        if images * weight >= limit or done == len(paths) or time.monotonic() - started > _BATCH_SECONDS:
-            yield batch
-            batch, images, started = [], 0, time.monotonic()
+    with closing(extract_batches(paths, listing.files, recipe, options, extractor, "Indexing", progress)) as extracting:
+        for batch in extracting:
+            good = [result for result in batch if isinstance(result, Extracted)]
+            bad = [result for result in batch if isinstance(result, Unreadable)]
+            with batch_transaction(store, len(paths), recipe, options) as connection:
+                updated = batches.write_images(connection, good, listing.files)
+                batches.write_failures(connection, bad, listing.files)
+            report.added += len(good) - updated
+            report.updated += updated
+            report.failed += len(bad)
+            report.failures += [Failure(result.path, result.reason) for result in bad]
+            report.damaged += [result.path for result in good if result.facts.damaged]
+            del good, batch[:]
 
 
 def apply_listing(
@@ -80,6 +53,10 @@ def apply_listing(
     progress: Progress,
 ) -> IndexReport:
     """Make the index agree with the listing. The file is locked only while a batch is written."""
+    options = options._replace(landmarks=store.meta().with_landmarks)
+    for path, state in listing.files.items():
+        if (time := files.storable_time(state.mtime_ns)) != state.mtime_ns:
+            listing.files[path] = state._replace(mtime_ns=time)
     plan = make_plan(
         listing,
         known,
@@ -102,27 +79,27 @@ def apply_listing(
         with store.transaction() as connection:
             files.delete_files(connection, plan.gone)
             files.move_files(connection, plan.moves)
-    if not plan.extract:
-        return report
-    recipe = store.recipe()
-    extracting = _extract_batches(plan.extract, listing.files, recipe, options, progress)
+    _extract(store, plan.extract, listing, options, report, progress)
+    # After what is new, which cannot be searched at all until it is in.
+    unchanged = listing.files.keys() - set(plan.extract)
+    if changed := fill_in_files(store, unchanged, listing.files, options, report, progress):
+        report.unchanged = max(0, report.unchanged - len(changed))
+        _extract(store, changed, listing, options, report, progress)
+    with store.read() as connection:
+        lacking = "SELECT count(*) FROM images WHERE n_landmarks IS NULL AND x = 0 AND y = 0"
+        report.without_landmarks = scalar(connection, lacking)
     store.release()
-    with closing(extracting):  # type: ignore[type-var]
-        for batch in extracting:
-            good = [result for result in batch if isinstance(result, Extracted)]
-            bad = [result for result in batch if isinstance(result, Unreadable)]
-            with store.transaction() as connection:
-                connection.execute(f"SET threads = {min(options.threads, cores()):d}")
-                if len(plan.extract) > _SMALLEST_BATCH or recipe.tile:
-                    tune_for_bulk(connection)
-                updated = batches.write_images(connection, good, listing.files)
-                batches.write_failures(connection, bad, listing.files)
-            report.added += len(good) - updated
-            report.updated += updated
-            report.failed += len(bad)
-            report.failures += [Failure(result.path, result.reason) for result in bad]
-            del good, batch[:]
     return report
+
+
+def prepare(store: Store, options: Options) -> list[str]:
+    """Upgrade the file and record the choice of landmarks. Returns what the user should know of that."""
+    notes = store.upgrade() if store.writable() else []
+    if options.landmarks not in (None, store.meta().with_landmarks):
+        with store.transaction() as connection:
+            connection.execute("UPDATE meta SET with_landmarks = ?", [options.landmarks])
+    store.release()
+    return notes
 
 
 def index_paths(store: Store, paths: Sequence[str], options: Options, progress: Progress) -> IndexReport:
@@ -130,6 +107,8 @@ def index_paths(store: Store, paths: Sequence[str], options: Options, progress: 
         if scalar(connection, "SELECT image_id_step FROM meta") > 1:
             raise OptionError(f"{store.path} is one shard of an index; give its folder as --db")
         schema.remove_abandoned_drafts(store.path)
+        check_paths(paths, files.read_roots(connection))
+    notes = prepare(store, options)
     follow_linked_roots(store)
     scope = register(store, paths, options)
     with store.read() as connection:
@@ -143,5 +122,6 @@ def index_paths(store: Store, paths: Sequence[str], options: Options, progress: 
     listing = scan(scope.roots, scope.named, known, store.path, progress)
     register_mounts(store, listing.mounts, options)
     report = apply_listing(store, listing, known, scope, options, progress)
-    report.skipped, report.warnings = dict(listing.skipped.most_common()), listing.warnings
+    report.skipped = dict(listing.skipped.most_common())
+    report.warnings[:0] = notes + listing.warnings
     return report

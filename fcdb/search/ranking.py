@@ -13,7 +13,7 @@ from fcdb.search.measures import MEASURES, Distances, Measure
 from fcdb.search.postings import InconsistentError, Postings, can_be_kept, current_postings
 from fcdb.storage.patterns import PatternLists, as_rows
 from fcdb.storage.records import ids_where
-from fcdb.storage.sqltext import Connection, Ids, sql_file, temporary
+from fcdb.storage.sqltext import VIEW_TABLES, Connection, Ids, sql_file, temporary
 from fcdb.storage.store import Store
 from fcdb.work import Progress, chunks, cores, parallel_map, silent
 
@@ -21,6 +21,7 @@ ENGINES = ("auto", "sql", "postings")
 
 LARGE_INDEX = 20_000
 """From this many images, one search by SQL is slow enough to notice."""
+_SIZES = ", ".join(view.size_column for view in VIEW_TABLES.values())
 _MANY_QUERIES = 16
 _POSITION_BITS = 28
 _BLOCK_CELLS = 200_000
@@ -112,7 +113,7 @@ def rank(store: Store, queries: Sequence[Dictionaries], request: Request, progre
         if postings:
             rankings = _by_postings(postings, measure, queries, allowed, request.limit)
         else:
-            candidates = "FROM images"
+            candidates = f"SELECT image_id, {_SIZES} FROM images"
             if allowed is not None:
                 stack.enter_context(temporary(connection, "allowed", {"image_id": allowed}))
                 candidates += " SEMI JOIN allowed USING (image_id)"

@@ -56,6 +56,11 @@ class ShardSet:
         else:
             yield
 
+    def require_current_recipe(self) -> None:
+        """Before patterns that are made now are compared with the index's."""
+        if self.stores[0].exists():
+            self.stores[0].require_current_recipe()
+
     def _gather(self, function: Callable[..., dict[int, T]], *arguments: Any) -> dict[int, T]:
         """Look-ups by id always run here: they take less time than a round trip to a cluster."""
         return {key: value for part in ShardSet.map(self, _read, function, *arguments) for key, value in part.items()}

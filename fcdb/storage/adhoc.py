@@ -1,21 +1,27 @@
 """Users' own SQL, and its results."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from importlib import import_module
+from itertools import dropwhile
 from typing import TYPE_CHECKING, Any
 
 import duckdb
 
 from fcdb.errors import OptionError, SqlError
 from fcdb.storage.engines import MEMORY_LIMIT
+from fcdb.storage.faults import sql_error
 from fcdb.storage.sqltext import Connection, as_text, temporary
 
 if TYPE_CHECKING:
     import pandas
     import pyarrow
+
+_WORD = re.compile(rb"\w+")
+_STATEMENTS = ("install", "force", "update", "select", "from", "with", "insert", "create", "delete")
 
 
 def _optional(module: str) -> Any:
@@ -70,11 +76,27 @@ def _distinct(names: Sequence[str]) -> list[str]:
     return seen
 
 
-def _downloads(statement: duckdb.Statement) -> bool:
-    words = [
-        statement.query[at:].split(None, 1)[0].rstrip(";").lower() for at, _ in duckdb.tokenize(statement.query)[:2]
-    ]
-    return "install" in words[:1] or words in (["force", "install"], ["update", "extensions"])
+def _keywords(query: str) -> list[list[str]]:
+    """Those of each statement, by DuckDB's own tokens, so that comments and strings do not count."""
+    text = query.encode()
+    statements: list[list[str]] = [[]]
+    for at, kind in duckdb.tokenize(query):
+        if text[at : at + 1] == b";":
+            statements.append([])
+        elif kind != duckdb.token_type.comment:
+            word = _WORD.match(text, at)
+            statements[-1].append(word[0].decode().lower() if word else "")
+    return [words for words in statements if words]
+
+
+def _downloads(words: list[str]) -> bool:
+    if words[0] == "explain":
+        words = list(dropwhile(lambda word: word not in _STATEMENTS, words))
+    return words[:1] == ["install"] or words[:2] in (["force", "install"], ["update", "extensions"])
+
+
+def only_drops(query: str) -> bool:
+    return all(words[0] == "drop" for words in _keywords(as_text(query)))
 
 
 def _fetch(connection: Connection, query: str, parameters: object, limit: int | None) -> list[tuple[Any, ...]]:
@@ -117,11 +139,11 @@ def run_sql(
                     key: [as_text(value) if isinstance(value, str) else value for value in values]
                     for key, values in columns.items()
                 }
-                stack.enter_context(temporary(connection, name, texts))
+                stack.enter_context(temporary(connection, name, texts, typed=False))
             statements = connection.extract_statements(query)
             if not statements:
                 raise SqlError("the query is empty; try: SELECT * FROM images LIMIT 5")
-            if any(map(_downloads, statements)):
+            if any(map(_downloads, _keywords(query))):
                 raise SqlError("fcdb does not download extensions; install them from a DuckDB client")
             connection.execute("RESET memory_limit")
             rows = _fetch(connection, query, parameters, limit)
@@ -132,7 +154,7 @@ def run_sql(
             raise
         except (duckdb.Error, OverflowError) as error:
             advice = "\nTo change the index, use `sql --write`." if "read-only mode" in str(error) else ""
-            raise SqlError(f"{str(error).strip()}{advice}") from None
+            raise sql_error(error, f"{str(error).strip()}{advice}") from None
         finally:
             with suppress(duckdb.Error):
                 connection.execute(f"SET memory_limit = '{MEMORY_LIMIT}'")

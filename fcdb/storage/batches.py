@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from fcdb.storage.details import Picture, described, write_landmarks
+from fcdb.storage.details import Picture, write_landmarks, write_rows
 from fcdb.storage.files import (
     Existing,
     FileState,
@@ -17,7 +17,7 @@ from fcdb.storage.files import (
     images_at,
 )
 from fcdb.storage.patterns import PatternLists, write_patterns
-from fcdb.storage.sqltext import VIEW_TABLES, Connection, as_text, insert, path_columns
+from fcdb.storage.sqltext import IMAGE_TABLES, VIEW_TABLES, Connection, as_text, insert, path_columns
 
 if TYPE_CHECKING:
     from fcdb.extraction.files import Extracted, Part, Unreadable
@@ -59,10 +59,13 @@ def write_images(connection: Connection, files: Sequence["Extracted"], states: M
         return 0
     paths = [file.path for file in files]
     existing = images_at(connection, paths)
-    delete_images(connection, [image.image_id for images in existing.values() for image in images])
     rows = _assign_ids(connection, files, states, former_images(connection, paths) | existing)
     delete_failures(connection, paths)
     ids = np.array([row.image.image_id for row in rows], np.int32)
+    former = {image.image_id for images in existing.values() for image in images}
+    kept = former.intersection(ids.tolist())
+    delete_images(connection, sorted(former - kept))
+    delete_images(connection, sorted(kept), [table for table in IMAGE_TABLES if table != "images"])
 
     sizes: dict[str, Any] = {view.size_column: np.zeros(len(rows), np.int32) for view in VIEW_TABLES.values()}
     fingerprints = np.zeros(len(rows), np.uint64)
@@ -81,8 +84,7 @@ def write_images(connection: Connection, files: Sequence["Extracted"], states: M
         "digest": np.array([row.file.digest for row in rows], np.uint64),
     }
     pictures = [Picture(row.image.image_id, row.file.facts, row.part) for row in rows]
-    with described(connection, pictures, facts | boxes | sizes | path_columns([row.file.path for row in rows])) as new:
-        connection.execute(f"INSERT INTO images BY NAME {new}")
+    write_rows(connection, pictures, facts | boxes | sizes | path_columns([row.file.path for row in rows]), kept)
     write_landmarks(connection, pictures)
     thumbnails: dict[str, Any] = {
         "jpeg": [row.part.thumbnail for row in rows],

@@ -2,19 +2,19 @@
 
 import json
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from fcdb.storage.files import SAME_PATH, delete_images
 from fcdb.storage.layout import added_columns
-from fcdb.storage.sqltext import Columns, Connection, insert, literal, temporary
+from fcdb.storage.sqltext import Columns, Connection, insert, literal, path_columns, real_path, temporary
 
 if TYPE_CHECKING:
     from fcdb.extraction.facts import Facts
-    from fcdb.extraction.files import Part
+    from fcdb.extraction.files import Extracted, Part
 
 
 class Picture(NamedTuple):
@@ -44,16 +44,28 @@ def _as_json(picture: Picture, names: Sequence[str]) -> str:
     return json.dumps({name: _plain(value) for name, value in values.items() if value is not None})
 
 
-@contextmanager
-def described(connection: Connection, pictures: Sequence[Picture], columns: Columns) -> Iterator[str]:
-    """A query that gives `columns` with each picture's details beside them.
+def write_rows(connection: Connection, pictures: Sequence[Picture], columns: Columns, kept: Collection[int]) -> None:
+    """Put `columns` and each picture's details into `images`.
 
-    They go by way of JSON, whose reader makes NULL of a value that its column cannot hold.
+    The rows of the ids in `kept` are updated in place, so that columns which a user added keep their values. The
+    details go by way of JSON, whose reader makes NULL of a value that its column cannot hold.
     """
     types = added_columns("images")
-    details = [_as_json(picture, list(types)) for picture in pictures]
-    with temporary(connection, "described", {**columns, "details": details}):
-        yield f"SELECT * EXCLUDE (details), unnest(from_json(details, {literal(json.dumps(types))})) FROM described"
+    given: Columns = {
+        "details": [_as_json(picture, list(types)) for picture in pictures],
+        "is_kept": np.array([picture.image_id in kept for picture in pictures]),
+        **columns,
+    }
+    details = f"unnest(from_json(details, {literal(json.dumps(types))}))"
+    rows = f"SELECT * EXCLUDE (details, is_kept), {details} FROM described"
+    with temporary(connection, "described", given):
+        if kept:
+            changes = ", ".join(f"{name} = new.{name}" for name in [*columns, *types] if name != "image_id")
+            connection.execute(
+                f"UPDATE images SET {changes} FROM ({rows} WHERE is_kept) AS new WHERE images.image_id = new.image_id"
+            )
+        if len(kept) < len(pictures):
+            connection.execute(f"INSERT INTO images BY NAME {rows} WHERE NOT is_kept")
 
 
 def write_landmarks(connection: Connection, pictures: Sequence[Picture]) -> None:
@@ -64,3 +76,40 @@ def write_landmarks(connection: Connection, pictures: Sequence[Picture]) -> None
         owners = np.repeat(np.array(ids, np.int32), [len(found[image_id]) for image_id in ids])
         columns = {name: marks[name].copy() for name in marks.dtype.names or ()}
         insert(connection, "landmarks", {"image_id": owners, **columns})
+
+
+def files_to_fill(connection: Connection, landmarks: bool) -> list[str]:
+    """Those whose facts were never read or, if `landmarks` are wanted, that have none made; in image order."""
+    rows = connection.execute(
+        "SELECT path, raw_path FROM images WHERE brightness IS NULL OR (? AND n_landmarks IS NULL) "
+        "GROUP BY ALL ORDER BY min(image_id)",
+        [landmarks],
+    ).fetchall()
+    return [real_path(*row) for row in rows]
+
+
+def fill_in(connection: Connection, files: Sequence["Extracted"]) -> list[str]:
+    """Add details to these files' images, and change nothing else.
+
+    Returns the files that are left out because the index holds other bytes or other tiles of them.
+    """
+    stored: dict[str, dict[tuple[int, ...], int]] = {}
+    with temporary(connection, "wanted", path_columns([file.path for file in files])):
+        rows = connection.execute(
+            "SELECT path, raw_path, image_id, digest, x, y, width, height FROM images "
+            f"SEMI JOIN wanted ON {SAME_PATH.format('images', 'wanted')}"
+        ).fetchall()
+    for path, raw_path, image_id, *place in rows:
+        stored.setdefault(real_path(path, raw_path), {})[tuple(place)] = image_id
+    pictures, changed = [], []
+    for file in files:
+        ids, parts = stored.get(file.path, {}), {(file.digest, *part.box): part for part in file.parts}
+        if ids.keys() == parts.keys():
+            pictures += [Picture(ids[place], file.facts, part) for place, part in parts.items()]
+        else:
+            changed.append(file.path)
+    if kept := [picture.image_id for picture in pictures]:
+        delete_images(connection, kept, ["landmarks"])
+        write_rows(connection, pictures, {"image_id": kept}, set(kept))
+        write_landmarks(connection, pictures)
+    return changed

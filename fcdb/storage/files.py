@@ -60,6 +60,11 @@ class Move(NamedTuple):
     state: FileState
 
 
+def storable_time(nanoseconds: int) -> int:
+    """A BIGINT holds the years 1677 to 2262. Other times wrap round, so that a change still shows."""
+    return (nanoseconds + 2**63) % 2**64 - 2**63
+
+
 def is_within(path: str, folder: str) -> bool:
     return path == folder or path.startswith(folder.rstrip(os.sep) + os.sep)
 
@@ -74,8 +79,8 @@ def known_files(connection: Connection) -> dict[str, KnownFile]:
     rows = _stream(
         connection,
         "SELECT path, raw_path, file_size, mtime_ns, 0, root_id, NULL FROM failures UNION ALL "
-        "SELECT path, raw_path, file_size, mtime_ns, inode, root_id, digest "
-        "FROM images JOIN tracking USING (image_id) WHERE x = 0 AND y = 0",
+        "SELECT path, raw_path, file_size, t.mtime_ns, t.inode, t.root_id, digest "
+        "FROM images JOIN tracking AS t USING (image_id) WHERE x = 0 AND y = 0",
     )
     known: dict[str, KnownFile] = {}
     for path, raw_path, *facts in rows:
@@ -126,7 +131,7 @@ def images_at(connection: Connection, paths: Sequence[str]) -> dict[str, list[Ex
         with temporary(connection, "wanted", path_columns(paths)):
             rows = connection.execute(
                 "SELECT images.path, images.raw_path, image_id, label, "
-                "coalesce(label_is_set OR label IS DISTINCT FROM default_label, false) "
+                "coalesce(tracking.label_is_set OR label IS DISTINCT FROM tracking.default_label, false) "
                 f"FROM images SEMI JOIN wanted ON {SAME_PATH.format('images', 'wanted')} "
                 "LEFT JOIN tracking USING (image_id) ORDER BY image_id"
             ).fetchall()
@@ -145,10 +150,10 @@ def former_images(connection: Connection, paths: Sequence[str]) -> dict[str, lis
     return {real_path(path, raw): [Existing(image_id, label, label is not None)] for path, raw, image_id, label in rows}
 
 
-def delete_images(connection: Connection, ids: Sequence[int]) -> None:
+def delete_images(connection: Connection, ids: Sequence[int], tables: Iterable[str] = IMAGE_TABLES) -> None:
     if ids:
         with among(connection, ids) as condition:
-            for table in IMAGE_TABLES:
+            for table in tables:
                 connection.execute(f"DELETE FROM {table} WHERE {condition}")
 
 
@@ -210,5 +215,5 @@ def set_labels(connection: Connection, labels: Mapping[int, str | None]) -> None
 def reset_labels(connection: Connection) -> int:
     """Go back to folder names."""
     connection.execute("UPDATE tracking SET label_is_set = false")
-    update = "UPDATE images SET label = default_label FROM tracking WHERE images.image_id = tracking.image_id"
+    update = "UPDATE images SET label = tracking.default_label FROM tracking WHERE images.image_id = tracking.image_id"
     return int(scalar(connection, update))

@@ -5,15 +5,23 @@ a cache that `merge` leaves behind, unless the line `-- merge: carry` stands bef
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import NamedTuple
 
-from fcdb.storage.sqltext import VIEW_TABLES, sql_file, sql_folder
+from fcdb.storage.sqltext import VIEW_TABLES, Connection, sql_file, sql_folder
 
 FORMAT_1_TABLES = frozenset(
     ("meta", "images", "thumbnails", "tracking", "roots", "failures", *(view.table for view in VIEW_TABLES.values()))
 )
+FORMAT_1_MACROS = frozenset(
+    (
+        *("fcd_from_counts", "ndd_from_counts", "shared_patterns", "fcd", "ndd", "blend"),
+        *("nearest", "nearest_ndd", "nearest_blend", "_cosine", "_blend", "_images"),
+        *("_shared", "_shared_with", "_shared_bits", "_shared_bits_with"),
+    )
+)
+"""Files hold these as they were released, so their text must not change."""
 _LAST_COLUMN_IN_FORMAT_1 = {"meta": "image_id_step", "images": "raw_path"}
 
 _TOKEN = re.compile(r"--[^\n]*|'[^']*'|[(),;\[\]]|[^-'(),;\[\]]+|-")
@@ -81,12 +89,38 @@ def own_macros() -> dict[str, Macro]:
     return macros
 
 
+@cache
 def added_columns(table: str) -> dict[str, str]:
     """What format 2 added to a table of format 1."""
     if table not in _LAST_COLUMN_IN_FORMAT_1:
         return {}
     columns = own_tables()[table].columns
     return dict(list(columns.items())[list(columns).index(_LAST_COLUMN_IN_FORMAT_1[table]) + 1 :])
+
+
+def core_tables() -> frozenset[str]:
+    """Those of schema.sql, without which the index is not whole."""
+    return FORMAT_1_TABLES | {"landmarks"}
+
+
+def tables_of(version: int) -> dict[str, list[str]]:
+    """The tables that fcdb made in a file of this format, with their columns."""
+    if version > 1:
+        return {name: list(table.columns) for name, table in own_tables().items()}
+    return {
+        name: [column for column in table.columns if column not in added_columns(name)]
+        for name, table in own_tables().items()
+        if name in FORMAT_1_TABLES
+    }
+
+
+def macros_of(version: int) -> list[str]:
+    return [name for name in own_macros() if version > 1 or name in FORMAT_1_MACROS]
+
+
+def create_macros(connection: Connection, names: Iterable[str]) -> None:
+    for name in names:
+        connection.execute(own_macros()[name].statement)
 
 
 def tables_sql() -> str:

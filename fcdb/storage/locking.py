@@ -1,109 +1,53 @@
 """Sharing one DuckDB file, which allows many readers or one writer, among threads and processes.
 
-The file is open only while it is in use. Between processes, whoever is kept waiting touches a marker file,
-and the others step aside for it before they take the file again.
+The file is open only while it is in use.
 """
 
 import atexit
 import os
-import re
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
-from typing import Any
+from typing import Any, TypeVar
 
-import duckdb
-
-from fcdb.errors import IndexBusyError, IndexFileError
+from fcdb import system
+from fcdb.errors import IndexBusyError
 from fcdb.storage.engines import Attachment, abandon_idle, close_idle
+from fcdb.storage.faults import UnknownNameError
+from fcdb.storage.logs import logs_of, room_for_logs
+from fcdb.storage.shape import Shape, inspect, overlay
 from fcdb.storage.sqltext import Connection
+from fcdb.storage.waiting import STEP_ASIDE_SECONDS, connect, someone_waits
+
+T = TypeVar("T")
 
 _CLOSER = "fcdb-closer"
-_POLL_SECONDS = 0.02
-_MARKER_SECONDS = 0.3
-_STEP_ASIDE_SECONDS = 1.0
 _LINGER_SECONDS = 0.25
 """A reader keeps the file this long after its last use, so that searches in a loop find warm buffers."""
 
 
-def _identity(path: str) -> tuple[int, int] | None:
-    try:
-        status = os.stat(path)
-    except OSError:
-        return None
-    return status.st_dev, status.st_ino
-
-
-def _someone_waits(path: str) -> bool:
-    try:
-        return abs(time.time() - os.stat(path + ".waiting").st_mtime) < _MARKER_SECONDS
-    except OSError:
-        return False
-
-
-def _check_is_duckdb(path: str) -> None:
-    # Given any other file, DuckDB would read it as a table or fetch an extension for it.
-    try:
-        with open(path, "rb") as file:
-            magic = file.read(12)[8:]
-    except OSError as error:
-        raise IndexFileError(f"cannot open the index {path}: {error.strerror}") from None
-    if magic != b"DUCK":
-        raise IndexFileError(f"{path} is not an fcdb index; name another file with --db")
-
-
-def holder_of(error: duckdb.Error) -> str | None:
-    """Who has the file, if that is what the error is about."""
-    text = str(error)
-    if found := re.search(r"(?:lock is held in|already open in)\s+(.*?\(PID \d+\))", text, re.DOTALL):
-        return found[1]
-    if "different configuration" in text or "file handle conflict" in text:
-        return "another DuckDB connection in this program"
-    return "another program" if "Could not set lock" in text or "used by another process" in text else None
-
-
-def _connect(path: str, read_only: bool, wait: float) -> Attachment:
-    _check_is_duckdb(path)
-    started = time.monotonic()
-    while _someone_waits(path) and time.monotonic() - started < min(wait, _STEP_ASIDE_SECONDS):
-        time.sleep(_POLL_SECONDS)
-    marked = False
-    try:
-        while True:
-            identity = _identity(path)
-            try:
-                attachment = Attachment(path, read_only=read_only)
-            except duckdb.Error as error:
-                if (holder := holder_of(error)) is None:
-                    raise
-                if time.monotonic() - started >= wait:
-                    raise IndexBusyError(
-                        f"{path} is held by {holder}; waited {wait:g} s. Close it there, or try again"
-                    ) from None
-                with suppress(OSError), open(path + ".waiting", "w"):
-                    marked = True
-                time.sleep(_POLL_SECONDS)
-                continue
-            if _identity(path) == identity:
-                return attachment
-            attachment.close()  # `compact` replaced the file between our opening and locking it
-    finally:
-        if marked:
-            with suppress(OSError):
-                os.remove(path + ".waiting")
+def stamp_of(path: str) -> list[object]:
+    """Differs once the file or its log has been written or replaced."""
+    stamp: list[object] = []
+    for name in (path, logs_of(path)[0]):
+        with suppress(OSError):
+            status = os.stat(name)
+            stamp += [status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, system.change_time_ns(status)]
+    return stamp
 
 
 class Gate:
-    """This process's one way in to a file. Threads share a read-only connection, or take turns to write.
-
-    `foreign` says that a user's SQL will run on the connection.
-    """
+    """This process's one way in to a file. Threads share a read-only connection, or take turns to write."""
 
     def __init__(self, path: str) -> None:
         self._path = path
         self._changed = threading.Condition()
         self._shared: Attachment | None = None
+        self._unsealed: Attachment | None = None
+        self._inspected: tuple[list[object], Shape] | None = None
+        self.shape: Shape
+        """Of the file that is open."""
         self._identity: tuple[int, int] | None = None
         self._readers: dict[int, Connection] = {}
         self._writers = 0
@@ -116,9 +60,30 @@ class Gate:
         return IndexBusyError(f"{self._path} is held by another thread of this program; waited {wait:g} s")
 
     def _close_shared(self) -> None:
-        if self._shared is not None:
-            self._shared.close()
-            self._shared = None
+        # Both together: closing either gives up the lock of the whole process.
+        for attachment in (self._unsealed, self._shared):
+            if attachment is not None:
+                attachment.close()
+        self._shared = self._unsealed = None
+
+    def _inspect(self, attachment: Attachment, *, mending: bool = False) -> None:
+        """Listing the macros takes as long as several searches, so a file is inspected only when it has changed."""
+        stamp = stamp_of(self._path)
+        if self._inspected is None or self._inspected[0] != stamp:
+            with attachment.outside() as connection:
+                self._inspected = [] if mending else stamp, inspect(connection, self._path, mending=mending)
+        self.shape = self._inspected[1]
+
+    def _open_shared(self, wait: float) -> Attachment:
+        attachment = connect(self._path, wait, read_only=True)
+        try:
+            self._inspect(attachment)
+            if not self.shape.is_current():
+                overlay(attachment, self.shape)
+        except BaseException:
+            attachment.close()
+            raise
+        return attachment
 
     def _close_when_idle(self, attachment: Attachment) -> None:
         with self._changed:
@@ -129,7 +94,7 @@ class Gate:
                     self._changed.wait(_LINGER_SECONDS / 4)
 
     @contextmanager
-    def read(self, wait: float, *, foreign: bool = False) -> Iterator[Connection]:
+    def read(self, wait: float) -> Iterator[Connection]:
         me = threading.get_ident()
         if me in self._readers:
             yield self._readers[me]
@@ -137,17 +102,16 @@ class Gate:
         with self._changed:
             if not self._changed.wait_for(lambda: not self._writers, wait):
                 raise self._busy(wait)
-            outdated = self._identity != _identity(self._path) or _someone_waits(self._path)
-            if outdated and self._changed.wait_for(lambda: not self._readers, _STEP_ASIDE_SECONDS):
+            outdated = self._identity != system.identity(self._path) or someone_waits(self._path)
+            if outdated and self._changed.wait_for(lambda: not self._readers, STEP_ASIDE_SECONDS):
                 self._close_shared()
             if not self._changed.wait_for(lambda: not self._writing, wait):
                 raise self._busy(wait)
             if self._shared is None:
-                self._shared, self.facts = _connect(self._path, True, wait), {}
-                self._identity = _identity(self._path)
+                self._shared, self.facts = self._open_shared(wait), {}
+                self._identity = system.identity(self._path)
                 threading.Thread(target=self._close_when_idle, args=(self._shared,), name=_CLOSER, daemon=True).start()
-            self._shared.reusable &= not foreign
-            cursor = self._readers[me] = self._shared.cursor()
+            cursor = self._readers[me] = self._shared.cursor(overlaid=True)
         try:
             yield cursor
         finally:
@@ -156,8 +120,46 @@ class Gate:
                 self._last_use = time.monotonic()
                 self._changed.notify_all()
 
+    def lent(self, connection: Connection) -> bool:
+        return self._readers.get(threading.get_ident()) is connection
+
+    def _unsealed_cursor(self, *, overlaid: bool) -> Connection:
+        with self._changed:
+            if self._unsealed is None:
+                self._unsealed = Attachment(self._path, read_only=True, sealed=False)
+            if overlaid and not self._unsealed.has_overlay:
+                overlay(self._unsealed, self.shape, users_win=True)
+            return self._unsealed.cursor(overlaid=overlaid)
+
+    def run_typed(self, run: Callable[[Connection], T]) -> T:
+        """Within `read` only. A user's SQL sees an older file as it is, unless it names what that lacks."""
+        try:
+            with self._unsealed_cursor(overlaid=False) as connection:
+                return run(connection)
+        except UnknownNameError:
+            if self.shape.is_current():
+                raise
+        with self._unsealed_cursor(overlaid=True) as connection:
+            return run(connection)
+
     @contextmanager
-    def write(self, wait: float, *, foreign: bool = False) -> Iterator[Connection]:
+    def _writer(self, wait: float, sealed: bool, mending: bool, reach: Sequence[str]) -> Iterator[Connection]:
+        with room_for_logs(self._path):
+            with closing(connect(self._path, wait, read_only=False, sealed=sealed, reach=reach)) as attachment:
+                if sealed:  # listing columns binds views, which may open files
+                    self._inspect(attachment, mending=mending)
+                reusable, attachment.reusable, self._inspected = attachment.reusable, False, None  # unless it ends well
+                with attachment.cursor() as connection:
+                    yield connection
+                attachment.reusable = reusable
+            if reusable and not mending and self.shape.is_current():
+                self._inspected = stamp_of(self._path), self.shape  # fcdb's own writes change rows only
+
+    @contextmanager
+    def write(
+        self, wait: float, *, sealed: bool = True, mending: bool = False, reach: Sequence[str] = ()
+    ) -> Iterator[Connection]:
+        """Unless `sealed`, the file is not inspected here, so the caller must have read it just before."""
         with self._changed:
             self._writers += 1
         try:
@@ -167,10 +169,8 @@ class Gate:
                 self._close_shared()
                 self._writing = True
             try:
-                with closing(_connect(self._path, False, wait)) as attachment, attachment.cursor() as connection:
-                    attachment.reusable = False  # unless it ends well
+                with self._writer(wait, sealed, mending, reach) as connection:
                     yield connection
-                    attachment.reusable = not foreign
             finally:
                 self._writing = False
         finally:
@@ -191,6 +191,11 @@ _gates: dict[str, Gate] = {}
 
 def gate_for(path: str) -> Gate:
     return _gates.setdefault(path, Gate(path))
+
+
+def gate_of(connection: Connection) -> Gate | None:
+    """The gate through which this thread is reading on `connection`."""
+    return next((gate for gate in list(_gates.values()) if gate.lent(connection)), None)
 
 
 @atexit.register

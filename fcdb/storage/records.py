@@ -1,7 +1,7 @@
 """Reading images, their dictionaries and their thumbnails."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.errors import ImageError, SqlError
+from fcdb.storage.faults import first_line, sql_error
+from fcdb.storage.locking import gate_of
 from fcdb.storage.sqltext import Connection, Ids, as_text, real_path, temporary
-from fcdb.storage.store import first_line
 
 _INLINE_IDS = 64
 
@@ -91,18 +92,35 @@ def column(connection: Connection, query: str, dtype: type = np.int64) -> NDArra
     return np.asarray(values, dtype)
 
 
+def _filtered(connection: Connection, where: str) -> Ids:
+    try:
+        found = connection.table("images").filter(as_text(where)).project("image_id").fetchnumpy()
+    except (
+        duckdb.ProgrammingError,
+        duckdb.DataError,
+        duckdb.NotSupportedError,
+        duckdb.PermissionException,
+        duckdb.IOException,
+    ) as error:
+        raise sql_error(
+            error,
+            f"cannot use the condition {where!r}: {first_line(error)} It is SQL over the columns of "
+            "`images`, such as: label = 'cats' AND width > 500",
+        ) from None
+    return np.sort(np.asarray(found["image_id"], np.int64))
+
+
 def ids_where(connection: Connection, where: str | None) -> Ids:
     """The ids, ascending, of the images that pass a user's condition. It is parsed as one expression."""
     if where is None:
         return column(connection, "SELECT image_id FROM images ORDER BY image_id")
-    try:
-        found = connection.table("images").filter(as_text(where)).project("image_id").fetchnumpy()
-    except (duckdb.ProgrammingError, duckdb.DataError, duckdb.NotSupportedError) as error:
-        raise SqlError(
-            f"cannot use the condition {where!r}: {first_line(error)} It is SQL over the columns of "
-            "`images`, such as: label = 'cats' AND width > 500"
-        ) from None
-    return np.sort(np.asarray(found["image_id"], np.int64))
+    if (gate := gate_of(connection)) is None:
+        return _filtered(connection, where)
+    # Most conditions need nothing beyond the seal, and so no second engine.
+    if gate.shape.is_current():
+        with suppress(SqlError):
+            return _filtered(connection, where)
+    return gate.run_typed(lambda unsealed: _filtered(unsealed, where))
 
 
 def labels_of(connection: Connection) -> tuple[Ids, list[str | None]]:

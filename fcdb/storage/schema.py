@@ -1,4 +1,4 @@
-"""The format of an index file: creating it, checking it on open, and migrating older ones."""
+"""The format of an index file: its versions, and creating one."""
 
 import dataclasses
 import glob
@@ -6,31 +6,19 @@ import json
 import os
 import shutil
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
-import duckdb
-
+from fcdb import system
 from fcdb.errors import IndexFileError, RecipeError
 from fcdb.extraction.recipe import RECIPE_VERSION, Recipe
 from fcdb.storage import layout
-from fcdb.storage.engines import new_engine
+from fcdb.storage.engines import CATALOG, new_engine, scratch_folder
+from fcdb.storage.logs import logs_of, remove_logs, room_for_logs
 from fcdb.storage.sqltext import Connection, literal
 
 FORMAT_VERSION = 2
-
-
-def _to_format_2(connection: Connection) -> None:
-    for table in layout.own_tables().values():
-        if table.name not in layout.FORMAT_1_TABLES:
-            connection.execute(table.statement)
-        for name, kind in layout.added_columns(table.name).items():
-            connection.execute(f"ALTER TABLE {table.name} ADD COLUMN {name} {kind}")
-
-
-MIGRATIONS: dict[int, Callable[[Connection], object]] = {1: _to_format_2}
-"""The step from each older format to the next. All steps run in one transaction, when the file is opened."""
 
 _STORAGE_VERSION = "v1.4.0"
 """DuckDB's own default would lock out 1.4 clients."""
@@ -42,14 +30,18 @@ class Meta(NamedTuple):
     recipe: Recipe
     generation: str
     """Changes with every write."""
+    recipe_version: int
+    with_landmarks: bool
+    renamed: list[str]
+    """What of the user's a migration renamed, in words."""
 
 
 def format_version(connection: Connection, path: str) -> int:
     try:
-        [(version,)] = connection.execute("SELECT format_version FROM meta").fetchall()
-    except (duckdb.CatalogException, duckdb.BinderException, ValueError):
+        [(version,)] = connection.execute(f"SELECT format_version FROM {CATALOG}.main.meta").fetchall()
+    except ValueError:
         raise IndexFileError(f"{path} is a DuckDB file but not an fcdb index; name another with --db") from None
-    if not isinstance(version, int) or (version < FORMAT_VERSION and version not in MIGRATIONS):
+    if not isinstance(version, int) or version < 1:
         raise IndexFileError(f"{path} has the unknown index format {version}; build a new index")
     if version > FORMAT_VERSION:
         raise IndexFileError(
@@ -59,25 +51,15 @@ def format_version(connection: Connection, path: str) -> int:
 
 
 def read_meta(connection: Connection, path: str) -> Meta:
-    [(text, generation)] = connection.execute("SELECT recipe, generation::VARCHAR FROM meta").fetchall()
+    query = "SELECT recipe, generation::VARCHAR, with_landmarks IS NOT false, renamed FROM meta"
+    [(text, generation, with_landmarks, renamed)] = connection.execute(query).fetchall()
     try:
         fields = dict(json.loads(text))
-        if fields.pop("version") > RECIPE_VERSION:
+        if (version := fields.pop("version")) > RECIPE_VERSION:
             raise RecipeError(f"{path} was built with a newer recipe than this fcdb knows; upgrade fcdb")
-        return Meta(Recipe(**fields), generation)
+        return Meta(Recipe(**fields), generation, version, with_landmarks, renamed or [])
     except (ValueError, TypeError, KeyError):
         raise IndexFileError(f"{path} is damaged: its recipe cannot be read") from None
-
-
-def migrate(connection: Connection, path: str) -> None:
-    version = format_version(connection, path)
-    if version < FORMAT_VERSION:
-        connection.begin()
-        for step in range(version, FORMAT_VERSION):
-            MIGRATIONS[step](connection)
-        connection.execute(layout.macros_sql())
-        connection.execute("UPDATE meta SET format_version = ?, generation = uuid()", [FORMAT_VERSION])
-        connection.commit()
 
 
 def attach_new(connection: Connection, path: str, name: str) -> None:
@@ -91,10 +73,10 @@ def draft_of(path: str) -> Iterator[str]:
     try:
         yield draft
     finally:
-        for leftover in (draft, draft + ".wal"):
+        for leftover in (draft, *logs_of(draft)):
             with suppress(OSError):
                 os.remove(leftover)
-        shutil.rmtree(draft + ".tmp", ignore_errors=True)
+        shutil.rmtree(scratch_folder(draft), ignore_errors=True)
 
 
 def remove_abandoned_drafts(path: str) -> None:
@@ -107,25 +89,24 @@ def remove_abandoned_drafts(path: str) -> None:
                 os.remove(draft)
 
 
-def create(path: str, recipe: Recipe, first_id: int = 1, id_step: int = 1) -> None:
+def create(path: str, recipe: Recipe, first_id: int = 1, id_step: int = 1, recipe_version: int | None = None) -> None:
     """Make an empty index, unless another process gets there first."""
     os.makedirs(os.path.dirname(path), exist_ok=True)
     with draft_of(path) as draft:
-        with new_engine() as connection:
+        with room_for_logs(draft), new_engine() as connection:
             attach_new(connection, draft, "fresh")
             connection.execute("USE fresh; BEGIN;" + layout.tables_sql() + layout.macros_sql())
-            text = json.dumps({"version": RECIPE_VERSION, **dataclasses.asdict(recipe)})
+            version = RECIPE_VERSION if recipe_version is None else recipe_version
+            text = json.dumps({"version": version, **dataclasses.asdict(recipe)})
             connection.execute(
-                "INSERT INTO meta VALUES (?, ?, uuid(), ?, ?, true)", [FORMAT_VERSION, text, first_id, id_step]
+                "INSERT INTO meta VALUES (?, ?, uuid(), ?, ?, true, [])", [FORMAT_VERSION, text, first_id, id_step]
             )
             connection.execute("COMMIT; CHECKPOINT fresh")
         if not os.path.exists(path):
-            # The log of a deleted index of this name would be replayed into the new one.
-            with suppress(FileNotFoundError):
-                os.remove(path + ".wal")
+            remove_logs(path)  # that of a deleted index of this name would be replayed into the new one
         try:
-            os.link(draft, path)
-        except OSError:
-            # Either the name is taken, or the drive has no hard links.
-            if not os.path.exists(path) or os.path.getsize(path) == 0:
-                os.replace(draft, path)
+            system.rename_new(draft, path)
+            system.sync_folder(os.path.dirname(path))
+        except FileExistsError:
+            if os.path.getsize(path) == 0:
+                system.replace(draft, path)

@@ -70,18 +70,29 @@ def real_path(path: str, raw_path: bytes | None) -> str:
     return path if raw_path is None else os.fsdecode(raw_path)
 
 
-def _array(values: Sequence[Any] | NDArray[Any]) -> NDArray[Any]:
+def _integers(values: Sequence[Any]) -> NDArray[Any] | None:
+    """Whole numbers and Nones as a typed array. Left to itself, DuckDB picks a type that not all of them may fit."""
+    present = [value for value in values if value is not None]
+    if not present or not all(type(value) is int or isinstance(value, np.integer) for value in present):
+        return None
+    array = np.array([value or 0 for value in values], np.uint64 if max(present) >= 2**63 else np.int64)
+    return array if len(present) == len(values) else np.ma.masked_array(array, [value is None for value in values])
+
+
+def _array(values: Sequence[Any] | NDArray[Any], typed: bool) -> NDArray[Any]:
     if isinstance(values, np.ndarray):
         return values
+    if typed and (integers := _integers(values)) is not None:
+        return integers
     array = np.empty(len(values), object)
     array[:] = values
     return array
 
 
 @contextmanager
-def temporary(connection: Connection, name: str, columns: Columns) -> Iterator[None]:
-    """Show Python columns to SQL as a table, without copying arrays."""
-    connection.register(name, {column: _array(values) for column, values in columns.items()})
+def temporary(connection: Connection, name: str, columns: Columns, *, typed: bool = True) -> Iterator[None]:
+    """Show Python columns to SQL as a table, without copying arrays. Unless `typed`, DuckDB chooses every type."""
+    connection.register(name, {column: _array(values, typed) for column, values in columns.items()})
     try:
         yield
     finally:

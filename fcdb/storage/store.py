@@ -2,24 +2,26 @@
 
 import dataclasses
 import os
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeVar, cast
 
-import duckdb
-
 from fcdb.defaults import WAIT_SECONDS
-from fcdb.errors import IndexFileError, RecipeError
-from fcdb.extraction.recipe import Recipe
+from fcdb.errors import IndexFileError, RecipeError, SqlError
+from fcdb.extraction.recipe import RECIPE_VERSION, Recipe
 from fcdb.storage import schema
+from fcdb.storage.faults import first_line, plain_errors
 from fcdb.storage.locking import gate_for
+from fcdb.storage.logs import logs_of
+from fcdb.storage.shape import Shape
 from fcdb.storage.sqltext import Connection, as_text, scalar
+from fcdb.storage.trust import RefusedIndexError
 
 T = TypeVar("T")
 
 
-def first_line(error: BaseException) -> str:
-    return str(error).strip().partition("\n")[0]
+__all__ = ["Store", "first_line", "require_alike", "require_same_recipe"]
 
 
 def require_same_recipe(stored: Recipe, wanted: Recipe, path: str) -> None:
@@ -29,6 +31,17 @@ def require_same_recipe(stored: Recipe, wanted: Recipe, path: str) -> None:
         raise RecipeError(
             f"{path} was built with another recipe: {changes}. An index keeps its recipe; "
             "to rebuild, index the images into a new file with --db"
+        )
+
+
+def require_alike(store: "Store", first: "Store") -> None:
+    """Patterns can be compared only if they were made by one recipe, in one version."""
+    meta, wanted = store.meta(), first.meta()
+    require_same_recipe(meta.recipe, wanted.recipe, store.path)
+    if meta.recipe_version != wanted.recipe_version:
+        raise RecipeError(
+            f"{store.path} was built with version {meta.recipe_version} of the recipe and {first.path} with version "
+            f"{wanted.recipe_version}, so their patterns cannot be compared; index the older one's images anew"
         )
 
 
@@ -44,59 +57,75 @@ class Store:
     def exists(self) -> bool:
         return os.path.exists(self.path) and os.path.getsize(self.path) > 0
 
-    def create(self, recipe: Recipe, first_id: int = 1, id_step: int = 1) -> None:
-        with self._plain_errors("create"):
+    def create(self, recipe: Recipe, first_id: int = 1, id_step: int = 1, recipe_version: int | None = None) -> None:
+        with plain_errors("create", self.path):
             if not self.exists():
-                schema.create(self.path, recipe, first_id, id_step)
+                schema.create(self.path, recipe, first_id, id_step, recipe_version)
 
     def _require_file(self) -> None:
         if not os.path.exists(self.path):
             raise IndexFileError(f"there is no index at {self.path}; make one with `fcdb index FOLDER`")
 
     @contextmanager
-    def _plain_errors(self, action: str) -> Iterator[None]:
+    def read(self) -> Iterator[Connection]:
+        """A sealed connection for this thread, showing the current format. Nothing can change the file meanwhile."""
+        self._require_file()
+        with plain_errors("read", self.path), self._gate.read(self.wait) as connection:
+            yield connection
+
+    def read_typed(self, run: Callable[[Connection], T]) -> T:
+        """`run` a user's SQL, read-only but with the files and extensions that a DuckDB client has."""
+        with self.read():
+            return self._gate.run_typed(run)
+
+    @contextmanager
+    def _write(self, *, sealed: bool = True, mending: bool = False, reach: Sequence[str] = ()) -> Iterator[Connection]:
+        self._require_file()
+        with (
+            plain_errors("write", self.path),
+            self._gate.write(self.wait, sealed=sealed, mending=mending, reach=reach) as connection,
+        ):
+            yield connection
+
+    def _migrate(self, connection: Connection) -> list[str]:
+        if self._gate.shape.is_current():
+            return []
+        from fcdb.storage.migration import migrate
+
+        renamed = migrate(connection, self._gate.shape, self.path)
+        return [f"{self.path} now has format {schema.FORMAT_VERSION}, in which {note}" for note in renamed]
+
+    def upgrade(self) -> list[str]:
+        """Bring the file up to the current format now. Returns a line for each thing of the user's that was renamed."""
+        if self.shape().is_current():
+            return []
+        with self._write() as connection:
+            return self._migrate(connection)
+
+    @contextmanager
+    def write(self, *, reach: Sequence[str] = ()) -> Iterator[Connection]:
+        """The only connection to the file, outside any transaction, and sealed but for the files in `reach`."""
+        with self._write(reach=reach) as connection:
+            for line in self._migrate(connection):
+                warnings.warn_explicit(line, UserWarning, "fcdb", 0)
+            yield connection
+
+    @contextmanager
+    def write_typed(self, *, only_drops: bool) -> Iterator[Connection]:
+        """For a user's SQL. An index that is refused for its macros lets them be dropped, under seal."""
+        mending = False
         try:
-            yield
-        except duckdb.InterruptException:
-            raise KeyboardInterrupt from None
-        except RuntimeError as error:
-            if "interrupted" in str(error):
-                raise KeyboardInterrupt from None
-            raise
-        except (duckdb.Error, OSError) as error:
-            text = first_line(error)
-            if "KeyboardInterrupt" in str(error):
-                raise KeyboardInterrupt from None
-            if any(cause in text for cause in ("No space", "File too large", "quota")):
-                advice = "Finished batches are safe: free some disk space and run it again"
-            elif any(cause in text for cause in ("ermission denied", "Read-only", "No such file", "Errno")):
-                advice = "Check the path and its permissions"
-            elif isinstance(error, duckdb.OutOfMemoryException):
-                advice = "Free some memory and run it again"
-            else:
-                advice = "It may be damaged: run `fcdb check`, or index the images into a new file"
-            raise IndexFileError(f"cannot {action} the index {self.path}: {text.rstrip('.')}. {advice}") from None
-
-    @contextmanager
-    def read(self, *, foreign: bool = False) -> Iterator[Connection]:
-        """A connection for this thread. Nothing can change the file while it is held."""
-        self._require_file()
-        with self._plain_errors("read"):
-            with self._gate.read(self.wait, foreign=foreign) as connection:
-                if self._remembered("format", schema.format_version, connection, self.path) == schema.FORMAT_VERSION:
-                    yield connection
-                    return
-            with self.write():  # migrates
-                pass
-            with self._gate.read(self.wait, foreign=foreign) as connection:
-                yield connection
-
-    @contextmanager
-    def write(self, *, foreign: bool = False) -> Iterator[Connection]:
-        """The only connection to the file, outside any transaction."""
-        self._require_file()
-        with self._plain_errors("write"), self._gate.write(self.wait, foreign=foreign) as connection:
-            schema.migrate(connection, self.path)
+            if renamed := self.upgrade():
+                raise SqlError(
+                    "; ".join(renamed) + ". The query was not run, as it may mean the old names; run it again"
+                )
+        except RefusedIndexError:
+            if not only_drops:
+                raise
+            mending = True
+        with self._write(sealed=mending, mending=mending) as connection:
+            if not mending:
+                connection.execute("UPDATE meta SET generation = uuid()")
             yield connection
 
     @contextmanager
@@ -124,10 +153,21 @@ class Store:
         with self.read() as connection:
             return int(self._remembered("count", scalar, connection, "SELECT count(*) FROM images"))
 
+    def require_current_recipe(self) -> None:
+        """Before a picture's patterns are added to the index's, or compared with them."""
+        if (version := self.meta().recipe_version) != RECIPE_VERSION:
+            raise RecipeError(
+                f"{self.path} was built with version {version} of the recipe, and this fcdb makes patterns by version "
+                f"{RECIPE_VERSION}. It still answers about its own images; for others, index into a new file with --db"
+            )
+
+    def shape(self) -> Shape:
+        with self.read():
+            return self._gate.shape
+
     def format(self) -> int:
         """The format of the file as it is. The first write brings it up to date."""
-        with self.read() as connection:
-            return self._remembered("format", schema.format_version, connection, self.path)
+        return self.shape().format
 
     def writable(self) -> bool:
         """Whether permissions allow a write, which also needs a log beside the file."""
@@ -140,7 +180,7 @@ class Store:
             return int(self._remembered("with landmarks", scalar, connection, query)), self.count()
 
     def disk_size(self) -> int:
-        return sum(os.path.getsize(path) for path in (self.path, self.path + ".wal") if os.path.exists(path))
+        return sum(os.path.getsize(path) for path in (self.path, logs_of(self.path)[0]) if os.path.exists(path))
 
     def release(self) -> None:
         self._gate.release()

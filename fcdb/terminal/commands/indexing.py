@@ -17,6 +17,7 @@ from fcdb.terminal.session import Session
 
 _COUNTS = ("added", "updated", "moved", "unchanged", "removed", "failed")
 _MOST_LISTED = 8
+_HOW_TO_FILL_IN = "`fcdb index` fills in every file that it can reach"
 
 
 def report_notes(report: fcdb.IndexReport) -> list[str]:
@@ -24,6 +25,11 @@ def report_notes(report: fcdb.IndexReport) -> list[str]:
     notes += [f"failed: {short_path(path)}: {reason}" for path, reason in report.failures[:_MOST_LISTED]]
     if len(report.failures) > _MOST_LISTED:
         notes.append(f"... and {len(report.failures) - _MOST_LISTED:,} more: fcdb sql 'FROM failures'")
+    if report.damaged:
+        notes.append(
+            f"warning: {counted(len(report.damaged), 'file')} cut short, and read as far as possible, such as "
+            f"{short_path(report.damaged[0])}; all: fcdb sql 'SELECT path FROM images WHERE damaged'"
+        )
     if report.still_failing:
         notes.append(
             f"{counted(report.still_failing, 'file')} failed before and did not change; --retry-failed tries again"
@@ -54,6 +60,11 @@ def report_notes(report: fcdb.IndexReport) -> list[str]:
     metavar="N",
     help="Threads, or local workers for shards.  [default: all cores]",
 )
+@click.option(
+    "--landmarks/--no-landmarks",
+    default=None,
+    help="Store the landmarks that trace needs. The index remembers.  [default: landmarks]",
+)
 @recipe_options
 @click.option(
     "--texture/--no-texture",
@@ -81,6 +92,7 @@ def index(
     retry_failed: bool,
     max_pixels: int | None,
     threads: int | None,
+    landmarks: bool | None,
     shards: int | None,
     **recipe: Any,
 ) -> Output:
@@ -97,6 +109,7 @@ def index(
         "hidden": hidden,
         "retry_failed": retry_failed,
         "threads": threads,
+        "landmarks": landmarks,
     }
     options |= {"max_pixels": max_pixels} if max_pixels else {}
     if paths:
@@ -112,11 +125,24 @@ def index(
     summary = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count or name == "added")
     holds = f"{short_path(opened.path)} holds {counted(len(opened), 'tile' if opened.recipe.tile else 'image')}"
     text = [f"{summary} in {time.monotonic() - started:.1f} s; {holds}."]
+    if report.filled_in:
+        text.append(f"Filled in what the index lacked for {counted(report.filled_in, 'file')}.")
+    if report.without_landmarks:
+        why = _HOW_TO_FILL_IN if opened.info().landmarks else "they are off; `fcdb index --landmarks` makes them"
+        text.append(f"No landmarks yet for {counted(report.without_landmarks, 'file')}: {why}.")
     if report.skipped:
         text.append("Passed over: " + ", ".join(f"{count:,} {kind}" for kind, count in report.skipped.items()) + ".")
-    output = Output.record({**counts, "still_failing": report.still_failing, "skipped": report.skipped}, *text)
+    counts |= {name: getattr(report, name) for name in ("still_failing", "skipped", "filled_in", "without_landmarks")}
+    output = Output.record({**counts, "damaged": len(report.damaged)}, *text)
     output.notes = report_notes(report)
     return output
+
+
+def _landmark_cover(held: fcdb.IndexInfo) -> str:
+    cover = f"for {held.images - held.without_landmarks:,} of {counted(held.images, 'image')}"
+    if not held.landmarks:
+        return f"{cover}; off until `fcdb index --landmarks`"
+    return f"{cover}; {_HOW_TO_FILL_IN}" if held.without_landmarks else cover
 
 
 @command("fcdb info")
@@ -130,6 +156,7 @@ def info(session: Session) -> Output:
         "index": held.path + (f" ({held.shards} shards)" if held.shards else ""),
         "images": f"{held.images:,}" + (f" tiles of {counted(held.files, 'file')}" if recipe.tile else ""),
         "patterns": f"{held.patterns:,}",
+        "landmarks": _landmark_cover(held),
         "failures": f"{held.failures:,}",
         "labels": ", ".join(labels[:_MOST_LISTED]) + more,
         "folders": ", ".join(root + " (missing)" * (not os.path.isdir(root)) for root in held.roots),
@@ -139,4 +166,5 @@ def info(session: Session) -> Output:
         "on disk": f"{size_text(held.size_bytes)}, and {size_text(held.cache_bytes)} of cache",
         "format": held.format_version,
     }
+    facts |= {"renamed": "; ".join(held.renamed)} if held.renamed else {}
     return Output.record(dataclasses.asdict(held), Table.facts(facts))

@@ -1,0 +1,63 @@
+"""Reading unchanged files again, for the landmarks and facts that the index lacks.
+
+What is left to do is read from the rows themselves, so a run that is stopped resumes. Patterns stay as they are.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import closing
+
+from fcdb.extraction.colour import Pixels
+from fcdb.extraction.dictionaries import Dictionaries
+from fcdb.extraction.files import Extracted, Unreadable
+from fcdb.extraction.recipe import Recipe
+from fcdb.indexing.batching import batch_transaction, extract_batches
+from fcdb.indexing.options import Options
+from fcdb.indexing.report import IndexReport
+from fcdb.storage import details
+from fcdb.storage.files import FileState
+from fcdb.storage.store import Store
+from fcdb.work import Progress
+
+STAGE = "Filling in landmarks and facts"
+
+
+def _no_dictionaries(pictures: Sequence[Pixels], recipe: Recipe) -> list[Dictionaries]:
+    return [{} for _ in pictures]
+
+
+def fill_in_files(
+    store: Store,
+    present: Collection[str],
+    states: Mapping[str, FileState],
+    options: Options,
+    report: IndexReport,
+    progress: Progress,
+) -> list[str]:
+    """Returns the files that turn out to have changed, though their size and time have not."""
+    with store.read() as connection:
+        paths = [path for path in details.files_to_fill(connection, bool(options.landmarks)) if path in present]
+        recipe = store.recipe()
+    store.release()
+    if not paths:
+        return []
+    if not store.writable():
+        report.warnings.append(f"{store.path} is read-only, so its landmarks and facts were not filled in")
+        return []
+    changed: list[str] = []
+    unread: list[Unreadable] = []
+    with closing(extract_batches(paths, states, recipe, options, _no_dictionaries, STAGE, progress)) as extracting:
+        for batch in extracting:
+            unread += [result for result in batch if isinstance(result, Unreadable)]
+            if good := [result for result in batch if isinstance(result, Extracted)]:
+                with batch_transaction(store, len(paths), recipe, options) as connection:
+                    left = details.fill_in(connection, good)
+                changed += left
+                report.filled_in += len(good) - len(left)
+                report.damaged += [file.path for file in good if file.facts.damaged and file.path not in left]
+            del good, batch[:]
+    if unread:
+        report.warnings.append(
+            f"{len(unread):,} file(s) could not be read again for landmarks and facts, and stay in the index as they "
+            f"were, such as {unread[0].path}: {unread[0].reason}"
+        )
+    return changed

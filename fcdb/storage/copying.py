@@ -1,0 +1,70 @@
+"""Copying the rows of any table, a user's too."""
+
+from typing import NamedTuple
+
+from fcdb.storage.engines import CATALOG
+from fcdb.storage.sqltext import Connection, identifier, scalar
+
+
+class ForeignKey(NamedTuple):
+    columns: list[str]
+    parent: str
+    parent_columns: list[str]
+
+
+class StoredTable(NamedTuple):
+    schema: str
+    name: str
+    statement: str
+    columns: list[str]
+    """Without the generated ones, which have no storage and cannot be inserted."""
+    foreign_keys: list[ForeignKey]
+
+    def name_in(self, database: str) -> str:
+        return f"{database}.{identifier(self.schema)}.{identifier(self.name)}"
+
+
+def stored_tables(connection: Connection) -> list[StoredTable]:
+    """The index's tables in the order they were made, so that a foreign key's target comes before it."""
+    rows = connection.execute(
+        """SELECT schema_name, table_name, sql,
+            (SELECT list(column_name ORDER BY column_index) FROM duckdb_columns() AS c
+                WHERE c.table_oid = t.table_oid AND NOT is_generated),
+            (SELECT list((constraint_column_names, referenced_table, referenced_column_names))
+                FROM duckdb_constraints() AS k WHERE k.table_oid = t.table_oid AND constraint_type = 'FOREIGN KEY')
+        FROM duckdb_tables() AS t WHERE database_name = ? ORDER BY table_oid""",
+        [CATALOG],
+    ).fetchall()
+    waiting = [StoredTable(*row[:4], [ForeignKey(*key) for key in row[4] or ()]) for row in rows]  # type: ignore[call-arg]
+    ordered: list[StoredTable] = []
+    while waiting:  # an ALTER moves a table to the end of DuckDB's list
+        names = {(table.schema, table.name.lower()) for table in waiting}
+        ready = [table for table in waiting if not names & {(table.schema, name) for name in parents_of(table)}]
+        ordered += ready or waiting
+        waiting = [table for table in waiting if table not in ordered]
+    return ordered
+
+
+def parents_of(table: StoredTable) -> set[str]:
+    return {key.parent.lower() for key in table.foreign_keys} - {table.name.lower()}
+
+
+def _has_parent(key: ForeignKey, target: str) -> str:
+    pairs = zip(map(identifier, key.columns), map(identifier, key.parent_columns), strict=True)
+    same = " AND ".join(f"parent.{theirs} = child.{ours}" for ours, theirs in pairs)
+    unset = " OR ".join(f"child.{identifier(name)} IS NULL" for name in key.columns)
+    return f"({unset} OR EXISTS (FROM {target} AS parent WHERE {same}))"
+
+
+def copy_rows(connection: Connection, table: StoredTable, source: str, target: str, order: str = "") -> None:
+    """Fill the empty `target`. Rows that refer to others of their own table go in a generation at a time."""
+    columns = ", ".join(map(identifier, table.columns))
+    query = f"SELECT {columns} FROM {source} AS child"
+    if own_keys := [key for key in table.foreign_keys if key.parent.lower() == table.name.lower()]:
+        ready = " AND ".join(_has_parent(key, target) for key in own_keys)
+        present = f"SELECT {columns} FROM {target}"
+        while scalar(connection, f"INSERT INTO {target} {query} WHERE {ready} EXCEPT ALL {present}"):
+            pass
+        # Nothing should be left. If something is, DuckDB's refusal is better than its loss.
+        query, order = f"{query} EXCEPT ALL {present}", ""
+    connection.execute(f"INSERT INTO {target} {query} {order}")

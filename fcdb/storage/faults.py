@@ -1,0 +1,76 @@
+"""DuckDB's and the system's errors, put plainly and with the advice that fits their kind."""
+
+import errno
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import duckdb
+
+from fcdb.errors import IndexFileError, SqlError
+
+_NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
+_NO_ACCESS = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOENT, errno.ENOTDIR, errno.EISDIR, errno.ENAMETOOLONG)
+_DAMAGE = (
+    duckdb.IOException,
+    duckdb.SerializationException,
+    duckdb.InternalException,
+    duckdb.FatalException,
+    duckdb.CatalogException,
+)
+
+
+class UnknownNameError(SqlError):
+    """A user's SQL names a table, column or macro that is not there."""
+
+
+def sql_error(error: Exception, message: str) -> SqlError:
+    unknown = isinstance(error, duckdb.BinderException | duckdb.CatalogException)
+    return UnknownNameError(message) if unknown else SqlError(message)
+
+
+def first_line(error: BaseException) -> str:
+    return str(error).strip().partition("\n")[0]
+
+
+def _system_cause(error: BaseException) -> int | None:
+    """DuckDB has no field for the system's error, but ends its message with the system's own name for it."""
+    if isinstance(error, OSError):
+        return error.errno
+    text = first_line(error).rstrip(".")
+    return next((code for code in errno.errorcode if text.endswith(f": {os.strerror(code)}")), None)
+
+
+def advice_for(error: BaseException) -> str:
+    cause = _system_cause(error)
+    if isinstance(error, duckdb.OutOfMemoryException):
+        return "Free some memory and run it again"
+    if isinstance(error, duckdb.PermissionException):
+        return "Something that is defined in it reaches for another file, which fcdb's own commands do not allow"
+    if isinstance(error, duckdb.ConstraintException | duckdb.DependencyException):
+        return "A key or constraint that was added to it forbids this; drop that with `fcdb sql --write`"
+    if cause in _NO_ROOM:
+        return "Finished batches are safe: free some disk space and run it again"
+    if cause in _NO_ACCESS:
+        return "Check the path and its permissions"
+    # A failed checksum has no class of its own.
+    if cause is None and (isinstance(error, _DAMAGE) or type(error) is duckdb.Error):
+        return "It may be damaged: run `fcdb check`, or index the images into a new file"
+    return "Finished batches are safe"
+
+
+@contextmanager
+def plain_errors(action: str, path: str) -> Iterator[None]:
+    try:
+        yield
+    except duckdb.InterruptException:
+        raise KeyboardInterrupt from None
+    except RuntimeError as error:
+        if str(error) == "Query interrupted":
+            raise KeyboardInterrupt from None
+        raise
+    except (duckdb.Error, OSError) as error:
+        if "KeyboardInterrupt" in str(error).replace(path, ""):  # DuckDB wraps one that strikes while it reads arrays
+            raise KeyboardInterrupt from None
+        text = first_line(error).rstrip(".")
+        raise IndexFileError(f"cannot {action} the index {path}: {text}. {advice_for(error)}") from None

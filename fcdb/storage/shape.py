@@ -1,0 +1,78 @@
+"""How a file differs from the current format, and the stand-ins that let it be read as if it did not."""
+
+from typing import NamedTuple
+
+from fcdb.storage import layout, schema, trust
+from fcdb.storage.catalog import Catalog, read_catalog
+from fcdb.storage.engines import CATALOG, OVERLAY, Attachment
+from fcdb.storage.sqltext import Connection, identifier
+
+
+class Shape(NamedTuple):
+    format: int
+    catalog: Catalog
+
+    def lacking_tables(self) -> list[str]:
+        """Those that can start empty. A table of the file's own format that holds images cannot: its loss is damage."""
+        has = layout.tables_of(self.format).keys() & (self.catalog.tables.keys() | layout.core_tables())
+        return [name for name in layout.own_tables() if name not in has]
+
+    def lacking_columns(self, table: str) -> dict[str, str]:
+        return layout.added_columns(table) if self.format == 1 else {}
+
+    def lacking_macros(self) -> list[str]:
+        has = self.catalog.macros.keys() & layout.macros_of(self.format)
+        return [name for name in layout.own_macros() if name not in has]
+
+    def is_current(self) -> bool:
+        return self.format == schema.FORMAT_VERSION and not self.lacking_tables() and not self.lacking_macros()
+
+    def users_columns(self, table: str) -> list[str]:
+        """In lower case."""
+        own = layout.tables_of(self.format).get(table, ())
+        return [name for name in self.catalog.tables.get(table, ()) if name not in own]
+
+    def rows(self, database: str, table: str, *, users_win: bool = False) -> str:
+        """A query for one of fcdb's tables as the current format has it.
+
+        Where a user's column has the name of one that came later, `users_win` says which of the two is shown.
+        """
+        if table in self.lacking_tables():
+            return f"SELECT {_nulls(layout.own_tables()[table].columns)} WHERE false"
+        lacking, theirs = self.lacking_columns(table), self.users_columns(table)
+        hidden = [] if users_win else [identifier(name) for name in theirs if name in lacking]
+        added = {name: kind for name, kind in lacking.items() if not (users_win and name in theirs)}
+        columns = ["*" + f" EXCLUDE ({', '.join(hidden)})" * bool(hidden), _nulls(added)]
+        return f"SELECT {', '.join(filter(None, columns))} FROM {database}.main.{table}"
+
+
+def _nulls(columns: dict[str, str]) -> str:
+    return ", ".join(f"NULL::{kind} AS {identifier(name)}" for name, kind in columns.items())
+
+
+def inspect(connection: Connection, path: str, *, mending: bool = False) -> Shape:
+    """The shape of the attached file, if it can be trusted. `mending` lets its macros pass, to be dropped."""
+    catalog = read_catalog(connection, CATALOG)
+    trust.require_plain_meta(catalog, path)
+    version = schema.format_version(connection, path)
+    trust.require_own_tables(catalog, version, path)
+    if not mending:
+        trust.require_own_macros(connection, catalog, version, path)
+    return Shape(version, catalog)
+
+
+def overlay(attachment: Attachment, shape: Shape, *, users_win: bool = False) -> None:
+    """Define in memory what the file lacks, for the attachment's overlaid cursors to find first."""
+    catalog = shape.catalog
+    taken_tables, taken_macros = (catalog.tables.keys() | catalog.views, catalog.macros) if users_win else ((), ())
+    tables = [name for name in shape.lacking_tables() if name not in taken_tables]
+    tables += [name for name in catalog.tables if shape.lacking_columns(name)]
+    statements = [f"CREATE VIEW {name} AS {shape.rows(CATALOG, name, users_win=users_win)}" for name in tables]
+    attachment.reusable, reusable = False, attachment.reusable
+    with attachment.outside() as connection:
+        connection.execute(f"CREATE SCHEMA {OVERLAY}")
+    attachment.has_overlay = True
+    with attachment.cursor(overlaid=True) as connection:
+        connection.execute(";".join(["SELECT 1", *statements]))
+        layout.create_macros(connection, [name for name in shape.lacking_macros() if name not in taken_macros])
+    attachment.reusable = reusable
