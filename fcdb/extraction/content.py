@@ -63,7 +63,7 @@ def _tiff(stream: IO[bytes], header: Header, room: Room) -> Frames:
     stream.seek(0)
     with tifffile.TiffFile(stream, name="image") as tiff:
         for at in range(len(tiff.pages)):
-            top = tiff.pages.get(at)
+            top: Any = tiff.pages.get(at)
             for page in (top, *(top.pages or ())):
                 if (at == 0 and page is top) or not (page.is_reduced or page.is_mask):
                     with room((page.imagewidth, page.imagelength * page.imagedepth)):

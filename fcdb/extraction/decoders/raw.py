@@ -24,6 +24,8 @@ def libraw_errors() -> Iterator[None]:
     rawpy = decoder_of("raw")
     try:
         yield
+    except rawpy.LibRawIOError:  # it reads from memory, so the disk is not at fault
+        raise ValueError("the file is truncated, or is not camera RAW") from None
     except rawpy.LibRawError as error:
         reason = error.args[0] if error.args else type(error).__name__
         raise ValueError((reason.decode() if isinstance(reason, bytes) else reason).lower()) from None
