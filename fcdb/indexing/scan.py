@@ -20,7 +20,7 @@ from fcdb.extraction.formats import (
     sniff,
 )
 from fcdb.libraries import HOLDING_FOLDER, is_held, is_library, library_of
-from fcdb.storage.files import FileState, Root
+from fcdb.storage.files import FileState, Root, storable_time
 from fcdb.work import Progress
 
 _SYSTEM_NAMES = frozenset({"@eaDir", "#recycle", "$RECYCLE.BIN", "System Volume Information", "__MACOSX"})
@@ -43,7 +43,9 @@ class Listing:
     warnings: list[str] = field(default_factory=list)
 
     def add(self, path: str, status: os.stat_result, root_id: int | None, folder: str) -> None:
-        state = FileState(status.st_size, status.st_mtime_ns, system.inode_of(path, status), root_id, folder)
+        state = FileState(
+            status.st_size, storable_time(status.st_mtime_ns), system.inode_of(path, status), root_id, folder
+        )
         self.files.setdefault(path, state)
 
     def cannot_reach(self, path: str, why: str) -> None:
