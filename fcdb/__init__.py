@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from fcdb.extraction.recipe import Recipe
     from fcdb.index import Index
     from fcdb.indexing.report import IndexReport
+    from fcdb.landmarks.records import Trace
     from fcdb.search.hits import Hit
     from fcdb.storage.adhoc import SqlResult
     from fcdb.storage.records import IndexedImage
@@ -61,6 +62,7 @@ __all__ = [
     "RecipeError",
     "SqlError",
     "SqlResult",
+    "Trace",
     "calibrate",
     "distance",
 ]
@@ -79,6 +81,7 @@ _MODULES = {
     "extraction.recipe": ("Recipe",),
     "index": ("Index",),
     "indexing.report": ("IndexReport",),
+    "landmarks.records": ("Trace",),
     "search.hits": ("Hit",),
     "storage.adhoc": ("SqlResult",),
     "storage.records": ("IndexedImage",),

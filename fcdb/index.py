@@ -9,7 +9,7 @@ from fcdb.facade.tracing import Tracing
 from fcdb.facade.upkeep import Upkeep
 
 
-class Index(Indexing, Searching, Tracing, Copies, Analysing, Auditing, Upkeep):
+class Index(Indexing, Tracing, Searching, Copies, Analysing, Auditing, Upkeep):
     """An index file, or a folder of shards. It may be searched from several threads.
 
     Nothing is created until `add`. The file is locked only while a method runs, and for a quarter of a

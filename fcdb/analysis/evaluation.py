@@ -55,6 +55,9 @@ class Evaluation:
     unlabelled: int
     alone_in_class: int
     """Images that are ranked but cannot be queries, having nothing to find."""
+    verified: bool = False
+    labels: int = 0
+    """With only one, every image is relevant to every other, and the scores mean nothing."""
 
 
 class _Score(NamedTuple):
@@ -91,18 +94,34 @@ class _Truth:
 
 Among = Callable[[NDArray[np.int64]], Distances]
 """The distance matrix of some labelled images, by position."""
+Verify = Callable[[Ids, list[Ids]], list[list[int]]]
+"""From some queries and the heads of their rankings, the ids to move to the front of each."""
 
 
-def _score_rows(truth: _Truth, ids: Ids, rows: Distances, among: Among | None) -> list[_Score]:
-    scores = []
-    for query, row in zip(np.searchsorted(truth.ids, ids).tolist(), rows, strict=True):
+def _score_rows(
+    truth: _Truth, ids: Ids, rows: Distances, among: Among | None, verify: Verify | None = None
+) -> list[_Score]:
+    queries, orders = np.searchsorted(truth.ids, ids).tolist(), []
+    for query, row in zip(queries, rows, strict=True):
         order = nearest_first(np.maximum(row, 0), len(row))
         order = order[order != query]
         distances = row[order]
         if among:
             order = order[rerank.refine(distances, among(np.append(query, order[: rerank.SHORTLIST])))]
-        scores.append(truth.score(query, order, distances))
-    return scores
+        orders.append((order, distances))
+    for at, front in enumerate(verify(ids, [truth.ids[order] for order, _ in orders]) if verify else ()):
+        order, distances = orders[at]
+        first = [place for image_id in front for place in np.flatnonzero(truth.ids[order] == image_id)]
+        moved = np.append(first, np.delete(np.arange(len(order)), first)).astype(np.int64)
+        orders[at] = order[moved], distances[moved]
+    return [truth.score(query, *ranking) for query, ranking in zip(queries, orders, strict=True)]
+
+
+def _verifier(store: Store, truth: _Truth, queries: Ids) -> Verify:
+    from fcdb.landmarks import verifying
+
+    labelled = "nullif(label, '') IS NOT NULL"
+    return verifying.among_indexed(ShardSet([store]), queries.tolist(), truth.ids.tolist(), labelled)
 
 
 def _among(store: Store, pairs: Pairs, truth: _Truth, measure: Measure, queries: int) -> Among:
@@ -164,14 +183,15 @@ def evaluate(
     measure: str,
     *,
     refine: bool,
+    verify: bool = False,
     queries: Sequence[ImageRef] | None,
     sample: int | None,
     compressor: str,
     progress: Progress,
 ) -> Evaluation:
     slow = measure in COMPRESSION_MEASURES
-    if slow and refine:
-        raise OptionError(f"reranking works with fcd, ndd and blend, not {measure}")
+    if slow and (refine or verify):
+        raise OptionError(f"{'reranking' if refine else 'verifying'} works with fcd, ndd and blend, not {measure}")
     with store.read() as connection:
         recipe, truth = store.meta().recipe, _Truth(connection)
         asked = _choose(connection, truth, queries, SLOW_SAMPLE * slow if sample is None else sample)
@@ -181,9 +201,10 @@ def evaluate(
             chosen = measure_named(measure, recipe)
             pairs = Pairs(store, connection, chosen, progress)
             among = _among(store, pairs, truth, chosen, len(asked)) if refine else None
+            verifier = _verifier(store, truth, asked) if verify else None
             blocks = pairs.map(
                 asked,
-                lambda ids, rows: _score_rows(truth, ids, rows[:, truth.columns], among),
+                lambda ids, rows: _score_rows(truth, ids, rows[:, truth.columns], among, verifier),
                 f"Evaluating {measure}",
             )
         scores = [score for block in blocks for score in block]
@@ -210,4 +231,6 @@ def evaluate(
         images=len(truth.ids),
         unlabelled=truth.unlabelled,
         alone_in_class=len(truth.ids) - len(truth.askable),
+        verified=verify,
+        labels=len(truth.names),
     )

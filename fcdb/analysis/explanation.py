@@ -12,6 +12,8 @@ from fcdb.extraction.colour import Symbols, colour_symbols
 from fcdb.extraction.loader import load_preview
 from fcdb.extraction.lzw import PatternIds, lzw_spans, pattern_ids, span_ids
 from fcdb.extraction.recipe import Recipe
+from fcdb.landmarks.matching import match
+from fcdb.landmarks.queries import read_query
 from fcdb.outputs import SIGNATURE, output_file
 from fcdb.search.measures import fcd
 from fcdb.search.queries import ImageRef, pixels_of, source_of
@@ -20,6 +22,15 @@ from fcdb.search.shardset import ShardSet
 _SIDE = 384
 _GAP = 16
 _BRIGHTEST_LENGTH = 8
+_RING = 5
+_FEWEST_MATCHES = 6
+_MOST_LINES = 24
+
+Point = tuple[float, float]
+
+
+def _colour_at(place: Point) -> str:
+    return f"hsv({round(300 * min(1, (2 * place[0] + place[1]) / 3))}, 90%, 100%)"
 
 
 @dataclass(frozen=True)
@@ -32,6 +43,19 @@ class Explanation:
     pictures: tuple[Image.Image, Image.Image] = field(repr=False)
     lit: tuple[Image.Image, Image.Image] = field(repr=False)
     """The pictures again, dark except under shared patterns; longer patterns are brighter."""
+    landmarks: tuple[tuple[Point, Point], ...] = field(default=(), repr=False)
+    """Each matched landmark's place in A and in B, in fractions of their sides."""
+
+    @property
+    def ringed(self) -> tuple[Image.Image, ...]:
+        """The pictures with each matched landmark ringed in one colour on both; nothing if none match."""
+        pictures = tuple(picture.copy() for picture in self.pictures if self.landmarks)
+        for side, picture in enumerate(pictures):
+            draw = ImageDraw.Draw(picture)
+            for places in self.landmarks:
+                centre = (places[side][0] * picture.width, places[side][1] * picture.height)
+                draw.circle(centre, _RING, outline=_colour_at(places[0]), width=2)
+        return pictures
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write both pictures, plain and lit, with the figures, as one PNG."""
@@ -47,10 +71,17 @@ class Explanation:
         for column, caption in enumerate(captions):
             left = _GAP + column * (_SIDE + _GAP)
             draw.text((left, _GAP), caption, "#e8e8e8", font)
-            for row, picture in enumerate((self.pictures[column], self.lit[column])):
+            for row, picture in enumerate(((self.ringed or self.pictures)[column], self.lit[column])):
                 sheet.paste(picture, (left + (_SIDE - picture.width) // 2, 48 + row * (max(heights) + _GAP)))
+        for places in self.landmarks[:: 1 + len(self.landmarks) // _MOST_LINES]:
+            ends = [
+                (_GAP + column * (_SIDE + _GAP) + _SIDE / 2 + (x - 0.5) * picture.width, 48 + y * picture.height)
+                for column, (picture, (x, y)) in enumerate(zip(self.pictures, places, strict=True))
+            ]
+            draw.line(ends, _colour_at(places[0]))
+        draw.text((_GAP, sheet.height - 58), f"{len(self.landmarks):,} landmarks match.", "#e8e8e8", font)
         legend = f"{self.shared:,} shared patterns light the pixels that they cover; longer ones are brighter."
-        draw.text((_GAP, sheet.height - 40), legend, "#e8e8e8", font)
+        draw.text((_GAP, sheet.height - 34), legend, "#e8e8e8", font)
         info = PngImagePlugin.PngInfo()
         info.add_text("Software", SIGNATURE)
         with output_file(os.fspath(path)) as draft:
@@ -77,6 +108,13 @@ def _lit(picture: Image.Image, lengths: NDArray[np.int64]) -> Image.Image:
     return Image.composite(glowing, picture.convert("L").point(lambda value: value // 5).convert("RGB"), mask)
 
 
+def _matches(a: ImageRef, b: ImageRef, shards: ShardSet | None) -> tuple[tuple[Point, Point], ...]:
+    first, second = (read_query(image, shards).marks for image in (a, b))
+    found = match(first.landmarks, first.aspect, second.landmarks, second.aspect, _FEWEST_MATCHES)
+    pairs = zip(found.first.tolist(), found.second.tolist(), strict=True) if found else ()
+    return tuple(((here[0], here[1]), (there[0], there[1])) for here, there in pairs)
+
+
 def explain(a: ImageRef, b: ImageRef, recipe: Recipe, shards: ShardSet | None) -> Explanation:
     strings = [colour_symbols(pixels_of(image, recipe, shards), recipe.threshold) for image in (a, b)]
     x, y = (pattern_ids(string, recipe.min_length) for string in strings)
@@ -89,4 +127,5 @@ def explain(a: ImageRef, b: ImageRef, recipe: Recipe, shards: ShardSet | None) -
         pictures.append(picture.resize((max(1, round(picture.width * scale)), max(1, round(picture.height * scale)))))
         lit.append(_lit(pictures[-1], covering_lengths(string, shared).reshape(recipe.size, -1)))
     forward, backward = float(fcd(len(shared), len(x))), float(fcd(len(shared), len(y)))
-    return Explanation(len(x), len(y), len(shared), forward, backward, (pictures[0], pictures[1]), (lit[0], lit[1]))
+    counts = len(x), len(y), len(shared)
+    return Explanation(*counts, forward, backward, (pictures[0], pictures[1]), (lit[0], lit[1]), _matches(a, b, shards))

@@ -3,7 +3,7 @@
 import dataclasses
 
 from fcdb.analysis.duplicates import find_duplicates
-from fcdb.copies.records import Duplicate, DuplicateGroup, Request
+from fcdb.copies.records import Duplicate, DuplicateGroup, Relation, Request
 from fcdb.extraction.files import file_digest
 from fcdb.location import Location
 
@@ -25,3 +25,11 @@ def _judged(copy: Duplicate, request: Request) -> Duplicate:
 def find_groups(at: Location, request: Request) -> list[DuplicateGroup]:
     groups = find_duplicates(at.single("dupes"), request.folder, request.against, request.strictness, at.progress)
     return [DuplicateGroup(tuple(_judged(copy, request) for copy in group.images)) for group in groups]
+
+
+def related_pairs(at: Location, request: Request) -> list[tuple[int, int, Relation]]:
+    return [
+        (group.keep.image_id, copy.image.image_id, copy.relation)
+        for group in find_groups(at, request)
+        for copy in group.images[1:]
+    ]

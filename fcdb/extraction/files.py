@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 import imagecodecs
 import numpy as np
@@ -14,11 +14,12 @@ from fcdb.extraction.dictionaries import Dictionaries, Extractor
 from fcdb.extraction.facts import Facts
 from fcdb.extraction.formats import RefusedError
 from fcdb.extraction.landmark_format import Landmarks
-from fcdb.extraction.landmarks import find_landmarks
 from fcdb.extraction.loader import DECODING_ERRORS, Box, decode, reason_for
-from fcdb.extraction.quality import Quality, quality_of
 from fcdb.extraction.recipe import Recipe
 from fcdb.work import chunks
+
+if TYPE_CHECKING:
+    from fcdb.extraction.quality import Quality
 
 THUMBNAIL_SIDE = 64
 _THUMBNAIL_QUALITY = 85
@@ -35,7 +36,7 @@ class Part:
     box: Box
     thumbnail: bytes
     dictionaries: Dictionaries
-    quality: Quality
+    quality: "Quality"
     landmarks: Landmarks | None
     """None if they were not asked for."""
 
@@ -97,10 +98,17 @@ def _jpeg(pixels: Pixels) -> bytes:
 
 def _read_file(path: str, recipe: Recipe, max_pixels: int, landmarks: bool) -> tuple[Extracted, list[Pixels]]:
     """Everything but the dictionaries, and the pictures to make those from."""
+    # OpenCV takes as long to import as a search takes, and a refresh that finds no change needs none of it.
+    from fcdb.extraction.greys import Grey, detail_for, grey_of, has_detail_for
+    from fcdb.extraction.landmarks import STORED, find_landmarks
+    from fcdb.extraction.quality import quality_of
+
+    def part(box: Box, thumbnail: bytes, grey: Grey) -> Part:
+        return Part(box, thumbnail, {}, quality_of(grey), find_landmarks(grey) if landmarks else None)
+
     with open(path, "rb") as stream:
         with decode(stream, None if recipe.tile else recipe.size, max_pixels) as scene:
-            result, pictures = Extracted(path, 0, scene.width, scene.height), []
-            result.facts = scene.facts
+            result, pictures = Extracted(path, 0, scene.width, scene.height, facts=scene.facts), []
             boxes = list(islice(tile_boxes(scene.width, scene.height, recipe), _MOST_TILES + 1))
             if len(boxes) > _MOST_TILES:
                 raise RefusedError(f"it makes over {_MOST_TILES:,} tiles; use larger tiles or less overlap")
@@ -110,10 +118,13 @@ def _read_file(path: str, recipe: Recipe, max_pixels: int, landmarks: bool) -> t
                 pixels = small = np.asarray(scene.picture((recipe.size, recipe.size), box))
                 if recipe.size != THUMBNAIL_SIDE:
                     small = np.asarray(scene.picture((THUMBNAIL_SIDE, THUMBNAIL_SIDE), box))
-                grey = np.asarray(scene.preview(256, box).convert("L"))
-                marks = find_landmarks(grey) if landmarks else None
-                result.parts.append(Part(box, _jpeg(small), {}, quality_of(grey), marks))
                 pictures.append(pixels)
+                if recipe.tile or has_detail_for(scene, STORED.pixels):
+                    result.parts.append(part(box, _jpeg(small), grey_of(scene, STORED.pixels, box)))
+        if not result.parts:  # the dictionaries are defined on a coarser decoding than landmarks need
+            stream.seek(0)
+            with decode(stream, detail_for(STORED.pixels), max_pixels, grey=True) as scene:
+                result.parts.append(part(boxes[0], _jpeg(small), grey_of(scene, STORED.pixels)))
         result.digest = _digest(stream)
     return result, pictures
 

@@ -1,17 +1,127 @@
-"""Finding a picture's landmarks."""
+"""A picture's landmarks: a 64-bit id for each of its blobs, which survives scaling, turning and changes of tone."""
+
+import math
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.extraction.landmark_format import LANDMARK, Landmarks
+from fcdb.extraction.blobs import Blobs, Floats, ScaleSpace
+from fcdb.extraction.greys import Grey, fitted
+from fcdb.extraction.landmark_format import (
+    ANGLE_STEPS,
+    BITS,
+    FIELDS,
+    LANDMARK,
+    NO_LANDMARKS,
+    SIDE_STEPS,
+    SIZE_STEPS,
+    SMALLEST_SIZE,
+    Landmarks,
+)
 
-STORED_PIXELS = 65_000
+
+class Effort(NamedTuple):
+    pixels: int
+    landmarks: int
 
 
-def find_landmarks(grey: NDArray[np.uint8]) -> Landmarks:
-    points, descriptions = cv2.SIFT.create(128).detectAndCompute(grey[::2, ::2].copy(), None)
-    found = np.zeros(len(points), LANDMARK)
-    if len(points):
-        found["landmark"] = np.packbits(descriptions[:, :64] > descriptions[:, 64:], axis=1).view("<u8")[:, 0]
-    return found
+STORED = Effort(50_000, 160)
+QUERY = Effort(300_000, 1200)
+"""A query can afford to look closer, which finds a small picture inside it."""
+
+_MOST_ENLARGEMENT = 2
+_SHORTEST_SIDE = 12
+_COMPASS_POINTS, _COMPASS_SIGMA, _COMPASS_BINS = 10, 1.7, 32
+_PATCH_POINTS, _PATCH_REACH = 17, 7.0
+
+
+def _grid(points: int, reach: float) -> Floats:
+    steps = np.linspace(-reach, reach, points, dtype=np.float32)
+    return np.stack(np.meshgrid(steps, steps)).reshape(2, -1)
+
+
+def _bit_weights() -> list[tuple[NDArray[np.int64], Floats]]:
+    """For each field, which bits it gives, and the windowed cosines that give them."""
+    places = (np.arange(_PATCH_POINTS - 1) + 0.5) / (_PATCH_POINTS - 1)
+    cosines = np.cos(np.pi * np.arange(6)[:, None] * places) * np.sqrt(np.sin(np.pi * places))
+    window = np.outer(cosines[0], cosines[0]).ravel()
+    weights = []
+    for field in FIELDS:
+        bits = np.array([at for at, name in enumerate(BITS) if name[0] == field])
+        terms = np.array([np.outer(cosines[int(BITS[at][1])], cosines[int(BITS[at][2])]).ravel() for at in bits])
+        if field in "IM":  # never negative, so measured from their mean
+            terms -= np.outer(terms.sum(axis=1), window / window.sum())
+        weights.append((bits, terms.T.astype(np.float32)))
+    return weights
+
+
+_COMPASS = _grid(_COMPASS_POINTS, 2.2 * _COMPASS_SIGMA)
+_COMPASS_WINDOW = np.exp(-np.square(_grid(_COMPASS_POINTS - 1, 2.0)).sum(axis=0) / 2)
+_BIN_ANGLES = np.arange(_COMPASS_BINS) * (2 * np.pi / _COMPASS_BINS)
+_BIN_SPREAD = np.exp(8 * (np.cos(_BIN_ANGLES[:, None] - _BIN_ANGLES) - 1))
+_PATCH = _grid(_PATCH_POINTS, _PATCH_REACH)
+_WEIGHTS = _bit_weights()
+
+
+def _cells(samples: Floats, points: int) -> tuple[Floats, Floats, Floats]:
+    """The intensity and the gradient between each four neighbouring samples."""
+    square = samples.reshape(-1, points, points)
+    both, down = square[:, 1:] + square[:, :-1], square[:, 1:] - square[:, :-1]
+    fields = both[..., 1:] + both[..., :-1], both[..., 1:] - both[..., :-1], down[..., 1:] + down[..., :-1]
+    intensity, dx, dy = (field.reshape(len(samples), -1) for field in fields)
+    return intensity, dx, dy
+
+
+def _directions(space: ScaleSpace, blobs: Blobs) -> Floats:
+    """The commonest direction of the gradient around each blob."""
+    _, dx, dy = _cells(space.sample(blobs, np.zeros_like(blobs.x), _COMPASS), _COMPASS_POINTS)
+    strength, angle = cv2.cartToPolar(dx, dy)
+    rows = np.arange(len(dx))
+    bins = (angle * (_COMPASS_BINS / 2 / np.pi) + 0.5).astype(np.int64) % _COMPASS_BINS + _COMPASS_BINS * rows[:, None]
+    votes = np.bincount(bins.ravel(), (strength * _COMPASS_WINDOW).ravel(), _COMPASS_BINS * len(rows))
+    votes = votes.reshape(-1, _COMPASS_BINS) @ _BIN_SPREAD
+    best = votes.argmax(axis=1)
+    before, peak, after = votes[rows, best - 1], votes[rows, best], votes[rows, (best + 1) % _COMPASS_BINS]
+    between = (after - before) / (2 * (2 * peak - before - after) + 1e-9)
+    angles: Floats = ((best + between) * (2 * np.pi / _COMPASS_BINS)).astype(np.float32)
+    return angles
+
+
+def _terms(patches: Floats) -> Floats:
+    """The 64 numbers whose signs are an id."""
+    intensity, dx, dy = _cells(patches, _PATCH_POINTS)
+    length = cv2.magnitude(dx, dy) + np.float32(1e-3)
+    root = np.sqrt(length)  # so that one strong edge does not decide every bit
+    x, y = dx / root, dy / root
+    terms = np.empty((len(patches), len(BITS)), np.float32)
+    fields = (intensity, root, x, y, (x * x - y * y) / root, x * y / root)
+    for field, (bits, weights) in zip(fields, _WEIGHTS, strict=True):
+        terms[:, bits] = field @ weights
+    return terms
+
+
+def describe(grey: Grey, effort: Effort) -> tuple[Landmarks, Floats]:
+    """The landmarks, and how far each bit of each was from being the other."""
+    grey = fitted(grey, effort.pixels, _MOST_ENLARGEMENT)
+    space = ScaleSpace(grey) if min(grey.shape) >= _SHORTEST_SIDE else None
+    if space is None or not len((blobs := space.blobs(effort.landmarks)).x):
+        return NO_LANDMARKS, np.zeros((0, len(BITS)), np.float32)
+    angles = _directions(space, blobs)
+    terms = _terms(space.sample(blobs, angles, _PATCH))
+    scale = 2.0**blobs.octave
+    found = np.empty(len(terms), LANDMARK)
+    found["landmark"] = np.packbits(terms > 0).view(">u8")
+    found["x"] = (blobs.x * scale + 0.5) * (SIDE_STEPS / grey.shape[1])
+    found["y"] = (blobs.y * scale + 0.5) * (SIDE_STEPS / grey.shape[0])
+    found["size"] = np.rint(SIZE_STEPS * np.log2(blobs.sigma * scale / math.sqrt(grey.size) / SMALLEST_SIZE)).clip(
+        0, 255
+    )
+    found["angle"] = np.rint(angles * (ANGLE_STEPS / 2 / np.pi)) % ANGLE_STEPS
+    return found, np.abs(terms)
+
+
+def find_landmarks(grey: Grey) -> Landmarks:
+    """Those that an index stores."""
+    return describe(grey, STORED)[0]

@@ -37,6 +37,7 @@ class Analysing(Facade):
         queries: Iterable[PathLike | int] | None = None,
         sample: int | None = None,
         compressor: str = "zlib",
+        verify: bool = False,
     ) -> Evaluation:
         """Leave-one-out metrics. `sample` draws that many queries (0: all); ncd and prdc draw 100 unless told."""
         from fcdb.analysis import evaluation
@@ -45,6 +46,7 @@ class Analysing(Facade):
             self._at.single("eval"),
             measure,
             refine=rerank,
+            verify=verify,
             queries=None if queries is None else several(queries),
             sample=sample,
             compressor=compressor,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 from PIL import Image
 
@@ -31,6 +32,7 @@ class Searching(Facade):
         region: Sequence[int] | None = None,
         like: ImageRef | Iterable[ImageRef] | None = None,
         unlike: ImageRef | Iterable[ImageRef] | None = None,
+        verify: bool = False,
     ) -> list[Hit]:
         """The nearest images: `k` of them (10), or all within `max_distance`, or both limits at once.
 
@@ -38,6 +40,7 @@ class Searching(Facade):
         `where` is SQL over the columns of `images`. `region` is (x, y, width, height) within the query.
         `like` and `unlike` are further images, to come near and to keep away from. A distance then sums up
         those to all the examples, and examples that are named by id are left out.
+        `verify` moves images whose landmarks agree with the query's to the front.
         """
         return self.search_many(
             [image],
@@ -50,6 +53,7 @@ class Searching(Facade):
             region=region,
             like=like,
             unlike=unlike,
+            verify=verify,
         )[0]
 
     def search_many(
@@ -65,24 +69,48 @@ class Searching(Facade):
         region: Sequence[int] | None = None,
         like: ImageRef | Iterable[ImageRef] | None = None,
         unlike: ImageRef | Iterable[ImageRef] | None = None,
+        verify: bool = False,
     ) -> list[list[Hit]]:
         """`search` for each image, much quicker than one by one."""
-        request, shards = hits.make_request(k, max_distance, measure, engine, where), self._at.shards()
         references, found = several(images), list[list[Hit]]()
         sides = distinct_examples(references, *([] if side is None else several(side) for side in (like, unlike)))
-        examples = None
+        limit = hits.make_request(k, max_distance, measure, engine, where).limit
+        search = partial(
+            self._search, max_distance=max_distance, measure=measure, engine=engine, region=region, sides=sides
+        )
         for part in chunks(references, hits.QUERIES_AT_ONCE):
-            with shards.held():
+            if verify:
+                from fcdb.landmarks.verifying import search_verified
+
                 self._at.require_images()
-                recipe = self.recipe
-                views = measure_named(measure, recipe).views
-                queries = prepare(part, recipe, views, shards, as_box(region))
-                if examples is None:
-                    examples = Examples(*(prepare(side, recipe, views, shards) if side else [] for side in sides))
-                found += hits.find(shards, queries, request, refine=rerank, tiled=bool(recipe.tile), examples=examples)
+                found += search_verified(self._at.shards(), part, search, limit, where, as_box(region), rerank=rerank)
+            else:
+                found += search(part, k, where=where, rerank=rerank)
             if len(references) > 1:
                 self._progress("Searching", len(found), len(references))
         return found
+
+    def _search(
+        self,
+        references: Sequence[ImageRef],
+        k: int | None,
+        *,
+        measure: str,
+        where: str | None,
+        region: Sequence[int] | None,
+        max_distance: float | None = None,
+        engine: str = "auto",
+        rerank: bool = False,
+        sides: Sequence[Sequence[ImageRef]] = ((), ()),
+    ) -> list[list[Hit]]:
+        request, shards = hits.make_request(k, max_distance, measure, engine, where), self._at.shards()
+        with shards.held():
+            self._at.require_images()
+            recipe = self.recipe
+            views = measure_named(measure, recipe).views
+            queries = prepare(references, recipe, views, shards, as_box(region))
+            examples = Examples(*(prepare(side, recipe, views, shards) if side else [] for side in sides))
+            return hits.find(shards, queries, request, refine=rerank, tiled=bool(recipe.tile), examples=examples)
 
     def compare(self, a: ImageRef, b: ImageRef, measure: str = "fcd", *, compressor: str = "zlib") -> float:
         """The distance from `a` to `b` under this index's recipe. Only ids need the index to exist."""

@@ -2,20 +2,60 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from fcdb.facade.base import Facade
-from fcdb.search.queries import ImageRef
+from fcdb.defaults import TRACE_HITS
+from fcdb.facade.base import several
+from fcdb.facade.searching import Searching
+from fcdb.search.hits import make_request
+from fcdb.search.queries import ImageRef, as_box, kept_in_memory
+from fcdb.work import chunks
 
 if TYPE_CHECKING:
-    from fcdb import (
-        Explanation,
-    )
+    from fcdb import Explanation, Trace
 
 
-class Tracing(Facade):
+class Tracing(Searching):
+    def trace(
+        self, image: ImageRef, k: int = TRACE_HITS, *, where: str | None = None, region: Sequence[int] | None = None
+    ) -> list[Trace]:
+        """The indexed images that hold this picture or a part of it, best first; none if there are none.
+
+        The arguments are those of `search`. It warns if some images have no landmarks yet.
+        """
+        return self.trace_many([image], k, where=where, region=region)[0]
+
+    def trace_many(
+        self,
+        images: Iterable[ImageRef],
+        k: int = TRACE_HITS,
+        *,
+        where: str | None = None,
+        region: Sequence[int] | None = None,
+    ) -> list[list[Trace]]:
+        """`trace` for each image, much quicker than one by one."""
+        from fcdb.landmarks import tracing
+        from fcdb.landmarks.candidates import require_landmarks
+
+        k, shards = make_request(k, None, "fcd", "auto", where).limit, self._at.shards()
+        self._at.require_images()
+        require_landmarks(shards.stores, "trace")
+        measure = "blend" if self.recipe.texture else "ndd"
+
+        def lookalikes(queries: Sequence[ImageRef]) -> list[list[int]]:
+            found = self._search(queries, tracing.LOOKALIKES, measure=measure, where=where, region=region)
+            return [[hit.image_id for hit in hits] for hits in found]
+
+        references, found = several(images), list[list["Trace"]]()
+        for part in chunks(references, tracing.QUERIES_AT_ONCE):
+            found += tracing.trace(shards, list(map(kept_in_memory, part)), k, where, as_box(region), lookalikes)
+            if len(references) > 1:
+                self._progress("Tracing", len(found), len(references))
+        return found
+
     def explain(self, a: ImageRef, b: ImageRef) -> Explanation:
-        """The patterns that two images share, and where they are. Reads both files."""
+        """The patterns and landmarks that two images share, and where they are. Reads both files."""
         from fcdb.analysis import explanation
 
-        return explanation.explain(a, b, self.recipe, self._at.shards())
+        return explanation.explain(kept_in_memory(a), kept_in_memory(b), self.recipe, self._at.shards())

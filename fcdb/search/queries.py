@@ -3,7 +3,9 @@
 import dataclasses
 import os
 import re
+import stat
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -51,6 +53,15 @@ def distinct_examples(
         if name is not None and name in unwanted:
             raise OptionError(f"{name} is both wanted and unwanted; give it on one side only")
     return list(wanted.values()), list(unwanted.values())
+
+
+def kept_in_memory(reference: ImageRef) -> ImageRef:
+    """For a query that is read more than once, which a pipe cannot be."""
+    with suppress(OSError, ValueError):
+        if isinstance(reference, str | os.PathLike) and stat.S_ISFIFO(os.stat(reference).st_mode):
+            with open(reference, "rb") as pipe:
+                return pipe.read()
+    return reference
 
 
 def as_box(region: Sequence[int] | None) -> Box | None:

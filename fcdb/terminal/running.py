@@ -2,7 +2,9 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -29,11 +31,20 @@ def invoke(command: click.Command, name: str, arguments: Sequence[str], session:
         return int(command.invoke(context) or 0)
 
 
+@contextmanager
+def _warnings_said(session: Session) -> Iterator[None]:
+    """The library's warnings as plain lines, each time that they apply."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("always", category=UserWarning, module=r"fcdb\.")
+        warnings.showwarning = lambda message, *details, **more: session.say(f"warning: {message}")
+        yield
+
+
 def guarded(session: Session, action: Callable[[], int]) -> int:
     """Run a command, and return its exit code with any error said in a line or two."""
     try:
         try:
-            with interruptible():
+            with interruptible(), _warnings_said(session):
                 return action()
         finally:
             session.rest()

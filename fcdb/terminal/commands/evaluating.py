@@ -62,6 +62,7 @@ def _confusion(result: fcdb.Evaluation) -> Table:
     help=f"Any of {', '.join(ALL_MEASURES)}.  [default: fcd]",
 )
 @click.option("--rerank", is_flag=True, help="Rerank each query.")
+@click.option("--verify", is_flag=True, help="Move images whose landmarks agree with the query's to the front.")
 @click.option("--queries", metavar="FILE", help="Only these indexed files, folders or ids, one to a line.")
 @click.option(
     "--sample",
@@ -75,6 +76,7 @@ def evaluate(
     session: Session,
     measures: list[str],
     rerank: bool,
+    verify: bool,
     queries: str | None,
     sample: int | None,
     compressor: str,
@@ -91,7 +93,8 @@ def evaluate(
         sample = SLOW_SAMPLE
     index, asked = session.index(), listed_paths(session, queries) if queries else None
     results = [
-        index.evaluate(name, rerank=rerank, queries=asked, sample=sample, compressor=compressor) for name in measures
+        index.evaluate(name, rerank=rerank, verify=verify, queries=asked, sample=sample, compressor=compressor)
+        for name in measures
     ]
     titles, first = list(map(plots.title_of, results)), results[0]
     rows = [
@@ -108,6 +111,11 @@ def evaluate(
     text.append(Table(["measure", *_FIGURES.values()], [list(row.values()) for row in rows]))
     records = list(map(dataclasses.asdict, results))
     output = Output(list(rows[0]), rows, json=records if len(records) > 1 else records[0], text=text)
+    if first.labels == 1:
+        output.notes.append(
+            "warning: every image has the same label, so any ranking is perfect and these scores mean nothing; "
+            "give at least two labels with `fcdb label`"
+        )
     if first.unlabelled:
         output.notes.append(f"Left out: {counted(first.unlabelled, 'unlabelled image')}.")
     if first.alone_in_class:

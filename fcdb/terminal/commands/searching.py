@@ -19,6 +19,7 @@ from fcdb.terminal.commands.base import (
     measure_option,
     recipe_options,
     scheduler_option,
+    stacked,
 )
 from fcdb.terminal.commands.indexing import report_notes
 from fcdb.terminal.output import Card, Group, Output, Table
@@ -33,11 +34,35 @@ def _region(context: click.Context, parameter: click.Parameter, value: str | Non
     return None if value is None else tuple(map(int, value.split(",")))
 
 
+query_options = stacked(
+    click.option("--where", metavar="SQL", help="Only images that pass this condition on the columns of `images`."),
+    click.option("--in", "folder", metavar="DIR", help="Index or refresh this folder, and search only it."),
+    click.option(
+        "--region", metavar="X,Y,W,H", callback=_region, help="Search with this part of the image, in pixels."
+    ),
+    click.option("--queries", "listing", metavar="FILE", help="More images to search with, one to a line."),
+)
+
+
 def _inside(folder: str) -> str:
     """A condition for the images under a folder, or linked from it. In hexadecimal, any name is safe."""
     path, exact = "lower(hex(coalesce(raw_path, encode(path))))", os.fsencode(folder).hex()
     linked = f"SELECT image_id FROM tracking JOIN roots USING (root_id) WHERE {path} = '{exact}'"
     return f"(starts_with({path}, '{os.fsencode(os.path.join(folder, '')).hex()}') OR image_id IN ({linked}))"
+
+
+def within_folder(
+    session: Session, folder: str, where: str | None, queries: Sequence[str | bytes]
+) -> tuple[str, list[str]]:
+    """For --in: index the folder. Returns the condition that keeps to it, and what to tell the user."""
+    index, folder = session.index(), os.path.expanduser(folder)
+    if not os.path.isdir(folder):
+        raise fcdb.OptionError(f"there is no folder {folder}")
+    for image in queries:
+        if not (isinstance(image, str) and image.startswith("id:")):
+            index.preview(image, 8)  # a mistyped query should fail before the indexing, not after
+    notes, inside = report_notes(index.add(folder)), _inside(os.path.realpath(folder))
+    return inside if where is None else f"{inside} AND ({where}\n)", notes
 
 
 def numbered_name(session: Session, name: str) -> str:
@@ -154,10 +179,8 @@ def search_page(
 )
 @click.option("--like", multiple=True, metavar="IMAGE", help="Come nearer to this image too. Repeat it for more.")
 @click.option("--unlike", multiple=True, metavar="IMAGE", help="Keep away from this image. Repeat it for more.")
-@click.option("--where", metavar="SQL", help="Only images that pass this condition on the columns of `images`.")
-@click.option("--in", "folder", metavar="DIR", help="Index or refresh this folder, and search only it.")
-@click.option("--region", metavar="X,Y,W,H", callback=_region, help="Search with this part of the image, in pixels.")
-@click.option("--queries", "listing", metavar="FILE", help="More images to search with, one to a line.")
+@click.option("--verify", is_flag=True, help="Move images whose landmarks agree with the query's to the front.")
+@query_options
 @click.option(
     "--engine",
     type=click.Choice(["auto", "sql", "postings"]),
@@ -187,17 +210,9 @@ def search(
         names, like = list(like[:1]), like[1:]
     if not names:
         raise click.UsageError("give an IMAGE to search with")
-    queries, notes = [image_argument(session, name) for name in names], []
+    queries, notes = [image_argument(session, name) for name in names], list[str]()
     if folder is not None:
-        index, folder = session.index(), os.path.expanduser(folder)
-        if not os.path.isdir(folder):
-            raise fcdb.OptionError(f"there is no folder {folder}")
-        for image in (queries[0], *like, *unlike):
-            if not (isinstance(image, str) and image.startswith("id:")):
-                index.preview(image, 8)  # a mistyped query should fail before the indexing, not after
-        notes = report_notes(index.add(folder))
-        inside = _inside(os.path.realpath(folder))
-        options["where"] = inside if options["where"] is None else f"{inside} AND ({options['where']}\n)"
+        options["where"], notes = within_folder(session, folder, options["where"], (queries[0], *like, *unlike))
     if k is None and options["max_distance"] is None:
         k = session.settings.k
     measure = measure or session.settings.measure

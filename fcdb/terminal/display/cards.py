@@ -1,9 +1,10 @@
 """Finding the picture and the captions of each card."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 from PIL import Image, ImageDraw
 
@@ -11,6 +12,7 @@ import fcdb
 from fcdb.terminal.output import Card
 
 BOX_COLOUR = "#ff2d55"
+_OUTLINED_SIDE = 200
 
 
 @dataclass
@@ -24,6 +26,8 @@ class Shown:
     box: tuple[int, int, int, int] = (0, 0, 0, 0)
     scene_size: tuple[int, int] = (1, 1)
     """For a tile or a region: the whole image, and the box within it."""
+    draw: Callable[[int, int], Image.Image] | None = None
+    """For a picture with an outline: draws it to fit this width and height."""
 
 
 def fill(index: fcdb.Index, cards: Sequence[Card], sharp_side: int = 0) -> list[Shown]:
@@ -51,6 +55,11 @@ def fill(index: fcdb.Index, cards: Sequence[Card], sharp_side: int = 0) -> list[
         elif card.source is not None:
             with suppress(fcdb.ImageError):  # a pipe can be read only once
                 shown.picture = index.preview(card.source, sharp_side or 160, card.region)
+        if card.outline:
+            size = card.size if card.image_id is None else shown.scene_size
+            corners = [(x / size[0], y / size[1]) for x, y in card.outline]
+            shown.draw = partial(outlined, shown.scene or shown.picture, corners)
+            shown.picture, shown.scene = shown.draw(*[sharp_side or _OUTLINED_SIDE] * 2), None
         filled.append(shown)
     return filled
 
@@ -59,6 +68,17 @@ def scaled_to_fit(picture: Image.Image, width: int, height: int) -> Image.Image:
     scale = min(width / picture.width, height / picture.height)
     size = (max(1, round(picture.width * scale)), max(1, round(picture.height * scale)))
     return picture.resize(size, Image.Resampling.LANCZOS)
+
+
+def outlined(picture: Image.Image, corners: Sequence[tuple[float, float]], width: int, height: int) -> Image.Image:
+    """Dimmed outside the corners, which are fractions of its sides. They are drawn after scaling, to stay crisp."""
+    picture = scaled_to_fit(picture, width, height)
+    points = [(x * (picture.width - 1), y * (picture.height - 1)) for x, y in corners]
+    inside = Image.new("L", picture.size)
+    ImageDraw.Draw(inside).polygon(points, 255)
+    picture = Image.composite(picture, picture.point(lambda value: value * 3 // 5), inside)
+    ImageDraw.Draw(picture).polygon(points, outline=BOX_COLOUR, width=1 + picture.width // 150)
+    return picture
 
 
 def scene_with_box(shown: Shown, width: int, height: int) -> Image.Image:

@@ -29,7 +29,7 @@ def _cells(cards: Sequence[Shown]) -> list[_Cell]:
     cells, paired = [], any(shown.scene for shown in cards)
     for shown in cards:
         captions = (shown.card.heading, shown.name, shown.note)
-        cells.append(_Cell(partial(scaled_to_fit, shown.picture), captions, shown.card.stressed))
+        cells.append(_Cell(shown.draw or partial(scaled_to_fit, shown.picture), captions, shown.card.stressed))
         if shown.scene:
             x, y, width, height = shown.box
             cells.append(_Cell(partial(scene_with_box, shown), ("", f"at {x},{y}", f"{width}x{height}")))

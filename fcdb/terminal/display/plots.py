@@ -47,7 +47,7 @@ def _save(figure: Figure, path: str) -> None:
 
 
 def title_of(result: Evaluation) -> str:
-    return result.measure + " reranked" * result.reranked
+    return result.measure + " reranked" * result.reranked + " verified" * result.verified
 
 
 def classes_of(result: Evaluation) -> list[str]:

@@ -1,0 +1,117 @@
+"""Where landmarks are: the extrema of a picture's differences of Gaussians, over position and scale."""
+
+import math
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float32]
+
+_LEVELS = 3
+"""To an octave."""
+_FIRST_SIGMA = 1.3
+_SMALLEST_OCTAVE = 14
+_MARGIN = 3
+_FAINTEST = 0.35
+"""In grey levels. Fainter blobs are rounding."""
+_EDGE_RATIO = 12
+"""A blob that is this many times longer than wide is an edge, and has no position along it."""
+_CELLS = 48
+_CROWDING = 0.5
+"""A blob's merit is divided by its rank within its part of the picture, to this power."""
+
+_SIGMAS = _FIRST_SIGMA * 2.0 ** (np.arange(_LEVELS + 3) / _LEVELS)
+_STEPS = np.sqrt(np.diff(_SIGMAS**2, prepend=0.5**2))
+_KERNELS = [cv2.getGaussianKernel(2 * math.ceil(2.7 * step) + 1, step, cv2.CV_32F) for step in _STEPS]
+
+# glibc returns freed arrays of a megabyte to the system, and getting them back takes longer than the work done on
+# them. Once it has seen a larger block freed, it keeps them.
+np.empty(30 << 20, np.uint8)
+
+
+class Blobs(NamedTuple):
+    """Coordinates count from the centre of the first pixel of a blob's octave."""
+
+    x: Floats
+    y: Floats
+    sigma: Floats
+    level: NDArray[np.int64]
+    octave: NDArray[np.int64]
+
+
+class ScaleSpace:
+    """Every octave of every level in one array, so that each step below is one call and not twenty."""
+
+    def __init__(self, grey: NDArray[np.uint8]) -> None:
+        rows, columns = self.shape = grey.shape
+        boxes, top, size = [(0, 0, columns, rows)], 0, ((columns + 1) // 2, (rows + 1) // 2)
+        while min(size) >= _SMALLEST_OCTAVE:
+            boxes.append((columns, top, *size))
+            top, size = top + size[1], ((size[0] + 1) // 2, (size[1] + 1) // 2)
+        self.boxes = np.array(boxes)
+        self.levels = np.zeros((len(_KERNELS), max(rows, top), columns + (columns + 1) // 2), np.float32)
+        self._octaves = np.full(self.levels.shape[1:], -1, np.int8)
+        source = grey
+        for octave, (left, top, width, height) in enumerate(boxes):
+            planes = self.levels[:, top : top + height, left : left + width]
+            if octave:
+                planes[0] = source
+            else:
+                cv2.sepFilter2D(source, cv2.CV_32F, _KERNELS[0], _KERNELS[0], planes[0])
+            for level in range(1, len(_KERNELS)):
+                cv2.sepFilter2D(planes[level - 1], cv2.CV_32F, _KERNELS[level], _KERNELS[level], planes[level])
+            self._octaves[top + _MARGIN : top + height - _MARGIN, left + _MARGIN : left + width - _MARGIN] = octave
+            source = planes[_LEVELS, ::2, ::2]
+
+    def blobs(self, most: int) -> Blobs:
+        """The best ones first: strong, large, and spread over the picture."""
+        _, rows, columns = self.levels.shape
+        stack = self.levels.reshape(-1, columns)
+        strength = cv2.absdiff(stack[rows:], stack[:-rows])
+        around = cv2.dilate(strength, None)
+        peaks = np.flatnonzero(strength[rows:-rows] == cv2.max(around[rows:-rows], _FAINTEST)) + rows * columns
+        plane, flat, near = rows * columns, strength.ravel(), around.ravel()
+        peaks = peaks[(flat[peaks] > near[peaks - plane]) & (flat[peaks] > near[peaks + plane])]
+        peaks = peaks[self._octaves.ravel()[peaks % plane] >= 0]
+
+        offsets = np.array(
+            [0, 1, -1, columns, -columns, plane, -plane, columns + 1, columns - 1, 1 - columns, -1 - columns]
+        )
+        at = peaks + offsets[:, None]
+        values = self.levels.ravel()[at + plane] - self.levels.ravel()[at]
+        centre, right, left, below, above, coarser, finer, *corners = values * np.sign(values[0])
+        xx, yy = right + left - 2 * centre, below + above - 2 * centre
+        xy = (corners[0] - corners[1] - corners[2] + corners[3]) / 4
+        determinant = xx * yy - xy * xy
+        is_round = determinant * (_EDGE_RATIO + 1) ** 2 > _EDGE_RATIO * (xx + yy) ** 2
+        determinant[~is_round] = 1
+        dx, dy = (right - left) / 2, (below - above) / 2
+        level, within = np.divmod(peaks, plane)
+        octave = self._octaves.ravel()[within].astype(np.int64)
+        x = within % columns - self.boxes[octave, 0] + ((xy * dy - yy * dx) / determinant).clip(-1, 1)
+        y = within // columns - self.boxes[octave, 1] + ((xy * dx - xx * dy) / determinant).clip(-1, 1)
+        between = (coarser - finer) / (2 * (2 * centre - coarser - finer) + 1e-9)
+        sigma = _FIRST_SIGMA * 2 ** ((level + between) / _LEVELS)
+
+        scale = 2.0**octave
+        merit = centre * np.sqrt(sigma * scale) * is_round
+        side = math.sqrt(self.shape[0] * self.shape[1] / _CELLS)
+        cell = (y * scale // side) * columns + x * scale // side
+        order = np.lexsort((-merit, cell))
+        rank = np.arange(len(order)) - np.searchsorted(cell[order], cell[order])
+        best = order[np.argsort(-merit[order] / (1 + rank) ** _CROWDING, kind="stable")[: min(most, is_round.sum())]]
+        return Blobs(*(values[best].astype(np.float32) for values in (x, y, sigma)), level[best], octave[best])
+
+    def sample(self, blobs: Blobs, angles: Floats, grid: Floats) -> Floats:
+        """A row for each blob: the picture at the points of `grid`, which is (2, n) in sigmas, turned by `angles`."""
+        cos, sin = blobs.sigma * np.cos(angles), blobs.sigma * np.sin(angles)
+        left, top, width, height = self.boxes[blobs.octave].T.astype(np.float32)[..., None]
+        top += (blobs.level * self.levels.shape[1])[:, None]
+        points = np.vstack([grid, np.ones_like(grid[:1])])
+        x = np.stack([cos, -sin, blobs.x + left[:, 0]], axis=1) @ points
+        y = np.stack([sin, cos, blobs.y + top[:, 0]], axis=1) @ points
+        np.minimum(np.maximum(x, left, out=x), left + width - 1, out=x)
+        np.minimum(np.maximum(y, top, out=y), top + height - 1, out=y)
+        return cv2.remap(self.levels.reshape(-1, self.levels.shape[2]), x, y, cv2.INTER_LINEAR)

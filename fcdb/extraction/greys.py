@@ -1,0 +1,53 @@
+"""The grey pictures on which landmarks are found and matches are confirmed."""
+
+import math
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdb.extraction.loader import Box, ImageLike, Scene, open_scene
+
+Grey = NDArray[np.uint8]
+
+_LONGEST_SIDE = 4000
+_NEARLY = 0.7
+"""A decoding with this share of the wanted pixels will do."""
+_USUAL_ASPECT = 1.5
+
+# fcdb shares pictures out among its own threads.
+cv2.setNumThreads(1)
+
+
+def fitted(grey: Grey, pixels: int, most_enlargement: float = 1) -> Grey:
+    """Resampled to about this many pixels."""
+    scale = min(most_enlargement, math.sqrt(pixels / grey.size), _LONGEST_SIDE / max(grey.shape))
+    size = (max(1, round(grey.shape[1] * scale)), max(1, round(grey.shape[0] * scale)))
+    if size == grey.shape[::-1]:
+        return grey
+    return np.asarray(cv2.resize(grey, size, interpolation=cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC))
+
+
+def has_detail_for(scene: Scene, pixels: int) -> bool:
+    return scene.image.width * scene.image.height >= _NEARLY * min(pixels, scene.width * scene.height)
+
+
+def detail_for(pixels: int) -> int:
+    """The shorter side to ask the decoder for."""
+    return math.ceil(math.sqrt(_NEARLY * pixels / _USUAL_ASPECT))
+
+
+def grey_of(scene: Scene, pixels: int, box: Box | None = None) -> Grey:
+    """Of at most this many pixels. Colour profiles are ignored, since nothing here depends on exact tones."""
+    image = scene.image
+    if box and box[2:] != (scene.width, scene.height):
+        image = scene.preview(max(box[2:]), box)
+    return fitted(np.asarray(image.getchannel(0) if image.mode == "LAB" else image.convert("L")), pixels)
+
+
+def load_grey(source: ImageLike, pixels: int, box: Box | None = None) -> tuple[Grey, tuple[int, int]]:
+    """The picture or a box of it, and the true size of the whole. Raises ImageError."""
+    with open_scene(source, None if box else detail_for(pixels), grey=True) as scene:
+        if box:
+            scene.check(box)
+        return grey_of(scene, pixels, box), (scene.width, scene.height)

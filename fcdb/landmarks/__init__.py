@@ -1,0 +1,1 @@
+"""What landmarks are for: proposing images by a join, posing them by geometry, and confirming them on pixels."""

@@ -1,0 +1,132 @@
+"""Which landmarks of two pictures are the same, and the pose that they agree on."""
+
+import math
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdb.extraction.landmark_format import ANGLE_STEPS, MIRROR, SIDE_STEPS, SIZE_STEPS, SMALLEST_SIZE, Landmarks
+from fcdb.landmarks.poses import Points, Pose, inverse, scaling
+
+Places = NDArray[np.complex64]
+
+_ALIKE_BITS = 16
+"""Two ids of one spot differ in no more than this, nine times in ten; those of two spots once in a thousand."""
+_MOST_PAIRS = 240
+_MOST_GUESSES = 48
+_DRIFT = 0.3
+"""How far a pair may stray from another pair's similarity, for each unit of distance between them."""
+_TWIST = 0.5
+_SLACK_SIGMAS, _SLACK_OF_SIDE = 0.7, 0.008
+_MOST_STRETCH = 3.0
+_FEWEST_FOR_PERSPECTIVE, _PERSPECTIVE_GAIN = 14, 1.12
+_SHAPE_PRIOR = 2.0
+"""In landmarks' sigmas. The weight with which their sizes and angles steady a fit to few or clustered points."""
+
+
+class Match(NamedTuple):
+    pose: Pose
+    first: Points
+    second: Points
+    """Where the agreeing landmarks are, in fractions of each picture's sides."""
+    near: int
+    """Those that agree roughly, as they do in another view of a solid thing."""
+
+    @property
+    def count(self) -> int:
+        return len(self.first)
+
+
+def _frame(aspect: float) -> Pose:
+    """From fractions to a plane in which the picture has its true shape, and an area of 1."""
+    return scaling(math.sqrt(aspect), 1 / math.sqrt(aspect))
+
+
+def _placed(landmarks: Landmarks, aspect: float) -> tuple[Places, Places]:
+    """Where each is, and an arrow of its size and angle."""
+    side = math.sqrt(aspect)
+    places = (landmarks["x"] * side + 1j * (landmarks["y"] / side)) / SIDE_STEPS
+    turns = landmarks["size"] * (math.log(2) / SIZE_STEPS) + landmarks["angle"] * (2j * math.pi / ANGLE_STEPS)
+    return places.astype(np.complex64), (SMALLEST_SIZE * np.exp(turns)).astype(np.complex64)
+
+
+def _alike(first: NDArray[np.uint64], second: NDArray[np.uint64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The closest first."""
+    distances = np.bitwise_count(first[:, None] ^ second).ravel()
+    pairs = np.flatnonzero(distances <= _ALIKE_BITS)
+    pairs = pairs[np.argsort(distances[pairs], kind="stable")[:_MOST_PAIRS]]
+    return pairs // len(second), pairs % len(second)
+
+
+def _one_to_one(chosen: NDArray[np.bool_], i: NDArray[np.int64], j: NDArray[np.int64]) -> list[int]:
+    firsts, seconds, kept = set(), set(), []
+    for at, a, b in zip(np.flatnonzero(chosen).tolist(), i[chosen].tolist(), j[chosen].tolist(), strict=True):
+        if a not in firsts and b not in seconds:
+            firsts.add(a)
+            seconds.add(b)
+            kept.append(at)
+    return kept
+
+
+def _fit(p: Places, u: Places, q: Places, v: Places) -> tuple[complex, complex, complex]:
+    """The affine map z -> a z + b conj(z) + c that best takes places p to q, and arrows u to v."""
+    p_mean, q_mean = complex(p.mean()), complex(q.mean())
+    z = np.concatenate([p - p_mean, _SHAPE_PRIOR * u, _SHAPE_PRIOR * 1j * u])
+    w = np.concatenate([q - q_mean, _SHAPE_PRIOR * v, _SHAPE_PRIOR * 1j * v])
+    size, skew, along, across = (complex(x) for x in (np.vdot(z, z), z @ z, np.vdot(z, w), z @ w))
+    determinant = size * size - skew * skew.conjugate()
+    a, b = (along * size - across * skew.conjugate()) / determinant, (across * size - along * skew) / determinant
+    return a, b, q_mean - a * p_mean - b * p_mean.conjugate()
+
+
+def _agreeing(
+    first: tuple[Places, Places], second: tuple[Places, Places], i: NDArray[np.int64], j: NDArray[np.int64]
+) -> tuple[Pose, list[int], int] | None:
+    """One pair is enough to guess a similarity. The guess that most others back grows into an affine map."""
+    p, u, q, v = first[0][i], first[1][i], second[0][j], second[1][j]
+    turn = v / u
+    guess = slice(_MOST_GUESSES)
+    reach = turn[guess, None] * (p - p[guess, None])
+    backs = np.abs(q - q[guess, None] - reach) < _DRIFT * np.abs(reach) + np.abs(v)
+    backs &= np.abs(turn / turn[guess, None] - 1) < _TWIST
+    backers = backs[backs.sum(axis=1).argmax()]
+    kept = _one_to_one(backers, i, j)
+    near = kept
+    for looseness in (4, 2, 1, 1):
+        a, b, c = _fit(p[kept], u[kept], q[kept], v[kept])
+        if abs(a) + abs(b) > _MOST_STRETCH * (abs(a) - abs(b)):
+            return None
+        slack = _SLACK_SIGMAS * np.abs(v) + _SLACK_OF_SIDE * min(1.0, abs(a))
+        fits = (np.abs(a * p + b * p.conj() + c - q) < looseness * slack) & (np.abs(turn / a - 1) < _TWIST)
+        if len(kept := _one_to_one(fits, i, j)) < 2:
+            return None
+    pose = np.array([[a.real + b.real, b.imag - a.imag, c.real], [a.imag + b.imag, a.real - b.real, c.imag], [0, 0, 1]])
+    if len(near) >= _FEWEST_FOR_PERSPECTIVE and len(near) > _PERSPECTIVE_GAIN * len(kept):
+        here, there = (places[near].view(np.float32).reshape(-1, 2) for places in (p, q))
+        homography, fit = cv2.findHomography(here, there, cv2.RANSAC, float(np.median(slack)), maxIters=100)
+        if homography is not None and fit.sum() > _PERSPECTIVE_GAIN * len(kept) + 2:
+            pose, kept = np.asarray(homography, np.float64), np.array(near)[fit.ravel() > 0].tolist()
+    return pose, kept, max(len(near), len(kept))
+
+
+def _fractions(landmarks: Landmarks) -> Points:
+    return np.stack([landmarks["x"], landmarks["y"]], axis=1) / SIDE_STEPS
+
+
+def match(first: Landmarks, first_aspect: float, second: Landmarks, second_aspect: float, least: int) -> Match | None:
+    """The pose of the first picture in the second, mirrored or not, if at least `least` landmarks agree on it."""
+    if min(len(first), len(second)) < least:
+        return None
+    ways = [(flip, *_alike(first["landmark"] ^ np.uint64(MIRROR * flip), second["landmark"])) for flip in (0, 1)]
+    places, others, best = _placed(first, first_aspect), _placed(second, second_aspect), None
+    for flip, i, j in sorted(ways, key=lambda way: -len(way[1])):
+        if len(i) < max(least, best.count + 1 if best else 0):
+            break
+        found = _agreeing((places[0].conj(), places[1].conj()) if flip else places, others, i, j)
+        if found and len(found[1]) >= max(least, best.count + 1 if best else 0):
+            pose, kept, near = found
+            pose = inverse(_frame(second_aspect)) @ pose @ scaling(1, -1 if flip else 1) @ _frame(first_aspect)
+            best = Match(pose, _fractions(first[i[kept]]), _fractions(second[j[kept]]), near)
+    return best

@@ -1,0 +1,58 @@
+"""The shared part of two pictures, as four corners and in words."""
+
+import math
+
+import cv2
+import numpy as np
+
+from fcdb.landmarks.evidence import Evidence
+from fcdb.landmarks.overlay import TILE
+from fcdb.landmarks.poses import FRAME, Geometry, Points, Pose, apply, area, inverse, shared_polygon
+
+_RESIZED, _STRETCHED, _KEYSTONE = 0.015, 1.03, 0.03
+_NEARLY_ALL = 0.94
+
+
+def _box(points: Points) -> Points:
+    low, high = points.min(axis=0), points.max(axis=0)
+    box: Points = low + FRAME * (high - low)
+    return box
+
+
+def shared_corners(pose: Pose) -> Points:
+    """In the first picture: around the part that both cover, along the sides of whichever fits it more closely."""
+    shared = shared_polygon(pose)
+    if not len(shared):
+        return FRAME
+    return min(
+        _box(shared), apply(inverse(pose), _box(apply(pose, shared))), key=lambda corners: round(area(corners), 3)
+    )
+
+
+def part_corners(whole: Evidence, points: Points) -> Points:
+    """In the first picture: around these points, and the agreeing tiles that join on to them."""
+    overlay = whole.overlay
+    _, patches = cv2.connectedComponents(whole.agreeing.view(np.uint8), connectivity=4)
+    x, y = (apply(inverse(overlay.window), points) * overlay.size / TILE).astype(int).T
+    touched = patches[y.clip(0, patches.shape[0] - 1), x.clip(0, patches.shape[1] - 1)]
+    return _box(np.vstack([points, overlay.centres[np.isin(patches, touched[touched > 0])]]))
+
+
+def geometry_in_words(geometry: Geometry) -> list[str]:
+    """A crop is given by its sides, not by its area."""
+    slanted = geometry.keystone > _KEYSTONE
+    findings = {
+        f"resized to {geometry.scale:.0%}": abs(geometry.scale - 1) > _RESIZED,
+        "stretched": geometry.stretch > _STRETCHED and not slanted,
+        "in perspective": slanted,
+        f"cropped to {max(0.01, math.sqrt(geometry.kept)):.0%}": geometry.kept < _NEARLY_ALL,
+    }
+    return [words for words, found in findings.items() if found] + geometry.turn_in_words()
+
+
+def trace_in_words(geometry: Geometry, *, is_part: bool, is_covered: bool) -> tuple[str, ...]:
+    if is_part:
+        return ("a part of it", *geometry_in_words(geometry._replace(kept=1)))
+    words = geometry_in_words(geometry)
+    words += ["inside a larger picture"] * (geometry.fills < _NEARLY_ALL and geometry.keystone <= _KEYSTONE)
+    return tuple(words + ["partly covered or changed"] * is_covered) or ("the same view",)

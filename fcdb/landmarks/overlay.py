@@ -1,0 +1,195 @@
+"""Two pictures laid on one grid, and how well they agree there, tile by tile."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdb.extraction.blobs import Floats
+from fcdb.extraction.greys import Grey
+from fcdb.landmarks.poses import FRAME, Points, Pose, Size, apply, inverse, scaling, shared_polygon, slope, to_pixels
+
+Mask = NDArray[np.bool_]
+
+TILE = 8
+GRID_PIXELS = 30_000
+_FEWEST_TILES = 2
+_TRACKED_POINTS = 64
+_FEWEST_TRACKED = 8
+_TRACKING = {"winSize": (15, 15), "maxLevel": 1, "criteria": (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 8, 0.02)}
+_TRACKING_SLACK = 0.6
+"""In pixels of the grid."""
+_PERSPECTIVE_GAIN = 1.15
+"""A perspective must explain this many times the points that an affine map does."""
+_SETTLED = 0.25
+_BLURS = (0.7, 1.2, 1.9)
+_SHARPER = 1.25
+
+
+def size_of(picture: NDArray[np.generic]) -> Size:
+    return picture.shape[1], picture.shape[0]
+
+
+def sampled(picture: Grey, grid: Pose, size: Size) -> Grey:
+    """The picture on a grid of this size, which `grid` poses in it. What is finer than the grid is averaged."""
+    across, down = np.hypot(*(slope(grid, FRAME.mean(axis=0)) / size).T)
+    wanted = min(picture.shape[1], max(1, round(1 / across))), min(picture.shape[0], max(1, round(1 / down)))
+    if wanted[0] * wanted[1] < 0.8 * picture.size:
+        picture = np.asarray(cv2.resize(picture, wanted, interpolation=cv2.INTER_AREA))
+    to_picture = to_pixels(size_of(picture)) @ grid @ inverse(to_pixels(size))
+    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    return np.asarray(cv2.warpPerspective(picture, to_picture, size, flags=flags, borderMode=cv2.BORDER_REPLICATE))
+
+
+def blurred(plane: NDArray[np.generic], sigma: float) -> Floats:
+    return np.asarray(cv2.GaussianBlur(plane.astype(np.float32, copy=False), (0, 0), sigma))
+
+
+def tile_means(plane: Floats) -> Floats:
+    size = (plane.shape[1] // TILE, plane.shape[0] // TILE)
+    return np.asarray(cv2.resize(plane, size, interpolation=cv2.INTER_AREA))
+
+
+def grown(mask: Mask) -> Mask:
+    return np.asarray(cv2.dilate(mask.view(np.uint8), None)).view(np.bool_)  # type: ignore[call-overload]
+
+
+def _detail(plane: Floats) -> Floats:
+    """Without the shading, which any two skies share."""
+    return plane - np.asarray(cv2.blur(plane, (9, 9)))
+
+
+@dataclass
+class Overlay:
+    pose: Pose
+    window: Pose
+    """Where the grid lies in the first picture."""
+    first: Grey
+    second: Grey
+    blur: float = 0.0
+    """Set with `details`: the sigma by which the first is softer than the second, in pixels of the grid."""
+
+    @classmethod
+    def of(
+        cls, first: Grey, second: Grey, pose: Pose, focus: Points | None, pixels: int = GRID_PIXELS
+    ) -> "Overlay | None":
+        """Over the part that they share, or over `focus` within it, as finely as the coarser of the two allows."""
+        if not len(shared := shared_polygon(pose)):
+            return None
+        low, high = shared.min(axis=0), shared.max(axis=0)
+        if focus is not None:
+            low, high = np.maximum(low, focus.min(axis=0)), np.minimum(high, focus.max(axis=0))
+        in_second = np.hypot(*(slope(pose, (low + high) / 2) * np.array(size_of(second))[:, None]))
+        sides = np.minimum(size_of(first), in_second) * (high - low)
+        if not sides.min() >= _FEWEST_TILES * TILE:
+            return None
+        sides *= min(1.0, math.sqrt(pixels / sides.prod()))
+        columns, rows = (TILE * max(_FEWEST_TILES, round(side / TILE)) for side in sides)
+        window = scaling(*(high - low), *low)
+        return cls(
+            pose, window, *(sampled(*way, (columns, rows)) for way in ((first, window), (second, pose @ window)))
+        )
+
+    @property
+    def size(self) -> Size:
+        return size_of(self.first)
+
+    @cached_property
+    def centres(self) -> Points:
+        """Of the tiles, in fractions of the first picture."""
+        columns, rows = (side // TILE for side in self.size)
+        x, y = np.meshgrid((np.arange(columns) + 0.5) / columns, (np.arange(rows) + 0.5) / rows)
+        return apply(self.window, np.stack([x.ravel(), y.ravel()], axis=1)).reshape(rows, columns, 2)
+
+    @cached_property
+    def shared(self) -> Mask:
+        """The tiles that lie in both pictures."""
+        to_second = self.pose @ self.window
+        steps = np.array(self.size) // TILE
+        margin = 0.4 * np.abs(slope(to_second, FRAME.mean(axis=0)) / steps).sum(axis=1)
+        there = apply(self.pose, self.centres.reshape(-1, 2)).reshape(self.centres.shape)
+        inside: Mask = (np.abs(there - 0.5) <= 0.5 - margin).all(axis=2)
+        return inside
+
+    @cached_property
+    def details(self) -> tuple[Floats, Floats]:
+        """Equally sharp: the sharper of the two is blurred for as long as that brings it nearer the other."""
+        planes = [_detail(blurred(plane, 0.6)) for plane in (self.first, self.second)]
+        fineness = [
+            cv2.norm(cv2.Laplacian(plane, -1), cv2.NORM_L1) / (cv2.norm(plane, cv2.NORM_L1) + 1) for plane in planes
+        ]
+        if max(fineness) > _SHARPER * min(fineness):
+            sharp = int(fineness[1] > fineness[0])
+            source, other = planes[sharp], planes[1 - sharp]
+            for sigma in _BLURS:
+                softer = blurred(source, sigma)
+                if np.vdot(softer, other) * cv2.norm(planes[sharp]) <= np.vdot(planes[sharp], other) * cv2.norm(softer):
+                    break
+                planes[sharp], self.blur = softer, sigma if sharp else -sigma
+        return planes[0], planes[1]
+
+    @cached_property
+    def energies(self) -> tuple[Floats, Floats]:
+        a, b = self.details
+        return tile_means(a * a), tile_means(b * b)
+
+    @cached_property
+    def correlation(self) -> Floats:
+        a, b = self.details
+        result: Floats = tile_means(a * b) / np.sqrt((self.energies[0] + 0.02) * (self.energies[1] + 0.02))
+        return result
+
+
+def _levelled(plane: Grey) -> Grey:
+    """The same contrast everywhere, since tracking assumes that tones do not change."""
+    detail = _detail(plane.astype(np.float32))
+    spread = np.asarray(cv2.blur(np.abs(detail), (15, 15)))
+    return np.asarray(cv2.convertScaleAbs(cv2.max(detail / (spread + 0.7), -3.2), alpha=40, beta=128))  # type: ignore[call-overload]
+
+
+def _correction(overlay: Overlay, perspective: bool) -> tuple[Pose, float] | None:
+    """The map of the grid onto itself that brings most points of the first picture to theirs in the second."""
+    columns, rows = overlay.size
+    step = max(1, round(math.sqrt(overlay.shared.sum() / _TRACKED_POINTS)))
+    down, across = np.nonzero(overlay.shared[step // 2 :: step, step // 2 :: step])
+    start = ((np.stack([across, down], axis=1) * step + step // 2 + 0.5) * TILE - 0.5).astype(np.float32)
+    if len(start) < _FEWEST_TRACKED:
+        return None
+    end, found, errors = cv2.calcOpticalFlowPyrLK(
+        _levelled(overlay.first), _levelled(overlay.second), start, None, minEigThreshold=1e-3, **_TRACKING
+    )  # type: ignore[call-overload]
+    good = found.ravel().view(np.bool_) & (errors.ravel() < 26)
+    if good.sum() < _FEWEST_TRACKED:
+        return None
+    start, end = start[good], end[good]
+    affine, agree = cv2.estimateAffine2D(start, end, ransacReprojThreshold=_TRACKING_SLACK, maxIters=60, refineIters=2)
+    if affine is None or agree.sum() < _FEWEST_TRACKED:
+        return None
+    change = np.vstack([affine, (0, 0, 1)])
+    if perspective and _PERSPECTIVE_GAIN * agree.sum() < len(start):
+        homography, more = cv2.findHomography(start, end, cv2.RANSAC, _TRACKING_SLACK, maxIters=100)
+        if homography is not None and more.sum() > _PERSPECTIVE_GAIN * agree.sum() + 2:
+            change = homography
+    corners = FRAME * (columns, rows)
+    moved = float(np.abs(apply(change, corners) - corners).max())
+    if not moved < min(columns, rows) / 3:
+        return None
+    return inverse(to_pixels(overlay.size)) @ change @ to_pixels(overlay.size), moved
+
+
+def aligned(
+    first: Grey, second: Grey, pose: Pose, focus: Points | None = None, pixels: int = GRID_PIXELS
+) -> Overlay | None:
+    """The overlay at the pose near this one at which the pixels agree best."""
+    overlay = Overlay.of(first, second, pose, focus, pixels)
+    for _ in range(3):
+        if overlay is None or not (found := _correction(overlay, True)) or found[1] < _SETTLED:
+            break
+        pose = overlay.pose @ overlay.window @ found[0] @ inverse(overlay.window)
+        overlay = Overlay.of(first, second, pose / pose[2, 2], focus, pixels)
+        if found[1] < 2:
+            break
+    return overlay

@@ -1,0 +1,57 @@
+"""A grey picture to confirm a match on, read from its file or from the index."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from fcdb.errors import ImageError
+from fcdb.extraction.greys import Grey, load_grey
+from fcdb.extraction.loader import Box
+from fcdb.landmarks.poses import Size
+from fcdb.storage.records import IndexedImage
+
+WORKING_PIXELS = 300_000
+_GROUND_LEVELS = 8
+_GROUND_SHARE = 0.12
+
+
+@dataclass
+class Picture:
+    grey: Grey
+    size: Size
+    """Of the image, which may have more pixels than `grey`."""
+    is_stored: bool = False
+    """It is the index's small picture, because the file cannot be read."""
+
+    @property
+    def aspect(self) -> float:
+        return self.size[0] / self.size[1]
+
+    @cached_property
+    def ground(self) -> Grey:
+        """255 where it is of a shade that covers much of it, as paper or a window's background does."""
+        counts = cv2.calcHist([self.grey[::2]], [0], None, [256], [0, 256]).ravel()
+        # A ground is a spike in the histogram; a sky or a wall is a hill.
+        spikes = np.convolve(counts, np.ones(3), "same") >= _GROUND_SHARE * counts.sum()
+        near = np.convolve(spikes, np.ones(2 * _GROUND_LEVELS + 1), "same") > 0
+        return np.asarray(cv2.LUT(self.grey, near.astype(np.uint8) * np.uint8(255)))
+
+
+def stored_picture(image: IndexedImage, jpeg: bytes) -> Picture:
+    try:
+        grey = cv2.imdecode(np.frombuffer(jpeg, np.uint8), cv2.IMREAD_GRAYSCALE) if jpeg[:2] == b"\xff\xd8" else None
+    except cv2.error:
+        grey = None
+    return Picture(np.zeros((8, 8), np.uint8) if grey is None else np.asarray(grey), (image.width, image.height), True)
+
+
+def read_picture(image: IndexedImage) -> Picture | None:
+    """None if the file is not there now, or is plainly not what was indexed."""
+    box = Box(image.x, image.y, image.width, image.height) if image.is_tile else None
+    try:
+        grey, size = load_grey(image.path, WORKING_PIXELS, box)
+    except ImageError:
+        return None
+    return Picture(grey, (image.width, image.height)) if size == (image.scene_width, image.scene_height) else None

@@ -1,0 +1,110 @@
+"""A pose says where one picture lies in another: a 3 x 3 map between fractions of their sides."""
+
+import math
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+Pose = NDArray[np.float64]
+Points = NDArray[np.float64]
+Size = tuple[int, int]
+
+FRAME: Points = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
+SAME_VIEW: Pose = np.eye(3)
+
+
+def scaling(across: float, down: float, x: float = 0, y: float = 0) -> Pose:
+    return np.array([[across, 0, x], [0, down, y], [0, 0, 1.0]])
+
+
+def to_pixels(size: Size) -> Pose:
+    """To OpenCV's coordinates, in which the centre of the first pixel is 0."""
+    return scaling(size[0], size[1], -0.5, -0.5)
+
+
+def inverse(pose: Pose) -> Pose:
+    return np.asarray(cv2.invert(pose)[1], np.float64)
+
+
+def apply(pose: Pose, points: Points) -> Points:
+    return np.asarray(cv2.perspectiveTransform(points[None], pose)[0], np.float64)
+
+
+def area(polygon: Points) -> float:
+    return float(cv2.contourArea(polygon.astype(np.float32))) if len(polygon) > 2 else 0.0
+
+
+def shared_polygon(pose: Pose) -> Points:
+    """The part of the first picture that the second covers."""
+    polygon = FRAME
+    x, y, w = pose * np.sign(pose[2] @ (0.5, 0.5, 1))
+    for side in (x, w - x, y, w - y):
+        inside = (polygon @ side[:2] + side[2]).tolist()
+        if min(inside) >= 0:
+            continue
+        kept = []
+        for at, now in enumerate(inside):
+            if (now < 0) != ((before := inside[at - 1]) < 0):
+                kept.append(polygon[at - 1] + (polygon[at] - polygon[at - 1]) * (before / (before - now)))
+            if now >= 0:
+                kept.append(polygon[at])
+        if len(kept) < 3:
+            return FRAME[:0]
+        polygon = np.array(kept)
+    return polygon
+
+
+def slope(pose: Pose, point: Points) -> NDArray[np.float64]:
+    """The 2 x 2 map that the pose is near this point."""
+    x, y, w = pose @ (*point, 1)
+    result: NDArray[np.float64] = (pose[:2, :2] - np.outer((x / w, y / w), pose[2, :2])) / w
+    return result
+
+
+class Geometry(NamedTuple):
+    """What was done to the second picture of a pose to make the first."""
+
+    scale: float
+    stretch: float
+    """The larger of the two principal scales, over the smaller."""
+    mirrored: bool
+    degrees: float
+    """Anticlockwise, after any mirroring."""
+    kept: float
+    """The share of the second picture that the first shows."""
+    fills: float
+    """The share of the first picture that this takes up."""
+    keystone: float
+    """How much the scale changes across the shared part."""
+
+    @classmethod
+    def of(cls, pose: Pose, first: Size, second: Size) -> "Geometry":
+        shared = shared_polygon(pose)
+        if not len(shared):
+            return cls(1, 1, False, 0, 0, 0, 0)
+        (a, b), (c, d) = np.linalg.pinv(slope(pose, shared.mean(axis=0))) * np.array(first)[:, None] / second
+        mirrored = bool(a * d < b * c)
+        a, c = (-a, -c) if mirrored else (a, c)
+        turning, shearing = math.hypot(a + d, b - c), math.hypot(a - d, b + c)
+        depths = np.abs(shared @ pose[2, :2] + pose[2, 2])
+        return cls(
+            math.sqrt(a * d - b * c),
+            (turning + shearing) / max(turning - shearing, 1e-9),
+            mirrored,
+            math.degrees(math.atan2(b - c, a + d)),
+            area(apply(pose, shared)),
+            area(shared),
+            float(depths.max() / depths.min() - 1),
+        )
+
+    @property
+    def is_tilted(self) -> bool:
+        return abs((self.degrees + 45) % 90 - 45) > 0.5
+
+    def turn_in_words(self) -> list[str]:
+        degrees = abs(round(self.degrees))
+        if self.mirrored and degrees == 180:
+            return ["flipped"]
+        return ["mirrored"] * self.mirrored + [f"turned {degrees}°"] * (degrees > 0)

@@ -1,0 +1,53 @@
+"""Whatever stands for an image, as a picture with its landmarks."""
+
+from dataclasses import dataclass
+
+from fcdb.errors import ImageError
+from fcdb.extraction.greys import load_grey
+from fcdb.extraction.landmark_format import NO_LANDMARKS
+from fcdb.extraction.landmarks import QUERY, describe
+from fcdb.extraction.loader import Box
+from fcdb.landmarks.candidates import Marked, stored_landmarks
+from fcdb.landmarks.pictures import Picture, stored_picture
+from fcdb.landmarks.poses import Pose, Size, scaling
+from fcdb.search.queries import ImageRef, id_of, source_of
+from fcdb.search.shardset import ShardSet
+from fcdb.storage.records import IndexedImage
+
+_PIXELS = 1_000_000
+"""More than its landmarks are found on, so that a small picture within the query can still be confirmed."""
+
+
+@dataclass
+class Query:
+    picture: Picture
+    marks: Marked
+    box: Box
+    """The part of the upright image that `picture` shows."""
+    size: Size
+    """Of all of that image."""
+    image: IndexedImage | None = None
+    """If it was named by its id."""
+
+
+def placement(box: Box, size: Size = (1, 1)) -> Pose:
+    """From fractions of a box to fractions of an image of this size, or by default to its pixels."""
+    return scaling(1 / size[0], 1 / size[1]) @ scaling(box.width, box.height, box.x, box.y)
+
+
+def read_query(reference: ImageRef, shards: ShardSet | None, region: Box | None = None) -> Query:
+    """An id needs no file, unless it comes with a region."""
+    image = shards.image(image_id) if shards and (image_id := id_of(reference)) is not None else None
+    source, tile = source_of(image or reference, shards)
+    try:
+        grey, size = load_grey(source, _PIXELS, region or tile)
+    except ImageError:
+        if image is None or shards is None or region:
+            raise
+        picture = stored_picture(image, shards.thumbnails([image.image_id]).get(image.image_id, b""))
+        landmarks = stored_landmarks(shards, [image.image_id]).get(image.image_id, NO_LANDMARKS)
+        size = (image.scene_width, image.scene_height)
+        return Query(picture, Marked(landmarks, picture.aspect), tile or Box(0, 0, *size), size, image)
+    box = region or tile or Box(0, 0, *size)
+    picture, (landmarks, certainty) = Picture(grey, box[2:]), describe(grey, QUERY)
+    return Query(picture, Marked(landmarks, picture.aspect, certainty), box, size, image)

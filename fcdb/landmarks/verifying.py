@@ -1,0 +1,98 @@
+"""`--verify`: which images show the same thing as a query, by their landmarks alone."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+from fcdb.extraction.landmark_format import NO_LANDMARKS
+from fcdb.extraction.loader import Box
+from fcdb.landmarks.candidates import Marked, candidates, require_landmarks, stored_landmarks
+from fcdb.landmarks.matching import match
+from fcdb.landmarks.queries import read_query
+from fcdb.search.hits import Hit
+from fcdb.search.queries import ImageRef, id_of, kept_in_memory
+from fcdb.search.shardset import ShardSet
+from fcdb.storage.sqltext import Ids
+from fcdb.work import chunks, cores, parallel_map
+
+SHORTLIST = 16
+"""Images that are tried from the head of a ranking, and again from the landmarks' join."""
+_FEWEST_MATCHES = 3
+_FEWEST_NEAR = 5
+_FEWEST_FROM_AFAR = 8
+"""An image that the measure does not rank highly needs more."""
+_AT_ONCE = 64
+
+
+def stored_marks(shards: ShardSet, ids: Sequence[int]) -> dict[int, Marked]:
+    images, landmarks = shards.images(ids), stored_landmarks(shards, ids)
+    return {i: Marked(landmarks.get(i, NO_LANDMARKS), image.width / image.height) for i, image in images.items()}
+
+
+def _agreeing(query: Marked, head: Sequence[int], others: Iterable[int], stored: Mapping[int, Marked]) -> list[int]:
+    counts = {}
+    for image_id in dict.fromkeys([*head, *others]):
+        if marks := stored.get(image_id):
+            found = match(query.landmarks, query.aspect, marks.landmarks, marks.aspect, _FEWEST_MATCHES)
+            if found and found.near >= (_FEWEST_NEAR if image_id in head else _FEWEST_FROM_AFAR):
+                counts[image_id] = found.near
+    return sorted(counts, key=lambda image_id: -counts[image_id])
+
+
+def _joined(shards: ShardSet, queries: Sequence[Marked], where: str | None) -> list[list[int]]:
+    return [ids for part in chunks(queries, _AT_ONCE) for ids in candidates(shards, part, where, SHORTLIST)]
+
+
+def _verified(
+    shards: ShardSet, queries: Sequence[Marked], rankings: Sequence[Sequence[int]], where: str | None
+) -> list[list[int]]:
+    """For each query, the images whose landmarks agree with its own, those with most first."""
+    joined = _joined(shards, queries, where)
+    work = [(query, ids[:SHORTLIST], more) for query, ids, more in zip(queries, rankings, joined, strict=True)]
+    stored = stored_marks(shards, sorted({image_id for _, head, more in work for image_id in (*head, *more)}))
+    return list(parallel_map(lambda job: _agreeing(*job, stored), work, cores()))
+
+
+def among_indexed(
+    shards: ShardSet, queries: Sequence[int], images: Sequence[int], where: str
+) -> Callable[[Ids, list[Ids]], list[list[int]]]:
+    """As `_verified`, for queries among these images. The result reads no index, so any thread may call it."""
+    require_landmarks(shards.stores, "--verify")
+    stored = stored_marks(shards, images)
+    joined = dict(zip(queries, _joined(shards, [stored[image_id] for image_id in queries], where), strict=True))
+    return lambda ids, rankings: [
+        _agreeing(stored[query], ranking[:SHORTLIST].tolist(), [i for i in joined[query] if i != query], stored)
+        for query, ranking in zip(ids.tolist(), rankings, strict=True)
+    ]
+
+
+def search_verified(
+    shards: ShardSet,
+    references: Sequence[ImageRef],
+    search: Callable[..., list[list[Hit]]],
+    k: int,
+    where: str | None,
+    region: Box | None,
+    *,
+    rerank: bool,
+) -> list[list[Hit]]:
+    """`search(references, k, where=, rerank=)`, with the verified images first. Each hit keeps its own distance."""
+    require_landmarks(shards.stores, "--verify")
+    references = list(map(kept_in_memory, references))
+    rankings = search(references, max(k, SHORTLIST), where=where, rerank=rerank)
+    stored = {} if region else stored_marks(shards, [i for i in map(id_of, references) if i is not None])
+
+    def marks_of(reference: ImageRef) -> Marked:
+        image_id = id_of(reference)
+        return stored[image_id] if image_id in stored else read_query(reference, shards, region).marks
+
+    queries = list(parallel_map(marks_of, references, cores()))
+    fronts = _verified(shards, queries, [[hit.image_id for hit in hits] for hits in rankings], where)
+    results = []
+    for reference, hits, front in zip(references, rankings, fronts, strict=True):
+        by_id = {hit.image_id: hit for hit in hits}
+        if far := [image_id for image_id in front if image_id not in by_id and image_id != id_of(reference)]:
+            [more] = search([reference], len(far), where=f"image_id IN ({', '.join(map(str, far))})")
+            by_id |= {hit.image_id: hit for hit in more}
+        order = [image_id for image_id in dict.fromkeys([*front, *by_id]) if image_id in by_id]
+        results.append([dataclasses.replace(by_id[image_id], rank=at) for at, image_id in enumerate(order[:k], 1)])
+    return results
