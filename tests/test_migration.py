@@ -208,6 +208,20 @@ def test_what_users_made_survives_migration(aged, later_macro):
     assert aged.sql(mine).rows == [("good", 7, None, 60)]
 
 
+def test_a_users_key_into_images_does_not_stop_the_filling_in(aged):
+    by_client(
+        aged.path,
+        "ALTER TABLE images ADD COLUMN rating INT; ALTER TABLE images ADD PRIMARY KEY (image_id);"
+        "CREATE TABLE loved (id INT REFERENCES images (image_id)); INSERT INTO loved VALUES (1);"
+        "CREATE INDEX by_id ON loved (id);"
+        "CREATE SCHEMA mine; CREATE VIEW mine.images AS SELECT 5 AS n; CREATE VIEW mine.v AS FROM images",
+    )
+    assert aged.refresh().filled_in == 6 and aged.check() == []
+    assert aged.sql("SELECT id, n, index_name FROM loved, mine.v, duckdb_indexes()").rows == [(1, 5, "by_id")]
+    with pytest.raises(fcdb.IndexFileError, match="A key or constraint"):
+        aged.remove(1)
+
+
 def test_any_write_says_what_it_renamed(old):
     by_client(old.path, "CREATE VIEW landmarks AS SELECT 1 AS n")
     with pytest.warns(UserWarning, match="your view landmarks is now landmarks_user"):

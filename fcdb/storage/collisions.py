@@ -13,7 +13,7 @@ from contextlib import suppress
 import duckdb
 
 from fcdb.storage import layout
-from fcdb.storage.copying import StoredTable, copy_rows, parents_of, stored_tables
+from fcdb.storage.copying import StoredTable, parents_of, put_back, set_aside, stored_tables
 from fcdb.storage.engines import CATALOG, scratch_folder
 from fcdb.storage.shape import Shape
 from fcdb.storage.sqltext import Connection, identifier, literal
@@ -74,6 +74,8 @@ class Clearing:
         self._rebuilt: list[StoredTable] = []
         if self._widened or self.notes:
             self._stored = stored_tables(connection)
+            self._relations = self._rows("tables", "schema_name, table_name")
+            self._relations += self._rows("views", "schema_name, view_name")
             self._plan_tables()
             self._plan_macros(scratch_folder(path))
             self._plan_views()
@@ -117,7 +119,7 @@ class Clearing:
     def _as_before(self, query: str, schema: str = "main") -> str:
         """The query, reading the tables that it read before and calling the macros that it called."""
         query = _renamed(query, self._macros, after=r"\(")
-        local = {table.name.lower() for table in self._stored if table.schema == schema != "main"}
+        local = {name.lower() for home, name in self._relations if home == schema != "main"}
         was = {name: f"FROM main.{new}" for name, new in self._tables.items()}
         for table in self._widened:
             renames = ", ".join(f"{new} AS {identifier(old)}" for old, new in self._columns[table].items())
@@ -200,9 +202,7 @@ class Clearing:
         run = self._connection.execute
         for statement in self._before:
             run(statement)
-        for number, table in reversed(list(enumerate(self._rebuilt))):
-            name = table.name_in(CATALOG)
-            run(f"CREATE TEMP TABLE aside_{number} AS FROM {name}; DROP TABLE {name}")
+        set_aside(self._connection, self._rebuilt)
         for old in self._tables.keys() - {table.name.lower() for table in self._rebuilt}:
             run(f"ALTER {self._kind(old)} {old} RENAME TO {self._tables[old]}")
         for name, columns in self._columns.items():
@@ -211,9 +211,7 @@ class Clearing:
 
     def restore(self) -> None:
         for number, table in enumerate(self._rebuilt):
-            self._connection.execute(_renamed(table.statement, self._tables, before="^CREATE TABLE |REFERENCES "))
-            target = identifier(self._tables.get(table.name.lower(), table.name))
-            copy_rows(self._connection, table, f"aside_{number}", target)
-            self._connection.execute(f"DROP TABLE aside_{number}")
+            statement = _renamed(table.statement, self._tables, before="^CREATE TABLE |REFERENCES ")
+            put_back(self._connection, table, number, statement, self._tables.get(table.name.lower(), table.name))
         for statement in self._after:
             self._connection.execute(statement)

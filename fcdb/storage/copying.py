@@ -1,5 +1,7 @@
-"""Copying the rows of any table, a user's too."""
+"""Copying the rows of any table, a user's too, whatever its keys."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from fcdb.storage.engines import CATALOG
@@ -68,3 +70,43 @@ def copy_rows(connection: Connection, table: StoredTable, source: str, target: s
         # Nothing should be left. If something is, DuckDB's refusal is better than its loss.
         query, order = f"{query} EXCEPT ALL {present}", ""
     connection.execute(f"INSERT INTO {target} {query} {order}")
+
+
+def set_aside(connection: Connection, tables: Sequence[StoredTable]) -> None:
+    """Drop these tables, parents first in the list, and keep their rows for `put_back`."""
+    for number, table in reversed(list(enumerate(tables))):
+        name = table.name_in(CATALOG)
+        connection.execute(f"CREATE TEMP TABLE aside_{number} AS FROM {name}; DROP TABLE {name}")
+
+
+def put_back(connection: Connection, table: StoredTable, number: int, statement: str, name: str) -> None:
+    connection.execute(statement)
+    copy_rows(connection, table, f"aside_{number}", identifier(name))
+    connection.execute(f"DROP TABLE aside_{number}")
+
+
+@contextmanager
+def unreferenced(connection: Connection, parent: str) -> Iterator[None]:
+    """Within a transaction, do without the tables whose foreign keys lead to `parent`.
+
+    DuckDB updates a list by deleting its row and inserting it again, which such a key would forbid.
+    """
+    names, children = {parent}, []
+    if scalar(connection, "SELECT count(*) FROM duckdb_constraints() WHERE lower(referenced_table) = ?", [parent]):
+        for table in stored_tables(connection):
+            if table.schema == "main" and parents_of(table) & names:
+                names.add(table.name.lower())
+                children.append(table)
+    if not children:
+        yield
+        return
+    indexes = connection.execute(
+        "SELECT sql FROM duckdb_indexes() WHERE schema_name = 'main' AND list_contains(?, table_name)",
+        [[table.name for table in children]],
+    ).fetchall()
+    set_aside(connection, children)
+    yield
+    for number, table in enumerate(children):
+        put_back(connection, table, number, table.statement, table.name)
+    for (statement,) in indexes:
+        connection.execute(statement)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from fcdb.storage.copying import unreferenced
 from fcdb.storage.files import SAME_PATH, delete_images
 from fcdb.storage.layout import added_columns
 from fcdb.storage.sqltext import Columns, Connection, insert, literal, path_columns, real_path, temporary
@@ -61,9 +62,9 @@ def write_rows(connection: Connection, pictures: Sequence[Picture], columns: Col
     with temporary(connection, "described", given):
         if kept:
             changes = ", ".join(f"{name} = new.{name}" for name in [*columns, *types] if name != "image_id")
-            connection.execute(
-                f"UPDATE images SET {changes} FROM ({rows} WHERE is_kept) AS new WHERE images.image_id = new.image_id"
-            )
+            source = f"({rows} WHERE is_kept) AS new WHERE images.image_id = new.image_id"
+            with unreferenced(connection, "images"):
+                connection.execute(f"UPDATE images SET {changes} FROM {source}")
         if len(kept) < len(pictures):
             connection.execute(f"INSERT INTO images BY NAME {rows} WHERE NOT is_kept")
 

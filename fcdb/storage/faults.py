@@ -66,7 +66,7 @@ def plain_errors(action: str, path: str) -> Iterator[None]:
     except duckdb.InterruptException:
         raise KeyboardInterrupt from None
     except RuntimeError as error:
-        if str(error) == "Query interrupted":
+        if "interrupted" in str(error):
             raise KeyboardInterrupt from None
         raise
     except (duckdb.Error, OSError) as error:

@@ -94,7 +94,7 @@ def _replaced_macros(connection: Connection, catalog: Catalog, version: int) -> 
     return [name for name in suspects if differs(name, stored)]
 
 
-def refuse(path: str, reason: str, remedy: str = "Restore a backup, or index the images into a new file") -> Exception:
+def refuse(path: str, reason: str, remedy: str = "Undo that in a DuckDB client, or index the images anew") -> Exception:
     return RefusedIndexError(f"{path} is refused, since an index may hold only data: {reason}. {remedy}")
 
 
