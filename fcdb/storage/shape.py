@@ -1,6 +1,9 @@
 """How a file differs from the current format, and the stand-ins that let it be read as if it did not."""
 
+from contextlib import suppress
 from typing import NamedTuple
+
+import duckdb
 
 from fcdb.storage import layout, schema, trust
 from fcdb.storage.catalog import Catalog, read_catalog
@@ -74,5 +77,8 @@ def overlay(attachment: Attachment, shape: Shape, *, users_win: bool = False) ->
     attachment.has_overlay = True
     with attachment.cursor(overlaid=True) as connection:
         connection.execute(";".join(["SELECT 1", *statements]))
-        layout.create_macros(connection, [name for name in shape.lacking_macros() if name not in taken_macros])
+        for name in shape.lacking_macros():
+            # One that reads a table whose name the user has taken has nothing to read.
+            with suppress(*(duckdb.BinderException, duckdb.CatalogException) if users_win else ()):
+                layout.create_macros(connection, [name] if name not in taken_macros else [])
     attachment.reusable = reusable
