@@ -37,12 +37,15 @@ def detail_for(pixels: int) -> int:
     return math.ceil(math.sqrt(_NEARLY * pixels / _USUAL_ASPECT))
 
 
-def grey_of(scene: Scene, pixels: int, box: Box | None = None) -> Grey:
+def grey_of(scene: Scene, pixels: int | None, box: Box | None = None) -> Grey:
     """Of at most this many pixels. Colour profiles are ignored, since nothing here depends on exact tones."""
     image = scene.image
     if box and box[2:] != (scene.width, scene.height):
         image = scene.preview(max(box[2:]), box)
-    return fitted(np.asarray(image.getchannel(0) if image.mode == "LAB" else image.convert("L")), pixels)
+    grey = np.asarray(
+        image if image.mode == "L" else image.getchannel(0) if image.mode == "LAB" else image.convert("L")
+    )
+    return fitted(grey, pixels) if pixels else grey
 
 
 def load_grey(source: ImageLike, pixels: int, box: Box | None = None) -> tuple[Grey, tuple[int, int]]:

@@ -27,7 +27,7 @@ class Effort(NamedTuple):
     landmarks: int
 
 
-STORED = Effort(50_000, 160)
+STORED = Effort(50_000, 152)
 QUERY = Effort(300_000, 1200)
 """A query can afford to look closer, which finds a small picture inside it."""
 

@@ -41,6 +41,7 @@ class Tracing(Searching):
         k, shards = make_request(k, None, "fcd", "auto", where).limit, self._at.shards()
         self._at.require_images()
         require_landmarks(shards.stores, "trace")
+        shards.require_current_recipe()
         measure = "blend" if self.recipe.texture else "ndd"
 
         def lookalikes(queries: Sequence[ImageRef]) -> list[list[int]]:

@@ -102,6 +102,11 @@ def _is_overshadowed(found: _Found, others: Sequence[_Found]) -> bool:
     return False
 
 
+def _order(found: _Found) -> tuple[bool, float]:
+    noise = max(found.evidence.noise, 0) if found.evidence else rules.DEGRADED_NOISE
+    return found.part is not None, -(found.matches + 1) / (noise + rules.DEGRADED_NOISE)
+
+
 def _corners(points: Points, box: Box) -> Corners:
     return tuple((round(x, 1) + 0.0, round(y, 1) + 0.0) for x, y in apply(placement(box), points.clip(0, 1)).tolist())
 
@@ -185,6 +190,8 @@ def trace(
     for at, ids in zip(unsure, lookalikes([references[at] for at in unsure]) if unsure else [], strict=True):
         known = {hit.image.path for hit in found[at]}
         found[at] += [hit for hit in tracer.by_dictionaries(queries[at], ids) if hit.image.path not in known]
+    for hits in found:  # the matches of a picture and of its near twin differ by chance; their noise does not
+        hits.sort(key=_order)
     return [
         [_record(rank, query, hit) for rank, hit in enumerate(hits[:k], 1)]
         for query, hits in zip(queries, found, strict=True)

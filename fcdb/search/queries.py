@@ -106,6 +106,8 @@ def prepare(
     for image_id in ids:
         if image_id is not None and image_id not in stored:
             raise no_such_image(image_id)
+    if region or len(wanted) < len(ids):
+        shards.require_current_recipe()
     recipe = dataclasses.replace(recipe, texture=len(views) > 1)
     extract = extractor_for(len(references) - len(stored))
 
