@@ -1,7 +1,46 @@
 """The methods of `Index` that vet a data set."""
 
-from fcdb.facade.base import Facade
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from fcdb.facade.base import Facade, PathLike, absolute, several
+
+if TYPE_CHECKING:
+    from fcdb.audit.records import Audit, Clustering, Split
+
+
+def _folder(given: PathLike | None) -> str | None:
+    return None if given is None else absolute(given)
 
 
 class Auditing(Facade):
-    pass
+    def audit(
+        self,
+        folder: PathLike | None = None,
+        *,
+        against: PathLike | None = None,
+        shots: bool = False,
+        kinds: str | Iterable[str] | None = None,
+    ) -> Audit:
+        """The faults of the index or of one folder, worst first; with `against`, also what leaks from that folder."""
+        from fcdb.audit.run import audit
+        from fcdb.copies.records import Request
+
+        request = Request(_folder(folder), _folder(against), shots=shots, reread=False)
+        return audit(self._at, request, None if kinds is None else several(kinds))
+
+    def cluster(
+        self, folder: PathLike | None = None, *, k: int | None = None, seed: int = 0, label: bool = False
+    ) -> Clustering:
+        """Sort the images into k groups of look-alikes, or a number that suits them. `label` makes those the labels."""
+        from fcdb.audit.clustering import cluster
+
+        return cluster(self._at, _folder(folder), k, seed, label)
+
+    def split(self, folder: PathLike | None = None, *, ratios: Sequence[float] = (80, 10, 10), seed: int = 0) -> Split:
+        """Deal each label to train, validation and test, keeping copies and shots of one picture on one side."""
+        from fcdb.audit.splitting import split
+
+        return split(self._at, _folder(folder), ratios, seed)

@@ -1,0 +1,1 @@
+"""Vetting a data set: its faults, its natural groups, and splits that do not leak."""

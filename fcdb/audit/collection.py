@@ -1,0 +1,71 @@
+"""The images under examination. The checks refer to them by position."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdb.analysis.selection import select
+from fcdb.audit.records import Finding, Kind
+from fcdb.errors import IndexBusyError, OptionError
+from fcdb.storage.records import IndexedImage, ids_where, images_by_id
+from fcdb.storage.sqltext import Connection, Ids
+
+Values = NDArray[np.float64]
+Positions = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+
+class NotApplicableError(Exception):
+    """A check cannot judge this collection. The message says why."""
+
+
+class Collection:
+    def __init__(self, images: Sequence[IndexedImage], name: str = "") -> None:
+        self.name = name
+        """Tells this collection from others of the same index."""
+        self.images = sorted(images, key=lambda image: image.image_id)
+        self.ids = np.array([image.image_id for image in self.images], np.int64)
+        self.position = {image.image_id: at for at, image in enumerate(self.images)}
+        self.names = sorted({image.label for image in self.images if image.label})
+        number: dict[str | None, int] = {name: at for at, name in enumerate(self.names)}
+        self.classes = np.array([number.get(image.label, -1) for image in self.images], np.int64)
+        """Each image's label as a position in `names`, or -1."""
+
+    def __len__(self) -> int:
+        return len(self.images)
+
+    def require_unchanged(self, connection: Connection) -> None:
+        if not np.isin(self.ids, ids_where(connection, None)).all():
+            raise IndexBusyError("another program removed images from the index meanwhile; run it again")
+
+    def finding(
+        self, at: int, kind: Kind, score: float, detail: str, other: IndexedImage | None = None, likelier: str = ""
+    ) -> Finding:
+        image = self.images[at]
+        others = (other.image_id, other.path) if other else (None, None)
+        score = round(min(1.0, max(0.5, float(score))), 4)
+        return Finding(image.image_id, image.path, kind, score, detail, image.label, likelier or None, *others)
+
+
+def members_by_class(classes: Positions) -> dict[int, Positions]:
+    order = np.argsort(classes, kind="stable")
+    found, starts = np.unique(classes[order], return_index=True)
+    return dict(zip(found.tolist(), np.split(order, starts)[1:], strict=True))
+
+
+def _own_side(connection: Connection, folder: str | None, against: str | None) -> Ids:
+    """Where one folder is inside the other, the inner one is its own side."""
+    own = ids_where(connection, None) if folder is None else select(connection, [folder])
+    other = np.empty(0, np.int64) if against is None else select(connection, [against])
+    if len(own) < len(other):
+        other = np.setdiff1d(other, own)
+    own = np.setdiff1d(own, other)
+    if not len(own):
+        raise OptionError("both sides are the same images; give two different folders")
+    return own
+
+
+def read_collection(connection: Connection, folder: str | None, against: str | None = None) -> Collection:
+    images = images_by_id(connection, _own_side(connection, folder, against))
+    return Collection(list(images.values()), ascii((folder, against)))

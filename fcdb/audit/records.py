@@ -1,0 +1,110 @@
+"""What `audit`, `cluster` and `split` return."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+Kind = Literal[
+    "leak",
+    "damaged",
+    "conflict",
+    "label",
+    "blank",
+    "dark",
+    "washed-out",
+    "blurred",
+    "tiny",
+    "odd-shape",
+    "outlier",
+    "copy",
+]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+"""The most harmful to a trained model first."""
+Side = Literal["train", "validation", "test"]
+SIDES: tuple[Side, ...] = get_args(Side)
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    image_id: int | None
+    """None for a file that could not be indexed."""
+    path: str
+    kind: Kind
+    score: float
+    """From 0.5, only just worth a look, to 1, beyond doubt. It is not a probability."""
+    detail: str
+    label: str | None = None
+    likelier_label: str | None = None
+    other_id: int | None = None
+    """The image that it copies, or for `label` its nearest with the likelier label."""
+    other_path: str | None = None
+
+
+@dataclass(frozen=True)
+class Audit:
+    """Iterates over its findings."""
+
+    findings: list[Finding]
+    """Worst first."""
+    images: int
+    skipped: dict[Kind, str]
+    """The checks that do not apply, and why."""
+    warnings: list[str]
+
+    def __iter__(self) -> Iterator[Finding]:
+        return iter(self.findings)
+
+    def __len__(self) -> int:
+        return len(self.findings)
+
+
+@dataclass(frozen=True, slots=True)
+class ClusterMember:
+    image_id: int
+    path: str
+    label: str | None
+    """As it was before this run."""
+    cluster: int
+    """From 1, the largest."""
+    typicality: float
+    """1 for the most typical picture of its cluster, down to 0."""
+
+
+@dataclass(frozen=True)
+class Clustering:
+    """Iterates over its members."""
+
+    members: list[ClusterMember]
+    """By cluster, the most typical first."""
+    warnings: list[str]
+
+    def __iter__(self) -> Iterator[ClusterMember]:
+        return iter(self.members)
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+
+@dataclass(frozen=True, slots=True)
+class SplitMember:
+    image_id: int
+    path: str
+    label: str | None
+    split: Side
+    group_id: int
+    """The lowest id among the images that had to stay with this one."""
+
+
+@dataclass(frozen=True)
+class Split:
+    """Iterates over its members."""
+
+    members: list[SplitMember]
+    """By path."""
+    warnings: list[str]
+
+    def __iter__(self) -> Iterator[SplitMember]:
+        return iter(self.members)
+
+    def __len__(self) -> int:
+        return len(self.members)

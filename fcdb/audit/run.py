@@ -1,0 +1,154 @@
+"""`audit` from end to end."""
+
+import io
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+from PIL import Image
+
+from fcdb.audit import labels, outliers, pictures, relatives
+from fcdb.audit.collection import Collection, NotApplicableError, Positions, Values, read_collection
+from fcdb.audit.neighbours import neighbour_graph
+from fcdb.audit.norms import FEWEST_PEERS
+from fcdb.audit.records import KINDS, Audit, Finding, Kind
+from fcdb.copies import finder
+from fcdb.copies.records import Request
+from fcdb.errors import OptionError
+from fcdb.extraction.quality import quality_of
+from fcdb.location import Location
+from fcdb.storage.files import is_within
+from fcdb.storage.findings import read_failures, read_numbers, replace_rows
+from fcdb.storage.records import images_by_id, thumbnails_by_id
+from fcdb.storage.sqltext import Connection, Ids
+from fcdb.work import Progress
+
+_UNSOUND: tuple[Kind, ...] = ("blank", "dark", "washed-out", "blurred")
+"""Such a picture is far from the others for that reason, so its neighbours say nothing more about it."""
+_THUMBNAILS_AT_ONCE = 4096
+
+
+def _measure_thumbnails(connection: Connection, ids: Ids, progress: Progress) -> Values:
+    measured = []
+    for start in range(0, len(ids), _THUMBNAILS_AT_ONCE):
+        progress("Measuring thumbnails", start, len(ids))
+        for _, jpeg in sorted(thumbnails_by_id(connection, ids[start : start + _THUMBNAILS_AT_ONCE]).items()):
+            measured.append(quality_of(np.asarray(Image.open(io.BytesIO(jpeg), formats=["JPEG"]).convert("L"))))
+    return np.array(measured).T
+
+
+def _is_on_side(path: str, request: Request) -> bool:
+    own, other = (side and os.path.realpath(side) for side in (request.folder, request.against))
+    if own and not is_within(path, own):
+        return False
+    return not other or not is_within(path, other) or bool(own and is_within(own, other))
+
+
+class _Auditor:
+    def __init__(self, at: Location, request: Request, kinds: set[Kind]) -> None:
+        self._at, self._request, self._kinds = at, request, kinds
+        self._store = at.single("audit")
+        with self._store.read() as connection:
+            self._collection = read_collection(connection, request.folder, request.against)
+        self._findings: list[Finding] = []
+        self._skipped: dict[Kind, str] = {}
+        self._warnings: list[str] = []
+
+    @contextmanager
+    def _unless_inapplicable(self, *kinds: Kind) -> Iterator[None]:
+        try:
+            yield
+        except NotApplicableError as reason:
+            self._skipped |= dict.fromkeys(kinds, str(reason))
+
+    def _require_whole_images(self) -> None:
+        if self._store.recipe().tile:
+            raise NotApplicableError("copies are sought among whole images, and this index is of tiles")
+
+    def _check_copies(self) -> Positions:
+        """Returns the family of each image."""
+        groups = []
+        with self._unless_inapplicable("conflict", "copy"):
+            self._require_whole_images()
+            if self._kinds & {"conflict", "copy"}:
+                found = finder.find_groups(self._at, replace(self._request, against=None, shots=False))
+                groups = relatives.groups_within(self._collection, found)
+        self._findings += relatives.copy_findings(self._collection, groups)
+        if len(self._collection.names) < 2:
+            self._skipped["conflict"] = labels.why_unlabelled(self._collection)
+        return relatives.copy_families(self._collection, groups)
+
+    def _check_leaks(self) -> None:
+        if self._request.against is None:
+            raise NotApplicableError("name the other split with --against")
+        self._require_whole_images()
+        links = relatives.links_out(self._collection, finder.related_pairs(self._at, self._request))
+        with self._store.read() as connection:
+            outside = images_by_id(connection, sorted({other for others in links.values() for other in others}))
+        self._findings += relatives.leak_findings(self._collection, links, outside)
+
+    def _check_files(self, connection: Connection, collection: Collection) -> None:
+        [damaged] = read_numbers(connection, collection.ids, ["damaged"])
+        cut_short = {collection.images[at].path: at for at in reversed(np.flatnonzero(damaged == 1).tolist())}
+        for at in cut_short.values():
+            detail = "the file is cut short, and was read as far as it goes"
+            self._findings.append(collection.finding(at, "damaged", 0.95, detail))
+        for path, reason in read_failures(connection).items():
+            if _is_on_side(path, self._request):
+                self._findings.append(Finding(None, path, "damaged", 1.0, f"it could not be indexed: {reason}"))
+        self._findings += pictures.size_findings(collection)
+
+    def _check_quality(self, connection: Connection, collection: Collection) -> None:
+        stored = read_numbers(connection, collection.ids, pictures.Measures._fields)
+        lacking = np.isnan(stored).any(axis=0)
+        if lacking.any():
+            stored[:, lacking] = _measure_thumbnails(connection, collection.ids[lacking], self._at.progress)
+            self._warnings.append(
+                f"{lacking.sum():,} of the images were indexed by an older release, and are judged by their "
+                "thumbnails, which hide slight blur and damage; `fcdb index` measures the files"
+            )
+        # A thumbnail's sharpness cannot be compared with a picture's.
+        for positions in filter(len, (np.flatnonzero(lacking), np.flatnonzero(~lacking))):
+            self._findings += pictures.quality_findings(collection, positions, pictures.Measures(*stored[:, positions]))
+        if len(collection) < FEWEST_PEERS:
+            reason = f"it takes {FEWEST_PEERS} images to show what is usual"
+            self._skipped |= dict.fromkeys(pictures.RELATIVE_KINDS, reason)
+
+    def _check_neighbours(self, connection: Connection, collection: Collection, families: Positions) -> None:
+        graph = neighbour_graph(self._store, connection, collection, self._at.progress)
+        unsound = {found.image_id for found in self._findings if found.kind in _UNSOUND}
+        sound = np.array([image.image_id not in unsound for image in collection.images])
+        votes = None
+        with self._unless_inapplicable("label"):
+            votes = labels.count_votes(collection, graph, families, sound)
+            self._findings += labels.label_findings(collection, graph, votes)
+            self._warnings += labels.unchecked_labels(collection, votes)
+        with self._unless_inapplicable("outlier"):
+            self._findings += outliers.outlier_findings(collection, graph, families, sound, votes)
+
+    def run(self) -> Audit:
+        # The search for copies writes to the index, so it cannot run while a connection reads.
+        families = self._check_copies()
+        if "leak" in self._kinds:
+            with self._unless_inapplicable("leak"):
+                self._check_leaks()
+        with self._store.read() as connection:
+            self._collection.require_unchanged(connection)
+            self._check_files(connection, self._collection)
+            self._check_quality(connection, self._collection)
+            if self._kinds & {"label", "outlier"}:
+                self._check_neighbours(connection, self._collection, families)
+        findings = [found for found in self._findings if found.kind in self._kinds]
+        findings.sort(key=lambda found: (-found.score, KINDS.index(found.kind), found.path, found.image_id))
+        skipped = {kind: self._skipped[kind] for kind in KINDS if kind in self._skipped and kind in self._kinds}
+        warnings = self._warnings + replace_rows(self._store, "findings", findings)
+        return Audit(findings, len(self._collection), skipped, warnings)
+
+
+def audit(at: Location, request: Request, kinds: Iterable[str] | None) -> Audit:
+    wanted = set(KINDS if kinds is None else kinds)
+    if unknown := sorted(wanted - set(KINDS)):
+        raise OptionError(f"there is no kind {unknown[0]!r}; choose from {', '.join(KINDS)}")
+    return _Auditor(at, request, {kind for kind in KINDS if kind in wanted}).run()

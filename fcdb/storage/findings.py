@@ -1,0 +1,53 @@
+"""What `audit`, `cluster` and `split` read from the index, and the tables that they leave in it."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdb.errors import IndexBusyError, IndexFileError
+from fcdb.storage.records import among
+from fcdb.storage.schema import FORMAT_VERSION
+from fcdb.storage.sqltext import Connection, Ids, as_text, insert, real_path
+from fcdb.storage.store import Store
+
+
+def read_numbers(connection: Connection, ids: Ids, columns: Sequence[str]) -> NDArray[np.float64]:
+    """Columns of `images`, one to a row, in id order. NULL becomes NaN."""
+    selected = ", ".join(f"coalesce({name}::DOUBLE, 'NaN') AS {name}" for name in columns)
+    with among(connection, ids) as condition:
+        found = connection.execute(f"SELECT {selected} FROM images WHERE {condition} ORDER BY image_id").fetchnumpy()
+    return np.array([found[name] for name in columns], np.float64)
+
+
+def read_failures(connection: Connection) -> dict[str, str]:
+    """The reason for each path."""
+    rows = connection.execute("SELECT path, raw_path, reason FROM failures").fetchall()
+    return {real_path(path, raw_path): reason for path, raw_path, reason in rows}
+
+
+def _column(records: Sequence[Any], name: str) -> list[Any]:
+    values = (getattr(record, name) for record in records)
+    return [as_text(value) if isinstance(value, str) else value for value in values]
+
+
+def replace_rows(store: Store, table: str, records: Sequence[Any]) -> list[str]:
+    """Fill a table from dataclasses whose fields are its columns. Returns a warning if that cannot be done."""
+    not_stored = f"the table `{table}` was not updated"
+    if store.format() < FORMAT_VERSION:
+        return [f"{not_stored}: the index is of an older format, which `fcdb index` brings up to date"]
+    if not store.writable():
+        return [f"{not_stored}: the index is read-only"]
+    try:
+        # Not `transaction`: no image changes, so whatever was derived from the images stays current.
+        with store.write() as connection:
+            connection.execute(f"BEGIN; DELETE FROM {table}")
+            if records:
+                names = [field.name for field in dataclasses.fields(records[0])]
+                insert(connection, table, {name: _column(records, name) for name in names})
+            connection.commit()
+    except (IndexBusyError, IndexFileError) as error:
+        return [f"{not_stored}: {error}"]
+    return []

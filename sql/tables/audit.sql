@@ -1,0 +1,29 @@
+-- The last results of `audit`, `cluster` and `split`. Each run replaces its table's rows. See docs/audit.md.
+
+CREATE TABLE findings (
+    image_id INTEGER,
+    path VARCHAR NOT NULL,
+    kind VARCHAR NOT NULL,
+    score DOUBLE NOT NULL,
+    detail VARCHAR NOT NULL,
+    label VARCHAR,
+    likelier_label VARCHAR,
+    other_id INTEGER,
+    other_path VARCHAR
+);
+
+CREATE TABLE clusters (
+    image_id INTEGER NOT NULL,
+    path VARCHAR NOT NULL,
+    label VARCHAR,
+    cluster INTEGER NOT NULL,
+    typicality DOUBLE NOT NULL
+);
+
+CREATE TABLE splits (
+    image_id INTEGER NOT NULL,
+    path VARCHAR NOT NULL,
+    label VARCHAR,
+    split VARCHAR NOT NULL,
+    group_id INTEGER NOT NULL
+);
