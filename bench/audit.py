@@ -26,8 +26,9 @@ import json, sys
 from cleanvision import Imagelab
 lab = Imagelab(sys.argv[1], verbose=False)
 lab.find_issues({name: {} for name in sys.argv[3:]}, n_jobs=1, verbose=False)
+ranked = {name: lab.issues.sort_values(f"{name}_score")[f"is_{name}_issue"] for name in sys.argv[3:]}
 with open(sys.argv[2], "w") as file:
-    json.dump({name: list(lab.issues.index[lab.issues[f"is_{name}_issue"]]) for name in sys.argv[3:]}, file)
+    json.dump({name: list(flags.items()) for name, flags in ranked.items()}, file)
 """
 
 Row = list[object]
@@ -44,14 +45,22 @@ def recall_and_precision(found: Collection[str], true: Collection[str]) -> str:
     return f"{right / len(true):.2f} at {right / len(found):.2f}" if found else "none found"
 
 
-def cleanvision_flags(python: str, folder: Path) -> dict[str, list[str]]:
-    """At its default thresholds."""
-    result = folder / ".cleanvision.json"
+def cleanvision_flags(python: str, folder: Path) -> dict[str, dict[str, bool]]:
+    """For each fault, every path, worst first, and whether it is flagged at the default threshold."""
+    result = folder / ".cleanvision-ranks.json"
     if not result.exists():
         command = [python, "-c", _CLEANVISION, str(folder), str(result), *_CLEANVISION_NAMES.values()]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     flags = json.loads(result.read_text())
-    return {kind: flags[name] for kind, name in _CLEANVISION_NAMES.items()}
+    return {kind: dict(flags[name]) for kind, name in _CLEANVISION_NAMES.items()}
+
+
+def cleanvision_figures(flags: dict[str, bool], true: Collection[str]) -> list[str]:
+    """At its default threshold, and at the one with the best F1, which only knowing the answers can give."""
+    ranked = list(flags)
+    right = np.isin(ranked, list(true)).cumsum()
+    best = int((right / (np.arange(1, len(ranked) + 1) + len(true))).argmax())
+    return [recall_and_precision(found, true) for found in (list(filter(flags.get, ranked)), ranked[: best + 1])]
 
 
 def planted_rows(folders: Folders, name: str, seed: int, python: str) -> Iterator[Row]:
@@ -68,8 +77,8 @@ def planted_rows(folders: Folders, name: str, seed: int, python: str) -> Iterato
         true = [path for path, fault in planted.items() if fault == kind]
         own = [[found.path for found in audit if found.kind == kind] for audit in (labelled, unlabelled)]
         figures = [recall_and_precision(paths, true) for paths in own]
-        theirs = recall_and_precision(rival[kind], true) if kind in rival else ""
-        yield [name, kind, len(true), figures[0], figures[1] * (kind != "label"), theirs]
+        theirs = cleanvision_figures(rival[kind], true) if kind in rival else ["", ""]
+        yield [name, kind, len(true), figures[0], figures[1] * (kind != "label"), *theirs]
 
 
 def untouched_row(folders: Folders, name: str) -> Row:
@@ -119,7 +128,7 @@ def main() -> None:
     folders, sets = folders_of(arguments), arguments.sets
     if "planted" in arguments.parts:
         rows = [row for name in sets for row in planted_rows(folders, name, arguments.seed, arguments.cleanvision)]
-        print(table(("Set", "Fault", "Planted", "Recall at precision", "Without labels", "cleanvision"), rows))
+        print(table(("Set", "Fault", "Planted", "fcdb", "Without labels", "cleanvision", "At its best cut"), rows))
     if "untouched" in arguments.parts:
         print(table(("Untouched", *_NOT_COPIES), [untouched_row(folders, name) for name in sets]))
     if "cluster" in arguments.parts:

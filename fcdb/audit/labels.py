@@ -16,8 +16,8 @@ _MOST_NAMED = 5
 _FEWEST_VOTERS, _MOST_VOTERS = 3, 20
 _MUTUAL_WEIGHT = 2.0
 """A neighbour that also has the image among its own nearest says more than one that is near everything."""
-_LOW_SUPPORT = 0.2
-"""A label is doubted where it has less than this share of the support that it usually has."""
+_LOW_SUPPORT, _BELOW_CHANCE = 0.18, 0.35
+"""A label is doubted under the first share of its usual support, or the second of what chance would give it."""
 _RIVAL_SUPPORT = 0.4
 """A rival needs this share of the support that it usually has, and the next share of all the votes."""
 _RIVAL_VOTES = 0.25
@@ -33,6 +33,7 @@ class Votes(NamedTuple):
     own: Values
     usual: Values
     """The median of `own` for the image's label."""
+    chance: Values
     rival: Positions
     rival_share: Values
     heard: Mask
@@ -85,7 +86,7 @@ def count_votes(collection: Collection, graph: Graph, families: Positions, sound
     telling = heard & (usual - chance >= _ABOVE_CHANCE * (1 - chance))
     if not telling.any():
         raise NotApplicableError("pictures that look alike share a label hardly more often than by chance")
-    return Votes(voters, own, usual, rival, shares.max(axis=1), heard, telling)
+    return Votes(voters, own, usual, chance, rival, shares.max(axis=1), heard, telling)
 
 
 def unchecked_labels(collection: Collection, votes: Votes) -> list[str]:
@@ -97,7 +98,7 @@ def unchecked_labels(collection: Collection, votes: Votes) -> list[str]:
 def contradicted(classes: Positions, votes: Votes) -> Mask:
     usual_of_label = np.zeros(classes.max() + 2)
     np.maximum.at(usual_of_label, classes, votes.usual)
-    doubted = votes.own < _LOW_SUPPORT * votes.usual
+    doubted = votes.own < np.maximum(_LOW_SUPPORT * votes.usual, _BELOW_CHANCE * votes.chance)
     rivalled = votes.rival_share >= np.maximum(_RIVAL_SUPPORT * usual_of_label[votes.rival], _RIVAL_VOTES)
     found: Mask = votes.telling & doubted & rivalled
     return found

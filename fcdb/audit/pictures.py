@@ -31,7 +31,7 @@ class Rule(NamedTuple):
 BLURRED = Rule(ceiling=0.33, at_most=0.58, at_least=0.4)
 DIM_HIGHLIGHTS = Rule(ceiling=0.45, at_most=0.52, at_least=0.27)
 DIM_MEAN = Rule(ceiling=0.2, at_most=0.5)
-DIM_SHADOWS = Rule(ceiling=0.2, at_most=0.5)
+DIM_SHADOWS = Rule(ceiling=0.2, at_most=0.58)
 """For scenes through haze, as from orbit, which have no true black unless they were darkened."""
 PALE_SHADOWS = Rule(ceiling=0.5, at_most=0.6, at_least=0.45)
 PALE_MEAN = Rule(ceiling=0.2, at_most=0.4)
@@ -100,8 +100,8 @@ def darkness(measures: Measures, classes: Positions) -> Verdict:
     mean, shadows = too_low(measures.brightness, classes, DIM_MEAN), too_low(measures.shadows, classes, DIM_SHADOWS)
     dim = (measures.highlights < DIM_HIGHLIGHTS.ceiling) & (measures.highlights < highlights.usual)
     hazy = shadows.usual > DIM_SHADOWS.ceiling / 2
-    share = np.minimum.reduce([highlights.share, mean.share, _only(hazy, shadows.share)])
-    return Verdict(_only(dim, share), highlights.usual)
+    shares = [highlights.share, _only(dim, mean.share), _only(dim & hazy, shadows.share)]
+    return Verdict(np.minimum.reduce(shares), highlights.usual)
 
 
 def paleness(measures: Measures, classes: Positions) -> Verdict:
@@ -155,14 +155,17 @@ def quality_findings(collection: Collection, positions: Positions, measures: Mea
             detail = f"{'all' if flat[i] else 'almost all'} {tone}, with nothing to see"
             yield collection.finding(at, "blank", _score(blank.share[i]), detail)
         if is_dark[i]:
-            detail = f"its highlights reach {measures.highlights[i]:.0%} of white; {dark.usual[i]:.0%} is usual {where}"
+            detail = (
+                f"it averages {measures.brightness[i]:.0%} of white, with highlights at {measures.highlights[i]:.0%}; "
+                f"{dark.usual[i]:.0%} is usual {where}"
+            )
             yield collection.finding(at, "dark", _score(dark.share[i]), detail)
         if is_blank[i] or dark.faulty[i]:
             continue
         if pale.faulty[i]:
             detail = (
                 f"it averages {measures.brightness[i]:.0%} of white, with shadows at {measures.shadows[i]:.0%}; "
-                f"shadows at {pale.usual[i]:.0%} are usual {where}"
+                f"{pale.usual[i]:.0%} is usual {where}"
             )
             yield collection.finding(at, "washed-out", _score(pale.share[i]), detail)
         else:
