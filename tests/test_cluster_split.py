@@ -54,6 +54,14 @@ def test_cluster_of_a_few_images(empty, count):
         empty.cluster(k=count + 1)
 
 
+def test_identical_files_are_one_picture_to_cluster(tinted):
+    for number in range(30):
+        shutil.copy("set/red/red0.png", f"set/red/again{number}.png")
+    tinted.add("set")
+    assert len({(member.label, member.cluster) for member in tinted.cluster(k=3)}) == len(TINTS)
+    assert "too alike for more than 30" in tinted.cluster(k=40).warnings[0]
+
+
 def test_only_cluster_needs_the_extra(tinted, cli, monkeypatch):
     for name in ("sklearn", "scipy.sparse"):
         monkeypatch.setitem(sys.modules, name, None)

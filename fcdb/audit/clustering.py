@@ -1,18 +1,19 @@
 """Groups of look-alikes, without labels: spectral clustering of the neighbour graph."""
 
 import warnings
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.audit.collection import Positions, Values, members_by_class, read_collection
+from fcdb.audit.collection import Collection, Positions, Values, members_by_class, read_collection
 from fcdb.audit.neighbours import Graph, neighbour_graph
 from fcdb.audit.records import Clustering, ClusterMember
 from fcdb.errors import FcdbError, OptionError
 from fcdb.location import Location
 from fcdb.storage.files import set_labels
-from fcdb.storage.findings import replace_rows
+from fcdb.storage.findings import first_twins, replace_rows
 from fcdb.work import Progress
 
 Sparse = Any
@@ -131,8 +132,16 @@ def cluster(at: Location, folder: str | None, groups: int | None, seed: int, lab
         collection = read_collection(connection, folder)
         if groups and groups > len(collection):
             raise OptionError(f"cannot make {groups:,} groups of {len(collection):,} images")
-        graph = neighbour_graph(store, connection, collection, at.progress)
-    assigned, centrality = assign(graph, groups, seed, at.progress)
+        # Identical files count once, or they would fill each other's neighbours and make a group of their own.
+        first = first_twins(connection, collection.ids)
+        is_first = np.array([first[image.image_id] == image.image_id for image in collection.images])
+        distinct = Collection(
+            list(compress(collection.images, is_first)), collection.name + " once" * (not is_first.all())
+        )
+        graph = neighbour_graph(store, connection, distinct, at.progress)
+    assigned, centrality = assign(graph, groups and min(groups, len(distinct)), seed, at.progress)
+    twins = [distinct.position[first[image.image_id]] for image in collection.images]
+    assigned, centrality = assigned[twins], centrality[twins] * is_first
     found = sorted(members_by_class(assigned).values(), key=lambda positions: (-len(positions), positions[0]))
     members = []
     for number, positions in enumerate(found, 1):

@@ -22,6 +22,13 @@ def read_numbers(connection: Connection, ids: Ids, columns: Sequence[str]) -> ND
     return np.array([found[name] for name in columns], np.float64)
 
 
+def first_twins(connection: Connection, ids: Ids) -> dict[int, int]:
+    """For each of these images, the lowest id among them with the same bytes and box."""
+    with among(connection, ids) as condition:
+        query = f"SELECT image_id, min(image_id) OVER (PARTITION BY digest, x, y) FROM images WHERE {condition}"
+        return dict(connection.execute(query).fetchall())
+
+
 def read_failures(connection: Connection) -> dict[str, str]:
     """The reason for each path."""
     rows = connection.execute("SELECT path, raw_path, reason FROM failures").fetchall()
