@@ -2,15 +2,35 @@
 
 from __future__ import annotations
 
+import dataclasses
+import os
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING
 
-from fcdb.facade.base import Facade, PathLike, absolute
+from fcdb.errors import IndexFileError, OptionError
+from fcdb.facade.base import Facade, PathLike, absolute, several
 
 if TYPE_CHECKING:
-    from fcdb import (
-        DuplicateGroup,
-    )
-    from fcdb.copies.records import Strictness
+    from fcdb.cleaning.groups import DecidedGroup
+    from fcdb.cleaning.ledger import Ledger
+    from fcdb.cleaning.records import CleanReport
+    from fcdb.cleaning.review import Review
+    from fcdb.copies.records import Request, Strictness
+
+Folders = PathLike | Iterable[PathLike]
+
+
+def _request(
+    folder: PathLike | None, against: PathLike | None, strictness: Strictness, shots: bool, prefer: Folders
+) -> Request:
+    from fcdb.copies.records import Request
+
+    first, second = (None if side is None else absolute(side) for side in (folder, against))
+    preferred = tuple(os.path.realpath(absolute(path)) for path in several(prefer))
+    if unknown := [path for path in preferred if not os.path.isdir(path)]:
+        raise OptionError(f"there is no folder {unknown[0]} to prefer")
+    return Request(first, second, strictness, shots, preferred)
 
 
 class Copies(Facade):
@@ -20,10 +40,117 @@ class Copies(Facade):
         *,
         against: PathLike | None = None,
         strictness: Strictness = "normal",
-    ) -> list[DuplicateGroup]:
+        shots: bool = False,
+        prefer: Folders = (),
+    ) -> list[DecidedGroup]:
         """Groups of copies, most spare space first: in the whole index or one folder, or across two sides."""
-        from fcdb.copies.finder import find_groups
-        from fcdb.copies.records import Request
+        from fcdb.cleaning.choices import load_choices
+        from fcdb.cleaning.groups import decided_groups
+        from fcdb.copies import finder
 
-        first, second = (None if side is None else absolute(side) for side in (folder, against))
-        return find_groups(self._at, Request(first, second, strictness))
+        found = finder.find_groups(self._at, _request(folder, against, strictness, shots, prefer))
+        return decided_groups(found, load_choices(self._at))
+
+    def review(
+        self,
+        folder: PathLike | None = None,
+        *,
+        against: PathLike | None = None,
+        strictness: Strictness = "normal",
+        shots: bool = False,
+        prefer: Folders = (),
+    ) -> Review:
+        """The groups of `dupes`, to decide about."""
+        from fcdb.cleaning.choices import load_choices
+        from fcdb.cleaning.review import Review
+        from fcdb.copies import finder
+
+        request = dataclasses.replace(_request(folder, against, strictness, shots, prefer), reread=False)
+        return Review(self._at, finder.find_groups(self._at, request), load_choices(self._at))
+
+    def clean(
+        self,
+        folder: PathLike | None = None,
+        *,
+        against: PathLike | None = None,
+        strictness: Strictness = "normal",
+        prefer: Folders = (),
+        edits: bool = False,
+        decisions: PathLike | None = None,
+        yes: bool = False,
+        confirm: Callable[[CleanReport], bool] | None = None,
+    ) -> CleanReport:
+        """Move spare and dropped files into a holding folder; or, with a gallery's `decisions`, the ticked ones.
+
+        It only reports what it would do, unless `yes` is set or `confirm` agrees to that report.
+        """
+        from fcdb.cleaning import moving, selecting
+
+        request = _request(folder, against, strictness, False, prefer)
+        chosen = selecting.select(self._at, request, edits, None if decisions is None else absolute(decisions))
+        plan = chosen.plan
+        if not yes:
+            report = moving.rehearse(plan, self._progress)
+            report.skipped[:0] = chosen.skipped
+            self._at.close()
+            if not (report.files and confirm and confirm(report)):
+                return report
+            shown = {file.path for file in report.files}
+            plan, chosen = [removal for removal in plan if removal.path in shown], chosen._replace(skipped=[])
+        with self._alone():
+            if chosen.review:
+                chosen.review.save()
+            report = moving.carry_out(plan, self._ledger(), self._progress)
+        report.skipped[:0] = chosen.skipped
+        return report
+
+    def undo(self, name: PathLike | None = None) -> CleanReport:
+        """Put back the last clean, the one of this name, or the last in this folder, which needs no index."""
+        from fcdb.cleaning import restoring
+
+        with self._alone():
+            ledger, given, warnings = self._ledger_or_none(name)
+            report = restoring.undo(ledger, given, self._progress)
+        report.warnings += warnings
+        return report
+
+    def trash(
+        self, name: PathLike | None = None, *, yes: bool = False, confirm: Callable[[CleanReport], bool] | None = None
+    ) -> CleanReport:
+        """Send every holding folder, or those of one clean, to the system's trash. Confirmed as `clean` is."""
+        from fcdb.cleaning import restoring
+
+        holdings = restoring.named_holdings(*self._ledger_or_none(name)[:2])
+        if not yes:
+            report = restoring.survey(holdings)
+            report.warnings = restoring.keeper_warnings(report)
+            self._at.close()
+            if not (report.files and confirm and confirm(report)):
+                return report
+        with self._alone():
+            return restoring.trash(self._ledger_or_none(name)[0], holdings)
+
+    def _alone(self) -> AbstractContextManager[None]:
+        from fcdb.cleaning.lock import alone
+
+        return alone(self.path, self._at.stores()[0].wait if self.exists() else 0)
+
+    def _ledger(self) -> Ledger:
+        from fcdb.cleaning.ledger import Ledger
+
+        return Ledger(self._at, self._at.stores())
+
+    def _ledger_or_none(self, name: PathLike | None) -> tuple[Ledger, str | None, list[str]]:
+        """The ledger, the clean to look for, and warnings. Files must not depend on an index that is lost."""
+        from fcdb.cleaning.ledger import Ledger
+        from fcdb.libraries import HOLDING_FOLDER
+
+        given = None if name is None else os.fsdecode(name)
+        if given is not None:
+            absolute(given)  # refuses what is no path
+        try:
+            return self._ledger(), given, []
+        except IndexFileError as error:
+            if given is None and not os.path.isdir(HOLDING_FOLDER):
+                raise IndexFileError(f"{error}. Without it, name the folder that has the {HOLDING_FOLDER}") from None
+            return Ledger(self._at, []), given or os.curdir, [str(error)] * os.path.exists(self.path)

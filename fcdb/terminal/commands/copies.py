@@ -3,78 +3,126 @@
 from __future__ import annotations
 
 import os
+import shlex
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import click
+from rich.text import Text
 
 import fcdb
-from fcdb.terminal.commands.base import command
-from fcdb.terminal.display.text import counted, size_text
-from fcdb.terminal.output import Card, Group, Output, Row, Table
-from fcdb.terminal.session import Session
+from fcdb.terminal.commands.base import command, stacked
+from fcdb.terminal.display.copies import GOING, ListedGroup, OwnPage, Scope, fate_of, how_it_differs, path_parts
+from fcdb.terminal.display.text import counted, printable, size_text
+from fcdb.terminal.output import Card, Output, Row, Table
+from fcdb.terminal.session import Session, default_db
 
-_DUPE_COLUMNS = ("group", "keep", "image_id", "path", "width", "height", "file_size", "differences", "missing")
+if TYPE_CHECKING:
+    from fcdb.cleaning.groups import DecidedGroup
+
+_DUPE_COLUMNS = (
+    *("group", "keep", "image_id", "path", "width", "height", "file_size", "differences", "missing"),
+    *("relation", "spare", "only_here", "hard_link", "decision"),
+)
+_GROUPS_AT_A_GLANCE = 8
+
+scope_options = stacked(
+    click.argument("folder", required=False, metavar="[DIR]"),
+    click.option("--against", metavar="DIR", help="Only groups with a copy in this indexed folder and one outside it."),
+    click.option("--prefer", metavar="DIR", multiple=True, help="Of files that hold the same, keep the one here."),
+    click.option("--strict", is_flag=True, help="Fewer groups, of the surest copies."),
+    click.option("--loose", is_flag=True, help="More groups, with more mistakes among them."),
+)
+shots_option = click.option("--shots", is_flag=True, help="Also bursts, brackets and second tries, sharpest first.")
 
 
-def _copy_facts(copy: fcdb.Duplicate) -> Row:
+def scope_of(folder: str | None, against: str | None, prefer: tuple[str, ...], strict: bool, loose: bool) -> Scope:
+    if strict and loose:
+        raise click.UsageError("give --strict or --loose, not both")
+    return Scope(folder, against, prefer, "strict" if strict else "loose" if loose else "normal")
+
+
+def typed(session: Session, words: str) -> str:
+    """A command as the user would have to type it, to reach the same index."""
+    if session.in_shell:
+        return f"`{words}`"
+    return f"`fcdb {words}{'' if session.db == default_db() else ' --db ' + shlex.quote(session.db)}`"
+
+
+def _copy_facts(group: DecidedGroup, copy: fcdb.Duplicate) -> Row:
     facts = {name: getattr(copy.image, name) for name in ("image_id", "path", "width", "height", "file_size")}
-    return facts | {"differences": list(copy.differences), "missing": copy.missing}
+    return facts | {
+        "differences": list(copy.differences),
+        "missing": copy.missing,
+        "relation": copy.relation,
+        "spare": copy.spare,
+        "only_here": list(copy.only_here),
+        "hard_link": copy.hard_link,
+        "companions": list(copy.companions),
+        "decision": group.choice(copy),
+    }
 
 
-def dupes_output(session: Session, groups: list[fcdb.DuplicateGroup]) -> Output:
-    rows, pictures = list[Row](), []
-    for number, group in enumerate(groups, 1):
-        cards = []
-        for copy in group.images:
-            keep, how = copy.image is group.keep, ", ".join(copy.differences)
-            rows.append({"group": number, "keep": keep, **_copy_facts(copy), "differences": how})
-            heading = f"{len(rows)}  {'keep' if keep else size_text(copy.image.file_size)}"
-            cards.append(
-                Card(
-                    heading,
-                    copy.image.image_id,
-                    note=how or f"{copy.image.width}x{copy.image.height}",
-                    stressed=keep,
-                )
-            )
-        pictures.append(Group(f"Group {number}: {len(cards)} images, {size_text(group.spare_bytes)} to spare", cards))
-    spare = [row["path"] for row in rows if not row["keep"]]
-    missing = sum(row["missing"] for row in rows)
-    summary = (
+def _remarks(copy: fcdb.Duplicate) -> str:
+    own = f"only here: {', '.join(copy.only_here)}" * bool(copy.only_here)
+    return "; ".join(filter(None, (how_it_differs(copy), own)))
+
+
+def _pictures(number: int, group: DecidedGroup, first: int) -> ListedGroup:
+    cards, lines = [], []
+    parts = path_parts([copy.image.path for copy in group.images])
+    for at, (copy, (shared, own, name)) in enumerate(zip(group.images, parts, strict=True), first):
+        fate, image = fate_of(group, copy), copy.image
+        note = f"{image.width}x{image.height}, {size_text(image.file_size)}"
+        cards.append(Card(f"{at}  {fate}", image.image_id, note=note, stressed=fate == "keep"))
+        heading = (f"{at:>3}  {fate:<10} ", "cyan" if fate == "keep" else "red" if fate in GOING else "")
+        remarks = printable(_remarks(copy))
+        lines.append(Text.assemble(heading, (printable(shared), "dim"), printable(own + name), ("  " + remarks, "dim")))
+    if any(copy.relation == "shot" for copy in group.images):
+        return ListedGroup(f"Stack {number}: {len(cards)} images, sharpest first", cards, lines)
+    return ListedGroup(f"Group {number}: {len(cards)} images, {size_text(group.spare_bytes)} to spare", cards, lines)
+
+
+def _summary(groups: Sequence[DecidedGroup]) -> str:
+    spare = [copy for group in groups for copy in group.images if copy.spare]
+    links = sum(copy.hard_link and not copy.frees for copy in spare)
+    return (
         f"{counted(len(groups), 'group')}; {counted(len(spare), 'spare copy', 'spare copies')}, "
-        f"{size_text(sum(group.spare_bytes for group in groups))}. Nothing was deleted."
+        f"{size_text(sum(group.spare_bytes for group in groups))}"
+        + f" ({counted(links, 'hard link frees', 'hard links free')} nothing)" * bool(links)
+        + ". Nothing was deleted."
     )
-    table = [
-        (
-            row["group"],
-            "keep" * row["keep"],
-            f"{row['width']}x{row['height']}",
-            row["differences"],
-            row["path"],
-        )
-        for row in rows
-    ]
+
+
+def dupes_output(session: Session, groups: Sequence[DecidedGroup], most_pictured: int | None = None) -> OwnPage:
+    rows, table, pictures, as_json = list[Row](), [], [], []
+    for number, group in enumerate(groups, 1):
+        if most_pictured is None or number <= most_pictured:
+            pictures.append(_pictures(number, group, len(rows) + 1))
+        images = [_copy_facts(group, copy) for copy in group.images]
+        as_json.append({"keep": group.keep.path, "spare_bytes": group.spare_bytes, "images": images})
+        for copy, facts in zip(group.images, images, strict=True):
+            joined = {name: ", ".join(facts[name]) for name in ("differences", "only_here")}
+            row = {"group": number, "keep": copy is group.images[0], **facts, **joined}
+            rows.append({name: row[name] for name in _DUPE_COLUMNS})
+            size = f"{copy.image.width}x{copy.image.height}"
+            table.append((number, fate_of(group, copy), size, _remarks(copy), copy.image.path))
+    missing, summary, unseen = sum(row["missing"] for row in rows), _summary(groups), len(groups) - len(pictures)
     session.numbered, session.next_page = {at: row["image_id"] for at, row in enumerate(rows, 1)}, None
-    return Output(
+    return OwnPage(
         _DUPE_COLUMNS,
         rows,
-        json=[
-            {
-                "keep": group.keep.path,
-                "spare_bytes": group.spare_bytes,
-                "images": list(map(_copy_facts, group.images)),
-            }
-            for group in groups
-        ],
+        json=as_json,
         text=[Table(("group", "keep", "size", "differences", "path"), table), summary]
         if groups
         else ["No duplicates."],
         groups=pictures,
         pictures_first=True,
-        footer=["", summary],
+        footer=["", *[f"... and {counted(unseen, 'more group')}; --format table lists all."] * bool(unseen), summary],
         title=f"Duplicates: {summary}",
-        paths=spare,
+        paths=list(dict.fromkeys(row["path"] for row in rows if row["spare"])),
         notes=[
-            f"warning: {counted(missing, 'file')} not found, and judged by the stored picture, which is less sure; "
+            f"warning: {counted(missing, 'file')} not found, and so not spare; "
             "plug the drive in, or refresh with `fcdb index`"
         ]
         * bool(missing),
@@ -82,29 +130,67 @@ def dupes_output(session: Session, groups: list[fcdb.DuplicateGroup]) -> Output:
     )
 
 
+def _matches(groups: Sequence[DecidedGroup], folder: str | None, against: str) -> dict[str, str]:
+    """Each file of the first side that has a copy on the other, with the best such copy."""
+    other, own = (os.path.join(os.path.realpath(os.path.expanduser(side)), "") for side in (against, folder or "/"))
+
+    def is_first(path: str) -> bool:
+        return not path.startswith(other) or (own.startswith(other) and path.startswith(own))
+
+    found: dict[str, str] = {}
+    for group in groups:
+        paths = [copy.image.path for copy in group.images if copy.relation != "shot"]
+        if copy := next((path for path in paths if not is_first(path)), None):
+            found |= {path: copy for path in paths if is_first(path) and path not in found}
+    return found
+
+
+def _across(output: Output, matches: dict[str, str], all_matches: bool, format: str) -> None:
+    for image in (image for group in output.json for image in group["images"]):
+        image["match"] = matches.get(image["path"])
+    spare = [path for path in output.paths or () if path in matches]
+    output.paths = list(matches) if all_matches else spare
+    if all_matches:
+        output.columns = (*output.columns, "match")
+        output.rows = [row | {"match": matches[row["path"]]} for row in output.rows if row["path"] in matches]
+        said = f"{counted(len(matches), 'file has', 'files have')} a copy on the other side, better or worse."
+        output.text = [Table(("path", "match"), list(matches.items())), said] if matches else [said]
+        output.pictures_first = False
+    elif format.startswith("paths") and (others := len(matches) - len(spare)):
+        output.notes.append(
+            f"warning: left out {counted(others, 'file')} with a copy on the other side, as not spare; "
+            "--all-matches lists them too"
+        )
+
+
 @command("fcdb dupes --format html > dupes.html", "fcdb dupes ~/Downloads --against ~/Pictures", images=True)
-@click.argument("folder", required=False, metavar="[DIR]")
-@click.option("--against", metavar="DIR", help="Only groups with a copy in this indexed folder and one outside it.")
-@click.option("--strict", is_flag=True, help="Fewer groups, of the surest copies.")
-@click.option("--loose", is_flag=True, help="More groups, with more mistakes among them.")
-def dupes(session: Session, folder: str | None, against: str | None, strict: bool, loose: bool) -> Output:
+@scope_options
+@shots_option
+@click.option("--all-matches", is_flag=True, help="With --against: every file that has a copy there, spare or not.")
+def dupes(session: Session, shots: bool, all_matches: bool, format: str, **options: Any) -> Output:
     """Group copies of one picture, also resized, cropped, mirrored, turned or retouched ones.
 
-    DIR limits it to one indexed folder. It deletes nothing. --format paths lists the spare copies, and never
-    the one to keep or a file of --against.
+    DIR limits it to one indexed folder. It moves nothing. --format paths lists the spare files: those that hold
+    nothing which the keeper lacks. --format html is a gallery with ticks, for `clean --decisions`.
     """
-    if strict and loose:
-        raise click.UsageError("give --strict or --loose, not both")
-    groups = session.index().dupes(
-        folder, against=against, strictness="strict" if strict else "loose" if loose else "normal"
-    )
-    output = dupes_output(session, groups)
-    if against:
-        library, own = (
-            os.path.join(os.path.realpath(os.path.expanduser(side)), "") for side in (against, folder or "/")
-        )
-        inner = own if own.startswith(library) else None
-        output.paths = [
-            path for path in output.paths or () if not path.startswith(library) or (inner and path.startswith(inner))
-        ]
+    scope = scope_of(**options)
+    if all_matches and not scope.against:
+        raise click.UsageError("--all-matches needs --against DIR")
+    groups = session.index().dupes(**vars(scope), shots=shots)
+    output = dupes_output(session, groups, _GROUPS_AT_A_GLANCE if format == "auto" else None)
+    if groups:
+        review = typed(session, f"review{scope.words()}{' --shots' * shots}")
+        clean = typed(session, f"clean{scope.words()}")
+        ending = [f"{review} goes through them by eye.", f"{clean} moves the spare copies aside, reversibly."]
+        output.text, output.footer = [*(output.text or ()), *ending], [*output.footer, *ending]
+    if scope.against:
+        _across(output, _matches(groups, scope.folder, scope.against), all_matches, format)
+
+    def page() -> str:
+        from fcdb.terminal.display.ticked_gallery import ticked_page
+
+        clean = typed(session, "clean --decisions fcdb-decisions.json").strip("`")
+        return ticked_page(session.index(), groups, scope, shots, clean)
+
+    output.page = page
     return output

@@ -64,11 +64,14 @@ def demo(session: Session, folder: str, format: str) -> Output:
         if not session.in_shell:
             session.db = own_db
     prefix, suffix = ("", "") if session.in_shell else ("fcdb ", f" --db {shlex.quote(db)}")
+    cropped = os.path.join(pictures, "sunsets", "sunset-1-cropped.jpg")
     steps = {
         f"{prefix}search {shlex.quote(os.path.join(pictures, 'cities', 'city-1.jpg'))}{suffix}": "",
         f"{prefix}eval{suffix}": "",
         **({"random": ""} if session.in_shell else {f"fcdb{suffix}": "# the shell"}),
         "use fcdb.duckdb" if session.in_shell else "fcdb index ~/Pictures": "# your own photos",
+        f"{prefix}trace {shlex.quote(cropped)}{suffix}": "# where it came from",
+        f"{prefix}review{suffix}": "# the copies, side by side",
     }
     lines = [f"  {step}  {comment}".rstrip() for step, comment in steps.items()]
     return Output.record(

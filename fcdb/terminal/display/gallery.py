@@ -11,6 +11,8 @@ from fcdb.terminal.display.cards import Shown, scene_with_box
 from fcdb.terminal.display.text import printable
 
 SIDE = 320
+MOST_SHARP = 400
+"""A gallery of more images than this takes their pictures from the index, and opens no files."""
 
 _STYLE = """
 :root { color-scheme: light dark; font: 14px/1.4 system-ui, sans-serif; }
@@ -27,26 +29,28 @@ small { opacity: 0.65; }
 """
 
 
-def _text(text: str) -> str:
+def escaped(text: str) -> str:
     return html.escape(printable(text))
 
 
-def _image(picture: Image.Image, description: str) -> str:
+def image_tag(picture: Image.Image, description: str) -> str:
     data = io.BytesIO()
     picture.save(data, "JPEG", quality=85, subsampling=0)
-    return f'<img alt="{_text(description)}" src="data:image/jpeg;base64,{base64.b64encode(data.getvalue()).decode()}">'
+    return (
+        f'<img alt="{escaped(description)}" src="data:image/jpeg;base64,{base64.b64encode(data.getvalue()).decode()}">'
+    )
 
 
 def _figure(shown: Shown) -> str:
-    pictures, details = _image(shown.picture, shown.name), [shown.note, shown.path]
+    pictures, details = image_tag(shown.picture, shown.name), [shown.note, shown.path]
     if shown.scene:
         x, y, width, height = shown.box
-        pictures += _image(scene_with_box(shown, SIDE, SIDE), "the box in its scene")
+        pictures += image_tag(scene_with_box(shown, SIDE, SIDE), "the box in its scene")
         details.insert(0, f"{width}x{height} at {x},{y}")
     return (
         f"<figure{' class=stressed' * shown.card.stressed}>{pictures}<figcaption>"
-        f"<b>{_text(shown.card.heading)}</b><span>{_text(shown.name)}</span>"
-        f"{''.join(f'<small>{_text(detail)}</small>' for detail in details if detail)}</figcaption></figure>"
+        f"<b>{escaped(shown.card.heading)}</b><span>{escaped(shown.name)}</span>"
+        f"{''.join(f'<small>{escaped(detail)}</small>' for detail in details if detail)}</figcaption></figure>"
     )
 
 
@@ -56,10 +60,10 @@ def page(title: str, groups: Sequence[tuple[str, Sequence[Shown]]]) -> str:
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         '<meta http-equiv="Content-Security-Policy" '
         "content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">",
-        f"<title>{_text(title)}</title>\n<style>{_STYLE}</style>\n<h1>{_text(title)}</h1>",
+        f"<title>{escaped(title)}</title>\n<style>{_STYLE}</style>\n<h1>{escaped(title)}</h1>",
     ]
     for heading, cards in groups:
-        lines += [f"<h2>{_text(heading)}</h2>"] * bool(heading)
+        lines += [f"<h2>{escaped(heading)}</h2>"] * bool(heading)
         lines += ["<section>", *map(_figure, cards), "</section>"]
     lines += ["<p>No images.</p>"] * (not any(cards for _, cards in groups))
     return "\n".join([*lines, "</html>\n"])

@@ -11,6 +11,7 @@ import fcdb
 from fcdb.terminal.display import machine, tables
 from fcdb.terminal.display.canvas import shows_pictures
 from fcdb.terminal.display.cards import Shown, fill
+from fcdb.terminal.display.copies import ListedGroup, OwnPage
 from fcdb.terminal.display.text import printable, styled
 from fcdb.terminal.output import Group, Output, Table
 
@@ -18,8 +19,6 @@ ROW_FORMATS = ("auto", "table", "json", "csv")
 IMAGE_FORMATS = (*ROW_FORMATS, "pictures", "paths", "paths0", "html")
 
 _MOST_PICTURES = 120
-_MOST_SHARP = 400
-"""A gallery of more images than this takes their pictures from the index, and opens no files."""
 
 
 def _write(lines: Iterable[str], end: str = "\n") -> None:
@@ -64,6 +63,9 @@ def _print_pictures(console: Console, index: fcdb.Index, output: Output) -> None
         if title:
             console.print(styled(title, "bold"))
         print_grid(console, cards, width if len(filled) == 1 else min(width, 24))
+        if isinstance(group := output.groups[number], ListedGroup):
+            for line in group.lines[: len(cards)]:
+                console.print(line, soft_wrap=True)
     if room < 0:
         console.print(styled(f"... and {-room:,} more; --format table or html shows all", "dim"))
     _print_text(console, output.footer)
@@ -86,10 +88,12 @@ def render(output: Output, format: str, console: Console, index: fcdb.Index) -> 
         )
     elif format != "table" and format != "auto" and output.rows and not has_cards:
         raise fcdb.OptionError(f"--format {format} needs an `image_id` column")
+    elif format == "html" and isinstance(output, OwnPage) and output.page:
+        _write(output.page().split("\n")[:-1])
     elif format == "html":
         from fcdb.terminal.display import gallery
 
-        few = sum(len(group.cards) for group in output.groups) <= _MOST_SHARP
+        few = sum(len(group.cards) for group in output.groups) <= gallery.MOST_SHARP
         _write(gallery.page(output.title, _filled(index, output.groups, gallery.SIDE * few)).split("\n")[:-1])
     elif (
         has_cards and shows_pictures(console) and (format == "pictures" or (format == "auto" and output.pictures_first))

@@ -38,7 +38,7 @@ def print_table(console: Console, table: Table) -> None:
     def cell(name: str, value: Any) -> Text:
         if name == "explain_value":  # DuckDB's drawing of a plan
             return styled(value, lines=True)
-        return Text(cell_text(short_path(value) if name == "path" and isinstance(value, str) else value))
+        return Text(cell_text(short_path(value) if name in ("path", "match") and isinstance(value, str) else value))
 
     if table.title:
         console.print(styled(table.title, "bold"))

@@ -1,0 +1,1 @@
+"""From groups of copies to fewer files: what people decided, what may go, moving it aside, and putting it back."""

@@ -1,0 +1,90 @@
+"""Which of the stored decisions is about which of today's files."""
+
+import os
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+
+from fcdb.location import Location
+from fcdb.storage import decisions as stored
+from fcdb.storage.decisions import Bearer, Decision
+
+Pair = frozenset[int]
+"""Two digests. Whether two files are copies depends on nothing but their bytes."""
+
+
+def pair_of(decision: Decision) -> Pair:
+    return frozenset((decision.digest, decision.other_digest or 0))
+
+
+@dataclass
+class Choices:
+    by_image: dict[int, Decision] = field(default_factory=dict)
+    apart: dict[Pair, Decision] = field(default_factory=dict)
+    marked: set[int] = field(default_factory=set)
+    """At least the digests in `apart`."""
+
+    def add(self, decision: Decision, image_id: int) -> None:
+        if decision.choice == "not_copies":
+            self.apart[pair_of(decision)] = decision
+            self.marked |= pair_of(decision)
+        else:
+            self.by_image[image_id] = decision
+
+    def discard(self, decision: Decision, image_id: int) -> None:
+        if decision.choice == "not_copies":
+            self.apart.pop(pair_of(decision), None)
+        else:
+            self.by_image.pop(image_id, None)
+
+
+_SAME_FILE: Sequence[Callable[[Decision | Bearer], Hashable]] = (
+    lambda file: (file.image_id, file.path),
+    lambda file: file.image_id,
+    lambda file: file.path,
+    lambda file: file.inode,  # on shards, a file that moves gets a new id
+)
+_MAYBE_THE_SAME_FILE: Sequence[Callable[[Decision | Bearer], Hashable]] = (
+    lambda file: os.path.basename(file.path),
+    lambda file: True,
+)
+
+
+def may_pass_to_a_twin(decision: Decision) -> bool:
+    """When its file is lost from sight, a wish to keep passes to one of the same bytes. A wish to drop never does."""
+    return decision.choice in ("keep", "keeper")
+
+
+def resolve(decisions: Iterable[Decision], bearers: Sequence[Bearer]) -> Choices:
+    """A decision needs the bytes that it was made about, so it lapses when its file changes."""
+    choices, waiting = Choices(), []
+    for decision in decisions:
+        if decision.choice == "not_copies":
+            choices.add(decision, 0)
+        else:
+            waiting.append(decision)
+    waiting.reverse()  # the newest wins
+    for key in (*_SAME_FILE, *_MAYBE_THE_SAME_FILE):
+        found: dict[Hashable, int] = {}
+        for bearer in bearers if waiting else ():
+            if key(bearer) and (key in _SAME_FILE or bearer.image_id not in choices.by_image):
+                found.setdefault((bearer.digest, key(bearer)), bearer.image_id)
+        unplaced = []
+        for decision in waiting:
+            image_id = found.get((decision.digest, key(decision)))
+            if image_id is None or not (key in _SAME_FILE or may_pass_to_a_twin(decision)):
+                unplaced.append(decision)
+            else:
+                choices.by_image.setdefault(image_id, decision)
+        waiting = unplaced
+    return choices
+
+
+def load_choices(at: Location) -> Choices:
+    stores = at.stores()
+    with stores[0].read() as connection:
+        decisions = stored.read_decisions(connection)
+    bearers: list[Bearer] = []
+    for store in stores if decisions else ():
+        with store.read() as connection:
+            bearers += stored.bearers_of(connection, {decision.digest for decision in decisions})
+    return resolve(decisions, bearers)

@@ -1,0 +1,139 @@
+"""The finder's groups, with people's decisions laid over them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from fcdb.cleaning.choices import Choices
+from fcdb.copies.records import Duplicate, DuplicateGroup, Relation
+from fcdb.storage.decisions import Decision
+
+_CLOSEST_FIRST: Sequence[Relation] = ("keep", "identical", "copy", "edit", "shot")
+_PLAIN_COPIES = ("identical", "copy")
+
+
+@dataclass(frozen=True)
+class DecidedGroup(DuplicateGroup):
+    decisions: Mapping[int, Decision] = field(default_factory=dict, compare=False, repr=False)
+    """Those that hold in this group, by image id."""
+    apart: tuple[Duplicate, ...] = field(default=(), compare=False, repr=False)
+    """The files that a person said are no copies of these."""
+
+    def choice(self, file: Duplicate) -> str | None:
+        decision = self.decisions.get(file.image.image_id)
+        return decision.choice if decision else None
+
+    def goes(self, file: Duplicate, edits: bool = False) -> bool:
+        """Whether `clean` means to take it."""
+        choice = self.choice(file)
+        if file.protected or file.missing or file is self.images[0]:
+            return False
+        if choice == "drop":
+            return True
+        if file.relation == "edit":
+            return file.spare and (edits or choice == "accept")
+        return file.spare and file.relation in _PLAIN_COPIES
+
+    def kept_for(self, file: Duplicate, edits: bool = False) -> Duplicate:
+        """The file that must be there, unchanged, for this one to go."""
+        if self.choice(file) == "drop":
+            digest = self.decisions[file.image.image_id].other_digest
+            chosen = (other for other in self.images if other.digest == digest and not other.missing)
+            return next((other for other in chosen if not self.goes(other, edits)), self.images[0])
+        return self.images[0]
+
+
+def _split(files: Sequence[Duplicate], choices: Choices) -> tuple[list[Duplicate], list[Duplicate]]:
+    """Of two files that are no copies, the later one leaves the group."""
+    if not choices.apart:
+        return list(files), []
+    marked = {file.digest for file in files} & choices.marked
+    staying, leaving, digests = list[Duplicate](), list[Duplicate](), set[int]()
+    for file in files:
+        if file.digest in marked and any(frozenset((file.digest, other)) in choices.apart for other in digests):
+            leaving.append(file)
+        else:
+            staying.append(file)
+            digests |= {file.digest} & marked
+    return staying, leaving
+
+
+def _holding(files: Sequence[Duplicate], choices: Choices) -> dict[int, Decision]:
+    """A file is dropped in favour of another, and only for as long as that one is there, unchanged and wanted."""
+    made = [(file, choices.by_image.get(file.image.image_id)) for file in files]
+    current = {file.image.image_id: own for file, own in made if own and own.digest == file.digest}
+    if not current:
+        return current
+    dropped = {image_id for image_id, decision in current.items() if decision.choice == "drop"}
+    wanted = {file.digest for file in files if not file.missing and file.image.image_id not in dropped}
+    protected = {file.image.image_id for file in files if file.protected}
+    return {
+        image_id: decision
+        for image_id, decision in current.items()
+        if decision.choice in ("keep", "keeper") or (decision.other_digest in wanted and image_id not in protected)
+    }
+
+
+def _keeper(files: Sequence[Duplicate], decisions: Mapping[int, Decision]) -> Duplicate:
+    def made(file: Duplicate, choice: str) -> Decision | None:
+        decision = decisions.get(file.image.image_id)
+        return decision if decision and decision.choice == choice else None
+
+    present = [file for file in files if not file.missing]
+    if chosen := [file for file in present if made(file, "keeper")]:
+        return max(chosen, key=lambda file: decisions[file.image.image_id].decided_at)
+    if dropped := made(files[0], "drop"):
+        return next(file for file in present if file.digest == dropped.other_digest and not made(file, "drop"))
+    return files[0]
+
+
+def _beside(file: Duplicate, keeper: Duplicate, first: Duplicate) -> Duplicate:
+    """A file that was judged against `first`, as it stands to another keeper. Where in doubt, it is not spare."""
+    free = not file.missing and not file.protected
+    if file.digest == keeper.digest:
+        spare = free and not file.companions
+        frees = (0 if file.hard_link else file.image.file_size) * spare
+        own = ("companion files",) * bool(file.companions)
+        return replace(
+            file, relation="identical", differences=("identical file",), spare=spare, only_here=own, frees=frees
+        )
+    if keeper.digest == first.digest:
+        return replace(file, spare=file.spare and not file.companions)
+    relation = max(file.relation, keeper.relation, "copy", key=_CLOSEST_FIRST.index)
+    differences = ("fcdb's choice of keeper",) if file.digest == first.digest else file.differences
+    return replace(file, relation=relation, differences=differences, spare=False)  # type: ignore[arg-type]
+
+
+def _around(keeper: Duplicate, files: Sequence[Duplicate]) -> list[Duplicate]:
+    head = replace(keeper, relation="keep", differences=(), spare=False, only_here=())
+    return [head, *(_beside(file, keeper, files[0]) for file in files if file is not keeper)]
+
+
+def decide(group: DuplicateGroup, choices: Choices) -> DecidedGroup:
+    files, apart = _split(group.images, choices)
+    decisions = _holding(files, choices)
+    if decisions:
+        if (keeper := _keeper(files, decisions)) is not files[0]:
+            files = _around(keeper, files)
+        kept = {image_id for image_id, decision in decisions.items() if decision.choice == "keep"}
+        files = [replace(file, spare=False) if file.image.image_id in kept else file for file in files]
+    return DecidedGroup(tuple(files), decisions, tuple(apart))
+
+
+def with_offshoots(groups: Iterable[DuplicateGroup], choices: Choices) -> list[DuplicateGroup]:
+    """Identical files that left a group together are a group of their own."""
+    found = []
+    for group in groups:
+        found.append(group)
+        twins: dict[int, list[Duplicate]] = {}
+        for file in _split(group.images, choices)[1]:
+            twins.setdefault(file.digest, []).append(replace(file, pose=None))
+        for files in twins.values():
+            if len(files) > 1:
+                files.sort(key=lambda file: (file.missing, not file.protected, not file.companions))
+                found.append(DuplicateGroup(tuple(_around(files[0], files))))
+    return found
+
+
+def decided_groups(groups: Iterable[DuplicateGroup], choices: Choices) -> list[DecidedGroup]:
+    decided = (decide(group, choices) for group in with_offshoots(groups, choices))
+    return [group for group in decided if len(group.images) > 1]

@@ -1,0 +1,167 @@
+"""The holding folder of one clean: BASE/.fcdb-holding/NAME/files/ repeats the folders under BASE.
+
+Where a file goes back to follows from where it lies, never from the list beside it. So no list, however
+damaged or ill-meant, can send a file out of BASE or fetch one from anywhere else.
+"""
+
+import errno
+import json
+import os
+import re
+import stat
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from fcdb import system
+from fcdb.cleaning.records import CleanedFile
+from fcdb.libraries import HOLDING_FOLDER
+
+NAME_FORMAT = "%Y-%m-%d_%H%M%S"
+NAME = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}_[0-9]{6}")
+_LIST, _NOTE, _FILES = "list.jsonl", "README.txt", "files"
+_ABOUT = """\
+`fcdb clean` moved these files aside. Nothing was deleted.
+
+list.jsonl says, a line a file, where each came from and which file was kept in its place.
+files/ repeats the folders in which they lay, from the folder that holds .fcdb-holding down.
+
+To put them back, run `fcdb undo FOLDER` on this folder, which needs no index, or move them back by hand.
+"""
+_LONGEST_LINE = 1 << 16
+
+
+def _require_real(path: str) -> None:
+    if os.path.realpath(path) != path:
+        raise OSError(errno.ELOOP, "a link is in the way", path)
+
+
+def _append(path: str, text: str) -> None:
+    flags = os.O_WRONLY | os.O_APPEND | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_NONBLOCK", 0)
+    with open(os.open(path, flags, 0o666), "w", encoding="utf-8", errors="backslashreplace") as file:
+        status = os.fstat(file.fileno())
+        if not stat.S_ISREG(status.st_mode) or status.st_nlink > 1:
+            raise OSError(errno.ELOOP, "a link is in the way", path)
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+@dataclass(frozen=True, order=True)
+class Holding:
+    name: str
+    base: str
+
+    @property
+    def folder(self) -> str:
+        return os.path.join(self.base, HOLDING_FOLDER, self.name)
+
+    @property
+    def _files(self) -> str:
+        return os.path.join(self.folder, _FILES)
+
+    def place_of(self, path: str) -> str:
+        return os.path.join(self._files, os.path.relpath(path, self.base))
+
+    def announce(self, files: Iterable[CleanedFile]) -> None:
+        """List files before they are moved, so that none is ever here unlisted."""
+        _require_real(self._files)
+        os.makedirs(self._files, exist_ok=True)
+        system.hide(os.path.dirname(self.folder))
+        if not os.path.lexists(note := os.path.join(self.folder, _NOTE)):
+            _append(note, _ABOUT)
+        listing = os.path.join(self.folder, _LIST)
+        lines = [""] if os.path.lexists(listing) else []  # the last line may be torn
+        for file in files:
+            held = os.path.relpath(self.place_of(file.path), self.folder)
+            entry = {"file": held, "from": file.path, "keep": file.keep, "reason": file.reason}
+            lines.append(json.dumps(entry, ensure_ascii=False))
+        _append(listing, "\n".join(lines) + "\n")
+
+    def _make_way(self, path: str) -> None:
+        """Each folder is as private as the one that it stands for."""
+        folder = os.path.dirname(path)
+        if not os.path.isdir(place := self.place_of(folder)):
+            self._make_way(folder)
+            os.mkdir(place, stat.S_IMODE(os.stat(folder).st_mode) | stat.S_IRWXU)
+
+    def take(self, path: str) -> None:
+        _require_real(os.path.dirname(place := self.place_of(path)))
+        os.makedirs(self._files, exist_ok=True)
+        self._make_way(path)
+        system.rename_new(path, place)
+
+    def give_back(self, path: str) -> None:
+        _require_real(folder := os.path.dirname(path))
+        if not os.path.isdir(folder):
+            os.makedirs(folder)
+        system.rename_new(self.place_of(path), path)
+
+    def holds(self, path: str) -> bool:
+        return os.path.lexists(self.place_of(path))
+
+    def sync(self, paths: Iterable[str]) -> None:
+        for folder in {os.path.dirname(path) for path in paths}:
+            system.sync_folder(self.place_of(folder))
+            system.sync_folder(folder)
+
+    def _entries(self) -> Iterator[dict[str, Any]]:
+        listing = os.path.join(self.folder, _LIST)
+        if os.path.isfile(listing) and not os.path.islink(listing):
+            with suppress(OSError), open(listing, "rb") as file:
+                while line := file.readline(_LONGEST_LINE):
+                    with suppress(ValueError, RecursionError, AttributeError):
+                        yield {key: value for key, value in json.loads(line).items() if isinstance(value, str)}
+
+    def contents(self) -> list[CleanedFile]:
+        """The plain files that are here, each under the path that it would go back to."""
+        listed, found = {entry.get("file"): entry for entry in self._entries()}, []
+        for folder, _, names in os.walk(self._files) if os.path.realpath(self._files) == self._files else ():
+            for place in (os.path.join(folder, name) for name in names):
+                entry, status = listed.get(os.path.relpath(place, self.folder), {}), os.lstat(place)
+                # A hidden file that nobody listed is a file manager's, such as .DS_Store.
+                if stat.S_ISREG(status.st_mode) and (entry or f"{os.sep}." not in place[len(self._files) :]):
+                    path = os.path.join(self.base, os.path.relpath(place, self._files))
+                    found.append(CleanedFile(path, entry.get("keep"), entry.get("reason", ""), status.st_size))
+        return sorted(found, key=lambda file: file.path)
+
+    def tidy(self) -> None:
+        """Once nothing is held, remove fcdb's own two notes and the empty folders."""
+        with suppress(OSError):
+            _require_real(self._files)
+            for folder, _, _ in os.walk(self._files, topdown=False):
+                with suppress(OSError):
+                    os.rmdir(folder)
+            if os.path.lexists(self._files):
+                return
+            for note in (_NOTE, _LIST):
+                with suppress(FileNotFoundError):
+                    os.remove(os.path.join(self.folder, note))
+            os.rmdir(self.folder)
+        with suppress(OSError):
+            os.rmdir(os.path.dirname(self.folder))
+
+
+def holdings_in(base: str) -> list[Holding]:
+    try:
+        _require_real(top := os.path.join(base, HOLDING_FOLDER))
+        with os.scandir(top) as found:
+            names = [entry.name for entry in found if entry.is_dir(follow_symlinks=False)]
+    except (OSError, ValueError):
+        return []
+    return [Holding(name, base) for name in names if NAME.fullmatch(name)]
+
+
+def base_for(path: str, roots: Iterable[str]) -> str:
+    """The indexed folder that the file is in; failing that, the highest below it on the file's drive and writable."""
+    base = os.path.dirname(path)
+    top = max((root for root in roots if path.startswith(os.path.join(root, ""))), key=len, default=base)
+    with suppress(OSError):
+        drive = os.stat(base).st_dev
+        while len(base) > len(top) and not os.path.ismount(base):
+            above = os.path.dirname(base)
+            if os.stat(above).st_dev != drive or not os.access(above, os.W_OK):
+                break
+            base = above
+    return base

@@ -1,0 +1,125 @@
+"""The index's side of a clean: remembering ids and labels before files move, and giving them back afterwards."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from fcdb.cleaning.holding import NAME, Holding, holdings_in
+from fcdb.cluster.manifest import shard_of
+from fcdb.extraction.budget import MAX_PIXELS
+from fcdb.indexing.options import Options
+from fcdb.indexing.run import apply_listing
+from fcdb.indexing.scan import Listing
+from fcdb.indexing.scope import Scope
+from fcdb.location import Location
+from fcdb.storage import decisions as stored
+from fcdb.storage import files
+from fcdb.storage.decisions import Cleaned
+from fcdb.storage.files import Existing, Root
+from fcdb.storage.records import among
+from fcdb.storage.store import Store
+
+
+def holding_of(row: Cleaned) -> Holding:
+    base = os.path.dirname(row.path)
+    for _ in range(min(row.depth, base.count(os.sep))):
+        base = os.path.dirname(base)
+    return Holding(row.clean, base)
+
+
+class Ledger:
+    """Without an index it knows nothing, and `undo` works from the holding folders alone."""
+
+    def __init__(self, at: Location, stores: Sequence[Store]) -> None:
+        self._at, self._stores = at, stores
+        self.rows: list[Cleaned] = []
+        self.roots: list[Root] = []
+        if stores:
+            with stores[0].read() as connection:
+                rows, self.roots = stored.read_cleaned(connection), files.read_roots(connection)
+            self.rows = [row for row in rows if NAME.fullmatch(row.clean) and os.path.isabs(row.path)]
+
+    def holdings(self) -> list[Holding]:
+        """Oldest first. An indexed folder that has moved has taken its holding folder along."""
+        bases = {holding_of(row).base for row in self.rows} | {root.path for root in self.roots}
+        return sorted(holding for base in bases for holding in holdings_in(base))
+
+    def unfinished(self) -> str | None:
+        """The name of the last clean, if it was cut short."""
+        last = max((row.clean for row in self.rows), default=None)
+        return last if any(row.clean == last and not row.finished for row in self.rows) else None
+
+    def _by_store(self, paths: Iterable[str]) -> Iterator[tuple[Store, list[str]]]:
+        parts: dict[int, list[str]] = {}
+        for path in paths if self._stores else ():
+            parts.setdefault(shard_of(path, len(self._stores)), []).append(path)
+        return ((self._stores[number], part) for number, part in parts.items())
+
+    def _indexed(self, paths: Iterable[str]) -> dict[str, tuple[Existing, int]]:
+        """The image at each path, and its digest."""
+        found = {}
+        for store, part in self._by_store(paths):
+            with store.read() as connection:
+                images = {path: parts[0] for path, parts in files.images_at(connection, part).items()}
+                with among(connection, [image.image_id for image in images.values()]) as condition:
+                    query = f"SELECT image_id, digest FROM images WHERE {condition}"
+                    digests = dict(connection.execute(query).fetchall())
+            found |= {path: (image, digests[image.image_id]) for path, image in images.items()}
+        return found
+
+    def replace(self, old: Sequence[Cleaned], new: Sequence[Cleaned] = ()) -> None:
+        if old or new:
+            with stored.changing(self._stores[0]) as connection:
+                stored.replace_cleaned(connection, old, new)
+            outdated = set(old)
+            self.rows = [row for row in self.rows if row not in outdated] + list(new)
+
+    def expect(self, places: Mapping[str, Holding]) -> None:
+        """Written before the first move: after a kill, an `index` run may forget the files before `undo` comes."""
+        indexed, rows = self._indexed(places), []
+        for path, holding in places.items():
+            if not holding.holds(path):
+                image, digest = indexed.get(path, ((None, None, False), 0))
+                depth = os.path.relpath(path, holding.base).count(os.sep)
+                rows.append(Cleaned(holding.name, path, *image, digest, depth))
+        again = {(row.clean, row.path) for row in rows}
+        self.replace([row for row in self.rows if (row.clean, row.path) in again], rows)
+
+    def settle(self) -> None:
+        """Take what was moved out of the index, and forget the plans for what was not."""
+        open_rows = [row for row in self.rows if not row.finished]
+        moved = [row for row in open_rows if holding_of(row).holds(row.path)]
+        for store, paths in self._by_store(row.path for row in moved if not os.path.lexists(row.path)):
+            with store.transaction() as connection:
+                files.delete_files(connection, paths)
+        self.replace(open_rows, [row._replace(finished=True) for row in moved])
+        for holding in {holding_of(row) for row in open_rows}:
+            holding.tidy()
+
+    def _root_of(self, path: str) -> int | None:
+        around = [root for root in self.roots if files.is_within(path, root.path)]
+        return max(around, key=lambda root: len(root.path)).root_id if around else None
+
+    def reinstate(self, rows: Sequence[Cleaned]) -> None:
+        """Index files that are back, under the ids and labels that they had. It is safe to repeat."""
+        indexed = self._indexed(row.path for row in rows)
+        by_path = {row.path: row for row in rows if row.former_id is not None}
+        by_path = {
+            path: row
+            for path, row in by_path.items()
+            if path not in indexed or indexed[path][0].image_id != row.former_id
+        }
+        for store, paths in self._by_store(by_path):
+            with store.transaction() as connection:
+                files.delete_files(connection, paths)
+                stored.reserve_ids(connection, [by_path[path] for path in paths])
+            listing = Listing()
+            for path in paths:
+                row, status = by_path[path], os.stat(path)
+                folder = os.path.basename(os.path.dirname(path)) if row.label_is_set else row.label or ""
+                listing.add(path, status, self._root_of(path), folder)
+            options = Options.of(None, None, False, MAX_PIXELS, None)
+            apply_listing(store, listing, {}, Scope(self.roots, [], []), options, self._at.progress)
+            if labelled := [path for path in paths if by_path[path].label_is_set]:
+                with store.transaction() as connection:
+                    images = files.images_at(connection, labelled).items()
+                    files.set_labels(connection, {found[0].image_id: by_path[path].label for path, found in images})

@@ -1,0 +1,159 @@
+"""`clean`: moving a plan's files into holding folders. At every moment each file is in one of its two places."""
+
+import errno
+import os
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from datetime import datetime, timedelta
+
+from fcdb.cleaning.checks import Inspector
+from fcdb.cleaning.holding import NAME_FORMAT, Holding, base_for
+from fcdb.cleaning.ledger import Ledger
+from fcdb.cleaning.plan import Removal, companions_to_take
+from fcdb.cleaning.records import CleanedFile, CleanReport, Skipped
+from fcdb.errors import FcdbError
+from fcdb.work import Progress
+
+_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_CLOCK_SLIP = timedelta(days=1)
+"""Names sort by age even if the clock was put back by this much."""
+
+
+def bytes_of(paths: Iterable[str]) -> int:
+    """A file with several names is freed only with the last of them."""
+    names, total = Counter[tuple[int, int]](), 0
+    for path in paths:
+        with suppress(OSError):
+            status = os.lstat(path)
+            names[status.st_dev, status.st_ino] += 1
+            total += status.st_size * (status.st_nlink <= 1 or names[status.st_dev, status.st_ino] == status.st_nlink)
+    return total
+
+
+def why_not(error: OSError) -> str:
+    return (error.strerror or str(error)).lower()
+
+
+def _files_of(removal: Removal, companions: Iterable[str]) -> list[CleanedFile]:
+    keep = removal.keeper.image.path
+    sizes = {path: os.path.getsize(path) for path in companions if os.path.isfile(path)}
+    return [
+        CleanedFile(removal.path, keep, removal.reason, removal.file.image.file_size),
+        *(CleanedFile(path, keep, "companion", size) for path, size in sizes.items()),
+    ]
+
+
+def _go_through(
+    plan: Sequence[Removal],
+    report: CleanReport,
+    move: Callable[[Removal, list[str]], None],
+    stage: Callable[[int], None],
+) -> None:
+    inspector, gone = Inspector(), set[str]()
+    for done, removal in enumerate(plan):
+        stage(done)
+        if removal.path in gone:  # as another's companion
+            continue
+        try:
+            if not (why := inspector.objection(removal)):
+                companions = companions_to_take(removal, gone)
+                files = _files_of(removal, companions)
+                move(removal, companions)
+        except OSError as error:
+            if error.errno in _FULL:
+                raise
+            why = why_not(error)
+        if why:
+            report.skipped.append(Skipped(removal.path, why))
+        else:
+            report.files += files
+            gone.update(file.path for file in files)
+
+
+def rehearse(plan: Sequence[Removal], progress: Progress) -> CleanReport:
+    """What `carry_out` would do now."""
+
+    def could_move(removal: Removal, companions: list[str]) -> None:
+        if not os.access(os.path.dirname(removal.path), os.W_OK):
+            raise OSError(errno.EACCES, "its folder is read-only")
+
+    report = CleanReport()
+    _go_through(plan, report, could_move, lambda done: progress("Checking", done, len(plan)))
+    report.bytes = bytes_of(file.path for file in report.files)
+    return report
+
+
+def _new_name(taken: Iterable[str]) -> str:
+    now = datetime.now().replace(microsecond=0)
+    for name in sorted(taken):
+        with suppress(ValueError):
+            if now <= (then := datetime.strptime(name, NAME_FORMAT)) < now + _CLOCK_SLIP:
+                now = then + timedelta(seconds=1)
+    return now.strftime(NAME_FORMAT)
+
+
+def _move(holding: Holding, removal: Removal, companions: Sequence[str]) -> None:
+    """All or none. The picture goes last, so that after a kill a second run finds it and finishes the job."""
+    moved = []
+    try:
+        for path in (*companions, removal.path):
+            holding.take(path)
+            moved.append(path)
+        # A clean on another index may have taken the keeper meanwhile, in favour of this very file.
+        if not os.path.isfile(removal.keeper.image.path):
+            raise OSError(errno.ENOENT, "its keeper went away at the last moment")
+    except BaseException:
+        for path in reversed(moved):
+            with suppress(OSError):  # then it is held and listed, and `undo` finds it
+                holding.give_back(path)
+        raise
+
+
+def _announce(plan: Sequence[Removal], places: dict[str, Holding]) -> dict[Holding, OSError]:
+    """Write the lists. Returns the holding folders that cannot be used."""
+    lists: dict[Holding, list[CleanedFile]] = {}
+    for removal in plan:
+        lists.setdefault(places[removal.path], []).extend(_files_of(removal, removal.companions))
+    refusals = {}
+    for holding, files in lists.items():
+        try:
+            holding.announce(files)
+        except OSError as error:
+            refusals[holding] = error
+    return refusals
+
+
+def carry_out(plan: Sequence[Removal], ledger: Ledger, progress: Progress) -> CleanReport:
+    """A clean that was cut short is continued under its own name, so that one `undo` brings all of it back."""
+    report, roots, places = CleanReport(done=True), [root.path for root in ledger.roots], dict[str, Holding]()
+    taken = {holding.name for holding in ledger.holdings()} | {row.clean for row in ledger.rows}
+    name = ledger.unfinished() or _new_name(taken)
+    for removal in plan:
+        places |= dict.fromkeys((removal.path, *removal.companions), Holding(name, base_for(removal.path, roots)))
+    ledger.expect(places)
+    refusals = _announce(plan, places)
+
+    def move(removal: Removal, companions: list[str]) -> None:
+        if (holding := places[removal.path]) in refusals:
+            raise refusals[holding]
+        _move(holding, removal, companions)
+
+    try:
+        _go_through(plan, report, move, lambda done: progress("Moving", done, len(plan)))
+    except OSError as error:
+        for holding in set(places.values()):
+            holding.tidy()
+        raise FcdbError(
+            f"stopped after {len(report.files):,} files: {why_not(error)}. Nothing is lost. Free a little space, "
+            "then `fcdb clean` goes on, and `fcdb undo` puts back what was moved"
+        ) from None
+    used: dict[Holding, list[str]] = {}
+    for file in report.files:
+        used.setdefault(places[file.path], []).append(file.path)
+    for holding, paths in used.items():
+        holding.sync(paths)
+    report.folders = sorted(holding.folder for holding in used)
+    report.bytes = bytes_of(places[file.path].place_of(file.path) for file in report.files)
+    ledger.settle()
+    return report

@@ -1,0 +1,148 @@
+"""`undo` and `trash`: the two ways out of a holding folder."""
+
+import os
+from collections.abc import Sequence
+
+from fcdb.cleaning.holding import NAME, Holding, holdings_in
+from fcdb.cleaning.ledger import Ledger, holding_of
+from fcdb.cleaning.moving import bytes_of, why_not
+from fcdb.cleaning.records import CleanReport, Skipped
+from fcdb.errors import FcdbError, OptionError
+from fcdb.extraction.files import file_digest
+from fcdb.libraries import HOLDING_FOLDER
+from fcdb.storage.decisions import Cleaned
+from fcdb.work import Progress
+
+
+def _at_folder(given: str) -> list[Holding]:
+    """One clean's folder, a `.fcdb-holding`, or the folder that has one."""
+    above, name = os.path.split(folder := os.path.realpath(os.path.expanduser(given)))
+    if os.path.basename(above) == HOLDING_FOLDER:
+        return [holding for holding in holdings_in(os.path.dirname(above)) if holding.name == name]
+    return sorted(holdings_in(above if name == HOLDING_FOLDER else folder))
+
+
+def named_holdings(ledger: Ledger, name: str | None) -> list[Holding]:
+    """Those of the clean with this name, or at this folder; or else all that the index knows of."""
+    if name is None:
+        own = {row.clean for row in ledger.rows}
+        return [holding for holding in ledger.holdings() if holding.name in own or not own]
+    if NAME.fullmatch(name):
+        found = [holding for holding in {*ledger.holdings(), *_at_folder(os.curdir)} if holding.name == name]
+    else:
+        found = _at_folder(name)
+    if not found and all(row.clean != name for row in ledger.rows):
+        raise OptionError(f"{name} is no clean and has no holding folder; `fcdb undo --list` names the cleans")
+    return sorted(found)
+
+
+def survey(holdings: Sequence[Holding]) -> CleanReport:
+    report, places = CleanReport(), []
+    for holding in holdings:
+        if files := holding.contents():
+            report.files += files
+            report.folders.append(holding.folder)
+            places += [holding.place_of(file.path) for file in files]
+    report.bytes = bytes_of(places)
+    return report
+
+
+def _rows_at(ledger: Ledger, name: str, holdings: Sequence[Holding]) -> dict[Cleaned, tuple[Holding, str]]:
+    """Each row with its holding folder and path of today: the indexed folder may have moved since."""
+    rows, known = {}, {holding_of(row) for row in ledger.rows}
+    moved = [holding for holding in holdings if holding not in known]
+    for row in (row for row in ledger.rows if row.clean == name):
+        own = holding_of(row)
+        rows[row] = own, row.path
+        for holding in moved if own not in holdings else ():
+            if holding.holds(path := os.path.join(holding.base, os.path.relpath(row.path, own.base))):
+                rows[row] = holding, path
+    return rows
+
+
+def _put_back(holding: Holding, report: CleanReport, progress: Progress) -> None:
+    files, restored = holding.contents(), []
+    for done, file in enumerate(files):
+        progress("Putting back", done, len(files))
+        try:
+            holding.give_back(file.path)
+        except OSError as error:
+            why = "its name has since been taken" if os.path.lexists(file.path) else why_not(error)
+            report.skipped.append(Skipped(file.path, f"{why}; it is still at {holding.place_of(file.path)}"))
+        else:
+            restored.append(file)
+    holding.sync(file.path for file in restored)
+    report.files += restored
+    report.folders += [holding.folder] * bool(files)
+
+
+def _undo_one(ledger: Ledger, name: str, holdings: Sequence[Holding], progress: Progress) -> CleanReport:
+    report, rows = CleanReport(done=True), _rows_at(ledger, name, holdings)
+    for holding in holdings:
+        _put_back(holding, report, progress)
+    report.bytes = bytes_of(file.path for file in report.files)
+    # The rows of a drive that is not plugged in wait for it.
+    released = {
+        row: path
+        for row, (holding, path) in rows.items()
+        if not holding.holds(path) and (os.path.lexists(path) or holding in holdings)
+    }
+    back = [
+        row._replace(path=path)
+        for row, path in released.items()
+        if row.former_id and os.path.isfile(path) and file_digest(path) == row.digest
+    ]
+    try:
+        ledger.reinstate(back)
+        ledger.replace(list(released))
+    except FcdbError as error:
+        report.warnings.append(f"the files are back, but not in the index; `fcdb undo {name}` finishes that: {error}")
+    if away := [path for row, (holding, path) in rows.items() if row not in released and not holding.holds(path)]:
+        report.warnings.append(
+            f"{len(away):,} files of the clean {name} are in neither place, such as {away[0]}; is a drive unplugged?"
+        )
+    for holding in {*holdings, *(holding for holding, _ in rows.values())}:
+        holding.tidy()
+    return report
+
+
+def undo(ledger: Ledger, given: str | None, progress: Progress) -> CleanReport:
+    """The last clean among those that `given` stands for."""
+    holdings = named_holdings(ledger, given)
+    names = {holding.name for holding in holdings}
+    names |= {row.clean for row in ledger.rows if given in (None, row.clean)}
+    # A clean whose holding folder was deleted by hand must not bar the way to the earlier ones.
+    report = CleanReport(done=True)
+    for name in sorted(names, reverse=True):
+        warnings, before = report.warnings, len(ledger.rows)
+        report = _undo_one(ledger, name, [holding for holding in holdings if holding.name == name], progress)
+        report.warnings[:0] = warnings
+        if report.files or report.skipped or len(ledger.rows) < before:
+            break
+    return report
+
+
+def keeper_warnings(report: CleanReport) -> list[str]:
+    """The last chance to notice that a held file has become the only one."""
+    held = {file.path for file in report.files}
+    lost = [file for file in report.files if file.keep and file.keep not in held and not os.path.isfile(file.keep)]
+    if not lost:
+        return []
+    return [f"for {len(lost):,} of these files, such as {lost[0].path}, the keeper is no longer where it was"]
+
+
+def trash(ledger: Ledger, holdings: Sequence[Holding]) -> CleanReport:
+    """Each holding folder goes whole, with its list, so that it can be fetched from the trash and undone."""
+    from send2trash import send2trash
+
+    report = survey(holdings)
+    report.done, report.warnings = True, keeper_warnings(report)
+    ledger.settle()
+    for holding in (holding for holding in holdings if holding.folder in report.folders):
+        try:
+            send2trash(holding.folder)
+        except OSError as error:
+            raise FcdbError(f"cannot send {holding.folder} to the trash: {why_not(error)}. It is still there") from None
+        ledger.replace([row for row in ledger.rows if holding_of(row) == holding])
+        holding.tidy()
+    return report

@@ -1,0 +1,197 @@
+"""Deciding about groups, with no screen: the browser and the gallery's file both come through here."""
+
+import os
+import threading
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+
+from fcdb import system
+from fcdb.cleaning.choices import Choices, pair_of
+from fcdb.cleaning.groups import DecidedGroup, decide, with_offshoots
+from fcdb.copies.records import Duplicate, DuplicateGroup
+from fcdb.errors import OptionError
+from fcdb.location import Location
+from fcdb.storage import decisions as stored
+from fcdb.storage.decisions import Choice, Decision
+
+_TICK = timedelta(microseconds=1)
+
+
+class _Change(NamedTuple):
+    image_id: int
+    before: Decision | None
+    after: Decision | None
+
+
+def _own_inode(path: str) -> int:
+    """A hard link shares its inode with a file that the decision is not about."""
+    with suppress(OSError):
+        status = os.stat(path)
+        return system.inode_of(path, status) if status.st_nlink == 1 else 0
+    return 0
+
+
+class Review:
+    """Groups of copies to decide about. Files are named by image id, and groups by their place in `groups`.
+
+    A decision shows in `groups` at once, and reaches the index with `save`. No lock is held in between.
+    """
+
+    def __init__(self, at: Location, found: Iterable[DuplicateGroup], choices: Choices) -> None:
+        self._at, self._choices = at, choices
+        self.found = with_offshoots(found, choices)
+        """As fcdb judged them."""
+        self.groups = [decide(group, choices) for group in self.found]
+        self._homes: dict[int, list[int]] = {}
+        for number, group in enumerate(self.found):
+            for file in group.images:
+                self._homes.setdefault(file.image.image_id, []).append(number)
+        self._history: list[tuple[int, list[_Change]]] = []
+        self._unsaved: list[_Change] = []
+        self._saving = threading.Lock()
+        self._clock = datetime.min
+
+    def keep(self, group: int, image_id: int) -> None:
+        """This file stays, spare or not."""
+        file = self._member(group, image_id)
+        if self.groups[group].choice(file) != "keeper":
+            self._commit(group, [self._change(file, "keep")])
+
+    def drop(self, group: int, image_id: int) -> None:
+        """This file goes, spare or not. If it is the keeper, the best of those that were not dropped takes over."""
+        file, decided = self._member(group, image_id), self.groups[group]
+        if file.protected or file.missing:
+            why = "not there now" if file.missing else "under --against or in another program's library"
+            raise OptionError(f"{file.image.path} is {why}, so it is never moved")
+        keeper, changes = decided.images[0], []
+        if file is keeper:
+            heirs = [other for other in decided.images[1:] if not other.missing and decided.choice(other) != "drop"]
+            if not heirs:
+                raise OptionError("the last file of a group always stays; keep another one first")
+            keeper = min(heirs, key=decided.goes)
+            changes = self._crowning(decided, keeper, but=file)
+        elif keeper.missing:
+            raise OptionError("the last file of a group always stays, and the keeper is not there now")
+        self._commit(group, [*changes, self._change(file, "drop", keeper)])
+
+    def make_keeper(self, group: int, image_id: int) -> None:
+        file = self._member(group, image_id)
+        if file.missing:
+            raise OptionError(f"{file.image.path} is not there now, so it cannot be the keeper")
+        self._commit(group, self._crowning(self.groups[group], file))
+
+    def not_copies(self, group: int, image_id: int, marked: bool = True) -> None:
+        """This file is no copy of the keeper; or, with `marked` off, it is one after all."""
+        decided = self.groups[group]
+        if not marked:
+            file = next(file for file in self.found[group].images if file.image.image_id == image_id)
+            pairs = {frozenset((file.digest, other.digest)) for other in decided.images} & self._choices.apart.keys()
+            self._commit(group, [_Change(image_id, self._choices.apart[pair], None) for pair in pairs])
+            return
+        file, keeper = self._member(group, image_id), decided.images[0]
+        if file is keeper and len(decided.images) == 2:
+            file = decided.images[1]
+        if file.digest == keeper.digest:
+            raise OptionError("choose the file that is no copy" if file is keeper else "these are the very same bytes")
+        decision = self._decision(file, "not_copies", keeper)
+        self._commit(group, [_Change(file.image.image_id, self._choices.apart.get(pair_of(decision)), decision)])
+
+    def accept(self, group: int) -> None:
+        """Agree with the group as it stands: what would go goes, and the rest stays."""
+        decided = self.groups[group]
+        keeper = decided.images[0]
+        self._commit(
+            group,
+            [
+                self._change(file, "accept", keeper) if decided.goes(file) else self._change(file, "keep")
+                for file in decided.images[1:]
+                if not decided.choice(file)
+            ],
+        )
+
+    def undecided_spares(self, relation: str, groups: Iterable[int]) -> list[tuple[int, Duplicate]]:
+        return [
+            (number, file)
+            for number in groups
+            for file in self.groups[number].images
+            if file.spare and file.relation == relation and not self.groups[number].choice(file)
+        ]
+
+    def accept_spares(self, files: Sequence[tuple[int, Duplicate]]) -> None:
+        """Agree that these go, for as long as they are spare."""
+        if files:
+            changes = [self._change(file, "accept", self.groups[number].images[0]) for number, file in files]
+            self._commit(files[0][0], changes)
+
+    def take_back(self) -> int | None:
+        """Undo the last decision. Returns its group, or None if there was none."""
+        if not self._history:
+            return None
+        group, changes = self._history.pop()
+        self._apply([_Change(image_id, after, before) for image_id, before, after in reversed(changes)])
+        return group
+
+    def is_settled(self, group: int) -> bool:
+        decided = self.groups[group]
+        if not decided.decisions:
+            return len(decided.images) == 1
+        return all(decided.choice(file) or file.protected or file.missing for file in decided.images[1:])
+
+    def save(self) -> None:
+        """Write what was decided since the last call; from any thread. After an error, the next call tries again."""
+        with self._saving:
+            changes = self._unsaved[:]
+            old, new = list[Decision](), dict[Decision, None]()
+            for _, before, after in changes:
+                if before in new:
+                    del new[before]
+                elif before:
+                    old.append(before)
+                if after:
+                    new[after] = None
+            if old or new:
+                rows = [decision._replace(inode=decision.inode or _own_inode(decision.path)) for decision in new]
+                with stored.changing(self._at.stores()[0]) as connection:
+                    stored.replace_decisions(connection, old, rows)
+            del self._unsaved[: len(changes)]
+
+    def _member(self, group: int, image_id: int) -> Duplicate:
+        for file in self.groups[group].images:
+            if file.image.image_id == image_id:
+                return file
+        raise OptionError(f"image {image_id} is not in this group, or is marked as no copy")
+
+    def _decision(self, file: Duplicate, choice: Choice, other: Duplicate | None) -> Decision:
+        # The time tells decisions apart, and some clocks tick only every few milliseconds.
+        self._clock = max(datetime.now(UTC).replace(tzinfo=None), self._clock + _TICK)
+        path, digest = (other.image.path, other.digest) if other else (None, None)
+        return Decision(file.image.image_id, file.image.path, choice, file.digest, path, digest, self._clock)
+
+    def _change(self, file: Duplicate, choice: Choice | None, other: Duplicate | None = None) -> _Change:
+        image_id = file.image.image_id
+        return _Change(image_id, self._choices.by_image.get(image_id), choice and self._decision(file, choice, other))
+
+    def _crowning(self, decided: DecidedGroup, keeper: Duplicate, but: Duplicate | None = None) -> list[_Change]:
+        """What was dropped stays dropped. What was only accepted as a spare of the old keeper is open again."""
+        changes = [self._change(keeper, "keeper")]
+        for file in decided.images:
+            if file is not keeper and file is not but and (choice := decided.choice(file)) not in (None, "keep"):
+                changes.append(self._change(file, "drop", keeper) if choice == "drop" else self._change(file, None))
+        return changes
+
+    def _commit(self, group: int, changes: list[_Change]) -> None:
+        if changes:
+            self._history.append((group, changes))
+            self._apply(changes)
+
+    def _apply(self, changes: Sequence[_Change]) -> None:
+        for image_id, before, after in changes:
+            if before:
+                self._choices.discard(before, image_id)
+            if after:
+                self._choices.add(after, image_id)
+        self._unsaved.extend(changes)
+        for number in {number for change in changes for number in self._homes[change.image_id]}:
+            self.groups[number] = decide(self.found[number], self._choices)

@@ -1,0 +1,58 @@
+"""From a request to the plan of a clean."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from fcdb.cleaning.choices import Choices, load_choices
+from fcdb.cleaning.groups import DecidedGroup, decided_groups
+from fcdb.cleaning.plan import Removal, make_plan
+from fcdb.cleaning.records import Skipped
+from fcdb.cleaning.review import Review
+from fcdb.cleaning.ticks import apply_ticks, read_ticks
+from fcdb.copies import finder
+from fcdb.copies.records import Request
+from fcdb.location import Location
+
+
+class Selection(NamedTuple):
+    plan: list[Removal]
+    skipped: list[Skipped]
+    review: Review | None = None
+    """With the decisions of a gallery, which are saved only if the clean is carried out."""
+
+
+def _dropped_shots(at: Location, request: Request, choices: Choices, copies: list[DecidedGroup]) -> list[DecidedGroup]:
+    """Stacks are looked for only if a person dropped a file that the groups of copies do not account for."""
+    dropped = {image_id for image_id, decision in choices.by_image.items() if decision.choice == "drop"}
+    dropped -= {image_id for group in copies for image_id in group.decisions}
+    if not dropped:
+        return []
+    stacks = decided_groups(finder.find_groups(at, replace(request, shots=True, reread=False)), choices)
+    return [
+        replace(stack, images=tuple(replace(file, spare=False) for file in stack.images))
+        for stack in stacks
+        if dropped & stack.decisions.keys()
+    ]
+
+
+def _from_gallery(at: Location, request: Request, path: str) -> Selection:
+    ticks = read_ticks(path)
+    scope = replace(
+        ticks.request,
+        folder=request.folder or ticks.request.folder,
+        against=request.against or ticks.request.against,
+        prefer=request.prefer or ticks.request.prefer,
+    )
+    review = Review(at, finder.find_groups(at, scope), load_choices(at))
+    ticked, passed_over = apply_ticks(ticks, review)
+    plan, skipped = make_plan([group for group in review.groups if len(group.images) > 1], only=ticked)
+    return Selection(plan, passed_over + skipped, review)
+
+
+def select(at: Location, request: Request, edits: bool, decisions: str | None) -> Selection:
+    if decisions is not None:
+        return _from_gallery(at, request, decisions)
+    found = finder.find_groups(at, request)
+    choices = load_choices(at)
+    groups = decided_groups(found, choices)
+    return Selection(*make_plan(groups + _dropped_shots(at, request, choices, groups), edits))

@@ -1,0 +1,111 @@
+"""The decisions file that the gallery saves. It is untrusted: it can only choose among the index's own groups."""
+
+import json
+import os
+from typing import Any, NamedTuple, get_args
+
+from fcdb.cleaning.records import Skipped
+from fcdb.cleaning.review import Review
+from fcdb.copies.records import Duplicate, Request, Strictness
+from fcdb.errors import OptionError
+
+VERSION = 1
+_MOST_BYTES = 256 << 20
+_CHOICES = ("keep", "drop", "accept", "not_copies")
+
+Key = tuple[str, str]
+"""A path, and the digest of the bytes that the person saw there."""
+
+
+class TickedGroup(NamedTuple):
+    keeper: Key
+    files: list[tuple[Key, str]]
+
+
+class Ticks(NamedTuple):
+    request: Request
+    groups: list[TickedGroup]
+
+
+def key_of(file: Duplicate) -> Key:
+    return file.image.path, f"{file.digest:016x}"
+
+
+def _typed(value: Any, kind: type) -> Any:
+    if not isinstance(value, kind):
+        raise TypeError(f"expected a {kind.__name__}")
+    return value
+
+
+def _folder(value: Any) -> str:
+    if b"\0" in os.fsencode(_typed(value, str)) or not os.path.isabs(value):
+        raise ValueError("a folder is not an absolute path")
+    return os.path.normpath(value)
+
+
+def _request(scope: dict[str, Any]) -> Request:
+    folder, against = (None if scope[side] is None else _folder(scope[side]) for side in ("folder", "against"))
+    if scope["strictness"] not in get_args(Strictness):
+        raise ValueError("unknown strictness")
+    prefer = tuple(map(_folder, _typed(scope["prefer"], list)))
+    return Request(folder, against, scope["strictness"], _typed(scope["shots"], bool), prefer)
+
+
+def _key(entry: dict[str, Any]) -> Key:
+    return _typed(entry["path"], str), _typed(entry["digest"], str)
+
+
+def _group(entry: dict[str, Any]) -> TickedGroup:
+    files = [(_key(file), file["choice"]) for file in _typed(entry["files"], list)]
+    if any(choice not in _CHOICES for _, choice in files):
+        raise ValueError("unknown choice")
+    return TickedGroup(_key(entry["keeper"]), files)
+
+
+def read_ticks(path: str) -> Ticks:
+    try:
+        with open(path, "rb") as file:
+            content = json.loads(file.read(_MOST_BYTES))
+        if content["fcdb_decisions"] != VERSION:
+            raise ValueError("it is from another version")
+        return Ticks(_request(content["scope"]), [_group(group) for group in _typed(content["groups"], list)])
+    except OSError as error:
+        raise OptionError(f"cannot read {path}: {error.strerror}") from None
+    except (ValueError, TypeError, KeyError, RecursionError) as error:
+        why = f"it has no {error}" if isinstance(error, KeyError) else error
+        raise OptionError(f"{path} is not a decisions file from `fcdb dupes --format html`: {why}") from None
+
+
+def _tick(review: Review, group: int, image_id: int, choice: str) -> None:
+    decided = review.groups[group]
+    file = next((file for file in decided.images if file.image.image_id == image_id), None)
+    if file is decided.images[0]:
+        raise OptionError("it is the keeper")
+    if choice == "accept":
+        if file is None or not file.spare:
+            raise OptionError("it is no longer spare")
+        review.accept_spares([(group, file)])
+    elif file is not None:
+        {"keep": review.keep, "drop": review.drop, "not_copies": review.not_copies}[choice](group, image_id)
+
+
+def apply_ticks(ticks: Ticks, review: Review) -> tuple[set[int], list[Skipped]]:
+    """Decide as the file says. Returns the ids of the files ticked to go, and the entries that were passed over."""
+    homes: dict[Key, dict[int, int]] = {}
+    for number, group in enumerate(review.groups):
+        for file in group.images:
+            homes.setdefault(key_of(file), {})[number] = file.image.image_id
+    going, skipped = set(), []
+    for keeper, files in ticks.groups:
+        for key, choice in files:
+            try:
+                if (shared := min(homes.get(key, {}).keys() & homes.get(keeper, {}).keys(), default=None)) is None:
+                    raise OptionError("the index does not have it, as it was then, in a group with that keeper")
+                if key != keeper and review.groups[shared].keep.image_id != homes[keeper][shared]:
+                    review.make_keeper(shared, homes[keeper][shared])
+                _tick(review, shared, homes[key][shared], choice)
+            except OptionError as error:
+                skipped.append(Skipped(key[0], str(error)))
+            else:
+                going |= {homes[key][shared]} if choice in ("drop", "accept") else set()
+    return going, skipped

@@ -1,0 +1,79 @@
+"""The words for a file in a group of copies, which the listing, the browser and the gallery share."""
+
+from __future__ import annotations
+
+import os
+import shlex
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import takewhile
+from typing import TYPE_CHECKING, Literal
+
+from rich.text import Text
+
+from fcdb.terminal.display.text import short_path
+from fcdb.terminal.output import Group, Output
+
+if TYPE_CHECKING:
+    from fcdb.cleaning.groups import DecidedGroup
+    from fcdb.copies.records import Duplicate, Strictness
+
+Fate = Literal["keep", "spare", "spare edit", "dropped", "kept", "stays", "protected", "missing"]
+GOING: Sequence[Fate] = ("spare", "dropped")
+
+
+@dataclass
+class ListedGroup(Group):
+    lines: Sequence[Text] = ()
+    """Under the pictures, whose captions are too narrow for a path."""
+
+
+@dataclass
+class OwnPage(Output):
+    page: Callable[[], str] | None = None
+    """In place of the plain gallery."""
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The options by which `dupes`, `review` and `clean` choose their groups."""
+
+    folder: str | None = None
+    against: str | None = None
+    prefer: tuple[str, ...] = ()
+    strictness: Strictness = "normal"
+
+    def words(self) -> str:
+        """As they would be typed after another of those commands."""
+        words = [self.folder] if self.folder else []
+        words += ["--against", self.against] if self.against else []
+        words += [word for folder in self.prefer for word in ("--prefer", folder)]
+        words += [f"--{self.strictness}"] * (self.strictness != "normal")
+        return "".join(f" {shlex.quote(word)}" for word in words)
+
+
+def fate_of(group: DecidedGroup, file: Duplicate) -> Fate:
+    if file is group.images[0]:
+        return "keep"
+    if file.missing or file.protected:
+        return "missing" if file.missing else "protected"
+    if group.goes(file):
+        return "dropped" if group.choice(file) == "drop" else "spare"
+    return "kept" if group.choice(file) else "spare edit" if file.spare else "stays"
+
+
+def how_it_differs(file: Duplicate) -> str:
+    """Its relation, then the details."""
+    details = [words for words in file.differences if words not in ("identical file", "hard link")]
+    details += ["hard link"] * file.hard_link
+    relation = "" if file.relation == "keep" else file.relation
+    return ": ".join(filter(None, (relation, ", ".join(details))))
+
+
+def path_parts(paths: Sequence[str]) -> list[tuple[str, str, str]]:
+    """Each path, shortened, as the folders that all share, the folders of its own, and its name."""
+    shown = [short_path(path) for path in paths]
+    levels = zip(*(path.split(os.sep)[:-1] for path in shown), strict=False)
+    shared = "".join(level[0] + os.sep for level in takewhile(lambda level: len(set(level)) == 1, levels))
+    names = [os.path.basename(path) for path in shown]
+    return [(shared, path[len(shared) : -len(name)], name) for path, name in zip(shown, names, strict=True)]

@@ -1,0 +1,118 @@
+"""The pictures of the browser: whole, zoomed to one spot of the keeper, or as their difference from it."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, ImageFilter
+
+import fcdb
+
+BACKGROUND = (18, 18, 18)
+MOST_ZOOM = 32
+_SMALLEST_SIDE, _LARGEST_SIDE = 256, 8192
+_DIFFERENCE_SIDE = 640
+"""Pictures are compared at this size at least, so that a changed word shows even on a screen of blocks."""
+_NOISE, _GLARING = 10, 64
+"""Differences of up to the first are JPEG's own; from the second they show at full strength."""
+_HEAT = np.array((255, 70, 140), np.float32)
+
+Size = tuple[int, int]
+Matrix = NDArray[np.float64]
+
+
+class View(NamedTuple):
+    """The centre is in fractions of the picture that the group's poses refer to."""
+
+    zoom: int = 1
+    x: float = 0.5
+    y: float = 0.5
+    difference: bool = False
+
+    @property
+    def is_aligned(self) -> bool:
+        return self.zoom > 1 or self.difference
+
+    def at(self, x: float, y: float, zoom: int) -> "View":
+        zoom = min(max(zoom, 1), MOST_ZOOM)
+        x, y = (min(max(value, 0.5 / zoom), 1 - 0.5 / zoom) for value in (x, y))
+        return View(zoom, x, y, self.difference)
+
+
+def fitted_size(shape: Size, room: Size) -> Size:
+    scale = min(room[0] / shape[0], room[1] / shape[1])
+    return max(1, round(shape[0] * scale)), max(1, round(shape[1] * scale))
+
+
+def pose_of(file: fcdb.Duplicate) -> Matrix:
+    pose = np.array([*(file.pose or (1, 0, 0, 0, 1, 0)), 0, 0, 1], float).reshape(3, 3)
+    return pose if np.isfinite(pose).all() and abs(np.linalg.det(pose)) > 1e-9 else np.eye(3)
+
+
+def window_of(view: View, frame: Size, room: Size) -> tuple[Size, Matrix]:
+    """The size of an aligned picture, and the map from its fractions to the frame's. A zoom fills the room."""
+    whole = fitted_size(frame, room)
+    size = min(room[0], whole[0] * view.zoom), min(room[1], whole[1] * view.zoom)
+    across, down = size[0] / (whole[0] * view.zoom), size[1] / (whole[1] * view.zoom)
+    left, top = (min(max(centre - span / 2, 0), 1 - span) for centre, span in ((view.x, across), (view.y, down)))
+    return size, np.array([[across, 0, left], [0, down, top], [0, 0, 1]])
+
+
+class Pictures:
+    """Safe to call from several threads. The index is opened only for a file that cannot be read."""
+
+    def __init__(self, index: fcdb.Index) -> None:
+        self._index = index
+        self._small = lru_cache(48)(self._load)
+        self._large = lru_cache(4)(self._load)
+
+    def _load(self, path: str, image_id: int, side: int) -> Image.Image:
+        try:
+            return self._index.preview(path, side)
+        except fcdb.FcdbError:
+            try:
+                return self._index.thumbnails([image_id])[image_id]
+            except (fcdb.FcdbError, KeyError):
+                return Image.new("RGB", (64, 64), "#444")
+
+    def source(self, file: fcdb.Duplicate, needed: float) -> Image.Image:
+        side, image = _SMALLEST_SIDE, file.image
+        while side < min(needed, max(image.width, image.height), _LARGEST_SIDE):
+            side *= 2
+        return (self._small if side <= 1024 else self._large)(image.path, image.image_id, side)
+
+    def _aligned(self, file: fcdb.Duplicate, size: Size, window: Matrix) -> Image.Image:
+        """RGBA, and clear where the file does not show that part of the frame."""
+        to_file = np.linalg.inv(pose_of(file)) @ window @ np.diag([1 / size[0], 1 / size[1], 1])
+        steps = np.hypot(to_file[:2, 0], to_file[:2, 1])
+        source = self.source(file, 1 / steps.min())
+        # Shrunk first, because a transform does not average the pixels that it skips.
+        wanted = [min(side, max(1, round(1 / step))) for side, step in zip(source.size, steps, strict=True)]
+        source = source.resize((wanted[0], wanted[1]), Image.Resampling.LANCZOS).convert("RGBA")
+        to_pixels = np.diag([*source.size, 1]) @ to_file
+        return source.transform(size, Image.Transform.AFFINE, to_pixels[:2].ravel().tolist(), Image.Resampling.BICUBIC)
+
+    def _difference(self, file: fcdb.Duplicate, keeper: fcdb.Duplicate, size: Size, window: Matrix) -> Image.Image:
+        factor = -(-_DIFFERENCE_SIDE // max(size))
+        large = size[0] * factor, size[1] * factor
+        own, kept = (
+            np.asarray(self._aligned(each, large, window).filter(ImageFilter.BoxBlur(1)), np.float32)
+            for each in (file, keeper)
+        )
+        heat = np.clip((np.abs(own - kept).max(axis=2) - _NOISE) / (_GLARING - _NOISE), 0, 1)
+        heat = np.sqrt(heat.reshape(size[1], factor, size[0], factor).mean(axis=(1, 3)))[..., None]
+        grey = own[..., :3].reshape(size[1], factor, size[0], factor, 3).mean(axis=(1, 3, 4))[..., None] * 0.4
+        return Image.fromarray((grey * (1 - heat) + _HEAT * heat).astype(np.uint8))
+
+    def render(self, file: fcdb.Duplicate, keeper: fcdb.Duplicate, frame: Size, view: View, room: Size) -> Image.Image:
+        """An RGB picture that fits the room."""
+        if not view.is_aligned:
+            size = fitted_size((file.image.width, file.image.height), room)
+            return self.source(file, max(size)).resize(size, Image.Resampling.LANCZOS)
+        size, window = window_of(view, frame, room)
+        if view.difference and file.image.image_id != keeper.image.image_id:
+            return self._difference(file, keeper, size, window)
+        picture, aligned = Image.new("RGB", size, BACKGROUND), self._aligned(file, size, window)
+        picture.paste(aligned, mask=aligned)
+        return picture
