@@ -9,6 +9,7 @@ import pexpect
 import pyte
 import pytest
 
+from tests.albums import tree, twin
 from tests.helpers import FCDB, fill, hearing_ctrl_c, put, run_process
 
 
@@ -156,3 +157,47 @@ def test_indexing_shows_rate_and_time_left(terminal):
     indexing = terminal("index", "p")
     assert indexing.finish() == 0 and "/s" in indexing.raw and " left" in indexing.raw
     assert indexing.text.strip().startswith("1,500 added")
+
+
+def test_from_dupes_through_review_to_clean_and_back(empty, terminal):
+    for seed in range(2):
+        twin(put(f"p/2018/trip/{seed}.png", seed), f"p/2019/trip/{seed}.png")
+    empty.add("p")
+    empty.close()
+    files, shell = tree(), terminal(size=(100, 40))
+    shell.ready()
+    shell.enter("dupes", "`review` goes through them")
+    assert "p/2018/trip/1.png" in shell.text and "p/2019/trip/1.png" in shell.text and "▀" in shell.text
+    shell.child.send("review\r")
+    shell.until(lambda: "Group 1 of 2" in shell.text and "GOES: spare" in shell.text)
+    shell.prompts += 1  # the browser turns bracketed paste on too
+    shell.child.send("k")
+    shell.until("you kept it")
+    shell.until(lambda: len(empty.sql("FROM decisions")) == 1)
+    empty.close()
+    assert run_process("sql", "--write", "SELECT 1", "--wait", 2).status == 0, "an idle browser holds no lock"
+    shell.child.send("q")
+    shell.until("1 of 2 groups reviewed")
+    for answer, said, left in (("", "Nothing was moved", 4), ("y", "Moved 1 file", 3)):
+        shell.until(lambda: shell.raw.count("\x1b[?2004h") > shell.prompts)
+        shell.prompts += 1
+        asked = shell.raw.count("[y/N]")
+        shell.child.send("clean\r")
+        shell.until(lambda asked=asked: shell.raw.count("[y/N]") > asked)
+        shell.child.send(answer + "\r")
+        shell.until(said)
+        assert len(tree()) == left
+    shell.ready()
+    shell.enter("undo", "Put back 1 file")
+    assert tree() == files and "Traceback" not in shell.raw
+
+
+@pytest.mark.parametrize(("protocol", "introducer"), [("sixel", "\x1bP0"), ("kitty", "\x1b_G")])
+def test_review_draws_with_a_graphics_protocol_and_ends_on_ctrl_c(empty, terminal, protocol, introducer):
+    twin(put("p/a.png", 1), "p/b.png")
+    empty.add("p")
+    empty.close()
+    review = terminal("review", FCDB_PICTURES=protocol)
+    review.until(lambda: introducer in review.raw.partition("\x1b[?1049h")[2])
+    review.child.send("k\x03")
+    assert review.finish() == 130 and "Traceback" not in review.raw and "▀" not in review.raw

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from fcdb.cleaning.choices import Choices
 from fcdb.copies.records import Duplicate, DuplicateGroup, Relation
 from fcdb.storage.decisions import Decision
+from fcdb.storage.files import is_within
 
 _CLOSEST_FIRST: Sequence[Relation] = ("keep", "identical", "copy", "edit", "shot")
 _PLAIN_COPIES = ("identical", "copy")
@@ -132,6 +133,13 @@ def with_offshoots(groups: Iterable[DuplicateGroup], choices: Choices) -> list[D
                 files.sort(key=lambda file: (file.missing, not file.protected, not file.companions))
                 found.append(DuplicateGroup(tuple(_around(files[0], files))))
     return found
+
+
+def is_beyond(path: str, folder: str | None, against: str | None) -> bool:
+    """Under `against`. Where the first folder lies inside that one, it is a side of its own. Folders are real."""
+    if against is None or not is_within(path, against):
+        return False
+    return not (folder and is_within(folder, against) and is_within(path, folder))
 
 
 def decided_groups(groups: Iterable[DuplicateGroup], choices: Choices) -> list[DecidedGroup]:

@@ -19,6 +19,10 @@ from fcdb.storage.records import among
 from fcdb.storage.store import Store
 
 
+def _is_plain(path: str) -> bool:
+    return "\0" not in path and os.path.abspath(path) == path
+
+
 def holding_of(row: Cleaned) -> Holding:
     base = os.path.dirname(row.path)
     for _ in range(min(row.depth, base.count(os.sep))):
@@ -36,7 +40,7 @@ class Ledger:
         if stores:
             with stores[0].read() as connection:
                 rows, self.roots = stored.read_cleaned(connection), files.read_roots(connection)
-            self.rows = [row for row in rows if NAME.fullmatch(row.clean) and os.path.isabs(row.path)]
+            self.rows = [row for row in rows if NAME.fullmatch(row.clean) and _is_plain(row.path)]
 
     def holdings(self) -> list[Holding]:
         """Oldest first. An indexed folder that has moved has taken its holding folder along."""

@@ -115,7 +115,7 @@ def make_plan(
     anchored, folders, plan = _anchored(groups, removals.values(), leaving), _Folders(), []
     for path, removal in removals.items():
         if path in anchored:
-            skipped.append(Skipped(path, "another group needs it as its keeper"))
+            skipped.append(Skipped(path, "it is the keeper of another group"))
             continue
         own = [other for other in removal.file.companions if is_named_after(other, path) and other not in anchored]
         plan.append(replace(removal, companions={other: folders.owners(other) for other in own}))

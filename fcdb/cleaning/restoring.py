@@ -97,6 +97,8 @@ def _undo_one(ledger: Ledger, name: str, holdings: Sequence[Holding], progress: 
         ledger.replace(list(released))
     except FcdbError as error:
         report.warnings.append(f"the files are back, but not in the index; `fcdb undo {name}` finishes that: {error}")
+    if report.files and not rows:
+        report.warnings.append("no index knew of this clean; `fcdb index` takes the files in, under new ids")
     if away := [path for row, (holding, path) in rows.items() if row not in released and not holding.holds(path)]:
         report.warnings.append(
             f"{len(away):,} files of the clean {name} are in neither place, such as {away[0]}; is a drive unplugged?"

@@ -1,10 +1,11 @@
 """From a request to the plan of a clean."""
 
+import os
 from dataclasses import replace
 from typing import NamedTuple
 
 from fcdb.cleaning.choices import Choices, load_choices
-from fcdb.cleaning.groups import DecidedGroup, decided_groups
+from fcdb.cleaning.groups import DecidedGroup, decided_groups, is_beyond
 from fcdb.cleaning.plan import Removal, make_plan
 from fcdb.cleaning.records import Skipped
 from fcdb.cleaning.review import Review
@@ -35,6 +36,12 @@ def _dropped_shots(at: Location, request: Request, choices: Choices, copies: lis
     ]
 
 
+def _this_side(plan: list[Removal], request: Request) -> list[Removal]:
+    """The finder protects what is under `against`. Since files are moved on its word, that is checked again."""
+    sides = [side and os.path.realpath(side) for side in (request.folder, request.against)]
+    return [removal for removal in plan if not is_beyond(removal.path, *sides)]
+
+
 def _from_gallery(at: Location, request: Request, path: str) -> Selection:
     ticks = read_ticks(path)
     scope = replace(
@@ -46,7 +53,7 @@ def _from_gallery(at: Location, request: Request, path: str) -> Selection:
     review = Review(at, finder.find_groups(at, scope), load_choices(at))
     ticked, passed_over = apply_ticks(ticks, review)
     plan, skipped = make_plan([group for group in review.groups if len(group.images) > 1], only=ticked)
-    return Selection(plan, passed_over + skipped, review)
+    return Selection(_this_side(plan, scope), passed_over + skipped, review)
 
 
 def select(at: Location, request: Request, edits: bool, decisions: str | None) -> Selection:
@@ -55,4 +62,5 @@ def select(at: Location, request: Request, edits: bool, decisions: str | None) -
     found = finder.find_groups(at, request)
     choices = load_choices(at)
     groups = decided_groups(found, choices)
-    return Selection(*make_plan(groups + _dropped_shots(at, request, choices, groups), edits))
+    plan, skipped = make_plan(groups + _dropped_shots(at, request, choices, groups), edits)
+    return Selection(_this_side(plan, request), skipped)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import os
 from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack
 from typing import TYPE_CHECKING
 
 from fcdb.errors import IndexFileError, OptionError
@@ -26,7 +26,7 @@ def _request(
 ) -> Request:
     from fcdb.copies.records import Request
 
-    first, second = (None if side is None else absolute(side) for side in (folder, against))
+    first, second = (None if side is None else os.path.realpath(absolute(side)) for side in (folder, against))
     preferred = tuple(os.path.realpath(absolute(path)) for path in several(prefer))
     if unknown := [path for path in preferred if not os.path.isdir(path)]:
         raise OptionError(f"there is no folder {unknown[0]} to prefer")
@@ -87,21 +87,24 @@ class Copies(Facade):
         from fcdb.cleaning import moving, selecting
 
         request = _request(folder, against, strictness, False, prefer)
-        chosen = selecting.select(self._at, request, edits, None if decisions is None else absolute(decisions))
-        plan = chosen.plan
-        if not yes:
-            report = moving.rehearse(plan, self._progress)
-            report.skipped[:0] = chosen.skipped
-            self._at.close()
-            if not (report.files and confirm and confirm(report)):
-                return report
-            shown = {file.path for file in report.files}
-            plan, chosen = [removal for removal in plan if removal.path in shown], chosen._replace(skipped=[])
-        with self._alone():
+        with ExitStack() as stack:
+            if yes:
+                stack.enter_context(self._alone())
+            chosen = selecting.select(self._at, request, edits, None if decisions is None else absolute(decisions))
+            plan, skipped = chosen.plan, chosen.skipped
+            if not yes:
+                report = moving.rehearse(plan, self._progress)
+                report.skipped[:0] = skipped
+                self._at.close()  # nothing is locked while a person thinks
+                if not (report.files and confirm and confirm(report)):
+                    return report
+                shown = {file.path for file in report.files}
+                plan, skipped = [removal for removal in plan if removal.path in shown], []
+                stack.enter_context(self._alone())
             if chosen.review:
                 chosen.review.save()
             report = moving.carry_out(plan, self._ledger(), self._progress)
-        report.skipped[:0] = chosen.skipped
+        report.skipped[:0] = skipped
         return report
 
     def undo(self, name: PathLike | None = None) -> CleanReport:

@@ -132,16 +132,14 @@ def dupes_output(session: Session, groups: Sequence[DecidedGroup], most_pictured
 
 def _matches(groups: Sequence[DecidedGroup], folder: str | None, against: str) -> dict[str, str]:
     """Each file of the first side that has a copy on the other, with the best such copy."""
-    other, own = (os.path.join(os.path.realpath(os.path.expanduser(side)), "") for side in (against, folder or "/"))
+    from fcdb.cleaning.groups import is_beyond
 
-    def is_first(path: str) -> bool:
-        return not path.startswith(other) or (own.startswith(other) and path.startswith(own))
-
+    sides = [side and os.path.realpath(os.path.expanduser(side)) for side in (folder, against)]
     found: dict[str, str] = {}
     for group in groups:
         paths = [copy.image.path for copy in group.images if copy.relation != "shot"]
-        if copy := next((path for path in paths if not is_first(path)), None):
-            found |= {path: copy for path in paths if is_first(path) and path not in found}
+        if copy := next((path for path in paths if is_beyond(path, *sides)), None):
+            found |= {path: copy for path in paths if not is_beyond(path, *sides) and path not in found}
     return found
 
 

@@ -21,7 +21,7 @@ KEYS = (
     ("k  d  space", "Keep the file, drop it, or switch between the two"),
     ("m", "Make it the keeper"),
     ("n", "It is not a copy of the keeper; again to take that back"),
-    ("a", "Accept the other spare files of its relation, in all shown groups"),
+    ("a", "Accept all spare files of its relation, in the shown groups"),
     ("u", "Take back the last decision"),
     ("z  +  -  0", "Zoom all files to one spot; also the wheel or a double click"),
     ("shift+arrows", "Move the spot; also H J K L, or a click"),

@@ -101,6 +101,7 @@ class Pictures:
             for each in (file, keeper)
         )
         heat = np.clip((np.abs(own - kept).max(axis=2) - _NOISE) / (_GLARING - _NOISE), 0, 1)
+        heat *= own[..., 3] == 255  # what a crop leaves out stays dark
         heat = np.sqrt(heat.reshape(size[1], factor, size[0], factor).mean(axis=(1, 3)))[..., None]
         grey = own[..., :3].reshape(size[1], factor, size[0], factor, 3).mean(axis=(1, 3, 4))[..., None] * 0.4
         return Image.fromarray((grey * (1 - heat) + _HEAT * heat).astype(np.uint8))

@@ -48,9 +48,10 @@ class Place:
         self.cursor = next((at for at, file in others if file.relation == self.relation), others[0][0])
 
     def go_to_group(self, number: int) -> None:
+        current = self.number
         if number not in self.numbers:
             self.folder, self.relation, self.numbers = "", EVERY, sorted({number, *self._matching("", EVERY)})
-        if number != self.number if self.at < len(self.numbers) else True:
+        if number != current:
             self.go(self.numbers.index(number))
 
     def go_to_next_open(self) -> bool:
