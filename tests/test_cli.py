@@ -151,6 +151,7 @@ def test_version_and_an_example_in_every_help(cli):
 def test_demo_runs_the_real_pipeline_in_its_own_folder(cli):
     result = cli("demo")
     assert result.status == 0 and "drawn" in result.out and "mirrored" in result.out and "Type next" in result.out
+    assert [line.split()[1] for line in result.out.splitlines()[-2:]] == ["trace", "review"]
     assert os.listdir() == ["fcdb-demo"] and cli("demo", "-f", "json").json["groups"] == 2
     put("mine/a.png", 1)
     assert cli("demo", "mine").status == 1 and os.listdir("mine") == ["a.png"]

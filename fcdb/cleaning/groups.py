@@ -100,8 +100,8 @@ def _beside(file: Duplicate, keeper: Duplicate, first: Duplicate) -> Duplicate:
     if keeper.digest == first.digest:
         return replace(file, spare=file.spare and not file.companions)
     relation = max(file.relation, keeper.relation, "copy", key=_CLOSEST_FIRST.index)
-    differences = ("fcdb's choice of keeper",) if file.digest == first.digest else file.differences
-    return replace(file, relation=relation, differences=differences, spare=False)  # type: ignore[arg-type]
+    differences = ("fcdb would keep this one",) if file.digest == first.digest else file.differences
+    return replace(file, relation=relation, differences=differences, spare=False)
 
 
 def _around(keeper: Duplicate, files: Sequence[Duplicate]) -> list[Duplicate]:

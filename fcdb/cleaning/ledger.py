@@ -60,7 +60,7 @@ class Ledger:
 
     def _indexed(self, paths: Iterable[str]) -> dict[str, tuple[Existing, int]]:
         """The image at each path, and its digest."""
-        found = {}
+        found: dict[str, tuple[Existing, int]] = {}
         for store, part in self._by_store(paths):
             with store.read() as connection:
                 images = {path: parts[0] for path, parts in files.images_at(connection, part).items()}
@@ -82,9 +82,9 @@ class Ledger:
         indexed, rows = self._indexed(places), []
         for path, holding in places.items():
             if not holding.holds(path):
-                image, digest = indexed.get(path, ((None, None, False), 0))
+                image, digest = indexed.get(path, (Existing(0, None, False), 0))
                 depth = os.path.relpath(path, holding.base).count(os.sep)
-                rows.append(Cleaned(holding.name, path, *image, digest, depth))
+                rows.append(Cleaned(holding.name, path, image.image_id or None, *image[1:], digest, depth))
         again = {(row.clean, row.path) for row in rows}
         self.replace([row for row in self.rows if (row.clean, row.path) in again], rows)
 

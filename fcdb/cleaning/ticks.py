@@ -40,7 +40,7 @@ def _typed(value: Any, kind: type) -> Any:
 def _folder(value: Any) -> str:
     if b"\0" in os.fsencode(_typed(value, str)) or not os.path.isabs(value):
         raise ValueError("a folder is not an absolute path")
-    return os.path.normpath(value)
+    return os.path.normpath(str(value))
 
 
 def _request(scope: dict[str, Any]) -> Request:

@@ -73,7 +73,7 @@ def _figure(number: int, group: DecidedGroup, file: fcdb.Duplicate, parts: Seque
         + "".join(f'<small class="{kind}">{escaped(text)}</small>' for kind, text in remarks if text)
         + '</figcaption><div class="ticks"><label><input type="checkbox" class="drop"> Drop</label>'
         f'<label><input type="radio" class="keeper" name="keeper{number}"{" disabled" * file.missing}> Keeper</label>'
-        '<label><input type="checkbox" class="apart"> No copy</label></div></figure>'
+        '<label><input type="checkbox" class="apart"> Not a copy</label></div></figure>'
     )
 
 
@@ -105,7 +105,7 @@ def ticked_page(index: fcdb.Index, groups: Sequence[DecidedGroup], scope: Scope,
         f"content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{allowed}'\">",
         f"<title>{title}</title>\n<style>{style}</style>",
         f'<header data-head="{_data({"fcdb_decisions": VERSION, "scope": chosen})}"><h1>{title}</h1>',
-        '<input id="folder" type="search" placeholder="Filter by folder or name" aria-label="Filter">',
+        '<input id="folder" type="search" placeholder="Folder or name" aria-label="Filter">',
         '<select id="relation" aria-label="Relation"><option value="">Every relation</option>',
         *(f"<option>{relation}</option>" for relation in ("identical", "copy", "edit", "shot")),
         '</select><button id="spares">Tick spare</button><button id="none">Untick</button>',

@@ -16,7 +16,7 @@ const isFree = (group, file) => file !== group.keeper && !file.fixed && !file.ap
 
 function fateOf(group, file) {
   if (file === group.keeper) return ["keeps", "keeper"];
-  if (file.apart) return ["leaves", "no copy"];
+  if (file.apart) return ["leaves", "not a copy"];
   if (file.ticked) return ["goes", isSpare(group, file) ? "spare: goes" : "dropped"];
   return ["", isSpare(group, file) ? "spare: stays" : "stays"];
 }

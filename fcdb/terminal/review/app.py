@@ -16,7 +16,8 @@ from fcdb.cleaning.review import Review
 from fcdb.terminal.display.copies import fate_of, path_parts
 from fcdb.terminal.display.text import counted, printable, size_text
 from fcdb.terminal.review import bars
-from fcdb.terminal.review.card import Card, Shown, facts_of, picture_widget
+from fcdb.terminal.review.captions import Shown, captures_of, facts_of
+from fcdb.terminal.review.card import Card, picture_widget
 from fcdb.terminal.review.dialogs import Confirm, Help, Pick
 from fcdb.terminal.review.pictures import Pictures, View
 from fcdb.terminal.review.place import EVERY, Place
@@ -69,6 +70,7 @@ class Browser(Screen[None]):
         super().__init__()
         self.review, self.place, self.view = review, Place(review), View()
         self._tally, self._pictures = bars.Tally(self.place), Pictures(index)
+        self._captures = captures_of(review, index)
         self._cards = [Card(self._pictures) for _ in range(_MOST_CARDS)]
         self._drawn_group, self._cannot_save = -1, False
 
@@ -79,7 +81,7 @@ class Browser(Screen[None]):
         yield Static(id="hints")
 
     def on_mount(self) -> None:
-        self.set_interval(_RETRY_SECONDS, lambda: self._cannot_save and self._save())
+        self.set_interval(_RETRY_SECONDS, lambda: self._save() if self._cannot_save else None)
 
     def on_resize(self) -> None:
         self.draw()
@@ -102,7 +104,7 @@ class Browser(Screen[None]):
         paths, visible = path_parts([file.image.path for file in files]), self._visible(len(files), fates.index("keep"))
         frame, columns = (files[0].image.width, files[0].image.height), max(width // len(visible) - 4, 4)
         shown = [Shown(files[at], keeper, fates[at], paths[at], frame, self.view) for at in visible]
-        facts = [Text("\n").join(facts_of(each, columns)) for each in shown]
+        facts = [Text("\n").join(facts_of(each, self._captures, columns)) for each in shown]
         lines = min(max(len(text.wrap(self.app.console, columns)) for text in facts), _MOST_FACT_LINES)
         for slot, card in enumerate(self._cards):
             card.display = slot < len(visible)

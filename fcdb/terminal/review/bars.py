@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from rich.text import Text
 
 from fcdb.terminal.display.text import counted, printable, size_text
-from fcdb.terminal.review.card import FATES, GOES, KEEPS, OWN, QUIET
+from fcdb.terminal.review.captions import FATES, GOES, KEEPS, OWN, QUIET
 from fcdb.terminal.review.pictures import View
 from fcdb.terminal.review.place import EVERY, Place
 

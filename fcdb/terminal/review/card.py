@@ -1,14 +1,10 @@
 """One file of a group: its picture, its facts and its fate."""
 
-import os
 from collections.abc import Sequence
-from contextlib import suppress
-from datetime import datetime
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from PIL import Image
-from rich.cells import cell_len
 from rich.text import Text
 from textual import events
 from textual.app import ComposeResult
@@ -21,37 +17,13 @@ from textual.widget import Widget
 from textual.widgets import Static
 from textual.worker import get_current_worker
 
-import fcdb
 from fcdb.terminal.display.canvas import canvas
-from fcdb.terminal.display.copies import how_it_differs
-from fcdb.terminal.display.text import fitted, printable, size_text
 from fcdb.terminal.review.blocks import block_lines
-from fcdb.terminal.review.pictures import Pictures, Size, View, pose_of, window_of
+from fcdb.terminal.review.captions import FATES, Shown
+from fcdb.terminal.review.pictures import Pictures, Size, pose_of, window_of
 
-KEEPS, GOES, OWN, QUIET = "#2bb5c6", "#f0616d", "#f0b94d", "#9096a0"
-FATES = {
-    "keep": ("★ KEEPER", KEEPS),
-    "spare": ("✗ GOES: spare", GOES),
-    "dropped": ("✗ GOES: you dropped it", GOES),
-    "kept": ("✓ STAYS: you kept it", "#7bc275"),
-    "spare edit": ("• STAYS: a spare edit", OWN),
-    "stays": ("• STAYS", QUIET),
-    "protected": ("• STAYS: never moved", QUIET),
-    "missing": ("? NOT THERE NOW", QUIET),
-    "apart": ("≠ NOT A COPY", QUIET),
-}
 _BLOCK_CELL = (2, 4)
 """Square pixels to a character, before they are squeezed into its quarters."""
-
-
-class Shown(NamedTuple):
-    file: fcdb.Duplicate
-    keeper: fcdb.Duplicate
-    fate: str
-    path: Sequence[str]
-    """The shared folders, its own, and its name."""
-    frame: Size
-    view: View
 
 
 class _Blocks(Widget):
@@ -71,33 +43,6 @@ def picture_widget() -> Any:
     from textual_image import renderable, widget
 
     return widget.SixelImage if canvas().protocol is renderable.SixelImage else widget.TGPImage
-
-
-def _folder(shared: str, own: str, width: int) -> Text:
-    """What is cut first is what all the files share; then the end, since they part ways at the start."""
-    shared, own = printable(shared), printable(own)
-    if cell_len(shared + own) > width:
-        room = width - cell_len(own)
-        shared = "…" + shared[-(room - 1) :] if room > 1 and shared else "…" * bool(shared)
-    return Text.assemble((shared or "." * (not own), QUIET), own)
-
-
-def facts_of(shown: Shown, width: int) -> list[Text]:
-    file, (shared, own, name) = shown.file, shown.path
-    image, keeper, facts = file.image, shown.keeper.image, Text(style=QUIET)
-    facts.append(
-        f"{image.width}×{image.height}", OWN if image.width * image.height > keeper.width * keeper.height else ""
-    )
-    facts.append(f" · {size_text(image.file_size)}")
-    with suppress(OSError, ValueError, OverflowError):
-        facts.append(f" · {datetime.fromtimestamp(os.stat(image.path).st_mtime):%Y-%m-%d}")
-    remarks = [
-        (how_it_differs(file) if shown.fate != "apart" else "", ""),
-        (f"only here: {', '.join(file.only_here)}" * bool(file.only_here), f"bold {OWN}"),
-        (f"with {', '.join(map(os.path.basename, file.companions))}" * bool(file.companions), QUIET),
-    ]
-    lines = [Text(fitted(name, width).rstrip(), "bold"), _folder(shared, own, width), facts]
-    return lines + [Text(printable(text), style) for text, style in remarks if text]
 
 
 class Card(Vertical):

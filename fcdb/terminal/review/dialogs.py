@@ -12,7 +12,7 @@ from textual.widgets import Input, OptionList, Static
 from textual.widgets.option_list import Option
 
 from fcdb.terminal.display.text import printable
-from fcdb.terminal.review.card import KEEPS, QUIET
+from fcdb.terminal.review.captions import KEEPS, QUIET
 
 KEYS = (
     ("← →  1-9", "Choose a file"),
