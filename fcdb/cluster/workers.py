@@ -5,7 +5,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from itertools import cycle
@@ -16,10 +17,12 @@ from fcdb.search.shardset import ShardSet
 from fcdb.storage.store import Store
 
 T = TypeVar("T")
+J = TypeVar("J")
 Client = Any
 
 CONNECT_SECONDS = 10
 NO_WORKER_SECONDS = 30
+_TASKS_AHEAD = 16
 
 
 def require_dask() -> Any:
@@ -126,3 +129,12 @@ class ClusterShards(ShardSet):
             for store, home in zip(self.stores, homes, strict=False)
         ]
         return results_of(self._client, tasks)
+
+    def each(self, function: Callable[[J], T], jobs: Iterable[J]) -> Iterator[T]:
+        pending: deque[Any] = deque()
+        for job in jobs:
+            pending.append(submit(self._client, function, job))
+            if len(pending) > _TASKS_AHEAD * max(1, len(self._workers)):
+                yield from results_of(self._client, [pending.popleft()])
+        while pending:
+            yield from results_of(self._client, [pending.popleft()])

@@ -1,35 +1,257 @@
-"""The search for copies from end to end."""
+"""The search for copies from end to end: propose, confirm, compare holdings, choose keepers."""
 
-import dataclasses
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import product
+from typing import get_args
 
-from fcdb.analysis.duplicates import find_duplicates
-from fcdb.copies.records import Duplicate, DuplicateGroup, Relation, Request
+import numpy as np
+
+from fcdb import system
+from fcdb.copies import confirming, holdings, jobs
+from fcdb.copies.catalogue import Catalogue, Content
+from fcdb.copies.companions import have_same_bytes, is_developed, is_raw
+from fcdb.copies.grouping import Asking, Family, Graph, Grouper, Question
+from fcdb.copies.ledger import Ledger, pair_of
+from fcdb.copies.linking import Components, update_links
+from fcdb.copies.members import File, files_of
+from fcdb.copies.records import DuplicateGroup, Relation, Request, Strictness
+from fcdb.copies.verdicts import group_of, stack_of
+from fcdb.errors import OptionError
 from fcdb.extraction.files import file_digest
+from fcdb.landmarks.poses import FRAME, Pose, apply, inverse
 from fcdb.location import Location
+from fcdb.storage.files import storable_time
+from fcdb.storage.links import Comparison, GroupRow
+from fcdb.work import chunks, cores, parallel_map
+
+_PAIRS_A_JOB = 8
+_MOST_TWINS_PAIRED = 16
+_SAME_VIEW = 0.01
 
 
-def _judged(copy: Duplicate, request: Request) -> Duplicate:
-    how, path = copy.differences, copy.image.path
-    copy = dataclasses.replace(copy, digest=file_digest(path) or 0, frees=copy.image.file_size)
-    copy = dataclasses.replace(copy, protected=bool(request.against and path.startswith(request.against + "/")))
-    if not how:
-        return copy
-    plain = all(words.startswith(("resized", "re-encoded")) for words in how)
-    return dataclasses.replace(
-        copy,
-        relation="identical" if how == ("identical file",) else "copy" if plain else "edit",
-        spare=not copy.missing and not copy.protected,
-    )
+def _is_same_view(pose: Pose) -> bool:
+    return bool(np.abs(apply(pose, FRAME) - FRAME).max() < _SAME_VIEW)
+
+
+def _is_beside_its_picture(twins: Sequence[File]) -> bool:
+    """RAW and JPEG of one stem are companions, and the JPEG stands for both."""
+    return any(is_raw(file.image.path) and any(map(is_developed, file.companions)) for file in twins)
+
+
+class _Run:
+    def __init__(self, at: Location, request: Request) -> None:
+        if request.strictness not in get_args(Strictness):
+            raise OptionError(
+                f"strictness must be one of {', '.join(get_args(Strictness))}, not {request.strictness!r}"
+            )
+        shards = at.shards()
+        at.require_images()
+        if at.recipe().tile:
+            raise OptionError("dupes compares whole images; use an index that was built without --tile")
+        self.request, self.progress = request, at.progress
+        self.catalogue, self.ledger = Catalogue(shards, request), Ledger(shards.stores[0])
+        self.files: dict[int, list[File]] = {}
+        self.shots: dict[tuple[int, int], Pose] = {}
+        self._reader = jobs.Reader()
+        self._checked = {row.image_id: (row.digest, row.checked_ns) for row in self.ledger.groups}
+
+    def look_at_files(self, changed: Collection[int]) -> None:
+        twinned = self.catalogue.digests[self.catalogue.contents_in_scope() > 1].tolist()
+        linked = {digest for pair in self.ledger.links for digest in pair}
+        self.files = files_of(self.catalogue, linked.union(twinned), self.request, changed)
+
+    def graph(self) -> Graph:
+        """Of the links between copies. Those between shots go to `shots`."""
+        graph: Graph = {digest: {} for digest in self.files}
+        usable = {digest for digest, twins in self.files.items() if not _is_beside_its_picture(twins)}
+        kinds = (confirming.SAME, confirming.LIKELY) if self.request.strictness == "loose" else (confirming.SAME,)
+        for first, second, kind, _, pose in self.ledger.links.values():
+            if first in usable and second in usable:
+                if kind in kinds:
+                    graph[second][first], graph[first][second] = pose, inverse(pose)
+                else:
+                    self.shots[first, second] = pose
+        return graph
+
+    def _unread(self, digest: int, other: int, pose: Pose) -> Comparison:
+        """All that a link says, when a file cannot be read."""
+        link = self.ledger.links.get(pair_of(digest, other))
+        kind = (
+            "unrelated" if link is None or link.kind != confirming.SAME else "copy" if _is_same_view(pose) else "edit"
+        )
+        return Comparison(digest, other, kind, pose, 0, *[(holdings.UNCHECKED,)] * 2, *[("looks the same",)] * 2)
+
+    def _compare(self, questions: Sequence[Question]) -> None:
+        def content(digest: int) -> Content:
+            return Content(digest, [file.image for file in self.files[digest][:2] if file.status])
+
+        work = list(chunks(questions, max(1, min(_PAIRS_A_JOB, len(questions) // (4 * cores())))))
+        pieces = ([(content(a), content(b), pose) for a, b, pose in part] for part in work)
+        done = 0
+        for part, results in zip(
+            work, self.catalogue.shards.each(partial(jobs.compare_all, self._reader), pieces), strict=True
+        ):
+            for question, found in zip(part, results, strict=True):
+                self.ledger.add_comparison(found or self._unread(*question), lasting=found is not None)
+            done += len(part)
+            self.progress("Comparing copies", done, len(questions))
+            self.ledger.save_now_and_then()
+
+    def _answers(self, questions: Sequence[Question]) -> list[Comparison] | None:
+        """None while any is unknown."""
+        answers = [found for first, second, _ in questions if (found := self.ledger.comparison(first, second))]
+        self.shots |= {found[:2]: found.pose for found in answers if found.kind == confirming.SHOT}
+        return answers if len(answers) == len(questions) else None
+
+    def families(self) -> list[Family]:
+        """Every connected set goes as far as known comparisons take it; then all the wanted ones are made at once."""
+        graph, grouper = self.graph(), Grouper(self.files, self.request.strictness)
+        families = [Family(digest) for digest, neighbours in graph.items() if not neighbours]
+        sets = Components((digest, other) for digest, neighbours in graph.items() for other in neighbours).sets()
+        waiting: list[tuple[Asking[list[Family]], list[Question] | None]]
+        waiting = [(grouper.families({digest: graph[digest] for digest in part}), None) for part in sets]
+        while waiting:
+            stuck = []
+            for asking, questions in waiting:
+                try:
+                    questions = next(asking) if questions is None else questions
+                    while (answers := self._answers(questions)) is not None:
+                        questions = asking.send(answers)
+                    stuck.append((asking, questions))
+                except StopIteration as end:
+                    families += end.value
+            self._compare([asked for _, some in stuck for asked in some if not self.ledger.comparison(*asked[:2])])
+            waiting = list(stuck)
+        return families
+
+    def stacks(self, families: Sequence[Family]) -> Iterator[DuplicateGroup]:
+        keeper_of = {digest: family.keeper for family in families for digest in (family.keeper, *family.members)}
+        pairs = ((keeper_of[a], keeper_of[b]) for a, b in self.shots if a in keeper_of and b in keeper_of)
+        poses = self.shots | {(b, a): inverse(pose) for (a, b), pose in self.shots.items()}
+        for stack in Components(pairs).sets():
+            yield stack_of((self.files[digest][0] for digest in stack), poses)
+
+    def _stamp(self, file: File) -> tuple[int, int | None]:
+        return file.digest, file.status and storable_time(system.change_time_ns(file.status))
+
+    def _changed_in(self, group: DuplicateGroup) -> list[int]:
+        """A file can be replaced by one of the same size and time, which no refresh notices."""
+        files = {file.image.image_id: file for copy in group.images for file in self.files[copy.digest] if file.status}
+        changed = []
+        for copy in group.images:
+            if file := files.get(image_id := copy.image.image_id):
+                if copy.relation == "identical" and have_same_bytes(copy.image.path, group.keep.path):
+                    is_same = group.keep.image_id not in changed
+                elif self._checked.get(image_id) == self._stamp(file) and copy.relation != "identical":
+                    is_same = True
+                else:
+                    is_same = file_digest(copy.image.path) == copy.digest
+                    if is_same and copy.relation == "identical" and group.keep.image_id not in changed:
+                        changed.append(group.keep.image_id if file_digest(group.keep.path) != copy.digest else image_id)
+                self._checked[image_id] = self._stamp(file)
+                changed += [image_id] * (not is_same)
+        return changed
+
+    def groups(self) -> list[DuplicateGroup]:
+        changed: set[int] = set()
+        while True:
+            self.look_at_files(changed)
+            families = self.families()
+            groups = [
+                group_of(family, self.files)
+                for family in families
+                if family.members or len(self.files[family.keeper]) > 1
+            ]
+            found = set[int]()
+            for done, ids in enumerate(parallel_map(self._changed_in, groups * self.request.reread, cores()), 1):
+                found.update(ids)
+                self.progress("Checking the files", done, len(groups))
+            if not found:
+                break
+            changed |= found
+        groups.sort(key=lambda group: (-group.spare_bytes, group.keep.image_id))
+        stacks = sorted(self.stacks(families), key=lambda stack: stack.keep.image_id) if self.request.shots else []
+        if not self.request.folder and not self.request.against:
+            self.ledger.set_groups(list(self._rows(groups + stacks)))
+        return groups + stacks
+
+    def _rows(self, groups: Sequence[DuplicateGroup]) -> Iterator[GroupRow]:
+        for number, group in enumerate(groups, 1):
+            for copy in group.images:
+                digest, checked = self._checked.get(copy.image.image_id, (None, None))
+                verdict = (copy.relation, copy.spare, copy.only_here, copy.differences)
+                yield GroupRow(
+                    number,
+                    copy.image.image_id,
+                    group.keep.image_id,
+                    *verdict,
+                    copy.digest,
+                    checked if digest == copy.digest else None,
+                )
 
 
 def find_groups(at: Location, request: Request) -> list[DuplicateGroup]:
-    groups = find_duplicates(at.single("dupes"), request.folder, request.against, request.strictness, at.progress)
-    return [DuplicateGroup(tuple(_judged(copy, request) for copy in group.images)) for group in groups]
+    """Groups of copies, most spare space first, and then any stacks of shots. A stack may repeat a group's keeper."""
+    run = _Run(at, request)
+    try:
+        update_links(run.catalogue, run.ledger, at.progress)
+        groups = run.groups()
+    finally:
+        run.ledger.save()
+    if not request.against:
+        return groups
+    second = set(run.catalogue.ids[run.catalogue.second].tolist())
+    return [group for group in groups if len({copy.image.image_id in second for copy in group.images}) == 2]
 
 
 def related_pairs(at: Location, request: Request) -> list[tuple[int, int, Relation]]:
-    return [
-        (group.keep.image_id, copy.image.image_id, copy.relation)
-        for group in find_groups(at, request)
-        for copy in group.images[1:]
-    ]
+    """The confirmed links, by image id. Unlike groups, they also join a collage to each of its sources.
+
+    Many copies of one picture are connected, but not each to each. With `against`, every file of the first side
+    that has a copy on the second is paired with one, the first side first.
+    """
+    run = _Run(at, request)
+    try:
+        update_links(run.catalogue, run.ledger, at.progress)
+        run.look_at_files(())
+        graph = run.graph()
+        families = run.families() if request.against or request.shots else []
+    finally:
+        run.ledger.save()
+    edges: dict[tuple[int, int], Relation] = dict.fromkeys(run.shots, "shot") if request.shots else {}
+    edges |= {
+        (a, b): "copy" if _is_same_view(pose) else "edit"
+        for a in graph
+        for b, pose in graph[a].items()
+        if a < b and (request.shots or {(a, b), (b, a)}.isdisjoint(run.shots))
+    }
+    edges |= {(digest, digest): "identical" for digest, twins in run.files.items() if len(twins) > 1}
+    if not request.against:
+        ids = {digest: [file.image.image_id for file in twins] for digest, twins in run.files.items()}
+        return [
+            (ids[a][0], other, relation)
+            for (a, b), relation in edges.items()
+            for other in (ids[b][1:] if a == b else ids[b][:1])
+        ]
+    for family in families:
+        far = [
+            digest
+            for digest in (family.keeper, *family.members)
+            if any(file.is_on_second_side for file in run.files[digest])
+        ]
+        for digest, other in product((family.keeper, *family.members), far[:1]):
+            kinds = {family.members[side].kind for side in (digest, other) if side != family.keeper}
+            if digest != other and (other, digest) not in edges:
+                edges.setdefault((digest, other), "copy" if kinds == {"copy"} else "edit")
+    return list(_across(run.files, edges))
+
+
+def _across(
+    files: Mapping[int, Sequence[File]], edges: Mapping[tuple[int, int], Relation]
+) -> Iterator[tuple[int, int, Relation]]:
+    for (a, b), relation in edges.items():
+        for near, far in {(a, b), (b, a)}:
+            others = [file for file in files[far] if file.is_on_second_side][:_MOST_TWINS_PAIRED]
+            for file, other in product((file for file in files[near] if not file.is_on_second_side), others):
+                yield file.image.image_id, other.image.image_id, relation

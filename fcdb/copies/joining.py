@@ -35,7 +35,7 @@ class Crowd(NamedTuple):
 
 
 class Votes(NamedTuple):
-    """Pairs of images, each once, the lower number first."""
+    """Pairs of images, each once."""
 
     first: Rows
     second: Rows
@@ -81,7 +81,7 @@ def _counted(values: Rows) -> tuple[Rows, Rows]:
 def landmark_votes(crowd: Crowd, is_new: NDArray[np.bool_]) -> Votes:
     """The pairs with a new image in which several landmarks agree on one mirroring, turn and scale.
 
-    Owners must ascend.
+    The rows of each image must be together.
     """
     codes = unhanded(crowd.landmark)
     i, j = _close_pairs(codes, (rotated(codes, bits) for bits in ROTATIONS), _LANDMARK_BITS, _LANDMARK_WINDOW)
@@ -113,12 +113,15 @@ def key_votes(keys: Codes, is_new: NDArray[np.bool_]) -> Votes:
     return Votes(i, j, _KEY_BITS + 1 - np.bitwise_count(keys[i] ^ keys[j]).astype(np.int64))
 
 
-def strongest(votes: Votes, most: int) -> Votes:
-    """Only the pairs that are among the `most` best of either of their images, the best first."""
-    order = np.argsort(-votes.count, kind="stable")
-    ends = np.stack([votes.first[order], votes.second[order]], axis=1).ravel()
+def ranked(votes: Votes) -> tuple[Votes, Rows]:
+    """Each pair once, and its best place among the pairs of either of its images, from 0."""
+    low, high = np.minimum(votes.first, votes.second), np.maximum(votes.first, votes.second)
+    pairs, which = np.unique(low << 32 | high, return_inverse=True)
+    counts = np.bincount(which, votes.count, len(pairs)).astype(np.int64)
+    order = np.argsort(-counts, kind="stable")
+    votes = Votes(pairs[order] >> 32, pairs[order] & 0xFFFFFFFF, counts[order])
+    ends = np.stack([votes.first, votes.second], axis=1).ravel()
     by_image = np.argsort(ends, kind="stable")
-    rank = np.empty(len(ends), np.int64)
-    rank[by_image] = np.arange(len(ends)) - np.searchsorted(ends[by_image], ends[by_image])
-    kept = order[rank.reshape(-1, 2).min(axis=1) < most]
-    return Votes(votes.first[kept], votes.second[kept], votes.count[kept])
+    places = np.empty(len(ends), np.int64)
+    places[by_image] = np.arange(len(ends)) - np.searchsorted(ends[by_image], ends[by_image])
+    return votes, places.reshape(-1, 2).min(axis=1)

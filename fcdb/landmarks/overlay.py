@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import cv2
 import numpy as np
@@ -15,6 +16,7 @@ from fcdb.landmarks.poses import FRAME, Points, Pose, Size, apply, inverse, scal
 Mask = NDArray[np.bool_]
 
 TILE = 8
+NEIGHBOURS = np.ones((3, 3), np.uint8)
 GRID_PIXELS = 30_000
 _FEWEST_TILES = 2
 _TRACKED_POINTS = 64
@@ -54,7 +56,12 @@ def tile_means(plane: Floats) -> Floats:
 
 
 def grown(mask: Mask) -> Mask:
-    return np.asarray(cv2.dilate(mask.view(np.uint8), None)).view(np.bool_)  # type: ignore[call-overload]
+    return np.asarray(cv2.dilate(mask.view(np.uint8), NEIGHBOURS)).view(np.bool_)
+
+
+def spread_around(plane: NDArray[Any]) -> NDArray[Any]:
+    """The range of the values next to each."""
+    return np.asarray(cv2.morphologyEx(plane, cv2.MORPH_GRADIENT, NEIGHBOURS)).reshape(plane.shape)
 
 
 def _detail(plane: Floats) -> Floats:

@@ -34,6 +34,11 @@ def _likeness(a: Floats, b: Floats) -> float:
     return float(np.vdot(a, b) / np.sqrt((np.vdot(a, a) + 1e-3) * (np.vdot(b, b) + 1e-3)))
 
 
+def look_alike(first: Picture, second: Picture) -> bool:
+    """A quick first test, for which the index's small pictures will do."""
+    return _likeness(_sketch(first), _sketch(second)) >= _LEAST_LIKENESS
+
+
 def has_same_faint_detail(overlay: Overlay) -> bool:
     """Too faint for any one tile to show it, as on open sea."""
     return _likeness(*overlay.details) >= _FAINT_LIKENESS

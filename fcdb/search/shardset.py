@@ -1,6 +1,6 @@
 """The files of an index, one or many, and where work on them runs."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -15,6 +15,7 @@ from fcdb.storage.store import Store
 from fcdb.work import Progress, chunks, cores, parallel_map, silent
 
 T = TypeVar("T")
+J = TypeVar("J")
 
 
 def _read(store: Store, reader: Callable[..., T], *arguments: Any) -> T:
@@ -46,6 +47,10 @@ class ShardSet:
         if len(self.stores) == 1:
             return [function(self.stores[0], *arguments)]
         return list(parallel_map(lambda store: function(store, *arguments), self.stores, cores()))
+
+    def each(self, function: Callable[[J], T], jobs: Iterable[J]) -> Iterator[T]:
+        """`function(job)` for work that opens no shard, in order."""
+        return parallel_map(function, jobs, cores(), 4 * cores())
 
     @contextmanager
     def held(self) -> Iterator[None]:

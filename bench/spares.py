@@ -1,0 +1,208 @@
+"""`dupes`: how much it links, and whether it ever calls a unique file spare.
+
+python -m bench.spares DATA [wild] [stay] [plain] [small] [--show]
+"""
+
+import io
+import keyword
+import shutil
+import subprocess
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterable
+from itertools import combinations, cycle
+from pathlib import Path
+from random import Random
+
+from PIL import Image, ImageDraw, ImageFont
+
+import fcdb
+from bench.common import Folders, folders_of, fresh, images_in, parser_for, table
+
+Copy = Callable[[Image.Image, Path], None]
+
+MAY_GO = {
+    "gain_map": {"export.jpg"},
+    "hard_links": {"a.jpg"},
+    "heic_vs_jpeg": {"IMG_0001 converted.jpg"},
+    "jpeg_missing_end": {"no_end_marker.jpg", "last_200_bytes_lost.jpg"},
+    "leak_better_copy": {"train"},
+    "page_copy_missed": {"drawn.png", "scan.jpg"},
+    "png_of_jpeg": {"IMG_0001 pasted.png"},
+    "stripped_exif": {"shared.jpg", "IMG_0002 resaved.jpg"},
+    "upscaled_copy": {"enlarged"},
+    "lightroom_previews": set(),
+    "photos_library": set(),
+    **{name: set[str]() for name in ("burst_handheld", "exposure_bracket", "memes_with_template", "multiband_tiff")},
+    **{name: set[str]() for name in ("screenshots_other_text", "tiff_same_first_page")},
+}
+"""For each script of the cases beside DATA, parts of the paths of the files that may be spare."""
+
+
+def _scaled(scale: float, resampling: Image.Resampling, format: str = "JPEG", **options: int) -> Copy:
+    def copy(image: Image.Image, path: Path) -> None:
+        size = (round(image.width * scale), round(image.height * scale))
+        image.resize(size, resampling).save(path.with_suffix(f".{format.lower()}"), format, **options)
+
+    return copy
+
+
+def _twice(image: Image.Image, path: Path) -> None:
+    image.save(file := io.BytesIO(), "JPEG", quality=70)
+    _scaled(0.75, Image.Resampling.LANCZOS, quality=85)(Image.open(file), path)
+
+
+_LANCZOS, _BICUBIC, _BILINEAR = Image.Resampling.LANCZOS, Image.Resampling.BICUBIC, Image.Resampling.BILINEAR
+PLAIN: dict[str, Copy] = {
+    "JPEG 50": _scaled(1, _LANCZOS, quality=50),
+    "JPEG 75": _scaled(1, _LANCZOS, quality=75),
+    "JPEG 95": _scaled(1, _LANCZOS, quality=95),
+    "half size": _scaled(0.5, _LANCZOS, quality=85),
+    "three quarters": _scaled(0.75, _BICUBIC, quality=90),
+    "a third, as PNG": _scaled(1 / 3, _BILINEAR, "PNG"),
+    "PNG": _scaled(1, _LANCZOS, "PNG"),
+    "WebP": _scaled(1, _LANCZOS, "WEBP", quality=80),
+    "half size, as WebP": _scaled(0.5, _LANCZOS, "WEBP", quality=80),
+    "enlarged": _scaled(1.5, _BICUBIC, quality=90),
+    "JPEG 70, then resized": _twice,
+}
+SMALL = {name: PLAIN[name] for name in ("JPEG 75", "JPEG 95", "PNG", "three quarters", "enlarged")}
+
+
+def _groups(folders: Folders, *paths: Path | Iterable[Path]) -> list[fcdb.DuplicateGroup]:
+    with fcdb.Index(fresh(folders.work / "spares.duckdb")) as index:
+        index.add([path for some in paths for path in ([some] if isinstance(some, Path) else some)])
+        return index.dupes()
+
+
+def _pairs(groups: list[fcdb.DuplicateGroup]) -> list[tuple[Path, ...]]:
+    return [pair for group in groups for pair in combinations([Path(copy.image.path) for copy in group.images], 2)]
+
+
+def _show(group: fcdb.DuplicateGroup) -> None:
+    for copy in group.images:
+        print("   ", *Path(copy.image.path).parts[-2:], copy.relation, copy.spare, copy.differences, copy.only_here)
+    print()
+
+
+def wild(folders: Folders, show: bool) -> None:
+    groups = _groups(folders, folders.data / "corel1k", folders.data / "wild")
+    pairs, copies = _pairs(groups), images_in(folders.data / "wild")
+    right = {path for pair in pairs if pair[0].name == pair[1].name for path in pair}
+    precision = sum(a.name == b.name for a, b in pairs) / len(pairs)
+    print(f"wild: linked {len(right.intersection(copies)) / len(copies):.3f} (target 0.85), ", end="")
+    print(f"pair precision {precision:.3f} (target 0.99)")
+    lost = [group for group in groups if any(copy.spare and "corel1k" in copy.image.path for copy in group.images)]
+    kinds = Counter(Path(group.keep.path).parent.name for group in lost)
+    print(f"originals listed as spare, by the keeper's kind: {dict(kinds)} (target 3, mirrors and stretches aside)")
+    print(
+        f"groups whose keeper is the original: {sum('corel1k' in group.keep.path for group in groups)} of {len(groups)}"
+    )
+    if show:
+        print("missed:", Counter(copy.parent.name for copy in copies if copy not in right))
+        print(
+            "kept over the original:",
+            Counter(Path(group.keep.path).parent.name for group in groups if "wild" in group.keep.path),
+        )
+        print("spare:", Counter(Path(c.image.path).parent.name for group in groups for c in group.images if c.spare))
+        for group in groups:
+            if group in lost or len({Path(copy.image.path).name for copy in group.images}) > 1:
+                _show(group)
+
+
+def stay(folders: Folders, show: bool) -> None:
+    places = {name: folders.data / "camera" / name for name in ("brackets-exif", "brackets-plain")}
+    for name in MAY_GO:
+        places[name] = folders.work / "cases" / name
+        if not places[name].exists():
+            script = folders.data.parent / "cases" / f"{name}.py"
+            subprocess.run([sys.executable, script, places[name], folders.data], check=True)
+    wrong = 0
+    for name, folder in places.items():
+        groups = _groups(folders, folder)
+        spare = [copy.image.path.removeprefix(str(folder)) for group in groups for copy in group.images if copy.spare]
+        wrong += sum(not any(part in path for part in MAY_GO.get(name, ())) for path in spare)
+        if show:
+            print(name)
+            list(map(_show, groups))
+    print(f"separate exposures, or files of the cases that must stay, listed as spare: {wrong} (target none)")
+
+
+def _copied(folder: Path, originals: Iterable[Path], ways: dict[str, Copy]) -> dict[str, tuple[Path, str]]:
+    """One copy of each original, the ways in turn. By the copy's stem, its original and its way."""
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    made = {}
+    for number, (original, name) in enumerate(zip(originals, cycle(ways))):
+        ways[name](Image.open(original).convert("RGB"), folder / f"copy{number}")
+        made[f"copy{number}"] = original, name
+    return made
+
+
+def _score(what: str, groups: list[fcdb.DuplicateGroup], made: dict[str, tuple[Path, str]], show: bool) -> None:
+    def source(path: Path) -> Path:
+        return made[path.stem][0] if path.stem in made else path
+
+    linked, spare, total = Counter[str](), Counter[str](), Counter(name for _, name in made.values())
+    for group in groups:
+        paths = [Path(copy.image.path) for copy in group.images]
+        for copy, path in zip(group.images, paths, strict=True):
+            if path.stem in made and source(path) in paths:
+                linked[made[path.stem][1]] += 1
+                spare[made[path.stem][1]] += copy.spare
+                if show and not copy.spare:
+                    print(made[path.stem][1])
+                    _show(group)
+    print(table((what, "linked", "spare"), [(name, linked[name] / n, spare[name] / n) for name, n in total.items()]))
+    strangers = sum(source(a) != source(b) for a, b in _pairs(groups))
+    lost = sum(c.spare and Path(c.image.path).stem not in made for group in groups for c in group.images)
+    print(
+        f"{what}: linked {linked.total() / len(made):.3f}, spare {spare.total() / len(made):.3f} (target 0.95); ",
+        end="",
+    )
+    print(f"{strangers} pairs of strangers; {lost} originals spare", flush=True)
+
+
+def plain(folders: Folders, show: bool) -> None:
+    originals = [*images_in(folders.data / "corel1k")[::5], *images_in(folders.data / "ukbench1k")[::12]]
+    originals += [
+        path for path in images_in(folders.data / "camera" / "jpeg") if Image.open(path).getexif().get(274, 1) == 1
+    ]
+    made = _copied(folders.work / "plain", originals, PLAIN)
+    _score("photos", _groups(folders, originals, folders.work / "plain"), made, show)
+
+
+def _page(number: int, folder: Path) -> Path:
+    random, sheet = Random(number), Image.new("L", (850, 1100), 255)
+    draw, words = ImageDraw.Draw(sheet), keyword.kwlist
+    draw.text((70, 60), "Statement of account", 0, ImageFont.load_default(36))
+    for top in range(150, random.randrange(500, 1000), 26):
+        draw.text((70, top), " ".join(random.choices(words, k=random.randrange(8, 16))), 0, ImageFont.load_default(16))
+    sheet.save(path := folder / f"page{number}.png")
+    return path
+
+
+def small(folders: Folders, show: bool) -> None:
+    (folder := folders.work / "pages").mkdir(exist_ok=True)
+    sets = {
+        "pages": [_page(number, folder) for number in range(120)],
+        "patches": images_in(folders.data / "eurosat10k")[::5],
+    }
+    for what, originals in sets.items():
+        made = _copied(folders.work / "small", originals[:: 2 if what == "pages" else 4], SMALL)
+        _score(what, _groups(folders, originals, folders.work / "small"), made, show)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (wild, stay, plain, small)}
+    parser = parser_for(__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--show", action="store_true", help="list the mistakes")
+    arguments = parser.parse_args()
+    folders = folders_of(arguments)
+    for name in arguments.parts:
+        parts[name](folders, arguments.show)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,83 @@
+"""From a proposed pair to a link: the same picture, two shots of one scene, or neither."""
+
+from typing import NamedTuple
+
+from fcdb.copies import captures
+from fcdb.copies.looks import has_other_ink, surroundings
+from fcdb.copies.originals import Glance
+from fcdb.landmarks import evidence as rules
+from fcdb.landmarks.evidence import Evidence
+from fcdb.landmarks.matching import Match
+from fcdb.landmarks.pictures import Picture
+from fcdb.landmarks.plain import whole_pose
+from fcdb.landmarks.poses import Pose, inverse
+
+SAME, LIKELY, SHOT = "same", "likely", "shot"
+
+FEWEST_MATCHES = 5
+LEAST_OVERLAP = 0.3
+"""Of the picture that lies more within the other."""
+SHOT_MATCHES = 10
+"""Enough for two exposures that were taken moments apart, however much moved."""
+MOVED_KEYSTONE = 0.02
+STORED_NOISE = 0.012
+
+
+class Verdict(NamedTuple):
+    kind: str
+    pose: Pose
+    evidence: Evidence | None
+
+
+def camera_moved(evidence: Evidence) -> bool:
+    """Each shows something of its own, and they agree less closely, or less squarely, than two crops would."""
+    if not evidence.is_reframed:
+        return False
+    pose = evidence.overlay.pose
+    if any(surroundings(*side).is_added for side in ((evidence.first, pose), (evidence.second, inverse(pose)))):
+        return False
+    return evidence.noise > rules.CLEAN_NOISE or evidence.geometry.keystone > MOVED_KEYSTONE
+
+
+def is_surely_same_when_stored(evidence: Evidence) -> bool:
+    """The index's small pictures have lost print, and the grain that tells two shots apart."""
+    return evidence.noise <= STORED_NOISE and not evidence.changed.any() and not evidence.is_print
+
+
+def kind_of(evidence: Evidence) -> str | None:
+    """By the pixels alone."""
+    geometry = evidence.geometry
+    if not rules.is_one_picture(evidence) or max(geometry.kept, geometry.fills) < LEAST_OVERLAP:
+        return SHOT if rules.is_one_scene(evidence) else None
+    if evidence.first.is_stored or evidence.second.is_stored:
+        return SAME if is_surely_same_when_stored(evidence) else None
+    if evidence.is_print and has_other_ink(evidence):
+        return None
+    return LIKELY if camera_moved(evidence) else SAME
+
+
+def at_pose(first: Picture, second: Picture, pose: Pose) -> Verdict | None:
+    evidence = Evidence.of(first, second, pose)
+    kind = kind_of(evidence) if evidence else None
+    return Verdict(kind, evidence.overlay.pose, evidence) if evidence and kind else None
+
+
+def as_wholes(first: Picture, second: Picture) -> Verdict | None:
+    if not (found := whole_pose(first, second)):
+        return None
+    pose, evidence = found
+    if evidence and rules.is_one_picture(evidence):
+        return Verdict(kind, pose, evidence) if (kind := kind_of(evidence)) else None
+    return None if first.is_stored or second.is_stored else Verdict(SAME, pose, evidence)
+
+
+def confirm(first: Glance, second: Glance, found: Match | None) -> Verdict | None:
+    verdict = at_pose(first.picture, second.picture, found.pose) if found else None
+    if verdict is None and (found is None or found.count < 2 * SHOT_MATCHES):
+        verdict = as_wholes(first.picture, second.picture)
+    if not captures.are_other_exposures(first.facts, second.facts):
+        return verdict
+    if verdict:
+        return verdict._replace(kind=SHOT)
+    is_try = found is not None and found.near >= SHOT_MATCHES and captures.are_one_try(first.facts, second.facts)
+    return Verdict(SHOT, found.pose, None) if found and is_try else None

@@ -1,0 +1,224 @@
+"""Could one picture have been made from the other? Judged on all their pixels.
+
+Every rule here can make a file spare, so each asks for evidence, and without it both files stay.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from fcdb.copies.originals import Original
+from fcdb.copies.prediction import best_kernel, busiest_windows, cut, refiltered, source_for
+from fcdb.copies.residuals import BLOCK, Lattice, Residual, lattice_of
+from fcdb.landmarks.poses import Pose, inverse
+
+EXPLAINED, EXPLAINED_RESAMPLED, EXPLAINED_ENLARGED = 0.025, 0.05, 0.02
+"""Shares of the coefficients that may go unexplained. Clipping accounts for that many."""
+REPRODUCED = 0.68
+"""A closeness well above the half that compression leaves."""
+ROUNDED = 0.3
+"""A closeness near that half."""
+MUCH_COARSER = 1.3
+MUCH_FINER = 0.7
+"""Ratios of two tables."""
+NO_RICHER = 1.06
+MOST_ARTEFACTS = 0.3
+SHARPENED = 1.12
+REAL_DETAIL = 1.0
+"""In grey levels, at frequencies that the smaller picture cannot hold."""
+OWN_GRAIN = 0.15
+MARK_FLOOR, MARK_OF_CONTRAST, MARK_OF_RESAMPLED_CONTRAST, MARK_OVER_OTHERS = 14.0, 0.04, 0.12, 2.5
+"""A block holds a mark if this much of it, as a norm of grey levels, is unexplained."""
+LOSSLESS_ROUNDING = 2
+_LARGER = 1.01
+_WINDOW_SIDE, _WINDOWS = 128, 6
+
+
+@dataclass
+class Fit:
+    """How well a picture is predicted from the other."""
+
+    original: Original
+    lattice: Lattice
+    sample: Residual
+    worst: Residual | None
+    """Only for a picture that has no more pixels than the other."""
+    step: float
+    """The other's pixels to one of this one's."""
+    gain: float = 1.0
+    largest_error: float = 255
+
+    @property
+    def is_explained(self) -> bool:
+        """All that it has beyond the prediction is its own compression."""
+        limit = EXPLAINED if not self.sample.is_resampled else EXPLAINED_RESAMPLED if self.worst else EXPLAINED_ENLARGED
+        return self.sample.unexplained <= limit
+
+    @property
+    def is_reproduced(self) -> bool:
+        """The other picture has even this one's rounding, so it came later."""
+        return (self.sample.closeness or 0) >= REPRODUCED
+
+    def with_lattice(self, lattice: Lattice) -> "Fit":
+        worst = self.worst and replace(self.worst, lattice=lattice)
+        return replace(self, lattice=lattice, sample=replace(self.sample, lattice=lattice), worst=worst)
+
+
+class Derivation(NamedTuple):
+    source: int = 0
+    """1 if the second was made from the first, -1 if the reverse, 0 if nothing shows it."""
+    detail: tuple[bool, bool] = (True, True)
+    """Whether each has detail that the other lacks."""
+    marked: bool = False
+    """They differ in some place."""
+    finer: int = 0
+    """1 if the first was compressed less, -1 if the second."""
+    is_other_exposure: bool = False
+
+    def reversed(self) -> "Derivation":
+        return self._replace(source=-self.source, detail=self.detail[::-1], finer=-self.finer)
+
+
+def fit_of(own: Original, other: Original, pose: Pose) -> Fit:
+    source, lattice = source_for(own.grey, other.grey, pose), lattice_of(own)
+    kernel, resampled, step = best_kernel(own.grey, source), not source.is_exact, min(source.step)
+    if step * _LARGER < 1:
+        windows = busiest_windows(own.grey, _WINDOW_SIDE, _WINDOWS)
+        pairs = [(cut(own.grey, window), kernel(source, window)) for window in windows]
+        return Fit(own, lattice, Residual.of_sample(pairs, lattice, resampled), None, step)
+    predicted, gain = kernel(source, (0, 0, *own.grey.shape[::-1])), 1.0
+    if resampled:
+        predicted, gain = refiltered(predicted, own.grey)
+    sample = Residual.of_sample([(own.grey, predicted)], lattice, resampled)
+    worst = Residual.of_worst(own.grey, predicted, lattice, resampled)
+    fit = Fit(own, lattice, sample, worst, step, gain, cv2.norm(own.grey, predicted, cv2.NORM_INF))
+    if not fit.is_explained and (earlier := sample.earlier_lattice()) and fit.with_lattice(earlier).is_explained:
+        return fit.with_lattice(earlier)
+    return fit
+
+
+def has_marks(fit: Fit) -> bool:
+    """Some block differs far more than compression, resampling and the other blocks lead one to expect."""
+    if fit.worst is None:
+        return False
+    share = MARK_OF_RESAMPLED_CONTRAST if fit.sample.is_resampled else MARK_OF_CONTRAST
+    limit = MARK_FLOOR + share * fit.worst.contrast + MARK_OVER_OTHERS * np.quantile(fit.sample.excess, 0.9)
+    marked = fit.worst.excess > limit
+    if fit.original.facts.damaged:  # where a file is cut short, the decoder paints flat grey
+        marked &= np.ptp(fit.worst.own, axis=1) > LOSSLESS_ROUNDING
+    return bool(marked.any())
+
+
+def lossless_files_differ(a: Fit, b: Fit) -> bool:
+    """Nothing but a change can make two lossless files of one size differ."""
+    return not (a.lattice.steps.any() or b.lattice.steps.any()) and a.largest_error > LOSSLESS_ROUNDING
+
+
+def is_decoding_of(a: Fit, b: Fit) -> bool:
+    """A lossless file with the very pixels of a lossy one."""
+    return a.largest_error <= 1 and not a.lattice.steps.any() and bool(b.lattice.steps.any())
+
+
+def is_resaved_finer(a: Fit, b: Fit) -> bool:
+    """It spends its bits on the other's rounding."""
+    return b.is_reproduced and (not a.lattice.is_known or a.lattice.coarseness < MUCH_FINER * b.lattice.coarseness)
+
+
+def is_poorer_sibling(a: Fit, b: Fit) -> bool:
+    """Both were compressed from a third file, this one much more."""
+    if not (a.lattice.is_known and b.lattice.is_known and a.lattice.coarseness > MUCH_COARSER * b.lattice.coarseness):
+        return False
+    return a.with_lattice(a.lattice._replace(steps=a.lattice.steps + b.lattice.steps)).is_explained
+
+
+def is_smoothed_by_codec(a: Fit, b: Fit) -> bool:
+    """WebP, AVIF and HEIC leave no table to go by, but they do not add faint detail."""
+    is_other_codec = not a.lattice.is_known and bool(a.lattice.steps.any())
+    both = not b.lattice.is_known and bool(b.lattice.steps.any())
+    return is_other_codec and a.sample.richness <= (1 / NO_RICHER if both else NO_RICHER)
+
+
+def has_own_grain(a: Fit, b: Fit) -> bool:
+    """Saved alike, equally rich, and yet neither explains the other: two exposures."""
+    alike = np.array_equal(a.lattice.steps, b.lattice.steps) and 1 / NO_RICHER < a.sample.richness < NO_RICHER
+    return alike and min(a.sample.unexplained, b.sample.unexplained) > OWN_GRAIN
+
+
+def _of_one_size(a: Fit, b: Fit) -> Derivation:
+    made_from_first = Derivation(1, (not a.is_explained, False))
+    if lossless_files_differ(a, b):
+        return Derivation(marked=True, is_other_exposure=has_own_grain(a, b))
+    if is_decoding_of(b, a) or is_resaved_finer(b, a):
+        return made_from_first
+    if is_decoding_of(a, b) or is_resaved_finer(a, b):
+        return Derivation(-1, (False, not b.is_explained))
+    if a.is_explained and b.is_explained:
+        return Derivation(detail=(False, False), finer=int(np.sign(b.lattice.coarseness - a.lattice.coarseness)))
+    for copy, source, found in ((b, a, made_from_first), (a, b, Derivation(-1, (False, True)))):
+        if copy.is_explained or (
+            not source.is_explained and (is_poorer_sibling(copy, source) or is_smoothed_by_codec(copy, source))
+        ):
+            return found
+    return Derivation(is_other_exposure=has_own_grain(a, b))
+
+
+def is_enlargement(large: Fit, small: Fit) -> bool:
+    """The smaller explains it. A soft original passes that test too, so something must also show which came first."""
+    if not large.is_explained or large.is_reproduced or (large.sample.closeness or ROUNDED) < ROUNDED:
+        return False
+    has_only_the_capture = small.original.facts.taken_at is not None and large.original.facts.taken_at is None
+    return small.is_reproduced or small.sample.unexplained > 2 * large.sample.unexplained + 0.01 or has_only_the_capture
+
+
+def is_reduction(small: Fit, large: Fit) -> bool:
+    """The larger explains it, or nearly, and is not merely a blurred or battered enlargement."""
+    if small.gain > SHARPENED and large.sample.finer_than(large.step) < REAL_DETAIL:
+        return False
+    artefacts = small.sample.unexplained
+    is_richer = large.sample.richness > small.sample.richness
+    return small.is_explained or (artefacts <= min(MOST_ARTEFACTS, large.sample.unexplained / 2) and is_richer)
+
+
+def _of_two_sizes(large: Fit, small: Fit) -> Derivation:
+    if is_enlargement(large, small):
+        return Derivation(-1, (False, not small.is_explained))
+    if small.is_reproduced:
+        return Derivation(-1)
+    return Derivation(1, (True, False)) if is_reduction(small, large) else Derivation()
+
+
+def of_whole_pictures(first: Original, second: Original, pose: Pose) -> Derivation:
+    """For two pictures of one view, mirrored or turned by quarters perhaps."""
+    if min(*first.grey.shape, *second.grey.shape) < BLOCK:
+        same = first.grey.shape == second.grey.shape and np.array_equal(first.grey, second.grey)
+        return Derivation(detail=(not same, not same))
+    a, b = fit_of(first, second, pose), fit_of(second, first, inverse(pose))
+    if a.worst and b.worst:
+        found = _of_one_size(a, b)
+        # The coarser file's own rounding says how far the two may differ.
+        marked = (
+            has_marks(a)
+            if a.original.facts.damaged
+            else has_marks(b)
+            if b.original.facts.damaged
+            else has_marks(a) and has_marks(b)
+        )
+    elif a.worst or b.worst:
+        found = _of_two_sizes(a, b) if b.worst else _of_two_sizes(b, a).reversed()
+        marked = has_marks(a) or has_marks(b)
+    else:  # stretched, so each is the larger one way
+        found, marked = Derivation(source=int(b.is_explained) - int(a.is_explained)), False
+    return found._replace(marked=found.marked or marked)
+
+
+def of_crop(whole: Original, part: Original, pose: Pose) -> Derivation:
+    """`pose` is that of the part. It could as well be the source, which was framed or pasted."""
+    if min(part.grey.shape) < BLOCK:
+        return Derivation()
+    fit = fit_of(part, whole, pose)
+    if fit.is_reproduced and fit.lattice.coarseness > lattice_of(whole).coarseness / MUCH_FINER:
+        return Derivation(-1, marked=has_marks(fit))
+    is_cut_out = fit.worst is not None and fit.is_explained and fit.gain <= SHARPENED
+    return Derivation(0, (True, not is_cut_out), has_marks(fit))

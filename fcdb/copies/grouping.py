@@ -1,0 +1,136 @@
+"""Growing groups around keepers. Every member is compared with the keeper itself, so links cannot chain strangers.
+
+The functions are generators: they yield the pairs that they need compared and are sent the comparisons, which lets
+one driver do the work of all groups in parallel.
+"""
+
+from collections.abc import Callable, Generator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from fcdb.copies import confirming, holdings
+from fcdb.copies.members import File
+from fcdb.copies.records import Strictness
+from fcdb.landmarks.poses import SAME_VIEW, Pose, area, inverse, shared_polygon
+from fcdb.storage.links import Comparison
+
+T = TypeVar("T")
+Question = tuple[int, int, Pose]
+Asking = Generator[list[Question], list[Comparison], T]
+Graph = dict[int, dict[int, Pose]]
+"""For each content, its neighbours and where each lies in it."""
+Test = Callable[[Comparison], bool]
+
+STRICT_OVERLAP = 0.6
+_MOST_CHANGES_OF_KEEPER = 10
+
+
+@dataclass
+class Family:
+    keeper: int
+    members: dict[int, Comparison] = field(default_factory=dict)
+    """Each against the keeper."""
+
+
+def _overlap(pose: Pose) -> tuple[float, float]:
+    return area(shared_polygon(pose)), area(shared_polygon(inverse(pose)))
+
+
+def is_related(found: Comparison, strictness: Strictness) -> bool:
+    if found.kind == "edit" and strictness == "strict":
+        is_marked = holdings.MARKS in found.only_here + found.only_there
+        return not is_marked and min(_overlap(found.pose)) >= STRICT_OVERLAP
+    return found.kind in ("copy", "edit") or (found.kind == confirming.LIKELY and strictness == "loose")
+
+
+class Grouper:
+    def __init__(self, files: Mapping[int, Sequence[File]], strictness: Strictness) -> None:
+        self._files, self._strictness = files, strictness
+
+    def _promise(self, digest: int) -> tuple[object, ...]:
+        """A guess at who will be the keeper, which only saves comparisons."""
+        file = self._files[digest][0]
+        size = (-file.image.width * file.image.height, -file.image.file_size)
+        return *(not fit for fit in file.may_keep), not file.is_dated, *size, digest
+
+    def _is_related(self, found: Comparison) -> bool:
+        return is_related(found, self._strictness)
+
+    def precedes(self, found: Comparison) -> bool:
+        mine, theirs = self._files[found.digest][0], self._files[found.other_digest][0]
+        if mine.may_keep != theirs.may_keep:
+            return mine.may_keep > theirs.may_keep
+        return found.precedence > 0 if found.precedence else mine.wins_tie(theirs)
+
+    def holds_nothing_more(self, found: Comparison) -> bool:
+        return self._is_related(found) and not found.only_here and found.precedence <= 0
+
+    def _grow(self, keeper: int, graph: Graph, free: set[int], joins: Test, tried: set[int]) -> Asking[Family | int]:
+        """The family of this keeper; or, as soon as one turns up, a better keeper."""
+        family, seen, frontier = Family(keeper), {keeper}, {keeper: SAME_VIEW}
+        while frontier:
+            wave: dict[int, Pose] = {}
+            for member, in_keeper in frontier.items():
+                for other in graph[member].keys() & free - seen:
+                    pose = in_keeper @ graph[member][other]
+                    if other not in wave and (member == keeper or max(_overlap(pose)) >= confirming.LEAST_OVERLAP):
+                        wave[other] = pose
+            seen.update(wave)
+            answers = (
+                (yield [(other, keeper, wave[other]) for other in sorted(wave, key=self._promise)]) if wave else []
+            )
+            for found in answers if len(tried) < _MOST_CHANGES_OF_KEEPER else ():
+                if found.digest not in tried and self._is_related(found) and self.precedes(found):
+                    return found.digest
+            joining = {found.digest: found for found in answers if joins(found)}
+            family.members |= joining
+            frontier = {digest: found.pose for digest, found in joining.items()}
+        return family
+
+    def _partition(self, graph: Graph, joins: Test) -> Asking[list[Family]]:
+        families, free = [], set(graph)
+        for start in sorted(graph, key=self._promise):
+            while start in free:
+                found: Family | int = start
+                tried: set[int] = set()
+                while isinstance(found, int):
+                    tried.add(found)
+                    found = yield from self._grow(found, graph, free, joins, tried)
+                families.append(found)
+                free -= {found.keeper, *found.members}
+        return families
+
+    def families(self, graph: Graph) -> Asking[list[Family]]:
+        """First each keeper takes the files that hold nothing more. Then the edits join it.
+
+        An edit that has spare copies of its own stays their keeper, or they could never be cleared.
+        """
+        inner = {family.keeper: family for family in (yield from self._partition(graph, self.holds_nothing_more))}
+        if len(inner) == 1:
+            return list(inner.values())
+        homes = {keeper: (keeper, SAME_VIEW) for keeper in inner}
+        homes |= {
+            digest: (keeper, found.pose) for keeper, family in inner.items() for digest, found in family.members.items()
+        }
+        keepers: Graph = {keeper: {} for keeper in inner}
+        for digest, neighbours in graph.items():
+            for other, pose in neighbours.items():
+                (mine, from_digest), (theirs, from_other) = homes[digest], homes[other]
+                if mine != theirs and (theirs not in keepers[mine] or (digest, other) == (mine, theirs)):
+                    keepers[mine][theirs] = from_digest @ pose @ inverse(from_other)
+
+        def is_alone(keeper: int) -> bool:
+            return not inner[keeper].members and len(self._files[keeper]) == 1
+
+        for outer in (yield from self._partition(keepers, self._is_related)):
+            edits = {digest: found for digest, found in outer.members.items() if is_alone(digest)}
+            inner[outer.keeper].members |= edits
+            for digest in edits:
+                del inner[digest]
+        for lone in [keeper for keeper in inner if is_alone(keeper)]:
+            hosts = [other for other in keepers[lone] if other in inner and not is_alone(other)]
+            answers = (yield [(lone, host, inverse(keepers[lone][host])) for host in hosts]) if hosts else []
+            if found := next(filter(self._is_related, answers), None):
+                inner[found.other_digest].members[lone] = found
+                del inner[lone]
+        return list(inner.values())

@@ -1,0 +1,123 @@
+"""The work on files, in pieces that can run on any thread or on a cluster's worker."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdb.copies import confirming
+from fcdb.copies.catalogue import Content
+from fcdb.copies.comparing import compare
+from fcdb.copies.originals import Glance, Original, Recent, read_glance, read_original
+from fcdb.extraction.facts import Facts
+from fcdb.extraction.greys import Grey
+from fcdb.extraction.landmark_format import Landmarks
+from fcdb.extraction.landmarks import find_landmarks
+from fcdb.landmarks.matching import match
+from fcdb.landmarks.pictures import Picture, stored_picture
+from fcdb.landmarks.plain import look_alike
+from fcdb.landmarks.poses import Pose
+from fcdb.storage.links import Comparison, Link
+from fcdb.storage.records import IndexedImage
+
+T = TypeVar("T")
+
+_CACHE_BYTES = 350_000_000
+_KEY_SIDE = 8
+_KEY_WAVES = np.cos(np.pi / 32 * np.outer(np.arange(_KEY_SIDE + 1), np.arange(32) + 0.5)).astype(np.float32)
+_KEY_DEAD_ZONE = 0.02
+"""Of the terms' size. Those of a gradient are all near zero, and noise would otherwise choose their signs."""
+
+
+class Reader:
+    """Files that several pairs need are read once, while they fit in memory."""
+
+    def __init__(self) -> None:
+        self.glances = Recent[Glance](_CACHE_BYTES, lambda glance: 2 * glance.picture.grey.size)
+        self.originals = Recent[Original](
+            _CACHE_BYTES, lambda original: original.grey.size + 4 * original.picture.grey.size
+        )
+
+    def __reduce__(self) -> tuple[type["Reader"], tuple[()]]:
+        """Sent to a worker, it starts empty."""
+        return Reader, ()
+
+
+class Candidate(NamedTuple):
+    content: Content
+    landmarks: Landmarks
+    thumbnail: bytes
+
+    @property
+    def aspect(self) -> float:
+        return self.content.images[0].width / self.content.images[0].height
+
+    def stored(self) -> Picture:
+        return stored_picture(self.content.images[0], self.thumbnail)
+
+
+class Outcome(NamedTuple):
+    digests: tuple[int, int]
+    link: Link | None
+    is_final: bool
+    """False if a file could not be read, so that it is worth trying again."""
+
+
+def _read(cache: Recent[T], read: Callable[[IndexedImage, int], T | None], content: Content) -> T | None:
+    attempts = (read(image, content.digest) for image in content.images)
+    return cache.get(content.digest, lambda: next(filter(None, attempts), None))
+
+
+def stored_grey(jpeg: bytes) -> Grey:
+    return stored_picture(IndexedImage(0, "", None, 0, 0, 1, 1, 1, 1, 0, 0), jpeg).grey
+
+
+def picture_keys(thumbnails: Sequence[bytes]) -> NDArray[np.uint64]:
+    """The signs of the 64 lowest cosines of each whole picture, for pictures that have few landmarks."""
+    small = np.array([cv2.resize(stored_grey(jpeg), (32, 32), interpolation=cv2.INTER_AREA) for jpeg in thumbnails])
+    terms = _KEY_WAVES @ small @ _KEY_WAVES.T
+    terms[:, 0, 0] = terms[:, 0, _KEY_SIDE]
+    terms = terms[:, :_KEY_SIDE, :_KEY_SIDE].reshape(len(small), -1)
+    return np.packbits(terms > _KEY_DEAD_ZONE * terms.std(axis=1, keepdims=True)).view(">u8").astype(np.uint64)
+
+
+def _in_shape(stored: Picture) -> Grey:
+    """The index's pictures are square."""
+    side = stored.grey.shape[0] / min(stored.size)
+    size = tuple(min(512, round(side * length)) for length in stored.size)
+    return np.asarray(cv2.resize(stored.grey, size, interpolation=cv2.INTER_CUBIC))
+
+
+def landmarks_of(reader: Reader, candidates: Sequence[Candidate]) -> list[Landmarks]:
+    """For images that the index has none for."""
+    glances = (_read(reader.glances, read_glance, candidate.content) for candidate in candidates)
+    return [
+        find_landmarks(glance.picture.grey if glance else _in_shape(candidate.stored()))
+        for candidate, glance in zip(candidates, glances, strict=True)
+    ]
+
+
+def _confirm(reader: Reader, first: Candidate, second: Candidate) -> Outcome:
+    digests = first.content.digest, second.content.digest
+    found = match(first.landmarks, first.aspect, second.landmarks, second.aspect, confirming.FEWEST_MATCHES)
+    if found is None and not look_alike(first.stored(), second.stored()):
+        return Outcome(digests, None, True)
+    a, b = (_read(reader.glances, read_glance, side.content) for side in (first, second))
+    verdict = confirming.confirm(a or Glance(first.stored(), Facts()), b or Glance(second.stored(), Facts()), found)
+    link = verdict and Link(*digests, verdict.kind, found.count if found else 0, verdict.pose)
+    return Outcome(digests, link, bool(a and b))
+
+
+def confirm_all(reader: Reader, pairs: Sequence[tuple[Candidate, Candidate]]) -> list[Outcome]:
+    return [_confirm(reader, *pair) for pair in pairs]
+
+
+def compare_all(reader: Reader, pairs: Sequence[tuple[Content, Content, Pose]]) -> list[Comparison | None]:
+    """None where a file cannot be read."""
+    results = []
+    for first, second, pose in pairs:
+        a, b = (_read(reader.originals, read_original, side) for side in (first, second))
+        results.append(compare(a, b, pose, (first.digest, second.digest)) if a and b else None)
+    return results

@@ -1,0 +1,166 @@
+"""How two posed pictures differ to the eye: in what lies around the shared part, in tone, in colour, or by marks."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdb.extraction.blobs import Floats
+from fcdb.landmarks.evidence import Evidence
+from fcdb.landmarks.overlay import NEIGHBOURS, Overlay, grown, sampled, size_of, spread_around, tile_means
+from fcdb.landmarks.pictures import Picture
+from fcdb.landmarks.poses import Points, Pose, area, shared_polygon
+
+_NO_SURROUNDINGS = 0.004
+_MASK_SIDE = 96
+_PLAIN_LEVELS, _PLAIN_SHARE = 10, 0.9
+_SEAM_REACHES = np.array([-6.0, -2, 2, 6])[:, None, None]
+_SEAM_POINTS = np.linspace(0.04, 0.96, 40)[:, None]
+SEAM = 0.4
+"""The share of an outline along which there is a step. Photos have a few by chance."""
+TONE_SHIFT, TONE_GAIN = 2.5, 0.06
+"""Conversions between colour spaces change a picture by less."""
+_GREY_CHROMA = 1.5
+_COLOUR_CELL, _COLOUR_CELLS = 8, 96
+COLOUR_SHIFT, COLOUR_GAIN = 2.0, 0.1
+COLOUR_SPOT, COLOUR_BLEED = 7.0, 0.4
+"""A cell may differ by this many levels, and by this share of the colours around it, which JPEG smears."""
+_PRINT_PIXELS = 160_000
+OTHER_INK, _INK_BLEED = 22.0, 0.2
+
+
+class Surroundings(NamedTuple):
+    """What a picture has around the part that it shares."""
+
+    share: float = 0.0
+    is_plain: bool = False
+    has_seam: bool = False
+
+    @property
+    def is_added(self) -> bool:
+        """A border, filled corners, or something that the shared part was pasted on."""
+        return self.has_seam
+
+
+def _seam(picture: Picture, polygon: Points) -> float:
+    size = np.array(size_of(picture.grey))
+    steps, lengths = [], []
+    for start, end in zip(polygon * size, np.roll(polygon, -1, axis=0) * size, strict=True):
+        middle, length = (start + end) / 2, float(np.hypot(*(end - start)))
+        if length > 8 and min(*middle, *(size - middle)) > 2:
+            normal = np.array([end[1] - start[1], start[0] - end[0]]) / length
+            x, y = np.moveaxis(start + _SEAM_POINTS * (end - start) + _SEAM_REACHES * normal - 0.5, 2, 0).astype(
+                np.float32
+            )
+            levels = cv2.remap(picture.grey, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+            before, across, after = np.abs(np.diff(np.asarray(levels, np.float32), axis=0))
+            is_flat_beyond = np.minimum(before, after) < 1.5
+            steps.append(np.mean((across > 1.5 * np.maximum(before, after) + 4) | (is_flat_beyond & (across > 8))))
+            lengths.append(length)
+    return float(np.average(steps, weights=lengths)) if steps else 0.0
+
+
+def surroundings(picture: Picture, pose: Pose) -> Surroundings:
+    polygon = shared_polygon(pose)
+    if (share := 1 - area(polygon)) < _NO_SURROUNDINGS:
+        return Surroundings()
+    inside = np.zeros((_MASK_SIDE, _MASK_SIDE), np.uint8)
+    cv2.fillConvexPoly(inside, np.rint(polygon * _MASK_SIDE - 0.5).astype(np.int32), 1)
+    around = np.asarray(cv2.resize(picture.grey, inside.shape, interpolation=cv2.INTER_NEAREST))[~grown(inside > 0)]
+    is_plain = bool(len(around) and (np.abs(around - np.median(around)) <= _PLAIN_LEVELS).mean() > _PLAIN_SHARE)
+    return Surroundings(share, is_plain, _seam(picture, polygon) > SEAM)
+
+
+class Tone(NamedTuple):
+    """How many grey levels brighter the first picture is, and the logarithm of their ratio of contrast."""
+
+    shift: float = 0.0
+    gain: float = 0.0
+
+    @property
+    def differs(self) -> bool:
+        return abs(self.shift) > TONE_SHIFT or abs(self.gain) > TONE_GAIN
+
+    def in_words(self, sign: int) -> list[str]:
+        if abs(self.shift) > max(TONE_SHIFT, 25 * abs(self.gain)):
+            return ["brighter" if self.shift * sign > 0 else "darker"]
+        return ["more contrast" if self.gain * sign > 0 else "less contrast"] * self.differs
+
+
+def tone_of(evidence: Evidence) -> Tone:
+    overlay, usable = evidence.overlay, evidence.within & ~grown(evidence.changed)
+    if not usable.any():
+        return Tone()
+    a, b = (tile_means(plane.astype(np.float32))[usable] for plane in (overlay.first, overlay.second))
+    return Tone(float(np.mean(a - b)), float(np.log((a.std() + 4) / (b.std() + 4))))
+
+
+def clipped_detail(evidence: Evidence) -> tuple[float, float]:
+    """For each picture, the share of the tiles in which it has detail and the other is plain white or black."""
+    overlay, shares = evidence.overlay, []
+    for plane, mine, theirs in ((overlay.second, *overlay.energies), (overlay.first, *overlay.energies[::-1])):
+        level = tile_means(plane.astype(np.float32))
+        lost = ((level > 248) | (level < 6)) & (mine > 4 * theirs + 2) & evidence.within
+        shares.append(float(lost.sum() / evidence.within.sum()))
+    return shares[0], shares[1]
+
+
+def overlaid_side(evidence: Evidence) -> int:
+    """1 if the first has the sharper edges where they differ, as lettering and stickers do; -1 if the second."""
+    overlay, around = evidence.overlay, evidence.changed if evidence.changed.any() else None
+    if around is None:
+        return 0
+    a, b = (float(np.sqrt(energy[around]).sum()) for energy in overlay.energies)
+    unchanged = evidence.agreeing & ~grown(around)
+    if unchanged.any():
+        a *= float(np.sqrt(overlay.energies[1][unchanged].sum() / overlay.energies[0][unchanged].sum()))
+    return 1 if a > b else -1
+
+
+def has_other_ink(evidence: Evidence) -> bool:
+    """Each has some letter that the other has not, which makes two pages or screens two documents."""
+    overlay = Overlay.of(evidence.first.grey, evidence.second.grey, evidence.overlay.pose, None, _PRINT_PIXELS)
+    if overlay is None or not overlay.shared.all():
+        return False
+    a, b = (cv2.GaussianBlur(plane, (3, 3), 0)[2:-2, 2:-2] for plane in (overlay.first, overlay.second))
+    # Against the other's neighbours, so that a blurred or shifted edge is no difference.
+    darker = (cv2.subtract(cv2.erode(y, NEIGHBOURS), x) for x, y in ((a, b), (b, a)))
+    lighter = (cv2.subtract(x, cv2.dilate(y, NEIGHBOURS)) for x, y in ((a, b), (b, a)))
+    return any(min(plane.max() for plane in planes) > OTHER_INK for planes in (darker, lighter))
+
+
+def _chroma(rgb: NDArray[np.uint8], grid: Pose, size: tuple[int, int]) -> Floats:
+    return np.asarray(cv2.cvtColor(sampled(rgb, grid, size), cv2.COLOR_RGB2YCrCb), np.float32)[..., 1:] - 128
+
+
+def is_grey(rgb: NDArray[np.uint8]) -> bool:
+    return bool(np.abs(np.diff(rgb[::2, ::2].astype(np.int16), axis=2)).max() <= 2 * _GREY_CHROMA)
+
+
+def colours_differ(evidence: Evidence, first: NDArray[np.uint8], second: NDArray[np.uint8], step: float) -> bool:
+    """All over, or in one spot. `step` is the coarseness of the more compressed file."""
+    overlay, geometry = evidence.overlay, evidence.geometry
+    extent = np.array(evidence.first.size) * overlay.window.diagonal()[:2] / max(1.0, geometry.scale)
+    columns, rows = np.maximum(1, extent // max(_COLOUR_CELL, extent.max() / _COLOUR_CELLS)).astype(int).tolist()
+    a, b = (
+        _chroma(first, overlay.window, (columns, rows)),
+        _chroma(second, overlay.pose @ overlay.window, (columns, rows)),
+    )
+    usable = evidence.within & ~grown(evidence.changed)
+    usable = cv2.resize(usable.view(np.uint8), (columns, rows), interpolation=cv2.INTER_NEAREST) > 0
+    if not usable.any():
+        return False
+    around = spread_around(a)
+    a, b, around, rounding = a[usable], b[usable], around[usable], step / 12
+    strengths = [float(np.abs(chroma).mean()) + 6 + rounding for chroma in (a, b)]
+    return bool(
+        np.abs((a - b).mean(axis=0)).max() > COLOUR_SHIFT + rounding
+        or abs(np.log(strengths[0] / strengths[1])) > COLOUR_GAIN
+        or (np.abs(a - b) > COLOUR_SPOT + 2 * rounding + COLOUR_BLEED * around).any()
+    )
+
+
+def mean_colours_differ(first: NDArray[np.uint8], second: NDArray[np.uint8]) -> bool:
+    """For pictures too small to lay over each other."""
+    return bool(np.abs(first.mean(axis=(0, 1)) - second.mean(axis=(0, 1))).max() > COLOUR_SPOT)

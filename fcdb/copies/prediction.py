@@ -1,0 +1,146 @@
+"""Making one picture from another, pixel for pixel, as the program that made the copy might have."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from PIL import Image
+
+from fcdb.extraction.greys import Grey
+from fcdb.landmarks.overlay import size_of
+from fcdb.landmarks.poses import FRAME, Pose, apply, inverse, scaling, to_pixels
+
+Window = tuple[int, int, int, int]
+"""Left, top, right and bottom, in pixels."""
+Kernel = Callable[["Source", Window], Grey]
+
+_SNAP_PIXELS, _SNAP_SHARE = 0.4, 0.0005
+"""A pose is this accurate. One that is nearer than that to whole pixels is taken to be on them."""
+_TRIAL_SIDE = 96
+_FILTER_SIDE = 5
+_FILTER_SAMPLES = 1500
+
+
+class Source(NamedTuple):
+    """A picture, turned and mirrored to match a target, and the box in it that the target shows."""
+
+    grey: Grey
+    image: Image.Image
+    corner: tuple[float, float]
+    step: tuple[float, float]
+    """Its pixels to one of the target's."""
+
+    @property
+    def is_exact(self) -> bool:
+        """Each pixel of the target is one of its own."""
+        return self.step == (1, 1)
+
+    def box(self, window: Window) -> tuple[float, float, float, float]:
+        left, top, right, bottom = (
+            min(max(self.corner[axis % 2] + self.step[axis % 2] * at, 0), self.image.size[axis % 2])
+            for axis, at in enumerate(window)
+        )
+        return left, top, right, bottom
+
+
+def _snapped(low: float, high: float, side: int, target_side: int) -> tuple[float, float]:
+    """The start and step along one axis, from the fractions at which the target starts and ends."""
+    length = (high - low) * side
+    is_cut = side - target_side > 0 and length != side
+    if abs(length - target_side) < _SNAP_PIXELS + _SNAP_SHARE * target_side and (is_cut or side == target_side):
+        return min(max(0, round(low * side + (length - target_side) / 2)), side - target_side), 1
+    return low * side, length / target_side
+
+
+def source_for(target: Grey, other: Grey, pose: Pose) -> Source:
+    """For a target that lies within the other picture, along its sides."""
+    if abs(pose[0, 1]) > abs(pose[0, 0]):
+        other, pose = other.T, pose[[1, 0, 2]]
+    (left, top), _, (right, bottom), _ = apply(pose, FRAME)
+    if right < left:
+        other, left, right = other[:, ::-1], 1 - left, 1 - right
+    if bottom < top:
+        other, top, bottom = other[::-1], 1 - top, 1 - bottom
+    other = np.ascontiguousarray(other)
+    (x, across), (y, down) = map(_snapped, (left, top), (right, bottom), size_of(other), size_of(target))
+    return Source(other, Image.fromarray(other), (x, y), (across, down))
+
+
+def _extent(window: Window) -> tuple[int, int]:
+    return window[2] - window[0], window[3] - window[1]
+
+
+def _by_pillow(resampling: Image.Resampling) -> Kernel:
+    return lambda source, window: np.asarray(source.image.resize(_extent(window), resampling, source.box(window)))
+
+
+def _unfiltered(interpolation: int) -> Kernel:
+    """As OpenCV and many browsers scale: by interpolating, without averaging first."""
+
+    def kernel(source: Source, window: Window) -> Grey:
+        left, top, right, bottom = source.box(window)
+        pose = scaling(1, 1, -0.5, -0.5) @ scaling(right - left, bottom - top, left, top)
+        pose = pose @ inverse(to_pixels(_extent(window)))
+        flags, border = interpolation | cv2.WARP_INVERSE_MAP, cv2.BORDER_REPLICATE
+        return np.asarray(cv2.warpAffine(source.grey, pose[:2], _extent(window), flags=flags, borderMode=border))
+
+    return kernel
+
+
+_RESAMPLING = Image.Resampling
+_KERNELS = [
+    *map(
+        _by_pillow,
+        (_RESAMPLING.BICUBIC, _RESAMPLING.LANCZOS, _RESAMPLING.BILINEAR, _RESAMPLING.BOX, _RESAMPLING.NEAREST),
+    ),
+    *map(_unfiltered, (cv2.INTER_LINEAR, cv2.INTER_CUBIC)),
+]
+
+
+def _exact(source: Source, window: Window) -> Grey:
+    return cut(source.grey[round(source.corner[1]) :, round(source.corner[0]) :], window)
+
+
+def cut(grey: Grey, window: Window) -> Grey:
+    return grey[window[1] : window[3], window[0] : window[2]]
+
+
+def busiest_windows(grey: Grey, side: int, count: int) -> list[Window]:
+    """From the one with most detail to one with little. They start on multiples of 8, as JPEG's blocks do."""
+    rows, columns = grey.shape
+    windows = [
+        (x, y, min(x + side, columns), min(y + side, rows))
+        for y in range(0, max(1, rows - side + 1), side * (1 + rows // (6 * side)))
+        for x in range(0, max(1, columns - side + 1), side * (1 + columns // (6 * side)))
+    ]
+    parts = {window: cut(grey, window) for window in windows}
+    windows.sort(key=lambda window: -cv2.norm(parts[window][1:], parts[window][:-1], cv2.NORM_L1))
+    return windows[:: max(1, len(windows) // count)][:count]
+
+
+def best_kernel(target: Grey, source: Source) -> Kernel:
+    if source.is_exact:
+        return _exact
+    [window] = busiest_windows(target, _TRIAL_SIDE, 1)
+    return min(_KERNELS, key=lambda kernel: cv2.norm(kernel(source, window), cut(target, window)))
+
+
+def refiltered(predicted: Grey, target: Grey) -> tuple[Grey, float]:
+    """With the small filter that brings it nearest the target, which stands in for sharpening and odd kernels.
+
+    Also returns what that filter does to fine detail: over 1 where it sharpens.
+    """
+    if min(target.shape) < 4 * _FILTER_SIDE:
+        return predicted, 1.0
+    reach, random = _FILTER_SIDE // 2, np.random.default_rng(0)
+    y, x = (random.integers(0, side - 2 * reach, _FILTER_SAMPLES) for side in target.shape)
+    around = sliding_window_view(predicted, (_FILTER_SIDE,) * 2)[y, x].reshape(len(x), -1).astype(np.float32)
+    centre = predicted[y + reach, x + reach].astype(np.float32)
+    around -= centre[:, None]
+    normal = (around.T @ around).astype(np.float64) + len(x) * 0.5 * np.eye(_FILTER_SIDE**2)
+    taps = np.linalg.solve(normal, around.T @ (target[y + reach, x + reach] - centre)).reshape(_FILTER_SIDE, -1)
+    taps[reach, reach] += 1 - taps.sum()
+    wave = np.cos(np.pi / 2 * np.arange(-reach, reach + 1))
+    return np.asarray(cv2.filter2D(predicted, -1, taps)), float((taps.sum(axis=0) + taps.sum(axis=1)) @ wave / 2)

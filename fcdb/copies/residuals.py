@@ -1,0 +1,217 @@
+"""What is left of a picture when its prediction is taken away, in JPEG's own terms: 8 x 8 blocks of cosines.
+
+Compression moves each coefficient by at most half a step of the file's table. Whatever differs by more, the file
+has from somewhere else.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdb.copies.originals import Original
+from fcdb.extraction.blobs import Floats
+from fcdb.extraction.greys import Grey
+from fcdb.landmarks.overlay import spread_around
+
+BLOCK = 8
+_SAMPLED_BLOCKS, _WORST_BLOCKS = 1200, 96
+_UNKNOWN_STEP = 7.0
+"""Stands in for the table of a lossy format other than JPEG."""
+_ROUNDING, _RESAMPLING_ROUNDING = 1.1, 1.6
+_RESAMPLING_ERROR = 0.012
+"""Of a block's contrast, in each coefficient, since no kernel is guessed exactly."""
+_MEASURABLE_STEP = 3
+_FEWEST_COEFFICIENTS = 30
+
+_WAVES = np.cos(np.pi / BLOCK * np.outer(np.arange(BLOCK), np.arange(BLOCK) + 0.5)) / 2
+_WAVES[0] /= np.sqrt(2)
+_COSINES = np.kron(_WAVES, _WAVES).T.astype(np.float32)
+_ORDER = np.add.outer(np.arange(BLOCK), np.arange(BLOCK)).ravel()
+_STANDARD_TABLE = np.array(
+    [
+        [16, 11, 10, 16, 24, 40, 51, 61],
+        [12, 12, 14, 19, 26, 58, 60, 55],
+        [14, 13, 16, 24, 40, 57, 69, 56],
+        [14, 17, 22, 29, 51, 87, 80, 62],
+        [18, 22, 37, 56, 68, 109, 103, 77],
+        [24, 35, 55, 64, 81, 104, 113, 92],
+        [49, 64, 78, 87, 103, 121, 120, 101],
+        [72, 92, 95, 98, 112, 100, 103, 99],
+    ]
+).ravel()
+"""The JPEG standard's example, which most encoders scale by their quality."""
+_PERCENTS = np.array([5000 // quality if quality < 50 else 200 - 2 * quality for quality in range(10, 93)])
+_USUAL_TABLES = ((_PERCENTS[:, None] * _STANDARD_TABLE + 50) // 100).clip(1, 255).astype(np.float32)
+_ON_LATTICE = 0.13
+"""The mean distance from a multiple of the step, in steps. It is a quarter by chance."""
+
+
+class Lattice(NamedTuple):
+    """The steps by which a file's coefficients were rounded, and where its first block starts."""
+
+    steps: Floats
+    is_known: bool
+    left: int = 0
+    top: int = 0
+
+    @property
+    def coarseness(self) -> float:
+        return float(self.steps[_ORDER <= 5].mean())
+
+
+def _blocks(grey: Grey) -> Grey:
+    rows, columns = grey.shape[0] // BLOCK, grey.shape[1] // BLOCK
+    return grey[: rows * BLOCK, : columns * BLOCK].reshape(rows, BLOCK, columns, BLOCK).swapaxes(1, 2)
+
+
+def _pixels(grey: Grey, chosen: NDArray[np.int64]) -> Grey:
+    blocks = _blocks(grey)
+    pixels: Grey = blocks[np.divmod(chosen, blocks.shape[1])].reshape(len(chosen), BLOCK * BLOCK)
+    return pixels
+
+
+def _coefficients(pixels: Grey) -> Floats:
+    return (pixels.astype(np.float32) - 128) @ _COSINES
+
+
+def _spread_over(grey: Grey, most: int) -> NDArray[np.int64]:
+    count = (grey.shape[0] // BLOCK) * (grey.shape[1] // BLOCK)
+    return np.arange(count) if count <= most else np.random.default_rng(0).choice(count, most, replace=False)
+
+
+def lattice_of(original: Original) -> Lattice:
+    if original.quantisation is None:
+        return Lattice(np.full(BLOCK * BLOCK, 0 if original.facts.lossless else _UNKNOWN_STEP, np.float32), False)
+    grey, table = original.grey, np.array(original.quantisation, np.float32).clip(1).reshape(BLOCK, BLOCK)
+
+    def misfit(lattice: Lattice) -> float:
+        part = grey[lattice.top :, lattice.left :]
+        levels = _coefficients(_pixels(part, _spread_over(part, 150))) / lattice.steps
+        used = np.abs(levels) > 0.5
+        return float(np.abs(levels - np.rint(levels))[used].sum() + 1) / (int(used.sum()) + 4)
+
+    # A picture that is shown turned has its blocks from another corner, and perhaps its table transposed.
+    stored, (spare_rows, spare_columns) = Lattice(table.ravel(), True), np.mod(grey.shape, BLOCK).tolist()
+    if min(grey.shape) < 2 * BLOCK or misfit(stored) < 0.08:
+        return stored
+    ways = [(steps.ravel(), x, y) for steps in (table, table.T) for x in {0, spare_columns} for y in {0, spare_rows}]
+    return min((Lattice(steps, True, x, y) for steps, x, y in ways), key=misfit)
+
+
+@dataclass
+class Residual:
+    """Of some blocks of a picture."""
+
+    own: Grey
+    predicted: Grey
+    lattice: Lattice
+    is_resampled: bool
+
+    @classmethod
+    def of_sample(cls, pairs: list[tuple[Grey, Grey]], lattice: Lattice, is_resampled: bool) -> "Residual":
+        """From windows of a picture, each with its prediction."""
+        sides: list[list[Grey]] = [[], []]
+        for pair in pairs:
+            planes = [plane[lattice.top :, lattice.left :] for plane in pair]
+            chosen = _spread_over(planes[0], _SAMPLED_BLOCKS // len(pairs))
+            for side, plane in zip(sides, planes, strict=True):
+                side.append(_pixels(plane, chosen))
+        return cls(np.concatenate(sides[0]), np.concatenate(sides[1]), lattice, is_resampled)
+
+    @classmethod
+    def of_worst(cls, own: Grey, predicted: Grey, lattice: Lattice, is_resampled: bool) -> "Residual":
+        """The blocks of the whole picture that differ most, those at its ragged edges included."""
+        left, top = -lattice.left % BLOCK, -lattice.top % BLOCK
+        borders = (top, -(own.shape[0] + top) % BLOCK, left, -(own.shape[1] + left) % BLOCK)
+        if any(borders):
+            own, predicted = (
+                np.asarray(cv2.copyMakeBorder(plane, *borders, cv2.BORDER_REPLICATE)) for plane in (own, predicted)
+            )
+        size, difference = (own.shape[1] // BLOCK, own.shape[0] // BLOCK), cv2.absdiff(own, predicted)
+        squares = cv2.multiply(difference, difference, dtype=cv2.CV_16U)
+        errors = np.asarray(cv2.resize(squares, size, interpolation=cv2.INTER_AREA), np.float32).ravel()
+        # Busy blocks always differ most, so the worst of the calm ones are taken too.
+        busy = np.asarray(cv2.resize(spread_around(own), size, interpolation=cv2.INTER_AREA))
+        most = min(len(errors), _WORST_BLOCKS)
+        orders = (errors, errors / np.square(busy.ravel() + np.float32(6)))
+        chosen = np.union1d(*(np.argpartition(order, -most)[-most:] for order in orders))
+        return cls(_pixels(own, chosen), _pixels(predicted, chosen), lattice, is_resampled)
+
+    @cached_property
+    def _both(self) -> tuple[Floats, Floats]:
+        return _coefficients(self.own), _coefficients(self.predicted)
+
+    @cached_property
+    def contrast(self) -> Floats:
+        """Of each block: the norm of all but its mean."""
+        return np.sqrt(np.maximum(*(np.square(side[:, 1:]).sum(axis=1) for side in self._both)))
+
+    @cached_property
+    def _unclipped(self) -> NDArray[np.bool_]:
+        """Clipping to black or white moves coefficients off the lattice."""
+        unclipped: NDArray[np.bool_] = (self.own.min(axis=1) > 2) & (self.own.max(axis=1) < 253)
+        return unclipped
+
+    @cached_property
+    def _excess(self) -> Floats:
+        own, predicted = self._both
+        slack = _RESAMPLING_ROUNDING + _RESAMPLING_ERROR * self.contrast[:, None] if self.is_resampled else _ROUNDING
+        excess: Floats = np.maximum(np.abs(own - predicted) - self.lattice.steps / 2 - slack, 0)
+        return excess
+
+    @cached_property
+    def excess(self) -> Floats:
+        """For each block, the norm of what the file's own compression does not explain."""
+        return np.sqrt(np.square(self._excess).sum(axis=1))
+
+    @cached_property
+    def unexplained(self) -> float:
+        """The share of the coefficients that carry anything which that compression does not explain."""
+        carrying = np.maximum(*map(np.abs, self._both)) > np.maximum(self.lattice.steps / 2, 2)
+        if carrying[self._unclipped].sum() > 0.2 * carrying.sum():
+            carrying &= self._unclipped[:, None]
+        elif self.lattice.is_known:  # paper and ink: clipping takes away part of the ringing, and spreads the rest
+            return float((self._excess > self.lattice.steps / 4)[carrying].sum() / (carrying.sum() + 1))
+        return float((self._excess > 0)[carrying].sum() / (carrying.sum() + 1))
+
+    @cached_property
+    def closeness(self) -> float | None:
+        """The share of predictions within a quarter step. It is a half if the file was compressed from them."""
+        own, predicted = self._both
+        steps = self.lattice.steps
+        usable = (np.abs(own) > steps / 2) & (steps >= _MEASURABLE_STEP) & self._unclipped[:, None]
+        if not self.lattice.is_known or usable.sum() < _FEWEST_COEFFICIENTS:
+            return None
+        return float((np.abs(own - predicted) < steps / 4)[usable].mean())
+
+    @cached_property
+    def richness(self) -> float:
+        """The energy of the picture's faint detail, which compression takes first, over that of the prediction's."""
+        lively = self.contrast > 3
+        if not lively.any():
+            return 1.0
+        calm = lively & (self.contrast <= np.quantile(self.contrast[lively], 0.4))
+        own, predicted = (float(np.square(side[calm][:, _ORDER >= 2]).mean()) for side in self._both)
+        return (own + 0.05) / (predicted + 0.05)
+
+    def earlier_lattice(self) -> Lattice | None:
+        """The coarser table that the picture went through before this file, whose rounding it still shows."""
+        low = _ORDER <= 3
+        own = self._both[0][self._unclipped][:200, low]
+        levels = own[None] / _USUAL_TABLES[:, None, low]
+        used = np.abs(levels) > 0.25
+        misfits = (np.abs(levels - np.rint(levels)) * used).sum(axis=(1, 2)) / np.maximum(used.sum(axis=(1, 2)), 1)
+        misfits[used.sum(axis=(1, 2)) < _FEWEST_COEFFICIENTS] = 1
+        own_steps = self.lattice.steps if self.lattice.is_known else np.zeros_like(self.lattice.steps)
+        misfits[_USUAL_TABLES[:, low].mean(axis=1) < 1.5 * own_steps[low].mean()] = 1
+        best = int(misfits.argmin())
+        return self.lattice._replace(steps=_USUAL_TABLES[best] + own_steps) if misfits[best] < _ON_LATTICE else None
+
+    def finer_than(self, share: float) -> float:
+        """The root mean square of the picture's coefficients above this share of its highest frequency."""
+        fine = np.maximum(*np.divmod(np.arange(BLOCK * BLOCK), BLOCK)) >= min(BLOCK - 1, share * BLOCK + 1)
+        return float(np.sqrt(np.square(self._both[0][:, fine]).mean()))

@@ -1,0 +1,126 @@
+"""The tables in which `dupes` keeps what it has found (sql/tables/copies.sql)."""
+
+import json
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdb.storage.sqltext import Connection, temporary
+
+METHOD = 1
+"""Raised whenever the rules change, so that rows from other rules are worked out again."""
+
+Pose = NDArray[np.float64]
+Words = tuple[str, ...]
+
+
+class Link(NamedTuple):
+    """Two files that the pixels relate. `pose` says where the first lies in the second."""
+
+    digest: int
+    other_digest: int
+    kind: str
+    matches: int
+    pose: Pose
+
+
+class Comparison(NamedTuple):
+    digest: int
+    other_digest: int
+    kind: str
+    pose: Pose
+    precedence: int = 0
+    """1 if the other could have been made from this one, -1 if the reverse, 0 if nothing tells."""
+    only_here: Words = ()
+    only_there: Words = ()
+    differences: Words = ()
+    other_differences: Words = ()
+
+
+class GroupRow(NamedTuple):
+    group_id: int
+    image_id: int
+    keep_id: int
+    relation: str
+    spare: bool
+    only_here: Words
+    differences: Words
+    digest: int
+    checked_ns: int | None
+
+
+_LISTS = {"pose": "DOUBLE", **dict.fromkeys(("only_here", "only_there", "differences", "other_differences"), "VARCHAR")}
+_PAIR_TABLES = ("copy_links", "copy_comparisons")
+
+
+def _insert(connection: Connection, table: str, rows: Sequence[Any], *more: str) -> None:
+    """Lists go by way of JSON, since DuckDB would guess their type from a sample."""
+    if rows:
+        columns: dict[str, Any] = dict(zip(rows[0]._fields, map(list, zip(*rows, strict=True)), strict=True))
+        for name in columns.keys() & _LISTS.keys():
+            columns[name] = [json.dumps(value.ravel().tolist() if name == "pose" else value) for value in columns[name]]
+        values = [f"from_json({name}, '[\"{_LISTS[name]}\"]')" if name in _LISTS else name for name in columns]
+        with temporary(connection, "new_rows", columns):
+            connection.execute(f"INSERT INTO {table} SELECT {', '.join([*values, *more])} FROM new_rows")
+
+
+def _pairs(connection: Connection, table: str, fields: Sequence[str]) -> list[tuple[Any, ...]]:
+    sound = "len(pose) = 9 AND abs(list_aggregate(pose, 'sum')) < 1e9 AND list_aggregate(pose, 'count') = 9"
+    return connection.execute(f"SELECT {', '.join(fields)} FROM {table} WHERE method = {METHOD} AND {sound}").fetchall()
+
+
+def read_links(connection: Connection) -> list[Link]:
+    rows = _pairs(connection, "copy_links", Link._fields)
+    poses = np.array([row[4] for row in rows]).reshape(-1, 3, 3)
+    return [Link._make((*row[:4], pose)) for row, pose in zip(rows, poses, strict=True)]
+
+
+def read_comparisons(connection: Connection) -> list[Comparison]:
+    rows = _pairs(connection, "copy_comparisons", Comparison._fields)
+    poses = np.array([row[3] for row in rows]).reshape(-1, 3, 3)
+    return [
+        Comparison._make((*row[:3], pose, row[4], *map(tuple, row[5:]))) for row, pose in zip(rows, poses, strict=True)
+    ]
+
+
+def read_scans(connection: Connection) -> dict[int, int]:
+    """The whole-picture key of each digest that has been scanned."""
+    rows = connection.execute(f"SELECT digest, picture_key FROM copy_scans WHERE method = {METHOD}").fetchnumpy()
+    return dict(zip(rows["digest"].tolist(), rows["picture_key"].tolist(), strict=True))
+
+
+def read_groups(connection: Connection) -> list[GroupRow]:
+    rows = connection.execute(f"SELECT {', '.join(GroupRow._fields)} FROM copy_groups").fetchall()
+    return [GroupRow._make((*row[:5], tuple(row[5]), tuple(row[6]), *row[7:])) for row in rows]
+
+
+def add_links(connection: Connection, links: Sequence[Link]) -> None:
+    _insert(connection, "copy_links", links, str(METHOD))
+
+
+def add_comparisons(connection: Connection, comparisons: Sequence[Comparison]) -> None:
+    _insert(connection, "copy_comparisons", comparisons, str(METHOD))
+
+
+def add_scans(connection: Connection, keys: Mapping[int, int]) -> None:
+    if keys:
+        columns = {"digest": np.array(list(keys), np.uint64), "key": np.array(list(keys.values()), np.uint64)}
+        with temporary(connection, "new_rows", columns):
+            connection.execute(f"INSERT INTO copy_scans SELECT digest, key, {METHOD} FROM new_rows")
+
+
+def forget(connection: Connection, gone: Collection[int], unscanned: Collection[int]) -> None:
+    """Delete all about the digests that are gone, and whatever other rules found."""
+    for tables, digests in ((_PAIR_TABLES, gone), (("copy_scans",), [*gone, *unscanned])):
+        with temporary(connection, "stale", {"stale_digest": np.array(list(digests), np.uint64)}):
+            for table in tables:
+                sides = ("digest", "other_digest") if table in _PAIR_TABLES else ("digest",)
+                is_stale = " OR ".join(f"{side} IN (FROM stale)" for side in sides)
+                connection.execute(f"DELETE FROM {table} WHERE method <> {METHOD} OR {is_stale}")
+
+
+def write_groups(connection: Connection, rows: Sequence[GroupRow]) -> None:
+    connection.execute("DELETE FROM copy_groups")
+    _insert(connection, "copy_groups", rows)

@@ -1,0 +1,40 @@
+-- What `fcdb dupes` has found. All but `copy_groups` are keyed by `images.digest`, so their rows follow a file that
+-- moves, serve all its identical twins, and lapse when it changes. `method` is the version of the rules.
+
+-- The files whose candidates have all been looked at.
+CREATE TABLE copy_scans (digest UBIGINT NOT NULL, picture_key UBIGINT NOT NULL, method UTINYINT NOT NULL);
+
+CREATE TABLE copy_links (
+    digest UBIGINT NOT NULL,
+    other_digest UBIGINT NOT NULL,
+    kind VARCHAR NOT NULL,
+    matches INTEGER NOT NULL,
+    pose DOUBLE[] NOT NULL,
+    method UTINYINT NOT NULL
+);
+
+CREATE TABLE copy_comparisons (
+    digest UBIGINT NOT NULL,
+    other_digest UBIGINT NOT NULL,
+    kind VARCHAR NOT NULL,
+    pose DOUBLE[] NOT NULL,
+    precedence TINYINT NOT NULL,
+    only_here VARCHAR[] NOT NULL,
+    only_there VARCHAR[] NOT NULL,
+    differences VARCHAR[] NOT NULL,
+    other_differences VARCHAR[] NOT NULL,
+    method UTINYINT NOT NULL
+);
+
+-- The groups of the last run over the whole index. `checked_ns` is the file's change time when its bytes were read.
+CREATE TABLE copy_groups (
+    group_id INTEGER NOT NULL,
+    image_id INTEGER NOT NULL,
+    keep_id INTEGER NOT NULL,
+    relation VARCHAR NOT NULL,
+    spare BOOLEAN NOT NULL,
+    only_here VARCHAR[] NOT NULL,
+    differences VARCHAR[] NOT NULL,
+    digest UBIGINT NOT NULL,
+    checked_ns BIGINT
+);
