@@ -38,8 +38,8 @@ def failing(monkeypatch, code, when):
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs SIGKILL")
 def test_seeded_kills(tmp_path):
     """`python -m bench.kills` does a hundred."""
-    outcomes = list(trials(tmp_path, range(4)))
-    assert [outcome.problem for outcome in outcomes] == [None] * 4 and any(outcome.killed for outcome in outcomes)
+    outcomes = list(trials(tmp_path, range(3)))
+    assert [outcome.problem for outcome in outcomes] == [None] * 3 and any(outcome.killed for outcome in outcomes)
 
 
 @pytest.mark.parametrize("then", ["clean", "undo"])

@@ -1,10 +1,15 @@
 """Decisions: what they do to groups, what they survive, and when they lapse."""
 
 import os
+from contextlib import suppress
+from random import Random
 
 import pytest
 
 import fcdb
+from fcdb.cleaning.choices import Choices
+from fcdb.cleaning.plan import make_plan
+from fcdb.cleaning.review import Review
 from tests.albums import CAPTIONED, COPY, CROP, IDENTICAL, Album, short, twin
 from tests.helpers import put
 
@@ -63,6 +68,14 @@ def test_a_drop_holds_when_the_finder_would_now_keep_that_file(album):
     decide(album, "drop same")
     album.groups[0] = {"same.png": {}, "a.png": IDENTICAL}
     assert going(album) == ["same"]
+
+
+def test_so_does_an_agreement(album):
+    review = album.index.review()
+    review.accept(0)
+    review.save()
+    album.groups[0] = {"same.png": {}, "a.png": IDENTICAL, "crop.png": CROP}
+    assert going(album, edits=True) == ["same"]
 
 
 def test_not_copies_leave_the_group_and_their_twins_go_with_them(album):
@@ -128,3 +141,28 @@ def test_a_drop_never_passes_to_a_twin(album):
     album.groups[0]["meme too.png"] = CAPTIONED
     album.add().clean(yes=True)
     assert going(album) == [] and os.path.exists("p/meme too.png")
+
+
+def test_no_run_of_decisions_takes_a_keeper_or_a_file_that_nobody_let_go():
+    def file(number, digest, **fields):
+        image = fcdb.IndexedImage(number, f"/{number}.png", None, 0, 0, 9, 9, 9, 9, 1, 1)
+        return fcdb.Duplicate(image, (), False, digest=digest, **fields)
+
+    kinds = [(1, {}), (1, IDENTICAL), (2, COPY), (2, COPY), (3, CROP), (4, CAPTIONED), (4, CAPTIONED)]
+    group = fcdb.DuplicateGroup(tuple(file(n, digest, **fields) for n, (digest, fields) in enumerate(kinds, 1)))
+    for random in map(Random, range(300)):
+        review, dropped = Review(None, [group], Choices()), set()
+        for _ in range(12):
+            action, number = random.choice(["keep", "drop", "drop", "make_keeper", "not_copies"]), random.randint(1, 7)
+            with suppress(fcdb.OptionError):
+                getattr(review, action)(0, number)
+                dropped |= {number} if action == "drop" else set()
+            random.choice([review.take_back, lambda: review.accept(0), *[bool] * 4])()
+            plan, _ = make_plan(review.groups, edits=True)
+            going = {removal.file.image.image_id for removal in plan}
+            assert not going & {removal.keeper.image.image_id for removal in plan}
+            for removal in plan:
+                holds_it_all = removal.keeper.digest == removal.file.digest or (
+                    removal.keeper.digest == 1 and removal.file.digest != 4
+                )
+                assert holds_it_all or removal.file.image.image_id in dropped

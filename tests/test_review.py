@@ -72,7 +72,7 @@ def test_not_copies_agreeing_taking_back_and_the_viewer(album, monkeypatch):
 
 def test_a_tiny_screen_and_files_that_are_gone(album):
     shutil.rmtree("p/two")
-    assert "NOT THERE" in browse(album.index, "z x L d", size=(60, 12))[0]
+    assert "NOT THERE" in browse(album.index, "home z x L d", size=(60, 12))[0]
     browse(album.index, "z x end", size=(8, 4))
 
 

@@ -75,16 +75,20 @@ def _holding(files: Sequence[Duplicate], choices: Choices) -> dict[int, Decision
 
 
 def _keeper(files: Sequence[Duplicate], decisions: Mapping[int, Decision]) -> Duplicate:
-    def made(file: Duplicate, choice: str) -> Decision | None:
-        decision = decisions.get(file.image.image_id)
-        return decision if decision and decision.choice == choice else None
+    """The one that a person chose; else the one for which a person let fcdb's choice go; else fcdb's choice."""
 
-    present = [file for file in files if not file.missing]
-    if chosen := [file for file in present if made(file, "keeper")]:
+    def choice(file: Duplicate) -> str | None:
+        decision = decisions.get(file.image.image_id)
+        return decision.choice if decision else None
+
+    first, present = files[0], [file for file in files if not file.missing]
+    if chosen := [file for file in present if choice(file) == "keeper"]:
         return max(chosen, key=lambda file: decisions[file.image.image_id].decided_at)
-    if dropped := made(files[0], "drop"):
-        return next(file for file in present if file.digest == dropped.other_digest and not made(file, "drop"))
-    return files[0]
+    own = decisions.get(first.image.image_id)
+    if own and (own.choice == "drop" or (own.choice == "accept" and own.other_digest == first.digest)):
+        heirs = [file for file in present if file.digest == own.other_digest and choice(file) != "drop"]
+        return min(heirs, key=lambda file: (file.image.path != own.other_path, choice(file) == "accept"))
+    return first
 
 
 def _beside(file: Duplicate, keeper: Duplicate, first: Duplicate) -> Duplicate:

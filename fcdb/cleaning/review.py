@@ -33,6 +33,10 @@ def _own_inode(path: str) -> int:
     return 0
 
 
+def _open_files(group: DecidedGroup) -> list[Duplicate]:
+    return [file for file in group.images[1:] if not (group.choice(file) or file.protected or file.missing)]
+
+
 class Review:
     """Groups of copies to decide about. Files are named by image id, and groups by their place in `groups`.
 
@@ -106,8 +110,7 @@ class Review:
             group,
             [
                 self._change(file, "accept", keeper) if decided.goes(file) else self._change(file, "keep")
-                for file in decided.images[1:]
-                if not decided.choice(file)
+                for file in _open_files(decided)
             ],
         )
 
@@ -134,10 +137,7 @@ class Review:
         return group
 
     def is_settled(self, group: int) -> bool:
-        decided = self.groups[group]
-        if not decided.decisions:
-            return len(decided.images) == 1
-        return all(decided.choice(file) or file.protected or file.missing for file in decided.images[1:])
+        return not _open_files(self.groups[group])
 
     def save(self) -> None:
         """Write what was decided since the last call; from any thread. After an error, the next call tries again."""

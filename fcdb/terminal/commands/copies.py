@@ -179,7 +179,9 @@ def dupes(session: Session, shots: bool, all_matches: bool, format: str, **optio
     if groups:
         review = typed(session, f"review{scope.words()}{' --shots' * shots}")
         clean = typed(session, f"clean{scope.words()}")
-        ending = [f"{review} goes through them by eye.", f"{clean} moves the spare copies aside, reversibly."]
+        edits = sum(fate_of(group, copy) == "spare edit" for group in groups for copy in group.images)
+        more = f"; with --edits, {counted(edits, 'spare edit')} too" * bool(edits)
+        ending = [f"{review} goes through them by eye.", f"{clean} moves spare copies aside, reversibly{more}."]
         output.text, output.footer = [*(output.text or ()), *ending], [*output.footer, *ending]
     if scope.against:
         _across(output, _matches(groups, scope.folder, scope.against), all_matches, format)
