@@ -121,9 +121,10 @@ def test_companions_go_along_unless_a_picture_that_stays_has_them_too(album):
 
 def test_a_sidecar_with_other_edits_holds_its_picture_back_unless_a_person_drops_it(album):
     sidecars("a.xmp")
-    sidecars("b.xmp", text="other")
-    index = album.group("a.png", {"b.png": IDENTICAL | {"companions": ["b.xmp"]}}, companions=["a.xmp"]).add()
-    assert "b.xmp" in index.clean(yes=True).skipped[0].reason and len(tree()) == 4
+    sidecars(*(beside := ["b.xmp", "b.docx", "b.v2.jpg.aux.xml"]), text="other")
+    put("p/b.v2.jpg", 7)
+    index = album.group("a.png", {"b.png": IDENTICAL | {"companions": beside}}, companions=["a.xmp"]).add()
+    assert "b.xmp" in index.clean(yes=True).skipped[0].reason and len(tree()) == 7
     review = index.review()
     review.drop(0, album.id("b.png"))
     review.save()

@@ -2,6 +2,7 @@
 
 import os
 from contextlib import suppress
+from functools import partial
 from random import Random
 
 import pytest
@@ -157,7 +158,7 @@ def test_no_run_of_decisions_takes_a_keeper_or_a_file_that_nobody_let_go():
             with suppress(fcdb.OptionError):
                 getattr(review, action)(0, number)
                 dropped |= {number} if action == "drop" else set()
-            random.choice([review.take_back, lambda: review.accept(0), *[bool] * 4])()
+            random.choice([review.take_back, partial(review.accept, 0), *[bool] * 4])()
             plan, _ = make_plan(review.groups, edits=True)
             going = {removal.file.image.image_id for removal in plan}
             assert not going & {removal.keeper.image.image_id for removal in plan}

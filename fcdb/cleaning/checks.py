@@ -1,11 +1,11 @@
 """What must be true just before a file is moved. Bytes decide, never sizes and times alone."""
 
-import filecmp
 import os
 import stat
 
 from fcdb import system
 from fcdb.cleaning.plan import Removal, companion_without_twin
+from fcdb.copies.companions import have_same_bytes
 from fcdb.copies.records import Duplicate
 from fcdb.errors import ImageError
 from fcdb.extraction.budget import MAX_PIXELS
@@ -70,8 +70,7 @@ class Inspector:
             return f"its keeper {keeper.image.path} cannot be read as a picture"
         if not self._is_a_picture(file):
             return "it cannot be read as a picture"
-        filecmp.clear_cache()  # it trusts sizes and times
-        if removal.reason == "identical" and not filecmp.cmp(removal.path, keeper.image.path, shallow=False):
+        if removal.reason == "identical" and not have_same_bytes(removal.path, keeper.image.path):
             return f"it is not identical to its keeper {keeper.image.path}"
         if removal.reason != "dropped" and (own := companion_without_twin(file, keeper)):
             return f"the keeper has nothing like its companion {os.path.basename(own)}"

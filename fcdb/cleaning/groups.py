@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from fcdb.cleaning.choices import Choices
+from fcdb.copies.companions import lacks_some
 from fcdb.copies.records import Duplicate, DuplicateGroup, Relation
 from fcdb.storage.decisions import Decision
 from fcdb.storage.files import is_within
@@ -93,16 +94,16 @@ def _keeper(files: Sequence[Duplicate], decisions: Mapping[int, Decision]) -> Du
 
 def _beside(file: Duplicate, keeper: Duplicate, first: Duplicate) -> Duplicate:
     """A file that was judged against `first`, as it stands to another keeper. Where in doubt, it is not spare."""
-    free = not file.missing and not file.protected
+    free, has_more = not file.missing and not file.protected, lacks_some(file.companions, keeper.companions)
     if file.digest == keeper.digest:
-        spare = free and not file.companions
+        spare = free and not has_more
         frees = (0 if file.hard_link else file.image.file_size) * spare
-        own = ("companion files",) * bool(file.companions)
+        own = ("companion files",) * has_more
         return replace(
             file, relation="identical", differences=("identical file",), spare=spare, only_here=own, frees=frees
         )
     if keeper.digest == first.digest:
-        return replace(file, spare=file.spare and not file.companions)
+        return replace(file, spare=file.spare and not has_more)
     relation = max(file.relation, keeper.relation, "copy", key=_CLOSEST_FIRST.index)
     differences = ("fcdb would keep this one",) if file.digest == first.digest else file.differences
     return replace(file, relation=relation, differences=differences, spare=False)

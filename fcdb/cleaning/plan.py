@@ -1,6 +1,5 @@
 """Which files a clean takes, and which companions go with them. Nothing is moved here."""
 
-import filecmp
 import os
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -8,8 +7,14 @@ from functools import cache
 
 from fcdb.cleaning.groups import DecidedGroup
 from fcdb.cleaning.records import Skipped
+from fcdb.copies.companions import is_raw, lacks_some
 from fcdb.copies.records import Duplicate
 from fcdb.extraction.formats import IMAGE_EXTENSIONS
+
+_SIDECARS = frozenset(
+    (".xmp", ".aae", ".pp3", ".dop", ".on1", ".json", ".xml", ".mov", ".mp4", ".tfw", ".jgw", ".pgw", ".wld", ".ovr")
+)
+"""Edits and metadata, the video of a live photo, and the georeferencing of a scene."""
 
 
 @dataclass(frozen=True)
@@ -35,17 +40,18 @@ def is_named_after(companion: str, path: str) -> bool:
     return same_folder and companion != path and companion.casefold().startswith(_stem(path) + ".")
 
 
-def _same_bytes(a: str, b: str) -> bool:
-    try:
-        return os.path.isfile(a) and os.path.isfile(b) and filecmp.cmp(a, b, shallow=False)
-    except OSError:
-        return False
+def _has_twin(companion: str, keeper: Duplicate) -> bool:
+    """Two sidecars of one kind can hold different edits, so only the same bytes will do."""
+    return os.path.isfile(companion) and not lacks_some([companion], list(filter(os.path.isfile, keeper.companions)))
 
 
 def companion_without_twin(file: Duplicate, keeper: Duplicate) -> str | None:
-    """Two sidecars of one kind can hold different edits, so only the same bytes will do."""
-    filecmp.clear_cache()  # it trusts sizes and times
-    return next((own for own in file.companions if not any(_same_bytes(own, kept) for kept in keeper.companions)), None)
+    return next((own for own in file.companions if not _has_twin(own, keeper)), None)
+
+
+def may_go_along(companion: str, keeper: Duplicate) -> bool:
+    """Whoever drops report.jpg does not mean report.docx, nor the JPEG beside a RAW file."""
+    return os.path.splitext(companion)[1].lower() in _SIDECARS or is_raw(companion) or _has_twin(companion, keeper)
 
 
 class _Folders:
@@ -64,7 +70,10 @@ class _Folders:
 
     def owners(self, companion: str) -> frozenset[str]:
         """Read from the disk, since a picture that is in no group, or not indexed, needs its sidecar too."""
-        return frozenset(self._pictures(os.path.dirname(companion)).get(_stem(companion), set()) - {companion})
+        pictures, stem = self._pictures(os.path.dirname(companion)), _stem(companion)
+        while not pictures.get(stem, set()) - {companion} and stem != _stem(stem):  # IMG_1.tif.aux.xml
+            stem = _stem(stem)
+        return frozenset(pictures.get(stem, set()) - {companion})
 
 
 def _wanted(groups: Iterable[DecidedGroup], edits: bool, only: Container[int] | None) -> dict[str, Removal]:
@@ -118,6 +127,7 @@ def make_plan(
             skipped.append(Skipped(path, "it is the keeper of another group"))
             continue
         own = [other for other in removal.file.companions if is_named_after(other, path) and other not in anchored]
+        own = [other for other in own if removal.reason != "dropped" or may_go_along(other, removal.keeper)]
         plan.append(replace(removal, companions={other: folders.owners(other) for other in own}))
     return plan, skipped
 

@@ -64,7 +64,7 @@ def fate_of(group: DecidedGroup, file: Duplicate) -> Fate:
 
 def how_it_differs(file: Duplicate) -> str:
     """Its relation, then the details."""
-    details = [words for words in file.differences if words not in ("identical file", "hard link")]
+    details = [words for words in file.differences if words not in ("identical file", "hard link", "another shot")]
     details += ["hard link"] * file.hard_link
     relation = "" if file.relation == "keep" else file.relation
     return ": ".join(filter(None, (relation, ", ".join(details))))
