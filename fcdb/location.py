@@ -8,7 +8,7 @@ from typing import Any
 
 from fcdb.cluster import manifest
 from fcdb.errors import IndexFileError, OptionError
-from fcdb.extraction.recipe import Recipe
+from fcdb.extraction.recipe import Recipe, for_new_index
 from fcdb.indexing.options import Options
 from fcdb.indexing.report import IndexReport
 from fcdb.search import postings
@@ -110,9 +110,9 @@ class Location:
         if paths and not self.exists():
             check_paths(paths, [])
             if shards is not None:
-                manifest.create_shards(self.path, shards, recipe, self._wait)
+                manifest.create_shards(self.path, shards, for_new_index(recipe), self._wait)
             elif not sharded:
-                Store(self.path).create(recipe)
+                Store(self.path).create(for_new_index(recipe))
             self.recipe()  # another process may have created it first, with its own
         stores = self.stores()
         if not sharded:

@@ -56,7 +56,13 @@ CREATE TABLE images (
     brightness FLOAT,
     contrast FLOAT,
     shadows FLOAT,
-    highlights FLOAT
+    highlights FLOAT,
+    -- These are NULL unless the file is a GeoTIFF.
+    west DOUBLE,
+    south DOUBLE,
+    east DOUBLE,
+    north DOUBLE,
+    footprint VARCHAR
 );
 
 CREATE TABLE patterns (image_id INTEGER NOT NULL, pattern UBIGINT NOT NULL);

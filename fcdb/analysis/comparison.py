@@ -1,15 +1,30 @@
 """The distance between two images."""
 
+import dataclasses
+
 from fcdb.analysis.compression import Compressing
 from fcdb.extraction.colour import colour_symbols
 from fcdb.extraction.dictionaries import extract
+from fcdb.extraction.loader import ImageLike
+from fcdb.extraction.radiometry import Radiometry
 from fcdb.extraction.recipe import Recipe
 from fcdb.search.measures import COMPRESSION_MEASURES, measure_named, pair_distance
-from fcdb.search.queries import ImageRef, pixels_of, prepare
+from fcdb.search.queries import ImageRef, kept_in_memory, pixels_of, prepare, source_of
 from fcdb.search.shardset import ShardSet
 
 
+def _with_range_of(sources: list[ImageLike], recipe: Recipe) -> Recipe:
+    """With no index, the two images are the collection."""
+    from fcdb.extraction.sampling import learn
+
+    learnt = learn(Radiometry(recipe.bands, tiled=bool(recipe.tile)), sources, auto=True)
+    return dataclasses.replace(recipe, radiometry=learnt)
+
+
 def compare(a: ImageRef, b: ImageRef, measure: str, compressor: str, recipe: Recipe, shards: ShardSet | None) -> float:
+    if recipe.range == "auto" and recipe.radiometry is None:
+        a, b = kept_in_memory(a), kept_in_memory(b)
+        recipe = _with_range_of([source_of(image, shards)[0] for image in (a, b)], recipe)
     if measure in COMPRESSION_MEASURES:
         x, y = (colour_symbols(pixels_of(image, recipe, shards), recipe.threshold) for image in (a, b))
         return float(Compressing(measure, compressor, [y]).rows([x])[0, 0])

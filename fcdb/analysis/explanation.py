@@ -11,7 +11,7 @@ from fcdb.errors import OptionError
 from fcdb.extraction.colour import Symbols, colour_symbols
 from fcdb.extraction.loader import load_preview
 from fcdb.extraction.lzw import PatternIds, lzw_spans, pattern_ids, span_ids
-from fcdb.extraction.recipe import Recipe
+from fcdb.extraction.recipe import Recipe, radiometry_of
 from fcdb.landmarks.matching import match
 from fcdb.landmarks.queries import read_query
 from fcdb.outputs import SIGNATURE, output_file
@@ -122,7 +122,7 @@ def explain(a: ImageRef, b: ImageRef, recipe: Recipe, shards: ShardSet | None) -
     pictures, lit = [], []
     for image, string in zip((a, b), strings, strict=True):
         source, box = source_of(image, shards)
-        picture = load_preview(source, _SIDE, box)
+        picture = load_preview(source, _SIDE, box, radiometry_of(recipe))
         scale = _SIDE / max(picture.size)
         pictures.append(picture.resize((max(1, round(picture.width * scale)), max(1, round(picture.height * scale)))))
         lit.append(_lit(pictures[-1], covering_lengths(string, shared).reshape(recipe.size, -1)))

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 from fcdb.extraction.recipe import Recipe
 from fcdb.search.postings import cache_size
-from fcdb.storage.files import read_roots
+from fcdb.storage.files import FILE_COUNT, read_roots
+from fcdb.storage.scenes import unfinished_scenes
 from fcdb.storage.sqltext import scalar
 from fcdb.storage.store import Store
 
@@ -32,12 +33,14 @@ class IndexInfo:
     """Images that have none made."""
     renamed: list[str] = field(default_factory=list)
     """What of the user's got a new name when the format was upgraded, in words."""
+    unfinished: list[str] = field(default_factory=list)
+    """Scenes of which only some tiles are in, because a run was stopped."""
 
 
 def summarise(store: Store) -> IndexInfo:
     with store.read() as connection:
         [(images, files, patterns)] = connection.execute(
-            "SELECT count(*), count(*) FILTER (x = 0 AND y = 0), coalesce(sum(n_patterns), 0) FROM images"
+            f"SELECT count(*), {FILE_COUNT}, coalesce(sum(n_patterns), 0) FROM images"
         ).fetchall()
         labels = connection.execute("SELECT label, count(*) FROM images WHERE label <> '' GROUP BY 1 ORDER BY 1")
         return IndexInfo(
@@ -56,6 +59,7 @@ def summarise(store: Store) -> IndexInfo:
             landmarks=store.meta().with_landmarks,
             without_landmarks=images - store.landmark_cover()[0],
             renamed=store.meta().renamed,
+            unfinished=unfinished_scenes(connection),
         )
 
 
@@ -71,5 +75,6 @@ def combined(folder: str, parts: list[IndexInfo]) -> IndexInfo:
         roots=parts[0].roots,
         landmarks=parts[0].landmarks,
         renamed=list(dict.fromkeys(note for part in parts for note in part.renamed)),
+        unfinished=[path for part in parts for path in part.unfinished],
         **{name: sum(getattr(part, name) for part in parts) for name in counts},
     )

@@ -10,6 +10,7 @@ from fcdb.cluster.manifest import shard_of
 from fcdb.cluster.workers import Client, require_dask, results_of, submit
 from fcdb.indexing import filling
 from fcdb.indexing.options import Options
+from fcdb.indexing.ranges import settle_radiometry
 from fcdb.indexing.report import IndexReport
 from fcdb.indexing.run import apply_listing, prepare
 from fcdb.indexing.scan import Listing, scan
@@ -73,7 +74,7 @@ def _file_count(stores: Sequence[Store]) -> int:
     count = 0
     for store in stores:
         with store.read() as connection:
-            count += scalar(connection, "SELECT count(*) FROM images WHERE x = 0 AND y = 0")
+            count += scalar(connection, f"SELECT {files.FILE_COUNT} FROM images")
         store.release()
     return count
 
@@ -96,6 +97,7 @@ def index_shards(
     register_mounts(stores[0], listing.mounts, options)
     with stores[0].read() as connection:
         scope = scope._replace(all_roots=files.read_roots(connection))
+    settle_radiometry(stores, listing, options, progress)
     parts = [Listing({}, listing.roots, listing.unavailable) for _ in stores]
     for path, state in listing.files.items():
         parts[shard_of(path, len(stores))].files[path] = state

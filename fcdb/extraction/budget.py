@@ -10,6 +10,9 @@ from fcdb.extraction.formats import RefusedError
 
 MAX_PIXELS = 256_000_000
 """The default pixel limit. A 200-megapixel phone makes 16,320 x 12,240."""
+MAX_SCENE_PIXELS = 200_000_000_000
+MAX_SCENE_SIDE = 10_000_000
+"""For a scene that is read by windows. A whole microscope slide has a tenth of these pixels."""
 
 _SHARED_PIXELS = 100_000_000
 _NEGLIGIBLE_PIXELS = 1_000_000
@@ -24,6 +27,14 @@ def check_size(size: tuple[int, int], max_pixels: int) -> None:
     width, height = size
     if width * height > max_pixels:
         raise RefusedError(f"{width}x{height} is over the limit of {max_pixels:,} pixels; raise it with --max-pixels")
+
+
+def check_scene_size(size: tuple[int, int]) -> None:
+    width, height = size
+    if width * height > MAX_SCENE_PIXELS or max(size) > MAX_SCENE_SIDE:
+        raise RefusedError(
+            f"{width}x{height} is over the limit for a scene, {MAX_SCENE_PIXELS:,} pixels and {MAX_SCENE_SIDE:,} a side"
+        )
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """Samples deeper than 8 bits: reading them whole, and the rule that scales them (see docs/images.md)."""
 
-from typing import IO, Any
+from typing import IO, Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +11,15 @@ Samples = NDArray[Any]
 _STATISTICS_SIDE = 1024
 _ROWS_AT_ONCE = 256
 _MIN_LEVELS = 32
-_GIS_NO_DATA = -9999
+GIS_NO_DATA = -9999
 _TIFF_ALPHA, _TIFF_PREMULTIPLIED = 2, 1
 
 
-def _black_and_white(samples: Samples) -> tuple[float, float]:
+class Convert(Protocol):
+    def __call__(self, samples: Samples, *, alpha: bool) -> Image.Image: ...
+
+
+def black_and_white(samples: Samples) -> tuple[float, float]:
     """The values that become 0 and 255."""
     values = samples[:: 1 + len(samples) // _STATISTICS_SIDE, :: 1 + samples.shape[1] // _STATISTICS_SIDE]
     if values.dtype.kind in "iu":
@@ -30,7 +34,7 @@ def _black_and_white(samples: Samples) -> tuple[float, float]:
     else:
         data = values[np.abs(values) < min(1e30, float(np.finfo(values.dtype).max))]
         scales = (1, 255)
-    data = data[data != _GIS_NO_DATA].astype(np.float64)
+    data = data[data != GIS_NO_DATA].astype(np.float64)
     if not data.size:
         return 0, 255
     low, high = np.percentile(data, [0.1, 99.9])
@@ -47,7 +51,7 @@ def to_8_bits(samples: Samples) -> NDArray[np.uint8]:
         return samples
     if samples.dtype == np.bool_:
         return samples.astype(np.uint8) * np.uint8(255)
-    black, white = _black_and_white(samples)
+    black, white = black_and_white(samples)
     result = np.empty(samples.shape, np.uint8)
     for top in range(0, len(samples), _ROWS_AT_ONCE):
         with np.errstate(over="ignore", invalid="ignore"):
@@ -97,7 +101,7 @@ def tiff_size(stream: IO[bytes]) -> tuple[int, int]:
         return tiff.pages.first.imagewidth, tiff.pages.first.imagelength
 
 
-def read_tiff(stream: IO[bytes]) -> Image.Image:
+def read_tiff(stream: IO[bytes], convert: Convert = from_samples) -> Image.Image:
     """The first page of a TIFF that Pillow would truncate to 8 bits or cannot read (float or many bands)."""
     import tifffile
 
@@ -108,7 +112,7 @@ def read_tiff(stream: IO[bytes]) -> Image.Image:
         samples = page.asarray(squeeze=False, maxworkers=1)[:, 0]
         samples = np.moveaxis(samples, 0, -1).reshape(rows, columns, planes * bands)
         extra = tuple(page.extrasamples)
-        image = from_samples(samples, alpha=extra in ((_TIFF_ALPHA,), (_TIFF_PREMULTIPLIED,)))
+        image = convert(samples, alpha=extra in ((_TIFF_ALPHA,), (_TIFF_PREMULTIPLIED,)))
         if extra == (_TIFF_PREMULTIPLIED,) and image.mode == "RGBA":
             image = Image.frombytes("RGBa", image.size, image.tobytes()).convert("RGBA")
         if page.photometric == tifffile.PHOTOMETRIC.MINISWHITE and image.mode == "L":
@@ -118,12 +122,12 @@ def read_tiff(stream: IO[bytes]) -> Image.Image:
     return image
 
 
-def read_png(stream: IO[bytes], header: Image.Image) -> Image.Image:
+def read_png(stream: IO[bytes], header: Image.Image, convert: Convert = from_samples) -> Image.Image:
     """A 16-bit PNG, whose low bytes Pillow drops when it has colour."""
     import imagecodecs
 
     stream.seek(0)
     samples = imagecodecs.png_decode(stream.read())
-    image = from_samples(samples, alpha=samples.ndim == 3 and samples.shape[2] in (2, 4))
-    image.info = {key: value for key, value in header.info.items() if key != "transparency"}
+    image = convert(samples, alpha=samples.ndim == 3 and samples.shape[2] in (2, 4))
+    image.info |= {key: value for key, value in header.info.items() if key != "transparency"}
     return image

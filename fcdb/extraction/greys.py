@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.extraction.loader import Box, ImageLike, Scene, open_scene
+from fcdb.extraction.radiometry import Radiometry
 
 Grey = NDArray[np.uint8]
 
@@ -39,18 +40,20 @@ def detail_for(pixels: int) -> int:
 
 def grey_of(scene: Scene, pixels: int | None, box: Box | None = None) -> Grey:
     """Of at most this many pixels. Colour profiles are ignored, since nothing here depends on exact tones."""
-    image = scene.image
-    if box and box[2:] != (scene.width, scene.height):
-        image = scene.preview(max(box[2:]), box)
+    is_part = box is not None and box[2:] != (scene.width, scene.height)
+    image = scene.preview(min(max(box[2:]), _LONGEST_SIDE), box) if box and is_part else scene.image
     grey = np.asarray(
         image if image.mode == "L" else image.getchannel(0) if image.mode == "LAB" else image.convert("L")
     )
     return fitted(grey, pixels) if pixels else grey
 
 
-def load_grey(source: ImageLike, pixels: int, box: Box | None = None) -> tuple[Grey, tuple[int, int]]:
+def load_grey(
+    source: ImageLike, pixels: int, box: Box | None = None, radiometry: Radiometry | None = None
+) -> tuple[Grey, tuple[int, int]]:
     """The picture or a box of it, and the true size of the whole. Raises ImageError."""
-    with open_scene(source, None if box else detail_for(pixels), grey=True) as scene:
+    detail = None if box else detail_for(pixels)
+    with open_scene(source, detail, grey=True, radiometry=radiometry, regional=bool(box)) as scene:
         if box:
             scene.check(box)
         return grey_of(scene, pixels, box), (scene.width, scene.height)

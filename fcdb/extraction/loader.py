@@ -20,12 +20,14 @@ from fcdb.extraction.decoders import Opened, identify, open_image
 from fcdb.extraction.facts import Facts
 from fcdb.extraction.formats import DECODING_ERRORS as DECODING_ERRORS
 from fcdb.extraction.formats import RefusedError
+from fcdb.extraction.radiometry import RENDERED, Mask, Radiometry
 
 ImageLike = str | os.PathLike[str] | bytes | Image.Image | NDArray[Any]
 """A path, the bytes of an image file, a PIL image, or an array of (rows, columns[, bands])."""
 
 _STRIP_PIXELS = 4_000_000
-_HUGE_PIXELS = 30_000_000
+HUGE_PIXELS = 30_000_000
+_WORTH_AN_OVERVIEW = 512 * 512
 
 
 class Box(NamedTuple):
@@ -53,20 +55,30 @@ class Scene:
     describe: Callable[[], Facts] = Facts
     quantisation: tuple[int, ...] | None = None
     """A JPEG's luminance table, row by row."""
+    blank: Mask | None = None
+    """Where there is no data, if that is known."""
+    name: str | None = None
+    """For the errors of a scene that is still to be read."""
 
     @cached_property
     def facts(self) -> Facts:
         """Read when first asked for, which must be while the scene is open."""
         return self.describe()
 
-    def picture(self, size: tuple[int, int], box: Box | None = None) -> Image.Image:
-        """The scene or a part of it, resampled and then converted to sRGB, which is cheap at that size."""
+    def part(self, box: Box) -> "Scene":
+        """This box as a scene in memory."""
         image = self.image
-        if box and box != (0, 0, self.width, self.height):
+        if box != (0, 0, self.width, self.height):
             across, down = image.width / self.width, image.height / self.height
             left, top = int(box.x * across), int(box.y * down)
             right, bottom = round((box.x + box.width) * across), round((box.y + box.height) * down)
             image = image.crop((left, top, max(right, left + 1), max(bottom, top + 1)))
+        blank = None if self.blank is None else self.blank[box.y : box.y + box.height, box.x : box.x + box.width]
+        return Scene(image, box.width, box.height, self.profile, blank=blank)
+
+    def picture(self, size: tuple[int, int], box: Box | None = None) -> Image.Image:
+        """The scene or a part of it, resampled and then converted to sRGB, which is cheap at that size."""
+        image = self.part(box).image if box and box != (0, 0, self.width, self.height) else self.image
         for step in ((image.width, size[1]) if height_first(image.size, size) else (size[0], image.height), size):
             if image.size != step:
                 image = image.resize(step, Image.Resampling.BICUBIC)
@@ -113,12 +125,17 @@ def _is_transparent(image: Image.Image) -> bool:
     return bool(image.getchannel(len(image.getbands()) - 1).getextrema()[0] != 255)
 
 
-def _scene(image: Image.Image, size: tuple[int, int], detail: int | None, grey: bool) -> Scene:
+def _scene(
+    image: Image.Image, size: tuple[int, int], detail: int | None, grey: bool, radiometry: Radiometry | None
+) -> Scene:
     turn, profile = upright_turn(image), image.info.get("icc_profile")
+    if radiometry and not radiometry.is_plain:
+        image = radiometry.applied_to(image)
+        profile = None if image.info.get(RENDERED) else profile
     if image.mode[0] in "IF":
         image = depth.from_samples(np.asarray(image), alpha=False)
     transparent = _is_transparent(image)
-    factor = min(image.size) // (8 * detail) if detail and image.width * image.height > _HUGE_PIXELS else 1
+    factor = min(image.size) // (8 * detail) if detail and image.width * image.height > HUGE_PIXELS else 1
     image = _shrunk(image, factor) if factor > 1 else on_white(image)
     if grey and image.mode != "L":
         image = image.getchannel(0) if image.mode == "LAB" else image.convert("L")
@@ -138,21 +155,59 @@ def _file_facts(name: str, stream: IO[bytes], opened: Opened, of_pixels: Callabl
     return facts_of(header, opened.transparent or of_pixels().transparent)
 
 
+def _converter(radiometry: Radiometry | None) -> depth.Convert:
+    return radiometry.picture if radiometry and not radiometry.is_plain else depth.from_samples
+
+
+def windowed(
+    stream: IO[bytes],
+    detail: int | None,
+    max_pixels: int,
+    radiometry: Radiometry | None,
+    regional: bool,
+    grey: bool = False,
+) -> Scene | None:
+    """A TIFF as a scene that is read on demand, where that is called for. Raises DECODING_ERRORS."""
+    if radiometry is None or radiometry.is_plain:
+        try:
+            width, height = depth.tiff_size(stream)
+        except DECODING_ERRORS:
+            return None  # Pillow may yet read it
+        # Without a radiometry, whatever can be decoded whole is, so that its pixels stay those of format 1.
+        if width * height <= (min(max_pixels, _WORTH_AN_OVERVIEW) if radiometry and detail else max_pixels):
+            return None
+    from fcdb.extraction.windows import open_windowed
+
+    return open_windowed(stream, radiometry or Radiometry(), detail, max_pixels, regional=regional, grey=grey)
+
+
 @contextmanager
 def decode(
-    stream: IO[bytes], detail: int | None, max_pixels: int = MAX_PIXELS, *, grey: bool = False
+    stream: IO[bytes],
+    detail: int | None,
+    max_pixels: int = MAX_PIXELS,
+    *,
+    grey: bool = False,
+    radiometry: Radiometry | None = None,
+    regional: bool = False,
 ) -> Iterator[Scene]:
     """Decode the first frame with at least `detail` pixels a side (None: all). Raises DECODING_ERRORS.
 
-    With `grey` the scene's image has mode L, and a JPEG's colour is never decoded.
+    With `grey` the scene's image has mode L, and a JPEG's colour is never decoded. `regional` promises that only
+    parts will be asked for, which frees a TIFF from the pixel limit.
     """
     name = identify(stream)
+    if name == "Tiff" and (scene := windowed(stream, detail, max_pixels, radiometry, regional, grey)):
+        with without_pillow_limit():
+            yield scene
+        return
     with without_pillow_limit():
-        opened = open_image(name, stream, detail, grey)
+        needs_bands = radiometry is not None and bool(radiometry.bands or radiometry.range)
+        opened = open_image(name, stream, detail, grey and not needs_bands, _converter(radiometry))
         check_size(opened.size, max_pixels)
         with room_for(opened.held):
             image = opened.load()
-            scene = _scene(image, opened.size if opened.reduced else image.size, detail, grey)
+            scene = _scene(image, opened.size if opened.reduced else image.size, detail, grey, radiometry)
             del image, opened.load
             scene.quantisation = opened.quantisation
             scene.describe = partial(_file_facts, name, stream, opened, scene.describe)
@@ -160,15 +215,16 @@ def decode(
             del scene.image, scene.describe  # before the room is given to another thread
 
 
-def _from_array(array: NDArray[Any]) -> Image.Image:
+def _from_array(array: NDArray[Any], radiometry: Radiometry | None) -> Image.Image:
+    any_bands = radiometry is not None and not radiometry.is_plain
     if (
         array.ndim not in (2, 3)
         or not array.size
         or array.dtype.kind not in "buif"
-        or (array.ndim == 3 and array.shape[2] > 4)
+        or (array.ndim == 3 and array.shape[2] > 4 and not any_bands)
     ):
         raise ValueError(f"expected numbers of shape (rows, columns[, 1 to 4]), not {array.dtype} {array.shape}")
-    return depth.from_samples(array, alpha=array.ndim == 3 and array.shape[2] in (2, 4))
+    return _converter(radiometry)(array, alpha=array.ndim == 3 and array.shape[2] in (2, 4))
 
 
 def name_of(source: ImageLike) -> str:
@@ -177,7 +233,13 @@ def name_of(source: ImageLike) -> str:
 
 @contextmanager
 def open_scene(
-    source: ImageLike, detail: int | None, max_pixels: int = MAX_PIXELS, *, grey: bool = False
+    source: ImageLike,
+    detail: int | None,
+    max_pixels: int = MAX_PIXELS,
+    *,
+    grey: bool = False,
+    radiometry: Radiometry | None = None,
+    regional: bool = False,
 ) -> Iterator[Scene]:
     """Like `decode`, from anything that stands for an image. Raises ImageError."""
     if not isinstance(source, str | os.PathLike | bytes | Image.Image | np.ndarray):
@@ -190,12 +252,12 @@ def open_scene(
     with ExitStack() as stack:
         try:
             if isinstance(source, Image.Image | np.ndarray):
-                image = source if isinstance(source, Image.Image) else _from_array(source)
+                image = source if isinstance(source, Image.Image) else _from_array(source, radiometry)
                 if not image.width * image.height:
                     raise ValueError("it has no pixels")
                 image.load()
                 stack.enter_context(without_pillow_limit())
-                scene = _scene(image, image.size, detail, grey)
+                scene = _scene(image, image.size, detail, grey, radiometry)
             else:
                 stream: IO[bytes]
                 if isinstance(source, bytes):
@@ -203,25 +265,40 @@ def open_scene(
                 else:
                     stream = stack.enter_context(open(os.path.expanduser(source), "rb"))
                     stream = stream if stream.seekable() else io.BytesIO(stream.read())
-                scene = stack.enter_context(decode(stream, detail, max_pixels, grey=grey))
+                scene = stack.enter_context(
+                    decode(stream, detail, max_pixels, grey=grey, radiometry=radiometry, regional=regional)
+                )
+                scene.name = name_of(source)
         except DECODING_ERRORS as error:
             raise ImageError(f"cannot read {name_of(source)}: {reason_for(error)}") from None
         yield scene
 
 
-def load_picture(source: ImageLike, size: int, region: Box | None = None, *, whole: bool = False) -> Image.Image:
+def load_picture(
+    source: ImageLike,
+    size: int,
+    region: Box | None = None,
+    *,
+    whole: bool = False,
+    radiometry: Radiometry | None = None,
+) -> Image.Image:
     """The `size` x `size` sRGB picture that dictionaries are made from. Tiles come from a `whole` decoding."""
-    with open_scene(source, None if region or whole else size) as scene:
+    with open_scene(source, None if region or whole else size, radiometry=radiometry, regional=bool(region)) as scene:
         if region:
             scene.check(region)
         return scene.picture((size, size), region)
 
 
-def load_preview(source: ImageLike, longest_side: int, region: Box | None = None) -> Image.Image:
-    with open_scene(source, None if region else longest_side) as scene:
+def load_preview(
+    source: ImageLike, longest_side: int, region: Box | None = None, radiometry: Radiometry | None = None
+) -> Image.Image:
+    with open_scene(source, None if region else longest_side, radiometry=radiometry, regional=bool(region)) as scene:
         if region:
             scene.check(region)
-        return scene.preview(longest_side, region)
+        preview = scene.preview(longest_side, region)
+    if radiometry and not radiometry.is_plain:
+        preview.info[RENDERED] = True
+    return preview
 
 
 def read_facts(path: str | os.PathLike[str]) -> Facts:

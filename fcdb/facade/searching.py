@@ -8,6 +8,7 @@ from functools import partial
 from PIL import Image
 
 from fcdb.extraction.loader import load_preview
+from fcdb.extraction.recipe import radiometry_of
 from fcdb.facade.base import Facade, several
 from fcdb.search import hits, pictures
 from fcdb.search.feedback import Examples
@@ -129,4 +130,4 @@ class Searching(Facade):
     def preview(self, image: ImageRef, longest_side: int = 512, region: Sequence[int] | None = None) -> Image.Image:
         """An image read from its file, as fcdb sees it: upright, on white, in sRGB."""
         source, tile = source_of(image, self._at.shards())
-        return load_preview(source, longest_side, as_box(region) or tile)
+        return load_preview(source, longest_side, as_box(region) or tile, radiometry_of(self.recipe))

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from functools import partial
 
 from fcdb.extraction.dictionaries import Extractor
-from fcdb.extraction.files import Extracted, Unreadable, extract_files
+from fcdb.extraction.files import Extracted, Outcome, extract_files
 from fcdb.extraction.recipe import Recipe
 from fcdb.indexing.options import Options
 from fcdb.storage.engines import tune_for_bulk
@@ -19,9 +19,9 @@ _CHUNK_FILES = 48
 _CHUNK_BYTES = 2 << 20
 _CHUNKS_AHEAD = 48
 _SMALLEST_BATCH = 250
-_LARGEST_BATCH = 1_500
+LARGEST_BATCH = 1_500
 """In 64 x 64 images. Each batch costs a checkpoint, and is held in memory."""
-_BATCH_SECONDS = 10.0
+BATCH_SECONDS = 10.0
 
 
 def _chunks(paths: Sequence[str], states: Mapping[str, FileState], most: int) -> Iterator[list[str]]:
@@ -45,7 +45,7 @@ def extract_batches(
     extractor: Extractor,
     stage: str,
     progress: Progress,
-) -> Generator[list[Extracted | Unreadable], None, None]:
+) -> Generator[list[Outcome], None, None]:
     """Workers go on extracting while the caller writes a batch."""
     progress(stage, 0, len(paths))
     work = partial(
@@ -58,7 +58,7 @@ def extract_batches(
     weight = max(1.0, (recipe.size / 64) ** 2)
     per_chunk = 1 if recipe.tile else max(1, min(_CHUNK_FILES, len(paths) // (4 * options.threads)))
     ahead = options.threads + 1 if recipe.tile else max(2 * options.threads, int(_CHUNKS_AHEAD / weight))
-    batch: list[Extracted | Unreadable] = []
+    batch: list[Outcome] = []
     done, images, started = 0, 0, time.monotonic()
     for results in parallel_map(work, _chunks(paths, states, per_chunk), options.threads, ahead):
         batch += results
@@ -66,8 +66,8 @@ def extract_batches(
         images += sum(len(result.parts) if isinstance(result, Extracted) else 1 for result in results)
         progress(stage, done, len(paths))
         # Small at first, to be searchable soon, and at the end, when the workers have nothing left to do.
-        limit = min(_LARGEST_BATCH, max(_SMALLEST_BATCH, min(done * 3 // 4, len(paths) - done)))
-        if images * weight >= limit or done == len(paths) or time.monotonic() - started > _BATCH_SECONDS:
+        limit = min(LARGEST_BATCH, max(_SMALLEST_BATCH, min(done * 3 // 4, len(paths) - done)))
+        if images * weight >= limit or done == len(paths) or time.monotonic() - started > BATCH_SECONDS:
             yield batch
             batch, images, started = [], 0, time.monotonic()
 

@@ -7,12 +7,13 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import closing
 
 from fcdb.extraction.colour import Pixels
-from fcdb.extraction.dictionaries import Dictionaries
-from fcdb.extraction.files import Extracted, Unreadable
+from fcdb.extraction.dictionaries import Dictionaries, extractor_for
+from fcdb.extraction.files import Extracted, LargeScene, Unreadable
 from fcdb.extraction.recipe import Recipe
 from fcdb.indexing.batching import batch_transaction, extract_batches
 from fcdb.indexing.options import Options
 from fcdb.indexing.report import IndexReport
+from fcdb.indexing.swaths import index_scene
 from fcdb.storage import details
 from fcdb.storage.files import FileState
 from fcdb.storage.store import Store
@@ -45,9 +46,11 @@ def fill_in_files(
         return []
     changed: list[str] = []
     unread: list[Unreadable] = []
+    large: list[str] = []
     with closing(extract_batches(paths, states, recipe, options, _no_dictionaries, STAGE, progress)) as extracting:
         for batch in extracting:
             unread += [result for result in batch if isinstance(result, Unreadable)]
+            large += [result.path for result in batch if isinstance(result, LargeScene)]
             if good := [result for result in batch if isinstance(result, Extracted)]:
                 with batch_transaction(store, len(paths), recipe, options) as connection:
                     left = details.fill_in(connection, good)
@@ -55,6 +58,12 @@ def fill_in_files(
                 report.filled_in += len(good) - len(left)
                 report.damaged += [file.path for file in good if file.facts.damaged and file.path not in left]
             del good, batch[:]
+    for path in large:  # its tiles are written anew, under their ids
+        outcome = index_scene(store, path, states[path], options, extractor_for(1000, progress), progress)
+        if isinstance(outcome, Unreadable):
+            unread.append(outcome)
+        else:
+            report.filled_in += 1
     if unread:
         report.warnings.append(
             f"{len(unread):,} file(s) could not be read again for landmarks and facts, and stay in the index as they "

@@ -10,7 +10,7 @@ from fcdb import system
 from fcdb.extraction.files import file_digest
 from fcdb.indexing.scan import Listing
 from fcdb.libraries import is_library
-from fcdb.storage.files import FileState, KnownFile, Move, Root, is_within
+from fcdb.storage.files import UNFINISHED, FileState, KnownFile, Move, Root, is_within
 from fcdb.work import Progress, parallel_map
 
 
@@ -95,7 +95,7 @@ class _Absence:
 
 
 def _is_current(file: KnownFile, state: FileState) -> bool:
-    return (file.size, file.mtime_ns) == (state.size, state.mtime_ns)
+    return (file.size, file.mtime_ns) == (state.size, state.mtime_ns) and file.mtime_ns != UNFINISHED
 
 
 def make_plan(
@@ -158,6 +158,7 @@ def make_plan(
             deleted.discard(old)
             placed.add(path)
             plan.moves.append(Move(old, path, state))
+    placed -= {move.new for move in plan.moves if known[move.old].mtime_ns == UNFINISHED}
     plan.extract = [path for path in targets if path not in placed]
     plan.gone = sorted(deleted)
     return plan

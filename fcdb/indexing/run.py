@@ -5,14 +5,17 @@ from contextlib import closing
 
 from fcdb.errors import OptionError
 from fcdb.extraction.dictionaries import extractor_for
-from fcdb.extraction.files import Extracted, Unreadable
+from fcdb.extraction.files import Extracted, LargeScene, Unreadable
 from fcdb.indexing.batching import batch_transaction, extract_batches
 from fcdb.indexing.filling import fill_in_files
 from fcdb.indexing.options import Options
+from fcdb.indexing.placing import place_scenes
 from fcdb.indexing.plan import make_plan
+from fcdb.indexing.ranges import settle_radiometry
 from fcdb.indexing.report import Failure, IndexReport
 from fcdb.indexing.scan import Listing, scan
 from fcdb.indexing.scope import Scope, check_paths, follow_linked_roots, register, register_mounts, rootless
+from fcdb.indexing.swaths import index_scene
 from fcdb.storage import batches, files, schema
 from fcdb.storage.files import KnownFile
 from fcdb.storage.sqltext import scalar
@@ -29,10 +32,12 @@ def _extract(
     recipe = store.recipe()
     store.release()
     extractor = extractor_for(len(paths) * (200 if recipe.tile else 1), progress)
+    large: list[str] = []
     with closing(extract_batches(paths, listing.files, recipe, options, extractor, "Indexing", progress)) as extracting:
         for batch in extracting:
             good = [result for result in batch if isinstance(result, Extracted)]
             bad = [result for result in batch if isinstance(result, Unreadable)]
+            large += [result.path for result in batch if isinstance(result, LargeScene)]
             with batch_transaction(store, len(paths), recipe, options) as connection:
                 updated = batches.write_images(connection, good, listing.files)
                 batches.write_failures(connection, bad, listing.files)
@@ -42,6 +47,17 @@ def _extract(
             report.failures += [Failure(result.path, result.reason) for result in bad]
             report.damaged += [result.path for result in good if result.facts.damaged]
             del good, batch[:]
+    for path in large:
+        outcome = index_scene(store, path, listing.files[path], options, extractor, progress)
+        if isinstance(outcome, Unreadable):
+            with store.transaction() as connection:
+                batches.write_failures(connection, [outcome], listing.files)
+            report.failed += 1
+            report.failures.append(Failure(path, outcome.reason))
+        else:
+            report.added += outcome.is_new
+            report.updated += not outcome.is_new
+            report.damaged += [path] * outcome.is_damaged
 
 
 def apply_listing(
@@ -67,11 +83,11 @@ def apply_listing(
         progress=progress,
     )
     moved = [move for move in plan.moves if move.old != move.new]
-    sources = {move.old for move in moved}
+    sources, redone = {move.old for move in moved}, set(plan.extract)
     overwritten = [move.new for move in moved if move.new in known and move.new not in sources]
     report = IndexReport(
         moved=len(moved),
-        unchanged=plan.unchanged + len(plan.moves) - len(moved),
+        unchanged=plan.unchanged + sum(move.old == move.new and move.new not in redone for move in plan.moves),
         removed=sum(known[path].digest is not None for path in plan.gone + overwritten),
         still_failing=plan.still_failing,
     )
@@ -81,12 +97,13 @@ def apply_listing(
             files.move_files(connection, plan.moves)
     _extract(store, plan.extract, listing, options, report, progress)
     # After what is new, which cannot be searched at all until it is in.
-    unchanged = listing.files.keys() - set(plan.extract)
+    unchanged = listing.files.keys() - redone
     if changed := fill_in_files(store, unchanged, listing.files, options, report, progress):
         report.unchanged = max(0, report.unchanged - len(changed))
         _extract(store, changed, listing, options, report, progress)
+    report.warnings += place_scenes(store, listing.files, redone, progress)
     with store.read() as connection:
-        lacking = "SELECT count(*) FROM images WHERE n_landmarks IS NULL AND x = 0 AND y = 0"
+        lacking = f"SELECT {files.FILE_COUNT} FROM images WHERE n_landmarks IS NULL"
         report.without_landmarks = scalar(connection, lacking)
     store.release()
     return report
@@ -121,6 +138,7 @@ def index_paths(store: Store, paths: Sequence[str], options: Options, progress: 
             raise OptionError(f"{store.path} has no folders to refresh; give one: fcdb index FOLDER")
     listing = scan(scope.roots, scope.named, known, store.path, progress)
     register_mounts(store, listing.mounts, options)
+    settle_radiometry([store], listing, options, progress)
     report = apply_listing(store, listing, known, scope, options, progress)
     report.skipped = dict(listing.skipped.most_common())
     report.warnings[:0] = notes + listing.warnings

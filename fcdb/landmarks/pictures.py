@@ -9,6 +9,7 @@ import numpy as np
 from fcdb.errors import ImageError
 from fcdb.extraction.greys import Grey, load_grey
 from fcdb.extraction.loader import Box
+from fcdb.extraction.radiometry import Radiometry
 from fcdb.landmarks.poses import Size
 from fcdb.storage.records import IndexedImage
 
@@ -47,11 +48,11 @@ def stored_picture(image: IndexedImage, jpeg: bytes) -> Picture:
     return Picture(np.zeros((8, 8), np.uint8) if grey is None else np.asarray(grey), (image.width, image.height), True)
 
 
-def read_picture(image: IndexedImage) -> Picture | None:
+def read_picture(image: IndexedImage, radiometry: Radiometry | None = None) -> Picture | None:
     """None if the file is not there now, or is plainly not what was indexed."""
     box = Box(image.x, image.y, image.width, image.height) if image.is_tile else None
     try:
-        grey, size = load_grey(image.path, WORKING_PIXELS, box)
+        grey, size = load_grey(image.path, WORKING_PIXELS, box, radiometry)
     except ImageError:
         return None
     return Picture(grey, (image.width, image.height)) if size == (image.scene_width, image.scene_height) else None

@@ -40,7 +40,7 @@ def read_query(reference: ImageRef, shards: ShardSet | None, region: Box | None 
     image = shards.image(image_id) if shards and (image_id := id_of(reference)) is not None else None
     source, tile = source_of(image or reference, shards)
     try:
-        grey, size = load_grey(source, _PIXELS, region or tile)
+        grey, size = load_grey(source, _PIXELS, region or tile, shards.recipe().radiometry if shards else None)
     except ImageError:
         if image is None or shards is None or region:
             raise

@@ -134,11 +134,12 @@ def _record(rank: int, query: Query, found: _Found) -> Trace:
 class _Tracer:
     def __init__(self, shards: ShardSet, ids: Sequence[int], k: int) -> None:
         self._shards, self._k = shards, k
+        self._radiometry = shards.recipe().radiometry
         self._images = shards.images(ids)
         self._landmarks: Mapping[int, Landmarks] = stored_landmarks(shards, ids)
 
     def _picture(self, image: IndexedImage) -> Picture:
-        return read_picture(image) or stored_picture(
+        return read_picture(image, self._radiometry) or stored_picture(
             image, self._shards.thumbnails([image.image_id]).get(image.image_id, b"")
         )
 

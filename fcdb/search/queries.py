@@ -14,7 +14,7 @@ from fcdb.errors import OptionError
 from fcdb.extraction.colour import Pixels
 from fcdb.extraction.dictionaries import Dictionaries, extractor_for
 from fcdb.extraction.loader import Box, ImageLike, load_picture
-from fcdb.extraction.recipe import Recipe
+from fcdb.extraction.recipe import Recipe, radiometry_of
 from fcdb.search.shardset import ShardSet
 from fcdb.storage.records import IndexedImage, no_such_image
 from fcdb.work import cores, parallel_map
@@ -88,7 +88,9 @@ def pixels_of(
     reference: ImageRef | IndexedImage, recipe: Recipe, shards: ShardSet | None, region: Box | None = None
 ) -> Pixels:
     source, tile = source_of(reference, shards)
-    return np.asarray(load_picture(source, recipe.size, region or tile, whole=bool(recipe.tile)))
+    return np.asarray(
+        load_picture(source, recipe.size, region or tile, whole=bool(recipe.tile), radiometry=radiometry_of(recipe))
+    )
 
 
 def prepare(

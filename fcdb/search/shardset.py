@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fcdb.extraction.dictionaries import Dictionaries
+from fcdb.extraction.recipe import Recipe
 from fcdb.storage import records
 from fcdb.storage.patterns import pattern_lists
 from fcdb.storage.records import IndexedImage
@@ -65,6 +66,9 @@ class ShardSet:
         """Before patterns that are made now are compared with the index's."""
         if self.stores[0].exists():
             self.stores[0].require_current_recipe()
+
+    def recipe(self) -> Recipe:
+        return self.stores[0].recipe() if self.stores[0].exists() else Recipe()
 
     def _gather(self, function: Callable[..., dict[int, T]], *arguments: Any) -> dict[int, T]:
         """Look-ups by id always run here: they take less time than a round trip to a cluster."""

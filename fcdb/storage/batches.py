@@ -41,10 +41,10 @@ def _assign_ids(
     rows = []
     for file in files:
         state, before = states[file.path], existing.get(file.path, [])
-        for number, part in enumerate(file.parts):
-            if number < len(before):
-                image = before[number]
-            else:
+        at = {(image.x, image.y): image for image in before}
+        for part in file.parts:
+            # A tile's label belongs to its ground. A file that had failed has one id, of no place.
+            if (image := at.pop(part.box[:2], None) or at.pop((None, None), None)) is None:
                 image, next_id = Existing(next_id, None, False), next_id + step
             if not image.label_is_set:
                 image = Existing(image.image_id, default_label(state), False)
@@ -53,18 +53,24 @@ def _assign_ids(
     return rows
 
 
-def write_images(connection: Connection, files: Sequence["Extracted"], states: Mapping[str, FileState]) -> int:
-    """Store these files in place of whatever the index has at their paths. Returns how many it had."""
+def write_images(
+    connection: Connection, files: Sequence["Extracted"], states: Mapping[str, FileState], *, in_part: bool = False
+) -> int:
+    """Store these files in place of whatever the index has at their paths. Returns how many it had.
+
+    With `in_part` they are some tiles of a scene, whose other tiles stay.
+    """
     if not files:
         return 0
     paths = [file.path for file in files]
-    existing = images_at(connection, paths)
+    tops = [part.box.y for file in files for part in file.parts]
+    existing = images_at(connection, paths, f"y BETWEEN {min(tops)} AND {max(tops)}" if in_part else "true")
     rows = _assign_ids(connection, files, states, former_images(connection, paths) | existing)
     delete_failures(connection, paths)
     ids = np.array([row.image.image_id for row in rows], np.int32)
     former = {image.image_id for images in existing.values() for image in images}
     kept = former.intersection(ids.tolist())
-    delete_images(connection, sorted(former - kept))
+    delete_images(connection, [] if in_part else sorted(former - kept))
     delete_images(connection, sorted(kept), [table for table in IMAGE_TABLES if table != "images"])
 
     sizes: dict[str, Any] = {view.size_column: np.zeros(len(rows), np.int32) for view in VIEW_TABLES.values()}

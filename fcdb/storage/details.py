@@ -41,7 +41,7 @@ def _plain(value: object) -> object:
 def _as_json(picture: Picture, names: Sequence[str]) -> str:
     marks = picture.part.landmarks
     measured = picture.part.quality._asdict() | {"n_landmarks": None if marks is None else len(marks)}
-    values = {name: measured[name] if name in measured else getattr(picture.facts, name) for name in names}
+    values = {name: measured[name] if name in measured else getattr(picture.facts, name, None) for name in names}
     return json.dumps({name: _plain(value) for name, value in values.items() if value is not None})
 
 

@@ -19,6 +19,11 @@ from fcdb.storage.sqltext import (
 )
 
 SAME_PATH = "{0}.path = {1}.path AND {0}.raw_path IS NOT DISTINCT FROM {1}.raw_path::BLOB"
+IS_WHOLE = "(width = scene_width AND height = scene_height)"
+FILE_COUNT = f"count(*) FILTER ({IS_WHOLE}) + count(DISTINCT (path, raw_path)) FILTER (NOT {IS_WHOLE})"
+"""No one tile can stand for its scene, since any may be empty and left out."""
+UNFINISHED = -(2**63) + 1
+"""The `mtime_ns` of a scene's tiles until the last of them is in."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +85,10 @@ def known_files(connection: Connection) -> dict[str, KnownFile]:
         connection,
         "SELECT path, raw_path, file_size, mtime_ns, 0, root_id, NULL FROM failures UNION ALL "
         "SELECT path, raw_path, file_size, t.mtime_ns, t.inode, t.root_id, digest "
-        "FROM images JOIN tracking AS t USING (image_id) WHERE x = 0 AND y = 0",
+        "FROM images JOIN tracking AS t USING (image_id) "
+        f"WHERE {IS_WHOLE} UNION ALL "
+        "SELECT path, raw_path, max(file_size), min(t.mtime_ns), max(t.inode), max(t.root_id), max(digest) "
+        f"FROM images JOIN tracking AS t USING (image_id) WHERE NOT {IS_WHOLE} GROUP BY path, raw_path",
     )
     known: dict[str, KnownFile] = {}
     for path, raw_path, *facts in rows:
@@ -122,18 +130,20 @@ class Existing(NamedTuple):
     image_id: int
     label: str | None
     label_is_set: bool
+    x: int | None = None
+    y: int | None = None
 
 
-def images_at(connection: Connection, paths: Sequence[str]) -> dict[str, list[Existing]]:
+def images_at(connection: Connection, paths: Sequence[str], condition: str = "true") -> dict[str, list[Existing]]:
     """The images (several, when tiled) of each of these files. A label changed in SQL counts as set."""
     found: dict[str, list[Existing]] = {}
     if paths:
         with temporary(connection, "wanted", path_columns(paths)):
             rows = connection.execute(
                 "SELECT images.path, images.raw_path, image_id, label, "
-                "coalesce(tracking.label_is_set OR label IS DISTINCT FROM tracking.default_label, false) "
+                "coalesce(tracking.label_is_set OR label IS DISTINCT FROM tracking.default_label, false), x, y "
                 f"FROM images SEMI JOIN wanted ON {SAME_PATH.format('images', 'wanted')} "
-                "LEFT JOIN tracking USING (image_id) ORDER BY image_id"
+                f"LEFT JOIN tracking USING (image_id) WHERE {condition} ORDER BY image_id"
             ).fetchall()
         for path, raw_path, *facts in rows:
             found.setdefault(real_path(path, raw_path), []).append(Existing(*facts))
@@ -196,7 +206,8 @@ def move_files(connection: Connection, moves: Iterable[Move]) -> None:
         connection.execute(
             "UPDATE images SET path = moved.path, raw_path = moved.raw_path, label = moved.label "
             "FROM moved WHERE images.image_id = moved.image_id;"
-            "UPDATE tracking SET root_id = moved.root_id, mtime_ns = moved.mtime_ns, inode = moved.inode, "
+            "UPDATE tracking SET root_id = moved.root_id, inode = moved.inode, "
+            f"mtime_ns = if(tracking.mtime_ns = {UNFINISHED}, tracking.mtime_ns, moved.mtime_ns), "
             "default_label = moved.default_label, label_is_set = moved.label_is_set "
             "FROM moved WHERE tracking.image_id = moved.image_id"
         )

@@ -8,6 +8,7 @@ import numpy as np
 
 from fcdb import system
 from fcdb.errors import IndexFileError, OptionError
+from fcdb.extraction.recipe import awaits_range
 from fcdb.storage import files, layout, schema
 from fcdb.storage.collisions import free_names
 from fcdb.storage.engines import attach
@@ -121,9 +122,10 @@ def merge(sources: Sequence[Store], target: Store, progress: Progress) -> None:
         raise OptionError("there is nothing to merge")
     if os.path.exists(target.path):
         raise IndexFileError(f"{target.path} exists; merge writes a new file, so give another name")
+    model = next((source for source in sources if not awaits_range(source.recipe())), sources[0])
     for source in sources:
-        require_alike(source, sources[0])
-    first, with_landmarks = sources[0].meta(), any(source.meta().with_landmarks for source in sources)
+        require_alike(source, model)
+    first, with_landmarks = model.meta(), any(source.meta().with_landmarks for source in sources)
     with schema.draft_of(target.path) as draft:
         merged = Store(draft)
         merged.create(first.recipe, recipe_version=first.recipe_version)

@@ -80,9 +80,9 @@ def overviews_by_id(connection: Connection, ids: Sequence[int] | Ids) -> dict[in
     """The picture of each tile's scene, which is stored with the scene's first tile."""
     with among(connection, ids) as condition:
         query = (
-            f"SELECT tile.image_id, scene_jpeg FROM (FROM images WHERE {condition}) AS tile "
-            "JOIN images AS corner USING (path, digest) JOIN thumbnails ON thumbnails.image_id = corner.image_id "
-            "WHERE corner.x = 0 AND corner.y = 0 AND scene_jpeg IS NOT NULL"
+            f"SELECT tile.image_id, scene.scene_jpeg FROM (FROM images WHERE {condition}) AS tile "
+            "JOIN (SELECT path, digest, t.scene_jpeg FROM images JOIN thumbnails AS t USING (image_id) "
+            "WHERE t.scene_jpeg IS NOT NULL) AS scene USING (path, digest)"
         )
         return dict(connection.execute(query).fetchall())
 

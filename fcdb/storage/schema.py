@@ -62,6 +62,10 @@ def read_meta(connection: Connection, path: str) -> Meta:
         raise IndexFileError(f"{path} is damaged: its recipe cannot be read") from None
 
 
+def recipe_text(recipe: Recipe, version: int) -> str:
+    return json.dumps({"version": version, **dataclasses.asdict(recipe)})
+
+
 def attach_new(connection: Connection, path: str, name: str) -> None:
     connection.execute(f"ATTACH {literal(path)} AS {name} (TYPE duckdb, STORAGE_VERSION '{_STORAGE_VERSION}')")
 
@@ -96,8 +100,7 @@ def create(path: str, recipe: Recipe, first_id: int = 1, id_step: int = 1, recip
         with room_for_logs(draft), new_engine() as connection:
             attach_new(connection, draft, "fresh")
             connection.execute("USE fresh; BEGIN;" + layout.tables_sql() + layout.macros_sql())
-            version = RECIPE_VERSION if recipe_version is None else recipe_version
-            text = json.dumps({"version": version, **dataclasses.asdict(recipe)})
+            text = recipe_text(recipe, RECIPE_VERSION if recipe_version is None else recipe_version)
             connection.execute(
                 "INSERT INTO meta VALUES (?, ?, uuid(), ?, ?, true, [])", [FORMAT_VERSION, text, first_id, id_step]
             )

@@ -9,7 +9,7 @@ from typing import TypeVar, cast
 
 from fcdb.defaults import WAIT_SECONDS
 from fcdb.errors import IndexFileError, RecipeError, SqlError
-from fcdb.extraction.recipe import RECIPE_VERSION, Recipe
+from fcdb.extraction.recipe import RECIPE_VERSION, Recipe, awaits_range
 from fcdb.storage import schema
 from fcdb.storage.faults import first_line, plain_errors
 from fcdb.storage.locking import gate_for
@@ -25,8 +25,13 @@ __all__ = ["Store", "first_line", "require_alike", "require_same_recipe"]
 
 
 def require_same_recipe(stored: Recipe, wanted: Recipe, path: str) -> None:
-    if stored != wanted:
-        has, asked = dataclasses.asdict(stored), dataclasses.asdict(wanted)
+    has, asked = dataclasses.asdict(stored), dataclasses.asdict(wanted)
+    del has["radiometry"], asked["radiometry"]
+    sampled = stored.radiometry and not isinstance(stored.range, tuple) and (stored.tile or stored.range)
+    if sampled and stored.radiometry:  # it answers to "auto", and to the numbers that it found
+        found = stored.radiometry.range
+        has["range"] = asked["range"] if wanted.range in ("auto", found, stored.range) else found or stored.range
+    if has != asked:
         changes = ", ".join(f"{key} {has[key]} (not {asked[key]})" for key in has if has[key] != asked[key])
         raise RecipeError(
             f"{path} was built with another recipe: {changes}. An index keeps its recipe; "
@@ -37,7 +42,15 @@ def require_same_recipe(stored: Recipe, wanted: Recipe, path: str) -> None:
 def require_alike(store: "Store", first: "Store") -> None:
     """Patterns can be compared only if they were made by one recipe, in one version."""
     meta, wanted = store.meta(), first.meta()
-    require_same_recipe(meta.recipe, wanted.recipe, store.path)
+    ranges = [recipe.radiometry and recipe.radiometry.range for recipe in (meta.recipe, wanted.recipe)]
+    has, asked = (dataclasses.replace(it.recipe, range=None) for it in (meta, wanted))
+    require_same_recipe(has, asked, store.path)
+    if ranges[0] != ranges[1] and not (awaits_range(meta.recipe) or awaits_range(wanted.recipe)):
+        mine, theirs = ("the range {:g},{:g}".format(*it) if it else "each file's own range" for it in ranges)
+        raise RecipeError(
+            f"{store.path} was built with {mine} and {first.path} with {theirs}, so their patterns cannot be "
+            "compared; index the images anew with one --range"
+        )
     if meta.recipe_version != wanted.recipe_version:
         raise RecipeError(
             f"{store.path} was built with version {meta.recipe_version} of the recipe and {first.path} with version "

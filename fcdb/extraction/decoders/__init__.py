@@ -7,6 +7,7 @@ from typing import IO
 from fcdb.extraction.decoders.common import open_plain, open_png, open_tiff
 from fcdb.extraction.decoders.jpeg import open_jpeg
 from fcdb.extraction.decoders.opened import Opened
+from fcdb.extraction.depth import Convert, from_samples
 from fcdb.extraction.formats import HEADER_BYTES, RAW_EXTENSIONS, sniff
 
 __all__ = ["Opened", "identify", "open_image"]
@@ -38,11 +39,14 @@ def identify(stream: IO[bytes]) -> str:
     return name
 
 
-def open_image(name: str, stream: IO[bytes], detail: int | None, grey: bool) -> Opened:
+def open_image(name: str, stream: IO[bytes], detail: int | None, grey: bool, convert: Convert = from_samples) -> Opened:
+    """`convert` makes the picture of a deep PNG or TIFF."""
     stream.seek(0)
     if name == "Jpeg":
         return open_jpeg(stream, detail, grey)
     if name in ("Raw", "Jxl", "Psd"):  # imported late, since most runs meet none of them
         opened: Opened = import_module(f"{__name__}.{name.lower()}").open_file(stream, detail, grey)
         return opened
-    return open_png(stream) if name == "Png" else open_tiff(stream) if name == "Tiff" else open_plain(name, stream)
+    if name == "Png":
+        return open_png(stream, convert)
+    return open_tiff(stream, convert) if name == "Tiff" else open_plain(name, stream)

@@ -31,12 +31,12 @@ def _is_beyond_pillow(image: Any) -> bool:
     return bool(deep or image.tag_v2.get(_TIFF_COMPRESSION) == _TIFF_WEBP)
 
 
-def open_tiff(stream: IO[bytes]) -> Opened:
+def open_tiff(stream: IO[bytes], convert: depth.Convert = depth.from_samples) -> Opened:
     try:
         image = open_header("Tiff", stream)
     except (SyntaxError, OSError):
-        return Opened(depth.tiff_size(stream), lambda: depth.read_tiff(stream))
-    return Opened(image.size, lambda: depth.read_tiff(stream) if _is_beyond_pillow(image) else _loaded(image))
+        return Opened(depth.tiff_size(stream), lambda: depth.read_tiff(stream, convert))
+    return Opened(image.size, lambda: depth.read_tiff(stream, convert) if _is_beyond_pillow(image) else _loaded(image))
 
 
 def without_text(stream: IO[bytes]) -> IO[bytes]:
@@ -59,7 +59,7 @@ def _open_without_text(stream: IO[bytes]) -> Image.Image:
     return image
 
 
-def open_png(stream: IO[bytes]) -> Opened:
+def open_png(stream: IO[bytes], convert: depth.Convert = depth.from_samples) -> Opened:
     bits = int.from_bytes(stream.read(_PNG_BITS_AT + 1)[_PNG_BITS_AT:])
     stream.seek(0)
     image: Image.Image
@@ -70,7 +70,7 @@ def open_png(stream: IO[bytes]) -> Opened:
 
     def load() -> Image.Image:
         if bits == 16:
-            return depth.read_png(stream, image)
+            return depth.read_png(stream, image, convert)
         try:
             loaded = _loaded(image)
         except ValueError:  # text can also follow the pixels

@@ -57,10 +57,31 @@ def stacked(*decorators: Decorator) -> Decorator:
     return apply
 
 
+def _bands(context: click.Context, parameter: click.Parameter, value: str | None) -> tuple[int, ...] | None:
+    try:
+        return None if value is None else fcdb.Recipe(bands=tuple(map(int, value.split(",")))).bands
+    except (ValueError, fcdb.OptionError):
+        raise click.BadParameter("give three band numbers, such as 4,3,2, or one; the first band is 1") from None
+
+
+def _range(context: click.Context, parameter: click.Parameter, value: Any) -> Any:
+    try:
+        return value if value in (None, "auto") else fcdb.Recipe(range=value.split(",")).range
+    except fcdb.OptionError:
+        raise click.BadParameter("give a low and a higher value, such as 0,3000, or auto") from None
+
+
 recipe_options = stacked(
     click.option("--size", type=click.IntRange(8, 256), help="Side of the resampled picture.  [default: 64]"),
     click.option("--threshold", type=click.FloatRange(0), help="The texture bit's t.  [default: 0.4]"),
     click.option("--min-length", type=click.IntRange(2, 16), help="Shortest pattern kept.  [default: 2]"),
+    click.option("--bands", metavar="R,G,B", callback=_bands, help="Three bands, or one, from 1.  [default: 1,2,3]"),
+    click.option(
+        "--range",
+        metavar="LOW,HIGH|auto",
+        callback=_range,
+        help="The values that become black and white.  [default: auto for tiles of deep data]",
+    ),
 )
 
 

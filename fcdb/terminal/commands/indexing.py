@@ -20,6 +20,14 @@ _MOST_LISTED = 8
 _HOW_TO_FILL_IN = "`fcdb index` fills in every file that it can reach"
 
 
+def _radiometry_in_words(recipe: fcdb.Recipe) -> list[str]:
+    words = [f"bands {','.join(map(str, recipe.bands))}"] if recipe.bands else []
+    if limits := recipe.radiometry and recipe.radiometry.range:
+        low, high = (repr(value).removesuffix(".0") for value in limits)
+        words.append(f"range {low},{high}" + " (sampled)" * (recipe.range != limits))
+    return words
+
+
 def report_notes(report: fcdb.IndexReport) -> list[str]:
     notes = [f"warning: {warning}" for warning in report.warnings]
     notes += [f"failed: {short_path(path)}: {reason}" for path, reason in report.failures[:_MOST_LISTED]]
@@ -125,6 +133,8 @@ def index(
     summary = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count or name == "added")
     holds = f"{short_path(opened.path)} holds {counted(len(opened), 'tile' if opened.recipe.tile else 'image')}"
     text = [f"{summary} in {time.monotonic() - started:.1f} s; {holds}."]
+    if report.added and (words := _radiometry_in_words(opened.recipe)):
+        text.append(f"Files and queries are read with {' and '.join(words)}.")
     if report.filled_in:
         text.append(f"Filled in what the index lacked for {counted(report.filled_in, 'file')}.")
     if report.without_landmarks:
@@ -162,9 +172,12 @@ def info(session: Session) -> Output:
         "folders": ", ".join(root + " (missing)" * (not os.path.isdir(root)) for root in held.roots),
         "recipe": f"size {recipe.size}, threshold {recipe.threshold:g}, min length {recipe.min_length}, "
         + ("texture" if recipe.texture else "no texture")
-        + (f", tile {recipe.tile}, overlap {recipe.overlap:g}" if recipe.tile else ""),
+        + (f", tile {recipe.tile}, overlap {recipe.overlap:g}" if recipe.tile else "")
+        + "".join(f", {words}" for words in _radiometry_in_words(recipe)),
         "on disk": f"{size_text(held.size_bytes)}, and {size_text(held.cache_bytes)} of cache",
         "format": held.format_version,
     }
     facts |= {"renamed": "; ".join(held.renamed)} if held.renamed else {}
+    if held.unfinished:
+        facts["unfinished"] = f"{', '.join(map(short_path, held.unfinished))}; `fcdb index` goes on from there"
     return Output.record(dataclasses.asdict(held), Table.facts(facts))

@@ -1,0 +1,55 @@
+"""Where the tiles of a scene lie, and the swaths of them that are read together."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from fcdb.extraction.formats import RefusedError
+from fcdb.extraction.loader import Box
+from fcdb.extraction.recipe import Recipe
+
+MOST_TILES = 50_000_000
+SWATH_PIXELS = 24_000_000
+
+
+def _starts(length: int, tile: int, step: int) -> list[int]:
+    """The last tile is moved back to end at the edge, so that every tile has the full size."""
+    return [*range(0, length - tile, step), max(0, length - tile)]
+
+
+@dataclass(frozen=True)
+class Grid:
+    xs: list[int]
+    ys: list[int]
+    width: int
+    height: int
+    """Of a tile."""
+    step: int
+
+    @classmethod
+    def of(cls, width: int, height: int, recipe: Recipe) -> "Grid":
+        tile = recipe.tile or max(width, height)
+        step = max(1, round(tile * (1 - recipe.overlap)))
+        if (1 + max(0, width - tile) // step) * (1 + max(0, height - tile) // step) > MOST_TILES:
+            raise RefusedError(f"it makes over {MOST_TILES:,} tiles; use larger tiles or less overlap")
+        return cls(_starts(width, tile, step), _starts(height, tile, step), min(tile, width), min(tile, height), step)
+
+    def __len__(self) -> int:
+        return len(self.xs) * len(self.ys)
+
+    def swaths(self, most_tiles: int) -> Iterator[list[Box]]:
+        """All the tiles, row by row, in runs that take little memory. Whole rows suit a file of strips best."""
+        columns = max(1, min(most_tiles, len(self.xs), 1 + (SWATH_PIXELS // self.height - self.width) // self.step))
+        rows = 1
+        if columns == len(self.xs):
+            room = SWATH_PIXELS // (self.xs[-1] + self.width) - self.height
+            rows = max(1, min(most_tiles // columns, 1 + room // self.step))
+        for top in range(0, len(self.ys), rows):
+            for left in range(0, len(self.xs), columns):
+                xs, ys = self.xs[left : left + columns], self.ys[top : top + rows]
+                yield [Box(x, y, self.width, self.height) for y in ys for x in xs]
+
+
+def around(boxes: Sequence[Box]) -> Box:
+    x, y = min(box.x for box in boxes), min(box.y for box in boxes)
+    right, bottom = max(box.x + box.width for box in boxes), max(box.y + box.height for box in boxes)
+    return Box(x, y, right - x, bottom - y)

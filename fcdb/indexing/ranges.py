@@ -1,0 +1,58 @@
+"""Settling an index's radiometry, before the first file that it concerns is read."""
+
+import dataclasses
+from collections.abc import Sequence
+
+from fcdb.extraction.recipe import Recipe, awaits_range
+from fcdb.indexing.options import Options
+from fcdb.indexing.scan import Listing
+from fcdb.storage import files, schema
+from fcdb.storage.store import Store
+from fcdb.work import Progress, parallel_map
+
+_STAGE = "Sampling the range of values"
+
+
+def _is_settled(recipe: Recipe) -> bool:
+    learnt = recipe.radiometry
+    if learnt is None or (learnt.is_plain and not recipe.range):
+        return True
+    return bool(learnt.band_count) and not awaits_range(recipe)
+
+
+def _learnt(stores: Sequence[Store], listing: Listing, options: Options, progress: Progress) -> Recipe:
+    recipe, known = stores[0].recipe(), dict[str, files.KnownFile]()
+    for store in stores:
+        with store.read() as connection:
+            known |= files.known_files(connection)
+        store.release()
+    indexed = {path: file[:2] for path, file in known.items() if file.digest is not None}
+    new = sorted(path for path, state in listing.files.items() if indexed.get(path) != state[:2])
+    if not new or recipe.radiometry is None:
+        return recipe
+    from fcdb.extraction.sampling import is_deep_file, learn
+
+    progress(_STAGE, 0, 0)
+    deep = [path for path, found in zip(new, parallel_map(is_deep_file, new, options.threads), strict=True) if found]
+    auto = recipe.range == "auto"
+    # With a deep range, chosen bands would no longer apply to the 8-bit pictures that are in already.
+    if not auto and recipe.radiometry.band_count and (not deep or recipe.bands):
+        return recipe
+    # Of 8-bit files that get no range, only their bands are to be learnt.
+    chosen = deep or (new if auto else new[:: 1 + len(new) // 4])
+    learnt = learn(recipe.radiometry, chosen, auto=auto, threads=options.threads, max_pixels=options.max_pixels)
+    return dataclasses.replace(recipe, radiometry=learnt)
+
+
+def settle_radiometry(stores: Sequence[Store], listing: Listing, options: Options, progress: Progress) -> None:
+    """Every shard gets the same."""
+    recipes = [store.recipe() for store in stores]
+    if all(map(_is_settled, recipes)):
+        return
+    recipe = next(filter(_is_settled, recipes), None) or _learnt(stores, listing, options, progress)
+    for store, before in zip(stores, recipes, strict=True):
+        if before.radiometry != recipe.radiometry:
+            text, old = (schema.recipe_text(it, store.meta().recipe_version) for it in (recipe, before))
+            with store.transaction() as connection:  # unless another process has settled it meanwhile
+                connection.execute("UPDATE meta SET recipe = ? WHERE recipe = ?", [text, old])
+        store.release()

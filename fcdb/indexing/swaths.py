@@ -1,0 +1,112 @@
+"""Indexing one large scene: swaths of tiles on all cores, committed as they come, so that a stopped run resumes."""
+
+import dataclasses
+import os
+import time
+from collections.abc import Generator
+from contextlib import ExitStack, closing
+from typing import NamedTuple
+
+import numpy as np
+
+from fcdb.extraction import files
+from fcdb.extraction.budget import room_for
+from fcdb.extraction.dictionaries import Extractor
+from fcdb.extraction.files import Extracted, Part, Unreadable
+from fcdb.extraction.loader import DECODING_ERRORS, Box, Scene, decode
+from fcdb.extraction.mosaic import mosaic
+from fcdb.extraction.recipe import Recipe
+from fcdb.extraction.tiles import Grid, around
+from fcdb.indexing.batching import BATCH_SECONDS, LARGEST_BATCH, batch_transaction
+from fcdb.indexing.options import Options
+from fcdb.storage import batches, scenes
+from fcdb.storage.files import UNFINISHED, FileState
+from fcdb.storage.store import Store
+from fcdb.work import Progress, parallel_map
+
+_FEWEST_TILES, _MOST_TILES = 32, 256
+"""In a swath."""
+
+
+class Indexed(NamedTuple):
+    is_new: bool
+    is_damaged: bool
+
+
+def _batches(
+    scene: Scene,
+    done: set[tuple[int, int]],
+    recipe: Recipe,
+    options: Options,
+    extractor: Extractor,
+    stage: str,
+    progress: Progress,
+) -> Generator[list[Part] | BaseException, None, None]:
+    """The tiles that are not yet `done`. An error of the file's is the last item, so as not to be taken for another."""
+    grid, weight = Grid.of(scene.width, scene.height, recipe), max(1.0, (recipe.size / 64) ** 2)
+
+    def extract(swath: list[Box]) -> tuple[int, list[Part] | BaseException]:
+        if not (boxes := [box for box in swath if box[:2] not in done]):
+            return len(swath), []
+        whole = around(boxes)
+        try:
+            # A scene that is decoded whole has taken its room already.
+            with room_for(0 if type(scene) is Scene else whole.width * whole.height):
+                tiles = files.read_tiles(scene, boxes, recipe, bool(options.landmarks))
+        except DECODING_ERRORS as error:
+            return len(swath), error
+        files.add_dictionaries(tiles, recipe, extractor)
+        return len(swath), [part for part, _ in tiles]
+
+    size = max(_FEWEST_TILES, min(int(_MOST_TILES / weight), len(grid) // (4 * options.threads)))
+    batch: list[Part] = []
+    count, limit, started = 0, _MOST_TILES, time.monotonic()
+    for tiles, parts in parallel_map(extract, grid.swaths(size), options.threads):
+        if isinstance(parts, BaseException):
+            yield parts
+            return
+        batch, count = batch + parts, count + tiles
+        progress(stage, count, len(grid))
+        if batch and (len(batch) * weight >= limit or count == len(grid) or time.monotonic() - started > BATCH_SECONDS):
+            yield batch
+            batch, limit, started = [], min(2 * limit, LARGEST_BATCH), time.monotonic()
+
+
+def index_scene(
+    store: Store, path: str, state: FileState, options: Options, extractor: Extractor, progress: Progress
+) -> Indexed | Unreadable:
+    recipe, stage = store.recipe(), f"Tiles of {os.path.basename(path)}"
+    store.release()
+    with ExitStack() as stack:
+        try:
+            stream = stack.enter_context(open(path, "rb"))
+            progress(stage, 0, 0)
+            digest = files.stream_digest(stream)
+            opening = decode(stream, None, options.max_pixels, radiometry=recipe.radiometry, regional=True)
+            scene = stack.enter_context(opening)
+            file = Extracted(path, digest, scene.width, scene.height, facts=scene.facts)
+            grid = Grid.of(scene.width, scene.height, recipe)
+        except DECODING_ERRORS as error:
+            return files.unreadable(path, error)
+        with store.read() as connection:
+            had = len(scenes.tiles_of(connection, path).ids)
+            was_unfinished = path in scenes.unfinished_scenes(connection)
+            current = scenes.current_tiles(connection, path, digest, bool(options.landmarks))
+        store.release()
+        done = set(zip(current.x.tolist(), current.y.tolist(), strict=True))
+        pending = {path: state._replace(mtime_ns=UNFINISHED)}
+        for parts in stack.enter_context(closing(_batches(scene, done, recipe, options, extractor, stage, progress))):
+            if isinstance(parts, BaseException):
+                return files.unreadable(path, parts)
+            with batch_transaction(store, 1, recipe, options) as connection:
+                batches.write_images(connection, [dataclasses.replace(file, parts=parts)], pending, in_part=True)
+    with store.read() as connection:
+        tiles = scenes.current_tiles(connection, path, digest, False)
+        if not len(tiles.ids):
+            return files.unreadable(path, ValueError(files.NO_DATA))
+        size = (file.width, file.height)
+        side = min(files.OVERVIEW_SIDE, max(size))
+        overview = mosaic(scenes.with_thumbnails(connection, tiles), (grid.width, grid.height), size, side)
+    with store.transaction() as connection:
+        scenes.finish(connection, path, state, digest, files.jpeg_of(np.asarray(overview)))
+    return Indexed(not had or (was_unfinished and had == len(done)), bool(file.facts.damaged))
