@@ -19,6 +19,7 @@ from fcdb.extraction.facts import Facts
 from fcdb.extraction.quality import Quality
 from fcdb.indexing import batching
 from fcdb.storage import details, layout, schema, store
+from fcdb.storage.scenes import Place
 from fcdb.storage.store import Store
 from tests.helpers import contents, counts, fill, put
 
@@ -92,7 +93,7 @@ def test_an_index_of_each_format_opens_whole(number):
 
 def test_every_fact_and_quality_is_a_column():
     fields = {field.name for field in dataclasses.fields(Facts)} | set(Quality._fields)
-    assert set(layout.added_columns("images")) == fields | {"n_landmarks"}
+    assert set(layout.added_columns("images")) == fields | {"n_landmarks", *Place._fields}
 
 
 def test_facts_are_stored_and_what_no_column_can_hold_is_null(empty, monkeypatch):
@@ -256,7 +257,7 @@ def assert_as_if_fresh(index):
 
 def test_index_fills_in_and_resumes(aged, monkeypatch):
     monkeypatch.setattr(batching, "_SMALLEST_BATCH", 2)
-    monkeypatch.setattr(batching, "_LARGEST_BATCH", 2)
+    monkeypatch.setattr(batching, "LARGEST_BATCH", 2)
     written, write = [], details.write_landmarks
 
     def once(*arguments):
