@@ -26,13 +26,16 @@ def album(empty, monkeypatch):
 
 
 def browse(index, *steps, size=(100, 24)):
-    """The screen after each step, which is keys or a function."""
+    """The screen after each step, which is keys, a place to double-click, or a function."""
 
     async def run():
         app, screens = ReviewApp(index.review(), index), []
         async with app.run_test(size=size, notifications=True) as pilot:
             for step in steps:
-                await pilot.press(*step.split()) if isinstance(step, str) else step()
+                if isinstance(step, tuple):
+                    await pilot.double_click(offset=step)
+                else:
+                    await pilot.press(*step.split()) if isinstance(step, str) else step()
                 for _ in range(2):
                     await pilot.pause()
                     while any(not worker.is_finished for worker in app.workers):
@@ -65,7 +68,8 @@ def test_filters_and_accepting_a_kind(album):
 
 def test_not_copies_agreeing_taking_back_and_the_viewer(album, monkeypatch):
     monkeypatch.setattr(system, "open_in_viewer", (opened := []).append)
-    apart, onward, back, keys = browse(album.index, "o right n", "enter", "u u", "question_mark")
+    apart, onward, back, zoomed, keys = browse(album.index, "o right n", "enter", "u u", (25, 9), "question_mark")
+    assert "2×" in zoomed.splitlines()[0]
     assert "NOT A COPY" in apart and "Group 2" in onward and "1 reviewed" in onward and "system's viewer" in keys
     assert "Group 1" in back and album.index.sql("FROM decisions").rows == [] and short(opened) == ["two/a.png"]
 

@@ -12,8 +12,8 @@ import fcdb
 BACKGROUND = (18, 18, 18)
 MOST_ZOOM = 32
 _SMALLEST_SIDE, _LARGEST_SIDE = 256, 8192
-_DIFFERENCE_SIDE = 640
-"""Pictures are compared at this size at least, so that a changed word shows even on a screen of blocks."""
+_DIFFERENCE_SIDE = 1600
+"""Pictures are compared at up to this size, so that a changed word shows even on a screen of blocks."""
 _NOISE, _GLARING = 10, 64
 """Differences of up to the first are JPEG's own; from the second they show at full strength."""
 _HEAT = np.array((255, 70, 140), np.float32)
@@ -94,15 +94,18 @@ class Pictures:
         return source.transform(size, Image.Transform.AFFINE, to_pixels[:2].ravel().tolist(), Image.Resampling.BICUBIC)
 
     def _difference(self, file: fcdb.Duplicate, keeper: fcdb.Duplicate, size: Size, window: Matrix) -> Image.Image:
-        factor = -(-_DIFFERENCE_SIDE // max(size))
+        finest = min(_DIFFERENCE_SIDE, *(max(each.image.width, each.image.height) for each in (file, keeper)))
+        factor = max(1, finest // max(size))
         large = size[0] * factor, size[1] * factor
         own, kept = (
             np.asarray(self._aligned(each, large, window).filter(ImageFilter.BoxBlur(1)), np.float32)
             for each in (file, keeper)
         )
-        heat = np.clip((np.abs(own - kept).max(axis=2) - _NOISE) / (_GLARING - _NOISE), 0, 1)
-        heat *= own[..., 3] == 255  # what a crop leaves out stays dark
-        heat = np.sqrt(heat.reshape(size[1], factor, size[0], factor).mean(axis=(1, 3)))[..., None]
+        gaps = np.abs(own - kept).max(axis=2) * (own[..., 3] == 255)  # what a crop leaves out stays dark
+        gaps = gaps.reshape(size[1], factor, size[0], factor)
+        broad = np.sqrt(np.clip((gaps - _NOISE) / (_GLARING - _NOISE), 0, 1).mean(axis=(1, 3)))
+        sharp = np.clip(2 * gaps.max(axis=(1, 3)) / _GLARING - 1, 0, 1)  # one changed digit must not average away
+        heat = np.maximum(broad, sharp)[..., None]
         grey = own[..., :3].reshape(size[1], factor, size[0], factor, 3).mean(axis=(1, 3, 4))[..., None] * 0.4
         return Image.fromarray((grey * (1 - heat) + _HEAT * heat).astype(np.uint8))
 
