@@ -84,7 +84,8 @@ class Ledger:
             if not holding.holds(path):
                 image, digest = indexed.get(path, (Existing(0, None, False), 0))
                 depth = os.path.relpath(path, holding.base).count(os.sep)
-                rows.append(Cleaned(holding.name, path, image.image_id or None, *image[1:], digest, depth))
+                former = image.image_id or None, image.label, image.label_is_set
+                rows.append(Cleaned(holding.name, path, *former, digest, depth))
         again = {(row.clean, row.path) for row in rows}
         self.replace([row for row in self.rows if (row.clean, row.path) in again], rows)
 
