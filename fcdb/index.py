@@ -4,12 +4,13 @@ from fcdb.facade.analysing import Analysing
 from fcdb.facade.auditing import Auditing
 from fcdb.facade.copies import Copies
 from fcdb.facade.indexing import Indexing
+from fcdb.facade.mapping import Maps
 from fcdb.facade.searching import Searching
 from fcdb.facade.tracing import Tracing
 from fcdb.facade.upkeep import Upkeep
 
 
-class Index(Indexing, Tracing, Searching, Copies, Analysing, Auditing, Upkeep):
+class Index(Indexing, Tracing, Searching, Copies, Analysing, Maps, Auditing, Upkeep):
     """An index file, or a folder of shards. It may be searched from several threads.
 
     Nothing is created until `add`. The file is locked only while a method runs, and for a quarter of a

@@ -6,11 +6,21 @@ from contextlib import contextmanager
 
 from fcdb import system
 from fcdb.errors import OptionError
-from fcdb.extraction.formats import HEADER_BYTES, sniff
+from fcdb.extraction.formats import DECODING_ERRORS, HEADER_BYTES, sniff
 from fcdb.storage.schema import draft_of
 
 SIGNATURE = "fcdb"
-"""The `Software` field of the PNG files that fcdb writes. Only those may be written over."""
+"""The `Software` field of the PNG and TIFF files that fcdb writes. Only those may be written over."""
+
+
+def _is_our_tiff(path: str) -> bool:
+    import tifffile
+
+    try:
+        with open(path, "rb") as stream, tifffile.TiffFile(stream, name="image") as tiff:
+            return tiff.pages.first.software == SIGNATURE
+    except DECODING_ERRORS:
+        return False
 
 
 def check_output(path: str) -> None:
@@ -22,7 +32,7 @@ def check_output(path: str) -> None:
         raise OptionError(f"cannot write {path}: it is not a file")
     with open(path, "rb") as file:
         head = file.read(4 * HEADER_BYTES)
-    is_ours = f"tEXtSoftware\0{SIGNATURE}".encode() in head
+    is_ours = f"tEXtSoftware\0{SIGNATURE}".encode() in head or (sniff(head) == "Tiff" and _is_our_tiff(path))
     if (sniff(head[:HEADER_BYTES]) and not is_ours) or head[8:12] == b"DUCK":
         raise OptionError(f"{path} is an image or an index, which fcdb never writes over; give another name")
 

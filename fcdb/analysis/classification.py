@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,9 +35,11 @@ class Classification:
     """How much further the runner-up is; with k nearest, how much smaller its share of the votes."""
     error: str | None = None
     """Why a file found in a folder could not be read. It then has no label."""
+    image_id: int | None = None
+    """For an indexed image that was named by its id, and for a tile of a scene."""
 
 
-def _decide(
+def decide(
     path: str | None, classes: NDArray[np.int64], distances: Distances, names: Sequence[str], k: int | None
 ) -> Classification:
     """From every labelled image's class and distance, nearest first."""
@@ -98,6 +100,6 @@ def classify(
             useful = classes >= 0
             if query.image_id is not None:
                 path, useful = ShardSet([store]).image(query.image_id).path, useful & (found != query.image_id)
-            results.append(_decide(path, classes[useful], distances[useful], names, k))
+            results.append(replace(decide(path, classes[useful], distances[useful], names, k), image_id=query.image_id))
         progress("Classifying", len(results), len(images))
     return results

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fcdb.storage.copying import unreferenced
-from fcdb.storage.files import UNFINISHED, FileState, delete_failures, delete_images
+from fcdb.storage.files import IS_WHOLE, UNFINISHED, FileState, delete_failures, delete_images
 from fcdb.storage.records import among, thumbnails_by_id
 from fcdb.storage.sqltext import Connection, Ids, path_columns, real_path, temporary
 
@@ -112,3 +112,17 @@ def ids_near(connection: Connection, longitude: float, latitude: float) -> list[
         {"x": longitude, "y": latitude},
     ).fetchall()
     return [image_id for (image_id,) in rows]
+
+
+def labelled_beside(connection: Connection, image_id: int) -> list[tuple[str, int, bool]]:
+    """The label and id of each image whose label was set or differs from this one's default; and if it is meant.
+
+    It is, unless it is merely the folder of a tiled scene.
+    """
+    is_set = "(t.label_is_set OR label IS DISTINCT FROM t.default_label)"
+    return connection.execute(
+        f"SELECT label, image_id, {is_set} OR {IS_WHOLE} FROM images JOIN tracking AS t USING (image_id) "
+        f"WHERE label <> '' AND ({is_set} OR label IS DISTINCT FROM "
+        "(SELECT default_label FROM tracking WHERE image_id = ?)) ORDER BY image_id",
+        [image_id],
+    ).fetchall()

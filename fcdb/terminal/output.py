@@ -64,6 +64,8 @@ class Output:
     footer: Sequence[Table | str] = ()
     title: str = ""
     paths: Sequence[str] | None = None
+    places: Sequence[Any] | None = None
+    """What gives each row its geometry in GeoJSON, if not its `image_id` or `path`."""
     notes: list[str] = field(default_factory=list)
     """For standard error."""
     is_listing: bool = False

@@ -3,30 +3,120 @@
 from __future__ import annotations
 
 import os
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import click
 
-from fcdb.terminal.commands.base import command, image_argument, measure_option
+from fcdb.terminal.commands.base import as_point, command, image_argument, measure_option
+from fcdb.terminal.commands.searching import numbered_name
 from fcdb.terminal.display.text import counted
 from fcdb.terminal.output import Card, Group, Output, Table
 from fcdb.terminal.session import Session
 
 _MOST_LISTED = 20
+_CLASS_COLUMNS = ("path", "label", "distance", "runner_up", "margin")
+_TILE_COLUMNS = ("image_id", "x", "y", "width", "height")
 
 
-@command("fcdb classify unsorted --measure blend", "fcdb classify photo.jpg -k 5", images=True)
+def _examples(session: Session, given: Sequence[str]) -> dict[str, list[str | int]]:
+    """From LABEL=IMAGE, or a folder that has a folder for each class."""
+    examples: dict[str, list[str | int]] = {}
+    for text in given:
+        label, _, image = text.partition("=")
+        if os.path.isdir(folder := os.path.expanduser(text)):
+            classes = [entry for entry in os.scandir(folder) if entry.is_dir() and not entry.name.startswith(".")]
+            for name, path in [(it.name, it.path) for it in classes] or [(Path(folder).resolve().name, folder)]:
+                examples.setdefault(name, []).append(path)
+        elif label and image:
+            point = None if os.path.exists(image) else as_point(image)
+            found = session.index().image_at(*point).image_id if point else numbered_name(session, image)
+            examples.setdefault(label, []).append(found)
+        else:
+            raise click.BadParameter(f"{text} is neither LABEL=IMAGE nor a folder", param_hint="--example")
+    return examples
+
+
+def _is_tiled_scene(session: Session, name: str) -> bool:
+    index, exact = session.index(), os.fsencode(os.path.realpath(os.path.expanduser(name))).hex()
+    query = f"SELECT count(*) FROM images WHERE coalesce(raw_path, encode(path)) = unhex('{exact}')"
+    return bool(index.recipe.tile) and index.sql(query).rows[0][0] > 1
+
+
+def _scene_classes(session: Session, scene: str, examples: Sequence[str], file: str | None, **options: Any) -> Output:
+    index = session.index()
+    results = index.classify_scene(scene, _examples(session, examples), output=file, **options)
+    tiles = index.images(result.image_id or 0 for result in results)
+    rows = [
+        {column: getattr(result, column) for column in _CLASS_COLUMNS}
+        | {column: getattr(tiles[result.image_id or 0], column) for column in _TILE_COLUMNS}
+        for result in results
+    ]
+    counts = Counter(row["label"] for row in rows)
+    shares = [(label, count, f"{count / len(rows):.1%}") for label, count in counts.most_common()]
+    clearest = sorted(rows, key=lambda row: -row["margin"])
+    cards = {
+        label: [Card(f"margin {row['margin']:.3f}", row["image_id"]) for row in clearest if row["label"] == label]
+        for label in sorted(counts)
+    }
+    return Output(
+        (*_CLASS_COLUMNS, *_TILE_COLUMNS),
+        rows,
+        text=[Table(("label", "tiles", "share"), shares)],
+        groups=[Group(f"{label}: its clearest tiles", some[:_MOST_LISTED]) for label, some in cards.items()],
+        title=f"Classes of {os.path.basename(rows[0]['path'])}",
+        paths=[rows[0]["path"]],
+        notes=[f"Wrote {file}"] if file else [],
+        is_listing=True,
+    )
+
+
+@command(
+    "fcdb classify unsorted --measure blend",
+    "fcdb classify photo.jpg -k 5",
+    "fcdb classify scene.tif -m blend --example town=-122.68,45.52 --example forest=forest.tif --map classes.png",
+    images=True,
+    places=True,
+)
 @click.argument("images", nargs=-1, required=True, metavar="IMAGE|DIR...")
 @click.option("-k", type=click.IntRange(1), metavar="N", help="Let the N nearest images vote.")
 @measure_option()
-def classify(session: Session, images: tuple[str, ...], k: int | None, measure: str | None) -> Output:
+@click.option("--map", "file", metavar="FILE", help="Classify each tile of an indexed scene, and map it: .png or .tif.")
+@click.option(
+    "--example",
+    "examples",
+    multiple=True,
+    metavar="LABEL=IMAGE|DIR",
+    help="For a scene's tiles: a file, folder, id:123 or LON,LAT of a class; or a folder of classes. Repeat it.",
+)
+def classify(
+    session: Session,
+    images: tuple[str, ...],
+    k: int | None,
+    measure: str | None,
+    file: str | None,
+    examples: Sequence[str],
+    format: str,
+) -> Output:
     """Give each image the label of the class at the least average distance.
 
     The margin is how much further the runner-up is; with -k, how much smaller its share of the votes.
+    With --map, --example or --format geojson, an indexed scene gets a label for each of its tiles.
     """
+    measure = measure or session.settings.measure
+    if (
+        file is not None
+        or examples
+        or (format == "geojson" and len(images) == 1 and _is_tiled_scene(session, images[0]))
+    ):
+        if len(images) != 1:
+            raise click.UsageError("--map and --example are for the tiles of one indexed scene")
+        return _scene_classes(session, images[0], examples, file, measure=measure, k=k)
     given = [image_argument(session, image) for image in images]
-    results = session.index().classify(given, measure=measure or session.settings.measure, k=k)
-    columns = ("path", "label", "distance", "runner_up", "margin")
+    results = session.index().classify(given, measure=measure, k=k)
+    columns = _CLASS_COLUMNS
     rows = [{column: getattr(result, column) for column in columns} for result in results if not result.error]
     by_label: dict[str, list[Card]] = {}
     for row in rows:
@@ -41,6 +131,7 @@ def classify(session: Session, images: tuple[str, ...], k: int | None, measure: 
         groups=[Group(label, cards) for label, cards in sorted(by_label.items())],
         title="Assigned labels",
         paths=[row["path"] or "-" for row in rows],
+        places=[result.image_id or result.path or "" for result in results if not result.error],
         notes=[f"warning: {result.error}" for result in results if result.error],
         is_listing=True,
     )

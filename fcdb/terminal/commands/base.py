@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import os
+import re
 import sys
 from collections.abc import Callable, Sequence
 from functools import update_wrapper
@@ -91,6 +92,12 @@ def index_with(session: Session, **recipe: Any) -> fcdb.Index:
     return session.index(dataclasses.replace(index.recipe, **given)) if given else index
 
 
+def as_point(text: str) -> tuple[float, float] | None:
+    """From LON,LAT."""
+    number = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*"
+    return (float(found[1]), float(found[2])) if (found := re.fullmatch(f"{number},{number}", text)) else None
+
+
 def standard_input(session: Session) -> bytes:
     if session.in_shell or sys.stdin.isatty():
         raise click.UsageError("`-` reads standard input, and nothing is piped to this command")
@@ -116,7 +123,14 @@ def listed_paths(session: Session, file: str) -> list[str]:
 
 def show(session: Session, output: Output, format: str) -> None:
     session.progress.stop()
-    render(output, format, session.out, session.index())
+    if format == "geojson":
+        from fcdb.terminal.display.geojson import as_features
+
+        features = as_features(output, session.index())
+        render(features, "json", session.out, session.index())
+        output.notes += features.notes
+    else:
+        render(output, format, session.out, session.index())
     for note in output.notes:
         session.say(note)
     if output.is_listing:
@@ -136,10 +150,11 @@ def command(
     *examples: str,
     name: str | None = None,
     images: bool = False,
+    places: bool = False,
     registry: dict[str, click.Command] = COMMANDS,
 ) -> Callable[[Handler], click.Command]:
     """Register `handler(session, **options) -> Output`, adding --format, --db and --wait, and the examples."""
-    formats = IMAGE_FORMATS if images else ROW_FORMATS
+    formats = (IMAGE_FORMATS if images else ROW_FORMATS) + ("geojson",) * places
 
     def register(handler: Handler) -> click.Command:
         def run(session: Session, /, format: str | None, **options: Any) -> int:

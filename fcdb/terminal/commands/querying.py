@@ -20,6 +20,7 @@ def _heading(number: int, row: Row) -> str:
     'fcdb sql "SELECT label, count(*) FROM images GROUP BY label"',
     'fcdb sql "FROM nearest(1)" -f pictures',
     images=True,
+    places=True,
 )
 @click.argument("query")
 @click.option("--write", is_flag=True, help="Allow the query to change the index.")

@@ -4,6 +4,7 @@ import dataclasses
 import os
 import re
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import click
@@ -11,6 +12,7 @@ import click
 import fcdb
 from fcdb.terminal.commands.base import (
     ALL_MEASURES,
+    as_point,
     command,
     compressor_option,
     image_argument,
@@ -22,6 +24,7 @@ from fcdb.terminal.commands.base import (
     stacked,
 )
 from fcdb.terminal.commands.indexing import report_notes
+from fcdb.terminal.display.text import short_path
 from fcdb.terminal.output import Card, Group, Output, Table
 from fcdb.terminal.session import Session
 
@@ -102,6 +105,11 @@ def _examples(session: Session, given: Sequence[str]) -> list[str]:
     return [numbered_name(session, name) for name in given]
 
 
+def _read_once(queries: Sequence[str | bytes]) -> list[str | bytes]:
+    """A pipe is empty the second time."""
+    return [Path(it).read_bytes() if isinstance(it, str) and Path(it).is_fifo() else it for it in queries]
+
+
 def search_page(
     session: Session,
     names: Sequence[str],
@@ -163,7 +171,9 @@ def search_page(
     "fcdb search photo.jpg --in ~/Pictures",
     "fcdb search photo.jpg --like id:17 --like other.jpg --unlike id:40",
     'fcdb search id:17 --where "width > 2000" --format html > hits.html',
+    "fcdb search --at -122.68,45.52 -m blend --heatmap alike.png --format geojson > alike.geojson",
     images=True,
+    places=True,
 )
 @click.argument("images", nargs=-1, metavar="IMAGE...")
 @click.option(
@@ -181,6 +191,8 @@ def search_page(
 @click.option("--unlike", multiple=True, metavar="IMAGE", help="Keep away from this image. Repeat it for more.")
 @click.option("--verify", is_flag=True, help="Move images whose landmarks agree with the query's to the front.")
 @query_options
+@click.option("--at", metavar="LON,LAT", help="Search with the indexed ground at this point, in place of IMAGE.")
+@click.option("--heatmap", metavar="FILE", help="Map every tile's distance over the nearest one's scene: .png or .tif.")
 @click.option(
     "--engine",
     type=click.Choice(["auto", "sql", "postings"]),
@@ -197,6 +209,8 @@ def search(
     listing: str | None,
     like: Sequence[str],
     unlike: Sequence[str],
+    at: str | None,
+    heatmap: str | None,
     **options: Any,
 ) -> Output:
     """Find the indexed images nearest to one or more images.
@@ -206,16 +220,29 @@ def search(
     """
     names = [*images, *(listed_paths(session, listing) if listing else [])]
     like, unlike = _examples(session, like), _examples(session, unlike)
-    if not names:
+    point = None if at is None else as_point(at)
+    if at is not None and (point is None or names or options["region"]):
+        raise click.UsageError("--at takes a longitude and a latitude, such as -122.68,45.52, and no IMAGE or --region")
+    if not names and not point:
         names, like = list(like[:1]), like[1:]
-    if not names:
+    if not names and not point:
         raise click.UsageError("give an IMAGE to search with")
+    if heatmap is not None and len(names) > 1:
+        raise click.UsageError("--heatmap maps the distances from one IMAGE; give others with --like")
     queries, notes = [image_argument(session, name) for name in names], list[str]()
     if folder is not None:
-        options["where"], notes = within_folder(session, folder, options["where"], (queries[0], *like, *unlike))
+        options["where"], notes = within_folder(session, folder, options["where"], (*queries[:1], *like, *unlike))
+    if point:
+        ground = session.index().image_at(*point)
+        names, queries = [f"{point[0]},{point[1]}"], [ground.path]
+        options["region"] = (ground.x, ground.y, ground.width, ground.height) if ground.is_tile else None
     if k is None and options["max_distance"] is None:
         k = session.settings.k
     measure = measure or session.settings.measure
+    if heatmap is not None:
+        queries, asked = _read_once(queries), {name: options[name] for name in ("where", "region")}
+        scene = session.index().heatmap(queries[0], heatmap, measure=measure, like=like, unlike=unlike, **asked)
+        notes.append(f"Wrote {heatmap}, a map of {short_path(scene)}")
     output = search_page(session, names, queries, k, measure=measure, like=like, unlike=unlike, **options)
     output.notes[:0] = notes
     return output

@@ -54,6 +54,7 @@ def _notes(names: Sequence[str], found: Sequence[Sequence[fcdb.Trace]], k: int) 
     "fcdb trace Downloads/*.jpg --format html > sources.html",
     "fcdb trace collage.jpg --region 0,0,400,300 --in ~/Pictures",
     images=True,
+    places=True,
 )
 @click.argument("images", nargs=-1, metavar="IMAGE...")
 @click.option("-k", type=click.IntRange(1), default=TRACE_HITS, show_default=True, metavar="N", help="The most hits.")
@@ -92,6 +93,7 @@ def trace(
         large=len(groups) == 1,
         title=f"Sources of {names[0] if len(names) == 1 else counted(len(names), 'picture')}",
         paths=[row["path"] for row in rows],
+        places=[hit for hits in found for hit in hits],
         notes=notes + _notes(names, found, k),
         is_listing=True,
     )

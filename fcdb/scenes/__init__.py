@@ -1,0 +1,1 @@
+"""Tiled scenes on the ground: where their tiles are, and maps of them."""
