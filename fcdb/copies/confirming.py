@@ -20,6 +20,8 @@ LEAST_OVERLAP = 0.3
 SHOT_MATCHES = 10
 """Enough for two exposures that were taken moments apart, however much moved."""
 MOVED_KEYSTONE = 0.02
+SLIPPED = (0.85, 0.992)
+"""Shares of the frame that two shots from a tripod have in common."""
 STORED_NOISE = 0.012
 
 
@@ -39,6 +41,14 @@ def camera_moved(evidence: Evidence) -> bool:
     return evidence.noise > rules.CLEAN_NOISE or evidence.geometry.keystone > MOVED_KEYSTONE
 
 
+def camera_shook(evidence: Evidence) -> bool:
+    """Something is different, and the frame has slipped by less than anybody would crop or turn it."""
+    geometry = evidence.geometry
+    has_slipped = SLIPPED[0] < min(geometry.kept, geometry.fills) < SLIPPED[1] and not geometry.mirrored
+    limit = rules.PRISTINE_NOISE / 2 if evidence.conflict > rules.STICKER_CONFLICT else rules.PRISTINE_NOISE
+    return has_slipped and evidence.conflict > rules.STRAY_CONFLICT and evidence.noise > limit
+
+
 def is_surely_same_when_stored(evidence: Evidence) -> bool:
     """The index's small pictures have lost print, and the grain that tells two shots apart."""
     return evidence.noise <= STORED_NOISE and not evidence.changed.any() and not evidence.is_print
@@ -53,7 +63,7 @@ def kind_of(evidence: Evidence) -> str | None:
         return SAME if is_surely_same_when_stored(evidence) else None
     if evidence.is_print and has_other_ink(evidence):
         return None
-    return LIKELY if camera_moved(evidence) else SAME
+    return LIKELY if camera_moved(evidence) or camera_shook(evidence) else SAME
 
 
 def at_pose(first: Picture, second: Picture, pose: Pose) -> Verdict | None:

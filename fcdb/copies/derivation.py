@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
 from fcdb.copies.originals import Original
 from fcdb.copies.prediction import best_kernel, busiest_windows, cut, refiltered, source_for
@@ -18,20 +19,26 @@ EXPLAINED, EXPLAINED_RESAMPLED, EXPLAINED_ENLARGED = 0.025, 0.05, 0.02
 """Shares of the coefficients that may go unexplained. Clipping accounts for that many."""
 REPRODUCED = 0.68
 """A closeness well above the half that compression leaves."""
-ROUNDED = 0.3
+ROUNDED = (0.3, 0.58)
 """A closeness near that half."""
+EXACT, EXACT_ERROR = 0.03, 0.6
+"""What rounding to 8 bits leaves of an exact prediction: as a share of coefficients, and in grey levels."""
 MUCH_COARSER = 1.3
 MUCH_FINER = 0.7
 """Ratios of two tables."""
 NO_RICHER = 1.06
-MOST_ARTEFACTS = 0.3
+MOST_ARTEFACTS, FEWER_ARTEFACTS = 0.4, 0.75
+"""The unexplained share of a reduced copy that went through other hands: at most, and over the larger one's."""
 SHARPENED = 1.12
 REAL_DETAIL = 1.0
 """In grey levels, at frequencies that the smaller picture cannot hold."""
 OWN_GRAIN = 0.15
 MARK_FLOOR, MARK_OF_CONTRAST, MARK_OF_RESAMPLED_CONTRAST, MARK_OVER_OTHERS = 14.0, 0.04, 0.12, 2.5
 """A block holds a mark if this much of it, as a norm of grey levels, is unexplained."""
-LOSSLESS_ROUNDING = 2
+LOSSLESS_ROUNDING, FLAT, INK = 2, 8, 50
+"""In grey levels."""
+BROKEN_BLOCKS = 4
+GROUND_OF_PRINT = 0.45
 _LARGER = 1.01
 _WINDOW_SIDE, _WINDOWS = 128, 6
 
@@ -74,8 +81,14 @@ class Derivation(NamedTuple):
     marked: bool = False
     """They differ in some place."""
     finer: int = 0
-    """1 if the first was compressed less, -1 if the second."""
+    """1 if the first was compressed less or has more faint detail, -1 if the second."""
     is_other_exposure: bool = False
+    is_other_document: bool = False
+
+    @property
+    def is_settled(self) -> bool:
+        """One of the two holds all that the other does."""
+        return not self.marked and not all(self.detail)
 
     def reversed(self) -> "Derivation":
         return self._replace(source=-self.source, detail=self.detail[::-1], finer=-self.finer)
@@ -99,16 +112,35 @@ def fit_of(own: Original, other: Original, pose: Pose) -> Fit:
     return fit
 
 
+def _marked_blocks(fit: Fit, worst: Residual) -> NDArray[np.bool_]:
+    share = MARK_OF_RESAMPLED_CONTRAST if worst.is_resampled else MARK_OF_CONTRAST
+    limit = MARK_FLOOR + share * worst.contrast + MARK_OVER_OTHERS * np.quantile(fit.sample.excess, 0.9)
+    marked: NDArray[np.bool_] = worst.excess > limit
+    return marked
+
+
 def has_marks(fit: Fit) -> bool:
     """Some block differs far more than compression, resampling and the other blocks lead one to expect."""
     if fit.worst is None:
         return False
-    share = MARK_OF_RESAMPLED_CONTRAST if fit.sample.is_resampled else MARK_OF_CONTRAST
-    limit = MARK_FLOOR + share * fit.worst.contrast + MARK_OVER_OTHERS * np.quantile(fit.sample.excess, 0.9)
-    marked = fit.worst.excess > limit
-    if fit.original.facts.damaged:  # where a file is cut short, the decoder paints flat grey
-        marked &= np.ptp(fit.worst.own, axis=1) > LOSSLESS_ROUNDING
+    marked = _marked_blocks(fit, fit.worst)
+    if (
+        fit.original.facts.damaged
+    ):  # where a file is cut short, the decoder paints a few wrong blocks and then flat ones
+        return bool((marked & (np.ptp(fit.worst.own, axis=1) > FLAT)).sum() > BROKEN_BLOCKS)
     return bool(marked.any())
+
+
+def has_other_ink(fit: Fit) -> bool:
+    """Where they differ, each has its own marks on one plain ground: another amount on the same form."""
+    if fit.worst is None or not (marked := _marked_blocks(fit, fit.worst)).any():
+        return False
+    own, predicted = (blocks[marked].astype(np.int16) for blocks in (fit.worst.own, fit.worst.predicted))
+    ground = np.bincount(own.ravel()).argmax()
+    if min((np.abs(blocks - ground) <= FLAT).mean() for blocks in (own, predicted)) < GROUND_OF_PRINT:
+        return False
+    more_ink = np.abs(own - ground) - np.abs(predicted - ground)
+    return bool(more_ink.max() > INK and more_ink.min() < -INK)
 
 
 def lossless_files_differ(a: Fit, b: Fit) -> bool:
@@ -161,15 +193,21 @@ def _of_one_size(a: Fit, b: Fit) -> Derivation:
             not source.is_explained and (is_poorer_sibling(copy, source) or is_smoothed_by_codec(copy, source))
         ):
             return found
-    return Derivation(is_other_exposure=has_own_grain(a, b))
+    finer = int(a.sample.richness > NO_RICHER) - int(b.sample.richness > NO_RICHER)
+    return Derivation(finer=finer, is_other_exposure=has_own_grain(a, b))
 
 
 def is_enlargement(large: Fit, small: Fit) -> bool:
     """The smaller explains it. A soft original passes that test too, so something must also show which came first."""
-    if not large.is_explained or large.is_reproduced or (large.sample.closeness or ROUNDED) < ROUNDED:
+    if not large.is_explained or large.is_reproduced:
         return False
+    is_rounding_of_small = ROUNDED[0] <= (large.sample.closeness or 0) <= ROUNDED[1] and large.sample.inexact <= EXACT
+    is_exact = not large.lattice.steps.any() and large.sample.error < min(
+        EXACT_ERROR, small.sample.error / MUCH_COARSER
+    )
     has_only_the_capture = small.original.facts.taken_at is not None and large.original.facts.taken_at is None
-    return small.is_reproduced or small.sample.unexplained > 2 * large.sample.unexplained + 0.01 or has_only_the_capture
+    lost_detail = small.sample.unexplained > 2 * large.sample.unexplained + EXPLAINED
+    return small.is_reproduced or is_rounding_of_small or is_exact or has_only_the_capture or lost_detail
 
 
 def is_reduction(small: Fit, large: Fit) -> bool:
@@ -178,7 +216,9 @@ def is_reduction(small: Fit, large: Fit) -> bool:
         return False
     artefacts = small.sample.unexplained
     is_richer = large.sample.richness > small.sample.richness
-    return small.is_explained or (artefacts <= min(MOST_ARTEFACTS, large.sample.unexplained / 2) and is_richer)
+    return small.is_explained or (
+        artefacts <= min(MOST_ARTEFACTS, FEWER_ARTEFACTS * large.sample.unexplained) and is_richer
+    )
 
 
 def _of_two_sizes(large: Fit, small: Fit) -> Derivation:
@@ -210,7 +250,8 @@ def of_whole_pictures(first: Original, second: Original, pose: Pose) -> Derivati
         marked = has_marks(a) or has_marks(b)
     else:  # stretched, so each is the larger one way
         found, marked = Derivation(source=int(b.is_explained) - int(a.is_explained)), False
-    return found._replace(marked=found.marked or marked)
+    is_other_document = marked and (has_other_ink(a) or has_other_ink(b))
+    return found._replace(marked=found.marked or marked, is_other_document=is_other_document)
 
 
 def of_crop(whole: Original, part: Original, pose: Pose) -> Derivation:

@@ -164,3 +164,10 @@ def colours_differ(evidence: Evidence, first: NDArray[np.uint8], second: NDArray
 def mean_colours_differ(first: NDArray[np.uint8], second: NDArray[np.uint8]) -> bool:
     """For pictures too small to lay over each other."""
     return bool(np.abs(first.mean(axis=(0, 1)) - second.mean(axis=(0, 1))).max() > COLOUR_SPOT)
+
+
+def variety_of_hues(rgb: NDArray[np.uint8]) -> float:
+    """How much its colour varies beyond what its brightness decides."""
+    pixels = cv2.cvtColor(cv2.resize(rgb, (24, 24), interpolation=cv2.INTER_AREA), cv2.COLOR_RGB2YCrCb).reshape(-1, 3)
+    tones, chroma = np.vander(pixels[:, 0] / 255, 4), pixels[:, 1:].astype(np.float64)
+    return float(np.abs(chroma - tones @ np.linalg.lstsq(tones, chroma)[0]).mean())

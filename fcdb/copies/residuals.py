@@ -143,7 +143,12 @@ class Residual:
 
     @cached_property
     def _both(self) -> tuple[Floats, Floats]:
-        return _coefficients(self.own), _coefficients(self.predicted)
+        own, predicted = self.own.astype(np.float32), _coefficients(self.predicted)
+        if self.lattice.is_known:  # decoding clipped the ringing around black and white, which is put back here
+            steps = self.lattice.steps
+            unclipped = (np.rint(predicted / steps) * steps) @ _COSINES.T + 128
+            own = np.where(own >= 254, np.maximum(own, unclipped), np.where(own <= 1, np.minimum(own, unclipped), own))
+        return (own - 128) @ _COSINES, predicted
 
     @cached_property
     def contrast(self) -> Floats:
@@ -169,14 +174,27 @@ class Residual:
         return np.sqrt(np.square(self._excess).sum(axis=1))
 
     @cached_property
+    def _carrying(self) -> NDArray[np.bool_]:
+        carrying: NDArray[np.bool_] = np.maximum(*map(np.abs, self._both)) > np.maximum(self.lattice.steps / 2, 2)
+        return (
+            carrying & self._unclipped[:, None] if carrying[self._unclipped].sum() > 0.2 * carrying.sum() else carrying
+        )
+
+    @cached_property
     def unexplained(self) -> float:
         """The share of the coefficients that carry anything which that compression does not explain."""
-        carrying = np.maximum(*map(np.abs, self._both)) > np.maximum(self.lattice.steps / 2, 2)
-        if carrying[self._unclipped].sum() > 0.2 * carrying.sum():
-            carrying &= self._unclipped[:, None]
-        elif self.lattice.is_known:  # paper and ink: clipping takes away part of the ringing, and spreads the rest
-            return float((self._excess > self.lattice.steps / 4)[carrying].sum() / (carrying.sum() + 1))
-        return float((self._excess > 0)[carrying].sum() / (carrying.sum() + 1))
+        return float((self._excess > 0)[self._carrying].sum() / (self._carrying.sum() + 1))
+
+    @property
+    def inexact(self) -> float:
+        """The same with no allowance for resampling, which only the very kernel that was used can meet."""
+        beyond = np.abs(self._both[0] - self._both[1]) > self.lattice.steps / 2 + _ROUNDING / 2
+        return float(beyond[self._carrying].sum() / (self._carrying.sum() + 1))
+
+    @property
+    def error(self) -> float:
+        """The root mean square, in grey levels."""
+        return float(cv2.norm(self.own, self.predicted) / self.own.size**0.5)
 
     @cached_property
     def closeness(self) -> float | None:

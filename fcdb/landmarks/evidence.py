@@ -38,6 +38,8 @@ PRINT_GROUND, PRINT_SHARE = 0.3, 0.7
 PRINT_CHANGE = 0.03
 PART_NOISE, PART_AGREEING, PART_TILES = 0.02, 0.7, 20
 SAME_FRAMING = 0.6
+STAMP_EDGE, STAMP_TONES, STAMP_CONTRAST = 0.3, 0.5, 100
+"""From the middle, in sides; the share of its three commonest tones; and its range in grey levels."""
 SCENE_AGREEING, SCENE_TILES = 0.3, 24
 
 
@@ -91,7 +93,7 @@ class Evidence:
     def changed(self) -> Mask:
         """Clear detail in one picture that the other does not have."""
         clear = np.maximum(*self.overlay.energies) > 12 * _DETAILED
-        return self.within & clear & (self.overlay.correlation < _CONFLICTS)
+        return self.within & self.overlay.inner & clear & (self.overlay.correlation < _CONFLICTS)
 
     @cached_property
     def agreement(self) -> float:
@@ -153,6 +155,19 @@ def is_one_picture(evidence: Evidence) -> bool:
     )
 
 
+def is_stamp(evidence: Evidence) -> bool:
+    """A caption, a logo or a watermark, which unrelated photos share: in few tones, or at the edge of both."""
+    overlay = evidence.overlay
+    centre = overlay.centres[evidence.within].mean(axis=0, keepdims=True)
+    if min(np.abs(place - 0.5).max() for place in (centre, apply(overlay.pose, centre))) > STAMP_EDGE:
+        return True
+    pixels = overlay.first[evidence.agreeing.repeat(TILE, axis=0).repeat(TILE, axis=1)]
+    tones = np.sort(np.bincount(pixels // 8, minlength=32))
+    return bool(
+        tones[-3:].sum() > STAMP_TONES * len(pixels) and np.ptp(np.quantile(pixels, (0.1, 0.9))) > STAMP_CONTRAST
+    )
+
+
 def is_pasted_part(evidence: Evidence) -> bool:
     """For evidence from `around`. The still background of two exposures is also a shared part, but a noisier one."""
     same_framing = min(evidence.geometry.kept, evidence.geometry.fills) > SAME_FRAMING
@@ -161,6 +176,7 @@ def is_pasted_part(evidence: Evidence) -> bool:
         and evidence.agreement >= PART_AGREEING
         and evidence.noise <= (PRISTINE_NOISE if same_framing else PART_NOISE)
         and not evidence.is_print
+        and not is_stamp(evidence)
     )
 
 

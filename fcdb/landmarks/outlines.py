@@ -9,7 +9,7 @@ from fcdb.landmarks.evidence import Evidence
 from fcdb.landmarks.overlay import TILE
 from fcdb.landmarks.poses import FRAME, Geometry, Points, Pose, apply, area, inverse, shared_polygon
 
-_RESIZED, _STRETCHED, _KEYSTONE = 0.015, 1.03, 0.03
+_RESIZED, _STRETCHED = 0.015, 1.03
 _NEARLY_ALL = 0.94
 
 
@@ -40,19 +40,20 @@ def part_corners(whole: Evidence, points: Points) -> Points:
 
 def geometry_in_words(geometry: Geometry) -> list[str]:
     """A crop is given by its sides, not by its area."""
-    slanted = geometry.keystone > _KEYSTONE
     findings = {
         f"resized to {geometry.scale:.0%}": abs(geometry.scale - 1) > _RESIZED,
-        "stretched": geometry.stretch > _STRETCHED and not slanted,
-        "in perspective": slanted,
+        "stretched": geometry.stretch > _STRETCHED and not geometry.is_slanted,
+        "in perspective": geometry.is_slanted,
         f"cropped to {max(0.01, math.sqrt(geometry.kept)):.0%}": geometry.kept < _NEARLY_ALL,
     }
     return [words for words, found in findings.items() if found] + geometry.turn_in_words()
 
 
 def trace_in_words(geometry: Geometry, *, is_part: bool, is_covered: bool) -> tuple[str, ...]:
+    way = "" if abs(round(geometry.degrees)) == 180 else " anticlockwise" if geometry.degrees > 0 else " clockwise"
+    words = geometry_in_words(geometry._replace(kept=1) if is_part else geometry)
+    words = [said + way * said.startswith("turned") for said in words]
     if is_part:
-        return ("a part of it", *geometry_in_words(geometry._replace(kept=1)))
-    words = geometry_in_words(geometry)
-    words += ["inside a larger picture"] * (geometry.fills < _NEARLY_ALL and geometry.keystone <= _KEYSTONE)
+        return ("a part of it", *words)
+    words += ["inside a larger picture"] * (geometry.fills < _NEARLY_ALL and not geometry.is_slanted)
     return tuple(words + ["partly covered or changed"] * is_covered) or ("the same view",)

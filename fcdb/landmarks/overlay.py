@@ -19,6 +19,8 @@ TILE = 8
 NEIGHBOURS = np.ones((3, 3), np.uint8)
 GRID_PIXELS = 30_000
 _FEWEST_TILES = 2
+_BLEED = 1.5
+"""Pixels of the grid by which whatever surrounds the shared part shows within it."""
 _TRACKED_POINTS = 64
 _FEWEST_TRACKED = 8
 _TRACKING = {"winSize": (15, 15), "maxLevel": 1, "criteria": (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 8, 0.02)}
@@ -33,6 +35,10 @@ _SHARPER = 1.25
 
 def size_of(picture: NDArray[np.generic]) -> Size:
     return picture.shape[1], picture.shape[0]
+
+
+def has_one_frame(pose: Pose) -> bool:
+    return bool(np.abs(np.abs(apply(pose, FRAME) - 0.5) - 0.5).max() < 0.01)
 
 
 def sampled(picture: Grey, grid: Pose, size: Size) -> Grey:
@@ -95,6 +101,9 @@ class Overlay:
             return None
         sides *= min(1.0, math.sqrt(pixels / sides.prod()))
         columns, rows = (TILE * max(_FEWEST_TILES, round(side / TILE)) for side in sides)
+        if not has_one_frame(pose):
+            inset = _BLEED * (high - low) / (columns, rows)
+            low, high = low + inset, high - inset
         window = scaling(*(high - low), *low)
         return cls(
             pose, window, *(sampled(*way, (columns, rows)) for way in ((first, window), (second, pose @ window)))
@@ -120,6 +129,11 @@ class Overlay:
         there = apply(self.pose, self.centres.reshape(-1, 2)).reshape(self.centres.shape)
         inside: Mask = (np.abs(there - 0.5) <= 0.5 - margin).all(axis=2)
         return inside
+
+    @cached_property
+    def inner(self) -> Mask:
+        """Those that no slanting edge of either picture comes near."""
+        return ~grown(~self.shared)
 
     @cached_property
     def details(self) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ from fcdb.landmarks.poses import SAME_VIEW, Pose
 _SKETCH = 16
 _LEAST_LIKENESS = 0.75
 """The correlation of two sketches below which their pictures are not looked at."""
-_SAME_TONE = 3.0
+_FLAT, _SAME_TONE = 0.5, 3.0
 """In grey levels."""
 _SHADING_OVER_ERROR = 5.0
 _FAINT_LIKENESS = 0.7
@@ -53,6 +53,8 @@ def has_same_shading(a: Floats, b: Floats, overlay: Overlay | None) -> bool:
 def whole_pose(first: Picture, second: Picture) -> tuple[Pose, Evidence | None] | None:
     """The mirroring or quarter turn, if any, under which the two are one picture."""
     a, b = _sketch(first), _sketch(second)
+    if a.std() < _FLAT and not first.is_stored and np.array_equal(first.grey, second.grey):
+        return SAME_VIEW, None
     flipped = [b[::y, ::x] for x in (1, -1) for y in (1, -1)]
     turned = flipped + [sketch.T for sketch in flipped]
     likenesses = [_likeness(a, sketch) for sketch in turned]

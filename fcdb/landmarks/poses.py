@@ -103,6 +103,10 @@ class Geometry(NamedTuple):
     def is_tilted(self) -> bool:
         return abs((self.degrees + 45) % 90 - 45) > 0.5
 
+    @property
+    def is_slanted(self) -> bool:
+        return self.keystone > 0.03
+
     def turn_in_words(self) -> list[str]:
         degrees = abs(round(self.degrees))
         if self.mirrored and degrees == 180:
