@@ -86,7 +86,7 @@ def is_bracketed(a: Original, b: Original, pose: Pose) -> bool:
     if a.grey.shape != b.grey.shape or np.abs(apply(pose, FRAME) - FRAME).max() > 0.02:
         return False
     fine = aligned(a.picture.grey, b.picture.grey, SAME_VIEW, None, a.picture.grey.size)
-    return fine is not None and np.abs((apply(fine.pose, FRAME) - FRAME) * fine.size).max() > SLIP_PIXELS
+    return fine is not None and not fine.is_blurred() and np.abs((apply(fine.pose, FRAME) - FRAME) * fine.size).max() > SLIP_PIXELS
 
 
 def _is_recoloured(first: Side, second: Side, evidence: Evidence | None) -> bool:
@@ -103,11 +103,12 @@ def _changes(first: Side, second: Side, verdict: Verdict, frame: Pose | None) ->
     evidence = verdict.evidence
     tone = looks.tone_of(evidence) if evidence else looks.Tone()
     found = Derivation() if tone.differs else _derivation(first, second, verdict.pose, frame)
+    marked, overlaid, blur = found.marked, 0, 0.0
     # Where one file explains all the pixels of the other, what a glance took for a change was compression.
-    glance = None if found.is_settled else evidence
-    marked = found.marked or bool(glance and glance.changed.any())
-    overlaid = (-found.source or looks.overlaid_side(evidence)) if evidence and marked else 0
-    blur = glance.overlay.blur if glance else 0
+    if evidence and not found.is_settled:
+        tiles = looks.marked_tiles(evidence, tone)
+        marked, blur = marked or bool(tiles.any()), evidence.overlay.blur
+        overlaid = (-found.source or looks.overlaid_side(evidence, tiles)) * marked
     return Changes(tone, _is_recoloured(first, second, evidence), found, marked, overlaid, blur)
 
 

@@ -19,16 +19,19 @@ EXPLAINED, EXPLAINED_RESAMPLED, EXPLAINED_ENLARGED = 0.025, 0.05, 0.02
 """Shares of the coefficients that may go unexplained. Clipping accounts for that many."""
 REPRODUCED = 0.68
 """A closeness well above the half that compression leaves."""
-ROUNDED = (0.3, 0.58)
+ROUNDED = 0.58
 """A closeness near that half."""
-EXACT, EXACT_ERROR = 0.03, 0.6
-"""What rounding to 8 bits leaves of an exact prediction: as a share of coefficients, and in grey levels."""
+EXACT_ERROR, INEXACT = 0.6, 0.17
+"""What rounding to 8 bits leaves of an exact prediction: in grey levels, and as a share of the coefficients."""
+NEARER = 1.5
 MUCH_COARSER = 1.3
 MUCH_FINER = 0.7
 """Ratios of two tables."""
 NO_RICHER = 1.06
-MOST_ARTEFACTS, FEWER_ARTEFACTS = 0.4, 0.75
-"""The unexplained share of a reduced copy that went through other hands: at most, and over the larger one's."""
+MOST_ARTEFACTS = 0.4
+"""The unexplained share of a reduced copy that also went through other hands."""
+MORE_LOST = 1.35
+"""How much worse a reduced copy predicts its source than the reverse."""
 SHARPENED = 1.12
 REAL_DETAIL = 1.0
 """In grey levels, at frequencies that the smaller picture cannot hold."""
@@ -150,11 +153,13 @@ def lossless_files_differ(a: Fit, b: Fit) -> bool:
 
 def is_decoding_of(a: Fit, b: Fit) -> bool:
     """A lossless file with the very pixels of a lossy one."""
-    return a.largest_error <= 1 and not a.lattice.steps.any() and bool(b.lattice.steps.any())
+    return a.largest_error == 0 and not a.lattice.steps.any() and bool(b.lattice.steps.any())
 
 
 def is_resaved_finer(a: Fit, b: Fit) -> bool:
     """It spends its bits on the other's rounding."""
+    if not a.lattice.steps.any():
+        return b.is_reproduced and a.sample.error < 1
     return b.is_reproduced and (not a.lattice.is_known or a.lattice.coarseness < MUCH_FINER * b.lattice.coarseness)
 
 
@@ -197,28 +202,30 @@ def _of_one_size(a: Fit, b: Fit) -> Derivation:
     return Derivation(finer=finer, is_other_exposure=has_own_grain(a, b))
 
 
+def _is_nearer_to_exact(fit: Fit, other: Fit) -> bool:
+    """Each size predicts the other well when the picture is soft, but only one way round is it exact."""
+    if not fit.lattice.steps.any():
+        return fit.sample.error < min(EXACT_ERROR, other.sample.error / NEARER)
+    return NEARER * fit.sample.inexact < other.sample.inexact and (fit.sample.inexact <= INEXACT or not fit.lattice.is_known)
+
+
 def is_enlargement(large: Fit, small: Fit) -> bool:
-    """The smaller explains it. A soft original passes that test too, so something must also show which came first."""
+    """The smaller explains it, and something also shows that the smaller came first."""
     if not large.is_explained or large.is_reproduced:
         return False
-    is_rounding_of_small = ROUNDED[0] <= (large.sample.closeness or 0) <= ROUNDED[1] and large.sample.inexact <= EXACT
-    is_exact = not large.lattice.steps.any() and large.sample.error < min(
-        EXACT_ERROR, small.sample.error / MUCH_COARSER
-    )
+    is_made_from_it = _is_nearer_to_exact(large, small) and (large.sample.closeness or 0) <= ROUNDED
     has_only_the_capture = small.original.facts.taken_at is not None and large.original.facts.taken_at is None
-    lost_detail = small.sample.unexplained > 2 * large.sample.unexplained + EXPLAINED
-    return small.is_reproduced or is_rounding_of_small or is_exact or has_only_the_capture or lost_detail
+    return small.is_reproduced or is_made_from_it or has_only_the_capture
 
 
 def is_reduction(small: Fit, large: Fit) -> bool:
-    """The larger explains it, or nearly, and is not merely a blurred or battered enlargement."""
+    """The larger explains it, or nearly, and is not merely an enlargement of something poorer."""
     if small.gain > SHARPENED and large.sample.finer_than(large.step) < REAL_DETAIL:
         return False
-    artefacts = small.sample.unexplained
-    is_richer = large.sample.richness > small.sample.richness
-    return small.is_explained or (
-        artefacts <= min(MOST_ARTEFACTS, FEWER_ARTEFACTS * large.sample.unexplained) and is_richer
-    )
+    if small.is_explained and _is_nearer_to_exact(small, large):
+        return True
+    has_few_artefacts = small.sample.unexplained <= min(MOST_ARTEFACTS, large.sample.unexplained / 2)
+    return has_few_artefacts and large.sample.error > MORE_LOST * small.sample.error
 
 
 def _of_two_sizes(large: Fit, small: Fit) -> Derivation:

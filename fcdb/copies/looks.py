@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.extraction.blobs import Floats
+from fcdb.extraction.greys import Grey
 from fcdb.landmarks.evidence import Evidence
-from fcdb.landmarks.overlay import NEIGHBOURS, Overlay, grown, sampled, size_of, spread_around, tile_means
+from fcdb.landmarks.overlay import NEIGHBOURS, Mask, Overlay, grown, sampled, size_of, spread_around, tile_means
 from fcdb.landmarks.pictures import Picture
 from fcdb.landmarks.poses import Points, Pose, area, shared_polygon
 
@@ -21,6 +22,7 @@ SEAM = 0.4
 """The share of an outline along which there is a step. Photos have a few by chance."""
 TONE_SHIFT, TONE_GAIN = 2.5, 0.06
 """Conversions between colour spaces change a picture by less."""
+_CLIPPED, _WASHED_OUT = 7, 30
 _GREY_CHROMA = 1.5
 _COLOUR_CELL, _COLOUR_CELLS = 8, 96
 COLOUR_SHIFT, COLOUR_GAIN = 2.0, 0.1
@@ -96,26 +98,36 @@ def tone_of(evidence: Evidence) -> Tone:
     return Tone(float(np.mean(a - b)), float(np.log((a.std() + 4) / (b.std() + 4))))
 
 
+def _clipped(plane: Grey, margin: int) -> Mask:
+    level = tile_means(plane.astype(np.float32))
+    return (level > 255 - margin) | (level < margin)
+
+
 def clipped_detail(evidence: Evidence) -> tuple[float, float]:
     """For each picture, the share of the tiles in which it has detail and the other is plain white or black."""
     overlay, shares = evidence.overlay, []
     for plane, mine, theirs in ((overlay.second, *overlay.energies), (overlay.first, *overlay.energies[::-1])):
-        level = tile_means(plane.astype(np.float32))
-        lost = ((level > 248) | (level < 6)) & (mine > 4 * theirs + 2) & evidence.within
+        lost = _clipped(plane, _CLIPPED) & (mine > 4 * theirs + 2) & evidence.within
         shares.append(float(lost.sum() / evidence.within.sum()))
     return shares[0], shares[1]
 
 
-def overlaid_side(evidence: Evidence) -> int:
+def marked_tiles(evidence: Evidence, tone: Tone) -> Mask:
+    """Without those that a change of tones has washed out."""
+    if not tone.differs:
+        return evidence.changed
+    overlay = evidence.overlay
+    return evidence.changed & ~_clipped(overlay.first, _WASHED_OUT) & ~_clipped(overlay.second, _WASHED_OUT)
+
+
+def overlaid_side(evidence: Evidence, marked: Mask) -> int:
     """1 if the first has the sharper edges where they differ, as lettering and stickers do; -1 if the second."""
-    overlay, around = evidence.overlay, evidence.changed if evidence.changed.any() else None
-    if around is None:
+    if not marked.any():
         return 0
-    a, b = (float(np.sqrt(energy[around]).sum()) for energy in overlay.energies)
-    unchanged = evidence.agreeing & ~grown(around)
-    if unchanged.any():
-        a *= float(np.sqrt(overlay.energies[1][unchanged].sum() / overlay.energies[0][unchanged].sum()))
-    return 1 if a > b else -1
+    first, second = (np.sqrt(energy) for energy in evidence.overlay.energies)
+    elsewhere = evidence.agreeing & ~grown(marked)
+    contrast = (first[elsewhere].sum() + 1) / (second[elsewhere].sum() + 1)
+    return 1 if first[marked].sum() > contrast * second[marked].sum() else -1
 
 
 def has_other_ink(evidence: Evidence) -> bool:

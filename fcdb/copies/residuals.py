@@ -202,9 +202,11 @@ class Residual:
         own, predicted = self._both
         steps = self.lattice.steps
         usable = (np.abs(own) > steps / 2) & (steps >= _MEASURABLE_STEP) & self._unclipped[:, None]
-        if not self.lattice.is_known or usable.sum() < _FEWEST_COEFFICIENTS:
+        # Drawn pictures repeat their blocks, and one lucky value is no evidence however often it occurs.
+        _, distinct = np.unique(predicted[usable], return_index=True)
+        if not self.lattice.is_known or len(distinct) < _FEWEST_COEFFICIENTS:
             return None
-        return float((np.abs(own - predicted) < steps / 4)[usable].mean())
+        return float((np.abs(own - predicted) < steps / 4)[usable][distinct].mean())
 
     @cached_property
     def richness(self) -> float:

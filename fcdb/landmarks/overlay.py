@@ -152,6 +152,9 @@ class Overlay:
                 planes[sharp], self.blur = softer, sigma if sharp else -sigma
         return planes[0], planes[1]
 
+    def is_blurred(self) -> bool:
+        return bool(self.details and self.blur)
+
     @cached_property
     def energies(self) -> tuple[Floats, Floats]:
         a, b = self.details

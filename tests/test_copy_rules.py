@@ -1,0 +1,431 @@
+"""Each rule that decides a file's fate, with a pair of files that is judged rightly with it and wrongly without."""
+
+import inspect
+import io
+from functools import cache
+
+import numpy as np
+import pytest
+import tifffile
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from PIL import Image, ImageCms, ImageDraw, ImageEnhance, ImageFilter, ImageOps
+
+from fcdb.copies import captures, comparing, confirming, derivation, holdings, keeper, looks
+from fcdb.landmarks import evidence, plain
+from tests.lookalikes import form, gradient, page, photo, screenshot, sea
+from tests.pairs import exif, grainy, judge, lettered, opened, saved, scaled, shot, xmp
+
+PHOTO = shot()
+JPEG = saved(PHOTO)
+SEEN = opened(JPEG)
+WIDE = shot(2, (400, 270))
+CASES = []
+
+
+def rule(function, holds, off=False):
+    """The pair that the decorated function makes passes `holds`, unless `function` always returns `off`."""
+
+    def register(make):
+        CASES.append(pytest.param(function, cache(make), holds, off, id=f"{function.__name__}-{make.__name__}"))
+        return make
+
+    return register
+
+
+def spare(judged):
+    return judged.second_is_spare and judged.precedence == 1
+
+
+def stays(judged):
+    return not judged.second_is_spare
+
+
+def first_is_kept(judged):
+    return judged.precedence == 1
+
+
+def holds(words):
+    return lambda judged: words in judged.only_second
+
+
+def kind(*names):
+    return lambda judged: judged.kind in names
+
+
+def png(image):
+    return saved(image, "PNG")
+
+
+def tiff(samples, **options):
+    tifffile.imwrite(file := io.BytesIO(), samples, **options)
+    return file.getvalue()
+
+
+def with_object(image, left, seed=9, size=(60, 70)):
+    image = image.copy()
+    image.paste(shot(seed, size), (left, 70))
+    return image
+
+
+def toned(image, gain):
+    return ImageEnhance.Brightness(image).enhance(gain)
+
+
+def moved(image, x, y=0.0, turn=0.0):
+    return image.rotate(turn, Image.Resampling.BICUBIC, translate=(x, y)).crop((20, 20, 380, 250))
+
+
+# What the camera wrote.
+@rule(captures.times_differ, kind("shot"))
+def a_fraction_of_a_second_later():
+    return saved(PHOTO, exif=exif(fraction="10")), saved(PHOTO, exif=exif(fraction="35"))
+
+
+@rule(captures.settings_differ, kind("shot"))
+def another_shutter_speed_in_one_second():
+    return saved(PHOTO, exif=exif()), saved(PHOTO, exif=exif(shutter=200))
+
+
+@rule(captures.are_other_exposures, kind("shot"))
+def another_unique_id():
+    return saved(PHOTO, exif=exif(unique="0123456789abcdef" * 2)), saved(PHOTO, exif=exif(unique="fedcba9876543210" * 2))
+
+
+@rule(captures.are_one_try, kind("shot"))
+def a_second_try_from_further_left():
+    scene = shot(2, (600, 270))
+    later = with_object(scene, 200, size=(130, 200))
+    return saved(scene.crop((0, 0, 400, 270)), exif=exif(0)), saved(later.crop((200, 0, 600, 270)), exif=exif(5))
+
+
+# Related or not.
+@rule(evidence.something_moved, kind("shot"))
+def something_else_stands_there():
+    a, b = (grainy(with_object(photo(2, (400, 270)), left, left, (90, 110)), left, 7) for left in (40, 220))
+    return saved(moved(a, 0)), saved(moved(b, 30, 12, 1))
+
+
+@rule(evidence.is_other_print, kind("unrelated"))
+def one_window_with_fewer_lines():
+    return png(screenshot(9)), png(_blanked(screenshot(9)))
+
+
+def _blanked(window):
+    ImageDraw.Draw(window).rectangle((140, 170, 640, 400), (250, 250, 250))
+    return window
+
+
+@rule(looks.has_other_ink, lambda judged: judged.kind == "unrelated")
+def one_form_with_another_total_at_another_size():
+    return png(lettered(form(0), "111", (420, 350), 30, "black")), saved(
+        scaled(lettered(form(0), "000", (420, 350), 30, "black"), 0.8), quality=30
+    )
+
+
+@rule(derivation.has_other_ink, kind("unrelated"))
+@rule(comparing.are_other_documents, kind("unrelated"))
+def one_large_screen_with_another_amount():
+    screen = Image.new("RGB", (1600, 1000), "white")
+    screen.paste(PHOTO.resize((900, 600)), (600, 200))
+    return tuple(png(lettered(screen, f"Amount: {amount}", (60, 300), 12, "black")) for amount in (120, 180))
+
+
+@rule(confirming.camera_moved, kind("likely"))
+def the_camera_was_turned():
+    turned = WIDE.transform(
+        WIDE.size, Image.Transform.PERSPECTIVE, (1, 0, 40, 0.02, 0.95, 8, 2e-4, 0), Image.Resampling.BICUBIC
+    )
+    return saved(WIDE.crop((0, 0, 330, 230))), saved(turned.crop((20, 10, 350, 240)))
+
+
+@rule(confirming.camera_shook, kind("likely"))
+def the_tripod_slipped_and_something_moved():
+    a, b = (grainy(with_object(photo(2, (400, 270)), left, size=(90, 110)), left, 3) for left in (60, 220))
+    return saved(moved(a, 0)), saved(moved(b, 0).crop((4, 3, 356, 227)))
+
+
+@rule(comparing.is_bracketed, kind("shot"))
+def a_darker_exposure_from_a_tripod():
+    return saved(moved(WIDE, 0)), saved(toned(moved(WIDE, 0.9), 0.7))
+
+
+@rule(derivation.has_own_grain, kind("shot"))
+def two_exposures_of_a_still_scene():
+    return saved(grainy(photo(1), 1), quality=94), saved(grainy(photo(1), 2), quality=94)
+
+
+@rule(plain.has_same_shading, kind("copy"))
+def a_smaller_gradient():
+    return png(glow := Image.radial_gradient("L").point(lambda level: 60 + level // 4).crop((30, 0, 256, 150))), saved(scaled(glow, 0.5))
+
+
+@rule(plain.has_same_faint_detail, kind("copy"))
+def open_sea():
+    calm = Image.blend(sea(1), Image.new("RGB", (64, 64), (35, 60, 85)), 0.3)
+    return png(calm), saved(calm, quality=75)
+
+
+# Which was made from which.
+@rule(derivation.is_decoding_of, spare)
+def a_png_of_a_webp():
+    return (webp := saved(PHOTO, "WEBP")), png(opened(webp))
+
+
+@rule(derivation.is_resaved_finer, spare)
+@rule(keeper.is_source, spare)
+def saved_again_at_a_higher_quality():
+    return (poor := saved(PHOTO, quality=75)), saved(opened(poor), quality=97)
+
+
+@rule(derivation.is_poorer_sibling, spare)
+def two_jpegs_of_a_third_file():
+    return saved(PHOTO, quality=88), saved(PHOTO, quality=70)
+
+
+@rule(derivation.is_smoothed_by_codec, spare)
+def a_webp_of_a_jpeg():
+    return JPEG, saved(SEEN, "WEBP", quality=70)
+
+
+@rule(derivation.is_enlargement, spare)
+def an_enlargement():
+    return JPEG, saved(scaled(SEEN, 1.3, Image.Resampling.BICUBIC), quality=80)
+
+
+@rule(derivation.is_reduction, spare)
+def a_reduction():
+    return JPEG, saved(scaled(SEEN, 0.6))
+
+
+@rule(derivation.is_reduction, lambda judged: not judged.first_is_spare, off=True)
+def an_enlargement_of_a_thumbnail():
+    return JPEG, saved(scaled(scaled(SEEN, 0.5), 3))
+
+
+@rule(derivation.has_marks, stays)
+def a_smaller_copy_with_small_initials():
+    return JPEG, saved(lettered(scaled(SEEN, 0.8), "ab", (200, 150), 7))
+
+
+@rule(derivation.lossless_files_differ, stays)
+def one_pixel_touched():
+    touched = PHOTO.copy()
+    touched.putpixel((100, 100), tuple(level + 9 for level in PHOTO.getpixel((100, 100))))
+    return png(PHOTO), png(touched)
+
+
+@rule(looks.colours_differ, holds(holdings.COLOUR))
+def one_spot_in_another_colour_of_the_same_brightness():
+    luma, blue, red = SEEN.convert("YCbCr").split()
+    ImageDraw.Draw(red).ellipse((120, 80, 170, 130), int(np.asarray(red)[105, 145]) + 30)
+    return JPEG, saved(Image.merge("YCbCr", (luma, blue, red)), quality=60)
+
+
+# What else a file can hold.
+@rule(holdings.has_capture_metadata, holds("capture metadata"))
+def the_smaller_has_the_date():
+    return JPEG, saved(scaled(SEEN, 0.5), exif=exif())
+
+
+@rule(holdings.has_place, stays)
+def the_smaller_has_the_place():
+    return saved(PHOTO, exif=exif()), saved(scaled(SEEN, 0.5), exif=exif(place=10))
+
+
+@rule(holdings.has_keywords, stays)
+def the_smaller_has_keywords():
+    return JPEG, saved(scaled(SEEN, 0.5), xmp=xmp("<dc:subject><rdf:Bag><rdf:li>aunt</rdf:li></rdf:Bag></dc:subject>"))
+
+
+@rule(holdings.has_caption, stays)
+def the_smaller_has_a_caption():
+    return JPEG, saved(
+        scaled(SEEN, 0.5), xmp=xmp("<dc:description><rdf:Alt><rdf:li>At the lake</rdf:li></rdf:Alt></dc:description>")
+    )
+
+
+@rule(holdings.has_rating, stays)
+def the_smaller_has_stars():
+    return JPEG, saved(scaled(SEEN, 0.5), xmp=xmp("<xmp:Rating>5</xmp:Rating>"))
+
+
+@rule(holdings.has_other_frames, stays)
+def the_smaller_is_animated():
+    return JPEG, saved(scaled(SEEN, 0.5), "PNG", save_all=True, append_images=[scaled(shot(3), 0.5)])
+
+
+@rule(holdings.has_other_bands, stays)
+def the_same_first_three_bands():
+    stacks = (np.dstack([np.asarray(PHOTO), np.asarray(shot(seed))]) for seed in (3, 4))
+    return tuple(tiff(stack, photometric="minisblack", planarconfig="contig") for stack in stacks)
+
+
+@rule(holdings.has_more_depth, stays)
+def sixteen_bits():
+    low_bits = np.random.default_rng(0).integers(0, 64, (216, 320, 3), np.uint16)
+    return png(PHOTO), tiff(np.asarray(PHOTO, np.uint16) * 257 | low_bits, photometric="rgb")
+
+
+@rule(holdings.has_transparency, holds("transparency"))
+def a_cut_out_and_its_flattened_copy():
+    mask = Image.new("L", PHOTO.size, 255)
+    ImageDraw.Draw(mask).ellipse((100, 60, 200, 160), 0)
+    cut_out = Image.merge("RGBA", (*PHOTO.split(), mask))
+    return png(Image.composite(PHOTO, Image.new("RGB", PHOTO.size, "white"), mask)), png(cut_out)
+
+
+@rule(holdings.has_profile, holds("colour profile"))
+def a_profile_that_matters():
+    profile = bytearray(ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes())
+    profile = profile.replace(b"rXYZ", b"____").replace(b"gXYZ", b"rXYZ").replace(b"____", b"gXYZ")
+    profile = profile.replace("sRGB".encode("utf-16-be"), "Wide".encode("utf-16-be"))
+    return JPEG, saved(PHOTO, icc_profile=bytes(profile))
+
+
+@rule(holdings.beyond_the_picture, stays, off=[])
+def a_second_image_behind_the_first():
+    return JPEG, saved(scaled(SEEN, 0.5), "MPO", save_all=True, append_images=[scaled(SEEN, 0.2).convert("L")])
+
+
+# Which to keep, when each holds something of its own.
+@rule(keeper.is_whole_file, lambda judged: judged.precedence == 1 and not judged.first_is_spare)
+def the_larger_is_cut_short():
+    return saved(scaled(SEEN, 0.5)), JPEG[:-300]
+
+
+@rule(keeper.is_unframed, first_is_kept)
+def pasted_on_another_photo():
+    collage = shot(5, (480, 330))
+    collage.paste(PHOTO, (80, 60))
+    return png(PHOTO), png(collage)
+
+
+@rule(keeper.holds_everything, spare)
+def stripped_of_its_keywords():
+    return saved(PHOTO, xmp=xmp("<xmp:Rating>4</xmp:Rating>")), JPEG
+
+
+@rule(keeper.has_capture, first_is_kept)
+def a_darker_version_without_exif():
+    return saved(PHOTO, exif=exif()), saved(toned(SEEN, 0.8))
+
+
+@rule(keeper.shows_more, first_is_kept)
+def a_darker_crop():
+    return JPEG, saved(toned(SEEN, 0.8).crop((40, 30, 280, 190)))
+
+
+@rule(keeper.is_in_colour, first_is_kept)
+def sepia():
+    return JPEG, saved(ImageOps.colorize(toned(SEEN, 0.8).convert("L"), "#201000", "#ffe8c0"))
+
+
+@rule(keeper.is_not_overlaid, first_is_kept)
+def a_caption_on_a_darker_version():
+    return JPEG, saved(lettered(toned(SEEN, 0.9), "SUMMER"))
+
+
+@rule(keeper.is_not_blurred, first_is_kept)
+def a_blurred_darker_version():
+    return JPEG, saved(toned(SEEN, 0.9).filter(ImageFilter.GaussianBlur(2.5)))
+
+
+@rule(keeper.is_less_clipped, first_is_kept)
+def burnt_out():
+    return JPEG, saved(toned(SEEN, 1.7))
+
+
+@rule(keeper.has_more_pixels, first_is_kept)
+def a_smaller_darker_version():
+    return JPEG, saved(scaled(toned(SEEN, 0.8), 0.7))
+
+
+@rule(keeper.is_less_compressed, spare)
+def a_jpeg_of_the_highest_quality():
+    return png(PHOTO), saved(PHOTO, quality=100, subsampling=0)
+
+
+@rule(keeper.has_fuller_colour, spare)
+def colour_at_half_the_resolution():
+    return (full := saved(PHOTO, subsampling=0)), saved(opened(full), subsampling=2)
+
+
+@pytest.mark.parametrize(("function", "make", "is_right", "off"), CASES)
+def test_the_rule_decides(function, make, is_right, off, monkeypatch):
+    assert is_right(judged := judge(*make())), judged
+    monkeypatch.setattr(function, "__code__", eval(f"lambda *arguments: {off}").__code__)
+    assert not is_right(judged := judge(*make())), judged
+
+
+def test_every_rule_has_a_case():
+    rules = {*keeper.PRECEDENCE, *holdings.RULES.values()}
+    for module in (captures, derivation, comparing, confirming):
+        named = inspect.getmembers(module, inspect.isfunction)
+        rules |= {
+            it
+            for name, it in named
+            if name.startswith(("is_", "has_", "are_", "camera_")) and it.__module__ == module.__name__
+        }
+    elsewhere = {holdings.is_developed, confirming.is_surely_same_when_stored}  # test_dupes.py
+    assert rules - {case.values[0] for case in CASES} == elsewhere
+
+
+@pytest.mark.parametrize(
+    ("edit", "words", "is_spare"),
+    [
+        (lambda image: image.crop((48, 32, 272, 184)), "cropped to 70%", True),
+        (ImageOps.mirror, "mirrored", True),
+        (ImageOps.flip, "flipped", True),
+        (lambda image: image.rotate(270, expand=True), "turned 90°", True),
+        (lambda image: image.convert("L"), "greyscale", True),
+        (lambda image: image.resize((200, 200)), "stretched", False),
+        (lambda image: ImageOps.expand(image, 40, "teal"), "border", False),
+        (lambda image: image.rotate(-14, Image.Resampling.BICUBIC, True, fillcolor="white"), "turned 14°", False),
+        (lambda image: image.rotate(50, Image.Resampling.BICUBIC).crop((90, 50, 230, 166)), "turned 50°", False),
+        (lambda image: lettered(image, "SUMMER HOLIDAY"), "caption or overlay", False),
+        (lambda image: toned(image, 1.6), "brighter", False),
+        (lambda image: image.filter(ImageFilter.GaussianBlur(2.5)), "blurred", False),
+    ],
+)
+def test_an_edit_is_named_and_is_spare_only_if_it_adds_nothing(edit, words, is_spare):
+    judged = judge(JPEG, saved(edit(SEEN), quality=80))
+    assert (judged.kind, judged.second_is_spare, judged.first_is_spare) == ("edit", is_spare, False)
+    assert words in judged.words
+
+
+@pytest.mark.parametrize("draw", [page, screenshot])
+@pytest.mark.parametrize("copy", [lambda image: saved(image, quality=70), lambda image: saved(scaled(image, 0.6))])
+def test_a_copy_of_print_is_spare(draw, copy):
+    assert spare(judge(png(draw(7)), copy(draw(7))))
+
+
+STEPS = st.one_of(
+    st.integers(25, 97).map(lambda quality: lambda image: saved(image, quality=quality)),
+    st.integers(40, 90).map(lambda quality: lambda image: saved(image, "WEBP", quality=quality)),
+    st.tuples(st.sampled_from([0.4, 0.6, 0.8, 0.9, 1.2, 1.5, 2]), st.sampled_from(list(Image.Resampling)[1:])).map(
+        lambda how: lambda image: png(scaled(image, *how))
+    ),
+    st.sampled_from([0.5, 0.8, 1.5]).map(
+        lambda radius: lambda image: png(image.filter(ImageFilter.GaussianBlur(radius)))
+    ),
+    st.just(lambda image: png(image.convert("L"))),
+    st.just(lambda image: png(image.crop((8, 5, image.width - 8, image.height - 5)))),
+)
+
+
+def loss(original, copy):
+    """What cannot be had back from the copy, as a root mean square in grey levels."""
+    restored = copy.resize(original.size, Image.Resampling.LANCZOS)
+    return np.sqrt(np.square(np.asarray(original.convert("L"), float) - np.asarray(restored.convert("L"))).mean())
+
+
+@settings(max_examples=120)
+@given(st.integers(0, 5), st.sampled_from([None, 80, 92]), st.lists(STEPS, min_size=1, max_size=4), st.booleans())
+def test_the_original_is_never_the_spare_of_a_file_that_holds_less(seed, quality, steps, swapped):
+    picture = shot(seed, (200, 144))
+    original = copy = saved(picture, quality=quality) if quality else png(picture)
+    for step in steps:
+        copy = step(opened(copy))
+    is_spare = judge(copy, original).second_is_spare if swapped else judge(original, copy).first_is_spare
+    assert not is_spare or loss(opened(original), opened(copy)) < 1.5
