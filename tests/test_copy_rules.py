@@ -13,7 +13,7 @@ from PIL import Image, ImageCms, ImageDraw, ImageEnhance, ImageFilter, ImageOps
 
 from fcdb.copies import captures, comparing, confirming, derivation, holdings, keeper, looks
 from fcdb.landmarks import evidence, plain
-from tests.lookalikes import form, gradient, page, photo, screenshot, sea
+from tests.lookalikes import form, page, photo, screenshot, sea
 from tests.pairs import exif, grainy, judge, lettered, opened, saved, scaled, shot, xmp
 
 PHOTO = shot()
@@ -89,7 +89,9 @@ def another_shutter_speed_in_one_second():
 
 @rule(captures.are_other_exposures, kind("shot"))
 def another_unique_id():
-    return saved(PHOTO, exif=exif(unique="0123456789abcdef" * 2)), saved(PHOTO, exif=exif(unique="fedcba9876543210" * 2))
+    return saved(PHOTO, exif=exif(unique="0123456789abcdef" * 2)), saved(
+        PHOTO, exif=exif(unique="fedcba9876543210" * 2)
+    )
 
 
 @rule(captures.are_one_try, kind("shot"))
@@ -157,7 +159,9 @@ def two_exposures_of_a_still_scene():
 
 @rule(plain.has_same_shading, kind("copy"))
 def a_smaller_gradient():
-    return png(glow := Image.radial_gradient("L").point(lambda level: 60 + level // 4).crop((30, 0, 256, 150))), saved(scaled(glow, 0.5))
+    return png(glow := Image.radial_gradient("L").point(lambda level: 60 + level // 4).crop((30, 0, 256, 150))), saved(
+        scaled(glow, 0.5)
+    )
 
 
 @rule(plain.has_same_faint_detail, kind("copy"))

@@ -86,7 +86,11 @@ def is_bracketed(a: Original, b: Original, pose: Pose) -> bool:
     if a.grey.shape != b.grey.shape or np.abs(apply(pose, FRAME) - FRAME).max() > 0.02:
         return False
     fine = aligned(a.picture.grey, b.picture.grey, SAME_VIEW, None, a.picture.grey.size)
-    return fine is not None and not fine.is_blurred() and np.abs((apply(fine.pose, FRAME) - FRAME) * fine.size).max() > SLIP_PIXELS
+    return (
+        fine is not None
+        and not fine.is_blurred()
+        and np.abs((apply(fine.pose, FRAME) - FRAME) * fine.size).max() > SLIP_PIXELS
+    )
 
 
 def _is_recoloured(first: Side, second: Side, evidence: Evidence | None) -> bool:

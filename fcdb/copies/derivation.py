@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from fcdb.copies.originals import Original
 from fcdb.copies.prediction import best_kernel, busiest_windows, cut, refiltered, source_for
 from fcdb.copies.residuals import BLOCK, Lattice, Residual, lattice_of
+from fcdb.extraction.greys import Grey
 from fcdb.landmarks.poses import Pose, inverse
 
 EXPLAINED, EXPLAINED_RESAMPLED, EXPLAINED_ENLARGED = 0.025, 0.05, 0.02
@@ -21,7 +22,7 @@ REPRODUCED = 0.68
 """A closeness well above the half that compression leaves."""
 ROUNDED = 0.58
 """A closeness near that half."""
-EXACT_ERROR, INEXACT = 0.6, 0.17
+EXACT_ERROR, INEXACT = 0.6, 0.2
 """What rounding to 8 bits leaves of an exact prediction: in grey levels, and as a share of the coefficients."""
 NEARER = 1.5
 MUCH_COARSER = 1.3
@@ -104,13 +105,23 @@ def fit_of(own: Original, other: Original, pose: Pose) -> Fit:
         windows = busiest_windows(own.grey, _WINDOW_SIDE, _WINDOWS)
         pairs = [(cut(own.grey, window), kernel(source, window)) for window in windows]
         return Fit(own, lattice, Residual.of_sample(pairs, lattice, resampled), None, step)
-    predicted, gain = kernel(source, (0, 0, *own.grey.shape[::-1])), 1.0
-    if resampled:
-        predicted, gain = refiltered(predicted, own.grey)
-    sample = Residual.of_sample([(own.grey, predicted)], lattice, resampled)
-    worst = Residual.of_worst(own.grey, predicted, lattice, resampled)
-    fit = Fit(own, lattice, sample, worst, step, gain, cv2.norm(own.grey, predicted, cv2.NORM_INF))
-    if not fit.is_explained and (earlier := sample.earlier_lattice()) and fit.with_lattice(earlier).is_explained:
+    predicted = kernel(source, (0, 0, *own.grey.shape[::-1]))
+    error = cv2.norm(own.grey, predicted, cv2.NORM_INF)
+
+    def fit_of_plane(plane: Grey, predicted: Grey, gain: float = 1.0) -> Fit:
+        sample = Residual.of_sample([(plane, predicted)], lattice, resampled)
+        return Fit(own, lattice, sample, Residual.of_worst(plane, predicted, lattice, resampled), step, gain, error)
+
+    def misfit(fit: Fit) -> tuple[bool, float]:
+        return has_marks(fit), 0 if fit.is_explained else fit.sample.unexplained
+
+    # The plainest guess first. The others cost a second decoding, or a filter.
+    plane, fit = own.grey, fit_of_plane(own.grey, predicted)
+    if any(misfit(fit)) and fit.sample.unexplained < MOST_ARTEFACTS and own.luma is not plane:
+        plane, fit = own.luma, fit_of_plane(own.luma, predicted)
+    if resampled and (any(misfit(fit)) or fit.sample.inexact > INEXACT / 2):
+        fit = min(fit_of_plane(plane, *refiltered(predicted, plane)), fit, key=misfit)
+    if not fit.is_explained and (earlier := fit.sample.earlier_lattice()) and fit.with_lattice(earlier).is_explained:
         return fit.with_lattice(earlier)
     return fit
 
@@ -206,7 +217,13 @@ def _is_nearer_to_exact(fit: Fit, other: Fit) -> bool:
     """Each size predicts the other well when the picture is soft, but only one way round is it exact."""
     if not fit.lattice.steps.any():
         return fit.sample.error < min(EXACT_ERROR, other.sample.error / NEARER)
-    return NEARER * fit.sample.inexact < other.sample.inexact and (fit.sample.inexact <= INEXACT or not fit.lattice.is_known)
+    return NEARER * fit.sample.inexact < other.sample.inexact and (
+        fit.sample.inexact <= INEXACT or not fit.lattice.is_known
+    )
+
+
+def _alone_has_a_capture(fit: Fit, other: Fit) -> bool:
+    return fit.original.facts.taken_at is not None and other.original.facts.taken_at is None
 
 
 def is_enlargement(large: Fit, small: Fit) -> bool:
@@ -214,12 +231,13 @@ def is_enlargement(large: Fit, small: Fit) -> bool:
     if not large.is_explained or large.is_reproduced:
         return False
     is_made_from_it = _is_nearer_to_exact(large, small) and (large.sample.closeness or 0) <= ROUNDED
-    has_only_the_capture = small.original.facts.taken_at is not None and large.original.facts.taken_at is None
-    return small.is_reproduced or is_made_from_it or has_only_the_capture
+    return small.is_reproduced or is_made_from_it or _alone_has_a_capture(small, large)
 
 
 def is_reduction(small: Fit, large: Fit) -> bool:
     """The larger explains it, or nearly, and is not merely an enlargement of something poorer."""
+    if _alone_has_a_capture(large, small):
+        return small.sample.unexplained <= MOST_ARTEFACTS
     if small.gain > SHARPENED and large.sample.finer_than(large.step) < REAL_DETAIL:
         return False
     if small.is_explained and _is_nearer_to_exact(small, large):

@@ -4,7 +4,7 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Generic, TypeVar
 
 import cv2
@@ -25,6 +25,7 @@ from fcdb.storage.records import IndexedImage
 T = TypeVar("T")
 
 _COLOUR_SIDE = 384
+_COLOURED, _NEAR_CLIPPING = 30, 24
 _READ_WHOLE_BYTES = 64 << 20
 
 
@@ -38,6 +39,16 @@ class Original:
     """Small, in sRGB; and, if it has a colour profile that matters, also as stored."""
     quantisation: tuple[int, ...] | None
     facts: Facts
+    read_luma: Callable[[], Grey | None]
+
+    @cached_property
+    def luma(self) -> Grey:
+        """As a JPEG stores it. `grey` is what a viewer shows, which differs where a strong colour was clipped."""
+        small = self.colours[-1].reshape(-1, 3)[::3].astype(np.int16).T
+        low, high = np.minimum(np.minimum(*small[:2]), small[2]), np.maximum(np.maximum(*small[:2]), small[2])
+        may_clip = ((high - low > _COLOURED) & ((low < _NEAR_CLIPPING) | (high > 255 - _NEAR_CLIPPING))).any()
+        stored = self.read_luma() if self.quantisation and self.facts.bands == 3 and may_clip else None
+        return self.grey if stored is None else stored
 
     @cached_property
     def samples(self) -> int | None:
@@ -102,6 +113,16 @@ def read_glance(image: IndexedImage, digest: int) -> Glance | None:
         return None
 
 
+def _read_luma(image: IndexedImage, digest: int) -> Grey | None:
+    if (source := _indexed_content(image, digest)) is None:
+        return None
+    try:
+        with open_scene(source, None, image.width * image.height, grey=True) as scene:
+            return grey_of(scene, None)
+    except ImageError:
+        return None
+
+
 def read_original(image: IndexedImage, digest: int) -> Original | None:
     if (source := _indexed_content(image, digest)) is None:
         return None
@@ -114,6 +135,9 @@ def read_original(image: IndexedImage, digest: int) -> Original | None:
             shown, plain = (np.asarray(to_srgb(stored, profile)) for profile in (scene.profile, None))
             colours = (shown, plain) if cv2.norm(shown, plain, cv2.NORM_INF) > 4 else (shown,)
             picture = Picture(fitted(grey, WORKING_PIXELS), (image.width, image.height))
-            return Original(image.path, image.file_size, grey, picture, colours, scene.quantisation, scene.facts)
+            facts = (scene.quantisation, scene.facts)
+            return Original(
+                image.path, image.file_size, grey, picture, colours, *facts, partial(_read_luma, image, digest)
+            )
     except ImageError:
         return None

@@ -18,9 +18,9 @@ Kernel = Callable[["Source", Window], Grey]
 
 _SNAP_PIXELS, _SNAP_SHARE = 0.4, 0.0005
 """A pose is this accurate. One that is nearer than that to whole pixels is taken to be on them."""
-_TRIAL_SIDE = 96
+_TRIAL_SIDE, _TRIED_WINDOWS = 56, 3
 _FILTER_SIDE = 5
-_FILTER_SAMPLES = 1500
+_FILTER_SAMPLES, _ONE_IN = 1200, 10
 
 
 class Source(NamedTuple):
@@ -123,8 +123,12 @@ def busiest_windows(grey: Grey, side: int, count: int) -> list[Window]:
 def best_kernel(target: Grey, source: Source) -> Kernel:
     if source.is_exact:
         return _exact
-    [window] = busiest_windows(target, _TRIAL_SIDE, 1)
-    return min(_KERNELS, key=lambda kernel: cv2.norm(kernel(source, window), cut(target, window)))
+    windows = busiest_windows(target, _TRIAL_SIDE, _TRIED_WINDOWS * 3)[:_TRIED_WINDOWS]
+
+    def error(kernel: Kernel) -> float:
+        return sum(cv2.norm(kernel(source, window), cut(target, window), cv2.NORM_L2SQR) for window in windows)
+
+    return min(_KERNELS, key=error)
 
 
 def refiltered(predicted: Grey, target: Grey) -> tuple[Grey, float]:
@@ -135,7 +139,10 @@ def refiltered(predicted: Grey, target: Grey) -> tuple[Grey, float]:
     if min(target.shape) < 4 * _FILTER_SIDE:
         return predicted, 1.0
     reach, random = _FILTER_SIDE // 2, np.random.default_rng(0)
-    y, x = (random.integers(0, side - 2 * reach, _FILTER_SAMPLES) for side in target.shape)
+    y, x = (random.integers(0, side - 2 * reach, _FILTER_SAMPLES * _ONE_IN) for side in target.shape)
+    # Where compression has smoothed the detail away, it would be taken for the kernel's doing.
+    edges = np.abs(predicted[y + reach - 1, x + reach - 1].astype(np.int16) - predicted[y + reach + 1, x + reach + 1])
+    y, x = (values[np.argpartition(edges, -_FILTER_SAMPLES)[-_FILTER_SAMPLES:]] for values in (y, x))
     around = sliding_window_view(predicted, (_FILTER_SIDE,) * 2)[y, x].reshape(len(x), -1).astype(np.float32)
     centre = predicted[y + reach, x + reach].astype(np.float32)
     around -= centre[:, None]
