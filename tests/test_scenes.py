@@ -4,6 +4,7 @@ import dataclasses
 import os
 import struct
 
+import cv2
 import imagecodecs
 import numpy as np
 import pytest
@@ -249,10 +250,19 @@ def test_an_untiled_index_reads_an_overview(empty, max_pixels):
     assert empty.search("cog.tif")[0].distance == 0
 
 
+def test_trace_sees_ground_that_lies_within_one_level_and_no_foreign_ground():
+    scene = terrain()
+    scene[:, :192] = 8000 + (scene[:, :192] - 8000.0) / 100
+    save("scene.tif", scene)
+    with built(range=(0, 30000), overlap=0.5) as index:
+        assert np.ptp(np.asarray(index.preview(scene[70:134, 50:114]))[..., 0]) <= 1
+        [hit] = index.trace(np.rot90(scene[70:134, 50:114]))
+        assert np.abs(np.mean(hit.in_hit, axis=0) - (82, 102)).max() < 1
+        assert index.trace_many([terrain(seed, (40, 40)) for seed in range(1, 9)]) == [[]] * 8
+
+
 @pytest.mark.parametrize("side", [32, 64, 300])
 def test_trace_finds_the_centre_of_a_turned_patch(side):
-    import cv2
-
     scene = terrain(size=(512, 448))
     save("scene.tif", scene)
     turn = cv2.getRotationMatrix2D((249.5, 219.5), 37, 1)

@@ -95,12 +95,18 @@ def jpeg_of(pixels: Pixels) -> bytes:
     return bytes(imagecodecs.jpeg8_encode(pixels, _THUMBNAIL_QUALITY, subsampling="420", optimize=False))
 
 
-def _part(box: Box, small: Pixels, grey: "Grey", landmarks: bool) -> Part:
+def _part(box: Box, small: Pixels, grey: "Grey", landmarks: bool, clearer: "Grey | None" = None) -> Part:
     # OpenCV takes as long to import as a search takes, and a refresh that finds no change needs none of it.
     from fcdb.extraction.landmarks import find_landmarks
     from fcdb.extraction.quality import quality_of
 
-    return Part(box, jpeg_of(small), {}, quality_of(grey), find_landmarks(grey) if landmarks else None)
+    return Part(
+        box,
+        jpeg_of(small),
+        {},
+        quality_of(grey),
+        find_landmarks(grey if clearer is None else clearer) if landmarks else None,
+    )
 
 
 def _pictures(scene: Scene, recipe: Recipe) -> tuple[Pixels, Pixels]:
@@ -117,7 +123,7 @@ def _is_empty(tile: Scene, transparent: bool) -> bool:
 
 def read_tiles(scene: Scene, boxes: Sequence[Box], recipe: Recipe, landmarks: bool) -> list[tuple[Part, Pixels]]:
     """Those of one swath that hold data, each with the picture for its dictionaries."""
-    from fcdb.extraction.greys import grey_of
+    from fcdb.extraction.greys import clearest_grey, grey_of
     from fcdb.extraction.landmarks import STORED
 
     found, whole = [], around(boxes)
@@ -127,7 +133,8 @@ def read_tiles(scene: Scene, boxes: Sequence[Box], recipe: Recipe, landmarks: bo
         tile = swath.part(box._replace(x=box.x - whole.x, y=box.y - whole.y))
         if not (may_be_left_out and _is_empty(tile, bool(scene.facts.transparent))):
             pixels, small = _pictures(tile, recipe)
-            found.append((_part(box, small, grey_of(tile, STORED.pixels), landmarks), pixels))
+            clearer = clearest_grey(tile, STORED.pixels) if landmarks else None
+            found.append((_part(box, small, grey_of(tile, STORED.pixels), landmarks, clearer), pixels))
     return found
 
 

@@ -15,6 +15,8 @@ _LONGEST_SIDE = 4000
 _NEARLY = 0.7
 """A decoding with this share of the wanted pixels will do."""
 _USUAL_ASPECT = 1.5
+_FAINTEST_SPAN = 1024
+"""Of 65,535. A narrower one is not stretched to the full."""
 
 # fcdb shares pictures out among its own threads.
 cv2.setNumThreads(1)
@@ -48,6 +50,15 @@ def grey_of(scene: Scene, pixels: int | None, box: Box | None = None) -> Grey:
     return fitted(grey, pixels) if pixels else grey
 
 
+def clearest_grey(scene: Scene, pixels: int) -> Grey | None:
+    """A deep scene's grey, stretched over what it holds, which changes no landmark but shows the faint ones."""
+    if scene.fine is None:
+        return None
+    darkest, brightest, *_ = cv2.minMaxLoc(scene.fine)
+    gain = 255 / max(brightest - darkest, _FAINTEST_SPAN)
+    return fitted(np.asarray(cv2.convertScaleAbs(scene.fine, alpha=gain, beta=-gain * darkest)), pixels)
+
+
 def load_grey(
     source: ImageLike, pixels: int, box: Box | None = None, radiometry: Radiometry | None = None
 ) -> tuple[Grey, tuple[int, int]]:
@@ -56,4 +67,8 @@ def load_grey(
     with open_scene(source, detail, grey=True, radiometry=radiometry, regional=bool(box)) as scene:
         if box:
             scene.check(box)
-        return grey_of(scene, pixels, box), (scene.width, scene.height)
+        size = (scene.width, scene.height)
+        if radiometry and radiometry.tiled:
+            part = scene.part(box or Box(0, 0, *size))
+            return grey_of(part, pixels) if (grey := clearest_grey(part, pixels)) is None else grey, size
+        return grey_of(scene, pixels, box), size

@@ -20,7 +20,7 @@ from fcdb.extraction.decoders import Opened, identify, open_image
 from fcdb.extraction.facts import Facts
 from fcdb.extraction.formats import DECODING_ERRORS as DECODING_ERRORS
 from fcdb.extraction.formats import RefusedError
-from fcdb.extraction.radiometry import RENDERED, Mask, Radiometry
+from fcdb.extraction.radiometry import FINE, RENDERED, Fine, Mask, Radiometry
 
 ImageLike = str | os.PathLike[str] | bytes | Image.Image | NDArray[Any]
 """A path, the bytes of an image file, a PIL image, or an array of (rows, columns[, bands])."""
@@ -57,6 +57,8 @@ class Scene:
     """A JPEG's luminance table, row by row."""
     blank: Mask | None = None
     """Where there is no data, if that is known."""
+    fine: Fine | None = None
+    """Its grey in 16 bits, for landmarks, if it has more than 8 and is of a tiled index."""
     name: str | None = None
     """For the errors of a scene that is still to be read."""
 
@@ -73,8 +75,12 @@ class Scene:
             left, top = int(box.x * across), int(box.y * down)
             right, bottom = round((box.x + box.width) * across), round((box.y + box.height) * down)
             image = image.crop((left, top, max(right, left + 1), max(bottom, top + 1)))
-        blank = None if self.blank is None else self.blank[box.y : box.y + box.height, box.x : box.x + box.width]
-        return Scene(image, box.width, box.height, self.profile, blank=blank)
+        window = np.s_[box.y : box.y + box.height, box.x : box.x + box.width]
+        blank, fine = (
+            None if self.blank is None else self.blank[window],
+            None if self.fine is None else self.fine[window],
+        )
+        return Scene(image, box.width, box.height, self.profile, blank=blank, fine=fine)
 
     def picture(self, size: tuple[int, int], box: Box | None = None) -> Image.Image:
         """The scene or a part of it, resampled and then converted to sRGB, which is cheap at that size."""
@@ -134,7 +140,7 @@ def _scene(
         profile = None if image.info.get(RENDERED) else profile
     if image.mode[0] in "IF":
         image = depth.from_samples(np.asarray(image), alpha=False)
-    transparent = _is_transparent(image)
+    transparent, fine = _is_transparent(image), image.info.pop(FINE, None)
     factor = min(image.size) // (8 * detail) if detail and image.width * image.height > HUGE_PIXELS else 1
     image = _shrunk(image, factor) if factor > 1 else on_white(image)
     if grey and image.mode != "L":
@@ -143,7 +149,8 @@ def _scene(
         image = image.transpose(turn)
     width, height = size[::-1] if turn in SIDEWAYS else size
     profile = profile if isinstance(profile, bytes) and not grey else None
-    return Scene(image, width, height, profile, lambda: Facts(transparent=transparent))
+    fine = fine if turn is None and image.size == size else None
+    return Scene(image, width, height, profile, lambda: Facts(transparent=transparent), fine=fine)
 
 
 def _file_facts(name: str, stream: IO[bytes], opened: Opened, of_pixels: Callable[[], Facts]) -> Facts:
@@ -157,28 +164,6 @@ def _file_facts(name: str, stream: IO[bytes], opened: Opened, of_pixels: Callabl
 
 def _converter(radiometry: Radiometry | None) -> depth.Convert:
     return radiometry.picture if radiometry and not radiometry.is_plain else depth.from_samples
-
-
-def windowed(
-    stream: IO[bytes],
-    detail: int | None,
-    max_pixels: int,
-    radiometry: Radiometry | None,
-    regional: bool,
-    grey: bool = False,
-) -> Scene | None:
-    """A TIFF as a scene that is read on demand, where that is called for. Raises DECODING_ERRORS."""
-    if radiometry is None or radiometry.is_plain:
-        try:
-            width, height = depth.tiff_size(stream)
-        except DECODING_ERRORS:
-            return None  # Pillow may yet read it
-        # Without a radiometry, whatever can be decoded whole is, so that its pixels stay those of format 1.
-        if width * height <= (min(max_pixels, _WORTH_AN_OVERVIEW) if radiometry and detail else max_pixels):
-            return None
-    from fcdb.extraction.windows import open_windowed
-
-    return open_windowed(stream, radiometry or Radiometry(), detail, max_pixels, regional=regional, grey=grey)
 
 
 @contextmanager
@@ -196,14 +181,22 @@ def decode(
     With `grey` the scene's image has mode L, and a JPEG's colour is never decoded. `regional` promises that only
     parts will be asked for, which frees a TIFF from the pixel limit.
     """
-    name = identify(stream)
-    if name == "Tiff" and (scene := windowed(stream, detail, max_pixels, radiometry, regional, grey)):
-        with without_pillow_limit():
-            yield scene
-        return
+    name, is_plain = identify(stream), radiometry is None or radiometry.is_plain
+    needs_colour = radiometry is not None and bool(radiometry.bands or radiometry.range)
+    open_whole = partial(open_image, name, stream, detail, grey and not needs_colour, _converter(radiometry))
+    # Without a radiometry, whatever can be decoded whole is, so that its pixels stay those of format 1.
+    small = min(max_pixels, _WORTH_AN_OVERVIEW) if radiometry and detail else max_pixels
     with without_pillow_limit():
-        needs_bands = radiometry is not None and bool(radiometry.bands or radiometry.range)
-        opened = open_image(name, stream, detail, grey and not needs_bands, _converter(radiometry))
+        opened = open_whole() if is_plain else None
+        if name == "Tiff" and (opened is None or opened.size[0] * opened.size[1] > small):
+            from fcdb.extraction.windows import open_windowed
+
+            if found := open_windowed(
+                stream, radiometry or Radiometry(), detail, max_pixels, regional=regional, grey=grey
+            ):
+                yield found
+                return
+        opened = opened or open_whole()
         check_size(opened.size, max_pixels)
         with room_for(opened.held):
             image = opened.load()

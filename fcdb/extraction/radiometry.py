@@ -12,10 +12,14 @@ from fcdb.extraction.formats import RefusedError
 
 Range = tuple[float, float]
 Mask = NDArray[np.bool_]
+Fine = NDArray[np.uint16]
 
 RENDERED = "fcdb.rendered"
 """In the `info` of a picture to which the bands and the range have been applied."""
+FINE = "fcdb.fine"
+"""There too, its `fine_grey`."""
 _ROWS_AT_ONCE = 256
+_LUMA = (0.299, 0.587, 0.114)
 
 
 def is_deep(dtype: np.dtype[np.generic]) -> bool:
@@ -41,6 +45,17 @@ def scaled(samples: Samples, limits: Range | None) -> NDArray[np.uint8]:
     if samples.itemsize > 2:
         return _stretched(samples, *limits)
     return _table(samples.dtype.str, *limits).take(samples.view(f"u{samples.itemsize}"))
+
+
+def fine_grey(samples: Samples, limits: Range, blank: Mask) -> Fine:
+    """The grey of a rendering, in 16 bits. Water or shadow may lie within one level of the 8."""
+    weights = np.float32(_LUMA if samples.shape[2] == 3 else (1,))
+    with np.errstate(over="ignore", invalid="ignore"):
+        grey = samples.astype(np.float32) @ weights
+        grey -= limits[0]
+        grey *= 65535 / (limits[1] - limits[0])
+    grey[blank] = 0
+    return np.fmin(np.fmax(grey, 0, out=grey), 65535, out=grey).astype(np.uint16)  # type: ignore[no-any-return]
 
 
 def missing(samples: Samples, nodata: float | None) -> Mask | None:
@@ -117,6 +132,9 @@ class Radiometry:
     def nodata_for(self, dtype: np.dtype[np.generic]) -> float | None:
         return self.nodata if is_deep(dtype) == self.deep else None
 
+    def has_fine_grey(self, dtype: np.dtype[np.generic]) -> bool:
+        return self.tiled and is_deep(dtype) and self.range_for(dtype) is not None
+
     def picture(self, samples: Samples, *, alpha: bool) -> Image.Image:
         """From samples in memory, of (rows, columns[, bands])."""
         samples = samples.reshape(*samples.shape[:2], -1)
@@ -127,13 +145,16 @@ class Radiometry:
         colours = samples[..., self.chosen(samples.dtype, count - alpha)]
         limits = self.range_for(samples.dtype) or (black_and_white(colours) if is_deep(samples.dtype) else None)
         levels = np.empty(colours.shape, np.uint8)
+        fine = np.empty(colours.shape[:2], np.uint16) if self.has_fine_grey(samples.dtype) else None
         for top in range(0, len(levels), _ROWS_AT_ONCE):
             rows = slice(top, top + _ROWS_AT_ONCE)
-            levels[rows] = render(colours[rows], limits, self.nodata_for(samples.dtype))[0]
+            levels[rows], blank = render(colours[rows], limits, self.nodata_for(samples.dtype))
+            if fine is not None and limits:
+                fine[rows] = fine_grey(colours[rows], limits, blank | (alpha and samples[rows, :, -1] == 0))
         if alpha:
             levels[samples[..., -1] == 0] = 0
         image = Image.fromarray(levels if levels.shape[2] == 3 else levels[..., 0])
-        image.info[RENDERED] = True
+        image.info |= {RENDERED: True, FINE: fine}
         return image
 
     def applied_to(self, image: Image.Image) -> Image.Image:

@@ -26,6 +26,12 @@ WHITE_IS_ZERO, _GREY, _RGB, PALETTE, _YCBCR = 0, 1, 2, 3, 6
 _JPEG = 7
 
 
+class BrokenLayoutError(ValueError):
+    def __init__(self, width: int, height: int, problem: str) -> None:
+        super().__init__(f"its header claims {width}x{height} pixels, but {problem}")
+        self.pixels = width * height
+
+
 class _Blocks:
     """The tiles or strips of one page."""
 
@@ -36,10 +42,10 @@ class _Blocks:
         self.columns = page.tilewidth if page.is_tiled else self.width
         self._across, self._down = -(-self.width // self.columns), -(-self.height // self.rows)
         if len(page.dataoffsets) < self.planes * depth * self._across * self._down:
-            raise ValueError(f"its header claims {self.width}x{self.height} pixels, but lists too few blocks for that")
+            raise BrokenLayoutError(self.width, self.height, "lists too few blocks for that")
         with lock:
             if max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))) > stream.seek(0, 2):
-                raise ValueError("the file is cut short")
+                raise BrokenLayoutError(self.width, self.height, "the file is cut short")
         self._per_plane = depth * self._across * self._down
         self.dtype = np.dtype(page.dtype)
         whole_bytes = page.bitspersample == 8 * self.dtype.itemsize and page.fillorder == 1

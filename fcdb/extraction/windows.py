@@ -14,10 +14,10 @@ from fcdb.errors import ImageError
 from fcdb.extraction.budget import check_size
 from fcdb.extraction.depth import Samples, black_and_white
 from fcdb.extraction.facts import Facts
-from fcdb.extraction.formats import DECODING_ERRORS
+from fcdb.extraction.formats import DECODING_ERRORS, RefusedError
 from fcdb.extraction.loader import HUGE_PIXELS, Box, Scene, reason_for
-from fcdb.extraction.radiometry import Mask, Radiometry, Range, in_every_band, is_deep, missing, render
-from fcdb.extraction.rasters import PALETTE, WHITE_IS_ZERO, Pyramid, Raster
+from fcdb.extraction.radiometry import Mask, Radiometry, Range, fine_grey, in_every_band, is_deep, missing, render
+from fcdb.extraction.rasters import PALETTE, WHITE_IS_ZERO, BrokenLayoutError, Pyramid, Raster
 
 _REDUCED_PIXELS = 8_000_000
 """What a huge window is reduced to as it is read."""
@@ -69,6 +69,10 @@ class WindowedScene(Scene):
         self._is_palette = full.page.photometric == PALETTE
         self._bands = [0] if self._is_palette else radiometry.chosen(full.dtype, full.count - self._alpha)
         self._nodata = radiometry.nodata_for(full.dtype) if full.nodata is None else full.nodata
+        self._has_fine_grey = radiometry.has_fine_grey(full.dtype) and full.page.photometric not in (
+            PALETTE,
+            WHITE_IS_ZERO,
+        )
         self._is_picture = not radiometry.bands and not radiometry.range_for(full.dtype)
         self.profile = full.page.iccprofile if self._is_picture and not grey else None
 
@@ -101,8 +105,7 @@ class WindowedScene(Scene):
         values = sample_of(self._pyramid, self._bands, self._nodata, _SAMPLED_SIDE**2 // 16)
         return black_and_white(values.reshape(-1, 1, len(self._bands))) if len(values) else (0, 255)
 
-    def _rendered(self, raster: Raster, piece: Box) -> tuple[NDArray[np.uint8], Mask]:
-        samples = raster.read(piece, self._bands + [raster.count - 1] * self._alpha)
+    def _rendered(self, raster: Raster, piece: Box, samples: Samples) -> tuple[NDArray[np.uint8], Mask]:
         if self._is_palette:
             blank = samples[..., 0] == self._nodata
             colours = (self._pyramid.full.page.colormap.T >> 8).astype(np.uint8)
@@ -137,17 +140,22 @@ class WindowedScene(Scene):
         mode = "RGB" if self._is_palette or len(self._bands) == 3 else "L"
         image = Image.new(mode, (math.ceil(width * scale), math.ceil(height * scale)))
         blank = np.empty((height, width), np.bool_) if scale == 1 and raster is self._pyramid.full else None
+        fine = np.empty((height, width), np.uint16) if blank is not None and self._has_fine_grey else None
         for piece in raster.pieces(Box(x, y, width, height)):
-            levels, gaps = self._rendered(raster, piece)
+            samples = raster.read(piece, self._bands + [raster.count - 1] * self._alpha)
+            levels, gaps = self._rendered(raster, piece, samples)
             left, top = piece.x - x, piece.y - y
             edges = [math.ceil(edge * scale) for edge in (left, top, left + piece.width, top + piece.height)]
             if min(size := (edges[2] - edges[0], edges[3] - edges[1])):
                 picture = Image.fromarray(levels if mode == "RGB" else levels[..., 0])
                 image.paste(picture if scale == 1 else picture.resize(size, Image.Resampling.BOX), (*edges[:2],))
+            window = np.s_[top : top + piece.height, left : left + piece.width]
             if blank is not None:
-                blank[top : top + piece.height, left : left + piece.width] = gaps
+                blank[window] = gaps
+            if fine is not None and self._range:
+                fine[window] = fine_grey(samples[..., : len(self._bands)], self._range, gaps)
         image = image.convert("L") if self._grey else image
-        return Scene(image, box.width, box.height, self.profile, blank=blank)
+        return Scene(image, box.width, box.height, self.profile, blank=blank, fine=fine)
 
     @contextmanager
     def _named_errors(self) -> Iterator[None]:
@@ -172,7 +180,15 @@ def open_windowed(
     stream: IO[bytes], radiometry: Radiometry, detail: int | None, max_pixels: int, *, regional: bool, grey: bool
 ) -> WindowedScene | None:
     """None for a TIFF that is better decoded whole. The pixel limit holds only where all of it is wanted at once."""
-    if (pyramid := Pyramid.open(stream, max(radiometry.bands or (1,)))) is None:
+    try:
+        pyramid = Pyramid.open(stream, max(radiometry.bands or (1,)))
+    except DECODING_ERRORS as error:
+        if isinstance(error, BrokenLayoutError) and error.pixels > max_pixels:
+            raise
+        if isinstance(error, RefusedError) and (regional or not radiometry.is_plain):
+            raise
+        return None  # Pillow may yet read it
+    if pyramid is None:
         return None
     if regional or radiometry.tiled:
         return WindowedScene(pyramid, stream, radiometry, detail, math.inf, grey)

@@ -28,6 +28,8 @@ def place_scenes(store: Store, present: Collection[str], fresh: Collection[str],
     """Returns warnings, of the `fresh` files only, so that a refresh does not repeat them."""
     with store.read() as connection:
         waiting = {path: rows for path, rows in scenes.unplaced(connection, GEOREFERENCING).items() if path in present}
+        for path in scenes.unfinished_scenes(connection) if waiting else ():
+            waiting.pop(path, None)
     store.release()
     if not waiting or not store.writable():
         return []

@@ -30,7 +30,9 @@ def require_same_recipe(stored: Recipe, wanted: Recipe, path: str) -> None:
     sampled = stored.radiometry and not isinstance(stored.range, tuple) and (stored.tile or stored.range)
     if sampled and stored.radiometry:  # it answers to "auto", and to the numbers that it found
         found = stored.radiometry.range
-        has["range"] = asked["range"] if wanted.range in ("auto", found, stored.range) else found or stored.range
+        has["range"] = (
+            asked["range"] if found and wanted.range in ("auto", found, stored.range) else found or stored.range
+        )
     if has != asked:
         changes = ", ".join(f"{key} {has[key]} (not {asked[key]})" for key in has if has[key] != asked[key])
         raise RecipeError(
