@@ -16,7 +16,7 @@ from fcdb.extraction.greys import Grey
 from fcdb.extraction.landmark_format import Landmarks
 from fcdb.extraction.landmarks import find_landmarks
 from fcdb.landmarks.matching import match
-from fcdb.landmarks.pictures import Picture, stored_picture
+from fcdb.landmarks.pictures import Picture, stored_grey, stored_picture
 from fcdb.landmarks.plain import look_alike
 from fcdb.landmarks.poses import Pose
 from fcdb.storage.links import Comparison, Link
@@ -68,10 +68,6 @@ class Outcome(NamedTuple):
 def _read(cache: Recent[T], read: Callable[[IndexedImage, int], T | None], content: Content) -> T | None:
     attempts = (read(image, content.digest) for image in content.images)
     return cache.get(content.digest, lambda: next(filter(None, attempts), None))
-
-
-def stored_grey(jpeg: bytes) -> Grey:
-    return stored_picture(IndexedImage(0, "", None, 0, 0, 1, 1, 1, 1, 0, 0), jpeg).grey
 
 
 def picture_keys(thumbnails: Sequence[bytes]) -> NDArray[np.uint64]:

@@ -18,7 +18,7 @@ _FAINTEST = 0.35
 """In grey levels. Fainter blobs are rounding."""
 _EDGE_RATIO = 12
 """A blob that is this many times longer than wide is an edge, and has no position along it."""
-_CELLS = 48
+_FEWEST_CELLS, _BLOBS_A_CELL = 48, 16
 _CROWDING = 0.5
 """A blob's merit is divided by its rank within its part of the picture, to this power."""
 
@@ -97,7 +97,7 @@ class ScaleSpace:
 
         scale = 2.0**octave
         merit = centre * np.sqrt(sigma * scale) * is_round
-        side = math.sqrt(self.shape[0] * self.shape[1] / _CELLS)
+        side = math.sqrt(self.shape[0] * self.shape[1] / max(_FEWEST_CELLS, most / _BLOBS_A_CELL))
         cell = (y * scale // side) * columns + x * scale // side
         order = np.lexsort((-merit, cell))
         rank = np.arange(len(order)) - np.searchsorted(cell[order], cell[order])

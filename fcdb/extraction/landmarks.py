@@ -29,7 +29,8 @@ class Effort(NamedTuple):
 
 STORED = Effort(50_000, 152)
 QUERY = Effort(300_000, 1200)
-"""A query can afford to look closer, which finds a small picture inside it."""
+CLOSER = Effort(2_100_000, 6000)
+"""A query can afford more than a stored image. The second look finds a small picture on a large screen."""
 
 _MOST_ENLARGEMENT = 2
 _SHORTEST_SIDE = 12

@@ -155,11 +155,16 @@ def is_one_picture(evidence: Evidence) -> bool:
     )
 
 
+def is_at_the_edge(first: Points, second: Points) -> bool:
+    """For the middle of a shared part, in each picture."""
+    return bool(min(np.abs(first - 0.5).max(), np.abs(second - 0.5).max()) > STAMP_EDGE)
+
+
 def is_stamp(evidence: Evidence) -> bool:
     """A caption, a logo or a watermark, which unrelated photos share: in few tones, or at the edge of both."""
     overlay = evidence.overlay
     centre = overlay.centres[evidence.within].mean(axis=0, keepdims=True)
-    if min(np.abs(place - 0.5).max() for place in (centre, apply(overlay.pose, centre))) > STAMP_EDGE:
+    if is_at_the_edge(centre, apply(overlay.pose, centre)):
         return True
     pixels = overlay.first[evidence.agreeing.repeat(TILE, axis=0).repeat(TILE, axis=1)]
     tones = np.sort(np.bincount(pixels // 8, minlength=32))

@@ -40,12 +40,17 @@ class Picture:
         return np.asarray(cv2.LUT(self.grey, near.astype(np.uint8) * np.uint8(255)))
 
 
-def stored_picture(image: IndexedImage, jpeg: bytes) -> Picture:
+def stored_grey(jpeg: bytes) -> Grey:
+    """A thumbnail of the index; a blank one if that is damaged."""
     try:
         grey = cv2.imdecode(np.frombuffer(jpeg, np.uint8), cv2.IMREAD_GRAYSCALE) if jpeg[:2] == b"\xff\xd8" else None
     except cv2.error:
         grey = None
-    return Picture(np.zeros((8, 8), np.uint8) if grey is None else np.asarray(grey), (image.width, image.height), True)
+    return np.zeros((8, 8), np.uint8) if grey is None else np.asarray(grey)
+
+
+def stored_picture(image: IndexedImage, jpeg: bytes) -> Picture:
+    return Picture(stored_grey(jpeg), (image.width, image.height), True)
 
 
 def read_picture(image: IndexedImage, radiometry: Radiometry | None = None) -> Picture | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fcdb.errors import ImageError
 from fcdb.extraction.greys import load_grey
 from fcdb.extraction.landmark_format import NO_LANDMARKS
-from fcdb.extraction.landmarks import QUERY, describe
+from fcdb.extraction.landmarks import QUERY, Effort, describe
 from fcdb.extraction.loader import Box
 from fcdb.landmarks.candidates import Marked, stored_landmarks
 from fcdb.landmarks.pictures import Picture, stored_picture
@@ -14,8 +14,8 @@ from fcdb.search.queries import ImageRef, id_of, source_of
 from fcdb.search.shardset import ShardSet
 from fcdb.storage.records import IndexedImage
 
-_PIXELS = 1_000_000
-"""More than its landmarks are found on, so that a small picture within the query can still be confirmed."""
+_DECODED = 3
+"""Times the pixels that its landmarks are found on, so that a small picture within a query can be confirmed."""
 
 
 @dataclass
@@ -35,12 +35,16 @@ def placement(box: Box, size: Size = (1, 1)) -> Pose:
     return scaling(1 / size[0], 1 / size[1]) @ scaling(box.width, box.height, box.x, box.y)
 
 
-def read_query(reference: ImageRef, shards: ShardSet | None, region: Box | None = None) -> Query:
+def read_query(
+    reference: ImageRef, shards: ShardSet | None, region: Box | None = None, effort: Effort = QUERY
+) -> Query:
     """An id needs no file, unless it comes with a region."""
     image = shards.image(image_id) if shards and (image_id := id_of(reference)) is not None else None
     source, tile = source_of(image or reference, shards)
     try:
-        grey, size = load_grey(source, _PIXELS, region or tile, shards.recipe().radiometry if shards else None)
+        grey, size = load_grey(
+            source, _DECODED * effort.pixels, region or tile, shards.recipe().radiometry if shards else None
+        )
     except ImageError:
         if image is None or shards is None or region:
             raise
@@ -49,5 +53,5 @@ def read_query(reference: ImageRef, shards: ShardSet | None, region: Box | None 
         size = (image.scene_width, image.scene_height)
         return Query(picture, Marked(landmarks, picture.aspect), tile or Box(0, 0, *size), size, image)
     box = region or tile or Box(0, 0, *size)
-    picture, (landmarks, certainty) = Picture(grey, box[2:]), describe(grey, QUERY)
+    picture, (landmarks, certainty) = Picture(grey, box[2:]), describe(grey, effort)
     return Query(picture, Marked(landmarks, picture.aspect, certainty), box, size, image)

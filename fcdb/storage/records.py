@@ -1,8 +1,10 @@
 """Reading images, their dictionaries and their thumbnails."""
 
+import re
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import duckdb
@@ -10,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.errors import ImageError, SqlError
+from fcdb.extraction.facts import Facts
 from fcdb.storage.faults import first_line, sql_error
 from fcdb.storage.locking import gate_of
-from fcdb.storage.sqltext import Connection, Ids, as_text, real_path, temporary
+from fcdb.storage.sqltext import Connection, Ids, as_text, real_path, scalar, temporary
 
 _INLINE_IDS = 64
 
@@ -110,10 +113,20 @@ def _filtered(connection: Connection, where: str) -> Ids:
     return np.sort(np.asarray(found["image_id"], np.int64))
 
 
+def _warn_of_missing_facts(connection: Connection, where: str) -> None:
+    """A condition on a column that is not filled in yet passes nothing, and would not say why."""
+    words = set(re.findall(r"\w+", re.sub(r"'[^']*'", "", where.lower())))
+    named = sorted(words & {field.name for field in fields(Facts)})
+    if named and (lacking := scalar(connection, "SELECT count(*) - count(brightness) FROM images")):
+        advice = "`fcdb index` reads it from their files"
+        warnings.warn(f"{lacking:,} images have no {named[0]} in the index yet; {advice}", stacklevel=1)
+
+
 def ids_where(connection: Connection, where: str | None) -> Ids:
     """The ids, ascending, of the images that pass a user's condition. It is parsed as one expression."""
     if where is None:
         return column(connection, "SELECT image_id FROM images ORDER BY image_id")
+    _warn_of_missing_facts(connection, where)
     if (gate := gate_of(connection)) is None:
         return _filtered(connection, where)
     # Most conditions need nothing beyond the seal, and so no second engine.

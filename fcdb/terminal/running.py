@@ -33,10 +33,17 @@ def invoke(command: click.Command, name: str, arguments: Sequence[str], session:
 
 @contextmanager
 def _warnings_said(session: Session) -> Iterator[None]:
-    """The library's warnings as plain lines, each time that they apply."""
+    """The library's warnings as plain lines, once for each command."""
+    said: set[str] = set()
+
+    def say(message: Warning | str, *details: object, **more: object) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            session.say(f"warning: {message}")
+
     with warnings.catch_warnings():
-        warnings.filterwarnings("always", category=UserWarning, module=r"fcdb\.")
-        warnings.showwarning = lambda message, *details, **more: session.say(f"warning: {message}")
+        warnings.filterwarnings("always", category=UserWarning, module=r"fcdb\b")
+        warnings.showwarning = say
         yield
 
 

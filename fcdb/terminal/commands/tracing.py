@@ -26,6 +26,7 @@ _MOST_LISTED = 8
 
 def _pair(name: str, query: str | bytes, number: int, hit: fcdb.Trace) -> Group:
     note = counted(hit.matches, "landmark") if hit.matches else "as a whole"
+    note += ", from the index" * hit.from_index
     mine = Card("query", name=os.path.basename(name), outline=hit.in_query, size=hit.query_size, stressed=True)
     if name.startswith("id:") and name[3:].isdecimal():
         mine.image_id = int(name[3:])
@@ -37,15 +38,13 @@ def _pair(name: str, query: str | bytes, number: int, hit: fcdb.Trace) -> Group:
 
 def _notes(names: Sequence[str], found: Sequence[Sequence[fcdb.Trace]], k: int) -> list[str]:
     lost = [name for name, hits in zip(names, found, strict=True) if not hits]
-    notes = [f"Not in the collection: {name}" for name in lost[:_MOST_LISTED]]
+    notes = [
+        f"{'No other copy' if name.startswith('id:') else 'Not'} in the collection: {name}"
+        for name in lost[:_MOST_LISTED]
+    ]
     notes += [f"... nor are {len(lost) - _MOST_LISTED:,} more"] * (len(lost) > _MOST_LISTED)
     if any(len(hits) == k == TRACE_HITS for hits in found):
         notes.append(f"Only the best {k} hits of a query are listed; -k gives more.")
-    if unread := sum(hit.from_index for hits in found for hit in hits):
-        notes.append(
-            f"warning: {counted(unread, 'hit')} judged from the index alone, which is less sure, since a file could "
-            "not be read; plug the drive in, or refresh with `fcdb index`"
-        )
     return notes
 
 

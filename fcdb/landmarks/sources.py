@@ -1,0 +1,129 @@
+"""Whether an image that landmarks have posed in a query is really a source of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from fcdb.extraction.landmark_format import SIDE_STEPS, Landmarks
+from fcdb.extraction.loader import Box
+from fcdb.landmarks import evidence as rules
+from fcdb.landmarks.evidence import Evidence
+from fcdb.landmarks.matching import Match
+from fcdb.landmarks.outlines import part_corners, shared_corners
+from fcdb.landmarks.pictures import Picture
+from fcdb.landmarks.poses import Geometry, Points, Pose, apply, inverse
+from fcdb.landmarks.queries import placement
+from fcdb.storage.records import IndexedImage
+
+FEWEST_FOR_A_PART = 6
+FEWEST_UNSEEN = 10
+"""Matches that stand for the pixels where a stored picture is too small to show the shared part."""
+UNSEEN_SHARE, PRINT_SHARE = 0.4, 0.7
+"""Of the image's landmarks in the shared part, those that must then match; more where only a template might."""
+CLEARER = 2.0
+_SAME_PLACE = 0.05
+"""Of a tile's side."""
+
+
+@dataclass
+class Source:
+    image: IndexedImage
+    pose: Pose
+    """Of the query in the whole image, also for a tile."""
+    matches: int
+    evidence: Evidence | None
+    from_index: bool
+    part: Points | None = None
+
+    @property
+    def corners(self) -> Points:
+        return shared_corners(self.pose) if self.part is None else self.part
+
+    def order(self) -> tuple[bool, float]:
+        """The matches of a picture and of its near twin differ by chance; their noise does not."""
+        noise = max(self.evidence.noise, 0) if self.evidence else rules.DEGRADED_NOISE
+        return self.part is not None, -(self.matches + 1) / (noise + rules.DEGRADED_NOISE)
+
+
+def in_scene(image: IndexedImage) -> Pose:
+    return placement(Box(image.x, image.y, image.width, image.height), (image.scene_width, image.scene_height))
+
+
+def _matched_share(found: Match, landmarks: Landmarks, region: Points) -> float:
+    """Of the image's landmarks within the hull of these points of it."""
+    hull = cv2.convexHull(region.astype(np.float32))
+    places = zip((landmarks["x"] / SIDE_STEPS).tolist(), (landmarks["y"] / SIDE_STEPS).tolist(), strict=True)
+    return found.count / max(found.count, sum(cv2.pointPolygonTest(hull, place, False) >= 0 for place in places))
+
+
+def _is_on_plain_ground(picture: Picture, points: Points) -> bool:
+    rows, columns = picture.ground.shape
+    (left, top), (right, bottom) = (
+        end(points, axis=0).clip(0, 1) * (columns - 1, rows - 1) for end in (np.min, np.max)
+    )
+    return bool(
+        picture.ground[int(top) : int(bottom) + 1, int(left) : int(right) + 1].mean() > 255 * rules.PRINT_GROUND
+    )
+
+
+def _from_index(
+    query: Picture, image: IndexedImage, found: Match, landmarks: Landmarks, whole: Evidence | None
+) -> Source | None:
+    """The stored picture shows neither print nor small parts, so the landmarks must say more."""
+    scene, is_print = in_scene(image), _is_on_plain_ground(query, found.first)
+    share = _matched_share(found, landmarks, apply(found.pose, shared_corners(found.pose)))
+    if whole and rules.is_one_picture(whole):
+        is_sure = not is_print or share >= PRINT_SHARE or (not whole.is_print and not whole.changed.any())
+        return Source(image, scene @ whole.overlay.pose, found.count, whole, True) if is_sure else None
+    if found.count < FEWEST_UNSEEN or (is_print and share < PRINT_SHARE):
+        return None
+    if whole is None or whole.detailed.sum() < 2 * rules.FEWEST_TILES:
+        return Source(image, scene @ found.pose, found.count, None, True) if share >= UNSEEN_SHARE / 2 else None
+    geometry = Geometry.of(found.pose, query.size, (image.width, image.height))
+    may_be_a_shot = min(geometry.kept, geometry.fills) > rules.SAME_FRAMING and not geometry.mirrored
+    is_stamp = rules.is_at_the_edge(found.first.mean(axis=0), found.second.mean(axis=0))
+    if may_be_a_shot or is_stamp or _matched_share(found, landmarks, found.second) < UNSEEN_SHARE:
+        return None
+    return Source(image, scene @ found.pose, found.count, None, True, part_corners(whole, found.first))
+
+
+def confirm(query: Picture, hit: Picture, image: IndexedImage, found: Match, landmarks: Landmarks) -> Source | None:
+    whole, scene = Evidence.of(query, hit, found.pose), in_scene(image)
+    if query.is_stored or hit.is_stored:
+        return _from_index(query, image, found, landmarks, whole)
+    if whole and rules.is_one_picture(whole):
+        return Source(image, scene @ whole.overlay.pose, found.count, whole, False)
+    if whole is None or found.count < FEWEST_FOR_A_PART:
+        return None
+    part = Evidence.around(query, hit, found.pose, found.first)
+    if part is None or not rules.is_pasted_part(part):
+        return None
+    whole = Evidence.of(query, hit, part.overlay.pose) or whole
+    return Source(image, scene @ part.overlay.pose, found.count, part, False, part_corners(whole, found.first))
+
+
+def is_known(image: IndexedImage, found: Match, sources: Sequence[Source]) -> bool:
+    """Neighbouring tiles show the same place in their scene."""
+    for source in sources:
+        if source.image.path == image.path:
+            expected = apply(inverse(in_scene(image)) @ source.pose, found.first)
+            if np.median(np.abs(expected - found.second)) < _SAME_PLACE or not image.is_tile:
+                return True
+    return False
+
+
+def is_overshadowed(source: Source, others: Sequence[Source]) -> bool:
+    """Another image explains the same part of the query much better, so this is a second shot of that scene."""
+    mine, centre = source.evidence, source.corners.mean(axis=0, keepdims=True)
+    if mine is None or (source.part is None and mine.conflict <= rules.STRAY_CONFLICT):
+        return False
+    return any(
+        other.part is None
+        and other.evidence is not None
+        and other.evidence.conflict <= rules.STRAY_CONFLICT
+        and CLEARER * max(other.evidence.noise, 0) < mine.noise
+        and np.abs(apply(other.pose, centre) - 0.5).max() < 0.5
+        for other in others
+    )
