@@ -19,7 +19,7 @@ from fcdb.audit.records import KINDS
 
 SETS = ("corel1k", "eurosat10k", "ukbench1k", "thermal144")
 PLANTED = {"label": 0.05, "blurred": 0.03, "dark": 0.03, "washed-out": 0.02, "blank": 0.005, "outlier": 0.01}
-_NOT_COPIES = [kind for kind in KINDS if kind not in ("leak", "conflict", "copy")]
+_WITHIN = [kind for kind in KINDS if kind != "leak"]
 _CLEANVISION_NAMES = {"blurred": "blurry", "dark": "dark", "washed-out": "light", "blank": "low_information"}
 _CLEANVISION = """
 import json, sys
@@ -68,9 +68,9 @@ def planted_rows(folders: Folders, name: str, seed: int, python: str) -> Iterato
     strangers = folders.data / ("ukbench1k" if name == "corel1k" else "corel1k")
     planted = faults.plant(folders.data / name, folder, PLANTED, strangers, seed)
     with indexed(folders, folder) as index:
-        labelled = index.audit(kinds=_NOT_COPIES)
+        labelled = index.audit()
         index.label(regex="(planted)")
-        unlabelled = index.audit(kinds=_NOT_COPIES)
+        unlabelled = index.audit()
         index.label(folders=True)
     rival = cleanvision_flags(python, folder) if python else {}
     for kind in PLANTED:
@@ -83,8 +83,8 @@ def planted_rows(folders: Folders, name: str, seed: int, python: str) -> Iterato
 
 def untouched_row(folders: Folders, name: str) -> Row:
     with indexed(folders, folders.data / name) as index:
-        counts = Counter(found.kind for found in index.audit(kinds=_NOT_COPIES))
-    return [name, *(counts[kind] for kind in _NOT_COPIES)]
+        counts = Counter(found.kind for found in index.audit())
+    return [name, *(counts[kind] for kind in _WITHIN)]
 
 
 def cluster_row(folders: Folders, name: str) -> Row:
@@ -122,7 +122,7 @@ def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--sets", nargs="+", default=SETS)
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=21)
     parser.add_argument("--cleanvision", default=sys.executable, help="a Python that has it; empty to leave it out")
     arguments = parser.parse_args()
     folders, sets = folders_of(arguments), arguments.sets
@@ -130,7 +130,7 @@ def main() -> None:
         rows = [row for name in sets for row in planted_rows(folders, name, arguments.seed, arguments.cleanvision)]
         print(table(("Set", "Fault", "Planted", "fcdb", "Without labels", "cleanvision", "At its best cut"), rows))
     if "untouched" in arguments.parts:
-        print(table(("Untouched", *_NOT_COPIES), [untouched_row(folders, name) for name in sets]))
+        print(table(("Untouched", *_WITHIN), [untouched_row(folders, name) for name in sets]))
     if "cluster" in arguments.parts:
         header = ("Set", "Labels", "NMI, mean of 5 seeds", "Lowest", "Groups, if not told", "NMI then")
         print(table(header, [cluster_row(folders, name) for name in sets]))

@@ -202,6 +202,14 @@ def test_copies_do_not_vouch_for_a_wrong_label(empty):
     assert {("label", f"flipped{number}.png") for number in range(4)} <= found(empty.audit())
 
 
+def test_a_label_that_is_all_copies_is_not_doubted_for_that(empty):
+    draw_set("set", 8)
+    for number in range(3):
+        save(f"set/navy/{number}.png", scene("blue", 30))
+    empty.add("set")
+    assert {kind for kind, _ in found(empty.audit())} == {"copy"}
+
+
 def test_tiles_get_all_but_copies(tmp_path):
     save(
         "set/scene.png", Image.fromarray(np.hstack([*(scene("red", n) for n in range(9)), np.zeros((96, 96, 3), "u1")]))

@@ -14,6 +14,7 @@ from fcdb.audit.records import Finding
 FEWEST_LABELLED = 12
 _MOST_NAMED = 5
 _FEWEST_VOTERS, _MOST_VOTERS = 3, 20
+_FEWEST_SUPPORTERS = 2
 _MUTUAL_WEIGHT = 2.0
 """A neighbour that also has the image among its own nearest says more than one that is near everything."""
 _LOW_SUPPORT, _BELOW_CHANCE = 0.18, 0.35
@@ -57,6 +58,15 @@ def _voters(classes: Positions, graph: Graph, families: Positions, sound: Mask) 
     return voters
 
 
+def _could_be_supported(classes: Positions, families: Positions, sound: Mask) -> Mask:
+    """False where the rest of a small label is silenced, being copies of the image or broken."""
+    _, label, sizes = np.unique(classes, return_inverse=True, return_counts=True)
+    kin = np.unique(label * len(classes) + families, return_inverse=True)[1]
+    able = np.bincount(label, sound)[label] - np.bincount(kin, sound)[kin]
+    possible: Mask = able >= np.minimum(sizes[label] - 1, _FEWEST_SUPPORTERS)
+    return possible
+
+
 def why_unlabelled(collection: Collection) -> str:
     return "all the images have one label" if collection.names else "the images have no labels"
 
@@ -76,7 +86,7 @@ def count_votes(collection: Collection, graph: Graph, families: Positions, sound
     shares = np.column_stack([(weights * (theirs == column[:, None])).sum(axis=1) for column in theirs.T]) * ~agrees
     rival = np.take_along_axis(theirs, shares.argmax(axis=1)[:, None], axis=1)[:, 0]
 
-    heard = labelled & sound & (voters.sum(axis=1) >= _FEWEST_VOTERS)
+    heard = labelled & sound & (voters.sum(axis=1) >= _FEWEST_VOTERS) & _could_be_supported(classes, families, sound)
     usual = np.full(len(own), np.median(own[heard]) if heard.any() else 0.0)
     for members in peer_groups(np.where(heard, classes, -1)):
         usual[members] = np.median(own[members])
@@ -109,11 +119,13 @@ def label_findings(collection: Collection, graph: Graph, votes: Votes) -> Iterat
     for at in np.flatnonzero(contradicted(classes, votes)).tolist():
         voters = graph.nearest[at, votes.voters[at]]
         for_rival, for_own = voters[classes[voters] == votes.rival[at]], int((classes[voters] == classes[at]).sum())
+        if len(for_rival) < _FEWEST_SUPPORTERS:
+            continue
         likelier = collection.names[votes.rival[at]]
         detail = (
             f"likelier {likelier} than {collection.images[at].label}, "
             f"by {len(for_rival)} to {for_own} among its {len(voters)} nearest"
         )
-        # Where a label is usually well supported, its lack of support says more.
-        margin = (votes.rival_share[at] - votes.own[at]) * np.sqrt(votes.usual[at])
+        # Where a label is usually well supported, and where many vote, a lack of support says more.
+        margin = (votes.rival_share[at] - votes.own[at]) * np.sqrt(votes.usual[at]) * len(voters) / (len(voters) + 1)
         yield collection.finding(at, "label", (1 + margin) / 2, detail, collection.images[for_rival[0]], likelier)
