@@ -212,13 +212,14 @@ def test_a_label_that_is_all_copies_is_not_doubted_for_that(empty):
 
 def test_tiles_get_all_but_copies(tmp_path):
     save(
-        "set/scene.png", Image.fromarray(np.hstack([*(scene("red", n) for n in range(9)), np.zeros((96, 96, 3), "u1")]))
+        "set/scene.png",
+        Image.fromarray(np.hstack([*(scene("red", n) for n in range(9)), np.asarray(scene("red", 9)) // 6])),
     )
     with fcdb.Index(recipe=fcdb.Recipe(tile=96, overlap=0)) as index:
         index.add("set")
         audit = index.audit()
         assert {member.split for member in index.split()} == {"train", "validation", "test"}
-    assert [finding.kind for finding in audit] == ["blank"]
+    assert [finding.kind for finding in audit] == ["dark"]
     assert "tiles" in audit.skipped["copy"]
 
 
