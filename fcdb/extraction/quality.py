@@ -1,5 +1,6 @@
 """How sharp, bright and contrasty a picture is."""
 
+import math
 from typing import NamedTuple
 
 import cv2
@@ -47,7 +48,7 @@ def _sharpness_along(grey: Grey, down: int, across: int, rows: int) -> float:
     before, here, after = shifted(-1), shifted(0), shifted(1)
     # The mean square of before - 2 here + after, without leaving eight bits.
     fine = 2 * _mean_square(before, here) + 2 * _mean_square(here, after) - _mean_square(before, after)
-    return (max(fine, 0) / (_mean_square(shifted(-_REACH), shifted(_REACH)) + _NOISE)) ** 0.5
+    return math.sqrt(max(fine, 0) / (_mean_square(shifted(-_REACH), shifted(_REACH)) + _NOISE))
 
 
 def quality_of(grey: Grey) -> Quality:
