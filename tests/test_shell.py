@@ -173,3 +173,12 @@ def test_open_hands_the_path_to_the_viewer(index, cli, query, tmp_path, monkeypa
         if not os.path.exists("opened"):
             time.sleep(0.05)
     assert Path("opened").read_text() == query
+
+
+def test_open_says_when_no_viewer_can_be_started(index, cli, query, monkeypatch):
+    def refuse(path):
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr("fcdb.system.open_in_viewer", refuse)
+    result = cli(stdin=f"{query}\nopen 1\n".encode())
+    assert result.status != 0 and "`show 1` enlarges it" in result.err

@@ -4,12 +4,11 @@ import dataclasses
 import difflib
 import os
 import random
-import subprocess
-import sys
 
 import click
 
 import fcdb
+from fcdb import system
 from fcdb.terminal.commands import COMMANDS
 from fcdb.terminal.commands.base import command
 from fcdb.terminal.commands.searching import search_page
@@ -113,14 +112,11 @@ def open_hit(session: Session, hit: str) -> Output:
     path = _image(session, hit).path
     if not os.path.isfile(path):
         raise fcdb.ImageError(f"{path} is not there now; is its drive plugged in?")
-    if sys.platform == "win32":
-        os.startfile(path)
-    else:
-        viewer, quiet = "open" if sys.platform == "darwin" else "xdg-open", subprocess.DEVNULL
-        try:
-            subprocess.Popen([viewer, path], stdin=quiet, stdout=quiet, stderr=quiet, start_new_session=True)
-        except FileNotFoundError:
-            raise fcdb.OptionError(f"there is no {viewer} here to open {path}; `show {hit}` enlarges it") from None
+    try:
+        system.open_in_viewer(path)
+    except OSError as error:
+        why = error.strerror or error
+        raise fcdb.OptionError(f"no viewer here opens {path} ({why}); `show {hit}` enlarges it") from None
     return Output.record({"path": path}, f"Opening {path}")
 
 
