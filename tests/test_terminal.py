@@ -152,6 +152,14 @@ def test_graphics_protocols(index, terminal, protocol, introducer):
     assert search.finish() == 0 and introducer in search.raw and "▀" not in search.raw
 
 
+@pytest.mark.parametrize("protocol", ["sixel", "kitty"])
+def test_a_terminal_of_no_size_gets_blocks(index, protocol):
+    environment = os.environ | {"TERM": "xterm-256color", "LC_ALL": "C.UTF-8", "FCDB_PICTURES": protocol}
+    search = pexpect.spawn(FCDB[0], [*FCDB[1:], "search", "id:1"], dimensions=(0, 0), env=environment, timeout=180)
+    shown = search.read().decode()
+    assert search.wait() == 0 and "▀" in shown
+
+
 def test_indexing_shows_rate_and_time_left(terminal):
     fill("p", 1500)
     indexing = terminal("index", "p")

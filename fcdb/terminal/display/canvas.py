@@ -44,6 +44,11 @@ def _cell_pixels() -> tuple[int, int] | None:
     return (width // columns, height // rows) if rows and columns and width >= columns and height >= rows else None
 
 
+def _has_no_size() -> bool:
+    """As a serial line or a new container's terminal. textual-image divides by it."""
+    return sys.stdout.isatty() and 0 in os.get_terminal_size(sys.stdout.fileno())
+
+
 @cache
 def canvas() -> Canvas:
     wanted, cell = _wanted(), _cell_pixels()
@@ -54,6 +59,8 @@ def canvas() -> Canvas:
         can_ask = cell and not multiplexed and sys.stdin.isatty() and not select.select([sys.stdin], [], [], 0)[0]
         if wanted == "blocks" or not can_ask:
             return _HALF_BLOCKS
+    elif _has_no_size():
+        return _HALF_BLOCKS
     from textual_image import renderable
 
     protocols = {"sixel": renderable.SixelImage, "kitty": renderable.TGPImage}
