@@ -222,8 +222,9 @@ def test_trash_is_confirmed_and_sends_the_folder_whole(album, cli, monkeypatch):
     os.rename("p/a.png", "a.png")
     unconfirmed = cli("trash")
     assert "--yes" in unconfirmed.out and "keeper is no longer" in unconfirmed.err and not os.path.exists("bin")
+    os.rename("a.png", "p/a.png")
     assert short(file["path"] for file in cli("trash", "--yes", "-f", "json").json["files"]) == ["b.png"]
-    assert os.path.exists("bin/files/b.png") and os.path.exists("bin/list.jsonl") and os.listdir("p") == []
+    assert os.path.exists("bin/files/b.png") and os.path.exists("bin/list.jsonl") and os.listdir("p") == ["a.png"]
     assert index.undo().files == []
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from fcdb.extraction.files import file_digest
-from tests.albums import CAPTIONED, COPY, IDENTICAL, Album, short
+from tests.albums import CAPTIONED, COPY, IDENTICAL, SHOT, Album, short
 from tests.helpers import put
 
 HOSTILE = ["<script>document.title=1<", '"><img src=x onerror=alert(1)>', "=1+1", "[bold]it's&amp;"]
@@ -138,3 +138,23 @@ def test_a_decisions_file_chooses_only_among_the_index_s_groups(album, cli):
         Path("ticks.json").write_text(text)
         result = cli("clean", "--decisions", "ticks.json", "--yes")
         assert result.status == 1 and "ticks.json is not a decisions file" in result.err
+
+
+def test_a_ticked_file_that_has_left_is_reported_as_such(album, cli, tmp_path):
+    Path("gallery.html").write_text(cli("dupes", "-f", "html").out)
+    saved = in_chromium(TICKER, tmp_path)["saved"]
+    Path("ticks.json").write_text(saved)
+    entries = (file for group in json.loads(saved)["groups"] for file in group["files"])
+    os.remove(path := next(file["path"] for file in entries if file["choice"] == "accept"))
+    assert (path, "it is not there now") in album.index.clean(decisions="ticks.json").skipped
+
+
+def test_a_tick_in_a_stack_shows_among_the_file_s_copies(empty, monkeypatch, cli, tmp_path):
+    Album(empty, monkeypatch).group("b.png", {"small.png": COPY}).group("a.png", {"b.png": SHOT}).add()
+    Path("gallery.html").write_text(cli("dupes", "--shots", "-f", "html").out)
+    probe = """<iframe src="gallery.html"></iframe><pre></pre><script>onload = () => {
+      const figures = frames[0].document.querySelectorAll("figure");
+      figures[3].querySelector(".drop").click();
+      document.querySelector("pre").textContent = JSON.stringify(figures[0].querySelector(".fate").textContent);
+    };</script>"""
+    assert in_chromium(probe, tmp_path) == "keeper here; goes in another group"

@@ -1,6 +1,6 @@
 """The finder's groups, with people's decisions laid over them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from fcdb.cleaning.choices import Choices
@@ -19,6 +19,8 @@ class DecidedGroup(DuplicateGroup):
     """Those that hold in this group, by image id."""
     apart: tuple[Duplicate, ...] = field(default=(), compare=False, repr=False)
     """The files that a person said are no copies of these."""
+    elsewhere: frozenset[int] = field(default=frozenset(), compare=False, repr=False)
+    """The ids of the files that go by the word of another group: one file can be among copies and in a stack."""
 
     def choice(self, file: Duplicate) -> str | None:
         decision = self.decisions.get(file.image.image_id)
@@ -120,9 +122,21 @@ def decide(group: DuplicateGroup, choices: Choices) -> DecidedGroup:
     if decisions:
         if (keeper := _keeper(files, decisions)) is not files[0]:
             files = _around(keeper, files)
-        kept = {image_id for image_id, decision in decisions.items() if decision.choice == "keep"}
+        kept = {image_id for image_id, decision in decisions.items() if decision.choice in ("keep", "keeper")}
         files = [replace(file, spare=False) if file.image.image_id in kept else file for file in files]
     return DecidedGroup(tuple(files), decisions, tuple(apart))
+
+
+def going_ids(groups: Iterable[DecidedGroup]) -> set[int]:
+    return {file.image.image_id for group in groups for file in group.images if group.goes(file)}
+
+
+def knowing(group: DecidedGroup, going: Container[int]) -> DecidedGroup:
+    """The group, told which files go in any group."""
+    ids = frozenset(
+        file.image.image_id for file in group.images if file.image.image_id in going and not group.goes(file)
+    )
+    return group if ids == group.elsewhere else replace(group, elsewhere=ids)
 
 
 def with_offshoots(groups: Iterable[DuplicateGroup], choices: Choices) -> list[DuplicateGroup]:
@@ -148,5 +162,6 @@ def is_beyond(path: str, folder: str | None, against: str | None) -> bool:
 
 
 def decided_groups(groups: Iterable[DuplicateGroup], choices: Choices) -> list[DecidedGroup]:
-    decided = (decide(group, choices) for group in with_offshoots(groups, choices))
-    return [group for group in decided if len(group.images) > 1]
+    decided = [decide(group, choices) for group in with_offshoots(groups, choices)]
+    going = going_ids(decided)
+    return [knowing(group, going) for group in decided if len(group.images) > 1]

@@ -20,6 +20,7 @@ from fcdb.libraries import HOLDING_FOLDER
 
 NAME_FORMAT = "%Y-%m-%d_%H%M%S"
 NAME = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}_[0-9]{6}")
+_DIGEST = re.compile(r"[0-9a-f]{16}")
 _LIST, _NOTE, _FILES = "list.jsonl", "README.txt", "files"
 _ABOUT = """\
 `fcdb clean` moved these files aside. Nothing was deleted.
@@ -64,8 +65,11 @@ class Holding:
     def place_of(self, path: str) -> str:
         return os.path.join(self._files, os.path.relpath(path, self.base))
 
-    def announce(self, files: Iterable[CleanedFile]) -> None:
-        """List files before they are moved, so that none is ever here unlisted."""
+    def is_above(self, path: str) -> bool:
+        return path.startswith(os.path.join(self.base, ""))
+
+    def announce(self, files: Iterable[tuple[CleanedFile, int]]) -> None:
+        """List files, each with its keeper's digest, before they are moved, so that none is ever here unlisted."""
         _require_real(self._files)
         os.makedirs(self._files, exist_ok=True)
         system.hide(os.path.dirname(self.folder))
@@ -73,10 +77,10 @@ class Holding:
             _append(note, _ABOUT)
         listing = os.path.join(self.folder, _LIST)
         lines = [""] if os.path.lexists(listing) else []  # the last line may be torn
-        for file in files:
+        for file, digest in files:
             held = os.path.relpath(self.place_of(file.path), self.folder)
             entry = {"file": held, "from": file.path, "keep": file.keep, "reason": file.reason}
-            lines.append(json.dumps(entry, ensure_ascii=False))
+            lines.append(json.dumps(entry | {"keep_digest": f"{digest:016x}"}, ensure_ascii=False))
         _append(listing, "\n".join(lines) + "\n")
 
     def _make_way(self, path: str) -> None:
@@ -125,6 +129,14 @@ class Holding:
                     path = os.path.join(self.base, os.path.relpath(place, self._files))
                     found.append(CleanedFile(path, entry.get("keep"), entry.get("reason", ""), status.st_size))
         return sorted(found, key=lambda file: file.path)
+
+    def keepers(self) -> Iterator[tuple[str, str, int | None]]:
+        """Each listed picture that is here, with its keeper, and the digest that the keeper had."""
+        digests = {entry.get("file"): entry.get("keep_digest", "") for entry in self._entries()}
+        for file in self.contents():
+            if file.keep and file.reason != "companion":
+                digest = digests.get(os.path.relpath(self.place_of(file.path), self.folder), "")
+                yield file.path, file.keep, int(digest, 16) if _DIGEST.fullmatch(digest) else None
 
     def tidy(self) -> None:
         """Once nothing is held, remove fcdb's own two notes and the empty folders."""

@@ -70,6 +70,15 @@ class Ledger:
             found |= {path: (image, digests[image.image_id]) for path, image in images.items()}
         return found
 
+    def paths_with(self, digests: set[int]) -> dict[int, list[str]]:
+        """Where the index last saw these bytes."""
+        found: dict[int, list[str]] = {}
+        for store in self._stores if digests else ():
+            with store.read() as connection:
+                for bearer in stored.bearers_of(connection, digests):
+                    found.setdefault(bearer.digest, []).append(bearer.path)
+        return found
+
     def replace(self, old: Sequence[Cleaned], new: Sequence[Cleaned] = ()) -> None:
         if old or new:
             with stored.changing(self._stores[0]) as connection:

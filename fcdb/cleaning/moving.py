@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 from fcdb.cleaning.checks import Inspector
 from fcdb.cleaning.holding import NAME_FORMAT, Holding, base_for
 from fcdb.cleaning.ledger import Ledger
-from fcdb.cleaning.plan import Removal, companions_to_take
+from fcdb.cleaning.plan import Removal, companions_to_take, has_twin
 from fcdb.cleaning.records import CleanedFile, CleanReport, Skipped
 from fcdb.errors import FcdbError
 from fcdb.work import Progress
@@ -50,7 +50,7 @@ def _go_through(
     move: Callable[[Removal, list[str]], None],
     stage: Callable[[int], None],
 ) -> None:
-    inspector, gone = Inspector(), set[str]()
+    inspector, gone, unique = Inspector(), set[str](), list[str]()
     for done, removal in enumerate(plan):
         stage(done)
         if removal.path in gone:  # as another's companion
@@ -59,6 +59,9 @@ def _go_through(
             if not (why := inspector.objection(removal)):
                 companions = companions_to_take(removal, gone)
                 files = _files_of(removal, companions)
+                own = [
+                    path for path in companions if removal.reason == "dropped" and not has_twin(path, removal.keeper)
+                ]
                 move(removal, companions)
         except OSError as error:
             if error.errno in _FULL:
@@ -69,6 +72,11 @@ def _go_through(
         else:
             report.files += files
             gone.update(file.path for file in files)
+            unique += own
+    if unique:
+        report.warnings.append(
+            f"dropped files take along companions that their keepers lack: {len(unique):,}, such as {unique[0]}"
+        )
 
 
 def rehearse(plan: Sequence[Removal], progress: Progress) -> CleanReport:
@@ -112,9 +120,10 @@ def _move(holding: Holding, removal: Removal, companions: Sequence[str]) -> None
 
 def _announce(plan: Sequence[Removal], places: dict[str, Holding]) -> dict[Holding, OSError]:
     """Write the lists. Returns the holding folders that cannot be used."""
-    lists: dict[Holding, list[CleanedFile]] = {}
+    lists: dict[Holding, list[tuple[CleanedFile, int]]] = {}
     for removal in plan:
-        lists.setdefault(places[removal.path], []).extend(_files_of(removal, removal.companions))
+        entries = ((file, removal.keeper.digest) for file in _files_of(removal, removal.companions))
+        lists.setdefault(places[removal.path], []).extend(entries)
     refusals = {}
     for holding, files in lists.items():
         try:

@@ -40,18 +40,18 @@ def is_named_after(companion: str, path: str) -> bool:
     return same_folder and companion != path and companion.casefold().startswith(_stem(path) + ".")
 
 
-def _has_twin(companion: str, keeper: Duplicate) -> bool:
+def has_twin(companion: str, keeper: Duplicate) -> bool:
     """Two sidecars of one kind can hold different edits, so only the same bytes will do."""
     return os.path.isfile(companion) and not lacks_some([companion], list(filter(os.path.isfile, keeper.companions)))
 
 
 def companion_without_twin(file: Duplicate, keeper: Duplicate) -> str | None:
-    return next((own for own in file.companions if not _has_twin(own, keeper)), None)
+    return next((own for own in file.companions if not has_twin(own, keeper)), None)
 
 
 def may_go_along(companion: str, keeper: Duplicate) -> bool:
     """Whoever drops report.jpg does not mean report.docx, nor the JPEG beside a RAW file."""
-    return os.path.splitext(companion)[1].lower() in _SIDECARS or is_raw(companion) or _has_twin(companion, keeper)
+    return os.path.splitext(companion)[1].lower() in _SIDECARS or is_raw(companion) or has_twin(companion, keeper)
 
 
 class _Folders:
@@ -122,9 +122,11 @@ def make_plan(
             skipped.append(Skipped(removals.pop(removal.path).path, why))
     leaving = {path for removal in removals.values() for path in (removal.path, *removal.file.companions)}
     anchored, folders, plan = _anchored(groups, removals.values(), leaving), _Folders(), []
+    keepers = {removal.keeper.image.path for removal in removals.values()}
     for path, removal in removals.items():
         if path in anchored:
-            skipped.append(Skipped(path, "it is the keeper of another group"))
+            later = ", whose files go first; run `clean` again" * (path in keepers)
+            skipped.append(Skipped(path, f"it is the keeper of another group{later}"))
             continue
         own = [other for other in removal.file.companions if is_named_after(other, path) and other not in anchored]
         own = [other for other in own if removal.reason != "dropped" or may_go_along(other, removal.keeper)]

@@ -1,4 +1,4 @@
-"""`undo` and `trash`: the two ways out of a holding folder."""
+"""`undo`: finding holding folders, and putting their files back."""
 
 import os
 from collections.abc import Sequence
@@ -121,30 +121,4 @@ def undo(ledger: Ledger, given: str | None, progress: Progress) -> CleanReport:
         report.warnings[:0] = warnings
         if report.files or report.skipped or len(ledger.rows) < before:
             break
-    return report
-
-
-def keeper_warnings(report: CleanReport) -> list[str]:
-    """The last chance to notice that a held file has become the only one."""
-    held = {file.path for file in report.files}
-    lost = [file for file in report.files if file.keep and file.keep not in held and not os.path.isfile(file.keep)]
-    if not lost:
-        return []
-    return [f"for {len(lost):,} of these files, such as {lost[0].path}, the keeper is no longer where it was"]
-
-
-def trash(ledger: Ledger, holdings: Sequence[Holding]) -> CleanReport:
-    """Each holding folder goes whole, with its list, so that it can be fetched from the trash and undone."""
-    from send2trash import send2trash
-
-    report = survey(holdings)
-    report.done, report.warnings = True, keeper_warnings(report)
-    ledger.settle()
-    for holding in (holding for holding in holdings if holding.folder in report.folders):
-        try:
-            send2trash(holding.folder)
-        except OSError as error:
-            raise FcdbError(f"cannot send {holding.folder} to the trash: {why_not(error)}. It is still there") from None
-        ledger.replace([row for row in ledger.rows if holding_of(row) == holding])
-        holding.tidy()
     return report

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from fcdb import system
 from fcdb.cleaning.choices import Choices, pair_of
-from fcdb.cleaning.groups import DecidedGroup, decide, with_offshoots
+from fcdb.cleaning.groups import DecidedGroup, decide, going_ids, knowing, with_offshoots
 from fcdb.copies.records import Duplicate, DuplicateGroup
 from fcdb.errors import OptionError
 from fcdb.location import Location
@@ -34,7 +34,8 @@ def _own_inode(path: str) -> int:
 
 
 def _open_files(group: DecidedGroup) -> list[Duplicate]:
-    return [file for file in group.images[1:] if not (group.choice(file) or file.protected or file.missing)]
+    files = (file for file in group.images[1:] if file.image.image_id not in group.elsewhere)
+    return [file for file in files if not (group.choice(file) or file.protected or file.missing)]
 
 
 class Review:
@@ -52,6 +53,7 @@ class Review:
         for number, group in enumerate(self.found):
             for file in group.images:
                 self._homes.setdefault(file.image.image_id, []).append(number)
+        self._tell_each_other(image_id for image_id, homes in self._homes.items() if len(homes) > 1)
         self._history: list[tuple[int, list[_Change]]] = []
         self._unsaved: list[_Change] = []
         self._saving = threading.Lock()
@@ -72,6 +74,7 @@ class Review:
         keeper, changes = decided.images[0], []
         if file is keeper:
             heirs = [other for other in decided.images[1:] if not other.missing and decided.choice(other) != "drop"]
+            heirs = [other for other in heirs if other.image.image_id not in decided.elsewhere]
             if not heirs:
                 raise OptionError("the last file of a group always stays; keep another one first")
             keeper = min(heirs, key=decided.goes)
@@ -193,5 +196,20 @@ class Review:
             if after:
                 self._choices.add(after, image_id)
         self._unsaved.extend(changes)
-        for number in {number for change in changes for number in self._homes[change.image_id]}:
+        touched = self._homes_of(change.image_id for change in changes)
+        for number in touched:
             self.groups[number] = decide(self.found[number], self._choices)
+        self._tell_each_other(self._ids_in(touched))
+
+    def _homes_of(self, ids: Iterable[int]) -> set[int]:
+        return {number for image_id in ids for number in self._homes[image_id]}
+
+    def _ids_in(self, groups: Iterable[int]) -> set[int]:
+        return {file.image.image_id for number in groups for file in self.found[number].images}
+
+    def _tell_each_other(self, ids: Iterable[int]) -> None:
+        """No group of these files may show one as staying while it goes in another."""
+        numbers = self._homes_of(ids)
+        going = going_ids(self.groups[number] for number in self._homes_of(self._ids_in(numbers)))
+        for number in numbers:
+            self.groups[number] = knowing(self.groups[number], going)

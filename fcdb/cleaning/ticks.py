@@ -82,6 +82,8 @@ def _tick(review: Review, group: int, image_id: int, choice: str) -> None:
     if file is decided.images[0]:
         raise OptionError("it is the keeper")
     if choice == "accept":
+        if file is not None and file.missing:
+            raise OptionError("it is not there now")
         if file is None or not file.spare:
             raise OptionError("it is no longer spare")
         review.accept_spares([(group, file)])

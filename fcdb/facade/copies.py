@@ -84,14 +84,15 @@ class Copies(Facade):
 
         It only reports what it would do, unless `yes` is set or `confirm` agrees to that report.
         """
-        from fcdb.cleaning import moving, selecting
+        from fcdb.cleaning import links, moving, selecting
 
         request = _request(folder, against, strictness, False, prefer)
         with ExitStack() as stack:
             if yes:
                 stack.enter_context(self._alone())
             chosen = selecting.select(self._at, request, edits, None if decisions is None else absolute(decisions))
-            plan, skipped = chosen.plan, chosen.skipped
+            plan, linked = links.without_linked(chosen.plan, (root.path for root in self._ledger().roots))
+            skipped = chosen.skipped + linked
             if not yes:
                 report = moving.rehearse(plan, self._progress)
                 report.skipped[:0] = skipped
@@ -118,20 +119,31 @@ class Copies(Facade):
         return report
 
     def trash(
-        self, name: PathLike | None = None, *, yes: bool = False, confirm: Callable[[CleanReport], bool] | None = None
+        self,
+        name: PathLike | None = None,
+        *,
+        yes: bool = False,
+        confirm: Callable[[CleanReport], bool] | None = None,
+        only_list: bool = False,
     ) -> CleanReport:
-        """Send every holding folder, or those of one clean, to the system's trash. Confirmed as `clean` is."""
-        from fcdb.cleaning import restoring
+        """Send every holding folder, or those of one clean, to the system's trash. Confirmed as `clean` is.
 
-        holdings = restoring.named_holdings(*self._ledger_or_none(name)[:2])
+        A folder with a file whose keeper is gone or changed goes only if `confirm` has seen the warning.
+        `only_list` reports what is held, and reads no keeper.
+        """
+        from fcdb.cleaning import restoring, trashing
+
+        ledger, given, _ = self._ledger_or_none(name)
+        holdings, warned_of = restoring.named_holdings(ledger, given), list[str]()
+        if only_list:
+            return restoring.survey(holdings)
         if not yes:
-            report = restoring.survey(holdings)
-            report.warnings = restoring.keeper_warnings(report)
+            report, warned_of = trashing.rehearse(ledger, holdings, self._progress)
             self._at.close()
             if not (report.files and confirm and confirm(report)):
                 return report
         with self._alone():
-            return restoring.trash(self._ledger_or_none(name)[0], holdings)
+            return trashing.trash(self._ledger_or_none(name)[0], holdings, set(warned_of), self._progress)
 
     def _alone(self) -> AbstractContextManager[None]:
         from fcdb.cleaning.lock import alone

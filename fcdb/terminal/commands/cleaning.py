@@ -14,7 +14,7 @@ import click
 import fcdb
 from fcdb.terminal.commands.base import command, show
 from fcdb.terminal.commands.copies import scope_of, scope_options, shots_option, typed
-from fcdb.terminal.display.text import counted, short_path, size_text
+from fcdb.terminal.display.text import counted, printable, short_path, size_text
 from fcdb.terminal.output import Output, Table
 from fcdb.terminal.session import Session
 
@@ -58,7 +58,7 @@ def _output(report: CleanReport, left: str, *text: Table | str) -> Output:
         rows,
         json=dataclasses.asdict(report) | {"skipped": [entry._asdict() for entry in report.skipped]},
         text=text,
-        notes=skipped + [f"warning: {warning}" for warning in report.warnings],
+        notes=[printable(note) for note in (*skipped, *(f"warning: {warning}" for warning in report.warnings))],
     )
 
 
@@ -161,7 +161,7 @@ def undo(session: Session, name: str | None, only_list: bool, format: str) -> Ou
     overwritten. Given a holding folder, it needs no index.
     """
     if only_list:
-        return _cleans(session.index().trash(name))
+        return _cleans(session.index().trash(name, only_list=True))
     report = session.index().undo(name)
     if not report.files:
         return _output(report, "could not put back", "Nothing was put back." if report.skipped else "Nothing to undo.")
@@ -185,7 +185,7 @@ def trash(session: Session, name: str | None, yes: bool, format: str) -> Output:
     question = _Question(session, format, preview, "Send them to the trash?")
     report = session.index().trash(name, yes=yes, confirm=question)
     if not report.files:
-        return _output(report, "left", "Nothing is held.")
+        return _output(report, "left", "Nothing was sent." if report.skipped else "Nothing is held.")
     if report.done:
         return _output(report, "left", f"Sent {_amount(report)}, to the trash. Empty it to free the space.")
     return Output(text=["Nothing was sent."]) if question.was_asked else preview(report, "Add --yes to do it.")

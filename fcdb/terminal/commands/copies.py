@@ -12,7 +12,16 @@ from rich.text import Text
 
 import fcdb
 from fcdb.terminal.commands.base import command, stacked
-from fcdb.terminal.display.copies import GOING, ListedGroup, OwnPage, Scope, fate_of, how_it_differs, path_parts
+from fcdb.terminal.display.copies import (
+    GOING,
+    ListedGroup,
+    OwnPage,
+    Scope,
+    fate_of,
+    how_it_differs,
+    other_word,
+    path_parts,
+)
 from fcdb.terminal.display.text import counted, printable, size_text
 from fcdb.terminal.output import Card, Output, Row, Table
 from fcdb.terminal.session import Session, default_db
@@ -63,9 +72,9 @@ def _copy_facts(group: DecidedGroup, copy: fcdb.Duplicate) -> Row:
     }
 
 
-def _remarks(copy: fcdb.Duplicate) -> str:
+def _remarks(group: DecidedGroup, copy: fcdb.Duplicate) -> str:
     own = f"only here: {', '.join(copy.only_here)}" * bool(copy.only_here)
-    return "; ".join(filter(None, (how_it_differs(copy), own)))
+    return "; ".join(filter(None, (other_word(group, copy), how_it_differs(copy), own)))
 
 
 def _pictures(number: int, group: DecidedGroup, first: int) -> ListedGroup:
@@ -76,7 +85,7 @@ def _pictures(number: int, group: DecidedGroup, first: int) -> ListedGroup:
         note = f"{image.width}x{image.height}, {size_text(image.file_size)}"
         cards.append(Card(f"{at}  {fate}", image.image_id, note=note, stressed=fate == "keep"))
         heading = (f"{at:>3}  {fate:<10} ", "cyan" if fate == "keep" else "red" if fate in GOING else "")
-        remarks = printable(_remarks(copy))
+        remarks = printable(_remarks(group, copy))
         lines.append(Text.assemble(heading, (printable(shared), "dim"), printable(own + name), ("  " + remarks, "dim")))
     if any(copy.relation == "shot" for copy in group.images):
         return ListedGroup(f"Stack {number}: {len(cards)} images, sharpest first", cards, lines)
@@ -106,7 +115,7 @@ def dupes_output(session: Session, groups: Sequence[DecidedGroup], most_pictured
             row = {"group": number, "keep": copy is group.images[0], **facts, **joined}
             rows.append({name: row[name] for name in _DUPE_COLUMNS})
             size = f"{copy.image.width}x{copy.image.height}"
-            table.append((number, fate_of(group, copy), size, _remarks(copy), copy.image.path))
+            table.append((number, fate_of(group, copy), size, _remarks(group, copy), copy.image.path))
     missing, summary, unseen = sum(row["missing"] for row in rows), _summary(groups), len(groups) - len(pictures)
     session.numbered, session.next_page = {at: row["image_id"] for at, row in enumerate(rows, 1)}, None
     return OwnPage(

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from fcdb.cleaning.groups import DecidedGroup
     from fcdb.copies.records import Duplicate, Strictness
 
-Fate = Literal["keep", "spare", "spare edit", "dropped", "kept", "stays", "protected", "missing"]
-GOING: Sequence[Fate] = ("spare", "dropped")
+Fate = Literal["keep", "spare", "spare edit", "dropped", "kept", "stays", "protected", "missing", "goes"]
+GOING: Sequence[Fate] = ("spare", "dropped", "goes")
 
 
 @dataclass
@@ -59,7 +59,14 @@ def fate_of(group: DecidedGroup, file: Duplicate) -> Fate:
         return "missing" if file.missing else "protected"
     if group.goes(file):
         return "dropped" if group.choice(file) == "drop" else "spare"
+    if file.image.image_id in group.elsewhere:
+        return "goes"
     return "kept" if group.choice(file) else "spare edit" if file.spare else "stays"
+
+
+def other_word(group: DecidedGroup, file: Duplicate) -> str:
+    """Above all for a keeper, whose heading says that it stays."""
+    return "another group lets it go" * (file.image.image_id in group.elsewhere)
 
 
 def how_it_differs(file: Duplicate) -> str:

@@ -14,7 +14,16 @@ const groups = [...document.querySelectorAll("section")].map((section) => {
 const isSpare = (group, file) => file.spare && group.keeper.digest === group.files[0].digest;
 const isFree = (group, file) => file !== group.keeper && !file.fixed && !file.apart;
 
+// One file can be among copies and in a stack.
+const showings = new Map();
+for (const group of groups) {
+  for (const file of group.files) showings.set(file.path, [...(showings.get(file.path) ?? []), { group, file }]);
+}
+
 function fateOf(group, file) {
+  if (!file.ticked && showings.get(file.path).some((other) => other.file.ticked)) {
+    return ["goes", file === group.keeper ? "keeper here; goes in another group" : "goes in another group"];
+  }
   if (file === group.keeper) return ["keeps", "keeper"];
   if (file.apart) return ["leaves", "not a copy"];
   if (file.ticked) return ["goes", isSpare(group, file) ? "spare: goes" : "dropped"];
@@ -66,7 +75,8 @@ function compare(group, at) {
 }
 
 function changed(changedGroups) {
-  changedGroups.forEach(draw);
+  const files = changedGroups.flatMap((group) => group.files);
+  new Set(files.flatMap((file) => showings.get(file.path).map(({ group }) => group))).forEach(draw);
   count();
   unsaved = true;
 }

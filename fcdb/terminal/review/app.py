@@ -13,7 +13,7 @@ from textual.widgets import Static
 import fcdb
 from fcdb import system
 from fcdb.cleaning.review import Review
-from fcdb.terminal.display.copies import fate_of, path_parts
+from fcdb.terminal.display.copies import fate_of, other_word, path_parts
 from fcdb.terminal.display.text import counted, printable, size_text
 from fcdb.terminal.review import bars
 from fcdb.terminal.review.captions import Shown, captures_of, facts_of
@@ -104,7 +104,10 @@ class Browser(Screen[None]):
         paths, visible = path_parts([file.image.path for file in files]), self._visible(len(files), fates.index("keep"))
         frame, columns = (files[0].image.width, files[0].image.height), max(width // len(visible) - 4, 4)
         shown = [Shown(files[at], keeper, fates[at], paths[at], frame, self.view) for at in visible]
-        facts = [Text("\n").join(facts_of(each, self._captures, columns)) for each in shown]
+        facts = [
+            Text("\n").join(facts_of(each, self._captures, columns, other_word(place.group, each.file)))
+            for each in shown
+        ]
         lines = min(max(len(text.wrap(self.app.console, columns)) for text in facts), _MOST_FACT_LINES)
         for slot, card in enumerate(self._cards):
             card.display = slot < len(visible)
@@ -164,7 +167,9 @@ class Browser(Screen[None]):
         self._decide(self.review.drop)
 
     def action_switch(self) -> None:
-        self._decide(self.review.keep if self.place.group.goes(self.place.file) else self.review.drop)
+        group, file = self.place.group, self.place.file
+        goes = group.goes(file) or file.image.image_id in group.elsewhere
+        self._decide(self.review.keep if goes else self.review.drop)
 
     def action_keeper(self) -> None:
         self._decide(self.review.make_keeper)

@@ -20,6 +20,7 @@ FATES = {
     "keep": ("★ KEEPER", KEEPS),
     "spare": ("✗ GOES: spare", GOES),
     "dropped": ("✗ GOES: you dropped it", GOES),
+    "goes": ("✗ GOES", GOES),
     "kept": ("✓ STAYS: you kept it", "#7bc275"),
     "spare edit": ("• STAYS: a spare edit", OWN),
     "stays": ("• STAYS", QUIET),
@@ -48,7 +49,7 @@ def _folder(shared: str, own: str, width: int) -> Text:
     return Text.assemble((shared or "." * (not own), QUIET), own)
 
 
-def facts_of(shown: Shown, captures: Mapping[int, str], width: int) -> list[Text]:
+def facts_of(shown: Shown, captures: Mapping[int, str], width: int, caution: str = "") -> list[Text]:
     file, (shared, own, name) = shown.file, shown.path
     image, keeper, facts = file.image, shown.keeper.image, Text(style=QUIET)
     facts.append(
@@ -58,6 +59,7 @@ def facts_of(shown: Shown, captures: Mapping[int, str], width: int) -> list[Text
     with suppress(OSError, ValueError, OverflowError):
         facts.append(f" · {datetime.fromtimestamp(os.stat(image.path).st_mtime):%Y-%m-%d}")
     remarks = [
+        (caution, f"bold {GOES}"),
         (captures.get(image.image_id, ""), QUIET),
         (how_it_differs(file) if shown.fate != "apart" else "", ""),
         (f"only here: {', '.join(file.only_here)}" * bool(file.only_here), f"bold {OWN}"),
