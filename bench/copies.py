@@ -1,4 +1,4 @@
-"""Finding edited copies, against perceptual hashes; and finding a patch in a tiled scene."""
+"""Finding edited copies, against perceptual hashes."""
 
 from collections.abc import Callable
 from itertools import combinations, cycle
@@ -89,21 +89,3 @@ def duplicate_pairs(folders: Folders, copies: dict[str, dict[Path, Path]]) -> di
         ]
         results[name] = max(options, key=lambda it: it.precision * it.recall / (it.precision + it.recall or 1))
     return results
-
-
-def patches_found(folders: Folders, source: str, cell: int, trials: int = 200) -> dict[str, float]:
-    """On a 4096x4096 mosaic in tiles of 256, how often a random patch's top hit holds the patch's centre."""
-    random, mosaic = Random(0), Image.new("RGB", (4096, 4096))
-    for number, path in enumerate(random.sample(images_in(folders.data / source), (4096 // cell) ** 2)):
-        row, column = divmod(number, 4096 // cell)
-        mosaic.paste(Image.open(path).resize((cell, cell)), (column * cell, row * cell))
-    mosaic.save(scene := folders.work / "mosaic.png", compress_level=1)
-    corners = [(random.randrange(4096 - 256), random.randrange(4096 - 256)) for _ in range(trials)]
-    shares = {}
-    with fcdb.Index(fresh(folders.work / "mosaic.duckdb"), recipe=fcdb.Recipe(tile=256)) as index:
-        index.add(scene)
-        for measure in ("fcd", "blend"):
-            found = index.search_many([mosaic.crop((x, y, x + 256, y + 256)) for x, y in corners], 1, measure=measure)
-            offsets = [max(abs(hit.x - x), abs(hit.y - y)) for [hit], (x, y) in zip(found, corners, strict=True)]
-            shares[measure] = sum(offset <= 128 for offset in offsets) / trials
-    return shares

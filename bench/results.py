@@ -41,7 +41,6 @@ class Measured:
     calibration: fcdb.Calibration
     firsts: dict[str, dict[str, float]]
     pairs: dict[str, copies.Pairs]
-    patches: dict[str, dict[str, float]]
 
 
 def measure(folders: Folders, resume: bool) -> Measured:
@@ -56,8 +55,6 @@ def measure(folders: Folders, resume: bool) -> Measured:
     edited = copies.edited_copies(folders)
     firsts = step("edits", copies.first_ranks, folders, edited)
     pairs = step("duplicates", copies.duplicate_pairs, folders, edited)
-    cells = {"corel1k": 256, "eurosat10k": 64}
-    patches = {name: step(f"{name}-mosaic", copies.patches_found, folders, name, cell) for name, cell in cells.items()}
     own, variants, against = {}, {}, {}
     for name in SETS:
         paths = images_in(folders.data / name)
@@ -69,7 +66,7 @@ def measure(folders: Folders, resume: bool) -> Measured:
         against[name] = {key: Scores.of(ours[key]) for key in ours if key != "ndd"}
         against[name] |= step(f"{name}-rivals", experiments.rivals, subset)
     calibration = fcdb.calibrate([folders.data / "corel1k"])
-    return Measured(own, variants, against, compressors, calibration, firsts, pairs, patches)
+    return Measured(own, variants, against, compressors, calibration, firsts, pairs)
 
 
 def headline(scores: Scores, name: str) -> float:
@@ -191,9 +188,6 @@ def page(found: Measured) -> str:
             + [["**all**", *(mean(shares.values()) for shares in found.firsts.values())]],
         ),
         "pairs": table(["Method", "Pair precision", "Recall"], [[name, *pair] for name, pair in found.pairs.items()]),
-        "patches": table(
-            ["Mosaic of", "`fcd`", "`blend`"], [[name, *it.values()] for name, it in found.patches.items()]
-        ),
     }
     return Path(__file__).with_name("results.template.md").read_text(encoding="utf-8").format(**fields)
 

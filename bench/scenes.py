@@ -38,7 +38,7 @@ def cut_patches(scene: NDArray[Any], folder: Path, side: int, count: int, *, tur
     """Seeded squares that lie wholly on data, saved with the scene's type and bands, and with no tags."""
     folder.mkdir(parents=True, exist_ok=True)
     random, patches = np.random.default_rng([side, turned]), list[Patch]()
-    has_data, middle = scene.any(axis=2).astype(np.uint8), (side - 1) / 2
+    has_data, middle = np.asarray(scene.any(axis=2), np.uint8), (side - 1) / 2
     planes = [np.ascontiguousarray(plane) for plane in np.moveaxis(scene, 2, 0)]
     for _ in range(200 * count):
         x, y = (random.integers(0, length) + middle for length in scene.shape[1::-1])
@@ -93,7 +93,7 @@ def generate(source: Path, path: Path, side: int) -> None:
         y, x = (random.integers(0, length - _BLOCK) for length in scene.shape[:2])
         if (block := scene[y : y + _BLOCK, x : x + _BLOCK]).all():
             # Without its noisy low bits the file takes half the disk.
-            blocks.append(bytes(imagecodecs.zlib_encode(np.ascontiguousarray(block & 0xFFC0), 1)))
+            blocks.append(bytes(imagecodecs.zlib_encode((block & 0xFFC0).tobytes(), 1)))
 
     def encoded() -> Iterator[bytes]:
         return (blocks[at] for at in random.integers(0, len(blocks), math.ceil(side / _BLOCK) ** 2))

@@ -8,6 +8,7 @@ import imagecodecs
 import numpy as np
 from xxhash import xxh3_64
 
+from fcdb.extraction.budget import room_for
 from fcdb.extraction.colour import Pixels
 from fcdb.extraction.dictionaries import Dictionaries, Extractor
 from fcdb.extraction.facts import Facts
@@ -171,11 +172,12 @@ def _read_tiled(path: str, stream: IO[bytes], recipe: Recipe, max_pixels: int, l
         if not is_in_memory and len(grid) > 1 and scene.width * scene.height > SWATH_PIXELS:
             return None
         result = Extracted(path, 0, scene.width, scene.height, facts=scene.facts)
-        tiles = [tile for boxes in grid.swaths(len(grid)) for tile in read_tiles(scene, boxes, recipe, landmarks)]
+        with room_for(0 if is_in_memory else scene.width * scene.height):  # a decoded one has taken its room
+            tiles = [tile for boxes in grid.swaths(len(grid)) for tile in read_tiles(scene, boxes, recipe, landmarks)]
+            if len(grid) > 1:
+                result.overview = jpeg_of(np.asarray(scene.preview(OVERVIEW_SIDE)))
         if not tiles:
             raise ValueError(NO_DATA)
-        if len(grid) > 1:
-            result.overview = jpeg_of(np.asarray(scene.preview(OVERVIEW_SIDE)))
         return result, tiles
 
 

@@ -49,7 +49,7 @@ def scaled(samples: Samples, limits: Range | None) -> NDArray[np.uint8]:
 
 def fine_grey(samples: Samples, limits: Range, blank: Mask) -> Fine:
     """The grey of a rendering, in 16 bits. Water or shadow may lie within one level of the 8."""
-    weights = np.float32(_LUMA if samples.shape[2] == 3 else (1,))
+    weights = np.array(_LUMA if samples.shape[2] == 3 else (1,), np.float32)
     with np.errstate(over="ignore", invalid="ignore"):
         grey = samples.astype(np.float32) @ weights
         grey -= limits[0]
@@ -153,7 +153,7 @@ class Radiometry:
                 fine[rows] = fine_grey(colours[rows], limits, blank | (alpha and samples[rows, :, -1] == 0))
         if alpha:
             levels[samples[..., -1] == 0] = 0
-        image = Image.fromarray(levels if levels.shape[2] == 3 else levels[..., 0])
+        image = Image.fromarray(levels if colours.shape[-1] == 3 else levels[..., 0])
         image.info |= {RENDERED: True, FINE: fine}
         return image
 

@@ -86,7 +86,8 @@ class Recipe:
     def _fitting(self, learnt: Any) -> Radiometry | None:
         """It is dropped from a changed copy of an index's recipe, for which it no longer holds."""
         if isinstance(learnt, dict):
-            learnt = Radiometry(**{key: tuple(it) if isinstance(it, list) else it for key, it in learnt.items()})
+            fields: dict[str, Any] = {key: tuple(it) if isinstance(it, list) else it for key, it in learnt.items()}
+            learnt = Radiometry(**fields)
         if learnt is None or (learnt.bands, learnt.tiled) != (self.bands, bool(self.tile)):
             return None
         fits = self.range in ("auto", learnt.range) or (self.range is None and self.tile and learnt.deep)

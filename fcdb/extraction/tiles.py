@@ -36,12 +36,12 @@ class Grid:
     def __len__(self) -> int:
         return len(self.xs) * len(self.ys)
 
-    def swaths(self, most_tiles: int) -> Iterator[list[Box]]:
+    def swaths(self, most_tiles: int, pixels: int = SWATH_PIXELS) -> Iterator[list[Box]]:
         """All the tiles, row by row, in runs that take little memory. Whole rows suit a file of strips best."""
-        columns = max(1, min(most_tiles, len(self.xs), 1 + (SWATH_PIXELS // self.height - self.width) // self.step))
+        columns = max(1, min(most_tiles, len(self.xs), 1 + (pixels // self.height - self.width) // self.step))
         rows = 1
         if columns == len(self.xs):
-            room = SWATH_PIXELS // (self.xs[-1] + self.width) - self.height
+            room = pixels // (self.xs[-1] + self.width) - self.height
             rows = max(1, min(most_tiles // columns, 1 + room // self.step))
         for top in range(0, len(self.ys), rows):
             for left in range(0, len(self.xs), columns):

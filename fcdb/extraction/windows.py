@@ -148,7 +148,7 @@ class WindowedScene(Scene):
             edges = [math.ceil(edge * scale) for edge in (left, top, left + piece.width, top + piece.height)]
             if min(size := (edges[2] - edges[0], edges[3] - edges[1])):
                 picture = Image.fromarray(levels if mode == "RGB" else levels[..., 0])
-                image.paste(picture if scale == 1 else picture.resize(size, Image.Resampling.BOX), (*edges[:2],))
+                image.paste(picture if scale == 1 else picture.resize(size, Image.Resampling.BOX), (edges[0], edges[1]))
             window = np.s_[top : top + piece.height, left : left + piece.width]
             if blank is not None:
                 blank[window] = gaps

@@ -16,7 +16,7 @@ from fcdb.extraction.files import Extracted, Part, Unreadable
 from fcdb.extraction.loader import DECODING_ERRORS, Box, Scene, decode
 from fcdb.extraction.mosaic import mosaic
 from fcdb.extraction.recipe import Recipe
-from fcdb.extraction.tiles import Grid, around
+from fcdb.extraction.tiles import SWATH_PIXELS, Grid, around
 from fcdb.indexing.batching import BATCH_SECONDS, LARGEST_BATCH, batch_transaction
 from fcdb.indexing.options import Options
 from fcdb.storage import batches, scenes
@@ -25,7 +25,10 @@ from fcdb.storage.store import Store
 from fcdb.work import Progress, parallel_map
 
 _FEWEST_TILES, _MOST_TILES = 32, 256
+_FEWEST_PIXELS = 2_000_000
 """In a swath."""
+_SHARED_PIXELS = 56_000_000
+"""In the swaths of all threads, at up to seven bytes each."""
 
 
 class Indexed(NamedTuple):
@@ -59,9 +62,10 @@ def _batches(
         return len(swath), [part for part, _ in tiles]
 
     size = max(_FEWEST_TILES, min(int(_MOST_TILES / weight), len(grid) // (4 * options.threads)))
+    pixels = max(_FEWEST_PIXELS, min(SWATH_PIXELS, _SHARED_PIXELS // options.threads))
     batch: list[Part] = []
     count, limit, started = 0, _MOST_TILES, time.monotonic()
-    for tiles, parts in parallel_map(extract, grid.swaths(size), options.threads):
+    for tiles, parts in parallel_map(extract, grid.swaths(size, pixels), options.threads):
         if isinstance(parts, BaseException):
             yield parts
             return

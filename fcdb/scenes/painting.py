@@ -29,7 +29,7 @@ _OKABE_ITO = (
     (204, 121, 167),
 )
 """Colours that stay apart for colour-blind readers."""
-_HEAT = np.asarray(cv2.applyColorMap(np.arange(256, dtype=np.uint8)[None], cv2.COLORMAP_INFERNO))[0, :, ::-1]
+_HEAT = cv2.applyColorMap(np.arange(256, dtype=np.uint8)[None], cv2.COLORMAP_INFERNO).astype(np.uint8)[0, :, ::-1]
 
 
 def class_colours(count: int) -> list[Colour]:
@@ -67,7 +67,7 @@ def heat_picture(sheet: Sheet, distances: NDArray[np.float64]) -> Image.Image:
 
     def colours(values: NDArray[np.float64]) -> NDArray[np.uint8]:
         nearness = 1 - np.searchsorted(ordered, values) / len(ordered)
-        return _HEAT[np.rint(255 * nearness**_STEEPNESS).astype(np.int64)]  # type: ignore[no-any-return]
+        return _HEAT[np.rint(255 * nearness**_STEEPNESS).astype(np.int64)]
 
     marks = np.unique(np.quantile(ordered, (0, 0.05, 0.2, 0.5, 1), method="lower"))
     key = [((r, g, b), f"{mark:.4f}") for (r, g, b), mark in zip(colours(marks).tolist(), marks, strict=True)]

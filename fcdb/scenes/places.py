@@ -36,7 +36,7 @@ def _polygon(rings: Sequence[Ring]) -> Geometry | None:
 
 
 def _stored(shards: ShardSet, ids: Sequence[int]) -> dict[int, tuple[str | None, float, float]]:
-    found = {}
+    found: dict[int, tuple[str | None, float, float]] = {}
     for store in shards.stores if ids else ():
         with store.read() as connection:
             found |= scenes.places_by_id(connection, possible_ids(ids))
