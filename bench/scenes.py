@@ -118,7 +118,7 @@ def main() -> None:
     parser.add_argument("--memory", action="store_true", help="index a generated scene instead")
     parser.add_argument("--side", type=int, default=30_000, help="of the generated scene")
     parser.add_argument("--tile", type=int, help=f"default: {TILE}, and {_BLOCK} for the generated scene")
-    parser.add_argument("--patches", type=int, default=200)
+    parser.add_argument("--patches", type=int, default=100)
     parser.add_argument("--scene", type=Path, action="append", help="a scene of your own, in place of the samples")
     arguments = parser.parse_args()
     folders = folders_of(arguments)
