@@ -96,9 +96,8 @@ def another_unique_id():
 
 @rule(captures.are_one_try, kind("shot"))
 def a_second_try_from_further_left():
-    scene = shot(2, (600, 270))
-    later = with_object(scene, 200, size=(130, 200))
-    return saved(scene.crop((0, 0, 400, 270)), exif=exif(0)), saved(later.crop((200, 0, 600, 270)), exif=exif(5))
+    scene = shot(2, (700, 270))
+    return saved(scene.crop((0, 0, 400, 270)), exif=exif(0)), saved(scene.crop((290, 0, 690, 270)), exif=exif(5))
 
 
 # Related or not.
@@ -159,9 +158,7 @@ def two_exposures_of_a_still_scene():
 
 @rule(plain.has_same_shading, kind("copy"))
 def a_smaller_gradient():
-    return png(glow := Image.radial_gradient("L").point(lambda level: 60 + level // 4).crop((30, 0, 256, 150))), saved(
-        scaled(glow, 0.5)
-    )
+    return png(gradient(0)), saved(scaled(gradient(0), 0.5))
 
 
 @rule(plain.has_same_faint_detail, kind("copy"))

@@ -1,13 +1,19 @@
-"""`fcdb dupes` on an index. test_copies.py tests the comparison of pictures."""
+"""`fcdb dupes` on an index. test_copy_rules.py tests the comparison of two files."""
 
 import os
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
-from PIL import Image
+from PIL import Image, ImageFilter, ImageOps
 
 import fcdb
+from fcdb.copies import confirming, finder, holdings, jobs, ledger, linking, proposing, verdicts
+from fcdb.copies.records import Request
+from tests.lookalikes import LOOKALIKES, form, page, photo
+from tests.pairs import exif, grainy, lettered, opened, saved, scaled, shot
+from tests.test_migration import to_format_1
 
 
 def found(groups):
@@ -20,7 +26,13 @@ def test_edited_copies_group_around_their_original(index, cli):
         "sea-1.jpg": ["sea-1-grey.jpg", "sea-1-small.jpg", "sea-1-turned.jpg", "sea-1.jpg"],
         "sunset-1.jpg": ["sunset-1-brighter.jpg", "sunset-1-cropped.jpg", "sunset-1-mirrored.jpg", "sunset-1.jpg"],
     }
-    spare = [image for group in groups for image in group["images"] if image["path"] != group["keep"]]
+    spare = [image for group in groups for image in group["images"] if image["spare"]]
+    assert {"sea-1-small.jpg", "sunset-1-mirrored.jpg"} <= {Path(image["path"]).name for image in spare}
+    assert not any(
+        "brighter" in image["path"] or "turned" in image["path"]
+        for image in spare
+        if "turned 90°" not in image["differences"]
+    )
     assert sum(group["spare_bytes"] for group in groups) == sum(os.path.getsize(image["path"]) for image in spare)
     assert "mirrored" in next(image["differences"] for image in spare if "mirrored" in image["path"])
     assert cli("dupes", "-f", "paths").out.splitlines() == [image["path"] for image in spare]
@@ -85,3 +97,287 @@ def test_the_library_s_file_is_never_the_spare(empty, cli, query):
         os.renames(shutil.copy(query, "copy.jpg"), name)
     empty.add(".")
     assert cli("dupes", "in", "--against", "library", "-f", "paths").out == os.path.realpath("in/a.jpg") + "\n"
+
+
+def write(**files):
+    """`a__b_jpg=content` writes p/a/b.jpg."""
+    for name, content in files.items():
+        path = Path("p", ".".join(name.replace("__", "/").rsplit("_", 1)))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+
+
+def fates(index, **options):
+    """Each group as {name: relation}, with a star for a spare file."""
+    groups = index.dupes(**options)
+    return [
+        {os.path.relpath(copy.image.path, "p"): copy.relation + "*" * copy.spare for copy in group.images}
+        for group in groups
+    ]
+
+
+def smaller(content, scale=0.6):
+    return saved(scaled(opened(content), scale))
+
+
+A, B = saved(shot(1)), saved(shot(2))
+TWO_COPIES = [{"a.jpg": "keep", "a2.jpg": "copy*"}, {"b.jpg": "keep", "b2.jpg": "copy*"}]
+
+
+def by_keeper(groups):
+    return sorted(groups, key=lambda group: next(iter(group)))
+
+
+@pytest.fixture
+def two_copies(empty):
+    write(a_jpg=A, a2_jpg=smaller(A), b_jpg=B, b2_jpg=smaller(B), c_jpg=saved(shot(3)))
+    empty.add("p")
+    return empty
+
+
+@pytest.fixture
+def reads(monkeypatch):
+    """The names of the files whose pixels are read."""
+    names = []
+    for name in ("read_glance", "read_original"):
+        read = getattr(jobs, name)
+        monkeypatch.setattr(
+            jobs, name, lambda image, digest, read=read: names.append(Path(image.path).name) or read(image, digest)
+        )
+    return names
+
+
+@pytest.mark.parametrize("family", LOOKALIKES)
+def test_lookalikes_are_not_copies(family, empty):
+    write(**{f"{seed}_png": saved(LOOKALIKES[family](seed), "PNG") for seed in range(6)})
+    empty.add("p")
+    assert fates(empty) == []
+
+
+def test_a_copy_is_found_among_pages_of_one_letterhead(empty):
+    write(**{f"{seed}_png": saved(page(seed), "PNG") for seed in range(8)}, copy_jpg=saved(scaled(page(5), 0.5)))
+    empty.add("p")
+    assert fates(empty) == [{"5.png": "keep", "copy.jpg": "copy*"}]
+
+
+def test_a_collage_takes_neither_of_its_photos_and_does_not_join_them(empty):
+    collage = Image.new("RGB", (640, 216))
+    for left, content in ((0, A), (320, B)):
+        collage.paste(opened(content), (left, 0))
+    write(a_jpg=A, b_jpg=B, collage_png=saved(collage, "PNG"))
+    empty.add("p")
+    assert fates(empty) in ([{name: "keep", "collage.png": "edit"}] for name in ("a.jpg", "b.jpg"))
+    assert len(finder.related_pairs(empty._at, Request())) == 2
+
+
+def test_the_copy_of_an_edit_can_be_cleared(empty):
+    meme = saved(lettered(opened(A), "SUMMER HOLIDAY"))
+    write(
+        a_jpg=A,
+        a2_jpg=smaller(A),
+        meme_jpg=meme,
+        meme2_jpg=meme,
+        sepia_jpg=saved(ImageOps.colorize(opened(A).convert("L"), "#200", "#fec")),
+    )
+    empty.add("p")
+    assert by_keeper(fates(empty)) == [
+        {"a.jpg": "keep", "a2.jpg": "copy*", "sepia.jpg": "edit"},
+        {"meme.jpg": "keep", "meme2.jpg": "identical*"},
+    ]
+
+
+def test_shots_are_stacked_only_when_asked_and_the_sharpest_leads(empty):
+    frames = [grainy(photo(1).filter(ImageFilter.GaussianBlur(blur)), blur) for blur in (1, 0, 2)]
+    write(**{f"{at}_jpg": saved(frame, exif=exif(at)) for at, frame in enumerate(frames)})
+    write(shared_jpg=smaller(Path("p/0.jpg").read_bytes(), 0.9))
+    empty.add("p")
+    assert fates(empty) == [{"0.jpg": "keep", "shared.jpg": "copy*"}]
+    assert fates(empty, shots=True)[1] == {"1.jpg": "keep", "0.jpg": "shot", "2.jpg": "shot"}
+
+
+def test_strictness(empty):
+    wide = shot(4, (400, 216))
+    left, right = wide.crop((0, 0, 320, 216)), wide.rotate(0.5, Image.Resampling.BICUBIC).crop((40, 4, 360, 212))
+    write(
+        a_jpg=saved(left),
+        half_jpg=smaller(saved(left)),
+        meme_jpg=saved(lettered(left, "HOLIDAY")),
+        moved_jpg=saved(grainy(right, 1, 14)),
+    )
+    empty.add("p")
+    names = {
+        level: {name for group in fates(empty, strictness=level) for name in group}
+        for level in ("strict", "normal", "loose")
+    }
+    assert names["strict"] == {"a.jpg", "half.jpg"}
+    assert (names["normal"] - names["strict"], names["loose"] - names["normal"]) == ({"meme.jpg"}, {"moved.jpg"})
+
+
+def test_companions_keep_a_file_unless_the_keeper_has_the_same(empty):
+    write(
+        x__a_jpg=A,
+        x__a_xmp=b"five stars",
+        y__a_jpg=A,
+        y__a_xmp=b"five stars",
+        z__a_jpg=A,
+        z__a_mov=b"a live photo",
+        a_jpg=A,
+    )
+    empty.add("p")
+    [group] = empty.dupes(prefer="p/x")
+    assert {os.path.relpath(copy.image.path, "p"): (copy.spare, copy.only_here) for copy in group.images} == {
+        "x/a.jpg": (False, ()),
+        "y/a.jpg": (True, ()),
+        "a.jpg": (True, ()),
+        "z/a.jpg": (False, ("companion file",)),
+    }
+
+
+def test_a_raw_file_does_not_stand_for_a_developed_picture():
+    raw, jpeg = (SimpleNamespace(facts=SimpleNamespace(format=name)) for name in ("RAW", "JPEG"))
+    assert holdings.is_developed(jpeg, raw) and not holdings.is_developed(raw, jpeg)
+    assert holdings.is_developed in holdings.RULES.values()
+
+
+def test_a_raw_file_and_its_jpeg_are_no_group(shared, empty):
+    write(a_dng=(shared / "data/camera/raw/canon_eos_6d.dng").read_bytes())
+    write(a_jpg=saved(empty.preview("p/a.dng", 2000)))
+    empty.add("p")
+    assert len(empty) == 2 and fates(empty, shots=True) == []
+    os.rename("p/a.jpg", "p/export.jpg")
+    empty.refresh()
+    assert sorted(fates(empty)[0].values()) in (["copy", "keep"], ["edit", "keep"])
+
+
+def test_hard_links_free_their_bytes_only_with_the_last_name(empty):
+    write(a_jpg=A, copy_jpg=A)
+    os.link("p/a.jpg", "p/a link.jpg")
+    empty.add("p")
+    [group] = empty.dupes()
+    assert group.spare_bytes == len(A) and "hard link" in group.images[1].differences + group.images[2].differences
+    os.link("p/copy.jpg", "elsewhere.jpg")
+    assert empty.dupes()[0].spare_bytes == 0
+
+
+def test_another_program_s_file_is_neither_kept_over_a_user_s_nor_spare(empty):
+    write(**{"Previews.lrdata/a_jpg": A}, export_jpg=smaller(A))
+    empty.add(["p", "p/Previews.lrdata"])
+    assert fates(empty) == [{"export.jpg": "keep", "Previews.lrdata/a.jpg": "copy"}]
+
+
+@pytest.mark.parametrize("name", ["a.bmp", "b.bmp", "small.bmp"])
+def test_a_file_that_was_replaced_at_the_same_size_and_time_is_left_out(name, empty):
+    write(a_bmp=saved(shot(1), "BMP"), b_bmp=saved(shot(1), "BMP"), small_bmp=saved(scaled(shot(1), 0.5), "BMP"))
+    empty.add("p")
+    assert len(fates(empty)[0]) == 3
+    before = os.stat(path := Path("p", name))
+    path.write_bytes(saved(shot(2).resize(Image.open(path).size), "BMP"))
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert set(fates(empty)[0]) == {"a.bmp", "b.bmp", "small.bmp"} - {name}
+
+
+def test_a_second_run_reads_only_what_is_new(two_copies, reads):
+    assert by_keeper(fates(two_copies)) == TWO_COPIES
+    reads.clear()
+    os.renames("p/b2.jpg", "p/b3.jpg")
+    write(c2_jpg=smaller(saved(shot(3))))
+    two_copies.refresh()
+    assert len(fates(two_copies)) == 3 and set(reads) == {"c.jpg", "c2.jpg"}
+    rows = two_copies.sql("SELECT relation, spare, count(*) FROM copy_groups GROUP BY ALL ORDER BY ALL").rows
+    assert rows == [("copy", True, 3), ("keep", False, 3)]
+    two_copies.remove("p/c2.jpg")
+    assert len(fates(two_copies)) == len(two_copies.sql("FROM copy_links JOIN images USING (digest)")) == 2
+    assert len(two_copies.sql("FROM copy_links")) == 2
+
+
+def test_few_new_images_are_joined_in_sql(two_copies, monkeypatch):
+    monkeypatch.setattr(proposing, "_MANY_OLD", 0)
+    monkeypatch.setattr(proposing, "_FEW_NEW", 0.5)
+    two_copies.dupes()
+    write(crop_jpg=saved(ImageOps.mirror(shot(3).crop((0, 0, 220, 160)))))
+    two_copies.refresh()
+    assert {"c.jpg", "crop.jpg"} in map(set, fates(two_copies))
+
+
+def test_a_large_collection_is_joined_in_blocks(two_copies, monkeypatch):
+    monkeypatch.setattr(proposing, "_BLOCK", 1)
+    write(crop_jpg=saved(shot(3).crop((0, 0, 220, 160))))
+    two_copies.refresh()
+    assert len(fates(two_copies)) == 3
+
+
+def test_an_interrupted_run_resumes_and_holds_no_lock_meanwhile(two_copies, reads, monkeypatch):
+    monkeypatch.setattr(ledger, "SAVE_SECONDS", 0)
+
+    def interrupt(stage, done, total):
+        if stage == "Comparing copies":
+            with fcdb.Index(two_copies.path, wait=0.1) as other:
+                other.sql("CREATE TABLE mine AS SELECT 1", write=True)
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt), fcdb.Index(two_copies.path, progress=interrupt) as index:
+        index.dupes()
+    reads.clear()
+    monkeypatch.setattr(jobs, "confirm_all", None)
+    assert by_keeper(fates(two_copies)) == TWO_COPIES and len(reads) == 2
+
+
+def test_a_crowd_that_loses_its_hub_stays_one_group(empty, monkeypatch):
+    monkeypatch.setattr(linking, "_CROWD", 1)
+    write(**{f"{at}_jpg": smaller(A, 1 - at / 20) for at in range(7)})
+    empty.add("p")
+    assert [len(group) for group in fates(empty)] == [7]
+    empty.remove(["p/2.jpg", "p/3.jpg", "p/4.jpg"])
+    assert [len(group) for group in fates(empty)] == [4]
+
+
+@pytest.mark.parametrize("kind", ["format 1", "no landmarks", "read-only", "shards"])
+def test_every_kind_of_index_gets_the_same_answer(kind, tmp_path, monkeypatch):
+    write(a_jpg=A, a2_jpg=smaller(A), crop_jpg=saved(lettered(opened(A).crop((0, 0, 240, 170)), "Hi")))
+    write(b_jpg=saved(shot(2), exif=exif(1)), b2_jpg=saved(shot(2), exif=exif(2)))
+    with fcdb.Index(db := tmp_path / "db") as index:
+        index.add("p", landmarks=kind != "no landmarks", shards=2 if kind == "shards" else None)
+    if kind == "format 1":
+        to_format_1(db)
+    elif kind == "read-only":
+        monkeypatch.setattr("fcdb.storage.store.Store.writable", lambda store: False)
+    before = db.is_file() and db.read_bytes()
+    with fcdb.Index(db) as index:
+        assert fates(index) == [{"a.jpg": "keep", "a2.jpg": "copy*", "crop.jpg": "edit"}]
+    assert (before == (db.is_file() and db.read_bytes())) == (kind != "no landmarks")
+
+
+def test_with_the_drive_unplugged_nothing_is_spare_and_forms_are_no_copies(two_copies, monkeypatch):
+    write(**{f"form{seed}_png": saved(form(seed), "PNG") for seed in range(2)})
+    two_copies.refresh()
+    os.rename("p", "unplugged")
+    assert [set(group.values()) for group in fates(two_copies)] == [{"keep", "copy"}] * 2
+    with monkeypatch.context() as patch:
+        patch.setattr(confirming, "is_surely_same_when_stored", lambda evidence: True)
+        assert len(fates(two_copies)) == 3
+    os.rename("unplugged", "p")
+    assert by_keeper(fates(two_copies)) == TWO_COPIES
+
+
+def test_a_missing_keeper_makes_nothing_spare():
+    there, gone = (SimpleNamespace(status=status, may_keep=(status is not None, True)) for status in ((), None))
+    assert verdicts.is_spare(there, there, (), 0)
+    assert not any(
+        verdicts.is_spare(*case) for case in [(there, gone, (), 0), (gone, there, (), 0), (there, there, (), 1)]
+    )
+
+
+@pytest.mark.filterwarnings("error")
+def test_odd_sizes_do_not_fail(empty):
+    for at, size in enumerate([(1, 1), (3, 2), (12, 12), (2000, 3), (5, 400), (900, 40)]):
+        write(**{f"{at}_png": saved(photo(at).resize(size), "PNG"), f"{at}_jpg": saved(photo(at).resize(size))})
+    empty.add("p")
+    assert {"5.png": "keep", "5.jpg": "copy*"} in (groups := fates(empty))
+    assert all(len({name[0] for name in group}) == 1 for group in groups)
+
+
+def test_real_brackets_are_never_spare(shared, empty):
+    empty.add([shared / "data/camera" / name for name in ("brackets-exif", "brackets-plain")])
+    groups = empty.dupes(shots=True)
+    assert sum(len(group.images) for group in groups) > 15
+    assert not any(copy.spare for group in groups for copy in group.images)

@@ -37,7 +37,8 @@ PRINT_GROUND, PRINT_SHARE = 0.3, 0.7
 """A tile is print if this much of it is plain ground, and a picture if this many of its tiles are."""
 PRINT_CHANGE = 0.03
 PART_NOISE, PART_AGREEING, PART_TILES = 0.02, 0.7, 20
-SAME_FRAMING = 0.6
+SAME_FRAMING, SAME_LEVEL = 0.55, 8
+"""A share of the frame, and degrees."""
 STAMP_EDGE, STAMP_TONES, STAMP_CONTRAST = 0.3, 0.5, 100
 """From the middle, in sides; the share of its three commonest tones; and its range in grey levels."""
 SCENE_AGREEING, SCENE_TILES = 0.3, 24
@@ -155,6 +156,13 @@ def is_one_picture(evidence: Evidence) -> bool:
     )
 
 
+def is_framed_alike(geometry: Geometry) -> bool:
+    """As two shots of one scene are, apart from their size."""
+    overlap = sorted((geometry.kept, geometry.fills))
+    is_level = not geometry.mirrored and abs(geometry.degrees) < SAME_LEVEL
+    return is_level and overlap[0] > SAME_FRAMING * overlap[1] and overlap[1] > SAME_FRAMING
+
+
 def is_at_the_edge(first: Points, second: Points) -> bool:
     """For the middle of a shared part, in each picture."""
     return bool(min(np.abs(first - 0.5).max(), np.abs(second - 0.5).max()) > STAMP_EDGE)
@@ -175,11 +183,10 @@ def is_stamp(evidence: Evidence) -> bool:
 
 def is_pasted_part(evidence: Evidence) -> bool:
     """For evidence from `around`. The still background of two exposures is also a shared part, but a noisier one."""
-    same_framing = min(evidence.geometry.kept, evidence.geometry.fills) > SAME_FRAMING
     return (
         evidence.agreeing.sum() >= PART_TILES
         and evidence.agreement >= PART_AGREEING
-        and evidence.noise <= (PRISTINE_NOISE if same_framing else PART_NOISE)
+        and evidence.noise <= (PRISTINE_NOISE if is_framed_alike(evidence.geometry) else PART_NOISE)
         and not evidence.is_print
         and not is_stamp(evidence)
     )
@@ -190,7 +197,6 @@ def is_one_scene(evidence: Evidence) -> bool:
     return (
         evidence.agreeing.sum() >= SCENE_TILES
         and evidence.agreement >= SCENE_AGREEING
-        and min(evidence.geometry.kept, evidence.geometry.fills) > SAME_FRAMING
-        and not evidence.geometry.mirrored
+        and is_framed_alike(evidence.geometry)
         and not evidence.is_print
     )

@@ -4,6 +4,7 @@ import math
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
 from fcdb.landmarks.evidence import Evidence
 from fcdb.landmarks.overlay import TILE
@@ -11,6 +12,7 @@ from fcdb.landmarks.poses import FRAME, Geometry, Points, Pose, apply, area, inv
 
 _RESIZED, _STRETCHED = 0.015, 1.03
 _NEARLY_ALL = 0.94
+_COVERED = 0.02
 
 
 def _box(points: Points) -> Points:
@@ -27,6 +29,30 @@ def shared_corners(pose: Pose) -> Points:
     return min(
         _box(shared), apply(inverse(pose), _box(apply(pose, shared))), key=lambda corners: round(area(corners), 3)
     )
+
+
+def _agreeing_span(agreeing: NDArray[np.int64], changed: NDArray[np.int64]) -> tuple[int, int]:
+    """Of the rows, or the columns, of tiles: without those at either end that show something else."""
+    good = np.flatnonzero(agreeing > 2 * changed)
+    if not len(good):
+        return 0, len(agreeing)
+    first, last = int(good[0]), int(good[-1]) + 1
+    return first * bool(changed[:first].any()), last if changed[last:].any() else len(agreeing)
+
+
+def without_other_margins(evidence: Evidence) -> tuple[Points | None, bool]:
+    """A crop that was set among other things seems at first to go on beneath them.
+
+    Returns the corners in the first picture where it really ends, if it does, and whether the rest is partly covered.
+    """
+    agreeing, changed = evidence.agreeing, evidence.changed
+    (left, right), (top, bottom) = (_agreeing_span(agreeing.sum(axis=axis), changed.sum(axis=axis)) for axis in (0, 1))
+    is_covered = bool(changed[top:bottom, left:right].sum() > _COVERED * evidence.detailed.sum())
+    if (bottom - top, right - left) == changed.shape or not evidence.overlay.shared.all():
+        return None, bool(changed.sum() > _COVERED * evidence.detailed.sum())
+    return apply(
+        evidence.overlay.window, _box(np.array([[left, top], [right, bottom]]) / changed.shape[::-1])
+    ), is_covered
 
 
 def part_corners(whole: Evidence, points: Points) -> Points:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -11,13 +12,13 @@ from fcdb.extraction.loader import Box
 from fcdb.landmarks import evidence as rules
 from fcdb.landmarks.evidence import Evidence
 from fcdb.landmarks.matching import Match
-from fcdb.landmarks.outlines import part_corners, shared_corners
+from fcdb.landmarks.outlines import part_corners, shared_corners, without_other_margins
 from fcdb.landmarks.pictures import Picture
 from fcdb.landmarks.poses import Geometry, Points, Pose, apply, inverse
 from fcdb.landmarks.queries import placement
 from fcdb.storage.records import IndexedImage
 
-FEWEST_FOR_A_PART = 6
+FEWEST_FOR_A_PART = 4
 FEWEST_UNSEEN = 10
 """Matches that stand for the pixels where a stored picture is too small to show the shared part."""
 UNSEEN_SHARE, PRINT_SHARE = 0.4, 0.7
@@ -36,10 +37,19 @@ class Source:
     evidence: Evidence | None
     from_index: bool
     part: Points | None = None
+    """Around the piece of it that was pasted in, if it is not there whole."""
+
+    @cached_property
+    def _trimmed(self) -> tuple[Points | None, bool]:
+        return without_other_margins(self.evidence) if self.evidence and self.part is None else (None, False)
 
     @property
     def corners(self) -> Points:
-        return shared_corners(self.pose) if self.part is None else self.part
+        return next((it for it in (self.part, self._trimmed[0]) if it is not None), shared_corners(self.pose))
+
+    @property
+    def is_covered(self) -> bool:
+        return self._trimmed[1]
 
     def order(self) -> tuple[bool, float]:
         """The matches of a picture and of its near twin differ by chance; their noise does not."""
@@ -82,9 +92,8 @@ def _from_index(
     if whole is None or whole.detailed.sum() < 2 * rules.FEWEST_TILES:
         return Source(image, scene @ found.pose, found.count, None, True) if share >= UNSEEN_SHARE / 2 else None
     geometry = Geometry.of(found.pose, query.size, (image.width, image.height))
-    may_be_a_shot = min(geometry.kept, geometry.fills) > rules.SAME_FRAMING and not geometry.mirrored
     is_stamp = rules.is_at_the_edge(found.first.mean(axis=0), found.second.mean(axis=0))
-    if may_be_a_shot or is_stamp or _matched_share(found, landmarks, found.second) < UNSEEN_SHARE:
+    if rules.is_framed_alike(geometry) or is_stamp or _matched_share(found, landmarks, found.second) < UNSEEN_SHARE:
         return None
     return Source(image, scene @ found.pose, found.count, None, True, part_corners(whole, found.first))
 

@@ -30,7 +30,6 @@ _WEAK, _MOST_WEAK = 8, 6
 _SURE = 20
 """Matches without which the dictionaries are asked as well."""
 _ACCOUNTED_FOR = 0.5
-_COVERED = 0.02
 
 
 def _corners(points: Points, box: Box) -> Corners:
@@ -38,19 +37,19 @@ def _corners(points: Points, box: Box) -> Corners:
 
 
 def _record(rank: int, query: Query, source: Source) -> Trace:
-    image, evidence = source.image, source.evidence
-    size = (image.scene_width, image.scene_height)
+    image, corners = source.image, source.corners
+    size, in_hit = (image.scene_width, image.scene_height), apply(source.pose, corners)
     geometry = Geometry.of(source.pose, query.picture.size, size)
-    covered = evidence is not None and evidence.changed.sum() > _COVERED * evidence.detailed.sum()
+    geometry = geometry._replace(kept=min(geometry.kept, area(in_hit)), fills=min(geometry.fills, area(corners)))
     return Trace(
         rank,
         image.image_id,
         image.path,
         source.matches,
         geometry.mirrored,
-        _corners(source.corners, query.box),
-        _corners(apply(source.pose, source.corners), Box(0, 0, *size)),
-        trace_in_words(geometry, is_part=source.part is not None, is_covered=bool(covered)),
+        _corners(corners, query.box),
+        _corners(in_hit, Box(0, 0, *size)),
+        trace_in_words(geometry, is_part=source.part is not None, is_covered=source.is_covered),
         source.from_index,
         image.label,
         query.size,
