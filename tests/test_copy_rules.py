@@ -13,7 +13,7 @@ from PIL import Image, ImageCms, ImageDraw, ImageEnhance, ImageFilter, ImageOps
 
 from fcdb.copies import captures, comparing, confirming, derivation, holdings, keeper, looks
 from fcdb.landmarks import evidence, plain
-from tests.lookalikes import form, page, photo, screenshot, sea
+from tests.lookalikes import form, gradient, page, photo, screenshot, sea
 from tests.pairs import exif, grainy, judge, lettered, opened, saved, scaled, shot, xmp
 
 PHOTO = shot()
@@ -209,6 +209,12 @@ def a_smaller_copy_with_small_initials():
     return JPEG, saved(lettered(scaled(SEEN, 0.8), "ab", (200, 150), 7))
 
 
+@rule(derivation.has_marks, stays)
+def a_smaller_page_with_another_digit():
+    pages = [lettered(page(3).resize((960, 1280)), amount, (700, 1220), 15, "black") for amount in ("1,360", "1,380")]
+    return saved(pages[0]), saved(scaled(pages[1], 0.5), quality=75)
+
+
 @rule(derivation.lossless_files_differ, stays)
 def one_pixel_touched():
     touched = PHOTO.copy()
@@ -244,6 +250,17 @@ def the_smaller_has_a_caption():
     return JPEG, saved(
         scaled(SEEN, 0.5), xmp=xmp("<dc:description><rdf:Alt><rdf:li>At the lake</rdf:li></rdf:Alt></dc:description>")
     )
+
+
+@rule(holdings.has_remarks, stays)
+def the_smaller_has_a_comment():
+    return JPEG, saved(scaled(SEEN, 0.5), comment="Grandma's garden")
+
+
+@rule(holdings.has_remarks, stays)
+def the_smaller_has_a_town():
+    town = '<photoshop:City xmlns:photoshop="http://ns.adobe.com/photoshop/1.0/">Paris</photoshop:City>'
+    return JPEG, saved(scaled(SEEN, 0.5), xmp=xmp(town))
 
 
 @rule(holdings.has_rating, stays)
@@ -300,6 +317,16 @@ def pasted_on_another_photo():
     collage = shot(5, (480, 330))
     collage.paste(PHOTO, (80, 60))
     return png(PHOTO), png(collage)
+
+
+@rule(keeper.is_not_separated, lambda judged: judged.precedence == 1)
+def converted_for_a_printer():
+    return saved(scaled(SEEN, 0.8)), saved(SEEN.convert("CMYK"))
+
+
+@rule(keeper.is_not_paletted, first_is_kept)
+def a_larger_gif_of_a_third_file():
+    return saved(scaled(toned(SEEN, 0.9), 0.8)), saved(SEEN, "GIF")
 
 
 @rule(keeper.holds_everything, spare)
@@ -399,6 +426,10 @@ def test_an_edit_is_named_and_is_spare_only_if_it_adds_nothing(edit, words, is_s
 @pytest.mark.parametrize("copy", [lambda image: saved(image, quality=70), lambda image: saved(scaled(image, 0.6))])
 def test_a_copy_of_print_is_spare(draw, copy):
     assert spare(judge(png(draw(7)), copy(draw(7))))
+
+
+def test_an_encoder_s_signature_is_no_remark():
+    assert spare(judge(JPEG, saved(scaled(SEEN, 0.5), comment="CREATOR: gd-jpeg v1.0 (using IJG JPEG v80)")))
 
 
 STEPS = st.one_of(

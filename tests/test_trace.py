@@ -25,7 +25,7 @@ FRAME = np.array([[0, 0], [360, 0], [360, 240], [0, 240]])
 
 def stamped(image):
     image = image.copy()
-    image.paste(shot(50, (84, 84)), (270, 6))
+    image.paste(shot(50, (110, 110)), (246, 4))
     return image
 
 
@@ -231,7 +231,7 @@ def test_the_macro_works_in_a_stock_client(index):
     with duckdb.connect("fcdb.duckdb", read_only=True) as client:
         path, shared, mirrored = client.sql(
             "SELECT path, shared, mirrored FROM landmark_candidates(15, k := 3)"
-        ).fetchone()
+        ).fetchall()[0]
     assert path.endswith("3.jpg") and shared > 30 and mirrored
 
 
@@ -239,7 +239,7 @@ def test_verify_moves_a_far_source_to_the_front_with_its_own_distance(index):
     query = saved(pasted(scaled(shot(3, SIZE), 0.7), screenshot(12), (300, 150)))
     everything = {hit.image_id: hit for hit in index.search(query, 100)}
     hits = index.search(query, 4, verify=True)
-    assert "3" in names(hits[:3]) and "3" not in names(everything.values())[:3]
+    assert names(hits)[0] == "3" != names(everything.values())[0]
     assert [hit.rank for hit in hits] == [1, 2, 3, 4]
     assert all(hit.distance == everything[hit.image_id].distance for hit in hits)
     assert hits[0].image_id not in [hit.image_id for hit in index.search(hits[0].image_id, verify=True)]

@@ -10,9 +10,9 @@ from fcdb.copies.derivation import Derivation
 from fcdb.copies.keeper import Side
 from fcdb.copies.originals import Original
 from fcdb.copies.residuals import lattice_of
-from fcdb.landmarks.evidence import Evidence
+from fcdb.landmarks.evidence import PRISTINE_NOISE, Evidence
 from fcdb.landmarks.outlines import geometry_in_words
-from fcdb.landmarks.overlay import aligned
+from fcdb.landmarks.overlay import refined, size_of
 from fcdb.landmarks.poses import FRAME, SAME_VIEW, Geometry, Pose, apply, inverse
 from fcdb.storage.links import Comparison
 
@@ -25,7 +25,7 @@ _SQUARE = 0.002
 _STRETCHED = 1.025
 _BLURRED = 1.0
 _MOSTLY_BORDER = 0.4
-SLIP_PIXELS = 0.6
+SLIP_PIXELS, _LARGEST_SLIP = 0.5, 0.02
 
 
 class Changes(NamedTuple):
@@ -67,30 +67,31 @@ def _derivation(first: Side, second: Side, pose: Pose, frame: Pose | None) -> De
     a, b = first.original, second.original
     if frame is not None:
         found = derivation.of_whole_pictures(a, b, frame)
-        if not found.is_settled and a.grey.shape != b.grey.shape and not np.array_equal(pose, frame):
-            again = derivation.of_whole_pictures(a, b, pose)  # some programs scale without keeping the edges
-            return again if again.is_settled else found
-        return found
+        if found.is_settled or found.is_other_document or a.grey.shape == b.grey.shape:
+            return found
+        # Some programs lose or gain a fraction of a pixel at the edges when they scale.
+        again = derivation.of_whole_pictures(a, b, refined(a.grey, b.grey, frame, _FINE_POSE_PIXELS))
+        return again if again.is_settled else found
     if first.around.share and second.around.share:
         return Derivation()
     whole, part, pose = (a, b, inverse(pose)) if first.around.share else (b, a, pose)
     if not _is_square(pose):
         return Derivation()
-    fine = aligned(part.grey, whole.grey, pose, None, _FINE_POSE_PIXELS)
-    found = derivation.of_crop(whole, part, fine.pose if fine else pose)
+    found = derivation.of_crop(whole, part, refined(part.grey, whole.grey, pose, _FINE_POSE_PIXELS))
     return found if whole is a else found.reversed()
 
 
-def is_bracketed(a: Original, b: Original, pose: Pose) -> bool:
-    """For two files of other tones. Editing tones moves no pixel, while even a tripod moves a little."""
-    if a.grey.shape != b.grey.shape or np.abs(apply(pose, FRAME) - FRAME).max() > 0.02:
+def is_bracketed(a: Original, b: Original, verdict: Verdict) -> bool:
+    """For two files of other tones. Editing tones moves no pixel and leaves the grain; a second exposure does neither."""
+    if a.grey.shape != b.grey.shape or np.abs(apply(verdict.pose, FRAME) - FRAME).max() > _LARGEST_SLIP:
         return False
-    fine = aligned(a.picture.grey, b.picture.grey, SAME_VIEW, None, a.picture.grey.size)
-    return (
-        fine is not None
-        and not fine.is_blurred()
-        and np.abs((apply(fine.pose, FRAME) - FRAME) * fine.size).max() > SLIP_PIXELS
-    )
+    if verdict.evidence is None or verdict.evidence.overlay.blur:
+        return False
+    is_saved_alike = (a.facts.format, a.quantisation) == (b.facts.format, b.quantisation)
+    if is_saved_alike and verdict.evidence.noise > PRISTINE_NOISE:
+        return True
+    pose = refined(a.picture.grey, b.picture.grey, SAME_VIEW, a.picture.grey.size)
+    return bool(np.abs((apply(pose, FRAME) - FRAME) * size_of(a.picture.grey)).max() > SLIP_PIXELS)
 
 
 def _is_recoloured(first: Side, second: Side, evidence: Evidence | None) -> bool:
@@ -185,12 +186,12 @@ def compare(a: Original, b: Original, pose: Pose, digests: tuple[int, int]) -> C
     )
     changes = _changes(first, second, verdict, frame)
     found = changes.derivation
-    if is_bracketed(a, b, pose) if changes.tone.differs else found.is_other_exposure and not changes.marked:
+    if is_bracketed(a, b, verdict) if changes.tone.differs else found.is_other_exposure and not changes.marked:
         return Comparison(*digests, SHOT, pose)
     if verdict.evidence and changes.tone.differs:
         first.unclipped, second.unclipped = looks.clipped_detail(verdict.evidence)
     for side in (first, second):
-        side.is_source, side.is_finer = found.source == side.sign, found.finer == side.sign
+        side.is_source, side.is_finer = found.source == side.sign, found.finer == side.sign and not changes.recoloured
         side.is_overlaid, side.is_blurred = changes.overlaid == side.sign, changes.blur * side.sign > _BLURRED
     first.only_here, second.only_here = _only_here(first, second, changes), _only_here(second, first, changes)
     if are_other_documents(first, second, changes):

@@ -4,12 +4,13 @@ Every rule here can make a file spare, so each asks for evidence, and without it
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import cv2
 import numpy as np
-from numpy.typing import NDArray
 
+from fcdb.copies.marks import Marks, find_marks
 from fcdb.copies.originals import Original
 from fcdb.copies.prediction import best_kernel, busiest_windows, cut, refiltered, source_for
 from fcdb.copies.residuals import BLOCK, Lattice, Residual, lattice_of
@@ -33,16 +34,13 @@ MOST_ARTEFACTS = 0.4
 """The unexplained share of a reduced copy that also went through other hands."""
 MORE_LOST = 1.35
 """How much worse a reduced copy predicts its source than the reverse."""
+MUCH_SMALLER = 1.3
+"""Reduced this far, another frame of a still scene has lost its own grain too."""
 SHARPENED = 1.12
 REAL_DETAIL = 1.0
 """In grey levels, at frequencies that the smaller picture cannot hold."""
 OWN_GRAIN = 0.15
-MARK_FLOOR, MARK_OF_CONTRAST, MARK_OF_RESAMPLED_CONTRAST, MARK_OVER_OTHERS = 14.0, 0.04, 0.12, 2.5
-"""A block holds a mark if this much of it, as a norm of grey levels, is unexplained."""
-LOSSLESS_ROUNDING, FLAT, INK = 2, 8, 50
-"""In grey levels."""
-BROKEN_BLOCKS = 4
-GROUND_OF_PRINT = 0.45
+LOSSLESS_ROUNDING = 2
 _LARGER = 1.01
 _WINDOW_SIDE, _WINDOWS = 128, 6
 
@@ -54,8 +52,8 @@ class Fit:
     original: Original
     lattice: Lattice
     sample: Residual
-    worst: Residual | None
-    """Only for a picture that has no more pixels than the other."""
+    planes: tuple[Grey, Grey] | None
+    """All of it and of its prediction; only for a picture that has no more pixels than the other."""
     step: float
     """The other's pixels to one of this one's."""
     gain: float = 1.0
@@ -64,7 +62,9 @@ class Fit:
     @property
     def is_explained(self) -> bool:
         """All that it has beyond the prediction is its own compression."""
-        limit = EXPLAINED if not self.sample.is_resampled else EXPLAINED_RESAMPLED if self.worst else EXPLAINED_ENLARGED
+        limit = (
+            EXPLAINED if not self.sample.is_resampled else EXPLAINED_RESAMPLED if self.planes else EXPLAINED_ENLARGED
+        )
         return self.sample.unexplained <= limit
 
     @property
@@ -72,9 +72,12 @@ class Fit:
         """The other picture has even this one's rounding, so it came later."""
         return (self.sample.closeness or 0) >= REPRODUCED
 
+    @cached_property
+    def marks(self) -> Marks | None:
+        return self.planes and find_marks(*self.planes, self.lattice, self.sample.is_resampled)
+
     def with_lattice(self, lattice: Lattice) -> "Fit":
-        worst = self.worst and replace(self.worst, lattice=lattice)
-        return replace(self, lattice=lattice, sample=replace(self.sample, lattice=lattice), worst=worst)
+        return replace(self, lattice=lattice, sample=replace(self.sample, lattice=lattice))
 
 
 class Derivation(NamedTuple):
@@ -110,14 +113,14 @@ def fit_of(own: Original, other: Original, pose: Pose) -> Fit:
 
     def fit_of_plane(plane: Grey, predicted: Grey, gain: float = 1.0) -> Fit:
         sample = Residual.of_sample([(plane, predicted)], lattice, resampled)
-        return Fit(own, lattice, sample, Residual.of_worst(plane, predicted, lattice, resampled), step, gain, error)
+        return Fit(own, lattice, sample, (plane, predicted), step, gain, error)
 
     def misfit(fit: Fit) -> tuple[bool, float]:
         return has_marks(fit), 0 if fit.is_explained else fit.sample.unexplained
 
     # The plainest guess first. The others cost a second decoding, or a filter.
     plane, fit = own.grey, fit_of_plane(own.grey, predicted)
-    if any(misfit(fit)) and fit.sample.unexplained < MOST_ARTEFACTS and own.luma is not plane:
+    if fit.sample.unexplained < MOST_ARTEFACTS and any(misfit(fit)) and own.luma is not plane:
         plane, fit = own.luma, fit_of_plane(own.luma, predicted)
     if resampled and (any(misfit(fit)) or fit.sample.inexact > INEXACT / 2):
         fit = min(fit_of_plane(plane, *refiltered(predicted, plane)), fit, key=misfit)
@@ -126,35 +129,14 @@ def fit_of(own: Original, other: Original, pose: Pose) -> Fit:
     return fit
 
 
-def _marked_blocks(fit: Fit, worst: Residual) -> NDArray[np.bool_]:
-    share = MARK_OF_RESAMPLED_CONTRAST if worst.is_resampled else MARK_OF_CONTRAST
-    limit = MARK_FLOOR + share * worst.contrast + MARK_OVER_OTHERS * np.quantile(fit.sample.excess, 0.9)
-    marked: NDArray[np.bool_] = worst.excess > limit
-    return marked
-
-
 def has_marks(fit: Fit) -> bool:
-    """Some block differs far more than compression, resampling and the other blocks lead one to expect."""
-    if fit.worst is None:
+    if fit.marks is None:
         return False
-    marked = _marked_blocks(fit, fit.worst)
-    if (
-        fit.original.facts.damaged
-    ):  # where a file is cut short, the decoder paints a few wrong blocks and then flat ones
-        return bool((marked & (np.ptp(fit.worst.own, axis=1) > FLAT)).sum() > BROKEN_BLOCKS)
-    return bool(marked.any())
+    return fit.marks.are_more_than_a_cut() if fit.original.facts.damaged else len(fit.marks.own) > 0
 
 
 def has_other_ink(fit: Fit) -> bool:
-    """Where they differ, each has its own marks on one plain ground: another amount on the same form."""
-    if fit.worst is None or not (marked := _marked_blocks(fit, fit.worst)).any():
-        return False
-    own, predicted = (blocks[marked].astype(np.int16) for blocks in (fit.worst.own, fit.worst.predicted))
-    ground = np.bincount(own.ravel()).argmax()
-    if min((np.abs(blocks - ground) <= FLAT).mean() for blocks in (own, predicted)) < GROUND_OF_PRINT:
-        return False
-    more_ink = np.abs(own - ground) - np.abs(predicted - ground)
-    return bool(more_ink.max() > INK and more_ink.min() < -INK)
+    return fit.marks is not None and fit.marks.are_other_ink()
 
 
 def lossless_files_differ(a: Fit, b: Fit) -> bool:
@@ -236,7 +218,7 @@ def is_enlargement(large: Fit, small: Fit) -> bool:
 
 def is_reduction(small: Fit, large: Fit) -> bool:
     """The larger explains it, or nearly, and is not merely an enlargement of something poorer."""
-    if _alone_has_a_capture(large, small):
+    if _alone_has_a_capture(large, small) and small.step > MUCH_SMALLER:
         return small.sample.unexplained <= MOST_ARTEFACTS
     if small.gain > SHARPENED and large.sample.finer_than(large.step) < REAL_DETAIL:
         return False
@@ -260,7 +242,7 @@ def of_whole_pictures(first: Original, second: Original, pose: Pose) -> Derivati
         same = first.grey.shape == second.grey.shape and np.array_equal(first.grey, second.grey)
         return Derivation(detail=(not same, not same))
     a, b = fit_of(first, second, pose), fit_of(second, first, inverse(pose))
-    if a.worst and b.worst:
+    if a.planes and b.planes:
         found = _of_one_size(a, b)
         # The coarser file's own rounding says how far the two may differ.
         marked = (
@@ -270,8 +252,8 @@ def of_whole_pictures(first: Original, second: Original, pose: Pose) -> Derivati
             if b.original.facts.damaged
             else has_marks(a) and has_marks(b)
         )
-    elif a.worst or b.worst:
-        found = _of_two_sizes(a, b) if b.worst else _of_two_sizes(b, a).reversed()
+    elif a.planes or b.planes:
+        found = _of_two_sizes(a, b) if b.planes else _of_two_sizes(b, a).reversed()
         marked = has_marks(a) or has_marks(b)
     else:  # stretched, so each is the larger one way
         found, marked = Derivation(source=int(b.is_explained) - int(a.is_explained)), False
@@ -286,5 +268,5 @@ def of_crop(whole: Original, part: Original, pose: Pose) -> Derivation:
     fit = fit_of(part, whole, pose)
     if fit.is_reproduced and fit.lattice.coarseness > lattice_of(whole).coarseness / MUCH_FINER:
         return Derivation(-1, marked=has_marks(fit))
-    is_cut_out = fit.worst is not None and fit.is_explained and fit.gain <= SHARPENED
+    is_cut_out = fit.planes is not None and fit.is_explained and fit.gain <= SHARPENED
     return Derivation(0, (True, not is_cut_out), has_marks(fit))

@@ -23,6 +23,8 @@ Test = Callable[[Comparison], bool]
 
 STRICT_OVERLAP = 0.6
 _MOST_CHANGES_OF_KEEPER = 10
+_WAYS_OF_COPYING = ("resized", "re-encoded", "no EXIF")
+_LIKELIEST = 2
 
 
 @dataclass
@@ -100,11 +102,31 @@ class Grouper:
                 free -= {found.keeper, *found.members}
         return families
 
+    def _link_within(self, relatives: Family, graph: Graph) -> None:
+        """A crowd's links are sparse, and two copies may be linked only by way of an edit.
+
+        So link each member to the keeper, and to the likeliest keepers of those that differ from it in the same ways.
+        """
+        alike: dict[frozenset[str], list[int]] = {}
+        for digest in sorted(relatives.members, key=self._promise):
+            found = relatives.members[digest]
+            graph[relatives.keeper][digest], graph[digest][relatives.keeper] = found.pose, inverse(found.pose)
+            if not self.holds_nothing_more(found):
+                ways = frozenset(words for words in found.differences if not words.startswith(_WAYS_OF_COPYING))
+                for other in alike.setdefault(ways, [])[:_LIKELIEST]:
+                    pose = inverse(relatives.members[other].pose) @ found.pose
+                    graph[other].setdefault(digest, pose)
+                    graph[digest].setdefault(other, inverse(pose))
+                alike[ways].append(digest)
+
     def families(self, graph: Graph) -> Asking[list[Family]]:
         """First each keeper takes the files that hold nothing more. Then the edits join it.
 
         An edit that has spare copies of its own stays their keeper, or they could never be cleared.
         """
+        if len(graph) > 2:
+            for relatives in (yield from self._partition(graph, self._is_related)):
+                self._link_within(relatives, graph)
         inner = {family.keeper: family for family in (yield from self._partition(graph, self.holds_nothing_more))}
         if len(inner) == 1:
             return list(inner.values())

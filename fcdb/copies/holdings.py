@@ -71,6 +71,12 @@ def has_rating(own: Original, other: Original) -> bool:
     return own.facts.rating not in (None, other.facts.rating)
 
 
+def has_remarks(own: Original, other: Original) -> bool:
+    """A town, an author, a label or a comment. What has a name of its own above is not counted twice."""
+    named = {own.facts.caption, *own.facts.keywords, other.facts.caption, *other.facts.keywords}
+    return bool(own.remarks - other.remarks - named)
+
+
 def is_developed(own: Original, other: Original) -> bool:
     """A RAW file has the makings of a picture, not the picture."""
     return other.facts.format == "RAW" and own.facts.format != "RAW"
@@ -87,6 +93,7 @@ RULES: dict[str, Callable[[Original, Original], bool]] = {
     "keywords": has_keywords,
     "caption": has_caption,
     "rating": has_rating,
+    "other metadata": has_remarks,
     "developed picture": is_developed,
 }
 

@@ -51,6 +51,15 @@ def is_unframed(own: Side, other: Side) -> bool:
     return not own.around.is_added
 
 
+def is_not_separated(own: Side, other: Side) -> bool:
+    """CMYK is made for a printer, from something with more colours."""
+    return not own.original.is_separated
+
+
+def is_not_paletted(own: Side, other: Side) -> bool:
+    return own.original.facts.format != "GIF"
+
+
 def is_source(own: Side, other: Side) -> bool:
     """By the traces of compression."""
     return own.is_source
@@ -101,8 +110,9 @@ def has_fuller_colour(own: Side, other: Side) -> bool:
 
 
 PRECEDENCE: tuple[Callable[[Side, Side], bool], ...] = (
-    *(is_whole_file, is_unframed, is_source, holds_everything, has_capture, shows_more, is_in_colour),
-    *(is_not_overlaid, is_not_blurred, is_less_clipped, has_more_pixels, is_less_compressed, has_fuller_colour),
+    *(is_whole_file, is_unframed, is_not_separated, is_source, is_not_paletted, holds_everything, has_capture),
+    *(shows_more, is_in_colour, is_not_overlaid, is_not_blurred, is_less_clipped, has_more_pixels),
+    *(is_less_compressed, has_fuller_colour),
 )
 
 

@@ -25,7 +25,7 @@ TONE_SHIFT, TONE_GAIN = 2.5, 0.06
 _CLIPPED, _WASHED_OUT = 7, 30
 _GREY_CHROMA = 1.5
 _COLOUR_CELL, _COLOUR_CELLS = 8, 96
-COLOUR_SHIFT, COLOUR_GAIN = 2.0, 0.1
+COLOUR_SHIFT, COLOUR_GAIN = 2.0, 0.07
 COLOUR_SPOT, COLOUR_BLEED = 7.0, 0.4
 """A cell may differ by this many levels, and by this share of the colours around it, which JPEG smears."""
 _PRINT_PIXELS = 160_000
@@ -165,7 +165,7 @@ def colours_differ(evidence: Evidence, first: NDArray[np.uint8], second: NDArray
         return False
     around = spread_around(a)
     a, b, around, rounding = a[usable], b[usable], around[usable], step / 12
-    strengths = [float(np.abs(chroma).mean()) + 6 + rounding for chroma in (a, b)]
+    strengths = [float(np.sqrt(np.square(chroma).mean())) + 2 + rounding for chroma in (a, b)]
     return bool(
         np.abs((a - b).mean(axis=0)).max() > COLOUR_SHIFT + rounding
         or abs(np.log(strengths[0] / strengths[1])) > COLOUR_GAIN

@@ -1,5 +1,6 @@
 """A file as it is compared: all its pixels in grey, a small picture in colour, and its facts."""
 
+import io
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
@@ -15,10 +16,13 @@ from xxhash import xxh3_64_intdigest
 
 from fcdb.errors import ImageError
 from fcdb.extraction.appearance import to_srgb
+from fcdb.extraction.decoders import identify
 from fcdb.extraction.facts import Facts
 from fcdb.extraction.files import file_digest
 from fcdb.extraction.greys import Grey, detail_for, fitted, grey_of
 from fcdb.extraction.loader import content_digest, open_scene
+from fcdb.extraction.metadata.reading import read_header
+from fcdb.extraction.metadata.remarks import remarks_of
 from fcdb.landmarks.pictures import WORKING_PIXELS, Picture
 from fcdb.storage.records import IndexedImage
 
@@ -39,6 +43,9 @@ class Original:
     """Small, in sRGB; and, if it has a colour profile that matters, also as stored."""
     quantisation: tuple[int, ...] | None
     facts: Facts
+    remarks: frozenset[str]
+    is_separated: bool
+    """Into printing inks."""
     read_luma: Callable[[], Grey | None]
 
     @cached_property
@@ -107,17 +114,22 @@ def read_glance(image: IndexedImage, digest: int) -> Glance | None:
     if (source := _indexed_content(image, digest)) is None:
         return None
     try:
-        with open_scene(source, detail_for(WORKING_PIXELS), image.width * image.height, grey=True) as scene:
+        with open_scene(source, detail_for(WORKING_PIXELS), grey=True) as scene:
             return Glance(Picture(grey_of(scene, WORKING_PIXELS), (image.width, image.height)), scene.facts)
     except ImageError:
         return None
+
+
+def _remarks(source: bytes | str) -> frozenset[str]:
+    with io.BytesIO(source) if isinstance(source, bytes) else open(source, "rb") as stream:
+        return remarks_of(read_header(identify(stream), stream))
 
 
 def _read_luma(image: IndexedImage, digest: int) -> Grey | None:
     if (source := _indexed_content(image, digest)) is None:
         return None
     try:
-        with open_scene(source, None, image.width * image.height, grey=True) as scene:
+        with open_scene(source, None, grey=True) as scene:
             return grey_of(scene, None)
     except ImageError:
         return None
@@ -127,7 +139,7 @@ def read_original(image: IndexedImage, digest: int) -> Original | None:
     if (source := _indexed_content(image, digest)) is None:
         return None
     try:
-        with open_scene(source, None, image.width * image.height) as scene:
+        with open_scene(source, None) as scene:
             grey, stored = grey_of(scene, None), scene.image
             factor = max(1, max(stored.size) // _COLOUR_SIDE)
             size = (max(1, stored.width // factor), max(1, stored.height // factor))
@@ -135,9 +147,9 @@ def read_original(image: IndexedImage, digest: int) -> Original | None:
             shown, plain = (np.asarray(to_srgb(stored, profile)) for profile in (scene.profile, None))
             colours = (shown, plain) if cv2.norm(shown, plain, cv2.NORM_INF) > 4 else (shown,)
             picture = Picture(fitted(grey, WORKING_PIXELS), (image.width, image.height))
-            facts = (scene.quantisation, scene.facts)
+            facts = (scene.quantisation, scene.facts, _remarks(source), scene.image.mode == "CMYK")
             return Original(
                 image.path, image.file_size, grey, picture, colours, *facts, partial(_read_luma, image, digest)
             )
-    except ImageError:
+    except (ImageError, OSError):
         return None

@@ -1,5 +1,6 @@
 """Making one picture from another, pixel for pixel, as the program that made the copy might have."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -65,6 +66,11 @@ def source_for(target: Grey, other: Grey, pose: Pose) -> Source:
         other, top, bottom = other[::-1], 1 - top, 1 - bottom
     other = np.ascontiguousarray(other)
     (x, across), (y, down) = map(_snapped, (left, top), (right, bottom), size_of(other), size_of(target))
+    columns, rows = size_of(other)
+    beyond = max(-x, -y, x + across * target.shape[1] - columns, y + down * target.shape[0] - rows)
+    if beyond > 1e-6:
+        margin = math.ceil(beyond)
+        other, x, y = np.pad(other, margin, "edge"), x + margin, y + margin
     return Source(other, Image.fromarray(other), (x, y), (across, down))
 
 
@@ -89,6 +95,18 @@ def _unfiltered(interpolation: int) -> Kernel:
     return kernel
 
 
+def _mitchell(source: Source, window: Window) -> Grey:
+    """ImageMagick's way to enlarge, which is nearly Pillow's cubic of a slightly softened picture."""
+    left, top, right, bottom = source.box(window)
+    margin = 3 * math.ceil(max(source.step))
+    x, y = max(0, int(left) - margin), max(0, int(top) - margin)
+    part = source.grey[y : int(bottom) + margin, x : int(right) + margin]
+    softened = Image.fromarray(cv2.sepFilter2D(part, cv2.CV_32F, _SOFTER, _SOFTER, borderType=cv2.BORDER_REPLICATE))
+    resized = softened.resize(_extent(window), Image.Resampling.BICUBIC, (left - x, top - y, right - x, bottom - y))
+    return np.rint(np.asarray(resized)).clip(0, 255).astype(np.uint8)
+
+
+_SOFTER = np.array([1, 16, 1], np.float32) / 18
 _RESAMPLING = Image.Resampling
 _KERNELS = [
     *map(
@@ -128,7 +146,7 @@ def best_kernel(target: Grey, source: Source) -> Kernel:
     def error(kernel: Kernel) -> float:
         return sum(cv2.norm(kernel(source, window), cut(target, window), cv2.NORM_L2SQR) for window in windows)
 
-    return min(_KERNELS, key=error)
+    return min([*_KERNELS, _mitchell] if max(source.step) < 1 else _KERNELS, key=error)
 
 
 def refiltered(predicted: Grey, target: Grey) -> tuple[Grey, float]:

@@ -15,10 +15,9 @@ from numpy.typing import NDArray
 from fcdb.copies.originals import Original
 from fcdb.extraction.blobs import Floats
 from fcdb.extraction.greys import Grey
-from fcdb.landmarks.overlay import spread_around
 
 BLOCK = 8
-_SAMPLED_BLOCKS, _WORST_BLOCKS = 1200, 96
+_SAMPLED_BLOCKS = 900
 _UNKNOWN_STEP = 7.0
 """Stands in for the table of a lossy format other than JPEG."""
 _ROUNDING, _RESAMPLING_ROUNDING = 1.1, 1.6
@@ -121,25 +120,6 @@ class Residual:
             for side, plane in zip(sides, planes, strict=True):
                 side.append(_pixels(plane, chosen))
         return cls(np.concatenate(sides[0]), np.concatenate(sides[1]), lattice, is_resampled)
-
-    @classmethod
-    def of_worst(cls, own: Grey, predicted: Grey, lattice: Lattice, is_resampled: bool) -> "Residual":
-        """The blocks of the whole picture that differ most, those at its ragged edges included."""
-        left, top = -lattice.left % BLOCK, -lattice.top % BLOCK
-        borders = (top, -(own.shape[0] + top) % BLOCK, left, -(own.shape[1] + left) % BLOCK)
-        if any(borders):
-            own, predicted = (
-                np.asarray(cv2.copyMakeBorder(plane, *borders, cv2.BORDER_REPLICATE)) for plane in (own, predicted)
-            )
-        size, difference = (own.shape[1] // BLOCK, own.shape[0] // BLOCK), cv2.absdiff(own, predicted)
-        squares = cv2.multiply(difference, difference, dtype=cv2.CV_16U)
-        errors = np.asarray(cv2.resize(squares, size, interpolation=cv2.INTER_AREA), np.float32).ravel()
-        # Busy blocks always differ most, so the worst of the calm ones are taken too.
-        busy = np.asarray(cv2.resize(spread_around(own), size, interpolation=cv2.INTER_AREA))
-        most = min(len(errors), _WORST_BLOCKS)
-        orders = (errors, errors / np.square(busy.ravel() + np.float32(6)))
-        chosen = np.union1d(*(np.argpartition(order, -most)[-most:] for order in orders))
-        return cls(_pixels(own, chosen), _pixels(predicted, chosen), lattice, is_resampled)
 
     @cached_property
     def _both(self) -> tuple[Floats, Floats]:

@@ -35,6 +35,7 @@ WHOLE = 0.985
 """A picture that has this share of its area within another is all in it."""
 PRINT_GROUND, PRINT_SHARE = 0.3, 0.7
 """A tile is print if this much of it is plain ground, and a picture if this many of its tiles are."""
+STORED_GROUND = 0.4
 PRINT_CHANGE = 0.03
 PART_NOISE, PART_AGREEING, PART_TILES = 0.02, 0.7, 20
 SAME_FRAMING, SAME_LEVEL = 0.55, 8
@@ -117,6 +118,8 @@ class Evidence:
     @cached_property
     def is_print(self) -> bool:
         """What agrees is ink on a plain ground: text, a program's window, a chart."""
+        if self.first.is_stored and self.second.is_stored:  # too small to tell ink from its ground
+            return bool(self.first.ground.mean() > 255 * STORED_GROUND)
         overlay, tiles = self.overlay, self.within.shape[::-1]
         ways = ((self.first, overlay.window), (self.second, overlay.pose @ overlay.window))
         ground = np.maximum(*(sampled(picture.ground, grid, tiles) for picture, grid in ways))

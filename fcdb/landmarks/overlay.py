@@ -75,6 +75,12 @@ def _detail(plane: Floats) -> Floats:
     return plane - np.asarray(cv2.blur(plane, (9, 9)))
 
 
+def _correlation(a: Floats, b: Floats, energies: tuple[Floats, Floats] | None = None) -> Floats:
+    first, second = energies or (tile_means(a * a), tile_means(b * b))
+    result: Floats = tile_means(a * b) / np.sqrt((first + 0.02) * (second + 0.02))
+    return result
+
+
 @dataclass
 class Overlay:
     pose: Pose
@@ -145,15 +151,13 @@ class Overlay:
         if max(fineness) > _SHARPER * min(fineness):
             sharp = int(fineness[1] > fineness[0])
             source, other = planes[sharp], planes[1 - sharp]
+            # Tile by tile, or a bold caption would decide it.
+            best = _correlation(source, other).mean()
             for sigma in _BLURS:
-                softer = blurred(source, sigma)
-                if np.vdot(softer, other) * cv2.norm(planes[sharp]) <= np.vdot(planes[sharp], other) * cv2.norm(softer):
+                if (reached := _correlation(softer := blurred(source, sigma), other).mean()) <= best:
                     break
-                planes[sharp], self.blur = softer, sigma if sharp else -sigma
+                planes[sharp], self.blur, best = softer, sigma if sharp else -sigma, reached
         return planes[0], planes[1]
-
-    def is_blurred(self) -> bool:
-        return bool(self.details and self.blur)
 
     @cached_property
     def energies(self) -> tuple[Floats, Floats]:
@@ -162,9 +166,7 @@ class Overlay:
 
     @cached_property
     def correlation(self) -> Floats:
-        a, b = self.details
-        result: Floats = tile_means(a * b) / np.sqrt((self.energies[0] + 0.02) * (self.energies[1] + 0.02))
-        return result
+        return _correlation(*self.details, self.energies)
 
 
 def _levelled(plane: Grey) -> Grey:
@@ -217,3 +219,10 @@ def aligned(
         if found[1] < 2:
             break
     return overlay
+
+
+def refined(first: Grey, second: Grey, pose: Pose, pixels: int) -> Pose:
+    """To a small fraction of a pixel of a grid this fine, from a pose that is already close."""
+    overlay = Overlay.of(first, second, pose, None, pixels)
+    found = _correction(overlay, False) if overlay else None
+    return pose @ overlay.window @ found[0] @ inverse(overlay.window) if overlay and found else pose

@@ -15,6 +15,7 @@ _LONGEST_TEXT = 1 << 26
 _PNG_COLOUR, _PNG_ALPHA, _PNG_PALETTE = 2, 4, 3
 _PNG_NOTES = {b"Description": "caption", b"Title": "caption", b"Comment": "caption", b"Software": "software"}
 _PNG_PROMPTS = (b"parameters", b"prompt", b"workflow")
+_PNG_COMMENTS = (b"title", b"author", b"description", b"copyright", b"comment", b"disclaimer", b"warning", b"source")
 _HEX_PROFILE = b"Raw profile type "
 _WEBP_ALPHA, _WEBP_FRAME_LEAD = 0x10, 16
 _GIF_IMAGE, _GIF_EXTENSION, _GIF_CONTROL = 0x2C, 0x21, 0xF9
@@ -40,6 +41,8 @@ def _png_text(name: bytes, body: bytes, header: Header) -> None:
         text = zlib.decompressobj().decompress(text, _LONGEST_TEXT)
     if key.startswith(_HEX_PROFILE):  # ImageMagick's way: a name, a length, and lines of hex
         key, text = key[len(_HEX_PROFILE) :].lower(), bytes.fromhex(text.split(None, 2)[2].decode())
+    if key.lower() in _PNG_COMMENTS:
+        header.comments.append(text_of(text))
     if key in (b"XML:com.adobe.xmp", b"xmp"):
         header.xmp = text
     elif key in (b"exif", b"app1"):

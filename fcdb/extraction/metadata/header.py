@@ -58,6 +58,7 @@ class Header:
     profile: bytes = b""
     notes: dict[str, str] = field(default_factory=dict)
     """Plain text by the name of its fact."""
+    comments: list[str] = field(default_factory=list)
 
 
 def number(data: Data, at: int, length: int) -> int:

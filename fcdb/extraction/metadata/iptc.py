@@ -21,8 +21,8 @@ def photoshop_resources(block: bytes) -> dict[int, bytes]:
     return found
 
 
-def iptc_facts(header: Header) -> Found:
-    data, at = header.iptc, 0
+def iptc_fields(data: bytes) -> dict[int, list[str]]:
+    at = 0
     fields: dict[int, list[str]] = {}
     while at + 5 <= len(data) and data[at] == _MARK:
         start, length = at + 5, number(data, at + 3, 2)
@@ -31,6 +31,11 @@ def iptc_facts(header: Header) -> Found:
         if data[at + 1] == _APPLICATION_RECORD:
             fields.setdefault(data[at + 2], []).append(text_of(data[start : start + length]))
         at = start + length
+    return fields
+
+
+def iptc_facts(header: Header) -> Found:
+    fields = iptc_fields(header.iptc)
     captions = (text for field in (_CAPTION, _HEADLINE, _TITLE) for text in fields.get(field, ()))
     return {
         "taken_at": values.moment(" ".join(fields.get(_DATE, [])[:1] + fields.get(_TIME, [])[:1])),

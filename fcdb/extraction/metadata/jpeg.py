@@ -18,12 +18,13 @@ from fcdb.extraction.metadata.header import (
     VIDEO,
     Data,
     Header,
+    text_of,
 )
 from fcdb.extraction.metadata.iptc import IPTC_RESOURCE, photoshop_resources
 
 START, END = b"\xff\xd8\xff", b"\xff\xd9"
 
-_SCAN, _APP0, _APP1, _APP2, _APP13 = 0xDA, 0xE0, 0xE1, 0xE2, 0xED
+_SCAN, _APP0, _APP1, _APP2, _APP13, _COMMENT = 0xDA, 0xE0, 0xE1, 0xE2, 0xED, 0xFE
 _FRAMES = frozenset(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _LOSSLESS_FRAMES = (0xC3, 0xC7, 0xCB, 0xCF)
 _WITHOUT_LENGTH = frozenset({0x00, 0x01, 0xFF, *range(0xD0, 0xDA)})
@@ -143,6 +144,8 @@ def read_jpeg(data: Data, header: Header) -> None:
             header.size, header.lossless = (width, height), marker in _LOSSLESS_FRAMES
         elif marker == _SCAN:
             scan = end
+        elif marker == _COMMENT:
+            header.comments.append(text_of(data[start:end]))
         elif marker in (_APP1, _APP2, _APP13):
             body = data[start:end]
             if body.startswith(_EXIF):

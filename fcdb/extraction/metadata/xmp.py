@@ -22,17 +22,21 @@ _CAPTIONS = (_DC + "description", _DC + "title", _PHOTOSHOP + "Headline", _EXIF 
 _FACE_NAMES = (b"mwg-rs:Name", b"MPReg:PersonDisplayName")
 
 
-def _properties(packet: bytes) -> dict[str, list[str]]:
+def descriptions(packet: bytes) -> list[ElementTree.Element]:
     """The picture's own properties, and not those of the documents that it was made from."""
     packet = packet[max(0, packet.find(b"<")) : packet.rfind(b">") + 1]
     if b"<!DOCTYPE" in packet:  # XMP has none, and its entities could fill the memory
-        return {}
+        return []
     try:
         root = ElementTree.fromstring(packet)
     except ElementTree.ParseError:  # some editors write Latin-1, or leave NULs in
         root = ElementTree.fromstring(packet.replace(b"\0", b"").decode("utf-8", "replace"))
+    return list(next(root.iter(_RDF + "RDF"), ()))
+
+
+def _properties(packet: bytes) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
-    for description in next(root.iter(_RDF + "RDF"), ()):
+    for description in descriptions(packet):
         found.update((name, [value.strip()]) for name, value in description.attrib.items())
         for element in description:
             items = list(element.iter(_RDF + "li")) or [element]

@@ -1,0 +1,124 @@
+"""The places where a picture differs from its prediction by more than its other blocks do: a digit, a date, a spot."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdb.copies.residuals import BLOCK, Lattice, Residual
+from fcdb.extraction.greys import Grey
+from fcdb.landmarks.overlay import spread_around
+
+FLOOR, FLOOR_WITHOUT_TABLE = 7.0, 14.0
+OF_CONTRAST = 0.02
+OVER_ITS_LIKE = 3.0
+"""A block holds a mark if, as a norm of grey levels, more of it is unexplained than the floor, and this share of
+its contrast, and this many times what is usual for blocks of such contrast."""
+FLAT, INK = 8, 50
+"""In grey levels."""
+BROKEN_BLOCKS = 4
+GROUND_OF_PRINT = 0.45
+_SUSPECTS, _BUSIEST, _OTHERS, _ALIKE = 64, 96, 256, 32
+_USUAL = 0.85
+_RIM = 2
+"""Each program has its own idea of what lies beyond the edge."""
+_MOST_SHIFT, _MOST_SHARPENING = 0.6, 0.35
+"""By which a resampled block may be mended first: programs place and filter their pixels a little differently."""
+
+
+@dataclass
+class Marks:
+    own: Grey
+    predicted: Grey
+    """The marked blocks, a row each."""
+
+    def are_more_than_a_cut(self) -> bool:
+        """Where a file is cut short, the decoder paints a few wrong blocks and then flat ones."""
+        return bool((np.ptp(self.own, axis=1) > FLAT).sum() > BROKEN_BLOCKS)
+
+    def are_other_ink(self) -> bool:
+        """Each has its own marks on one plain ground: another amount on the same form."""
+        if not len(self.own):
+            return False
+        ground = np.bincount(self.own.ravel()).argmax()
+        own, predicted = (np.abs(blocks.astype(np.int16) - ground) for blocks in (self.own, self.predicted))
+        is_print = min((own <= FLAT).mean(), (predicted <= FLAT).mean()) >= GROUND_OF_PRINT
+        return bool(is_print and (own - predicted).max() > INK and (own - predicted).min() < -INK)
+
+
+def _surrounded(plane: Grey, blocks: NDArray[np.int64]) -> Grey:
+    """These blocks, each with a margin of one pixel."""
+    steps = np.arange(-1, BLOCK + 1)
+    rows, columns = (
+        (place[:, None] * BLOCK + steps).clip(0, side - 1)
+        for place, side in zip(np.divmod(blocks, plane.shape[1] // BLOCK), plane.shape, strict=True)
+    )
+    return plane[rows[:, :, None], columns[:, None, :]]
+
+
+def _mended(own: Grey, around: Grey) -> Grey:
+    """Each predicted block, shifted and sharpened by the little that brings it nearest the picture's."""
+    p = around.astype(np.float32)
+    middle, left, right, above, below = (
+        p[:, 1:-1, 1:-1],
+        p[:, 1:-1, :-2],
+        p[:, 1:-1, 2:],
+        p[:, :-2, 1:-1],
+        p[:, 2:, 1:-1],
+    )
+    changes = [(right - left) / 2, (below - above) / 2, 2 * middle - left - right, 2 * middle - above - below]
+    basis, middle = np.stack(changes, axis=1).reshape(len(p), len(changes), -1), middle.reshape(len(p), -1)
+    normal = basis @ basis.swapaxes(1, 2) + 200 * np.eye(len(changes), dtype=np.float32)
+    amounts = np.linalg.solve(normal, basis @ (own - middle)[..., None])[..., 0]
+    limits = np.array([_MOST_SHIFT] * 2 + [_MOST_SHARPENING] * 2, np.float32)
+    mended: Grey = (
+        np.rint(middle + (amounts.clip(-limits, limits)[:, None] @ basis)[:, 0]).clip(0, 255).astype(np.uint8)
+    )
+    return mended
+
+
+def _in_whole_blocks(own: Grey, predicted: Grey, lattice: Lattice, rim: int) -> tuple[Grey, Grey]:
+    """Padded to whole blocks, and the same in the padding and in a rim of this many pixels."""
+    (rows, columns), left, top = own.shape, -lattice.left % BLOCK, -lattice.top % BLOCK
+    borders = (top, -(rows + top) % BLOCK, left, -(columns + left) % BLOCK)
+    if not any(borders) and not rim:
+        return own, predicted
+    predicted = np.asarray(cv2.copyMakeBorder(predicted, *borders, cv2.BORDER_REPLICATE))
+    padded = predicted.copy()
+    padded[top + rim : top + rows - rim, left + rim : left + columns - rim] = own[rim : rows - rim, rim : columns - rim]
+    return padded, predicted
+
+
+def find_marks(own: Grey, predicted: Grey, lattice: Lattice, is_resampled: bool) -> Marks:
+    own, predicted = _in_whole_blocks(own, predicted, lattice, _RIM * is_resampled)
+
+    def by_block(plane: NDArray[np.generic]) -> NDArray[np.float32]:
+        size = (own.shape[1] // BLOCK, own.shape[0] // BLOCK)
+        return np.asarray(cv2.resize(plane, size, interpolation=cv2.INTER_AREA), np.float32).ravel()
+
+    difference = cv2.absdiff(own, predicted)
+    errors, busy = by_block(cv2.multiply(difference, difference, dtype=cv2.CV_16U)), by_block(spread_around(predicted))
+    # Busy blocks always differ most, so the worst of the calm ones are suspects too.
+    most = min(len(errors), _SUSPECTS)
+    orders = (errors, errors / (busy + 2), errors / np.square(busy + 6))
+    suspects = np.unique([np.argpartition(order, -most)[-most:] for order in orders])
+    by_busyness = np.argsort(busy.astype(np.uint8), kind="stable")
+    lively = by_busyness[min(len(busy) // 2, int(np.searchsorted(busy[by_busyness], 2))) :]
+    others = np.union1d(lively[-_BUSIEST:], lively[:: 1 + len(lively) // _OTHERS])
+
+    chosen = np.append(suspects, others)
+    blocks, around = _surrounded(own, chosen)[:, 1:-1, 1:-1].reshape(len(chosen), -1), _surrounded(predicted, chosen)
+    plain = around[:, 1:-1, 1:-1].reshape(len(chosen), -1)
+    stray = Residual(blocks, plain, lattice, False).excess
+    if is_resampled:
+        stray = np.minimum(stray, Residual(blocks, _mended(blocks, around), lattice, False).excess)
+    contrast = around.std(axis=(1, 2)) * BLOCK
+    order = len(suspects) + np.argsort(contrast[len(suspects) :])
+    alike = min(_ALIKE, len(order))
+    starts = (np.searchsorted(contrast[order], contrast[: len(suspects)]) - alike // 2).clip(0, len(order) - alike)
+    usual = np.sort(stray[order][starts[:, None] + np.arange(alike)], axis=1)[:, int(_USUAL * (alike - 1))]
+    floor = FLOOR if lattice.is_known or not lattice.steps.any() else FLOOR_WITHOUT_TABLE
+    limit = floor + OF_CONTRAST * contrast[: len(suspects)] + OVER_ITS_LIKE * usual
+    marked = np.flatnonzero(stray[: len(suspects)] > limit)
+    return Marks(blocks[marked], plain[marked])
