@@ -54,9 +54,10 @@ def clearest_grey(scene: Scene, pixels: int) -> Grey | None:
     """A deep scene's grey, stretched over what it holds, which changes no landmark but shows the faint ones."""
     if scene.fine is None:
         return None
-    darkest, brightest, *_ = cv2.minMaxLoc(scene.fine)
+    darkest, brightest, *_ = cv2.minMaxLoc(scene.fine, (scene.fine > 0).view(np.uint8))  # 0 is no data
     gain = 255 / max(brightest - darkest, _FAINTEST_SPAN)
-    return fitted(np.asarray(cv2.convertScaleAbs(scene.fine, alpha=gain, beta=-gain * darkest)), pixels)
+    raised = np.maximum(scene.fine, int(darkest))
+    return fitted(np.asarray(cv2.convertScaleAbs(raised, alpha=gain, beta=-gain * darkest)), pixels)
 
 
 def load_grey(

@@ -7,6 +7,7 @@ from fcdb.extraction.landmarks import CLOSER, QUERY, Effort
 from fcdb.extraction.loader import Box
 from fcdb.landmarks import sources
 from fcdb.landmarks.candidates import candidates, stored_landmarks
+from fcdb.landmarks.ground import look_in_scenes
 from fcdb.landmarks.matching import match
 from fcdb.landmarks.outlines import trace_in_words
 from fcdb.landmarks.pictures import Picture, read_picture, stored_picture
@@ -129,6 +130,8 @@ def trace(
     queries = tracer.by_landmarks(references, found, QUERY)
     for part in chunks([at for at, query in enumerate(queries) if _may_hide_more(query, found[at])], _CLOSER_AT_ONCE):
         tracer.by_landmarks([references[at] for at in part], [found[at] for at in part], CLOSER)
+    if shards.recipe().tile:
+        look_in_scenes(shards, queries, found, where)
     unsure = [at for at, some in enumerate(found) if all(source.matches < _SURE for source in some)]
     for at, ids in zip(unsure, lookalikes([references[at] for at in unsure]) if unsure else [], strict=True):
         tracer.by_dictionaries(queries[at], ids, found[at])

@@ -1,0 +1,145 @@
+"""What tracing needs in a tiled scene: the ground beyond one tile, and a closer look for a patch with few landmarks."""
+
+import dataclasses
+from collections import Counter
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from fcdb.extraction.landmark_format import MIRROR, Landmarks
+from fcdb.extraction.radiometry import Radiometry
+from fcdb.landmarks import evidence as rules
+from fcdb.landmarks.candidates import stored_landmarks
+from fcdb.landmarks.evidence import Evidence
+from fcdb.landmarks.matching import match
+from fcdb.landmarks.overlay import sampled, tile_means
+from fcdb.landmarks.pictures import read_picture
+from fcdb.landmarks.poses import FRAME, Pose, apply, inverse
+from fcdb.landmarks.queries import Query
+from fcdb.landmarks.sources import Source, in_scene
+from fcdb.search.shardset import ShardSet
+from fcdb.storage.records import IndexedImage, among, ids_where
+from fcdb.storage.sqltext import scalar
+from fcdb.storage.store import Store
+from fcdb.work import chunks, cores, parallel_map
+
+_MARGIN = 0.1
+"""Of the query's size, for the error of its pose."""
+_COMPARISONS = 1_000_000_000
+_FEWEST_PROBES, _MOST_PROBES = 8, 100
+_ALIKE_BITS = 14
+_IMAGES_AT_ONCE = 4096
+_SAME_GROUND = 0.9
+_LEAST_PADDING = 0.003
+_PADDING_REACH = np.ones((7, 7), np.uint8)
+"""How far its edge shows in the detail beside it."""
+_SHORTLIST, _FEWEST_MATCHES, _MOST_WINDOWS = 40, 2, 12
+
+
+def window_for(tile: IndexedImage, pose: Pose) -> IndexedImage:
+    """The tile, with the box of its scene in which a query of this pose lies."""
+    size = np.array((tile.scene_width, tile.scene_height))
+    corners = np.nan_to_num(apply(pose, FRAME)) * size
+    margin = _MARGIN * np.ptp(corners, axis=0)
+    x, y = (corners.min(axis=0) - margin).clip(0, size - 1).astype(int).tolist()
+    right, bottom = np.ceil(corners.max(axis=0) + margin).clip((x + 1, y + 1), size).astype(int).tolist()
+    return dataclasses.replace(tile, x=x, y=y, width=right - x, height=bottom - y)
+
+
+def is_same_ground(evidence: Evidence) -> bool:
+    """Two or three landmarks agree by chance, so the pixels must agree nearly everywhere."""
+    return (
+        evidence.agreeing.sum() >= rules.FEWEST_TILES
+        and evidence.agreement >= _SAME_GROUND
+        and evidence.noise <= rules.DEGRADED_NOISE
+        and evidence.geometry.fills >= _SAME_GROUND
+        and not evidence.changed.any()
+    )
+
+
+def _votes(store: Store, queries: Sequence[Landmarks], where: str | None) -> list[Counter[int]]:
+    votes = [Counter[int]() for _ in queries]
+    with store.read() as connection:
+        ids = ids_where(connection, where)
+        with among(connection, ids) as condition:
+            total = scalar(connection, f"SELECT coalesce(sum(n_landmarks), 0) FROM images WHERE {condition}")
+        if (probes := min(_MOST_PROBES, _COMPARISONS // max(1, 2 * total))) < _FEWEST_PROBES:
+            return votes
+        for part in chunks(ids.tolist(), _IMAGES_AT_ONCE):
+            with among(connection, part) as condition:
+                rows = connection.execute(f"SELECT image_id, landmark FROM landmarks WHERE {condition}").fetchnumpy()
+            owners, stored = np.asarray(rows["image_id"]), np.asarray(rows["landmark"])
+            for query, scores in zip(queries, votes, strict=True):
+                marks = query["landmark"][:probes]
+                for probe in np.concatenate([marks, marks ^ np.uint64(MIRROR)]):
+                    distances = np.bitwise_count(stored ^ probe)
+                    near = np.flatnonzero(distances <= _ALIKE_BITS)
+                    near = near[np.argsort(-distances[near].astype(np.int8))]  # so that an image's nearest counts
+                    weights = (_ALIKE_BITS + 1.0 - distances[near]) ** 2 / max(1, len(near)) ** 0.5
+                    scores.update(dict(zip(owners[near].tolist(), weights.tolist(), strict=True)))
+    return votes
+
+
+def closer_candidates(shards: ShardSet, queries: Sequence[Landmarks], where: str | None, k: int) -> list[list[int]]:
+    """By comparing with every stored landmark. The join needs 24 bits right, which a few landmarks may all miss."""
+    merged = (sum(votes, Counter[int]()) for votes in zip(*shards.map(_votes, queries, where), strict=True))
+    return [[image_id for image_id, _ in votes.most_common(k)] for votes in merged]
+
+
+def _without_padding(evidence: Evidence) -> Evidence:
+    """A patch that was turned or reprojected has black in its corners, which is no part of the ground."""
+    black = (evidence.first.grey == 0).view(np.uint8)
+    _, regions = cv2.connectedComponents(black, connectivity=4)
+    at_corners = regions[[0, 0, -1, -1], [0, -1, 0, -1]]
+    padding = np.isin(regions, at_corners[at_corners > 0])
+    if padding.mean() < _LEAST_PADDING:
+        return evidence
+    overlay = evidence.overlay
+    spoilt = np.asarray(cv2.dilate(sampled(padding * np.uint8(255), overlay.window, overlay.size), _PADDING_REACH))
+    within = evidence.within & (tile_means(spoilt.astype(np.float32)) == 0)
+    return Evidence(evidence.first, evidence.second, overlay, within) if within.any() else evidence
+
+
+def _on_ground(
+    query: Query, tile: IndexedImage, pose: Pose, matches: int, radiometry: Radiometry | None
+) -> Source | None:
+    """Aligned with all of the scene that the query covers."""
+    window = window_for(tile, pose)
+    hit = read_picture(window, radiometry)
+    evidence = Evidence.of(query.picture, hit, inverse(in_scene(window)) @ pose) if hit else None
+    if evidence is None:
+        return None
+    return Source(tile, in_scene(window) @ evidence.overlay.pose, matches, _without_padding(evidence), False)
+
+
+def look_in_scenes(
+    shards: ShardSet, queries: Sequence[Query], found: Sequence[list[Source]], where: str | None
+) -> None:
+    """Improves each query's list in `found`."""
+    radiometry = shards.recipe().radiometry
+    lost = [at for at, query in enumerate(queries) if not found[at] and not query.image]
+    marks = [queries[at].marks.landmarks for at in lost]
+    closer = dict(zip(lost, closer_candidates(shards, marks, where, _SHORTLIST) if lost else [], strict=True))
+    wanted = sorted({image_id for ids in closer.values() for image_id in ids})
+    images, landmarks = shards.images(wanted), stored_landmarks(shards, wanted)
+
+    def improve(at: int) -> None:
+        query, posed = queries[at], []
+        for number, source in enumerate(found[at]):  # a pose that was fitted in one tile drifts beyond it
+            if source.image.is_tile and not source.from_index:
+                holds = rules.is_one_picture if source.part is None else is_same_ground
+                wider = _on_ground(query, source.image, source.pose, source.matches, radiometry)
+                if wider and wider.evidence and holds(wider.evidence):
+                    found[at][number] = wider
+        for tile in (images[i] for i in closer.get(at, ()) if i in images and i in landmarks and images[i].is_tile):
+            theirs = (landmarks[tile.image_id], tile.width / tile.height)
+            if weak := match(query.marks.landmarks, query.marks.aspect, *theirs, _FEWEST_MATCHES):
+                posed.append((tile, weak))
+        for tile, weak in sorted(posed, key=lambda pair: -pair[1].count)[:_MOST_WINDOWS]:
+            guess = _on_ground(query, tile, in_scene(tile) @ weak.pose, weak.count, radiometry)
+            if guess and guess.evidence and is_same_ground(guess.evidence):
+                found[at].append(guess)
+                break
+
+    list(parallel_map(improve, range(len(queries)), min(cores(), len(queries))))
