@@ -72,7 +72,7 @@ SMALL = {name: PLAIN[name] for name in ("JPEG 75", "JPEG 95", "PNG", "three quar
 def _groups(folders: Folders, *paths: Path | Iterable[Path]) -> list[fcdb.DuplicateGroup]:
     with fcdb.Index(fresh(folders.work / "spares.duckdb")) as index:
         index.add([path for some in paths for path in ([some] if isinstance(some, Path) else some)])
-        return index.dupes()
+        return list(index.dupes())
 
 
 def _pairs(groups: list[fcdb.DuplicateGroup]) -> list[tuple[Path, ...]]:

@@ -158,7 +158,7 @@ def two_exposures_of_a_still_scene():
 
 @rule(plain.has_same_shading, kind("copy"))
 def a_smaller_gradient():
-    return png(gradient(0)), saved(scaled(gradient(0), 0.5))
+    return png(gradient(3)), saved(scaled(gradient(3), 0.5))
 
 
 @rule(plain.has_same_faint_detail, kind("copy"))

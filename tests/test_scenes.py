@@ -88,7 +88,11 @@ def test_the_sampled_range_is_kept_and_leaves_recipes_equal(cli):
     assert f"range {low:g},{high:g} (sampled)" in cli("info").out
     assert "another recipe: range" in cli("index", "--range", "0,9").err
     built("bright.tif", "other.duckdb").close()
-    assert "one --range" in cli("merge", "fcdb.duckdb", "other.duckdb", "-o", "both.duckdb").err
+    merged = cli("merge", "fcdb.duckdb", "other.duckdb", "-o", "both.duckdb")
+    assert merged.status == 0 and "one --range" in merged.err
+    cli("index", "bright.tif", "--tile", TILED.tile, "--range", "0,9", "--db", "asked.duckdb")
+    refused = cli("merge", "fcdb.duckdb", "asked.duckdb", "-o", "neither.duckdb")
+    assert refused.status == 1 and "one --range" in refused.err
 
 
 def test_an_index_of_8_bits_gets_its_range_with_its_first_deep_scene():

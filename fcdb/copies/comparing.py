@@ -82,13 +82,12 @@ def _derivation(first: Side, second: Side, pose: Pose, frame: Pose | None) -> De
 
 
 def is_bracketed(a: Original, b: Original, verdict: Verdict) -> bool:
-    """For two files of other tones. Editing tones moves no pixel and leaves the grain; a second exposure does neither."""
+    """For two files of other tones. An editor would have left every pixel in its place, with its grain."""
     if a.grey.shape != b.grey.shape or np.abs(apply(verdict.pose, FRAME) - FRAME).max() > _LARGEST_SLIP:
         return False
     if verdict.evidence is None or verdict.evidence.overlay.blur:
         return False
-    is_saved_alike = (a.facts.format, a.quantisation) == (b.facts.format, b.quantisation)
-    if is_saved_alike and verdict.evidence.noise > PRISTINE_NOISE:
+    if a.facts.lossless and b.facts.lossless and verdict.evidence.noise > PRISTINE_NOISE:
         return True
     pose = refined(a.picture.grey, b.picture.grey, SAME_VIEW, a.picture.grey.size)
     return bool(np.abs((apply(pose, FRAME) - FRAME) * size_of(a.picture.grey)).max() > SLIP_PIXELS)

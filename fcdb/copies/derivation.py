@@ -108,7 +108,7 @@ def fit_of(own: Original, other: Original, pose: Pose) -> Fit:
         windows = busiest_windows(own.grey, _WINDOW_SIDE, _WINDOWS)
         pairs = [(cut(own.grey, window), kernel(source, window)) for window in windows]
         return Fit(own, lattice, Residual.of_sample(pairs, lattice, resampled), None, step)
-    predicted = kernel(source, (0, 0, *own.grey.shape[::-1]))
+    predicted = kernel(source, (0, 0, own.grey.shape[1], own.grey.shape[0]))
     error = cv2.norm(own.grey, predicted, cv2.NORM_INF)
 
     def fit_of_plane(plane: Grey, predicted: Grey, gain: float = 1.0) -> Fit:

@@ -39,7 +39,7 @@ class Votes(NamedTuple):
 
     first: Rows
     second: Rows
-    count: Rows
+    counts: Rows
 
 
 def rotated(codes: Codes, bits: int) -> Codes:
@@ -117,7 +117,7 @@ def ranked(votes: Votes) -> tuple[Votes, Rows]:
     """Each pair once, and its best place among the pairs of either of its images, from 0."""
     low, high = np.minimum(votes.first, votes.second), np.maximum(votes.first, votes.second)
     pairs, which = np.unique(low << 32 | high, return_inverse=True)
-    counts = np.bincount(which, votes.count, len(pairs)).astype(np.int64)
+    counts = np.bincount(which, votes.counts, len(pairs)).astype(np.int64)
     order = np.argsort(-counts, kind="stable")
     votes = Votes(pairs[order] >> 32, pairs[order] & 0xFFFFFFFF, counts[order])
     ends = np.stack([votes.first, votes.second], axis=1).ravel()

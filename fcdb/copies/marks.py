@@ -1,6 +1,7 @@
 """The places where a picture differs from its prediction by more than its other blocks do: a digit, a date, a spot."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import cv2
 import numpy as np
@@ -54,7 +55,7 @@ def _surrounded(plane: Grey, blocks: NDArray[np.int64]) -> Grey:
         (place[:, None] * BLOCK + steps).clip(0, side - 1)
         for place, side in zip(np.divmod(blocks, plane.shape[1] // BLOCK), plane.shape, strict=True)
     )
-    return plane[rows[:, :, None], columns[:, None, :]]
+    return np.asarray(plane[rows[:, :, None], columns[:, None, :]])
 
 
 def _mended(own: Grey, around: Grey) -> Grey:
@@ -93,7 +94,7 @@ def _in_whole_blocks(own: Grey, predicted: Grey, lattice: Lattice, rim: int) -> 
 def find_marks(own: Grey, predicted: Grey, lattice: Lattice, is_resampled: bool) -> Marks:
     own, predicted = _in_whole_blocks(own, predicted, lattice, _RIM * is_resampled)
 
-    def by_block(plane: NDArray[np.generic]) -> NDArray[np.float32]:
+    def by_block(plane: NDArray[Any]) -> NDArray[np.float32]:
         size = (own.shape[1] // BLOCK, own.shape[0] // BLOCK)
         return np.asarray(cv2.resize(plane, size, interpolation=cv2.INTER_AREA), np.float32).ravel()
 

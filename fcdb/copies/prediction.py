@@ -103,7 +103,7 @@ def _mitchell(source: Source, window: Window) -> Grey:
     part = source.grey[y : int(bottom) + margin, x : int(right) + margin]
     softened = Image.fromarray(cv2.sepFilter2D(part, cv2.CV_32F, _SOFTER, _SOFTER, borderType=cv2.BORDER_REPLICATE))
     resized = softened.resize(_extent(window), Image.Resampling.BICUBIC, (left - x, top - y, right - x, bottom - y))
-    return np.rint(np.asarray(resized)).clip(0, 255).astype(np.uint8)
+    return np.asarray(np.rint(np.asarray(resized)).clip(0, 255), np.uint8)
 
 
 _SOFTER = np.array([1, 16, 1], np.float32) / 18

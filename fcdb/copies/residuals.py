@@ -133,7 +133,7 @@ class Residual:
     @cached_property
     def contrast(self) -> Floats:
         """Of each block: the norm of all but its mean."""
-        return np.sqrt(np.maximum(*(np.square(side[:, 1:]).sum(axis=1) for side in self._both)))
+        return np.asarray(np.sqrt(np.maximum(*(np.square(side[:, 1:]).sum(axis=1) for side in self._both))))
 
     @cached_property
     def _unclipped(self) -> NDArray[np.bool_]:
@@ -151,7 +151,7 @@ class Residual:
     @cached_property
     def excess(self) -> Floats:
         """For each block, the norm of what the file's own compression does not explain."""
-        return np.sqrt(np.square(self._excess).sum(axis=1))
+        return np.asarray(np.linalg.norm(self._excess, axis=1))
 
     @cached_property
     def _carrying(self) -> NDArray[np.bool_]:

@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from fcdb.copies import holdings
 from fcdb.copies.companions import lacks_some
 from fcdb.copies.grouping import Family
@@ -17,12 +19,12 @@ _IDENTITY: Affine = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0)
 
 
 def _affine(pose: Pose) -> Affine:
-    if pose[2, 0] or pose[2, 1] or pose[2, 2] != 1:
+    """Of a perspective, the nearest one at the middle of the picture."""
+    if pose[2].tolist() != [0, 0, 1]:
         centre = FRAME.mean(axis=0)
         linear = slope(pose, centre)
-        (a, b), (d, e), (c, f) = *linear.tolist(), (apply(pose, centre[None])[0] - linear @ centre).tolist()
-    else:
-        (a, b, c), (d, e, f), _ = pose.tolist()
+        pose = np.column_stack([linear, apply(pose, centre[None])[0] - linear @ centre])
+    a, b, c, d, e, f = pose[:2].ravel().tolist()
     return a, b, c, d, e, f
 
 

@@ -27,8 +27,8 @@ _STEPS = np.sqrt(np.diff(_SIGMAS**2, prepend=0.5**2))
 _KERNELS = [cv2.getGaussianKernel(2 * math.ceil(2.7 * step) + 1, step, cv2.CV_32F) for step in _STEPS]
 
 # glibc returns freed arrays of a megabyte to the system, and getting them back takes longer than the work done on
-# them. Once it has seen a larger block freed, it keeps them.
-np.empty(30 << 20, np.uint8)
+# them. Once it has seen a larger block freed, it keeps them. Pillow's blocks of 16 MB must still go back.
+np.empty(12 << 20, np.uint8)
 
 
 class Blobs(NamedTuple):
@@ -70,7 +70,7 @@ class ScaleSpace:
         _, rows, columns = self.levels.shape
         stack = self.levels.reshape(-1, columns)
         strength = cv2.absdiff(stack[rows:], stack[:-rows])
-        around = cv2.dilate(strength, None)
+        around = cv2.dilate(strength, np.ones((3, 3), np.uint8))
         peaks = np.flatnonzero(strength[rows:-rows] == cv2.max(around[rows:-rows], _FAINTEST)) + rows * columns
         plane, flat, near = rows * columns, strength.ravel(), around.ravel()
         peaks = peaks[(flat[peaks] > near[peaks - plane]) & (flat[peaks] > near[peaks + plane])]
@@ -102,7 +102,8 @@ class ScaleSpace:
         order = np.lexsort((-merit, cell))
         rank = np.arange(len(order)) - np.searchsorted(cell[order], cell[order])
         best = order[np.argsort(-merit[order] / (1 + rank) ** _CROWDING, kind="stable")[: min(most, is_round.sum())]]
-        return Blobs(*(values[best].astype(np.float32) for values in (x, y, sigma)), level[best], octave[best])
+        x, y, sigma = (values[best].astype(np.float32) for values in (x, y, sigma))
+        return Blobs(x, y, sigma, level[best], octave[best])
 
     def sample(self, blobs: Blobs, angles: Floats, grid: Floats) -> Floats:
         """A row for each blob: the picture at the points of `grid`, which is (2, n) in sigmas, turned by `angles`."""
@@ -114,4 +115,4 @@ class ScaleSpace:
         y = np.stack([sin, cos, blobs.y + top[:, 0]], axis=1) @ points
         np.minimum(np.maximum(x, left, out=x), left + width - 1, out=x)
         np.minimum(np.maximum(y, top, out=y), top + height - 1, out=y)
-        return cv2.remap(self.levels.reshape(-1, self.levels.shape[2]), x, y, cv2.INTER_LINEAR)
+        return np.asarray(cv2.remap(self.levels.reshape(-1, self.levels.shape[2]), x, y, cv2.INTER_LINEAR))

@@ -78,7 +78,7 @@ def candidates(shards: ShardSet, queries: Sequence[Marked], where: str | None, k
 
 
 def stored_landmarks(shards: ShardSet, ids: Sequence[int]) -> dict[int, Landmarks]:
-    found = {}
+    found: dict[int, Landmarks] = {}
     for store in shards.stores:
         with store.read() as connection:
             found |= landmarks_by_id(connection, ids)

@@ -1,7 +1,7 @@
 """Which landmarks of two pictures are the same, and the pose that they agree on."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
@@ -26,7 +26,8 @@ _SHAPE_PRIOR = 2.0
 """In landmarks' sigmas. The weight with which their sizes and angles steady a fit to few or clustered points."""
 
 
-class Match(NamedTuple):
+@dataclass(frozen=True)
+class Match:
     pose: Pose
     first: Points
     second: Points
@@ -112,7 +113,7 @@ def _agreeing(
 
 
 def _fractions(landmarks: Landmarks) -> Points:
-    return np.stack([landmarks["x"], landmarks["y"]], axis=1) / SIDE_STEPS
+    return np.stack([landmarks["x"] / SIDE_STEPS, landmarks["y"] / SIDE_STEPS], axis=1)
 
 
 def match(first: Landmarks, first_aspect: float, second: Landmarks, second_aspect: float, least: int) -> Match | None:

@@ -77,8 +77,7 @@ def _detail(plane: Floats) -> Floats:
 
 def _correlation(a: Floats, b: Floats, energies: tuple[Floats, Floats] | None = None) -> Floats:
     first, second = energies or (tile_means(a * a), tile_means(b * b))
-    result: Floats = tile_means(a * b) / np.sqrt((first + 0.02) * (second + 0.02))
-    return result
+    return np.asarray(tile_means(a * b) / np.sqrt((first + 0.02) * (second + 0.02)))
 
 
 @dataclass
@@ -112,7 +111,7 @@ class Overlay:
             low, high = low + inset, high - inset
         window = scaling(*(high - low), *low)
         return cls(
-            pose, window, *(sampled(*way, (columns, rows)) for way in ((first, window), (second, pose @ window)))
+            pose, window, sampled(first, window, (columns, rows)), sampled(second, pose @ window, (columns, rows))
         )
 
     @property
@@ -173,7 +172,7 @@ def _levelled(plane: Grey) -> Grey:
     """The same contrast everywhere, since tracking assumes that tones do not change."""
     detail = _detail(plane.astype(np.float32))
     spread = np.asarray(cv2.blur(np.abs(detail), (15, 15)))
-    return np.asarray(cv2.convertScaleAbs(cv2.max(detail / (spread + 0.7), -3.2), alpha=40, beta=128))  # type: ignore[call-overload]
+    return np.asarray(cv2.convertScaleAbs(cv2.max(detail / (spread + 0.7), -3.2), alpha=40, beta=128))
 
 
 def _correction(overlay: Overlay, perspective: bool) -> tuple[Pose, float] | None:

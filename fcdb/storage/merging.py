@@ -124,7 +124,7 @@ def merge(sources: Sequence[Store], target: Store, progress: Progress) -> None:
         raise IndexFileError(f"{target.path} exists; merge writes a new file, so give another name")
     model = next((source for source in sources if not awaits_range(source.recipe())), sources[0])
     for source in sources:
-        require_alike(source, model)
+        require_alike(source, model, merging=True)
     first, with_landmarks = model.meta(), any(source.meta().with_landmarks for source in sources)
     with schema.draft_of(target.path) as draft:
         merged = Store(draft)

@@ -41,7 +41,7 @@ def require_same_recipe(stored: Recipe, wanted: Recipe, path: str) -> None:
         )
 
 
-def require_alike(store: "Store", first: "Store") -> None:
+def require_alike(store: "Store", first: "Store", *, merging: bool = False) -> None:
     """Patterns can be compared only if they were made by one recipe, in one version."""
     meta, wanted = store.meta(), first.meta()
     ranges = [recipe.radiometry and recipe.radiometry.range for recipe in (meta.recipe, wanted.recipe)]
@@ -49,9 +49,13 @@ def require_alike(store: "Store", first: "Store") -> None:
     require_same_recipe(has, asked, store.path)
     if ranges[0] != ranges[1] and not (awaits_range(meta.recipe) or awaits_range(wanted.recipe)):
         mine, theirs = ("the range {:g},{:g}".format(*it) if it else "each file's own range" for it in ranges)
-        raise RecipeError(
-            f"{store.path} was built with {mine} and {first.path} with {theirs}, so their patterns cannot be "
-            "compared; index the images anew with one --range"
+        difference = f"{store.path} was built with {mine} and {first.path} with {theirs}"
+        advice = "index the images anew with one --range"
+        if not merging or meta.recipe.range or wanted.recipe.range:
+            raise RecipeError(f"{difference}, so their patterns cannot be compared; {advice}")
+        # Nobody asked for these ranges, so they must not stop a merge.
+        warnings.warn(
+            f"{difference}, which queries will use, so `search` will suit the former less; {advice}", stacklevel=1
         )
     if meta.recipe_version != wanted.recipe_version:
         raise RecipeError(
