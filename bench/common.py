@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 from PIL import Image, ImageEnhance
 
-from fcdb.work import cores
+from fcdb.common.work import cores
 
 FCDB = (sys.executable, "-m", "fcdb")
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 import fcdb
 from bench.baselines import BASELINES
 from bench.common import Folders, fresh, images_in, seconds
-from fcdb.analysis import metrics
+from fcdb.evaluation import metrics
 
 SUBSET = 1000
 SLOW_QUERIES = 200

@@ -21,7 +21,7 @@ from bench.common import (
     run,
     seconds,
 )
-from fcdb.work import cores
+from fcdb.common.work import cores
 
 
 def phash(path: Path) -> None:

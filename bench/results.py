@@ -14,7 +14,7 @@ from bench import copies, experiments
 from bench.baselines import BASELINES
 from bench.common import Folders, folders_of, images_in, machine, parser_for, table
 from bench.experiments import SLOW_QUERIES, SUBSET, Scores
-from fcdb.analysis.metrics import RECALL_LEVELS
+from fcdb.evaluation.metrics import RECALL_LEVELS
 from fcdb.terminal.display.plots import plot_calibration, plot_evaluations
 
 T = TypeVar("T")

@@ -1,7 +1,6 @@
 """Image search with no model, training or GPU. The names below are the whole public API.
 
-The folders follow the pipeline: `extraction` (file to pattern ids), `storage` (DuckDB), `indexing`,
-`search`, `analysis`, `cluster`, the `Index` facade, and `terminal`.
+docs/architecture.md describes the folders, and the order in which they may import each other.
 """
 
 from importlib import import_module
@@ -19,18 +18,21 @@ from fcdb.errors import (
 )
 
 if TYPE_CHECKING:
-    from fcdb.analysis.calibration import Calibration, calibrate
-    from fcdb.analysis.classification import Classification
-    from fcdb.analysis.comparison import distance
-    from fcdb.analysis.evaluation import Evaluation
-    from fcdb.analysis.explanation import Explanation
-    from fcdb.analysis.labelling import LabelReport
-    from fcdb.analysis.matrix import Neighbours
-    from fcdb.analysis.summary import IndexInfo
+    from fcdb.audit.records import Audit, Clustering, ClusterMember, Finding, Split, SplitMember
+    from fcdb.cleaning.records import CleanedFile, CleanReport
+    from fcdb.cleaning.review import Review
     from fcdb.copies.records import Duplicate, DuplicateGroup
+    from fcdb.distances.comparison import distance
+    from fcdb.distances.explanation import Explanation
+    from fcdb.distances.matrix import Neighbours
+    from fcdb.evaluation.calibration import Calibration, calibrate
+    from fcdb.evaluation.retrieval import Evaluation
     from fcdb.extraction.recipe import Recipe
+    from fcdb.facade.summary import IndexInfo
     from fcdb.index import Index
     from fcdb.indexing.report import IndexReport
+    from fcdb.labels.classification import Classification
+    from fcdb.labels.labelling import LabelReport
     from fcdb.landmarks.records import Trace
     from fcdb.search.hits import Hit
     from fcdb.storage.adhoc import SqlResult
@@ -39,14 +41,20 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Audit",
     "Calibration",
     "Classification",
+    "CleanReport",
+    "CleanedFile",
     "ClusterError",
+    "ClusterMember",
+    "Clustering",
     "Duplicate",
     "DuplicateGroup",
     "Evaluation",
     "Explanation",
     "FcdbError",
+    "Finding",
     "Hit",
     "ImageError",
     "Index",
@@ -60,6 +68,9 @@ __all__ = [
     "OptionError",
     "Recipe",
     "RecipeError",
+    "Review",
+    "Split",
+    "SplitMember",
     "SqlError",
     "SqlResult",
     "Trace",
@@ -69,16 +80,19 @@ __all__ = [
 
 # Imported on first use, so that the command can answer Ctrl-C while DuckDB and numpy are still loading.
 _MODULES = {
-    "analysis.calibration": ("Calibration", "calibrate"),
-    "analysis.classification": ("Classification",),
-    "analysis.comparison": ("distance",),
+    "evaluation.calibration": ("Calibration", "calibrate"),
+    "labels.classification": ("Classification",),
+    "distances.comparison": ("distance",),
     "copies.records": ("Duplicate", "DuplicateGroup"),
-    "analysis.evaluation": ("Evaluation",),
-    "analysis.explanation": ("Explanation",),
-    "analysis.labelling": ("LabelReport",),
-    "analysis.matrix": ("Neighbours",),
-    "analysis.summary": ("IndexInfo",),
+    "evaluation.retrieval": ("Evaluation",),
+    "distances.explanation": ("Explanation",),
+    "labels.labelling": ("LabelReport",),
+    "distances.matrix": ("Neighbours",),
+    "facade.summary": ("IndexInfo",),
     "extraction.recipe": ("Recipe",),
+    "audit.records": ("Audit", "ClusterMember", "Clustering", "Finding", "Split", "SplitMember"),
+    "cleaning.records": ("CleanReport", "CleanedFile"),
+    "cleaning.review": ("Review",),
     "index": ("Index",),
     "indexing.report": ("IndexReport",),
     "landmarks.records": ("Trace",),

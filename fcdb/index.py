@@ -15,5 +15,6 @@ class Index(Indexing, Tracing, Searching, Copies, Analysing, Maps, Auditing, Upk
 
     Nothing is created until `add`. The file is locked only while a method runs, and for a quarter of a
     second after one that reads. `recipe` is for a new index; for an existing one it must match. `wait` is
-    the longest time, in seconds, to wait for a file that another program holds.
+    the longest time, in seconds, to wait for a file that another program holds. `compiled` forces or forbids
+    the compiled loops that make dictionaries; either way the results are the same.
     """

@@ -8,7 +8,7 @@ from pathlib import Path
 from fcdb.copies import finder
 from fcdb.copies.records import Duplicate, DuplicateGroup
 from fcdb.extraction.files import file_digest
-from fcdb.libraries import HOLDING_FOLDER
+from fcdb.indexing.libraries import HOLDING_FOLDER
 from tests.helpers import put
 
 SPARE = {"spare": True}

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import fcdb
-from fcdb.drawing import draw_collection
+from fcdb.terminal.drawing import draw_collection
 from tests.helpers import run_cli
 
 settings.register_profile(
@@ -66,6 +66,13 @@ def empty(tmp_path):
 @pytest.fixture
 def query(drawn):
     return str(drawn / "seas" / "sea-2.jpg")
+
+
+@pytest.fixture(params=["plain", "compiled"])
+def either_path(request, monkeypatch):
+    """The test runs twice: with dictionaries made in plain Python, and by the compiled loops."""
+    monkeypatch.setenv("FCDB_COMPILED", str(int(request.param == "compiled")))
+    return request.param
 
 
 @pytest.fixture

@@ -13,8 +13,8 @@ import fcdb
 from fcdb.audit import neighbours
 from fcdb.audit.collection import read_collection
 from fcdb.audit.records import KINDS
+from fcdb.common.work import silent
 from fcdb.storage.store import Store
-from fcdb.work import silent
 from tests.helpers import fill, put
 from tests.test_migration import to_format_1
 

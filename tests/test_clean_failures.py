@@ -10,9 +10,9 @@ import pytest
 
 import fcdb
 from bench.kills import trials
-from fcdb import system
 from fcdb.cleaning import lock
 from fcdb.cleaning.checks import is_one_entry
+from fcdb.common import system
 from fcdb.extraction.files import file_digest
 from tests.albums import COPY, IDENTICAL, Album, rows, short, tree, twin
 from tests.helpers import FCDB, put

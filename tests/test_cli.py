@@ -13,6 +13,20 @@ import fcdb
 from fcdb.terminal.cli import cli as root
 from tests.helpers import fill, put
 
+pytestmark = pytest.mark.usefixtures("either_path")
+
+
+def test_the_path_is_the_one_that_was_asked_for(either_path, cli, drawn, query, monkeypatch):
+    from fcdb.extraction import compiled
+
+    calls, extract_many = [], compiled.extract_many
+    monkeypatch.setattr(compiled, "extract_many", lambda *arguments: calls.append(1) or extract_many(*arguments))
+    for arguments in (("index", drawn / "seas"), ("search", query, "-k", 1, "-m", "blend")):
+        calls.clear()
+        result = cli(*arguments, "-f", "json").json
+        assert bool(calls) == (either_path == "compiled")
+    assert (result[0]["path"], result[0]["distance"]) == (query, 0)
+
 
 def test_search_in_every_format(index, cli, query):
     rows = cli("search", query, "-k", 3, "--format", "json").json

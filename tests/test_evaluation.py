@@ -14,7 +14,8 @@ from PIL import Image
 from sklearn.metrics import accuracy_score, average_precision_score, confusion_matrix
 
 import fcdb
-from fcdb.analysis import evaluation, metrics
+from fcdb.evaluation import metrics
+from fcdb.evaluation import retrieval as evaluation
 from fcdb.extraction.colour import colour_symbols
 from fcdb.extraction.lzw import lzw_spans
 from tests.helpers import blotches, fill

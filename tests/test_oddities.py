@@ -9,7 +9,7 @@ import duckdb
 import pytest
 
 import fcdb
-from fcdb import system
+from fcdb.common import system
 from fcdb.storage import waiting
 from fcdb.storage.engines import new_engine
 from fcdb.storage.faults import advice_for

@@ -10,7 +10,7 @@ import pytest
 from PIL import Image, ImageDraw, ImageOps
 
 import fcdb
-from fcdb import system
+from fcdb.common import system
 from fcdb.terminal.review.app import ReviewApp
 from fcdb.terminal.review.pictures import Pictures, View
 from tests.albums import CAPTIONED, COPY, CROP, IDENTICAL, Album, short

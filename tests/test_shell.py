@@ -179,6 +179,6 @@ def test_open_says_when_no_viewer_can_be_started(index, cli, query, monkeypatch)
     def refuse(path):
         raise PermissionError(13, "Permission denied")
 
-    monkeypatch.setattr("fcdb.system.open_in_viewer", refuse)
+    monkeypatch.setattr("fcdb.common.system.open_in_viewer", refuse)
     result = cli(stdin=f"{query}\nopen 1\n".encode())
     assert result.status != 0 and "`show 1` enlarges it" in result.err

@@ -11,8 +11,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from fcdb import system
-from fcdb.libraries import HOLDING_FOLDER, library_of
+from fcdb.common import system
+from fcdb.indexing.libraries import HOLDING_FOLDER, library_of
 from fcdb.search import segment
 from tests.helpers import counts, fill, names, put, run_cli
 

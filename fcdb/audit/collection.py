@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.analysis.selection import select
 from fcdb.audit.records import Finding, Kind
 from fcdb.errors import IndexBusyError, OptionError
+from fcdb.search.selection import select
 from fcdb.storage.records import IndexedImage, ids_where, images_by_id
 from fcdb.storage.sqltext import Connection, Ids
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.jit import kernel
+from fcdb.common.jit import kernel
 
 
 @kernel

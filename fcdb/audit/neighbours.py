@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from xxhash import xxh3_64_hexdigest
 
 from fcdb.audit.collection import Collection, Positions
+from fcdb.common.work import Progress, cores, parallel_map
 from fcdb.extraction.recipe import COLOUR, STRUCTURE, TEXTURE, TINT
 from fcdb.search.segment import MAX_IMAGES
 from fcdb.storage.patterns import PatternLists, pattern_lists, pattern_rows
@@ -24,7 +25,6 @@ from fcdb.storage.records import among
 from fcdb.storage.schema import draft_of
 from fcdb.storage.sqltext import VIEW_TABLES, Connection, Ids
 from fcdb.storage.store import Store
-from fcdb.work import Progress, cores, parallel_map
 
 NEAREST = 24
 _BLEND = {COLOUR: 0.2, TEXTURE: 0.25, STRUCTURE: 0.25, TINT: 0.3}

@@ -14,16 +14,16 @@ from fcdb.audit.collection import Collection, NotApplicableError, Positions, Val
 from fcdb.audit.neighbours import neighbour_graph
 from fcdb.audit.norms import FEWEST_PEERS
 from fcdb.audit.records import KINDS, Audit, Finding, Kind
+from fcdb.cluster.location import Location
+from fcdb.common.work import Progress
 from fcdb.copies import finder
 from fcdb.copies.records import Request
 from fcdb.errors import OptionError
 from fcdb.extraction.quality import quality_of
-from fcdb.location import Location
 from fcdb.storage.files import is_within
 from fcdb.storage.findings import read_failures, read_numbers, replace_rows
 from fcdb.storage.records import images_by_id, thumbnails_by_id
 from fcdb.storage.sqltext import Connection, Ids
-from fcdb.work import Progress
 
 _UNSOUND: tuple[Kind, ...] = ("blank", "dark", "washed-out", "blurred")
 """Such a picture is far from the others for that reason, so its neighbours say nothing more about it."""

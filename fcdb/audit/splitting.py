@@ -9,10 +9,10 @@ from random import Random
 from fcdb.audit.collection import Collection, Positions, read_collection
 from fcdb.audit.records import SIDES, Split, SplitMember
 from fcdb.audit.relatives import families_of
+from fcdb.cluster.location import Location
 from fcdb.copies import finder
 from fcdb.copies.records import Request
 from fcdb.errors import OptionError
-from fcdb.location import Location
 from fcdb.storage.findings import replace_rows
 
 _TOLERANCE = 0.03

@@ -3,15 +3,15 @@
 import os
 import stat
 
-from fcdb import system
 from fcdb.cleaning.plan import Removal, companion_without_twin
+from fcdb.common import system
 from fcdb.copies.companions import have_same_bytes
 from fcdb.copies.records import Duplicate
 from fcdb.errors import ImageError
 from fcdb.extraction.budget import MAX_PIXELS
 from fcdb.extraction.files import file_digest
 from fcdb.extraction.loader import open_scene
-from fcdb.libraries import HOLDING_FOLDER, library_of
+from fcdb.indexing.libraries import HOLDING_FOLDER, library_of
 
 _GLANCE = 64
 """The detail at which a picture is decoded, to see that it can be."""

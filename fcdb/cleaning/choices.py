@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 
-from fcdb.location import Location
+from fcdb.cluster.location import Location
 from fcdb.storage import decisions as stored
 from fcdb.storage.decisions import Bearer, Decision
 

@@ -14,9 +14,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from fcdb import system
 from fcdb.cleaning.records import CleanedFile
-from fcdb.libraries import HOLDING_FOLDER
+from fcdb.common import system
+from fcdb.indexing.libraries import HOLDING_FOLDER
 
 NAME_FORMAT = "%Y-%m-%d_%H%M%S"
 NAME = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}_[0-9]{6}")

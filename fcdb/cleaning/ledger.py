@@ -4,13 +4,13 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from fcdb.cleaning.holding import NAME, Holding, holdings_in
+from fcdb.cluster.location import Location
 from fcdb.cluster.manifest import shard_of
 from fcdb.extraction.budget import MAX_PIXELS
 from fcdb.indexing.options import Options
 from fcdb.indexing.run import apply_listing
 from fcdb.indexing.scan import Listing
 from fcdb.indexing.scope import Scope
-from fcdb.location import Location
 from fcdb.storage import decisions as stored
 from fcdb.storage import files
 from fcdb.storage.decisions import Cleaned

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from fcdb.cleaning.plan import Removal
 from fcdb.cleaning.records import Skipped
-from fcdb.libraries import HOLDING_FOLDER
+from fcdb.indexing.libraries import HOLDING_FOLDER
 
 
 def _links_under(folders: Iterable[str]) -> Iterator[str]:

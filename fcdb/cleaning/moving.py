@@ -12,8 +12,8 @@ from fcdb.cleaning.holding import NAME_FORMAT, Holding, base_for
 from fcdb.cleaning.ledger import Ledger
 from fcdb.cleaning.plan import Removal, companions_to_take, has_twin
 from fcdb.cleaning.records import CleanedFile, CleanReport, Skipped
+from fcdb.common.work import Progress
 from fcdb.errors import FcdbError
-from fcdb.work import Progress
 
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _CLOCK_SLIP = timedelta(days=1)

@@ -7,11 +7,11 @@ from fcdb.cleaning.holding import NAME, Holding, holdings_in
 from fcdb.cleaning.ledger import Ledger, holding_of
 from fcdb.cleaning.moving import bytes_of, why_not
 from fcdb.cleaning.records import CleanReport, Skipped
+from fcdb.common.work import Progress
 from fcdb.errors import FcdbError, OptionError
 from fcdb.extraction.files import file_digest
-from fcdb.libraries import HOLDING_FOLDER
+from fcdb.indexing.libraries import HOLDING_FOLDER
 from fcdb.storage.decisions import Cleaned
-from fcdb.work import Progress
 
 
 def _at_folder(given: str) -> list[Holding]:

@@ -7,12 +7,12 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
-from fcdb import system
 from fcdb.cleaning.choices import Choices, pair_of
 from fcdb.cleaning.groups import DecidedGroup, decide, going_ids, knowing, with_offshoots
+from fcdb.cluster.location import Location
+from fcdb.common import system
 from fcdb.copies.records import Duplicate, DuplicateGroup
 from fcdb.errors import OptionError
-from fcdb.location import Location
 from fcdb.storage import decisions as stored
 from fcdb.storage.decisions import Choice, Decision
 

@@ -10,9 +10,9 @@ from fcdb.cleaning.plan import Removal, make_plan
 from fcdb.cleaning.records import Skipped
 from fcdb.cleaning.review import Review
 from fcdb.cleaning.ticks import apply_ticks, read_ticks
+from fcdb.cluster.location import Location
 from fcdb.copies import finder
 from fcdb.copies.records import Request
-from fcdb.location import Location
 
 
 class Selection(NamedTuple):

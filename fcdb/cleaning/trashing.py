@@ -9,9 +9,9 @@ from fcdb.cleaning.ledger import Ledger, holding_of
 from fcdb.cleaning.moving import why_not
 from fcdb.cleaning.records import CleanReport, Skipped
 from fcdb.cleaning.restoring import survey
+from fcdb.common.work import Progress
 from fcdb.errors import FcdbError
 from fcdb.extraction.files import file_digest
-from fcdb.work import Progress
 
 
 def orphans(ledger: Ledger, holdings: Sequence[Holding], progress: Progress) -> dict[Holding, list[str]]:

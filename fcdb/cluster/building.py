@@ -8,6 +8,7 @@ from typing import Any
 
 from fcdb.cluster.manifest import shard_of
 from fcdb.cluster.workers import Client, require_dask, results_of, submit
+from fcdb.common.work import Progress, silent
 from fcdb.indexing import filling
 from fcdb.indexing.options import Options
 from fcdb.indexing.ranges import settle_radiometry
@@ -18,7 +19,6 @@ from fcdb.indexing.scope import Scope, check_paths, follow_linked_roots, registe
 from fcdb.storage import files
 from fcdb.storage.sqltext import scalar
 from fcdb.storage.store import Store
-from fcdb.work import Progress, silent
 
 _REPORT_SECONDS = 0.5
 _COUNTS = (

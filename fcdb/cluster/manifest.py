@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 
 from xxhash import xxh64_intdigest
 
-from fcdb import system
+from fcdb.common import system
 from fcdb.errors import IndexFileError, OptionError
 from fcdb.extraction.recipe import Recipe
 from fcdb.storage import layout

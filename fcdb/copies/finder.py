@@ -7,7 +7,9 @@ from typing import get_args
 
 import numpy as np
 
-from fcdb import system
+from fcdb.cluster.location import Location
+from fcdb.common import system
+from fcdb.common.work import chunks, cores, parallel_map
 from fcdb.copies import confirming, holdings, jobs
 from fcdb.copies.catalogue import Catalogue, Content
 from fcdb.copies.companions import have_same_bytes, is_developed, is_raw
@@ -20,10 +22,8 @@ from fcdb.copies.verdicts import group_of, stack_of
 from fcdb.errors import OptionError
 from fcdb.extraction.files import file_digest
 from fcdb.landmarks.poses import FRAME, Pose, apply, inverse
-from fcdb.location import Location
 from fcdb.storage.files import storable_time
 from fcdb.storage.links import Comparison, GroupRow
-from fcdb.work import chunks, cores, parallel_map
 
 _PAIRS_A_JOB = 8
 _MOST_TWINS_PAIRED = 16

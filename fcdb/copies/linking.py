@@ -6,12 +6,12 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from fcdb.common.work import Progress, chunks
 from fcdb.copies import confirming, jobs, joining
 from fcdb.copies.catalogue import Catalogue
 from fcdb.copies.jobs import Candidate, Reader
 from fcdb.copies.ledger import Ledger, Pair, pair_of
 from fcdb.copies.proposing import Proposer
-from fcdb.work import Progress, chunks
 
 T = TypeVar("T", bound=Hashable)
 

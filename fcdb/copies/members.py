@@ -5,12 +5,12 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
-from fcdb import system
+from fcdb.common import system
 from fcdb.copies.catalogue import Catalogue
 from fcdb.copies.companions import Companions
 from fcdb.copies.records import Request
 from fcdb.extraction.files import file_digest
-from fcdb.libraries import library_of
+from fcdb.indexing.libraries import library_of
 from fcdb.storage.files import is_within, storable_time
 from fcdb.storage.records import IndexedImage
 

@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
+from fcdb.common.work import Progress, chunks
 from fcdb.copies import jobs, joining
 from fcdb.copies.catalogue import Catalogue, Mask
 from fcdb.copies.jobs import Candidate, Reader
@@ -14,7 +15,6 @@ from fcdb.copies.joining import Crowd, Rows, Votes
 from fcdb.extraction.landmark_format import MIRROR, NO_LANDMARKS, Landmarks
 from fcdb.landmarks.candidates import stored_landmarks
 from fcdb.storage.landmarks import landmark_columns
-from fcdb.work import Progress, chunks
 
 _AT_ONCE = 4096
 _FILES_A_JOB = 16

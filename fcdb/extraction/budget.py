@@ -14,6 +14,9 @@ MAX_SCENE_PIXELS = 200_000_000_000
 MAX_SCENE_SIDE = 10_000_000
 """For a scene that is read by windows. A whole microscope slide has a tenth of these pixels."""
 
+HUGE_PIXELS = 30_000_000
+"""From here on a picture is reduced in strips."""
+
 _SHARED_PIXELS = 100_000_000
 _NEGLIGIBLE_PIXELS = 1_000_000
 

@@ -6,6 +6,7 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from fcdb.common.jit import inner, kernel
 from fcdb.extraction.colour import (
     Pixels,
     Symbols,
@@ -21,7 +22,6 @@ from fcdb.extraction.dictionaries import Dictionaries
 from fcdb.extraction.lzw import PatternIds
 from fcdb.extraction.recipe import Recipe, views_of
 from fcdb.extraction.texture import KIND, RUN_COUNTS, TEXTURE_MIN_LENGTH
-from fcdb.jit import inner, kernel
 
 Bounds = NDArray[np.int64]
 

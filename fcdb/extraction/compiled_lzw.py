@@ -5,9 +5,9 @@ from typing import cast
 import numpy as np
 from numpy.typing import NDArray
 
+from fcdb.common.jit import inner, kernel
 from fcdb.extraction.colour import Symbols
 from fcdb.extraction.lzw import PatternIds
-from fcdb.jit import inner, kernel
 
 _U = np.uint64
 _I = cast(type[int], np.int64)  # numba keeps int(x) unsigned when x is

@@ -6,10 +6,10 @@ Planes have a border of one pixel. Loops are short and run along rows, so that t
 import numpy as np
 from numpy.typing import NDArray
 
+from fcdb.common.jit import inner
 from fcdb.extraction import texture as t
 from fcdb.extraction.colour import Pixels, Symbols
 from fcdb.extraction.filters import Edges
-from fcdb.jit import inner
 
 Plane = NDArray[np.int32]
 

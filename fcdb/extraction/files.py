@@ -8,16 +8,16 @@ import imagecodecs
 import numpy as np
 from xxhash import xxh3_64
 
+from fcdb.common.work import chunks
 from fcdb.extraction.budget import room_for
 from fcdb.extraction.colour import Pixels
 from fcdb.extraction.dictionaries import Dictionaries, Extractor
 from fcdb.extraction.facts import Facts
-from fcdb.extraction.formats import RefusedError
+from fcdb.extraction.formats import RefusedError, reason_for
 from fcdb.extraction.landmark_format import Landmarks
-from fcdb.extraction.loader import DECODING_ERRORS, Box, Scene, decode, reason_for
+from fcdb.extraction.loader import DECODING_ERRORS, Box, Scene, decode
 from fcdb.extraction.recipe import Recipe
 from fcdb.extraction.tiles import SWATH_PIXELS, Grid, around
-from fcdb.work import chunks
 
 if TYPE_CHECKING:
     from fcdb.extraction.greys import Grey

@@ -102,3 +102,11 @@ def open_header(name: str, stream: IO[bytes]) -> ImageFile:
     plugin = decoder_of("heic", ".as_plugin") if name == "Heif" else import_module(f"PIL.{name}ImagePlugin")
     image: ImageFile = getattr(plugin, f"{name}ImageFile")(stream)
     return image
+
+
+def reason_for(error: BaseException) -> str:
+    if isinstance(error, MemoryError):
+        return "not enough memory to decode it"
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror.lower()
+    return str(error) if isinstance(error, RefusedError) else f"unreadable image: {error or type(error).__name__}"

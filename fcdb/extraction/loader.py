@@ -14,11 +14,11 @@ from PIL import Image, ImageFile
 from fcdb.errors import ImageError, OptionError
 from fcdb.extraction import depth
 from fcdb.extraction.appearance import SIDEWAYS, on_white, upright_turn
-from fcdb.extraction.budget import MAX_PIXELS, check_size, room_for, without_pillow_limit
+from fcdb.extraction.budget import HUGE_PIXELS, MAX_PIXELS, check_size, room_for, without_pillow_limit
 from fcdb.extraction.decoders import Opened, identify, open_image
 from fcdb.extraction.facts import Facts
 from fcdb.extraction.formats import DECODING_ERRORS as DECODING_ERRORS
-from fcdb.extraction.formats import RefusedError
+from fcdb.extraction.formats import reason_for
 from fcdb.extraction.radiometry import FINE, RENDERED, Radiometry
 from fcdb.extraction.scene import Box as Box
 from fcdb.extraction.scene import Scene as Scene
@@ -27,16 +27,7 @@ ImageLike = str | os.PathLike[str] | bytes | Image.Image | NDArray[Any]
 """A path, the bytes of an image file, a PIL image, or an array of (rows, columns[, bands])."""
 
 _STRIP_PIXELS = 4_000_000
-HUGE_PIXELS = 30_000_000
 _WORTH_AN_OVERVIEW = 512 * 512
-
-
-def reason_for(error: BaseException) -> str:
-    if isinstance(error, MemoryError):
-        return "not enough memory to decode it"
-    if isinstance(error, OSError) and error.strerror:
-        return error.strerror.lower()
-    return str(error) if isinstance(error, RefusedError) else f"unreadable image: {error or type(error).__name__}"
 
 
 def _shrunk(image: Image.Image, factor: int) -> Image.Image:

@@ -13,7 +13,7 @@ import tifffile
 from fcdb.extraction.budget import check_scene_size
 from fcdb.extraction.depth import Samples
 from fcdb.extraction.formats import RefusedError
-from fcdb.extraction.loader import Box
+from fcdb.extraction.scene import Box
 
 _PIECE_PIXELS = 1 << 20
 _LARGE_BLOCK_BYTES = 32 << 20

@@ -11,6 +11,7 @@ from typing import IO, NamedTuple
 import numpy as np
 from PIL import Image
 
+from fcdb.common.work import parallel_map
 from fcdb.extraction.budget import MAX_PIXELS, check_size, room_for, without_pillow_limit
 from fcdb.extraction.decoders import identify, open_image
 from fcdb.extraction.depth import GIS_NO_DATA, Samples
@@ -18,7 +19,6 @@ from fcdb.extraction.formats import DECODING_ERRORS
 from fcdb.extraction.loader import ImageLike
 from fcdb.extraction.metadata.reading import read_header
 from fcdb.extraction.radiometry import Radiometry, Range, in_every_band, is_deep
-from fcdb.work import parallel_map
 
 _MOST_FILES = 64
 _PIXELS = 1_000_000

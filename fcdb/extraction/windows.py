@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from fcdb.errors import ImageError
-from fcdb.extraction.budget import check_size
+from fcdb.extraction.budget import HUGE_PIXELS, check_size
 from fcdb.extraction.depth import Samples, black_and_white
 from fcdb.extraction.facts import Facts
-from fcdb.extraction.formats import DECODING_ERRORS, RefusedError
-from fcdb.extraction.loader import HUGE_PIXELS, Box, Scene, reason_for
+from fcdb.extraction.formats import DECODING_ERRORS, RefusedError, reason_for
 from fcdb.extraction.radiometry import Mask, Radiometry, Range, fine_grey, in_every_band, is_deep, missing, render
 from fcdb.extraction.rasters import PALETTE, WHITE_IS_ZERO, BrokenLayoutError, Pyramid, Raster
+from fcdb.extraction.scene import Box, Scene
 
 _REDUCED_PIXELS = 8_000_000
 """What a huge window is reduced to as it is read."""

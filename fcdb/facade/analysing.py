@@ -25,7 +25,7 @@ class Analysing(Facade):
         self, images: ImageRef | Iterable[ImageRef], *, measure: str = "fcd", k: int | None = None
     ) -> list[Classification]:
         """Give each image, or each in a folder, the class of least average distance, or of its k nearest."""
-        from fcdb.analysis import classification
+        from fcdb.labels import classification
 
         return classification.classify(self._at.single("classify"), several(images), measure, k, self._progress)
 
@@ -40,9 +40,9 @@ class Analysing(Facade):
         verify: bool = False,
     ) -> Evaluation:
         """Leave-one-out metrics. `sample` draws that many queries (0: all); ncd and prdc draw 100 unless told."""
-        from fcdb.analysis import evaluation
+        from fcdb.evaluation import retrieval
 
-        return evaluation.evaluate(
+        return retrieval.evaluate(
             self._at.single("eval"),
             measure,
             refine=rerank,
@@ -63,20 +63,20 @@ class Analysing(Facade):
         encoding: str | None = None,
     ) -> LabelReport:
         """Set labels from a CSV file, from a regular expression on the path, or back to folder names."""
-        from fcdb.analysis import labelling
+        from fcdb.labels import labelling
 
         path = None if csv is None else absolute(csv)
         return labelling.label(self._at.single("label"), path, regex, folders, column, encoding)
 
     def matrix(self, measure: str = "fcd") -> NDArray[np.float32]:
         """All distances. Rows are queries, and both axes are in `image_id` order."""
-        from fcdb.analysis import matrix
+        from fcdb.distances import matrix
 
         return matrix.full_matrix(self._at.single("matrix"), measure, self._progress)
 
     def save_matrix(self, output: PathLike, measure: str = "fcd") -> None:
         """Write all distances, block by block, as .npy, .csv or .parquet."""
-        from fcdb.analysis import matrix
+        from fcdb.distances import matrix
 
         matrix.save_matrix(self._at.single("matrix"), absolute(output), measure, self._progress)
 
@@ -84,7 +84,7 @@ class Analysing(Facade):
         self, k: int = 10, measure: str = "fcd", *, output: PathLike | None = None, table: str | None = None
     ) -> Neighbours:
         """Each image's k nearest others; also written to a .csv or .parquet file, or to a table, if named."""
-        from fcdb.analysis import matrix
+        from fcdb.distances import matrix
 
         path = None if output is None else absolute(output)
         return matrix.neighbours(self._at.single("matrix"), k, measure, path, table, self._progress)

@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from PIL import Image
 
-from fcdb.defaults import WAIT_SECONDS
+from fcdb.cluster.location import Location
+from fcdb.common.defaults import WAIT_SECONDS
+from fcdb.common.work import Progress, silent
 from fcdb.errors import OptionError
 from fcdb.extraction.recipe import Recipe
-from fcdb.location import Location
-from fcdb.work import Progress, silent
-
-if TYPE_CHECKING:
-    pass
 
 PathLike = str | os.PathLike[str]
 
@@ -40,10 +37,11 @@ class Facade:
         scheduler: str | None = None,
         wait: float = WAIT_SECONDS,
         progress: Progress | None = None,
+        compiled: bool | None = None,
     ) -> None:
         self.path = absolute(path)
         self._progress = progress or silent
-        self._at = Location(self.path, recipe, scheduler, wait, self._progress)
+        self._at = Location(self.path, recipe, scheduler, wait, self._progress, compiled)
 
     def __enter__(self) -> Self:
         return self

@@ -7,6 +7,7 @@ from functools import partial
 
 from PIL import Image
 
+from fcdb.common.work import chunks
 from fcdb.extraction.loader import load_preview
 from fcdb.extraction.recipe import radiometry_of
 from fcdb.facade.base import Facade, several
@@ -16,7 +17,6 @@ from fcdb.search.hits import Hit
 from fcdb.search.measures import measure_named
 from fcdb.search.queries import ImageRef, as_box, distinct_examples, prepare, source_of
 from fcdb.storage.records import IndexedImage
-from fcdb.work import chunks
 
 
 class Searching(Facade):
@@ -115,7 +115,7 @@ class Searching(Facade):
 
     def compare(self, a: ImageRef, b: ImageRef, measure: str = "fcd", *, compressor: str = "zlib") -> float:
         """The distance from `a` to `b` under this index's recipe. Only ids need the index to exist."""
-        from fcdb.analysis import comparison
+        from fcdb.distances import comparison
 
         return comparison.compare(a, b, measure, compressor, self.recipe, self._at.shards())
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from fcdb.defaults import TRACE_HITS
+from fcdb.common.defaults import TRACE_HITS
+from fcdb.common.work import chunks
 from fcdb.facade.base import several
 from fcdb.facade.searching import Searching
 from fcdb.search.hits import make_request
 from fcdb.search.queries import ImageRef, as_box, kept_in_memory
-from fcdb.work import chunks
 
 if TYPE_CHECKING:
     from fcdb import Explanation, Trace
@@ -57,6 +57,6 @@ class Tracing(Searching):
 
     def explain(self, a: ImageRef, b: ImageRef) -> Explanation:
         """The patterns and landmarks that two images share, and where they are. Reads both files."""
-        from fcdb.analysis import explanation
+        from fcdb.distances import explanation
 
         return explanation.explain(kept_in_memory(a), kept_in_memory(b), self.recipe, self._at.shards())

@@ -52,7 +52,7 @@ class Upkeep(Facade):
             return run(connection)
 
     def info(self) -> IndexInfo:
-        from fcdb.analysis import summary
+        from fcdb.facade import summary
 
         parts = self._at.shards().map(summary.summarise)
         return summary.combined(self.path, parts) if self._at.is_sharded() else parts[0]

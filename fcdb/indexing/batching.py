@@ -5,6 +5,7 @@ from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 
+from fcdb.common.work import Progress, cores, parallel_map
 from fcdb.extraction.dictionaries import Extractor
 from fcdb.extraction.files import Extracted, Outcome, extract_files
 from fcdb.extraction.recipe import Recipe
@@ -13,7 +14,6 @@ from fcdb.storage.engines import tune_for_bulk
 from fcdb.storage.files import FileState
 from fcdb.storage.sqltext import Connection
 from fcdb.storage.store import Store
-from fcdb.work import Progress, cores, parallel_map
 
 _CHUNK_FILES = 48
 _CHUNK_BYTES = 2 << 20

@@ -6,8 +6,10 @@ What is left to do is read from the rows themselves, so a run that is stopped re
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import closing
 
+from fcdb.common.work import Progress
 from fcdb.extraction.colour import Pixels
-from fcdb.extraction.dictionaries import Dictionaries, extractor_for
+from fcdb.extraction.dictionaries import Dictionaries
+from fcdb.extraction.extractors import extractor_for
 from fcdb.extraction.files import Extracted, LargeScene, Unreadable
 from fcdb.extraction.recipe import Recipe
 from fcdb.indexing.batching import batch_transaction, extract_batches
@@ -17,7 +19,6 @@ from fcdb.indexing.swaths import index_scene
 from fcdb.storage import details
 from fcdb.storage.files import FileState
 from fcdb.storage.store import Store
-from fcdb.work import Progress
 
 STAGE = "Filling in landmarks and facts"
 
@@ -59,7 +60,9 @@ def fill_in_files(
                 report.damaged += [file.path for file in good if file.facts.damaged and file.path not in left]
             del good, batch[:]
     for path in large:  # its tiles are written anew, under their ids
-        outcome = index_scene(store, path, states[path], options, extractor_for(1000, progress), progress)
+        outcome = index_scene(
+            store, path, states[path], options, extractor_for(1000, options.compiled, progress), progress
+        )
         if isinstance(outcome, Unreadable):
             unread.append(outcome)
         else:

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from fcdb.common.work import cores
 from fcdb.errors import OptionError
-from fcdb.work import cores
 
 
 class Options(NamedTuple):
@@ -16,6 +16,7 @@ class Options(NamedTuple):
     threads: int
     landmarks: bool | None = None
     """None keeps what the index has chosen."""
+    compiled: bool | None = None
 
     @classmethod
     def of(

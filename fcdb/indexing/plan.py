@@ -6,12 +6,12 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 
-from fcdb import system
+from fcdb.common import system
+from fcdb.common.work import Progress, parallel_map
 from fcdb.extraction.files import file_digest
+from fcdb.indexing.libraries import is_library
 from fcdb.indexing.scan import Listing
-from fcdb.libraries import is_library
 from fcdb.storage.files import UNFINISHED, FileState, KnownFile, Move, Root, is_within
-from fcdb.work import Progress, parallel_map
 
 
 @dataclass

@@ -3,12 +3,12 @@
 import dataclasses
 from collections.abc import Sequence
 
+from fcdb.common.work import Progress, parallel_map
 from fcdb.extraction.recipe import Recipe, awaits_range
 from fcdb.indexing.options import Options
 from fcdb.indexing.scan import Listing
 from fcdb.storage import files, schema
 from fcdb.storage.store import Store
-from fcdb.work import Progress, parallel_map
 
 _STAGE = "Sampling the range of values"
 

@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 
+from fcdb.common.work import Progress
 from fcdb.errors import OptionError
-from fcdb.extraction.dictionaries import extractor_for
+from fcdb.extraction.extractors import extractor_for
 from fcdb.extraction.files import Extracted, LargeScene, Unreadable
 from fcdb.indexing.batching import batch_transaction, extract_batches
 from fcdb.indexing.filling import fill_in_files
@@ -20,7 +21,6 @@ from fcdb.storage import batches, files, schema
 from fcdb.storage.files import KnownFile
 from fcdb.storage.sqltext import scalar
 from fcdb.storage.store import Store
-from fcdb.work import Progress
 
 
 def _extract(
@@ -31,7 +31,7 @@ def _extract(
     store.require_current_recipe()
     recipe = store.recipe()
     store.release()
-    extractor = extractor_for(len(paths) * (200 if recipe.tile else 1), progress)
+    extractor = extractor_for(len(paths) * (200 if recipe.tile else 1), options.compiled, progress)
     large: list[str] = []
     with closing(extract_batches(paths, listing.files, recipe, options, extractor, "Indexing", progress)) as extracting:
         for batch in extracting:

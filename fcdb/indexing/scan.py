@@ -8,7 +8,8 @@ from collections import Counter
 from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field
 
-from fcdb import system
+from fcdb.common import system
+from fcdb.common.work import Progress
 from fcdb.extraction.formats import (
     HEADER_BYTES,
     HEIC_EXTENSIONS,
@@ -19,9 +20,8 @@ from fcdb.extraction.formats import (
     how_to_get,
     sniff,
 )
-from fcdb.libraries import HOLDING_FOLDER, is_held, is_library, library_of
+from fcdb.indexing.libraries import HOLDING_FOLDER, is_held, is_library, library_of
 from fcdb.storage.files import FileState, Root, storable_time
-from fcdb.work import Progress
 
 _SYSTEM_NAMES = frozenset({"@eaDir", "#recycle", "$RECYCLE.BIN", "System Volume Information", "__MACOSX"})
 _LIBRARY = "library of another program"

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from fcdb.errors import OptionError
+from fcdb.indexing.libraries import library_of
 from fcdb.indexing.options import Options
-from fcdb.libraries import library_of
 from fcdb.storage import editing, files
 from fcdb.storage.files import KnownFile, Root, is_within
 from fcdb.storage.store import Store

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fcdb.common.work import Progress, parallel_map
 from fcdb.extraction import files
 from fcdb.extraction.budget import room_for
 from fcdb.extraction.dictionaries import Extractor
@@ -22,7 +23,6 @@ from fcdb.indexing.options import Options
 from fcdb.storage import batches, scenes
 from fcdb.storage.files import UNFINISHED, FileState
 from fcdb.storage.store import Store
-from fcdb.work import Progress, parallel_map
 
 _FEWEST_TILES, _MOST_TILES = 32, 256
 _FEWEST_PIXELS = 2_000_000

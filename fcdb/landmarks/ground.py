@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
+from fcdb.common.work import chunks, cores, parallel_map
 from fcdb.extraction.landmark_format import MIRROR, Landmarks
 from fcdb.extraction.radiometry import Radiometry
 from fcdb.landmarks import evidence as rules
@@ -22,7 +23,6 @@ from fcdb.search.shardset import ShardSet
 from fcdb.storage.records import IndexedImage, among, ids_where
 from fcdb.storage.sqltext import scalar
 from fcdb.storage.store import Store
-from fcdb.work import chunks, cores, parallel_map
 
 _MARGIN = 0.1
 """Of the query's size, for the error of its pose."""

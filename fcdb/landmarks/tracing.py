@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 
+from fcdb.common.work import chunks, cores, parallel_map
 from fcdb.extraction.landmarks import CLOSER, QUERY, Effort
 from fcdb.extraction.loader import Box
 from fcdb.landmarks import sources
@@ -19,7 +20,6 @@ from fcdb.landmarks.sources import Source
 from fcdb.search.queries import ImageRef
 from fcdb.search.shardset import ShardSet
 from fcdb.storage.records import IndexedImage
-from fcdb.work import chunks, cores, parallel_map
 
 QUERIES_AT_ONCE = 64
 LOOKALIKES = 6

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
+from fcdb.common.work import chunks, cores, parallel_map
 from fcdb.extraction.landmark_format import NO_LANDMARKS
 from fcdb.extraction.loader import Box
 from fcdb.landmarks.candidates import Marked, candidates, require_landmarks, stored_landmarks
@@ -12,7 +13,6 @@ from fcdb.search.hits import Hit
 from fcdb.search.queries import ImageRef, id_of, kept_in_memory
 from fcdb.search.shardset import ShardSet
 from fcdb.storage.sqltext import Ids
-from fcdb.work import chunks, cores, parallel_map
 
 SHORTLIST = 16
 """Images that are tried from the head of a ranking, and again from the landmarks' join."""

@@ -7,18 +7,18 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.analysis.classification import Classification, decide
-from fcdb.analysis.selection import with_folders_opened
+from fcdb.common.work import Progress, chunks
 from fcdb.errors import OptionError
+from fcdb.labels.classification import Classification, decide
 from fcdb.scenes.sheets import Sheet
 from fcdb.search.hits import EVERYTHING
 from fcdb.search.measures import measure_named
 from fcdb.search.queries import ImageRef, prepare
 from fcdb.search.ranking import Request, rank
+from fcdb.search.selection import with_folders_opened
 from fcdb.search.shardset import ShardSet
 from fcdb.storage import scenes
 from fcdb.storage.records import images_by_id
-from fcdb.work import Progress, chunks
 
 _EXAMPLES_AT_ONCE = 64
 _MOST_DISTANCES = 250_000_000

@@ -10,9 +10,9 @@ from PIL import Image, PngImagePlugin
 
 from fcdb.errors import OptionError
 from fcdb.extraction.georeference import read_georeference, require_rasterio
-from fcdb.outputs import SIGNATURE, check_output, output_file
 from fcdb.scenes import painting
 from fcdb.scenes.sheets import Sheet
+from fcdb.storage.outputs import SIGNATURE, check_output, output_file
 
 _TIFF = (".tif", ".tiff")
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.jit import inner, kernel
+from fcdb.common.jit import inner, kernel
 from fcdb.search.segment import DENSE, SCRAMBLE, Segment
 from fcdb.storage.patterns import PatternLists
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fcdb.common.work import Progress, chunks
 from fcdb.search.measures import Distances
 from fcdb.search.queries import Query
 from fcdb.search.ranking import Ranking, Request, rank
 from fcdb.storage.store import Store
-from fcdb.work import Progress, chunks
 
 UNLIKE_WEIGHT = 0.5
 """Unwanted images differ in many ways and wanted ones agree, so the unwanted say less about where to look."""

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.jit import kernel
+from fcdb.common.jit import kernel
 from fcdb.search.segment import DENSE, LOCAL_BITS, MAX_IMAGES, SCRAMBLE, Segment
 from fcdb.storage.patterns import position_table
 from fcdb.storage.sqltext import Ids

@@ -6,13 +6,13 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from fcdb.common.work import Progress, cores, parallel_map
 from fcdb.search.measures import Distances, Measure
 from fcdb.search.postings import current_postings
 from fcdb.search.ranking import block_rows, nearest_first
 from fcdb.storage.patterns import PatternLists, pattern_lists
 from fcdb.storage.sqltext import Connection, Ids
 from fcdb.storage.store import Store
-from fcdb.work import Progress, cores, parallel_map
 
 T = TypeVar("T")
 

@@ -7,7 +7,6 @@ these are compared with the index, so any segment is safe to use, from whatever 
 import glob
 import os
 import shutil
-import sys
 import threading
 import time
 from collections.abc import Iterator, Sequence
@@ -17,6 +16,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from fcdb.common.work import Progress, cores, parallel_map
 from fcdb.errors import IndexFileError
 from fcdb.search import segment as segments
 from fcdb.search.measures import Distances, Measure, Overlap
@@ -24,7 +24,6 @@ from fcdb.search.segment import MAX_IMAGES, SUFFIX, Segment
 from fcdb.storage.patterns import PatternLists, pattern_rows, stored_patterns
 from fcdb.storage.sqltext import VIEW_TABLES, Connection, Ids
 from fcdb.storage.store import Store
-from fcdb.work import Progress, cores, parallel_map
 
 _MAX_ROWS = 36_000_000
 """Building a segment takes about 30 bytes a row."""
@@ -64,7 +63,7 @@ class Postings:
     def shared(self, view: str, queries: PatternLists, alone: bool) -> NDArray[np.uint16]:
         shared = np.zeros((len(queries.starts) - 1, len(self.ids)), np.uint16)
         # Loading numba would triple the time of a process that searches once.
-        if alone and not self.used and "numba" not in sys.modules:
+        if alone and not self.used:
             for placed in self.views[view]:
                 live = placed.positions >= 0
                 shared[0, placed.positions[live]] = placed.segment.count(queries.item(0))[live]

@@ -10,14 +10,15 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from fcdb.common.work import cores, parallel_map
 from fcdb.errors import OptionError
 from fcdb.extraction.colour import Pixels
-from fcdb.extraction.dictionaries import Dictionaries, extractor_for
+from fcdb.extraction.dictionaries import Dictionaries
+from fcdb.extraction.extractors import extractor_for
 from fcdb.extraction.loader import Box, ImageLike, load_picture
 from fcdb.extraction.recipe import Recipe, radiometry_of
 from fcdb.search.shardset import ShardSet
 from fcdb.storage.records import IndexedImage, no_such_image
-from fcdb.work import cores, parallel_map
 
 ImageRef = ImageLike | int
 """An image, or the id of an indexed one: 123 or "id:123"."""
@@ -111,7 +112,7 @@ def prepare(
     if region or len(wanted) < len(ids):
         shards.require_current_recipe()
     recipe = dataclasses.replace(recipe, texture=len(views) > 1)
-    extract = extractor_for(len(references) - len(stored))
+    extract = extractor_for(len(references) - len(stored), shards.compiled)
 
     def make(number: int) -> Query:
         image_id = ids[number]

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from xxhash import xxh3_64
 
-from fcdb import system
+from fcdb.common import system
 from fcdb.storage.schema import draft_of
 
 LOCAL_BITS = 14

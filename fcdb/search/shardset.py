@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from fcdb.common.work import Progress, chunks, cores, parallel_map, silent
 from fcdb.extraction.dictionaries import Dictionaries
 from fcdb.extraction.recipe import Recipe
 from fcdb.storage import records
@@ -13,7 +14,6 @@ from fcdb.storage.patterns import pattern_lists
 from fcdb.storage.records import IndexedImage
 from fcdb.storage.sqltext import Connection, Ids
 from fcdb.storage.store import Store
-from fcdb.work import Progress, chunks, cores, parallel_map, silent
 
 T = TypeVar("T")
 J = TypeVar("J")
@@ -39,9 +39,11 @@ def _dictionaries(connection: Connection, ids: Sequence[int] | Ids, views: Seque
 class ShardSet:
     """Runs here. A single file is a set of one; `fcdb.cluster` has the set that runs on Dask workers."""
 
-    def __init__(self, stores: Sequence[Store], progress: Progress = silent) -> None:
+    def __init__(self, stores: Sequence[Store], progress: Progress = silent, compiled: bool | None = None) -> None:
         self.stores = stores
         self.progress = progress
+        self.compiled = compiled
+        """Which path makes the dictionaries of queries; None is the quicker."""
 
     def map(self, function: Callable[..., T], *arguments: Any) -> list[T]:
         """`function(store, *arguments)` for each file."""

@@ -10,9 +10,9 @@ from contextlib import suppress
 
 import duckdb
 
+from fcdb.common.work import cores
 from fcdb.storage.logs import logs_of, refuse_linked_logs
 from fcdb.storage.sqltext import Connection, literal
-from fcdb.work import cores
 
 CATALOG = "fcdb"
 """The name under which an index is attached, whatever its file is called."""

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from typing import Any, TypeVar
 
-from fcdb import system
+from fcdb.common import system
 from fcdb.errors import IndexBusyError
 from fcdb.storage.engines import Attachment, abandon_idle, close_idle
 from fcdb.storage.faults import UnknownNameError

@@ -9,7 +9,8 @@ from contextlib import ExitStack
 import duckdb
 import numpy as np
 
-from fcdb import system
+from fcdb.common import system
+from fcdb.common.work import Progress
 from fcdb.errors import IndexBusyError, OptionError
 from fcdb.storage import layout, schema
 from fcdb.storage.copying import copy_rows, stored_tables
@@ -27,7 +28,6 @@ from fcdb.storage.sqltext import (
 )
 from fcdb.storage.store import Store, first_line
 from fcdb.storage.trust import RefusedIndexError
-from fcdb.work import Progress
 
 SORTED_RUN = 16_384
 """Images whose patterns `compact` sorts together: enough to compress well, few enough to sort in memory."""

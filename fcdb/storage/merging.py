@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fcdb import system
+from fcdb.common import system
+from fcdb.common.work import Progress
 from fcdb.errors import IndexFileError, OptionError
 from fcdb.extraction.recipe import awaits_range
 from fcdb.storage import files, layout, schema
@@ -19,7 +20,6 @@ from fcdb.storage.records import column
 from fcdb.storage.shape import Shape
 from fcdb.storage.sqltext import IMAGE_TABLES, Connection, Ids, identifier, scalar, temporary
 from fcdb.storage.store import Store, require_alike
-from fcdb.work import Progress
 
 _NEW_ROOT = "(SELECT new_root FROM root_ids WHERE old_root = incoming.root_id)"
 _ABSENT = f"ANTI JOIN images AS here ON {SAME_PATH.format('incoming', 'here')}"

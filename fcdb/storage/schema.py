@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
-from fcdb import system
+from fcdb.common import system
 from fcdb.errors import IndexFileError, RecipeError
 from fcdb.extraction.recipe import RECIPE_VERSION, Recipe
 from fcdb.storage import layout

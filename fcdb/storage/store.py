@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeVar, cast
 
-from fcdb.defaults import WAIT_SECONDS
+from fcdb.common.defaults import WAIT_SECONDS
 from fcdb.errors import IndexFileError, RecipeError, SqlError
 from fcdb.extraction.recipe import RECIPE_VERSION, Recipe, awaits_range
 from fcdb.storage import schema

@@ -11,7 +11,7 @@ from contextlib import suppress
 
 import duckdb
 
-from fcdb import system
+from fcdb.common import system
 from fcdb.errors import IndexBusyError, IndexFileError
 from fcdb.storage.engines import Attachment
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from rich.console import Console
 
 import fcdb
-from fcdb.defaults import WAIT_SECONDS
+from fcdb.common.defaults import WAIT_SECONDS
 from fcdb.terminal.display.progress import ProgressBar
 from fcdb.terminal.display.text import styled
 from fcdb.terminal.output import Output
@@ -39,8 +39,14 @@ class Session:
         self._opened: list[fcdb.Index] = []
 
     def index(self, recipe: fcdb.Recipe | None = None, path: str | None = None) -> fcdb.Index:
+        compiled = {"0": False, "1": True}.get(os.environ.get("FCDB_COMPILED", ""))
         opened = fcdb.Index(
-            path or self.db, recipe=recipe, scheduler=self.scheduler, wait=self.wait, progress=self.progress
+            path or self.db,
+            recipe=recipe,
+            scheduler=self.scheduler,
+            wait=self.wait,
+            progress=self.progress,
+            compiled=compiled,
         )
         self._opened.append(opened)
         return opened

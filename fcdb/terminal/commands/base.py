@@ -12,8 +12,8 @@ from typing import Any
 import click
 
 import fcdb
-from fcdb import system
-from fcdb.defaults import WAIT_SECONDS
+from fcdb.common import system
+from fcdb.common.defaults import WAIT_SECONDS
 from fcdb.terminal.display.render import IMAGE_FORMATS, ROW_FORMATS, render
 from fcdb.terminal.output import Output
 from fcdb.terminal.session import Session

@@ -37,7 +37,7 @@ def demo(session: Session, folder: str, format: str) -> Output:
 
     The pictures and their own index go into FOLDER, by default fcdb-demo. Your index is not touched.
     """
-    from fcdb.drawing import draw_collection
+    from fcdb.terminal.drawing import draw_collection
 
     def tell(message: str) -> None:
         if format in ("auto", "table"):

@@ -7,7 +7,7 @@ import dataclasses
 import click
 
 import fcdb
-from fcdb.defaults import SLOW_SAMPLE
+from fcdb.common.defaults import SLOW_SAMPLE
 from fcdb.terminal.commands.base import ALL_MEASURES, command, compressor_option, listed_paths
 from fcdb.terminal.display import plots
 from fcdb.terminal.display.text import counted

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 import fcdb
-from fcdb.defaults import TRACE_HITS
+from fcdb.common.defaults import TRACE_HITS
 from fcdb.terminal.commands.base import command, image_argument, listed_paths, scheduler_option
 from fcdb.terminal.commands.searching import numbered_name, query_options, within_folder
 from fcdb.terminal.display.text import counted, short_path

@@ -14,10 +14,10 @@ from PIL import Image
 import fcdb
 from fcdb.cleaning.groups import DecidedGroup
 from fcdb.cleaning.ticks import VERSION, key_of
+from fcdb.common.work import cores, parallel_map
 from fcdb.terminal.display.copies import Scope, fate_of, how_it_differs, path_parts
 from fcdb.terminal.display.gallery import escaped, image_tag
 from fcdb.terminal.display.text import counted, size_text
-from fcdb.work import cores, parallel_map
 
 _SIDES = ((400, 640), (2000, 320), (6000, 200))
 """The longest side of the pictures in a gallery of up to so many. Larger ones take theirs from the index."""

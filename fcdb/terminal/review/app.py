@@ -11,8 +11,8 @@ from textual.screen import Screen
 from textual.widgets import Static
 
 import fcdb
-from fcdb import system
 from fcdb.cleaning.review import Review
+from fcdb.common import system
 from fcdb.terminal.display.copies import fate_of, other_word, path_parts
 from fcdb.terminal.display.text import counted, printable, size_text
 from fcdb.terminal.review import bars

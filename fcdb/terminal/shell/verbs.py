@@ -8,7 +8,7 @@ import random
 import click
 
 import fcdb
-from fcdb import system
+from fcdb.common import system
 from fcdb.terminal.commands import COMMANDS
 from fcdb.terminal.commands.base import command
 from fcdb.terminal.commands.searching import search_page

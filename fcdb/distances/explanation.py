@@ -14,10 +14,10 @@ from fcdb.extraction.lzw import PatternIds, lzw_spans, pattern_ids, span_ids
 from fcdb.extraction.recipe import Recipe, radiometry_of
 from fcdb.landmarks.matching import match
 from fcdb.landmarks.queries import read_query
-from fcdb.outputs import SIGNATURE, output_file
 from fcdb.search.measures import fcd
 from fcdb.search.queries import ImageRef, pixels_of, source_of
 from fcdb.search.shardset import ShardSet
+from fcdb.storage.outputs import SIGNATURE, output_file
 
 _SIDE = 384
 _GAP = 16

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.analysis import metrics
-from fcdb.analysis.compression import Compressing
-from fcdb.analysis.selection import select
-from fcdb.defaults import SLOW_SAMPLE
+from fcdb.common.defaults import SLOW_SAMPLE
+from fcdb.common.work import Progress, cores, parallel_map
+from fcdb.distances.compression import Compressing
 from fcdb.errors import OptionError
+from fcdb.evaluation import metrics
 from fcdb.extraction.colour import colour_symbols
 from fcdb.extraction.recipe import Recipe
 from fcdb.search import rerank
@@ -20,12 +20,12 @@ from fcdb.search.measures import COMPRESSION_MEASURES, Distances, Measure, measu
 from fcdb.search.pairs import Pairs
 from fcdb.search.queries import ImageRef, pixels_of
 from fcdb.search.ranking import nearest_first
+from fcdb.search.selection import select
 from fcdb.search.shardset import ShardSet
 from fcdb.storage.patterns import PatternLists
 from fcdb.storage.records import images_by_id, labels_of
 from fcdb.storage.sqltext import Connection, Ids
 from fcdb.storage.store import Store
-from fcdb.work import Progress, cores, parallel_map
 
 PRECISION_KS = (1, 5, 10, 20, 50, 100)
 _MATRIX_IMAGES = 12_000

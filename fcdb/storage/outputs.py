@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from fcdb import system
+from fcdb.common import system
 from fcdb.errors import OptionError
 from fcdb.extraction.formats import DECODING_ERRORS, HEADER_BYTES, sniff
 from fcdb.storage.schema import draft_of

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fcdb.common.work import silent
 from fcdb.errors import ImageError, OptionError
 from fcdb.indexing.scan import scan
 from fcdb.search.queries import ImageRef, id_of
 from fcdb.storage.files import Root, ids_by_path, is_within
 from fcdb.storage.records import no_such_image
 from fcdb.storage.sqltext import Connection, Ids
-from fcdb.work import silent
 
 
 def select(connection: Connection, references: Sequence[ImageRef]) -> Ids:

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.analysis.selection import with_folders_opened
+from fcdb.common.work import Progress, cores, parallel_map, silent
 from fcdb.errors import ImageError
 from fcdb.extraction.colour import texture_bit, vertical_distances
 from fcdb.extraction.recipe import Recipe
 from fcdb.search.queries import ImageRef, pixels_of
-from fcdb.work import Progress, cores, parallel_map, silent
+from fcdb.search.selection import with_folders_opened
 
 _THRESHOLDS = np.concatenate([np.arange(0, 50, 2), np.arange(50, 1001, 10)]) / 1000
 """Finer near 0, where smooth images have their best."""

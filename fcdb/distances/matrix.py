@@ -10,12 +10,13 @@ import duckdb
 import numpy as np
 from numpy.typing import NDArray
 
+from fcdb.common.work import Progress
 from fcdb.errors import OptionError
-from fcdb.outputs import check_output, output_file
 from fcdb.search.measures import measure_named
 from fcdb.search.pairs import Pairs
 from fcdb.storage.engines import new_engine
 from fcdb.storage.layout import own_tables
+from fcdb.storage.outputs import check_output, output_file
 from fcdb.storage.sqltext import (
     Columns,
     Connection,
@@ -26,7 +27,6 @@ from fcdb.storage.sqltext import (
     scalar,
 )
 from fcdb.storage.store import Store, first_line
-from fcdb.work import Progress
 
 _BYTES_A_PAIR = {".npy": 4, ".csv": 9, ".parquet": 12}
 _ROWS_AT_ONCE = 4_000_000

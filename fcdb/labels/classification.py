@@ -7,18 +7,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.analysis.metrics import class_averages
-from fcdb.analysis.selection import with_folders_opened
+from fcdb.common.work import Progress, chunks, cores, parallel_map
 from fcdb.errors import ImageError, OptionError
-from fcdb.extraction.dictionaries import extractor_for
+from fcdb.evaluation.metrics import class_averages
+from fcdb.extraction.extractors import extractor_for, is_worth_compiling
 from fcdb.search.hits import EVERYTHING
 from fcdb.search.measures import Distances, measure_named
 from fcdb.search.queries import ImageRef, Query, prepare
 from fcdb.search.ranking import Request, rank
+from fcdb.search.selection import with_folders_opened
 from fcdb.search.shardset import ShardSet
 from fcdb.storage.records import labels_of
 from fcdb.storage.store import Store
-from fcdb.work import Progress, chunks, cores, parallel_map
 
 _CELLS_AT_ONCE = 4_000_000
 
@@ -68,11 +68,12 @@ def classify(
         raise OptionError(f"k must be 1 or more, not {k}")
     recipe = store.recipe()
     views, images = measure_named(measure, recipe).views, with_folders_opened(references)
-    extractor_for(len(images), progress)
+    shards = ShardSet([store], compiled=is_worth_compiling(len(images)))
+    extractor_for(len(images), shards.compiled, progress)
 
     def read(image: tuple[ImageRef, bool]) -> Query | ImageError:
         try:
-            return prepare([image[0]], recipe, views, ShardSet([store]))[0]
+            return prepare([image[0]], recipe, views, shards)[0]
         except ImageError as error:
             if image[1]:
                 return error

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from typing import Any
 
 from fcdb.cluster import manifest
+from fcdb.common.work import Progress
 from fcdb.errors import IndexFileError, OptionError
 from fcdb.extraction.recipe import Recipe, for_new_index
 from fcdb.indexing.options import Options
@@ -14,15 +15,21 @@ from fcdb.indexing.report import IndexReport
 from fcdb.search import postings
 from fcdb.search.shardset import ShardSet
 from fcdb.storage.store import Store, require_alike, require_same_recipe
-from fcdb.work import Progress
 
 
 class Location:
     def __init__(
-        self, path: str, recipe: Recipe | None, scheduler: str | None, wait: float, progress: Progress
+        self,
+        path: str,
+        recipe: Recipe | None,
+        scheduler: str | None,
+        wait: float,
+        progress: Progress,
+        compiled: bool | None = None,
     ) -> None:
         self.path = path
         self.progress = progress
+        self._compiled = compiled
         self._wanted, self._scheduler, self._wait = recipe, scheduler, wait
         self._client: Any = None
         self._connecting = threading.Lock()
@@ -65,10 +72,10 @@ class Location:
         if self._scheduler and not self.is_sharded():
             raise OptionError(f"--scheduler is for a sharded index, and {self.path} is not one")
         if not self._scheduler:
-            return ShardSet(stores, self.progress)
+            return ShardSet(stores, self.progress, self._compiled)
         from fcdb.cluster import workers
 
-        return workers.ClusterShards(stores, self._cluster())
+        return workers.ClusterShards(stores, self._cluster(), self._compiled)
 
     def file(self, command: str) -> Store:
         """The one file, not yet opened, for a command that does not support shards."""
@@ -100,7 +107,7 @@ class Location:
 
         if paths is not None and not paths:
             return IndexReport()
-        paths = paths or []
+        paths, options = paths or [], options._replace(compiled=self._compiled)
         sharded = shards is not None or self.is_sharded()
         if self._scheduler and not sharded:
             raise OptionError("--scheduler is for a sharded index; add --shards N")

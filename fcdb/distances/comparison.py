@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from fcdb.analysis.compression import Compressing
+from fcdb.distances.compression import Compressing
 from fcdb.extraction.colour import colour_symbols
 from fcdb.extraction.dictionaries import extract
 from fcdb.extraction.loader import ImageLike

@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass, field
 
-from fcdb.analysis.label_files import LabelFile, read_label_file
 from fcdb.errors import OptionError
+from fcdb.labels.files import LabelFile, read_label_file
 from fcdb.storage import files
 from fcdb.storage.store import Store
 

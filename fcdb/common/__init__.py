@@ -1,0 +1,1 @@
+"""What every layer may use: threads, platform differences, compiled loops and defaults."""

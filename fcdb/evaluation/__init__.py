@@ -1,0 +1,1 @@
+"""Measuring how well a measure or a threshold suits a collection."""

@@ -1,0 +1,1 @@
+"""Giving images labels: from files, from paths, or from their neighbours."""
