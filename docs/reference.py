@@ -8,8 +8,12 @@ INTRODUCTION = """# Commands
 
 `make docs` writes this page from `--help`. Every command also works in the [shell](shell.md).
 
-- The index is `--db FILE`, else `$FCDB_DB`, else `fcdb.duckdb` in the current folder. Only `index`, `search --in`,
-  `merge` and `demo` create one.
+- The index is `--db FILE`, else `$FCDB_DB`, else `fcdb.duckdb` in the current folder. Only `index`, `merge`, `demo` and
+  the `--in` of `search` and `trace` create one.
+- `label`, `remove`, `relocate`, `compact`, `review`, `clean`, `undo`, `trash`, `sql --write`, `matrix --table` and
+  `cluster --label` also write to it. `dupes`, `audit`, `cluster` and `split` store [their results](sql.md#results) if
+  they can, and work on a read-only index too.
+- Only `clean` moves one of your files, when told to. `undo` brings it back, and `trash` sends it to the system's trash.
 - Results go to standard output; progress and warnings go to standard error.
 - The exit code is 0 on success (even if files were skipped), 1 on an error, 2 on wrong usage and 130 on Ctrl-C.
 
@@ -20,7 +24,8 @@ INTRODUCTION = """# Commands
 | `json` | ASCII only. A byte of a path that is not UTF-8 is `\\udcNN`, which Python's `open` takes as it is. |
 | `csv` | UTF-8. Text that starts with `=`, `+`, `-` or `@` gets a leading `'`, so that no spreadsheet runs it. |
 | `paths`, `paths0` | The exact bytes of each path, ended by a newline or by NUL (for `xargs -0`). |
-| `html` | One self-contained gallery, with no script. |
+| `html` | One self-contained page. Only that of `dupes` has a script, for its [ticks](cleaning.md#the-gallery). |
+| `geojson` | A feature for each row, with its [place](scenes.md#places). |
 """
 
 
