@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageFont
 
 import fcdb
 from fcdb.extraction import footprints, georeference
+from fcdb.scenes import painting
 from tests.terrain import save, save_placed, terrain
 
 rasterio = pytest.importorskip("rasterio")
@@ -184,3 +185,35 @@ def test_a_map_of_classes_from_a_few_examples(cli, source):
     assert cli("classify", "scene.tif", *given, "--map", "map.png").status == 0
     red, _, blue = np.asarray(Image.open("map.png"))[100, [100, 600]].T
     assert red[0] > blue[0] and red[1] < blue[1]
+
+
+@pytest.mark.parametrize("overlap", [0, 0.5])
+def test_maps_claim_nothing_where_there_is_no_data(overlap):
+    scene = terrain().astype(np.float32)
+    scene[:40], scene[96:160, 224:288] = np.nan, np.nan
+    scene[192:, 96:160] = 1  # black, but ground
+    save_placed("scene.tif", scene, nodata=np.nan)
+    with fcdb.Index(recipe=fcdb.Recipe(tile=64, overlap=overlap, range=(7000, 10000))) as index:
+        index.add("scene.tif")
+        for name in ("map.tif", "map.png"):
+            index.classify_scene("scene.tif", {"a": 7, "b": 13}, output=name)
+        index.heatmap(7, "heat.tif")
+        points = [(100, 10), (240, 110), (100, 56), (130, 230)]
+        for name in ("map.tif", "heat.tif"):
+            with rasterio.open(name) as result:
+                valid = result.read_masks(1)
+            cell = 320 // valid.shape[1]
+            assert [bool(valid[y // cell, x // cell]) for x, y in points] == [False, False, True, True]
+        picture = np.asarray(Image.open("map.png"))
+        assert [np.ptp(picture[2 * y, 2 * x]) > 0 for x, y in points] == [False, False, True, True]
+        Path("scene.tif").unlink()
+        assert index.classify_scene(7, {"a": 7, "b": 13}, output="map.png")
+
+
+def test_a_key_can_show_accents():
+    try:
+        ImageFont.truetype("DejaVuSans.ttf")
+    except OSError:
+        pytest.skip("DejaVu is not installed")
+    keys = [painting._with_key(Image.new("RGB", (640, 640)), [((9, 9, 9), name)]) for name in ("forêt", "forèt")]
+    assert keys[0].tobytes() != keys[1].tobytes()

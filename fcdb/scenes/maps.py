@@ -11,6 +11,7 @@ from PIL import Image, PngImagePlugin
 from fcdb.errors import OptionError
 from fcdb.extraction.georeference import read_georeference, require_rasterio
 from fcdb.scenes import painting
+from fcdb.scenes.gaps import empty_cells
 from fcdb.scenes.sheets import Sheet
 from fcdb.storage.outputs import SIGNATURE, check_output, output_file
 
@@ -53,6 +54,8 @@ def _save_geotiff(
     """Made in memory, so that GDAL is given no path to interpret."""
     rasterio, (width, height) = require_rasterio(), sheet.cells
     layout = {"width": width, "height": height, "count": 1, "dtype": values.dtype, "compress": "deflate"}
+    raster = sheet.spread(values, nodata, sheet.cells)
+    raster[empty_cells(sheet, sheet.backdrop(min(2 * max(sheet.cells), max(sheet.size))), sheet.cells)] = nodata
     with rasterio.Env(GDAL_PAM_ENABLED="NO"), rasterio.MemoryFile() as memory:
         with memory.open(driver="GTiff", nodata=nodata, **layout, **_placement(sheet, path)) as dataset:
             dataset.update_tags(TIFFTAG_SOFTWARE=SIGNATURE, **{f"CLASS_{n}": name for n, name in enumerate(names, 1)})
@@ -60,7 +63,7 @@ def _save_geotiff(
             if names:
                 colours: Mapping[int, painting.Colour] = dict(enumerate(painting.class_colours(len(names)), 1))
                 dataset.write_colormap(1, colours)
-            dataset.write(sheet.spread(values, nodata, sheet.cells), 1)
+            dataset.write(raster, 1)
         with output_file(path) as draft, open(draft, "wb") as file:
             file.write(memory.read())
 

@@ -2,12 +2,14 @@
 
 import colorsys
 from collections.abc import Sequence
+from contextlib import suppress
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont, ImageOps
 
+from fcdb.scenes.gaps import empty_cells
 from fcdb.scenes.sheets import Sheet
 
 Colour = tuple[int, int, int]
@@ -41,14 +43,23 @@ def _painted(sheet: Sheet, colours: NDArray[np.uint8], shown: NDArray[np.bool_])
     ground = sheet.backdrop(min(max(*sheet.size, _SMALLEST_SIDE), _LARGEST_SIDE)).convert("L")
     grey = np.asarray(ImageOps.autocontrast(ground, 1).point(lambda level: 255 * (level / 255) ** 0.6))[..., None]
     tile = sheet.spread(np.where(shown, np.arange(len(shown)), -1), -1, ground.size)
+    tile[empty_cells(sheet, ground, ground.size)] = -1
     mixed = np.where(tile[..., None] >= 0, np.float32(_COVER) * colours[tile], 0) + np.float32(1 - _COVER) * grey
     return Image.fromarray(mixed.astype(np.uint8))
+
+
+def _font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
+    """Pillow's own has no accented letters."""
+    for name in ("DejaVuSans.ttf", "Arial Unicode.ttf", "Arial.ttf", "arial.ttf", "LiberationSans-Regular.ttf"):
+        with suppress(OSError):
+            return ImageFont.truetype(name, size)
+    return ImageFont.load_default(size)
 
 
 def _with_key(picture: Image.Image, entries: Sequence[tuple[Colour, str]]) -> Image.Image:
     """Inside the picture, which so keeps the shape of the scene."""
     size = max(11, max(picture.size) // 64)
-    draw, font, line = ImageDraw.Draw(picture), ImageFont.load_default(size), round(1.4 * size)
+    draw, font, line = ImageDraw.Draw(picture), _font(size), round(1.4 * size)
     width = 2 * line + max(draw.textlength(text, font) for _, text in entries)
     top = picture.height - line * len(entries) - size // 2
     if 2 * width * (picture.height - top) < picture.width * picture.height and top > 0:
