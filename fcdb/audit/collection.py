@@ -45,6 +45,8 @@ class Collection:
         image = self.images[at]
         others = (other.image_id, other.path) if other else (None, None)
         score = round(min(1.0, max(0.5, float(score))), 4)
+        if image.is_tile and kind != "damaged":
+            detail = f"tile at {image.x},{image.y}: {detail}"
         return Finding(image.image_id, image.path, kind, score, detail, image.label, likelier or None, *others)
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fcdb.audit.collection import Collection, Mask, NotApplicableError, Positions, Values, members_by_class
 from fcdb.audit.neighbours import Graph
-from fcdb.audit.norms import peer_groups
+from fcdb.audit.norms import FEWEST_PEERS, peer_groups
 from fcdb.audit.records import Finding
 
 FEWEST_LABELLED = 12
@@ -24,6 +24,8 @@ _RIVAL_SUPPORT = 0.4
 _RIVAL_VOTES = 0.25
 _ABOVE_CHANCE = 0.1
 """Labels such as dates say nothing of looks. They must close this much of the gap from chance to full support."""
+_AT_HOME = 0.95
+"""An image of a rare label must be this share as like its voters as they are like theirs."""
 
 
 class Votes(NamedTuple):
@@ -65,6 +67,17 @@ def _could_be_supported(classes: Positions, families: Positions, sound: Mask) ->
     able = np.bincount(label, sound)[label] - np.bincount(kin, sound)[kin]
     possible: Mask = able >= np.minimum(sizes[label] - 1, _FEWEST_SUPPORTERS)
     return possible
+
+
+def _outnumbered(classes: Positions, graph: Graph, voters: Mask) -> Mask:
+    """In a rare label, and not at home among its voters, who then win only by being many."""
+    _, label, sizes = np.unique(classes, return_inverse=True, return_counts=True)
+    counts = voters.sum(axis=1)
+    rare = (sizes[label] < FEWEST_PEERS) & (2 * sizes[label] <= counts)
+    close = (graph.likeness * voters).sum(axis=1) / counts.clip(1)
+    theirs = (close[graph.nearest] * voters).sum(axis=1) / counts.clip(1)
+    outnumbered: Mask = rare & (close < _AT_HOME * theirs)
+    return outnumbered
 
 
 def why_unlabelled(collection: Collection) -> str:
@@ -116,7 +129,7 @@ def contradicted(classes: Positions, votes: Votes) -> Mask:
 
 def label_findings(collection: Collection, graph: Graph, votes: Votes) -> Iterator[Finding]:
     classes = collection.classes
-    for at in np.flatnonzero(contradicted(classes, votes)).tolist():
+    for at in np.flatnonzero(contradicted(classes, votes) & ~_outnumbered(classes, graph, votes.voters)).tolist():
         voters = graph.nearest[at, votes.voters[at]]
         for_rival, for_own = voters[classes[voters] == votes.rival[at]], int((classes[voters] == classes[at]).sum())
         if len(for_rival) < _FEWEST_SUPPORTERS:

@@ -156,16 +156,16 @@ def quality_findings(collection: Collection, positions: Positions, measures: Mea
             yield collection.finding(at, "blank", _score(blank.share[i]), detail)
         if is_dark[i]:
             detail = (
-                f"it averages {measures.brightness[i]:.0%} of white, with highlights at {measures.highlights[i]:.0%}; "
-                f"{dark.usual[i]:.0%} is usual {where}"
+                f"it averages {measures.brightness[i]:.0%} of white, with highlights at {measures.highlights[i]:.0%} "
+                f"where {dark.usual[i]:.0%} is usual {where}"
             )
             yield collection.finding(at, "dark", _score(dark.share[i]), detail)
         if is_blank[i] or dark.faulty[i]:
             continue
         if pale.faulty[i]:
             detail = (
-                f"it averages {measures.brightness[i]:.0%} of white, with shadows at {measures.shadows[i]:.0%}; "
-                f"{pale.usual[i]:.0%} is usual {where}"
+                f"it averages {measures.brightness[i]:.0%} of white, with shadows at {measures.shadows[i]:.0%} "
+                f"where {pale.usual[i]:.0%} is usual {where}"
             )
             yield collection.finding(at, "washed-out", _score(pale.share[i]), detail)
         else:

@@ -28,6 +28,8 @@ from fcdb.storage.sqltext import Connection, Ids
 _UNSOUND: tuple[Kind, ...] = ("blank", "dark", "washed-out", "blurred")
 """Such a picture is far from the others for that reason, so its neighbours say nothing more about it."""
 _THUMBNAILS_AT_ONCE = 4096
+_PHOTOGRAPHIC_BITS = 14
+"""HEIC, AVIF and RAW photographs have up to this many, and declare their white."""
 
 
 def _measure_thumbnails(connection: Connection, ids: Ids, progress: Progress) -> Values:
@@ -112,9 +114,21 @@ class _Auditor:
         # A thumbnail's sharpness cannot be compared with a picture's.
         for positions in filter(len, (np.flatnonzero(lacking), np.flatnonzero(~lacking))):
             self._findings += pictures.quality_findings(collection, positions, pictures.Measures(*stored[:, positions]))
+        self._warn_of_own_scales(connection, collection)
         if len(collection) < FEWEST_PEERS:
             reason = f"it takes {FEWEST_PEERS} images to show what is usual"
             self._skipped |= dict.fromkeys(pictures.RELATIVE_KINDS, reason)
+
+    def _warn_of_own_scales(self, connection: Connection, collection: Collection) -> None:
+        radiometry = self._store.recipe().radiometry
+        if radiometry is None or radiometry.range or not self._kinds & set(_UNSOUND):
+            return
+        [depths] = read_numbers(connection, collection.ids, ["bit_depth"])
+        if 2 * (depths > _PHOTOGRAPHIC_BITS).sum() > len(collection):
+            self._warnings.append(
+                "most images have over 8 bits and each was scaled by its own values, which hides dark and blank "
+                "ones; to compare them, make the index with `fcdb index --range auto`"
+            )
 
     def _check_neighbours(self, connection: Connection, collection: Collection, families: Positions) -> None:
         graph = neighbour_graph(self._store, connection, collection, self._at.progress)
