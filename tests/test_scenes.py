@@ -90,7 +90,7 @@ def test_the_sampled_range_is_kept_and_leaves_recipes_equal(cli):
     built("bright.tif", "other.duckdb").close()
     merged = cli("merge", "fcdb.duckdb", "other.duckdb", "-o", "both.duckdb")
     assert merged.status == 0 and "one --range" in merged.err
-    cli("index", "bright.tif", "--tile", TILED.tile, "--range", "0,9", "--db", "asked.duckdb")
+    cli("index", "bright.tif", "--tile", TILED.tile, "--overlap", 0, "--range", "0,9", "--db", "asked.duckdb")
     refused = cli("merge", "fcdb.duckdb", "asked.duckdb", "-o", "neither.duckdb")
     assert refused.status == 1 and "one --range" in refused.err
 
@@ -274,3 +274,9 @@ def test_trace_finds_the_centre_of_a_turned_patch(side):
     with built(tile=64, overlap=0.5) as index:
         [hit] = index.trace(save("patch.tif", cv2.warpAffine(scene, turn, (side, side))))
     assert np.abs(np.mean(hit.in_hit, axis=0) - (250, 220)).max() < 1
+
+
+def test_bands_that_no_file_has_are_not_passed_over_in_silence(cli):
+    save("scene.tif", terrain())
+    assert "only 3 bands" in cli("index", "scene.tif", "--tile", 128, "--bands", "4,3,2").err
+    assert "only 3" not in cli("index", "scene.tif", "--tile", 128, "--bands", "3,2,1", "--db", "other.duckdb").err

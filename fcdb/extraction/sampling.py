@@ -3,6 +3,7 @@
 import dataclasses
 import io
 import os
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from functools import partial
@@ -139,5 +140,9 @@ def learn(
     limits = radiometry.range or (shared_range(samples) if auto or (deep and radiometry.tiled) else None)
     [(nodata, _)] = Counter(sample.nodata for sample in samples).most_common(1)
     count = max(sample.band_count for sample in samples)
+    if radiometry.bands and count < max(radiometry.bands):
+        bands = ",".join(map(str, radiometry.bands))
+        message = f"the files have only {count} band{'s' * (count > 1)}, so bands {bands} cannot be chosen"
+        warnings.warn(f"{message}; they are read as they are", stacklevel=2)
     is_for_deep = bool(deep) or (radiometry.range is not None and radiometry.range[1] > 255)
     return dataclasses.replace(radiometry, range=limits, deep=is_for_deep, band_count=count, nodata=nodata)
