@@ -7,10 +7,11 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from fcdb.errors import ImageError
-from fcdb.extraction.loader import HUGE_PIXELS, Box, open_scene
+from fcdb.extraction.loader import Box, open_scene
 from fcdb.extraction.radiometry import Mask
 from fcdb.scenes.sheets import Sheet
 
+_WINDOW_PIXELS = 8_000_000
 _RINGING = 12
 """The levels by which a thumbnail's black, or its white, may be off."""
 
@@ -33,7 +34,7 @@ def _windows(suspect: Mask, cell: int, tile: int) -> Iterator[tuple[slice, slice
     for top in range(0, len(suspect), step):
         rows = slice(top, top + step)
         blocks = np.logical_or.reduceat(suspect[rows].any(axis=0), np.arange(0, suspect.shape[1], step))
-        for first, last in _runs(blocks, max(1, HUGE_PIXELS // 4 // (step * cell) ** 2)):
+        for first, last in _runs(blocks, max(1, _WINDOW_PIXELS // (step * cell) ** 2)):
             yield rows, slice(first * step, last * step)
 
 
