@@ -1,8 +1,10 @@
 """The time of `audit` against indexing, once `dupes` has run, and its memory on a large collection."""
 
+import shutil
 from pathlib import Path
 
-from bench.common import FCDB, derived, folders_of, fresh, parser_for, peak_bytes, race, report, run
+from bench.common import FCDB, Folders, folders_of, fresh, parser_for, peak_bytes, race, report, run, seconds
+from bench.distinct import indexed
 
 _MOST_BYTES = 2e9
 
@@ -30,14 +32,18 @@ def time_against_indexing(images: Path, work: Path, rounds: int) -> None:
     report(f"The first audit of {images.name}", figures, times["first"] / times["index"], "at most 2x")
 
 
-def memory(images: Path, work: Path) -> None:
-    db = work / f"audit-cost-{images.name}.duckdb"
-    run(*FCDB, "index", images, "--db", db)
+def memory(folders: Folders, count: int) -> None:
+    db = fresh(folders.work / "audit-cost.duckdb")
+    shutil.copy(indexed(folders, count), db)
     run(*FCDB, "dupes", "--db", db)
-    forget_neighbours(db)
-    for command in ("audit", "cluster"):
-        peak = peak_bytes(*FCDB, command, "--db", db)
-        report(f"{command} of {images.name}", f"{peak / 1e9:.2f} GB", peak / _MOST_BYTES, "at most 1x of 2 GB")
+    peaks: list[int] = []
+    took = seconds(lambda: peaks.append(peak_bytes(*FCDB, "audit", "--db", db)))
+    report(
+        f"audit of {count:,} images",
+        f"{took:.0f} s, {peaks[0] / 1e9:.2f} GB",
+        peaks[0] / _MOST_BYTES,
+        "at most 1x of 2 GB",
+    )
 
 
 def main() -> None:
@@ -49,7 +55,7 @@ def main() -> None:
     folders = folders_of(arguments)
     time_against_indexing(folders.data / arguments.set, folders.work, arguments.rounds)
     if arguments.images:
-        memory(derived(folders, arguments.images, (64, 64)), folders.work)
+        memory(folders, arguments.images)
 
 
 if __name__ == "__main__":

@@ -10,14 +10,10 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from functools import cache, partial
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from random import Random
 from typing import NamedTuple
-
-from PIL import Image, ImageEnhance
 
 from fcdb.common.work import cores
 
@@ -31,7 +27,7 @@ class Folders(NamedTuple):
 
 def parser_for(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("data", type=Path, help="the folder with corel1k, ukbench1k, eurosat10k and thermal144")
+    parser.add_argument("data", type=Path, help="the folder with corel1k, wild and the other sets")
     default = Path(tempfile.gettempdir()) / "fcdb-bench"
     parser.add_argument("--work", type=Path, default=default, help="where derived images and indexes are kept")
     return parser
@@ -39,6 +35,7 @@ def parser_for(description: str | None) -> argparse.ArgumentParser:
 
 def folders_of(arguments: argparse.Namespace) -> Folders:
     arguments.work.mkdir(parents=True, exist_ok=True)
+    os.environ["XDG_CONFIG_HOME"] = str(arguments.work)  # saved settings would change what is measured
     print(machine(), flush=True)
     return Folders(arguments.data.resolve(), arguments.work.resolve())
 
@@ -99,39 +96,6 @@ def fresh(db: Path) -> Path:
 @cache
 def images_in(folder: Path) -> list[Path]:
     return sorted(path for path in folder.rglob("*") if path.suffix in (".jpg", ".png"))
-
-
-@cache
-def _decoded(path: Path, detail: int) -> Image.Image:
-    with Image.open(path) as image:
-        image.draft("RGB", (detail, detail))
-        return image.convert("RGB")
-
-
-def _derive(data: Path, folder: Path, size: tuple[int, int], number: int) -> None:
-    random = Random(number)
-    sets = ["corel1k", "ukbench1k"] + ["eurosat10k"] * (max(size) <= 128)
-    source = _decoded(random.choice(images_in(data / random.choice(sets))), 2 * max(size))
-    width, height = (side * random.uniform(0.5, 1) for side in source.size)
-    left, top = random.uniform(0, source.width - width), random.uniform(0, source.height - height)
-    image = source.resize(size, Image.Resampling.BICUBIC, (left, top, left + width, top + height))
-    for change in (ImageEnhance.Color, ImageEnhance.Brightness):
-        image = change(image).enhance(random.uniform(0.7, 1.3))
-    if max(size) > 1000:  # an enlargement has no sensor noise, and would decode unrealistically fast
-        image = Image.blend(image, Image.effect_noise(size, 60).convert("RGB"), 0.06)
-    path = folder / f"{number // 1000:04d}" / f"{number:07d}.jpg"
-    path.parent.mkdir(parents=True, exist_ok=True)
-    image.save(path, quality=90 if max(size) > 1000 else 85)
-
-
-def derived(folders: Folders, count: int, size: tuple[int, int]) -> Path:
-    """A folder of JPEGs made from seeded random crops and colour changes of the public sets."""
-    folder = folders.work / f"derived-{count}-{size[0]}x{size[1]}"
-    if not (folder / ".complete").exists():
-        with ProcessPoolExecutor() as pool:
-            list(pool.map(partial(_derive, folders.data, folder, size), range(count), chunksize=1 + count // 200))
-        (folder / ".complete").touch()
-    return folder
 
 
 def corel_copies(folders: Folders, times: int) -> Path:

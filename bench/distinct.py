@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from bench.common import Folders
+from bench.common import FCDB, Folders, fresh, peak_bytes, seconds
 
 SIZE = (288, 192)
 _SHAPES = 130
@@ -58,3 +58,17 @@ def distinct(folders: Folders, count: int, size: tuple[int, int] = SIZE, *, copi
             list(pool.map(partial(_write, folder, size, copies), range(count), chunksize=1 + count // 200))
         (folder / ".complete").touch()
     return folder
+
+
+def indexed(folders: Folders, count: int) -> Path:
+    """An index of that many distinct pictures, which is kept for the other benchmarks. Leave it as it is."""
+    db = folders.work / f"distinct-{count}.duckdb"
+    if not (done := db.with_suffix(".complete")).exists():
+        folder, peaks = distinct(folders, count), list[int]()
+        took = seconds(lambda: peaks.append(peak_bytes(*FCDB, "index", folder, "--db", fresh(db))))
+        print(
+            f"{count:,} images: indexed in {took:.0f} s, peak {peaks[0] / 1e9:.2f} GB, file {db.stat().st_size / 1e9:.2f} GB",
+            flush=True,
+        )
+        done.touch()
+    return db

@@ -1,33 +1,107 @@
-"""The time of `fcdb dupes` against that of indexing; with --images N, its memory on a derived collection."""
+"""The time and memory of `fcdb dupes`, and the time of `fcdb trace`, as whole processes.
 
-import fcdb
-from bench.common import FCDB, derived, folders_of, fresh, parser_for, peak_bytes, race, report, run, seconds
+python -m bench.dupes DATA [tenth] [crowds] [large] [--images N]
+"""
+
+import shutil
+from functools import partial
+from pathlib import Path
+from random import Random
+
+from PIL import Image, ImageDraw, ImageFont
+
+from bench.common import FCDB, Folders, folders_of, fresh, parser_for, peak_bytes, race, report, run, seconds
+from bench.distinct import distinct, indexed, picture
+
+_CROWD = 1000
+
+
+def _against_indexing(what: str, folders: Folders, folder: Path, target: str) -> None:
+    db = folders.work / "dupes.duckdb"
+    run(
+        *FCDB, "index", folders.data / "corel1k" / "buses", folders.data / "corel1k" / "food", "--db", fresh(db)
+    )  # warms
+    index, dupes = (
+        seconds(partial(run, *FCDB, *words, "--db", at))
+        for words, at in ((("index", folder), fresh(db)), (("dupes",), db))
+    )
+    report(f"{what}, dupes against indexing", f"{dupes:.1f} s and {index:.1f} s", dupes / index, target)
+
+
+def tenth(folders: Folders, images: int) -> None:
+    _against_indexing("10,000 images, a tenth with a copy", folders, distinct(folders, 10_000, copies=True), "1x")
+
+
+def _copy(source: Image.Image, number: int, path: Path) -> None:
+    random = Random(number)
+    scale = random.uniform(0.5, 1)
+    size = (round(source.width * scale), round(source.height * scale))
+    source.resize(size, Image.Resampling.LANCZOS).save(path.with_suffix(".jpg"), quality=random.randrange(60, 96))
+
+
+def _screenshot(source: Image.Image, number: int, path: Path) -> None:
+    """One mail program, with other messages in its window."""
+    random, screen, font = Random(number), Image.new("RGB", (1280, 800), "#fafafa"), ImageFont.load_default(15)
+    draw, words = (
+        ImageDraw.Draw(screen),
+        ["order", "total", "paid", "item", "account", "month", "due", "note", "water", "rent", "sum", "the", "of"],
+    )
+    draw.rectangle((0, 0, 1280, 48), "#284070")
+    draw.text((16, 14), "File   Edit   View   Go   Message   Tools   Help", "white", font)
+    draw.rectangle((0, 48, 240, 800), "#dce0e8")
+    for row, name in enumerate(["Inbox", "Drafts", "Sent", "Archive", "Spam", "Bin"] * 3):
+        draw.ellipse((16, 70 + 38 * row, 36, 90 + 38 * row), (200, 14 * row, 60))
+        draw.text((48, 70 + 38 * row), name, "black", font)
+    for row in range(random.randrange(3, 24)):
+        draw.text((270, 80 + 28 * row), " ".join(random.choices(words, k=random.randrange(5, 20))), "#222", font)
+    screen.save(path.with_suffix(".png"), compress_level=3)
+
+
+def crowds(folders: Folders, images: int) -> None:
+    source = Image.open(folders.data / "corel1k/buses/300.jpg")
+    for what, make in (("copies of one picture", _copy), ("screenshots of one program", _screenshot)):
+        folder = folders.work / f"crowd{make.__name__}"
+        if not (folder / ".complete").exists():
+            folder.mkdir(exist_ok=True)
+            for number in range(_CROWD):
+                make(source, number, folder / str(number))
+            (folder / ".complete").touch()
+        _against_indexing(f"{_CROWD:,} {what}", folders, folder, "3x")
+
+
+def _first_run(folders: Folders, count: int) -> tuple[Path, float, int]:
+    db, peaks = fresh(folders.work / "dupes.duckdb"), list[int]()
+    shutil.copy(indexed(folders, count), db)
+    return db, seconds(lambda: peaks.append(peak_bytes(*FCDB, "dupes", "--db", db))), peaks[0]
+
+
+def large(folders: Folders, images: int) -> None:
+    _, base, _ = _first_run(folders, 10_000)
+    db, took, peak = _first_run(folders, images)
+    figures = f"{took:.1f} s and {base:.1f} s, peak {peak / 1e9:.2f} GB"
+    report(f"Time an image, {images:,} distinct against 10,000", figures, took / images / (base / 10_000), "1.5x; 2 GB")
+    (more := folders.work / "more").mkdir(exist_ok=True)
+    for number in range(100):
+        Image.fromarray(picture(images + number)).save(more / f"{number}.jpg", quality=88)
+    run(*FCDB, "index", more, "--db", db)
+    again = seconds(partial(run, *FCDB, "dupes", "--db", db))
+    report("After adding 100 images", f"{again:.1f} s", again / took, "0.05x")
+
+    Image.fromarray(picture(77)).crop((40, 20, 240, 170)).save(query := folders.work / "query.jpg")
+    sides = {name: partial(run, *FCDB, name, query, "--db", indexed(folders, images)) for name in ("trace", "search")}
+    trace, search = race(sides, 5).values()
+    report(f"trace against search, {images:,} images", f"{trace:.2f} s and {search:.2f} s", trace / search, "2.5x")
 
 
 def main() -> None:
+    parts = {part.__name__: part for part in (tenth, crowds, large)}
     parser = parser_for(__doc__)
-    parser.add_argument("--images", type=int)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--images", type=int, default=100_000)
     arguments = parser.parse_args()
     folders = folders_of(arguments)
-    db = folders.work / "dupes.duckdb"
-    if not arguments.images:
-        sides = {
-            "index": lambda: run(*FCDB, "index", folders.data / "eurosat10k", "--db", fresh(db)),
-            "dupes": lambda: run(*FCDB, "dupes", "--db", db),
-        }
-        index, dupes = race(sides, 2).values()
-        report(
-            "eurosat10k, dupes with building its cache", f"{dupes:.1f} s and {index:.1f} s", dupes / index, "within 5x"
-        )
-        return
-    with fcdb.Index(fresh(db)) as opened:
-        opened.add(derived(folders, arguments.images, (64, 64)))
-        peaks: list[int] = []
-        took = seconds(lambda: peaks.append(peak_bytes(*FCDB, "dupes", "--db", db)))
-        print(
-            f"{arguments.images:,} images: {took:.0f} s, peak {peaks[0] / 1e9:.2f} GB, of which up to "
-            f"{opened.info().cache_bytes / 1e9:.2f} GB is the mapped cache (target: under 2 GB beyond it)"
-        )
+    for name in arguments.parts:
+        parts[name](folders, arguments.images)
 
 
 if __name__ == "__main__":

@@ -1,77 +1,134 @@
-"""Indexing against imagehash.phash and against decoding alone; and a refresh that finds no change."""
+"""Whole `fcdb` processes with default options against their rivals', on files with real EXIF and ICC blocks.
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+python -m bench.indexing DATA [camera] [small] [groups] [first] [--rounds N]
+"""
+
+import io
+import os
+import shutil
+import tempfile
+from functools import partial
 from pathlib import Path
+from unittest import mock
 
-import imagehash
+import numpy as np
 from PIL import Image
 
-import fcdb
-from bench.common import (
-    FCDB,
-    corel_copies,
-    derived,
-    folders_of,
-    fresh,
-    images_in,
-    parser_for,
-    race,
-    report,
-    run,
-    seconds,
-)
-from fcdb.common.work import cores
+from bench import rivals
+from bench.common import FCDB, Folders, folders_of, fresh, images_in, parser_for, race, report, run, seconds
+from bench.distinct import picture
+
+_CAMERA_FILES, _DISTINCT_CAMERA_FILES, _CAMERA_SIZE = 506, 100, (3600, 2400)
+_APP1, _APP2, _SCAN = 0xE1, 0xE2, 0xDA
 
 
-def phash(path: Path) -> None:
-    with Image.open(path) as image:
-        imagehash.phash(image)
+def _metadata(folders: Folders) -> list[bytes]:
+    """The EXIF, XMP and ICC segments of each upright camera file, as its camera wrote them."""
+    found = []
+    for path in images_in(folders.data / "camera" / "jpeg"):
+        data, at, kept = path.read_bytes(), 2, b""
+        while data[at + 1] != _SCAN:
+            end = at + 2 + int.from_bytes(data[at + 2 : at + 4])
+            kept += data[at:end] if data[at + 1] in (_APP1, _APP2) and data[at + 4 : at + 7] != b"MPF" else b""
+            at = end
+        found += [kept] * (Image.open(path).getexif().get(0x112, 1) == 1)
+    return found
 
 
-def decode(path: Path) -> None:
-    with Image.open(path) as image:
-        image.draft("RGB", (64, 64))
-        image.convert("RGB").resize((64, 64), Image.Resampling.BICUBIC)
+def _folder(folders: Folders, name: str, count: int, content: "partial[bytes]") -> Path:
+    folder = folders.work / f"{name}-{count}"
+    if not (folder / ".complete").exists():
+        folder.mkdir(exist_ok=True)
+        for number in range(count):
+            (folder / f"{number:05d}.jpg").write_bytes(content(number))
+        (folder / ".complete").touch()
+    return folder
 
 
-def on_all_cores(function: Callable[[Path], None], paths: list[Path]) -> None:
-    """In chunks, as fcdb works, so that the pool's own cost does not count against the rival."""
-    step = 1 + len(paths) // 300
-    with ThreadPoolExecutor(cores()) as pool:
-        list(pool.map(lambda at: list(map(function, paths[at : at + step])), range(0, len(paths), step)))
+def _nth(paths: list[Path], metadata: list[bytes], number: int) -> bytes:
+    data = paths[number % len(paths)].read_bytes()
+    return data[:2] + metadata[number % len(metadata)] + data[2:] if metadata else data
 
 
-def compare(name: str, folder: Path, db: Path, targets: tuple[float, float], rounds: int) -> None:
-    paths = images_in(folder)
-    times = race(
-        {
-            "fcdb": lambda: fcdb.Index(fresh(db)).add(folder),
-            "phash": lambda: on_all_cores(phash, paths),
-            "decoding": lambda: on_all_cores(decode, paths),
-            "command": lambda: run(*FCDB, "index", folder, "--db", fresh(db)),
-        },
+def _camera_size(metadata: list[bytes], number: int) -> bytes:
+    pixels = np.asarray(Image.fromarray(picture(number, (900, 600))).resize(_CAMERA_SIZE))
+    grain = np.random.default_rng(number).integers(0, 7, (*pixels.shape[:2], 1), np.uint8)
+    Image.fromarray(np.minimum(pixels, 248) + grain).save(file := io.BytesIO(), "JPEG", quality=92)
+    return file.getvalue()[:2] + metadata[number % len(metadata)] + file.getvalue()[2:]
+
+
+def _web_size(folders: Folders, count: int) -> Path:
+    return _folder(folders, "web", count, partial(_nth, images_in(folders.data / "corel1k"), _metadata(folders)))
+
+
+def _index(folders: Folders, folder: Path, *options: str) -> None:
+    run(*FCDB, "index", folder, *options, "--db", fresh(folders.work / "indexing.duckdb"))
+
+
+def _to_groups(folders: Folders, folder: Path) -> None:
+    _index(folders, folder)
+    run(*FCDB, "dupes", "--db", folders.work / "indexing.duckdb")
+
+
+def _rates(what: str, folder: Path, ours: "partial[None]", targets: dict[str, str], rounds: int) -> None:
+    times = race({"fcdb": ours} | {name: partial(run, *rivals.command(name, folder)) for name in targets}, rounds)
+    rate = {side: f"{len(images_in(folder)) / time:,.0f}/s" for side, time in times.items()}
+    for rival, target in targets.items():
+        report(f"{what}, against {rival}", f"{rate['fcdb']} and {rate[rival]}", times[rival] / times["fcdb"], target)
+
+
+def camera(folders: Folders, rounds: int) -> None:
+    folder = _folder(folders, "camera", _CAMERA_FILES, partial(_nth, images_in(folders.data / "camera" / "jpeg"), []))
+    _rates(
+        "Indexing camera JPEGs",
+        folder,
+        partial(_index, folders, folder),
+        {"decoding": "0.7x", "phash-draft": "none"},
         rounds,
     )
-    rate = {side: f"{len(paths) / time:,.0f}/s" for side, time in times.items()}
-    for rival, target in zip(("phash", "decoding"), targets, strict=True):
+
+
+def small(folders: Folders, rounds: int) -> None:
+    folder = _web_size(folders, 10_000)
+    ours = partial(_index, folders, folder, "--no-landmarks")
+    _rates("--no-landmarks on Corel-size files", folder, ours, {"phash": "1x", "phash-draft": "none"}, rounds)
+
+
+def groups(folders: Folders, rounds: int) -> None:
+    large = _folder(folders, "large", _DISTINCT_CAMERA_FILES, partial(_camera_size, _metadata(folders)))
+    for what, folder, target in (("camera-size", large, "0.6x"), ("web-size", _web_size(folders, 1000), "3x")):
+        sides = {
+            "fcdb": partial(_to_groups, folders, folder),
+            "czkawka": partial(run, *rivals.command("czkawka", folder)),
+        }
+        ours, theirs = race(sides, rounds).values()
         report(
-            f"{name}, against {rival}", f"{rate['fcdb']} and {rate[rival]}", times[rival] / times["fcdb"], f"{target}x"
+            f"Folder to groups, {what}, against czkawka",
+            f"{ours:.1f} s and {theirs:.1f} s",
+            ours / theirs,
+            f"{target} or less",
         )
-    print(f"{name}, as a whole `fcdb index` process: {rate['command']}")
+
+
+def first(folders: Folders, rounds: int) -> None:
+    """With no machine code on disk, as after installing."""
+    work = partial(_to_groups, folders, folders.data / "corel1k")
+    cache = tempfile.mkdtemp()
+    with mock.patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
+        cold, later = seconds(work), race({"later": work}, rounds)["later"]
+    shutil.rmtree(cache)
+    report("The very first index and dupes of corel1k", f"{cold:.1f} s and {later:.1f} s", cold / later, "within 2.5x")
 
 
 def main() -> None:
-    folders = folders_of(parser_for(__doc__).parse_args())
-    db = folders.work / "indexing.duckdb"
-    compare("10,000 Corel files", corel_copies(folders, 10), db, (1.3, 0.65), 7)
-    compare("120 12-megapixel files", derived(folders, 120, (4000, 3000)), db, (4, 0.9), 3)
-    index = fcdb.Index(fresh(db))
-    first = seconds(lambda: index.add(folders.data / "eurosat10k"))
-    again = race({"refresh": index.refresh}, 3)["refresh"]
-    report(
-        "eurosat10k, no change against the first run", f"{again:.2f} s and {first:.1f} s", again / first, "under 0.1x"
-    )
+    parts = {part.__name__: part for part in (camera, small, groups, first)}
+    parser = parser_for(__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--rounds", type=int, default=3)
+    arguments = parser.parse_args()
+    folders = folders_of(arguments)
+    for name in arguments.parts:
+        parts[name](folders, arguments.rounds)
 
 
 if __name__ == "__main__":

@@ -4,13 +4,12 @@ import pickle
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from statistics import mean
 from typing import TypeVar, cast
 
 from matplotlib.figure import Figure
 
 import fcdb
-from bench import copies, experiments
+from bench import experiments
 from bench.baselines import BASELINES
 from bench.common import Folders, folders_of, images_in, machine, parser_for, table
 from bench.experiments import SLOW_QUERIES, SUBSET, Scores
@@ -39,8 +38,6 @@ class Measured:
     against: BySet
     compressors: dict[str, tuple[Scores, float]]
     calibration: fcdb.Calibration
-    firsts: dict[str, dict[str, float]]
-    pairs: dict[str, copies.Pairs]
 
 
 def measure(folders: Folders, resume: bool) -> Measured:
@@ -52,9 +49,6 @@ def measure(folders: Folders, resume: bool) -> Measured:
         return cast(T, pickle.loads(kept.read_bytes()))
 
     compressors = step("compressors", experiments.compressors, folders)
-    edited = copies.edited_copies(folders)
-    firsts = step("edits", copies.first_ranks, folders, edited)
-    pairs = step("duplicates", copies.duplicate_pairs, folders, edited)
     own, variants, against = {}, {}, {}
     for name in SETS:
         paths = images_in(folders.data / name)
@@ -66,7 +60,7 @@ def measure(folders: Folders, resume: bool) -> Measured:
         against[name] = {key: Scores.of(ours[key]) for key in ours if key != "ndd"}
         against[name] |= step(f"{name}-rivals", experiments.rivals, subset)
     calibration = fcdb.calibrate([folders.data / "corel1k"])
-    return Measured(own, variants, against, compressors, calibration, firsts, pairs)
+    return Measured(own, variants, against, compressors, calibration)
 
 
 def headline(scores: Scores, name: str) -> float:
@@ -157,7 +151,6 @@ def draw(found: Measured) -> None:
 
 def page(found: Measured) -> str:
     fcd_time = found.compressors["fcd"][1]
-    edits = next(iter(found.firsts.values()))
     fields = {
         "machine": machine(),
         "sets": table(["Set", "What it is, and who labelled it"], SETS.items()),
@@ -182,12 +175,6 @@ def page(found: Measured) -> str:
             ],
         ),
         "claims": table(["Claim", "Does it hold here?"], claims(found)),
-        "firsts": table(
-            ["Edit", *found.firsts],
-            [[edit, *(shares[edit] for shares in found.firsts.values())] for edit in edits]
-            + [["**all**", *(mean(shares.values()) for shares in found.firsts.values())]],
-        ),
-        "pairs": table(["Method", "Pair precision", "Recall"], [[name, *pair] for name, pair in found.pairs.items()]),
     }
     return Path(__file__).with_name("results.template.md").read_text(encoding="utf-8").format(**fields)
 

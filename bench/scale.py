@@ -10,9 +10,9 @@ import numpy as np
 import scipy.sparse
 
 import fcdb
-from bench.common import FCDB, Folders, derived, folders_of, fresh, parser_for, peak_bytes, race, report, run, seconds
+from bench.common import FCDB, Folders, folders_of, fresh, parser_for, peak_bytes, race, report, run, seconds
+from bench.distinct import indexed
 
-SIZE = (64, 64)
 JOIN = """
     SELECT image_id, 1 - count(*) / (SELECT count(*) FROM patterns WHERE image_id = $query) AS distance
     FROM patterns WHERE pattern IN (SELECT pattern FROM patterns WHERE image_id = $query) AND image_id <> $query
@@ -20,18 +20,22 @@ JOIN = """
 """
 
 
+def _join(connection: duckdb.DuckDBPyConnection, image_id: int) -> list[int]:
+    return [row[0] for row in connection.execute(JOIN, {"query": image_id}).fetchall()]
+
+
 def against_the_join(db: Path, engine: str, queries: int) -> tuple[float, float]:
-    """Seconds a search, each side warm on a connection of its own, by image id."""
+    """Seconds a search, by image id. Each side has a connection of its own, and its third try counts."""
     with fcdb.Index(db) as index, duckdb.connect(db, read_only=True) as connection:
         ids = np.linspace(1, len(index), queries).astype(int).tolist()
-        expected = [row[0] for row in connection.execute(JOIN, {"query": ids[0]}).fetchall()]
-        if [hit.image_id for hit in index.search(ids[0], engine=engine)] != expected:
+        if [hit.image_id for hit in index.search(ids[0], engine=engine)] != _join(connection, ids[0]):
             raise SystemExit("the two sides disagree")
         ours, theirs = list[float](), list[float]()
         for image_id in ids:  # in turns, so that a drifting machine slows both alike
             search = partial(index.search, image_id, engine=engine)
             ours += [seconds(search) for _ in range(3)][2:]
-            theirs += [seconds(lambda: connection.execute(JOIN, {"query": image_id}).fetchall())]  # noqa: B023
+            join = partial(_join, connection, image_id)
+            theirs += [seconds(join) for _ in range(3)][2:]
     return statistics.median(ours), statistics.median(theirs)
 
 
@@ -73,45 +77,17 @@ def eurosat(folders: Folders) -> None:
         )
 
 
-def build(folders: Folders, count: int) -> tuple[Path, float]:
-    """Index in a process of its own, and build the cache in another. Returns the seconds an image."""
-    folder, db, peaks = derived(folders, count, SIZE), fresh(folders.work / f"{count}.duckdb"), []
-    took = seconds(lambda: peaks.append(peak_bytes(*FCDB, "index", folder, "--db", db)))
-    cache = seconds(lambda: peaks.append(peak_bytes(*FCDB, "search", "id:1", "--engine", "postings", "--db", db)))
-    with fcdb.Index(db) as index:
-        info = index.info()
-    print(
-        f"{count:,} images: indexed in {took:.1f} s, peak {peaks[0] / 1e9:.2f} GB, "
-        f"file {info.size_bytes / 1e9:.2f} GB; "
-        f"cache built in {cache:.1f} s, peak {peaks[1] / 1e9:.2f} GB, "
-        f"size {info.cache_bytes / 1e9:.2f} GB (target: peaks under 2 GB)",
-        flush=True,
-    )
-    return db, took / count
-
-
-def in_process(folders: Folders, count: int) -> float:
-    """Seconds an image without start-up, which would flatter the larger collection."""
-    with fcdb.Index(fresh(folders.work / "growth.duckdb")) as index:
-        return seconds(lambda: index.add(derived(folders, count, SIZE))) / count
-
-
 def large(folders: Folders, count: int) -> None:
-    query = folders.data / "corel1k/buses/300.jpg"
-    small, _ = build(folders, 1_000)
-    derived(folders, 10_000, SIZE)
-    base = statistics.median(in_process(folders, 10_000) for _ in range(3))
-    db, each = build(folders, count)
-    report(
-        f"Indexing time an image, {count:,} against 10,000",
-        f"{each * 1e6:.0f} and {base * 1e6:.0f} µs",
-        each / base,
-        "under 1.3x",
-    )
-    ours, join = against_the_join(db, "auto", 21 if count <= 100_000 else 9)
+    query, db, small = folders.data / "corel1k/buses/300.jpg", indexed(folders, count), indexed(folders, 1_000)
+    shutil.rmtree(f"{db}.cache", ignore_errors=True)
+    peaks: list[int] = []
+    took = seconds(lambda: peaks.append(peak_bytes(*FCDB, "search", "id:1", "--engine", "postings", "--db", db)))
+    print(f"The cache of {count:,} images: built in {took:.1f} s, peak {peaks[0] / 1e9:.2f} GB", flush=True)
+    ours, join = against_the_join(db, "auto", 9)
     report(f"One warm search, {count:,} images", f"{ours * 1e3:.1f} ms and {join * 1e3:.0f} ms", join / ours, "40x")
-    times = race({str(path): partial(run, *FCDB, "search", query, "--db", path) for path in (db, small)}, 9)
-    big, little = times.values()
+    big, little = race(
+        {str(path): partial(run, *FCDB, "search", query, "--db", path) for path in (db, small)}, 9
+    ).values()
     report(
         f"A whole search process, {count:,} against 1,000",
         f"{big:.2f} s and {little:.2f} s",
