@@ -67,7 +67,8 @@ def indexed(folders: Folders, count: int) -> Path:
         folder, peaks = distinct(folders, count), list[int]()
         took = seconds(lambda: peaks.append(peak_bytes(*FCDB, "index", folder, "--db", fresh(db))))
         print(
-            f"{count:,} images: indexed in {took:.0f} s, peak {peaks[0] / 1e9:.2f} GB, file {db.stat().st_size / 1e9:.2f} GB",
+            f"{count:,} images: indexed in {took:.0f} s, "
+            f"peak {peaks[0] / 1e9:.2f} GB, file {db.stat().st_size / 1e9:.2f} GB",
             flush=True,
         )
         done.touch()

@@ -33,6 +33,10 @@ def tenth(folders: Folders, images: int) -> None:
 
 
 def _copy(source: Image.Image, number: int, path: Path) -> None:
+    """The first is the original; the others have any size and quality."""
+    if number == 0:
+        shutil.copyfile(str(getattr(source, "filename", "")), path.with_suffix(".jpg"))
+        return
     random = Random(number)
     scale = random.uniform(0.5, 1)
     size = (round(source.width * scale), round(source.height * scale))

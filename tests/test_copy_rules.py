@@ -229,6 +229,24 @@ def one_spot_in_another_colour_of_the_same_brightness():
     return JPEG, saved(Image.merge("YCbCr", (luma, blue, red)), quality=60)
 
 
+@rule(comparing.has_other_colour_samples, stays)
+def a_figure_in_red_or_in_green():
+    sheets = [Image.new("RGB", (1600, 400), "white") for _ in range(2)]
+    for sheet, colour in zip(sheets, ((200, 0, 0), (0, 102, 0)), strict=True):
+        sheet.paste(PHOTO, (20, 20))
+        ImageDraw.Draw(sheet).text((900, 200), "-12.50", colour, font_size=12)
+    return png(sheets[0]), png(sheets[1])
+
+
+@rule(holdings.has_transparency, stays)
+def other_words_in_white_on_nothing():
+    cards = [Image.new("RGBA", (320, 260)) for _ in range(2)]
+    for card, words in zip(cards, ("Anna 2019", "Ben 2024"), strict=True):
+        card.paste(PHOTO)
+        ImageDraw.Draw(card).text((20, 225), words, "white", font_size=24)
+    return png(cards[0]), png(cards[1])
+
+
 # What else a file can hold.
 @rule(holdings.has_capture_metadata, holds("capture metadata"))
 def the_smaller_has_the_date():
@@ -426,6 +444,11 @@ def test_an_edit_is_named_and_is_spare_only_if_it_adds_nothing(edit, words, is_s
 @pytest.mark.parametrize("copy", [lambda image: saved(image, quality=70), lambda image: saved(scaled(image, 0.6))])
 def test_a_copy_of_print_is_spare(draw, copy):
     assert spare(judge(png(draw(7)), copy(draw(7))))
+
+
+def test_a_thin_crop_does_not_hold_the_whole():
+    wide = saved(shot(1, (2000, 400)))
+    assert not judge(wide, png(opened(wide).crop((0, 0, 1994, 400)))).first_is_spare
 
 
 def test_an_encoder_s_signature_is_no_remark():

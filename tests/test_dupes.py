@@ -384,3 +384,11 @@ def test_real_brackets_are_never_spare(shared, empty):
     groups = empty.dupes(shots=True)
     assert sum(len(group.images) for group in groups) > 15
     assert not any(copy.spare for group in groups for copy in group.images)
+
+
+def test_an_index_whose_name_begins_like_the_folder_hides_no_companion():
+    write(a_jpg=A, longer_jpg=A, longer_mov=b"a live photo", a_xmp=b"five stars")
+    os.rename("p", "photos")
+    with fcdb.Index("photo") as index:
+        index.add("photos")
+        assert [copy.spare for copy in index.dupes()[0].images] == [False, False]

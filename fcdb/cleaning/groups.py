@@ -5,11 +5,10 @@ from dataclasses import dataclass, field, replace
 
 from fcdb.cleaning.choices import Choices
 from fcdb.copies.companions import lacks_some
-from fcdb.copies.records import Duplicate, DuplicateGroup, Relation
+from fcdb.copies.records import CLOSEST_FIRST, Duplicate, DuplicateGroup
 from fcdb.storage.decisions import Decision
 from fcdb.storage.files import is_within
 
-_CLOSEST_FIRST: Sequence[Relation] = ("keep", "identical", "copy", "edit", "shot")
 _PLAIN_COPIES = ("identical", "copy")
 
 
@@ -106,7 +105,7 @@ def _beside(file: Duplicate, keeper: Duplicate, first: Duplicate) -> Duplicate:
         )
     if keeper.digest == first.digest:
         return replace(file, spare=file.spare and not has_more)
-    relation = max(file.relation, keeper.relation, "copy", key=_CLOSEST_FIRST.index)
+    relation = max(file.relation, keeper.relation, "copy", key=CLOSEST_FIRST.index)
     differences = ("fcdb would keep this one",) if file.digest == first.digest else file.differences
     return replace(file, relation=relation, differences=differences, spare=False)
 

@@ -1,6 +1,7 @@
 """Files that belong with an image: its sidecars, and the RAW file or video of the same stem."""
 
 import os
+import re
 from collections.abc import Sequence
 from functools import cache
 
@@ -47,7 +48,8 @@ class Companions:
     """Lists each folder once."""
 
     def __init__(self, index: str) -> None:
-        self._listing, self._index = cache(_by_stem), index
+        self._listing = cache(_by_stem)
+        self._of_the_index = re.compile(re.escape(index) + r"(\.(wal|waiting|lock))?")
 
     def of(self, path: str) -> tuple[str, ...]:
         """A RAW file and the picture beside it are each other's; two pictures of one stem are not."""
@@ -60,7 +62,7 @@ class Companions:
             if not is_developed(other) or (is_raw(name) and other.lower().rpartition(".")[0] == stem)
         )
         paths = (os.path.join(folder, other) for other in wanted)
-        return tuple(other for other in paths if not other.startswith(self._index))
+        return tuple(other for other in paths if not self._of_the_index.fullmatch(other))
 
 
 def lacks_some(own: Sequence[str], keepers: Sequence[str]) -> bool:

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from fcdb.copies import captures, confirming, derivation, holdings, keeper, looks
@@ -9,7 +10,6 @@ from fcdb.copies.confirming import LIKELY, SHOT, Verdict
 from fcdb.copies.derivation import Derivation
 from fcdb.copies.keeper import Side
 from fcdb.copies.originals import Original
-from fcdb.copies.residuals import lattice_of
 from fcdb.landmarks.evidence import PRISTINE_NOISE, Evidence
 from fcdb.landmarks.outlines import geometry_in_words
 from fcdb.landmarks.overlay import refined, size_of
@@ -21,6 +21,7 @@ COPY, EDIT, UNRELATED = "copy", "edit", "unrelated"
 _SAME_FRAME_PIXELS, _SAME_FRAME_SHARE = 1.2, 0.004
 """A resized copy loses up to a pixel of its frame by rounding."""
 _FINE_POSE_PIXELS = 600_000
+_NO_SLIP = 0.08
 _SQUARE = 0.002
 _STRETCHED = 1.025
 _BLURRED = 1.0
@@ -70,7 +71,9 @@ def _derivation(first: Side, second: Side, pose: Pose, frame: Pose | None) -> De
         if found.is_settled or found.is_other_document or a.grey.shape == b.grey.shape:
             return found
         # Some programs lose or gain a fraction of a pixel at the edges when they scale.
-        again = derivation.of_whole_pictures(a, b, refined(a.grey, b.grey, frame, _FINE_POSE_PIXELS))
+        pose = refined(a.grey, b.grey, frame, _FINE_POSE_PIXELS)
+        slip = np.abs(apply(pose, FRAME) - apply(frame, FRAME)) * np.minimum(size_of(a.grey), size_of(b.grey))
+        again = derivation.of_whole_pictures(a, b, pose) if _NO_SLIP < slip.max() < _SAME_FRAME_PIXELS else found
         return again if again.is_settled else found
     if first.around.share and second.around.share:
         return Derivation()
@@ -93,13 +96,28 @@ def is_bracketed(a: Original, b: Original, verdict: Verdict) -> bool:
     return bool(np.abs((apply(pose, FRAME) - FRAME) * size_of(a.picture.grey)).max() > SLIP_PIXELS)
 
 
-def _is_recoloured(first: Side, second: Side, evidence: Evidence | None) -> bool:
+def has_other_colour_samples(a: Original, b: Original, pose: Pose) -> bool:
+    """Colour is otherwise compared in coarse cells, but between two lossless files of one size any change counts."""
+    kinds = [
+        (it.facts.lossless, it.facts.frames, it.facts.transparent, it.facts.bit_depth, it.grey.shape) for it in (a, b)
+    ]
+    is_comparable = kinds[0] == kinds[1] and kinds[0][:3] == (True, 1, False) and np.array_equal(pose, SAME_VIEW)
+    return (
+        is_comparable
+        and cv2.norm(a.grey, b.grey, cv2.NORM_INF) <= derivation.LOSSLESS_ROUNDING
+        and a.samples != b.samples
+    )
+
+
+def _is_recoloured(first: Side, second: Side, evidence: Evidence | None, pose: Pose) -> bool:
     a, b = first.original, second.original
-    if evidence is None:
-        return looks.mean_colours_differ(a.colours[0], b.colours[0])
     if first.is_grey != second.is_grey:
         return False
-    step = max(lattice_of(a).coarseness, lattice_of(b).coarseness)
+    if has_other_colour_samples(a, b, pose):
+        return True
+    if evidence is None:
+        return looks.tiny_colours_differ(a.colours[0], b.colours[0], pose)
+    step = max(a.lattice.coarseness, b.lattice.coarseness)
     return all(looks.colours_differ(evidence, x, y, step) for x in a.colours for y in b.colours)
 
 
@@ -113,7 +131,8 @@ def _changes(first: Side, second: Side, verdict: Verdict, frame: Pose | None) ->
         tiles = looks.marked_tiles(evidence, tone)
         marked, blur = marked or bool(tiles.any()), evidence.overlay.blur
         overlaid = (-found.source or looks.overlaid_side(evidence, tiles)) * marked
-    return Changes(tone, _is_recoloured(first, second, evidence), found, marked, overlaid, blur)
+    recoloured = _is_recoloured(first, second, evidence, verdict.pose if frame is None else frame)
+    return Changes(tone, recoloured, found, marked, overlaid, blur)
 
 
 def _only_here(own: Side, other: Side, changes: Changes) -> list[str]:

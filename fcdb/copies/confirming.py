@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from fcdb.copies import captures
 from fcdb.copies.looks import has_other_ink, surroundings
 from fcdb.copies.originals import Glance
@@ -10,7 +12,7 @@ from fcdb.landmarks.evidence import Evidence
 from fcdb.landmarks.matching import Match
 from fcdb.landmarks.pictures import Picture
 from fcdb.landmarks.plain import whole_pose
-from fcdb.landmarks.poses import Pose, inverse
+from fcdb.landmarks.poses import FRAME, SAME_VIEW, Pose, apply, inverse
 
 SAME, LIKELY, SHOT = "same", "likely", "shot"
 
@@ -23,6 +25,8 @@ MOVED_KEYSTONE = 0.02
 SLIPPED = (0.85, 0.992)
 """Shares of the frame that two shots from a tripod have in common."""
 STORED_NOISE = 0.012
+_EXACT = 0.004
+"""A pose this near to the same view is first tried as that, which saves aligning."""
 
 
 class Verdict(NamedTuple):
@@ -67,7 +71,10 @@ def kind_of(evidence: Evidence) -> str | None:
 
 
 def at_pose(first: Picture, second: Picture, pose: Pose) -> Verdict | None:
-    evidence = Evidence.of(first, second, pose)
+    is_exact = np.abs(apply(pose, FRAME) - FRAME).max() < _EXACT and abs(first.aspect / second.aspect - 1) < 0.01
+    evidence = Evidence.at(first, second, SAME_VIEW) if is_exact else None
+    if evidence is None or evidence.noise > rules.CLEAN_NOISE:
+        evidence = Evidence.of(first, second, pose)
     kind = kind_of(evidence) if evidence else None
     return Verdict(kind, evidence.overlay.pose, evidence) if evidence and kind else None
 

@@ -13,7 +13,7 @@ import numpy as np
 from fcdb.copies.marks import Marks, find_marks
 from fcdb.copies.originals import Original
 from fcdb.copies.prediction import best_kernel, busiest_windows, cut, refiltered, source_for
-from fcdb.copies.residuals import BLOCK, Lattice, Residual, lattice_of
+from fcdb.copies.residuals import BLOCK, Lattice, Residual
 from fcdb.extraction.greys import Grey
 from fcdb.landmarks.poses import Pose, inverse
 
@@ -102,7 +102,7 @@ class Derivation(NamedTuple):
 
 
 def fit_of(own: Original, other: Original, pose: Pose) -> Fit:
-    source, lattice = source_for(own.grey, other.grey, pose), lattice_of(own)
+    source, lattice = source_for(own.grey, other.grey, pose), own.lattice
     kernel, resampled, step = best_kernel(own.grey, source), not source.is_exact, min(source.step)
     if step * _LARGER < 1:
         windows = busiest_windows(own.grey, _WINDOW_SIDE, _WINDOWS)
@@ -122,7 +122,7 @@ def fit_of(own: Original, other: Original, pose: Pose) -> Fit:
     plane, fit = own.grey, fit_of_plane(own.grey, predicted)
     if fit.sample.unexplained < MOST_ARTEFACTS and any(misfit(fit)) and own.luma is not plane:
         plane, fit = own.luma, fit_of_plane(own.luma, predicted)
-    if resampled and (any(misfit(fit)) or fit.sample.inexact > INEXACT / 2):
+    if resampled and (fit.sample.inexact > 0.7 * INEXACT or any(misfit(fit))):
         fit = min(fit_of_plane(plane, *refiltered(predicted, plane)), fit, key=misfit)
     if not fit.is_explained and (earlier := fit.sample.earlier_lattice()) and fit.with_lattice(earlier).is_explained:
         return fit.with_lattice(earlier)
@@ -266,7 +266,7 @@ def of_crop(whole: Original, part: Original, pose: Pose) -> Derivation:
     if min(part.grey.shape) < BLOCK:
         return Derivation()
     fit = fit_of(part, whole, pose)
-    if fit.is_reproduced and fit.lattice.coarseness > lattice_of(whole).coarseness / MUCH_FINER:
+    if fit.is_reproduced and fit.lattice.coarseness > whole.lattice.coarseness / MUCH_FINER:
         return Derivation(-1, marked=has_marks(fit))
     is_cut_out = fit.planes is not None and fit.is_explained and fit.gain <= SHARPENED
     return Derivation(0, (True, not is_cut_out), has_marks(fit))

@@ -137,7 +137,8 @@ class _Run:
 
     def _changed_in(self, group: DuplicateGroup) -> list[int]:
         """A file can be replaced by one of the same size and time, which no refresh notices."""
-        files = {file.image.image_id: file for copy in group.images for file in self.files[copy.digest] if file.status}
+        digests = {copy.digest for copy in group.images}
+        files = {file.image.image_id: file for digest in digests for file in self.files[digest] if file.status}
         changed = []
         for copy in group.images:
             if file := files.get(image_id := copy.image.image_id):

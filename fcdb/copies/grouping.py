@@ -73,7 +73,7 @@ class Grouper:
         while frontier:
             wave: dict[int, Pose] = {}
             for member, in_keeper in frontier.items():
-                for other in graph[member].keys() & free - seen:
+                for other in (other for other in graph[member] if other in free and other not in seen):
                     pose = in_keeper @ graph[member][other]
                     if other not in wave and (member == keeper or max(_overlap(pose)) >= confirming.LEAST_OVERLAP):
                         wave[other] = pose

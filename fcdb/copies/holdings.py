@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from fcdb.copies.captures import are_other_exposures
+from fcdb.copies.looks import mean_colours_differ
 from fcdb.copies.originals import Original
 from fcdb.extraction.metadata.header import DEPTH_MAP, GAIN_MAP
 
@@ -39,11 +40,12 @@ def has_more_depth(own: Original, other: Original) -> bool:
 
 
 def has_transparency(own: Original, other: Original) -> bool:
-    return bool(own.facts.transparent and not other.facts.transparent)
+    """Pictures are compared on white, where white lettering on nothing does not show."""
+    return bool(own.facts.transparent) and (not other.facts.transparent or _has_other_samples(own, other))
 
 
 def has_profile(own: Original, other: Original) -> bool:
-    return len(own.colours) > len(other.colours)
+    return len(own.colours) > 1 and (len(other.colours) == 1 or mean_colours_differ(own.colours[0], other.colours[0]))
 
 
 def has_capture_metadata(own: Original, other: Original) -> bool:

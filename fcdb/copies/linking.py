@@ -1,6 +1,6 @@
 """Bringing the links up to date: propose pairs for the files that are new, and confirm them."""
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Generic, TypeVar
 
@@ -54,11 +54,15 @@ class Components(Generic[T]):
         return list(found.values())
 
 
-def _jobs(proposer: Proposer, pairs: Sequence[Pair]) -> Iterator[list[tuple[Candidate, Candidate]]]:
+def _jobs(
+    proposer: Proposer, pairs: Sequence[Pair], is_wanted: Callable[[int, int], bool]
+) -> Iterator[list[tuple[Candidate, Candidate]]]:
+    """`is_wanted` is asked as late as can be, since earlier jobs may have made a pair needless."""
     for part in chunks(pairs, _PAIRS_AT_ONCE):
         found = proposer.candidates(sorted({number for pair in part for number in pair}))
         ready = [(found[a], found[b]) for a, b in part if a in found and b in found]
-        yield from map(list, chunks(ready, max(1, min(_PAIRS_A_JOB, len(ready) // 8))))
+        for some in chunks(ready, max(1, min(_PAIRS_A_JOB, len(ready) // 8))):
+            yield [(a, b) for a, b in some if is_wanted(a.content.digest, b.content.digest)]
 
 
 def update_links(catalogue: Catalogue, ledger: Ledger, progress: Progress) -> None:
@@ -88,7 +92,7 @@ def update_links(catalogue: Catalogue, ledger: Ledger, progress: Progress) -> No
         together = Components(wanted)  # so that a file is still in memory for its next pair
         wanted.sort(key=lambda pair: (together.root(pair[0]), pair))
         done += len(pairs) - len(wanted)
-        for outcomes in catalogue.shards.each(partial(jobs.confirm_all, reader), _jobs(proposer, wanted)):
+        for outcomes in catalogue.shards.each(partial(jobs.confirm_all, reader), _jobs(proposer, wanted, is_wanted)):
             for pair, link, is_final in outcomes:
                 if not is_final:
                     unfinished.update(pair)

@@ -11,11 +11,9 @@ from fcdb.extraction.greys import Grey
 from fcdb.landmarks.evidence import Evidence
 from fcdb.landmarks.overlay import NEIGHBOURS, Mask, Overlay, grown, sampled, size_of, spread_around, tile_means
 from fcdb.landmarks.pictures import Picture
-from fcdb.landmarks.poses import Points, Pose, area, shared_polygon
+from fcdb.landmarks.poses import SAME_VIEW, Points, Pose, area, shared_polygon
 
 _NO_SURROUNDINGS = 0.004
-_MASK_SIDE = 96
-_PLAIN_LEVELS, _PLAIN_SHARE = 10, 0.9
 _SEAM_REACHES = np.array([-6.0, -2, 2, 6])[:, None, None]
 _SEAM_POINTS = np.linspace(0.04, 0.96, 40)[:, None]
 SEAM = 0.4
@@ -36,13 +34,8 @@ class Surroundings(NamedTuple):
     """What a picture has around the part that it shares."""
 
     share: float = 0.0
-    is_plain: bool = False
-    has_seam: bool = False
-
-    @property
-    def is_added(self) -> bool:
-        """A border, filled corners, or something that the shared part was pasted on."""
-        return self.has_seam
+    is_added: bool = False
+    """A border, filled corners, or something that the shared part was pasted on: a seam divides the two."""
 
 
 def _seam(picture: Picture, polygon: Points) -> float:
@@ -67,11 +60,7 @@ def surroundings(picture: Picture, pose: Pose) -> Surroundings:
     polygon = shared_polygon(pose)
     if (share := 1 - area(polygon)) < _NO_SURROUNDINGS:
         return Surroundings()
-    inside = np.zeros((_MASK_SIDE, _MASK_SIDE), np.uint8)
-    cv2.fillConvexPoly(inside, np.rint(polygon * _MASK_SIDE - 0.5).astype(np.int32), 1)
-    around = np.asarray(cv2.resize(picture.grey, inside.shape, interpolation=cv2.INTER_NEAREST))[~grown(inside > 0)]
-    is_plain = bool(len(around) and (np.abs(around - np.median(around)) <= _PLAIN_LEVELS).mean() > _PLAIN_SHARE)
-    return Surroundings(share, is_plain, _seam(picture, polygon) > SEAM)
+    return Surroundings(share, _seam(picture, polygon) > SEAM)
 
 
 class Tone(NamedTuple):
@@ -174,8 +163,13 @@ def colours_differ(evidence: Evidence, first: NDArray[np.uint8], second: NDArray
 
 
 def mean_colours_differ(first: NDArray[np.uint8], second: NDArray[np.uint8]) -> bool:
-    """For pictures too small to lay over each other."""
-    return bool(np.abs(first.mean(axis=(0, 1)) - second.mean(axis=(0, 1))).max() > COLOUR_SPOT)
+    return bool(np.abs(first.mean(axis=(0, 1)) - second.mean(axis=(0, 1))).max() > COLOUR_SHIFT)
+
+
+def tiny_colours_differ(first: NDArray[np.uint8], second: NDArray[np.uint8], pose: Pose) -> bool:
+    """For pictures too small to be divided into tiles."""
+    size = min(size_of(first), size_of(second))
+    return bool(np.abs(_chroma(first, SAME_VIEW, size) - _chroma(second, pose, size)).max() > 2 * COLOUR_SPOT)
 
 
 def variety_of_hues(rgb: NDArray[np.uint8]) -> float:

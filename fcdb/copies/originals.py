@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from PIL import Image
 from xxhash import xxh3_64_intdigest
 
+from fcdb.copies.residuals import Lattice, lattice_of
 from fcdb.errors import ImageError
 from fcdb.extraction.appearance import to_srgb
 from fcdb.extraction.decoders import identify
@@ -36,6 +37,7 @@ _READ_WHOLE_BYTES = 64 << 20
 @dataclass
 class Original:
     path: str
+    digest: int
     bytes: int
     grey: Grey
     picture: Picture
@@ -60,7 +62,12 @@ class Original:
     @cached_property
     def samples(self) -> int | None:
         """A digest of all its frames, pages and bands."""
-        return content_digest(self.path)
+        samples = content_digest(self.path)
+        return samples if file_digest(self.path) == self.digest else None
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        return lattice_of(self.grey, self.quantisation, bool(self.facts.lossless))
 
 
 @dataclass
@@ -149,7 +156,7 @@ def read_original(image: IndexedImage, digest: int) -> Original | None:
             picture = Picture(fitted(grey, WORKING_PIXELS), (image.width, image.height))
             facts = (scene.quantisation, scene.facts, _remarks(source), scene.image.mode == "CMYK")
             return Original(
-                image.path, image.file_size, grey, picture, colours, *facts, partial(_read_luma, image, digest)
+                image.path, digest, image.file_size, grey, picture, colours, *facts, partial(_read_luma, image, digest)
             )
     except (ImageError, OSError):
         return None

@@ -20,6 +20,7 @@ Kernel = Callable[["Source", Window], Grey]
 _SNAP_PIXELS, _SNAP_SHARE = 0.4, 0.0005
 """A pose is this accurate. One that is nearer than that to whole pixels is taken to be on them."""
 _TRIAL_SIDE, _TRIED_WINDOWS = 56, 3
+_STILL_LIKELY = 1.25
 _FILTER_SIDE = 5
 _FILTER_SAMPLES, _ONE_IN = 1200, 10
 
@@ -141,12 +142,14 @@ def busiest_windows(grey: Grey, side: int, count: int) -> list[Window]:
 def best_kernel(target: Grey, source: Source) -> Kernel:
     if source.is_exact:
         return _exact
-    windows = busiest_windows(target, _TRIAL_SIDE, _TRIED_WINDOWS * 3)[:_TRIED_WINDOWS]
-
-    def error(kernel: Kernel) -> float:
-        return sum(cv2.norm(kernel(source, window), cut(target, window), cv2.NORM_L2SQR) for window in windows)
-
-    return min([*_KERNELS, _mitchell] if max(source.step) < 1 else _KERNELS, key=error)
+    errors = dict.fromkeys([*_KERNELS, _mitchell] if max(source.step) < 1 else _KERNELS, 0.0)
+    for window in busiest_windows(target, _TRIAL_SIDE, _TRIED_WINDOWS * 3)[:_TRIED_WINDOWS]:
+        for kernel in errors:
+            errors[kernel] += cv2.norm(kernel(source, window), cut(target, window), cv2.NORM_L2SQR)
+        errors = {kernel: error for kernel, error in errors.items() if error <= _STILL_LIKELY * min(errors.values())}
+        if len(errors) == 1:
+            break
+    return min(errors, key=errors.__getitem__)
 
 
 def refiltered(predicted: Grey, target: Grey) -> tuple[Grey, float]:

@@ -1,12 +1,13 @@
 """What goes into the search for copies, and what comes out."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, get_args
 
 from fcdb.storage.records import IndexedImage
 
 Strictness = Literal["strict", "normal", "loose"]
 Relation = Literal["keep", "identical", "copy", "edit", "shot"]
+CLOSEST_FIRST: tuple[Relation, ...] = get_args(Relation)
 Affine = tuple[float, float, float, float, float, float]
 """(a, b, c, d, e, f) takes (x, y) to (ax + by + c, dx + ey + f), both in fractions of an image's sides."""
 

@@ -12,12 +12,11 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.copies.originals import Original
 from fcdb.extraction.blobs import Floats
 from fcdb.extraction.greys import Grey
 
 BLOCK = 8
-_SAMPLED_BLOCKS = 900
+_SAMPLED_BLOCKS = 700
 _UNKNOWN_STEP = 7.0
 """Stands in for the table of a lossy format other than JPEG."""
 _ROUNDING, _RESAMPLING_ROUNDING = 1.1, 1.6
@@ -28,6 +27,7 @@ _FEWEST_COEFFICIENTS = 30
 
 _WAVES = np.cos(np.pi / BLOCK * np.outer(np.arange(BLOCK), np.arange(BLOCK) + 0.5)) / 2
 _WAVES[0] /= np.sqrt(2)
+_SCATTER = np.random.default_rng(0).integers(0, 1 << 32, _SAMPLED_BLOCKS)
 _COSINES = np.kron(_WAVES, _WAVES).T.astype(np.float32)
 _ORDER = np.add.outer(np.arange(BLOCK), np.arange(BLOCK)).ravel()
 _STANDARD_TABLE = np.array(
@@ -79,13 +79,13 @@ def _coefficients(pixels: Grey) -> Floats:
 
 def _spread_over(grey: Grey, most: int) -> NDArray[np.int64]:
     count = (grey.shape[0] // BLOCK) * (grey.shape[1] // BLOCK)
-    return np.arange(count) if count <= most else np.random.default_rng(0).choice(count, most, replace=False)
+    return np.arange(count) if count <= most else _SCATTER[:most] * count >> 32
 
 
-def lattice_of(original: Original) -> Lattice:
-    if original.quantisation is None:
-        return Lattice(np.full(BLOCK * BLOCK, 0 if original.facts.lossless else _UNKNOWN_STEP, np.float32), False)
-    grey, table = original.grey, np.array(original.quantisation, np.float32).clip(1).reshape(BLOCK, BLOCK)
+def lattice_of(grey: Grey, quantisation: tuple[int, ...] | None, is_lossless: bool) -> Lattice:
+    if quantisation is None:
+        return Lattice(np.full(BLOCK * BLOCK, 0 if is_lossless else _UNKNOWN_STEP, np.float32), False)
+    table = np.array(quantisation, np.float32).clip(1).reshape(BLOCK, BLOCK)
 
     def misfit(lattice: Lattice) -> float:
         part = grey[lattice.top :, lattice.left :]
@@ -95,7 +95,7 @@ def lattice_of(original: Original) -> Lattice:
 
     # A picture that is shown turned has its blocks from another corner, and perhaps its table transposed.
     stored, (spare_rows, spare_columns) = Lattice(table.ravel(), True), np.mod(grey.shape, BLOCK).tolist()
-    if min(grey.shape) < 2 * BLOCK or misfit(stored) < 0.08:
+    if min(grey.shape) < 2 * BLOCK or misfit(stored) < _ON_LATTICE:
         return stored
     ways = [(steps.ravel(), x, y) for steps in (table, table.T) for x in {0, spare_columns} for y in {0, spare_rows}]
     return min((Lattice(steps, True, x, y) for steps, x, y in ways), key=misfit)

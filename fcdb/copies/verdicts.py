@@ -10,11 +10,10 @@ from fcdb.copies import holdings
 from fcdb.copies.companions import lacks_some
 from fcdb.copies.grouping import Family
 from fcdb.copies.members import File
-from fcdb.copies.records import Affine, Duplicate, DuplicateGroup, Relation
+from fcdb.copies.records import CLOSEST_FIRST, Affine, Duplicate, DuplicateGroup, Relation
 from fcdb.landmarks.poses import FRAME, Pose, apply, slope
 from fcdb.storage.links import Comparison
 
-_ORDER: tuple[Relation, ...] = ("keep", "identical", "copy", "edit", "shot")
 _IDENTITY: Affine = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0)
 
 
@@ -89,7 +88,7 @@ def group_of(family: Family, files: Mapping[int, Sequence[File]]) -> DuplicateGr
     others: list[tuple[File, Comparison | None]] = [(twin, None) for twin in twins]
     others += [(file, found) for digest, found in family.members.items() for file in files[digest]]
     judged = [(file, _judged(file, keeper, found)) for file, found in others]
-    judged.sort(key=lambda pair: (_ORDER.index(pair[1].relation), not pair[1].spare, pair[0].image.image_id))
+    judged.sort(key=lambda pair: (CLOSEST_FIRST.index(pair[1].relation), not pair[1].spare, pair[0].image.image_id))
     return DuplicateGroup((_duplicate(keeper, "keep", (), (), _IDENTITY), *_with_last_links(judged)))
 
 

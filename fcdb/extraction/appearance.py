@@ -22,11 +22,20 @@ _TURNS = {
 SIDEWAYS = {_TURNS[orientation] for orientation in (5, 6, 7, 8)}
 
 
+def _says_upright(exif: bytes) -> bool:
+    """As most files do. Pillow would parse every tag to find that out."""
+    from fcdb.extraction.metadata.directory import first_directory
+
+    return first_directory(exif.removeprefix(b"Exif\0\0")).integer(ExifTags.Base.Orientation) == 1
+
+
 def upright_turn(image: Image.Image) -> Image.Transpose | None:
     """What the EXIF orientation asks for. Broken EXIF asks for nothing."""
     if image.format == "JPEG" and "exif" not in image.info and "xmp" not in image.info:
         return None
     try:
+        if image.format == "JPEG" and _says_upright(image.info.get("exif", b"")):
+            return None
         return _TURNS.get(image.getexif().get(ExifTags.Base.Orientation, 1))
     except (OSError, SyntaxError, ValueError, TypeError, KeyError, struct.error):
         return None

@@ -54,6 +54,12 @@ class Evidence:
     """The tiles that count."""
 
     @classmethod
+    def at(cls, first: Picture, second: Picture, pose: Pose) -> "Evidence | None":
+        """At exactly this pose."""
+        overlay = Overlay.of(first.grey, second.grey, pose, None)
+        return cls(first, second, overlay, overlay.shared) if overlay and overlay.shared.any() else None
+
+    @classmethod
     def of(cls, first: Picture, second: Picture, pose: Pose) -> "Evidence | None":
         overlay = aligned(first.grey, second.grey, pose)
         return cls(first, second, overlay, overlay.shared) if overlay and overlay.shared.any() else None

@@ -28,6 +28,7 @@ _TRACKING_SLACK = 0.6
 """In pixels of the grid."""
 _PERSPECTIVE_GAIN = 1.15
 """A perspective must explain this many times the points that an affine map does."""
+_WORTH_HALVING = 3
 _SETTLED = 0.25
 _BLURS = (0.7, 1.2, 1.9)
 _SHARPER = 1.25
@@ -44,6 +45,11 @@ def has_one_frame(pose: Pose) -> bool:
 def sampled(picture: Grey, grid: Pose, size: Size) -> Grey:
     """The picture on a grid of this size, which `grid` poses in it. What is finer than the grid is averaged."""
     across, down = np.hypot(*(slope(grid, FRAME.mean(axis=0)) / size).T)
+    while min(across * picture.shape[1], down * picture.shape[0]) >= _WORTH_HALVING and min(picture.shape) >= 4:
+        # Halving is many times quicker than any other reduction. It drops an odd last row or column.
+        (columns, rows), even = size_of(picture), picture[: picture.shape[0] & ~1, : picture.shape[1] & ~1]
+        picture = np.asarray(cv2.resize(even, (columns // 2, rows // 2), interpolation=cv2.INTER_AREA))
+        grid = scaling(columns / even.shape[1], rows / even.shape[0]) @ grid
     wanted = min(picture.shape[1], max(1, round(1 / across))), min(picture.shape[0], max(1, round(1 / down)))
     if wanted[0] * wanted[1] < 0.8 * picture.size:
         picture = np.asarray(cv2.resize(picture, wanted, interpolation=cv2.INTER_AREA))

@@ -47,7 +47,8 @@ def has_same_faint_detail(overlay: Overlay) -> bool:
 def has_same_shading(a: Floats, b: Floats, overlay: Overlay | None) -> bool:
     """All that there is to go by where there is no detail to contradict it."""
     has_grain = overlay is not None and min(float(energy.mean()) for energy in overlay.energies) > _GRAIN
-    return not has_grain and float(a.std()) > _SHADING_OVER_ERROR * float((a - b).std()) + 0.5
+    limit = _SHADING_OVER_ERROR if overlay else 2 * _SHADING_OVER_ERROR  # two tiny glyphs can be very alike
+    return not has_grain and float(a.std()) > limit * float((a - b).std()) + 0.5
 
 
 def whole_pose(first: Picture, second: Picture) -> tuple[Pose, Evidence | None] | None:
@@ -62,8 +63,8 @@ def whole_pose(first: Picture, second: Picture) -> tuple[Pose, Evidence | None] 
     if likenesses[best] < _LEAST_LIKENESS:
         return None
     pose, b = _TURNS[best], turned[best]
-    overlay = Overlay.of(first.grey, second.grey, pose, None)
-    evidence = Evidence(first, second, overlay, overlay.shared) if overlay else None
+    evidence = Evidence.at(first, second, pose)
+    overlay = evidence.overlay if evidence else None
     if evidence and is_one_picture(evidence):
         return pose, evidence
     if abs(a.mean() - b.mean()) > _SAME_TONE or (evidence and evidence.changed.any()):

@@ -11,7 +11,7 @@ import click
 from rich.text import Text
 
 import fcdb
-from fcdb.terminal.commands.base import command, stacked
+from fcdb.terminal.commands.base import command, scheduler_option, stacked
 from fcdb.terminal.display.copies import (
     GOING,
     ListedGroup,
@@ -173,6 +173,7 @@ def _across(output: Output, matches: dict[str, str], all_matches: bool, format: 
 @command("fcdb dupes --format html > dupes.html", "fcdb dupes ~/Downloads --against ~/Pictures", images=True)
 @scope_options
 @shots_option
+@scheduler_option
 @click.option("--all-matches", is_flag=True, help="With --against: every file that has a copy there, spare or not.")
 def dupes(session: Session, shots: bool, all_matches: bool, format: str, **options: Any) -> Output:
     """Group copies of one picture, also resized, cropped, mirrored, turned or retouched ones.
