@@ -280,3 +280,19 @@ def test_bands_that_no_file_has_are_not_passed_over_in_silence(cli):
     save("scene.tif", terrain())
     assert "only 3 bands" in cli("index", "scene.tif", "--tile", 128, "--bands", "4,3,2").err
     assert "only 3" not in cli("index", "scene.tif", "--tile", 128, "--bands", "3,2,1", "--db", "other.duckdb").err
+
+
+@pytest.mark.parametrize("bands", [1, 3])
+def test_a_deep_jpeg_2000_keeps_its_values(bands):
+    scene = terrain(bands=bands).squeeze()
+    with open("scene.jp2", "wb") as file:
+        file.write(imagecodecs.jpeg2k_encode(scene, bitspersample=15, reversible=True))
+    with built("scene.jp2") as index:
+        assert is_exact(index, scene[64:128, 128:192])
+
+
+def test_a_file_that_the_range_draws_flat_is_named(cli):
+    assert "draws flat" not in cli("index", save("counts.tif", terrain()), "--tile", 128).err
+    warning = " ".join(cli("index", save("reflectance.tif", terrain() / np.float32(20000))).err.split())
+    assert "reflectance.tif" in warning and "draws flat" in warning
+    assert "draws flat" not in cli("index").err

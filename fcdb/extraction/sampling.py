@@ -125,6 +125,15 @@ def shared_range(samples: Sequence[Sample]) -> Range | None:
     return (low, high) if low < high else (low - (abs(low) or 1), low + (abs(low) or 1))
 
 
+def misses_range(path: str, radiometry: Radiometry, max_pixels: int = MAX_PIXELS) -> Range | None:
+    """A deep file's own range, if the index's would draw it flat, as it does reflectances among raw counts."""
+    sample = _sample(path, radiometry, _PIXELS // _MOST_FILES, max_pixels) if is_deep_file(path) else None
+    if not sample or not (shared := radiometry.range_for(sample.values.dtype)) or not (own := shared_range([sample])):
+        return None
+    is_flat = min(own[1], shared[1]) - max(own[0], shared[0]) < (shared[1] - shared[0]) / 255
+    return own if is_flat else None
+
+
 def learn(
     radiometry: Radiometry, sources: Sequence[ImageLike], *, auto: bool, threads: int = 1, max_pixels: int = MAX_PIXELS
 ) -> Radiometry:

@@ -1,6 +1,7 @@
 """Settling an index's radiometry, before the first file that it concerns is read."""
 
 import dataclasses
+import warnings
 from collections.abc import Sequence
 
 from fcdb.common.work import Progress, parallel_map
@@ -11,6 +12,7 @@ from fcdb.storage import files, schema
 from fcdb.storage.store import Store
 
 _STAGE = "Sampling the range of values"
+_CHECKED_FILES = 8
 
 
 def _is_settled(recipe: Recipe) -> bool:
@@ -20,14 +22,33 @@ def _is_settled(recipe: Recipe) -> bool:
     return bool(learnt.band_count) and not awaits_range(recipe)
 
 
-def _learnt(stores: Sequence[Store], listing: Listing, options: Options, progress: Progress) -> Recipe:
-    recipe, known = stores[0].recipe(), dict[str, files.KnownFile]()
+def _new_files(stores: Sequence[Store], listing: Listing) -> list[str]:
+    known = dict[str, files.KnownFile]()
     for store in stores:
         with store.read() as connection:
             known |= files.known_files(connection)
         store.release()
     indexed = {path: file[:2] for path, file in known.items() if file.digest is not None}
-    new = sorted(path for path, state in listing.files.items() if indexed.get(path) != state[:2])
+    return sorted(path for path, state in listing.files.items() if indexed.get(path) != state[:2])
+
+
+def _warn_of_flat_files(stores: Sequence[Store], listing: Listing, options: Options) -> None:
+    radiometry = stores[0].recipe().radiometry
+    if not radiometry or not radiometry.range or not (new := _new_files(stores, listing)):
+        return
+    from fcdb.extraction.sampling import misses_range
+
+    for path in new[:: 1 + len(new) // _CHECKED_FILES]:
+        if own := misses_range(path, radiometry, options.max_pixels):
+            message = "{} has values of {:g} to {:g}, which the index's range {:g},{:g} draws flat; ".format(
+                path, *own, *radiometry.range
+            )
+            warnings.warn(message + "such files need an index of their own", stacklevel=2)
+            return
+
+
+def _learnt(stores: Sequence[Store], listing: Listing, options: Options, progress: Progress) -> Recipe:
+    recipe, new = stores[0].recipe(), _new_files(stores, listing)
     if not new or recipe.radiometry is None:
         return recipe
     from fcdb.extraction.sampling import is_deep_file, learn
@@ -48,6 +69,7 @@ def settle_radiometry(stores: Sequence[Store], listing: Listing, options: Option
     """Every shard gets the same."""
     recipes = [store.recipe() for store in stores]
     if all(map(_is_settled, recipes)):
+        _warn_of_flat_files(stores, listing, options)
         return
     recipe = next(filter(_is_settled, recipes), None) or _learnt(stores, listing, options, progress)
     for store, before in zip(stores, recipes, strict=True):
@@ -56,3 +78,4 @@ def settle_radiometry(stores: Sequence[Store], listing: Listing, options: Option
             with store.transaction() as connection:  # unless another process has settled it meanwhile
                 connection.execute("UPDATE meta SET recipe = ? WHERE recipe = ?", [text, old])
         store.release()
+    _warn_of_flat_files(stores, listing, options)

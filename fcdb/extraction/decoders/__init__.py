@@ -4,7 +4,7 @@ import os
 from importlib import import_module
 from typing import IO
 
-from fcdb.extraction.decoders.common import open_plain, open_png, open_tiff
+from fcdb.extraction.decoders.common import open_jpeg2000, open_plain, open_png, open_tiff
 from fcdb.extraction.decoders.jpeg import open_jpeg
 from fcdb.extraction.decoders.opened import Opened
 from fcdb.extraction.depth import Convert, from_samples
@@ -40,13 +40,15 @@ def identify(stream: IO[bytes]) -> str:
 
 
 def open_image(name: str, stream: IO[bytes], detail: int | None, grey: bool, convert: Convert = from_samples) -> Opened:
-    """`convert` makes the picture of a deep PNG or TIFF."""
+    """`convert` makes the picture of a deep PNG, TIFF or JPEG 2000."""
     stream.seek(0)
     if name == "Jpeg":
         return open_jpeg(stream, detail, grey)
     if name in ("Raw", "Jxl", "Psd"):  # imported late, since most runs meet none of them
         opened: Opened = import_module(f"{__name__}.{name.lower()}").open_file(stream, detail, grey)
         return opened
+    if name == "Jpeg2K":
+        return open_jpeg2000(stream, convert)
     if name == "Png":
         return open_png(stream, convert)
     return open_tiff(stream, convert) if name == "Tiff" else open_plain(name, stream)

@@ -25,6 +25,25 @@ def open_plain(name: str, stream: IO[bytes]) -> Opened:
     return Opened(image.size, lambda: _loaded(image))
 
 
+def open_jpeg2000(stream: IO[bytes], convert: depth.Convert = depth.from_samples) -> Opened:
+    """Pillow rescales deep samples, which a range must see as they are, and fails on GDAL's of several bands."""
+    from fcdb.extraction.metadata.reading import read_header
+
+    header = read_header("Jpeg2K", stream)
+    if convert is depth.from_samples or (header.bit_depth or 8) <= 8:
+        stream.seek(0)
+        return open_plain("Jpeg2K", stream)
+
+    def load() -> Image.Image:
+        import imagecodecs
+
+        stream.seek(0)
+        return convert(imagecodecs.jpeg2k_decode(stream.read(), planar=False), alpha=header.has_alpha)
+
+    stream.seek(0)
+    return Opened(open_header("Jpeg2K", stream).size, load)
+
+
 def _is_beyond_pillow(image: Any) -> bool:
     """Pillow drops the low bits of deep colour, and its libtiff is built without WebP."""
     deep = np.max(image.tag_v2.get(_TIFF_BITS, 1)) >= 16 and image.tag_v2.get(_TIFF_PHOTOMETRIC, 1) <= 2
