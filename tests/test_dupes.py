@@ -392,3 +392,14 @@ def test_an_index_whose_name_begins_like_the_folder_hides_no_companion():
     with fcdb.Index("photo") as index:
         index.add("photos")
         assert [copy.spare for copy in index.dupes()[0].images] == [False, False]
+
+
+def test_against_lists_an_edit_that_has_copies_of_its_own(empty):
+    meme = saved(lettered(opened(A), "SUMMER HOLIDAY"))
+    write(library__a_jpg=A, inbox__meme_jpg=meme, inbox__meme2_jpg=meme, inbox__small_jpg=smaller(meme))
+    empty.add("p")
+    [group] = fates(empty, folder="p/inbox", against="p/library")
+    assert group == {
+        "library/a.jpg": "keep",
+        **dict.fromkeys(("inbox/meme.jpg", "inbox/meme2.jpg", "inbox/small.jpg"), "edit"),
+    }

@@ -8,22 +8,20 @@ from typing import get_args
 import numpy as np
 
 from fcdb.cluster.location import Location
-from fcdb.common import system
 from fcdb.common.work import chunks, cores, parallel_map
 from fcdb.copies import confirming, holdings, jobs
 from fcdb.copies.catalogue import Catalogue, Content
-from fcdb.copies.companions import have_same_bytes, is_developed, is_raw
+from fcdb.copies.companions import is_developed, is_raw
 from fcdb.copies.grouping import Asking, Family, Graph, Grouper, Question
 from fcdb.copies.ledger import Ledger, pair_of
 from fcdb.copies.linking import Components, update_links
 from fcdb.copies.members import File, files_of
 from fcdb.copies.records import DuplicateGroup, Relation, Request, Strictness
+from fcdb.copies.rereading import Rereader
 from fcdb.copies.verdicts import group_of, stack_of
 from fcdb.errors import OptionError
-from fcdb.extraction.files import file_digest
 from fcdb.landmarks.poses import FRAME, Pose, apply, inverse
-from fcdb.storage.files import storable_time
-from fcdb.storage.links import Comparison, GroupRow
+from fcdb.storage.links import Comparison
 
 _PAIRS_A_JOB = 8
 _MOST_TWINS_PAIRED = 16
@@ -54,7 +52,7 @@ class _Run:
         self.files: dict[int, list[File]] = {}
         self.shots: dict[tuple[int, int], Pose] = {}
         self._reader = jobs.Reader()
-        self._checked = {row.image_id: (row.digest, row.checked_ns) for row in self.ledger.groups}
+        self._rereader = Rereader(self.ledger.groups)
 
     def look_at_files(self, changed: Collection[int]) -> None:
         twinned = self.catalogue.digests[self.catalogue.contents_in_scope() > 1].tolist()
@@ -132,28 +130,6 @@ class _Run:
         for stack in Components(pairs).sets():
             yield stack_of((self.files[digest][0] for digest in stack), poses)
 
-    def _stamp(self, file: File) -> tuple[int, int | None]:
-        return file.digest, file.status and storable_time(system.change_time_ns(file.status))
-
-    def _changed_in(self, group: DuplicateGroup) -> list[int]:
-        """A file can be replaced by one of the same size and time, which no refresh notices."""
-        digests = {copy.digest for copy in group.images}
-        files = {file.image.image_id: file for digest in digests for file in self.files[digest] if file.status}
-        changed = []
-        for copy in group.images:
-            if file := files.get(image_id := copy.image.image_id):
-                if copy.relation == "identical" and have_same_bytes(copy.image.path, group.keep.path):
-                    is_same = group.keep.image_id not in changed
-                elif self._checked.get(image_id) == self._stamp(file) and copy.relation != "identical":
-                    is_same = True
-                else:
-                    is_same = file_digest(copy.image.path) == copy.digest
-                    if is_same and copy.relation == "identical" and group.keep.image_id not in changed:
-                        changed.append(group.keep.image_id if file_digest(group.keep.path) != copy.digest else image_id)
-                self._checked[image_id] = self._stamp(file)
-                changed += [image_id] * (not is_same)
-        return changed
-
     def groups(self) -> list[DuplicateGroup]:
         changed: set[int] = set()
         while True:
@@ -165,7 +141,8 @@ class _Run:
                 if family.members or len(self.files[family.keeper]) > 1
             ]
             found = set[int]()
-            for done, ids in enumerate(parallel_map(self._changed_in, groups * self.request.reread, cores()), 1):
+            check = partial(self._rereader.changed_in, files=self.files)
+            for done, ids in enumerate(parallel_map(check, groups if self.request.reread else [], cores()), 1):
                 found.update(ids)
                 self.progress("Checking the files", done, len(groups))
             if not found:
@@ -174,22 +151,8 @@ class _Run:
         groups.sort(key=lambda group: (-group.spare_bytes, group.keep.image_id))
         stacks = sorted(self.stacks(families), key=lambda stack: stack.keep.image_id) if self.request.shots else []
         if not self.request.folder and not self.request.against:
-            self.ledger.set_groups(list(self._rows(groups + stacks)))
+            self.ledger.set_groups(list(self._rereader.rows(groups + stacks)))
         return groups + stacks
-
-    def _rows(self, groups: Sequence[DuplicateGroup]) -> Iterator[GroupRow]:
-        for number, group in enumerate(groups, 1):
-            for copy in group.images:
-                digest, checked = self._checked.get(copy.image.image_id, (None, None))
-                verdict = (copy.relation, copy.spare, copy.only_here, copy.differences)
-                yield GroupRow(
-                    number,
-                    copy.image.image_id,
-                    group.keep.image_id,
-                    *verdict,
-                    copy.digest,
-                    checked if digest == copy.digest else None,
-                )
 
 
 def find_groups(at: Location, request: Request) -> list[DuplicateGroup]:

@@ -141,18 +141,33 @@ class Grouper:
                 if mine != theirs and (theirs not in keepers[mine] or (digest, other) == (mine, theirs)):
                     keepers[mine][theirs] = from_digest @ pose @ inverse(from_other)
 
-        def is_alone(keeper: int) -> bool:
-            return not inner[keeper].members and len(self._files[keeper]) == 1
-
         for outer in (yield from self._partition(keepers, self._is_related)):
-            edits = {digest: found for digest, found in outer.members.items() if is_alone(digest)}
+            edits = {digest: found for digest, found in outer.members.items() if self._is_alone(inner[digest])}
             inner[outer.keeper].members |= edits
             for digest in edits:
                 del inner[digest]
-        for lone in [keeper for keeper in inner if is_alone(keeper)]:
-            hosts = [other for other in keepers[lone] if other in inner and not is_alone(other)]
-            answers = (yield [(lone, host, inverse(keepers[lone][host])) for host in hosts]) if hosts else []
-            if found := next(filter(self._is_related, answers), None):
-                inner[found.other_digest].members[lone] = found
-                del inner[lone]
+        yield from self._take_in_guests(inner, keepers)
         return list(inner.values())
+
+    def _is_alone(self, family: Family) -> bool:
+        return not family.members and len(self._files[family.keeper]) == 1
+
+    def _has_second_side(self, family: Family) -> bool:
+        return any(
+            file.is_on_second_side for digest in (family.keeper, *family.members) for file in self._files[digest]
+        )
+
+    def _take_in_guests(self, families: dict[int, Family], graph: Graph) -> Asking[None]:
+        """What would otherwise go unlisted joins a related family: a lone file, or one side of `--against`."""
+        for guest in list(families.values()):
+            near = [families[other] for other in graph[guest.keeper] if other in families]
+            hosts = [] if self._has_second_side(guest) else [host for host in near if self._has_second_side(host)]
+            hosts += [host for host in near if self._is_alone(guest) and not self._is_alone(host)]
+            for host in hosts:
+                pose = inverse(graph[guest.keeper][host.keeper])
+                poses = {guest.keeper: pose} | {digest: pose @ found.pose for digest, found in guest.members.items()}
+                answers = yield [(digest, host.keeper, pose) for digest, pose in poses.items()]
+                if all(map(self._is_related, answers)):
+                    host.members |= {found.digest: found for found in answers}
+                    del families[guest.keeper]
+                    break
