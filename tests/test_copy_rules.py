@@ -117,7 +117,7 @@ def _blanked(window):
     return window
 
 
-@rule(looks.has_other_ink, lambda judged: judged.kind == "unrelated")
+@rule(evidence.has_other_ink, lambda judged: judged.kind == "unrelated")
 def one_form_with_another_total_at_another_size():
     return png(lettered(form(0), "111", (420, 350), 30, "black")), saved(
         scaled(lettered(form(0), "000", (420, 350), 30, "black"), 0.8), quality=30
@@ -230,11 +230,11 @@ def one_spot_in_another_colour_of_the_same_brightness():
 
 
 @rule(comparing.has_other_colour_samples, stays)
-def a_figure_in_red_or_in_green():
+def a_dot_in_red_or_in_green():
     sheets = [Image.new("RGB", (1600, 400), "white") for _ in range(2)]
     for sheet, colour in zip(sheets, ((200, 0, 0), (0, 102, 0)), strict=True):
         sheet.paste(PHOTO, (20, 20))
-        ImageDraw.Draw(sheet).text((900, 200), "-12.50", colour, font_size=12)
+        sheet.putpixel((900, 200), colour)
     return png(sheets[0]), png(sheets[1])
 
 
@@ -291,7 +291,7 @@ def the_smaller_is_animated():
     return JPEG, saved(scaled(SEEN, 0.5), "PNG", save_all=True, append_images=[scaled(shot(3), 0.5)])
 
 
-@rule(holdings.has_other_bands, stays)
+@rule(holdings.has_other_bands, holds("other bands"))
 def the_same_first_three_bands():
     stacks = (np.dstack([np.asarray(PHOTO), np.asarray(shot(seed))]) for seed in (3, 4))
     return tuple(tiff(stack, photometric="minisblack", planarconfig="contig") for stack in stacks)
@@ -484,3 +484,17 @@ def test_the_original_is_never_the_spare_of_a_file_that_holds_less(seed, quality
         copy = step(opened(copy))
     is_spare = judge(copy, original).second_is_spare if swapped else judge(original, copy).first_is_spare
     assert not is_spare or loss(opened(original), opened(copy)) < 1.5
+
+
+@pytest.mark.parametrize("guard", ["marks.MOST_USUAL", "comparing.PLAIN_TILES"])
+def test_either_of_two_guards_sees_a_caption_bolder_than_all_else(guard, monkeypatch):
+    monkeypatch.setattr(f"fcdb.copies.{guard}", 1e9)
+    template = scaled(PHOTO, 2.4)
+    meme = lettered(template, "AND THEN LUNCH", (140, 430), 56)
+    assert judge(saved(template, quality=90), saved(meme, quality=90)).only_second == ("added words or marks",)
+
+
+def test_a_small_subject_on_an_empty_ground_is_not_taken_to_be_turned():
+    night = Image.new("RGB", (1600, 1200))
+    night.paste(shot(5, (200, 200)), (900, 500))
+    assert judge(saved(night), saved(scaled(night, 0.4))).words == ("resized to 40%",)

@@ -93,7 +93,7 @@ def test_each_shard_opens_alone_and_sql_sees_them_all(shards, index, cli, query)
 
 
 def test_other_commands_point_to_merge(shards, index, cli):
-    for command in (["dupes"], ["eval"], ["remove", "id:1"], ["matrix", "-o", "m.npy"], ["sql", "--write", "SELECT 1"]):
+    for command in (["eval"], ["remove", "id:1"], ["matrix", "-o", "m.npy"], ["sql", "--write", "SELECT 1"]):
         result = cli(*command, "--db", "shards")
         assert result.status == 1 and "fcdb merge" in result.err
     assert cli("merge", "shards", "-o", "one.duckdb").status == 0

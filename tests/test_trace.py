@@ -262,3 +262,17 @@ def test_explain_draws_the_matched_landmarks(empty, cli):
     assert len(here) > 50 and np.allclose(here * (-1, 1) + (1, 0), there, atol=0.05)
     assert why.ringed[0].tobytes() != why.pictures[0].tobytes()
     assert empty.explain(shot(1), shot(2)).ringed == ()
+
+
+def test_an_almost_empty_form_with_other_words_is_no_source(empty):
+    for name, words in (
+        ("mine.png", "Row 12 Seat 5\nBooking 8837261"),
+        ("other.png", "Row 31 Seat 9\nBooking 1204950"),
+    ):
+        ticket = Image.new("RGB", (750, 1334), "white")
+        ticket.paste("navy", (0, 0, 750, 150))
+        ImageDraw.Draw(ticket).text((40, 300), words, "black", font_size=30)
+        ticket.save(name)
+    scaled(Image.open("mine.png"), 0.6).save("sent.jpg")
+    empty.add("mine.png")
+    assert names(empty.trace("sent.jpg")) == ["mine"] and not empty.trace("other.png")

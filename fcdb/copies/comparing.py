@@ -26,6 +26,7 @@ _SQUARE = 0.002
 _STRETCHED = 1.025
 _BLURRED = 1.0
 _MOSTLY_BORDER = 0.4
+PLAIN_TILES = 3
 SLIP_PIXELS, _LARGEST_SLIP = 0.5, 0.02
 
 
@@ -121,13 +122,19 @@ def _is_recoloured(first: Side, second: Side, evidence: Evidence | None, pose: P
     return all(looks.colours_differ(evidence, x, y, step) for x in a.colours for y in b.colours)
 
 
+def _is_plainly_marked(evidence: Evidence) -> bool:
+    """So much is other at a glance that no finer measure may explain it away."""
+    return bool(evidence.changed.sum() >= PLAIN_TILES)
+
+
 def _changes(first: Side, second: Side, verdict: Verdict, frame: Pose | None) -> Changes:
     evidence = verdict.evidence
     tone = looks.tone_of(evidence) if evidence else looks.Tone()
     found = Derivation() if tone.differs else _derivation(first, second, verdict.pose, frame)
     marked, overlaid, blur = found.marked, 0, 0.0
     # Where one file explains all the pixels of the other, what a glance took for a change was compression.
-    if evidence and not found.is_settled:
+    is_cut = first.original.facts.damaged or second.original.facts.damaged
+    if evidence and (not found.is_settled or (_is_plainly_marked(evidence) and not is_cut)):
         tiles = looks.marked_tiles(evidence, tone)
         marked, blur = marked or bool(tiles.any()), evidence.overlay.blur
         overlaid = (-found.source or looks.overlaid_side(evidence, tiles)) * marked

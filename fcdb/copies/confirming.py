@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fcdb.copies import captures
-from fcdb.copies.looks import has_other_ink, surroundings
+from fcdb.copies.looks import surroundings
 from fcdb.copies.originals import Glance
 from fcdb.landmarks import evidence as rules
 from fcdb.landmarks.evidence import Evidence
@@ -65,7 +65,7 @@ def kind_of(evidence: Evidence) -> str | None:
         return SHOT if rules.is_one_scene(evidence) else None
     if evidence.first.is_stored or evidence.second.is_stored:
         return SAME if is_surely_same_when_stored(evidence) else None
-    if evidence.is_print and has_other_ink(evidence):
+    if evidence.is_print and rules.has_other_ink(evidence):
         return None
     return LIKELY if camera_moved(evidence) or camera_shook(evidence) else SAME
 

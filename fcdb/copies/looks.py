@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from fcdb.extraction.blobs import Floats
 from fcdb.extraction.greys import Grey
 from fcdb.landmarks.evidence import Evidence
-from fcdb.landmarks.overlay import NEIGHBOURS, Mask, Overlay, grown, sampled, size_of, spread_around, tile_means
+from fcdb.landmarks.overlay import Mask, grown, sampled, size_of, spread_around, tile_means
 from fcdb.landmarks.pictures import Picture
 from fcdb.landmarks.poses import SAME_VIEW, Points, Pose, area, shared_polygon
 
@@ -26,8 +26,6 @@ _COLOUR_CELL, _COLOUR_CELLS = 8, 96
 COLOUR_SHIFT, COLOUR_GAIN = 2.0, 0.07
 COLOUR_SPOT, COLOUR_BLEED = 7.0, 0.4
 """A cell may differ by this many levels, and by this share of the colours around it, which JPEG smears."""
-_PRINT_PIXELS = 160_000
-OTHER_INK, _INK_BLEED = 22.0, 0.2
 
 
 class Surroundings(NamedTuple):
@@ -117,18 +115,6 @@ def overlaid_side(evidence: Evidence, marked: Mask) -> int:
     elsewhere = evidence.agreeing & ~grown(marked)
     contrast = (first[elsewhere].sum() + 1) / (second[elsewhere].sum() + 1)
     return 1 if first[marked].sum() > contrast * second[marked].sum() else -1
-
-
-def has_other_ink(evidence: Evidence) -> bool:
-    """Each has some letter that the other has not, which makes two pages or screens two documents."""
-    overlay = Overlay.of(evidence.first.grey, evidence.second.grey, evidence.overlay.pose, None, _PRINT_PIXELS)
-    if overlay is None or not overlay.shared.all():
-        return False
-    a, b = (cv2.GaussianBlur(plane, (3, 3), 0)[2:-2, 2:-2] for plane in (overlay.first, overlay.second))
-    # Against the other's neighbours, so that a blurred or shifted edge is no difference.
-    darker = (cv2.subtract(cv2.erode(y, NEIGHBOURS), x) for x, y in ((a, b), (b, a)))
-    lighter = (cv2.subtract(x, cv2.dilate(y, NEIGHBOURS)) for x, y in ((a, b), (b, a)))
-    return any(min(plane.max() for plane in planes) > OTHER_INK for planes in (darker, lighter))
 
 
 def _chroma(rgb: NDArray[np.uint8], grid: Pose, size: tuple[int, int]) -> Floats:

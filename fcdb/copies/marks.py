@@ -16,6 +16,8 @@ OF_CONTRAST = 0.02
 OVER_ITS_LIKE = 3.0
 """A block holds a mark if, as a norm of grey levels, more of it is unexplained than the floor, and this share of
 its contrast, and this many times what is usual for blocks of such contrast."""
+MOST_USUAL, MOST_USUAL_OF_CONTRAST = 100.0, 0.3
+"""The last term is capped, since bold lettering can make up all the blocks of its contrast."""
 FLAT, INK = 8, 50
 """In grey levels."""
 BROKEN_BLOCKS = 4
@@ -120,6 +122,8 @@ def find_marks(own: Grey, predicted: Grey, lattice: Lattice, is_resampled: bool)
     starts = (np.searchsorted(contrast[order], contrast[: len(suspects)]) - alike // 2).clip(0, len(order) - alike)
     usual = np.sort(stray[order][starts[:, None] + np.arange(alike)], axis=1)[:, int(_USUAL * (alike - 1))]
     floor = FLOOR if lattice.is_known or not lattice.steps.any() else FLOOR_WITHOUT_TABLE
-    limit = floor + OF_CONTRAST * contrast[: len(suspects)] + OVER_ITS_LIKE * usual
+    contrast = contrast[: len(suspects)]
+    tolerated = np.minimum(OVER_ITS_LIKE * usual, MOST_USUAL + MOST_USUAL_OF_CONTRAST * contrast)
+    limit = floor + OF_CONTRAST * contrast + tolerated
     marked = np.flatnonzero(stray[: len(suspects)] > limit)
     return Marks(blocks[marked], plain[marked])

@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from fcdb.extraction.blobs import Floats
-from fcdb.landmarks.overlay import TILE, Mask, Overlay, aligned, sampled
+from fcdb.landmarks.overlay import NEIGHBOURS, TILE, Mask, Overlay, aligned, sampled
 from fcdb.landmarks.pictures import Picture
 from fcdb.landmarks.poses import Geometry, Points, Pose, apply, inverse
 
@@ -37,6 +37,8 @@ PRINT_GROUND, PRINT_SHARE = 0.3, 0.7
 """A tile is print if this much of it is plain ground, and a picture if this many of its tiles are."""
 STORED_GROUND = 0.4
 PRINT_CHANGE = 0.03
+_PRINT_PIXELS = 160_000
+OTHER_INK = 22.0
 PART_NOISE, PART_AGREEING, PART_TILES = 0.02, 0.7, 20
 SAME_FRAMING, SAME_LEVEL = 0.55, 8
 """A share of the frame, and degrees."""
@@ -145,6 +147,18 @@ def _quantile(values: Floats, share: float) -> float:
 def is_other_print(evidence: Evidence) -> bool:
     """One window or letterhead with other content."""
     return evidence.changed.sum() > PRINT_CHANGE * evidence.detailed.sum() and evidence.is_print
+
+
+def has_other_ink(evidence: Evidence) -> bool:
+    """Each has some letter that the other has not, which makes two pages or screens two documents."""
+    overlay = Overlay.of(evidence.first.grey, evidence.second.grey, evidence.overlay.pose, None, _PRINT_PIXELS)
+    if overlay is None or not overlay.shared.all():
+        return False
+    a, b = (cv2.GaussianBlur(plane, (3, 3), 0)[2:-2, 2:-2] for plane in (overlay.first, overlay.second))
+    # Against the other's neighbours, so that a blurred or shifted edge is no difference.
+    darker = (cv2.subtract(cv2.erode(y, NEIGHBOURS), x) for x, y in ((a, b), (b, a)))
+    lighter = (cv2.subtract(x, cv2.dilate(y, NEIGHBOURS)) for x, y in ((a, b), (b, a)))
+    return any(min(plane.max() for plane in planes) > OTHER_INK for planes in (darker, lighter))
 
 
 def something_moved(evidence: Evidence) -> bool:

@@ -11,7 +11,19 @@ from numpy.typing import NDArray
 
 from fcdb.extraction.blobs import Floats
 from fcdb.extraction.greys import Grey
-from fcdb.landmarks.poses import FRAME, Points, Pose, Size, apply, inverse, scaling, shared_polygon, slope, to_pixels
+from fcdb.landmarks.poses import (
+    FRAME,
+    SAME_VIEW,
+    Points,
+    Pose,
+    Size,
+    apply,
+    inverse,
+    scaling,
+    shared_polygon,
+    slope,
+    to_pixels,
+)
 
 Mask = NDArray[np.bool_]
 
@@ -30,6 +42,7 @@ _PERSPECTIVE_GAIN = 1.15
 """A perspective must explain this many times the points that an affine map does."""
 _WORTH_HALVING = 3
 _SETTLED = 0.25
+_LEAST_SLIP, _MOST_SLIP = 0.002, 0.05
 _BLURS = (0.7, 1.2, 1.9)
 _SHARPER = 1.25
 
@@ -173,6 +186,12 @@ class Overlay:
     def correlation(self) -> Floats:
         return _correlation(*self.details, self.energies)
 
+    @property
+    def misfit(self) -> float:
+        """One minus the correlation of the shared tiles, by their weight of detail."""
+        weights = np.maximum(*self.energies) * self.shared
+        return float((weights * (1 - self.correlation)).sum() / (weights.sum() + 1e-6))
+
 
 def _levelled(plane: Grey) -> Grey:
     """The same contrast everywhere, since tracking assumes that tones do not change."""
@@ -211,6 +230,15 @@ def _correction(overlay: Overlay, perspective: bool) -> tuple[Pose, float] | Non
     return inverse(to_pixels(overlay.size)) @ change @ to_pixels(overlay.size), moved
 
 
+def _or_same_view(overlay: Overlay, first: Grey, second: Grey, focus: Points | None, pixels: int) -> Overlay:
+    """A small subject on an empty ground says little of where the corners lie, so the plainest pose gets a try."""
+    slip = np.abs(apply(overlay.pose, FRAME) - FRAME).max()
+    if focus is not None or not _LEAST_SLIP < slip < _MOST_SLIP:
+        return overlay
+    plain = Overlay.of(first, second, SAME_VIEW, None, pixels)
+    return plain if plain and plain.misfit <= overlay.misfit else overlay
+
+
 def aligned(
     first: Grey, second: Grey, pose: Pose, focus: Points | None = None, pixels: int = GRID_PIXELS
 ) -> Overlay | None:
@@ -223,7 +251,7 @@ def aligned(
         overlay = Overlay.of(first, second, pose / pose[2, 2], focus, pixels)
         if found[1] < 2:
             break
-    return overlay
+    return overlay and _or_same_view(overlay, first, second, focus, pixels)
 
 
 def refined(first: Grey, second: Grey, pose: Pose, pixels: int) -> Pose:

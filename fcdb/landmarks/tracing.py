@@ -8,6 +8,7 @@ from fcdb.extraction.landmarks import CLOSER, QUERY, Effort
 from fcdb.extraction.loader import Box
 from fcdb.landmarks import sources
 from fcdb.landmarks.candidates import candidates, stored_landmarks
+from fcdb.landmarks.evidence import Evidence, has_other_ink
 from fcdb.landmarks.ground import look_in_scenes
 from fcdb.landmarks.matching import match
 from fcdb.landmarks.outlines import trace_in_words
@@ -63,6 +64,13 @@ def _may_hide_more(query: Query, found: Sequence[Source]) -> bool:
     return has_more and sum(area(source.corners) for source in found) < _ACCOUNTED_FOR
 
 
+def _may_be_other_print(evidence: Evidence | None, from_index: bool) -> bool:
+    """A few words on an empty form are too small for the grid of tiles."""
+    if evidence is None or (evidence.agreeing.any() and not evidence.is_print):
+        return False
+    return bool(evidence.agreeing.any()) if from_index else has_other_ink(evidence)
+
+
 class _Tracer:
     def __init__(self, shards: ShardSet, k: int, where: str | None, region: Box | None) -> None:
         self._shards, self._k, self._where, self._region = shards, k, where, region
@@ -113,7 +121,7 @@ class _Tracer:
                 hit = self._picture(image)
                 from_index = hit.is_stored or query.picture.is_stored
                 whole = whole_pose(query.picture, hit)
-                if whole and not (from_index and whole[1] and whole[1].agreeing.any() and whole[1].is_print):
+                if whole and not _may_be_other_print(whole[1], from_index):
                     found.append(Source(image, sources.in_scene(image) @ whole[0], 0, whole[1], from_index))
 
 

@@ -190,8 +190,10 @@ def dupes(session: Session, shots: bool, all_matches: bool, format: str, **optio
         review = typed(session, f"review{scope.words()}{' --shots' * shots}")
         clean = typed(session, f"clean{scope.words()}")
         edits = sum(fate_of(group, copy) == "spare edit" for group in groups for copy in group.images)
-        more = f"; with --edits, {counted(edits, 'spare edit')} too" * bool(edits)
-        ending = [f"{review} goes through them by eye.", f"{clean} moves spare copies aside, reversibly{more}."]
+        more = f"; --edits adds the {counted(edits, 'spare edit')} among them" * bool(edits)
+        ending = [f"{review} goes through them by eye."]
+        if any(fate_of(group, copy) in GOING or copy.spare for group in groups for copy in group.images):
+            ending.append(f"{clean} moves spare copies aside, reversibly{more}.")
         output.text, output.footer = [*(output.text or ()), *ending], [*output.footer, *ending]
     if scope.against:
         _across(output, _matches(groups, scope.folder, scope.against), all_matches, format)
