@@ -496,5 +496,5 @@ def test_either_of_two_guards_sees_a_caption_bolder_than_all_else(guard, monkeyp
 
 def test_a_small_subject_on_an_empty_ground_is_not_taken_to_be_turned():
     night = Image.new("RGB", (1600, 1200))
-    night.paste(shot(5, (200, 200)), (900, 500))
+    night.paste(shot(5, (120, 120)), (900, 500))
     assert judge(saved(night), saved(scaled(night, 0.4))).words == ("resized to 40%",)

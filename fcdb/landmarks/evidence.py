@@ -35,7 +35,7 @@ WHOLE = 0.985
 """A picture that has this share of its area within another is all in it."""
 PRINT_GROUND, PRINT_SHARE = 0.3, 0.7
 """A tile is print if this much of it is plain ground, and a picture if this many of its tiles are."""
-STORED_GROUND = 0.4
+STORED_GROUND, EMPTY_FORM = 0.4, 0.75
 PRINT_CHANGE = 0.03
 _PRINT_PIXELS = 160_000
 OTHER_INK = 22.0
@@ -159,6 +159,12 @@ def has_other_ink(evidence: Evidence) -> bool:
     darker = (cv2.subtract(cv2.erode(y, NEIGHBOURS), x) for x, y in ((a, b), (b, a)))
     lighter = (cv2.subtract(x, cv2.dilate(y, NEIGHBOURS)) for x, y in ((a, b), (b, a)))
     return any(min(plane.max() for plane in planes) > OTHER_INK for planes in (darker, lighter))
+
+
+def is_other_form(evidence: Evidence) -> bool:
+    """Both are almost empty, and some of the little that is there differs. A few words are too small for tiles."""
+    is_empty = min(evidence.first.ground.mean(), evidence.second.ground.mean()) > 255 * EMPTY_FORM
+    return bool(is_empty and (evidence.conflict > STRAY_CONFLICT or has_other_ink(evidence)))
 
 
 def something_moved(evidence: Evidence) -> bool:

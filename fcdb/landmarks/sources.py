@@ -103,7 +103,8 @@ def confirm(query: Picture, hit: Picture, image: IndexedImage, found: Match, lan
     if query.is_stored or hit.is_stored:
         return _from_index(query, image, found, landmarks, whole)
     if whole and rules.is_one_picture(whole):
-        return Source(image, scene @ whole.overlay.pose, found.count, whole, False)
+        source = Source(image, scene @ whole.overlay.pose, found.count, whole, False)
+        return None if found.count < FEWEST_UNSEEN and rules.is_other_form(whole) else source
     if whole is None or found.count < FEWEST_FOR_A_PART:
         return None
     part = Evidence.around(query, hit, found.pose, found.first)

@@ -8,7 +8,7 @@ from fcdb.extraction.landmarks import CLOSER, QUERY, Effort
 from fcdb.extraction.loader import Box
 from fcdb.landmarks import sources
 from fcdb.landmarks.candidates import candidates, stored_landmarks
-from fcdb.landmarks.evidence import Evidence, has_other_ink
+from fcdb.landmarks.evidence import Evidence, is_other_form
 from fcdb.landmarks.ground import look_in_scenes
 from fcdb.landmarks.matching import match
 from fcdb.landmarks.outlines import trace_in_words
@@ -65,10 +65,9 @@ def _may_hide_more(query: Query, found: Sequence[Source]) -> bool:
 
 
 def _may_be_other_print(evidence: Evidence | None, from_index: bool) -> bool:
-    """A few words on an empty form are too small for the grid of tiles."""
-    if evidence is None or (evidence.agreeing.any() and not evidence.is_print):
+    if evidence is None:
         return False
-    return bool(evidence.agreeing.any()) if from_index else has_other_ink(evidence)
+    return bool(evidence.agreeing.any() and evidence.is_print) if from_index else is_other_form(evidence)
 
 
 class _Tracer:
