@@ -23,6 +23,8 @@ REPRODUCED = 0.68
 """A closeness well above the half that compression leaves."""
 ROUNDED = 0.58
 """A closeness near that half."""
+HALF_REPRODUCED = 0.62
+"""One that proves nothing, but leaves a doubt about which came first."""
 EXACT_ERROR, INEXACT = 0.6, 0.2
 """What rounding to 8 bits leaves of an exact prediction: in grey levels, and as a share of the coefficients."""
 NEARER = 1.5
@@ -220,6 +222,8 @@ def is_reduction(small: Fit, large: Fit) -> bool:
     """The larger explains it, or nearly, and is not merely an enlargement of something poorer."""
     if _alone_has_a_capture(large, small) and small.step > MUCH_SMALLER:
         return small.sample.unexplained <= MOST_ARTEFACTS
+    if large.is_explained and (small.sample.closeness or 0) > HALF_REPRODUCED:
+        return False
     if small.gain > SHARPENED and large.sample.finer_than(large.step) < REAL_DETAIL:
         return False
     if small.is_explained and _is_nearer_to_exact(small, large):

@@ -42,5 +42,5 @@ class Rereader:
         for number, group in enumerate(groups, 1):
             for copy in group.images:
                 ids = (number, copy.image.image_id, group.keep.image_id)
-                verdict = (copy.relation, copy.spare, copy.only_here, copy.differences)
-                yield GroupRow(*ids, *verdict, copy.digest, self._checked.get((copy.image.image_id, copy.digest)))
+                checked = self._checked.get((copy.image.image_id, copy.digest))
+                yield GroupRow(*ids, copy.relation, copy.spare, copy.only_here, copy.differences, copy.digest, checked)
