@@ -9,7 +9,10 @@ from fcdb.cluster.workers import local_cluster
 
 
 def main() -> None:
-    folders = folders_of(parser_for(__doc__).parse_args())
+    parser = parser_for(__doc__)
+    parser.add_argument("--rounds", type=int, default=3)
+    arguments = parser.parse_args()
+    folders = folders_of(arguments)
     folder, sharded, single = corel_copies(folders, 10), folders.work / "shards", folders.work / "merged.duckdb"
     with local_cluster(1) as one, local_cluster(2) as two:
         one.wait_for_workers(1)
@@ -19,7 +22,8 @@ def main() -> None:
             with fcdb.Index(fresh(sharded), scheduler=address) as index:
                 index.add(folder, shards=4)
 
-        times = race({"one": partial(build, one.scheduler.address), "two": partial(build, two.scheduler.address)}, 3)
+        builds = {"one": partial(build, one.scheduler.address), "two": partial(build, two.scheduler.address)}
+        times = race(builds, arguments.rounds)
         figures = " and ".join(f"{len(images_in(folder)) / times[side]:,.0f}/s" for side in ("two", "one"))
         report("Two single-threaded workers against one", figures, times["one"] / times["two"], "1.6x")
 

@@ -52,11 +52,12 @@ def main() -> None:
         index.add(folders.data / "corel1k")
         before = _copies(index, queries, arguments.show)
         _strangers(index, folders, arguments.show)
-        [(rows,)] = index.sql("SELECT count(DISTINCT block_id) FROM pragma_storage_info('landmarks')").rows
-        print(f"landmarks on disk: at most {rows * 262_144 / len(index):,.0f} bytes an image (target 2,500)")
         if arguments.more:
             index.add(distinct(folders, arguments.more))
             print(f"lost {before - _copies(index, queries, arguments.show):.3f} (target 0.01)")
+        # Whole blocks are counted, so a small index overstates it.
+        [(blocks,)] = index.sql("SELECT count(DISTINCT block_id) FROM pragma_storage_info('landmarks')").rows
+        print(f"landmarks on disk: at most {blocks * 262_144 / len(index):,.0f} bytes an image (target 2,500)")
     with fcdb.Index(fresh(folders.work / "ukbench.duckdb")) as index:
         index.add(folders.data / "ukbench1k")
         plain, verified = (index.evaluate("blend", verify=verify).ns_score for verify in (False, True))

@@ -498,3 +498,8 @@ def test_a_small_subject_on_an_empty_ground_is_not_taken_to_be_turned():
     night = Image.new("RGB", (1600, 1200))
     night.paste(shot(5, (120, 120)), (900, 500))
     assert judge(saved(night), saved(scaled(night, 0.4))).words == ("resized to 40%",)
+
+
+def test_a_copy_a_few_pixels_smaller_is_not_kept_for_its_finer_table():
+    first = saved(shot(2, (400, 270)).filter(ImageFilter.GaussianBlur(1)), quality=75)
+    assert first_is_kept(judge(first, saved(opened(first).resize((397, 268), Image.Resampling.LANCZOS), quality=85)))

@@ -5,11 +5,12 @@ import shutil
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from PIL import Image, ImageFilter, ImageOps
 
 import fcdb
-from fcdb.copies import confirming, finder, holdings, jobs, ledger, linking, proposing, verdicts
+from fcdb.copies import confirming, finder, holdings, jobs, joining, ledger, linking, proposing, verdicts
 from fcdb.copies.records import Request
 from tests.lookalikes import LOOKALIKES, form, page, photo
 from tests.pairs import exif, grainy, lettered, opened, saved, scaled, shot
@@ -403,3 +404,13 @@ def test_against_lists_an_edit_that_has_copies_of_its_own(empty):
         "library/a.jpg": "keep",
         **dict.fromkeys(("inbox/meme.jpg", "inbox/meme2.jpg", "inbox/small.jpg"), "edit"),
     }
+
+
+def test_landmark_votes_are_the_same_when_counted_in_parts(monkeypatch):
+    random = np.random.default_rng(0)
+    codes = random.integers(0, 1 << 63, (20, 10), np.uint64)[np.arange(60) % 20].ravel()
+    crowd = joining.Crowd(codes, np.repeat(np.arange(60, dtype=np.int32), 10), *np.zeros((2, 600), np.uint8))
+    whole = joining.landmark_votes(crowd, np.ones(60, bool))
+    monkeypatch.setattr(joining, "_AT_ONCE", 7)
+    assert np.array_equal(joining.landmark_votes(crowd, np.ones(60, bool)), whole)
+    assert whole.counts.tolist() == [10] * 60

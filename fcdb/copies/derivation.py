@@ -248,6 +248,8 @@ def of_whole_pictures(first: Original, second: Original, pose: Pose) -> Derivati
     a, b = fit_of(first, second, pose), fit_of(second, first, inverse(pose))
     if a.planes and b.planes:
         found = _of_one_size(a, b)
+        if larger := int(np.sign(first.grey.size - second.grey.size)):  # by under 1%, which no table makes up for
+            found = found._replace(finer=larger)
         # The coarser file's own rounding says how far the two may differ.
         marked = (
             has_marks(a)

@@ -25,6 +25,7 @@ STRICT_OVERLAP = 0.6
 _MOST_CHANGES_OF_KEEPER = 10
 _WAYS_OF_COPYING = ("resized", "re-encoded", "no EXIF")
 _LIKELIEST = 2
+_CROWD = 30
 
 
 @dataclass
@@ -64,6 +65,11 @@ class Grouper:
             return mine.may_keep > theirs.may_keep
         return found.precedence > 0 if found.precedence else mine.wins_tie(theirs)
 
+    def _is_idle_tie(self, found: Comparison) -> bool:
+        """Both stay, whichever is the keeper. In a crowd a new keeper costs a comparison with every member."""
+        mine, theirs = self._files[found.digest][0], self._files[found.other_digest][0]
+        return bool(found.only_here and found.only_there) and not found.precedence and mine.may_keep == theirs.may_keep
+
     def holds_nothing_more(self, found: Comparison) -> bool:
         return self._is_related(found) and not found.only_here and found.precedence <= 0
 
@@ -82,7 +88,8 @@ class Grouper:
                 (yield [(other, keeper, wave[other]) for other in sorted(wave, key=self._promise)]) if wave else []
             )
             for found in answers if len(tried) < _MOST_CHANGES_OF_KEEPER else ():
-                if found.digest not in tried and self._is_related(found) and self.precedes(found):
+                is_worth_it = len(graph) <= _CROWD or not self._is_idle_tie(found)
+                if found.digest not in tried and is_worth_it and self._is_related(found) and self.precedes(found):
                     return found.digest
             joining = {found.digest: found for found in answers if joins(found)}
             family.members |= joining

@@ -51,8 +51,11 @@ def unhanded(codes: Codes) -> Codes:
     return np.where(codes & np.uint64(HANDED_BIT), codes ^ np.uint64(MIRROR), codes)
 
 
-def _close_pairs(codes: Codes, orders: Iterable[Codes], bits: int, window: int) -> tuple[Rows, Rows]:
-    """The rows, each pair once, that differ in at most `bits`, and are within `window` in one of the orders."""
+def _close_pairs(codes: Codes, orders: Iterable[Codes], bits: int, window: int) -> Rows:
+    """The rows that differ in at most `bits`, and are within `window` in one of the orders.
+
+    Each pair comes once, in order, as the lower row shifted by 32 bits and the higher.
+    """
     shift = np.uint64(max(1, len(codes).bit_length()))
     found = [np.empty(0, np.int64)]
     for keys in orders:
@@ -68,7 +71,14 @@ def _close_pairs(codes: Codes, orders: Iterable[Codes], bits: int, window: int) 
                 found.append(
                     np.minimum(rows[close], rows[close + gap]) << 32 | np.maximum(rows[close], rows[close + gap])
                 )
-    pairs, _ = _counted(np.concatenate(found))
+        del keys
+    pairs = np.concatenate(found)
+    found.clear()
+    pairs.sort()
+    return pairs[np.append(True, pairs[1:] != pairs[:-1])[: len(pairs)]]
+
+
+def _rows(pairs: Rows) -> tuple[Rows, Rows]:
     return pairs >> 32, pairs & 0xFFFFFFFF
 
 
@@ -84,7 +94,15 @@ def landmark_votes(crowd: Crowd, is_new: NDArray[np.bool_]) -> Votes:
     The rows of each image must be together.
     """
     codes = unhanded(crowd.landmark)
-    i, j = _close_pairs(codes, (rotated(codes, bits) for bits in ROTATIONS), _LANDMARK_BITS, _LANDMARK_WINDOW)
+    pairs = _close_pairs(codes, (rotated(codes, bits) for bits in ROTATIONS), _LANDMARK_BITS, _LANDMARK_WINDOW)
+    # To bound memory they are counted in parts, each of which has all the pairs of its lower images.
+    firsts = np.append(0, np.flatnonzero(crowd.owner[1:] != crowd.owner[:-1]) + 1)
+    cuts = firsts[np.searchsorted(firsts, pairs[_AT_ONCE::_AT_ONCE] >> 32, "right") - 1]
+    parts = [_agreeing(crowd, *_rows(part), is_new) for part in np.split(pairs, np.searchsorted(pairs, cuts << 32))]
+    return Votes(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _agreeing(crowd: Crowd, i: Rows, j: Rows, is_new: NDArray[np.bool_]) -> Votes:
     a, b = crowd.owner[i].astype(np.int64), crowd.owner[j]
     wanted = (a != b) & (is_new[a] | is_new[b])
     i, j, pair = i[wanted], j[wanted], a[wanted] * len(is_new) + b[wanted]
@@ -107,7 +125,7 @@ def key_votes(keys: Codes, is_new: NDArray[np.bool_]) -> Votes:
     """The pairs with a new image whose whole-picture keys are nearly equal. The nearer, the more votes."""
     bits, shuffler = np.unpackbits(keys.view(np.uint8)).reshape(-1, 64), np.random.default_rng(0)
     orders = (np.packbits(bits.take(shuffler.permutation(64), axis=1)).view(np.uint64) for _ in range(_KEY_ORDERS))
-    i, j = _close_pairs(keys, orders, _KEY_BITS, _KEY_WINDOW)
+    i, j = _rows(_close_pairs(keys, orders, _KEY_BITS, _KEY_WINDOW))
     wanted = is_new[i] | is_new[j]
     i, j = i[wanted], j[wanted]
     return Votes(i, j, _KEY_BITS + 1 - np.bitwise_count(keys[i] ^ keys[j]).astype(np.int64))
