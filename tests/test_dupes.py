@@ -397,11 +397,13 @@ def test_an_index_whose_name_begins_like_the_folder_hides_no_companion():
 
 def test_against_lists_an_edit_that_has_copies_of_its_own(empty):
     meme = saved(lettered(opened(A), "SUMMER HOLIDAY"))
-    write(library__a_jpg=A, inbox__meme_jpg=meme, inbox__meme2_jpg=meme, inbox__small_jpg=smaller(meme))
+    write(library__a_jpg=A, library__a2_jpg=A)
+    write(inbox__meme_jpg=meme, inbox__meme2_jpg=meme, inbox__small_jpg=smaller(meme))
     empty.add("p")
     [group] = fates(empty, folder="p/inbox", against="p/library")
     assert group == {
         "library/a.jpg": "keep",
+        "library/a2.jpg": "identical",
         **dict.fromkeys(("inbox/meme.jpg", "inbox/meme2.jpg", "inbox/small.jpg"), "edit"),
     }
 
