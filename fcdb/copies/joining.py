@@ -75,7 +75,7 @@ def _close_pairs(codes: Codes, orders: Iterable[Codes], bits: int, window: int) 
     pairs = np.concatenate(found)
     found.clear()
     pairs.sort()
-    return pairs[np.append(True, pairs[1:] != pairs[:-1])[: len(pairs)]]
+    return np.asarray(pairs[np.append(True, pairs[1:] != pairs[:-1])[: len(pairs)]])
 
 
 def _rows(pairs: Rows) -> tuple[Rows, Rows]:
