@@ -25,6 +25,7 @@ _CROWDING = 0.5
 _SIGMAS = _FIRST_SIGMA * 2.0 ** (np.arange(_LEVELS + 3) / _LEVELS)
 _STEPS = np.sqrt(np.diff(_SIGMAS**2, prepend=0.5**2))
 _KERNELS = [cv2.getGaussianKernel(2 * math.ceil(2.7 * step) + 1, step, cv2.CV_32F) for step in _STEPS]
+_SQUARE = np.ones((3, 3), np.uint8)
 
 # glibc returns freed arrays of a megabyte to the system, and getting them back takes longer than the work done on
 # them. Once it has seen a larger block freed, it keeps them. Pillow's blocks of 16 MB must still go back.
@@ -65,22 +66,32 @@ class ScaleSpace:
             self._octaves[top + _MARGIN : top + height - _MARGIN, left + _MARGIN : left + width - _MARGIN] = octave
             source = planes[_LEVELS, ::2, ::2]
 
+    def _peaks(self) -> NDArray[np.int64]:
+        """Where a difference of two levels is stronger than its 26 neighbours, as places in the flattened levels."""
+        _, rows, columns = self.levels.shape
+        plane, stack = rows * columns, self.levels.reshape(-1, columns)
+        strength = cv2.absdiff(stack[rows:], stack[:-rows])
+        flat, found = strength.ravel(), []
+        # Ten of the neighbours are tried everywhere, a level at a time to stay in the cache.
+        for level in range(1, _LEVELS + 1):
+            finer, here, coarser = (strength[at * rows : (at + 1) * rows] for at in range(level - 1, level + 2))
+            rival = cv2.dilate(here, _SQUARE)
+            np.maximum(np.maximum(rival, finer, out=rival), coarser, out=rival)
+            found.append(np.flatnonzero((here >= rival) & (here >= _FAINTEST)) + level * plane)
+        peaks = np.concatenate(found)
+        peaks = peaks[self._octaves.ravel()[peaks % plane] >= 0]
+        others = np.add.outer(np.add.outer((-plane, plane), (-columns, 0, columns)), (-1, 0, 1)).reshape(-1, 1)
+        return np.asarray(peaks[flat.take(peaks) > flat.take(peaks + others).max(axis=0)])
+
     def blobs(self, most: int) -> Blobs:
         """The best ones first: strong, large, and spread over the picture."""
         _, rows, columns = self.levels.shape
-        stack = self.levels.reshape(-1, columns)
-        strength = cv2.absdiff(stack[rows:], stack[:-rows])
-        around = cv2.dilate(strength, np.ones((3, 3), np.uint8))
-        peaks = np.flatnonzero(strength[rows:-rows] == cv2.max(around[rows:-rows], _FAINTEST)) + rows * columns
-        plane, flat, near = rows * columns, strength.ravel(), around.ravel()
-        peaks = peaks[(flat[peaks] > near[peaks - plane]) & (flat[peaks] > near[peaks + plane])]
-        peaks = peaks[self._octaves.ravel()[peaks % plane] >= 0]
-
+        plane, peaks = rows * columns, self._peaks()
         offsets = np.array(
             [0, 1, -1, columns, -columns, plane, -plane, columns + 1, columns - 1, 1 - columns, -1 - columns]
         )
         at = peaks + offsets[:, None]
-        values = self.levels.ravel()[at + plane] - self.levels.ravel()[at]
+        values = self.levels.take(at + plane) - self.levels.take(at)
         centre, right, left, below, above, coarser, finer, *corners = values * np.sign(values[0])
         xx, yy = right + left - 2 * centre, below + above - 2 * centre
         xy = (corners[0] - corners[1] - corners[2] + corners[3]) / 4
@@ -106,13 +117,18 @@ class ScaleSpace:
         return Blobs(x, y, sigma, level[best], octave[best])
 
     def sample(self, blobs: Blobs, angles: Floats, grid: Floats) -> Floats:
-        """A row for each blob: the picture at the points of `grid`, which is (2, n) in sigmas, turned by `angles`."""
+        """A row for each blob: the picture at the points of `grid`, turned by `angles`.
+
+        A column of `grid` is x and y in sigmas, and a 1.
+        """
         cos, sin = blobs.sigma * np.cos(angles), blobs.sigma * np.sin(angles)
-        left, top, width, height = self.boxes[blobs.octave].T.astype(np.float32)[..., None]
-        top += (blobs.level * self.levels.shape[1])[:, None]
-        points = np.vstack([grid, np.ones_like(grid[:1])])
-        x = np.stack([cos, -sin, blobs.x + left[:, 0]], axis=1) @ points
-        y = np.stack([sin, cos, blobs.y + top[:, 0]], axis=1) @ points
-        np.minimum(np.maximum(x, left, out=x), left + width - 1, out=x)
-        np.minimum(np.maximum(y, top, out=y), top + height - 1, out=y)
+        left, top, width, height = self.boxes.astype(np.float32)[blobs.octave].T
+        top += blobs.level * self.levels.shape[1]
+        x = np.array([cos, -sin, blobs.x + left]).T @ grid
+        y = np.array([sin, cos, blobs.y + top]).T @ grid
+        reach = (np.abs(cos) + np.abs(sin)) * grid[0, -1]
+        for places, centre, start, length in ((x, blobs.x, left, width), (y, blobs.y, top, height)):
+            over = np.flatnonzero((centre < reach) | (centre + reach > length - 1))
+            low = start[over, None]
+            places[over] = np.minimum(np.maximum(places[over], low), low + length[over, None] - 1)
         return np.asarray(cv2.remap(self.levels.reshape(-1, self.levels.shape[2]), x, y, cv2.INTER_LINEAR))

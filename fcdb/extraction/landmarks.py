@@ -1,7 +1,7 @@
 """A picture's landmarks: a 64-bit id for each of its blobs, which survives scaling, turning and changes of tone."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -40,26 +40,32 @@ _PATCH_POINTS, _PATCH_REACH = 17, 7.0
 
 def _grid(points: int, reach: float) -> Floats:
     steps = np.linspace(-reach, reach, points, dtype=np.float32)
-    return np.stack(np.meshgrid(steps, steps)).reshape(2, -1)
+    return np.stack(np.meshgrid(steps, steps, np.float32(1))).reshape(3, -1)
+
+
+def _of_cells(weights: NDArray[Any]) -> Floats:
+    """From a square of weights to one for each entry that `_cells` gives."""
+    return np.pad(weights, (0, 1)).ravel().astype(np.float32)
 
 
 def _bit_weights() -> list[tuple[NDArray[np.int64], Floats]]:
     """For each field, which bits it gives, and the windowed cosines that give them."""
     places = (np.arange(_PATCH_POINTS - 1) + 0.5) / (_PATCH_POINTS - 1)
     cosines = np.cos(np.pi * np.arange(6)[:, None] * places) * np.sqrt(np.sin(np.pi * places))
-    window = np.outer(cosines[0], cosines[0]).ravel()
+    window = _of_cells(np.outer(cosines[0], cosines[0]))
     weights = []
     for field in FIELDS:
         bits = np.array([at for at, name in enumerate(BITS) if name[0] == field])
-        terms = np.array([np.outer(cosines[int(BITS[at][1])], cosines[int(BITS[at][2])]).ravel() for at in bits])
+        terms = np.array([_of_cells(np.outer(*(cosines[int(order)] for order in BITS[at][1:]))) for at in bits])
         if field in "IM":  # never negative, so measured from their mean
             terms -= np.outer(terms.sum(axis=1), window / window.sum())
-        weights.append((bits, terms.T.astype(np.float32)))
+        weights.append((bits, terms.T.copy()))
     return weights
 
 
 _COMPASS = _grid(_COMPASS_POINTS, 2.2 * _COMPASS_SIGMA)
-_COMPASS_WINDOW = np.exp(-np.square(_grid(_COMPASS_POINTS - 1, 2.0)).sum(axis=0) / 2)
+_BELL = np.exp(-np.square(np.linspace(-2, 2, _COMPASS_POINTS - 1)) / 2)
+_COMPASS_WINDOW = _of_cells(np.outer(_BELL, _BELL))
 _BIN_ANGLES = np.arange(_COMPASS_BINS) * (2 * np.pi / _COMPASS_BINS)
 _BIN_SPREAD = np.exp(8 * (np.cos(_BIN_ANGLES[:, None] - _BIN_ANGLES) - 1))
 _PATCH = _grid(_PATCH_POINTS, _PATCH_REACH)
@@ -67,11 +73,14 @@ _WEIGHTS = _bit_weights()
 
 
 def _cells(samples: Floats, points: int) -> tuple[Floats, Floats, Floats]:
-    """The intensity and the gradient between each four neighbouring samples."""
-    square = samples.reshape(-1, points, points)
-    both, down = square[:, 1:] + square[:, :-1], square[:, 1:] - square[:, :-1]
-    fields = both[..., 1:] + both[..., :-1], both[..., 1:] - both[..., :-1], down[..., 1:] + down[..., :-1]
-    intensity, dx, dy = (field.reshape(len(samples), -1) for field in fields)
+    """The intensity and the gradient between each sample and those to its right and below it.
+
+    The last row and column of a patch are meaningless and get no weight: unbroken arrays are thrice as quick.
+    """
+    flat = np.concatenate([samples.ravel(), np.zeros(points + 1, np.float32)])
+    both, down = flat[points:] + flat[:-points], flat[points:] - flat[:-points]
+    fields = both[1:] + both[:-1], both[1:] - both[:-1], down[1:] + down[:-1]
+    intensity, dx, dy = (field.reshape(samples.shape) for field in fields)
     return intensity, dx, dy
 
 
@@ -80,7 +89,8 @@ def _directions(space: ScaleSpace, blobs: Blobs) -> Floats:
     _, dx, dy = _cells(space.sample(blobs, np.zeros_like(blobs.x), _COMPASS), _COMPASS_POINTS)
     strength, angle = cv2.cartToPolar(dx, dy)
     rows = np.arange(len(dx))
-    bins = (angle * (_COMPASS_BINS / 2 / np.pi) + 0.5).astype(np.int64) % _COMPASS_BINS + _COMPASS_BINS * rows[:, None]
+    bins = (angle * (_COMPASS_BINS / 2 / np.pi) + 0.5).astype(np.int32) & (_COMPASS_BINS - 1)
+    bins = bins + _COMPASS_BINS * rows[:, None]
     votes = np.bincount(bins.ravel(), (strength * _COMPASS_WINDOW).ravel(), _COMPASS_BINS * len(rows))
     votes = votes.reshape(-1, _COMPASS_BINS) @ _BIN_SPREAD
     best = votes.argmax(axis=1)
