@@ -1,6 +1,7 @@
 """Timing, reporting, and the collections that the benchmarks derive from the public sets."""
 
 import argparse
+import compileall
 import os
 import platform
 import shutil
@@ -15,6 +16,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
+import fcdb
 from fcdb.common.work import cores
 
 FCDB = (sys.executable, "-m", "fcdb")
@@ -36,6 +38,7 @@ def parser_for(description: str | None) -> argparse.ArgumentParser:
 def folders_of(arguments: argparse.Namespace) -> Folders:
     arguments.work.mkdir(parents=True, exist_ok=True)
     os.environ["XDG_CONFIG_HOME"] = str(arguments.work)  # saved settings would change what is measured
+    compileall.compile_dir(Path(fcdb.__file__).parent, quiet=1)  # as pip does on installing, and did for the rivals
     print(machine(), flush=True)
     return Folders(arguments.data.resolve(), arguments.work.resolve())
 

@@ -14,6 +14,9 @@ def main() -> None:
     gc.disable()
     try:
         with interruptible():
+            from fcdb.storage.engines import start_early
+
+            start_early()
             from fcdb.terminal.cli import run
 
         gc.freeze()
@@ -23,6 +26,7 @@ def main() -> None:
         status = INTERRUPTED
     if callable(signal.getsignal(signal.SIGINT)):  # Python would print a traceback while it shuts down
         signal.signal(signal.SIGINT, lambda *_: os._exit(INTERRUPTED))
+    gc.freeze()  # nor is there any need to search for garbage on the way out
     sys.exit(status)
 
 

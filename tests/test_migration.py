@@ -99,10 +99,12 @@ def test_every_fact_and_quality_is_a_column():
 def test_facts_are_stored_and_what_no_column_can_hold_is_null(empty, monkeypatch):
     taken = datetime(2014, 5, 6, 7, 8, 9, 120000)
     facts = Facts(taken, "it's \udcff\0", 0.004, float("nan"), 2**40, keywords=("a, b", '"c"'), damaged=True)
-    extract = batching.extract_files
-    monkeypatch.setattr(
-        batching, "extract_files", lambda *a, **k: [dataclasses.replace(f, facts=facts) for f in extract(*a, **k)]
-    )
+    read = batching.read_files
+
+    def with_facts(*arguments, **options):
+        return {path: dataclasses.replace(file, facts=facts) for path, file in read(*arguments, **options).items()}
+
+    monkeypatch.setattr(batching, "read_files", with_facts)
     assert empty.add(path := put("a.png", 1)).damaged == [str(path.resolve())]
     stored = empty.sql("SELECT taken_at, camera, exposure, aperture, iso, keywords, extras FROM images").rows
     assert stored == [(taken, "it's \\udcff\0", 0.004, None, None, ["a, b", '"c"'], [])]
@@ -112,14 +114,14 @@ def test_facts_are_stored_and_what_no_column_can_hold_is_null(empty, monkeypatch
 def test_landmarks_take_14_bytes_and_stay_in_image_order(empty, monkeypatch):
     from fcdb.extraction.landmark_format import LANDMARK
 
-    extract, random = batching.extract_files, np.random.default_rng(0)
+    extract, random = batching.read_files, np.random.default_rng(0)
 
     def with_many(*arguments, **options):
-        for file in (files := extract(*arguments, **options | {"landmarks": False})):
+        for file in (files := extract(*arguments, **options | {"landmarks": False})).values():
             file.parts[0].landmarks = np.frombuffer(random.bytes(4000 * LANDMARK.itemsize), LANDMARK)
         return files
 
-    monkeypatch.setattr(batching, "extract_files", with_many)
+    monkeypatch.setattr(batching, "read_files", with_many)
     monkeypatch.setattr(batching, "_SMALLEST_BATCH", 40)
     paths = fill("p", 120)
     empty.add("p")

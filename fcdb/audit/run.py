@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from PIL import Image
@@ -15,11 +16,12 @@ from fcdb.audit.neighbours import neighbour_graph
 from fcdb.audit.norms import FEWEST_PEERS
 from fcdb.audit.records import KINDS, Audit, Finding, Kind
 from fcdb.cluster.location import Location
-from fcdb.common.work import Progress
+from fcdb.common.work import Progress, cores, parallel_map
 from fcdb.copies import finder
 from fcdb.copies.records import Request
 from fcdb.errors import OptionError
 from fcdb.extraction.quality import quality_of
+from fcdb.landmarks.pictures import read_quality
 from fcdb.storage.files import is_within
 from fcdb.storage.findings import read_failures, read_numbers, replace_rows
 from fcdb.storage.records import images_by_id, thumbnails_by_id
@@ -102,14 +104,26 @@ class _Auditor:
                 self._findings.append(Finding(None, path, "damaged", 1.0, f"it could not be indexed: {reason}"))
         self._findings += pictures.size_findings(collection)
 
+    def _measure_coarse_ones(self, collection: Collection, stored: Values) -> None:
+        """Without landmarks, indexing decodes a small JPEG too coarsely to see its sharpness."""
+        measures = pictures.Measures(*stored)
+        coarse = np.flatnonzero(np.isnan(measures.sharpness) & ~np.isnan(measures.brightness)).tolist()
+        read = partial(read_quality, radiometry=self._store.recipe().radiometry)
+        qualities = parallel_map(read, (collection.images[at] for at in coarse), cores(), 8 * cores())
+        for done, (at, quality) in enumerate(zip(coarse, qualities, strict=True), 1):
+            stored[:, at] = quality or stored[:, at]
+            self._at.progress("Measuring sharpness", done, len(coarse))
+
     def _check_quality(self, connection: Connection, collection: Collection) -> None:
         stored = read_numbers(connection, collection.ids, pictures.Measures._fields)
+        self._measure_coarse_ones(collection, stored)
         lacking = np.isnan(stored).any(axis=0)
         if lacking.any():
+            is_coarse = not np.isnan(stored[:, lacking]).all()
             stored[:, lacking] = _measure_thumbnails(connection, collection.ids[lacking], self._at.progress)
             self._warnings.append(
-                f"{lacking.sum():,} of the images were indexed by an older release, and are judged by their "
-                "thumbnails, which hide slight blur and damage; `fcdb index` measures the files"
+                f"{lacking.sum():,} of the images lack their measures, and are judged by their thumbnails, which hide "
+                f"slight blur and damage; `fcdb index{' --landmarks' * is_coarse}` measures the files"
             )
         # A thumbnail's sharpness cannot be compared with a picture's.
         for positions in filter(len, (np.flatnonzero(lacking), np.flatnonzero(~lacking))):

@@ -115,6 +115,8 @@ def results_of(client: Client, futures: Sequence[Any]) -> list[Any]:
 class ClusterShards(ShardSet):
     """Shards whose work runs on the cluster."""
 
+    is_remote = True
+
     def __init__(self, stores: Sequence[Store], client: Client, compiled: bool | None) -> None:
         super().__init__(stores, compiled=compiled)
         self._client = client

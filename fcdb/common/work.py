@@ -1,9 +1,11 @@
 """Running work on all cores, and reporting how far it has come."""
 
+import gc
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -23,15 +25,26 @@ def cores() -> int:
     return os.cpu_count() or 1
 
 
+@contextmanager
+def without_collecting() -> Iterator[None]:
+    """For loading numba, a third of whose time the garbage collector would spend in finding nothing."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def chunks(items: Sequence[T], size: int) -> Iterator[Sequence[T]]:
     return (items[start : start + size] for start in range(0, len(items), size))
 
 
-def parallel_map(function: Callable[[T], R], items: Iterable[T], threads: int, ahead: int = 0) -> Iterator[R]:
-    """Map in order on threads, holding at most `ahead` results (default: two a thread) that are not yet taken.
-
-    Threads, not processes: the heavy steps release the GIL, and a script then needs no `__main__` guard.
-    """
+def parallel_map(
+    function: Callable[[T], R], items: Iterable[T], threads: int, ahead: int = 0
+) -> Generator[R, None, None]:
+    """Map in order on threads, holding at most `ahead` results (default: two a thread) that are not yet taken."""
     if threads == 1:
         yield from map(function, items)
         return

@@ -1,6 +1,8 @@
 """The search for copies from end to end: propose, confirm, compare holdings, choose keepers."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from typing import get_args
@@ -18,8 +20,10 @@ from fcdb.copies.linking import Components, update_links
 from fcdb.copies.members import File, files_of
 from fcdb.copies.records import DuplicateGroup, Relation, Request, Strictness
 from fcdb.copies.rereading import Rereader
+from fcdb.copies.spreading import Spreader
 from fcdb.copies.verdicts import group_of, stack_of
 from fcdb.errors import OptionError
+from fcdb.landmarks.pictures import read_quality
 from fcdb.landmarks.poses import FRAME, Pose, apply, inverse
 from fcdb.storage.links import Comparison
 
@@ -37,6 +41,12 @@ def _is_beside_its_picture(twins: Sequence[File]) -> bool:
     return any(is_raw(file.image.path) and any(map(is_developed, file.companions)) for file in twins)
 
 
+def _with_sharpness(file: File) -> File:
+    """An index without landmarks may lack it."""
+    quality = None if file.sharpness else read_quality(file.image)
+    return replace(file, sharpness=quality.sharpness or 0) if quality else file
+
+
 class _Run:
     def __init__(self, at: Location, request: Request) -> None:
         if request.strictness not in get_args(Strictness):
@@ -51,8 +61,18 @@ class _Run:
         self.catalogue, self.ledger = Catalogue(shards, request), Ledger(shards.stores[0])
         self.files: dict[int, list[File]] = {}
         self.shots: dict[tuple[int, int], Pose] = {}
-        self._reader = jobs.Reader()
+        self._spreader = Spreader(shards)
         self._rereader = Rereader(self.ledger.groups)
+
+    @contextmanager
+    def linked(self) -> Iterator[None]:
+        """With the links up to date. What is learnt is saved, however it ends."""
+        try:
+            with closing(self._spreader):
+                update_links(self.catalogue, self.ledger, self._spreader, self.progress)
+                yield
+        finally:
+            self.ledger.save()
 
     def look_at_files(self, changed: Collection[int]) -> None:
         twinned = self.catalogue.digests[self.catalogue.contents_in_scope() > 1].tolist()
@@ -87,9 +107,7 @@ class _Run:
         work = list(chunks(questions, max(1, min(_PAIRS_A_JOB, len(questions) // (4 * cores())))))
         pieces = ([(content(a), content(b), pose) for a, b, pose in part] for part in work)
         done = 0
-        for part, results in zip(
-            work, self.catalogue.shards.each(partial(jobs.compare_all, self._reader), pieces), strict=True
-        ):
+        for part, results in zip(work, self._spreader.each(jobs.compare_all, pieces, len(questions)), strict=True):
             for question, found in zip(part, results, strict=True):
                 self.ledger.add_comparison(found or self._unread(*question), lasting=found is not None)
             done += len(part)
@@ -128,7 +146,7 @@ class _Run:
         pairs = ((keeper_of[a], keeper_of[b]) for a, b in self.shots if a in keeper_of and b in keeper_of)
         poses = self.shots | {(b, a): inverse(pose) for (a, b), pose in self.shots.items()}
         for stack in Components(pairs).sets():
-            yield stack_of((self.files[digest][0] for digest in stack), poses)
+            yield stack_of((_with_sharpness(self.files[digest][0]) for digest in stack), poses)
 
     def groups(self) -> list[DuplicateGroup]:
         changed: set[int] = set()
@@ -158,11 +176,8 @@ class _Run:
 def find_groups(at: Location, request: Request) -> list[DuplicateGroup]:
     """Groups of copies, most spare space first, and then any stacks of shots. A stack may repeat a group's keeper."""
     run = _Run(at, request)
-    try:
-        update_links(run.catalogue, run.ledger, at.progress)
+    with run.linked():
         groups = run.groups()
-    finally:
-        run.ledger.save()
     if not request.against:
         return groups
     second = set(run.catalogue.ids[run.catalogue.second].tolist())
@@ -176,13 +191,10 @@ def related_pairs(at: Location, request: Request) -> list[tuple[int, int, Relati
     that has a copy on the second is paired with one, the first side first.
     """
     run = _Run(at, request)
-    try:
-        update_links(run.catalogue, run.ledger, at.progress)
+    with run.linked():
         run.look_at_files(())
         graph = run.graph()
         families = run.families() if request.against or request.shots else []
-    finally:
-        run.ledger.save()
     edges: dict[tuple[int, int], Relation] = dict.fromkeys(run.shots, "shot") if request.shots else {}
     edges |= {
         (a, b): "copy" if _is_same_view(pose) else "edit"

@@ -25,6 +25,7 @@ from fcdb.storage.records import IndexedImage
 T = TypeVar("T")
 
 _CACHE_BYTES = 350_000_000
+_GLANCES_SHARE = 2
 _KEY_SIDE = 8
 _KEY_WAVES = np.cos(np.pi / 32 * np.outer(np.arange(_KEY_SIDE + 1), np.arange(32) + 0.5)).astype(np.float32)
 _KEY_DEAD_ZONE = 0.02
@@ -34,14 +35,13 @@ _KEY_DEAD_ZONE = 0.02
 class Reader:
     """Files that several pairs need are read once, while they fit in memory."""
 
-    def __init__(self) -> None:
-        self.glances = Recent[Glance](_CACHE_BYTES, lambda glance: 2 * glance.picture.grey.size)
-        self.originals = Recent[Original](
-            _CACHE_BYTES, lambda original: original.grey.size + 4 * original.picture.grey.size
-        )
+    def __init__(self, processes: int = 1) -> None:
+        most = _CACHE_BYTES // processes
+        self.glances = Recent[Glance](most // _GLANCES_SHARE, lambda glance: 2 * glance.picture.grey.size)
+        self.originals = Recent[Original](most, lambda original: original.grey.size + 4 * original.picture.grey.size)
 
     def __reduce__(self) -> tuple[type["Reader"], tuple[()]]:
-        """Sent to a worker, it starts empty."""
+        """Sent to a cluster, it starts empty."""
         return Reader, ()
 
 

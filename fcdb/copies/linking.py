@@ -1,7 +1,6 @@
 """Bringing the links up to date: propose pairs for the files that are new, and confirm them."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from functools import partial
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -9,9 +8,10 @@ import numpy as np
 from fcdb.common.work import Progress, chunks
 from fcdb.copies import confirming, jobs, joining
 from fcdb.copies.catalogue import Catalogue
-from fcdb.copies.jobs import Candidate, Reader
+from fcdb.copies.jobs import Candidate
 from fcdb.copies.ledger import Ledger, Pair, pair_of
 from fcdb.copies.proposing import Proposer
+from fcdb.copies.spreading import Spreader
 
 T = TypeVar("T", bound=Hashable)
 
@@ -65,7 +65,7 @@ def _jobs(
             yield [(a, b) for a, b in some if is_wanted(a.content.digest, b.content.digest)]
 
 
-def update_links(catalogue: Catalogue, ledger: Ledger, progress: Progress) -> None:
+def update_links(catalogue: Catalogue, ledger: Ledger, spreader: Spreader, progress: Progress) -> None:
     """A file counts as scanned once it has been tried against all that the index then had."""
     digests = catalogue.digests.tolist()
     ledger.keep_only(digests)
@@ -74,8 +74,7 @@ def update_links(catalogue: Catalogue, ledger: Ledger, progress: Progress) -> No
     is_new[catalogue.numbers_of(ledger.keys)] = False
     if not is_new.any():
         return
-    reader = Reader()
-    proposer = Proposer(catalogue, reader, progress)
+    proposer = Proposer(catalogue, spreader, progress)
     keys = proposer.keys(among, ledger.keys)
     votes, places = joining.ranked(proposer.votes(among, is_new, keys))
     copies = Components(pair for pair, link in ledger.links.items() if link.kind == confirming.SAME)
@@ -92,7 +91,7 @@ def update_links(catalogue: Catalogue, ledger: Ledger, progress: Progress) -> No
         together = Components(wanted)  # so that a file is still in memory for its next pair
         wanted.sort(key=lambda pair: (together.root(pair[0]), pair))
         done += len(pairs) - len(wanted)
-        for outcomes in catalogue.shards.each(partial(jobs.confirm_all, reader), _jobs(proposer, wanted, is_wanted)):
+        for outcomes in spreader.each(jobs.confirm_all, _jobs(proposer, wanted, is_wanted), len(wanted)):
             for pair, link, is_final in outcomes:
                 if not is_final:
                     unfinished.update(pair)

@@ -1,7 +1,6 @@
 """Which pairs are worth a look: those that share landmarks, and those with nearly one whole-picture key."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -10,8 +9,9 @@ from numpy.typing import NDArray
 from fcdb.common.work import Progress, chunks
 from fcdb.copies import jobs, joining
 from fcdb.copies.catalogue import Catalogue, Mask
-from fcdb.copies.jobs import Candidate, Reader
+from fcdb.copies.jobs import Candidate
 from fcdb.copies.joining import Crowd, Rows, Votes
+from fcdb.copies.spreading import Spreader
 from fcdb.extraction.landmark_format import MIRROR, NO_LANDMARKS, Landmarks
 from fcdb.landmarks.candidates import stored_landmarks
 from fcdb.storage.landmarks import landmark_columns
@@ -24,8 +24,8 @@ _FEW_NEW, _MANY_OLD = 0.02, 10_000
 
 
 class Proposer:
-    def __init__(self, catalogue: Catalogue, reader: Reader, progress: Progress) -> None:
-        self._catalogue, self._reader, self._progress = catalogue, reader, progress
+    def __init__(self, catalogue: Catalogue, spreader: Spreader, progress: Progress) -> None:
+        self._catalogue, self._spreader, self._progress = catalogue, spreader, progress
         self._made: dict[int, Landmarks] = {}
         """For contents that the index has no landmarks for."""
 
@@ -62,9 +62,7 @@ class Proposer:
             candidates = self.candidates(part, with_landmarks=False)
             work = list(chunks(list(candidates), _FILES_A_JOB))
             pieces = ([candidates[number] for number in some] for some in work)
-            for some, found in zip(
-                work, self._catalogue.shards.each(partial(jobs.landmarks_of, self._reader), pieces), strict=True
-            ):
+            for some, found in zip(work, self._spreader.each(jobs.landmarks_of, pieces, len(part)), strict=True):
                 self._made |= zip(some, found, strict=True)
                 self._progress("Finding the landmarks that the index lacks", len(self._made), len(numbers))
 

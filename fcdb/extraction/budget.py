@@ -22,8 +22,19 @@ _NEGLIGIBLE_PIXELS = 1_000_000
 
 _changed = threading.Condition()
 _in_use = 0
+_share: int | None = None
 _lifts = 0
 _pillow_limit: int | None = None
+
+
+class NoRoomError(Exception):
+    """The picture is larger than this process's share."""
+
+
+def keep_to_share(processes: int) -> None:
+    """For one of several processes, which cannot wait for each other as threads do."""
+    global _share
+    _share = _SHARED_PIXELS // processes
 
 
 def check_size(size: tuple[int, int], max_pixels: int) -> None:
@@ -44,6 +55,8 @@ def check_scene_size(size: tuple[int, int]) -> None:
 def room_for(pixels: int) -> Iterator[None]:
     """Wait until this many pixels fit beside those that other threads hold. A huge image runs alone."""
     global _in_use
+    if _share is not None and pixels > _share:
+        raise NoRoomError
     if pixels < _NEGLIGIBLE_PIXELS:
         yield
         return

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 from numba.extending import register_jitable
-from numpy.typing import NDArray
 
-from fcdb.common.jit import inner, kernel
+from fcdb.common.jit import kernel
 from fcdb.extraction.colour import (
     Pixels,
     Symbols,
@@ -20,10 +19,8 @@ from fcdb.extraction.compiled_lzw import pattern_ids
 from fcdb.extraction.compiled_texture import blend_symbols
 from fcdb.extraction.dictionaries import Dictionaries
 from fcdb.extraction.lzw import PatternIds
-from fcdb.extraction.recipe import Recipe, views_of
+from fcdb.extraction.recipe import COLOUR, STRUCTURE, TEXTURE, TINT, Recipe
 from fcdb.extraction.texture import KIND, RUN_COUNTS, TEXTURE_MIN_LENGTH
-
-Bounds = NDArray[np.int64]
 
 for _formula in (hexcone, unit_hsv, colour_bin, squared_hsv_distance, texture_bit):
     register_jitable(error_model="numpy")(_formula)
@@ -48,7 +45,7 @@ def colour_symbols(pixels: Pixels, threshold: float) -> Symbols:
     return symbols
 
 
-@inner
+@kernel
 def _short_ids(ids: PatternIds) -> PatternIds:
     """As `texture.short_ids`, but unsorted. A hash table finds repeats much sooner than a sort."""
     slots = 1024
@@ -66,7 +63,7 @@ def _short_ids(ids: PatternIds) -> PatternIds:
     return ids[:found]
 
 
-@inner
+@kernel
 def _run_ids(symbols: Symbols) -> PatternIds:
     counts = np.zeros(3 * KIND, np.int32)
     for symbol in symbols:
@@ -80,33 +77,16 @@ def _run_ids(symbols: Symbols) -> PatternIds:
     return ids[:found]
 
 
-@inner
-def _append(ids: PatternIds, out: PatternIds, at: int) -> int:
-    free = out[at:]
-    for i in range(len(ids)):
-        free[i] = ids[i]
-    return at + len(ids)
-
-
-@kernel
-def _extract(pictures: Pixels, threshold: float, lengths: tuple[int, int], blend: bool) -> tuple[PatternIds, Bounds]:
-    """Every dictionary of every picture, end to end."""
-    out, bounds = np.empty(pictures.size, np.uint64), np.zeros(4 * len(pictures) + 1, np.int64)
-    for number in range(len(pictures)):
-        ends = bounds[4 * number :]
-        ends[1] = _append(pattern_ids(colour_symbols(pictures[number], threshold), lengths[0]), out, ends[0])
-        ends[2] = ends[3] = ends[4] = ends[1]
-        if blend:
-            texture, structure, tint = blend_symbols(pictures[number])
-            ends[2] = _append(_short_ids(pattern_ids(texture, lengths[1])), out, ends[1])
-            ends[3] = _append(_run_ids(structure), out, ends[2])
-            ends[4] = _append(_run_ids(tint), out, ends[3])
-    return out, bounds
+def _extract(pixels: Pixels, recipe: Recipe) -> Dictionaries:
+    """Not compiled itself: numba optimises a kernel again within each that calls it, which users would wait for."""
+    dictionaries = {COLOUR: pattern_ids(colour_symbols(pixels, recipe.threshold), recipe.min_length)}
+    if recipe.texture:
+        texture, structure, tint = blend_symbols(pixels)
+        dictionaries[TEXTURE] = _short_ids(pattern_ids(texture, TEXTURE_MIN_LENGTH))
+        dictionaries |= {STRUCTURE: _run_ids(structure), TINT: _run_ids(tint)}
+    return {view: ids.copy() for view, ids in dictionaries.items()}  # each was part of a larger array
 
 
 def extract_many(pictures: Sequence[Pixels], recipe: Recipe) -> list[Dictionaries]:
-    """One call for all: each return to Python is a wait for the GIL."""
-    lengths = (recipe.min_length, TEXTURE_MIN_LENGTH)
-    out, bounds = _extract(np.array(pictures), float(recipe.threshold), lengths, bool(recipe.texture))
-    ids, ends, views = out[: bounds[-1]].copy(), bounds.tolist(), list(enumerate(views_of(recipe)))
-    return [{view: ids[ends[at + i] : ends[at + i + 1]] for i, view in views} for at in range(0, len(ends) - 1, 4)]
+    # Copied, since a read-only or strided array would have the kernels compiled again.
+    return [_extract(pixels, recipe) for pixels in np.array(pictures)]

@@ -6,7 +6,7 @@ Planes have a border of one pixel. Loops are short and run along rows, so that t
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.common.jit import inner
+from fcdb.common.jit import inner, kernel
 from fcdb.extraction import texture as t
 from fcdb.extraction.colour import Pixels, Symbols
 from fcdb.extraction.filters import Edges
@@ -98,7 +98,7 @@ def _coherence(real: int, imaginary: int, modulus: int) -> int:
     return exceeded
 
 
-@inner
+@kernel
 def _planes(pixels: Pixels, texture: Symbols) -> NDArray[np.int32]:
     """Fill `texture`. Returns red-green, yellow-blue, brightness, luma, both details and two activities."""
     size, side, rgb = len(pixels), len(pixels) // 2, pixels.reshape(-1)
@@ -135,11 +135,9 @@ def _planes(pixels: Pixels, texture: Symbols) -> NDArray[np.int32]:
     return half
 
 
-@inner
-def blend_symbols(pixels: Pixels) -> tuple[Symbols, Symbols, Symbols]:
-    side = len(pixels) // 2
-    out = np.empty((8, side, side), np.uint16)
-    p = _planes(pixels, out)
+@kernel
+def _fill_structure_and_tint(p: NDArray[np.int32], out: Symbols) -> None:
+    side = out.shape[1]
     lines, energy = np.empty(side, np.int32), np.empty(side, np.int32)
     for y in range(side):
         third, row, down = 3 * y // side, y + 1, min(y + 2, side - 1) + 1
@@ -165,5 +163,9 @@ def blend_symbols(pixels: Pixels) -> tuple[Symbols, Symbols, Symbols]:
             hue = _signed_level(256 * p[0, row, x + 1], t.CHROMATICITY, p[2, row, x + 1])
             hue = hue * 5 + _signed_level(256 * p[1, row, x + 1], t.CHROMATICITY, p[2, row, x + 1])
             out[7, y, x] = (hue * 8 + (p[3, row, x + 1] >> 5)) * 3 + third + 2 * t.KIND
-    flat, area = out.reshape(-1), side * side
-    return flat[: 2 * area], flat[2 * area : 5 * area], flat[5 * area :]
+
+
+def blend_symbols(pixels: Pixels) -> tuple[Symbols, Symbols, Symbols]:
+    out = np.empty((8, len(pixels) // 2, len(pixels) // 2), np.uint16)
+    _fill_structure_and_tint(_planes(pixels, out), out)
+    return out[:2].ravel(), out[2:5].ravel(), out[5:].ravel()

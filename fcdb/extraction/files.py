@@ -1,19 +1,22 @@
 """From files on disk to everything that the index stores about them."""
 
-from collections.abc import Sequence
+import io
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from typing import IO, TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, NamedTuple, cast
 
 import imagecodecs
 import numpy as np
-from xxhash import xxh3_64
+from xxhash import xxh3_64, xxh3_64_intdigest
 
 from fcdb.common.work import chunks
-from fcdb.extraction.budget import room_for
+from fcdb.extraction.budget import NoRoomError, room_for
 from fcdb.extraction.colour import Pixels
 from fcdb.extraction.dictionaries import Dictionaries, Extractor
 from fcdb.extraction.facts import Facts
-from fcdb.extraction.formats import RefusedError, reason_for
+from fcdb.extraction.formats import HEADER_BYTES, RefusedError, reason_for, sniff
 from fcdb.extraction.landmark_format import Landmarks
 from fcdb.extraction.loader import DECODING_ERRORS, Box, Scene, decode
 from fcdb.extraction.recipe import Recipe
@@ -30,6 +33,7 @@ NO_DATA = "every tile of it is empty"
 _MOST_TILES, _MOST_DECODED_TILES = 256, 2_000
 """A scene with more is shared among the cores and committed in parts. One that is decoded whole gains less by it."""
 _PICTURES_AT_ONCE = 48
+_READ_AT_ONCE = 10 << 20
 
 
 @dataclass(slots=True)
@@ -42,6 +46,8 @@ class Part:
     quality: "Quality"
     landmarks: Landmarks | None
     """None if they were not asked for."""
+    picture: Pixels | None = None
+    """Until `add_dictionaries` has made the dictionaries from it."""
 
 
 @dataclass(slots=True)
@@ -75,6 +81,8 @@ Outcome = Extracted | Unreadable | LargeScene
 
 
 def stream_digest(stream: IO[bytes]) -> int:
+    if isinstance(stream, io.BytesIO):
+        return xxh3_64_intdigest(stream.getvalue())
     stream.seek(0)
     digest = xxh3_64()
     while block := stream.read(1 << 18):
@@ -96,24 +104,11 @@ def jpeg_of(pixels: Pixels) -> bytes:
     return bytes(imagecodecs.jpeg8_encode(pixels, _THUMBNAIL_QUALITY, subsampling="420", optimize=False))
 
 
-def _part(box: Box, small: Pixels, grey: "Grey", landmarks: bool, clearer: "Grey | None" = None) -> Part:
-    # OpenCV takes as long to import as a search takes, and a refresh that finds no change needs none of it.
-    from fcdb.extraction.landmarks import find_landmarks
-    from fcdb.extraction.quality import quality_of
-
-    return Part(
-        box,
-        jpeg_of(small),
-        {},
-        quality_of(grey),
-        find_landmarks(grey if clearer is None else clearer) if landmarks else None,
-    )
-
-
-def _pictures(scene: Scene, recipe: Recipe) -> tuple[Pixels, Pixels]:
-    """For the dictionaries, and for the thumbnail."""
+def _pictures(scene: Scene, recipe: Recipe) -> tuple[Pixels, bytes]:
+    """For the dictionaries, and the thumbnail."""
     pixels = np.asarray(scene.picture((recipe.size, recipe.size)))
-    return pixels, pixels if recipe.size == THUMBNAIL_SIDE else np.asarray(scene.picture((THUMBNAIL_SIDE,) * 2))
+    small = pixels if recipe.size == THUMBNAIL_SIDE else np.asarray(scene.picture((THUMBNAIL_SIDE,) * 2))
+    return pixels, jpeg_of(small)
 
 
 def _is_empty(tile: Scene, transparent: bool) -> bool:
@@ -122,10 +117,12 @@ def _is_empty(tile: Scene, transparent: bool) -> bool:
     return tile.image.getbbox() is None or (transparent and np.asarray(tile.image).min() == 255)
 
 
-def read_tiles(scene: Scene, boxes: Sequence[Box], recipe: Recipe, landmarks: bool) -> list[tuple[Part, Pixels]]:
-    """Those of one swath that hold data, each with the picture for its dictionaries."""
+def read_tiles(scene: Scene, boxes: Sequence[Box], recipe: Recipe, landmarks: bool) -> list[Part]:
+    """Those of one swath that hold data, still without their dictionaries."""
+    # OpenCV is slow to import, and a refresh that finds no change needs none of it.
     from fcdb.extraction.greys import clearest_grey, grey_of
-    from fcdb.extraction.landmarks import STORED
+    from fcdb.extraction.landmarks import STORED, find_landmarks
+    from fcdb.extraction.quality import quality_of
 
     found, whole = [], around(boxes)
     swath = scene.part(whole)
@@ -133,44 +130,60 @@ def read_tiles(scene: Scene, boxes: Sequence[Box], recipe: Recipe, landmarks: bo
     for box in boxes:
         tile = swath.part(box._replace(x=box.x - whole.x, y=box.y - whole.y))
         if not (may_be_left_out and _is_empty(tile, bool(scene.facts.transparent))):
-            pixels, small = _pictures(tile, recipe)
-            clearer = clearest_grey(tile, STORED.pixels) if landmarks else None
-            found.append((_part(box, small, grey_of(tile, STORED.pixels), landmarks, clearer), pixels))
+            (pixels, thumbnail), grey, marks = _pictures(tile, recipe), grey_of(tile, STORED.pixels), None
+            if landmarks:
+                clearer = clearest_grey(tile, STORED.pixels)
+                marks = find_landmarks(grey if clearer is None else clearer)
+            found.append(Part(box, thumbnail, {}, quality_of(grey), marks, pixels))
     return found
 
 
-def add_dictionaries(waiting: Sequence[tuple[Part, Pixels]], recipe: Recipe, extractor: Extractor) -> None:
-    for chunk in chunks(waiting, _PICTURES_AT_ONCE):
-        for (part, _), dictionaries in zip(chunk, extractor([pixels for _, pixels in chunk], recipe), strict=True):
-            part.dictionaries = dictionaries
+def add_dictionaries(parts: Sequence[Part], recipe: Recipe, extractor: Extractor) -> None:
+    for chunk in chunks(parts, _PICTURES_AT_ONCE):
+        pictures = [cast(Pixels, part.picture) for part in chunk]
+        for part, dictionaries in zip(chunk, extractor(pictures, recipe), strict=True):
+            part.dictionaries, part.picture = dictionaries, None
 
 
-_Read = tuple[Extracted, list[tuple[Part, Pixels]]]
-"""Everything but the dictionaries, and the pictures to make those from."""
+class _Whole(NamedTuple):
+    """An image that is decoded, but not yet measured."""
+
+    file: Extracted
+    picture: Pixels
+    thumbnail: bytes
+    grey: "Grey"
+    is_coarse: bool
+
+    def measure(self, landmarks: bool) -> None:
+        from fcdb.extraction.landmarks import find_landmarks
+        from fcdb.extraction.quality import quality_of
+
+        quality = quality_of(self.grey, is_coarse=self.is_coarse)
+        box, marks = Box(0, 0, self.file.width, self.file.height), find_landmarks(self.grey) if landmarks else None
+        self.file.parts = [Part(box, self.thumbnail, {}, quality, marks, self.picture)]
 
 
-def _read_whole(path: str, stream: IO[bytes], recipe: Recipe, max_pixels: int, landmarks: bool) -> _Read:
+def _read_whole(path: str, stream: IO[bytes], recipe: Recipe, max_pixels: int, landmarks: bool) -> _Whole:
     from fcdb.extraction.greys import detail_for, grey_of, has_detail_for
     from fcdb.extraction.landmarks import STORED
 
     with decode(stream, recipe.size, max_pixels, radiometry=recipe.radiometry) as scene:
-        result = Extracted(path, 0, scene.width, scene.height, facts=scene.facts)
-        pixels, small = _pictures(scene, recipe)
-        grey = grey_of(scene, STORED.pixels) if has_detail_for(scene, STORED.pixels) else None
-    if grey is None:  # the dictionaries are defined on a coarser decoding than landmarks need
-        with decode(stream, detail_for(STORED.pixels), max_pixels, grey=True, radiometry=recipe.radiometry) as scene:
-            grey = grey_of(scene, STORED.pixels)
-    return result, [(_part(Box(0, 0, result.width, result.height), small, grey, landmarks), pixels)]
+        file = Extracted(path, 0, scene.width, scene.height, facts=scene.facts)
+        pictures, is_coarse = _pictures(scene, recipe), not has_detail_for(scene, STORED.pixels)
+        if not (is_coarse and landmarks):
+            return _Whole(file, *pictures, grey_of(scene, STORED.pixels), is_coarse)
+    # The dictionaries are defined on a coarser decoding than landmarks need.
+    with decode(stream, detail_for(STORED.pixels), max_pixels, grey=True, radiometry=recipe.radiometry) as scene:
+        return _Whole(file, *pictures, grey_of(scene, STORED.pixels), False)
 
 
-def _read_tiled(path: str, stream: IO[bytes], recipe: Recipe, max_pixels: int, landmarks: bool) -> _Read | None:
-    """None for a scene that is too large to be committed whole."""
+def _read_tiled(path: str, stream: IO[bytes], recipe: Recipe, max_pixels: int, landmarks: bool) -> Outcome:
     with decode(stream, None, max_pixels, radiometry=recipe.radiometry, regional=True) as scene:
         grid, is_in_memory = Grid.of(scene.width, scene.height, recipe), type(scene) is Scene
         if len(grid) > (_MOST_DECODED_TILES if is_in_memory else _MOST_TILES):
-            return None
+            return LargeScene(path)
         if not is_in_memory and len(grid) > 1 and scene.width * scene.height > SWATH_PIXELS:
-            return None
+            return LargeScene(path)
         result = Extracted(path, 0, scene.width, scene.height, facts=scene.facts)
         with room_for(0 if is_in_memory else scene.width * scene.height):  # a decoded one has taken its room
             tiles = [tile for boxes in grid.swaths(len(grid)) for tile in read_tiles(scene, boxes, recipe, landmarks)]
@@ -178,7 +191,8 @@ def _read_tiled(path: str, stream: IO[bytes], recipe: Recipe, max_pixels: int, l
                 result.overview = jpeg_of(np.asarray(scene.preview(OVERVIEW_SIDE)))
         if not tiles:
             raise ValueError(NO_DATA)
-        return result, tiles
+    result.digest, result.parts = stream_digest(stream), tiles
+    return result
 
 
 def unreadable(path: str, error: BaseException) -> Unreadable:
@@ -186,25 +200,37 @@ def unreadable(path: str, error: BaseException) -> Unreadable:
     return Unreadable(path, reason_for(error), not from_system and not isinstance(error, RefusedError | MemoryError))
 
 
-def extract_files(
-    paths: Sequence[str], recipe: Recipe, extractor: Extractor, max_pixels: int, landmarks: bool = True
-) -> list[Outcome]:
-    results: list[Outcome] = []
-    waiting: list[tuple[Part, Pixels]] = []
+@contextmanager
+def _opened(path: str) -> Iterator[IO[bytes]]:
+    """A small file is read once, where its decoder, its metadata and its digest would each go over it."""
+    with open(path, "rb") as stream:
+        is_small = os.fstat(stream.fileno()).st_size <= _READ_AT_ONCE
+        needs_name = sniff(stream.peek(HEADER_BYTES)[:HEADER_BYTES]) in (None, "Tiff")  # to be told from RAW
+        yield io.BytesIO(stream.read()) if is_small and not needs_name else stream
+
+
+def read_files(paths: Sequence[str], recipe: Recipe, max_pixels: int, landmarks: bool) -> dict[str, Outcome]:
+    """Everything but the dictionaries, so that a process which only reads need not load the compiled loops.
+
+    A process that keeps to a share of the memory leaves out the files that would exceed it.
+    """
+    found: dict[str, Outcome] = {}
+    wholes = []
     for path in paths:
         try:
-            with open(path, "rb") as stream:
-                read = (_read_tiled if recipe.tile else _read_whole)(path, stream, recipe, max_pixels, landmarks)
-                digest = stream_digest(stream) if read else 0
+            with suppress(NoRoomError), _opened(path) as stream:
+                if recipe.tile:
+                    found[path] = _read_tiled(path, stream, recipe, max_pixels, landmarks)
+                else:
+                    whole = _read_whole(path, stream, recipe, max_pixels, landmarks)
+                    whole.file.digest = stream_digest(stream)
+                    found[path] = whole.file
+                    wholes.append(whole)
         except DECODING_ERRORS as error:
-            results.append(unreadable(path, error))
-            continue
-        if read is None:
-            results.append(LargeScene(path))
-        else:
-            result, parts = read
-            result.digest, result.parts = digest, [part for part, _ in parts]
-            results.append(result)
-            waiting += parts
-    add_dictionaries(waiting, recipe, extractor)
-    return results
+            found[path] = unreadable(path, error)
+    for whole in wholes:  # one kind of work at a time stays in the processor's caches, which saves a seventh
+        try:
+            whole.measure(landmarks)
+        except DECODING_ERRORS as error:
+            found[whole.file.path] = unreadable(whole.file.path, error)
+    return found

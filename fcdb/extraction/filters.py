@@ -11,9 +11,15 @@ Plane = NDArray[np.signedinteger[Any]]
 Edges = tuple[int, ...]
 
 
+def _padded(plane: Plane) -> Plane:
+    """By one all round. np.pad takes longer than any of these filters."""
+    rows = np.concatenate([plane[:1], plane, plane[-1:]])
+    return np.concatenate([rows[:, :1], rows, rows[:, -1:]], axis=1)
+
+
 def _neighbours(plane: Plane) -> tuple[Plane, Plane, Plane, Plane]:
     """Right, below, left and above."""
-    padded = np.pad(plane, 1, "edge")
+    padded = _padded(plane)
     return padded[1:-1, 2:], padded[2:, 1:-1], padded[1:-1, :-2], padded[:-2, 1:-1]
 
 
@@ -30,7 +36,7 @@ def pool(plane: Plane | Pixels) -> Plane:
 
 def box(plane: Plane) -> Plane:
     """Sums of 3x3 windows."""
-    padded = np.pad(plane, 1, "edge")
+    padded = _padded(plane)
     rows = padded[:-2] + padded[1:-1] + padded[2:]
     filtered: Plane = rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]
     return filtered
@@ -44,7 +50,7 @@ def activity(plane: Plane) -> Plane:
 
 def slope(plane: Plane) -> Plane:
     """The change to the pixel two rows down."""
-    return np.pad(plane, ((0, 2), (0, 0)), "edge")[2:] - plane
+    return np.concatenate([plane[2:], plane[-1:], plane[-1:]]) - plane
 
 
 def squared_gradient(plane: Plane) -> tuple[Plane, Plane, Plane]:

@@ -22,7 +22,7 @@ _LEVELS = np.arange(256) / 255
 class Quality(NamedTuple):
     """Each field is a column of `images`. All but `sharpness` are on a scale of 0, black, to 1, white."""
 
-    sharpness: float
+    sharpness: float | None
     """The finest detail against coarser detail, in the direction where that is least, so that shake counts too."""
     brightness: float
     """The mean."""
@@ -51,10 +51,11 @@ def _sharpness_along(grey: Grey, down: int, across: int, rows: int) -> float:
     return math.sqrt(max(fine, 0) / (_mean_square(shifted(-_REACH), shifted(_REACH)) + _NOISE))
 
 
-def quality_of(grey: Grey) -> Quality:
+def quality_of(grey: Grey, *, is_coarse: bool = False) -> Quality:
+    """A coarse decoding shows tones, but its sharpness could not be compared with that of other pictures."""
     rows = 1 + grey.size // _PIXELS_READ
-    sharpness = 0.0
-    if min(grey.shape) > 2 * _REACH:
+    sharpness = None if is_coarse else 0.0
+    if not is_coarse and min(grey.shape) > 2 * _REACH:
         sharpness = min(_sharpness_along(grey, *direction, rows) for direction in _DIRECTIONS)
     counts = cv2.calcHist([grey[::rows]], [0], None, [256], [0, 256]).ravel().astype(np.float64)
     shares = counts / counts.sum()

@@ -1,13 +1,16 @@
 """Extracting files on all cores, in batches that are each written in one transaction."""
 
 import time
-from collections.abc import Generator, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from functools import partial
+from itertools import chain
 
+from fcdb.common.processes import CrashedError
 from fcdb.common.work import Progress, cores, parallel_map
 from fcdb.extraction.dictionaries import Extractor
-from fcdb.extraction.files import Extracted, Outcome, extract_files
+from fcdb.extraction.files import Extracted, Outcome, Unreadable, add_dictionaries, read_files
+from fcdb.extraction.pool import Pool
 from fcdb.extraction.recipe import Recipe
 from fcdb.indexing.options import Options
 from fcdb.storage.engines import tune_for_bulk
@@ -16,12 +19,22 @@ from fcdb.storage.sqltext import Connection
 from fcdb.storage.store import Store
 
 _CHUNK_FILES = 48
-_CHUNK_BYTES = 2 << 20
+_CHUNK_BYTES = 8 << 20
 _CHUNKS_AHEAD = 48
 _SMALLEST_BATCH = 250
 LARGEST_BATCH = 1_500
 """In 64 x 64 images. Each batch costs a checkpoint, and is held in memory."""
 BATCH_SECONDS = 10.0
+
+CRASHED = "the process that read it crashed or was killed, twice"
+
+Read = Callable[[Sequence[str]], dict[str, Outcome]]
+Load = Callable[[], Extractor]
+
+
+def weight_of(recipe: Recipe) -> float:
+    """Of one image, in 64 x 64 ones."""
+    return max(1.0, (recipe.size / 64) ** 2)
 
 
 def _chunks(paths: Sequence[str], states: Mapping[str, FileState], most: int) -> Iterator[list[str]]:
@@ -37,39 +50,63 @@ def _chunks(paths: Sequence[str], states: Mapping[str, FileState], most: int) ->
         yield chunk
 
 
+def _read_chunk(pool: Pool, read: Read, paths: Sequence[str], *, again: bool = False) -> list[Outcome]:
+    """What a worker leaves out is read on this thread. After a crash each file is tried alone."""
+    try:
+        found = pool.call(read, paths) or {}
+    except CrashedError:
+        if again:
+            return [Unreadable(paths[0], CRASHED, lasting=False)]
+        return [_read_chunk(pool, read, [path], again=True)[0] for path in paths]
+    found |= read([path for path in paths if path not in found])
+    return [found[path] for path in paths]
+
+
+def _extracted(
+    paths: Sequence[str], states: Mapping[str, FileState], recipe: Recipe, options: Options, load: Load
+) -> Generator[list[Outcome], None, None]:
+    """Chunk by chunk. The first files are read while the extractor loads."""
+    read = partial(read_files, recipe=recipe, max_pixels=options.max_pixels, landmarks=bool(options.landmarks))
+    per_chunk = 1 if recipe.tile else max(1, min(_CHUNK_FILES, len(paths) // (4 * options.threads)))
+    ahead = options.threads + 1 if recipe.tile else max(2 * options.threads, int(_CHUNKS_AHEAD / weight_of(recipe)))
+    pool, chunks = Pool(options.threads), _chunks(paths, states, per_chunk)
+    reading = parallel_map(partial(_read_chunk, pool, read), chunks, options.threads, ahead)
+    with closing(pool), closing(reading):
+        pool.start_for(len(paths))
+        first, extractor = [next(reading)], load()
+
+        def finish(results: list[Outcome]) -> list[Outcome]:
+            parts = [part for result in results if isinstance(result, Extracted) for part in result.parts]
+            add_dictionaries(parts, recipe, extractor)
+            return results
+
+        yield from parallel_map(finish, chain(first, reading), options.threads, options.threads)
+
+
 def extract_batches(
     paths: Sequence[str],
     states: Mapping[str, FileState],
     recipe: Recipe,
     options: Options,
-    extractor: Extractor,
+    load: Load,
     stage: str,
     progress: Progress,
 ) -> Generator[list[Outcome], None, None]:
-    """Workers go on extracting while the caller writes a batch."""
+    """Workers go on reading while the caller writes a batch."""
     progress(stage, 0, len(paths))
-    work = partial(
-        extract_files,
-        recipe=recipe,
-        extractor=extractor,
-        max_pixels=options.max_pixels,
-        landmarks=bool(options.landmarks),
-    )
-    weight = max(1.0, (recipe.size / 64) ** 2)
-    per_chunk = 1 if recipe.tile else max(1, min(_CHUNK_FILES, len(paths) // (4 * options.threads)))
-    ahead = options.threads + 1 if recipe.tile else max(2 * options.threads, int(_CHUNKS_AHEAD / weight))
     batch: list[Outcome] = []
     done, images, started = 0, 0, time.monotonic()
-    for results in parallel_map(work, _chunks(paths, states, per_chunk), options.threads, ahead):
-        batch += results
-        done += len(results)
-        images += sum(len(result.parts) if isinstance(result, Extracted) else 1 for result in results)
-        progress(stage, done, len(paths))
-        # Small at first, to be searchable soon, and at the end, when the workers have nothing left to do.
-        limit = min(LARGEST_BATCH, max(_SMALLEST_BATCH, min(done * 3 // 4, len(paths) - done)))
-        if images * weight >= limit or done == len(paths) or time.monotonic() - started > BATCH_SECONDS:
-            yield batch
-            batch, images, started = [], 0, time.monotonic()
+    with closing(_extracted(paths, states, recipe, options, load)) as extracting:
+        for results in extracting:
+            batch += results
+            done += len(results)
+            images += sum(len(result.parts) if isinstance(result, Extracted) else 1 for result in results)
+            progress(stage, done, len(paths))
+            # Small at first, to be searchable soon, and at the end, when the workers have nothing left to do.
+            limit = min(LARGEST_BATCH, max(_SMALLEST_BATCH, min(done * 3 // 4, len(paths) - done)))
+            if images * weight_of(recipe) >= limit or done == len(paths) or time.monotonic() - started > BATCH_SECONDS:
+                yield batch
+                batch, images, started = [], 0, time.monotonic()
 
 
 @contextmanager

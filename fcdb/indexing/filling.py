@@ -48,7 +48,9 @@ def fill_in_files(
     changed: list[str] = []
     unread: list[Unreadable] = []
     large: list[str] = []
-    with closing(extract_batches(paths, states, recipe, options, _no_dictionaries, STAGE, progress)) as extracting:
+    with closing(
+        extract_batches(paths, states, recipe, options, lambda: _no_dictionaries, STAGE, progress)
+    ) as extracting:
         for batch in extracting:
             unread += [result for result in batch if isinstance(result, Unreadable)]
             large += [result.path for result in batch if isinstance(result, LargeScene)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import closing
+from functools import cache, partial
 
 from fcdb.common.work import Progress
 from fcdb.errors import OptionError
@@ -31,9 +32,9 @@ def _extract(
     store.require_current_recipe()
     recipe = store.recipe()
     store.release()
-    extractor = extractor_for(len(paths) * (200 if recipe.tile else 1), options.compiled, progress)
+    load = cache(partial(extractor_for, len(paths) * (200 if recipe.tile else 1), options.compiled, progress))
     large: list[str] = []
-    with closing(extract_batches(paths, listing.files, recipe, options, extractor, "Indexing", progress)) as extracting:
+    with closing(extract_batches(paths, listing.files, recipe, options, load, "Indexing", progress)) as extracting:
         for batch in extracting:
             good = [result for result in batch if isinstance(result, Extracted)]
             bad = [result for result in batch if isinstance(result, Unreadable)]
@@ -48,7 +49,7 @@ def _extract(
             report.damaged += [result.path for result in good if result.facts.damaged]
             del good, batch[:]
     for path in large:
-        outcome = index_scene(store, path, listing.files[path], options, extractor, progress)
+        outcome = index_scene(store, path, listing.files[path], options, load(), progress)
         if isinstance(outcome, Unreadable):
             with store.transaction() as connection:
                 batches.write_failures(connection, [outcome], listing.files)

@@ -18,7 +18,7 @@ from fcdb.extraction.loader import DECODING_ERRORS, Box, Scene, decode
 from fcdb.extraction.mosaic import mosaic
 from fcdb.extraction.recipe import Recipe
 from fcdb.extraction.tiles import SWATH_PIXELS, Grid, around
-from fcdb.indexing.batching import BATCH_SECONDS, LARGEST_BATCH, batch_transaction
+from fcdb.indexing.batching import BATCH_SECONDS, LARGEST_BATCH, batch_transaction, weight_of
 from fcdb.indexing.options import Options
 from fcdb.storage import batches, scenes
 from fcdb.storage.files import UNFINISHED, FileState
@@ -46,7 +46,7 @@ def _batches(
     progress: Progress,
 ) -> Generator[list[Part] | BaseException, None, None]:
     """The tiles that are not yet `done`. An error of the file's is the last item, so as not to be taken for another."""
-    grid, weight = Grid.of(scene.width, scene.height, recipe), max(1.0, (recipe.size / 64) ** 2)
+    grid, weight = Grid.of(scene.width, scene.height, recipe), weight_of(recipe)
 
     def extract(swath: list[Box]) -> tuple[int, list[Part] | BaseException]:
         if not (boxes := [box for box in swath if box[:2] not in done]):
@@ -59,7 +59,7 @@ def _batches(
         except DECODING_ERRORS as error:
             return len(swath), error
         files.add_dictionaries(tiles, recipe, extractor)
-        return len(swath), [part for part, _ in tiles]
+        return len(swath), tiles
 
     size = max(_FEWEST_TILES, min(int(_MOST_TILES / weight), len(grid) // (4 * options.threads)))
     pixels = max(_FEWEST_PIXELS, min(SWATH_PIXELS, _SHARED_PIXELS // options.threads))

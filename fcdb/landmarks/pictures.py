@@ -8,7 +8,9 @@ import numpy as np
 
 from fcdb.errors import ImageError
 from fcdb.extraction.greys import Grey, load_grey
+from fcdb.extraction.landmarks import STORED
 from fcdb.extraction.loader import Box
+from fcdb.extraction.quality import Quality, quality_of
 from fcdb.extraction.radiometry import Radiometry
 from fcdb.landmarks.poses import Size
 from fcdb.storage.records import IndexedImage
@@ -53,11 +55,19 @@ def stored_picture(image: IndexedImage, jpeg: bytes) -> Picture:
     return Picture(stored_grey(jpeg), (image.width, image.height), True)
 
 
-def read_picture(image: IndexedImage, radiometry: Radiometry | None = None) -> Picture | None:
+def read_picture(
+    image: IndexedImage, radiometry: Radiometry | None = None, pixels: int = WORKING_PIXELS
+) -> Picture | None:
     """None if the file is not there now, or is plainly not what was indexed."""
     box = Box(image.x, image.y, image.width, image.height) if image.is_tile else None
     try:
-        grey, size = load_grey(image.path, WORKING_PIXELS, box, radiometry)
+        grey, size = load_grey(image.path, pixels, box, radiometry)
     except ImageError:
         return None
     return Picture(grey, (image.width, image.height)) if size == (image.scene_width, image.scene_height) else None
+
+
+def read_quality(image: IndexedImage, radiometry: Radiometry | None = None) -> Quality | None:
+    """As indexing with landmarks would measure it."""
+    picture = read_picture(image, radiometry, STORED.pixels)
+    return quality_of(picture.grey) if picture else None

@@ -39,6 +39,8 @@ def _dictionaries(connection: Connection, ids: Sequence[int] | Ids, views: Seque
 class ShardSet:
     """Runs here. A single file is a set of one; `fcdb.cluster` has the set that runs on Dask workers."""
 
+    is_remote = False
+
     def __init__(self, stores: Sequence[Store], progress: Progress = silent, compiled: bool | None = None) -> None:
         self.stores = stores
         self.progress = progress

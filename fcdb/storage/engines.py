@@ -6,6 +6,7 @@ extensions and from the network. A seal cannot be lifted, so what a user types r
 
 import threading
 from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 
 import duckdb
@@ -25,9 +26,11 @@ _MOST_IDLE = 8
 _idle: dict[str, Connection] = {}
 """By the path that each is sealed to, oldest first."""
 _idle_lock = threading.Lock()
+_early: list[Future[Connection]] = []
 
 
 def close_idle() -> None:
+    _early.clear()
     while _idle:
         _idle.popitem()[1].close()
 
@@ -49,7 +52,7 @@ def _keep_idle(path: str, engine: Connection) -> None:
         surplus.close()
 
 
-def new_engine() -> Connection:
+def _start() -> Connection:
     """No downloads, no printing, bounded memory, no Python variable mistaken for a table, and no type guessed."""
     engine = duckdb.connect(config={"autoinstall_known_extensions": False, "memory_limit": MEMORY_LIMIT})
     engine.execute(
@@ -57,6 +60,24 @@ def new_engine() -> Connection:
         "SET enable_progress_bar = false"
     )
     return engine
+
+
+def _start_and_load() -> Connection:
+    """DuckDB defines its built-in macros when they are first listed, as inspecting a file will do."""
+    return _start().execute("SELECT count(*) FROM duckdb_functions()")
+
+
+def start_early() -> None:
+    """Have the first engine start on another core, for a program that has more to import before it needs one."""
+    pool = ThreadPoolExecutor(1)
+    _early.append(pool.submit(_start_and_load))
+    pool.shutdown(wait=False)
+
+
+def new_engine() -> Connection:
+    with suppress(IndexError):
+        return _early.pop().result()
+    return _start()
 
 
 def scratch_folder(path: str) -> str:

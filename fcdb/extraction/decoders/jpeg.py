@@ -11,6 +11,8 @@ from fcdb.extraction.decoders.opened import Opened
 from fcdb.extraction.formats import open_header
 
 _END = b"\xff\xd9"
+_BLOCK = 8 << 20
+"""After each block the decoder waits for the GIL, and Pillow's own are small."""
 _MOST_MISSING = 1 / 3
 """Pictures that are largely grey filling would match each other rather than their originals."""
 _FILLING = (127, 128)
@@ -69,7 +71,7 @@ def _opened(image: Image.Image, stream: IO[bytes], detail: int | None, grey: boo
         return _END
 
     def load() -> Image.Image:
-        fields["load_read"] = read_to_an_end
+        fields["load_read"], fields["decodermaxblock"] = read_to_an_end, _BLOCK
         try:
             image.load()
         finally:

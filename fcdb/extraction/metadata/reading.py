@@ -1,5 +1,6 @@
 """From a file to its `Facts`. Broken metadata loses only itself."""
 
+import io
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import IO, Any
@@ -49,7 +50,7 @@ def read_header(name: str, stream: IO[bytes]) -> Header:
             _ask_decoder(open_header(name, stream), header)
     if reader:
         with suppress(*DECODING_ERRORS):
-            reader(FileBytes(stream), header)
+            reader(stream.getvalue() if isinstance(stream, io.BytesIO) else FileBytes(stream), header)
     return header
 
 
