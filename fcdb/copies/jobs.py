@@ -25,7 +25,6 @@ from fcdb.storage.records import IndexedImage
 T = TypeVar("T")
 
 _CACHE_BYTES = 350_000_000
-_GLANCES_SHARE = 2
 _KEY_SIDE = 8
 _KEY_WAVES = np.cos(np.pi / 32 * np.outer(np.arange(_KEY_SIDE + 1), np.arange(32) + 0.5)).astype(np.float32)
 _KEY_DEAD_ZONE = 0.02
@@ -37,7 +36,7 @@ class Reader:
 
     def __init__(self, processes: int = 1) -> None:
         most = _CACHE_BYTES // processes
-        self.glances = Recent[Glance](most // _GLANCES_SHARE, lambda glance: 2 * glance.picture.grey.size)
+        self.glances = Recent[Glance](most, lambda glance: glance.picture.grey.size)
         self.originals = Recent[Original](most, lambda original: original.grey.size + 4 * original.picture.grey.size)
 
     def __reduce__(self) -> tuple[type["Reader"], tuple[()]]:
@@ -112,6 +111,7 @@ def confirm_all(reader: Reader, pairs: Sequence[tuple[Candidate, Candidate]]) ->
 
 def compare_all(reader: Reader, pairs: Sequence[tuple[Content, Content, Pose]]) -> list[Comparison | None]:
     """None where a file cannot be read."""
+    reader.glances.clear()  # the links are all made by now
     results = []
     for first, second, pose in pairs:
         a, b = (_read(reader.originals, read_original, side) for side in (first, second))

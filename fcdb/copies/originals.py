@@ -87,6 +87,11 @@ class Recent(Generic[T]):
         self._reading: dict[Hashable, threading.Lock] = {}
         self._lock = threading.Lock()
 
+    def clear(self) -> None:
+        with self._lock:
+            self._kept.clear()
+            self._held = 0
+
     def get(self, key: Hashable, read: Callable[[], T | None]) -> T | None:
         with self._lock:
             reading = self._reading.setdefault(key, threading.Lock())

@@ -28,7 +28,7 @@ _KERNELS = [cv2.getGaussianKernel(2 * math.ceil(2.7 * step) + 1, step, cv2.CV_32
 _SQUARE = np.ones((3, 3), np.uint8)
 
 # glibc returns freed arrays of a megabyte to the system, and getting them back takes longer than the work done on
-# them. Once it has seen a larger block freed, it keeps them. Pillow's blocks of 16 MB must still go back.
+# them. Once it has seen a larger block freed, it keeps them.
 np.empty(12 << 20, np.uint8)
 
 

@@ -1,5 +1,8 @@
 """LZW dictionaries and their pattern ids, in plain Python: the definition, and the path of a single query."""
 
+from collections.abc import Iterable
+from itertools import accumulate, pairwise
+
 import numpy as np
 from numpy.typing import NDArray
 from xxhash import xxh64_intdigest
@@ -9,27 +12,34 @@ from fcdb.extraction.colour import Symbols
 PatternIds = NDArray[np.uint64]
 
 
+def lzw_entries(symbols: Symbols) -> list[bytes]:
+    """The patterns that LZW adds, in order, each as its symbols in little-endian uint16."""
+    known: dict[bytes, None] = {}
+    word, *rest = symbols.astype("<u2").view("V2").tolist() or [b""]
+    for symbol in rest:
+        word += symbol
+        if word not in known:
+            known[word] = None
+            word = symbol
+    return list(known)
+
+
 def lzw_spans(symbols: Symbols) -> list[tuple[int, int]]:
-    """The entries that LZW adds, in order, each as the (start, stop) at which it first occurs."""
-    text = symbols.astype("<u2").tobytes()
-    known: set[bytes] = set()
-    spans = []
-    start = 0
-    for stop in range(2, len(symbols) + 1):
-        pattern = text[2 * start : 2 * stop]
-        if pattern not in known:
-            known.add(pattern)
-            spans.append((start, stop))
-            start = stop - 1
-    return spans
+    """The (start, stop) at which each entry first occurs. Each starts on the last symbol of the one before."""
+    lasts = accumulate((len(entry) // 2 - 1 for entry in lzw_entries(symbols)), initial=0)
+    return [(start, last + 1) for start, last in pairwise(lasts)]
+
+
+def ids_of(patterns: Iterable[bytes]) -> PatternIds:
+    """XXH64, with seed 0."""
+    return np.array(list(map(xxh64_intdigest, patterns)), np.uint64)
 
 
 def span_ids(symbols: Symbols, spans: list[tuple[int, int]]) -> PatternIds:
-    """XXH64, seed 0, of each span's symbols as little-endian uint16."""
     text = symbols.astype("<u2").tobytes()
-    return np.array([xxh64_intdigest(text[2 * start : 2 * stop]) for start, stop in spans], np.uint64)
+    return ids_of(text[2 * start : 2 * stop] for start, stop in spans)
 
 
 def pattern_ids(symbols: Symbols, min_length: int = 2) -> PatternIds:
     """D(x), in the order that LZW finds it."""
-    return span_ids(symbols, [span for span in lzw_spans(symbols) if span[1] - span[0] >= min_length])
+    return ids_of([entry for entry in lzw_entries(symbols) if len(entry) >= 2 * min_length])

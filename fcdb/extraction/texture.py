@@ -93,7 +93,7 @@ def blend_symbols(pixels: Pixels) -> tuple[Symbols, Symbols, Symbols]:
 
 def short_ids(ids: PatternIds) -> PatternIds:
     """The low 32 bits, which halve the rows on disk. Two patterns of one image rarely meet, and then count once."""
-    return np.array(sorted({id_ & 0xFFFFFFFF for id_ in ids.tolist()}), np.uint64)
+    return np.array(sorted(set((ids & np.uint64(0xFFFFFFFF)).tolist())), np.uint64)
 
 
 def run_ids(symbols: Symbols) -> PatternIds:

@@ -33,13 +33,17 @@ class Picture:
         return self.size[0] / self.size[1]
 
     @cached_property
-    def ground(self) -> Grey:
-        """255 where it is of a shade that covers much of it, as paper or a window's background does."""
+    def _ground_shades(self) -> Grey:
         counts = cv2.calcHist([self.grey[::2]], [0], None, [256], [0, 256]).ravel()
         # A ground is a spike in the histogram; a sky or a wall is a hill.
         spikes = np.convolve(counts, np.ones(3), "same") >= _GROUND_SHARE * counts.sum()
         near = np.convolve(spikes, np.ones(2 * _GROUND_LEVELS + 1), "same") > 0
-        return np.asarray(cv2.LUT(self.grey, near.astype(np.uint8) * np.uint8(255)))
+        return near.astype(np.uint8) * np.uint8(255)
+
+    @property
+    def ground(self) -> Grey:
+        """255 where it is of a shade that covers much of it, as paper or a window's background does."""
+        return np.asarray(cv2.LUT(self.grey, self._ground_shades))
 
 
 def stored_grey(jpeg: bytes) -> Grey:

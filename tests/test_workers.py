@@ -1,0 +1,162 @@
+"""Worker processes give what threads give, and leave nothing behind."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image, ImageFilter
+
+import fcdb
+from fcdb.common import processes
+from fcdb.extraction import budget, files, pool
+from fcdb.indexing import batching
+from tests.helpers import blotches, contents, fill, put
+
+DETAILS = (
+    "SELECT * EXCLUDE (image_id), (SELECT bit_xor(landmark) FROM landmarks l WHERE l.image_id = images.image_id) "
+    "FROM images ORDER BY path"
+)
+
+
+@pytest.fixture
+def started(monkeypatch):
+    """The workers that get started, which two are for any amount of work."""
+    workers = []
+
+    class Watched(processes.Worker):
+        calls = 0
+
+        def __init__(self):
+            super().__init__()
+            workers.append(self)
+
+        def call(self, *arguments):
+            result = super().call(*arguments)
+            self.calls += 1
+            return result
+
+    monkeypatch.setattr(pool, "Worker", Watched)
+    monkeypatch.setattr(pool, "WORTH_PROCESSES", 1)
+    for module in ("fcdb.extraction.pool", "fcdb.copies.spreading", "fcdb.indexing.options"):
+        monkeypatch.setattr(f"{module}.cores", lambda: 2)
+    yield workers
+    assert all(worker._process.returncode is not None for worker in workers)
+
+
+def test_workers_make_the_index_that_one_thread_makes(started, either_path):
+    fill("p", 20)
+    put("p/web.jpg", 1, (400, 300))
+    Path("p/broken.jpg").write_bytes(b"\xff\xd8\xff nothing more")
+    with fcdb.Index("one.duckdb") as one, fcdb.Index("two.duckdb", compiled=either_path == "compiled") as two:
+        one.add("p", threads=1)
+        assert not started
+        assert two.add("p").failed == 1
+        assert len(started) == 2 and all(worker.calls for worker in started)
+        assert one.sql(DETAILS).rows == two.sql(DETAILS).rows
+    assert contents("one.duckdb") == contents("two.duckdb")
+
+
+def test_workers_find_the_groups_that_threads_find(index, drawn_db, monkeypatch, started):
+    def groups(path):
+        with fcdb.Index(path) as opened:
+            return [[(copy.image.path, copy.relation, copy.spare) for copy in group.images] for group in opened.dupes()]
+
+    Path("other.duckdb").write_bytes(Path(index.path).read_bytes())
+    by_workers = groups(index.path)
+    assert by_workers and any(worker.calls for worker in started)
+    monkeypatch.setattr(pool, "WORTH_PROCESSES", 10**9)
+    assert groups("other.duckdb") == by_workers
+
+
+def read_or_crash(paths, **options):
+    if any("fatal" in path for path in paths):
+        os.kill(os.getpid(), signal.SIGKILL)
+    return files.read_files(paths, **options)
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs SIGKILL")
+def test_a_file_that_crashes_its_decoder_fails_alone_and_is_tried_again(empty, started, monkeypatch):
+    fill("p", 23)
+    fatal = put("p/class1/fatal.png", 99).resolve()
+    with monkeypatch.context() as patch:
+        patch.setattr(batching, "read_files", read_or_crash)
+        report = empty.add("p")
+    assert report.added == 23 and [(it.path, it.reason) for it in report.failures] == [(str(fatal), batching.CRASHED)]
+    assert empty.refresh().added == 1
+
+
+@pytest.mark.parametrize("executable", ["", "/no/such/python", "false"])
+def test_without_a_python_to_start_the_threads_do_the_work(empty, started, monkeypatch, executable):
+    fill("p", 12)
+    monkeypatch.setattr(sys, "executable", executable)
+    assert empty.add("p").added == 12
+    assert not any(worker.calls for worker in started)
+
+
+def take_room(pixels):
+    with budget.room_for(pixels):
+        return os.getpid()
+
+
+def test_what_exceeds_a_workers_share_of_memory_is_left_to_the_parent(empty, started):
+    with closing(pool.Pool(2)) as workers:
+        workers.start_for(1)
+        assert workers.call(take_room, 40_000_000) not in (None, os.getpid())
+        assert workers.call(take_room, 60_000_000) is None
+    fill("p", 9)
+    Image.new("1", (8000, 7000)).save("p/huge.png")
+    assert empty.add("p").added == 10
+
+
+def test_a_script_needs_no_guard_and_a_module_among_the_photos_is_not_run():
+    fill("p", pool.WORTH_PROCESSES)
+    Path("p/pickle.py").write_text("open('ran', 'w')")
+    Path("script.py").write_text("import fcdb\nprint(fcdb.Index('i.duckdb', compiled=False).add('.').added)")
+    done = subprocess.run([sys.executable, "../script.py"], cwd="p", capture_output=True, text=True, timeout=200)
+    assert (done.stdout, done.stderr) == (f"{pool.WORTH_PROCESSES}\n", "") and not Path("p/ran").exists()
+
+
+@pytest.mark.skipif(not os.path.isdir("/proc/self"), reason="needs /proc")
+def test_a_worker_ends_when_its_parent_is_killed():
+    script = "import os; from fcdb.common.processes import Worker\n"
+    script += "worker = Worker(); print(worker.call(os.getpid), flush=True); os.kill(os.getpid(), 9)"
+    status = Path(f"/proc/{int(subprocess.run([sys.executable, '-c', script], capture_output=True).stdout)}/status")
+
+    def is_running():
+        try:
+            return "zombie" not in status.read_text()
+        except OSError:
+            return False
+
+    deadline = time.monotonic() + 60
+    while is_running() and time.monotonic() < deadline:
+        time.sleep(0.05)
+    assert not is_running()
+
+
+def test_without_landmarks_an_audit_measures_the_sharpness_that_indexing_left_out():
+    Path("p").mkdir()
+    for seed in range(30):
+        grain = Image.fromarray(np.random.default_rng(seed).integers(0, 256, (150, 200, 3), np.uint8)).resize(
+            (400, 300)
+        )
+        detail = Image.blend(blotches(seed, (400, 300)), grain, 0.4)
+        detail.filter(ImageFilter.GaussianBlur(2.5 if seed == 7 else 0)).save(f"p/{seed}.jpg", quality=92)
+    with fcdb.Index("with.duckdb") as full, fcdb.Index("without.duckdb") as quick:
+        full.add("p")
+        quick.add("p", landmarks=False)
+        assert quick.sql("SELECT count(sharpness), count(brightness) FROM images").rows == [(0, 30)]
+        audit = quick.audit(kinds=["blurred"])
+        assert [Path(found.path).name for found in audit.findings] == ["7.jpg"] and not audit.warnings
+        assert audit.findings == full.audit(kinds=["blurred"]).findings
+        os.rename("p", "unplugged")
+        assert "--landmarks" in quick.audit(kinds=["blurred"]).warnings[0]
+        os.rename("unplugged", "p")
+        quick.refresh(landmarks=True)
+        assert quick.sql(DETAILS).rows == full.sql(DETAILS).rows
