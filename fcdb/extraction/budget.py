@@ -23,7 +23,7 @@ _NEGLIGIBLE_PIXELS = 1_000_000
 _PILLOW_BLOCK = 48 << 20
 # glibc always gives a freed block of over 32 MB back to the system. Pillow's usual 16 MB would stay with the thread
 # that decoded a huge image, while the next thread decodes another.
-Image.core.set_block_size(max(Image.core.get_block_size(), _PILLOW_BLOCK))
+Image.core.set_block_size(max(Image.core.get_block_size(), _PILLOW_BLOCK))  # type: ignore[attr-defined]
 
 _changed = threading.Condition()
 _in_use = 0
