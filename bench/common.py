@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import fcdb
 from fcdb.common.work import cores
@@ -41,6 +41,16 @@ def folders_of(arguments: argparse.Namespace) -> Folders:
     compileall.compile_dir(Path(fcdb.__file__).parent, quiet=1)  # as pip does on installing, and did for the rivals
     print(machine(), flush=True)
     return Folders(arguments.data.resolve(), arguments.work.resolve())
+
+
+def run_parts(parser: argparse.ArgumentParser, option: str, *parts: Callable[[Folders, Any], None]) -> None:
+    """Those that the command line names, or all. Each is given the value of the benchmark's own option."""
+    by_name = {part.__name__: part for part in parts}
+    parser.add_argument("parts", nargs="*", default=list(by_name), help=", ".join(by_name))
+    arguments = parser.parse_args()
+    folders = folders_of(arguments)
+    for name in arguments.parts:
+        by_name[name](folders, getattr(arguments, option))
 
 
 def machine() -> str:

@@ -10,7 +10,7 @@ from random import Random
 
 from PIL import Image, ImageDraw, ImageFont
 
-from bench.common import FCDB, Folders, folders_of, fresh, parser_for, peak_bytes, race, report, run, seconds
+from bench.common import FCDB, Folders, fresh, parser_for, peak_bytes, race, report, run, run_parts, seconds
 from bench.distinct import distinct, indexed, picture
 
 _CROWD = 1000
@@ -98,14 +98,9 @@ def large(folders: Folders, images: int) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (tenth, crowds, large)}
     parser = parser_for(__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--images", type=int, default=100_000)
-    arguments = parser.parse_args()
-    folders = folders_of(arguments)
-    for name in arguments.parts:
-        parts[name](folders, arguments.images)
+    run_parts(parser, "images", tenth, crowds, large)
 
 
 if __name__ == "__main__":

@@ -15,10 +15,10 @@ import numpy as np
 from PIL import Image
 
 from bench import rivals
-from bench.common import FCDB, Folders, folders_of, fresh, images_in, parser_for, race, report, run, seconds
+from bench.common import FCDB, Folders, fresh, images_in, parser_for, race, report, run, run_parts, seconds
 from bench.distinct import picture
 
-_CAMERA_FILES, _DISTINCT_CAMERA_FILES, _CAMERA_SIZE = 506, 100, (3600, 2400)
+_CAMERA_FILES, _DISTINCT_CAMERA_FILES, _CAMERA_SIZE = 506, (100, 500), (3600, 2400)
 _APP1, _APP2, _SCAN = 0xE1, 0xE2, 0xDA
 
 
@@ -95,15 +95,16 @@ def small(folders: Folders, rounds: int) -> None:
 
 
 def groups(folders: Folders, rounds: int) -> None:
-    large = _folder(folders, "large", _DISTINCT_CAMERA_FILES, partial(_camera_size, _metadata(folders)))
-    for what, folder, target in (("camera-size", large, "0.6x"), ("web-size", _web_size(folders, 1000), "3x")):
+    large = partial(_camera_size, _metadata(folders))
+    cases = [("camera-size", _folder(folders, "large", count, large), "0.6x") for count in _DISTINCT_CAMERA_FILES]
+    for what, folder, target in (*cases, ("web-size", _web_size(folders, 1000), "3x")):
         sides = {
             "fcdb": partial(_to_groups, folders, folder),
             "czkawka": partial(run, *rivals.command("czkawka", folder)),
         }
         ours, theirs = race(sides, rounds).values()
         report(
-            f"Folder to groups, {what}, against czkawka",
+            f"Folder to groups, {len(images_in(folder)):,} {what}, against czkawka",
             f"{ours:.1f} s and {theirs:.1f} s",
             ours / theirs,
             f"{target} or less",
@@ -121,14 +122,9 @@ def first(folders: Folders, rounds: int) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (camera, small, groups, first)}
     parser = parser_for(__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--rounds", type=int, default=3)
-    arguments = parser.parse_args()
-    folders = folders_of(arguments)
-    for name in arguments.parts:
-        parts[name](folders, arguments.rounds)
+    run_parts(parser, "rounds", camera, small, groups, first)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from random import Random
 from PIL import Image, ImageDraw, ImageFont
 
 import fcdb
-from bench.common import Folders, folders_of, fresh, images_in, parser_for, table
+from bench.common import Folders, fresh, images_in, parser_for, run_parts, table
 
 Copy = Callable[[Image.Image, Path], None]
 
@@ -194,14 +194,9 @@ def small(folders: Folders, show: bool) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (wild, stay, plain, small)}
     parser = parser_for(__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--show", action="store_true", help="list the mistakes")
-    arguments = parser.parse_args()
-    folders = folders_of(arguments)
-    for name in arguments.parts:
-        parts[name](folders, arguments.show)
+    run_parts(parser, "show", wild, stay, plain, small)
 
 
 if __name__ == "__main__":

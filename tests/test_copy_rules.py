@@ -124,7 +124,7 @@ def one_form_with_another_total_at_another_size():
     )
 
 
-@rule(derivation.has_other_ink, kind("unrelated"))
+@rule(derivation.marks_are_other_ink, kind("unrelated"))
 @rule(comparing.are_other_documents, kind("unrelated"))
 def one_large_screen_with_another_amount():
     screen = Image.new("RGB", (1600, 1000), "white")

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Generic, Literal, TypeVar, get_args
 
+M = TypeVar("M")
 Kind = Literal[
     "leak",
     "damaged",
@@ -58,6 +59,18 @@ class Audit:
         return len(self.findings)
 
 
+@dataclass(frozen=True)
+class _Dealt(Generic[M]):
+    members: list[M]
+    warnings: list[str]
+
+    def __iter__(self) -> Iterator[M]:
+        return iter(self.members)
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+
 @dataclass(frozen=True, slots=True)
 class ClusterMember:
     image_id: int
@@ -70,19 +83,8 @@ class ClusterMember:
     """1 for the most typical picture of its cluster, down to 0."""
 
 
-@dataclass(frozen=True)
-class Clustering:
-    """Iterates over its members."""
-
-    members: list[ClusterMember]
-    """By cluster, the most typical first."""
-    warnings: list[str]
-
-    def __iter__(self) -> Iterator[ClusterMember]:
-        return iter(self.members)
-
-    def __len__(self) -> int:
-        return len(self.members)
+class Clustering(_Dealt[ClusterMember]):
+    """Iterates over its members: by cluster, the most typical first."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,16 +97,5 @@ class SplitMember:
     """The lowest id among the images that had to stay with this one."""
 
 
-@dataclass(frozen=True)
-class Split:
-    """Iterates over its members."""
-
-    members: list[SplitMember]
-    """By path."""
-    warnings: list[str]
-
-    def __iter__(self) -> Iterator[SplitMember]:
-        return iter(self.members)
-
-    def __len__(self) -> int:
-        return len(self.members)
+class Split(_Dealt[SplitMember]):
+    """Iterates over its members, by path."""

@@ -137,7 +137,7 @@ def has_marks(fit: Fit) -> bool:
     return fit.marks.are_more_than_a_cut() if fit.original.facts.damaged else len(fit.marks.own) > 0
 
 
-def has_other_ink(fit: Fit) -> bool:
+def marks_are_other_ink(fit: Fit) -> bool:
     return fit.marks is not None and fit.marks.are_other_ink()
 
 
@@ -263,7 +263,7 @@ def of_whole_pictures(first: Original, second: Original, pose: Pose) -> Derivati
         marked = has_marks(a) or has_marks(b)
     else:  # stretched, so each is the larger one way
         found, marked = Derivation(source=int(b.is_explained) - int(a.is_explained)), False
-    is_other_document = marked and (has_other_ink(a) or has_other_ink(b))
+    is_other_document = marked and (marks_are_other_ink(a) or marks_are_other_ink(b))
     return found._replace(marked=found.marked or marked, is_other_document=is_other_document)
 
 

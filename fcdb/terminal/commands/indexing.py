@@ -66,7 +66,7 @@ def report_notes(report: fcdb.IndexReport) -> list[str]:
     "--threads",
     type=click.IntRange(1),
     metavar="N",
-    help="Threads, or local workers for shards.  [default: all cores]",
+    help="How many files to read at once.  [default: all cores]",
 )
 @click.option(
     "--landmarks/--no-landmarks",

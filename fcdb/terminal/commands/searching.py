@@ -105,6 +105,15 @@ def _examples(session: Session, given: Sequence[str]) -> list[str]:
     return [numbered_name(session, name) for name in given]
 
 
+def _refuse_words(names: Sequence[str]) -> None:
+    for name in names:
+        if re.fullmatch(r"[^\W\d][\w' ]*", name) and not os.path.lexists(name):
+            raise fcdb.ImageError(
+                f"cannot read {name}: no such file or directory. fcdb searches with a picture, not with words; "
+                "labels, captions and keywords are in SQL, as columns of `images`"
+            )
+
+
 def _read_once(queries: Sequence[str | bytes]) -> list[str | bytes]:
     """A pipe is empty the second time."""
     return [Path(it).read_bytes() if isinstance(it, str) and Path(it).is_fifo() else it for it in queries]
@@ -229,6 +238,7 @@ def search(
         raise click.UsageError("give an IMAGE to search with")
     if heatmap is not None and len(names) > 1:
         raise click.UsageError("--heatmap maps the distances from one IMAGE; give others with --like")
+    _refuse_words(names)
     queries, notes = [image_argument(session, name) for name in names], list[str]()
     if folder is not None:
         options["where"], notes = within_folder(session, folder, options["where"], (*queries[:1], *like, *unlike))

@@ -19,6 +19,7 @@ from fcdb.terminal.session import Session
 from fcdb.terminal.shell import likes
 
 VERBS: dict[str, click.Command] = {}
+_SYNONYMS = {"find": "search", "similar": "search", "add": "index", "scan": "index", "duplicates": "dupes"}
 LEAVING = ("exit", "quit")
 
 
@@ -29,7 +30,8 @@ def all_commands() -> dict[str, click.Command]:
 def unknown(word: str) -> fcdb.OptionError:
     if os.path.isdir(word):
         return fcdb.OptionError(f"{word} is a folder; `index {word}` adds its images")
-    close = difflib.get_close_matches(word.lower(), [*all_commands(), *LEAVING, "select"], 1)
+    meant = _SYNONYMS.get(word.lower(), word.lower())
+    close = difflib.get_close_matches(meant, [*all_commands(), *LEAVING, "select"], 1)
     advice = f"Did you mean `{close[0]}`?" if close else "Type `help` for the list."
     return fcdb.OptionError(f"there is no command {word!r}. {advice}")
 
