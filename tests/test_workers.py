@@ -91,7 +91,7 @@ def test_a_file_that_crashes_its_decoder_fails_alone_and_is_tried_again(empty, s
     assert empty.refresh().added == 1
 
 
-@pytest.mark.parametrize("executable", ["", "/no/such/python", "false"])
+@pytest.mark.parametrize("executable", ["", "/no/such/python", "/usr/bin/qgis"])
 def test_without_a_python_to_start_the_threads_do_the_work(empty, started, monkeypatch, executable):
     fill("p", 12)
     monkeypatch.setattr(sys, "executable", executable)
@@ -112,6 +112,31 @@ def test_what_exceeds_a_workers_share_of_memory_is_left_to_the_parent(empty, sta
     fill("p", 9)
     Image.new("1", (8000, 7000)).save("p/huge.png")
     assert empty.add("p").added == 10
+
+
+def test_what_python_prints_as_it_starts_is_not_taken_for_an_answer(tmp_path, monkeypatch):
+    Path("sitecustomize.py").write_text("print('Tracing is on', flush=True); print('and', end='', flush=True)")
+    monkeypatch.syspath_prepend(tmp_path)
+    with closing(processes.Worker()) as worker:
+        assert worker.call(max, 3, 4) == 4
+        with pytest.raises(processes.UnusableError):
+            worker.call(int, "no number")
+
+
+def test_the_current_folder_is_not_searched_for_modules(monkeypatch):
+    Path("pickle.py").write_text("open('ran', 'w')")
+    monkeypatch.setattr(sys, "path", ["", None, *sys.path])
+    with closing(processes.Worker()) as worker:
+        assert worker.call(max, 3, 4) == 4 and not Path("ran").exists()
+
+
+def test_workers_that_died_while_idle_are_replaced(started):
+    with closing(pool.Pool(2)) as workers:
+        workers.start_for(1)
+        for worker in started:
+            worker._process.kill()
+            worker._process.wait()
+        assert [workers.call(max, 3, 4) for _ in range(3)] == [4] * 3
 
 
 def test_a_script_needs_no_guard_and_a_module_among_the_photos_is_not_run():
@@ -152,6 +177,8 @@ def test_without_landmarks_an_audit_measures_the_sharpness_that_indexing_left_ou
         full.add("p")
         quick.add("p", landmarks=False)
         assert quick.sql("SELECT count(sharpness), count(brightness) FROM images").rows == [(0, 30)]
+        with pytest.warns(UserWarning, match="30 images have no sharpness"):
+            assert not quick.search("p/1.jpg", where="sharpness > 0")
         audit = quick.audit(kinds=["blurred"])
         assert [Path(found.path).name for found in audit.findings] == ["7.jpg"] and not audit.warnings
         assert audit.findings == full.audit(kinds=["blurred"]).findings

@@ -111,7 +111,8 @@ class _Auditor:
         read = partial(read_quality, radiometry=self._store.recipe().radiometry)
         qualities = parallel_map(read, (collection.images[at] for at in coarse), cores(), 8 * cores())
         for done, (at, quality) in enumerate(zip(coarse, qualities, strict=True), 1):
-            stored[:, at] = quality or stored[:, at]
+            if quality is not None:
+                stored[:, at] = quality
             self._at.progress("Measuring sharpness", done, len(coarse))
 
     def _check_quality(self, connection: Connection, collection: Collection) -> None:

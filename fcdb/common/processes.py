@@ -11,6 +11,7 @@ import subprocess
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import IO, TypeVar, cast
 
 R = TypeVar("R")
@@ -18,6 +19,8 @@ R = TypeVar("R")
 _PYTHON_ERROR = 1
 """The exit status after an exception."""
 _DYING_SECONDS = 5
+_GREETING = b"fcdb worker\n"
+"""It follows whatever Python printed while starting."""
 
 
 class CrashedError(Exception):
@@ -28,27 +31,39 @@ class UnusableError(Exception):
     """No such process can be started, or the function raised an exception there. Run it here instead."""
 
 
+def _search_path() -> str:
+    """This process's, without the current folder, which may by now be one of the user's."""
+    folders = [entry for entry in sys.path if isinstance(entry, str) and os.path.isabs(entry)]
+    home = str(Path(__file__).parents[2])
+    return os.pathsep.join(folders if home in folders else [home, *folders])
+
+
 class Worker:
     def __init__(self) -> None:
-        if not sys.executable or getattr(sys, "frozen", False):
+        # A program that embeds Python, as QGIS does, gives its own name here.
+        if not os.path.basename(sys.executable or "").lower().startswith("python") or getattr(sys, "frozen", False):
             raise UnusableError
         command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
-        path = os.pathsep.join(map(os.fspath, sys.path))
         try:
             self._process = subprocess.Popen(
                 command,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
-                env=os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"},
+                env=os.environ | {"PYTHONPATH": _search_path(), "OPENBLAS_NUM_THREADS": "1"},
             )
         except OSError:
             raise UnusableError from None
         self._to, self._from = cast(IO[bytes], self._process.stdin), cast(IO[bytes], self._process.stdout)
+        self._has_greeted = False
+
+    def is_alive(self) -> bool:
+        return self._process.poll() is None
 
     def call(self, function: Callable[..., R], *arguments: object) -> R:
         """After either error the worker is closed."""
         try:
+            self._has_greeted = self._has_greeted or any(line.endswith(_GREETING) for line in self._from)
             pickle.dump((function, arguments), self._to, pickle.HIGHEST_PROTOCOL)
             self._to.flush()
             return cast(R, pickle.load(self._from))
@@ -76,6 +91,8 @@ def serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     with os.fdopen(os.dup(1), "wb") as answers:
         os.dup2(2, 1)  # a decoder may print
+        answers.write(_GREETING)
+        answers.flush()
         while sys.stdin.buffer.peek():  # type: ignore[union-attr]
             function, arguments = pickle.load(sys.stdin.buffer)
             answers.write(pickle.dumps(function(*arguments), pickle.HIGHEST_PROTOCOL))

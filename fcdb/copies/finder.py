@@ -23,6 +23,7 @@ from fcdb.copies.rereading import Rereader
 from fcdb.copies.spreading import Spreader
 from fcdb.copies.verdicts import group_of, stack_of
 from fcdb.errors import OptionError
+from fcdb.extraction.radiometry import Radiometry
 from fcdb.landmarks.pictures import read_quality
 from fcdb.landmarks.poses import FRAME, Pose, apply, inverse
 from fcdb.storage.links import Comparison
@@ -41,9 +42,9 @@ def _is_beside_its_picture(twins: Sequence[File]) -> bool:
     return any(is_raw(file.image.path) and any(map(is_developed, file.companions)) for file in twins)
 
 
-def _with_sharpness(file: File) -> File:
+def _with_sharpness(file: File, radiometry: Radiometry | None) -> File:
     """An index without landmarks may lack it."""
-    quality = None if file.sharpness else read_quality(file.image)
+    quality = None if file.sharpness else read_quality(file.image, radiometry)
     return replace(file, sharpness=quality.sharpness or 0) if quality else file
 
 
@@ -145,8 +146,9 @@ class _Run:
         keeper_of = {digest: family.keeper for family in families for digest in (family.keeper, *family.members)}
         pairs = ((keeper_of[a], keeper_of[b]) for a, b in self.shots if a in keeper_of and b in keeper_of)
         poses = self.shots | {(b, a): inverse(pose) for (a, b), pose in self.shots.items()}
+        radiometry = self.catalogue.shards.recipe().radiometry
         for stack in Components(pairs).sets():
-            yield stack_of((_with_sharpness(self.files[digest][0]) for digest in stack), poses)
+            yield stack_of((_with_sharpness(self.files[digest][0], radiometry) for digest in stack), poses)
 
     def groups(self) -> list[DuplicateGroup]:
         changed: set[int] = set()

@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from fcdb.errors import IndexBusyError
 from fcdb.landmarks.poses import inverse
 from fcdb.storage import links as tables
+from fcdb.storage.engines import skip_vacuum
 from fcdb.storage.links import Comparison, GroupRow, Link
 from fcdb.storage.schema import FORMAT_VERSION
 from fcdb.storage.sqltext import Connection
@@ -82,6 +83,7 @@ class Ledger:
         if self.is_kept and (self._unsaved or self._new_links or self._new_comparisons):
             try:
                 with self._store.transaction() as connection:
+                    skip_vacuum(connection)
                     for write in self._unsaved:
                         write(connection)
                     tables.add_links(connection, self._new_links)

@@ -21,9 +21,8 @@ _SHARED_PIXELS = 100_000_000
 _NEGLIGIBLE_PIXELS = 1_000_000
 
 _PILLOW_BLOCK = 48 << 20
-# glibc always gives a freed block of over 32 MB back to the system. Pillow's usual 16 MB would stay with the thread
-# that decoded a huge image, while the next thread decodes another.
-Image.core.set_block_size(max(Image.core.get_block_size(), _PILLOW_BLOCK))  # type: ignore[attr-defined]
+"""glibc always gives a freed block of over 32 MB back. Pillow's usual 16 MB would stay with the thread that decoded
+one huge image, while the next thread decodes another."""
 
 _changed = threading.Condition()
 _in_use = 0
@@ -65,6 +64,8 @@ def room_for(pixels: int) -> Iterator[None]:
     if pixels < _NEGLIGIBLE_PIXELS:
         yield
         return
+    if pixels > HUGE_PIXELS:
+        Image.core.set_block_size(_PILLOW_BLOCK)  # type: ignore[attr-defined]
     with _changed:
         _changed.wait_for(lambda: _in_use == 0 or _in_use + pixels <= _SHARED_PIXELS)
         _in_use += pixels

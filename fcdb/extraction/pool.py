@@ -53,6 +53,9 @@ class Pool:
         """None if the caller is to do it: no worker is idle, or a picture exceeds its share. Raises CrashedError."""
         try:
             worker = self._idle.get_nowait()
+            if not worker.is_alive():  # no fault of this work's
+                worker.close()
+                worker = Worker()
             result = worker.call(_within_share, self.size, function, *arguments)
         except (Empty, UnusableError):
             return None

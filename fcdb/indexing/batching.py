@@ -50,14 +50,14 @@ def _chunks(paths: Sequence[str], states: Mapping[str, FileState], most: int) ->
         yield chunk
 
 
-def _read_chunk(pool: Pool, read: Read, paths: Sequence[str], *, again: bool = False) -> list[Outcome]:
+def _read_chunk(pool: Pool, read: Read, paths: Sequence[str], *, is_retry: bool = False) -> list[Outcome]:
     """What a worker leaves out is read on this thread. After a crash each file is tried alone."""
     try:
         found = pool.call(read, paths) or {}
     except CrashedError:
-        if again:
+        if is_retry:
             return [Unreadable(paths[0], CRASHED, lasting=False)]
-        return [_read_chunk(pool, read, [path], again=True)[0] for path in paths]
+        return [_read_chunk(pool, read, [path], is_retry=True)[0] for path in paths]
     found |= read([path for path in paths if path not in found])
     return [found[path] for path in paths]
 
@@ -73,7 +73,8 @@ def _extracted(
     reading = parallel_map(partial(_read_chunk, pool, read), chunks, options.threads, ahead)
     with closing(pool), closing(reading):
         pool.start_for(len(paths))
-        first, extractor = [next(reading)], load()
+        first = [next(reading)]  # which sets the readers going
+        extractor = load()
 
         def finish(results: list[Outcome]) -> list[Outcome]:
             parts = [part for result in results if isinstance(result, Extracted) for part in result.parts]

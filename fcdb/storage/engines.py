@@ -141,12 +141,15 @@ class Attachment:
         self._retire()
 
 
+def skip_vacuum(connection: Connection) -> None:
+    """Until the file is closed. Merging row groups at each checkpoint would write the same thumbnails again."""
+    connection.execute("SET max_vacuum_tasks = 0")
+
+
 def tune_for_bulk(connection: Connection) -> None:
     """For a long run of batches, until the file is closed. `compact` makes up for both economies.
 
-    Hashes and JPEGs do not compress, so trying is wasted (run lengths stay on, for `image_id`); and merging row
-    groups at each checkpoint would write the same thumbnails again and again.
+    Hashes and JPEGs do not compress, so trying is wasted. Run lengths stay on, for `image_id`.
     """
-    connection.execute(
-        "SET max_vacuum_tasks = 0; SET disabled_compression_methods = 'bitpacking,dict_fsst,fsst,zstd,dictionary'"
-    )
+    skip_vacuum(connection)
+    connection.execute("SET disabled_compression_methods = 'bitpacking,dict_fsst,fsst,zstd,dictionary'")

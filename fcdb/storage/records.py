@@ -120,6 +120,9 @@ def _warn_of_missing_facts(connection: Connection, where: str) -> None:
     if named and (lacking := scalar(connection, "SELECT count(*) - count(brightness) FROM images")):
         advice = "`fcdb index` reads it from their files"
         warnings.warn(f"{lacking:,} images have no {named[0]} in the index yet; {advice}", stacklevel=1)
+    if "sharpness" in words and (lacking := scalar(connection, "SELECT count(*) - count(sharpness) FROM images")):
+        advice = "`fcdb index --landmarks` measures it"
+        warnings.warn(f"{lacking:,} images have no sharpness in the index; {advice}", stacklevel=1)
 
 
 def ids_where(connection: Connection, where: str | None) -> Ids:
