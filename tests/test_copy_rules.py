@@ -281,6 +281,23 @@ def the_smaller_has_a_town():
     return JPEG, saved(scaled(SEEN, 0.5), xmp=xmp(town))
 
 
+def developed(exposure):
+    name = 'crs:Exposure2012 xmlns:crs="http://ns.adobe.com/camera-raw-settings/1.0/"'
+    return saved(PHOTO, xmp=xmp(f"<{name}>{exposure}</crs:Exposure2012>"))
+
+
+@rule(holdings.has_edit_settings, lambda judged: not judged.first_is_spare and not judged.second_is_spare)
+def each_has_its_own_settings():
+    return developed("+1.20"), developed("-0.70")
+
+
+@rule(comparing.is_set_upright, lambda judged: judged.first_is_spare and "its orientation" in judged.only_second)
+def the_second_was_turned_by_its_tag():
+    tags = Image.Exif()
+    tags[0x112] = 6
+    return JPEG, saved(PHOTO, exif=tags)
+
+
 @rule(holdings.has_rating, stays)
 def the_smaller_has_stars():
     return JPEG, saved(scaled(SEEN, 0.5), xmp=xmp("<xmp:Rating>5</xmp:Rating>"))
@@ -503,3 +520,8 @@ def test_a_small_subject_on_an_empty_ground_is_not_taken_to_be_turned():
 def test_a_copy_a_few_pixels_smaller_is_not_kept_for_its_finer_table():
     first = saved(shot(2, (400, 270)).filter(ImageFilter.GaussianBlur(1)), quality=75)
     assert first_is_kept(judge(first, saved(opened(first).resize((397, 268), Image.Resampling.LANCZOS), quality=85)))
+
+
+def test_a_smaller_copy_with_the_same_edit_settings_is_spare():
+    first = developed("+1.20")
+    assert spare(judge(first, saved(scaled(opened(first), 0.5), xmp=opened(first).info["xmp"])))

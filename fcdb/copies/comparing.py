@@ -142,6 +142,11 @@ def _changes(first: Side, second: Side, verdict: Verdict, frame: Pose | None) ->
     return Changes(tone, recoloured, found, marked, overlaid, blur)
 
 
+def is_set_upright(own: Side) -> bool:
+    """A camera or a person said which way up it is, and the other file shows it another way."""
+    return own.original.is_turned and bool(own.geometry.turn_in_words())
+
+
 def _only_here(own: Side, other: Side, changes: Changes) -> list[str]:
     is_reshaped = own.geometry.is_tilted or own.geometry.stretch > _STRETCHED
     holds = {
@@ -154,7 +159,8 @@ def _only_here(own: Side, other: Side, changes: Changes) -> list[str]:
     }
     seen = [words for words, held in holds.items() if held]
     has_detail = changes.derivation.detail[own.sign < 0]
-    return (seen or [holdings.DETAIL] * has_detail) + holdings.beyond_the_picture(own.original, other.original)
+    unseen = [holdings.ORIENTATION] * is_set_upright(own) + holdings.beyond_the_picture(own.original, other.original)
+    return (seen or [holdings.DETAIL] * has_detail) + unseen
 
 
 def _in_words(own: Side, other: Side, changes: Changes) -> tuple[str, ...]:
@@ -162,6 +168,7 @@ def _in_words(own: Side, other: Side, changes: Changes) -> tuple[str, ...]:
     is_square = not geometry.is_tilted and not geometry.is_slanted
     if other.around.is_added or (own.around.is_added and not is_square):  # no crop, though corners may be lost
         geometry = geometry._replace(kept=1)
+    is_cut = own.original.facts.damaged or other.original.facts.damaged  # its grey filling is nobody's work
     findings = {
         "shows more": own.around.share > 0.03 and not own.around.is_added and is_square,
         "greyscale": own.is_grey and not other.is_grey,
@@ -169,9 +176,9 @@ def _in_words(own: Side, other: Side, changes: Changes) -> tuple[str, ...]:
         "other colours": changes.recoloured,
         "blurred": own.is_blurred,
         "sharper": other.is_blurred,
-        "caption or overlay": own.is_overlaid,
-        "no caption or overlay": other.is_overlaid,
-        "retouched": changes.marked and not changes.overlaid,
+        "caption or overlay": own.is_overlaid and not is_cut,
+        "no caption or overlay": other.is_overlaid and not is_cut,
+        "retouched": changes.marked and not changes.overlaid and not is_cut,
         "border": own.around.is_added and is_square and geometry.fills > _MOSTLY_BORDER,
         "inside a larger picture": own.around.is_added and geometry.fills <= _MOSTLY_BORDER,
         "no border": other.around.is_added and is_square,

@@ -15,6 +15,7 @@ MARKS, COVERED, OWN_EDIT, EXPOSURE = (
     "its own exposure",
 )
 FRAMES, COMPANION, UNCHECKED = "other frames or pages", "companion file", "could not be compared"
+ORIENTATION = "its orientation"
 
 _SAME_PLACE_DEGREES = 1e-4
 _OF_THE_PICTURE = (GAIN_MAP, DEPTH_MAP)
@@ -79,6 +80,10 @@ def has_remarks(own: Original, other: Original) -> bool:
     return bool(own.remarks - other.remarks - named)
 
 
+def has_edit_settings(own: Original, other: Original) -> bool:
+    return not own.edit_settings <= other.edit_settings
+
+
 def is_developed(own: Original, other: Original) -> bool:
     """A RAW file has the makings of a picture, not the picture."""
     return other.facts.format == "RAW" and own.facts.format != "RAW"
@@ -96,6 +101,7 @@ RULES: dict[str, Callable[[Original, Original], bool]] = {
     "caption": has_caption,
     "rating": has_rating,
     "other metadata": has_remarks,
+    "edit settings": has_edit_settings,
     "developed picture": is_developed,
 }
 

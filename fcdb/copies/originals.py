@@ -23,7 +23,7 @@ from fcdb.extraction.files import file_digest
 from fcdb.extraction.greys import Grey, detail_for, fitted, grey_of
 from fcdb.extraction.loader import content_digest, open_scene
 from fcdb.extraction.metadata.reading import read_header
-from fcdb.extraction.metadata.remarks import remarks_of
+from fcdb.extraction.metadata.remarks import edit_settings_of, remarks_of
 from fcdb.landmarks.pictures import WORKING_PIXELS, Picture
 from fcdb.storage.records import IndexedImage
 
@@ -46,6 +46,9 @@ class Original:
     quantisation: tuple[int, ...] | None
     facts: Facts
     remarks: frozenset[str]
+    edit_settings: frozenset[tuple[str, str]]
+    is_turned: bool
+    """By its EXIF orientation."""
     is_separated: bool
     """Into printing inks."""
     read_luma: Callable[[], Grey | None]
@@ -132,9 +135,10 @@ def read_glance(image: IndexedImage, digest: int) -> Glance | None:
         return None
 
 
-def _remarks(source: bytes | str) -> frozenset[str]:
+def _written_in(source: bytes | str) -> tuple[frozenset[str], frozenset[tuple[str, str]]]:
     with io.BytesIO(source) if isinstance(source, bytes) else open(source, "rb") as stream:
-        return remarks_of(read_header(identify(stream), stream))
+        header = read_header(identify(stream), stream)
+        return remarks_of(header), edit_settings_of(header)
 
 
 def _read_luma(image: IndexedImage, digest: int) -> Grey | None:
@@ -159,7 +163,7 @@ def read_original(image: IndexedImage, digest: int) -> Original | None:
             shown, plain = (np.asarray(to_srgb(stored, profile)) for profile in (scene.profile, None))
             colours = (shown, plain) if cv2.norm(shown, plain, cv2.NORM_INF) > 4 else (shown,)
             picture = Picture(fitted(grey, WORKING_PIXELS), (image.width, image.height))
-            facts = (scene.quantisation, scene.facts, _remarks(source), scene.image.mode == "CMYK")
+            facts = (scene.quantisation, scene.facts, *_written_in(source), scene.is_turned, scene.image.mode == "CMYK")
             return Original(
                 image.path, digest, image.file_size, grey, picture, colours, *facts, partial(_read_luma, image, digest)
             )

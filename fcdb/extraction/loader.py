@@ -67,7 +67,9 @@ def _scene(
     width, height = size[::-1] if turn in SIDEWAYS else size
     profile = profile if isinstance(profile, bytes) and not grey else None
     fine = fine if turn is None and image.size == size else None
-    return Scene(image, width, height, profile, lambda: Facts(transparent=transparent), fine=fine)
+    return Scene(
+        image, width, height, profile, lambda: Facts(transparent=transparent), fine=fine, is_turned=turn is not None
+    )
 
 
 def _file_facts(name: str, stream: IO[bytes], opened: Opened, of_pixels: Callable[[], Facts]) -> Facts:

@@ -45,6 +45,8 @@ class Scene:
     """Its grey in 16 bits, for landmarks, if it has more than 8 and is of a tiled index."""
     name: str | None = None
     """For the errors of a scene that is still to be read."""
+    is_turned: bool = False
+    """Its pixels are stored another way up."""
 
     @cached_property
     def facts(self) -> Facts:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fcdb.storage.sqltext import Connection, temporary
 
-METHOD = 1
+METHOD = 2
 """Raised whenever the rules change, so that rows from other rules are worked out again."""
 
 Pose = NDArray[np.float64]

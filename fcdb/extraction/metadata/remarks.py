@@ -1,8 +1,9 @@
-"""Everything else that a person wrote into a file: a town, an author, a label, a comment."""
+"""Everything else that a person wrote into a file: a town, an author, a label, a comment, an editor's settings."""
 
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from xml.etree import ElementTree
 
 from fcdb.extraction.formats import DECODING_ERRORS
 from fcdb.extraction.metadata.directory import first_directory
@@ -21,6 +22,7 @@ _DESCRIPTIVE = re.compile(
 _XMP_BY_PROGRAMS = re.compile(
     r"\}(format|ColorMode|ICCProfile|LegacyIPTCDigest|DocumentAncestors|History|DateCreated)$"
 )
+_EDITORS = re.compile(r"/camera-raw-(saved-)?settings/|darktable\.sf\.net")
 _ENCODERS = re.compile(
     r"(?i)creat(ed|or)\b.*(gimp|gd-jpeg|with|by)|lav[cf]\d|ffmpeg|intel\(r\)|lead tech|applemark|acd systems"
     r"|optimi[sz]ed|compressed (by|with)|jpeg ?(library|encoder)|imagemagick|screenshot$|processed by|handmade software"
@@ -63,3 +65,15 @@ def remarks_of(header: Header) -> frozenset[str]:
             with suppress(*DECODING_ERRORS):
                 texts += read(header)
     return frozenset(text for text in map(str.strip, texts) if is_caption(text))
+
+
+def edit_settings_of(header: Header) -> frozenset[tuple[str, str]]:
+    """Lightroom and its like leave the pixels alone, and write what is to be done to them into the file."""
+    settings: list[tuple[str, str]] = []
+    with suppress(*DECODING_ERRORS):
+        for description in descriptions(header.xmp) if header.xmp else ():
+            settings += description.attrib.items()
+            settings += [
+                (it.tag, ElementTree.tostring(it, "unicode") if len(it) else it.text or "") for it in description
+            ]
+    return frozenset((name, "".join(value.split())) for name, value in settings if _EDITORS.search(name))

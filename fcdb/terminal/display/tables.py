@@ -10,6 +10,9 @@ from rich.text import Text
 from fcdb.terminal.display.text import cell_text, printable, short_path, styled
 from fcdb.terminal.output import Table
 
+_WIDEST = 120
+"""A longer cell pushes its own row out of line, and not every row."""
+
 
 def _is_numeric(table: Table, column: int) -> bool:
     return table.header and all(isinstance(row[column], int | float | Decimal | None) for row in table.rows)
@@ -20,7 +23,8 @@ def plain_lines(table: Table) -> list[str]:
     if table.header:
         cells.insert(0, [printable(name) for name in table.columns])
     columns = range(len(table.columns))
-    widths = [max((cell_len(row[at]) for row in cells), default=0) for at in columns]
+    lengths = ([cell_len(row[at]) for row in cells] for at in columns)
+    widths = [max((length for length in column if length <= _WIDEST), default=0) for column in lengths]
     right = [_is_numeric(table, at) for at in columns]
 
     def padded(text: str, at: int) -> str:
