@@ -33,6 +33,8 @@ def without_collecting() -> Iterator[None]:
     try:
         yield
     finally:
+        if gc.get_freeze_count():  # the program has set its other modules aside
+            gc.freeze()
         if was_on:
             gc.enable()
 

@@ -1,7 +1,8 @@
-"""What a file says about itself."""
+"""What a file says about itself, and what is measured on its picture."""
 
 from dataclasses import dataclass
 from datetime import datetime
+from typing import NamedTuple
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,3 +39,18 @@ class Facts:
     software: str | None = None
     extras: tuple[str, ...] = ()
     """What else the file carries: "gain map", "video", "depth map", "second image", "layers", "RAW data"..."""
+
+
+class Quality(NamedTuple):
+    """Each field is a column of `images`. All but `sharpness` are on a scale of 0, black, to 1, white."""
+
+    sharpness: float | None
+    """The finest detail against coarser detail, in the direction where that is least, so that shake counts too."""
+    brightness: float
+    """The mean."""
+    contrast: float
+    """The standard deviation."""
+    shadows: float
+    """The level of the darkest hundredth."""
+    highlights: float
+    """The level of the brightest hundredth."""

@@ -15,7 +15,7 @@ from fcdb.common.work import chunks
 from fcdb.extraction.budget import NoRoomError, room_for
 from fcdb.extraction.colour import Pixels
 from fcdb.extraction.dictionaries import Dictionaries, Extractor
-from fcdb.extraction.facts import Facts
+from fcdb.extraction.facts import Facts, Quality
 from fcdb.extraction.formats import HEADER_BYTES, RefusedError, reason_for, sniff
 from fcdb.extraction.landmark_format import Landmarks
 from fcdb.extraction.loader import DECODING_ERRORS, Box, Scene, decode
@@ -24,7 +24,6 @@ from fcdb.extraction.tiles import SWATH_PIXELS, Grid, around
 
 if TYPE_CHECKING:
     from fcdb.extraction.greys import Grey
-    from fcdb.extraction.quality import Quality
 
 THUMBNAIL_SIDE = 64
 _THUMBNAIL_QUALITY = 85
@@ -43,7 +42,7 @@ class Part:
     box: Box
     thumbnail: bytes
     dictionaries: Dictionaries
-    quality: "Quality"
+    quality: Quality
     landmarks: Landmarks | None
     """None if they were not asked for."""
     picture: Pixels | None = None
@@ -104,11 +103,11 @@ def jpeg_of(pixels: Pixels) -> bytes:
     return bytes(imagecodecs.jpeg8_encode(pixels, _THUMBNAIL_QUALITY, subsampling="420", optimize=False))
 
 
-def _pictures(scene: Scene, recipe: Recipe) -> tuple[Pixels, bytes]:
-    """For the dictionaries, and the thumbnail."""
+def _pictures(scene: Scene, recipe: Recipe) -> tuple[Pixels, Pixels]:
+    """For the dictionaries, and for the thumbnail."""
     pixels = np.asarray(scene.picture((recipe.size, recipe.size)))
     small = pixels if recipe.size == THUMBNAIL_SIDE else np.asarray(scene.picture((THUMBNAIL_SIDE,) * 2))
-    return pixels, jpeg_of(small)
+    return pixels, small
 
 
 def _is_empty(tile: Scene, transparent: bool) -> bool:
@@ -130,11 +129,11 @@ def read_tiles(scene: Scene, boxes: Sequence[Box], recipe: Recipe, landmarks: bo
     for box in boxes:
         tile = swath.part(box._replace(x=box.x - whole.x, y=box.y - whole.y))
         if not (may_be_left_out and _is_empty(tile, bool(scene.facts.transparent))):
-            (pixels, thumbnail), grey, marks = _pictures(tile, recipe), grey_of(tile, STORED.pixels), None
+            (pixels, small), grey, marks = _pictures(tile, recipe), grey_of(tile, STORED.pixels), None
             if landmarks:
                 clearer = clearest_grey(tile, STORED.pixels)
                 marks = find_landmarks(grey if clearer is None else clearer)
-            found.append(Part(box, thumbnail, {}, quality_of(grey), marks, pixels))
+            found.append(Part(box, jpeg_of(small), {}, quality_of(grey), marks, pixels))
     return found
 
 
@@ -150,7 +149,7 @@ class _Whole(NamedTuple):
 
     file: Extracted
     picture: Pixels
-    thumbnail: bytes
+    small: Pixels
     grey: "Grey"
     is_coarse: bool
 
@@ -160,7 +159,7 @@ class _Whole(NamedTuple):
 
         quality = quality_of(self.grey, is_coarse=self.is_coarse)
         box, marks = Box(0, 0, self.file.width, self.file.height), find_landmarks(self.grey) if landmarks else None
-        self.file.parts = [Part(box, self.thumbnail, {}, quality, marks, self.picture)]
+        self.file.parts = [Part(box, jpeg_of(self.small), {}, quality, marks, self.picture)]
 
 
 def _read_whole(path: str, stream: IO[bytes], recipe: Recipe, max_pixels: int, landmarks: bool) -> _Whole:

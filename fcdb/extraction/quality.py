@@ -1,11 +1,12 @@
 """How sharp, bright and contrasty a picture is."""
 
 import math
-from typing import NamedTuple
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
+
+from fcdb.extraction.facts import Quality
 
 Grey = NDArray[np.uint8]
 
@@ -17,21 +18,6 @@ _PIXELS_READ = 24_000
 """Of a larger picture, only every second or third row is measured."""
 _TAIL = 0.01
 _LEVELS = np.arange(256) / 255
-
-
-class Quality(NamedTuple):
-    """Each field is a column of `images`. All but `sharpness` are on a scale of 0, black, to 1, white."""
-
-    sharpness: float | None
-    """The finest detail against coarser detail, in the direction where that is least, so that shake counts too."""
-    brightness: float
-    """The mean."""
-    contrast: float
-    """The standard deviation."""
-    shadows: float
-    """The level of the darkest hundredth."""
-    highlights: float
-    """The level of the brightest hundredth."""
 
 
 def _mean_square(a: Grey, b: Grey) -> float:

@@ -25,7 +25,9 @@ class PatternLists(NamedTuple):
 
     @classmethod
     def of(cls, dictionaries: Sequence[Patterns]) -> "PatternLists":
-        return cls(np.concatenate(dictionaries), np.cumsum([0, *map(len, dictionaries)]))
+        # np.concatenate would give up the GIL, and wait for it, once for each.
+        joined = bytearray().join(np.ascontiguousarray(ids, np.uint64).data for ids in dictionaries)
+        return cls(np.frombuffer(joined, np.uint64), np.cumsum([0, *map(len, dictionaries)]))
 
     def item(self, i: int) -> Patterns:
         return self.patterns[self.starts[i] : self.starts[i + 1]]
