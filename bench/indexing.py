@@ -5,7 +5,6 @@ python -m bench.indexing DATA [camera] [small] [groups] [first] [--rounds N]
 
 import io
 import os
-import shutil
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -15,7 +14,7 @@ import numpy as np
 from PIL import Image
 
 from bench import rivals
-from bench.common import FCDB, Folders, fresh, images_in, parser_for, race, report, run, run_parts, seconds
+from bench.common import FCDB, Folders, fresh, images_in, parser_for, race, report, run, run_parts
 from bench.distinct import picture
 
 _CAMERA_FILES, _DISTINCT_CAMERA_FILES, _CAMERA_SIZE = 506, (100, 500), (3600, 2400)
@@ -112,12 +111,13 @@ def groups(folders: Folders, rounds: int) -> None:
 
 
 def first(folders: Folders, rounds: int) -> None:
-    """With no machine code on disk, as after installing."""
     work = partial(_to_groups, folders, folders.data / "corel1k")
-    cache = tempfile.mkdtemp()
-    with mock.patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
-        cold, later = seconds(work), race({"later": work}, rounds)["later"]
-    shutil.rmtree(cache)
+
+    def as_installed() -> None:
+        with tempfile.TemporaryDirectory() as no_code, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=no_code):
+            work()
+
+    cold, later = race({"cold": as_installed, "later": work}, rounds).values()
     report("The very first index and dupes of corel1k", f"{cold:.1f} s and {later:.1f} s", cold / later, "within 2.5x")
 
 
