@@ -60,7 +60,7 @@ def eurosat(folders: Folders) -> None:
             ours / join,
             "within 1.2x",
         )
-        index.search(1, engine="postings")  # loads the compiled code; its cache is not kept
+        index.matrix()  # compiles its loops; its cache is not kept
         index.close()
         shutil.rmtree(f"{db}.cache")
         cold, warm, sparse = seconds(index.matrix), seconds(index.matrix), scipy_matrix(db)

@@ -11,9 +11,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PIL import Image, ImageFilter
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import fcdb
 from fcdb.common import processes
+from fcdb.common.blas import one_blas_thread
 from fcdb.extraction import budget, files, pool
 from fcdb.indexing import batching
 from tests.helpers import blotches, contents, fill, put
@@ -187,3 +189,33 @@ def test_without_landmarks_an_audit_measures_the_sharpness_that_indexing_left_ou
         os.rename("unplugged", "p")
         quick.refresh(landmarks=True)
         assert quick.sql(DETAILS).rows == full.sql(DETAILS).rows
+
+
+def blas_threads():
+    """Of NumPy's own library. Others may be loaded at any time."""
+    found = [library["num_threads"] for library in threadpool_info() if "numpy" in library["filepath"]]
+    return found[0] if found else pytest.skip("this NumPy brings no BLAS whose threads can be counted")
+
+
+def test_blas_has_one_thread_while_pictures_are_worked_on():
+    fill("p", 3)
+    seen = {}
+    with (
+        threadpool_limits(2, "blas"),
+        fcdb.Index("i.duckdb", progress=lambda stage, *_: seen.update({stage: blas_threads()})) as index,
+    ):
+        index.add("p")
+        assert (seen["Indexing"], blas_threads()) == (1, 2)
+        seen.clear()
+        index.dupes()
+        assert 1 in seen.values() and blas_threads() == 2
+
+
+def test_blas_gets_its_threads_back_from_the_last_of_two_runs():
+    first, second = one_blas_thread(), one_blas_thread()
+    with threadpool_limits(2, "blas"):
+        first.__enter__()
+        with second:
+            first.__exit__(None, None, None)
+            assert blas_threads() == 1
+        assert blas_threads() == 2

@@ -1,6 +1,7 @@
 """Reaching a Dask cluster, or starting one on this machine, and running a task for each shard on it."""
 
 import logging
+import os
 import subprocess
 import sys
 import tempfile
@@ -69,9 +70,9 @@ def local_cluster(workers: int) -> Iterator[Client]:
             *("--nthreads", "1", "--memory-limit", "0", "--no-nanny", "--death-timeout", "20"),
             *("--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--local-directory", scratch),
         ]
+        quiet, env = subprocess.DEVNULL, os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # as Dask's nanny would
         for _ in range(workers):
-            quiet = subprocess.DEVNULL
-            stack.callback(_stop, subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet))
+            stack.callback(_stop, subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, env=env))
         yield stack.enter_context(connect(cluster.scheduler_address))
 
 

@@ -10,6 +10,7 @@ from typing import get_args
 import numpy as np
 
 from fcdb.cluster.location import Location
+from fcdb.common.blas import one_blas_thread
 from fcdb.common.work import chunks, cores, parallel_map
 from fcdb.copies import confirming, holdings, jobs
 from fcdb.copies.catalogue import Catalogue, Content
@@ -69,7 +70,7 @@ class _Run:
     def linked(self) -> Iterator[None]:
         """With the links up to date. What is learnt is saved, however it ends."""
         try:
-            with closing(self._spreader):
+            with closing(self._spreader), one_blas_thread():
                 update_links(self.catalogue, self.ledger, self._spreader, self.progress)
                 yield
         finally:

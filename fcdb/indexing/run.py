@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import closing
 from functools import cache, partial
 
+from fcdb.common.blas import one_blas_thread
 from fcdb.common.work import Progress
 from fcdb.errors import OptionError
 from fcdb.extraction.extractors import extractor_for
@@ -61,6 +62,7 @@ def _extract(
             report.damaged += [path] * outcome.is_damaged
 
 
+@one_blas_thread()
 def apply_listing(
     store: Store,
     listing: Listing,
