@@ -1,0 +1,34 @@
+"""A small trained network on corel1k, beside `blend`. It needs `pip install timm`, and downloads the model."""
+
+import numpy as np
+import timm
+import torch
+from PIL import Image
+
+from bench.common import folders_of, images_in, parser_for, table
+from bench.experiments import Scores, indexed, score_matrix
+from fcdb.common.work import chunks
+
+
+def main() -> None:
+    parser = parser_for(__doc__)
+    parser.add_argument("--model", default="resnet18.a1_in1k", help="its name in timm")
+    arguments = parser.parse_args()
+    folders = folders_of(arguments)
+    paths = images_in(folders.data / "corel1k")
+    model = timm.create_model(arguments.model, pretrained=True, num_classes=0).eval()
+    prepare = timm.data.create_transform(**timm.data.resolve_model_data_config(model))
+    with torch.inference_mode():
+        batches = (
+            torch.stack([prepare(Image.open(path).convert("RGB")) for path in part]) for part in chunks(paths, 50)
+        )
+        vectors = np.concatenate([model(batch).numpy() for batch in batches])
+    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
+    scores = {arguments.model: score_matrix(1 - vectors @ vectors.T, [path.parent.name for path in paths])}
+    with indexed(folders, paths) as index:
+        scores["blend"] = Scores.of(index.evaluate("blend"))
+    print(table(("Method", "mAP", "P@10"), [(name, *figures[:2]) for name, figures in scores.items()]))
+
+
+if __name__ == "__main__":
+    main()
