@@ -11,7 +11,7 @@ from PIL import Image, ImageFilter, ImageOps
 
 import fcdb
 from fcdb.copies import confirming, finder, holdings, jobs, joining, ledger, linking, proposing, verdicts
-from fcdb.copies.records import Request
+from fcdb.copies.request import Request
 from tests.lookalikes import LOOKALIKES, form, page, photo
 from tests.pairs import exif, grainy, lettered, opened, saved, scaled, shot
 from tests.test_migration import to_format_1

@@ -18,7 +18,7 @@ from fcdb.audit.records import KINDS, Audit, Finding, Kind
 from fcdb.cluster.location import Location
 from fcdb.common.work import Progress, cores, parallel_map
 from fcdb.copies import finder
-from fcdb.copies.records import Request
+from fcdb.copies.request import Request
 from fcdb.errors import OptionError
 from fcdb.extraction.quality import quality_of
 from fcdb.landmarks.pictures import read_quality

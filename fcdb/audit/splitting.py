@@ -11,7 +11,7 @@ from fcdb.audit.records import SIDES, Split, SplitMember
 from fcdb.audit.relatives import families_of
 from fcdb.cluster.location import Location
 from fcdb.copies import finder
-from fcdb.copies.records import Request
+from fcdb.copies.request import Request
 from fcdb.errors import OptionError
 from fcdb.storage.findings import replace_rows
 

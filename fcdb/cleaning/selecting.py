@@ -12,7 +12,7 @@ from fcdb.cleaning.review import Review
 from fcdb.cleaning.ticks import apply_ticks, read_ticks
 from fcdb.cluster.location import Location
 from fcdb.copies import finder
-from fcdb.copies.records import Request
+from fcdb.copies.request import Request
 
 
 class Selection(NamedTuple):

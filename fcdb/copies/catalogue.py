@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.copies.records import Request
+from fcdb.copies.request import Request
 from fcdb.errors import ImageError, OptionError
 from fcdb.search.shardset import ShardSet
 from fcdb.storage.files import ids_by_path, is_within

@@ -19,7 +19,8 @@ from fcdb.copies.grouping import Asking, Family, Graph, Grouper, Question
 from fcdb.copies.ledger import Ledger, pair_of
 from fcdb.copies.linking import Components, update_links
 from fcdb.copies.members import File, files_of
-from fcdb.copies.records import DuplicateGroup, Relation, Request, Strictness
+from fcdb.copies.records import DuplicateGroup, Relation, Strictness
+from fcdb.copies.request import Request
 from fcdb.copies.rereading import Rereader
 from fcdb.copies.spreading import Spreader
 from fcdb.copies.verdicts import group_of, stack_of
@@ -171,7 +172,7 @@ class _Run:
             changed |= found
         groups.sort(key=lambda group: (-group.spare_bytes, group.keep.image_id))
         stacks = sorted(self.stacks(families), key=lambda stack: stack.keep.image_id) if self.request.shots else []
-        if not self.request.folder and not self.request.against:
+        if self.request.is_whole_index:
             self.ledger.set_groups(list(self._rereader.rows(groups + stacks)))
         return groups + stacks
 

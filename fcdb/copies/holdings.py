@@ -77,11 +77,11 @@ def has_rating(own: Original, other: Original) -> bool:
 def has_remarks(own: Original, other: Original) -> bool:
     """A town, an author, a label or a comment. What has a name of its own above is not counted twice."""
     named = {own.facts.caption, *own.facts.keywords, other.facts.caption, *other.facts.keywords}
-    return bool(own.remarks - other.remarks - named)
+    return bool(own.inventory.remarks - other.inventory.remarks - named)
 
 
 def has_edit_settings(own: Original, other: Original) -> bool:
-    return not own.edit_settings <= other.edit_settings
+    return not own.inventory.edit_settings <= other.inventory.edit_settings
 
 
 def is_developed(own: Original, other: Original) -> bool:

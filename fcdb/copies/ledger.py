@@ -23,8 +23,17 @@ def pair_of(a: int, b: int) -> Pair:
 
 
 def turned_round(found: Comparison) -> Comparison:
-    first, second, kind, pose, precedence, here, there, mine, theirs = found
-    return Comparison(second, first, kind, inverse(pose), -precedence, there, here, theirs, mine)
+    return found._replace(
+        digest=found.other_digest,
+        other_digest=found.digest,
+        pose=inverse(found.pose),
+        precedence=-found.precedence,
+        source=-found.source,
+        only_here=found.only_there,
+        only_there=found.only_here,
+        differences=found.other_differences,
+        other_differences=found.differences,
+    )
 
 
 class Ledger:

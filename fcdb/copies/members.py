@@ -8,7 +8,7 @@ from functools import cache
 from fcdb.common import system
 from fcdb.copies.catalogue import Catalogue
 from fcdb.copies.companions import Companions
-from fcdb.copies.records import Request
+from fcdb.copies.request import Request
 from fcdb.extraction.files import file_digest
 from fcdb.indexing.libraries import library_of
 from fcdb.storage.files import is_within, storable_time

@@ -17,13 +17,11 @@ from xxhash import xxh3_64_intdigest
 from fcdb.copies.residuals import Lattice, lattice_of
 from fcdb.errors import ImageError
 from fcdb.extraction.appearance import to_srgb
-from fcdb.extraction.decoders import identify
 from fcdb.extraction.facts import Facts
 from fcdb.extraction.files import file_digest
 from fcdb.extraction.greys import Grey, detail_for, fitted, grey_of
+from fcdb.extraction.inventory import Inventory, inventory_of
 from fcdb.extraction.loader import content_digest, open_scene
-from fcdb.extraction.metadata.reading import read_header
-from fcdb.extraction.metadata.remarks import edit_settings_of, remarks_of
 from fcdb.landmarks.pictures import WORKING_PIXELS, Picture
 from fcdb.storage.records import IndexedImage
 
@@ -45,8 +43,7 @@ class Original:
     """Small, in sRGB; and, if it has a colour profile that matters, also as stored."""
     quantisation: tuple[int, ...] | None
     facts: Facts
-    remarks: frozenset[str]
-    edit_settings: frozenset[tuple[str, str]]
+    inventory: Inventory
     is_turned: bool
     """By its EXIF orientation."""
     is_separated: bool
@@ -135,10 +132,9 @@ def read_glance(image: IndexedImage, digest: int) -> Glance | None:
         return None
 
 
-def _written_in(source: bytes | str) -> tuple[frozenset[str], frozenset[tuple[str, str]]]:
+def _inventory(source: bytes | str) -> Inventory:
     with io.BytesIO(source) if isinstance(source, bytes) else open(source, "rb") as stream:
-        header = read_header(identify(stream), stream)
-        return remarks_of(header), edit_settings_of(header)
+        return inventory_of(stream)
 
 
 def _read_luma(image: IndexedImage, digest: int) -> Grey | None:
@@ -163,7 +159,7 @@ def read_original(image: IndexedImage, digest: int) -> Original | None:
             shown, plain = (np.asarray(to_srgb(stored, profile)) for profile in (scene.profile, None))
             colours = (shown, plain) if cv2.norm(shown, plain, cv2.NORM_INF) > 4 else (shown,)
             picture = Picture(fitted(grey, WORKING_PIXELS), (image.width, image.height))
-            facts = (scene.quantisation, scene.facts, *_written_in(source), scene.is_turned, scene.image.mode == "CMYK")
+            facts = (scene.quantisation, scene.facts, _inventory(source), scene.is_turned, scene.image.mode == "CMYK")
             return Original(
                 image.path, digest, image.file_size, grey, picture, colours, *facts, partial(_read_luma, image, digest)
             )

@@ -1,4 +1,4 @@
-"""What goes into the search for copies, and what comes out."""
+"""What the search for copies returns."""
 
 from dataclasses import dataclass, field
 from typing import Literal, get_args
@@ -7,22 +7,10 @@ from fcdb.storage.records import IndexedImage
 
 Strictness = Literal["strict", "normal", "loose"]
 Relation = Literal["keep", "identical", "copy", "edit", "shot"]
+Basis = Literal["bytes", "pixels", "judgement"]
 CLOSEST_FIRST: tuple[Relation, ...] = get_args(Relation)
 Affine = tuple[float, float, float, float, float, float]
 """(a, b, c, d, e, f) takes (x, y) to (ax + by + c, dx + ey + f), both in fractions of an image's sides."""
-
-
-@dataclass(frozen=True)
-class Request:
-    """Folders are absolute."""
-
-    folder: str | None = None
-    against: str | None = None
-    strictness: Strictness = "normal"
-    shots: bool = False
-    prefer: tuple[str, ...] = ()
-    reread: bool = True
-    """Read identical files again, to compare their bytes. Whoever checks them later need not."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +37,10 @@ class Duplicate:
     """XXH3-64 of the bytes that were judged."""
     pose: Affine | None = field(default=None, repr=False)
     """Where this picture lies in the keeper's, if that is known."""
+    basis: Basis | None = None
+    """What a spare rests on: equal bytes, equal pixels, or a judgement that it was made from the keeper."""
+    why: str = ""
+    """Why the keeper was chosen, or why a file that is not spare stays. Empty for a spare."""
 
 
 @dataclass(frozen=True)

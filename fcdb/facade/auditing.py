@@ -26,7 +26,7 @@ class Auditing(Facade):
     ) -> Audit:
         """The faults of the index or of one folder, worst first; with `against`, also what leaks from that folder."""
         from fcdb.audit.run import audit
-        from fcdb.copies.records import Request
+        from fcdb.copies.request import Request
 
         request = Request(_folder(folder), _folder(against), shots=shots, reread=False)
         return audit(self._at, request, None if kinds is None else several(kinds))

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from fcdb.cleaning.ledger import Ledger
     from fcdb.cleaning.records import CleanReport
     from fcdb.cleaning.review import Review
-    from fcdb.copies.records import Request, Strictness
+    from fcdb.copies.records import Strictness
+    from fcdb.copies.request import Request
 
 Folders = PathLike | Iterable[PathLike]
 
@@ -24,7 +25,7 @@ Folders = PathLike | Iterable[PathLike]
 def _request(
     folder: PathLike | None, against: PathLike | None, strictness: Strictness, shots: bool, prefer: Folders
 ) -> Request:
-    from fcdb.copies.records import Request
+    from fcdb.copies.request import Request
 
     first, second = (None if side is None else os.path.realpath(absolute(side)) for side in (folder, against))
     preferred = tuple(os.path.realpath(absolute(path)) for path in several(prefer))

@@ -35,6 +35,8 @@ class Root:
     path: str
     excludes: tuple[str, ...] = ()
     hidden: bool = False
+    library: bool = False
+    """The user's own library: no file leaves it for a keeper outside it."""
 
 
 class FileState(NamedTuple):

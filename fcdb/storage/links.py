@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fcdb.storage.sqltext import Connection, temporary
 
-METHOD = 2
+METHOD = 3
 """Raised whenever the rules change, so that rows from other rules are worked out again."""
 
 Pose = NDArray[np.float64]
@@ -37,6 +37,12 @@ class Comparison(NamedTuple):
     only_there: Words = ()
     differences: Words = ()
     other_differences: Words = ()
+    equal_pixels: bool = False
+    """Both decode to the very same picture."""
+    source: int = 0
+    """1 if the other's picture is shown to have been made from this one's, -1 if the reverse, 0 without evidence."""
+    why: str = ""
+    """What gave `precedence`, as a phrase about the file that leads: "it has more pixels"."""
 
 
 class GroupRow(NamedTuple):
@@ -49,21 +55,24 @@ class GroupRow(NamedTuple):
     differences: Words
     digest: int
     checked_ns: int | None
+    basis: str | None = None
+    why: str = ""
 
 
 _LISTS = {"pose": "DOUBLE", **dict.fromkeys(("only_here", "only_there", "differences", "other_differences"), "VARCHAR")}
 _PAIR_TABLES = ("copy_links", "copy_comparisons")
 
 
-def _insert(connection: Connection, table: str, rows: Sequence[Any], *more: str) -> None:
+def _insert(connection: Connection, table: str, rows: Sequence[Any], **constants: int) -> None:
     """Lists go by way of JSON, since DuckDB would guess their type from a sample."""
     if rows:
         columns: dict[str, Any] = dict(zip(rows[0]._fields, map(list, zip(*rows, strict=True)), strict=True))
         for name in columns.keys() & _LISTS.keys():
             columns[name] = [json.dumps(value.ravel().tolist() if name == "pose" else value) for value in columns[name]]
         values = [f"from_json({name}, '[\"{_LISTS[name]}\"]')" if name in _LISTS else name for name in columns]
+        names, selected = ", ".join([*columns, *constants]), ", ".join([*values, *map(str, constants.values())])
         with temporary(connection, "new_rows", columns):
-            connection.execute(f"INSERT INTO {table} SELECT {', '.join([*values, *more])} FROM new_rows")
+            connection.execute(f"INSERT INTO {table} ({names}) SELECT {selected} FROM new_rows")
 
 
 def _pairs(connection: Connection, table: str, fields: Sequence[str]) -> list[tuple[Any, ...]]:
@@ -81,7 +90,8 @@ def read_comparisons(connection: Connection) -> list[Comparison]:
     rows = _pairs(connection, "copy_comparisons", Comparison._fields)
     poses = np.array([row[3] for row in rows]).reshape(-1, 3, 3)
     return [
-        Comparison._make((*row[:3], pose, row[4], *map(tuple, row[5:]))) for row, pose in zip(rows, poses, strict=True)
+        Comparison._make((*row[:3], pose, row[4], *map(tuple, row[5:9]), *row[9:]))
+        for row, pose in zip(rows, poses, strict=True)
     ]
 
 
@@ -97,11 +107,11 @@ def read_groups(connection: Connection) -> list[GroupRow]:
 
 
 def add_links(connection: Connection, links: Sequence[Link]) -> None:
-    _insert(connection, "copy_links", links, str(METHOD))
+    _insert(connection, "copy_links", links, method=METHOD)
 
 
 def add_comparisons(connection: Connection, comparisons: Sequence[Comparison]) -> None:
-    _insert(connection, "copy_comparisons", comparisons, str(METHOD))
+    _insert(connection, "copy_comparisons", comparisons, method=METHOD)
 
 
 def add_scans(connection: Connection, keys: Mapping[int, int]) -> None:

@@ -23,7 +23,10 @@ CREATE TABLE copy_comparisons (
     only_there VARCHAR[] NOT NULL,
     differences VARCHAR[] NOT NULL,
     other_differences VARCHAR[] NOT NULL,
-    method UTINYINT NOT NULL
+    method UTINYINT NOT NULL,
+    equal_pixels BOOLEAN,
+    source TINYINT,
+    why VARCHAR
 );
 
 -- The groups of the last run over the whole index. `checked_ns` is the file's change time when its bytes were read.
@@ -36,5 +39,7 @@ CREATE TABLE copy_groups (
     only_here VARCHAR[] NOT NULL,
     differences VARCHAR[] NOT NULL,
     digest UBIGINT NOT NULL,
-    checked_ns BIGINT
+    checked_ns BIGINT,
+    basis VARCHAR,
+    why VARCHAR
 );
