@@ -228,13 +228,18 @@ def compare(a: Original, b: Original, pose: Pose, digests: tuple[int, int]) -> C
     first.only_here, second.only_here = _only_here(first, second, changes), _only_here(second, first, changes)
     if are_other_documents(first, second, changes):
         return Comparison(*digests, UNRELATED, pose)
+    precedence, why = keeper.precedence(first, second)
+    is_equal = np.array_equal(a.grey, b.grey) and a.samples is not None and a.samples == b.samples
     return Comparison(
         *digests,
         LIKELY if verdict.kind == LIKELY else COPY if _is_plain_copy(first, second, frame, changes) else EDIT,
         pose,
-        keeper.precedence(first, second),
+        precedence,
         tuple(first.only_here),
         tuple(second.only_here),
         _in_words(first, second, changes),
         _in_words(second, first, changes),
+        equal_pixels=is_equal,
+        source=found.source or found.detail[0] - found.detail[1] or found.finer,
+        why=why,
     )

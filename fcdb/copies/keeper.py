@@ -109,13 +109,29 @@ def has_fuller_colour(own: Side, other: Side) -> bool:
     return is_alike and not own.only_here + other.only_here and mine.bytes > MORE_BYTES * theirs.bytes
 
 
-PRECEDENCE: tuple[Callable[[Side, Side], bool], ...] = (
-    *(is_whole_file, is_unframed, is_not_separated, is_source, is_not_paletted, holds_everything, has_capture),
-    *(shows_more, is_in_colour, is_not_overlaid, is_not_blurred, is_less_clipped, has_more_pixels),
-    *(is_less_compressed, has_fuller_colour),
-)
+PRECEDENCE: dict[Callable[[Side, Side], bool], str] = {
+    is_whole_file: "it is not damaged",
+    is_unframed: "it has no border or surroundings added",
+    is_not_separated: "it was not converted to CMYK",
+    is_source: "the other was made from it",
+    is_not_paletted: "it is not limited to a GIF's 256 colours",
+    holds_everything: "it holds all that the other does",
+    has_capture: "it has the camera's metadata",
+    shows_more: "it shows more of the picture",
+    is_in_colour: "it is in colour",
+    is_not_overlaid: "it has no caption or overlay",
+    is_not_blurred: "it is sharper",
+    is_less_clipped: "it has more detail in highlights or shadows",
+    has_more_pixels: "it has more pixels",
+    is_less_compressed: "it is less compressed",
+    has_fuller_colour: "it has finer colour",
+}
+"""The rules in their order, each with what users are told about the file that it favours."""
 
 
-def precedence(first: Side, second: Side) -> int:
-    """1 or -1 by the first rule that is true of one file and not of the other; 0 leaves it to dates and names."""
-    return next((lead for rule in PRECEDENCE if (lead := rule(first, second) - rule(second, first))), 0)
+def precedence(first: Side, second: Side) -> tuple[int, str]:
+    """1 or -1, and why, by the first rule that is true of one file only. 0 leaves it to dates and names."""
+    for rule, why in PRECEDENCE.items():
+        if lead := rule(first, second) - rule(second, first):
+            return lead, why
+    return 0, ""
