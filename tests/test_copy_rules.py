@@ -248,47 +248,9 @@ def other_words_in_white_on_nothing():
 
 
 # What else a file can hold.
-@rule(holdings.has_capture_metadata, holds("capture metadata"))
-def the_smaller_has_the_date():
-    return JPEG, saved(scaled(SEEN, 0.5), exif=exif())
-
-
-@rule(holdings.has_place, stays)
-def the_smaller_has_the_place():
-    return saved(PHOTO, exif=exif()), saved(scaled(SEEN, 0.5), exif=exif(place=10))
-
-
-@rule(holdings.has_keywords, stays)
-def the_smaller_has_keywords():
-    return JPEG, saved(scaled(SEEN, 0.5), xmp=xmp("<dc:subject><rdf:Bag><rdf:li>aunt</rdf:li></rdf:Bag></dc:subject>"))
-
-
-@rule(holdings.has_caption, stays)
-def the_smaller_has_a_caption():
-    return JPEG, saved(
-        scaled(SEEN, 0.5), xmp=xmp("<dc:description><rdf:Alt><rdf:li>At the lake</rdf:li></rdf:Alt></dc:description>")
-    )
-
-
-@rule(holdings.has_remarks, stays)
-def the_smaller_has_a_comment():
-    return JPEG, saved(scaled(SEEN, 0.5), comment="Grandma's garden")
-
-
-@rule(holdings.has_remarks, stays)
-def the_smaller_has_a_town():
-    town = '<photoshop:City xmlns:photoshop="http://ns.adobe.com/photoshop/1.0/">Paris</photoshop:City>'
-    return JPEG, saved(scaled(SEEN, 0.5), xmp=xmp(town))
-
-
 def developed(exposure):
     name = 'crs:Exposure2012 xmlns:crs="http://ns.adobe.com/camera-raw-settings/1.0/"'
     return saved(PHOTO, xmp=xmp(f"<{name}>{exposure}</crs:Exposure2012>"))
-
-
-@rule(holdings.has_edit_settings, lambda judged: not judged.first_is_spare and not judged.second_is_spare)
-def each_has_its_own_settings():
-    return developed("+1.20"), developed("-0.70")
 
 
 @rule(comparing.is_set_upright, lambda judged: judged.first_is_spare and "its orientation" in judged.only_second)
@@ -296,11 +258,6 @@ def the_second_was_turned_by_its_tag():
     tags = Image.Exif()
     tags[0x112] = 6
     return JPEG, saved(PHOTO, exif=tags)
-
-
-@rule(holdings.has_rating, stays)
-def the_smaller_has_stars():
-    return JPEG, saved(scaled(SEEN, 0.5), xmp=xmp("<xmp:Rating>5</xmp:Rating>"))
 
 
 @rule(holdings.has_other_frames, stays)

@@ -1,6 +1,6 @@
 """What one file holds that another lacks, apart from what its first picture shows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from fcdb.copies.captures import are_other_exposures
 from fcdb.copies.looks import mean_colours_differ
@@ -16,6 +16,11 @@ MARKS, COVERED, OWN_EDIT, EXPOSURE = (
 )
 FRAMES, COMPANION, UNCHECKED = "other frames or pages", "companion file", "could not be compared"
 ORIENTATION = "its orientation"
+
+_METADATA = frozenset(
+    {"capture metadata", "place", "keywords", "caption", "rating", "other metadata", "edit settings"}
+    | {"maker note", "named faces"}
+)
 
 _SAME_PLACE_DEGREES = 1e-4
 _OF_THE_PICTURE = (GAIN_MAP, DEPTH_MAP)
@@ -95,6 +100,9 @@ RULES: dict[str, Callable[[Original, Original], bool]] = {
     "bit depth": has_more_depth,
     "transparency": has_transparency,
     "colour profile": has_profile,
+    "developed picture": is_developed,
+}
+_METADATA_RULES: dict[str, Callable[[Original, Original], bool]] = {
     "capture metadata": has_capture_metadata,
     "place": has_place,
     "keywords": has_keywords,
@@ -102,10 +110,14 @@ RULES: dict[str, Callable[[Original, Original], bool]] = {
     "rating": has_rating,
     "other metadata": has_remarks,
     "edit settings": has_edit_settings,
-    "developed picture": is_developed,
 }
 
 
 def beyond_the_picture(own: Original, other: Original) -> list[str]:
     extras = [extra for extra in own.facts.extras if extra not in _OF_THE_PICTURE or extra not in other.facts.extras]
-    return [words for words, holds in RULES.items() if holds(own, other)] + extras
+    return [words for words, holds in (RULES | _METADATA_RULES).items() if holds(own, other)] + extras
+
+
+def metadata_differs(only_here: Iterable[str], only_there: Iterable[str]) -> bool:
+    """Whether either file has metadata that the other lacks."""
+    return not _METADATA.isdisjoint([*only_here, *only_there])
