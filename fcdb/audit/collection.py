@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.audit.records import Finding, Kind
+from fcdb.copies.request import Request
 from fcdb.errors import IndexBusyError, OptionError
 from fcdb.search.selection import select
 from fcdb.storage.records import IndexedImage, ids_where, images_by_id
@@ -56,18 +57,22 @@ def members_by_class(classes: Positions) -> dict[int, Positions]:
     return dict(zip(found.tolist(), np.split(order, starts)[1:], strict=True))
 
 
-def _own_side(connection: Connection, folder: str | None, against: str | None) -> Ids:
-    """Where one folder is inside the other, the inner one is its own side."""
-    own = ids_where(connection, None) if folder is None else select(connection, [folder])
-    other = np.empty(0, np.int64) if against is None else select(connection, [against])
-    if len(own) < len(other):
-        other = np.setdiff1d(other, own)
-    own = np.setdiff1d(own, other)
+def _own_side(connection: Connection, request: Request) -> Ids:
+    own = select(connection, request.folders) if request.folders else ids_where(connection, None)
+    if request.against:
+        inside = images_by_id(connection, select(connection, request.against))
+        other = [image_id for image_id, image in inside.items() if request.is_under_against(image.path)]
+        own = np.setdiff1d(own, other) if other else own[:0]
     if not len(own):
         raise OptionError("both sides are the same images; give two different folders")
     return own
 
 
-def read_collection(connection: Connection, folder: str | None, against: str | None = None) -> Collection:
-    images = images_by_id(connection, _own_side(connection, folder, against))
-    return Collection(list(images.values()), ascii((folder, against)))
+def read_sides(connection: Connection, request: Request) -> Collection:
+    """The first side of the request."""
+    images = images_by_id(connection, _own_side(connection, request))
+    return Collection(list(images.values()), ascii((request.folders, request.against)))
+
+
+def read_collection(connection: Connection, folder: str | None) -> Collection:
+    return read_sides(connection, Request(() if folder is None else (folder,)))

@@ -1,7 +1,6 @@
 """`audit` from end to end."""
 
 import io
-import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,7 +10,7 @@ import numpy as np
 from PIL import Image
 
 from fcdb.audit import labels, outliers, pictures, relatives
-from fcdb.audit.collection import Collection, NotApplicableError, Positions, Values, read_collection
+from fcdb.audit.collection import Collection, NotApplicableError, Positions, Values, read_sides
 from fcdb.audit.neighbours import neighbour_graph
 from fcdb.audit.norms import FEWEST_PEERS
 from fcdb.audit.records import KINDS, Audit, Finding, Kind
@@ -22,7 +21,6 @@ from fcdb.copies.request import Request
 from fcdb.errors import OptionError
 from fcdb.extraction.quality import quality_of
 from fcdb.landmarks.pictures import read_quality
-from fcdb.storage.files import is_within
 from fcdb.storage.findings import read_failures, read_numbers, replace_rows
 from fcdb.storage.records import images_by_id, thumbnails_by_id
 from fcdb.storage.sqltext import Connection, Ids
@@ -43,19 +41,12 @@ def _measure_thumbnails(connection: Connection, ids: Ids, progress: Progress) ->
     return np.array(measured).T
 
 
-def _is_on_side(path: str, request: Request) -> bool:
-    own, other = (side and os.path.realpath(side) for side in (request.folder, request.against))
-    if own and not is_within(path, own):
-        return False
-    return not other or not is_within(path, other) or bool(own and is_within(own, other))
-
-
 class _Auditor:
     def __init__(self, at: Location, request: Request, kinds: set[Kind]) -> None:
         self._at, self._request, self._kinds = at, request, kinds
         self._store = at.single("audit")
         with self._store.read() as connection:
-            self._collection = read_collection(connection, request.folder, request.against)
+            self._collection = read_sides(connection, request)
         self._findings: list[Finding] = []
         self._skipped: dict[Kind, str] = {}
         self._warnings: list[str] = []
@@ -77,7 +68,7 @@ class _Auditor:
         with self._unless_inapplicable("conflict", "copy"):
             self._require_whole_images()
             if self._kinds & {"conflict", "copy"}:
-                found = finder.find_groups(self._at, replace(self._request, against=None, shots=False))
+                found = finder.find_groups(self._at, replace(self._request, against=(), shots=False))
                 groups = relatives.groups_within(self._collection, found)
         self._findings += relatives.copy_findings(self._collection, groups)
         if len(self._collection.names) < 2:
@@ -85,7 +76,7 @@ class _Auditor:
         return relatives.copy_families(self._collection, groups)
 
     def _check_leaks(self) -> None:
-        if self._request.against is None:
+        if not self._request.against:
             raise NotApplicableError("name the other split with --against")
         self._require_whole_images()
         links = relatives.links_out(self._collection, finder.related_pairs(self._at, self._request))
@@ -100,7 +91,7 @@ class _Auditor:
             detail = "the file is cut short, and was read as far as it goes"
             self._findings.append(collection.finding(at, "damaged", 0.95, detail))
         for path, reason in read_failures(connection).items():
-            if _is_on_side(path, self._request):
+            if self._request.is_on_first_side(path):
                 self._findings.append(Finding(None, path, "damaged", 1.0, f"it could not be indexed: {reason}"))
         self._findings += pictures.size_findings(collection)
 

@@ -68,7 +68,9 @@ def _families(at: Location, collection: Collection, folder: str | None) -> Posit
         first: dict[str, int] = {}
         scenes = [(first.setdefault(image.path, i), i) for i, image in enumerate(collection.images)]
         return families_of(len(collection), scenes if recipe.overlap else [])
-    links = finder.related_pairs(at, Request(folder, shots=True, reread=False))
+    links = finder.related_pairs(
+        at, Request(() if folder is None else (os.path.realpath(folder),), shots=True, reread=False)
+    )
     return families_of(len(collection), ((position[a], position[b]) for a, b, _ in links if {a, b} <= position.keys()))
 
 

@@ -7,7 +7,6 @@ from fcdb.cleaning.choices import Choices
 from fcdb.copies.companions import lacks_some
 from fcdb.copies.records import CLOSEST_FIRST, Duplicate, DuplicateGroup
 from fcdb.storage.decisions import Decision
-from fcdb.storage.files import is_within
 
 _PLAIN_COPIES = ("identical", "copy")
 
@@ -151,13 +150,6 @@ def with_offshoots(groups: Iterable[DuplicateGroup], choices: Choices) -> list[D
                 files.sort(key=lambda file: (file.missing, not file.protected, not file.companions))
                 found.append(DuplicateGroup(tuple(_around(files[0], files))))
     return found
-
-
-def is_beyond(path: str, folder: str | None, against: str | None) -> bool:
-    """Under `against`. Where the first folder lies inside that one, it is a side of its own. Folders are real."""
-    if against is None or not is_within(path, against):
-        return False
-    return not (folder and is_within(folder, against) and is_within(path, folder))
 
 
 def decided_groups(groups: Iterable[DuplicateGroup], choices: Choices) -> list[DecidedGroup]:

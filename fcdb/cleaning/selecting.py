@@ -1,11 +1,10 @@
 """From a request to the plan of a clean."""
 
-import os
 from dataclasses import replace
 from typing import NamedTuple
 
 from fcdb.cleaning.choices import Choices, load_choices
-from fcdb.cleaning.groups import DecidedGroup, decided_groups, is_beyond
+from fcdb.cleaning.groups import DecidedGroup, decided_groups
 from fcdb.cleaning.plan import Removal, make_plan
 from fcdb.cleaning.records import Skipped
 from fcdb.cleaning.review import Review
@@ -36,24 +35,28 @@ def _dropped_shots(at: Location, request: Request, choices: Choices, copies: lis
     ]
 
 
-def _this_side(plan: list[Removal], request: Request) -> list[Removal]:
+def _outside_against(plan: list[Removal], *requests: Request) -> tuple[list[Removal], list[Skipped]]:
     """The finder protects what is under `against`. Since files are moved on its word, that is checked again."""
-    sides = [side and os.path.realpath(side) for side in (request.folder, request.against)]
-    return [removal for removal in plan if not is_beyond(removal.path, *sides)]
+    barred = {removal.path for removal in plan if any(request.is_under_against(removal.path) for request in requests)}
+    skipped = [Skipped(path, "it is under --against") for path in sorted(barred)]
+    return [removal for removal in plan if removal.path not in barred], skipped
 
 
 def _from_gallery(at: Location, request: Request, path: str) -> Selection:
+    """What the gallery protected stays protected, whatever the request adds."""
     ticks = read_ticks(path)
     scope = replace(
         ticks.request,
-        folder=request.folder or ticks.request.folder,
-        against=request.against or ticks.request.against,
-        prefer=request.prefer or ticks.request.prefer,
+        folders=request.folders or ticks.request.folders,
+        against=(*request.against, *ticks.request.against),
+        prefer=(*request.prefer, *ticks.request.prefer),
+        strictness=ticks.request.strictness if request.strictness == "normal" else request.strictness,
     )
     review = Review(at, finder.find_groups(at, scope), load_choices(at))
     ticked, passed_over = apply_ticks(ticks, review)
     plan, skipped = make_plan([group for group in review.groups if len(group.images) > 1], only=ticked)
-    return Selection(_this_side(plan, scope), passed_over + skipped, review)
+    plan, barred = _outside_against(plan, request, ticks.request)
+    return Selection(plan, passed_over + skipped + barred, review)
 
 
 def select(at: Location, request: Request, edits: bool, decisions: str | None) -> Selection:
@@ -63,4 +66,5 @@ def select(at: Location, request: Request, edits: bool, decisions: str | None) -
     choices = load_choices(at)
     groups = decided_groups(found, choices)
     plan, skipped = make_plan(groups + _dropped_shots(at, request, choices, groups), edits)
-    return Selection(_this_side(plan, request), skipped)
+    plan, barred = _outside_against(plan, request)
+    return Selection(plan, skipped + barred)

@@ -41,15 +41,20 @@ def _typed(value: Any, kind: type) -> Any:
 def _folder(value: Any) -> str:
     if b"\0" in os.fsencode(_typed(value, str)) or not os.path.isabs(value):
         raise ValueError("a folder is not an absolute path")
-    return os.path.normpath(str(value))
+    return os.path.realpath(str(value))
+
+
+def _folders(value: Any) -> tuple[str, ...]:
+    """A list. Galleries of earlier versions saved one folder, or null."""
+    given = [] if value is None else [value] if isinstance(value, str) else _typed(value, list)
+    return tuple(map(_folder, given))
 
 
 def _request(scope: dict[str, Any]) -> Request:
-    folder, against = (None if scope[side] is None else _folder(scope[side]) for side in ("folder", "against"))
+    folders, against, prefer = (_folders(scope[name]) for name in ("folder", "against", "prefer"))
     if scope["strictness"] not in get_args(Strictness):
         raise ValueError("unknown strictness")
-    prefer = tuple(map(_folder, _typed(scope["prefer"], list)))
-    return Request(folder, against, scope["strictness"], _typed(scope["shots"], bool), prefer)
+    return Request(folders, against, scope["strictness"], _typed(scope["shots"], bool), prefer)
 
 
 def _key(entry: dict[str, Any]) -> Key:

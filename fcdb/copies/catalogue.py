@@ -1,7 +1,7 @@
 """The index as the search for copies sees it: distinct contents, each in one file or in several identical ones."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -54,25 +54,21 @@ class Catalogue:
         self.in_scope = self.first | self.second
 
     def _sides(self, request: Request) -> tuple[Mask, Mask]:
+        if request.is_whole_index:
+            return np.full(len(self.ids), True), np.full(len(self.ids), False)
         paths: dict[str, list[int]] = {}
-        for store in self.shards.stores if request.folder or request.against else ():
+        for store in self.shards.stores:
             with store.read() as connection:
                 paths |= ids_by_path(connection)
-
-        def under(folder: str | None, default: bool) -> Mask:
-            if folder is None:
-                return np.full(len(self.ids), default)
-            folder = os.path.realpath(folder)
-            ids = [image_id for path, found in paths.items() if is_within(path, folder) for image_id in found]
-            if not ids:
+        for folder in (*request.folders, *request.against):
+            if not any(is_within(path, folder) for path in paths):
                 raise ImageError(f"the index has nothing at {folder}; add it with `fcdb index` first")
-            return np.isin(self.ids, ids)
 
-        first, second = under(request.folder, True), under(request.against, False)
-        if first.sum() < second.sum():  # where one folder is inside the other, the inner one is its own side
-            second &= ~first
-        first &= ~second
-        if not first.any():
+        def side(holds: Callable[[str], bool]) -> Mask:
+            return np.isin(self.ids, [image_id for path, ids in paths.items() if holds(path) for image_id in ids])
+
+        first, second = side(request.is_on_first_side), side(request.is_under_against)
+        if not first.any() or (request.against and not second.any()):
             raise OptionError("both sides are the same images; give two different folders")
         return first, second
 

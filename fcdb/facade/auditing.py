@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from fcdb.facade.base import Facade, PathLike, absolute, several
+from fcdb.facade.base import Facade, Folders, PathLike, absolute, real_folders, several
 
 if TYPE_CHECKING:
     from fcdb.audit.records import Audit, Clustering, Split
@@ -18,9 +18,9 @@ def _folder(given: PathLike | None) -> str | None:
 class Auditing(Facade):
     def audit(
         self,
-        folder: PathLike | None = None,
+        folder: Folders | None = None,
         *,
-        against: PathLike | None = None,
+        against: Folders | None = None,
         shots: bool = False,
         kinds: str | Iterable[str] | None = None,
     ) -> Audit:
@@ -28,7 +28,7 @@ class Auditing(Facade):
         from fcdb.audit.run import audit
         from fcdb.copies.request import Request
 
-        request = Request(_folder(folder), _folder(against), shots=shots, reread=False)
+        request = Request(real_folders(folder), real_folders(against), shots=shots, reread=False)
         return audit(self._at, request, None if kinds is None else several(kinds))
 
     def cluster(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from fcdb.errors import OptionError
 from fcdb.extraction.recipe import Recipe
 
 PathLike = str | os.PathLike[str]
+Folders = PathLike | Iterable[PathLike]
 
 
 def absolute(path: PathLike) -> str:
@@ -26,6 +28,11 @@ def absolute(path: PathLike) -> str:
 def several(given: Any) -> list[Any]:
     single = isinstance(given, str | bytes | os.PathLike | int | np.integer | np.ndarray | Image.Image)
     return [given] if single else list(given)
+
+
+def real_folders(given: Folders | None) -> tuple[str, ...]:
+    """None, one or several folders, as the index spells them, each once."""
+    return tuple(dict.fromkeys(os.path.realpath(absolute(path)) for path in ([] if given is None else several(given))))
 
 
 class Facade:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
 from typing import TYPE_CHECKING
 
 from fcdb.errors import IndexFileError, OptionError
-from fcdb.facade.base import Facade, PathLike, absolute, several
+from fcdb.facade.base import Facade, Folders, PathLike, absolute, real_folders
 
 if TYPE_CHECKING:
     from fcdb.cleaning.groups import DecidedGroup
@@ -19,32 +19,29 @@ if TYPE_CHECKING:
     from fcdb.copies.records import Strictness
     from fcdb.copies.request import Request
 
-Folders = PathLike | Iterable[PathLike]
-
 
 def _request(
-    folder: PathLike | None, against: PathLike | None, strictness: Strictness, shots: bool, prefer: Folders
+    folder: Folders | None, against: Folders | None, strictness: Strictness, shots: bool, prefer: Folders
 ) -> Request:
     from fcdb.copies.request import Request
 
-    first, second = (None if side is None else os.path.realpath(absolute(side)) for side in (folder, against))
-    preferred = tuple(os.path.realpath(absolute(path)) for path in several(prefer))
+    preferred = real_folders(prefer)
     if unknown := [path for path in preferred if not os.path.isdir(path)]:
         raise OptionError(f"there is no folder {unknown[0]} to prefer")
-    return Request(first, second, strictness, shots, preferred)
+    return Request(real_folders(folder), real_folders(against), strictness, shots, preferred)
 
 
 class Copies(Facade):
     def dupes(
         self,
-        folder: PathLike | None = None,
+        folder: Folders | None = None,
         *,
-        against: PathLike | None = None,
+        against: Folders | None = None,
         strictness: Strictness = "normal",
         shots: bool = False,
         prefer: Folders = (),
     ) -> list[DecidedGroup]:
-        """Groups of copies, most spare space first: in the whole index or one folder, or across two sides."""
+        """Groups of copies, most spare space first: in the whole index or some folders, or across two sides."""
         from fcdb.cleaning.choices import load_choices
         from fcdb.cleaning.groups import decided_groups
         from fcdb.copies import finder
@@ -54,9 +51,9 @@ class Copies(Facade):
 
     def review(
         self,
-        folder: PathLike | None = None,
+        folder: Folders | None = None,
         *,
-        against: PathLike | None = None,
+        against: Folders | None = None,
         strictness: Strictness = "normal",
         shots: bool = False,
         prefer: Folders = (),
@@ -71,9 +68,9 @@ class Copies(Facade):
 
     def clean(
         self,
-        folder: PathLike | None = None,
+        folder: Folders | None = None,
         *,
-        against: PathLike | None = None,
+        against: Folders | None = None,
         strictness: Strictness = "normal",
         prefer: Folders = (),
         edits: bool = False,

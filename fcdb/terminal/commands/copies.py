@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import shlex
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -28,6 +27,7 @@ from fcdb.terminal.session import Session, default_db
 
 if TYPE_CHECKING:
     from fcdb.cleaning.groups import DecidedGroup
+    from fcdb.copies.request import Request
 
 _DUPE_COLUMNS = (
     *("group", "keep", "image_id", "path", "width", "height", "file_size", "differences", "missing"),
@@ -36,16 +36,28 @@ _DUPE_COLUMNS = (
 _GROUPS_AT_A_GLANCE = 8
 
 scope_options = stacked(
-    click.argument("folder", required=False, metavar="[DIR]"),
-    click.option("--against", metavar="DIR", help="Only groups with a copy in this indexed folder and one outside it."),
-    click.option("--prefer", metavar="DIR", multiple=True, help="Of files that hold the same, keep the one here."),
+    click.argument("folder", nargs=-1, metavar="[DIR]..."),
+    click.option(
+        "--against",
+        metavar="DIR",
+        multiple=True,
+        help="Only groups with a copy in this indexed folder, which stays, and one outside it. Can be repeated.",
+    ),
+    click.option(
+        "--prefer",
+        metavar="DIR",
+        multiple=True,
+        help="Of files that hold the same, keep the one here. Can be repeated, best first.",
+    ),
     click.option("--strict", is_flag=True, help="Fewer groups, of the surest copies."),
     click.option("--loose", is_flag=True, help="More groups, with more mistakes among them."),
 )
 shots_option = click.option("--shots", is_flag=True, help="Also bursts, brackets and second tries, sharpest first.")
 
 
-def scope_of(folder: str | None, against: str | None, prefer: tuple[str, ...], strict: bool, loose: bool) -> Scope:
+def scope_of(
+    folder: tuple[str, ...], against: tuple[str, ...], prefer: tuple[str, ...], strict: bool, loose: bool
+) -> Scope:
     if strict and loose:
         raise click.UsageError("give --strict or --loose, not both")
     return Scope(folder, against, prefer, "strict" if strict else "loose" if loose else "normal")
@@ -139,16 +151,13 @@ def dupes_output(session: Session, groups: Sequence[DecidedGroup], most_pictured
     )
 
 
-def _matches(groups: Sequence[DecidedGroup], folder: str | None, against: str) -> dict[str, str]:
+def _matches(groups: Sequence[DecidedGroup], request: Request) -> dict[str, str]:
     """Each file of the first side that has a copy on the other, with the best such copy."""
-    from fcdb.cleaning.groups import is_beyond
-
-    sides = [side and os.path.realpath(os.path.expanduser(side)) for side in (folder, against)]
     found: dict[str, str] = {}
     for group in groups:
         paths = [copy.image.path for copy in group.images if copy.relation != "shot"]
-        if copy := next((path for path in paths if is_beyond(path, *sides)), None):
-            found |= {path: copy for path in paths if not is_beyond(path, *sides) and path not in found}
+        if copy := next((path for path in paths if request.is_under_against(path)), None):
+            found |= {path: copy for path in paths if not request.is_under_against(path) and path not in found}
     return found
 
 
@@ -178,7 +187,7 @@ def _across(output: Output, matches: dict[str, str], all_matches: bool, format: 
 def dupes(session: Session, shots: bool, all_matches: bool, format: str, **options: Any) -> Output:
     """Group copies of one picture, also resized, cropped, mirrored, turned or retouched ones.
 
-    DIR limits it to one indexed folder. It moves nothing. --format paths lists the spare files: those that hold
+    DIR limits it to those indexed folders. It moves nothing. --format paths lists the spare files: those that hold
     nothing which the keeper lacks. --format html is a gallery with ticks, for `clean --decisions`.
     """
     scope = scope_of(**options)
@@ -196,7 +205,7 @@ def dupes(session: Session, shots: bool, all_matches: bool, format: str, **optio
             ending.append(f"{clean} moves spare copies aside, reversibly{more}.")
         output.text, output.footer = [*(output.text or ()), *ending], [*output.footer, *ending]
     if scope.against:
-        _across(output, _matches(groups, scope.folder, scope.against), all_matches, format)
+        _across(output, _matches(groups, scope.request()), all_matches, format)
 
     def page() -> str:
         from fcdb.terminal.display.ticked_gallery import ticked_page

@@ -17,6 +17,7 @@ from fcdb.terminal.output import Group, Output
 if TYPE_CHECKING:
     from fcdb.cleaning.groups import DecidedGroup
     from fcdb.copies.records import Duplicate, Strictness
+    from fcdb.copies.request import Request
 
 Fate = Literal["keep", "spare", "spare edit", "dropped", "kept", "stays", "protected", "missing", "goes"]
 GOING: Sequence[Fate] = ("spare", "dropped", "goes")
@@ -38,15 +39,22 @@ class OwnPage(Output):
 class Scope:
     """The options by which `dupes`, `review` and `clean` choose their groups."""
 
-    folder: str | None = None
-    against: str | None = None
+    folder: tuple[str, ...] = ()
+    against: tuple[str, ...] = ()
     prefer: tuple[str, ...] = ()
     strictness: Strictness = "normal"
 
+    def request(self) -> Request:
+        from fcdb.copies.request import Request
+        from fcdb.facade.base import real_folders
+
+        sides = real_folders(self.folder), real_folders(self.against)
+        return Request(*sides, strictness=self.strictness, prefer=real_folders(self.prefer))
+
     def words(self) -> str:
         """As they would be typed after another of those commands."""
-        words = [self.folder] if self.folder else []
-        words += ["--against", self.against] if self.against else []
+        words = list(self.folder)
+        words += [word for folder in self.against for word in ("--against", folder)]
         words += [word for folder in self.prefer for word in ("--prefer", folder)]
         words += [f"--{self.strictness}"] * (self.strictness != "normal")
         return "".join(f" {shlex.quote(word)}" for word in words)

@@ -89,14 +89,11 @@ def _section(number: int, group: DecidedGroup, pictures: dict[int, str]) -> str:
 
 def ticked_page(index: fcdb.Index, groups: Sequence[DecidedGroup], scope: Scope, shots: bool, clean: str) -> str:
     """`clean` is the command that reads the saved file."""
-
-    def absolute(folder: str | None) -> str | None:
-        return folder and os.path.realpath(os.path.expanduser(folder))
-
     style, script = (files(__package__).joinpath(f"ticks.{kind}").read_text("utf-8") for kind in ("css", "js"))
     allowed = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    sides = {"folder": absolute(scope.folder), "against": absolute(scope.against)}
-    chosen = sides | {"prefer": list(map(absolute, scope.prefer)), "strictness": scope.strictness, "shots": shots}
+    request = scope.request()
+    chosen = {"folder": request.folders, "against": request.against, "prefer": request.prefer}
+    asked = {**chosen, "strictness": request.strictness, "shots": shots}
     title, pictures = f"Duplicates: {counted(len(groups), 'group')}", _pictures(index, groups)
     lines = [
         '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">',
@@ -104,7 +101,7 @@ def ticked_page(index: fcdb.Index, groups: Sequence[DecidedGroup], scope: Scope,
         '<meta http-equiv="Content-Security-Policy" '
         f"content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{allowed}'\">",
         f"<title>{title}</title>\n<style>{style}</style>",
-        f'<header data-head="{_data({"fcdb_decisions": VERSION, "scope": chosen})}"><h1>{title}</h1>',
+        f'<header data-head="{_data({"fcdb_decisions": VERSION, "scope": asked})}"><h1>{title}</h1>',
         '<input id="folder" type="search" placeholder="Folder or name" aria-label="Filter">',
         '<select id="relation" aria-label="Relation"><option value="">Every relation</option>',
         *(f"<option>{relation}</option>" for relation in ("identical", "copy", "edit", "shot")),
