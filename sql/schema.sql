@@ -101,7 +101,8 @@ CREATE TABLE roots (
     path VARCHAR NOT NULL,
     excludes VARCHAR NOT NULL,
     hidden BOOLEAN NOT NULL,
-    raw_path BLOB
+    raw_path BLOB,
+    library BOOLEAN
 );
 
 CREATE TABLE failures (

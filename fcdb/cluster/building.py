@@ -88,7 +88,7 @@ def index_shards(
     progress: Progress,
 ) -> IndexReport:
     with stores[0].read() as connection:
-        check_paths(paths, files.read_roots(connection))
+        check_paths(paths, files.read_roots(connection), options)
     notes = [note for store in stores for note in prepare(store, options)]
     for store in stores:
         follow_linked_roots(store)
@@ -117,6 +117,7 @@ def index_shards(
     client.unsubscribe_topic(topic)
 
     total = IndexReport(skipped=dict(listing.skipped.most_common()), warnings=notes + listing.warnings)
+    total.libraries = reports[0].libraries
     for name in (*_COUNTS, "failures", "damaged", "warnings"):
         setattr(total, name, sum((getattr(report, name) for report in reports), getattr(total, name)))
     # What a killed worker had committed was new to this run, though its retry saw it as unchanged.

@@ -115,7 +115,7 @@ class Location:
             workers.require_dask()
         client, recipe = self._cluster(), self.recipe()
         if paths and not self.exists():
-            check_paths(paths, [])
+            check_paths(paths, [], options)
             if shards is not None:
                 manifest.create_shards(self.path, shards, for_new_index(recipe), self._wait)
             elif not sharded:

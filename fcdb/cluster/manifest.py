@@ -98,5 +98,6 @@ def union_of(stores: Sequence[Store], *, typed: bool = False) -> Iterator[Connec
         for table in layout.own_tables().keys() - {"meta", "roots"}:
             parts = [f"({shape.rows(name, table, users_win=typed)})" for name, shape in shapes.items()]
             connection.execute(f"CREATE VIEW {table} AS {' UNION ALL BY NAME '.join(parts)}")
-        connection.execute("CREATE VIEW roots AS FROM shard_0.main.roots;" + layout.macros_sql())
+        roots = shapes["shard_0"].rows("shard_0", "roots", users_win=typed)
+        connection.execute(f"CREATE VIEW roots AS {roots};" + layout.macros_sql())
         yield connection

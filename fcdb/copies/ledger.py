@@ -9,7 +9,6 @@ from fcdb.landmarks.poses import inverse
 from fcdb.storage import links as tables
 from fcdb.storage.engines import skip_vacuum
 from fcdb.storage.links import Comparison, GroupRow, Link
-from fcdb.storage.schema import FORMAT_VERSION
 from fcdb.storage.sqltext import Connection
 from fcdb.storage.store import Store
 
@@ -42,7 +41,7 @@ class Ledger:
     def __init__(self, store: Store) -> None:
         self._store = store
         with store.read() as connection:
-            self.is_kept = store.format() == FORMAT_VERSION and store.writable()
+            self.is_kept = store.format_has("copy_groups") and store.writable()
             self.keys = tables.read_scans(connection)
             self.links = {pair_of(*link[:2]): link for link in tables.read_links(connection)}
             self._comparisons = {found[:2]: found for found in tables.read_comparisons(connection)}

@@ -27,13 +27,15 @@ class Indexing(Facade):
         threads: int | None = None,
         shards: int | None = None,
         landmarks: bool | None = None,
+        library: bool | None = None,
     ) -> IndexReport:
         """Index files and folders, or bring them up to date.
 
-        A folder remembers `exclude` and `hidden`, and the index remembers `landmarks`, which start out on.
+        `library` marks the folders as your own library: `clean` takes no file out of it for a keeper outside it.
+        A folder remembers `exclude`, `hidden` and `library`, and the index remembers `landmarks`, which start out on.
         """
         given = [absolute(path) for path in several(paths)]
-        options = Options.of(exclude, hidden, retry_failed, max_pixels, threads, landmarks)
+        options = Options.of(exclude, hidden, retry_failed, max_pixels, threads, landmarks, library)
         return self._at.index(given, options, shards)
 
     def refresh(

@@ -35,6 +35,8 @@ class IndexInfo:
     """What of the user's got a new name when the format was upgraded, in words."""
     unfinished: list[str] = field(default_factory=list)
     """Scenes of which only some tiles are in, because a run was stopped."""
+    libraries: list[str] = field(default_factory=list)
+    """The roots that are marked as the user's own library."""
 
 
 def summarise(store: Store) -> IndexInfo:
@@ -42,6 +44,7 @@ def summarise(store: Store) -> IndexInfo:
         [(images, files, patterns)] = connection.execute(
             f"SELECT count(*), {FILE_COUNT}, coalesce(sum(n_patterns), 0) FROM images"
         ).fetchall()
+        roots = read_roots(connection)
         labels = connection.execute("SELECT label, count(*) FROM images WHERE label <> '' GROUP BY 1 ORDER BY 1")
         return IndexInfo(
             labels=dict(labels.fetchall()),
@@ -53,7 +56,8 @@ def summarise(store: Store) -> IndexInfo:
             files=files,
             patterns=patterns,
             failures=scalar(connection, "SELECT count(*) FROM failures"),
-            roots=[root.path for root in read_roots(connection)],
+            roots=[root.path for root in roots],
+            libraries=[root.path for root in roots if root.library],
             size_bytes=store.disk_size(),
             cache_bytes=cache_size(store),
             landmarks=store.meta().with_landmarks,
@@ -73,6 +77,7 @@ def combined(folder: str, parts: list[IndexInfo]) -> IndexInfo:
         shards=len(parts),
         labels=dict(sorted(labels.items())),
         roots=parts[0].roots,
+        libraries=parts[0].libraries,
         landmarks=parts[0].landmarks,
         renamed=list(dict.fromkeys(note for part in parts for note in part.renamed)),
         unfinished=[path for part in parts for path in part.unfinished],

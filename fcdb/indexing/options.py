@@ -17,6 +17,8 @@ class Options(NamedTuple):
     landmarks: bool | None = None
     """None keeps what the index has chosen."""
     compiled: bool | None = None
+    library: bool | None = None
+    """Whether the given folders are the user's own library. None keeps what each root has."""
 
     @classmethod
     def of(
@@ -27,8 +29,11 @@ class Options(NamedTuple):
         max_pixels: int,
         threads: int | None,
         landmarks: bool | None = None,
+        library: bool | None = None,
     ) -> "Options":
         if max_pixels < 1 or (threads is not None and threads < 1):
             raise OptionError("max_pixels and threads must be 1 or more")
         patterns = None if exclude is None else tuple(filter(None, [exclude] if isinstance(exclude, str) else exclude))
-        return cls(patterns, hidden, retry_failed, max_pixels, min(threads or cores(), 1024), landmarks)
+        return cls(
+            patterns, hidden, retry_failed, max_pixels, min(threads or cores(), 1024), landmarks, library=library
+        )

@@ -31,3 +31,5 @@ class IndexReport:
     """Files in the whole index that still have none made."""
     damaged: list[str] = field(default_factory=list)
     """Files of this run that are cut short, and were read as far as they go."""
+    libraries: list[str] = field(default_factory=list)
+    """The folders of the whole index that are marked as the user's own library."""

@@ -108,6 +108,7 @@ def apply_listing(
     with store.read() as connection:
         lacking = f"SELECT {files.FILE_COUNT} FROM images WHERE n_landmarks IS NULL"
         report.without_landmarks = scalar(connection, lacking)
+        report.libraries = [root.path for root in files.read_roots(connection) if root.library]
     store.release()
     return report
 
@@ -127,7 +128,7 @@ def index_paths(store: Store, paths: Sequence[str], options: Options, progress: 
         if scalar(connection, "SELECT image_id_step FROM meta") > 1:
             raise OptionError(f"{store.path} is one shard of an index; give its folder as --db")
         schema.remove_abandoned_drafts(store.path)
-        check_paths(paths, files.read_roots(connection))
+        check_paths(paths, files.read_roots(connection), options)
     notes = prepare(store, options)
     follow_linked_roots(store)
     scope = register(store, paths, options)

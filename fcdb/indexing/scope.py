@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from fcdb.errors import OptionError
@@ -19,11 +19,30 @@ class Scope(NamedTuple):
     named: list[str]
 
 
-def check_paths(paths: Sequence[str], roots: Sequence[Root]) -> None:
+def check_paths(paths: Sequence[str], roots: Sequence[Root], options: Options) -> None:
     """A path must exist, unless it is a known root: that is an unplugged drive, not a typing mistake."""
     for path in paths:
         if not os.path.exists(path) and os.path.realpath(path) not in {root.path for root in roots}:
             raise OptionError(f"there is no file or folder {path}")
+        if options.library is not None and os.path.exists(path) and not os.path.isdir(path):
+            raise OptionError(f"{path} is a file; only a folder can be a library")
+
+
+def _require_outside_libraries(folders: Sequence[str], roots: Iterable[Root]) -> None:
+    for root in roots:
+        for folder in folders:
+            if root.library and is_within(folder, root.path):
+                raise OptionError(
+                    f"{folder} is inside the library {root.path}, and everything under a library belongs to it; "
+                    "give --no-library to that folder, then --library to the parts that you want"
+                )
+
+
+def _inner_root(outer: Root, path: str) -> Root:
+    """It has the outer root's options. A pattern that is a path from the outer root still excludes the same files."""
+    prefix = os.path.relpath(path, outer.path).replace(os.sep, "/") + "/"
+    from_here = [pattern.removeprefix(prefix) for pattern in outer.excludes if pattern.startswith(prefix)]
+    return Root(None, path, (*outer.excludes, *filter(None, from_here)), outer.hidden)
 
 
 def _same_folder(a: str, b: str) -> bool:
@@ -46,10 +65,10 @@ def _choose(paths: Sequence[str], roots: Sequence[Root], next_id: int, options: 
         if path in by_path:
             continue
         outer = max((other for other in by_path if is_within(path, other)), key=len, default=None)
-        root = dataclasses.replace(by_path[outer] if outer else Root(None, path), root_id=None, path=path)
+        root = _inner_root(by_path[outer], path) if outer else Root(None, path)
         # A folder inside a root needs no root of its own, which would outlive it and shield it from --exclude.
-        plain = options.excludes is None and options.hidden is None
-        # A library does need one, since the outer root passes it over.
+        plain = options.excludes is None and options.hidden is None and not options.library
+        # Another program's library does need one, since the outer root passes it over.
         if outer and plain and not os.path.ismount(path) and library_of(path) == library_of(outer):
             passing.append(root)
         else:
@@ -59,6 +78,10 @@ def _choose(paths: Sequence[str], roots: Sequence[Root], next_id: int, options: 
             by_path[path] = dataclasses.replace(by_path[path], excludes=options.excludes)
         if options.hidden is not None:
             by_path[path] = dataclasses.replace(by_path[path], hidden=options.hidden)
+        if options.library is not None:
+            by_path[path] = dataclasses.replace(by_path[path], library=options.library)
+    if options.library is False:
+        _require_outside_libraries(chosen, by_path.values())
     scanned = [root for path, root in by_path.items() if any(is_within(path, other) for other in chosen)]
     passing = [root for root in passing if not any(is_within(root.path, other.path) for other in scanned)]
     return Scope(list(by_path.values()), scanned + passing, named)
@@ -68,7 +91,7 @@ def register(store: Store, paths: Sequence[str], options: Options) -> Scope:
     """Record the folders among `paths` as roots. No paths means every known root."""
     with store.read() as connection:
         roots = files.read_roots(connection)
-    check_paths(paths, roots)
+    check_paths(paths, roots, options)
     scope = _choose(paths, roots, 0, options)
     if scope.all_roots != roots:
         with store.transaction() as connection:
@@ -80,7 +103,7 @@ def register(store: Store, paths: Sequence[str], options: Options) -> Scope:
 def register_mounts(store: Store, mounts: Sequence[str], options: Options) -> None:
     """A drive mounted inside a root becomes a root too, so that unplugging it is not taken for deleting it."""
     if mounts:
-        register(store, mounts, options._replace(excludes=None, hidden=None))
+        register(store, mounts, options._replace(excludes=None, hidden=None, library=None))
 
 
 def follow_linked_roots(store: Store) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from fcdb.storage.copying import unreferenced
 from fcdb.storage.files import SAME_PATH, delete_images
-from fcdb.storage.layout import added_columns
+from fcdb.storage.layout import own_tables, tables_of
 from fcdb.storage.sqltext import Columns, Connection, insert, literal, path_columns, real_path, temporary
 
 if TYPE_CHECKING:
@@ -51,7 +51,8 @@ def write_rows(connection: Connection, pictures: Sequence[Picture], columns: Col
     The rows of the ids in `kept` are updated in place, so that columns which a user added keep their values. The
     details go by way of JSON, whose reader makes NULL of a value that its column cannot hold.
     """
-    types = added_columns("images")
+    basic = tables_of(1)["images"]
+    types = {name: kind for name, kind in own_tables()["images"].columns.items() if name not in basic}
     given: Columns = {
         "details": [_as_json(picture, list(types)) for picture in pictures],
         "is_kept": np.array([picture.image_id in kept for picture in pictures]),

@@ -53,6 +53,8 @@ def relocate(connection: Connection, old: str, new: str) -> int:
     roots.sort(key=lambda root: is_within(root.path, old))
     along = {root.root_id for root in roots if is_within(root.path, old)} | {None}
     renamed = {moved(root.path): dataclasses.replace(root, path=moved(root.path)) for root in roots}
+    for path in {moved(root.path) for root in roots if root.library}:
+        renamed[path] = dataclasses.replace(renamed[path], library=True)
     leaves_its_root = any(file.root_id not in along for file in affected.values())
     if leaves_its_root and os.path.isdir(new) and not any(is_within(new, path) for path in renamed):
         renamed[new] = Root(files.next_root_id(connection), new)

@@ -11,7 +11,6 @@ from fcdb.storage.sqltext import (
     IMAGE_TABLES,
     Connection,
     as_text,
-    insert,
     path_columns,
     real_path,
     scalar,
@@ -108,19 +107,32 @@ def ids_by_path(connection: Connection) -> dict[str, list[int]]:
 
 
 def read_roots(connection: Connection) -> list[Root]:
-    rows = connection.execute("SELECT root_id, path, raw_path, excludes, hidden FROM roots ORDER BY 1").fetchall()
-    return [Root(row[0], real_path(row[1], row[2]), tuple(json.loads(row[3])), row[4]) for row in rows]
+    query = "SELECT root_id, path, raw_path, excludes, hidden, library FROM roots ORDER BY 1"
+    return [
+        Root(root_id, real_path(path, raw_path), tuple(json.loads(excludes)), hidden, bool(library))
+        for root_id, path, raw_path, excludes, hidden, library in connection.execute(query).fetchall()
+    ]
 
 
 def write_roots(connection: Connection, roots: Sequence[Root]) -> None:
-    connection.execute("DELETE FROM roots")
-    if roots:
-        columns: dict[str, Any] = {
-            "root_id": [root.root_id for root in roots],
-            "excludes": [json.dumps(root.excludes) for root in roots],
-            "hidden": [root.hidden for root in roots],
-        }
-        insert(connection, "roots", columns | path_columns([root.path for root in roots]))
+    """Rows are updated in place, so that they keep their values in columns that a user added."""
+    if not roots:
+        connection.execute("DELETE FROM roots")
+        return
+    columns: dict[str, Any] = {
+        "root_id": [root.root_id for root in roots],
+        "excludes": [json.dumps(root.excludes) for root in roots],
+        "hidden": [root.hidden for root in roots],
+        "library": [root.library for root in roots],
+        **path_columns([root.path for root in roots]),
+    }
+    changes = ", ".join(f"{name} = wanted.{name}" for name in columns if name != "root_id")
+    with temporary(connection, "wanted", columns):
+        connection.execute(
+            "DELETE FROM roots WHERE root_id NOT IN (SELECT root_id FROM wanted);"
+            f"UPDATE roots SET {changes} FROM wanted WHERE roots.root_id = wanted.root_id;"
+            "INSERT INTO roots BY NAME SELECT * FROM wanted ANTI JOIN roots USING (root_id)"
+        )
 
 
 def next_root_id(connection: Connection) -> int:

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from fcdb.errors import IndexBusyError, IndexFileError
 from fcdb.storage.records import among
-from fcdb.storage.schema import FORMAT_VERSION
 from fcdb.storage.sqltext import Connection, Ids, as_text, insert, real_path
 from fcdb.storage.store import Store
 
@@ -43,7 +42,7 @@ def _column(records: Sequence[Any], name: str) -> list[Any]:
 def replace_rows(store: Store, table: str, records: Sequence[Any]) -> list[str]:
     """Fill a table from dataclasses whose fields are its columns. Returns a warning if that cannot be done."""
     not_stored = f"the table `{table}` was not updated"
-    if store.format() < FORMAT_VERSION:
+    if not store.format_has(table):
         return [f"{not_stored}: the index is of an older format, which `fcdb index` brings up to date"]
     if not store.writable():
         return [f"{not_stored}: the index is read-only"]

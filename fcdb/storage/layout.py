@@ -1,7 +1,12 @@
 """The tables and macros of an index, as the files in sql/ define them.
 
-A feature adds its tables as `sql/tables/NAME.sql` and its macros as `sql/NAME_macros.sql`. Its rows are taken for
-a cache that `merge` leaves behind, unless the line `-- merge: carry` stands before the CREATE TABLE.
+A feature adds its tables as `sql/tables/NAME.sql` and its macros as `sql/NAME_macros.sql`. A column may be added to
+any table, if it allows NULL. Older files gain all three without further code, since released.py says what they have.
+
+Two comment lines before a CREATE TABLE say what becomes of its rows:
+
+    -- merge: carry       `merge` copies them. Otherwise they are taken for a cache, and left behind.
+    -- upgrade: discard   They follow from one release's rules, so those of an older format are never used.
 """
 
 import re
@@ -9,20 +14,8 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import NamedTuple
 
-from fcdb.storage.sqltext import VIEW_TABLES, Connection, sql_file, sql_folder
-
-FORMAT_1_TABLES = frozenset(
-    ("meta", "images", "thumbnails", "tracking", "roots", "failures", *(view.table for view in VIEW_TABLES.values()))
-)
-FORMAT_1_MACROS = frozenset(
-    (
-        *("fcd_from_counts", "ndd_from_counts", "shared_patterns", "fcd", "ndd", "blend"),
-        *("nearest", "nearest_ndd", "nearest_blend", "_cosine", "_blend", "_images"),
-        *("_shared", "_shared_with", "_shared_bits", "_shared_bits_with"),
-    )
-)
-"""Files hold these as they were released, so their text must not change."""
-_LAST_COLUMN_IN_FORMAT_1 = {"meta": "image_id_step", "images": "raw_path"}
+from fcdb.storage.released import RELEASED
+from fcdb.storage.sqltext import Connection, sql_file, sql_folder
 
 _TOKEN = re.compile(r"--[^\n]*|'[^']*'|[(),;\[\]]|[^-'(),;\[\]]+|-")
 _TABLE = re.compile(r"CREATE TABLE (?:IF NOT EXISTS )?(\w+)\s*\((.*)\)", re.DOTALL)
@@ -36,6 +29,7 @@ class Table(NamedTuple):
     """The type of each."""
     statement: str
     carried: bool
+    discarded_on_upgrade: bool = False
 
 
 class Macro(NamedTuple):
@@ -74,7 +68,13 @@ def own_tables() -> dict[str, Table]:
     tables = {}
     for found, comments in _statements(_TABLE, ["schema", *features]):
         columns = {column[1]: column[2] for text, _ in _split(found[2], ",") if (column := _COLUMN.match(text))}
-        tables[found[1]] = Table(found[1], columns, found[0], "merge: carry" in comments)
+        tables[found[1]] = Table(
+            found[1],
+            columns,
+            found[0],
+            carried="merge: carry" in comments,
+            discarded_on_upgrade="upgrade: discard" in comments,
+        )
     return tables
 
 
@@ -89,33 +89,15 @@ def own_macros() -> dict[str, Macro]:
     return macros
 
 
-@cache
-def added_columns(table: str) -> dict[str, str]:
-    """What format 2 added to a table of format 1."""
-    if table not in _LAST_COLUMN_IN_FORMAT_1:
-        return {}
-    columns = own_tables()[table].columns
-    return dict(list(columns.items())[list(columns).index(_LAST_COLUMN_IN_FORMAT_1[table]) + 1 :])
-
-
-def core_tables() -> frozenset[str]:
-    """Those of schema.sql, without which the index is not whole."""
-    return FORMAT_1_TABLES | {"landmarks"}
-
-
 def tables_of(version: int) -> dict[str, list[str]]:
-    """The tables that fcdb made in a file of this format, with their columns."""
-    if version > 1:
-        return {name: list(table.columns) for name, table in own_tables().items()}
-    return {
-        name: [column for column in table.columns if column not in added_columns(name)]
-        for name, table in own_tables().items()
-        if name in FORMAT_1_TABLES
-    }
+    """The names that are fcdb's in a file of this format: its tables, with their columns."""
+    if version in RELEASED:
+        return RELEASED[version].tables
+    return {name: list(table.columns) for name, table in own_tables().items()}
 
 
 def macros_of(version: int) -> list[str]:
-    return [name for name in own_macros() if version > 1 or name in FORMAT_1_MACROS]
+    return RELEASED[version].macros if version in RELEASED else list(own_macros())
 
 
 def create_macros(connection: Connection, names: Iterable[str]) -> None:

@@ -18,6 +18,7 @@ from fcdb.storage.engines import CATALOG, attach, sealed_engine
 from fcdb.storage.locking import stamp_of
 from fcdb.storage.logs import room_for_logs
 from fcdb.storage.records import ids_where
+from fcdb.storage.released import last_released
 from fcdb.storage.sqltext import (
     IMAGE_TABLES,
     VIEW_TABLES,
@@ -40,7 +41,7 @@ def check(store: Store) -> list[str]:
         shape = store.shape()
     except RefusedIndexError as error:
         return [str(error)]
-    if lost := [name for name in layout.macros_of(shape.format) if name not in shape.catalog.macros]:
+    if lost := [name for name in last_released(shape.format).macros if name not in shape.catalog.macros]:
         return [f"{store.path}: it lacks the macro {lost[0]}; `fcdb compact` restores that"]
     with store.read() as connection:
         try:

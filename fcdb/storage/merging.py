@@ -17,6 +17,7 @@ from fcdb.storage.faults import plain_errors
 from fcdb.storage.files import SAME_PATH, Root
 from fcdb.storage.logs import remove_logs
 from fcdb.storage.records import column
+from fcdb.storage.released import RETRY_FAILURES_BEFORE
 from fcdb.storage.shape import Shape
 from fcdb.storage.sqltext import IMAGE_TABLES, Connection, Ids, identifier, scalar, temporary
 from fcdb.storage.store import Store, require_alike
@@ -54,7 +55,8 @@ def _add_users_columns(connection: Connection, shape: Shape, table: str) -> dict
 def _join_roots(connection: Connection, incoming: Sequence[Root]) -> dict[str, Ids]:
     roots = {root.path: root for root in files.read_roots(connection)}
     for root in incoming:
-        roots.setdefault(root.path, dataclasses.replace(root, root_id=len(roots) + 1))
+        first = roots.get(root.path) or dataclasses.replace(root, root_id=len(roots) + 1)
+        roots[root.path] = dataclasses.replace(first, library=first.library or root.library)
     files.write_roots(connection, list(roots.values()))
     return {
         "old_root": np.array([root.root_id for root in incoming], np.int64),
@@ -85,7 +87,7 @@ def _renumber(connection: Connection, shape: Shape) -> None:
 
 
 def _values(shape: Shape, table: str) -> dict[str, str]:
-    return {identifier(name): f"incoming.{identifier(name)}" for name in layout.tables_of(shape.format)[table]}
+    return {identifier(name): f"incoming.{identifier(name)}" for name in shape.own_columns(table)}
 
 
 def _copy(connection: Connection, table: str, values: dict[str, str], rest: str) -> None:
@@ -106,14 +108,14 @@ def _absorb(connection: Connection, shape: Shape, roots: Sequence[Root]) -> None
                 order = "ORDER BY ids.new_id, incoming.rowid" if table == "landmarks" else ""
                 _copy(connection, table, values, f"JOIN ids ON incoming.image_id = ids.old_id AND ids.copied {order}")
         values = _values(shape, "failures") | {'"root_id"': _NEW_ROOT, '"former_id"': "NULL"}
-        values |= {'"mtime_ns"': "NULL"} if shape.format < schema.FORMAT_VERSION else {}  # as a migration does
+        values |= {'"mtime_ns"': "NULL"} if shape.format < RETRY_FAILURES_BEFORE else {}  # as a migration does
         unknown = f"ANTI JOIN failures AS failed ON {SAME_PATH.format('incoming', 'failed')}"
         _copy(connection, "failures", values, f"{_ABSENT} {unknown}")
     for carried in _carried(shape):
         values = _values(shape, carried.name)
         for name in filter(_names_an_image, carried.columns):
             values[identifier(name)] = f"(SELECT new_id FROM ids WHERE old_id = incoming.{name})"
-        _copy(connection, carried.name, values, f"EXCEPT ALL FROM {carried.name}")
+        _copy(connection, carried.name, values, f"EXCEPT ALL SELECT {', '.join(values)} FROM {carried.name}")
 
 
 def merge(sources: Sequence[Store], target: Store, progress: Progress) -> None:

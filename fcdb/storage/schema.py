@@ -18,7 +18,8 @@ from fcdb.storage.engines import CATALOG, new_engine, scratch_folder
 from fcdb.storage.logs import logs_of, remove_logs, room_for_logs
 from fcdb.storage.sqltext import Connection, literal
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+"""Once a format is released, record it in released.py. The next change to sql/ then raises this."""
 
 _STORAGE_VERSION = "v1.4.0"
 """DuckDB's own default would lock out 1.4 clients."""
@@ -102,7 +103,9 @@ def create(path: str, recipe: Recipe, first_id: int = 1, id_step: int = 1, recip
             connection.execute("USE fresh; BEGIN;" + layout.tables_sql() + layout.macros_sql())
             text = recipe_text(recipe, RECIPE_VERSION if recipe_version is None else recipe_version)
             connection.execute(
-                "INSERT INTO meta VALUES (?, ?, uuid(), ?, ?, true, [])", [FORMAT_VERSION, text, first_id, id_step]
+                "INSERT INTO meta (format_version, recipe, generation, next_image_id, image_id_step, with_landmarks, "
+                "renamed) VALUES (?, ?, uuid(), ?, ?, true, [])",
+                [FORMAT_VERSION, text, first_id, id_step],
             )
             connection.execute("COMMIT; CHECKPOINT fresh")
         if not os.path.exists(path):

@@ -8,6 +8,7 @@ import duckdb
 from fcdb.storage import layout, schema, trust
 from fcdb.storage.catalog import Catalog, read_catalog
 from fcdb.storage.engines import CATALOG, OVERLAY, Attachment
+from fcdb.storage.released import CORE_TABLES
 from fcdb.storage.sqltext import Connection, identifier
 
 
@@ -17,18 +18,40 @@ class Shape(NamedTuple):
 
     def lacking_tables(self) -> list[str]:
         """Those that can start empty. A table of the file's own format that holds images cannot: its loss is damage."""
-        has = layout.tables_of(self.format).keys() & (self.catalog.tables.keys() | layout.core_tables())
+        has = layout.tables_of(self.format).keys() & (self.catalog.tables.keys() | CORE_TABLES)
         return [name for name in layout.own_tables() if name not in has]
 
+    def own_columns(self, table: str) -> list[str]:
+        """Those that fcdb made. A column with a name that fcdb took only in a later format is the user's."""
+        stored = self.catalog.tables.get(table, ())
+        return [name for name in layout.tables_of(self.format).get(table, ()) if name in stored]
+
     def lacking_columns(self, table: str) -> dict[str, str]:
-        return layout.added_columns(table) if self.format == 1 else {}
+        """Those added since fcdb made this table, with their types. There are none if it did not make it."""
+        if not (has := set(self.own_columns(table))):
+            return {}
+        return {name: kind for name, kind in layout.own_tables()[table].columns.items() if name not in has}
+
+    def outdated_tables(self) -> list[str]:
+        """Those whose rows were worked out by the rules of an earlier release."""
+        if self.format == schema.FORMAT_VERSION:
+            return []
+        return [
+            name for name, table in layout.own_tables().items() if table.discarded_on_upgrade and self.own_columns(name)
+        ]
 
     def lacking_macros(self) -> list[str]:
         has = self.catalog.macros.keys() & layout.macros_of(self.format)
         return [name for name in layout.own_macros() if name not in has]
 
     def is_current(self) -> bool:
-        return self.format == schema.FORMAT_VERSION and not self.lacking_tables() and not self.lacking_macros()
+        if self.format != schema.FORMAT_VERSION or self.lacking_tables() or self.lacking_macros():
+            return False
+        return all(
+            table.columns.keys() <= self.catalog.tables[name].keys()
+            for name, table in layout.own_tables().items()
+            if name in self.catalog.tables
+        )
 
     def users_columns(self, table: str) -> list[str]:
         """In lower case."""
@@ -38,9 +61,10 @@ class Shape(NamedTuple):
     def rows(self, database: str, table: str, *, users_win: bool = False) -> str:
         """A query for one of fcdb's tables as the current format has it.
 
-        Where a user's column has the name of one that came later, `users_win` says which of the two is shown.
+        `users_win` is for a user's own SQL, which sees what the file holds: outdated rows, and the user's column where
+        it has the name of one that came later.
         """
-        if table in self.lacking_tables():
+        if table in self.lacking_tables() or (not users_win and table in self.outdated_tables()):
             return f"SELECT {_nulls(layout.own_tables()[table].columns)} WHERE false"
         lacking, theirs = self.lacking_columns(table), self.users_columns(table)
         hidden = [] if users_win else [identifier(name) for name in theirs if name in lacking]
@@ -69,7 +93,7 @@ def overlay(attachment: Attachment, shape: Shape, *, users_win: bool = False) ->
     catalog = shape.catalog
     taken_tables, taken_macros = (catalog.tables.keys() | catalog.views, catalog.macros) if users_win else ((), ())
     tables = [name for name in shape.lacking_tables() if name not in taken_tables]
-    tables += [name for name in catalog.tables if shape.lacking_columns(name)]
+    tables += [name for name in catalog.tables if shape.lacking_columns(name) or name in shape.outdated_tables()]
     statements = [f"CREATE VIEW {name} AS {shape.rows(CATALOG, name, users_win=users_win)}" for name in tables]
     attachment.reusable, reusable = False, attachment.reusable
     with attachment.outside() as connection:

@@ -10,7 +10,7 @@ from typing import TypeVar, cast
 from fcdb.common.defaults import WAIT_SECONDS
 from fcdb.errors import IndexFileError, RecipeError, SqlError
 from fcdb.extraction.recipe import RECIPE_VERSION, Recipe, awaits_range
-from fcdb.storage import schema
+from fcdb.storage import layout, schema
 from fcdb.storage.faults import first_line, plain_errors
 from fcdb.storage.locking import gate_for
 from fcdb.storage.logs import logs_of
@@ -187,6 +187,10 @@ class Store:
     def format(self) -> int:
         """The format of the file as it is. The first write brings it up to date."""
         return self.shape().format
+
+    def format_has(self, table: str) -> bool:
+        """Whether the file's format has this table. If not, the file is not upgraded merely to cache results."""
+        return table in layout.tables_of(self.format())
 
     def writable(self) -> bool:
         """Whether permissions allow a write, which also needs a log beside the file."""

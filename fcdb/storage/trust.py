@@ -13,6 +13,7 @@ from fcdb.extraction.recipe import Recipe
 from fcdb.storage import layout, schema
 from fcdb.storage.catalog import Catalog, read_catalog
 from fcdb.storage.engines import attach, new_engine
+from fcdb.storage.released import last_released
 from fcdb.storage.sqltext import Connection, identifier
 
 _BUILT_INS = """
@@ -42,13 +43,13 @@ def _hides_a_built_in(name: str) -> bool:
 
 
 def _replaced_tables(catalog: Catalog, version: int) -> Iterator[str]:
-    tables = layout.tables_of(version)
+    tables, required = layout.tables_of(version), last_released(version).tables
     for name, columns in tables.items():
         if name in catalog.views:
             yield f"its table `{name}` has been replaced by a view"
         elif stored := catalog.tables.get(name):
             for column in columns:
-                if column not in stored or stored[column].generated:
+                if stored[column].generated if column in stored else column in required.get(name, ()):
                     yield f"its table `{name}` has been replaced by one that does not store `{column}`"
     for trigger, table in catalog.triggers.items():
         if table in tables:

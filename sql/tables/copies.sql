@@ -2,8 +2,10 @@
 -- moves, serve all its identical twins, and lapse when it changes. `method` is the version of the rules.
 
 -- The files whose candidates have all been looked at.
+-- upgrade: discard
 CREATE TABLE copy_scans (digest UBIGINT NOT NULL, picture_key UBIGINT NOT NULL, method UTINYINT NOT NULL);
 
+-- upgrade: discard
 CREATE TABLE copy_links (
     digest UBIGINT NOT NULL,
     other_digest UBIGINT NOT NULL,
@@ -13,6 +15,7 @@ CREATE TABLE copy_links (
     method UTINYINT NOT NULL
 );
 
+-- upgrade: discard
 CREATE TABLE copy_comparisons (
     digest UBIGINT NOT NULL,
     other_digest UBIGINT NOT NULL,
@@ -30,6 +33,7 @@ CREATE TABLE copy_comparisons (
 );
 
 -- The groups of the last run over the whole index. `checked_ns` is the file's change time when its bytes were read.
+-- upgrade: discard
 CREATE TABLE copy_groups (
     group_id INTEGER NOT NULL,
     image_id INTEGER NOT NULL,

@@ -47,6 +47,7 @@ def report_notes(report: fcdb.IndexReport) -> list[str]:
 
 @command(
     "fcdb index ~/Pictures",
+    "fcdb index ~/Pictures --library",
     "fcdb index --tile 256 scenes --db scenes.duckdb",
     "find . -name '*.png' | fcdb index -",
 )
@@ -59,6 +60,11 @@ def report_notes(report: fcdb.IndexReport) -> list[str]:
 )
 @click.option(
     "--hidden/--no-hidden", default=None, help="Also take hidden files, ._* and @eaDir. The folder remembers."
+)
+@click.option(
+    "--library/--no-library",
+    default=None,
+    help="Mark PATH as your own library: no file leaves it for a copy kept elsewhere. The folder remembers.",
 )
 @click.option("--retry-failed", is_flag=True, help="Try the files in `failures` again.")
 @click.option("--max-pixels", type=click.IntRange(1), metavar="N", help="Refuse larger images.  [default: 256000000]")
@@ -97,6 +103,7 @@ def index(
     paths: tuple[str, ...],
     exclude: tuple[str, ...],
     hidden: bool | None,
+    library: bool | None,
     retry_failed: bool,
     max_pixels: int | None,
     threads: int | None,
@@ -109,6 +116,8 @@ def index(
     With no PATH, refresh everything that the index knows. `-` reads a list of paths from standard input.
     The options from --size to --overlap are the recipe, which is fixed when the index is made.
     """
+    if library is not None and not paths:
+        raise click.UsageError(f"name the folder: fcdb index FOLDER {'--library' if library else '--no-library'}")
     started, opened = time.monotonic(), index_with(session, **recipe)
     listed = listed_paths(session, "-") if "-" in paths else []
     missing = {path for path in listed if not os.path.exists(path)}
@@ -122,7 +131,7 @@ def index(
     options |= {"max_pixels": max_pixels} if max_pixels else {}
     if paths:
         given = [path for path in paths if path != "-"] + [path for path in listed if path not in missing]
-        report = opened.add(given, shards=shards, **options)
+        report = opened.add(given, shards=shards, library=library, **options)
     elif shards and shards != opened.info().shards:
         raise fcdb.OptionError(f"{opened.path} does not have {shards} shards; index into a new folder with --db")
     else:
@@ -135,6 +144,10 @@ def index(
     text = [f"{summary} in {time.monotonic() - started:.1f} s; {holds}."]
     if report.added and (words := _radiometry_in_words(opened.recipe)):
         text.append(f"Files and queries are read with {' and '.join(words)}.")
+    if report.libraries:
+        text.append(f"Your library: {', '.join(map(short_path, report.libraries))}.")
+    elif library is False:
+        text.append("No folder is marked as your library.")
     if report.filled_in:
         text.append(f"Filled in what the index lacked for {counted(report.filled_in, 'file')}.")
     if report.without_landmarks:
@@ -143,7 +156,7 @@ def index(
     if report.skipped:
         text.append("Passed over: " + ", ".join(f"{count:,} {kind}" for kind, count in report.skipped.items()) + ".")
     counts |= {name: getattr(report, name) for name in ("still_failing", "skipped", "filled_in", "without_landmarks")}
-    output = Output.record({**counts, "damaged": len(report.damaged)}, *text)
+    output = Output.record({**counts, "damaged": len(report.damaged), "libraries": report.libraries}, *text)
     output.notes = report_notes(report)
     return output
 
@@ -170,6 +183,7 @@ def info(session: Session) -> Output:
         "failures": f"{held.failures:,}",
         "labels": ", ".join(labels[:_MOST_LISTED]) + more,
         "folders": ", ".join(root + " (missing)" * (not os.path.isdir(root)) for root in held.roots),
+        "library": ", ".join(held.libraries) or "none; `fcdb index FOLDER --library` names one",
         "recipe": f"size {recipe.size}, threshold {recipe.threshold:g}, min length {recipe.min_length}, "
         + ("texture" if recipe.texture else "no texture")
         + (f", tile {recipe.tile}, overlap {recipe.overlap:g}" if recipe.tile else "")
