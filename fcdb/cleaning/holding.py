@@ -20,6 +20,8 @@ from fcdb.indexing.libraries import HOLDING_FOLDER
 
 NAME_FORMAT = "%Y-%m-%d_%H%M%S"
 NAME = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}_[0-9]{6}")
+FOLDER_NAME = re.compile(rf"({NAME.pattern})([^0-9/\\][^/\\]*)?")
+"""A trash adds to a name that it already has: `NAME 1`, `NAME.2`, `NAME (2)`, `NAME 10.15.30 AM`."""
 _DIGEST = re.compile(r"[0-9a-f]{16}")
 _LIST, _NOTE, _FILES = "list.jsonl", "README.txt", "files"
 _ABOUT = """\
@@ -53,10 +55,12 @@ def _append(path: str, text: str) -> None:
 class Holding:
     name: str
     base: str
+    suffix: str = ""
+    """What the trash added to the folder's name."""
 
     @property
     def folder(self) -> str:
-        return os.path.join(self.base, HOLDING_FOLDER, self.name)
+        return os.path.join(self.base, HOLDING_FOLDER, self.name + self.suffix)
 
     @property
     def _files(self) -> str:
@@ -162,7 +166,7 @@ def holdings_in(base: str) -> list[Holding]:
             names = [entry.name for entry in found if entry.is_dir(follow_symlinks=False)]
     except (OSError, ValueError):
         return []
-    return [Holding(name, base) for name in names if NAME.fullmatch(name)]
+    return [Holding(found[1], base, found[2] or "") for name in names if (found := FOLDER_NAME.fullmatch(name))]
 
 
 def base_for(path: str, roots: Iterable[str]) -> str:

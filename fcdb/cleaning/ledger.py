@@ -98,13 +98,17 @@ class Ledger:
         again = {(row.clean, row.path) for row in rows}
         self.replace([row for row in self.rows if (row.clean, row.path) in again], rows)
 
-    def settle(self) -> None:
-        """Take what was moved out of the index, and forget the plans for what was not."""
-        open_rows = [row for row in self.rows if not row.finished]
-        moved = [row for row in open_rows if holding_of(row).holds(row.path)]
+    def unindex_moved(self) -> list[Cleaned]:
+        """Take what an unfinished clean has moved out of the index. Returns those rows."""
+        moved = [row for row in self.rows if not row.finished and holding_of(row).holds(row.path)]
         for store, paths in self._by_store(row.path for row in moved if not os.path.lexists(row.path)):
             with store.transaction() as connection:
                 files.delete_files(connection, paths)
+        return moved
+
+    def settle(self) -> None:
+        """Finish a clean: the index forgets what was moved, and the plans for what was not."""
+        open_rows, moved = [row for row in self.rows if not row.finished], self.unindex_moved()
         self.replace(open_rows, [row._replace(finished=True) for row in moved])
         for holding in {holding_of(row) for row in open_rows}:
             holding.tidy()

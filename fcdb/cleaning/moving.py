@@ -11,7 +11,7 @@ from fcdb.cleaning.checks import Inspector
 from fcdb.cleaning.holding import NAME_FORMAT, Holding, base_for
 from fcdb.cleaning.ledger import Ledger
 from fcdb.cleaning.plan import Removal, companions_to_take, has_twin
-from fcdb.cleaning.records import CleanedFile, CleanReport, Skipped
+from fcdb.cleaning.records import CleanedFile, CleanReport, CleanStoppedError, Skipped
 from fcdb.common.work import Progress
 from fcdb.errors import FcdbError
 
@@ -133,6 +133,26 @@ def _announce(plan: Sequence[Removal], places: dict[str, Holding]) -> dict[Holdi
     return refusals
 
 
+def _total_up(report: CleanReport, places: dict[str, Holding]) -> None:
+    """Flush the moves to disk, and note where the files are and what they take up."""
+    used: dict[Holding, list[str]] = {}
+    for file in report.files:
+        used.setdefault(places[file.path], []).append(file.path)
+    for holding, paths in used.items():
+        holding.sync(paths)
+    report.folders = sorted(holding.folder for holding in used)
+    report.bytes = bytes_of(places[file.path].place_of(file.path) for file in report.files)
+
+
+def _stopped(report: CleanReport, cause: str) -> CleanStoppedError:
+    count = len(report.files)
+    return CleanStoppedError(
+        f"stopped after {count:,} {'file' if count == 1 else 'files'}: {cause}. Nothing is lost. Once that is mended, "
+        "`fcdb clean` goes on, and `fcdb undo` puts back what was moved",
+        report,
+    )
+
+
 def carry_out(plan: Sequence[Removal], ledger: Ledger, progress: Progress) -> CleanReport:
     """A clean that was cut short is continued under its own name, so that one `undo` brings all of it back."""
     report, roots, places = CleanReport(done=True), [root.path for root in ledger.roots], dict[str, Holding]()
@@ -151,18 +171,15 @@ def carry_out(plan: Sequence[Removal], ledger: Ledger, progress: Progress) -> Cl
     try:
         _go_through(plan, report, move, lambda done: progress("Moving", done, len(plan)))
     except OSError as error:
+        _total_up(report, places)
         for holding in set(places.values()):
             holding.tidy()
-        raise FcdbError(
-            f"stopped after {len(report.files):,} files: {why_not(error)}. Nothing is lost. Free a little space, "
-            "then `fcdb clean` goes on, and `fcdb undo` puts back what was moved"
-        ) from None
-    used: dict[Holding, list[str]] = {}
-    for file in report.files:
-        used.setdefault(places[file.path], []).append(file.path)
-    for holding, paths in used.items():
-        holding.sync(paths)
-    report.folders = sorted(holding.folder for holding in used)
-    report.bytes = bytes_of(places[file.path].place_of(file.path) for file in report.files)
-    ledger.settle()
+        with suppress(FcdbError, OSError):  # the index may be on the full disk too; the next clean or undo mends it
+            ledger.unindex_moved()
+        raise _stopped(report, why_not(error)) from None
+    _total_up(report, places)
+    try:
+        ledger.settle()
+    except (FcdbError, OSError) as error:
+        raise _stopped(report, f"the index could not be updated ({error})") from None
     return report

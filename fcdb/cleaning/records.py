@@ -3,6 +3,11 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from fcdb.errors import FcdbError
+
+SPARE_EDIT = "spare edit"
+"""The reason of the files that stay only because edits were not asked for."""
+
 
 @dataclass(frozen=True)
 class CleanedFile:
@@ -20,6 +25,27 @@ class Skipped(NamedTuple):
     reason: str
 
 
+@dataclass(frozen=True)
+class FolderTotal:
+    """The files that leave one top folder for keepers in one top folder."""
+
+    folder: str
+    kept_in: str
+    files: int
+    bytes: int
+
+
+@dataclass(frozen=True)
+class Staying:
+    """The files that have a copy and stay for one kind of reason."""
+
+    reason: str
+    files: int
+    example: str
+    why: str
+    """The example's own reason, in full."""
+
+
 @dataclass
 class CleanReport:
     files: list[CleanedFile] = field(default_factory=list)
@@ -31,3 +57,14 @@ class CleanReport:
     folders: list[str] = field(default_factory=list)
     """The holding folders. The last part of each is the name of its clean."""
     warnings: list[str] = field(default_factory=list)
+    by_folder: list[FolderTotal] = field(default_factory=list)
+    staying: list[Staying] = field(default_factory=list)
+    """Apart from keepers, what is under `against`, and `skipped`."""
+
+
+class CleanStoppedError(FcdbError):
+    """A clean could not go on. `report` has the files that it had moved."""
+
+    def __init__(self, message: str, report: CleanReport) -> None:
+        super().__init__(message)
+        self.report = report

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 
-from fcdb.cleaning.holding import NAME, Holding, holdings_in
+from fcdb.cleaning.holding import FOLDER_NAME, Holding, holdings_in
 from fcdb.cleaning.ledger import Ledger, holding_of
 from fcdb.cleaning.moving import bytes_of, why_not
 from fcdb.cleaning.records import CleanReport, Skipped
@@ -18,7 +18,7 @@ def _at_folder(given: str) -> list[Holding]:
     """One clean's folder, a `.fcdb-holding`, or the folder that has one."""
     above, name = os.path.split(folder := os.path.realpath(os.path.expanduser(given)))
     if os.path.basename(above) == HOLDING_FOLDER:
-        return [holding for holding in holdings_in(os.path.dirname(above)) if holding.name == name]
+        return [holding for holding in holdings_in(os.path.dirname(above)) if holding.folder == folder]
     return sorted(holdings_in(above if name == HOLDING_FOLDER else folder))
 
 
@@ -27,11 +27,14 @@ def named_holdings(ledger: Ledger, name: str | None) -> list[Holding]:
     if name is None:
         own = {row.clean for row in ledger.rows}
         return [holding for holding in ledger.holdings() if holding.name in own or not own]
-    if NAME.fullmatch(name):
-        found = [holding for holding in {*ledger.holdings(), *_at_folder(os.curdir)} if holding.name == name]
+    if FOLDER_NAME.fullmatch(name):
+        nearby = {*ledger.holdings(), *_at_folder(os.curdir)}
+        found = [holding for holding in nearby if name in (holding.name, holding.name + holding.suffix)]
     else:
         found = _at_folder(name)
     if not found and all(row.clean != name for row in ledger.rows):
+        if os.path.isdir(name) and FOLDER_NAME.fullmatch(os.path.basename(os.path.abspath(name))):
+            raise OptionError(f"first move {name} back into the {HOLDING_FOLDER} of the folder that it came from")
         raise OptionError(f"{name} is no clean and has no holding folder; `fcdb undo --list` names the cleans")
     return sorted(found)
 
@@ -48,13 +51,15 @@ def survey(holdings: Sequence[Holding]) -> CleanReport:
 
 
 def _rows_at(ledger: Ledger, name: str, holdings: Sequence[Holding]) -> dict[Cleaned, tuple[Holding, str]]:
-    """Each row with its holding folder and path of today: the indexed folder may have moved since."""
+    """Each row with its holding folder and path of today: either folder may have been moved or renamed since."""
     rows, known = {}, {holding_of(row) for row in ledger.rows}
     moved = [holding for holding in holdings if holding not in known]
     for row in (row for row in ledger.rows if row.clean == name):
         own = holding_of(row)
         rows[row] = own, row.path
-        for holding in moved if own not in holdings else ():
+        if own in holdings and own.holds(row.path):
+            continue
+        for holding in (holding for holding in moved if own not in holdings or holding.base == own.base):
             if holding.holds(path := os.path.join(holding.base, os.path.relpath(row.path, own.base))):
                 rows[row] = holding, path
     return rows
@@ -87,6 +92,8 @@ def _undo_one(ledger: Ledger, name: str, holdings: Sequence[Holding], progress: 
         for row, (holding, path) in rows.items()
         if not holding.holds(path) and (os.path.lexists(path) or holding in holdings)
     }
+    lost = sorted(path for path in released.values() if not os.path.lexists(path))
+    report.skipped += [Skipped(path, "it is no longer in the holding folder") for path in lost]
     back = [
         row._replace(path=path)
         for row, path in released.items()

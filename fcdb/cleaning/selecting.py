@@ -6,8 +6,9 @@ from typing import NamedTuple
 from fcdb.cleaning.choices import Choices, load_choices
 from fcdb.cleaning.groups import DecidedGroup, decided_groups
 from fcdb.cleaning.plan import Removal, make_plan
-from fcdb.cleaning.records import Skipped
+from fcdb.cleaning.records import Skipped, Staying
 from fcdb.cleaning.review import Review
+from fcdb.cleaning.summary import staying_files
 from fcdb.cleaning.ticks import apply_ticks, read_ticks
 from fcdb.cluster.location import Location
 from fcdb.copies import finder
@@ -17,6 +18,7 @@ from fcdb.copies.request import Request
 class Selection(NamedTuple):
     plan: list[Removal]
     skipped: list[Skipped]
+    staying: list[Staying]
     review: Review | None = None
     """With the decisions of a gallery, which are saved only if the clean is carried out."""
 
@@ -42,6 +44,10 @@ def _outside_against(plan: list[Removal], *requests: Request) -> tuple[list[Remo
     return [removal for removal in plan if removal.path not in barred], skipped
 
 
+def _paths(plan: list[Removal], skipped: list[Skipped]) -> set[str]:
+    return {removal.path for removal in plan} | {entry.path for entry in skipped}
+
+
 def _from_gallery(at: Location, request: Request, path: str) -> Selection:
     """What the gallery protected stays protected, whatever the request adds."""
     ticks = read_ticks(path)
@@ -54,9 +60,11 @@ def _from_gallery(at: Location, request: Request, path: str) -> Selection:
     )
     review = Review(at, finder.find_groups(at, scope), load_choices(at))
     ticked, passed_over = apply_ticks(ticks, review)
-    plan, skipped = make_plan([group for group in review.groups if len(group.images) > 1], only=ticked)
+    groups = [group for group in review.groups if len(group.images) > 1]
+    plan, skipped = make_plan(groups, only=ticked)
     plan, barred = _outside_against(plan, request, ticks.request)
-    return Selection(plan, passed_over + skipped + barred, review)
+    skipped = passed_over + skipped + barred
+    return Selection(plan, skipped, staying_files(groups, scope, _paths(plan, skipped), is_ticked_clean=True), review)
 
 
 def select(at: Location, request: Request, edits: bool, decisions: str | None) -> Selection:
@@ -67,4 +75,5 @@ def select(at: Location, request: Request, edits: bool, decisions: str | None) -
     groups = decided_groups(found, choices)
     plan, skipped = make_plan(groups + _dropped_shots(at, request, choices, groups), edits)
     plan, barred = _outside_against(plan, request)
-    return Selection(plan, skipped + barred)
+    skipped += barred
+    return Selection(plan, skipped, staying_files(groups, request, _paths(plan, skipped)))

@@ -82,18 +82,25 @@ class Copies(Facade):
 
         It only reports what it would do, unless `yes` is set or `confirm` agrees to that report.
         """
-        from fcdb.cleaning import links, moving, selecting
+        from fcdb.cleaning import links, moving, selecting, summary
 
         request = _request(folder, against, strictness, False, prefer)
         with ExitStack() as stack:
             if yes:
                 stack.enter_context(self._alone())
             chosen = selecting.select(self._at, request, edits, None if decisions is None else absolute(decisions))
-            plan, linked = links.without_linked(chosen.plan, (root.path for root in self._ledger().roots))
+            roots = self._ledger().roots
+            plan, linked = links.without_linked(chosen.plan, (root.path for root in roots))
             skipped = chosen.skipped + linked
-            if not yes:
-                report = moving.rehearse(plan, self._progress)
+
+            def completed(report: CleanReport) -> CleanReport:
                 report.skipped[:0] = skipped
+                report.by_folder, report.staying = summary.totals_by_folder(report.files, roots), chosen.staying
+                report.warnings += summary.library_advice(report.by_folder, roots)
+                return report
+
+            if not yes:
+                report = completed(moving.rehearse(plan, self._progress))
                 self._at.close()  # nothing is locked while a person thinks
                 if not (report.files and confirm and confirm(report)):
                     return report
@@ -102,9 +109,7 @@ class Copies(Facade):
                 stack.enter_context(self._alone())
             if chosen.review:
                 chosen.review.save()
-            report = moving.carry_out(plan, self._ledger(), self._progress)
-        report.skipped[:0] = skipped
-        return report
+            return completed(moving.carry_out(plan, self._ledger(), self._progress))
 
     def undo(self, name: PathLike | None = None) -> CleanReport:
         """Put back the last clean, the one of this name, or the last in this folder, which needs no index."""

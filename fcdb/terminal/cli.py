@@ -9,6 +9,7 @@ import click
 import fcdb
 from fcdb.terminal.commands import COMMANDS
 from fcdb.terminal.commands.base import db_option, scheduler_option, wait_option
+from fcdb.terminal.commands.strict import StrictGroup
 from fcdb.terminal.running import CONTEXT, ORDER, guarded, in_order, invoke
 from fcdb.terminal.session import Session
 
@@ -21,7 +22,7 @@ def _remember(session: Session, db: str | None, wait: float | None, scheduler: s
     session.scheduler = scheduler or session.scheduler
 
 
-class _Group(click.Group):
+class _Group(StrictGroup):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return in_order(self.commands)
 

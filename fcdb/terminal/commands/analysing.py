@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from fcdb.terminal.commands.base import as_point, command, image_argument, measure_option
+from fcdb.terminal.commands.base import as_point, command, image_argument, measure_option, warn_if_unused
 from fcdb.terminal.commands.searching import numbered_name
 from fcdb.terminal.display.text import counted
 from fcdb.terminal.output import Card, Group, Output, Table
@@ -147,6 +147,8 @@ def label(session: Session, csv: str | None, **options: Any) -> Output:
     """Set labels from a CSV of paths and labels, a regular expression, or folder names."""
     if (csv is not None) + (options["regex"] is not None) + options["folders"] != 1:
         raise click.UsageError("give one source of labels: a CSV file, --regex or --folders")
+    for name in ("column", "encoding"):
+        warn_if_unused(name, unless=csv is not None, needs="a CSV file")
     report = session.index().label(csv, **options)
     unmatched = [{"line": line, "path": text} for line, text in report.unmatched]
     summary = (

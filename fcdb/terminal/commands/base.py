@@ -14,6 +14,7 @@ import click
 import fcdb
 from fcdb.common import system
 from fcdb.common.defaults import WAIT_SECONDS
+from fcdb.terminal.commands.strict import StrictCommand
 from fcdb.terminal.display.render import IMAGE_FORMATS, ROW_FORMATS, render
 from fcdb.terminal.output import Output
 from fcdb.terminal.session import Session
@@ -47,6 +48,13 @@ compressor_option = click.option(
 
 def measure_option(choices: Sequence[str] = FAST_MEASURES) -> Decorator:
     return click.option("--measure", "-m", type=click.Choice(choices), help="The distance.  [default: fcd]")
+
+
+def warn_if_unused(name: str, *, unless: bool, needs: str) -> None:
+    """For an option that only counts together with another."""
+    context = click.get_current_context()
+    if not unless and context.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE:
+        context.obj.say(f"warning: --{name} has no effect without {needs}")
 
 
 def stacked(*decorators: Decorator) -> Decorator:
@@ -180,7 +188,9 @@ def command(
                 vars(session).update({key: before[key] for key, value in own.items() if value is not None})
 
         epilog = "\b\nExample" + "s" * (len(examples) > 1) + ":\n" + "\n".join(f"  {line}" for line in examples)
-        made = click.command(name or handler.__name__, epilog=epilog)(update_wrapper(click.pass_obj(run), handler))
+        made = click.command(name or handler.__name__, StrictCommand, epilog=epilog)(
+            update_wrapper(click.pass_obj(run), handler)
+        )
         format_help = (
             "auto is pictures on a colour terminal, or else a table." if images else "How to print the result."
         )

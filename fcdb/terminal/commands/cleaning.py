@@ -7,19 +7,18 @@ import os
 import sys
 from collections import Counter
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 import fcdb
+from fcdb.cleaning.records import SPARE_EDIT, CleanReport, CleanStoppedError
 from fcdb.terminal.commands.base import command, show
 from fcdb.terminal.commands.copies import scope_of, scope_options, shots_option, typed
+from fcdb.terminal.display.copies import Scope
 from fcdb.terminal.display.text import counted, printable, short_path, size_text
 from fcdb.terminal.output import Output, Table
 from fcdb.terminal.session import Session
-
-if TYPE_CHECKING:
-    from fcdb.cleaning.records import CleanReport
 
 _COLUMNS = ("path", "keep", "reason", "size")
 _MOST_LISTED = 40
@@ -48,6 +47,49 @@ def _listing(session: Session, report: CleanReport, format: str) -> list[Table |
     return parts + [f"... and {more:,} more; --format table lists all."] * bool(more)
 
 
+def _details(session: Session, report: CleanReport, format: str) -> list[Table | str]:
+    """The totals come last, just above the question."""
+    rows = [
+        (short_path(total.folder), total.files, size_text(total.bytes), short_path(total.kept_in))
+        for total in report.by_folder
+    ]
+    totals = Table(("goes from", "files", "size", "keeper stays in"), rows)
+    reasons = ", ".join(f"{staying.reason} ({staying.files:,})" for staying in report.staying)
+    brief = [f"{_stay(report)}: {reasons}."] if report.staying else []
+    return [*_listing(session, report, format), "", totals, "", *brief]
+
+
+def _stay(report: CleanReport) -> str:
+    return counted(sum(staying.files for staying in report.staying), "file with a copy stays", "files with copies stay")
+
+
+def _staying(session: Session, report: CleanReport, scope: Scope) -> list[Table | str]:
+    """What stays and why, with what a person can do about it."""
+    if not report.staying:
+        return []
+    rows = [
+        (staying.files, staying.reason, short_path(staying.example) + f" ({staying.why})" * bool(staying.why))
+        for staying in report.staying
+    ]
+    text: list[Table | str] = [f"{_stay(report)}:", Table(("files", "reason", "for example"), rows)]
+    if any(staying.reason == SPARE_EDIT for staying in report.staying):
+        text.append(f"{typed(session, f'clean{scope.words()} --edits')} takes the spare edits too.")
+    return [*text, f"{typed(session, 'review' + scope.words())} shows them side by side, and lets you decide."]
+
+
+def _moved(report: CleanReport) -> str:
+    return f"Moved {_amount(report)}, into {' and '.join(map(short_path, report.folders))}"
+
+
+def _stopped(session: Session, error: CleanStoppedError) -> Output:
+    report = error.report
+    text = [*_listing(session, report, "table"), _moved(report)] if report.files else ["Nothing was moved."]
+    output = _output(report, "left", *text)
+    output.notes.append(printable(f"error: {error}"))
+    output.status = 1
+    return output
+
+
 def _output(report: CleanReport, left: str, *text: Table | str) -> Output:
     rows = [dataclasses.asdict(file) for file in report.files]
     skipped = [f"warning: {left} {short_path(path)}: {why}" for path, why in report.skipped[:_MOST_WARNINGS]]
@@ -69,12 +111,14 @@ class _Question:
         self._session, self._preview, self._question = session, preview, question
         self._can_ask = format in ("auto", "table") and sys.stdin.isatty() and sys.stdout.isatty()
         self.was_asked = False
+        self.notes_shown: list[str] = []
 
     def __call__(self, report: CleanReport) -> bool:
         if not self._can_ask:
             return False
-        show(self._session, self._preview(report), "table")
-        self.was_asked = True
+        preview = self._preview(report)
+        show(self._session, preview, "table")
+        self.was_asked, self.notes_shown = True, preview.notes
         try:
             return input(f"{self._question} [y/N] ").strip().lower() in ("y", "yes")
         except (EOFError, UnicodeDecodeError):
@@ -126,23 +170,29 @@ def clean(session: Session, edits: bool, decisions: str | None, yes: bool, forma
 
     def preview(report: CleanReport, *advice: str) -> Output:
         said = f"Would move {_amount(report)}: {_reasons(report)}."
-        return _output(report, "leaving", *_listing(session, report, format), said, *advice)
+        return _output(report, "leaving", *_details(session, report, format), said, *advice)
 
     question = _Question(session, format, preview, "Move them into the holding folder?")
-    report = session.index().clean(**vars(scope), edits=edits, decisions=decisions, yes=yes, confirm=question)
+    try:
+        report = session.index().clean(**vars(scope), edits=edits, decisions=decisions, yes=yes, confirm=question)
+    except CleanStoppedError as error:
+        return _stopped(session, error)
     if not report.files:
-        return _output(report, "left", "Nothing was moved." if report.skipped else "Nothing to clean.")
+        said = "Nothing was moved." if report.skipped else "Nothing to clean."
+        return _output(report, "left", said, *_staying(session, report, scope))
     if not report.done:
         if question.was_asked:
             return Output(text=["Nothing was moved."])
         return preview(report, "Nothing was moved. Add --yes to do it.")
-    return _output(
+    output = _output(
         report,
         "left",
-        *([] if question.was_asked else _listing(session, report, format)),
-        f"Moved {_amount(report)}, into {' and '.join(map(short_path, report.folders))}",
+        *([] if question.was_asked else _details(session, report, format)),
+        _moved(report),
         f"{typed(session, 'undo')} puts them back. {typed(session, 'trash')} sends them to the trash.",
     )
+    output.notes = [note for note in output.notes if note not in question.notes_shown]
+    return output
 
 
 def _cleans(report: CleanReport) -> Output:
@@ -158,13 +208,15 @@ def undo(session: Session, name: str | None, only_list: bool, format: str) -> Ou
     """Put back what the last clean moved, or a named one.
 
     Files come back with their times, ids and labels. A name that has since been taken is reported, and never
-    overwritten. Given a holding folder, it needs no index.
+    overwritten. Given a holding folder, it needs no index. It exits with 1 if it could put nothing back.
     """
     if only_list:
         return _cleans(session.index().trash(name, only_list=True))
     report = session.index().undo(name)
     if not report.files:
-        return _output(report, "could not put back", "Nothing was put back." if report.skipped else "Nothing to undo.")
+        failed = bool(report.skipped or report.warnings)
+        output = _output(report, "could not put back", "Nothing was put back." if failed else "Nothing to undo.")
+        return dataclasses.replace(output, status=int(failed))
     said = f"Put back {_amount(report)}, of the clean {os.path.basename(report.folders[0])}."
     return _output(report, "could not put back", *_listing(session, report, format), said)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import shlex
+from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,7 @@ from rich.text import Text
 import fcdb
 from fcdb.terminal.commands.base import command, scheduler_option, stacked
 from fcdb.terminal.display.copies import (
+    BASIS_WORDS,
     GOING,
     ListedGroup,
     OwnPage,
@@ -19,7 +21,10 @@ from fcdb.terminal.display.copies import (
     fate_of,
     how_it_differs,
     other_word,
+    outcome_of,
     path_parts,
+    reason_words,
+    why_of,
 )
 from fcdb.terminal.display.text import counted, printable, size_text
 from fcdb.terminal.output import Card, Output, Row, Table
@@ -33,6 +38,8 @@ _DUPE_COLUMNS = (
     *("group", "keep", "image_id", "path", "width", "height", "file_size", "differences", "missing"),
     *("relation", "spare", "only_here", "hard_link", "decision"),
 )
+_REASON_COLUMNS = ("why", "basis")
+"""Last in CSV, also after `match`, for scripts that count columns."""
 _GROUPS_AT_A_GLANCE = 8
 
 scope_options = stacked(
@@ -81,12 +88,14 @@ def _copy_facts(group: DecidedGroup, copy: fcdb.Duplicate) -> Row:
         "hard_link": copy.hard_link,
         "companions": list(copy.companions),
         "decision": group.choice(copy),
+        "why": why_of(group, copy),
+        "basis": copy.basis if copy.spare else None,
     }
 
 
 def _remarks(group: DecidedGroup, copy: fcdb.Duplicate) -> str:
     own = f"only here: {', '.join(copy.only_here)}" * bool(copy.only_here)
-    return "; ".join(filter(None, (other_word(group, copy), how_it_differs(copy), own)))
+    return "; ".join(filter(None, (other_word(group, copy), how_it_differs(copy), own, reason_words(group, copy))))
 
 
 def _pictures(number: int, group: DecidedGroup, first: int) -> ListedGroup:
@@ -95,13 +104,18 @@ def _pictures(number: int, group: DecidedGroup, first: int) -> ListedGroup:
     for at, (copy, (shared, own, name)) in enumerate(zip(group.images, parts, strict=True), first):
         fate, image = fate_of(group, copy), copy.image
         note = f"{image.width}x{image.height}, {size_text(image.file_size)}"
-        cards.append(Card(f"{at}  {fate}", image.image_id, note=note, stressed=fate == "keep"))
-        heading = (f"{at:>3}  {fate:<10} ", "cyan" if fate == "keep" else "red" if fate in GOING else "")
+        cards.append(Card(f"{at}  {outcome_of(fate)}", image.image_id, note=note, stressed=fate == "keep"))
+        heading = (f"{at:>3}  {outcome_of(fate):<6} ", "cyan" if fate == "keep" else "red" if fate in GOING else "")
         remarks = printable(_remarks(group, copy))
         lines.append(Text.assemble(heading, (printable(shared), "dim"), printable(own + name), ("  " + remarks, "dim")))
     if any(copy.relation == "shot" for copy in group.images):
         return ListedGroup(f"Stack {number}: {len(cards)} images, sharpest first", cards, lines)
     return ListedGroup(f"Group {number}: {len(cards)} images, {size_text(group.spare_bytes)} to spare", cards, lines)
+
+
+def _bases(spare: Sequence[fcdb.Duplicate]) -> str:
+    counts = Counter(copy.basis for copy in spare)
+    return ", ".join(f"{counts[basis]:,} by {words}" for basis, words in BASIS_WORDS.items() if counts[basis])
 
 
 def _summary(groups: Sequence[DecidedGroup]) -> str:
@@ -111,6 +125,7 @@ def _summary(groups: Sequence[DecidedGroup]) -> str:
         f"{counted(len(groups), 'group')}; {counted(len(spare), 'spare copy', 'spare copies')}, "
         f"{size_text(sum(group.spare_bytes for group in groups))}"
         + f" ({counted(links, 'hard link frees', 'hard links free')} nothing)" * bool(links)
+        + (f": {bases}" if (bases := _bases(spare)) else "")
         + ". Nothing was deleted."
     )
 
@@ -125,18 +140,16 @@ def dupes_output(session: Session, groups: Sequence[DecidedGroup], most_pictured
         for copy, facts in zip(group.images, images, strict=True):
             joined = {name: ", ".join(facts[name]) for name in ("differences", "only_here")}
             row = {"group": number, "keep": copy is group.images[0], **facts, **joined}
-            rows.append({name: row[name] for name in _DUPE_COLUMNS})
+            rows.append({name: row[name] for name in _DUPE_COLUMNS + _REASON_COLUMNS})
             size = f"{copy.image.width}x{copy.image.height}"
-            table.append((number, fate_of(group, copy), size, _remarks(group, copy), copy.image.path))
+            table.append((number, outcome_of(fate_of(group, copy)), size, _remarks(group, copy), copy.image.path))
     missing, summary, unseen = sum(row["missing"] for row in rows), _summary(groups), len(groups) - len(pictures)
     session.numbered, session.next_page = {at: row["image_id"] for at, row in enumerate(rows, 1)}, None
     return OwnPage(
-        _DUPE_COLUMNS,
+        _DUPE_COLUMNS + _REASON_COLUMNS,
         rows,
         json=as_json,
-        text=[Table(("group", "keep", "size", "differences", "path"), table), summary]
-        if groups
-        else ["No duplicates."],
+        text=[Table(("group", "outcome", "size", "why", "path"), table), summary] if groups else ["No duplicates."],
         groups=pictures,
         pictures_first=True,
         footer=["", *[f"... and {counted(unseen, 'more group')}; --format table lists all."] * bool(unseen), summary],
@@ -167,7 +180,7 @@ def _across(output: Output, matches: dict[str, str], all_matches: bool, format: 
     spare = [path for path in output.paths or () if path in matches]
     output.paths = list(matches) if all_matches else spare
     if all_matches:
-        output.columns = (*output.columns, "match")
+        output.columns = (*_DUPE_COLUMNS, "match", *_REASON_COLUMNS)
         output.rows = [row | {"match": matches[row["path"]]} for row in output.rows if row["path"] in matches]
         said = f"{counted(len(matches), 'file has', 'files have')} a copy on the other side, better or worse."
         output.text = [Table(("path", "match"), list(matches.items())), said] if matches else [said]

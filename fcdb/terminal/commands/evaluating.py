@@ -8,7 +8,7 @@ import click
 
 import fcdb
 from fcdb.common.defaults import SLOW_SAMPLE
-from fcdb.terminal.commands.base import ALL_MEASURES, command, compressor_option, listed_paths
+from fcdb.terminal.commands.base import ALL_MEASURES, command, compressor_option, listed_paths, warn_if_unused
 from fcdb.terminal.display import plots
 from fcdb.terminal.display.text import counted
 from fcdb.terminal.output import Output, Table
@@ -87,6 +87,7 @@ def evaluate(
     With several measures, all get the same queries, and JSON is a list with an object for each.
     """
     measures = list(dict.fromkeys(measures)) or [session.settings.measure]
+    warn_if_unused("compressor", unless="ncd" in measures, needs="--measure ncd")
     if plot:
         plots.check_plot(plot)
     if sample is None and {"ncd", "prdc"} & set(measures):

@@ -22,6 +22,7 @@ from fcdb.terminal.commands.base import (
     recipe_options,
     scheduler_option,
     stacked,
+    warn_if_unused,
 )
 from fcdb.terminal.commands.indexing import report_notes
 from fcdb.terminal.display.text import short_path
@@ -270,6 +271,7 @@ def compare(session: Session, a: str, b: str, measure: str | None, compressor: s
     It needs no index; one that exists gives the default recipe. fcd and prdc are not symmetric: A is the query.
     """
     measure = measure or session.settings.measure
+    warn_if_unused("compressor", unless=measure == "ncd", needs="--measure ncd")
     names = [numbered_name(session, name) for name in (a, b)]
     x, y = (image_argument(session, name) for name in names)
     given = {name: value for name, value in recipe.items() if value is not None}

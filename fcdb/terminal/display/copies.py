@@ -16,11 +16,12 @@ from fcdb.terminal.output import Group, Output
 
 if TYPE_CHECKING:
     from fcdb.cleaning.groups import DecidedGroup
-    from fcdb.copies.records import Duplicate, Strictness
+    from fcdb.copies.records import Basis, Duplicate, Strictness
     from fcdb.copies.request import Request
 
 Fate = Literal["keep", "spare", "spare edit", "dropped", "kept", "stays", "protected", "missing", "goes"]
 GOING: Sequence[Fate] = ("spare", "dropped", "goes")
+BASIS_WORDS: dict[Basis, str] = {"bytes": "equal bytes", "pixels": "equal pixels", "judgement": "a judgement"}
 
 
 @dataclass
@@ -70,6 +71,37 @@ def fate_of(group: DecidedGroup, file: Duplicate) -> Fate:
     if file.image.image_id in group.elsewhere:
         return "goes"
     return "kept" if group.choice(file) else "spare edit" if file.spare else "stays"
+
+
+def outcome_of(fate: Fate) -> str:
+    """What `clean` would do with the file."""
+    return "keeper" if fate == "keep" else "goes" if fate in GOING else "stays"
+
+
+def why_of(group: DecidedGroup, file: Duplicate) -> str:
+    """Why the keeper was chosen or a file stays. A person's decision outranks fcdb's reason."""
+    choice = group.choice(file)
+    if choice in ("keep", "keeper"):
+        return "you chose it" if choice == "keeper" else "you kept it"
+    return "" if group.goes(file) else file.why
+
+
+def spare_words(file: Duplicate) -> str:
+    if not file.spare:
+        return ""
+    return f"spare by {BASIS_WORDS[file.basis]}" if file.basis else "spare"
+
+
+def reason_words(group: DecidedGroup, file: Duplicate) -> str:
+    """The reason for its outcome, unless that would only repeat what is said to be `only_here`."""
+    fate, why = fate_of(group, file), why_of(group, file)
+    if fate == "dropped":
+        return "you dropped it"
+    if file.spare:
+        return spare_words(file) + ", but an edit goes only with --edits" * (fate == "spare edit")
+    if file.only_here and all(item in why for item in file.only_here):
+        return ""
+    return why or {"missing": "it is not there now", "protected": "it is protected"}.get(fate, "")
 
 
 def other_word(group: DecidedGroup, file: Duplicate) -> str:

@@ -15,16 +15,12 @@ import fcdb
 from fcdb.cleaning.groups import DecidedGroup
 from fcdb.cleaning.ticks import VERSION, key_of
 from fcdb.common.work import cores, parallel_map
-from fcdb.terminal.display.copies import Scope, fate_of, how_it_differs, path_parts
+from fcdb.terminal.display.copies import Scope, fate_of, how_it_differs, path_parts, reason_words, spare_words
 from fcdb.terminal.display.gallery import escaped, image_tag
 from fcdb.terminal.display.text import counted, size_text
 
 _SIDES = ((400, 640), (2000, 320), (6000, 200))
 """The longest side of the pictures in a gallery of up to so many. Larger ones take theirs from the index."""
-_REASONS = {
-    "protected": "never moved: under --against, or in a library",
-    "missing": "not there now",
-}
 
 
 def _data(value: object) -> str:
@@ -60,11 +56,12 @@ def _figure(number: int, group: DecidedGroup, file: fcdb.Duplicate, parts: Seque
         "fixed": file.protected or file.missing,
     }
     shared, own, name = map(escaped, parts)
+    reason = spare_words(file) or reason_words(group, file)
     remarks = [
         ("how", how_it_differs(file)),
         ("own", f"Only here: {', '.join(file.only_here)}" * bool(file.only_here)),
+        ("why", reason[:1].upper() + reason[1:]),
         ("", f"With {', '.join(map(os.path.basename, file.companions))}" * bool(file.companions)),
-        ("", _REASONS.get(fate, "")),
     ]
     return (
         f'<figure data-file="{_data(facts)}"><span class="fate">{fate}</span>{picture}<figcaption>'

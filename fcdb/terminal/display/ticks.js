@@ -33,6 +33,8 @@ function fateOf(group, file) {
 function draw(group) {
   for (const file of group.files) {
     const { figure } = file;
+    // The reasons were given for the first keeper.
+    one(".why", figure)?.toggleAttribute("hidden", group.keeper !== group.files[0]);
     [figure.className, one(".fate", figure).textContent] = fateOf(group, file);
     Object.assign(one(".drop", figure), { checked: file.ticked, disabled: !isFree(group, file) });
     Object.assign(one(".apart", figure), { checked: file.apart, disabled: file.digest === group.keeper.digest });

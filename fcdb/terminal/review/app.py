@@ -13,7 +13,7 @@ from textual.widgets import Static
 import fcdb
 from fcdb.cleaning.review import Review
 from fcdb.common import system
-from fcdb.terminal.display.copies import fate_of, other_word, path_parts
+from fcdb.terminal.display.copies import fate_of, path_parts
 from fcdb.terminal.display.text import counted, printable, size_text
 from fcdb.terminal.review import bars
 from fcdb.terminal.review.captions import Shown, captures_of, facts_of
@@ -25,7 +25,7 @@ from fcdb.terminal.review.place import EVERY, Place
 _MOST_CARDS = 4
 _CARD_COLUMNS = 60
 """A third and a fourth card are shown only if each gets this many."""
-_MOST_FACT_LINES = 8
+_MOST_FACT_LINES = 10
 _RETRY_SECONDS = 3.0
 _KINDS = {"identical": "identical file", "copy": "spare copy", "edit": "spare edit"}
 
@@ -104,10 +104,7 @@ class Browser(Screen[None]):
         paths, visible = path_parts([file.image.path for file in files]), self._visible(len(files), fates.index("keep"))
         frame, columns = (files[0].image.width, files[0].image.height), max(width // len(visible) - 4, 4)
         shown = [Shown(files[at], keeper, fates[at], paths[at], frame, self.view) for at in visible]
-        facts = [
-            Text("\n").join(facts_of(each, self._captures, columns, other_word(place.group, each.file)))
-            for each in shown
-        ]
+        facts = [Text("\n").join(facts_of(each, place.group, self._captures, columns)) for each in shown]
         lines = min(max(len(text.wrap(self.app.console, columns)) for text in facts), _MOST_FACT_LINES)
         for slot, card in enumerate(self._cards):
             card.display = slot < len(visible)

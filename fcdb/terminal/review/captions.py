@@ -10,8 +10,9 @@ from rich.cells import cell_len
 from rich.text import Text
 
 import fcdb
+from fcdb.cleaning.groups import DecidedGroup
 from fcdb.cleaning.review import Review
-from fcdb.terminal.display.copies import how_it_differs
+from fcdb.terminal.display.copies import how_it_differs, other_word, reason_words
 from fcdb.terminal.display.text import fitted, printable, size_text
 from fcdb.terminal.review.pictures import Size, View
 
@@ -49,7 +50,7 @@ def _folder(shared: str, own: str, width: int) -> Text:
     return Text.assemble((shared or "." * (not own), QUIET), own)
 
 
-def facts_of(shown: Shown, captures: Mapping[int, str], width: int, caution: str = "") -> list[Text]:
+def facts_of(shown: Shown, group: DecidedGroup, captures: Mapping[int, str], width: int) -> list[Text]:
     file, (shared, own, name) = shown.file, shown.path
     image, keeper, facts = file.image, shown.keeper.image, Text(style=QUIET)
     facts.append(
@@ -59,7 +60,8 @@ def facts_of(shown: Shown, captures: Mapping[int, str], width: int, caution: str
     with suppress(OSError, ValueError, OverflowError):
         facts.append(f" · {datetime.fromtimestamp(os.stat(image.path).st_mtime):%Y-%m-%d}")
     remarks = [
-        (caution, f"bold {GOES}"),
+        (other_word(group, file), f"bold {GOES}"),
+        (reason_words(group, file) if shown.fate != "apart" else "", FATES[shown.fate][1]),
         (captures.get(image.image_id, ""), QUIET),
         (how_it_differs(file) if shown.fate != "apart" else "", ""),
         (f"only here: {', '.join(file.only_here)}" * bool(file.only_here), f"bold {OWN}"),

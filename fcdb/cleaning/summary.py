@@ -1,0 +1,77 @@
+"""What a clean comes to: which folders its files leave, and why the other copies stay."""
+
+import os
+from collections.abc import Container, Iterable, Sequence
+
+from fcdb.cleaning.groups import DecidedGroup
+from fcdb.cleaning.records import SPARE_EDIT, CleanedFile, FolderTotal, Staying
+from fcdb.copies.records import Duplicate
+from fcdb.copies.request import Request
+from fcdb.storage.files import Root, is_within
+
+
+def top_folder(path: str, roots: Sequence[str]) -> str:
+    """The indexed folder that holds the file. Where the index has only one, the first folder below that."""
+    root = max((root for root in roots if is_within(path, root)), key=len, default=None)
+    if root is None or os.path.dirname(path) == root:
+        return os.path.dirname(path)
+    return root if len(roots) > 1 else os.path.join(root, os.path.relpath(path, root).split(os.sep)[0])
+
+
+def totals_by_folder(files: Iterable[CleanedFile], roots: Sequence[Root]) -> list[FolderTotal]:
+    paths = [root.path for root in roots]
+    sizes: dict[tuple[str, str], list[int]] = {}
+    for file in files:
+        sizes.setdefault((top_folder(file.path, paths), top_folder(file.keep or file.path, paths)), []).append(
+            file.size
+        )
+    return [
+        FolderTotal(folder=folder, kept_in=kept_in, files=len(some), bytes=sum(some))
+        for (folder, kept_in), some in sorted(sizes.items())
+    ]
+
+
+def library_advice(totals: Sequence[FolderTotal], roots: Sequence[Root]) -> list[str]:
+    """Without a library, a keeper may lie on a card or in a backup that is about to be wiped."""
+    if len(roots) < 2 or any(root.library for root in roots) or not totals:
+        return []
+    return [
+        f"none of the {len(roots):,} indexed folders is marked as your library, so a keeper may be in any of them. "
+        "`fcdb index DIR --library` marks yours: no file then leaves it for a keeper outside it"
+    ]
+
+
+def _kind_of_reason(group: DecidedGroup, file: Duplicate, is_ticked_clean: bool) -> str:
+    if file.missing:
+        return "not there now"
+    if file.protected:
+        return "protected"
+    if group.choice(file) in ("keep", "keeper"):
+        return "kept by you"
+    if is_ticked_clean and (file.spare or group.goes(file)):
+        return "not ticked"
+    if file.spare:
+        return SPARE_EDIT
+    if file.relation in ("edit", "shot"):
+        return "edited" if file.relation == "edit" else "another shot"
+    return "with something that the keeper lacks" if file.only_here else "not shown to be spare"
+
+
+def staying_files(
+    groups: Iterable[DecidedGroup], request: Request, accounted_for: Container[str], is_ticked_clean: bool = False
+) -> list[Staying]:
+    """The files that have a copy and stay, counted by reason, most first. Keepers and `against` are expected to."""
+    found: dict[str, list[Duplicate]] = {}
+    for group in groups:
+        for file in group.images:
+            if file.image.path in accounted_for or request.is_under_against(file.image.path):
+                continue
+            if file is not group.images[0]:
+                found.setdefault(_kind_of_reason(group, file, is_ticked_clean), []).append(file)
+            elif request.against:
+                found.setdefault("chosen over the copy under --against", []).append(file)
+    counted = [
+        Staying(reason=reason, files=len(files), example=files[0].image.path, why=files[0].why)
+        for reason, files in found.items()
+    ]
+    return sorted(counted, key=lambda staying: (-staying.files, staying.reason))
