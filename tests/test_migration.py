@@ -92,7 +92,10 @@ def test_an_index_of_each_format_opens_whole(number):
 
 def test_every_fact_and_quality_is_a_column():
     fields = {field.name for field in dataclasses.fields(Facts)} | set(Quality._fields)
-    assert set(layout.own_tables()["images"].columns) - set(layout.tables_of(1)["images"]) == fields | {"n_landmarks", *Place._fields}
+    assert set(layout.own_tables()["images"].columns) - set(layout.tables_of(1)["images"]) == fields | {
+        "n_landmarks",
+        *Place._fields,
+    }
 
 
 def test_facts_are_stored_and_what_no_column_can_hold_is_null(empty, monkeypatch):

@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Generic, Literal, TypeVar, get_args
+from typing import TYPE_CHECKING, Generic, Literal, TypeVar, get_args
+
+if TYPE_CHECKING:
+    from fcdb.indexing.staleness import Unindexed
 
 M = TypeVar("M")
 Kind = Literal[
@@ -51,6 +54,8 @@ class Audit:
     skipped: dict[Kind, str]
     """The checks that do not apply, and why."""
     warnings: list[str]
+    unindexed: "Unindexed | None" = None
+    """What is in the audited folders, on either side, and was not looked at."""
 
     def __iter__(self) -> Iterator[Finding]:
         return iter(self.findings)

@@ -20,6 +20,7 @@ from fcdb.copies import finder
 from fcdb.copies.request import Request
 from fcdb.errors import OptionError
 from fcdb.extraction.quality import quality_of
+from fcdb.indexing.staleness import Unindexed
 from fcdb.landmarks.pictures import read_quality
 from fcdb.storage.findings import read_failures, read_numbers, replace_rows
 from fcdb.storage.records import images_by_id, thumbnails_by_id
@@ -148,6 +149,15 @@ class _Auditor:
         with self._unless_inapplicable("outlier"):
             self._findings += outliers.outlier_findings(collection, graph, families, sound, votes)
 
+    def _not_looked_at(self) -> Unindexed:
+        """Files that could not be indexed are left out of it where they are findings."""
+        request = self._request
+        found = self._at.unindexed(request.folders + request.against if request.folders else ())
+        reported = {
+            finding.path for finding in self._findings if finding.image_id is None and finding.kind in self._kinds
+        }
+        return replace(found, failed=tuple(path for path in found.failed if path not in reported))
+
     def run(self) -> Audit:
         # The search for copies writes to the index, so it cannot run while a connection reads.
         families = self._check_copies()
@@ -163,8 +173,9 @@ class _Auditor:
         findings = [found for found in self._findings if found.kind in self._kinds]
         findings.sort(key=lambda found: (-found.score, KINDS.index(found.kind), found.path, found.image_id))
         skipped = {kind: self._skipped[kind] for kind in KINDS if kind in self._skipped and kind in self._kinds}
-        warnings = self._warnings + replace_rows(self._store, "findings", findings)
-        return Audit(findings, len(self._collection), skipped, warnings)
+        unindexed = self._not_looked_at()
+        warnings = self._warnings + unindexed.warnings() + replace_rows(self._store, "findings", findings)
+        return Audit(findings, len(self._collection), skipped, warnings, unindexed)
 
 
 def audit(at: Location, request: Request, kinds: Iterable[str] | None) -> Audit:

@@ -10,6 +10,7 @@ from fcdb.cluster.manifest import shard_of
 from fcdb.cluster.workers import Client, require_dask, results_of, submit
 from fcdb.common.work import Progress, silent
 from fcdb.indexing import filling
+from fcdb.indexing.moved_library import follow_moved_libraries
 from fcdb.indexing.options import Options
 from fcdb.indexing.ranges import settle_radiometry
 from fcdb.indexing.report import IndexReport
@@ -94,6 +95,7 @@ def index_shards(
         follow_linked_roots(store)
     scope = register(stores[0], paths, options)
     listing = scan(scope.roots, scope.named, (), folder, progress)
+    notes += follow_moved_libraries(stores, listing)
     register_mounts(stores[0], listing.mounts, options)
     with stores[0].read() as connection:
         scope = scope._replace(all_roots=files.read_roots(connection))

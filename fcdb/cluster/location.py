@@ -2,9 +2,10 @@
 
 import os
 import threading
+import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fcdb.cluster import manifest
 from fcdb.common.work import Progress
@@ -15,6 +16,9 @@ from fcdb.indexing.report import IndexReport
 from fcdb.search import postings
 from fcdb.search.shardset import ShardSet
 from fcdb.storage.store import Store, require_alike, require_same_recipe
+
+if TYPE_CHECKING:
+    from fcdb.indexing.staleness import Unindexed
 
 
 class Location:
@@ -130,6 +134,19 @@ class Location:
         with ExitStack() as stack:
             client = client or stack.enter_context(workers.local_cluster(min(len(stores), options.threads)))
             return building.index_shards(client, os.path.realpath(self.path), stores, paths, options, self.progress)
+
+    def unindexed(self, folders: Sequence[str] = ()) -> "Unindexed":
+        """What the index lacks of these real folders, or with none, of all that it was given. It changes nothing."""
+        from fcdb.indexing.staleness import unindexed
+
+        return unindexed(self.stores(), os.path.realpath(self.path), folders, self.progress)
+
+    def warn_of_unindexed(self, folders: Sequence[str] = ()) -> "Unindexed":
+        """The same, with a warning for each kind of gap that names the command to mend it."""
+        found = self.unindexed(folders)
+        for line in found.warnings():
+            warnings.warn(line, stacklevel=1)
+        return found
 
     def close(self) -> None:
         for store in self._opened.values():

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
+from fcdb.common.spelling import canonical_path
 from fcdb.facade.base import Facade, Folders, PathLike, absolute, real_folders, several
 
 if TYPE_CHECKING:
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def _folder(given: PathLike | None) -> str | None:
-    return None if given is None else absolute(given)
+    return None if given is None else canonical_path(absolute(given))
 
 
 class Auditing(Facade):
@@ -24,7 +25,7 @@ class Auditing(Facade):
         shots: bool = False,
         kinds: str | Iterable[str] | None = None,
     ) -> Audit:
-        """The faults of the index or of one folder, worst first; with `against`, also what leaks from that folder."""
+        """The faults of the index or of some folders, worst first; with `against`, also what leaks from those."""
         from fcdb.audit.run import audit
         from fcdb.copies.request import Request
 

@@ -11,6 +11,7 @@ from PIL import Image
 
 from fcdb.cluster.location import Location
 from fcdb.common.defaults import WAIT_SECONDS
+from fcdb.common.spelling import canonical_path
 from fcdb.common.work import Progress, silent
 from fcdb.errors import OptionError
 from fcdb.extraction.recipe import Recipe
@@ -32,7 +33,7 @@ def several(given: Any) -> list[Any]:
 
 def real_folders(given: Folders | None) -> tuple[str, ...]:
     """None, one or several folders, as the index spells them, each once."""
-    return tuple(dict.fromkeys(os.path.realpath(absolute(path)) for path in ([] if given is None else several(given))))
+    return tuple(dict.fromkeys(canonical_path(absolute(path)) for path in ([] if given is None else several(given))))
 
 
 class Facade:

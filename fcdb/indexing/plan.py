@@ -94,7 +94,7 @@ class _Absence:
         return bool(self.scanned.intersection(_ancestors(path))) or self.has_files(os.path.dirname(path))
 
 
-def _is_current(file: KnownFile, state: FileState) -> bool:
+def is_current(file: KnownFile, state: FileState) -> bool:
     return (file.size, file.mtime_ns) == (state.size, state.mtime_ns) and file.mtime_ns != UNFINISHED
 
 
@@ -113,7 +113,7 @@ def make_plan(
     targets = []
     for path, state in listing.files.items():
         file = known.get(path)
-        if file is None or not _is_current(file, state) or (file.digest is None and retry_failed):
+        if file is None or not is_current(file, state) or (file.digest is None and retry_failed):
             targets.append(path)
         elif file.digest is None:
             plan.still_failing += 1
@@ -130,7 +130,7 @@ def make_plan(
     for path, file in known.items():
         if file.digest is not None and file.size in sizes:
             state_now = listing.files.get(path)
-            if path in deleted or (not _is_current(file, state_now) if state_now else _is_missing(path)):
+            if path in deleted or (not is_current(file, state_now) if state_now else _is_missing(path)):
                 departed.setdefault((file.size, file.digest), []).append(path)
     sizes = {size for size, _ in departed if size is not None}
     suspects = [path for path in targets if listing.files[path].size in sizes]

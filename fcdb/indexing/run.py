@@ -11,6 +11,7 @@ from fcdb.extraction.extractors import extractor_for
 from fcdb.extraction.files import Extracted, LargeScene, Unreadable
 from fcdb.indexing.batching import batch_transaction, extract_batches
 from fcdb.indexing.filling import fill_in_files
+from fcdb.indexing.moved_library import follow_moved_libraries
 from fcdb.indexing.options import Options
 from fcdb.indexing.placing import place_scenes
 from fcdb.indexing.plan import make_plan
@@ -141,6 +142,7 @@ def index_paths(store: Store, paths: Sequence[str], options: Options, progress: 
         if not scope.roots and not scope.named:
             raise OptionError(f"{store.path} has no folders to refresh; give one: fcdb index FOLDER")
     listing = scan(scope.roots, scope.named, known, store.path, progress)
+    notes += follow_moved_libraries([store], listing)
     register_mounts(store, listing.mounts, options)
     settle_radiometry([store], listing, options, progress)
     report = apply_listing(store, listing, known, scope, options, progress)

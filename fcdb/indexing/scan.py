@@ -5,10 +5,11 @@ import os
 import re
 import stat
 from collections import Counter
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from fcdb.common import system
+from fcdb.common.spelling import canonical_path
 from fcdb.common.work import Progress
 from fcdb.extraction.formats import (
     HEADER_BYTES,
@@ -37,6 +38,12 @@ class Listing:
     """The roots that were read, and hold images."""
     unavailable: list[str] = field(default_factory=list)
     """Places that are missing, empty, unreadable or passed over. Nothing under them may be taken for deleted."""
+    unreadable: list[str] = field(default_factory=list)
+    """Those of them that the system refused, or did not find."""
+    empty: list[str] = field(default_factory=list)
+    """Those that are roots with no images, as the mount point of an unplugged drive is."""
+    without_decoder: list[str] = field(default_factory=list)
+    """Those that are images for which an extra is not installed."""
     mounts: list[str] = field(default_factory=list)
     """Folders under a root that are on another drive."""
     skipped: Counter[str] = field(default_factory=Counter)
@@ -48,7 +55,15 @@ class Listing:
         )
         self.files.setdefault(path, state)
 
-    def cannot_reach(self, path: str, why: str) -> None:
+    def cannot_reach(self, path: str, error: OSError) -> None:
+        self.unreadable.append(path)
+        self._keep(path, error.strerror or str(error))
+
+    def found_empty(self, path: str) -> None:
+        self.empty.append(path)
+        self._keep(path, "no images found")
+
+    def _keep(self, path: str, why: str) -> None:
         self.unavailable.append(path)
         self.warnings.append(f"{path}: {why}; images indexed there are kept")
 
@@ -108,6 +123,7 @@ class _Walk:
         elif extension in RAW_EXTENSIONS and not self.reads["raw"]:
             self.listing.skipped[extension] += 1
             self.listing.unavailable.append(path)  # another install may have indexed it
+            self.listing.without_decoder.append(path)
             self.wanting["raw"] += 1
             self.left_out += 1
         elif (
@@ -121,9 +137,10 @@ class _Walk:
         else:
             self.listing.skipped[extension or "no extension"] += 1
 
-    def walk(self, root: Root) -> None:
+    def walk(self, root: Root, start: str) -> None:
         listing, excluded = self.listing, _excluder(root)
-        folders, named_library = [(root.path, "")], library_of(root.path)
+        from_root = "" if start == root.path else os.path.relpath(start, root.path).replace(os.sep, "/") + "/"
+        folders, named_library = [(start, from_root)], library_of(start)
         # Links wait until the end, so that a file which is also here directly is found that way.
         links: list[tuple[os.DirEntry[str], str, str]] = []
 
@@ -146,12 +163,12 @@ class _Walk:
                     listing.skipped["broken link"] += 1
                     listing.unavailable.append(path)
                 elif not isinstance(error, FileNotFoundError):
-                    listing.cannot_reach(path, error.strerror or str(error))
+                    listing.cannot_reach(path, error)
 
         while folders or links:
             if not folders:
                 for entry, relative, name in links:
-                    take(entry, os.path.realpath(entry.path), relative, name)
+                    take(entry, canonical_path(entry.path), relative, name)
                 links.clear()
                 continue
             folder, prefix = folders.pop()
@@ -162,7 +179,7 @@ class _Walk:
                 with os.scandir(folder) as found:
                     entries = sorted(found, key=lambda entry: entry.name)
             except OSError as error:
-                listing.cannot_reach(folder, error.strerror or str(error))
+                listing.cannot_reach(folder, error)
                 continue
             name = os.path.basename(prefix.rstrip("/") or folder)
             for entry in entries:
@@ -182,30 +199,37 @@ class _Walk:
 
 def scan(roots: Sequence[Root], named: Sequence[str], known: Container[str], index: str, progress: Progress) -> Listing:
     """List the roots and the files named one by one. The files of the index at `index` are ignored."""
+    return scan_from({root.path: root for root in roots}, named, known, index, progress)
+
+
+def scan_from(
+    starts: Mapping[str, Root], named: Sequence[str], known: Container[str], index: str, progress: Progress
+) -> Listing:
+    """The same for parts of roots: `starts` gives each folder with the root whose options apply to it."""
     walk = _Walk(known, index, progress)
     listing = walk.listing
     found_in: set[str] = set()
     # Inner roots go first, so that their own options decide what is under them.
-    for root in sorted(roots, key=lambda root: root.path, reverse=True):
-        if is_held(root.path):
-            listing.warnings.append(f"{root.path} holds what `fcdb clean` has moved, and is never indexed")
+    for start in sorted(starts, reverse=True):
+        if is_held(start):
+            listing.warnings.append(f"{start} holds what `fcdb clean` has moved, and is never indexed")
             continue
         files, unavailable, left_out = len(listing.files), len(listing.unavailable), walk.left_out
-        walk.walk(root)
-        prefix = root.path.rstrip(os.sep) + os.sep
+        walk.walk(starts[start], start)
+        prefix = start.rstrip(os.sep) + os.sep
         if len(listing.files) > files or walk.left_out > left_out or any(path.startswith(prefix) for path in found_in):
-            found_in.add(root.path)
-            listing.roots.append(root)
-        elif root.path not in listing.unavailable[unavailable:]:
-            listing.cannot_reach(root.path, "no images found")
+            found_in.add(start)
+            listing.roots.append(starts[start])
+        elif start not in listing.unavailable[unavailable:]:
+            listing.found_empty(start)
     for given in named:
-        path = os.path.realpath(given)
+        path = given if given in known and os.path.realpath(given) == given else canonical_path(given)
         try:
             status = os.stat(path)
         except FileNotFoundError:
             continue
         except OSError as error:
-            listing.cannot_reach(path, error.strerror or str(error))
+            listing.cannot_reach(path, error)
             continue
         if is_held(path):
             listing.skipped["held by clean"] += 1

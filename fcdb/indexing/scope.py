@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from fcdb.common.spelling import canonical_path, listed_spelling
 from fcdb.errors import OptionError
 from fcdb.indexing.libraries import library_of
 from fcdb.indexing.options import Options
@@ -57,9 +58,9 @@ def _choose(paths: Sequence[str], roots: Sequence[Root], next_id: int, options: 
     chosen, passing, named = [] if paths else list(by_path), [], []
     for given in paths:
         if os.path.exists(given) and not os.path.isdir(given):
-            named.append(os.path.abspath(given))
+            named.append(listed_spelling(os.path.abspath(given)))
             continue
-        path = os.path.realpath(given)
+        path = canonical_path(given)
         path = next((other for other in by_path if _same_folder(other, path)), path)
         chosen.append(path)
         if path in by_path:
@@ -107,14 +108,14 @@ def register_mounts(store: Store, mounts: Sequence[str], options: Options) -> No
 
 
 def follow_linked_roots(store: Store) -> None:
-    """A root that was moved, with a link left in its place, is relocated: paths in the index are real ones."""
+    """A root that was moved, with a link left in its place, is relocated. So is one that is not spelled as listed."""
     with store.read() as connection:
         roots = files.read_roots(connection)
-    linked = [root.path for root in roots if os.path.isdir(root.path) and os.path.realpath(root.path) != root.path]
+    linked = [root.path for root in roots if os.path.isdir(root.path) and canonical_path(root.path) != root.path]
     for path in linked:
         if not any(other != path and is_within(path, other) for other in linked):
             with store.transaction() as connection:
-                editing.relocate(connection, path, os.path.realpath(path))
+                editing.relocate(connection, path, canonical_path(path))
 
 
 def rootless(known: Mapping[str, KnownFile], roots: Sequence[Root]) -> list[str]:

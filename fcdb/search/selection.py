@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fcdb.common.spelling import listed_spelling
 from fcdb.common.work import silent
 from fcdb.errors import ImageError, OptionError
 from fcdb.indexing.scan import scan
@@ -26,6 +27,7 @@ def select(connection: Connection, references: Sequence[ImageRef]) -> Ids:
             chosen.add(image_id)
         elif isinstance(reference, str | os.PathLike):
             given = os.path.realpath(os.path.expanduser(reference))
+            given = given if given in by_path else listed_spelling(given)
             ids = by_path.get(given) or [i for path, ids in by_path.items() if is_within(path, given) for i in ids]
             if not ids:
                 raise ImageError(f"the index has nothing at {given}; add it with `fcdb index` first")

@@ -4,6 +4,7 @@ import dataclasses
 import os
 from collections.abc import Sequence
 
+from fcdb.common.spelling import canonical_path, listed_spelling
 from fcdb.errors import OptionError
 from fcdb.storage import files
 from fcdb.storage.files import FileState, Move, Root, is_within
@@ -18,7 +19,12 @@ def remove(connection: Connection, paths: Sequence[str], ids: Sequence[int]) -> 
         raise no_such_image(unknown[0], "; nothing was removed")
     known, roots = files.known_files(connection), files.read_roots(connection)
     doomed = {image.path for image in images.values()}
-    for target in paths:
+    for given in paths:
+        # An earlier release stored a path as it was typed, so that spelling is tried first.
+        is_stored = given in known or any(
+            is_within(given, root.path) and root.path != listed_spelling(root.path) for root in roots
+        )
+        target = given if is_stored else listed_spelling(given)
         if target in known:
             doomed.add(target)
             continue
@@ -38,10 +44,10 @@ def relocate(connection: Connection, old: str, new: str) -> int:
     if not os.path.exists(new):
         raise OptionError(f"there is no folder {new}")
     known, roots = files.known_files(connection), files.read_roots(connection)
-    new = os.path.realpath(new)
+    new = canonical_path(new)
     # The old place may by now be a link to the new one, so its spelling is tried before its target.
     if not any(is_within(path, old) for path in [*known, *(root.path for root in roots)]):
-        old = os.path.realpath(old)
+        old = canonical_path(old)
 
     def moved(path: str) -> str:
         return os.path.normpath(os.path.join(new, os.path.relpath(path, old))) if is_within(path, old) else path

@@ -129,8 +129,13 @@ def _write_default_report(index: fcdb.Index, lines: Sequence[str]) -> str:
     "fcdb audit --only label,outlier --format csv",
     images=True,
 )
-@click.argument("folder", required=False, metavar="[DIR]")
-@click.option("--against", metavar="DIR", help="Also find the images that have a copy or an edit in this folder.")
+@click.argument("folders", nargs=-1, metavar="[DIR]...")
+@click.option(
+    "--against",
+    multiple=True,
+    metavar="DIR",
+    help="Also find the images that have a copy or an edit in this folder. Can be repeated.",
+)
 @click.option("--shots", is_flag=True, help="With --against: another shot of the same scene is a leak too.")
 @click.option("--only", multiple=True, callback=_kinds, metavar="KIND,...", help=f"Of {', '.join(KINDS)}.")
 @click.option("--fail-on", multiple=True, callback=_kinds, metavar="KIND,...", help="Exit 1 if these, or `any`, occur.")
@@ -138,8 +143,8 @@ def _write_default_report(index: fcdb.Index, lines: Sequence[str]) -> str:
 @click.option("--no-report", is_flag=True, help="Write no report.")
 def audit(
     session: Session,
-    folder: str | None,
-    against: str | None,
+    folders: tuple[str, ...],
+    against: tuple[str, ...],
     shots: bool,
     only: tuple[Kind, ...],
     fail_on: tuple[Kind, ...],
@@ -149,8 +154,8 @@ def audit(
 ) -> Output:
     """Find wrong labels, outliers, copies, leaks and broken pictures.
 
-    DIR limits it to one indexed folder. It prints a summary; --format table, csv or json lists every finding, worst
-    first, and so does the table `findings`.
+    DIR limits it to these indexed folders. It prints a summary; --format table, csv or json lists every finding, worst
+    first, and so does the table `findings`. --fail-on also fails if the folders have changed since they were indexed.
     """
     from fcdb.terminal.display.report import report_lines
 
@@ -164,8 +169,8 @@ def audit(
     if report:
         check_output(report := os.path.expanduser(report))
     index = session.index()
-    result = index.audit(folder, against=against, shots=shots, kinds=kinds)
-    subject = (folder or os.path.basename(index.path)) + f" against {against}" * bool(against)
+    result = index.audit(folders, against=against, shots=shots, kinds=kinds)
+    subject = (", ".join(folders) or os.path.basename(index.path)) + f" against {', '.join(against)}" * bool(against)
     page = [] if no_report and format != "html" else report_lines(index, result, subject, kinds)
     output = Output(text=page) if format == "html" else _audit_output(session, result, format)
     output.notes = skipped_lines(result) + _warnings(result.warnings)
@@ -176,6 +181,9 @@ def audit(
         output.notes.append(_write_default_report(index, page))
     if failed := [f"{kind} ({len(some):,})" for kind, some in by_kind(result).items() if kind in fail_on]:
         output.notes.append(f"Failed on {', '.join(failed)}.")
+        output.status = 1
+    elif fail_on and result.unindexed and result.unindexed.is_stale:
+        output.notes.append(f"Failed, since not everything was looked at: {result.unindexed.summary()}.")
         output.status = 1
     return output
 

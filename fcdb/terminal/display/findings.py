@@ -31,6 +31,11 @@ def by_kind(findings: Iterable[Finding]) -> dict[Kind, list[Finding]]:
 
 
 def headline(audit: Audit) -> str:
+    left_out = audit.unindexed.summary() if audit.unindexed else ""
+    return _totals(audit) + (f" Not looked at: {left_out}." if left_out else "")
+
+
+def _totals(audit: Audit) -> str:
     if not audit.findings:
         return f"Nothing found in {counted(audit.images, 'image')}."
     flagged = len({finding.image_id for finding in audit} - {None})

@@ -1,0 +1,130 @@
+"""What is on disk and not in the index, so that no command gives an all-clear on files that it never saw."""
+
+import os
+import shlex
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from fcdb.common.work import Progress
+from fcdb.indexing.plan import is_current
+from fcdb.indexing.scan import Listing, scan, scan_from
+from fcdb.indexing.scope import rootless
+from fcdb.storage import files
+from fcdb.storage.files import KnownFile, Root, is_within
+from fcdb.storage.store import Store
+
+
+def _counted(paths: Sequence[str], noun: str) -> str:
+    return f"{len(paths):,} {noun}{'' if len(paths) == 1 else 's'}"
+
+
+def _with_example(paths: Sequence[str], noun: str) -> str:
+    return f"{_counted(paths, noun)} ({'' if len(paths) == 1 else 'such as '}{paths[0]})"
+
+
+@dataclass(frozen=True)
+class Unindexed:
+    """Each field holds sorted paths."""
+
+    new: tuple[str, ...] = ()
+    changed: tuple[str, ...] = ()
+    unreachable: tuple[str, ...] = ()
+    """Folders that are missing or cannot be listed, so that nothing is known of what they hold now."""
+    failed: tuple[str, ...] = ()
+    """Files that cannot be indexed as they are. A refresh would not help, so they do not make the index stale."""
+    folders: tuple[str, ...] = ()
+    """The folders to give to `fcdb index`. With none, a plain refresh takes in the new and changed files."""
+
+    @property
+    def is_stale(self) -> bool:
+        return bool(self.new or self.changed or self.unreachable)
+
+    def summary(self) -> str:
+        """Counts only, such as "3 new files, 1 unreachable folder". Empty if everything is indexed."""
+        kinds = {
+            "new file": self.new,
+            "changed file": self.changed,
+            "unreachable folder": self.unreachable,
+            "unreadable file": self.failed,
+        }
+        return ", ".join(_counted(paths, noun) for noun, paths in kinds.items() if paths)
+
+    def warnings(self) -> list[str]:
+        """What is left out, each with the command that mends it."""
+        lines, behind = [], {"new file": self.new, "changed file": self.changed}
+        if parts := [_with_example(paths, noun) for noun, paths in behind.items() if paths]:
+            command = shlex.join(["fcdb", "index", *self.folders])
+            lines.append(f"the index is out of date, and leaves out {' and '.join(parts)}; run `{command}`")
+        if self.unreachable:
+            lines.append(
+                f"{_with_example(self.unreachable, 'folder')} cannot be reached; connect the drive or allow access, "
+                "or else use `fcdb relocate`, `fcdb remove` or `fcdb index --exclude`"
+            )
+        if self.failed:
+            lines.append(
+                f"{_with_example(self.failed, 'file')} could not be indexed; `fcdb index --retry-failed` says why"
+            )
+        return lines
+
+
+def _read(stores: Sequence[Store]) -> tuple[list[Root], dict[str, KnownFile]]:
+    """The first shard has the roots of all."""
+    known: dict[str, KnownFile] = {}
+    for store in stores:
+        with store.read() as connection:
+            known |= files.known_files(connection)
+    with stores[0].read() as connection:
+        return files.read_roots(connection), known
+
+
+def _scan_folders(
+    folders: Sequence[str], roots: Sequence[Root], known: Mapping[str, KnownFile], index: str, progress: Progress
+) -> Listing:
+    """Each folder is listed with the options of the root that it lies in, as a refresh would list it."""
+    named = [path for path in folders if os.path.isfile(path)]
+    starts = {root.path: root for root in roots if any(is_within(root.path, folder) for folder in folders)}
+    for folder in set(folders).difference(named, starts):
+        outer = max((root for root in roots if is_within(folder, root.path)), key=lambda r: len(r.path), default=None)
+        starts[folder] = outer or Root(None, folder)
+    return scan_from(starts, named, known, index, progress)
+
+
+def _unreachable(listing: Listing, known: Mapping[str, KnownFile]) -> list[str]:
+    """A folder that is gone or empty counts only if the index has files in it. Otherwise nothing is amiss."""
+    absent = {place for place in listing.unavailable if place in listing.empty or not os.path.exists(place)}
+    paths = sorted(known) if absent else []
+
+    def has_indexed_files(folder: str) -> bool:
+        first = bisect_left(paths, os.path.join(folder, ""))
+        return first < len(paths) and is_within(paths[first], folder)
+
+    return sorted({*filter(has_indexed_files, absent), *set(listing.unreadable) - absent})
+
+
+def unindexed(stores: Sequence[Store], index: str, folders: Sequence[str], progress: Progress) -> Unindexed:
+    """Compare these real folders, or with none everything that the index knows, with the disk.
+
+    It costs one scan: no image is read, and the index at the real path `index` is not changed.
+    """
+    roots, known = _read(stores)
+    if folders:
+        listing = _scan_folders(folders, roots, known, index, progress)
+    else:
+        listing = scan(roots, rootless(known, roots), known, index, progress)
+    new, changed, failed = [], [], [path for path in listing.without_decoder if path not in known]
+    for path, state in listing.files.items():
+        if (file := known.get(path)) is None:
+            new.append(path)
+        elif file.digest is None and (file.mtime_ns is None or is_current(file, state)):
+            failed.append(path)
+        elif not is_current(file, state):
+            changed.append(path)
+    behind = new + changed
+    return Unindexed(
+        new=tuple(sorted(new)),
+        changed=tuple(sorted(changed)),
+        unreachable=tuple(_unreachable(listing, known)),
+        failed=tuple(sorted(failed)),
+        folders=tuple(folder for folder in folders if any(is_within(path, folder) for path in behind)),
+    )
