@@ -44,9 +44,9 @@ def test_nothing_to_clean_says_what_stays(album, cli):
     album.group("a.png", {"crop.png": CROP, "meme.png": CAPTIONED, "c.png": UNPROVEN, "d.png": UNPROVEN}).add()
     staying = cli("clean", "-f", "json").json["staying"]
     assert [(entry["reason"], entry["files"], *short([entry["example"]])) for entry in staying] == [
-        ("not shown to be spare", 2, "c.png"),
-        ("edited", 1, "meme.png"),
-        ("spare edit", 1, "crop.png"),
+        (UNPROVEN["why"], 2, "c.png"),
+        ("it is a spare edit", 1, "crop.png"),
+        ("it is an edit", 1, "meme.png"),
     ]
     said = cli("clean").out
     assert all(words in said for words in ("4 files with copies stay", "nothing shows", "clean --edits`", "review`"))
@@ -74,6 +74,31 @@ def test_several_roots_are_totalled_by_root_and_ask_for_a_library(empty, cli):
     ]
     assert "fcdb index DIR --library" in result.err
     assert library_advice(totals, [Root(1, "/a", library=True), Root(2, "/b")]) == []
+
+
+@pytest.mark.parametrize(("command", "all_clear"), [("dupes", "No duplicates."), ("clean", "Nothing to clean.")])
+def test_no_all_clear_on_a_stale_index(cli, command, all_clear):
+    put("p/a/1.png", 0), put("p/b/2.png", 1), put("q/3.png", 2)
+    db = ("--db", "my.duckdb")
+    cli("index", "p", "q", *db)
+    assert cli(command, *db)[1:] == (all_clear + "\n", "")
+    twin("p/a/1.png", "p/a/new.png"), put("p/b/2.png", 3, (40, 40)), os.rename("q", "unplugged")
+    stale = cli(command, *db)
+    assert all_clear not in stale.out and "1 new file, 1 changed file, 1 unreachable folder" in stale.out
+    assert "new.png" in stale.err and "`fcdb index --db my.duckdb`" in stale.err
+    assert "out of date" in cli(command, "-f", "json", *db).err
+    assert "Not looked at: 1 new file." in cli(command, "p/a", *db).out
+    assert "1 new file, 1 changed file." in cli(command, "p/a", "--against", "p/b", *db).out
+
+
+def test_copies_outside_the_folder_are_pointed_out(empty, cli):
+    twin(put("p/library/2013/a.png", 0), "p/backup/a.png"), put("p/backup/b.png", 1), put("p/other/c.png", 2)
+    empty.add("p")
+    result = cli("dupes", "p/backup")
+    assert "No duplicates." not in result.out and "1 file here has an identical copy" in result.err
+    assert "`fcdb dupes p/backup --against p/library`" in result.err
+    assert "No duplicates." not in cli("dupes", "p/backup", "-f", "html").out
+    assert cli("dupes", "p/other")[1:] == ("No duplicates.\n", "")
 
 
 def test_a_full_disk_lists_what_was_moved_and_the_index_forgets_it(album, cli, monkeypatch):

@@ -14,9 +14,7 @@ COMMANDS = {"fcdb": root, **root.commands, **VERBS}
 def two_values(option):
     if isinstance(option.type, click.Choice):
         return option.type.choices[:2]
-    return {"range": ("0,10", "0,20"), "bands": ("1", "2"), "region": ("0,0,8,8", "0,0,9,9")}.get(
-        option.name, ("9", "10")
-    )
+    return ("0.25", "0.5") if isinstance(option.type, click.FloatRange) else ("9", "10")
 
 
 def contradictions(command):
@@ -33,12 +31,11 @@ def contradictions(command):
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_option_given_two_values_is_refused_by_name(name, capsys):
     command = COMMANDS[name]
-    required = ["x" for parameter in command.params if parameter.required for _ in range(max(1, parameter.nargs))]
     cases = list(contradictions(command))
     assert cases
     for option, words in cases:
         session = Session()
-        assert guarded(session, lambda: invoke(command, name, [*words, *required], session)) == 2  # noqa: B023
+        assert guarded(session, lambda: invoke(command, name, words, session)) == 2  # noqa: B023
         said = capsys.readouterr().err
         assert f"{option} takes one value" in said or f"give {option} or" in said
 

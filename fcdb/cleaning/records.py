@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fcdb.errors import FcdbError
+from fcdb.indexing.staleness import Unindexed
 
-SPARE_EDIT = "spare edit"
+SPARE_EDIT = "it is a spare edit"
 """The reason of the files that stay only because edits were not asked for."""
 
 
@@ -46,6 +47,16 @@ class Staying:
     """The example's own reason, in full."""
 
 
+@dataclass(frozen=True)
+class Unexamined(Unindexed):
+    """The files that the index lacks, and the copies that it has outside the folders asked about."""
+
+    copied_outside: int = 0
+    """How many files of those folders have an identical file outside them."""
+    outside_folders: tuple[str, ...] = ()
+    """The top folders of those copies, the one with most first."""
+
+
 @dataclass
 class CleanReport:
     files: list[CleanedFile] = field(default_factory=list)
@@ -60,6 +71,7 @@ class CleanReport:
     by_folder: list[FolderTotal] = field(default_factory=list)
     staying: list[Staying] = field(default_factory=list)
     """Apart from keepers, what is under `against`, and `skipped`."""
+    unexamined: Unexamined = field(default_factory=Unexamined)
 
 
 class CleanStoppedError(FcdbError):

@@ -16,6 +16,8 @@ from fcdb.copies.request import Request
 
 
 class Selection(NamedTuple):
+    request: Request
+    """With what a gallery's decisions add to it."""
     plan: list[Removal]
     skipped: list[Skipped]
     staying: list[Staying]
@@ -64,7 +66,9 @@ def _from_gallery(at: Location, request: Request, path: str) -> Selection:
     plan, skipped = make_plan(groups, only=ticked)
     plan, barred = _outside_against(plan, request, ticks.request)
     skipped = passed_over + skipped + barred
-    return Selection(plan, skipped, staying_files(groups, scope, _paths(plan, skipped), is_ticked_clean=True), review)
+    return Selection(
+        scope, plan, skipped, staying_files(groups, scope, _paths(plan, skipped), is_ticked_clean=True), review
+    )
 
 
 def select(at: Location, request: Request, edits: bool, decisions: str | None) -> Selection:
@@ -76,4 +80,4 @@ def select(at: Location, request: Request, edits: bool, decisions: str | None) -
     plan, skipped = make_plan(groups + _dropped_shots(at, request, choices, groups), edits)
     plan, barred = _outside_against(plan, request)
     skipped += barred
-    return Selection(plan, skipped, staying_files(groups, request, _paths(plan, skipped)))
+    return Selection(request, plan, skipped, staying_files(groups, request, _paths(plan, skipped)))

@@ -42,19 +42,22 @@ def library_advice(totals: Sequence[FolderTotal], roots: Sequence[Root]) -> list
 
 
 def _kind_of_reason(group: DecidedGroup, file: Duplicate, is_ticked_clean: bool) -> str:
+    """Words that many files can share, so without the names and details that `why` may have."""
     if file.missing:
-        return "not there now"
+        return "it is not there now"
     if file.protected:
-        return "protected"
+        return "it belongs to another program or a document"
     if group.choice(file) in ("keep", "keeper"):
-        return "kept by you"
+        return "you kept it"
     if is_ticked_clean and (file.spare or group.goes(file)):
-        return "not ticked"
+        return "it was not ticked"
     if file.spare:
         return SPARE_EDIT
     if file.relation in ("edit", "shot"):
-        return "edited" if file.relation == "edit" else "another shot"
-    return "with something that the keeper lacks" if file.only_here else "not shown to be spare"
+        return "it is an edit" if file.relation == "edit" else "it is another shot"
+    if file.only_here:
+        return "it has something that the keeper lacks"
+    return file.why if file.why and os.sep not in file.why else "it is not safe to take"
 
 
 def staying_files(
@@ -69,7 +72,7 @@ def staying_files(
             if file is not group.images[0]:
                 found.setdefault(_kind_of_reason(group, file, is_ticked_clean), []).append(file)
             elif request.against:
-                found.setdefault("chosen over the copy under --against", []).append(file)
+                found.setdefault("it was chosen over the copy under --against", []).append(file)
     counted = [
         Staying(reason=reason, files=len(files), example=files[0].image.path, why=files[0].why)
         for reason, files in found.items()

@@ -76,6 +76,11 @@ class Catalogue:
         """How many files within the request's folders each content has."""
         return np.bincount(self.content_of[self.in_scope], minlength=len(self.digests))
 
+    def copies_out_of_scope(self) -> tuple[int, Ids]:
+        """How many files in scope have the same digest as one out of scope, and the ids of those out of scope."""
+        inside, outside = self.content_of[self.in_scope], self.content_of[~self.in_scope]
+        return int(np.isin(inside, outside).sum()), self.ids[~self.in_scope][np.isin(outside, inside)]
+
     def numbers_of(self, digests: Iterable[int]) -> NDArray[np.int64]:
         return np.searchsorted(self.digests, np.fromiter(digests, np.uint64))
 

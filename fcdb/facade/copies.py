@@ -14,7 +14,7 @@ from fcdb.facade.base import Facade, Folders, PathLike, absolute, real_folders
 if TYPE_CHECKING:
     from fcdb.cleaning.groups import DecidedGroup
     from fcdb.cleaning.ledger import Ledger
-    from fcdb.cleaning.records import CleanReport
+    from fcdb.cleaning.records import CleanReport, Unexamined
     from fcdb.cleaning.review import Review
     from fcdb.copies.records import Strictness
     from fcdb.copies.request import Request
@@ -48,6 +48,12 @@ class Copies(Facade):
 
         found = finder.find_groups(self._at, _request(folder, against, strictness, shots, prefer))
         return decided_groups(found, load_choices(self._at))
+
+    def unexamined(self, folder: Folders | None = None, *, against: Folders | None = None) -> Unexamined:
+        """What `dupes` and `review` do not look at: files that the index lacks, and copies in other folders."""
+        from fcdb.cleaning.unexamined import unexamined
+
+        return unexamined(self._at, _request(folder, against, "normal", False, ()))
 
     def review(
         self,
@@ -83,6 +89,7 @@ class Copies(Facade):
         It only reports what it would do, unless `yes` is set or `confirm` agrees to that report.
         """
         from fcdb.cleaning import links, moving, selecting, summary
+        from fcdb.cleaning.unexamined import unexamined
 
         request = _request(folder, against, strictness, False, prefer)
         with ExitStack() as stack:
@@ -93,10 +100,13 @@ class Copies(Facade):
             plan, linked = links.without_linked(chosen.plan, (root.path for root in roots))
             skipped = chosen.skipped + linked
 
+            not_seen = unexamined(self._at, chosen.request)
+
             def completed(report: CleanReport) -> CleanReport:
                 report.skipped[:0] = skipped
                 report.by_folder, report.staying = summary.totals_by_folder(report.files, roots), chosen.staying
                 report.warnings += summary.library_advice(report.by_folder, roots)
+                report.unexamined = not_seen
                 return report
 
             if not yes:

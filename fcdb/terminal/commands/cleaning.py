@@ -7,22 +7,26 @@ import os
 import sys
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import fcdb
-from fcdb.cleaning.records import SPARE_EDIT, CleanReport, CleanStoppedError
 from fcdb.terminal.commands.base import command, show
-from fcdb.terminal.commands.copies import scope_of, scope_options, shots_option, typed
+from fcdb.terminal.commands.caveats import caveats, none_found, retyped, typed
+from fcdb.terminal.commands.copies import scope_of, scope_options, shots_option
 from fcdb.terminal.display.copies import Scope
 from fcdb.terminal.display.text import counted, printable, short_path, size_text
 from fcdb.terminal.output import Output, Table
 from fcdb.terminal.session import Session
 
+if TYPE_CHECKING:
+    from fcdb.cleaning.records import CleanReport, CleanStoppedError
+
 _COLUMNS = ("path", "keep", "reason", "size")
 _MOST_LISTED = 40
 _MOST_WARNINGS = 20
+_MOST_REASONS = 3
 
 yes_option = click.option("--yes", "-y", is_flag=True, help="Do it, without asking.")
 
@@ -54,9 +58,11 @@ def _details(session: Session, report: CleanReport, format: str) -> list[Table |
         for total in report.by_folder
     ]
     totals = Table(("goes from", "files", "size", "keeper stays in"), rows)
-    reasons = ", ".join(f"{staying.reason} ({staying.files:,})" for staying in report.staying)
-    brief = [f"{_stay(report)}: {reasons}."] if report.staying else []
-    return [*_listing(session, report, format), "", totals, "", *brief]
+    reasons = [f"  {staying.files:,}: {staying.reason}" for staying in report.staying[:_MOST_REASONS]]
+    if others := sum(staying.files for staying in report.staying[_MOST_REASONS:]):
+        reasons.append(f"  {others:,}: other reasons, which `dupes` gives")
+    brief = [f"{_stay(report)}:", *reasons, ""] if reasons else []
+    return [*_listing(session, report, format), "", *brief, totals, ""]
 
 
 def _stay(report: CleanReport) -> str:
@@ -65,13 +71,14 @@ def _stay(report: CleanReport) -> str:
 
 def _staying(session: Session, report: CleanReport, scope: Scope) -> list[Table | str]:
     """What stays and why, with what a person can do about it."""
+    from fcdb.cleaning.records import SPARE_EDIT
+
     if not report.staying:
         return []
-    rows = [
-        (staying.files, staying.reason, short_path(staying.example) + f" ({staying.why})" * bool(staying.why))
-        for staying in report.staying
-    ]
-    text: list[Table | str] = [f"{_stay(report)}:", Table(("files", "reason", "for example"), rows)]
+    text: list[Table | str] = [f"{_stay(report)}:"]
+    for staying in report.staying:
+        detail = f" ({staying.why})" * (staying.why not in ("", staying.reason))
+        text += [f"  {staying.files:,}: {staying.reason}", f"     such as {short_path(staying.example)}{detail}"]
     if any(staying.reason == SPARE_EDIT for staying in report.staying):
         text.append(f"{typed(session, f'clean{scope.words()} --edits')} takes the spare edits too.")
     return [*text, f"{typed(session, 'review' + scope.words())} shows them side by side, and lets you decide."]
@@ -85,7 +92,7 @@ def _stopped(session: Session, error: CleanStoppedError) -> Output:
     report = error.report
     text = [*_listing(session, report, "table"), _moved(report)] if report.files else ["Nothing was moved."]
     output = _output(report, "left", *text)
-    output.notes.append(printable(f"error: {error}"))
+    output.notes.append(printable(f"error: {retyped(session, str(error))}"))
     output.status = 1
     return output
 
@@ -138,6 +145,7 @@ def review(session: Session, shots: bool, **options: Any) -> Output:
         raise fcdb.OptionError("review needs a terminal; `fcdb dupes --format html` has the same ticks, in a browser")
     index = session.index()
     opened = index.review(**vars(scope), shots=shots)
+    unexamined = index.unexamined(scope.folder, against=scope.against)
     session.rest()
     if opened.groups:
         from fcdb.terminal.review.app import browse
@@ -145,10 +153,13 @@ def review(session: Session, shots: bool, **options: Any) -> Output:
         browse(opened, index)
     going = {file.image.path: file.frees for group in opened.groups for file in group.images if group.goes(file)}
     settled = sum(map(opened.is_settled, range(len(opened.groups))))
-    text = [f"{settled:,} of {counted(len(opened.groups), 'group')} reviewed." if opened.groups else "No duplicates."]
+    reviewed = f"{settled:,} of {counted(len(opened.groups), 'group')} reviewed."
+    text = [reviewed if opened.groups else none_found("No duplicates", unexamined)]
     if going:
         text.append(f"{typed(session, 'clean' + scope.words())} moves {counted(len(going), 'file')} aside, reversibly.")
-    return Output.record({"groups": len(opened.groups), "reviewed": settled, "going": len(going)}, *text)
+    output = Output.record({"groups": len(opened.groups), "reviewed": settled, "going": len(going)}, *text)
+    output.notes = caveats(session, "review", scope, unexamined, found_any=bool(opened.groups))
+    return output
 
 
 @command(
@@ -164,13 +175,21 @@ def clean(session: Session, edits: bool, decisions: str | None, yes: bool, forma
     It shows what it would do, and acts only on --yes or when you confirm. Nothing is deleted: the files go into
     a hidden folder on their own drive, and `undo` puts them back.
     """
+    from fcdb.cleaning.records import CleanStoppedError
+
     scope = scope_of(**options)
     if edits and decisions is not None:
         raise click.UsageError("give --edits or --decisions, not both: the file says which edits go")
 
+    def told(report: CleanReport, left: str, *text: Table | str) -> Output:
+        warnings = [retyped(session, warning) for warning in report.warnings]
+        output = _output(dataclasses.replace(report, warnings=warnings), left, *text)
+        output.notes += caveats(session, "clean", scope, report.unexamined, found_any=bool(report.files))
+        return output
+
     def preview(report: CleanReport, *advice: str) -> Output:
         said = f"Would move {_amount(report)}: {_reasons(report)}."
-        return _output(report, "leaving", *_details(session, report, format), said, *advice)
+        return told(report, "leaving", *_details(session, report, format), said, *advice)
 
     question = _Question(session, format, preview, "Move them into the holding folder?")
     try:
@@ -178,13 +197,13 @@ def clean(session: Session, edits: bool, decisions: str | None, yes: bool, forma
     except CleanStoppedError as error:
         return _stopped(session, error)
     if not report.files:
-        said = "Nothing was moved." if report.skipped else "Nothing to clean."
-        return _output(report, "left", said, *_staying(session, report, scope))
+        said = "Nothing was moved." if report.skipped else none_found("Nothing to clean", report.unexamined)
+        return told(report, "left", said, *_staying(session, report, scope))
     if not report.done:
         if question.was_asked:
             return Output(text=["Nothing was moved."])
         return preview(report, "Nothing was moved. Add --yes to do it.")
-    output = _output(
+    output = told(
         report,
         "left",
         *([] if question.was_asked else _details(session, report, format)),

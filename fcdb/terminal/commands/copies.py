@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -12,6 +11,7 @@ from rich.text import Text
 
 import fcdb
 from fcdb.terminal.commands.base import command, scheduler_option, stacked
+from fcdb.terminal.commands.caveats import caveats, none_found, typed
 from fcdb.terminal.display.copies import (
     BASIS_WORDS,
     GOING,
@@ -28,7 +28,7 @@ from fcdb.terminal.display.copies import (
 )
 from fcdb.terminal.display.text import counted, printable, size_text
 from fcdb.terminal.output import Card, Output, Row, Table
-from fcdb.terminal.session import Session, default_db
+from fcdb.terminal.session import Session
 
 if TYPE_CHECKING:
     from fcdb.cleaning.groups import DecidedGroup
@@ -68,13 +68,6 @@ def scope_of(
     if strict and loose:
         raise click.UsageError("give --strict or --loose, not both")
     return Scope(folder, against, prefer, "strict" if strict else "loose" if loose else "normal")
-
-
-def typed(session: Session, words: str) -> str:
-    """A command as the user would have to type it, to reach the same index."""
-    if session.in_shell:
-        return f"`{words}`"
-    return f"`fcdb {words}{'' if session.db == default_db() else ' --db ' + shlex.quote(session.db)}`"
 
 
 def _copy_facts(group: DecidedGroup, copy: fcdb.Duplicate) -> Row:
@@ -206,7 +199,9 @@ def dupes(session: Session, shots: bool, all_matches: bool, format: str, **optio
     scope = scope_of(**options)
     if all_matches and not scope.against:
         raise click.UsageError("--all-matches needs --against DIR")
-    groups = session.index().dupes(**vars(scope), shots=shots)
+    index = session.index()
+    groups = index.dupes(**vars(scope), shots=shots)
+    unexamined = index.unexamined(scope.folder, against=scope.against)
     output = dupes_output(session, groups, _GROUPS_AT_A_GLANCE if format == "auto" else None)
     if groups:
         review = typed(session, f"review{scope.words()}{' --shots' * shots}")
@@ -217,6 +212,9 @@ def dupes(session: Session, shots: bool, all_matches: bool, format: str, **optio
         if any(fate_of(group, copy) in GOING or copy.spare for group in groups for copy in group.images):
             ending.append(f"{clean} moves spare copies aside, reversibly{more}.")
         output.text, output.footer = [*(output.text or ()), *ending], [*output.footer, *ending]
+    else:
+        output.text = [none_found("No duplicates", unexamined)]
+    output.notes += caveats(session, "dupes", scope, unexamined, found_any=bool(groups))
     if scope.against:
         _across(output, _matches(groups, scope.request()), all_matches, format)
 
@@ -224,7 +222,9 @@ def dupes(session: Session, shots: bool, all_matches: bool, format: str, **optio
         from fcdb.terminal.display.ticked_gallery import ticked_page
 
         clean = typed(session, "clean --decisions fcdb-decisions.json").strip("`")
-        return ticked_page(session.index(), groups, scope, shots, clean)
+        left_out = f"Not looked at: {unexamined.summary()}." * unexamined.is_stale
+        remark = left_out if groups else none_found("No duplicates", unexamined)
+        return ticked_page(session.index(), groups, scope, shots, clean, remark)
 
     output.page = page
     return output

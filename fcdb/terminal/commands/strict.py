@@ -23,26 +23,25 @@ def _values_given(command: click.Command, context: click.Context, words: list[st
 
 
 def _refuse_dropped_values(command: click.Command, context: click.Context, words: list[str]) -> None:
-    given: dict[str | None, tuple[Any, Any]] = context.meta.setdefault(_GIVEN, {})
+    given: dict[str | None, Any] = context.meta.setdefault(_GIVEN, {})
     for option, values in _values_given(command, context, words).items():
         name = max(option.opts, key=len)
         for value in values:
             if value == "" and (option.metavar or "").startswith(("FILE", "DIR")):  # as from an unset "$VARIABLE"
                 raise click.UsageError(f"{name} is empty, and that is not a path", context)
-            meant = option.type.convert(value, option, context)
-            first, first_meant = given.setdefault(option.name, (value, meant))
-            if meant != first_meant and option.secondary_opts:
+            first = given.setdefault(option.name, value)
+            if value == first or option.type(value, option, context) == option.type(first, option, context):
+                continue
+            if option.secondary_opts:
                 raise click.UsageError(f"give {name} or {option.secondary_opts[0]}, not both", context)
-            if meant != first_meant and value != first:
-                raise click.UsageError(f"{name} takes one value, but was given {first!r} and {value!r}", context)
+            raise click.UsageError(f"{name} takes one value, but was given {first!r} and {value!r}", context)
 
 
 class StrictCommand(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        words, rest = list(args), super().parse_args(ctx, args)
         if not ctx.resilient_parsing:
-            _refuse_dropped_values(self, ctx, words)
-        return rest
+            _refuse_dropped_values(self, ctx, args)
+        return super().parse_args(ctx, args)
 
 
 class StrictGroup(StrictCommand, click.Group):

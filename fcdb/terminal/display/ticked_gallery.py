@@ -84,8 +84,10 @@ def _section(number: int, group: DecidedGroup, pictures: dict[int, str]) -> str:
     return "\n".join([f"<section>{heading}<div>", *figures, "</div></section>"])
 
 
-def ticked_page(index: fcdb.Index, groups: Sequence[DecidedGroup], scope: Scope, shots: bool, clean: str) -> str:
-    """`clean` is the command that reads the saved file."""
+def ticked_page(
+    index: fcdb.Index, groups: Sequence[DecidedGroup], scope: Scope, shots: bool, clean: str, remark: str
+) -> str:
+    """`clean` is the command that reads the saved file. `remark` says what was not looked at, or not found."""
     style, script = (files(__package__).joinpath(f"ticks.{kind}").read_text("utf-8") for kind in ("css", "js"))
     allowed = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     request = scope.request()
@@ -106,8 +108,8 @@ def ticked_page(index: fcdb.Index, groups: Sequence[DecidedGroup], scope: Scope,
         '<output id="total"></output><button id="save">Save decisions</button></header>',
         f"<p>This page moves nothing. Tick what may go, save, then run <code>{escaped(clean)}</code>. ",
         "Click a picture to compare.</p>",
+        *[f"<p>{escaped(remark)}</p>"] * bool(remark),
         *(_section(number, group, pictures) for number, group in enumerate(groups, 1)),
-        *["<p>No duplicates.</p>"] * (not groups),
         f"<dialog></dialog>\n<script>{script}</script>\n</html>\n",
     ]
     return "\n".join(lines)

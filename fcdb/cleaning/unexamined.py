@@ -1,0 +1,24 @@
+"""What a search for copies did not look at, so that finding none is never taken for an all-clear."""
+
+from collections import Counter
+
+from fcdb.cleaning.records import Unexamined
+from fcdb.cleaning.summary import top_folder
+from fcdb.cluster.location import Location
+from fcdb.copies.catalogue import Catalogue
+from fcdb.copies.request import Request
+from fcdb.storage.files import read_roots
+
+
+def unexamined(at: Location, request: Request) -> Unexamined:
+    unindexed = vars(at.unindexed(request.folders + request.against if request.folders else ()))
+    if request.against or not request.folders:
+        return Unexamined(**unindexed)
+    catalogue = Catalogue(at.shards(), request)
+    copied, copies = catalogue.copies_out_of_scope()
+    with at.stores()[0].read() as connection:
+        roots = [root.path for root in read_roots(connection)]
+    folders = Counter(top_folder(image.path, roots) for image in catalogue.shards.images(copies).values())
+    return Unexamined(
+        **unindexed, copied_outside=copied, outside_folders=tuple(folder for folder, _ in folders.most_common())
+    )
