@@ -21,7 +21,7 @@ def _answers_to_another_spelling(folder: str, name: str) -> bool:
 
 @lru_cache(_FOLDERS_REMEMBERED)
 def _names_in(folder: str, changed_ns: int, second: int) -> dict[str, list[str]]:
-    """By folded name. The numbers only key the cache. It lasts a second, as some drives never change a folder's time."""
+    """By folded name. The numbers key the cache, which lasts a second: some drives never change a folder's time."""
     names: dict[str, list[str]] = {}
     for name in os.listdir(folder):
         names.setdefault(_folded(name), []).append(name)
