@@ -166,7 +166,7 @@ def holdings_in(base: str) -> list[Holding]:
             names = [entry.name for entry in found if entry.is_dir(follow_symlinks=False)]
     except (OSError, ValueError):
         return []
-    return [Holding(found[1], base, found[2] or "") for name in names if (found := FOLDER_NAME.fullmatch(name))]
+    return [Holding(parts[1], base, parts[2] or "") for name in names if (parts := FOLDER_NAME.fullmatch(name))]
 
 
 def base_for(path: str, roots: Iterable[str]) -> str:

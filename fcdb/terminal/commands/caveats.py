@@ -36,7 +36,7 @@ def none_found(verdict: str, unexamined: Unexamined) -> str:
     return f"{verdict} within the folders asked about." if unexamined.copied_outside else f"{verdict}."
 
 
-def caveats(session: Session, command: str, scope: Scope, unexamined: Unexamined, *, found_any: bool) -> list[str]:
+def caveats(session: Session, scope: Scope, unexamined: Unexamined, *, found_any: bool) -> list[str]:
     """For standard error. `index` has reported unreadable files, so they are repeated only if nothing was found."""
     gaps = replace(unexamined, failed=()) if found_any else unexamined
     notes = [f"warning: {retyped(session, warning)}" for warning in gaps.warnings()]
@@ -44,7 +44,7 @@ def caveats(session: Session, command: str, scope: Scope, unexamined: Unexamined
         wider = replace(scope, against=tuple(map(_as_typed, unexamined.outside_folders[:_MOST_FOLDERS_SUGGESTED])))
         notes.append(
             f"{counted(unexamined.copied_outside, 'file here has', 'files here have')} an identical copy elsewhere "
-            f"in the index; {typed(session, command + wider.words())} takes those into account."
+            f"in the index; {typed(session, 'dupes' + wider.words())} shows them."
         )
     return list(map(printable, notes))
 

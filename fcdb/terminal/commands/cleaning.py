@@ -58,10 +58,12 @@ def _details(session: Session, report: CleanReport, format: str) -> list[Table |
         for total in report.by_folder
     ]
     totals = Table(("goes from", "files", "size", "keeper stays in"), rows)
-    reasons = [f"  {staying.files:,}: {staying.reason}" for staying in report.staying[:_MOST_REASONS]]
+    reasons = [(staying.files, staying.reason) for staying in report.staying[:_MOST_REASONS]]
     if others := sum(staying.files for staying in report.staying[_MOST_REASONS:]):
-        reasons.append(f"  {others:,}: other reasons, which `dupes` gives")
-    brief = [f"{_stay(report)}:", *reasons, ""] if reasons else []
+        reasons.append((others, "of another reason, which `dupes` gives"))
+    brief: list[Table | str] = (
+        [Table(("files", "each stays because"), reasons, f"{_stay(report)}:"), ""] if reasons else []
+    )
     return [*_listing(session, report, format), "", *brief, totals, ""]
 
 
@@ -75,10 +77,11 @@ def _staying(session: Session, report: CleanReport, scope: Scope) -> list[Table 
 
     if not report.staying:
         return []
-    text: list[Table | str] = [f"{_stay(report)}:"]
+    rows = []
     for staying in report.staying:
         detail = f" ({staying.why})" * (staying.why not in ("", staying.reason))
-        text += [f"  {staying.files:,}: {staying.reason}", f"     such as {short_path(staying.example)}{detail}"]
+        rows.append((staying.files, staying.reason, short_path(staying.example) + detail))
+    text: list[Table | str] = ["", Table(("files", "each stays because", "for example"), rows, f"{_stay(report)}:"), ""]
     if any(staying.reason == SPARE_EDIT for staying in report.staying):
         text.append(f"{typed(session, f'clean{scope.words()} --edits')} takes the spare edits too.")
     return [*text, f"{typed(session, 'review' + scope.words())} shows them side by side, and lets you decide."]
@@ -158,7 +161,7 @@ def review(session: Session, shots: bool, **options: Any) -> Output:
     if going:
         text.append(f"{typed(session, 'clean' + scope.words())} moves {counted(len(going), 'file')} aside, reversibly.")
     output = Output.record({"groups": len(opened.groups), "reviewed": settled, "going": len(going)}, *text)
-    output.notes = caveats(session, "review", scope, unexamined, found_any=bool(opened.groups))
+    output.notes = caveats(session, scope, unexamined, found_any=bool(opened.groups))
     return output
 
 
@@ -184,7 +187,7 @@ def clean(session: Session, edits: bool, decisions: str | None, yes: bool, forma
     def told(report: CleanReport, left: str, *text: Table | str) -> Output:
         warnings = [retyped(session, warning) for warning in report.warnings]
         output = _output(dataclasses.replace(report, warnings=warnings), left, *text)
-        output.notes += caveats(session, "clean", scope, report.unexamined, found_any=bool(report.files))
+        output.notes += caveats(session, scope, report.unexamined, found_any=bool(report.files))
         return output
 
     def preview(report: CleanReport, *advice: str) -> Output:

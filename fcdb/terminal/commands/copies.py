@@ -214,7 +214,7 @@ def dupes(session: Session, shots: bool, all_matches: bool, format: str, **optio
         output.text, output.footer = [*(output.text or ()), *ending], [*output.footer, *ending]
     else:
         output.text = [none_found("No duplicates", unexamined)]
-    output.notes += caveats(session, "dupes", scope, unexamined, found_any=bool(groups))
+    output.notes += caveats(session, scope, unexamined, found_any=bool(groups))
     if scope.against:
         _across(output, _matches(groups, scope.request()), all_matches, format)
 
