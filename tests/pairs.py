@@ -11,10 +11,13 @@ from PIL.TiffImagePlugin import IFDRational
 from fcdb.copies import confirming
 from fcdb.copies.comparing import compare
 from fcdb.copies.originals import Glance, read_original
+from fcdb.copies.verdict import content_objection
 from fcdb.extraction.files import file_digest
 from fcdb.extraction.landmarks import find_landmarks
 from fcdb.extraction.loader import open_scene
 from fcdb.landmarks.matching import match
+from fcdb.landmarks.poses import SAME_VIEW
+from fcdb.storage.links import Comparison
 from fcdb.storage.records import IndexedImage
 from tests.lookalikes import photo
 
@@ -75,14 +78,30 @@ class Judged(NamedTuple):
     only_second: tuple = ()
     words: tuple = ()
     """How the second differs from the first."""
+    equal_pixels: bool = False
+    source: int = 0
+    why: str = ""
 
-    @property
-    def second_is_spare(self):
-        return self.kind in ("copy", "edit") and not self.only_second and self.precedence >= 0
+    def _is_spare(self, only_here, sign):
+        found = Comparison(
+            1,
+            2,
+            kind=self.kind,
+            pose=SAME_VIEW,
+            precedence=sign * self.precedence,
+            only_here=only_here,
+            equal_pixels=self.equal_pixels,
+            source=sign * self.source,
+        )
+        return self.kind in ("copy", "edit") and content_objection(found) is None
 
     @property
     def first_is_spare(self):
-        return self.kind in ("copy", "edit") and not self.only_first and self.precedence <= 0
+        return self._is_spare(self.only_first, 1)
+
+    @property
+    def second_is_spare(self):
+        return self._is_spare(self.only_second, -1)
 
 
 def _original(name, content):
@@ -101,4 +120,13 @@ def judge(first, second):
     if verdict is None or verdict.kind != confirming.SAME:
         return Judged(verdict.kind if verdict else "unrelated")
     result = compare(a, b, verdict.pose, (1, 2))
-    return Judged(result.kind, result.precedence, result.only_here, result.only_there, result.other_differences)
+    return Judged(
+        kind=result.kind,
+        precedence=result.precedence,
+        only_first=result.only_here,
+        only_second=result.only_there,
+        words=result.other_differences,
+        equal_pixels=result.equal_pixels,
+        source=result.source,
+        why=result.why,
+    )

@@ -8,6 +8,7 @@ from fcdb.extraction.facts import Facts
 _ROUNDING = 0.04
 """Programs rewrite 1/3 s as 0.333."""
 _ONE_TRY = timedelta(seconds=20)
+"""About how long somebody takes to try a shot again."""
 
 
 def times_differ(a: Facts, b: Facts) -> bool:
@@ -25,9 +26,17 @@ def settings_differ(a: Facts, b: Facts) -> bool:
     return any(x and y and not math.isclose(x, y, rel_tol=_ROUNDING) for x, y in pairs)
 
 
+def _ids_differ(a: Facts, b: Facts) -> bool:
+    return bool(a.capture_id and b.capture_id and a.capture_id != b.capture_id)
+
+
 def are_other_exposures(a: Facts, b: Facts) -> bool:
-    ids_differ = bool(a.capture_id and b.capture_id and a.capture_id != b.capture_id)
-    return times_differ(a, b) or settings_differ(a, b) or ids_differ
+    return times_differ(a, b) or settings_differ(a, b) or _ids_differ(a, b)
+
+
+def may_be_redated(a: Facts, b: Facts) -> bool:
+    """Only the time differs, and by more than within a burst, as after somebody corrected a camera's clock."""
+    return times_differ(a, b) and not (settings_differ(a, b) or _ids_differ(a, b) or are_one_try(a, b))
 
 
 def are_one_try(a: Facts, b: Facts) -> bool:

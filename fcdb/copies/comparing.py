@@ -1,245 +1,214 @@
-"""Two files of one picture, side by side: how they differ, and what each holds that the other lacks."""
+"""Two files of one picture, side by side: how they are related, how they differ, and what only each one holds."""
 
-from typing import NamedTuple
+from collections.abc import Callable
 
-import cv2
 import numpy as np
 
-from fcdb.copies import captures, confirming, derivation, holdings, keeper, looks
-from fcdb.copies.confirming import LIKELY, SHOT, Verdict
-from fcdb.copies.derivation import Derivation
+from fcdb.copies import captures, confirming, corruption, holdings, keeper, looks
+from fcdb.copies.changes import Changes, has_equal_pixels, same_frame
+from fcdb.copies.confirming import LIKELY, SAME, SHOT, Verdict
 from fcdb.copies.keeper import Side
 from fcdb.copies.originals import Original
-from fcdb.landmarks.evidence import PRISTINE_NOISE, Evidence
+from fcdb.landmarks.evidence import PRISTINE_NOISE
 from fcdb.landmarks.outlines import geometry_in_words
 from fcdb.landmarks.overlay import refined, size_of
-from fcdb.landmarks.poses import FRAME, SAME_VIEW, Geometry, Pose, apply, inverse
-from fcdb.storage.links import Comparison
+from fcdb.landmarks.poses import FRAME, SAME_VIEW, Pose, apply
+from fcdb.storage.links import Comparison, Words
 
 COPY, EDIT, UNRELATED = "copy", "edit", "unrelated"
 
-_SAME_FRAME_PIXELS, _SAME_FRAME_SHARE = 1.2, 0.004
-"""A resized copy loses up to a pixel of its frame by rounding."""
-_FINE_POSE_PIXELS = 600_000
-_NO_SLIP = 0.08
-_SQUARE = 0.002
 _STRETCHED = 1.025
-_BLURRED = 1.0
+"""Rounding the sides of a thumbnail changes its aspect ratio by less."""
+_SHOWS_MORE = 0.03
+"""A smaller share of the area is a trimmed edge, not worth a mention."""
 _MOSTLY_BORDER = 0.4
-PLAIN_TILES = 3
-SLIP_PIXELS, _LARGEST_SLIP = 0.5, 0.02
+"""A picture that fills less of another than this is pasted into it, not framed."""
+_TRIPOD_SHIFT_PIXELS, _LARGEST_TRIPOD_SHIFT = 0.5, 0.02
+"""A tripod moves by more than the error of alignment, and by a smaller share of the frame than anybody would crop."""
+_NEARER_IN_SRGB = 0.8
+"""The ratio of two colour distances that shows a conversion; near 1, the profile makes no difference to the pair."""
 
 
-class Changes(NamedTuple):
-    """Of the first picture against the second."""
-
-    tone: looks.Tone
-    recoloured: bool
-    derivation: Derivation
-    marked: bool
-    overlaid: int
-    blur: float
-
-
-def _same_frame(pose: Pose, first: Original, second: Original) -> Pose | None:
-    """The exact mirroring or quarter turn, if the two have one frame."""
-    exact = np.rint(pose / pose[2, 2])
-    slack = max(_SAME_FRAME_PIXELS / min(*first.grey.shape, *second.grey.shape), _SAME_FRAME_SHARE)
-    if exact[2, :2].any() or not np.array_equal(np.sort(apply(exact, FRAME), axis=0), np.sort(FRAME, axis=0)):
-        return None
-    return exact if np.abs(apply(pose, FRAME) - apply(exact, FRAME)).max() < slack else None
-
-
-def _is_square(pose: Pose) -> bool:
-    """Along the sides of the other picture."""
-    corners = apply(pose, FRAME)
-    return bool(np.abs(corners - np.roll(corners, 1, axis=0)).min(axis=1).max() < _SQUARE)
-
-
-def _verdict(a: Original, b: Original, pose: Pose) -> Verdict | None:
-    """The pose may have come by way of other files, so it is confirmed again."""
-    if (frame := _same_frame(pose, a, b)) is not None:
-        verdict = confirming.as_wholes(a.picture, b.picture)
-        if verdict and np.array_equal(verdict.pose, frame):
-            return verdict._replace(pose=pose)
-    return confirming.at_pose(a.picture, b.picture, pose)
-
-
-def _derivation(first: Side, second: Side, pose: Pose, frame: Pose | None) -> Derivation:
-    a, b = first.original, second.original
-    if frame is not None:
-        found = derivation.of_whole_pictures(a, b, frame)
-        if found.is_settled or found.is_other_document or a.grey.shape == b.grey.shape:
-            return found
-        # Some programs lose or gain a fraction of a pixel at the edges when they scale.
-        pose = refined(a.grey, b.grey, frame, _FINE_POSE_PIXELS)
-        slip = np.abs(apply(pose, FRAME) - apply(frame, FRAME)) * np.minimum(size_of(a.grey), size_of(b.grey))
-        again = derivation.of_whole_pictures(a, b, pose) if _NO_SLIP < slip.max() < _SAME_FRAME_PIXELS else found
-        return again if again.is_settled else found
-    if first.around.share and second.around.share:
-        return Derivation()
-    whole, part, pose = (a, b, inverse(pose)) if first.around.share else (b, a, pose)
-    if not _is_square(pose):
-        return Derivation()
-    found = derivation.of_crop(whole, part, refined(part.grey, whole.grey, pose, _FINE_POSE_PIXELS))
-    return found if whole is a else found.reversed()
-
-
-def is_bracketed(a: Original, b: Original, verdict: Verdict) -> bool:
-    """For two files of other tones. An editor would have left every pixel in its place, with its grain."""
-    if a.grey.shape != b.grey.shape or np.abs(apply(verdict.pose, FRAME) - FRAME).max() > _LARGEST_SLIP:
+def is_colour_converted(a: Original, b: Original, pose: Pose) -> bool:
+    """They agree better as shown than as stored, so one was converted to the other's colour space."""
+    if a.profile == b.profile or len(a.colours) == len(b.colours) == 1 or a.is_separated or b.is_separated:
         return False
-    if verdict.evidence is None or verdict.evidence.overlay.blur:
+    shown, stored = (looks.colour_distance(a.colours[at], b.colours[at], pose) for at in (0, -1))
+    return shown < _NEARER_IN_SRGB * stored
+
+
+def _changes(a: Original, b: Original, pose: Pose) -> Changes | None:
+    """The pose may have come by way of other files, so it is confirmed again. None if it does not hold."""
+    if has_equal_pixels(a, b):
+        return Changes(a, b, Verdict(SAME, SAME_VIEW, None))
+    if (frame := same_frame(pose, a, b)) is not None:
+        if is_colour_converted(a, b, frame):
+            a, b = a.in_srgb, b.in_srgb
+        match = confirming.as_wholes(a.picture, b.picture)
+        if match and np.array_equal(match.pose, frame):
+            return Changes(a, b, match._replace(pose=pose))
+    match = confirming.at_pose(a.picture, b.picture, pose)
+    return Changes(a, b, match) if match else None
+
+
+def is_other_view(changes: Changes) -> bool:
+    """The camera or something in the scene has moved."""
+    return changes.match.kind == SHOT
+
+
+def is_other_capture(changes: Changes) -> bool:
+    """The camera says so. A date alone may have been corrected, if the pixels prove that it is one exposure."""
+    a, b = changes.a.facts, changes.b.facts
+    if captures.may_be_redated(a, b):
+        return not (changes.equal_pixels or (changes.source and changes.derivation.is_settled))
+    return captures.are_other_exposures(a, b)
+
+
+def is_bracketed(changes: Changes) -> bool:
+    """The tones differ, and so does the grain or the position. An editor would have left every pixel in its place."""
+    a, b, evidence = changes.a, changes.b, changes.evidence
+    if evidence is None or not changes.tone.differs or evidence.overlay.blur or a.grey.shape != b.grey.shape:
         return False
-    if a.facts.lossless and b.facts.lossless and verdict.evidence.noise > PRISTINE_NOISE:
+    if np.abs(apply(changes.match.pose, FRAME) - FRAME).max() > _LARGEST_TRIPOD_SHIFT:
+        return False
+    if a.facts.lossless and b.facts.lossless and evidence.noise > PRISTINE_NOISE:
         return True
     pose = refined(a.picture.grey, b.picture.grey, SAME_VIEW, a.picture.grey.size)
-    return bool(np.abs((apply(pose, FRAME) - FRAME) * size_of(a.picture.grey)).max() > SLIP_PIXELS)
+    return bool(np.abs((apply(pose, FRAME) - FRAME) * size_of(a.picture.grey)).max() > _TRIPOD_SHIFT_PIXELS)
 
 
-def has_other_colour_samples(a: Original, b: Original, pose: Pose) -> bool:
-    """Colour is otherwise compared in coarse cells, but between two lossless files of one size any change counts."""
-    kinds = [
-        (it.facts.lossless, it.facts.frames, it.facts.transparent, it.facts.bit_depth, it.grey.shape) for it in (a, b)
-    ]
-    is_comparable = kinds[0] == kinds[1] and kinds[0][:3] == (True, 1, False) and np.array_equal(pose, SAME_VIEW)
-    return (
-        is_comparable
-        and cv2.norm(a.grey, b.grey, cv2.NORM_INF) <= derivation.LOSSLESS_ROUNDING
-        and a.samples != b.samples
-    )
+def has_other_grain(changes: Changes) -> bool:
+    """Two exposures of a still scene differ all over, and in no place more than elsewhere."""
+    return changes.derivation.is_other_exposure and not changes.is_marked
 
 
-def _is_recoloured(first: Side, second: Side, evidence: Evidence | None, pose: Pose) -> bool:
-    a, b = first.original, second.original
-    if first.is_grey != second.is_grey:
-        return False
-    if has_other_colour_samples(a, b, pose):
+SHOT_RULES: tuple[Callable[[Changes], bool], ...] = (is_other_view, is_other_capture, is_bracketed, has_other_grain)
+"""Each shows that the files are two exposures. The cheapest come first."""
+
+
+def are_other_documents(changes: Changes, only_here: Words, only_there: Words) -> bool:
+    """Forms that were filled in differently, or files of several pages that share only the first."""
+    are_tiffs = changes.a.facts.format == changes.b.facts.format == "TIFF"
+    have_other_pages = are_tiffs and holdings.FRAMES in only_here and holdings.FRAMES in only_there
+    return changes.derivation.is_other_document or have_other_pages
+
+
+def is_edited(own: Side, other: Side) -> bool:
+    """More was done than resizing, converting or compressing."""
+    changes = own.changes
+    if changes.frame is None or not np.array_equal(changes.frame, SAME_VIEW) or own.geometry.stretch > _STRETCHED:
         return True
-    if evidence is None:
-        return looks.tiny_colours_differ(a.colours[0], b.colours[0], pose)
-    step = max(a.lattice.coarseness, b.lattice.coarseness)
-    return all(looks.colours_differ(evidence, x, y, step) for x in a.colours for y in b.colours)
-
-
-def _is_plainly_marked(evidence: Evidence) -> bool:
-    """So much is other at a glance that no finer measure may explain it away."""
-    return bool(evidence.changed.sum() >= PLAIN_TILES)
-
-
-def _changes(first: Side, second: Side, verdict: Verdict, frame: Pose | None) -> Changes:
-    evidence = verdict.evidence
-    tone = looks.tone_of(evidence) if evidence else looks.Tone()
-    found = Derivation() if tone.differs else _derivation(first, second, verdict.pose, frame)
-    marked, overlaid, blur = found.marked, 0, 0.0
-    # Where one file explains all the pixels of the other, what a glance took for a change was compression.
-    is_cut = first.original.facts.damaged or second.original.facts.damaged
-    if evidence and (not found.is_settled or (_is_plainly_marked(evidence) and not is_cut)):
-        tiles = looks.marked_tiles(evidence, tone)
-        marked, blur = marked or bool(tiles.any()), evidence.overlay.blur
-        overlaid = (-found.source or looks.overlaid_side(evidence, tiles)) * marked
-    recoloured = _is_recoloured(first, second, evidence, verdict.pose if frame is None else frame)
-    return Changes(tone, recoloured, found, marked, overlaid, blur)
+    is_blurred = own.is_blurred or other.is_blurred
+    return changes.is_marked or changes.is_recoloured or changes.tone.differs or is_blurred or bool(changes.greyscale)
 
 
 def is_set_upright(own: Side) -> bool:
     """A camera or a person said which way up it is, and the other file shows it another way."""
-    return own.original.is_turned and bool(own.geometry.turn_in_words())
+    return own.image.is_turned and bool(own.geometry.turn_in_words())
 
 
-def _only_here(own: Side, other: Side, changes: Changes) -> list[str]:
+def _only_here(own: Side, other: Side) -> Words:
+    changes = own.changes
     is_reshaped = own.geometry.is_tilted or own.geometry.stretch > _STRETCHED
-    holds = {
+    visible = {
         holdings.AREA: own.around.share > 0,
-        holdings.MARKS: changes.marked and not other.is_overlaid,
-        holdings.COVERED: changes.marked and other.is_overlaid,
-        holdings.COLOUR: changes.recoloured or (other.is_grey and not own.is_grey),
+        holdings.MARKS: changes.is_marked and not other.is_overlaid,
+        holdings.COVERED: changes.is_marked and other.is_overlaid,
+        holdings.COLOUR: changes.is_recoloured or other.is_greyscale,
         holdings.TONES: changes.tone.differs,
         holdings.OWN_EDIT: is_reshaped and not own.around.share,
     }
-    seen = [words for words, held in holds.items() if held]
-    has_detail = changes.derivation.detail[own.sign < 0]
-    unseen = [holdings.ORIENTATION] * is_set_upright(own) + holdings.beyond_the_picture(own.original, other.original)
-    return (seen or [holdings.DETAIL] * has_detail) + unseen
+    held = [words for words, is_held in visible.items() if is_held]
+    if own.has_detail and not held:
+        held.append(holdings.DETAIL)
+    if is_set_upright(own):
+        held.append(holdings.ORIENTATION)
+    return *held, *holdings.beyond_the_picture(own.image, other.image)
 
 
-def _in_words(own: Side, other: Side, changes: Changes) -> tuple[str, ...]:
-    geometry = own.geometry
-    is_square = not geometry.is_tilted and not geometry.is_slanted
-    if other.around.is_added or (own.around.is_added and not is_square):  # no crop, though corners may be lost
+def _edits_in_words(own: Side, other: Side) -> list[str]:
+    changes, geometry = own.changes, own.geometry
+    is_level = not geometry.is_tilted and not geometry.is_slanted
+    if other.around.is_added or (own.around.is_added and not is_level):  # no crop, though corners may be lost
         geometry = geometry._replace(kept=1)
-    is_cut = own.original.facts.damaged or other.original.facts.damaged  # its grey filling is nobody's work
     findings = {
-        "shows more": own.around.share > 0.03 and not own.around.is_added and is_square,
-        "greyscale": own.is_grey and not other.is_grey,
-        "in colour": other.is_grey and not own.is_grey,
-        "other colours": changes.recoloured,
+        "shows more": own.around.share > _SHOWS_MORE and not own.around.is_added and is_level,
+        "greyscale": own.is_greyscale,
+        "in colour": other.is_greyscale,
+        "other colours": changes.is_recoloured,
         "blurred": own.is_blurred,
         "sharper": other.is_blurred,
-        "caption or overlay": own.is_overlaid and not is_cut,
-        "no caption or overlay": other.is_overlaid and not is_cut,
-        "retouched": changes.marked and not changes.overlaid and not is_cut,
-        "border": own.around.is_added and is_square and geometry.fills > _MOSTLY_BORDER,
+        "caption or overlay": own.is_overlaid and not changes.is_truncated,
+        "no caption or overlay": other.is_overlaid and not changes.is_truncated,
+        "retouched": changes.is_marked and not changes.overlaid and not changes.is_truncated,
+        "border": own.around.is_added and is_level and geometry.fills > _MOSTLY_BORDER,
         "inside a larger picture": own.around.is_added and geometry.fills <= _MOSTLY_BORDER,
-        "no border": other.around.is_added and is_square,
+        "no border": other.around.is_added and is_level,
     }
-    notes = {
-        "no EXIF": keeper.has_capture(other, own) and not keeper.has_capture(own, other),
-        "damaged": own.original.facts.damaged and not other.original.facts.damaged,
-    }
-    words = geometry_in_words(geometry) + changes.tone.in_words(own.sign) + [key for key in findings if findings[key]]
-    return *(words or ["re-encoded"]), *(key for key in notes if notes[key])
+    found = [words for words, is_found in findings.items() if is_found]
+    return geometry_in_words(geometry) + changes.tone.in_words(own.sign) + found
 
 
-def _is_plain_copy(first: Side, second: Side, frame: Pose | None, changes: Changes) -> bool:
-    is_same_view = frame is not None and np.array_equal(frame, SAME_VIEW) and first.geometry.stretch <= _STRETCHED
-    is_edited = changes.marked or changes.recoloured or changes.tone.differs or abs(changes.blur) > _BLURRED
-    return is_same_view and not is_edited and first.is_grey == second.is_grey
+def _encoding_in_words(own: Side, other: Side) -> str:
+    """For a pair that looks the same. It is called re-encoded only if that is shown."""
+    if own.changes.equal_pixels and own.image.facts.format == other.image.facts.format:
+        return "same pixels"
+    return "re-encoded" if own.changes.equal_pixels or own.changes.source else "pixels differ slightly"
 
 
-def are_other_documents(first: Side, second: Side, changes: Changes) -> bool:
-    """Forms that were filled in differently, or files of several pages that share only the first."""
-    has_pages = all(
-        side.original.facts.format == "TIFF" and holdings.FRAMES in side.only_here for side in (first, second)
+def _differences(own: Side, other: Side) -> Words:
+    words = _edits_in_words(own, other)
+    is_damaged = own.image.facts.damaged and not other.image.facts.damaged
+    if not words and not is_damaged:
+        words.append(_encoding_in_words(own, other))
+    if keeper.has_capture(other, own) and not keeper.has_capture(own, other):
+        words.append("no EXIF")
+    elif own.changes.equal_pixels and holdings.metadata_differs(own.only_here, other.only_here):
+        words.append("differs in metadata")
+    if is_damaged:
+        words.append("damaged")
+    return tuple(words)
+
+
+def _of_corrupted_twins(a: Original, b: Original, digests: tuple[int, int]) -> Comparison:
+    """Both stay, even where the damage shows: it is told from the look of the pictures, which can mislead."""
+    damaged = corruption.damaged_side(a, b)
+    words = {1: "damaged", -1: "the other is damaged", 0: "pixels differ: one of the two is damaged"}
+    return Comparison(
+        *digests,
+        kind=COPY,
+        pose=SAME_VIEW,
+        precedence=-damaged,
+        only_here=(holdings.DETAIL, *holdings.beyond_the_picture(a, b)),
+        only_there=(holdings.DETAIL, *holdings.beyond_the_picture(b, a)),
+        differences=(words[damaged],),
+        other_differences=(words[-damaged],),
+        why=keeper.PRECEDENCE[keeper.is_whole_file] if damaged else "",
     )
-    return changes.derivation.is_other_document or has_pages
 
 
 def compare(a: Original, b: Original, pose: Pose, digests: tuple[int, int]) -> Comparison:
-    if (verdict := _verdict(a, b, pose)) is None:
-        return Comparison(*digests, UNRELATED, pose)
-    if verdict.kind == SHOT or captures.are_other_exposures(a.facts, b.facts):
-        return Comparison(*digests, SHOT, verdict.pose)
-    frame = _same_frame(verdict.pose, a, b)
-    pose = verdict.pose if frame is None else frame
-    first, second = (
-        Side(own, Geometry.of(way, own.picture.size, other.picture.size), looks.surroundings(own.picture, way), sign)
-        for own, other, way, sign in ((a, b, pose, 1), (b, a, inverse(pose), -1))
-    )
-    changes = _changes(first, second, verdict, frame)
-    found = changes.derivation
-    if is_bracketed(a, b, verdict) if changes.tone.differs else found.is_other_exposure and not changes.marked:
-        return Comparison(*digests, SHOT, pose)
-    if verdict.evidence and changes.tone.differs:
-        first.unclipped, second.unclipped = looks.clipped_detail(verdict.evidence)
-    for side in (first, second):
-        side.is_source, side.is_finer = found.source == side.sign, found.finer == side.sign and not changes.recoloured
-        side.is_overlaid, side.is_blurred = changes.overlaid == side.sign, changes.blur * side.sign > _BLURRED
-    first.only_here, second.only_here = _only_here(first, second, changes), _only_here(second, first, changes)
-    if are_other_documents(first, second, changes):
-        return Comparison(*digests, UNRELATED, pose)
+    if corruption.are_corrupted_twins(a, b):
+        return _of_corrupted_twins(a, b, digests)
+    if (changes := _changes(a, b, pose)) is None:
+        return Comparison(*digests, kind=UNRELATED, pose=pose)
+    if any(rule(changes) for rule in SHOT_RULES):
+        return Comparison(*digests, kind=SHOT, pose=changes.pose)
+    first, second = keeper.sides_of(changes)
+    first.only_here, second.only_here = _only_here(first, second), _only_here(second, first)
+    if are_other_documents(changes, first.only_here, second.only_here):
+        return Comparison(*digests, kind=UNRELATED, pose=changes.pose)
     precedence, why = keeper.precedence(first, second)
-    is_equal = np.array_equal(a.grey, b.grey) and a.samples is not None and a.samples == b.samples
     return Comparison(
         *digests,
-        LIKELY if verdict.kind == LIKELY else COPY if _is_plain_copy(first, second, frame, changes) else EDIT,
-        pose,
-        precedence,
-        tuple(first.only_here),
-        tuple(second.only_here),
-        _in_words(first, second, changes),
-        _in_words(second, first, changes),
-        equal_pixels=is_equal,
-        source=found.source or found.detail[0] - found.detail[1] or found.finer,
+        kind=LIKELY if changes.match.kind == LIKELY else EDIT if is_edited(first, second) else COPY,
+        pose=changes.pose,
+        precedence=precedence,
+        only_here=first.only_here,
+        only_there=second.only_here,
+        differences=_differences(first, second),
+        other_differences=_differences(second, first),
+        equal_pixels=changes.equal_pixels,
+        source=changes.source,
         why=why,
     )

@@ -88,12 +88,19 @@ def as_wholes(first: Picture, second: Picture) -> Verdict | None:
     return None if first.is_stored or second.is_stored else Verdict(SAME, pose, evidence)
 
 
+def _is_unchanged(verdict: Verdict) -> bool:
+    evidence = verdict.evidence
+    return evidence is None or (evidence.noise <= rules.CLEAN_NOISE and not evidence.changed.any())
+
+
 def confirm(first: Glance, second: Glance, found: Match | None) -> Verdict | None:
     verdict = at_pose(first.picture, second.picture, found.pose) if found else None
     if verdict is None and (found is None or found.count < 2 * SHOT_MATCHES):
         verdict = as_wholes(first.picture, second.picture)
     if not captures.are_other_exposures(first.facts, second.facts):
         return verdict
+    if verdict and captures.may_be_redated(first.facts, second.facts) and _is_unchanged(verdict):
+        return verdict  # the comparison at full size decides
     if verdict:
         return verdict._replace(kind=SHOT)
     is_try = found is not None and found.near >= SHOT_MATCHES and captures.are_one_try(first.facts, second.facts)

@@ -3,6 +3,7 @@
 Every rule here can make a file spare, so each asks for evidence, and without it both files stay.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -13,12 +14,16 @@ import numpy as np
 from fcdb.copies.marks import Marks, find_marks
 from fcdb.copies.originals import Original
 from fcdb.copies.prediction import best_kernel, busiest_windows, cut, refiltered, source_for
+from fcdb.copies.recompression import matches_own_rounding, reencoding_error
 from fcdb.copies.residuals import BLOCK, Lattice, Residual
+from fcdb.extraction.blobs import Floats
 from fcdb.extraction.greys import Grey
-from fcdb.landmarks.poses import Pose, inverse
+from fcdb.landmarks.overlay import size_of
+from fcdb.landmarks.poses import SAME_VIEW, Pose, apply, inverse
 
 EXPLAINED, EXPLAINED_RESAMPLED, EXPLAINED_ENLARGED = 0.025, 0.05, 0.02
-"""Shares of the coefficients that may go unexplained. Clipping accounts for that many."""
+"""Shares of the coefficients that may go unexplained. Clipping accounts for that many, and a guessed kernel for as
+many again; a larger picture gets no such allowance, since what is unexplained in it may be real detail."""
 REPRODUCED = 0.68
 """A closeness well above the half that compression leaves."""
 ROUNDED = 0.58
@@ -27,24 +32,41 @@ HALF_REPRODUCED = 0.62
 """One that proves nothing, but leaves a doubt about which came first."""
 EXACT_ERROR, INEXACT = 0.6, 0.2
 """What rounding to 8 bits leaves of an exact prediction: in grey levels, and as a share of the coefficients."""
+WORTH_A_FILTER = 0.7 * INEXACT
+"""Near that limit, a fitted filter may still bring the prediction within it."""
+WITHIN_ROUNDING = 0.06
+"""Without resampling, no more of a JPEG's coefficients than this lie over half a step from those of its source."""
 NEARER = 1.5
+"""A ratio of two errors that chance does not reach on a sample of hundreds of blocks."""
+REENCODED = 4.0
+"""Encoding the source again repeats the copy almost exactly; the other way round only makes a third generation."""
+LEAST_GENERATION_LOSS = 0.01
+"""In levels a sample. Below it the two differ in a few blocks, which is too little to show a direction."""
 MUCH_COARSER = 1.3
 MUCH_FINER = 0.7
-"""Ratios of two tables."""
+"""Ratios of two tables that are five or more points of JPEG quality apart at the usual settings."""
+COARSER_THAN_CAMERAS = 8.0
+"""The mean low-frequency step at about quality 80. Cameras write finer tables."""
 NO_RICHER = 1.06
+"""A ratio of faint detail that the noise of rounding alone can give."""
 MOST_ARTEFACTS = 0.4
-"""The unexplained share of a reduced copy that also went through other hands."""
+"""The unexplained share of a reduced copy that was also compressed or sharpened on the way."""
 MORE_LOST = 1.35
 """How much worse a reduced copy predicts its source than the reverse."""
 MUCH_SMALLER = 1.3
 """Reduced this far, another frame of a still scene has lost its own grain too."""
 SHARPENED = 1.12
+"""A gain in fine detail beyond what separates the usual resampling kernels."""
 REAL_DETAIL = 1.0
-"""In grey levels, at frequencies that the smaller picture cannot hold."""
+"""In grey levels, at frequencies that the smaller picture cannot hold. Rounding leaves a third of that."""
 OWN_GRAIN = 0.15
+"""The unexplained share that sensor noise gives two exposures: several times what clipping does."""
 LOSSLESS_ROUNDING = 2
+"""Programs round differently when they convert depth or colour, by up to this many levels."""
 _LARGER = 1.01
+"""Sizes nearer than this are one size, less a few pixels lost at the edges."""
 _WINDOW_SIDE, _WINDOWS = 128, 6
+"""A larger picture is predicted in these windows only, which hold twice the blocks that are sampled."""
 
 
 @dataclass
@@ -60,6 +82,8 @@ class Fit:
     """The other's pixels to one of this one's."""
     gain: float = 1.0
     largest_error: float = 255
+    pose: Pose | None = None
+    """Where it lies in the other, if their pixels correspond one to one."""
 
     @property
     def is_explained(self) -> bool:
@@ -115,7 +139,7 @@ def fit_of(own: Original, other: Original, pose: Pose) -> Fit:
 
     def fit_of_plane(plane: Grey, predicted: Grey, gain: float = 1.0) -> Fit:
         sample = Residual.of_sample([(plane, predicted)], lattice, resampled)
-        return Fit(own, lattice, sample, (plane, predicted), step, gain, error)
+        return Fit(own, lattice, sample, (plane, predicted), step, gain, error, None if resampled else pose)
 
     def misfit(fit: Fit) -> tuple[bool, float]:
         return has_marks(fit), 0 if fit.is_explained else fit.sample.unexplained
@@ -124,7 +148,7 @@ def fit_of(own: Original, other: Original, pose: Pose) -> Fit:
     plane, fit = own.grey, fit_of_plane(own.grey, predicted)
     if fit.sample.unexplained < MOST_ARTEFACTS and any(misfit(fit)) and own.luma is not plane:
         plane, fit = own.luma, fit_of_plane(own.luma, predicted)
-    if resampled and (fit.sample.inexact > 0.7 * INEXACT or any(misfit(fit))):
+    if resampled and (fit.sample.inexact > WORTH_A_FILTER or any(misfit(fit))):
         fit = min(fit_of_plane(plane, *refiltered(predicted, plane)), fit, key=misfit)
     if not fit.is_explained and (earlier := fit.sample.earlier_lattice()) and fit.with_lattice(earlier).is_explained:
         return fit.with_lattice(earlier)
@@ -143,33 +167,123 @@ def marks_are_other_ink(fit: Fit) -> bool:
 
 def lossless_files_differ(a: Fit, b: Fit) -> bool:
     """Nothing but a change can make two lossless files of one size differ."""
-    return not (a.lattice.steps.any() or b.lattice.steps.any()) and a.largest_error > LOSSLESS_ROUNDING
+    return a.lattice.is_lossless and b.lattice.is_lossless and a.largest_error > LOSSLESS_ROUNDING
 
 
-def is_decoding_of(a: Fit, b: Fit) -> bool:
-    """A lossless file with the very pixels of a lossy one."""
-    return a.largest_error == 0 and not a.lattice.steps.any() and bool(b.lattice.steps.any())
+def is_truncation_of(copy: Fit, source: Fit) -> bool:
+    """A file that is cut short, and shows what the whole one does as far as it goes."""
+    return bool(copy.original.facts.damaged) and not source.original.facts.damaged and copy.is_explained
 
 
-def is_resaved_finer(a: Fit, b: Fit) -> bool:
-    """It spends its bits on the other's rounding."""
-    if not a.lattice.steps.any():
-        return b.is_reproduced and a.sample.error < 1
-    return b.is_reproduced and (not a.lattice.is_known or a.lattice.coarseness < MUCH_FINER * b.lattice.coarseness)
+def is_decoding_of(copy: Fit, source: Fit) -> bool:
+    """A lossless file with the very greys of a lossy one."""
+    return copy.largest_error == 0 and copy.lattice.is_lossless and not source.lattice.is_lossless
 
 
-def is_poorer_sibling(a: Fit, b: Fit) -> bool:
-    """Both were compressed from a third file, this one much more."""
-    if not (a.lattice.is_known and b.lattice.is_known and a.lattice.coarseness > MUCH_COARSER * b.lattice.coarseness):
+def is_flattening_of(copy: Fit, source: Fit) -> bool:
+    """The same picture without the other's extra bits, transparency, bands or frames, which nothing could add."""
+    is_same = copy.lattice.is_lossless and copy.largest_error <= LOSSLESS_ROUNDING
+    return is_same and copy.original.is_flat and not source.original.is_flat
+
+
+def _steps_on_one_grid(own: Fit, other: Fit) -> tuple[Floats, Floats] | None:
+    """The steps of both, as the first picture lies, if it is a JPEG and the other has its blocks or is lossless."""
+    mine, theirs = own.original.lattice, other.original.lattice
+    if own.pose is None or not mine.is_known or own.original.is_converted or other.original.is_converted:
+        return None
+    if theirs.is_lossless:
+        return mine.steps, theirs.steps
+    corner = apply(own.pose, np.array([[mine.left, mine.top]]) / size_of(own.original.grey))[0]
+    offset = np.rint(corner * size_of(other.original.grey)) - (theirs.left, theirs.top)
+    if not theirs.is_known or (offset % BLOCK).any():
+        return None
+    is_transposed = abs(own.pose[0, 1]) > abs(own.pose[0, 0])
+    return mine.steps, theirs.steps.reshape(BLOCK, BLOCK).T.ravel() if is_transposed else theirs.steps
+
+
+def is_requantised_from(copy: Fit, source: Fit) -> bool:
+    """The two differ by the rounding error of this one's table, not by that of the other's."""
+    if (steps := _steps_on_one_grid(copy, source)) is None:
         return False
-    return a.with_lattice(a.lattice._replace(steps=a.lattice.steps + b.lattice.steps)).is_explained
+    # Of two JPEGs of a third file, the coarser table also matches the better; but it does not explain everything.
+    is_plausible = copy.is_explained or copy.lattice.coarseness < source.lattice.coarseness
+    return is_plausible and matches_own_rounding(copy.sample, *steps)
 
 
-def is_smoothed_by_codec(a: Fit, b: Fit) -> bool:
-    """WebP, AVIF and HEIC leave no table to go by, but they do not add faint detail."""
-    is_other_codec = not a.lattice.is_known and bool(a.lattice.steps.any())
-    both = not b.lattice.is_known and bool(b.lattice.steps.any())
-    return is_other_codec and a.sample.richness <= (1 / NO_RICHER if both else NO_RICHER)
+def is_resaved_finer(copy: Fit, source: Fit) -> bool:
+    """It repeats the values to which the other was rounded, though it could hold any."""
+    if copy.lattice.is_lossless:
+        return source.is_reproduced and copy.sample.error < REAL_DETAIL
+    is_finer = not copy.lattice.is_known or copy.lattice.coarseness < MUCH_FINER * source.lattice.coarseness
+    return source.is_reproduced and is_finer
+
+
+def is_compressed_from(copy: Fit, source: Fit) -> bool:
+    """A JPEG that is the other picture, rounded, where the two share no block grid to compare their tables on."""
+    if _steps_on_one_grid(copy, source) is not None or not copy.is_explained:
+        return False
+    if (copy.sample.closeness or 1) > ROUNDED:
+        return False
+    if source.lattice.is_known or copy.sample.is_resampled:
+        return NEARER * copy.sample.inexact < source.sample.inexact
+    return copy.sample.inexact <= WITHIN_ROUNDING
+
+
+def has_lost_orientation_tag(copy: Fit, source: Fit) -> bool:
+    """The same blocks with the EXIF orientation stripped or applied. Programs do not turn pixels to add the tag."""
+    steps = _steps_on_one_grid(copy, source)
+    is_same = steps is not None and np.array_equal(*steps) and copy.sample.error < EXACT_ERROR
+    return is_same and source.original.is_turned and not copy.original.is_turned
+
+
+def is_reencoding_of(copy: Fit, source: Fit) -> bool:
+    """Encoding the other with this JPEG's settings repeats it, in colour too, and the reverse does not.
+
+    This tells the generations apart where the luminance tables are equal, or too fine to leave a trace.
+    """
+    if copy.pose is None or not np.array_equal(copy.pose, SAME_VIEW) or not copy.is_explained:
+        return False
+    if source.lattice.is_known and (copy.lattice.steps > source.lattice.steps).any():
+        return False  # coarser steps are easily repeated, even from a later copy
+    if (error := reencoding_error(copy.original, source.original)) is None:
+        return False
+    reverse = reencoding_error(source.original, copy.original) if source.lattice.is_known else copy.sample.error
+    return reverse is not None and reverse > REENCODED * error + LEAST_GENERATION_LOSS
+
+
+def is_poorer_sibling(copy: Fit, source: Fit) -> bool:
+    """Both were compressed from a third file, this one so much more that it might as well come from the other."""
+    mine, theirs = copy.lattice, source.lattice
+    if not (mine.is_known and theirs.is_known) or source.is_explained or (copy.sample.closeness or 0) > ROUNDED:
+        return False
+    is_coarse = mine.coarseness > max(MUCH_COARSER * theirs.coarseness, COARSER_THAN_CAMERAS)
+    return is_coarse and copy.with_lattice(mine._replace(steps=mine.steps + theirs.steps)).is_explained
+
+
+def is_smoothed_by_codec(copy: Fit, source: Fit) -> bool:
+    """WebP, AVIF and HEIC leave no table to go by. The other is no rounding of this one, and has more faint detail."""
+    facts = copy.original.facts
+    if not copy.lattice.is_other_codec or (facts.format == "HEIC" and facts.camera):
+        return False  # phones write HEIC, and a JPEG that was sharpened on export would pass for its source
+    if source.lattice.is_other_codec:
+        return copy.sample.richness <= 1 / NO_RICHER
+    is_independent = source.sample.inexact > WITHIN_ROUNDING if source.lattice.is_known else not source.is_explained
+    return is_independent and (copy.is_explained or copy.sample.richness <= NO_RICHER)
+
+
+DIRECTION_RULES: tuple[Callable[[Fit, Fit], bool], ...] = (
+    is_truncation_of,
+    is_decoding_of,
+    is_flattening_of,
+    is_requantised_from,
+    is_resaved_finer,
+    is_compressed_from,
+    has_lost_orientation_tag,
+    is_reencoding_of,
+    is_poorer_sibling,
+    is_smoothed_by_codec,
+)
+"""Evidence that the first of two pictures of one size was made from the second, the strongest first."""
 
 
 def has_own_grain(a: Fit, b: Fit) -> bool:
@@ -179,27 +293,19 @@ def has_own_grain(a: Fit, b: Fit) -> bool:
 
 
 def _of_one_size(a: Fit, b: Fit) -> Derivation:
-    made_from_first = Derivation(1, (not a.is_explained, False))
     if lossless_files_differ(a, b):
         return Derivation(marked=True, is_other_exposure=has_own_grain(a, b))
-    if is_decoding_of(b, a) or is_resaved_finer(b, a):
-        return made_from_first
-    if is_decoding_of(a, b) or is_resaved_finer(a, b):
-        return Derivation(-1, (False, not b.is_explained))
-    if a.is_explained and b.is_explained:
-        return Derivation(detail=(False, False), finer=int(np.sign(b.lattice.coarseness - a.lattice.coarseness)))
-    for copy, source, found in ((b, a, made_from_first), (a, b, Derivation(-1, (False, True)))):
-        if copy.is_explained or (
-            not source.is_explained and (is_poorer_sibling(copy, source) or is_smoothed_by_codec(copy, source))
-        ):
-            return found
+    for rule in DIRECTION_RULES:
+        if source := rule(b, a) - rule(a, b):
+            return Derivation(source, detail=(source > 0 and not a.is_explained, source < 0 and not b.is_explained))
     finer = int(a.sample.richness > NO_RICHER) - int(b.sample.richness > NO_RICHER)
-    return Derivation(finer=finer, is_other_exposure=has_own_grain(a, b))
+    detail = (not a.is_explained, not b.is_explained)
+    return Derivation(detail=detail, finer=finer, is_other_exposure=has_own_grain(a, b))
 
 
 def _is_nearer_to_exact(fit: Fit, other: Fit) -> bool:
     """Each size predicts the other well when the picture is soft, but only one way round is it exact."""
-    if not fit.lattice.steps.any():
+    if fit.lattice.is_lossless:
         return fit.sample.error < min(EXACT_ERROR, other.sample.error / NEARER)
     return NEARER * fit.sample.inexact < other.sample.inexact and (
         fit.sample.inexact <= INEXACT or not fit.lattice.is_known
@@ -240,6 +346,12 @@ def _of_two_sizes(large: Fit, small: Fit) -> Derivation:
     return Derivation(1, (True, False)) if is_reduction(small, large) else Derivation()
 
 
+def _are_marked(a: Fit, b: Fit) -> bool:
+    """For pictures of one size. The coarser file's rounding says how far they may differ, so both must show marks."""
+    truncated = [fit for fit in (a, b) if fit.original.facts.damaged]
+    return all(map(has_marks, truncated[:1] or (a, b)))
+
+
 def of_whole_pictures(first: Original, second: Original, pose: Pose) -> Derivation:
     """For two pictures of one view, mirrored or turned by quarters perhaps."""
     if min(*first.grey.shape, *second.grey.shape) < BLOCK:
@@ -250,14 +362,7 @@ def of_whole_pictures(first: Original, second: Original, pose: Pose) -> Derivati
         found = _of_one_size(a, b)
         if larger := int(np.sign(first.grey.size - second.grey.size)):  # by under 1%, which no table makes up for
             found = found._replace(finer=larger)
-        # The coarser file's own rounding says how far the two may differ.
-        marked = (
-            has_marks(a)
-            if a.original.facts.damaged
-            else has_marks(b)
-            if b.original.facts.damaged
-            else has_marks(a) and has_marks(b)
-        )
+        marked = _are_marked(a, b)
     elif a.planes or b.planes:
         found = _of_two_sizes(a, b) if b.planes else _of_two_sizes(b, a).reversed()
         marked = has_marks(a) or has_marks(b)
@@ -275,4 +380,4 @@ def of_crop(whole: Original, part: Original, pose: Pose) -> Derivation:
     if fit.is_reproduced and fit.lattice.coarseness > whole.lattice.coarseness / MUCH_FINER:
         return Derivation(-1, marked=has_marks(fit))
     is_cut_out = fit.planes is not None and fit.is_explained and fit.gain <= SHARPENED
-    return Derivation(0, (True, not is_cut_out), has_marks(fit))
+    return Derivation(source=int(is_cut_out), detail=(True, not is_cut_out), marked=has_marks(fit))

@@ -1,49 +1,76 @@
 """Which of two files the other could have been made from. That one is kept."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 from fcdb.copies import looks
-from fcdb.copies.looks import Surroundings
+from fcdb.copies.changes import Changes
 from fcdb.copies.originals import Original
-from fcdb.landmarks.poses import Geometry
+from fcdb.landmarks.poses import Geometry, inverse
 
 MORE_AREA = 0.02
+"""A share of the frame beyond what the error of a pose gives."""
 MORE_HUES, FEWEST_HUES = 2.0, 0.3
+"""A ratio that a change of saturation seldom reaches, and the variety, in levels, that compression gives a tint."""
 MORE_CLIPPING, LEAST_CLIPPING = 2.0, 0.002
+"""A clear ratio, and a share of the picture that is more than a tile or two."""
 MORE_PIXELS = 1.05
-MORE_BYTES = 1.03
+"""A smaller ratio of sides may come from a border or a trim, and says nothing about detail."""
+BLURRED = 1.0
+"""In pixels of the small picture. Resizing and compression soften it by less."""
 
 
 @dataclass
 class Side:
     """One of the two files, as it stands against the other."""
 
-    original: Original
+    changes: Changes
+    image: Original
     geometry: Geometry
-    around: Surroundings
+    around: looks.Surroundings
     sign: int
     """1 for the first file, -1 for the second."""
-    only_here: list[str] = field(default_factory=list)
-    is_source: bool = False
-    is_overlaid: bool = False
-    is_finer: bool = False
-    is_blurred: bool = False
-    unclipped: float = 0.0
-    """The share of the picture in which it has detail and the other is plain white or black."""
+    only_here: tuple[str, ...] = ()
 
-    @cached_property
-    def is_grey(self) -> bool:
-        return looks.is_grey(self.original.colours[0])
+    @property
+    def has_detail(self) -> bool:
+        return self.changes.derivation.detail[self.sign < 0]
+
+    @property
+    def unclipped(self) -> float:
+        return self.changes.unclipped[self.sign < 0]
+
+    @property
+    def is_greyscale(self) -> bool:
+        """While the other is in colour."""
+        return self.changes.greyscale == self.sign
+
+    @property
+    def is_overlaid(self) -> bool:
+        return self.changes.overlaid == self.sign
+
+    @property
+    def is_blurred(self) -> bool:
+        return self.changes.blur * self.sign > BLURRED
 
     @cached_property
     def hues(self) -> float:
-        return looks.variety_of_hues(self.original.colours[0])
+        return looks.variety_of_hues(self.image.colours[0])
+
+
+def sides_of(changes: Changes) -> tuple[Side, Side]:
+    a, b, (around_a, around_b) = changes.a, changes.b, changes.surroundings
+    forward = Geometry.of(changes.pose, a.picture.size, b.picture.size)
+    backward = Geometry.of(inverse(changes.pose), b.picture.size, a.picture.size)
+    return (
+        Side(changes, image=a, geometry=forward, around=around_a, sign=1),
+        Side(changes, image=b, geometry=backward, around=around_b, sign=-1),
+    )
 
 
 def is_whole_file(own: Side, other: Side) -> bool:
-    return not own.original.facts.damaged
+    return not own.image.facts.damaged
 
 
 def is_unframed(own: Side, other: Side) -> bool:
@@ -53,16 +80,20 @@ def is_unframed(own: Side, other: Side) -> bool:
 
 def is_not_separated(own: Side, other: Side) -> bool:
     """CMYK is made for a printer, from something with more colours."""
-    return not own.original.is_separated
+    return not own.image.is_separated
 
 
 def is_not_paletted(own: Side, other: Side) -> bool:
-    return own.original.facts.format != "GIF"
+    return own.image.facts.format != "GIF"
 
 
 def is_source(own: Side, other: Side) -> bool:
-    """By the traces of compression."""
-    return own.is_source
+    return own.changes.source == own.sign
+
+
+def is_lossy_with_equal_pixels(own: Side, other: Side) -> bool:
+    """No lossy encoder gives back a photo's every pixel, so the lossless file is a decoding of this one."""
+    return own.changes.equal_pixels and not own.image.facts.lossless and not other.only_here
 
 
 def holds_everything(own: Side, other: Side) -> bool:
@@ -70,7 +101,7 @@ def holds_everything(own: Side, other: Side) -> bool:
 
 
 def has_capture(own: Side, other: Side) -> bool:
-    return own.original.facts.taken_at is not None or own.original.facts.camera is not None
+    return own.image.facts.taken_at is not None or own.image.facts.camera is not None
 
 
 def shows_more(own: Side, other: Side) -> bool:
@@ -99,14 +130,7 @@ def has_more_pixels(own: Side, other: Side) -> bool:
 
 
 def is_less_compressed(own: Side, other: Side) -> bool:
-    return own.is_finer
-
-
-def has_fuller_colour(own: Side, other: Side) -> bool:
-    """Of two JPEGs with one table and one picture, the smaller has had its colour thinned."""
-    mine, theirs = own.original, other.original
-    is_alike = mine.quantisation is not None and mine.quantisation == theirs.quantisation
-    return is_alike and not own.only_here + other.only_here and mine.bytes > MORE_BYTES * theirs.bytes
+    return own.changes.derivation.finer == own.sign and not own.changes.is_recoloured
 
 
 PRECEDENCE: dict[Callable[[Side, Side], bool], str] = {
@@ -114,6 +138,7 @@ PRECEDENCE: dict[Callable[[Side, Side], bool], str] = {
     is_unframed: "it has no border or surroundings added",
     is_not_separated: "it was not converted to CMYK",
     is_source: "the other was made from it",
+    is_lossy_with_equal_pixels: "the other was converted from it",
     is_not_paletted: "it is not limited to a GIF's 256 colours",
     holds_everything: "it holds all that the other does",
     has_capture: "it has the camera's metadata",
@@ -124,7 +149,6 @@ PRECEDENCE: dict[Callable[[Side, Side], bool], str] = {
     is_less_clipped: "it has more detail in highlights or shadows",
     has_more_pixels: "it has more pixels",
     is_less_compressed: "it is less compressed",
-    has_fuller_colour: "it has finer colour",
 }
 """The rules in their order, each with what users are told about the file that it favours."""
 

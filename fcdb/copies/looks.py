@@ -148,6 +148,12 @@ def colours_differ(evidence: Evidence, first: NDArray[np.uint8], second: NDArray
     )
 
 
+def colour_distance(first: NDArray[np.uint8], second: NDArray[np.uint8], pose: Pose) -> float:
+    """The mean difference of two whole pictures in chroma."""
+    size = (_COLOUR_CELLS // 4,) * 2
+    return float(np.abs(_chroma(first, SAME_VIEW, size) - _chroma(second, pose, size)).mean())
+
+
 def mean_colours_differ(first: NDArray[np.uint8], second: NDArray[np.uint8]) -> bool:
     return bool(np.abs(first.mean(axis=(0, 1)) - second.mean(axis=(0, 1))).max() > COLOUR_SHIFT)
 

@@ -4,15 +4,17 @@ import io
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Generic, TypeVar
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
-from xxhash import xxh3_64_intdigest
+from PIL.JpegImagePlugin import JpegImageFile
+from xxhash import xxh3_64, xxh3_64_intdigest
 
 from fcdb.copies.residuals import Lattice, lattice_of
 from fcdb.errors import ImageError
@@ -21,22 +23,29 @@ from fcdb.extraction.facts import Facts
 from fcdb.extraction.files import file_digest
 from fcdb.extraction.greys import Grey, detail_for, fitted, grey_of
 from fcdb.extraction.inventory import Inventory, inventory_of
-from fcdb.extraction.loader import content_digest, open_scene
+from fcdb.extraction.loader import DECODING_ERRORS, content_digest, open_scene
 from fcdb.landmarks.pictures import WORKING_PIXELS, Picture
 from fcdb.storage.records import IndexedImage
 
 T = TypeVar("T")
 
 _COLOUR_SIDE = 384
+"""Colour is compared in at most 96 cells a side, and this leaves four pixels to a cell."""
 _COLOURED, _NEAR_CLIPPING = 30, 24
+"""In levels: a pixel of the small picture this colourful and this near 0 or 255 may stand for clipped ones."""
+_PROFILE_EFFECT = 4
+"""A profile that moves no level by more than this is sRGB under another name."""
 _READ_WHOLE_BYTES = 64 << 20
+"""Larger files are decoded from disk, to bound memory."""
+_HASHED_ROWS = 16
+"""A strip this high stays in the processor's cache, which makes hashing ten times as fast as in one piece."""
 
 
 @dataclass
 class Original:
     path: str
     digest: int
-    bytes: int
+    file_size: int
     grey: Grey
     picture: Picture
     colours: tuple[NDArray[np.uint8], ...]
@@ -48,7 +57,49 @@ class Original:
     """By its EXIF orientation."""
     is_separated: bool
     """Into printing inks."""
-    read_luma: Callable[[], Grey | None]
+    pixel_digest: int
+    """Of all channels of its first picture, upright, on white and at 8 bits."""
+    profile: bytes | None
+    read_content: Callable[[], bytes | str | None]
+    """Its bytes, or its path if it is large. None if it has changed since."""
+    is_converted: bool = False
+    """`grey` was converted to sRGB, so it is not what the file stores."""
+
+    def read_pixels(self, *, grey: bool = False) -> Image.Image | None:
+        """Decode it again. Few comparisons need more than `grey`, so the rest is not kept in memory."""
+        if (content := self.read_content()) is None:
+            return None
+        try:
+            with open_scene(content, None, grey=grey) as scene:
+                scene.image.load()
+                return scene.image
+        except ImageError:
+            return None
+
+    def read_jpeg_header(self) -> JpegImageFile | None:
+        """A JPEG, not decoded, whose stream stands at the start of the compressed picture."""
+        if self.quantisation is None or (content := self.read_content()) is None:
+            return None
+        try:
+            return JpegImageFile(io.BytesIO(content if isinstance(content, bytes) else Path(content).read_bytes()))
+        except DECODING_ERRORS:
+            return None
+
+    @cached_property
+    def in_srgb(self) -> "Original":
+        """The same with its greys taken after conversion to sRGB."""
+        if len(self.colours) == 1 or (pixels := self.read_pixels()) is None:
+            return self
+        grey = np.asarray(to_srgb(pixels, self.profile).convert("L"))
+        picture = Picture(fitted(grey, WORKING_PIXELS), self.picture.size)
+        return replace(self, grey=grey, picture=picture, is_converted=True)
+
+    @property
+    def is_flat(self) -> bool:
+        """One opaque picture of 8 bits, so `pixel_digest` covers all that it shows."""
+        facts = self.facts
+        is_plain = facts.frames == 1 and (facts.bit_depth or 8) <= 8 and facts.bands in (1, 3)
+        return is_plain and not facts.transparent
 
     @cached_property
     def luma(self) -> Grey:
@@ -56,8 +107,9 @@ class Original:
         small = self.colours[-1].reshape(-1, 3)[::3].astype(np.int16).T
         low, high = np.minimum(np.minimum(*small[:2]), small[2]), np.maximum(np.maximum(*small[:2]), small[2])
         may_clip = ((high - low > _COLOURED) & ((low < _NEAR_CLIPPING) | (high > 255 - _NEAR_CLIPPING))).any()
-        stored = self.read_luma() if self.quantisation and self.facts.bands == 3 and may_clip else None
-        return self.grey if stored is None else stored
+        is_needed = self.quantisation and self.facts.bands == 3 and may_clip and not self.is_converted
+        stored = self.read_pixels(grey=True) if is_needed else None
+        return self.grey if stored is None else np.asarray(stored)
 
     @cached_property
     def samples(self) -> int | None:
@@ -67,7 +119,7 @@ class Original:
 
     @cached_property
     def lattice(self) -> Lattice:
-        return lattice_of(self.grey, self.quantisation, bool(self.facts.lossless))
+        return lattice_of(self.grey, self.quantisation, bool(self.facts.lossless), self.is_turned)
 
 
 @dataclass
@@ -137,14 +189,13 @@ def _inventory(source: bytes | str) -> Inventory:
         return inventory_of(stream)
 
 
-def _read_luma(image: IndexedImage, digest: int) -> Grey | None:
-    if (source := _indexed_content(image, digest)) is None:
-        return None
-    try:
-        with open_scene(source, None, grey=True) as scene:
-            return grey_of(scene, None)
-    except ImageError:
-        return None
+def _pixel_digest(image: Image.Image) -> int:
+    """A grey picture has the digest of the same in RGB."""
+    digest = xxh3_64(f"{image.size} {'RGB' if image.mode == 'L' else image.mode}".encode())
+    for top in range(0, image.height, _HASHED_ROWS):
+        strip = image.crop((0, top, image.width, min(top + _HASHED_ROWS, image.height)))
+        digest.update((strip.convert("RGB") if strip.mode == "L" else strip).tobytes())
+    return digest.intdigest()
 
 
 def read_original(image: IndexedImage, digest: int) -> Original | None:
@@ -157,11 +208,21 @@ def read_original(image: IndexedImage, digest: int) -> Original | None:
             size = (max(1, stored.width // factor), max(1, stored.height // factor))
             stored = stored.resize(size, Image.Resampling.BOX) if factor > 1 else stored
             shown, plain = (np.asarray(to_srgb(stored, profile)) for profile in (scene.profile, None))
-            colours = (shown, plain) if cv2.norm(shown, plain, cv2.NORM_INF) > 4 else (shown,)
-            picture = Picture(fitted(grey, WORKING_PIXELS), (image.width, image.height))
-            facts = (scene.quantisation, scene.facts, _inventory(source), scene.is_turned, scene.image.mode == "CMYK")
             return Original(
-                image.path, digest, image.file_size, grey, picture, colours, *facts, partial(_read_luma, image, digest)
+                path=image.path,
+                digest=digest,
+                file_size=image.file_size,
+                grey=grey,
+                picture=Picture(fitted(grey, WORKING_PIXELS), (image.width, image.height)),
+                colours=(shown, plain) if cv2.norm(shown, plain, cv2.NORM_INF) > _PROFILE_EFFECT else (shown,),
+                quantisation=scene.quantisation,
+                facts=scene.facts,
+                inventory=_inventory(source),
+                is_turned=scene.is_turned,
+                is_separated=scene.image.mode == "CMYK",
+                pixel_digest=_pixel_digest(scene.image),
+                profile=scene.profile,
+                read_content=partial(_indexed_content, image, digest),
             )
     except (ImageError, OSError):
         return None

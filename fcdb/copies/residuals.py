@@ -23,7 +23,7 @@ _ROUNDING, _RESAMPLING_ROUNDING = 1.1, 1.6
 _RESAMPLING_ERROR = 0.012
 """Of a block's contrast, in each coefficient, since no kernel is guessed exactly."""
 _MEASURABLE_STEP = 3
-_FEWEST_COEFFICIENTS = 30
+FEWEST_COEFFICIENTS = 30
 
 _WAVES = np.cos(np.pi / BLOCK * np.outer(np.arange(BLOCK), np.arange(BLOCK) + 0.5)) / 2
 _WAVES[0] /= np.sqrt(2)
@@ -58,7 +58,17 @@ class Lattice(NamedTuple):
     top: int = 0
 
     @property
+    def is_lossless(self) -> bool:
+        return not self.steps.any()
+
+    @property
+    def is_other_codec(self) -> bool:
+        """Lossy, but not JPEG."""
+        return not self.is_known and not self.is_lossless
+
+    @property
     def coarseness(self) -> float:
+        """The mean step of the low frequencies, where most of a picture lies."""
         return float(self.steps[_ORDER <= 5].mean())
 
 
@@ -82,7 +92,7 @@ def _spread_over(grey: Grey, most: int) -> NDArray[np.int64]:
     return np.arange(count) if count <= most else _SCATTER[:most] * count >> 32
 
 
-def lattice_of(grey: Grey, quantisation: tuple[int, ...] | None, is_lossless: bool) -> Lattice:
+def lattice_of(grey: Grey, quantisation: tuple[int, ...] | None, is_lossless: bool, is_turned: bool) -> Lattice:
     if quantisation is None:
         return Lattice(np.full(BLOCK * BLOCK, 0 if is_lossless else _UNKNOWN_STEP, np.float32), False)
     table = np.array(quantisation, np.float32).clip(1).reshape(BLOCK, BLOCK)
@@ -95,7 +105,7 @@ def lattice_of(grey: Grey, quantisation: tuple[int, ...] | None, is_lossless: bo
 
     # A picture that is shown turned has its blocks from another corner, and perhaps its table transposed.
     stored, (spare_rows, spare_columns) = Lattice(table.ravel(), True), np.mod(grey.shape, BLOCK).tolist()
-    if min(grey.shape) < 2 * BLOCK or misfit(stored) < _ON_LATTICE:
+    if not is_turned or min(grey.shape) < 2 * BLOCK:
         return stored
     ways = [(steps.ravel(), x, y) for steps in (table, table.T) for x in {0, spare_columns} for y in {0, spare_rows}]
     return min((Lattice(steps, True, x, y) for steps, x, y in ways), key=misfit)
@@ -122,7 +132,8 @@ class Residual:
         return cls(np.concatenate(sides[0]), np.concatenate(sides[1]), lattice, is_resampled)
 
     @cached_property
-    def _both(self) -> tuple[Floats, Floats]:
+    def terms(self) -> tuple[Floats, Floats]:
+        """The DCT coefficients of the picture and of its prediction, a row a block."""
         own, predicted = self.own.astype(np.float32), _coefficients(self.predicted)
         if self.lattice.is_known:  # decoding clipped the ringing around black and white, which is put back here
             steps = self.lattice.steps
@@ -133,17 +144,17 @@ class Residual:
     @cached_property
     def contrast(self) -> Floats:
         """Of each block: the norm of all but its mean."""
-        return np.asarray(np.sqrt(np.maximum(*(np.square(side[:, 1:]).sum(axis=1) for side in self._both))))
+        return np.asarray(np.sqrt(np.maximum(*(np.square(side[:, 1:]).sum(axis=1) for side in self.terms))))
 
     @cached_property
-    def _unclipped(self) -> NDArray[np.bool_]:
+    def unclipped(self) -> NDArray[np.bool_]:
         """Clipping to black or white moves coefficients off the lattice."""
         unclipped: NDArray[np.bool_] = (self.own.min(axis=1) > 2) & (self.own.max(axis=1) < 253)
         return unclipped
 
     @cached_property
     def _excess(self) -> Floats:
-        own, predicted = self._both
+        own, predicted = self.terms
         slack = _RESAMPLING_ROUNDING + _RESAMPLING_ERROR * self.contrast[:, None] if self.is_resampled else _ROUNDING
         excess: Floats = np.maximum(np.abs(own - predicted) - self.lattice.steps / 2 - slack, 0)
         return excess
@@ -155,10 +166,8 @@ class Residual:
 
     @cached_property
     def _carrying(self) -> NDArray[np.bool_]:
-        carrying: NDArray[np.bool_] = np.maximum(*map(np.abs, self._both)) > np.maximum(self.lattice.steps / 2, 2)
-        return (
-            carrying & self._unclipped[:, None] if carrying[self._unclipped].sum() > 0.2 * carrying.sum() else carrying
-        )
+        carrying: NDArray[np.bool_] = np.maximum(*map(np.abs, self.terms)) > np.maximum(self.lattice.steps / 2, 2)
+        return carrying & self.unclipped[:, None] if carrying[self.unclipped].sum() > 0.2 * carrying.sum() else carrying
 
     @cached_property
     def unexplained(self) -> float:
@@ -168,7 +177,7 @@ class Residual:
     @property
     def inexact(self) -> float:
         """The same with no allowance for resampling, which only the very kernel that was used can meet."""
-        beyond = np.abs(self._both[0] - self._both[1]) > self.lattice.steps / 2 + _ROUNDING / 2
+        beyond = np.abs(self.terms[0] - self.terms[1]) > self.lattice.steps / 2 + _ROUNDING / 2
         return float(beyond[self._carrying].sum() / (self._carrying.sum() + 1))
 
     @property
@@ -179,12 +188,12 @@ class Residual:
     @cached_property
     def closeness(self) -> float | None:
         """The share of predictions within a quarter step. It is a half if the file was compressed from them."""
-        own, predicted = self._both
+        own, predicted = self.terms
         steps = self.lattice.steps
-        usable = (np.abs(own) > steps / 2) & (steps >= _MEASURABLE_STEP) & self._unclipped[:, None]
+        usable = (np.abs(own) > steps / 2) & (steps >= _MEASURABLE_STEP) & self.unclipped[:, None]
         # Drawn pictures repeat their blocks, and one lucky value is no evidence however often it occurs.
         _, distinct = np.unique(predicted[usable], return_index=True)
-        if not self.lattice.is_known or len(distinct) < _FEWEST_COEFFICIENTS:
+        if not self.lattice.is_known or len(distinct) < FEWEST_COEFFICIENTS:
             return None
         return float((np.abs(own - predicted) < steps / 4)[usable][distinct].mean())
 
@@ -195,17 +204,17 @@ class Residual:
         if not lively.any():
             return 1.0
         calm = lively & (self.contrast <= np.quantile(self.contrast[lively], 0.4))
-        own, predicted = (float(np.square(side[calm][:, _ORDER >= 2]).mean()) for side in self._both)
+        own, predicted = (float(np.square(side[calm][:, _ORDER >= 2]).mean()) for side in self.terms)
         return (own + 0.05) / (predicted + 0.05)
 
     def earlier_lattice(self) -> Lattice | None:
         """The coarser table that the picture went through before this file, whose rounding it still shows."""
         low = _ORDER <= 3
-        own = self._both[0][self._unclipped][:200, low]
+        own = self.terms[0][self.unclipped][:200, low]
         levels = own[None] / _USUAL_TABLES[:, None, low]
         used = np.abs(levels) > 0.25
         misfits = (np.abs(levels - np.rint(levels)) * used).sum(axis=(1, 2)) / np.maximum(used.sum(axis=(1, 2)), 1)
-        misfits[used.sum(axis=(1, 2)) < _FEWEST_COEFFICIENTS] = 1
+        misfits[used.sum(axis=(1, 2)) < FEWEST_COEFFICIENTS] = 1
         own_steps = self.lattice.steps if self.lattice.is_known else np.zeros_like(self.lattice.steps)
         misfits[_USUAL_TABLES[:, low].mean(axis=1) < 1.5 * own_steps[low].mean()] = 1
         best = int(misfits.argmin())
@@ -214,4 +223,4 @@ class Residual:
     def finer_than(self, share: float) -> float:
         """The root mean square of the picture's coefficients above this share of its highest frequency."""
         fine = np.maximum(*np.divmod(np.arange(BLOCK * BLOCK), BLOCK)) >= min(BLOCK - 1, share * BLOCK + 1)
-        return float(np.sqrt(np.square(self._both[0][:, fine]).mean()))
+        return float(np.sqrt(np.square(self.terms[0][:, fine]).mean()))
