@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image, ImageCms, ImageDraw, ImageEnhance, ImageFilter, ImageOps
 
-from fcdb.copies import captures, comparing, confirming, derivation, holdings, keeper, looks
+from fcdb.copies import captures, changes, comparing, confirming, derivation, holdings, keeper, looks
 from fcdb.landmarks import evidence, plain
 from tests.lookalikes import form, gradient, page, photo, screenshot, sea
 from tests.pairs import exif, grainy, judge, lettered, opened, saved, scaled, shot, xmp
@@ -229,7 +229,7 @@ def one_spot_in_another_colour_of_the_same_brightness():
     return JPEG, saved(Image.merge("YCbCr", (luma, blue, red)), quality=60)
 
 
-@rule(comparing.has_other_colour_samples, stays)
+@rule(changes.has_other_colour_samples, stays)
 def a_dot_in_red_or_in_green():
     sheets = [Image.new("RGB", (1600, 400), "white") for _ in range(2)]
     for sheet, colour in zip(sheets, ((200, 0, 0), (0, 102, 0)), strict=True):
@@ -366,7 +366,7 @@ def a_jpeg_of_the_highest_quality():
     return png(PHOTO), saved(PHOTO, quality=100, subsampling=0)
 
 
-@rule(keeper.has_fuller_colour, spare)
+@rule(derivation.is_reencoding_of, spare)
 def colour_at_half_the_resolution():
     return (full := saved(PHOTO, subsampling=0)), saved(opened(full), subsampling=2)
 
@@ -460,7 +460,7 @@ def test_the_original_is_never_the_spare_of_a_file_that_holds_less(seed, quality
     assert not is_spare or loss(opened(original), opened(copy)) < 1.5
 
 
-@pytest.mark.parametrize("guard", ["marks.MOST_USUAL", "comparing.PLAIN_TILES"])
+@pytest.mark.parametrize("guard", ["marks.MOST_USUAL", "changes.CHANGED_TILES"])
 def test_either_of_two_guards_sees_a_caption_bolder_than_all_else(guard, monkeypatch):
     monkeypatch.setattr(f"fcdb.copies.{guard}", 1e9)
     template = scaled(PHOTO, 2.4)
