@@ -111,12 +111,20 @@ def _original(name, content):
     return read_original(IndexedImage(0, name, None, 0, 0, *size, *size, 0, len(content)), file_digest(name))
 
 
-def judge(first, second):
-    a, b = _original("first", first), _original("second", second)
+def loaded(first, second):
+    return _original("first", first), _original("second", second)
+
+
+def linked(a, b):
     found = match(
         find_landmarks(a.grey), a.picture.aspect, find_landmarks(b.grey), b.picture.aspect, confirming.FEWEST_MATCHES
     )
-    verdict = confirming.confirm(Glance(a.picture, a.facts), Glance(b.picture, b.facts), found)
+    return confirming.confirm(Glance(a.picture, a.facts), Glance(b.picture, b.facts), found)
+
+
+def judge(first, second):
+    a, b = loaded(first, second)
+    verdict = linked(a, b)
     if verdict is None or verdict.kind != confirming.SAME:
         return Judged(verdict.kind if verdict else "unrelated")
     result = compare(a, b, verdict.pose, (1, 2))

@@ -11,10 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image, ImageCms, ImageDraw, ImageEnhance, ImageFilter, ImageOps
 
-from fcdb.copies import captures, changes, comparing, confirming, derivation, holdings, keeper, looks
+from fcdb.copies import captures, changes, comparing, confirming, corruption, derivation, holdings, keeper, looks
+from fcdb.extraction.appearance import to_srgb
 from fcdb.landmarks import evidence, plain
 from tests.lookalikes import form, gradient, page, photo, screenshot, sea
-from tests.pairs import exif, grainy, judge, lettered, opened, saved, scaled, shot, xmp
+from tests.pairs import exif, grainy, judge, lettered, linked, loaded, opened, saved, scaled, shot, xmp
 
 PHOTO = shot()
 JPEG = saved(PHOTO)
@@ -72,6 +73,19 @@ def toned(image, gain):
     return ImageEnhance.Brightness(image).enhance(gain)
 
 
+def sideways():
+    tags = Image.Exif()
+    tags[0x112] = 6
+    return tags
+
+
+def other_primaries():
+    """A profile with red and green exchanged."""
+    profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+    profile = profile.replace(b"rXYZ", b"____").replace(b"gXYZ", b"rXYZ").replace(b"____", b"gXYZ")
+    return profile.replace("sRGB".encode("utf-16-be"), "Wide".encode("utf-16-be"))
+
+
 def moved(image, x, y=0.0, turn=0.0):
     return image.rotate(turn, Image.Resampling.BICUBIC, translate=(x, y)).crop((20, 20, 380, 250))
 
@@ -98,6 +112,23 @@ def another_unique_id():
 def a_second_try_from_further_left():
     scene = shot(2, (700, 270))
     return saved(scene.crop((0, 0, 400, 270)), exif=exif(0)), saved(scene.crop((290, 0, 690, 270)), exif=exif(5))
+
+
+def redated(image, **options):
+    tags = exif()
+    tags[0x8769][0x9003] = "2020:06:01 18:00:00"
+    return saved(image, exif=tags, **options)
+
+
+@rule(captures.may_be_redated, lambda judged: judged.kind == "copy" and "differs in metadata" in judged.words)
+@rule(changes.has_equal_pixels, lambda judged: judged.kind == "copy")
+def the_date_was_corrected():
+    return saved(PHOTO, exif=exif()), redated(PHOTO)
+
+
+@rule(comparing.is_other_capture, kind("shot"))
+def a_still_scene_hours_later():
+    return saved(grainy(PHOTO, 1, 0.4), exif=exif()), redated(grainy(PHOTO, 2, 0.4))
 
 
 # Related or not.
@@ -151,6 +182,7 @@ def a_darker_exposure_from_a_tripod():
     return saved(moved(WIDE, 0)), saved(toned(moved(WIDE, 0.9), 0.7))
 
 
+@rule(comparing.has_other_grain, kind("shot"))
 @rule(derivation.has_own_grain, kind("shot"))
 def two_exposures_of_a_still_scene():
     return saved(grainy(photo(1), 1), quality=94), saved(grainy(photo(1), 2), quality=94)
@@ -168,15 +200,79 @@ def open_sea():
 
 
 # Which was made from which.
-@rule(derivation.is_decoding_of, spare)
+@rule(keeper.is_lossy_with_equal_pixels, spare)
 def a_png_of_a_webp():
     return (webp := saved(PHOTO, "WEBP")), png(opened(webp))
 
 
-@rule(derivation.is_resaved_finer, spare)
 @rule(keeper.is_source, spare)
 def saved_again_at_a_higher_quality():
     return (poor := saved(PHOTO, quality=75)), saved(opened(poor), quality=97)
+
+
+@rule(derivation.is_requantised_from, spare)
+def saved_again_at_a_slightly_lower_quality():
+    return JPEG, saved(SEEN, quality=86)
+
+
+@rule(derivation.is_requantised_from, spare)
+def saved_again_at_a_slightly_higher_quality_by_another_encoder():
+    return (first := saved(PHOTO, quality=80)), saved(grainy(opened(first), 3, 0.6), quality=84)
+
+
+@rule(derivation.is_reencoding_of, spare)
+def saved_again_with_the_same_settings():
+    return JPEG, saved(SEEN)
+
+
+@rule(derivation.is_resaved_finer, spare)
+def a_webp_of_the_highest_quality():
+    return (poor := saved(PHOTO, quality=60)), saved(opened(poor), "WEBP", quality=100)
+
+
+@rule(derivation.is_compressed_from, spare)
+def a_jpeg_of_a_webp_by_another_encoder():
+    return (webp := saved(PHOTO, "WEBP", quality=90)), saved(grainy(opened(webp), 3, 0.6), quality=85)
+
+
+@rule(derivation.has_lost_orientation_tag, spare)
+def stripped_of_its_orientation():
+    return saved(PHOTO, exif=sideways()), JPEG
+
+
+@rule(derivation.is_truncation_of, spare)
+def cut_short():
+    return JPEG, JPEG[:-200]
+
+
+@rule(derivation.is_reduced_by_codec, spare)
+def a_smaller_webp_of_low_quality():
+    return JPEG, saved(scaled(SEEN, 0.7), "WEBP", quality=30)
+
+
+@rule(comparing.is_colour_converted, spare)
+def converted_to_srgb_for_sharing():
+    wide = saved(PHOTO, icc_profile=other_primaries())
+    return wide, saved(scaled(to_srgb(opened(wide), other_primaries()), 0.5))
+
+
+def rotted(jpeg, share):
+    """With the first flipped bit from there on that makes no marker and changes the picture."""
+    for at in range(int(share * len(jpeg)), len(jpeg)):
+        twin = jpeg[:at] + bytes([jpeg[at] ^ 0x10]) + jpeg[at + 1 :]
+        if 0xFF not in (jpeg[at - 1], jpeg[at], twin[at]) and opened(twin) != opened(jpeg):
+            return twin
+
+
+@rule(corruption.are_corrupted_twins, lambda judged: judged.words == ("damaged",) and first_is_kept(judged))
+@rule(corruption.damaged_side, first_is_kept, off=0)
+def one_bit_flipped():
+    return JPEG, rotted(JPEG, 0.9)
+
+
+@rule(keeper.is_less_compressed, lambda judged: first_is_kept(judged) and stays(judged))
+def two_fine_jpegs_of_a_third_file():
+    return saved(PHOTO, quality=96), saved(PHOTO.filter(ImageFilter.GaussianBlur(0.35)), quality=93)
 
 
 @rule(derivation.is_poorer_sibling, spare)
@@ -215,13 +311,14 @@ def a_smaller_page_with_another_digit():
     return saved(pages[0]), saved(scaled(pages[1], 0.5), quality=75)
 
 
-@rule(derivation.lossless_files_differ, stays)
+@rule(derivation.lossless_files_differ, kind("edit"))
 def one_pixel_touched():
     touched = PHOTO.copy()
     touched.putpixel((100, 100), tuple(level + 9 for level in PHOTO.getpixel((100, 100))))
     return png(PHOTO), png(touched)
 
 
+@rule(comparing.is_edited, kind("edit"))
 @rule(looks.colours_differ, holds(holdings.COLOUR))
 def one_spot_in_another_colour_of_the_same_brightness():
     luma, blue, red = SEEN.convert("YCbCr").split()
@@ -229,7 +326,7 @@ def one_spot_in_another_colour_of_the_same_brightness():
     return JPEG, saved(Image.merge("YCbCr", (luma, blue, red)), quality=60)
 
 
-@rule(changes.has_other_colour_samples, stays)
+@rule(changes.has_other_colour_samples, holds(holdings.COLOUR))
 def a_dot_in_red_or_in_green():
     sheets = [Image.new("RGB", (1600, 400), "white") for _ in range(2)]
     for sheet, colour in zip(sheets, ((200, 0, 0), (0, 102, 0)), strict=True):
@@ -238,7 +335,7 @@ def a_dot_in_red_or_in_green():
     return png(sheets[0]), png(sheets[1])
 
 
-@rule(holdings.has_transparency, stays)
+@rule(holdings.has_transparency, holds("transparency"))
 def other_words_in_white_on_nothing():
     cards = [Image.new("RGBA", (320, 260)) for _ in range(2)]
     for card, words in zip(cards, ("Anna 2019", "Ben 2024"), strict=True):
@@ -253,11 +350,9 @@ def developed(exposure):
     return saved(PHOTO, xmp=xmp(f"<{name}>{exposure}</crs:Exposure2012>"))
 
 
-@rule(comparing.is_set_upright, lambda judged: judged.first_is_spare and "its orientation" in judged.only_second)
+@rule(comparing.is_set_upright, holds("its orientation"))
 def the_second_was_turned_by_its_tag():
-    tags = Image.Exif()
-    tags[0x112] = 6
-    return JPEG, saved(PHOTO, exif=tags)
+    return JPEG, saved(PHOTO, exif=sideways())
 
 
 @rule(holdings.has_other_frames, stays)
@@ -271,7 +366,8 @@ def the_same_first_three_bands():
     return tuple(tiff(stack, photometric="minisblack", planarconfig="contig") for stack in stacks)
 
 
-@rule(holdings.has_more_depth, stays)
+@rule(holdings.has_more_depth, holds("bit depth"))
+@rule(derivation.is_flattening_of, lambda judged: judged.first_is_spare)
 def sixteen_bits():
     low_bits = np.random.default_rng(0).integers(0, 64, (216, 320, 3), np.uint16)
     return png(PHOTO), tiff(np.asarray(PHOTO, np.uint16) * 257 | low_bits, photometric="rgb")
@@ -287,10 +383,7 @@ def a_cut_out_and_its_flattened_copy():
 
 @rule(holdings.has_profile, holds("colour profile"))
 def a_profile_that_matters():
-    profile = bytearray(ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes())
-    profile = profile.replace(b"rXYZ", b"____").replace(b"gXYZ", b"rXYZ").replace(b"____", b"gXYZ")
-    profile = profile.replace("sRGB".encode("utf-16-be"), "Wide".encode("utf-16-be"))
-    return JPEG, saved(PHOTO, icc_profile=bytes(profile))
+    return JPEG, saved(PHOTO, icc_profile=other_primaries())
 
 
 @rule(holdings.beyond_the_picture, stays, off=[])
@@ -361,7 +454,7 @@ def a_smaller_darker_version():
     return JPEG, saved(scaled(toned(SEEN, 0.8), 0.7))
 
 
-@rule(keeper.is_less_compressed, spare)
+@rule(derivation.is_reencoding_of, spare)
 def a_jpeg_of_the_highest_quality():
     return png(PHOTO), saved(PHOTO, quality=100, subsampling=0)
 
@@ -380,7 +473,7 @@ def test_the_rule_decides(function, make, is_right, off, monkeypatch):
 
 def test_every_rule_has_a_case():
     rules = {*keeper.PRECEDENCE, *holdings.RULES.values()}
-    for module in (captures, derivation, comparing, confirming):
+    for module in (captures, changes, corruption, derivation, comparing, confirming):
         named = inspect.getmembers(module, inspect.isfunction)
         rules |= {
             it
@@ -388,6 +481,7 @@ def test_every_rule_has_a_case():
             if name.startswith(("is_", "has_", "are_", "camera_")) and it.__module__ == module.__name__
         }
     elsewhere = {holdings.is_developed, confirming.is_surely_same_when_stored}  # test_dupes.py
+    elsewhere.add(comparing.is_other_view)  # below
     assert rules - {case.values[0] for case in CASES} == elsewhere
 
 
@@ -427,6 +521,39 @@ def test_a_thin_crop_does_not_hold_the_whole():
 
 def test_an_encoder_s_signature_is_no_remark():
     assert spare(judge(JPEG, saved(scaled(SEEN, 0.5), comment="CREATOR: gd-jpeg v1.0 (using IJG JPEG v80)")))
+
+
+@pytest.mark.parametrize("subsampling", [0, 1, 2])
+@pytest.mark.parametrize("quality", [70, 90, 92, 95, 100])
+@pytest.mark.parametrize("first_quality", [90, 98])
+def test_an_original_is_never_spare_for_its_resave(first_quality, quality, subsampling):
+    first = saved(PHOTO, quality=first_quality, subsampling=1, exif=exif())
+    judged = judge(first, saved(opened(first), quality=quality, subsampling=subsampling, exif=exif()))
+    assert not judged.first_is_spare
+    assert spare(judged)
+
+
+@pytest.mark.parametrize("sigma", [0.5, 0.8, 0.9, 1, 1.1, 1.2, 1.5, 2.5])
+def test_a_finer_table_and_added_noise_are_no_evidence(sigma):
+    assert not judge(JPEG, saved(grainy(SEEN, 5, sigma), quality=97)).first_is_spare
+
+
+@pytest.mark.parametrize("share", [0.1, 0.3, 0.5, 0.7, 0.99])
+def test_neither_twin_goes_when_a_bit_has_flipped(share):
+    judged = judge(JPEG, rotted(JPEG, share))
+    assert not judged.first_is_spare
+    assert not judged.second_is_spare
+    assert judged.precedence >= 0
+    assert "re-encoded" not in judged.words
+
+
+def test_the_keeper_s_rule_is_told():
+    assert judge(JPEG, saved(scaled(toned(SEEN, 0.8), 0.7))).why == "it has more pixels"
+
+
+def test_a_comparison_finds_a_shot_that_was_linked_by_way_of_other_files():
+    a, b = loaded(*something_else_stands_there())
+    assert comparing.compare(a, b, linked(a, b).pose, (1, 2)).kind == "shot"
 
 
 STEPS = st.one_of(

@@ -42,6 +42,8 @@ REENCODED = 4.0
 """Encoding the source again repeats the copy almost exactly; the other way round only makes a third generation."""
 LEAST_GENERATION_LOSS = 0.01
 """In levels a sample. Below it the two differ in a few blocks, which is too little to show a direction."""
+ALIKE = 1.1
+"""A ratio of two tables within which they are one quality setting, perhaps transposed or rounded otherwise."""
 MUCH_COARSER = 1.3
 MUCH_FINER = 0.7
 """Ratios of two tables that are five or more points of JPEG quality apart at the usual settings."""
@@ -175,11 +177,6 @@ def is_truncation_of(copy: Fit, source: Fit) -> bool:
     return bool(copy.original.facts.damaged) and not source.original.facts.damaged and copy.is_explained
 
 
-def is_decoding_of(copy: Fit, source: Fit) -> bool:
-    """A lossless file with the very greys of a lossy one."""
-    return copy.largest_error == 0 and copy.lattice.is_lossless and not source.lattice.is_lossless
-
-
 def is_flattening_of(copy: Fit, source: Fit) -> bool:
     """The same picture without the other's extra bits, transparency, bands or frames, which nothing could add."""
     is_same = copy.lattice.is_lossless and copy.largest_error <= LOSSLESS_ROUNDING
@@ -205,9 +202,12 @@ def is_requantised_from(copy: Fit, source: Fit) -> bool:
     """The two differ by the rounding error of this one's table, not by that of the other's."""
     if (steps := _steps_on_one_grid(copy, source)) is None:
         return False
-    # Of two JPEGs of a third file, the coarser table also matches the better; but it does not explain everything.
-    is_plausible = copy.is_explained or copy.lattice.coarseness < source.lattice.coarseness
-    return is_plausible and matches_own_rounding(copy.sample, *steps)
+    mine, theirs = copy.lattice.coarseness, source.lattice.coarseness
+    if mine >= theirs and not copy.is_explained:
+        return False  # of two JPEGs of a third file, the coarser table also matches the better
+    if theirs < MUCH_FINER * mine and (copy.sample.closeness or 0) > ROUNDED:
+        return False  # the other gathers around this one's values: it may be this one with some noise added
+    return matches_own_rounding(copy.sample, *steps)
 
 
 def is_resaved_finer(copy: Fit, source: Fit) -> bool:
@@ -243,7 +243,7 @@ def is_reencoding_of(copy: Fit, source: Fit) -> bool:
     """
     if copy.pose is None or not np.array_equal(copy.pose, SAME_VIEW) or not copy.is_explained:
         return False
-    if source.lattice.is_known and (copy.lattice.steps > source.lattice.steps).any():
+    if source.lattice.is_known and copy.lattice.coarseness > ALIKE * source.lattice.coarseness:
         return False  # coarser steps are easily repeated, even from a later copy
     if (error := reencoding_error(copy.original, source.original)) is None:
         return False
@@ -260,20 +260,29 @@ def is_poorer_sibling(copy: Fit, source: Fit) -> bool:
     return is_coarse and copy.with_lattice(mine._replace(steps=mine.steps + theirs.steps)).is_explained
 
 
+def _is_clearly_richer(fit: Fit) -> bool:
+    """It has faint detail that the other lacks, and not because it was sharpened."""
+    if fit.planes is None or fit.sample.unexplained <= EXPLAINED_RESAMPLED or fit.sample.richness <= NO_RICHER:
+        return False
+    return refiltered(*fit.planes[::-1])[1] <= SHARPENED
+
+
 def is_smoothed_by_codec(copy: Fit, source: Fit) -> bool:
-    """WebP, AVIF and HEIC leave no table to go by. The other is no rounding of this one, and has more faint detail."""
-    facts = copy.original.facts
-    if not copy.lattice.is_other_codec or (facts.format == "HEIC" and facts.camera):
-        return False  # phones write HEIC, and a JPEG that was sharpened on export would pass for its source
+    """WebP, AVIF and HEIC leave no table to go by. The other is no rounding of this one, and has no less detail."""
+    if not copy.lattice.is_other_codec:
+        return False
     if source.lattice.is_other_codec:
         return copy.sample.richness <= 1 / NO_RICHER
+    # Phones write HEIC, and export it with decoders of their own, so more is asked before such a file can go.
+    facts = copy.original.facts
+    if facts.format == "HEIC" and facts.camera:
+        return _is_clearly_richer(source)
     is_independent = source.sample.inexact > WITHIN_ROUNDING if source.lattice.is_known else not source.is_explained
     return is_independent and (copy.is_explained or copy.sample.richness <= NO_RICHER)
 
 
 DIRECTION_RULES: tuple[Callable[[Fit, Fit], bool], ...] = (
     is_truncation_of,
-    is_decoding_of,
     is_flattening_of,
     is_requantised_from,
     is_resaved_finer,
@@ -320,8 +329,17 @@ def is_enlargement(large: Fit, small: Fit) -> bool:
     """The smaller explains it, and something also shows that the smaller came first."""
     if not large.is_explained or large.is_reproduced:
         return False
-    is_made_from_it = _is_nearer_to_exact(large, small) and (large.sample.closeness or 0) <= ROUNDED
+    # An almost blank picture is explained by any reduction of it, and has too few coefficients to show its rounding.
+    is_rounded = not large.lattice.is_known or (large.sample.closeness or 1) <= ROUNDED
+    is_made_from_it = is_rounded and _is_nearer_to_exact(large, small)
     return small.is_reproduced or is_made_from_it or _alone_has_a_capture(small, large)
+
+
+def is_reduced_by_codec(small: Fit, large: Fit) -> bool:
+    """WebP and its like can lose as much as the reduction did, but they add no detail, and the larger has some."""
+    is_poorer = small.sample.richness <= NO_RICHER and small.sample.unexplained <= MOST_ARTEFACTS
+    has_more = not large.is_explained and large.sample.richness > NO_RICHER
+    return small.lattice.is_other_codec and small.step > MUCH_SMALLER and is_poorer and has_more
 
 
 def is_reduction(small: Fit, large: Fit) -> bool:
@@ -333,6 +351,8 @@ def is_reduction(small: Fit, large: Fit) -> bool:
     if small.gain > SHARPENED and large.sample.finer_than(large.step) < REAL_DETAIL:
         return False
     if small.is_explained and _is_nearer_to_exact(small, large):
+        return True
+    if is_reduced_by_codec(small, large):
         return True
     has_few_artefacts = small.sample.unexplained <= min(MOST_ARTEFACTS, large.sample.unexplained / 2)
     return has_few_artefacts and large.sample.error > MORE_LOST * small.sample.error

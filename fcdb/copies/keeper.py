@@ -93,7 +93,7 @@ def is_source(own: Side, other: Side) -> bool:
 
 def is_lossy_with_equal_pixels(own: Side, other: Side) -> bool:
     """No lossy encoder gives back a photo's every pixel, so the lossless file is a decoding of this one."""
-    return own.changes.equal_pixels and not own.image.facts.lossless and not other.only_here
+    return own.changes.equal_pixels and not own.image.facts.lossless and bool(other.image.facts.lossless)
 
 
 def holds_everything(own: Side, other: Side) -> bool:
