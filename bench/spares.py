@@ -5,6 +5,7 @@ python -m bench.spares DATA [wild] [stay] [plain] [small] [--show]
 
 import io
 import keyword
+import re
 import shutil
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from collections.abc import Callable, Iterable
 from itertools import combinations, cycle
 from pathlib import Path
 from random import Random
+from typing import NamedTuple
 
 from PIL import Image, ImageDraw, ImageFont
 
@@ -21,22 +23,35 @@ from bench.common import Folders, fresh, images_in, parser_for, run_parts, table
 
 Copy = Callable[[Image.Image, Path], None]
 
-MAY_GO = {
-    "gain_map": {"export.jpg"},
-    "hard_links": {"a.jpg"},
-    "heic_vs_jpeg": {"IMG_0001 converted.jpg"},
-    "jpeg_missing_end": {"no_end_marker.jpg", "last_200_bytes_lost.jpg"},
-    "leak_better_copy": {"train"},
-    "page_copy_missed": {"drawn.png", "scan.jpg"},
-    "png_of_jpeg": {"IMG_0001 pasted.png"},
-    "stripped_exif": {"shared.jpg", "IMG_0002 resaved.jpg"},
-    "upscaled_copy": {"enlarged"},
-    "lightroom_previews": set(),
-    "photos_library": set(),
-    **{name: set[str]() for name in ("burst_handheld", "exposure_bracket", "memes_with_template", "multiband_tiff")},
-    **{name: set[str]() for name in ("screenshots_other_text", "tiff_same_first_page")},
+
+class Case(NamedTuple):
+    """Patterns for the paths of the files that must be spare, and of those that may be. All others must stay."""
+
+    must_go: tuple[str, ...] = ()
+    may_go: tuple[str, ...] = ()
+
+
+NOTHING_GOES = (
+    *("burst_handheld", "exposure_bracket", "memes_with_template", "multiband_tiff", "screenshots_other_text"),
+    *("tiff_same_first_page", "lightroom_previews", "photos_library"),
+)
+CASES = {
+    "bit_rot_twin": Case(may_go=("-flaky",)),
+    "finer_resave": Case(may_go=("saved again later",)),
+    "gain_map": Case(may_go=("export.jpg",)),
+    "hard_links": Case(may_go=("a.jpg",)),
+    "heic_vs_jpeg": Case(must_go=("converted.jpg",)),
+    "jpeg_missing_end": Case(must_go=("no_end_marker", "last_200_bytes_lost")),
+    "jpeg_of_png": Case(must_go=(".jpg",)),
+    "leak_better_copy": Case(may_go=("train",)),
+    "p3_original": Case(must_go=("-sent",)),
+    "page_copy_missed": Case(must_go=("drawn.png", "scan.jpg")),
+    "png_of_jpeg": Case(must_go=("pasted.png",)),
+    "stripped_exif": Case(must_go=("shared.jpg", "resaved.jpg")),
+    "upscaled_copy": Case(must_go=("enlarged",)),
+    **dict.fromkeys(NOTHING_GOES, Case()),
 }
-"""For each script of the cases beside DATA, parts of the paths of the files that may be spare."""
+"""By the name of the script, among the cases beside DATA, that builds each."""
 
 
 def _scaled(scale: float, resampling: Image.Resampling, format: str = "JPEG", **options: int) -> Copy:
@@ -110,22 +125,33 @@ def wild(folders: Folders, show: bool) -> None:
                 _show(group)
 
 
+def _matching(folder: Path, patterns: tuple[str, ...]) -> set[Path]:
+    """The files whose path within the folder matches one of these regular expressions."""
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {path for path in files if any(re.search(it, path.relative_to(folder).as_posix()) for it in patterns)}
+
+
 def stay(folders: Folders, show: bool) -> None:
     places = {name: folders.data / "camera" / name for name in ("brackets-exif", "brackets-plain")}
-    for name in MAY_GO:
+    for name in CASES:
         places[name] = folders.work / "cases" / name
         if not places[name].exists():
             script = folders.data.parent / "cases" / f"{name}.py"
             subprocess.run([sys.executable, script, places[name], folders.data], check=True)
-    wrong = 0
+    wrong = missed = 0
     for name, folder in places.items():
-        groups = _groups(folders, folder)
-        spare = [copy.image.path.removeprefix(str(folder)) for group in groups for copy in group.images if copy.spare]
-        wrong += sum(not any(part in path for part in MAY_GO.get(name, ())) for path in spare)
+        case, groups = CASES.get(name, Case()), _groups(folders, folder)
+        spare = {Path(copy.image.path) for group in groups for copy in group.images if copy.spare}
+        lost = spare - _matching(folder, case.must_go + case.may_go)
+        kept = _matching(folder, case.must_go) - spare
+        wrong, missed = wrong + len(lost), missed + len(kept)
+        for what, paths in (("must stay", lost), ("must go", kept)):
+            for path in sorted(paths):
+                print(f"{name}: {path.relative_to(folder)} {what}", flush=True)
         if show:
             print(name)
             list(map(_show, groups))
-    print(f"separate exposures, or files of the cases that must stay, listed as spare: {wrong} (target none)")
+    print(f"files that must stay, listed as spare: {wrong}; that must go, not spare: {missed} (target none)")
 
 
 def _copied(folder: Path, originals: Iterable[Path], ways: dict[str, Copy]) -> dict[str, tuple[Path, str]]:

@@ -17,14 +17,17 @@ from fcdb.landmarks.poses import FRAME, SAME_VIEW, Pose, apply, inverse
 SAME, LIKELY, SHOT = "same", "likely", "shot"
 
 FEWEST_MATCHES = 5
+"""One more than the four that any perspective pose fits. The pixels decide after that."""
 LEAST_OVERLAP = 0.3
-"""Of the picture that lies more within the other."""
+"""Of the picture that lies more within the other. With less in common they are neighbours, not versions."""
 SHOT_MATCHES = 10
 """Enough for two exposures that were taken moments apart, however much moved."""
 MOVED_KEYSTONE = 0.02
+"""Perspective beyond the error of a pose. Cropping gives none, and turning the camera does."""
 SLIPPED = (0.85, 0.992)
 """Shares of the frame that two shots from a tripod have in common."""
 STORED_NOISE = 0.012
+"""The index's thumbnails are compressed, so even those of one picture disagree by about this much."""
 _EXACT = 0.004
 """A pose this near to the same view is first tried as that, which saves aligning."""
 

@@ -47,8 +47,9 @@ ALIKE = 1.1
 MUCH_COARSER = 1.3
 MUCH_FINER = 0.7
 """Ratios of two tables that are five or more points of JPEG quality apart at the usual settings."""
-COARSER_THAN_CAMERAS = 8.0
-"""The mean low-frequency step at about quality 80. Cameras write finer tables."""
+COARSER_THAN_NOISE, COARSER_THAN_CAMERAS = 5.0, 8.0
+"""Mean steps, at about quality 86 and 78. Faint noise added to a finer file hides its rounding, so that it would
+pass for the poorer of two siblings; and a file that may be a camera's own gets a wider margin."""
 NO_RICHER = 1.06
 """A ratio of faint detail that the noise of rounding alone can give."""
 MOST_ARTEFACTS = 0.4
@@ -256,7 +257,8 @@ def is_poorer_sibling(copy: Fit, source: Fit) -> bool:
     mine, theirs = copy.lattice, source.lattice
     if not (mine.is_known and theirs.is_known) or source.is_explained or (copy.sample.closeness or 0) > ROUNDED:
         return False
-    is_coarse = mine.coarseness > max(MUCH_COARSER * theirs.coarseness, COARSER_THAN_CAMERAS)
+    finest = COARSER_THAN_CAMERAS if copy.original.facts.camera else COARSER_THAN_NOISE
+    is_coarse = mine.coarseness > max(MUCH_COARSER * theirs.coarseness, finest)
     return is_coarse and copy.with_lattice(mine._replace(steps=mine.steps + theirs.steps)).is_explained
 
 

@@ -25,7 +25,9 @@ from fcdb.storage.records import IndexedImage
 T = TypeVar("T")
 
 _CACHE_BYTES = 350_000_000
+"""Holds a group of some twenty camera files in grey, shared out among the processes."""
 _KEY_SIDE = 8
+"""8 x 8 signs fill one 64-bit key."""
 _KEY_WAVES = np.cos(np.pi / 32 * np.outer(np.arange(_KEY_SIDE + 1), np.arange(32) + 0.5)).astype(np.float32)
 _KEY_DEAD_ZONE = 0.02
 """Of the terms' size. Those of a gradient are all near zero, and noise would otherwise choose their signs."""

@@ -14,16 +14,23 @@ from fcdb.landmarks.pictures import Picture
 from fcdb.landmarks.poses import SAME_VIEW, Points, Pose, area, shared_polygon
 
 _NO_SURROUNDINGS = 0.004
+"""A smaller share of the area is the error of the pose."""
 _SEAM_REACHES = np.array([-6.0, -2, 2, 6])[:, None, None]
+"""Pixels from the outline at which levels are read: the inner pair spans a seam, the outer ones show its sides."""
 _SEAM_POINTS = np.linspace(0.04, 0.96, 40)[:, None]
+"""Places along each side, short of the corners, which may be rounded."""
 SEAM = 0.4
 """The share of an outline along which there is a step. Photos have a few by chance."""
 TONE_SHIFT, TONE_GAIN = 2.5, 0.06
 """Conversions between colour spaces change a picture by less."""
 _CLIPPED, _WASHED_OUT = 7, 30
+"""Levels from black or white within which a tile has lost all its detail, and enough of it to look changed."""
 _GREY_CHROMA = 1.5
+"""What rounding leaves of colour in a grey picture that is stored as RGB."""
 _COLOUR_CELL, _COLOUR_CELLS = 8, 96
+"""A cell is at least a JPEG block wide, since chroma is stored coarsely; and their number a side bounds the cost."""
 COLOUR_SHIFT, COLOUR_GAIN = 2.0, 0.07
+"""Compression moves the mean chroma, in levels, and the saturation, as a logarithm, by less."""
 COLOUR_SPOT, COLOUR_BLEED = 7.0, 0.4
 """A cell may differ by this many levels, and by this share of the colours around it, which JPEG smears."""
 

@@ -12,22 +12,31 @@ from fcdb.extraction.greys import Grey
 from fcdb.landmarks.overlay import spread_around
 
 FLOOR, FLOOR_WITHOUT_TABLE = 7.0, 14.0
+"""About one grey level on each pixel of a block; twice that where the codec's loss can only be guessed."""
 OF_CONTRAST = 0.02
+"""The error of a prediction grows with the contrast of the block."""
 OVER_ITS_LIKE = 3.0
 """A block holds a mark if, as a norm of grey levels, more of it is unexplained than the floor, and this share of
 its contrast, and this many times what is usual for blocks of such contrast."""
 MOST_USUAL, MOST_USUAL_OF_CONTRAST = 100.0, 0.3
 """The last term is capped, since bold lettering can make up all the blocks of its contrast."""
 FLAT, INK = 8, 50
-"""In grey levels."""
+"""In grey levels: the ripple that compression leaves on a plain background, and the least contrast of legible print."""
 BROKEN_BLOCKS = 4
-GROUND_OF_PRINT = 0.45
+"""The luminance blocks of one JPEG coding unit, which is what a cut can leave half decoded."""
+BACKGROUND_OF_PRINT = 0.45
+"""Strokes cover about half of a block of text at most; the rest is background."""
 _SUSPECTS, _BUSIEST, _OTHERS, _ALIKE = 64, 96, 256, 32
+"""Numbers of blocks, which keep the cost the same at any size: the worst by each ranking; the busiest and a spread of
+others, as references; and the references of like contrast that one suspect is held against."""
 _USUAL = 0.85
+"""The quantile of the references that counts as usual, low enough that a few marks among them do not raise it."""
+_DAMPING = 200
+"""Keeps the fit of a nearly flat block from following its noise."""
 _RIM = 2
-"""Each program has its own idea of what lies beyond the edge."""
+"""Pixels at the edge that are ignored after resampling, since programs pad a picture differently."""
 _MOST_SHIFT, _MOST_SHARPENING = 0.6, 0.35
-"""By which a resampled block may be mended first: programs place and filter their pixels a little differently."""
+"""By which a resampled block may be adjusted first: programs place and filter their pixels a little differently."""
 
 
 @dataclass
@@ -41,12 +50,12 @@ class Marks:
         return bool((np.ptp(self.own, axis=1) > FLAT).sum() > BROKEN_BLOCKS)
 
     def are_other_ink(self) -> bool:
-        """Each has its own marks on one plain ground: another amount on the same form."""
+        """Each has its own marks on one plain background: another amount on the same form."""
         if not len(self.own):
             return False
-        ground = np.bincount(self.own.ravel()).argmax()
-        own, predicted = (np.abs(blocks.astype(np.int16) - ground) for blocks in (self.own, self.predicted))
-        is_print = min((own <= FLAT).mean(), (predicted <= FLAT).mean()) >= GROUND_OF_PRINT
+        background = np.bincount(self.own.ravel()).argmax()
+        own, predicted = (np.abs(blocks.astype(np.int16) - background) for blocks in (self.own, self.predicted))
+        is_print = min((own <= FLAT).mean(), (predicted <= FLAT).mean()) >= BACKGROUND_OF_PRINT
         return bool(is_print and (own - predicted).max() > INK and (own - predicted).min() < -INK)
 
 
@@ -60,7 +69,7 @@ def _surrounded(plane: Grey, blocks: NDArray[np.int64]) -> Grey:
     return np.asarray(plane[rows[:, :, None], columns[:, None, :]])
 
 
-def _mended(own: Grey, around: Grey) -> Grey:
+def _adjusted(own: Grey, around: Grey) -> Grey:
     """Each predicted block, shifted and sharpened by the little that brings it nearest the picture's."""
     p = around.astype(np.float32)
     middle, left, right, above, below = (
@@ -72,13 +81,13 @@ def _mended(own: Grey, around: Grey) -> Grey:
     )
     changes = [(right - left) / 2, (below - above) / 2, 2 * middle - left - right, 2 * middle - above - below]
     basis, middle = np.stack(changes, axis=1).reshape(len(p), len(changes), -1), middle.reshape(len(p), -1)
-    normal = basis @ basis.swapaxes(1, 2) + 200 * np.eye(len(changes), dtype=np.float32)
+    normal = basis @ basis.swapaxes(1, 2) + _DAMPING * np.eye(len(changes), dtype=np.float32)
     amounts = np.linalg.solve(normal, basis @ (own - middle)[..., None])[..., 0]
     limits = np.array([_MOST_SHIFT] * 2 + [_MOST_SHARPENING] * 2, np.float32)
-    mended: Grey = (
+    adjusted: Grey = (
         np.rint(middle + (amounts.clip(-limits, limits)[:, None] @ basis)[:, 0]).clip(0, 255).astype(np.uint8)
     )
-    return mended
+    return adjusted
 
 
 def _in_whole_blocks(own: Grey, predicted: Grey, lattice: Lattice, rim: int) -> tuple[Grey, Grey]:
@@ -115,13 +124,13 @@ def find_marks(own: Grey, predicted: Grey, lattice: Lattice, is_resampled: bool)
     plain = around[:, 1:-1, 1:-1].reshape(len(chosen), -1)
     stray = Residual(blocks, plain, lattice, False).excess
     if is_resampled:
-        stray = np.minimum(stray, Residual(blocks, _mended(blocks, around), lattice, False).excess)
+        stray = np.minimum(stray, Residual(blocks, _adjusted(blocks, around), lattice, False).excess)
     contrast = around.std(axis=(1, 2)) * BLOCK
     order = len(suspects) + np.argsort(contrast[len(suspects) :])
     alike = min(_ALIKE, len(order))
     starts = (np.searchsorted(contrast[order], contrast[: len(suspects)]) - alike // 2).clip(0, len(order) - alike)
     usual = np.sort(stray[order][starts[:, None] + np.arange(alike)], axis=1)[:, int(_USUAL * (alike - 1))]
-    floor = FLOOR if lattice.is_known or not lattice.steps.any() else FLOOR_WITHOUT_TABLE
+    floor = FLOOR_WITHOUT_TABLE if lattice.is_other_codec else FLOOR
     contrast = contrast[: len(suspects)]
     tolerated = np.minimum(OVER_ITS_LIKE * usual, MOST_USUAL + MOST_USUAL_OF_CONTRAST * contrast)
     limit = floor + OF_CONTRAST * contrast + tolerated

@@ -20,9 +20,13 @@ Kernel = Callable[["Source", Window], Grey]
 _SNAP_PIXELS, _SNAP_SHARE = 0.4, 0.0005
 """A pose is this accurate. One that is nearer than that to whole pixels is taken to be on them."""
 _TRIAL_SIDE, _TRIED_WINDOWS = 56, 3
+"""Kernels differ most on edges, so a few small, busy windows are enough to choose one."""
 _STILL_LIKELY = 1.25
+"""A kernel with more than this times the best one's squared error is not tried on the next window."""
 _FILTER_SIDE = 5
+"""Covers the usual sharpening after a reduction, which has a radius of about a pixel."""
 _FILTER_SAMPLES, _ONE_IN = 1200, 10
+"""The filter is fitted on about fifty pixels a tap: the tenth of a random sample that lies on the strongest edges."""
 
 
 class Source(NamedTuple):
@@ -108,6 +112,7 @@ def _mitchell(source: Source, window: Window) -> Grey:
 
 
 _SOFTER = np.array([1, 16, 1], np.float32) / 18
+"""Mitchell's kernel at whole pixels."""
 _RESAMPLING = Image.Resampling
 _KERNELS = [
     *map(

@@ -1,4 +1,4 @@
-"""What is left of a picture when its prediction is taken away, in JPEG's own terms: 8 x 8 blocks of cosines.
+"""The difference between a picture and its prediction, in JPEG's own terms: the DCT of 8 x 8 blocks.
 
 Compression moves each coefficient by at most half a step of the file's table. Whatever differs by more, the file
 has from somewhere else.
@@ -17,17 +17,34 @@ from fcdb.extraction.greys import Grey
 
 BLOCK = 8
 _SAMPLED_BLOCKS = 700
+"""They hold thousands of non-zero coefficients, which fixes a share to about a hundredth."""
 _UNKNOWN_STEP = 7.0
-"""Stands in for the table of a lossy format other than JPEG."""
+"""Stands in for the table of a lossy format other than JPEG: what such codecs lose at their default quality."""
 _ROUNDING, _RESAMPLING_ROUNDING = 1.1, 1.6
+"""Three deviations of what rounding pixels to 8 bits adds to a coefficient; resampling rounds once more each way."""
 _RESAMPLING_ERROR = 0.012
 """Of a block's contrast, in each coefficient, since no kernel is guessed exactly."""
 _MEASURABLE_STEP = 3
+"""A quarter of a smaller step is lost in the rounding of pixels."""
 FEWEST_COEFFICIENTS = 30
+"""A share of fewer is mostly chance."""
+_GRID_BLOCKS, _TABLE_BLOCKS = 150, 200
+"""Enough to tell a few block grids apart, and the usual tables."""
+_CLIPPED_LEVELS = 2
+"""A pixel this near to black or white may have been clipped, and then rounded."""
+_LEAST_UNCLIPPED = 0.2
+"""If a smaller share of the detail lies in unclipped blocks, as on a page of text, all blocks are used."""
+_SMALLEST_TERM, _FLAT_CONTRAST = 2, 3
+"""Rounding of pixels alone gives a flat block coefficients, and a norm, of up to these."""
+_CALM_SHARE = 0.4
+"""Faint detail is measured in the calmest blocks that have any, where no edge outweighs it."""
+_EARLIER_COARSER = 1.5
+"""An earlier table leaves gaps between the values of a later one only if it was this much coarser."""
 
 _WAVES = np.cos(np.pi / BLOCK * np.outer(np.arange(BLOCK), np.arange(BLOCK) + 0.5)) / 2
 _WAVES[0] /= np.sqrt(2)
 _SCATTER = np.random.default_rng(0).integers(0, 1 << 32, _SAMPLED_BLOCKS)
+"""Fixed random places, since a regular sample could fall in step with lines of text."""
 _COSINES = np.kron(_WAVES, _WAVES).T.astype(np.float32)
 _ORDER = np.add.outer(np.arange(BLOCK), np.arange(BLOCK)).ravel()
 _STANDARD_TABLE = np.array(
@@ -45,6 +62,7 @@ _STANDARD_TABLE = np.array(
 """The JPEG standard's example, which most encoders scale by their quality."""
 _PERCENTS = np.array([5000 // quality if quality < 50 else 200 - 2 * quality for quality in range(10, 93)])
 _USUAL_TABLES = ((_PERCENTS[:, None] * _STANDARD_TABLE + 50) // 100).clip(1, 255).astype(np.float32)
+"""For qualities 10 to 92, as libjpeg scales them. Finer tables leave no trace in decoded pixels."""
 _ON_LATTICE = 0.13
 """The mean distance from a multiple of the step, in steps. It is a quarter by chance."""
 
@@ -99,7 +117,7 @@ def lattice_of(grey: Grey, quantisation: tuple[int, ...] | None, is_lossless: bo
 
     def misfit(lattice: Lattice) -> float:
         part = grey[lattice.top :, lattice.left :]
-        levels = _coefficients(_pixels(part, _spread_over(part, 150))) / lattice.steps
+        levels = _coefficients(_pixels(part, _spread_over(part, _GRID_BLOCKS))) / lattice.steps
         used = np.abs(levels) > 0.5
         return float(np.abs(levels - np.rint(levels))[used].sum() + 1) / (int(used.sum()) + 4)
 
@@ -149,7 +167,9 @@ class Residual:
     @cached_property
     def unclipped(self) -> NDArray[np.bool_]:
         """Clipping to black or white moves coefficients off the lattice."""
-        unclipped: NDArray[np.bool_] = (self.own.min(axis=1) > 2) & (self.own.max(axis=1) < 253)
+        unclipped: NDArray[np.bool_] = (self.own.min(axis=1) > _CLIPPED_LEVELS) & (
+            self.own.max(axis=1) < 255 - _CLIPPED_LEVELS
+        )
         return unclipped
 
     @cached_property
@@ -166,8 +186,14 @@ class Residual:
 
     @cached_property
     def _carrying(self) -> NDArray[np.bool_]:
-        carrying: NDArray[np.bool_] = np.maximum(*map(np.abs, self.terms)) > np.maximum(self.lattice.steps / 2, 2)
-        return carrying & self.unclipped[:, None] if carrying[self.unclipped].sum() > 0.2 * carrying.sum() else carrying
+        carrying: NDArray[np.bool_] = np.maximum(*map(np.abs, self.terms)) > np.maximum(
+            self.lattice.steps / 2, _SMALLEST_TERM
+        )
+        return (
+            carrying & self.unclipped[:, None]
+            if carrying[self.unclipped].sum() > _LEAST_UNCLIPPED * carrying.sum()
+            else carrying
+        )
 
     @cached_property
     def unexplained(self) -> float:
@@ -200,23 +226,23 @@ class Residual:
     @cached_property
     def richness(self) -> float:
         """The energy of the picture's faint detail, which compression takes first, over that of the prediction's."""
-        lively = self.contrast > 3
+        lively = self.contrast > _FLAT_CONTRAST
         if not lively.any():
             return 1.0
-        calm = lively & (self.contrast <= np.quantile(self.contrast[lively], 0.4))
+        calm = lively & (self.contrast <= np.quantile(self.contrast[lively], _CALM_SHARE))
         own, predicted = (float(np.square(side[calm][:, _ORDER >= 2]).mean()) for side in self.terms)
         return (own + 0.05) / (predicted + 0.05)
 
     def earlier_lattice(self) -> Lattice | None:
         """The coarser table that the picture went through before this file, whose rounding it still shows."""
         low = _ORDER <= 3
-        own = self.terms[0][self.unclipped][:200, low]
+        own = self.terms[0][self.unclipped][:_TABLE_BLOCKS, low]
         levels = own[None] / _USUAL_TABLES[:, None, low]
         used = np.abs(levels) > 0.25
         misfits = (np.abs(levels - np.rint(levels)) * used).sum(axis=(1, 2)) / np.maximum(used.sum(axis=(1, 2)), 1)
         misfits[used.sum(axis=(1, 2)) < FEWEST_COEFFICIENTS] = 1
         own_steps = self.lattice.steps if self.lattice.is_known else np.zeros_like(self.lattice.steps)
-        misfits[_USUAL_TABLES[:, low].mean(axis=1) < 1.5 * own_steps[low].mean()] = 1
+        misfits[_USUAL_TABLES[:, low].mean(axis=1) < _EARLIER_COARSER * own_steps[low].mean()] = 1
         best = int(misfits.argmin())
         return self.lattice._replace(steps=_USUAL_TABLES[best] + own_steps) if misfits[best] < _ON_LATTICE else None
 
