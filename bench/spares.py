@@ -34,6 +34,7 @@ class Case(NamedTuple):
 NOTHING_GOES = (
     *("burst_handheld", "exposure_bracket", "memes_with_template", "multiband_tiff", "screenshots_other_text"),
     *("tiff_same_first_page", "lightroom_previews", "photos_library"),
+    *("bin_or_snapshot_kept", "document_packages", "one_file_two_names", "server_stores"),
 )
 CASES = {
     "bit_rot_twin": Case(may_go=("-flaky",)),
@@ -49,6 +50,11 @@ CASES = {
     "png_of_jpeg": Case(must_go=("pasted.png",)),
     "stripped_exif": Case(must_go=("shared.jpg", "resaved.jpg")),
     "upscaled_copy": Case(must_go=("enlarged",)),
+    "link_target_spare": Case(must_go=("^all/others",)),
+    "png_editable_source": Case(must_go=("-bare",)),
+    "same_faces_not_spare": Case(must_go=("(shrunk|resaved)_.*-later",)),
+    "thermal_radiometric": Case(must_go=("stripped_.*-bare",)),
+    **dict.fromkeys(("finder_tags", "sidecars_elsewhere", "takeout_sidecar_names"), Case(must_go=("/plain",))),
     **dict.fromkeys(NOTHING_GOES, Case()),
 }
 """By the name of the script, among the cases beside DATA, that builds each."""
