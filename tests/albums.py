@@ -6,7 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from fcdb.copies import finder
-from fcdb.copies.records import Duplicate, DuplicateGroup
+from fcdb.copies.records import Duplicate, DuplicateGroup, Grounds
+from fcdb.copies.verdict import Contents
 from fcdb.extraction.files import file_digest
 from fcdb.indexing.libraries import HOLDING_FOLDER
 from tests.helpers import put
@@ -65,15 +66,18 @@ class Album:
     def find(self, at, request):
         known = {path: (image_id, digest) for image_id, path, _, digest in rows(self.index)}
         images, found = self.index.images(image_id for image_id, _ in known.values()), []
+        survey = self.index._ledger().survey()
         for members in self.groups:
-            files = []
+            files, grounds = [], {}
             for name, fields in members.items():
                 if (path := os.path.abspath(f"p/{name}")) in known:
                     image, digest = images[known[path][0]], known[path][1]
-                    beside = (os.path.abspath(f"p/{other}") for other in fields.get("companions", ()))
+                    situation = survey.of(path, is_reference=fields.get("protected", False))
+                    contents = Contents("judgement", None) if fields.get("spare") else Contents()
+                    grounds[image.image_id] = Grounds(situation, contents)
                     file = Duplicate(image, (), file_digest(path) is None, frees=image.file_size, digest=digest)
-                    files.append(replace(file, **fields | {"companions": tuple(filter(os.path.exists, beside))}))
+                    files.append(replace(file, **fields, companions=situation.companions, basis=contents.basis))
             is_stack = any(file.relation == "shot" for file in files)
             if len(files) > 1 and files[0].relation == "keep" and (request.shots or not is_stack):
-                found.append(DuplicateGroup(tuple(files)))
+                found.append(DuplicateGroup(tuple(files), _grounds=grounds))
         return found

@@ -108,11 +108,11 @@ def test_a_change_after_the_question_is_noticed(album, change, path):
 
 def test_companions_go_along_unless_a_picture_that_stays_has_them_too(album):
     sidecars("k/1.xmp", "k/2.xmp", "k/3.xmp", "x/1.xmp", "x/2.xmp", "x/2.png.xmp", "x/3.xmp")
-    album.group("k/1.png", {"x/1.png": IDENTICAL | {"companions": ["x/1.xmp"]}}, companions=["k/1.xmp"])
-    album.group("k/2.png", {"x/2.png": COPY | {"companions": ["x/2.xmp", "x/2.png.xmp"]}}, companions=["k/2.xmp"])
+    album.group("k/1.png", {"x/1.png": IDENTICAL})
+    album.group("k/2.png", {"x/2.png": COPY})
     put("p/x/2.jpg", 77)
-    both = {name: COPY | {"companions": ["x/3.xmp"]} for name in ("x/3.png", "x/3.jpg")}
-    index, before = album.group("k/3.png", both, companions=["k/3.xmp"]).add(), tree()
+    both = dict.fromkeys(("x/3.png", "x/3.jpg"), COPY)
+    index, before = album.group("k/3.png", both).add(), tree()
     assert index.clean().files == index.clean(yes=True).files
     assert short(tree("p/x")) == ["x/2.jpg", "x/2.xmp"]
     index.undo()
@@ -121,10 +121,10 @@ def test_companions_go_along_unless_a_picture_that_stays_has_them_too(album):
 
 def test_a_sidecar_with_other_edits_holds_its_picture_back_unless_a_person_drops_it(album):
     sidecars("a.xmp")
-    sidecars(*(beside := ["b.xmp", "b.docx", "b.v2.jpg.aux.xml"]), text="other")
+    sidecars("b.xmp", "b.docx", "b.v2.jpg.aux.xml", text="other")
     put("p/b.v2.jpg", 7)
-    index = album.group("a.png", {"b.png": IDENTICAL | {"companions": beside}}, companions=["a.xmp"]).add()
-    assert "b.xmp" in index.clean(yes=True).skipped[0].reason and len(tree()) == 7
+    index = album.group("a.png", {"b.png": IDENTICAL}).add()
+    assert "its companion b." in index.clean(yes=True).skipped[0].reason and len(tree()) == 7
     review = index.review()
     review.drop(0, album.id("b.png"))
     review.save()
@@ -133,11 +133,12 @@ def test_a_sidecar_with_other_edits_holds_its_picture_back_unless_a_person_drops
 
 def test_a_companion_that_is_an_indexed_image_is_never_lost_on_both_sides(album):
     """The keeper of the JPEGs is in one folder, and that of their companions in the other."""
-    album.group("a/1.jpg", {"b/1.jpg": IDENTICAL | {"companions": ["b/1.png"]}}, companions=["a/1.png"])
-    index = album.group("b/1.png", {"a/1.png": IDENTICAL}).add()
+    for name in ("a", "b"):
+        twin(put("source.png", 5), f"p/{name}/1.dng")
+    index = album.group("a/1.jpg", {"b/1.jpg": IDENTICAL}).group("b/1.dng", {"a/1.dng": IDENTICAL}).add()
     files, indexed = tree(), rows(index)
     index.clean(yes=True)
-    assert {"a/1.jpg", "a/1.png"} <= set(short(tree())) and len(index) == len(tree())
+    assert {"a/1.jpg", "a/1.dng"} <= set(short(tree())) and len(index) == len(tree())
     index.undo()
     assert (tree(), rows(index)) == (files, indexed)
 

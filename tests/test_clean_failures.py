@@ -11,7 +11,6 @@ import pytest
 import fcdb
 from bench.kills import trials
 from fcdb.cleaning import lock
-from fcdb.cleaning.checks import is_one_entry
 from fcdb.common import system
 from fcdb.extraction.files import file_digest
 from tests.albums import COPY, IDENTICAL, Album, rows, short, tree, twin
@@ -58,7 +57,7 @@ def test_a_full_disk(album, cli, monkeypatch, then):
 
 
 def test_a_read_only_folder_is_passed_over_and_a_picture_keeps_its_companion(album, monkeypatch):
-    album.group("a.png", {"locked/b.png": COPY | {"companions": ["locked/b.xmp"]}, "c.png": COPY}, companions=["a.xmp"])
+    album.group("a.png", {"locked/b.png": COPY, "c.png": COPY})
     for name in ("a", "locked/b"):
         Path(f"p/{name}.xmp").write_text("edits")
     failing(monkeypatch, errno.EACCES, lambda path: path.endswith("b.png"))
@@ -92,13 +91,6 @@ def test_a_keeper_that_another_index_s_clean_takes_at_the_last_moment(album, mon
     assert index.clean(yes=True).files == [] and short(tree()) == ["b.png"]
 
 
-def test_two_ways_to_one_file_are_not_two_files():
-    os.symlink(put("p/a.png", 0).parent, "mounted")
-    assert is_one_entry("p/a.png", "mounted/a.png")
-    os.link("p/a.png", "p/b.png")
-    assert is_one_entry("p/a.png", "mounted/a.png") and not is_one_entry("p/a.png", "p/b.png")
-
-
 def test_a_list_cannot_send_or_fetch_a_file(album):
     index, files = album.group("a.png", {"b.png": COPY}).add(), tree()
     [folder] = map(Path, index.clean(yes=True).folders)
@@ -123,8 +115,7 @@ def test_a_holding_folder_that_is_a_link_is_not_used(album):
 
 
 def test_an_index_cannot_have_other_files_moved(album):
-    album.group("a.png", {"notes.png": COPY, "other.png": IDENTICAL, "b.png": COPY | {"companions": ["key", "../b.x"]}})
-    album.groups[0]["a.png"] = {"companions": ["key"]}
+    album.group("a.png", {"notes.png": COPY, "other.png": IDENTICAL, "b.png": COPY})
     put("p/other.png", 8)
     index = album.add()
     for name in ("p/notes.png", "p/key", "b.x"):

@@ -11,6 +11,9 @@ import fcdb
 from fcdb.cleaning.choices import Choices
 from fcdb.cleaning.plan import make_plan
 from fcdb.cleaning.review import Review
+from fcdb.copies.outside.survey import Situation
+from fcdb.copies.records import Grounds
+from fcdb.copies.verdict import Contents
 from tests.albums import CAPTIONED, COPY, CROP, IDENTICAL, Album, short, twin
 from tests.helpers import put
 
@@ -150,7 +153,10 @@ def test_no_run_of_decisions_takes_a_keeper_or_a_file_that_nobody_let_go():
         return fcdb.Duplicate(image, (), False, digest=digest, **fields)
 
     kinds = [(1, {}), (1, IDENTICAL), (2, COPY), (2, COPY), (3, CROP), (4, CAPTIONED), (4, CAPTIONED)]
-    group = fcdb.DuplicateGroup(tuple(file(n, digest, **fields) for n, (digest, fields) in enumerate(kinds, 1)))
+    files = [file(n, digest, **fields) for n, (digest, fields) in enumerate(kinds, 1)]
+    contents = {True: Contents("judgement", None), False: Contents()}
+    grounds = {it.image.image_id: Grounds(Situation(it.image.path), contents[it.spare]) for it in files}
+    group = fcdb.DuplicateGroup(tuple(files), _grounds=grounds)
     for random in map(Random, range(300)):
         review, dropped = Review(None, [group], Choices()), set()
         for _ in range(12):

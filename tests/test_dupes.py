@@ -10,7 +10,7 @@ import pytest
 from PIL import Image, ImageFilter, ImageOps
 
 import fcdb
-from fcdb.copies import confirming, finder, holdings, jobs, joining, ledger, linking, proposing, verdicts
+from fcdb.copies import confirming, finder, holdings, jobs, joining, ledger, linking, proposing
 from fcdb.copies.request import Request
 from tests.lookalikes import LOOKALIKES, form, page, photo
 from tests.pairs import exif, grainy, lettered, opened, saved, scaled, shot
@@ -361,14 +361,6 @@ def test_with_the_drive_unplugged_nothing_is_spare_and_forms_are_no_copies(two_c
         assert len(fates(two_copies)) == 3
     os.rename("unplugged", "p")
     assert by_keeper(fates(two_copies)) == TWO_COPIES
-
-
-def test_a_missing_keeper_makes_nothing_spare():
-    there, gone = (SimpleNamespace(status=status, may_keep=(status is not None, True)) for status in ((), None))
-    assert verdicts.is_spare(there, there, (), 0)
-    assert not any(
-        verdicts.is_spare(*case) for case in [(there, gone, (), 0), (gone, there, (), 0), (there, there, (), 1)]
-    )
 
 
 @pytest.mark.filterwarnings("error")

@@ -2,11 +2,13 @@
 
 import os
 import shutil
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
 
 import fcdb
+from fcdb.cleaning import checks
 from fcdb.terminal.display.copies import fate_of
 from tests.albums import COPY, IDENTICAL, SHOT, Album, short, tree
 from tests.helpers import put
@@ -59,7 +61,7 @@ def test_a_file_that_a_link_points_to_stays(album, cli):
 
 
 def test_it_warns_when_a_dropped_file_takes_its_only_video_along(album):
-    index = album.group("a.png", {"b.png": {"relation": "copy", "companions": ["b.mov"]}}).add()
+    index = album.group("a.png", {"b.png": {"relation": "copy"}}).add()
     Path("p/b.mov").write_text("video")
     review = index.review()
     review.drop(0, album.id("b.png"))
@@ -103,3 +105,60 @@ def test_a_keeper_that_was_dropped_in_a_stack_says_so(album, burst, cli):
     assert "another group lets it go" in cli("dupes", "--shots").out
     assert "run `clean` again" in cli("clean", "--yes").err
     assert short(album.index.clean(yes=True).files) == ["b.png"] and short(tree()) == ["a.png"]
+
+
+def meanwhile(album, change, relation=COPY):
+    """Why b.png stays, if this happens while the person is asked."""
+    report = album.group("a.png", {"x/b.png": relation}).add().clean(confirm=lambda report: change() or True)
+    assert report.files == [] and os.path.exists("p/x/b.png")
+    return report.skipped[0].reason
+
+
+def test_the_keeper_is_hashed_again(album):
+    assert meanwhile(album, lambda: put("p/a.png", 7)).endswith("a.png has changed since it was judged")
+
+
+def test_the_file_is_hashed_again(album):
+    assert meanwhile(album, lambda: put("p/x/b.png", 7)) == "it has changed since it was judged"
+
+
+@pytest.mark.parametrize(("name", "subject"), [("a.png", "its keeper "), ("b.png", "it cannot")])
+def test_both_must_decode(album, monkeypatch, name, subject):
+    def refuse(path, *arguments):
+        if path.endswith(name):
+            raise fcdb.ImageError("no decoder")
+        return nullcontext()
+
+    why = meanwhile(album, lambda: monkeypatch.setattr(checks, "open_scene", refuse))
+    assert why.startswith(subject) and why.endswith("cannot be read as a picture")
+
+
+def test_equal_hashes_are_not_enough(album, monkeypatch):
+    why = meanwhile(album, lambda: monkeypatch.setattr(checks, "have_same_bytes", lambda a, b: False), IDENTICAL)
+    assert why.startswith("it is not identical")
+
+
+def test_they_must_still_be_two_files(album, monkeypatch):
+    why = meanwhile(album, lambda: monkeypatch.setattr("fcdb.copies.verdict.is_one_file", lambda a, b: True))
+    assert why == "it is the keeper itself, under another path"
+
+
+def test_a_new_sidecar_is_noticed(album):
+    why = meanwhile(album, lambda: Path("p/x/b.xmp").write_text("edits"))
+    assert why == "the keeper has nothing like its companion b.xmp"
+
+
+def test_a_keeper_that_leaves_its_folder_s_listing_with_the_move_was_the_same_file(album, monkeypatch):
+    index, listdir = album.group("x/a.png", {"y/a.png": IDENTICAL}).add(), os.listdir
+    monkeypatch.setattr(os, "listdir", lambda path: listdir(path[:-1] + "y" if path.endswith("p/x") else path))
+    assert "keeper went away" in index.clean(yes=True).skipped[0].reason and len(tree()) == 2
+
+
+def test_an_apple_double_file_goes_along_and_comes_back(album):
+    index = album.group("a.png", {"b.png": IDENTICAL}).add()
+    for name in ("p/._a.png", "p/._b.png"):
+        Path(name).write_text("the same tags")
+    files = tree()
+    assert short(index.clean(yes=True).files) == ["._b.png", "b.png"]
+    index.undo()
+    assert tree() == files

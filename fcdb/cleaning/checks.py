@@ -3,15 +3,16 @@
 import os
 import stat
 
-from fcdb.cleaning.plan import Removal, companion_without_twin
-from fcdb.common import system
-from fcdb.copies.companions import have_same_bytes
+from fcdb.cleaning.plan import Removal
+from fcdb.common.spelling import folded
+from fcdb.copies.outside.survey import Survey
 from fcdb.copies.records import Duplicate
+from fcdb.copies.verdict import EVEN_IF_DROPPED, Contents, objection, verdict
 from fcdb.errors import ImageError
 from fcdb.extraction.budget import MAX_PIXELS
-from fcdb.extraction.files import file_digest
+from fcdb.extraction.files import file_digest, have_same_bytes
 from fcdb.extraction.loader import open_scene
-from fcdb.indexing.libraries import HOLDING_FOLDER, library_of
+from fcdb.indexing.libraries import is_held
 
 _GLANCE = 64
 """The detail at which a picture is decoded, to see that it can be."""
@@ -25,26 +26,20 @@ def _not_as_judged(file: Duplicate) -> str | None:
         return "is not there now"
     if not stat.S_ISREG(mode) or os.path.realpath(path) != path:
         return "is now a link, or no plain file"
-    if HOLDING_FOLDER in path.split(os.sep):
+    if is_held(path):
         return "is in a holding folder"
     if (digest := file_digest(path)) is None:
         return "cannot be read"
     return None if digest == file.digest else "has changed since it was judged"
 
 
-def is_one_entry(a: str, b: str) -> bool:
-    """Two spellings of one name, as a second mount of a folder or a drive that ignores case gives. No hard links."""
-    folder_a, name_a = os.path.split(a)
-    folder_b, name_b = os.path.split(b)
-    if (identity := system.identity(a)) is None or identity != system.identity(b):
-        return a == b
-    same_name = system.comparable(name_a).casefold() == system.comparable(name_b).casefold()
-    return os.stat(a).st_nlink == 1 or (same_name and system.identity(folder_a) == system.identity(folder_b))
-
-
 class Inspector:
-    def __init__(self) -> None:
+    """`survey` must be new, so that it sees what changed while a person was asked."""
+
+    def __init__(self, survey: Survey) -> None:
+        self._survey = survey
         self._decoded: set[int] = set()
+        self._other_folders: set[tuple[str, str]] = set()
 
     def _is_a_picture(self, file: Duplicate) -> bool:
         if file.digest not in self._decoded:
@@ -60,18 +55,28 @@ class Inspector:
         file, keeper = removal.file, removal.keeper
         if why := _not_as_judged(file):
             return f"it {why}"
-        if library := library_of(removal.path):
-            return f"it is in the library {library}"
         if why := _not_as_judged(keeper):
             return f"its keeper {keeper.image.path} {why}"
-        if is_one_entry(removal.path, keeper.image.path):
-            return f"it is its keeper {keeper.image.path}, by another way"
         if not self._is_a_picture(keeper):
             return f"its keeper {keeper.image.path} cannot be read as a picture"
         if not self._is_a_picture(file):
             return "it cannot be read as a picture"
         if removal.reason == "identical" and not have_same_bytes(removal.path, keeper.image.path):
             return f"it is not identical to its keeper {keeper.image.path}"
-        if removal.reason != "dropped" and (own := companion_without_twin(file, keeper)):
-            return f"the keeper has nothing like its companion {os.path.basename(own)}"
-        return None
+        now = self._survey.of(removal.path), self._survey.of(keeper.image.path)
+        if removal.reason == "dropped":
+            return objection(EVEN_IF_DROPPED, *now)
+        return verdict(*now, Contents(file.basis, None)).why or None
+
+    def keeper_remains(self, removal: Removal) -> bool:
+        """After the move, which is the last proof that they were two files.
+
+        Another clean may also have taken the keeper. A drive can go on answering for a name that has just moved, so
+        the folder's listing is read too, once for each pair of folders.
+        """
+        (folder, name), (keepers, kept) = os.path.split(removal.path), os.path.split(removal.keeper.image.path)
+        if folded(name) == folded(kept) and (folder, keepers) not in self._other_folders:
+            if not os.path.isdir(keepers) or folded(kept) not in map(folded, os.listdir(keepers)):
+                return False
+            self._other_folders.add((folder, keepers))
+        return os.path.isfile(removal.keeper.image.path)

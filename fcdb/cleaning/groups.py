@@ -4,8 +4,8 @@ from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from fcdb.cleaning.choices import Choices
-from fcdb.copies.companions import lacks_some
-from fcdb.copies.records import CLOSEST_FIRST, Duplicate, DuplicateGroup
+from fcdb.copies.records import CLOSEST_FIRST, Duplicate, DuplicateGroup, Grounds, with_verdict
+from fcdb.copies.verdict import SAME_BYTES, Contents, verdict
 from fcdb.storage.decisions import Decision
 
 _PLAIN_COPIES = ("identical", "copy")
@@ -92,26 +92,27 @@ def _keeper(files: Sequence[Duplicate], decisions: Mapping[int, Decision]) -> Du
     return first
 
 
-def _beside(file: Duplicate, keeper: Duplicate, first: Duplicate) -> Duplicate:
-    """A file that was judged against `first`, as it stands to another keeper. Where in doubt, it is not spare."""
-    free, has_more = not file.missing and not file.protected, lacks_some(file.companions, keeper.companions)
+def _beside(file: Duplicate, keeper: Duplicate, first: Duplicate, grounds: Mapping[int, Grounds]) -> Duplicate:
+    """A file that was judged against `first`, as it stands to another keeper."""
+    situation, contents = grounds[file.image.image_id]
     if file.digest == keeper.digest:
-        spare = free and not has_more
-        frees = (0 if file.hard_link else file.image.file_size) * spare
-        own = ("companion files",) * has_more
-        return replace(
-            file, relation="identical", differences=("identical file",), spare=spare, only_here=own, frees=frees
-        )
-    if keeper.digest == first.digest:
-        return replace(file, spare=file.spare and not has_more)
-    relation = max(file.relation, keeper.relation, "copy", key=CLOSEST_FIRST.index)
-    differences = ("fcdb would keep this one",) if file.digest == first.digest else file.differences
-    return replace(file, relation=relation, differences=differences, spare=False)
+        frees = 0 if file.hard_link else file.image.file_size
+        file, contents = replace(file, relation="identical", differences=("identical file",), frees=frees), SAME_BYTES
+    elif keeper.digest != first.digest:
+        relation = max(file.relation, keeper.relation, "copy", key=CLOSEST_FIRST.index)
+        differences = ("fcdb would keep this one",) if file.digest == first.digest else file.differences
+        file = replace(file, relation=relation, differences=differences)
+        contents = Contents(only_here=contents.only_here)
+    return with_verdict(file, verdict(situation, grounds[keeper.image.image_id].situation, contents))
 
 
-def _around(keeper: Duplicate, files: Sequence[Duplicate]) -> list[Duplicate]:
-    head = replace(keeper, relation="keep", differences=(), spare=False, only_here=())
-    return [head, *(_beside(file, keeper, files[0]) for file in files if file is not keeper)]
+def _around(keeper: Duplicate, why: str, files: Sequence[Duplicate], grounds: Mapping[int, Grounds]) -> list[Duplicate]:
+    head = replace(keeper, relation="keep", differences=(), spare=False, basis=None, only_here=(), why=why)
+    return [head, *(_beside(file, keeper, files[0], grounds) for file in files if file is not keeper)]
+
+
+def _kept_by_choice(file: Duplicate) -> Duplicate:
+    return replace(file, spare=False, basis=None, why="you kept it") if file.spare else file
 
 
 def decide(group: DuplicateGroup, choices: Choices) -> DecidedGroup:
@@ -119,10 +120,10 @@ def decide(group: DuplicateGroup, choices: Choices) -> DecidedGroup:
     decisions = _holding(files, choices)
     if decisions:
         if (keeper := _keeper(files, decisions)) is not files[0]:
-            files = _around(keeper, files)
+            files = _around(keeper, "you chose it", files, group._grounds)
         kept = {image_id for image_id, decision in decisions.items() if decision.choice in ("keep", "keeper")}
-        files = [replace(file, spare=False) if file.image.image_id in kept else file for file in files]
-    return DecidedGroup(tuple(files), decisions, tuple(apart))
+        files = [_kept_by_choice(file) if file.image.image_id in kept else file for file in files]
+    return DecidedGroup(tuple(files), decisions, tuple(apart), _grounds=group._grounds)
 
 
 def going_ids(groups: Iterable[DecidedGroup]) -> set[int]:
@@ -147,8 +148,10 @@ def with_offshoots(groups: Iterable[DuplicateGroup], choices: Choices) -> list[D
             twins.setdefault(file.digest, []).append(replace(file, pose=None))
         for files in twins.values():
             if len(files) > 1:
-                files.sort(key=lambda file: (file.missing, not file.protected, not file.companions))
-                found.append(DuplicateGroup(tuple(_around(files[0], files))))
+                situations = {file: group._grounds[file.image.image_id].situation for file in files}
+                best = max(files, key=lambda file: ((it := situations[file]).safety, it.in_library, it.outside_items))
+                members = _around(best, "the others are identical to it", files, group._grounds)
+                found.append(DuplicateGroup(tuple(members), _grounds=group._grounds))
     return found
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fcdb.cleaning.holding import NAME, Holding, holdings_in
 from fcdb.cluster.location import Location
 from fcdb.cluster.manifest import shard_of
+from fcdb.copies.outside.survey import Survey
 from fcdb.extraction.budget import MAX_PIXELS
 from fcdb.indexing.options import Options
 from fcdb.indexing.run import apply_listing
@@ -41,6 +42,9 @@ class Ledger:
             with stores[0].read() as connection:
                 rows, self.roots = stored.read_cleaned(connection), files.read_roots(connection)
             self.rows = [row for row in rows if NAME.fullmatch(row.clean) and _is_plain(row.path)]
+
+    def survey(self) -> Survey:
+        return Survey(self._at.path, self.roots)
 
     def holdings(self) -> list[Holding]:
         """Oldest first. An indexed folder that has moved has taken its holding folder along."""

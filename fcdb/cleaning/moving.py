@@ -10,9 +10,10 @@ from datetime import datetime, timedelta
 from fcdb.cleaning.checks import Inspector
 from fcdb.cleaning.holding import NAME_FORMAT, Holding, base_for
 from fcdb.cleaning.ledger import Ledger
-from fcdb.cleaning.plan import Removal, companions_to_take, has_twin
+from fcdb.cleaning.plan import Removal, companions_to_take
 from fcdb.cleaning.records import CleanedFile, CleanReport, CleanStoppedError, Skipped
 from fcdb.common.work import Progress
+from fcdb.copies.verdict import has_twin
 from fcdb.errors import FcdbError
 
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -46,11 +47,12 @@ def _files_of(removal: Removal, companions: Iterable[str]) -> list[CleanedFile]:
 
 def _go_through(
     plan: Sequence[Removal],
+    inspector: Inspector,
     report: CleanReport,
     move: Callable[[Removal, list[str]], None],
     stage: Callable[[int], None],
 ) -> None:
-    inspector, gone, unique = Inspector(), set[str](), list[str]()
+    gone, unique = set[str](), list[str]()
     for done, removal in enumerate(plan):
         stage(done)
         if removal.path in gone:  # as another's companion
@@ -59,9 +61,8 @@ def _go_through(
             if not (why := inspector.objection(removal)):
                 companions = companions_to_take(removal, gone)
                 files = _files_of(removal, companions)
-                own = [
-                    path for path in companions if removal.reason == "dropped" and not has_twin(path, removal.keeper)
-                ]
+                is_dropped, keepers = removal.reason == "dropped", removal.keeper.companions
+                own = [path for path in companions if is_dropped and not has_twin(path, keepers)]
                 move(removal, companions)
         except OSError as error:
             if error.errno in _FULL:
@@ -79,7 +80,7 @@ def _go_through(
         )
 
 
-def rehearse(plan: Sequence[Removal], progress: Progress) -> CleanReport:
+def rehearse(plan: Sequence[Removal], ledger: Ledger, progress: Progress) -> CleanReport:
     """What `carry_out` would do now."""
 
     def could_move(removal: Removal, companions: list[str]) -> None:
@@ -87,7 +88,9 @@ def rehearse(plan: Sequence[Removal], progress: Progress) -> CleanReport:
             raise OSError(errno.EACCES, "its folder is read-only")
 
     report = CleanReport()
-    _go_through(plan, report, could_move, lambda done: progress("Checking", done, len(plan)))
+    _go_through(
+        plan, Inspector(ledger.survey()), report, could_move, lambda done: progress("Checking", done, len(plan))
+    )
     report.bytes = bytes_of(file.path for file in report.files)
     return report
 
@@ -101,15 +104,14 @@ def _new_name(taken: Iterable[str]) -> str:
     return now.strftime(NAME_FORMAT)
 
 
-def _move(holding: Holding, removal: Removal, companions: Sequence[str]) -> None:
+def _move(holding: Holding, removal: Removal, companions: Sequence[str], inspector: Inspector) -> None:
     """All or none. The picture goes last, so that after a kill a second run finds it and finishes the job."""
     moved = []
     try:
         for path in (*companions, removal.path):
             holding.take(path)
             moved.append(path)
-        # A clean on another index may have taken the keeper meanwhile, in favour of this very file.
-        if not os.path.isfile(removal.keeper.image.path):
+        if not inspector.keeper_remains(removal):
             raise OSError(errno.ENOENT, "its keeper went away at the last moment")
     except BaseException:
         for path in reversed(moved):
@@ -161,15 +163,15 @@ def carry_out(plan: Sequence[Removal], ledger: Ledger, progress: Progress) -> Cl
     for removal in plan:
         places |= dict.fromkeys((removal.path, *removal.companions), Holding(name, base_for(removal.path, roots)))
     ledger.expect(places)
-    refusals = _announce(plan, places)
+    refusals, inspector = _announce(plan, places), Inspector(ledger.survey())
 
     def move(removal: Removal, companions: list[str]) -> None:
         if (holding := places[removal.path]) in refusals:
             raise refusals[holding]
-        _move(holding, removal, companions)
+        _move(holding, removal, companions, inspector)
 
     try:
-        _go_through(plan, report, move, lambda done: progress("Moving", done, len(plan)))
+        _go_through(plan, inspector, report, move, lambda done: progress("Moving", done, len(plan)))
     except OSError as error:
         _total_up(report, places)
         for holding in set(places.values()):

@@ -12,6 +12,7 @@ from fcdb.cleaning.groups import DecidedGroup, decide, going_ids, knowing, with_
 from fcdb.cluster.location import Location
 from fcdb.common import system
 from fcdb.copies.records import Duplicate, DuplicateGroup
+from fcdb.copies.verdict import EVEN_IF_DROPPED, NEVER_MOVED, Rule, objection
 from fcdb.errors import OptionError
 from fcdb.storage import decisions as stored
 from fcdb.storage.decisions import Choice, Decision
@@ -36,6 +37,11 @@ def _own_inode(path: str) -> int:
 def _open_files(group: DecidedGroup) -> list[Duplicate]:
     files = (file for file in group.images[1:] if file.image.image_id not in group.elsewhere)
     return [file for file in files if not (group.choice(file) or file.protected or file.missing)]
+
+
+def _require(rules: Iterable[Rule], group: DuplicateGroup, file: Duplicate, keeper: Duplicate) -> None:
+    if why := objection(rules, *(group._grounds[it.image.image_id].situation for it in (file, keeper))):
+        raise OptionError(f"{file.image.path} is never moved while {why}")
 
 
 class Review:
@@ -68,9 +74,7 @@ class Review:
     def drop(self, group: int, image_id: int) -> None:
         """This file goes, spare or not. If it is the keeper, the best of those that were not dropped takes over."""
         file, decided = self._member(group, image_id), self.groups[group]
-        if file.protected or file.missing:
-            why = "not there now" if file.missing else "under --against or in another program's library"
-            raise OptionError(f"{file.image.path} is {why}, so it is never moved")
+        _require(NEVER_MOVED, decided, file, file)
         keeper, changes = decided.images[0], []
         if file is keeper:
             heirs = [other for other in decided.images[1:] if not other.missing and decided.choice(other) != "drop"]
@@ -81,6 +85,7 @@ class Review:
             changes = self._crowning(decided, keeper, but=file)
         elif keeper.missing:
             raise OptionError("the last file of a group always stays, and the keeper is not there now")
+        _require(EVEN_IF_DROPPED, decided, file, keeper)
         self._commit(group, [*changes, self._change(file, "drop", keeper)])
 
     def make_keeper(self, group: int, image_id: int) -> None:

@@ -9,8 +9,9 @@ _FOLDERS_REMEMBERED = 64
 """Paths come folder by folder, so this need only cover one path's ancestors."""
 
 
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
+def folded(name: str) -> str:
+    """One spelling of a name, whatever its letter case and however its accents are composed."""
+    return (name if name.isascii() else unicodedata.normalize("NFC", name)).casefold()
 
 
 def _answers_to_another_spelling(folder: str, name: str) -> bool:
@@ -24,7 +25,7 @@ def _names_in(folder: str, changed_ns: int, second: int) -> dict[str, list[str]]
     """By folded name. The numbers key the cache, which lasts a second: some drives never change a folder's time."""
     names: dict[str, list[str]] = {}
     for name in os.listdir(folder):
-        names.setdefault(_folded(name), []).append(name)
+        names.setdefault(folded(name), []).append(name)
     return names
 
 
@@ -32,7 +33,7 @@ def _listed_name(folder: str, name: str) -> str:
     if not (_answers_to_another_spelling(folder, name) and os.path.exists(os.path.join(folder, name))):
         return name
     try:
-        listed = _names_in(folder, os.stat(folder).st_mtime_ns, int(time.monotonic())).get(_folded(name), [])
+        listed = _names_in(folder, os.stat(folder).st_mtime_ns, int(time.monotonic())).get(folded(name), [])
     except OSError:
         return name
     return listed[0] if len(listed) == 1 else name

@@ -10,6 +10,7 @@ import sys
 import time
 from collections.abc import Iterable
 from contextlib import suppress
+from typing import Any
 
 PLATFORM: str = sys.platform
 
@@ -48,6 +49,61 @@ def identity(path: str) -> tuple[int, int] | None:
     except OSError:
         return None
     return (status.st_dev, status.st_ino) if status.st_ino else None
+
+
+def _linux_attributes(path: str) -> dict[str, bytes]:
+    names = vars(os)["listxattr"](path) if hasattr(os, "listxattr") else ()
+    return {name: vars(os)["getxattr"](path, name) for name in names if name.startswith("user.")}
+
+
+def _macos_attributes(path: str) -> dict[str, bytes]:
+    import ctypes
+
+    library, target = ctypes.CDLL(None, use_errno=True), os.fsencode(path)
+
+    def read(function: Any, *leading: bytes, trailing: tuple[int, ...]) -> bytes:
+        function.restype = ctypes.c_ssize_t
+        length = function(*leading, None, ctypes.c_size_t(0), *trailing)
+        buffer = ctypes.create_string_buffer(max(0, length))
+        if length < 0 or (length and (length := function(*leading, buffer, ctypes.c_size_t(length), *trailing)) < 0):
+            raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()), path)
+        return buffer.raw[:length]
+
+    names = filter(None, read(library.listxattr, target, trailing=(0,)).split(b"\0"))
+    return {os.fsdecode(name): read(library.getxattr, target, name, trailing=(0, 0)) for name in names}
+
+
+def _windows_streams(path: str) -> dict[str, bytes]:
+    import ctypes
+
+    class Stream(ctypes.Structure):
+        _fields_ = (("size", ctypes.c_longlong), ("name", ctypes.c_wchar * 296))
+
+    if not hasattr(ctypes, "WinDLL"):
+        return {}
+    kernel, stream, names = vars(ctypes)["WinDLL"]("kernel32"), Stream(), []
+    kernel.FindFirstStreamW.restype = ctypes.c_ssize_t
+    if (handle := kernel.FindFirstStreamW(path, 0, ctypes.byref(stream), 0)) != -1:  # FAT has no streams
+        names.append(stream.name)
+        while kernel.FindNextStreamW(ctypes.c_void_p(handle), ctypes.byref(stream)):
+            names.append(stream.name)
+        kernel.FindClose(ctypes.c_void_p(handle))
+    found = {}
+    for name in (name for name in names if name != "::$DATA"):
+        with open(path + name, "rb") as file:
+            found[name[1:]] = file.read()
+    return found
+
+
+def extended_attributes(path: str) -> dict[str, bytes]:
+    """On Windows, the alternate data streams. Empty on a drive that has neither. Raises OSError."""
+    read = _windows_streams if is_windows() else _macos_attributes if sys.platform == "darwin" else _linux_attributes
+    try:
+        return read(path)
+    except OSError as error:
+        if error.errno in (errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP):
+            return {}
+        raise
 
 
 def change_time_ns(status: os.stat_result) -> int:

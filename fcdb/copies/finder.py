@@ -14,20 +14,22 @@ from fcdb.common.blas import one_blas_thread
 from fcdb.common.work import chunks, cores, parallel_map
 from fcdb.copies import confirming, holdings, jobs
 from fcdb.copies.catalogue import Catalogue, Content
-from fcdb.copies.companions import is_developed, is_raw
 from fcdb.copies.grouping import Asking, Family, Graph, Grouper, Question
 from fcdb.copies.ledger import Ledger, pair_of
 from fcdb.copies.linking import Components, update_links
+from fcdb.copies.listing import group_of, stack_of
 from fcdb.copies.members import File, files_of
+from fcdb.copies.outside.companions import is_developed, is_raw
+from fcdb.copies.outside.survey import Survey
 from fcdb.copies.records import DuplicateGroup, Relation, Strictness
 from fcdb.copies.request import Request
 from fcdb.copies.rereading import Rereader
 from fcdb.copies.spreading import Spreader
-from fcdb.copies.verdicts import group_of, stack_of
 from fcdb.errors import OptionError
 from fcdb.extraction.radiometry import Radiometry
 from fcdb.landmarks.pictures import read_quality
 from fcdb.landmarks.poses import FRAME, Pose, apply, inverse
+from fcdb.storage.files import read_roots
 from fcdb.storage.links import Comparison
 
 _PAIRS_A_JOB = 8
@@ -41,7 +43,7 @@ def _is_same_view(pose: Pose) -> bool:
 
 def _is_beside_its_picture(twins: Sequence[File]) -> bool:
     """RAW and JPEG of one stem are companions, and the JPEG stands for both."""
-    return any(is_raw(file.image.path) and any(map(is_developed, file.companions)) for file in twins)
+    return any(is_raw(file.image.path) and any(map(is_developed, file.situation.companions)) for file in twins)
 
 
 def _with_sharpness(file: File, radiometry: Radiometry | None) -> File:
@@ -64,6 +66,8 @@ class _Run:
         self.catalogue, self.ledger = Catalogue(shards, request), Ledger(shards.stores[0])
         self.files: dict[int, list[File]] = {}
         self.shots: dict[tuple[int, int], Pose] = {}
+        with shards.stores[0].read() as connection:
+            self._survey = Survey(shards.stores[0].path, read_roots(connection))
         self._spreader = Spreader(shards)
         self._rereader = Rereader(self.ledger.groups)
 
@@ -80,7 +84,7 @@ class _Run:
     def look_at_files(self, changed: Collection[int]) -> None:
         twinned = self.catalogue.digests[self.catalogue.contents_in_scope() > 1].tolist()
         linked = {digest for pair in self.ledger.links for digest in pair}
-        self.files = files_of(self.catalogue, linked.union(twinned), self.request, changed)
+        self.files = files_of(self.catalogue, linked.union(twinned), self.request, self._survey, changed)
 
     def graph(self) -> Graph:
         """Of the links between copies. Those between shots go to `shots`."""

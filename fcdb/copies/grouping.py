@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from fcdb.copies import confirming, holdings
-from fcdb.copies.members import File
+from fcdb.copies.members import SAFER, TIE_BREAKERS, File, lead
 from fcdb.copies.records import Strictness
+from fcdb.copies.verdict import KEEPER_ELSEWHERE, content_objection, objection
 from fcdb.landmarks.poses import SAME_VIEW, Pose, area, inverse, shared_polygon
 from fcdb.storage.links import Comparison
 
@@ -46,6 +47,13 @@ def is_related(found: Comparison, strictness: Strictness) -> bool:
     return found.kind in ("copy", "edit") or (found.kind == confirming.LIKELY and strictness == "loose")
 
 
+def rank(file: File, other: File, found: Comparison | None) -> tuple[int, str]:
+    """1 if the file is the better keeper or -1 if the other is, and why. Identical files have no comparison."""
+    if (safer := lead(SAFER, file, other))[0]:
+        return safer
+    return (found.precedence, found.why) if found and found.precedence else lead(TIE_BREAKERS, file, other)
+
+
 class Grouper:
     def __init__(self, files: Mapping[int, Sequence[File]], strictness: Strictness) -> None:
         self._files, self._strictness = files, strictness
@@ -54,24 +62,28 @@ class Grouper:
         """A guess at who will be the keeper, which only saves comparisons."""
         file = self._files[digest][0]
         size = (-file.image.width * file.image.height, -file.image.file_size)
-        return *(not fit for fit in file.may_keep), not file.is_dated, *size, digest
+        return *(-level for level in file.situation.safety), not file.is_dated, *size, digest
 
     def _is_related(self, found: Comparison) -> bool:
         return is_related(found, self._strictness)
 
+    def _sides(self, found: Comparison) -> tuple[File, File]:
+        return self._files[found.digest][0], self._files[found.other_digest][0]
+
     def precedes(self, found: Comparison) -> bool:
-        mine, theirs = self._files[found.digest][0], self._files[found.other_digest][0]
-        if mine.may_keep != theirs.may_keep:
-            return mine.may_keep > theirs.may_keep
-        return found.precedence > 0 if found.precedence else mine.wins_tie(theirs)
+        return rank(*self._sides(found), found)[0] > 0
 
     def _is_idle_tie(self, found: Comparison) -> bool:
         """Both stay, whichever is the keeper. In a crowd a new keeper costs a comparison with every member."""
-        mine, theirs = self._files[found.digest][0], self._files[found.other_digest][0]
-        return bool(found.only_here and found.only_there) and not found.precedence and mine.may_keep == theirs.may_keep
+        both_stay = bool(found.only_here and found.only_there)
+        return both_stay and not found.precedence and not lead(SAFER, *self._sides(found))[0]
 
-    def holds_nothing_more(self, found: Comparison) -> bool:
-        return self._is_related(found) and not found.only_here and found.precedence <= 0
+    def could_go(self, found: Comparison) -> bool:
+        """Files that must stay for their library's sake form a family of their own, in which their copies can go."""
+        file, keeper = (side.situation for side in self._sides(found))
+        return (
+            self._is_related(found) and not content_objection(found) and not objection(KEEPER_ELSEWHERE, file, keeper)
+        )
 
     def _grow(self, keeper: int, graph: Graph, free: set[int], joins: Test, tried: set[int]) -> Asking[Family | int]:
         """The family of this keeper; or, as soon as one turns up, a better keeper."""
@@ -118,7 +130,7 @@ class Grouper:
         for digest in sorted(relatives.members, key=self._promise):
             found = relatives.members[digest]
             graph[relatives.keeper][digest], graph[digest][relatives.keeper] = found.pose, inverse(found.pose)
-            if not self.holds_nothing_more(found):
+            if not self.could_go(found):
                 ways = frozenset(words for words in found.differences if not words.startswith(_WAYS_OF_COPYING))
                 for other in alike.setdefault(ways, [])[:_LIKELIEST]:
                     pose = inverse(relatives.members[other].pose) @ found.pose
@@ -134,7 +146,7 @@ class Grouper:
         if len(graph) > 2:
             for relatives in (yield from self._partition(graph, self._is_related)):
                 self._link_within(relatives, graph)
-        inner = {family.keeper: family for family in (yield from self._partition(graph, self.holds_nothing_more))}
+        inner = {family.keeper: family for family in (yield from self._partition(graph, self.could_go))}
         if len(inner) == 1:
             return list(inner.values())
         homes = {keeper: (keeper, SAME_VIEW) for keeper in inner}

@@ -1,13 +1,15 @@
 """What the search for copies returns."""
 
-from dataclasses import dataclass, field
-from typing import Literal, get_args
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple, get_args
 
+from fcdb.copies.outside.survey import Situation
+from fcdb.copies.verdict import Basis, Contents, Verdict
 from fcdb.storage.records import IndexedImage
 
 Strictness = Literal["strict", "normal", "loose"]
 Relation = Literal["keep", "identical", "copy", "edit", "shot"]
-Basis = Literal["bytes", "pixels", "judgement"]
 CLOSEST_FIRST: tuple[Relation, ...] = get_args(Relation)
 Affine = tuple[float, float, float, float, float, float]
 """(a, b, c, d, e, f) takes (x, y) to (ax + by + c, dx + ey + f), both in fractions of an image's sides."""
@@ -30,7 +32,7 @@ class Duplicate:
     hard_link: bool = False
     """The file has another name, so taking this one away may free nothing."""
     protected: bool = False
-    """It is under `against`, or in another program's library, so it is never spare and never moved."""
+    """It is under `against`, or in a document, a bin or another program's library, so it is never moved."""
     frees: int = 0
     """The bytes that would be freed by taking it away along with the spare files before it in its group."""
     digest: int = field(default=0, repr=False)
@@ -43,10 +45,23 @@ class Duplicate:
     """Why the keeper was chosen, or why a file that is not spare stays. Empty for a spare."""
 
 
+def with_verdict(file: Duplicate, verdict: Verdict) -> Duplicate:
+    return replace(file, spare=verdict.spare, basis=verdict.basis, why=verdict.why, only_here=verdict.only_here)
+
+
+class Grounds(NamedTuple):
+    """What a file's verdict was reached on."""
+
+    situation: Situation
+    contents: Contents
+
+
 @dataclass(frozen=True)
 class DuplicateGroup:
     images: tuple[Duplicate, ...]
     """The one to keep comes first."""
+    _grounds: Mapping[int, Grounds] = field(default_factory=dict, compare=False, repr=False, kw_only=True)
+    """By image id, so that the files can be judged again when a person chooses another keeper."""
 
     @property
     def keep(self) -> IndexedImage:

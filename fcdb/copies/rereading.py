@@ -3,10 +3,9 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from fcdb.common import system
-from fcdb.copies.companions import have_same_bytes
 from fcdb.copies.members import File
 from fcdb.copies.records import DuplicateGroup
-from fcdb.extraction.files import file_digest
+from fcdb.extraction.files import file_digest, have_same_bytes
 from fcdb.storage.files import storable_time
 from fcdb.storage.links import GroupRow
 
@@ -43,4 +42,5 @@ class Rereader:
             for copy in group.images:
                 ids = (number, copy.image.image_id, group.keep.image_id)
                 checked = self._checked.get((copy.image.image_id, copy.digest))
-                yield GroupRow(*ids, copy.relation, copy.spare, copy.only_here, copy.differences, copy.digest, checked)
+                judged = (copy.relation, copy.spare, copy.only_here, copy.differences)
+                yield GroupRow(*ids, *judged, copy.digest, checked, basis=copy.basis, why=copy.why)

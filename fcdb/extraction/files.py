@@ -98,6 +98,20 @@ def file_digest(path: str) -> int | None:
         return None
 
 
+def have_same_bytes(a: str, b: str) -> bool:
+    """False unless both are plain files that can be read."""
+    try:
+        if not (os.path.isfile(a) and os.path.isfile(b)) or os.path.getsize(a) != os.path.getsize(b):
+            return False
+        with open(a, "rb") as first, open(b, "rb") as second:
+            while block := first.read(1 << 20):
+                if block != second.read(1 << 20):
+                    return False
+            return not second.read(1)
+    except OSError:
+        return False
+
+
 def jpeg_of(pixels: Pixels) -> bytes:
     """imagecodecs' encoder, unlike Pillow's, releases the GIL."""
     return bytes(imagecodecs.jpeg8_encode(pixels, _THUMBNAIL_QUALITY, subsampling="420", optimize=False))

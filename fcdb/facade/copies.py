@@ -88,7 +88,7 @@ class Copies(Facade):
 
         It only reports what it would do, unless `yes` is set or `confirm` agrees to that report.
         """
-        from fcdb.cleaning import links, moving, selecting, summary
+        from fcdb.cleaning import moving, selecting, summary
         from fcdb.cleaning.unexamined import unexamined
 
         request = _request(folder, against, strictness, False, prefer)
@@ -97,9 +97,7 @@ class Copies(Facade):
                 stack.enter_context(self._alone())
             chosen = selecting.select(self._at, request, edits, None if decisions is None else absolute(decisions))
             roots = self._ledger().roots
-            plan, linked = links.without_linked(chosen.plan, (root.path for root in roots))
-            skipped = chosen.skipped + linked
-
+            plan, skipped = chosen.plan, chosen.skipped
             not_seen = unexamined(self._at, chosen.request)
 
             def completed(report: CleanReport) -> CleanReport:
@@ -110,7 +108,7 @@ class Copies(Facade):
                 return report
 
             if not yes:
-                report = completed(moving.rehearse(plan, self._progress))
+                report = completed(moving.rehearse(plan, self._ledger(), self._progress))
                 self._at.close()  # nothing is locked while a person thinks
                 if not (report.files and confirm and confirm(report)):
                     return report

@@ -1,31 +1,113 @@
-"""Other programs' libraries and caches. Their files belong to a database that breaks when one is moved."""
+"""Folders that are not the user's own to rearrange, or that will not last: programs' stores, bins and documents.
+
+Names are compared in any letter case.
+"""
 
 import os
+import re
+from collections.abc import Iterator
 
 HOLDING_FOLDER = ".fcdb-holding"
 """Where `fcdb clean` keeps what it has moved. No scan enters it."""
 
-_SUFFIXES = (
-    # Apple's Photos, iPhoto, Aperture, Photo Booth, iMovie and Final Cut
+_STORE_SUFFIXES = (
+    # Apple's Photos, iPhoto, Aperture, Photo Booth, iMovie, Final Cut, Music and TV
     *(".photoslibrary", ".photolibrary", ".migratedphotolibrary", ".aplibrary", ".migratedaplibrary", ".apvault"),
-    *(".imovielibrary", ".fcpbundle"),
+    *(".imovielibrary", ".fcpbundle", ".theater", ".musiclibrary", ".tvlibrary"),
     # Lightroom and Capture One
     *(".lrdata", ".lrlibrary", ".lrcat-data", ".cocatalog", ".cocatalogdb"),
+    # DEVONthink
+    ".dtbase2",
 )
-_NAMES = frozenset(
+_STORE_NAMES = frozenset(
     {
-        *("iphoto library", "photo booth library", "ipod photo cache"),
-        *(".thumbnails", ".@__thumb", ".picasaoriginals", ".dtrash"),
+        *("iphoto library", "photo booth library", "ipod photo cache", "plex media server"),
+        *(".thumbnails", ".@__thumb", ".picasaoriginals", ".dtrash", ".photoprism", ".photostructure"),
     }
 )
-_INNER_NAMES = {"cache": "captureone"}
-"""Folders that are a cache only inside a folder of a certain name."""
+_STORE_MARKERS = {
+    **dict.fromkeys(("upload", "library", "thumbs", "encoded-video", "profile"), ".immich"),
+    "client_files": "../client.db",  # Hydrus
+    "server_files": "../server.db",
+    "storage": "../zotero.sqlite",
+    "collection.media": "../collection.anki2",
+    "resources": "../database.sqlite",  # Joplin
+    "attachments": "../chat.db",  # Apple's Messages
+    "attachments.noindex": "../sql",  # Signal
+    "thumbnails": "../../cache/media",  # PhotoPrism
+    "sidecar": "../config/settings.yml",
+    "preview": "../../.ncdata",  # Nextcloud
+}
+"""Ordinary names that mean a store only if a certain file lies in or beside the folder."""
+_STORE_SUFFIX_MARKERS = {".library": "metadata.json"}
+"""The same for the end of a name: Eagle."""
+_CAPTURE_CACHE = ("cache", "captureone")
+
+_BIN = re.compile(
+    # Recycle bins of Windows, NAS systems, Samba, macOS, Linux desktops, Android and sync programs
+    r"[$#@._]recycle(\.bin|[ _-]?bin)?|recycle[rd]|recycle[ _.]?bin|network trash folder|\.trash(es|box|-\d+)?"
+    r"|\.trashed-\d+-.*|files_trashbin|\.deleted(bytmm)?|\.globaltrash"
+    # Snapshots and earlier versions, which expire
+    r"|[#@.~]snapshots?|\.zfs|@recently-snapshot|@sharesnap|@gmt-[\d.-]+|timeshift-btrfs|backups\.backupdb"
+    r"|\.mobilebackups|[\d-]{17}\.(backup|previous|inprogress)|filehistory|\.stversions|files_versions|\.dropbox\.cache"
+)
+_SYSTEM_NAMES = frozenset({"@eadir", "system volume information", "__macosx"})
+
+_TEMPORARY = re.compile(
+    r"\.?caches?|\.?thumbnails|trash|bin|(recently )?deleted( items| files| photos| pictures)?|snapshots?"
+    r"|papierkorb|corbeille|papelera|cestino|lixeira|prullenbak|корзина|(hourly|daily|weekly|monthly)\.\d+"
+    r"|temporary items|temporary internet files|inetcache|lost\+found|found\.\d{3}"
+)
+
+_DOCUMENT_SUFFIXES = (
+    *(".pages", ".key", ".keynote", ".numbers", ".rtfd", ".textbundle", ".graffle", ".scriv", ".band", ".logicx"),
+    *(".sketch", ".pxd", ".epub", ".ibooks", ".iba", ".oo3", ".ooutline", ".dvdproj", ".rcproject", ".imovieproject"),
+    *(".cmproj", ".screenflow", ".app", ".framework", ".bundle", ".plugin", ".xcassets", ".lrplugin", ".docset"),
+)
+_DOCUMENT_NAMES = frozenset({"node_modules", "site-packages", "wp-content", ".git"})
+_DOCUMENT_MARKERS = ("[Content_Types].xml", "mimetype", "Contents/Info.plist", ".hg", ".svn")
+"""Unpacked Office, OpenDocument and EPUB files, macOS bundles, and working copies other than Git's."""
+_PAGE_FOLDER = re.compile(r"(.+?)(?:_|[-.](?=files$|dateien$|filer$|assets$))[^\W\d_]+", re.IGNORECASE)
+"""Browsers save `Page.html` with a folder `Page_files`, in the user's language."""
+
+
+def _has(folder: str, marker: str) -> bool:
+    return os.path.lexists(os.path.normpath(os.path.join(folder, marker)))
 
 
 def is_library(folder: str) -> bool:
-    """Whether this very folder is one, by its name in any letter case."""
+    """Whether this very folder is another program's store, whose database breaks when a file is moved."""
     above, name = os.path.split(folder.lower())
-    return name.endswith(_SUFFIXES) or name in _NAMES or _INNER_NAMES.get(name) == os.path.basename(above)
+    if name.endswith(_STORE_SUFFIXES) or name in _STORE_NAMES or (name, os.path.basename(above)) == _CAPTURE_CACHE:
+        return True
+    marker = _STORE_MARKERS.get(name) or _STORE_SUFFIX_MARKERS.get(os.path.splitext(name)[1])
+    return marker is not None and _has(folder, marker)
+
+
+def is_bin(name: str) -> bool:
+    """A recycle bin or a snapshot, by a name that only a system gives."""
+    return bool(_BIN.fullmatch(name.lower()))
+
+
+def is_hidden(name: str) -> bool:
+    """What a scan passes over without `--hidden`."""
+    return name[0] == "." or name.lower() in _SYSTEM_NAMES or is_bin(name)
+
+
+def is_temporary(name: str) -> bool:
+    """A name such as "Trash" or "cache", which a person or a data set may also give to an ordinary folder."""
+    return bool(_TEMPORARY.fullmatch(name.lower())) or name.lower() in _SYSTEM_NAMES
+
+
+def is_document(folder: str) -> bool:
+    """Whether this very folder is a document or a program, which breaks without one of its pictures."""
+    above, name = os.path.split(folder)
+    if name.lower().endswith(_DOCUMENT_SUFFIXES) or name.lower() in _DOCUMENT_NAMES:
+        return True
+    page = _PAGE_FOLDER.fullmatch(name)
+    if page and any(_has(above, page[1] + ending) for ending in (".html", ".htm", ".xhtml", ".md")):
+        return True
+    return any(_has(folder, marker) for marker in _DOCUMENT_MARKERS)
 
 
 def is_held(path: str) -> bool:
@@ -33,11 +115,13 @@ def is_held(path: str) -> bool:
     return HOLDING_FOLDER in path and HOLDING_FOLDER in path.split(os.sep)
 
 
+def upwards(path: str) -> Iterator[str]:
+    """The path, then each folder above it, short of the top of its drive."""
+    while path != (above := os.path.dirname(path)):
+        yield path
+        path = above
+
+
 def library_of(path: str | os.PathLike[str]) -> str | None:
-    """The outermost library or cache that the path really lies in or is, links followed."""
-    found, place = None, os.path.realpath(path)
-    while place != (above := os.path.dirname(place)):
-        if is_library(place):
-            found = place
-        place = above
-    return found
+    """The outermost store that the path really lies in or is, links followed."""
+    return next(filter(is_library, reversed(list(upwards(os.path.realpath(path))))), None)

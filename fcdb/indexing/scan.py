@@ -21,10 +21,9 @@ from fcdb.extraction.formats import (
     how_to_get,
     sniff,
 )
-from fcdb.indexing.libraries import HOLDING_FOLDER, is_held, is_library, library_of
+from fcdb.indexing.libraries import HOLDING_FOLDER, is_held, is_hidden, is_library, library_of
 from fcdb.storage.files import FileState, Root, storable_time
 
-_SYSTEM_NAMES = frozenset({"@eaDir", "#recycle", "$RECYCLE.BIN", "System Volume Information", "__MACOSX"})
 _LIBRARY = "library of another program"
 _WEAK_SIGNATURE = b"\xff\x0a"
 """Bare JPEG XL. One file in 65,536 of any kind starts so."""
@@ -185,7 +184,7 @@ class _Walk:
             for entry in entries:
                 if self.own_files.fullmatch(entry.path) or entry.name == HOLDING_FOLDER:
                     continue
-                if not root.hidden and (entry.name[0] == "." or entry.name in _SYSTEM_NAMES):
+                if not root.hidden and is_hidden(entry.name):
                     listing.skipped["hidden"] += 1
                 elif excluded(entry.name, prefix + entry.name):
                     listing.skipped["excluded"] += 1
