@@ -76,7 +76,7 @@ class Album:
                     contents = Contents("judgement", None) if fields.get("spare") else Contents()
                     grounds[image.image_id] = Grounds(situation, contents)
                     file = Duplicate(image, (), file_digest(path) is None, frees=image.file_size, digest=digest)
-                    files.append(replace(file, **fields, companions=situation.companions, basis=contents.basis))
+                    files.append(replace(file, **{"basis": contents.basis} | fields, companions=situation.companions))
             is_stack = any(file.relation == "shot" for file in files)
             if len(files) > 1 and files[0].relation == "keep" and (request.shots or not is_stack):
                 found.append(DuplicateGroup(tuple(files), _grounds=grounds))

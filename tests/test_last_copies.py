@@ -12,6 +12,7 @@ from fcdb.cleaning import checks
 from fcdb.terminal.display.copies import fate_of
 from tests.albums import COPY, IDENTICAL, SHOT, Album, short, tree
 from tests.helpers import put
+from tests.pairs import opened, saved, scaled, shot
 
 
 @pytest.fixture
@@ -162,3 +163,26 @@ def test_an_apple_double_file_goes_along_and_comes_back(album):
     assert short(index.clean(yes=True).files) == ["._b.png", "b.png"]
     index.undo()
     assert tree() == files
+
+
+@pytest.mark.parametrize("mishap", [os.remove, lambda path: Path(path).write_text("other edits")])
+def test_trash_checks_companions_again(album, mishap):
+    index = album.group("a.png", {"b.png": IDENTICAL}).add()
+    for name in ("p/a.xmp", "p/b.xmp"):
+        Path(name).write_text("edits")
+    index.clean(yes=True)
+    assert index.trash().warnings == []
+    mishap("p/a.xmp")
+    assert "nothing like its companion b.xmp" in index.trash(yes=True).skipped[0].reason
+
+
+@pytest.mark.parametrize("comment", ["", "The house in 1962"])
+def test_trash_judges_again_what_an_earlier_version_moved(album, comment):
+    Path("p").mkdir()
+    Path("p/a.jpg").write_bytes(photo := saved(shot(1)))
+    Path("p/b.jpg").write_bytes(saved(scaled(opened(photo), 0.5), comment=comment))
+    [folder] = album.group("a.jpg", {"b.jpg": COPY}).add().clean(yes=True).folders
+    listing = Path(folder, "list.jsonl")
+    listing.write_text(listing.read_text().replace(', "basis": "judgement"', ""))
+    report = album.index.trash(yes=True)
+    assert "only it has" in report.skipped[0].reason if comment else short(report.files) == ["b.jpg"]

@@ -12,10 +12,11 @@ import stat
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, get_args
 
 from fcdb.cleaning.records import CleanedFile
 from fcdb.common import system
+from fcdb.copies.verdict import Basis
 from fcdb.indexing.libraries import HOLDING_FOLDER
 
 NAME_FORMAT = "%Y-%m-%d_%H%M%S"
@@ -51,6 +52,13 @@ def _append(path: str, text: str) -> None:
         os.fsync(file.fileno())
 
 
+class Held(NamedTuple):
+    file: CleanedFile
+    keep_digest: int | None
+    basis: Basis | None
+    """None for a file that was dropped, or judged by an earlier version's rules."""
+
+
 @dataclass(frozen=True, order=True)
 class Holding:
     name: str
@@ -72,8 +80,8 @@ class Holding:
     def is_above(self, path: str) -> bool:
         return path.startswith(os.path.join(self.base, ""))
 
-    def announce(self, files: Iterable[tuple[CleanedFile, int]]) -> None:
-        """List files, each with its keeper's digest, before they are moved, so that none is ever here unlisted."""
+    def announce(self, files: Iterable[Held]) -> None:
+        """List files before they are moved, so that none is ever here unlisted."""
         _require_real(self._files)
         os.makedirs(self._files, exist_ok=True)
         system.hide(os.path.dirname(self.folder))
@@ -81,10 +89,10 @@ class Holding:
             _append(note, _ABOUT)
         listing = os.path.join(self.folder, _LIST)
         lines = [""] if os.path.lexists(listing) else []  # the last line may be torn
-        for file, digest in files:
+        for file, digest, basis in files:
             held = os.path.relpath(self.place_of(file.path), self.folder)
             entry = {"file": held, "from": file.path, "keep": file.keep, "reason": file.reason}
-            lines.append(json.dumps(entry | {"keep_digest": f"{digest:016x}"}, ensure_ascii=False))
+            lines.append(json.dumps(entry | {"keep_digest": f"{digest or 0:016x}", "basis": basis}, ensure_ascii=False))
         _append(listing, "\n".join(lines) + "\n")
 
     def _make_way(self, path: str) -> None:
@@ -134,13 +142,14 @@ class Holding:
                     found.append(CleanedFile(path, entry.get("keep"), entry.get("reason", ""), status.st_size))
         return sorted(found, key=lambda file: file.path)
 
-    def keepers(self) -> Iterator[tuple[str, str, int | None]]:
-        """Each listed picture that is here, with its keeper, and the digest that the keeper had."""
-        digests = {entry.get("file"): entry.get("keep_digest", "") for entry in self._entries()}
+    def pictures(self) -> Iterator[Held]:
+        """Each listed picture that is here."""
+        listed = {entry.get("file"): entry for entry in self._entries()}
         for file in self.contents():
             if file.keep and file.reason != "companion":
-                digest = digests.get(os.path.relpath(self.place_of(file.path), self.folder), "")
-                yield file.path, file.keep, int(digest, 16) if _DIGEST.fullmatch(digest) else None
+                entry = listed[os.path.relpath(self.place_of(file.path), self.folder)]
+                digest = int(text, 16) if _DIGEST.fullmatch(text := entry.get("keep_digest", "")) else None
+                yield Held(file, digest, next((it for it in get_args(Basis) if it == entry.get("basis")), None))
 
     def tidy(self) -> None:
         """Once nothing is held, remove fcdb's own two notes and the empty folders."""

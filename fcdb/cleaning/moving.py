@@ -8,7 +8,7 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 
 from fcdb.cleaning.checks import Inspector
-from fcdb.cleaning.holding import NAME_FORMAT, Holding, base_for
+from fcdb.cleaning.holding import NAME_FORMAT, Held, Holding, base_for
 from fcdb.cleaning.ledger import Ledger
 from fcdb.cleaning.plan import Removal, companions_to_take
 from fcdb.cleaning.records import CleanedFile, CleanReport, CleanStoppedError, Skipped
@@ -122,14 +122,15 @@ def _move(holding: Holding, removal: Removal, companions: Sequence[str], inspect
 
 def _announce(plan: Sequence[Removal], places: dict[str, Holding]) -> dict[Holding, OSError]:
     """Write the lists. Returns the holding folders that cannot be used."""
-    lists: dict[Holding, list[tuple[CleanedFile, int]]] = {}
+    lists: dict[Holding, list[Held]] = {}
     for removal in plan:
-        entries = ((file, removal.keeper.digest) for file in _files_of(removal, removal.companions))
+        files = _files_of(removal, removal.companions)
+        entries = (Held(file, removal.keeper.digest, removal.file.basis) for file in files)
         lists.setdefault(places[removal.path], []).extend(entries)
     refusals = {}
-    for holding, files in lists.items():
+    for holding, held in lists.items():
         try:
-            holding.announce(files)
+            holding.announce(held)
         except OSError as error:
             refusals[holding] = error
     return refusals

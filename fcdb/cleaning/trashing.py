@@ -2,47 +2,77 @@
 
 import os
 from collections.abc import Container, Sequence
+from dataclasses import replace
 from functools import cache
 
-from fcdb.cleaning.holding import Holding
+from fcdb.cleaning.holding import Held, Holding
 from fcdb.cleaning.ledger import Ledger, holding_of
 from fcdb.cleaning.moving import why_not
 from fcdb.cleaning.records import CleanReport, Skipped
 from fcdb.cleaning.restoring import survey
 from fcdb.common.work import Progress
+from fcdb.copies.outside.survey import Situation, Survey
+from fcdb.copies.verdict import Contents, verdict
 from fcdb.errors import FcdbError
 from fcdb.extraction.files import file_digest
 
 
-def orphans(ledger: Ledger, holdings: Sequence[Holding], progress: Progress) -> dict[Holding, list[str]]:
-    """The held files whose keeper's bytes are not at its path, elsewhere in the index, or in a later clean."""
+def _why_needed(survey: Survey, held: Held, place: str, keeper: str, keeper_place: str) -> str:
+    """The verdict once more. `place` and `keeper_place` are where the two files lie now."""
+    if held.file.reason == "dropped":
+        return ""
+    file = Situation(
+        place,
+        in_library=survey.is_in_library(held.file.path),
+        companions=survey.companions.beside(place),
+        attributes=survey.of(place).attributes,
+    )
+    kept = replace(survey.of(keeper_place), in_library=survey.is_in_library(keeper))
+    if held.basis:
+        return verdict(file, kept, Contents(held.basis, None)).why
+    from fcdb.copies.pairwise import compare_files  # imports OpenCV
+
+    return verdict(file, kept, compare_files(place, keeper_place)).why
+
+
+def no_longer_spare(ledger: Ledger, holdings: Sequence[Holding], progress: Progress) -> dict[Holding, list[Skipped]]:
+    """The keeper's bytes are looked for at its path, elsewhere in the index, and in later cleans."""
 
     @cache
     def digest_at(path: str) -> int | None:
         return file_digest(path) if os.path.isfile(path) else None
 
-    held = [(holding, *entry) for holding in holdings for entry in holding.keepers()]
-    moved, later = ledger.paths_with({digest for *_, digest in held if digest}), {*holdings, *ledger.holdings()}
-    found: dict[Holding, list[str]] = {}
-    for done, (holding, path, keep, digest) in enumerate(held):
-        progress("Checking the keepers", done, len(held))
+    everything = [(holding, held) for holding in holdings for held in holding.pictures()]
+    moved = ledger.paths_with({held.keep_digest for _, held in everything if held.keep_digest})
+    others, around = {*holdings, *ledger.holdings()}, ledger.survey()
+    found: dict[Holding, list[Skipped]] = {}
+    for done, (holding, held) in enumerate(everything):
+        progress("Checking the keepers", done, len(everything))
+        keep, digest, reasons = held.file.keep or "", held.keep_digest, []
+        keepers = [(path, path) for path in (keep, *moved.get(digest or 0, ()))]
         # Only a later one, or two cleans that each kept the other's file would vouch for each other.
-        places = [other.place_of(keep) for other in later if other.name > holding.name and other.is_above(keep)]
-        if digest is None or all(digest_at(place) != digest for place in (keep, *moved.get(digest, ()), *places)):
-            found.setdefault(holding, []).append(path)
+        keepers += [(keep, it.place_of(keep)) for it in others if it.name > holding.name and it.is_above(keep)]
+        for keeper in (keeper for keeper in keepers if digest and digest_at(keeper[1]) == digest):
+            reasons.append(_why_needed(around, held, holding.place_of(held.file.path), *keeper))
+            if not reasons[-1]:
+                break
+        else:
+            why = reasons[0] if reasons else "the keeper is no longer there, or has changed"
+            found.setdefault(holding, []).append(Skipped(held.file.path, why))
     return found
 
 
-def _loss(paths: Sequence[str]) -> str:
-    return f"for {len(paths):,} of these files, such as {paths[0]}, the keeper is no longer there, or has changed"
+def _loss(files: Sequence[Skipped]) -> str:
+    count = f"{len(files):,} of these files {'is' if len(files) == 1 else 'are'}"
+    return f"{count} no longer spare, such as {files[0].path}: {files[0].reason}"
 
 
 def rehearse(ledger: Ledger, holdings: Sequence[Holding], progress: Progress) -> tuple[CleanReport, list[str]]:
     """What would go, and the files that the report warns of."""
     report = survey(holdings)
-    paths = [path for some in orphans(ledger, holdings, progress).values() for path in some]
-    report.warnings = [f"{_loss(paths)}, so they may be the only ones left"] if paths else []
-    return report, paths
+    needed = [file for some in no_longer_spare(ledger, holdings, progress).values() for file in some]
+    report.warnings = [_loss(needed)] if needed else []
+    return report, [file.path for file in needed]
 
 
 def trash(ledger: Ledger, holdings: Sequence[Holding], warned_of: Container[str], progress: Progress) -> CleanReport:
@@ -50,21 +80,21 @@ def trash(ledger: Ledger, holdings: Sequence[Holding], warned_of: Container[str]
     from send2trash import send2trash
 
     staying = {
-        holding: paths
-        for holding, paths in orphans(ledger, holdings, progress).items()
-        if any(path not in warned_of for path in paths)
+        holding: files
+        for holding, files in no_longer_spare(ledger, holdings, progress).items()
+        if any(file.path not in warned_of for file in files)
     }
     report = survey([holding for holding in holdings if holding not in staying])
     report.done = True
-    for holding, paths in staying.items():
-        advice = f"If it moved, run `index`; else `undo {holding.name}`, and `clean` judges afresh"
-        report.skipped.append(Skipped(holding.folder, f"{_loss(paths)}. {advice}"))
+    for holding, files in staying.items():
+        advice = f"If the keeper moved, run `index`; else `undo {holding.name}`, and `clean` judges afresh"
+        report.skipped.append(Skipped(holding.folder, f"{_loss(files)}. {advice}"))
     ledger.settle()
     for holding in (holding for holding in holdings if holding.folder in report.folders):
         try:
             send2trash(holding.folder)
         except OSError as error:
             raise FcdbError(f"cannot send {holding.folder} to the trash: {why_not(error)}. It is still there") from None
-        ledger.replace([row for row in ledger.rows if holding_of(row) == holding])
+        ledger.replace([row for row in ledger.rows if holding_of(row) == replace(holding, suffix="")])
         holding.tidy()
     return report

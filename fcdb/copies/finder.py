@@ -105,7 +105,8 @@ class _Run:
         kind = (
             "unrelated" if link is None or link.kind != confirming.SAME else "copy" if _is_same_view(pose) else "edit"
         )
-        return Comparison(digest, other, kind, pose, 0, *[(holdings.UNCHECKED,)] * 2, *[("looks the same",)] * 2)
+        unchecked, alike = (holdings.UNCHECKED,), ("looks the same",)
+        return Comparison(digest, other, kind, pose, 0, unchecked, unchecked, alike, alike)
 
     def _compare(self, questions: Sequence[Question]) -> None:
         def content(digest: int) -> Content:

@@ -40,7 +40,16 @@ class Rereader:
     def rows(self, groups: Sequence[DuplicateGroup]) -> Iterator[GroupRow]:
         for number, group in enumerate(groups, 1):
             for copy in group.images:
-                ids = (number, copy.image.image_id, group.keep.image_id)
-                checked = self._checked.get((copy.image.image_id, copy.digest))
-                judged = (copy.relation, copy.spare, copy.only_here, copy.differences)
-                yield GroupRow(*ids, *judged, copy.digest, checked, basis=copy.basis, why=copy.why)
+                yield GroupRow(
+                    group_id=number,
+                    image_id=copy.image.image_id,
+                    keep_id=group.keep.image_id,
+                    relation=copy.relation,
+                    spare=copy.spare,
+                    only_here=copy.only_here,
+                    differences=copy.differences,
+                    digest=copy.digest,
+                    checked_ns=self._checked.get((copy.image.image_id, copy.digest)),
+                    basis=copy.basis,
+                    why=copy.why,
+                )

@@ -16,8 +16,9 @@ from fcdb.terminal.output import Group, Output
 
 if TYPE_CHECKING:
     from fcdb.cleaning.groups import DecidedGroup
-    from fcdb.copies.records import Basis, Duplicate, Strictness
+    from fcdb.copies.records import Duplicate, Strictness
     from fcdb.copies.request import Request
+    from fcdb.copies.verdict import Basis
 
 Fate = Literal["keep", "spare", "spare edit", "dropped", "kept", "stays", "protected", "missing", "goes"]
 GOING: Sequence[Fate] = ("spare", "dropped", "goes")

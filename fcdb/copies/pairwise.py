@@ -1,0 +1,45 @@
+"""Comparing two files that no index need know."""
+
+import os
+
+from fcdb.copies import confirming
+from fcdb.copies.comparing import COPY, EDIT, compare
+from fcdb.copies.originals import read_glance, read_original
+from fcdb.copies.verdict import SAME_BYTES, Contents, contents_of
+from fcdb.errors import ImageError
+from fcdb.extraction.files import file_digest, have_same_bytes
+from fcdb.extraction.landmarks import find_landmarks
+from fcdb.extraction.loader import open_scene
+from fcdb.landmarks.matching import match
+from fcdb.storage.records import IndexedImage
+
+_UNREADABLE = Contents(None, "it or the keeper cannot be read as a picture")
+_UNRELATED = Contents(None, "it is not a copy of the keeper")
+
+
+def _as_if_indexed(path: str) -> tuple[IndexedImage, int]:
+    with open_scene(path, 1) as scene:
+        size = scene.width, scene.height
+    return IndexedImage(0, path, None, 0, 0, *size, *size, 0, os.path.getsize(path)), file_digest(path) or 0
+
+
+def compare_files(path: str, keeper: str) -> Contents:
+    """By the same steps as `dupes`: match landmarks, confirm on pixels, and compare at full size."""
+    if have_same_bytes(path, keeper):
+        return SAME_BYTES
+    try:
+        files = _as_if_indexed(path), _as_if_indexed(keeper)
+    except (ImageError, OSError):
+        return _UNREADABLE
+    a, b = (read_glance(*file) for file in files)
+    if not (a and b):
+        return _UNREADABLE
+    sides = find_landmarks(a.picture.grey), a.picture.aspect, find_landmarks(b.picture.grey), b.picture.aspect
+    link = confirming.confirm(a, b, match(*sides, confirming.FEWEST_MATCHES))
+    if link is None or link.kind != confirming.SAME:
+        return _UNRELATED
+    own, kept = (read_original(*file) for file in files)
+    if not (own and kept):
+        return _UNREADABLE
+    found = compare(own, kept, link.pose, (own.digest, kept.digest))
+    return contents_of(found) if found.kind in (COPY, EDIT) else _UNRELATED
