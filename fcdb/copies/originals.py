@@ -4,7 +4,7 @@ import io
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Generic, TypeVar
@@ -64,6 +64,8 @@ class Original:
     """Its bytes, or its path if it is large. None if it has changed since."""
     is_converted: bool = False
     """`grey` was converted to sRGB, so it is not what the file stores."""
+    mosaics: dict[Image.Transpose | None, Image.Image] = field(default_factory=dict)
+    """Tiles of it in colour, by orientation, kept so that it is decoded for them only once."""
 
     def read_pixels(self, *, grey: bool = False) -> Image.Image | None:
         """Decode it again. Few comparisons need more than `grey`, so the rest is not kept in memory."""
@@ -194,7 +196,8 @@ def _pixel_digest(image: Image.Image) -> int:
     digest = xxh3_64(f"{image.size} {'RGB' if image.mode == 'L' else image.mode}".encode())
     for top in range(0, image.height, _HASHED_ROWS):
         strip = image.crop((0, top, image.width, min(top + _HASHED_ROWS, image.height)))
-        digest.update((strip.convert("RGB") if strip.mode == "L" else strip).tobytes())
+        strip = strip.convert("RGB") if strip.mode == "L" else strip
+        digest.update(strip.tobytes())
     return digest.intdigest()
 
 

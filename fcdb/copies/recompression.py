@@ -65,6 +65,13 @@ def _mosaic(image: Image.Image) -> Image.Image:
     return mosaic
 
 
+def _stored_tiles(image: Original, turn: Image.Transpose | None) -> Image.Image | None:
+    """The mosaic of the picture as it lies in a file that is shown with this turn."""
+    if turn not in image.mosaics and (pixels := image.read_pixels()) is not None:
+        image.mosaics[turn] = _mosaic(pixels if turn is None else pixels.transpose(_INVERSE_TURNS.get(turn, turn)))
+    return image.mosaics.get(turn)
+
+
 def reencoding_error(copy: Original, source: Original) -> float | None:
     """How far `source`, encoded with the tables and subsampling of the JPEG `copy`, is from it, in levels a sample.
 
@@ -72,12 +79,12 @@ def reencoding_error(copy: Original, source: Original) -> float | None:
     """
     if copy.quantisation is None or copy.is_separated or source.is_separated or min(copy.grey.shape) < _TILE:
         return None
-    header, wanted, given = copy.read_jpeg_header(), copy.read_pixels(), source.read_pixels()
-    if header is None or wanted is None or given is None or wanted.size != given.size:
+    if copy.grey.shape != source.grey.shape or (header := copy.read_jpeg_header()) is None:
         return None
-    if (turn := upright_turn(header)) is not None:
-        wanted, given = (image.transpose(_INVERSE_TURNS.get(turn, turn)) for image in (wanted, given))
-    wanted, given, encoded = _mosaic(wanted), _mosaic(given).convert(wanted.mode), io.BytesIO()
+    wanted, given = (_stored_tiles(image, upright_turn(header)) for image in (copy, source))
+    if wanted is None or given is None:
+        return None
+    given, encoded = given.convert(wanted.mode), io.BytesIO()
     try:
         given.save(encoded, "JPEG", qtables=header.quantization, subsampling=JpegImagePlugin.get_sampling(header))
     except (OSError, ValueError):  # tables that no encoder would write
