@@ -10,7 +10,7 @@ from PIL.TiffImagePlugin import IFDRational
 
 from fcdb.copies import confirming
 from fcdb.copies.comparing import compare
-from fcdb.copies.originals import Glance, read_original
+from fcdb.copies.originals import Preview, load_image
 from fcdb.copies.verdict import content_objection
 from fcdb.extraction.files import file_digest
 from fcdb.extraction.landmarks import find_landmarks
@@ -104,22 +104,22 @@ class Judged(NamedTuple):
         return self._is_spare(self.only_second, -1)
 
 
-def _original(name, content):
+def _loaded(name, content):
     Path(name).write_bytes(content)
     with open_scene(name, 8) as scene:
         size = (scene.width, scene.height)
-    return read_original(IndexedImage(0, name, None, 0, 0, *size, *size, 0, len(content)), file_digest(name))
+    return load_image(IndexedImage(0, name, None, 0, 0, *size, *size, 0, len(content)), file_digest(name))
 
 
 def loaded(first, second):
-    return _original("first", first), _original("second", second)
+    return _loaded("first", first), _loaded("second", second)
 
 
 def linked(a, b):
     found = match(
         find_landmarks(a.grey), a.picture.aspect, find_landmarks(b.grey), b.picture.aspect, confirming.FEWEST_MATCHES
     )
-    return confirming.confirm(Glance(a.picture, a.facts), Glance(b.picture, b.facts), found)
+    return confirming.confirm(Preview(a.picture, a.facts), Preview(b.picture, b.facts), found)
 
 
 def judge(first, second):

@@ -2,6 +2,7 @@
 
 import inspect
 import io
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -11,7 +12,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image, ImageCms, ImageDraw, ImageEnhance, ImageFilter, ImageOps
 
-from fcdb.copies import captures, changes, comparing, confirming, corruption, derivation, holdings, keeper, looks
+from fcdb.copies import (
+    captures,
+    changes,
+    comparing,
+    confirming,
+    corruption,
+    derivation,
+    fitting,
+    holdings,
+    keeper,
+    looks,
+)
 from fcdb.extraction.appearance import to_srgb
 from fcdb.landmarks import evidence, plain
 from tests.lookalikes import form, gradient, page, photo, screenshot, sea
@@ -300,12 +312,12 @@ def an_enlargement_of_a_thumbnail():
     return JPEG, saved(scaled(scaled(SEEN, 0.5), 3))
 
 
-@rule(derivation.has_marks, stays)
+@rule(fitting.has_marks, stays)
 def a_smaller_copy_with_small_initials():
     return JPEG, saved(lettered(scaled(SEEN, 0.8), "ab", (200, 150), 7))
 
 
-@rule(derivation.has_marks, stays)
+@rule(fitting.has_marks, stays)
 def a_smaller_page_with_another_digit():
     pages = [lettered(page(3).resize((960, 1280)), amount, (700, 1220), 15, "black") for amount in ("1,360", "1,380")]
     return saved(pages[0]), saved(scaled(pages[1], 0.5), quality=75)
@@ -404,7 +416,7 @@ def pasted_on_another_photo():
     return png(PHOTO), png(collage)
 
 
-@rule(keeper.is_not_separated, lambda judged: judged.precedence == 1)
+@rule(keeper.is_not_cmyk, lambda judged: judged.precedence == 1)
 def converted_for_a_printer():
     return saved(scaled(SEEN, 0.8)), saved(SEEN.convert("CMYK"))
 
@@ -473,7 +485,7 @@ def test_the_rule_decides(function, make, is_right, off, monkeypatch):
 
 def test_every_rule_has_a_case():
     rules = {*keeper.PRECEDENCE, *holdings.RULES.values()}
-    for module in (captures, changes, corruption, derivation, comparing, confirming):
+    for module in (captures, changes, corruption, derivation, fitting, comparing, confirming):
         named = inspect.getmembers(module, inspect.isfunction)
         rules |= {
             it
@@ -545,6 +557,23 @@ def test_neither_twin_goes_when_a_bit_has_flipped(share):
     assert not judged.second_is_spare
     assert judged.precedence >= 0
     assert "re-encoded" not in judged.words
+
+
+def test_copies_with_other_keywords_differ_in_metadata():
+    tagged = (f"<dc:subject><rdf:Bag><rdf:li>{word}</rdf:li></rdf:Bag></dc:subject>" for word in ("aunt", "lake"))
+    judged = judge(*(saved(PHOTO, xmp=xmp(keywords)) for keywords in tagged))
+    assert (judged.kind, judged.words, judged.equal_pixels) == ("copy", ("same pixels", "differs in metadata"), True)
+    assert not judged.first_is_spare
+    assert not judged.second_is_spare
+
+
+@pytest.mark.parametrize(("format", "source"), [("WEBP", -1), ("HEIC", 0)])
+def test_a_sharpened_export_is_not_the_source_of_a_phone_s_file(format, source):
+    """A WebP stands in for the HEIC, which cannot be written here. For a WebP itself the two cannot be told apart."""
+    phone = saved(PHOTO, "WEBP", quality=90, exif=exif())
+    a, b = loaded(phone, saved(opened(phone).filter(ImageFilter.UnsharpMask(0.7, 50, 0)), quality=97))
+    a.facts = replace(a.facts, format=format)
+    assert comparing.compare(a, b, np.eye(3), (1, 2)).source == source
 
 
 def test_the_keeper_s_rule_is_told():

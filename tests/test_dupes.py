@@ -140,7 +140,7 @@ def two_copies(empty):
 def reads(monkeypatch):
     """The names of the files whose pixels are read."""
     names = []
-    for name in ("read_glance", "read_original"):
+    for name in ("read_preview", "load_image"):
         read = getattr(jobs, name)
         monkeypatch.setattr(
             jobs, name, lambda image, digest, read=read: names.append(Path(image.path).name) or read(image, digest)

@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 
 from fcdb.copies import derivation, looks
-from fcdb.copies.confirming import Verdict
+from fcdb.copies.confirming import Confirmation
 from fcdb.copies.derivation import Derivation
-from fcdb.copies.originals import Original
+from fcdb.copies.originals import LoadedImage
 from fcdb.landmarks.evidence import Evidence
 from fcdb.landmarks.overlay import refined, size_of
 from fcdb.landmarks.poses import FRAME, SAME_VIEW, Pose, apply, inverse
@@ -26,7 +26,7 @@ CHANGED_TILES = 3
 """This many tiles that differ visibly are an edit, whatever the finer measures say. Compression spoils one or two."""
 
 
-def same_frame(pose: Pose, first: Original, second: Original) -> Pose | None:
+def same_frame(pose: Pose, first: LoadedImage, second: LoadedImage) -> Pose | None:
     """The exact mirroring or quarter turn, if the two have one frame."""
     exact = np.rint(pose / pose[2, 2])
     slack = max(_SAME_FRAME_PIXELS / min(*first.grey.shape, *second.grey.shape), _SAME_FRAME_SHARE)
@@ -35,14 +35,14 @@ def same_frame(pose: Pose, first: Original, second: Original) -> Pose | None:
     return exact if np.abs(apply(pose, FRAME) - apply(exact, FRAME)).max() < slack else None
 
 
-def has_equal_pixels(a: Original, b: Original) -> bool:
+def has_equal_pixels(a: LoadedImage, b: LoadedImage) -> bool:
     """Every sample of every channel and frame, as a viewer turns them."""
     if a.pixel_digest != b.pixel_digest:
         return False
     return (a.is_flat and b.is_flat) or (a.samples is not None and a.samples == b.samples)
 
 
-def has_other_colour_samples(a: Original, b: Original, pose: Pose) -> bool:
+def has_other_colour_samples(a: LoadedImage, b: LoadedImage, pose: Pose) -> bool:
     """Colour is otherwise compared in coarse cells, but between two lossless files of one size any change counts."""
     if not all(it.facts.lossless and it.is_flat and not it.is_converted for it in (a, b)):
         return False
@@ -56,7 +56,7 @@ def _is_axis_aligned(pose: Pose) -> bool:
     return bool(np.abs(corners - np.roll(corners, 1, axis=0)).min(axis=1).max() < _AXIS_ALIGNED)
 
 
-def _of_one_frame(a: Original, b: Original, frame: Pose) -> Derivation:
+def _of_one_frame(a: LoadedImage, b: LoadedImage, frame: Pose) -> Derivation:
     found = derivation.of_whole_pictures(a, b, frame)
     if found.is_settled or found.is_other_document or a.grey.shape == b.grey.shape:
         return found
@@ -67,7 +67,7 @@ def _of_one_frame(a: Original, b: Original, frame: Pose) -> Derivation:
     return again if again.is_settled else found
 
 
-def _of_part(whole: Original, part: Original, pose: Pose, around: looks.Surroundings) -> Derivation:
+def _of_part(whole: LoadedImage, part: LoadedImage, pose: Pose, around: looks.Surroundings) -> Derivation:
     if not _is_axis_aligned(pose):
         return Derivation()
     found = derivation.of_crop(whole, part, refined(part.grey, whole.grey, pose, _FINE_POSE_PIXELS))
@@ -79,9 +79,9 @@ def _of_part(whole: Original, part: Original, pose: Pose, around: looks.Surround
 class Changes:
     """Of the first picture against the second. A signed value is 1 for the first, -1 for the second, 0 for neither."""
 
-    a: Original
-    b: Original
-    match: Verdict
+    a: LoadedImage
+    b: LoadedImage
+    match: Confirmation
 
     @cached_property
     def equal_pixels(self) -> bool:
@@ -172,7 +172,7 @@ class Changes:
             return True
         if self.evidence is None:
             return looks.tiny_colours_differ(a.colours[0], b.colours[0], self.pose)
-        step = max(a.lattice.coarseness, b.lattice.coarseness)
+        step = max(a.quantiser.coarseness, b.quantiser.coarseness)
         return all(looks.colours_differ(self.evidence, x, y, step) for x in a.colours for y in b.colours)
 
     @cached_property

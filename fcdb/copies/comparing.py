@@ -6,9 +6,9 @@ import numpy as np
 
 from fcdb.copies import captures, confirming, corruption, holdings, keeper, looks
 from fcdb.copies.changes import Changes, has_equal_pixels, same_frame
-from fcdb.copies.confirming import LIKELY, SAME, SHOT, Verdict
+from fcdb.copies.confirming import LIKELY, SAME, SHOT, Confirmation
 from fcdb.copies.keeper import Side
-from fcdb.copies.originals import Original
+from fcdb.copies.originals import LoadedImage
 from fcdb.landmarks.evidence import PRISTINE_NOISE
 from fcdb.landmarks.outlines import geometry_in_words
 from fcdb.landmarks.overlay import refined, size_of
@@ -29,18 +29,18 @@ _NEARER_IN_SRGB = 0.8
 """The ratio of two colour distances that shows a conversion; near 1, the profile makes no difference to the pair."""
 
 
-def is_colour_converted(a: Original, b: Original, pose: Pose) -> bool:
+def is_colour_converted(a: LoadedImage, b: LoadedImage, pose: Pose) -> bool:
     """They agree better as shown than as stored, so one was converted to the other's colour space."""
-    if a.profile == b.profile or len(a.colours) == len(b.colours) == 1 or a.is_separated or b.is_separated:
+    if a.profile == b.profile or len(a.colours) == len(b.colours) == 1 or a.is_cmyk or b.is_cmyk:
         return False
     shown, stored = (looks.colour_distance(a.colours[at], b.colours[at], pose) for at in (0, -1))
     return shown < _NEARER_IN_SRGB * stored
 
 
-def _changes(a: Original, b: Original, pose: Pose) -> Changes | None:
+def _changes(a: LoadedImage, b: LoadedImage, pose: Pose) -> Changes | None:
     """The pose may have come by way of other files, so it is confirmed again. None if it does not hold."""
     if has_equal_pixels(a, b):
-        return Changes(a, b, Verdict(SAME, SAME_VIEW, None))
+        return Changes(a, b, Confirmation(SAME, SAME_VIEW, None))
     if (frame := same_frame(pose, a, b)) is not None:
         if is_colour_converted(a, b, frame):
             a, b = a.in_srgb, b.in_srgb
@@ -170,7 +170,7 @@ def _differences(own: Side, other: Side) -> Words:
     return tuple(words)
 
 
-def _of_corrupted_twins(a: Original, b: Original, digests: tuple[int, int]) -> Comparison:
+def _of_corrupted_twins(a: LoadedImage, b: LoadedImage, digests: tuple[int, int]) -> Comparison:
     """Both stay, even where the damage shows: it is told from the look of the pictures, which can mislead."""
     damaged = corruption.damaged_side(a, b)
     words = {1: "damaged", -1: "the other is damaged", 0: "pixels differ: one of the two is damaged"}
@@ -187,7 +187,7 @@ def _of_corrupted_twins(a: Original, b: Original, digests: tuple[int, int]) -> C
     )
 
 
-def compare(a: Original, b: Original, pose: Pose, digests: tuple[int, int]) -> Comparison:
+def compare(a: LoadedImage, b: LoadedImage, pose: Pose, digests: tuple[int, int]) -> Comparison:
     if corruption.are_corrupted_twins(a, b):
         return _of_corrupted_twins(a, b, digests)
     if (changes := _changes(a, b, pose)) is None:

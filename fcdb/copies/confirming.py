@@ -6,7 +6,7 @@ import numpy as np
 
 from fcdb.copies import captures
 from fcdb.copies.looks import surroundings
-from fcdb.copies.originals import Glance
+from fcdb.copies.originals import Preview
 from fcdb.landmarks import evidence as rules
 from fcdb.landmarks.evidence import Evidence
 from fcdb.landmarks.matching import Match
@@ -32,7 +32,7 @@ _EXACT = 0.004
 """A pose this near to the same view is first tried as that, which saves aligning."""
 
 
-class Verdict(NamedTuple):
+class Confirmation(NamedTuple):
     kind: str
     pose: Pose
     evidence: Evidence | None
@@ -73,38 +73,38 @@ def kind_of(evidence: Evidence) -> str | None:
     return LIKELY if camera_moved(evidence) or camera_shook(evidence) else SAME
 
 
-def at_pose(first: Picture, second: Picture, pose: Pose) -> Verdict | None:
+def at_pose(first: Picture, second: Picture, pose: Pose) -> Confirmation | None:
     is_exact = np.abs(apply(pose, FRAME) - FRAME).max() < _EXACT and abs(first.aspect / second.aspect - 1) < 0.01
     evidence = Evidence.at(first, second, SAME_VIEW) if is_exact else None
     if evidence is None or evidence.noise > rules.CLEAN_NOISE:
         evidence = Evidence.of(first, second, pose)
     kind = kind_of(evidence) if evidence else None
-    return Verdict(kind, evidence.overlay.pose, evidence) if evidence and kind else None
+    return Confirmation(kind, evidence.overlay.pose, evidence) if evidence and kind else None
 
 
-def as_wholes(first: Picture, second: Picture) -> Verdict | None:
+def as_wholes(first: Picture, second: Picture) -> Confirmation | None:
     if not (found := whole_pose(first, second)):
         return None
     pose, evidence = found
     if evidence and rules.is_one_picture(evidence):
-        return Verdict(kind, pose, evidence) if (kind := kind_of(evidence)) else None
-    return None if first.is_stored or second.is_stored else Verdict(SAME, pose, evidence)
+        return Confirmation(kind, pose, evidence) if (kind := kind_of(evidence)) else None
+    return None if first.is_stored or second.is_stored else Confirmation(SAME, pose, evidence)
 
 
-def _is_unchanged(verdict: Verdict) -> bool:
-    evidence = verdict.evidence
+def _is_unchanged(confirmed: Confirmation) -> bool:
+    evidence = confirmed.evidence
     return evidence is None or (evidence.noise <= rules.CLEAN_NOISE and not evidence.changed.any())
 
 
-def confirm(first: Glance, second: Glance, found: Match | None) -> Verdict | None:
-    verdict = at_pose(first.picture, second.picture, found.pose) if found else None
-    if verdict is None and (found is None or found.count < 2 * SHOT_MATCHES):
-        verdict = as_wholes(first.picture, second.picture)
+def confirm(first: Preview, second: Preview, found: Match | None) -> Confirmation | None:
+    confirmed = at_pose(first.picture, second.picture, found.pose) if found else None
+    if confirmed is None and (found is None or found.count < 2 * SHOT_MATCHES):
+        confirmed = as_wholes(first.picture, second.picture)
     if not captures.are_other_exposures(first.facts, second.facts):
-        return verdict
-    if verdict and captures.may_be_redated(first.facts, second.facts) and _is_unchanged(verdict):
-        return verdict  # the comparison at full size decides
-    if verdict:
-        return verdict._replace(kind=SHOT)
+        return confirmed
+    if confirmed and captures.may_be_redated(first.facts, second.facts) and _is_unchanged(confirmed):
+        return confirmed  # the comparison at full size decides
+    if confirmed:
+        return confirmed._replace(kind=SHOT)
     is_try = found is not None and found.near >= SHOT_MATCHES and captures.are_one_try(first.facts, second.facts)
-    return Verdict(SHOT, found.pose, None) if found and is_try else None
+    return Confirmation(SHOT, found.pose, None) if found and is_try else None

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.copies.originals import Original
+from fcdb.copies.originals import LoadedImage
 from fcdb.copies.residuals import BLOCK
 
 _MOST_CHANGED_BYTES = 0.25
@@ -12,13 +12,13 @@ _ROUGHER, _LEAST_ROUGHNESS = 1.5, 200.0
 """Damage is told from chance by this ratio of the steps at block edges, and by a sum that one faint term cannot add."""
 
 
-def _scan(image: Original) -> NDArray[np.uint8] | None:
+def _scan(image: LoadedImage) -> NDArray[np.uint8] | None:
     """The bytes from the start of the compressed picture on."""
     header = image.read_jpeg_header()
     return None if header is None or header.fp is None else np.frombuffer(header.fp.read(), np.uint8)
 
 
-def are_corrupted_twins(a: Original, b: Original) -> bool:
+def are_corrupted_twins(a: LoadedImage, b: LoadedImage) -> bool:
     """The compressed pictures have one length and mostly the same bytes, yet they decode differently."""
     if a.file_size != b.file_size or a.grey.shape != b.grey.shape or a.pixel_digest == b.pixel_digest:
         return False
@@ -34,7 +34,7 @@ def _edge_steps(pixels: NDArray[np.uint8], start: int) -> NDArray[np.int32]:
     return np.asarray(np.square(below.astype(np.int32) - above).sum(axis=2))
 
 
-def damaged_side(a: Original, b: Original) -> int:
+def damaged_side(a: LoadedImage, b: LoadedImage) -> int:
     """1 if the first twin is the damaged one, -1 if the second, 0 if it does not show.
 
     Wrongly decoded blocks do not join the sound ones, so the damaged file has the larger steps where they meet.
@@ -44,7 +44,10 @@ def damaged_side(a: Original, b: Original) -> int:
         return 0
     first, second = (np.atleast_3d(np.asarray(image)) for image in images)
     roughness = np.zeros(2)
-    for x, y, start in ((first, second, a.lattice.top), (first.swapaxes(0, 1), second.swapaxes(0, 1), a.lattice.left)):
+    for x, y, start in (
+        (first, second, a.quantiser.top),
+        (first.swapaxes(0, 1), second.swapaxes(0, 1), a.quantiser.left),
+    ):
         steps = _edge_steps(x, start), _edge_steps(y, start)
         # The last row but one, since interpolated chroma carries a change one pixel into the next block.
         rows = np.arange(len(steps[0])) * BLOCK + start + BLOCK

@@ -4,36 +4,23 @@ Every rule here can make a file spare, so each asks for evidence, and without it
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
-from fcdb.copies.marks import Marks, find_marks
-from fcdb.copies.originals import Original
-from fcdb.copies.prediction import best_kernel, busiest_windows, cut, refiltered, source_for
+from fcdb.copies.fitting import EXACT_ERROR, EXPLAINED_RESAMPLED, INEXACT, MOST_ARTEFACTS, Fit, fit_of, has_marks
+from fcdb.copies.originals import LoadedImage
+from fcdb.copies.prediction import refiltered
 from fcdb.copies.recompression import matches_own_rounding, reencoding_error
-from fcdb.copies.residuals import BLOCK, Lattice, Residual
+from fcdb.copies.residuals import BLOCK
 from fcdb.extraction.blobs import Floats
-from fcdb.extraction.greys import Grey
 from fcdb.landmarks.overlay import size_of
 from fcdb.landmarks.poses import SAME_VIEW, Pose, apply, inverse
 
-EXPLAINED, EXPLAINED_RESAMPLED, EXPLAINED_ENLARGED = 0.025, 0.05, 0.02
-"""Shares of the coefficients that may go unexplained. Clipping accounts for that many, and a guessed kernel for as
-many again; a larger picture gets no such allowance, since what is unexplained in it may be real detail."""
-REPRODUCED = 0.68
-"""A closeness well above the half that compression leaves."""
 ROUNDED = 0.58
 """A closeness near that half."""
 HALF_REPRODUCED = 0.62
 """One that proves nothing, but leaves a doubt about which came first."""
-EXACT_ERROR, INEXACT = 0.6, 0.2
-"""What rounding to 8 bits leaves of an exact prediction: in grey levels, and as a share of the coefficients."""
-WORTH_A_FILTER = 0.7 * INEXACT
-"""Near that limit, a fitted filter may still bring the prediction within it."""
 WITHIN_ROUNDING = 0.06
 """Without resampling, no more of a JPEG's coefficients than this lie over half a step from those of its source."""
 NEARER = 1.5
@@ -52,8 +39,6 @@ COARSER_THAN_NOISE, COARSER_THAN_CAMERAS = 5.0, 8.0
 pass for the poorer of two siblings; and a file that may be a camera's own gets a wider margin."""
 NO_RICHER = 1.06
 """A ratio of faint detail that the noise of rounding alone can give."""
-MOST_ARTEFACTS = 0.4
-"""The unexplained share of a reduced copy that was also compressed or sharpened on the way."""
 MORE_LOST = 1.35
 """How much worse a reduced copy predicts its source than the reverse."""
 MUCH_SMALLER = 1.3
@@ -66,47 +51,6 @@ OWN_GRAIN = 0.15
 """The unexplained share that sensor noise gives two exposures: several times what clipping does."""
 LOSSLESS_ROUNDING = 2
 """Programs round differently when they convert depth or colour, by up to this many levels."""
-_LARGER = 1.01
-"""Sizes nearer than this are one size, less a few pixels lost at the edges."""
-_WINDOW_SIDE, _WINDOWS = 128, 6
-"""A larger picture is predicted in these windows only, which hold twice the blocks that are sampled."""
-
-
-@dataclass
-class Fit:
-    """How well a picture is predicted from the other."""
-
-    original: Original
-    lattice: Lattice
-    sample: Residual
-    planes: tuple[Grey, Grey] | None
-    """All of it and of its prediction; only for a picture that has no more pixels than the other."""
-    step: float
-    """The other's pixels to one of this one's."""
-    gain: float = 1.0
-    largest_error: float = 255
-    pose: Pose | None = None
-    """Where it lies in the other, if their pixels correspond one to one."""
-
-    @property
-    def is_explained(self) -> bool:
-        """All that it has beyond the prediction is its own compression."""
-        limit = (
-            EXPLAINED if not self.sample.is_resampled else EXPLAINED_RESAMPLED if self.planes else EXPLAINED_ENLARGED
-        )
-        return self.sample.unexplained <= limit
-
-    @property
-    def is_reproduced(self) -> bool:
-        """The other picture has even this one's rounding, so it came later."""
-        return (self.sample.closeness or 0) >= REPRODUCED
-
-    @cached_property
-    def marks(self) -> Marks | None:
-        return self.planes and find_marks(*self.planes, self.lattice, self.sample.is_resampled)
-
-    def with_lattice(self, lattice: Lattice) -> "Fit":
-        return replace(self, lattice=lattice, sample=replace(self.sample, lattice=lattice))
 
 
 class Derivation(NamedTuple):
@@ -130,69 +74,35 @@ class Derivation(NamedTuple):
         return self._replace(source=-self.source, detail=self.detail[::-1], finer=-self.finer)
 
 
-def fit_of(own: Original, other: Original, pose: Pose) -> Fit:
-    source, lattice = source_for(own.grey, other.grey, pose), own.lattice
-    kernel, resampled, step = best_kernel(own.grey, source), not source.is_exact, min(source.step)
-    if step * _LARGER < 1:
-        windows = busiest_windows(own.grey, _WINDOW_SIDE, _WINDOWS)
-        pairs = [(cut(own.grey, window), kernel(source, window)) for window in windows]
-        return Fit(own, lattice, Residual.of_sample(pairs, lattice, resampled), None, step)
-    predicted = kernel(source, (0, 0, own.grey.shape[1], own.grey.shape[0]))
-    error = cv2.norm(own.grey, predicted, cv2.NORM_INF)
-
-    def fit_of_plane(plane: Grey, predicted: Grey, gain: float = 1.0) -> Fit:
-        sample = Residual.of_sample([(plane, predicted)], lattice, resampled)
-        return Fit(own, lattice, sample, (plane, predicted), step, gain, error, None if resampled else pose)
-
-    def misfit(fit: Fit) -> tuple[bool, float]:
-        return has_marks(fit), 0 if fit.is_explained else fit.sample.unexplained
-
-    # The plainest guess first. The others cost a second decoding, or a filter.
-    plane, fit = own.grey, fit_of_plane(own.grey, predicted)
-    if fit.sample.unexplained < MOST_ARTEFACTS and any(misfit(fit)) and own.luma is not plane:
-        plane, fit = own.luma, fit_of_plane(own.luma, predicted)
-    if resampled and (fit.sample.inexact > WORTH_A_FILTER or any(misfit(fit))):
-        fit = min(fit_of_plane(plane, *refiltered(predicted, plane)), fit, key=misfit)
-    if not fit.is_explained and (earlier := fit.sample.earlier_lattice()) and fit.with_lattice(earlier).is_explained:
-        return fit.with_lattice(earlier)
-    return fit
-
-
-def has_marks(fit: Fit) -> bool:
-    if fit.marks is None:
-        return False
-    return fit.marks.are_more_than_a_cut() if fit.original.facts.damaged else len(fit.marks.own) > 0
-
-
 def marks_are_other_ink(fit: Fit) -> bool:
     return fit.marks is not None and fit.marks.are_other_ink()
 
 
 def lossless_files_differ(a: Fit, b: Fit) -> bool:
     """Nothing but a change can make two lossless files of one size differ."""
-    return a.lattice.is_lossless and b.lattice.is_lossless and a.largest_error > LOSSLESS_ROUNDING
+    return a.quantiser.is_lossless and b.quantiser.is_lossless and a.largest_error > LOSSLESS_ROUNDING
 
 
 def is_truncation_of(copy: Fit, source: Fit) -> bool:
     """A file that is cut short, and shows what the whole one does as far as it goes."""
-    return bool(copy.original.facts.damaged) and not source.original.facts.damaged and copy.is_explained
+    return bool(copy.image.facts.damaged) and not source.image.facts.damaged and copy.is_explained
 
 
 def is_flattening_of(copy: Fit, source: Fit) -> bool:
     """The same picture without the other's extra bits, transparency, bands or frames, which nothing could add."""
-    is_same = copy.lattice.is_lossless and copy.largest_error <= LOSSLESS_ROUNDING
-    return is_same and copy.original.is_flat and not source.original.is_flat
+    is_same = copy.quantiser.is_lossless and copy.largest_error <= LOSSLESS_ROUNDING
+    return is_same and copy.image.is_flat and not source.image.is_flat
 
 
 def _steps_on_one_grid(own: Fit, other: Fit) -> tuple[Floats, Floats] | None:
     """The steps of both, as the first picture lies, if it is a JPEG and the other has its blocks or is lossless."""
-    mine, theirs = own.original.lattice, other.original.lattice
-    if own.pose is None or not mine.is_known or own.original.is_converted or other.original.is_converted:
+    mine, theirs = own.image.quantiser, other.image.quantiser
+    if own.pose is None or not mine.is_known or own.image.is_converted or other.image.is_converted:
         return None
     if theirs.is_lossless:
         return mine.steps, theirs.steps
-    corner = apply(own.pose, np.array([[mine.left, mine.top]]) / size_of(own.original.grey))[0]
-    offset = np.rint(corner * size_of(other.original.grey)) - (theirs.left, theirs.top)
+    corner = apply(own.pose, np.array([[mine.left, mine.top]]) / size_of(own.image.grey))[0]
+    offset = np.rint(corner * size_of(other.image.grey)) - (theirs.left, theirs.top)
     if not theirs.is_known or (offset % BLOCK).any():
         return None
     is_transposed = abs(own.pose[0, 1]) > abs(own.pose[0, 0])
@@ -203,7 +113,7 @@ def is_requantised_from(copy: Fit, source: Fit) -> bool:
     """The two differ by the rounding error of this one's table, not by that of the other's."""
     if (steps := _steps_on_one_grid(copy, source)) is None:
         return False
-    mine, theirs = copy.lattice.coarseness, source.lattice.coarseness
+    mine, theirs = copy.quantiser.coarseness, source.quantiser.coarseness
     if mine >= theirs and not copy.is_explained:
         return False  # of two JPEGs of a third file, the coarser table also matches the better
     if theirs < MUCH_FINER * mine and (copy.sample.closeness or 0) > ROUNDED:
@@ -213,9 +123,9 @@ def is_requantised_from(copy: Fit, source: Fit) -> bool:
 
 def is_resaved_finer(copy: Fit, source: Fit) -> bool:
     """It repeats the values to which the other was rounded, though it could hold any."""
-    if copy.lattice.is_lossless:
+    if copy.quantiser.is_lossless:
         return source.is_reproduced and copy.sample.error < REAL_DETAIL
-    is_finer = not copy.lattice.is_known or copy.lattice.coarseness < MUCH_FINER * source.lattice.coarseness
+    is_finer = not copy.quantiser.is_known or copy.quantiser.coarseness < MUCH_FINER * source.quantiser.coarseness
     return source.is_reproduced and is_finer
 
 
@@ -225,7 +135,7 @@ def is_compressed_from(copy: Fit, source: Fit) -> bool:
         return False
     if (copy.sample.closeness or 1) > ROUNDED:
         return False
-    if source.lattice.is_known or copy.sample.is_resampled:
+    if source.quantiser.is_known or copy.sample.is_resampled:
         return NEARER * copy.sample.inexact < source.sample.inexact
     return copy.sample.inexact <= WITHIN_ROUNDING
 
@@ -234,7 +144,7 @@ def has_lost_orientation_tag(copy: Fit, source: Fit) -> bool:
     """The same blocks with the EXIF orientation stripped or applied. Programs do not turn pixels to add the tag."""
     steps = _steps_on_one_grid(copy, source)
     is_same = steps is not None and np.array_equal(*steps) and copy.sample.error < EXACT_ERROR
-    return is_same and source.original.is_turned and not copy.original.is_turned
+    return is_same and source.image.is_turned and not copy.image.is_turned
 
 
 def is_reencoding_of(copy: Fit, source: Fit) -> bool:
@@ -244,22 +154,22 @@ def is_reencoding_of(copy: Fit, source: Fit) -> bool:
     """
     if copy.pose is None or not np.array_equal(copy.pose, SAME_VIEW) or not copy.is_explained:
         return False
-    if source.lattice.is_known and copy.lattice.coarseness > ALIKE * source.lattice.coarseness:
+    if source.quantiser.is_known and copy.quantiser.coarseness > ALIKE * source.quantiser.coarseness:
         return False  # coarser steps are easily repeated, even from a later copy
-    if (error := reencoding_error(copy.original, source.original)) is None:
+    if (error := reencoding_error(copy.image, source.image)) is None:
         return False
-    reverse = reencoding_error(source.original, copy.original) if source.lattice.is_known else copy.sample.error
+    reverse = reencoding_error(source.image, copy.image) if source.quantiser.is_known else copy.sample.error
     return reverse is not None and reverse > REENCODED * error + LEAST_GENERATION_LOSS
 
 
 def is_poorer_sibling(copy: Fit, source: Fit) -> bool:
     """Both were compressed from a third file, this one so much more that it might as well come from the other."""
-    mine, theirs = copy.lattice, source.lattice
+    mine, theirs = copy.quantiser, source.quantiser
     if not (mine.is_known and theirs.is_known) or source.is_explained or (copy.sample.closeness or 0) > ROUNDED:
         return False
-    finest = COARSER_THAN_CAMERAS if copy.original.facts.camera else COARSER_THAN_NOISE
+    finest = COARSER_THAN_CAMERAS if copy.image.facts.camera else COARSER_THAN_NOISE
     is_coarse = mine.coarseness > max(MUCH_COARSER * theirs.coarseness, finest)
-    return is_coarse and copy.with_lattice(mine._replace(steps=mine.steps + theirs.steps)).is_explained
+    return is_coarse and copy.with_quantiser(mine._replace(steps=mine.steps + theirs.steps)).is_explained
 
 
 def _is_clearly_richer(fit: Fit) -> bool:
@@ -271,15 +181,15 @@ def _is_clearly_richer(fit: Fit) -> bool:
 
 def is_smoothed_by_codec(copy: Fit, source: Fit) -> bool:
     """WebP, AVIF and HEIC leave no table to go by. The other is no rounding of this one, and has no less detail."""
-    if not copy.lattice.is_other_codec:
+    if not copy.quantiser.is_other_codec:
         return False
-    if source.lattice.is_other_codec:
+    if source.quantiser.is_other_codec:
         return copy.sample.richness <= 1 / NO_RICHER
     # Phones write HEIC, and export it with decoders of their own, so more is asked before such a file can go.
-    facts = copy.original.facts
+    facts = copy.image.facts
     if facts.format == "HEIC" and facts.camera:
         return _is_clearly_richer(source)
-    is_independent = source.sample.inexact > WITHIN_ROUNDING if source.lattice.is_known else not source.is_explained
+    is_independent = source.sample.inexact > WITHIN_ROUNDING if source.quantiser.is_known else not source.is_explained
     return is_independent and (copy.is_explained or copy.sample.richness <= NO_RICHER)
 
 
@@ -299,7 +209,7 @@ DIRECTION_RULES: tuple[Callable[[Fit, Fit], bool], ...] = (
 
 def has_own_grain(a: Fit, b: Fit) -> bool:
     """Saved alike, equally rich, and yet neither explains the other: two exposures."""
-    alike = np.array_equal(a.lattice.steps, b.lattice.steps) and 1 / NO_RICHER < a.sample.richness < NO_RICHER
+    alike = np.array_equal(a.quantiser.steps, b.quantiser.steps) and 1 / NO_RICHER < a.sample.richness < NO_RICHER
     return alike and min(a.sample.unexplained, b.sample.unexplained) > OWN_GRAIN
 
 
@@ -316,15 +226,15 @@ def _of_one_size(a: Fit, b: Fit) -> Derivation:
 
 def _is_nearer_to_exact(fit: Fit, other: Fit) -> bool:
     """Each size predicts the other well when the picture is soft, but only one way round is it exact."""
-    if fit.lattice.is_lossless:
+    if fit.quantiser.is_lossless:
         return fit.sample.error < min(EXACT_ERROR, other.sample.error / NEARER)
     return NEARER * fit.sample.inexact < other.sample.inexact and (
-        fit.sample.inexact <= INEXACT or not fit.lattice.is_known
+        fit.sample.inexact <= INEXACT or not fit.quantiser.is_known
     )
 
 
 def _alone_has_a_capture(fit: Fit, other: Fit) -> bool:
-    return fit.original.facts.taken_at is not None and other.original.facts.taken_at is None
+    return fit.image.facts.taken_at is not None and other.image.facts.taken_at is None
 
 
 def is_enlargement(large: Fit, small: Fit) -> bool:
@@ -332,7 +242,7 @@ def is_enlargement(large: Fit, small: Fit) -> bool:
     if not large.is_explained or large.is_reproduced:
         return False
     # An almost blank picture is explained by any reduction of it, and has too few coefficients to show its rounding.
-    is_rounded = not large.lattice.is_known or (large.sample.closeness or 1) <= ROUNDED
+    is_rounded = not large.quantiser.is_known or (large.sample.closeness or 1) <= ROUNDED
     is_made_from_it = is_rounded and _is_nearer_to_exact(large, small)
     return small.is_reproduced or is_made_from_it or _alone_has_a_capture(small, large)
 
@@ -341,7 +251,7 @@ def is_reduced_by_codec(small: Fit, large: Fit) -> bool:
     """WebP and its like can lose as much as the reduction did, but they add no detail, and the larger has some."""
     is_poorer = small.sample.richness <= NO_RICHER and small.sample.unexplained <= MOST_ARTEFACTS
     has_more = not large.is_explained and large.sample.richness > NO_RICHER
-    return small.lattice.is_other_codec and small.step > MUCH_SMALLER and is_poorer and has_more
+    return small.quantiser.is_other_codec and small.step > MUCH_SMALLER and is_poorer and has_more
 
 
 def is_reduction(small: Fit, large: Fit) -> bool:
@@ -370,11 +280,11 @@ def _of_two_sizes(large: Fit, small: Fit) -> Derivation:
 
 def _are_marked(a: Fit, b: Fit) -> bool:
     """For pictures of one size. The coarser file's rounding says how far they may differ, so both must show marks."""
-    truncated = [fit for fit in (a, b) if fit.original.facts.damaged]
+    truncated = [fit for fit in (a, b) if fit.image.facts.damaged]
     return all(map(has_marks, truncated[:1] or (a, b)))
 
 
-def of_whole_pictures(first: Original, second: Original, pose: Pose) -> Derivation:
+def of_whole_pictures(first: LoadedImage, second: LoadedImage, pose: Pose) -> Derivation:
     """For two pictures of one view, mirrored or turned by quarters perhaps."""
     if min(*first.grey.shape, *second.grey.shape) < BLOCK:
         same = first.grey.shape == second.grey.shape and np.array_equal(first.grey, second.grey)
@@ -394,12 +304,12 @@ def of_whole_pictures(first: Original, second: Original, pose: Pose) -> Derivati
     return found._replace(marked=found.marked or marked, is_other_document=is_other_document)
 
 
-def of_crop(whole: Original, part: Original, pose: Pose) -> Derivation:
+def of_crop(whole: LoadedImage, part: LoadedImage, pose: Pose) -> Derivation:
     """`pose` is that of the part. It could as well be the source, which was framed or pasted."""
     if min(part.grey.shape) < BLOCK:
         return Derivation()
     fit = fit_of(part, whole, pose)
-    if fit.is_reproduced and fit.lattice.coarseness > whole.lattice.coarseness / MUCH_FINER:
+    if fit.is_reproduced and fit.quantiser.coarseness > whole.quantiser.coarseness / MUCH_FINER:
         return Derivation(-1, marked=has_marks(fit))
     is_cut_out = fit.planes is not None and fit.is_explained and fit.gain <= SHARPENED
     return Derivation(source=int(is_cut_out), detail=(True, not is_cut_out), marked=has_marks(fit))

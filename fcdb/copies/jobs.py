@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fcdb.copies import confirming
 from fcdb.copies.catalogue import Content
 from fcdb.copies.comparing import compare
-from fcdb.copies.originals import Glance, Original, Recent, read_glance, read_original
+from fcdb.copies.originals import LoadedImage, Preview, RecentCache, load_image, read_preview
 from fcdb.extraction.facts import Facts
 from fcdb.extraction.greys import Grey
 from fcdb.extraction.landmark_format import Landmarks
@@ -38,8 +38,8 @@ class Reader:
 
     def __init__(self, processes: int = 1) -> None:
         most = _CACHE_BYTES // processes
-        self.glances = Recent[Glance](most, lambda glance: glance.picture.grey.size)
-        self.originals = Recent[Original](most, lambda original: original.grey.size + 4 * original.picture.grey.size)
+        self.previews = RecentCache[Preview](most, lambda preview: preview.picture.grey.size)
+        self.images = RecentCache[LoadedImage](most, lambda image: image.grey.size + 4 * image.picture.grey.size)
 
     def __reduce__(self) -> tuple[type["Reader"], tuple[()]]:
         """Sent to a cluster, it starts empty."""
@@ -66,7 +66,7 @@ class Outcome(NamedTuple):
     """False if a file could not be read, so that it is worth trying again."""
 
 
-def _read(cache: Recent[T], read: Callable[[IndexedImage, int], T | None], content: Content) -> T | None:
+def _read(cache: RecentCache[T], read: Callable[[IndexedImage, int], T | None], content: Content) -> T | None:
     attempts = (read(image, content.digest) for image in content.images)
     return cache.get(content.digest, lambda: next(filter(None, attempts), None))
 
@@ -89,10 +89,10 @@ def _in_shape(stored: Picture) -> Grey:
 
 def landmarks_of(reader: Reader, candidates: Sequence[Candidate]) -> list[Landmarks]:
     """For images that the index has none for."""
-    glances = (_read(reader.glances, read_glance, candidate.content) for candidate in candidates)
+    previews = (_read(reader.previews, read_preview, candidate.content) for candidate in candidates)
     return [
-        find_landmarks(glance.picture.grey if glance else _in_shape(candidate.stored()))
-        for candidate, glance in zip(candidates, glances, strict=True)
+        find_landmarks(preview.picture.grey if preview else _in_shape(candidate.stored()))
+        for candidate, preview in zip(candidates, previews, strict=True)
     ]
 
 
@@ -101,9 +101,9 @@ def _confirm(reader: Reader, first: Candidate, second: Candidate) -> Outcome:
     found = match(first.landmarks, first.aspect, second.landmarks, second.aspect, confirming.FEWEST_MATCHES)
     if found is None and not look_alike(first.stored(), second.stored()):
         return Outcome(digests, None, True)
-    a, b = (_read(reader.glances, read_glance, side.content) for side in (first, second))
-    verdict = confirming.confirm(a or Glance(first.stored(), Facts()), b or Glance(second.stored(), Facts()), found)
-    link = verdict and Link(*digests, verdict.kind, found.count if found else 0, verdict.pose)
+    a, b = (_read(reader.previews, read_preview, side.content) for side in (first, second))
+    confirmed = confirming.confirm(a or Preview(first.stored(), Facts()), b or Preview(second.stored(), Facts()), found)
+    link = confirmed and Link(*digests, confirmed.kind, found.count if found else 0, confirmed.pose)
     return Outcome(digests, link, bool(a and b))
 
 
@@ -113,9 +113,9 @@ def confirm_all(reader: Reader, pairs: Sequence[tuple[Candidate, Candidate]]) ->
 
 def compare_all(reader: Reader, pairs: Sequence[tuple[Content, Content, Pose]]) -> list[Comparison | None]:
     """None where a file cannot be read."""
-    reader.glances.clear()  # the links are all made by now
+    reader.previews.clear()  # the links are all made by now
     results = []
     for first, second, pose in pairs:
-        a, b = (_read(reader.originals, read_original, side) for side in (first, second))
+        a, b = (_read(reader.images, load_image, side) for side in (first, second))
         results.append(compare(a, b, pose, (first.digest, second.digest)) if a and b else None)
     return results

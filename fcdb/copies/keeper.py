@@ -6,7 +6,7 @@ from functools import cached_property
 
 from fcdb.copies import looks
 from fcdb.copies.changes import Changes
-from fcdb.copies.originals import Original
+from fcdb.copies.originals import LoadedImage
 from fcdb.landmarks.poses import Geometry, inverse
 
 MORE_AREA = 0.02
@@ -26,7 +26,7 @@ class Side:
     """One of the two files, as it stands against the other."""
 
     changes: Changes
-    image: Original
+    image: LoadedImage
     geometry: Geometry
     around: looks.Surroundings
     sign: int
@@ -78,9 +78,9 @@ def is_unframed(own: Side, other: Side) -> bool:
     return not own.around.is_added
 
 
-def is_not_separated(own: Side, other: Side) -> bool:
+def is_not_cmyk(own: Side, other: Side) -> bool:
     """CMYK is made for a printer, from something with more colours."""
-    return not own.image.is_separated
+    return not own.image.is_cmyk
 
 
 def is_not_paletted(own: Side, other: Side) -> bool:
@@ -136,7 +136,7 @@ def is_less_compressed(own: Side, other: Side) -> bool:
 PRECEDENCE: dict[Callable[[Side, Side], bool], str] = {
     is_whole_file: "it is not damaged",
     is_unframed: "it has no border or surroundings added",
-    is_not_separated: "it was not converted to CMYK",
+    is_not_cmyk: "it was not converted to CMYK",
     is_source: "the other was made from it",
     is_lossy_with_equal_pixels: "the other was converted from it",
     is_not_paletted: "it is not limited to a GIF's 256 colours",

@@ -19,10 +19,17 @@ _SEAM_REACHES = np.array([-6.0, -2, 2, 6])[:, None, None]
 """Pixels from the outline at which levels are read: the inner pair spans a seam, the outer ones show its sides."""
 _SEAM_POINTS = np.linspace(0.04, 0.96, 40)[:, None]
 """Places along each side, short of the corners, which may be rounded."""
+_SEAM_RATIO, _SEAM_STEP, _FLAT_STEP = 1.5, 4, 1.5
+"""A seam is steeper than the picture on both sides, by a ratio and by more levels than noise gives. Where one side is
+flat, as a border is, twice that step is enough."""
 SEAM = 0.4
 """The share of an outline along which there is a step. Photos have a few by chance."""
 TONE_SHIFT, TONE_GAIN = 2.5, 0.06
 """Conversions between colour spaces change a picture by less."""
+_LEVELS_OF_GAIN = 25
+"""What a gain of 1 does to a typical pixel, in levels, for naming the larger of the two changes."""
+_STEPS_TO_A_LEVEL = 12
+"""Rounding a block's mean moves it by up to a sixteenth of the step, and chroma has the coarser table."""
 _CLIPPED, _WASHED_OUT = 7, 30
 """Levels from black or white within which a tile has lost all its detail, and enough of it to look changed."""
 _GREY_CHROMA = 1.5
@@ -55,8 +62,9 @@ def _seam(picture: Picture, polygon: Points) -> float:
             )
             levels = cv2.remap(picture.grey, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
             before, across, after = np.abs(np.diff(np.asarray(levels, np.float32), axis=0))
-            is_flat_beyond = np.minimum(before, after) < 1.5
-            steps.append(np.mean((across > 1.5 * np.maximum(before, after) + 4) | (is_flat_beyond & (across > 8))))
+            is_steep = across > _SEAM_RATIO * np.maximum(before, after) + _SEAM_STEP
+            ends_flat = (np.minimum(before, after) < _FLAT_STEP) & (across > 2 * _SEAM_STEP)
+            steps.append(np.mean(is_steep | ends_flat))
             lengths.append(length)
     return float(np.average(steps, weights=lengths)) if steps else 0.0
 
@@ -79,9 +87,11 @@ class Tone(NamedTuple):
         return abs(self.shift) > TONE_SHIFT or abs(self.gain) > TONE_GAIN
 
     def in_words(self, sign: int) -> list[str]:
-        if abs(self.shift) > max(TONE_SHIFT, 25 * abs(self.gain)):
+        if abs(self.shift) > max(TONE_SHIFT, _LEVELS_OF_GAIN * abs(self.gain)):
             return ["brighter" if self.shift * sign > 0 else "darker"]
-        return ["more contrast" if self.gain * sign > 0 else "less contrast"] * self.differs
+        if self.differs:
+            return ["more contrast" if self.gain * sign > 0 else "less contrast"]
+        return []
 
 
 def tone_of(evidence: Evidence) -> Tone:
@@ -146,7 +156,7 @@ def colours_differ(evidence: Evidence, first: NDArray[np.uint8], second: NDArray
     if not usable.any():
         return False
     around = spread_around(a)
-    a, b, around, rounding = a[usable], b[usable], around[usable], step / 12
+    a, b, around, rounding = a[usable], b[usable], around[usable], step / _STEPS_TO_A_LEVEL
     strengths = [float(np.sqrt(np.square(chroma).mean())) + 2 + rounding for chroma in (a, b)]
     return bool(
         np.abs((a - b).mean(axis=0)).max() > COLOUR_SHIFT + rounding

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.copies.residuals import BLOCK, Lattice, Residual
+from fcdb.copies.residuals import BLOCK, Quantiser, Residual
 from fcdb.extraction.greys import Grey
 from fcdb.landmarks.overlay import spread_around
 
@@ -90,9 +90,9 @@ def _adjusted(own: Grey, around: Grey) -> Grey:
     return adjusted
 
 
-def _in_whole_blocks(own: Grey, predicted: Grey, lattice: Lattice, rim: int) -> tuple[Grey, Grey]:
+def _in_whole_blocks(own: Grey, predicted: Grey, quantiser: Quantiser, rim: int) -> tuple[Grey, Grey]:
     """Padded to whole blocks, and the same in the padding and in a rim of this many pixels."""
-    (rows, columns), left, top = own.shape, -lattice.left % BLOCK, -lattice.top % BLOCK
+    (rows, columns), left, top = own.shape, -quantiser.left % BLOCK, -quantiser.top % BLOCK
     borders = (top, -(rows + top) % BLOCK, left, -(columns + left) % BLOCK)
     if not any(borders) and not rim:
         return own, predicted
@@ -102,8 +102,8 @@ def _in_whole_blocks(own: Grey, predicted: Grey, lattice: Lattice, rim: int) -> 
     return padded, predicted
 
 
-def find_marks(own: Grey, predicted: Grey, lattice: Lattice, is_resampled: bool) -> Marks:
-    own, predicted = _in_whole_blocks(own, predicted, lattice, _RIM * is_resampled)
+def find_marks(own: Grey, predicted: Grey, quantiser: Quantiser, is_resampled: bool) -> Marks:
+    own, predicted = _in_whole_blocks(own, predicted, quantiser, _RIM * is_resampled)
 
     def by_block(plane: NDArray[Any]) -> NDArray[np.float32]:
         size = (own.shape[1] // BLOCK, own.shape[0] // BLOCK)
@@ -122,15 +122,15 @@ def find_marks(own: Grey, predicted: Grey, lattice: Lattice, is_resampled: bool)
     chosen = np.append(suspects, others)
     blocks, around = _surrounded(own, chosen)[:, 1:-1, 1:-1].reshape(len(chosen), -1), _surrounded(predicted, chosen)
     plain = around[:, 1:-1, 1:-1].reshape(len(chosen), -1)
-    stray = Residual(blocks, plain, lattice, False).excess
+    stray = Residual(blocks, plain, quantiser, False).excess
     if is_resampled:
-        stray = np.minimum(stray, Residual(blocks, _adjusted(blocks, around), lattice, False).excess)
+        stray = np.minimum(stray, Residual(blocks, _adjusted(blocks, around), quantiser, False).excess)
     contrast = around.std(axis=(1, 2)) * BLOCK
     order = len(suspects) + np.argsort(contrast[len(suspects) :])
     alike = min(_ALIKE, len(order))
     starts = (np.searchsorted(contrast[order], contrast[: len(suspects)]) - alike // 2).clip(0, len(order) - alike)
     usual = np.sort(stray[order][starts[:, None] + np.arange(alike)], axis=1)[:, int(_USUAL * (alike - 1))]
-    floor = FLOOR_WITHOUT_TABLE if lattice.is_other_codec else FLOOR
+    floor = FLOOR_WITHOUT_TABLE if quantiser.is_other_codec else FLOOR
     contrast = contrast[: len(suspects)]
     tolerated = np.minimum(OVER_ITS_LIKE * usual, MOST_USUAL + MOST_USUAL_OF_CONTRAST * contrast)
     limit = floor + OF_CONTRAST * contrast + tolerated

@@ -16,7 +16,7 @@ from PIL import Image
 from PIL.JpegImagePlugin import JpegImageFile
 from xxhash import xxh3_64, xxh3_64_intdigest
 
-from fcdb.copies.residuals import Lattice, lattice_of
+from fcdb.copies.residuals import Quantiser, quantiser_of
 from fcdb.errors import ImageError
 from fcdb.extraction.appearance import to_srgb
 from fcdb.extraction.facts import Facts
@@ -42,7 +42,7 @@ _HASHED_ROWS = 16
 
 
 @dataclass
-class Original:
+class LoadedImage:
     path: str
     digest: int
     file_size: int
@@ -55,8 +55,7 @@ class Original:
     inventory: Inventory
     is_turned: bool
     """By its EXIF orientation."""
-    is_separated: bool
-    """Into printing inks."""
+    is_cmyk: bool
     pixel_digest: int
     """Of all channels of its first picture, upright, on white and at 8 bits."""
     profile: bytes | None
@@ -88,7 +87,7 @@ class Original:
             return None
 
     @cached_property
-    def in_srgb(self) -> "Original":
+    def in_srgb(self) -> "LoadedImage":
         """The same with its greys taken after conversion to sRGB."""
         if len(self.colours) == 1 or (pixels := self.read_pixels()) is None:
             return self
@@ -120,19 +119,19 @@ class Original:
         return samples if file_digest(self.path) == self.digest else None
 
     @cached_property
-    def lattice(self) -> Lattice:
-        return lattice_of(self.grey, self.quantisation, bool(self.facts.lossless), self.is_turned)
+    def quantiser(self) -> Quantiser:
+        return quantiser_of(self.grey, self.quantisation, bool(self.facts.lossless), self.is_turned)
 
 
 @dataclass
-class Glance:
+class Preview:
     """Enough of a file to confirm a link."""
 
     picture: Picture
     facts: Facts
 
 
-class Recent(Generic[T]):
+class RecentCache(Generic[T]):
     """The last few things read, up to a number of bytes. Two threads that want one thing read it once."""
 
     def __init__(self, most_bytes: int, size: Callable[[T], int]) -> None:
@@ -176,12 +175,12 @@ def _indexed_content(image: IndexedImage, digest: int) -> bytes | str | None:
     return content if xxh3_64_intdigest(content) == digest else None
 
 
-def read_glance(image: IndexedImage, digest: int) -> Glance | None:
+def read_preview(image: IndexedImage, digest: int) -> Preview | None:
     if (source := _indexed_content(image, digest)) is None:
         return None
     try:
         with open_scene(source, detail_for(WORKING_PIXELS), grey=True) as scene:
-            return Glance(Picture(grey_of(scene, WORKING_PIXELS), (image.width, image.height)), scene.facts)
+            return Preview(Picture(grey_of(scene, WORKING_PIXELS), (image.width, image.height)), scene.facts)
     except ImageError:
         return None
 
@@ -201,7 +200,7 @@ def _pixel_digest(image: Image.Image) -> int:
     return digest.intdigest()
 
 
-def read_original(image: IndexedImage, digest: int) -> Original | None:
+def load_image(image: IndexedImage, digest: int) -> LoadedImage | None:
     if (source := _indexed_content(image, digest)) is None:
         return None
     try:
@@ -211,7 +210,7 @@ def read_original(image: IndexedImage, digest: int) -> Original | None:
             size = (max(1, stored.width // factor), max(1, stored.height // factor))
             stored = stored.resize(size, Image.Resampling.BOX) if factor > 1 else stored
             shown, plain = (np.asarray(to_srgb(stored, profile)) for profile in (scene.profile, None))
-            return Original(
+            return LoadedImage(
                 path=image.path,
                 digest=digest,
                 file_size=image.file_size,
@@ -222,7 +221,7 @@ def read_original(image: IndexedImage, digest: int) -> Original | None:
                 facts=scene.facts,
                 inventory=_inventory(source),
                 is_turned=scene.is_turned,
-                is_separated=scene.image.mode == "CMYK",
+                is_cmyk=scene.image.mode == "CMYK",
                 pixel_digest=_pixel_digest(scene.image),
                 profile=scene.profile,
                 read_content=partial(_indexed_content, image, digest),

@@ -4,7 +4,7 @@ import os
 
 from fcdb.copies import confirming
 from fcdb.copies.comparing import COPY, EDIT, compare
-from fcdb.copies.originals import read_glance, read_original
+from fcdb.copies.originals import load_image, read_preview
 from fcdb.copies.verdict import SAME_BYTES, Contents, contents_of
 from fcdb.errors import ImageError
 from fcdb.extraction.files import file_digest, have_same_bytes
@@ -31,14 +31,14 @@ def compare_files(path: str, keeper: str) -> Contents:
         files = _as_if_indexed(path), _as_if_indexed(keeper)
     except (ImageError, OSError):
         return _UNREADABLE
-    a, b = (read_glance(*file) for file in files)
+    a, b = (read_preview(*file) for file in files)
     if not (a and b):
         return _UNREADABLE
     sides = find_landmarks(a.picture.grey), a.picture.aspect, find_landmarks(b.picture.grey), b.picture.aspect
     link = confirming.confirm(a, b, match(*sides, confirming.FEWEST_MATCHES))
     if link is None or link.kind != confirming.SAME:
         return _UNRELATED
-    own, kept = (read_original(*file) for file in files)
+    own, kept = (load_image(*file) for file in files)
     if not (own and kept):
         return _UNREADABLE
     found = compare(own, kept, link.pose, (own.digest, kept.digest))

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from PIL import Image, JpegImagePlugin
 
-from fcdb.copies.originals import Original
+from fcdb.copies.originals import LoadedImage
 from fcdb.copies.residuals import FEWEST_COEFFICIENTS, Residual
 from fcdb.extraction.appearance import upright_turn
 from fcdb.extraction.blobs import Floats
@@ -65,19 +65,19 @@ def _mosaic(image: Image.Image) -> Image.Image:
     return mosaic
 
 
-def _stored_tiles(image: Original, turn: Image.Transpose | None) -> Image.Image | None:
+def _stored_tiles(image: LoadedImage, turn: Image.Transpose | None) -> Image.Image | None:
     """The mosaic of the picture as it lies in a file that is shown with this turn."""
     if turn not in image.mosaics and (pixels := image.read_pixels()) is not None:
         image.mosaics[turn] = _mosaic(pixels if turn is None else pixels.transpose(_INVERSE_TURNS.get(turn, turn)))
     return image.mosaics.get(turn)
 
 
-def reencoding_error(copy: Original, source: Original) -> float | None:
+def reencoding_error(copy: LoadedImage, source: LoadedImage) -> float | None:
     """How far `source`, encoded with the tables and subsampling of the JPEG `copy`, is from it, in levels a sample.
 
     None if that cannot be tried.
     """
-    if copy.quantisation is None or copy.is_separated or source.is_separated or min(copy.grey.shape) < _TILE:
+    if copy.quantisation is None or copy.is_cmyk or source.is_cmyk or min(copy.grey.shape) < _TILE:
         return None
     if copy.grey.shape != source.grey.shape or (header := copy.read_jpeg_header()) is None:
         return None

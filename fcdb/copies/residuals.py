@@ -63,11 +63,11 @@ _STANDARD_TABLE = np.array(
 _PERCENTS = np.array([5000 // quality if quality < 50 else 200 - 2 * quality for quality in range(10, 93)])
 _USUAL_TABLES = ((_PERCENTS[:, None] * _STANDARD_TABLE + 50) // 100).clip(1, 255).astype(np.float32)
 """For qualities 10 to 92, as libjpeg scales them. Finer tables leave no trace in decoded pixels."""
-_ON_LATTICE = 0.13
+_ON_STEPS = 0.13
 """The mean distance from a multiple of the step, in steps. It is a quarter by chance."""
 
 
-class Lattice(NamedTuple):
+class Quantiser(NamedTuple):
     """The steps by which a file's coefficients were rounded, and where its first block starts."""
 
     steps: Floats
@@ -110,23 +110,23 @@ def _spread_over(grey: Grey, most: int) -> NDArray[np.int64]:
     return np.arange(count) if count <= most else _SCATTER[:most] * count >> 32
 
 
-def lattice_of(grey: Grey, quantisation: tuple[int, ...] | None, is_lossless: bool, is_turned: bool) -> Lattice:
+def quantiser_of(grey: Grey, quantisation: tuple[int, ...] | None, is_lossless: bool, is_turned: bool) -> Quantiser:
     if quantisation is None:
-        return Lattice(np.full(BLOCK * BLOCK, 0 if is_lossless else _UNKNOWN_STEP, np.float32), False)
+        return Quantiser(np.full(BLOCK * BLOCK, 0 if is_lossless else _UNKNOWN_STEP, np.float32), False)
     table = np.array(quantisation, np.float32).clip(1).reshape(BLOCK, BLOCK)
 
-    def misfit(lattice: Lattice) -> float:
-        part = grey[lattice.top :, lattice.left :]
-        levels = _coefficients(_pixels(part, _spread_over(part, _GRID_BLOCKS))) / lattice.steps
+    def misfit(quantiser: Quantiser) -> float:
+        part = grey[quantiser.top :, quantiser.left :]
+        levels = _coefficients(_pixels(part, _spread_over(part, _GRID_BLOCKS))) / quantiser.steps
         used = np.abs(levels) > 0.5
         return float(np.abs(levels - np.rint(levels))[used].sum() + 1) / (int(used.sum()) + 4)
 
     # A picture that is shown turned has its blocks from another corner, and perhaps its table transposed.
-    stored, (spare_rows, spare_columns) = Lattice(table.ravel(), True), np.mod(grey.shape, BLOCK).tolist()
+    stored, (spare_rows, spare_columns) = Quantiser(table.ravel(), True), np.mod(grey.shape, BLOCK).tolist()
     if not is_turned or min(grey.shape) < 2 * BLOCK:
         return stored
     ways = [(steps.ravel(), x, y) for steps in (table, table.T) for x in {0, spare_columns} for y in {0, spare_rows}]
-    return min((Lattice(steps, True, x, y) for steps, x, y in ways), key=misfit)
+    return min((Quantiser(steps, True, x, y) for steps, x, y in ways), key=misfit)
 
 
 @dataclass
@@ -135,26 +135,26 @@ class Residual:
 
     own: Grey
     predicted: Grey
-    lattice: Lattice
+    quantiser: Quantiser
     is_resampled: bool
 
     @classmethod
-    def of_sample(cls, pairs: list[tuple[Grey, Grey]], lattice: Lattice, is_resampled: bool) -> "Residual":
+    def of_sample(cls, pairs: list[tuple[Grey, Grey]], quantiser: Quantiser, is_resampled: bool) -> "Residual":
         """From windows of a picture, each with its prediction."""
         sides: list[list[Grey]] = [[], []]
         for pair in pairs:
-            planes = [plane[lattice.top :, lattice.left :] for plane in pair]
+            planes = [plane[quantiser.top :, quantiser.left :] for plane in pair]
             chosen = _spread_over(planes[0], _SAMPLED_BLOCKS // len(pairs))
             for side, plane in zip(sides, planes, strict=True):
                 side.append(_pixels(plane, chosen))
-        return cls(np.concatenate(sides[0]), np.concatenate(sides[1]), lattice, is_resampled)
+        return cls(np.concatenate(sides[0]), np.concatenate(sides[1]), quantiser, is_resampled)
 
     @cached_property
     def terms(self) -> tuple[Floats, Floats]:
         """The DCT coefficients of the picture and of its prediction, a row a block."""
         own, predicted = self.own.astype(np.float32), _coefficients(self.predicted)
-        if self.lattice.is_known:  # decoding clipped the ringing around black and white, which is put back here
-            steps = self.lattice.steps
+        if self.quantiser.is_known:  # decoding clipped the ringing around black and white, which is put back here
+            steps = self.quantiser.steps
             unclipped = (np.rint(predicted / steps) * steps) @ _COSINES.T + 128
             own = np.where(own >= 254, np.maximum(own, unclipped), np.where(own <= 1, np.minimum(own, unclipped), own))
         return (own - 128) @ _COSINES, predicted
@@ -166,7 +166,7 @@ class Residual:
 
     @cached_property
     def unclipped(self) -> NDArray[np.bool_]:
-        """Clipping to black or white moves coefficients off the lattice."""
+        """Clipping to black or white moves coefficients off the multiples of the step."""
         unclipped: NDArray[np.bool_] = (self.own.min(axis=1) > _CLIPPED_LEVELS) & (
             self.own.max(axis=1) < 255 - _CLIPPED_LEVELS
         )
@@ -176,7 +176,7 @@ class Residual:
     def _excess(self) -> Floats:
         own, predicted = self.terms
         slack = _RESAMPLING_ROUNDING + _RESAMPLING_ERROR * self.contrast[:, None] if self.is_resampled else _ROUNDING
-        excess: Floats = np.maximum(np.abs(own - predicted) - self.lattice.steps / 2 - slack, 0)
+        excess: Floats = np.maximum(np.abs(own - predicted) - self.quantiser.steps / 2 - slack, 0)
         return excess
 
     @cached_property
@@ -187,7 +187,7 @@ class Residual:
     @cached_property
     def _carrying(self) -> NDArray[np.bool_]:
         carrying: NDArray[np.bool_] = np.maximum(*map(np.abs, self.terms)) > np.maximum(
-            self.lattice.steps / 2, _SMALLEST_TERM
+            self.quantiser.steps / 2, _SMALLEST_TERM
         )
         return (
             carrying & self.unclipped[:, None]
@@ -203,7 +203,7 @@ class Residual:
     @property
     def inexact(self) -> float:
         """The same with no allowance for resampling, which only the very kernel that was used can meet."""
-        beyond = np.abs(self.terms[0] - self.terms[1]) > self.lattice.steps / 2 + _ROUNDING / 2
+        beyond = np.abs(self.terms[0] - self.terms[1]) > self.quantiser.steps / 2 + _ROUNDING / 2
         return float(beyond[self._carrying].sum() / (self._carrying.sum() + 1))
 
     @property
@@ -215,11 +215,11 @@ class Residual:
     def closeness(self) -> float | None:
         """The share of predictions within a quarter step. It is a half if the file was compressed from them."""
         own, predicted = self.terms
-        steps = self.lattice.steps
+        steps = self.quantiser.steps
         usable = (np.abs(own) > steps / 2) & (steps >= _MEASURABLE_STEP) & self.unclipped[:, None]
         # Drawn pictures repeat their blocks, and one lucky value is no evidence however often it occurs.
         _, distinct = np.unique(predicted[usable], return_index=True)
-        if not self.lattice.is_known or len(distinct) < FEWEST_COEFFICIENTS:
+        if not self.quantiser.is_known or len(distinct) < FEWEST_COEFFICIENTS:
             return None
         return float((np.abs(own - predicted) < steps / 4)[usable][distinct].mean())
 
@@ -233,7 +233,7 @@ class Residual:
         own, predicted = (float(np.square(side[calm][:, _ORDER >= 2]).mean()) for side in self.terms)
         return (own + 0.05) / (predicted + 0.05)
 
-    def earlier_lattice(self) -> Lattice | None:
+    def earlier_quantiser(self) -> Quantiser | None:
         """The coarser table that the picture went through before this file, whose rounding it still shows."""
         low = _ORDER <= 3
         own = self.terms[0][self.unclipped][:_TABLE_BLOCKS, low]
@@ -241,10 +241,10 @@ class Residual:
         used = np.abs(levels) > 0.25
         misfits = (np.abs(levels - np.rint(levels)) * used).sum(axis=(1, 2)) / np.maximum(used.sum(axis=(1, 2)), 1)
         misfits[used.sum(axis=(1, 2)) < FEWEST_COEFFICIENTS] = 1
-        own_steps = self.lattice.steps if self.lattice.is_known else np.zeros_like(self.lattice.steps)
+        own_steps = self.quantiser.steps if self.quantiser.is_known else np.zeros_like(self.quantiser.steps)
         misfits[_USUAL_TABLES[:, low].mean(axis=1) < _EARLIER_COARSER * own_steps[low].mean()] = 1
         best = int(misfits.argmin())
-        return self.lattice._replace(steps=_USUAL_TABLES[best] + own_steps) if misfits[best] < _ON_LATTICE else None
+        return self.quantiser._replace(steps=_USUAL_TABLES[best] + own_steps) if misfits[best] < _ON_STEPS else None
 
     def finer_than(self, share: float) -> float:
         """The root mean square of the picture's coefficients above this share of its highest frequency."""
