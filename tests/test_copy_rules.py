@@ -4,6 +4,7 @@ import inspect
 import io
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -493,7 +494,7 @@ def test_every_rule_has_a_case():
             if name.startswith(("is_", "has_", "are_", "camera_")) and it.__module__ == module.__name__
         }
     elsewhere = {holdings.is_developed, confirming.is_surely_same_when_stored}  # test_dupes.py
-    elsewhere.add(comparing.is_other_view)  # below
+    elsewhere |= {comparing.is_other_view, derivation.is_reduction_of_smooth}  # below
     assert rules - {case.values[0] for case in CASES} == elsewhere
 
 
@@ -574,6 +575,18 @@ def test_a_sharpened_export_is_not_the_source_of_a_phone_s_file(format, source):
     a, b = loaded(phone, saved(opened(phone).filter(ImageFilter.UnsharpMask(0.7, 50, 0)), quality=97))
     a.facts = replace(a.facts, format=format)
     assert comparing.compare(a, b, np.eye(3), (1, 2)).source == source
+
+
+def test_a_smaller_copy_of_an_almost_blank_photo_comes_from_it(monkeypatch):
+    """No drawn picture is as smooth as what this camera's noise reduction leaves."""
+    path = Path(__file__).parents[2] / "shared/data/camera/jpeg/Kodak PIXPRO FZ201.jpg"
+    if not path.exists():
+        pytest.skip("needs the camera files in ../shared")
+    with Image.open(path) as image:
+        a, b = loaded(path.read_bytes(), saved(image.reduce(2), quality=85, exif=image.getexif()))
+    assert comparing.compare(a, b, np.eye(3), (1, 2)).source == 1
+    monkeypatch.setattr(derivation, "is_reduction_of_smooth", lambda small, large: False)
+    assert comparing.compare(a, b, np.eye(3), (1, 2)).source == 0
 
 
 def test_the_keeper_s_rule_is_told():

@@ -116,7 +116,7 @@ def is_requantised_from(copy: Fit, source: Fit) -> bool:
     mine, theirs = copy.quantiser.coarseness, source.quantiser.coarseness
     if mine >= theirs and not copy.is_explained:
         return False  # of two JPEGs of a third file, the coarser table also matches the better
-    if theirs < MUCH_FINER * mine and (copy.sample.closeness or 0) > ROUNDED:
+    if theirs < MUCH_FINER * mine and (copy.sample.closeness or 0) > HALF_REPRODUCED:
         return False  # the other gathers around this one's values: it may be this one with some noise added
     return matches_own_rounding(copy.sample, *steps)
 
@@ -254,6 +254,12 @@ def is_reduced_by_codec(small: Fit, large: Fit) -> bool:
     return small.quantiser.is_other_codec and small.step > MUCH_SMALLER and is_poorer and has_more
 
 
+def is_reduction_of_smooth(small: Fit, large: Fit) -> bool:
+    """Errors say nothing where both are below one grey level, but only the larger has grain of its own."""
+    has_grain = not large.is_explained and large.sample.richness > NEARER
+    return has_grain and small.sample.error < EXACT_ERROR and small.sample.richness <= 1
+
+
 def is_reduction(small: Fit, large: Fit) -> bool:
     """The larger explains it, or nearly, and is not merely an enlargement of something poorer."""
     if _alone_has_a_capture(large, small) and small.step > MUCH_SMALLER:
@@ -264,7 +270,7 @@ def is_reduction(small: Fit, large: Fit) -> bool:
         return False
     if small.is_explained and _is_nearer_to_exact(small, large):
         return True
-    if is_reduced_by_codec(small, large):
+    if is_reduced_by_codec(small, large) or is_reduction_of_smooth(small, large):
         return True
     has_few_artefacts = small.sample.unexplained <= min(MOST_ARTEFACTS, large.sample.unexplained / 2)
     return has_few_artefacts and large.sample.error > MORE_LOST * small.sample.error
