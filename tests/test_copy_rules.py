@@ -4,7 +4,6 @@ import inspect
 import io
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -577,11 +576,9 @@ def test_a_sharpened_export_is_not_the_source_of_a_phone_s_file(format, source):
     assert comparing.compare(a, b, np.eye(3), (1, 2)).source == source
 
 
-def test_a_smaller_copy_of_an_almost_blank_photo_comes_from_it(monkeypatch):
+def test_a_smaller_copy_of_an_almost_blank_photo_comes_from_it(shared, monkeypatch):
     """No drawn picture is as smooth as what this camera's noise reduction leaves."""
-    path = Path(__file__).parents[2] / "shared/data/camera/jpeg/Kodak PIXPRO FZ201.jpg"
-    if not path.exists():
-        pytest.skip("needs the camera files in ../shared")
+    path = shared / "data/camera/jpeg/Kodak PIXPRO FZ201.jpg"
     with Image.open(path) as image:
         a, b = loaded(path.read_bytes(), saved(image.reduce(2), quality=85, exif=image.getexif()))
     assert comparing.compare(a, b, np.eye(3), (1, 2)).source == 1
