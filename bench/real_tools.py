@@ -6,10 +6,12 @@ python -m bench.real_tools DATA [verdicts] [inventories] [--every N]
 besides their pictures, which takes seconds. Copies are kept between runs; a tool that is not installed is left out.
 """
 
+import io
 import shutil
 import subprocess
 from collections import Counter
 from collections.abc import Callable, Iterator
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +19,7 @@ from PIL import Image
 
 import fcdb
 from bench.common import Folders, fresh, parser_for, run_parts, table
+from fcdb.extraction.inventory import Inventory, inventory_of
 
 COMMANDS = {
     "convert, half size": "convert IN -resize 50% OUT.jpg",
@@ -97,10 +100,21 @@ def verdicts(folders: Folders, every: int) -> None:
     _report(folders, every, blockers_of)
 
 
+def inventories(folders: Folders, every: int) -> None:
+    @cache
+    def inventory(path: Path) -> Inventory:
+        return inventory_of(io.BytesIO(path.read_bytes()))
+
+    def blockers_of(copy: Copy) -> set[str]:
+        return {item.field for item in inventory(copy.path).missing_from(inventory(copy.original))}
+
+    _report(folders, every, blockers_of)
+
+
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--every", type=int, default=1, help="take one copy in so many")
-    run_parts(parser, "every", verdicts)
+    run_parts(parser, "every", verdicts, inventories)
 
 
 if __name__ == "__main__":

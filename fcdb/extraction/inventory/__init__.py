@@ -1,17 +1,58 @@
-"""All that a file holds besides its picture."""
+"""All that a file holds besides its picture, with every byte accounted for. See docs/inventory.md."""
 
-from typing import IO, NamedTuple
+import io
+from typing import IO
 
 from fcdb.extraction.decoders import identify
+from fcdb.extraction.inventory import heif, jpeg, png, simple_formats, tiff
+from fcdb.extraction.inventory.accounting import Block, Findings, Reader, account_for
+from fcdb.extraction.inventory.disposable import worth_keeping
+from fcdb.extraction.inventory.fields import normalise, poorer_forms
+from fcdb.extraction.inventory.items import UNKNOWN, Inventory, Item
+from fcdb.extraction.inventory.photoshop import read_iptc_or_resources
+from fcdb.extraction.inventory.xmp import read_xmp
+from fcdb.extraction.metadata.header import Data, FileBytes, Header, LimitError
 from fcdb.extraction.metadata.reading import read_header
-from fcdb.extraction.metadata.remarks import edit_settings_of, remarks_of
+
+__all__ = ["Inventory", "inventory_of"]
+
+_READERS: dict[str, Reader] = {
+    "Jpeg": jpeg.read_jpeg,
+    "Png": png.read_png,
+    "WebP": simple_formats.read_webp,
+    "Gif": simple_formats.read_gif,
+    "Tiff": tiff.read_tiff,
+    "Bmp": simple_formats.read_bmp,
+    "Ppm": simple_formats.read_pnm,
+    "Avif": heif.read_heif,
+    "Heif": heif.read_heif,
+}
 
 
-class Inventory(NamedTuple):
-    remarks: frozenset[str]
-    edit_settings: frozenset[tuple[str, str]]
+def _read_without_reader(block: Block, header: Header) -> None:
+    """The whole file is one item. Its metadata is listed too, so that it can be the keeper of a copy."""
+    for kind in sorted(header.extras) or [UNKNOWN]:
+        block.add_bytes("whole file", 0, len(block.data), kind)
+    if isinstance(header.exif, bytes) and 0 < len(header.exif) < len(block.data):  # a RAW file is its own EXIF block
+        tiff.add_exif(block, header.exif)
+    for name, content, reader in (("XMP", header.xmp, read_xmp), ("IPTC", header.iptc, read_iptc_or_resources)):
+        if content:
+            block.read(name, content, reader)
 
 
 def inventory_of(stream: IO[bytes]) -> Inventory:
-    header = read_header(identify(stream), stream)
-    return Inventory(remarks_of(header), edit_settings_of(header))
+    name = identify(stream)
+    data: Data = stream.getvalue() if isinstance(stream, io.BytesIO) else FileBytes(stream)
+    findings = Findings(len(data))
+    block = Block(name, data, findings)
+    try:
+        if name in _READERS:
+            account_for(block, _READERS[name])
+        else:
+            _read_without_reader(block, read_header(name, stream))
+    except LimitError as limit:
+        whole = Block(name, data, Findings(len(data))).fingerprint(0, len(data))
+        return Inventory((Item(UNKNOWN, f"past a limit: {limit}", whole),))
+    found = dict.fromkeys(item for raw in findings.items for item in normalise(raw))
+    poorer = [*findings.implied, *(form for raw in findings.items for form in poorer_forms(raw))]
+    return Inventory(tuple(worth_keeping(found)), (*found, *(item for raw in poorer for item in normalise(raw))))

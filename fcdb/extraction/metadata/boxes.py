@@ -14,8 +14,8 @@ from fcdb.extraction.metadata.header import (
     number,
 )
 
-_ALPHA = (b"auxid:1", b"auxiliary:alpha")
-_AUXILIARIES = {b"auxid:2": DEPTH_MAP, b"auxiliary:depth": DEPTH_MAP, b"gainmap": GAIN_MAP, b"matte": MASK}
+ALPHA_SIGNS = (b"auxid:1", b"auxiliary:alpha")
+AUXILIARIES = {b"auxid:2": DEPTH_MAP, b"auxiliary:depth": DEPTH_MAP, b"gainmap": GAIN_MAP, b"matte": MASK}
 _AV1_DEEP, _AV1_TWELVE, _AV1_GREY = 0x40, 0x20, 0x10
 _JP2_BOXES = {"b14bf8bd083d4b43a5ae8cd7d5a6ce03": "geo", "be7acfcb97a942e89c71999491e3afac": "xmp"}
 _JP2_EXIF = b"JpgTiffExif->JP2"
@@ -36,35 +36,35 @@ def boxes(data: Data, at: int, stop: int) -> Iterator[tuple[bytes, int, int]]:
         at += length
 
 
-def _children(body: bytes, skip: int = 0) -> list[tuple[bytes, bytes]]:
+def children(body: bytes, skip: int = 0) -> list[tuple[bytes, bytes]]:
     return [(name, body[start:end]) for name, start, end in boxes(body, skip, len(body))]
 
 
-def _properties_of(item: int, associations: bytes) -> list[int]:
-    """The numbers, from 1, of an item's properties."""
+def properties_by_item(associations: bytes) -> dict[int, list[int]]:
+    """The numbers, from 1, of each item's properties."""
+    found = {}
     id_bytes, index_bytes, at = 4 if associations[0] else 2, 1 + (associations[3] & 1), 8
     while at < len(associations):
         first = at + id_bytes + 1
         end = first + associations[first - 1] * index_bytes
-        if number(associations, at, id_bytes) == item:
-            mask = (1 << 8 * index_bytes - 1) - 1
-            return [number(associations, place, index_bytes) & mask for place in range(first, end, index_bytes)]
-        at = end
-    return []
+        mask = (1 << 8 * index_bytes - 1) - 1
+        indexes = [number(associations, place, index_bytes) & mask for place in range(first, end, index_bytes)]
+        found[number(associations, at, id_bytes)], at = indexes, end
+    return found
 
 
 def _read_items(meta: dict[bytes, bytes], header: Header) -> None:
-    items = _children(meta[b"iinf"], 8 if meta[b"iinf"][0] else 6)
+    items = children(meta[b"iinf"], 8 if meta[b"iinf"][0] else 6)
     if any(b"tmap" in entry[8:14] for _, entry in items):
         header.extras.add(GAIN_MAP)
-    if any(name == b"ster" for name, _ in _children(meta.get(b"grpl", b""))):
+    if any(name == b"ster" for name, _ in children(meta.get(b"grpl", b""))):
         header.extras.add(SECOND_IMAGE)
-    described = dict(_children(meta[b"iprp"]))
-    properties = _children(described[b"ipco"])
+    described = dict(children(meta[b"iprp"]))
+    properties = children(described[b"ipco"])
     for kind in (body for name, body in properties if name == b"auxC"):
-        header.has_alpha |= any(sign in kind for sign in _ALPHA)
-        header.extras.update(extra for sign, extra in _AUXILIARIES.items() if sign in kind)
-    own = _properties_of(int.from_bytes(meta[b"pitm"][4:]), described[b"ipma"])
+        header.has_alpha |= any(sign in kind for sign in ALPHA_SIGNS)
+        header.extras.update(extra for sign, extra in AUXILIARIES.items() if sign in kind)
+    own = properties_by_item(described[b"ipma"]).get(int.from_bytes(meta[b"pitm"][4:]), [])
     # A picture made of tiles has no coding of its own, and its tiles' is the first in the file.
     found = dict(properties[::-1]) | dict(properties[at - 1] for at in own if at)
     if coding := found.get(b"av1C"):
@@ -81,7 +81,7 @@ def read_heif(data: Data, header: Header) -> None:
     top = {name: (start, end) for name, start, end in boxes(data, 0, len(data))}
     if b"mpvd" in top or (b"sefd" in top and b"MotionPhoto_Data" in data[slice(*top[b"sefd"])]):
         header.extras.add(VIDEO)
-    _read_items(dict(_children(data[slice(*top[b"meta"])], 4)), header)
+    _read_items(dict(children(data[slice(*top[b"meta"])], 4)), header)
 
 
 def read_jpeg2000(data: Data, header: Header) -> None:
@@ -90,7 +90,7 @@ def read_jpeg2000(data: Data, header: Header) -> None:
         if name == b"jp2c":
             stream = stream or start
         elif name == b"jp2h":
-            parts = dict(_children(data[start:end]))
+            parts = dict(children(data[start:end]))
             channels, palette = parts.get(b"cdef", b""), b"pclr" in parts
             header.has_alpha = any(number(channels, at, 2) in (1, 2) for at in range(4, len(channels), 6))
         elif name == b"uuid":

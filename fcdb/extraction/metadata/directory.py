@@ -12,6 +12,9 @@ _BIG_TIFF = 43
 _MOST_ENTRIES = 4096
 _MOST_BYTES = 1 << 26
 
+Entry = tuple[int, int, int, bytes]
+"""A tag, its type, its count, and its value or the offset of that."""
+
 
 class Directory:
     """A value that is absent or broken is empty."""
@@ -22,8 +25,12 @@ class Directory:
         count = min(self._offset(data[at : at + lead]), _MOST_ENTRIES) if at else 0
         table = data[at + lead : at + lead + count * entry + (8 if big else 4)] if count else b""
         whole = min(count, len(table) // entry) * entry
-        self.entries = {row[0]: row for row in struct.iter_unpack(order + layout, table[:whole])}
+        self.rows: list[Entry] = list(struct.iter_unpack(order + layout, table[:whole]))
+        self.entries = {row[0]: row for row in self.rows}
         self.next = self._offset(table[count * entry :])
+        self.end = at + lead + count * entry + (8 if big else 4)
+        self.is_whole = len(self.entries) == count
+        """No entry is cut off, or hidden by another of the same tag."""
 
     def _offset(self, raw: bytes) -> int:
         return int.from_bytes(raw, "little" if self.order == "<" else "big")
@@ -31,15 +38,20 @@ class Directory:
     def __contains__(self, tag: int) -> bool:
         return tag in self.entries
 
+    def span(self, entry: Entry) -> tuple[int, int] | None:
+        """The start and end of a value that is too long to stand in its entry. They may lie outside the data."""
+        _, kind, count, field = entry
+        length = count * _WIDTHS.get(kind, 0)
+        return (self._offset(field), self._offset(field) + length) if length > len(field) else None
+
     def raw(self, tag: int) -> bytes:
         if tag not in self.entries:
             return b""
-        _, kind, count, field = self.entries[tag]
-        length = count * _WIDTHS.get(kind, 0)
-        if length <= len(field):
-            return bytes(field[:length])
-        start = self._offset(field)
-        return self.data[start : start + length] if length <= _MOST_BYTES and start + length <= len(self.data) else b""
+        if (span := self.span(self.entries[tag])) is None:
+            _, kind, count, field = self.entries[tag]
+            return bytes(field[: count * _WIDTHS.get(kind, 0)])
+        start, end = span
+        return self.data[start:end] if end - start <= _MOST_BYTES and end <= len(self.data) else b""
 
     def text(self, tag: int) -> str:
         return text_of(self.raw(tag)) if tag in self.entries else ""

@@ -8,7 +8,7 @@ from fcdb.extraction.metadata.header import Header, text_of
 from fcdb.extraction.metadata.values import Found
 
 _DESCRIPTION, _MAKE, _MODEL, _SOFTWARE, _RATING = 0x10E, 0x10F, 0x110, 0x131, 0x4746
-CAMERA_DIRECTORY, _PLACE_DIRECTORY = 0x8769, 0x8825
+_CAMERA_DIRECTORY, _PLACE_DIRECTORY = 0x8769, 0x8825
 _EXPOSURE, _APERTURE, _ISO, _EXPOSURE_INDEX = 0x829A, 0x829D, 0x8827, 0x8832
 _TIMES = ((0x9003, 0x9291), (0x9004, 0x9292))
 """When it was taken and when digitised, each with its fraction. The third time, 0x132, is that of the last edit."""
@@ -46,7 +46,7 @@ def _user_comment(camera: Directory) -> str:
     return text if "".join(text.split()).isprintable() else ""
 
 
-def captions(main: Directory, camera: Directory) -> list[str]:
+def _captions(main: Directory, camera: Directory) -> list[str]:
     texts = [main.text(_DESCRIPTION)]
     texts += [_utf16(main.raw(tag)) for tag in (_WINDOWS_TITLE, _WINDOWS_COMMENT, _WINDOWS_SUBJECT) if tag in main]
     return [*texts, _user_comment(camera)]
@@ -65,7 +65,7 @@ def exif_facts(header: Header) -> Found:
     main, parts = first_directory(header.exif), header.exif_parts
     if not main.entries:
         return {}
-    camera = first_directory(parts["camera"]) if "camera" in parts else main.child(CAMERA_DIRECTORY)
+    camera = first_directory(parts["camera"]) if "camera" in parts else main.child(_CAMERA_DIRECTORY)
     place = first_directory(parts["place"]) if "place" in parts else main.child(_PLACE_DIRECTORY)
 
     def holder(tag: int) -> Directory:  # RAW files, and some editors, keep the camera's tags in the main directory
@@ -83,7 +83,7 @@ def exif_facts(header: Header) -> Found:
         "iso": iso,
         "software": main.text(_SOFTWARE),
         "rating": values.stars(main.numbers(_RATING)),
-        "caption": next(filter(is_caption, captions(main, holder(_USER_COMMENT))), None),
+        "caption": next(filter(is_caption, _captions(main, holder(_USER_COMMENT))), None),
         "keywords": _utf16(main.raw(_WINDOWS_KEYWORDS)).split(";"),
         **_ids(holder(_UNIQUE_ID) if _MAKER_NOTE not in camera else camera),
         **values.place(place.numbers(_NORTH), place.text(_NORTH_SIDE), place.numbers(_EAST), place.text(_EAST_SIDE)),

@@ -1,6 +1,8 @@
 """What the readers of each format fill in, and how they reach a file's bytes."""
 
 import os
+import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import IO
 
@@ -8,7 +10,15 @@ GAIN_MAP, DEPTH_MAP, SECOND_IMAGE, VIDEO = "gain map", "depth map", "second imag
 LAYERS, MASK, RAW_DATA, GEOREFERENCING = "layers", "mask", "RAW data", "georeferencing"
 APPENDED_DATA, FACES, PROMPT = "appended data", "named faces", "generation prompt"
 
+MOST_INFLATED_BYTES = 1 << 26
+"""Of all the compressed metadata in one file. XMP that embeds a depth map or a drawing has a few megabytes."""
+
 _BLOCK = 1 << 20
+_LONGEST_MATCH = 16
+
+
+class LimitError(ValueError):
+    """The file asks for far more work than real files do."""
 
 
 class FileBytes:
@@ -25,12 +35,6 @@ class FileBytes:
         start, stop, _ = part.indices(self._length)
         self._stream.seek(start)
         return self._stream.read(max(0, stop - start))
-
-    def find(self, wanted: bytes, start: int) -> int:
-        for at in range(start, self._length, _BLOCK):
-            if (found := self[at : at + _BLOCK + len(wanted)].find(wanted)) >= 0:
-                return at + found
-        return -1
 
 
 Data = bytes | FileBytes
@@ -58,7 +62,6 @@ class Header:
     profile: bytes = b""
     notes: dict[str, str] = field(default_factory=dict)
     """Plain text by the name of its fact."""
-    comments: list[str] = field(default_factory=list)
 
 
 def number(data: Data, at: int, length: int) -> int:
@@ -66,10 +69,26 @@ def number(data: Data, at: int, length: int) -> int:
     return int.from_bytes(data[at : at + length])
 
 
+def search(data: Data, pattern: re.Pattern[bytes], start: int) -> int:
+    """Where a pattern of a few bytes first matches from `start` on, or the length of the data."""
+    if isinstance(data, bytes):
+        return found.start() if (found := pattern.search(data, start)) else len(data)
+    length = 256  # doubled each time, so that a near match costs a short read
+    while start < len(data):
+        if found := pattern.search(data[start : start + length + _LONGEST_MATCH]):
+            return start + found.start()
+        start, length = start + length, min(2 * length, _BLOCK)
+    return len(data)
+
+
+def decoded(raw: bytes) -> str:
+    """Cameras and editors write UTF-8 or Windows-1252, and seldom say which. No byte is lost."""
+    for encoding in ("utf-8", "cp1252"):
+        with suppress(UnicodeDecodeError):
+            return raw.decode(encoding)
+    return raw.decode("latin-1")
+
+
 def text_of(raw: bytes) -> str:
-    """Text up to its first NUL. Cameras and editors write UTF-8 or Windows-1252, and seldom say which."""
-    raw = raw.partition(b"\0")[0]
-    try:
-        return raw.decode().strip()
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", "replace").strip()
+    """Text up to its first NUL."""
+    return decoded(raw.partition(b"\0")[0]).strip()

@@ -18,18 +18,22 @@ from fcdb.extraction.metadata.header import (
     VIDEO,
     Data,
     Header,
-    text_of,
+    number,
+    search,
 )
 from fcdb.extraction.metadata.iptc import IPTC_RESOURCE, photoshop_resources
 
 START, END = b"\xff\xd8\xff", b"\xff\xd9"
+SOI, EOI = 0xD8, 0xD9
 
-_SCAN, _APP0, _APP1, _APP2, _APP13, _COMMENT = 0xDA, 0xE0, 0xE1, 0xE2, 0xED, 0xFE
-_FRAMES = frozenset(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
+SCAN, APP0, APP1, APP2, APP13 = 0xDA, 0xE0, 0xE1, 0xE2, 0xED
+FRAMES = frozenset(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _LOSSLESS_FRAMES = (0xC3, 0xC7, 0xCB, 0xCF)
-_WITHOUT_LENGTH = frozenset({0x00, 0x01, 0xFF, *range(0xD0, 0xDA)})
-_EXIF, _XMP, _MORE_XMP = b"Exif\0\0", b"http://ns.adobe.com/xap/1.0/\0", b"http://ns.adobe.com/xmp/extension/\0"
-_MPF, _PROFILE, _PHOTOSHOP = b"MPF\0", b"ICC_PROFILE\0", b"Photoshop 3.0\0"
+_MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd7\xff]")
+"""Not a stuffed byte, a restart marker or a fill byte, all of which occur within a scan."""
+_END = re.compile(END)
+EXIF, XMP, MORE_XMP = b"Exif\0\0", b"http://ns.adobe.com/xap/1.0/\0", b"http://ns.adobe.com/xmp/extension/\0"
+MPF, PROFILE, PHOTOSHOP = b"MPF\0", b"ICC_PROFILE\0", b"Photoshop 3.0\0"
 _MPF_ENTRIES, _MPF_PREVIEW, _MPF_GAIN_MAP = 0xB002, 0x01, 0x05
 _SIGNS = {
     GAIN_MAP: (b"hdr-gain-map", b"hdrgainmap", b"HDRGainMap", b"urn:iso:std:iso:ts:21496"),
@@ -44,26 +48,32 @@ _SMALLEST_APPENDIX = 16_384
 _SMALLEST_IMAGE = 256
 _DOCUMENTS = (b"PK\x03\x04", b"Rar!", b"7z\xbc\xaf", b"%PDF")
 _LONGEST_LOOK = 1 << 26
+_MOST_IMAGES, _HEAD_BYTES = 64, 1 << 17
+"""How many further images are named, each from its first bytes. A multi-angle MPO has about fifteen."""
+
+
+def all_segments(data: Data, at: int = 0) -> Iterator[tuple[int, int, int]]:
+    """Each marker from `at` on, with the start and end of its content. Coded data lies between them."""
+    while (at := search(data, _MARKER, at)) < len(data):
+        marker = number(data, at + 1, 1)
+        start, end = (at + 2, at + 2) if marker in (SOI, EOI) else (at + 4, at + 2 + max(2, number(data, at + 2, 2)))
+        yield marker, start, end
+        at = end
 
 
 def _segments(data: Data, at: int) -> Iterator[tuple[int, int, int]]:
-    """The marker, start and end of each segment of the JPEG at `at`, up to its first scan."""
-    while len(lead := data[at : at + 4]) == 4:
-        if lead[0] != 0xFF or lead[1] in _WITHOUT_LENGTH:
-            at += 1
-            continue
-        end = at + 2 + max(2, lead[2] << 8 | lead[3])
-        yield lead[1], at + 4, end
-        if lead[1] == _SCAN:
+    """Those of the JPEG at `at`, up to its first scan."""
+    for segment in all_segments(data, at):
+        yield segment
+        if segment[0] == SCAN:
             return
-        at = end
 
 
 def without_notes(data: bytes) -> bytes:
     """The JPEG less its application segments, but for Adobe's, which says what its colours are."""
     kept, at = [], 0
     for marker, start, end in _segments(data, 0):
-        if _APP0 <= marker <= _APP13:
+        if APP0 <= marker <= APP13:
             kept.append(data[at : start - 4])
             at = end
     return b"".join([*kept, data[at:]])
@@ -71,21 +81,22 @@ def without_notes(data: bytes) -> bytes:
 
 def _announced_kind(data: Data, at: int) -> str | None:
     """What the JPEG at `at` says that it is."""
-    notes = b"".join(data[start:end] for marker, start, end in _segments(data, at) if marker in (_APP1, _APP2))
+    head = data[at : at + _HEAD_BYTES]
+    notes = b"".join(head[start:end] for marker, start, end in _segments(head, 0) if marker in (APP1, APP2))
     return next((kind for kind, signs in _SIGNS.items() if any(sign in notes for sign in signs)), None)
 
 
 def further_images(data: Data) -> list[tuple[str | None, int, int]]:
     """The kind (None for a preview), start and end of each image that MPF lists after the first, and is there."""
     for marker, start, end in _segments(data, 0):
-        if marker == _APP2 and data[start : start + len(_MPF)] == _MPF:
-            return _listed_images(data, start + len(_MPF), end)
+        if marker == APP2 and data[start : start + len(MPF)] == MPF:
+            return _listed_images(data, start + len(MPF), end)
     return []
 
 
 def _listed_images(data: Data, base: int, end: int) -> list[tuple[str | None, int, int]]:
     directory = first_directory(data[base:end])
-    table = directory.raw(_MPF_ENTRIES)
+    table = directory.raw(_MPF_ENTRIES)[: 16 * _MOST_IMAGES]
     found: list[tuple[str | None, int, int]] = []
     for flags, length, offset in struct.iter_unpack(directory.order + "III4x", table[: len(table) & ~15]):
         at, family = base + offset, flags >> 16 & 0xFF
@@ -97,7 +108,7 @@ def _listed_images(data: Data, base: int, end: int) -> list[tuple[str | None, in
     return found
 
 
-def _appended(tail: bytes) -> set[str]:
+def appended_kinds(tail: bytes) -> set[str]:
     """What lies after the images that the file lists. A JPEG that says nothing of itself is a preview."""
     kinds = set()
     at = tail.find(b"ftyp")
@@ -109,8 +120,10 @@ def _appended(tail: bytes) -> set[str]:
     if b"DepthMap" in tail:  # Samsung names each part of its trailer
         kinds.add(DEPTH_MAP)
     first = at = tail.find(START)
-    while at >= 0:
-        kinds.update(filter(None, [_announced_kind(tail[at : at + (1 << 17)], 0)]))
+    for _ in range(_MOST_IMAGES):
+        if at < 0:
+            break
+        kinds.update(filter(None, [_announced_kind(tail, at)]))
         end = tail.find(END, at)
         at = tail.find(START, end) if end >= 0 else -1
     is_preview = 0 <= first < _SMALLEST_APPENDIX
@@ -127,11 +140,11 @@ def _read_ending(data: Data, header: Header, scan: int, listed: list[tuple[str |
         expects_more = mpf or any(word in header.xmp for word in _ANNOUNCEMENTS)
         if not expects_more and data[-len(END) :] == END:
             return
-        if (end := data.find(END, scan)) < 0:
+        if (end := search(data, _END, scan)) == len(data):
             header.damaged = True
             return
     header.damaged = end > len(data) and data[-len(END) :] != END
-    header.extras |= _appended(data[end : end + _LONGEST_LOOK])
+    header.extras |= appended_kinds(data[end : end + _LONGEST_LOOK])
     if b'Semantic="Depth"' in header.xmp and len(data) - end >= _SMALLEST_IMAGE:
         header.extras.add(DEPTH_MAP)
 
@@ -139,27 +152,25 @@ def _read_ending(data: Data, header: Header, scan: int, listed: list[tuple[str |
 def read_jpeg(data: Data, header: Header) -> None:
     exif, resources, scan, mpf = b"", b"", len(data), None
     for marker, start, end in _segments(data, 0):
-        if marker in _FRAMES and header.bands is None:
+        if marker in FRAMES and header.bands is None:
             header.bit_depth, height, width, header.bands = struct.unpack(">BHHB", data[start : start + 6])
             header.size, header.lossless = (width, height), marker in _LOSSLESS_FRAMES
-        elif marker == _SCAN:
+        elif marker == SCAN:
             scan = end
-        elif marker == _COMMENT:
-            header.comments.append(text_of(data[start:end]))
-        elif marker in (_APP1, _APP2, _APP13):
+        elif marker in (APP1, APP2, APP13):
             body = data[start:end]
-            if body.startswith(_EXIF):
-                header.exif = exif = exif + body[len(_EXIF) :]
-            elif body.startswith(_XMP):
-                header.xmp = header.xmp or body[len(_XMP) :]
-            elif body.startswith(_MORE_XMP):
+            if body.startswith(EXIF):
+                header.exif = exif = exif + body[len(EXIF) :]
+            elif body.startswith(XMP):
+                header.xmp = header.xmp or body[len(XMP) :]
+            elif body.startswith(MORE_XMP):
                 header.extras.update(kind for sign, kind in _HELD_IN_XMP.items() if sign in body)
-            elif body.startswith(_PROFILE):
-                header.profile += body[len(_PROFILE) + 2 :]
-            elif body.startswith(_PHOTOSHOP):
-                resources += body[len(_PHOTOSHOP) :]
-            elif body.startswith(_MPF):
-                mpf = mpf or (start + len(_MPF), end)
+            elif body.startswith(PROFILE):
+                header.profile += body[len(PROFILE) + 2 :]
+            elif body.startswith(PHOTOSHOP):
+                resources += body[len(PHOTOSHOP) :]
+            elif body.startswith(MPF):
+                mpf = mpf or (start + len(MPF), end)
     if resources:
         header.iptc = photoshop_resources(resources).get(IPTC_RESOURCE, b"")
     if header.xmp:

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterator
+from itertools import chain
 
 from fcdb.extraction.metadata.boxes import boxes
 from fcdb.extraction.metadata.directory import Directory, first_directory
-from fcdb.extraction.metadata.header import GEOREFERENCING, LAYERS, MASK, RAW_DATA, Data, Header, number
+from fcdb.extraction.metadata.header import GEOREFERENCING, LAYERS, MASK, RAW_DATA, Data, Header, LimitError, number
 from fcdb.extraction.metadata.iptc import IPTC_RESOURCE, photoshop_resources
 from fcdb.extraction.metadata.jpeg import read_jpeg
 
@@ -23,16 +24,26 @@ _STACK = re.compile(r"ImageJ=.*?\bimages=(\d{1,9})\b", re.DOTALL)
 _CANON_METADATA = bytes.fromhex("85c0b687820f11e08111f4ce462b6a48")
 _XMP_BOX = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 _FUJI_PREVIEW_AT = 84
+_MOST_CHILDREN, _MOST_ENTRIES = 256, 2_000_000
+"""A pyramid has about ten levels below a page, and a stack of 100,000 pages has fewer tags in all."""
+
+
+def _children(directory: Directory) -> Iterator[Directory]:
+    offsets = directory.integers(_CHILDREN)[:_MOST_CHILDREN]
+    return (child for child in map(directory.at_offset, offsets) if child.entries)
 
 
 def _directories(first: Directory) -> Iterator[Directory]:
-    for directory in first.chain():
-        yield directory
-        yield from filter(lambda child: child.entries, map(directory.at_offset, directory.integers(_CHILDREN)))
+    entries = 0
+    for page in first.chain():
+        for directory in chain([page], _children(page)):
+            if (entries := entries + len(directory.entries)) > _MOST_ENTRIES:
+                raise LimitError(f"more than {_MOST_ENTRIES:,} TIFF tags")
+            yield directory
 
 
 def _sensor_directory(first: Directory) -> Directory | None:
-    near = [first, *map(first.at_offset, first.integers(_CHILDREN))]
+    near = chain([first], _children(first))
     return next((directory for directory in near if directory.integer(_PHOTOMETRIC) in _SENSOR_DATA), None)
 
 
@@ -69,7 +80,7 @@ def read_tiff(data: Data, header: Header) -> None:
         header.extras.add(LAYERS)
     if _sensor_directory(first):
         header.extras.add(RAW_DATA)
-    pages = 0
+    pages, header.frames = 0, None
     for page in _directories(first):
         if page.integer(_SUBFILE) & _IS_MASK:
             header.extras.add(MASK)

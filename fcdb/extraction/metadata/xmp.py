@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 
 from fcdb.extraction.metadata import values
 from fcdb.extraction.metadata.exif import is_caption
-from fcdb.extraction.metadata.header import FACES, Header
+from fcdb.extraction.metadata.header import FACES, Header, LimitError, decoded
 from fcdb.extraction.metadata.values import Found
 
 _RDF = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}"
@@ -20,23 +20,26 @@ _GOOGLE = "{http://ns.google.com/photos/1.0/camera/}"
 _IPTC = "{http://iptc.org/std/Iptc4xmpExt/2008-02-29/}"
 _CAPTIONS = (_DC + "description", _DC + "title", _PHOTOSHOP + "Headline", _EXIF + "UserComment")
 _FACE_NAMES = (b"mwg-rs:Name", b"MPReg:PersonDisplayName")
+_MOST_NODES = 400_000
+"""Tags and attributes. The brush strokes of a heavy Lightroom edit come to some tens of thousands."""
 
 
-def descriptions(packet: bytes) -> list[ElementTree.Element]:
-    """The picture's own properties, and not those of the documents that it was made from."""
+def parse_xmp(packet: bytes) -> ElementTree.Element:
     packet = packet[max(0, packet.find(b"<")) : packet.rfind(b">") + 1]
-    if b"<!DOCTYPE" in packet:  # XMP has none, and its entities could fill the memory
-        return []
+    if b"<!DOCTYPE" in packet.replace(b"\0", b""):  # XMP has none, and its entities could fill the memory
+        raise ValueError("XMP with a document type")
+    if packet.count(b"<") + packet.count(b"=") > _MOST_NODES:
+        raise LimitError(f"more than {_MOST_NODES:,} XMP tags and attributes")
     try:
-        root = ElementTree.fromstring(packet)
+        return ElementTree.fromstring(packet)
     except ElementTree.ParseError:  # some editors write Latin-1, or leave NULs in
-        root = ElementTree.fromstring(packet.replace(b"\0", b"").decode("utf-8", "replace"))
-    return list(next(root.iter(_RDF + "RDF"), ()))
+        return ElementTree.fromstring(decoded(packet.replace(b"\0", b"")))
 
 
 def _properties(packet: bytes) -> dict[str, list[str]]:
+    """The picture's own, and not those of the documents that it was made from."""
     found: dict[str, list[str]] = {}
-    for description in descriptions(packet):
+    for description in next(parse_xmp(packet).iter(_RDF + "RDF"), ()):
         found.update((name, [value.strip()]) for name, value in description.attrib.items())
         for element in description:
             items = list(element.iter(_RDF + "li")) or [element]
