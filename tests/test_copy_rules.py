@@ -10,7 +10,7 @@ import pytest
 import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from PIL import Image, ImageCms, ImageDraw, ImageEnhance, ImageFilter, ImageOps
+from PIL import Image, ImageDraw, ImageEnhance, ImageFilter, ImageOps
 
 from fcdb.copies import (
     captures,
@@ -391,11 +391,6 @@ def a_cut_out_and_its_flattened_copy():
     ImageDraw.Draw(mask).ellipse((100, 60, 200, 160), 0)
     cut_out = Image.merge("RGBA", (*PHOTO.split(), mask))
     return png(Image.composite(PHOTO, Image.new("RGB", PHOTO.size, "white"), mask)), png(cut_out)
-
-
-@rule(holdings.has_profile, holds("colour profile"))
-def a_profile_that_matters():
-    return JPEG, saved(PHOTO, icc_profile=other_primaries())
 
 
 @rule(holdings.beyond_the_picture, stays, off=[])

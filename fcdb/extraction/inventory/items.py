@@ -9,7 +9,7 @@ from fcdb.extraction.metadata.header import FACES
 
 CAPTURE, PLACE, KEYWORDS, CAPTION, RATING = "capture metadata", "place", "keywords", "caption", "rating"
 MAKER_NOTE, EDIT_SETTINGS, OTHER_METADATA = "maker note", "edit settings", "other metadata"
-PROFILE, FRAMES, UNKNOWN = "colour profile", "other frames or pages", "unknown data"
+PROFILE, TIMING, UNKNOWN = "colour profile", "animation timing", "unknown data"
 METADATA = frozenset({CAPTURE, PLACE, KEYWORDS, CAPTION, RATING, MAKER_NOTE, EDIT_SETTINGS, OTHER_METADATA, FACES})
 
 Value = str | bytes | tuple[float, ...]

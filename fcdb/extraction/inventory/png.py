@@ -6,7 +6,7 @@ from functools import partial
 
 from fcdb.extraction.inventory.accounting import Block, pieces
 from fcdb.extraction.inventory.icc import add_profile
-from fcdb.extraction.inventory.items import FRAMES, PROFILE, UNKNOWN
+from fcdb.extraction.inventory.items import PROFILE, TIMING, UNKNOWN
 from fcdb.extraction.inventory.jpeg import add_segments
 from fcdb.extraction.inventory.photoshop import read_iptc_or_resources
 from fcdb.extraction.inventory.tiff import add_exif
@@ -124,7 +124,7 @@ def read_png(block: Block) -> None:
             _add_ancillary(block, name, start, end)
     block.add_bytes("trailer", end + 4, len(data), APPENDED_DATA)
     if len(delays) > 1:
-        block.add("frame delays", tuple(delays), FRAMES)
+        block.add("frame delays", tuple(delays), TIMING)
     sizes = [_filtered_bytes(columns, rows, depth * _BANDS[colour], is_interlaced) for columns, rows, _ in frames]
     if sum(sizes) > MOST_PIXEL_BYTES:
         raise LimitError(f"more than {MOST_PIXEL_BYTES:,} bytes of pixels")

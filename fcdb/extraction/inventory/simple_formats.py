@@ -5,7 +5,7 @@ import struct
 
 from fcdb.extraction.inventory.accounting import Block
 from fcdb.extraction.inventory.icc import add_profile
-from fcdb.extraction.inventory.items import FRAMES, OTHER_METADATA
+from fcdb.extraction.inventory.items import OTHER_METADATA, TIMING
 from fcdb.extraction.inventory.tiff import add_exif
 from fcdb.extraction.inventory.xmp import read_xmp
 from fcdb.extraction.metadata import chunks
@@ -23,7 +23,7 @@ _PNM_HEADER_BYTES = 1 << 16
 
 def _add_delays(block: Block, milliseconds: list[int]) -> None:
     if len(milliseconds) > 1:
-        block.add("frame delays", tuple(milliseconds), FRAMES)
+        block.add("frame delays", tuple(milliseconds), TIMING)
 
 
 def _read_webp_chunks(block: Block, at: int, stop: int, delays: list[int] | None) -> None:
