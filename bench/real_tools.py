@@ -54,8 +54,8 @@ def _make(way: str, original: Path, folder: Path) -> None:
     if way in PILLOW:
         extension, keeps_metadata = PILLOW[way]
         with Image.open(original) as image:
-            metadata = {"exif": image.getexif(), "icc_profile": image.info.get("icc_profile")} if keeps_metadata else {}
-            image.reduce(2).save(folder / f"copy.{extension}", quality=85, **metadata)
+            exif, profile = (image.getexif(), image.info.get("icc_profile")) if keeps_metadata else (b"", None)
+            image.reduce(2).save(folder / f"copy.{extension}", quality=85, exif=exif, icc_profile=profile)
     elif shutil.which((words := COMMANDS[way].split())[0]):
         command = [str(original) if word == "IN" else word.replace("OUT", str(folder / "copy")) for word in words]
         subprocess.run(command, capture_output=True, check=False)

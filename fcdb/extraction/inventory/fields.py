@@ -127,8 +127,9 @@ def _normalised(field: str, value: Value) -> Iterator[tuple[str, Value]]:
             yield field + "Ref", text[-1]
             value = text[:-1]
         value = _as_numbers(value)
-        is_angle = isinstance(value, tuple) and len(value) <= 3
-        yield field, (sum(float(part) / 60**at for at, part in enumerate(value)),) if is_angle else value
+        if isinstance(value, tuple) and 0 < len(value) <= 3:  # degrees, minutes and seconds
+            value = (sum(part / 60**at for at, part in enumerate(value)),)
+        yield field, value
     elif field in ("keyword", "Artist") and text:  # Windows joins a list with semicolons
         yield from ((field, word.strip()) for word in text.split(";", _MOST_NUMBERS))
     else:

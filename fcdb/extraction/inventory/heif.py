@@ -138,7 +138,8 @@ def _kind_of(entry: _Entry) -> str:
 
 
 def _add_entries(block: Block, entries: Entries, primary: int) -> None:
-    picture, kinds = _with_tiles(primary, entries), {}
+    picture = _with_tiles(primary, entries)
+    kinds: dict[int, str] = {}
     for key, entry in list(entries.items()):
         is_alpha = any(sign in entry.property(b"auxC") for sign in ALPHA_SIGNS)
         if is_alpha and primary in entry.references.get(b"auxl", ()):

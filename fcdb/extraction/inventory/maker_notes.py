@@ -18,6 +18,8 @@ _CANON_FOOTERS = (b"II*\0", b"MM\0*")
 
 
 def _find_directory(note: bytes) -> Directory | None:
+    """The longest that is plausible: two bytes of the maker's header can look like a short one."""
+    found = []
     for at in _DIRECTORY_STARTS:
         for order in "<>":
             count = int.from_bytes(note[at : at + 2], "little" if order == "<" else "big")
@@ -25,8 +27,8 @@ def _find_directory(note: bytes) -> Directory | None:
                 directory = _directory_at(note, at, order)
                 kinds = [kind for _, kind, _, _ in directory.rows]
                 if len(kinds) == count and all(kind <= _LAST_TYPE for kind in kinds) and any(kinds):
-                    return directory
-    return None
+                    found.append(directory)
+    return max(found, key=lambda directory: len(directory.rows), default=None)
 
 
 def _directory_at(note: bytes, at: int, order: str) -> Directory:

@@ -42,6 +42,8 @@ _MOST_BYTE_NUMBERS = 8
 _MOST_NUMBERS = 1 << 16
 """A longer array is compared as bytes."""
 _LONGEST_PRINTED = 1 << 16
+_IMAGEMAGICK_CUT = 4093
+"""Its buffer ends a long list of numbers after this many characters."""
 _DECIMALS = [str(byte) for byte in range(256)]
 _PRINTABLE = bytes(byte if 32 <= byte < 127 else ord(".") for byte in range(256))
 
@@ -85,6 +87,7 @@ def _as_imagemagick_prints(name: str, directory: Directory, tag: int, raw: bytes
         texts = [raw.removesuffix(b"\0").translate(_PRINTABLE).decode(), ", ".join([_DECIMALS[byte] for byte in raw])]
     else:
         texts = [", ".join(map(str, directory.integers(tag)))]
+    texts += [text[:_IMAGEMAGICK_CUT] for text in texts if len(text) > _IMAGEMAGICK_CUT]
     return [Item("", field, text) for field in (name, "text:unknown") for text in texts]
 
 
