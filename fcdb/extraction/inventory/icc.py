@@ -4,8 +4,8 @@ import re
 import struct
 
 from fcdb.extraction.inventory.accounting import Block, digest
-from fcdb.extraction.inventory.items import PROFILE
-from fcdb.extraction.metadata.header import number
+from fcdb.extraction.inventory.items import PROFILE, Item
+from fcdb.extraction.metadata.header import number, text_of
 
 _HEADER_BYTES, _MOST_TAGS = 128, 32
 _SRGB_NAME = re.compile(rb"sRGB|[nu]RGB|^desc.{0,4}c2(ci)?$", re.DOTALL)
@@ -19,6 +19,13 @@ _LONGEST_TAGS = {
     **dict.fromkeys((b"chad", b"chrm", b"meas", b"view"), 44),
 }
 """The tags of the common sRGB profiles, and their bytes at most."""
+_AS_PNG_TEXTS = {
+    b"desc": "text:icc:description",
+    b"cprt": "text:icc:copyright",
+    b"dmnd": "text:icc:manufacturer",
+    b"dmdd": "text:icc:model",
+}
+"""ImageMagick repeats these tags in the PNGs that it writes."""
 
 
 def _is_plain_srgb(tags: dict[bytes, bytes]) -> bool:
@@ -31,12 +38,20 @@ def _is_plain_srgb(tags: dict[bytes, bytes]) -> bool:
     )
 
 
+def _text(tag: bytes) -> str:
+    if tag.startswith(b"mluc"):  # the first of its languages
+        start = number(tag, 24, 4)
+        return tag[start : start + number(tag, 20, 4)].decode("utf-16-be", "replace")
+    return text_of(tag[12:] if tag.startswith(b"desc") else tag[8:])
+
+
 def _read_profile(block: Block) -> None:
     data = block.data[:]
     count = number(data, _HEADER_BYTES, 4)
     table_end = _HEADER_BYTES + 4 + 12 * min(count, _MOST_TAGS)
     spans = list(struct.iter_unpack(">4sII", block.take(0, table_end)[_HEADER_BYTES + 4 :]))
     tags = {name: block.take(start, start + length) for name, start, length in spans}
+    block.findings.implied += [Item("", name, _text(tags[tag])) for tag, name in _AS_PNG_TEXTS.items() if tag in tags]
     if len(tags) == count and _is_plain_srgb(tags):
         block.add("checked sRGB profile", (len(data),))
     else:

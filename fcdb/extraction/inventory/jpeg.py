@@ -26,6 +26,15 @@ _NAMING_BYTES = 1 << 24
 """How much of a trailer is searched to name it. All of it is compared."""
 
 
+def add_extended_xmp(block: Block, bodies: list[bytes]) -> None:
+    packets = defaultdict(list)
+    for body in sorted(bodies):
+        packets[body[:_XMP_ID_BYTES]].append(body[_XMP_LEAD:])
+    for key, parts in packets.items():
+        block.add("xmpNote:HasExtendedXMP", decoded(key))
+        block.read("XMP", b"".join(parts), read_xmp)
+
+
 def _add_metadata(block: Block, bodies: dict[bytes, list[bytes]]) -> None:
     """By signature. A block that is too long for one segment goes on in the next."""
     exif: list[bytes] = []
@@ -36,12 +45,8 @@ def _add_metadata(block: Block, bodies: dict[bytes, list[bytes]]) -> None:
         exif.append(body)
     if exif:
         add_exif(block, b"".join(exif))
-    extended = defaultdict(list)
-    for body in sorted(bodies[jpeg.MORE_XMP]):
-        extended[body[:_XMP_ID_BYTES]].append(body[_XMP_LEAD:])
-    for key in extended:
-        block.add("xmpNote:HasExtendedXMP", decoded(key))
-    for packet in (*bodies[jpeg.XMP], *map(b"".join, extended.values())):
+    add_extended_xmp(block, bodies[jpeg.MORE_XMP])
+    for packet in bodies[jpeg.XMP]:
         block.read("XMP", packet, read_xmp)
     if bodies[jpeg.PROFILE]:
         add_profile(block, b"".join(body[2:] for body in sorted(bodies[jpeg.PROFILE], key=lambda body: body[:1])))

@@ -7,12 +7,13 @@ from functools import partial
 from fcdb.extraction.inventory.accounting import Block, pieces
 from fcdb.extraction.inventory.icc import add_profile
 from fcdb.extraction.inventory.items import PROFILE, TIMING, UNKNOWN
-from fcdb.extraction.inventory.jpeg import add_segments
+from fcdb.extraction.inventory.jpeg import add_extended_xmp, add_segments
 from fcdb.extraction.inventory.photoshop import read_iptc_or_resources
 from fcdb.extraction.inventory.tiff import add_exif
 from fcdb.extraction.inventory.xmp import read_xmp
 from fcdb.extraction.metadata import chunks
 from fcdb.extraction.metadata.header import APPENDED_DATA, GAIN_MAP, PROMPT, LimitError, decoded, number
+from fcdb.extraction.metadata.jpeg import MORE_XMP
 
 MOST_PIXEL_BYTES = 1 << 32
 """Inflated, over all frames: twice the largest picture that is read, at 16 bits with alpha."""
@@ -61,6 +62,8 @@ def _read_text(name: bytes, block: Block) -> None:
     profile, content = chunks.hex_profile(key, text) or (b"", text)
     if key == b"XML:com.adobe.xmp" or profile == b"xmp":
         block.read("XMP", content, read_xmp)
+    elif profile == b"app1" and content.startswith(MORE_XMP):
+        add_extended_xmp(block, [content.removeprefix(MORE_XMP)])
     elif profile in (b"exif", b"app1"):
         add_exif(block, content)
     elif profile in (b"iptc", b"8bim"):
