@@ -342,3 +342,23 @@ def test_a_damaged_file_gives_an_inventory_and_a_file_on_disk_the_same(format, t
 
 def test_the_alpha_item_of_an_avif_is_part_of_its_picture():
     assert inventory(saved(Image.merge("RGBA", (*TINY.split(), TINY.convert("L"))), "AVIF")).items == ()
+
+
+def test_a_repeated_letter_is_not_padding():
+    assert only_in(J + b"x" * 50, J) == ["appended data"]
+
+
+def test_tags_that_all_point_at_one_long_value_pass_the_limit_on_reading():
+    count, length = 400, 1 << 20
+    entries = [(50_000 + n, 7, length, 14 + 12 * count) for n in range(count)]
+    content = put.with_chunk(P, b"eXIf", put.EXIF_START + put.directory(*entries) + bytes(length))
+    assert inventory(content).items[0].field.startswith("past a limit")
+
+
+@pytest.mark.parametrize(("side", "expected"), [(64, []), (600, ["second image"])])
+def test_a_heic_thumbnail_is_disposable_only_if_it_is_small(side, expected):
+    heif = pytest.importorskip("pillow_heif", reason="needs the heic extra")
+    picture = Image.new("RGB", (700, 64), "teal")
+    picture.info["thumbnails"] = [side]
+    heif.from_pillow(picture).save(file := io.BytesIO())
+    assert only_in(file.getvalue(), J) == expected

@@ -6,6 +6,7 @@ So a note is in another file if its bytes are, or else if each of its entries is
 from fcdb.extraction.inventory.accounting import Block, digest
 from fcdb.extraction.inventory.items import MAKER_NOTE
 from fcdb.extraction.metadata.directory import Directory
+from fcdb.extraction.metadata.jpeg import START
 
 _DIRECTORY_STARTS = (0, 6, 8, 10, 12, 14, 16, 18, 20)
 """After the maker's name, if there is one."""
@@ -36,8 +37,8 @@ def _directory_at(note: bytes, at: int, order: str) -> Directory:
     return Directory(b"\0\0" + note, at + 2, order)
 
 
-def _add_entries(block: Block, directory: Directory, base: int, path: str) -> None:
-    """`base` is where in the note its offsets count from."""
+def _add_entries(block: Block, directory: Directory, base: int, path: str, moved: list[tuple[str, int, int]]) -> None:
+    """`base` is where in the note its offsets count from. A preview that lies beyond the note is put in `moved`."""
     note = block.data[:]
     block.cover(directory.at - 2, directory.end - 6)
     parts = (_NIKON_PREVIEW,) if note.startswith(_NIKON) else _OLYMPUS_PARTS if note.startswith(_OLYMPUS) else ()
@@ -47,16 +48,21 @@ def _add_entries(block: Block, directory: Directory, base: int, path: str) -> No
         if span and 0 <= span[0] + base <= span[1] + base <= len(note):
             block.add(name, digest(block.take(span[0] + base, span[1] + base)), MAKER_NOTE)
         elif tag in parts and path == block.name and not span:
-            _add_entries(block, _directory_at(note, directory.integer(tag) + base, directory.order), base, name)
+            _add_entries(block, _directory_at(note, directory.integer(tag) + base, directory.order), base, name, moved)
         elif tag == _PREVIEW_AT and path != block.name and note.startswith(_NIKON):
             start = directory.integer(tag) + base
-            block.add(name, digest(block.take(start, start + directory.integer(_PREVIEW_BYTES))), MAKER_NOTE)
+            end = start + directory.integer(_PREVIEW_BYTES)
+            if end <= len(note):
+                block.add(name, digest(block.take(start, end)), MAKER_NOTE)
+            else:
+                moved.append((name, start, end))
         else:
             block.add(name, f"{kind} {count} {field.hex()}", MAKER_NOTE)
 
 
 def add_maker_note(parent: Block, note: bytes, position: int) -> None:
     """`position` is the note's offset in its EXIF block."""
+    moved: list[tuple[str, int, int]] = []
 
     def read(block: Block) -> None:
         if (directory := _find_directory(note)) is None:
@@ -64,9 +70,12 @@ def add_maker_note(parent: Block, note: bytes, position: int) -> None:
         starts = [span[0] for span in map(directory.span, directory.rows) if span]
         bases = (_NIKON_BASE,) if note.startswith(_NIKON) else (-position, 0)
         base = max(bases, key=lambda base: sum(directory.end - 6 <= start + base < len(note) for start in starts))
-        _add_entries(block, directory, base, block.name)
+        _add_entries(block, directory, base, block.name, moved)
         if note[-8:-4] in _CANON_FOOTERS:
             block.cover(len(note) - 8, len(note))
 
     with parent.findings.parts_of(digest(note)):
         parent.read("MakerNote", note, read, MAKER_NOTE)
+    for name, start, end in moved:
+        if parent.data[position + start : position + start + len(START)] == START:
+            parent.add(name, digest(parent.take(position + start, position + end)), MAKER_NOTE)
