@@ -367,7 +367,7 @@ def the_second_was_turned_by_its_tag():
     return JPEG, saved(PHOTO, exif=sideways())
 
 
-@rule(holdings.has_other_frames, stays)
+@rule(holdings.has_other_frames, holds(holdings.FRAMES))
 def the_smaller_is_animated():
     return JPEG, saved(scaled(SEEN, 0.5), "PNG", save_all=True, append_images=[scaled(shot(3), 0.5)])
 
