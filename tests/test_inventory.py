@@ -362,3 +362,16 @@ def test_a_heic_thumbnail_is_disposable_only_if_it_is_small(side, expected):
     picture.info["thumbnails"] = [side]
     heif.from_pillow(picture).save(file := io.BytesIO())
     assert only_in(file.getvalue(), J) == expected
+
+
+def test_an_entry_hidden_by_another_of_the_same_tag_is_kept():
+    hidden = put.directory((0x112, 2, 4, int.from_bytes(b"Ann", "little")), (0x112, 3, 1, 1))
+    assert only_in(tiny(exif=put.EXIF_START + hidden), J) == ["unknown data"]
+
+
+@pytest.mark.parametrize(("subfile_type", "expected"), [(1, []), (0, ["second image"])])
+def test_a_tiff_s_sub_image_is_a_thumbnail_only_if_it_says_so(subfile_type, expected):
+    with tifffile.TiffWriter(file := io.BytesIO()) as tiff:
+        tiff.write(np.asarray(PHOTO), subifds=1)
+        tiff.write(np.asarray(TINY), subfiletype=subfile_type)
+    assert only_in(file.getvalue(), J) == expected

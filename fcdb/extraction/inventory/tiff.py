@@ -38,7 +38,10 @@ _NESTED: dict[int, tuple[str, Reader]] = {
     33723: ("IPTC", read_iptc_or_resources),
     34377: ("Photoshop resources", read_iptc_or_resources),
 }
+_MOST_BYTES_A_PIXEL = 4
+"""Of a thumbnail: 8 bits of colour and alpha, uncompressed."""
 _MOST_BYTE_NUMBERS = 8
+"""So few bytes are numbers, such as a version, which XMP writes as numbers too."""
 _MOST_NUMBERS = 1 << 16
 """A longer array is compared as bytes."""
 _LONGEST_PRINTED = 1 << 16
@@ -115,7 +118,7 @@ class _Walk:
         self.seen.add(directory.at)
         if directory.is_whole:
             self.block.cover(directory.at, directory.end)
-        of_picture = self.picture(directory, is_first) if group == "exif" else ()
+        of_picture = self.picture(directory, is_first, is_page=self.is_file and not depth) if group == "exif" else ()
         for tag, entry in directory.entries.items():
             span = directory.span(entry)
             raw = self.block.take(*span) if span and span[1] <= len(self.block.data) else directory.raw(tag)
@@ -144,8 +147,11 @@ class _Walk:
         if len(raw) <= _LONGEST_PRINTED:
             block.findings.implied += _as_imagemagick_prints(name, directory, tag, raw)
 
-    def picture(self, page: Directory, is_first: bool) -> tuple[int, ...]:
-        """Account for the pixels that a directory points to, and return the tags that belong to them."""
+    def picture(self, page: Directory, is_first: bool, is_page: bool) -> tuple[int, ...]:
+        """Account for the pixels that a directory points to, and return the tags that belong to them.
+
+        The pages of a file are compared by their samples. Any other picture is a thumbnail or an item.
+        """
         block, used = self.block, []
         if all(page.entries.get(tag, (0, 0, 0))[2] == 1 for tag in _THUMBNAIL):
             start, length = map(page.integer, _THUMBNAIL)
@@ -163,8 +169,9 @@ class _Walk:
         size = page.integer(_WIDTH), page.integer(_HEIGHT)
         if page.integer(_SUBFILE) & _IS_MASK and not is_first:
             block.add("mask", self.digest_of(spans), MASK)
-        elif not is_first and (is_reduced or not self.is_file):
-            if thumbnails.is_small(*size) and sum(end - start for start, end in spans) <= 4 * size[0] * size[1]:
+        elif not is_first and (is_reduced or not is_page):
+            fits = sum(end - start for start, end in spans) <= _MOST_BYTES_A_PIXEL * size[0] * size[1]
+            if (is_reduced or not self.is_file) and thumbnails.is_small(*size) and fits:
                 block.add("checked thumbnail", size)
             else:
                 block.add("embedded image", self.digest_of(spans), SECOND_IMAGE)
