@@ -24,7 +24,7 @@ Test = Callable[[Comparison], bool]
 
 STRICT_OVERLAP = 0.6
 _MOST_CHANGES_OF_KEEPER = 10
-_WAYS_OF_COPYING = ("resized", "re-encoded", "no EXIF")
+_WAYS_OF_COPYING = ("resized", "re-encoded", "no EXIF", "same pixels", "pixels differ slightly", "differs in metadata")
 _LIKELIEST = 2
 _CROWD = 30
 

@@ -171,10 +171,6 @@ def colour_distance(first: NDArray[np.uint8], second: NDArray[np.uint8], pose: P
     return float(np.abs(_chroma(first, SAME_VIEW, size) - _chroma(second, pose, size)).mean())
 
 
-def mean_colours_differ(first: NDArray[np.uint8], second: NDArray[np.uint8]) -> bool:
-    return bool(np.abs(first.mean(axis=(0, 1)) - second.mean(axis=(0, 1))).max() > COLOUR_SHIFT)
-
-
 def tiny_colours_differ(first: NDArray[np.uint8], second: NDArray[np.uint8], pose: Pose) -> bool:
     """For pictures too small to be divided into tiles."""
     size = min(size_of(first), size_of(second))

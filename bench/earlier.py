@@ -1,0 +1,69 @@
+"""This checkout against an earlier one, as whole processes that take turns.
+
+python -m bench.earlier DATA [dupes] [start] --checkout FOLDER
+
+Make the folder with `git worktree add FOLDER COMMIT`.
+"""
+
+import compileall
+import os
+import shutil
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+
+from bench.common import Folders, fresh, parser_for, race, report, run_parts
+from bench.real_tools import copies
+
+_ONE_COPY_IN = 6
+
+
+def _fcdb(checkout: Path, *arguments: object) -> None:
+    command = [sys.executable, "-P", "-m", "fcdb", *map(str, arguments)]
+    subprocess.run(command, env=os.environ | {"PYTHONPATH": str(checkout)}, capture_output=True, check=True)
+
+
+def _indexes(folders: Folders, earlier: Path, folder: Path) -> dict[Path, Path]:
+    """Each checkout's own index of the folder."""
+    found = {Path(__file__).parents[1]: folders.work / "now.duckdb", earlier.resolve(): folders.work / "earlier.duckdb"}
+    for checkout, db in found.items():
+        compileall.compile_dir(checkout / "fcdb", quiet=1)
+        _fcdb(checkout, "index", folder, "--db", fresh(db))
+    return found
+
+
+def _report(what: str, times: dict[str, float], target: str) -> None:
+    now, before = times.values()
+    report(what, f"{now:.2f} s, and {before:.2f} s before", now / before, target)
+
+
+def dupes(folders: Folders, earlier: Path) -> None:
+    shutil.rmtree(folder := folders.work / "camera-copies", ignore_errors=True)
+    for copy in copies(folders, _ONE_COPY_IN):
+        (inner := folder / copy.original.stem).mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(copy.original, inner / copy.original.name)
+        shutil.copyfile(copy.path, inner / (copy.path.parents[1].name + copy.path.suffix))
+
+    def first_run(checkout: Path, db: Path) -> None:
+        _fcdb(checkout, "dupes", "--db", shutil.copy(db, fresh(folders.work / "run.duckdb")))
+
+    sides = {str(db): partial(first_run, checkout, db) for checkout, db in _indexes(folders, earlier, folder).items()}
+    _report(f"A first `dupes` on {len(list(folder.glob('*/*')))} camera files and copies", race(sides, 3), "1.2x")
+
+
+def start(folders: Folders, earlier: Path) -> None:
+    folder = folders.data / "corel1k" / "buses"
+    indexes = _indexes(folders, earlier, folder).items()
+    sides = {str(db): partial(_fcdb, checkout, "search", folder / "300.jpg", "--db", db) for checkout, db in indexes}
+    _report("`fcdb search` on 100 images", race(sides, 15), "1x")
+
+
+def main() -> None:
+    parser = parser_for(__doc__)
+    parser.add_argument("--checkout", type=Path, required=True, help="a checkout of the earlier version")
+    run_parts(parser, "checkout", dupes, start)
+
+
+if __name__ == "__main__":
+    main()
