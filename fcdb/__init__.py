@@ -27,8 +27,8 @@ if TYPE_CHECKING:
     from fcdb.distances.matrix import Neighbours
     from fcdb.evaluation.calibration import Calibration, calibrate
     from fcdb.evaluation.retrieval import Evaluation
-    from fcdb.extraction.recipe import Recipe
     from fcdb.facade.summary import IndexInfo
+    from fcdb.features.recipe import Recipe
     from fcdb.index import Index
     from fcdb.indexing.report import IndexReport
     from fcdb.labels.classification import Classification
@@ -89,7 +89,7 @@ _MODULES = {
     "labels.labelling": ("LabelReport",),
     "distances.matrix": ("Neighbours",),
     "facade.summary": ("IndexInfo",),
-    "extraction.recipe": ("Recipe",),
+    "features.recipe": ("Recipe",),
     "audit.records": ("Audit", "ClusterMember", "Clustering", "Finding", "Split", "SplitMember"),
     "cleaning.records": ("CleanReport", "CleanedFile"),
     "cleaning.review": ("Review",),

@@ -8,7 +8,7 @@ from pathlib import Path
 from fcdb.copies import finder
 from fcdb.copies.records import Duplicate, DuplicateGroup, Grounds
 from fcdb.copies.verdict import Contents
-from fcdb.extraction.files import file_digest
+from fcdb.features.extraction import file_digest
 from fcdb.indexing.libraries import HOLDING_FOLDER
 from tests.helpers import put
 

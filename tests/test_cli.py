@@ -17,10 +17,12 @@ pytestmark = pytest.mark.usefixtures("either_path")
 
 
 def test_the_path_is_the_one_that_was_asked_for(either_path, cli, drawn, query, monkeypatch):
-    from fcdb.extraction import compiled
+    from fcdb.features import compiled_dictionaries
 
-    calls, extract_many = [], compiled.extract_many
-    monkeypatch.setattr(compiled, "extract_many", lambda *arguments: calls.append(1) or extract_many(*arguments))
+    calls, extract_many = [], compiled_dictionaries.extract_many
+    monkeypatch.setattr(
+        compiled_dictionaries, "extract_many", lambda *arguments: calls.append(1) or extract_many(*arguments)
+    )
     for arguments in (("index", drawn / "seas"), ("search", query, "-k", 1, "-m", "blend")):
         calls.clear()
         result = cli(*arguments, "-f", "json").json

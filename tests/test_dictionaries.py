@@ -13,10 +13,10 @@ from hypothesis.extra.numpy import arrays
 from PIL import Image
 
 import fcdb
-from fcdb.extraction import compiled, compiled_lzw
-from fcdb.extraction.colour import colour_symbols
-from fcdb.extraction.dictionaries import extract
-from fcdb.extraction.lzw import lzw_spans, pattern_ids
+from fcdb.features import compiled_dictionaries, compiled_lzw
+from fcdb.features.colour import colour_symbols
+from fcdb.features.dictionaries import extract
+from fcdb.features.lzw import lzw_spans, pattern_ids
 
 LEVELS = st.one_of(st.sampled_from([0, 51, 63, 64, 102, 128, 153, 191, 192, 255]), st.integers(0, 255))
 PICTURES = st.integers(8, 13).flatmap(lambda side: arrays(np.uint8, (side, side, 3), elements=LEVELS))
@@ -56,7 +56,7 @@ def naive_lzw(string):
 def test_symbols_are_exact(pixels, t):
     expected = exact_symbols(pixels, Fraction(t))
     assert colour_symbols(pixels, float(t)).tolist() == expected
-    assert compiled.colour_symbols(pixels, float(t)).tolist() == expected
+    assert compiled_dictionaries.colour_symbols(pixels, float(t)).tolist() == expected
 
 
 def test_every_colour_falls_in_its_integer_bin():
@@ -68,7 +68,7 @@ def test_every_colour_falls_in_its_integer_bin():
         whole = np.maximum(6 * chroma, 1)
         s, v = np.minimum(4 * chroma // np.maximum(top, 1), 3), np.minimum(4 * top // 255, 3)
         expected = (16 * (hue % whole) // whole * 4 + s) * 4 + v
-        assert np.array_equal(compiled.colour_symbols(pixels.astype(np.uint8), 9.0) // 2, expected.ravel())
+        assert np.array_equal(compiled_dictionaries.colour_symbols(pixels.astype(np.uint8), 9.0) // 2, expected.ravel())
 
 
 @given(STRINGS, st.integers(2, 4))
@@ -92,7 +92,7 @@ def test_a_dictionary_is_closed_under_prefixes(string):
 
 @given(PICTURES)
 def test_both_paths_give_the_same_dictionaries(pixels):
-    plain, quick = extract(pixels, fcdb.Recipe()), compiled.extract_many([pixels], fcdb.Recipe())[0]
+    plain, quick = extract(pixels, fcdb.Recipe()), compiled_dictionaries.extract_many([pixels], fcdb.Recipe())[0]
     assert {view: sorted(ids) for view, ids in plain.items()} == {view: sorted(ids) for view, ids in quick.items()}
     assert all(len(set(ids)) == len(ids) for ids in plain.values())
 
@@ -100,7 +100,7 @@ def test_both_paths_give_the_same_dictionaries(pixels):
 @pytest.mark.parametrize("size", [31, 64, 256])
 def test_both_paths_agree_on_a_scene(query, size):
     pixels = np.asarray(Image.open(query).resize((size, size)))
-    plain, quick = extract(pixels, fcdb.Recipe()), compiled.extract_many([pixels], fcdb.Recipe())[0]
+    plain, quick = extract(pixels, fcdb.Recipe()), compiled_dictionaries.extract_many([pixels], fcdb.Recipe())[0]
     assert all(np.array_equal(np.sort(plain[view]), np.sort(quick[view])) for view in plain)
 
 

@@ -16,8 +16,8 @@ from sklearn.metrics import accuracy_score, average_precision_score, confusion_m
 import fcdb
 from fcdb.evaluation import metrics
 from fcdb.evaluation import retrieval as evaluation
-from fcdb.extraction.colour import colour_symbols
-from fcdb.extraction.lzw import lzw_spans
+from fcdb.features.colour import colour_symbols
+from fcdb.features.lzw import lzw_spans
 from tests.helpers import blotches, fill
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import fcdb
-from fcdb.extraction.compiled import extract_many
+from fcdb.features.compiled_dictionaries import extract_many
 from fcdb.terminal.interrupts import interruptible
 from tests.helpers import fill, hearing_ctrl_c
 

@@ -114,7 +114,7 @@ def test_facts_are_stored_and_what_no_column_can_hold_is_null(empty, monkeypatch
 
 
 def test_landmarks_take_14_bytes_and_stay_in_image_order(empty, monkeypatch):
-    from fcdb.extraction.landmark_format import LANDMARK
+    from fcdb.features.landmark_format import LANDMARK
 
     extract, random = batching.read_files, np.random.default_rng(0)
 

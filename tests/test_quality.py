@@ -2,7 +2,7 @@ import cv2
 import numpy as np
 import pytest
 
-from fcdb.extraction.quality import quality_of
+from fcdb.features.quality import quality_of
 
 
 def scene(shape=(200, 300)):

@@ -12,9 +12,10 @@ import tifffile
 from PIL import Image
 
 import fcdb
-from fcdb.extraction import files, rasters
+from fcdb.extraction import rasters
 from fcdb.extraction.loader import Box, load_preview
 from fcdb.extraction.radiometry import Radiometry
+from fcdb.features import extraction
 from fcdb.indexing import swaths
 from fcdb.storage import batches
 from fcdb.storage.store import Store
@@ -42,7 +43,7 @@ def is_exact(index, query, corner=(128, 64)):
 @pytest.fixture
 def in_parts(monkeypatch):
     """Small scenes go the way of large ones."""
-    monkeypatch.setattr(files, "_MOST_TILES", 2)
+    monkeypatch.setattr(extraction, "_MOST_TILES", 2)
     monkeypatch.setattr(swaths, "_MOST_TILES", 5)
     monkeypatch.setattr(swaths, "_FEWEST_TILES", 5)
 
@@ -190,12 +191,12 @@ def test_a_stopped_scene_resumes_with_its_ids_and_labels(in_parts, monkeypatch, 
         assert len(index) == 5 and index.info().unfinished == [os.path.realpath("scene.tif")]
         index.sql("UPDATE images SET label = 'lake' WHERE image_id = 2", write=True)
         os.rename("scene.tif", name)
-        read, original = [], files.read_tiles
-        monkeypatch.setattr(files, "read_tiles", lambda *given: read.extend(given[1]) or original(*given))
+        read, original = [], extraction.read_tiles
+        monkeypatch.setattr(extraction, "read_tiles", lambda *given: read.extend(given[1]) or original(*given))
         assert index.refresh().unchanged == 0 and len(read) == 15
         assert index.info().unfinished == [] and index.images([2])[2].label == "lake"
         assert counts(index.refresh()) == {"unchanged": 1} and index.check() == []
-        monkeypatch.setattr(files, "_MOST_TILES", 99)
+        monkeypatch.setattr(extraction, "_MOST_TILES", 99)
         query = "SELECT image_id, x, y, n_landmarks, bit_xor(pattern) FROM images JOIN patterns USING (image_id)"
         rows = [sorted(it.sql(f"{query} GROUP BY ALL").rows) for it in (index, built(name, "whole.duckdb"))]
         assert rows[0] == rows[1]

@@ -10,8 +10,8 @@ import pytest
 from PIL import Image, ImageDraw, ImageFilter, ImageOps
 
 import fcdb
-from fcdb.extraction.landmark_format import MIRROR
-from fcdb.extraction.landmarks import STORED, find_landmarks
+from fcdb.features.landmark_format import MIRROR
+from fcdb.features.landmarks import STORED, find_landmarks
 from fcdb.landmarks import evidence
 from fcdb.storage.sqltext import sql_file
 from tests.lookalikes import gradient, page, photo, screenshot

@@ -16,7 +16,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import fcdb
 from fcdb.common import processes
 from fcdb.common.blas import one_blas_thread
-from fcdb.extraction import budget, files, pool
+from fcdb.extraction import budget, pool
+from fcdb.features import extraction
 from fcdb.indexing import batching
 from tests.helpers import blotches, contents, fill, put
 
@@ -79,7 +80,7 @@ def test_workers_find_the_groups_that_threads_find(index, drawn_db, monkeypatch,
 def read_or_crash(paths, **options):
     if any("fatal" in path for path in paths):
         os.kill(os.getpid(), signal.SIGKILL)
-    return files.read_files(paths, **options)
+    return extraction.read_files(paths, **options)
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs SIGKILL")

@@ -19,7 +19,7 @@ from fcdb.common.work import Progress, cores, parallel_map
 from fcdb.copies import finder
 from fcdb.copies.request import Request
 from fcdb.errors import OptionError
-from fcdb.extraction.quality import quality_of
+from fcdb.features.quality import quality_of
 from fcdb.indexing.staleness import Unindexed
 from fcdb.landmarks.pictures import read_quality
 from fcdb.storage.findings import read_failures, read_numbers, replace_rows

@@ -10,8 +10,8 @@ from fcdb.copies.records import Duplicate
 from fcdb.copies.verdict import EVEN_IF_DROPPED, Contents, objection, verdict
 from fcdb.errors import ImageError
 from fcdb.extraction.budget import MAX_PIXELS
-from fcdb.extraction.files import file_digest, have_same_bytes
 from fcdb.extraction.loader import open_scene
+from fcdb.features.extraction import file_digest, have_same_bytes
 from fcdb.indexing.libraries import is_held
 
 _GLANCE = 64

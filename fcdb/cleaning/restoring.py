@@ -9,7 +9,7 @@ from fcdb.cleaning.moving import bytes_of, why_not
 from fcdb.cleaning.records import CleanReport, Skipped
 from fcdb.common.work import Progress
 from fcdb.errors import FcdbError, OptionError
-from fcdb.extraction.files import file_digest
+from fcdb.features.extraction import file_digest
 from fcdb.indexing.libraries import HOLDING_FOLDER
 from fcdb.storage.decisions import Cleaned
 

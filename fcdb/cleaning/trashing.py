@@ -14,7 +14,7 @@ from fcdb.common.work import Progress
 from fcdb.copies.outside.survey import Situation, Survey
 from fcdb.copies.verdict import Contents, verdict
 from fcdb.errors import FcdbError
-from fcdb.extraction.files import file_digest
+from fcdb.features.extraction import file_digest
 
 
 def _why_needed(survey: Survey, held: Held, place: str, keeper: str, keeper_place: str) -> str:

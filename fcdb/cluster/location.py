@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from fcdb.cluster import manifest
 from fcdb.common.work import Progress
 from fcdb.errors import IndexFileError, OptionError
-from fcdb.extraction.recipe import Recipe, for_new_index
+from fcdb.features.recipe import Recipe, for_new_index
 from fcdb.indexing.options import Options
 from fcdb.indexing.report import IndexReport
 from fcdb.search import postings

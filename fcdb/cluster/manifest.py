@@ -9,7 +9,7 @@ from xxhash import xxh64_intdigest
 
 from fcdb.common import system
 from fcdb.errors import IndexFileError, OptionError
-from fcdb.extraction.recipe import Recipe
+from fcdb.features.recipe import Recipe
 from fcdb.storage import layout
 from fcdb.storage.engines import attach, new_engine, sealed_engine
 from fcdb.storage.schema import draft_of

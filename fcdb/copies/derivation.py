@@ -13,7 +13,7 @@ from fcdb.copies.originals import LoadedImage
 from fcdb.copies.prediction import refiltered
 from fcdb.copies.recompression import matches_own_rounding, reencoding_error
 from fcdb.copies.residuals import BLOCK
-from fcdb.extraction.blobs import Floats
+from fcdb.features.blobs import Floats
 from fcdb.landmarks.overlay import size_of
 from fcdb.landmarks.poses import SAME_VIEW, Pose, apply, inverse
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.extraction.landmark_format import ANGLE_STEPS, MIRROR, SIZE_STEPS
+from fcdb.features.landmark_format import ANGLE_STEPS, MIRROR, SIZE_STEPS
 
 Codes = NDArray[np.uint64]
 Rows = NDArray[np.int64]

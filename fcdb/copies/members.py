@@ -11,7 +11,7 @@ from fcdb.copies.catalogue import Catalogue
 from fcdb.copies.outside.aliases import is_one_file
 from fcdb.copies.outside.survey import Situation, Survey
 from fcdb.copies.request import Request
-from fcdb.extraction.files import file_digest
+from fcdb.features.extraction import file_digest
 from fcdb.storage.files import is_within, storable_time
 from fcdb.storage.records import IndexedImage
 

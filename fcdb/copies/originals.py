@@ -20,10 +20,10 @@ from fcdb.copies.residuals import Quantiser, quantiser_of
 from fcdb.errors import ImageError
 from fcdb.extraction.appearance import to_srgb
 from fcdb.extraction.facts import Facts
-from fcdb.extraction.files import file_digest
 from fcdb.extraction.greys import Grey, detail_for, fitted, grey_of
 from fcdb.extraction.inventory import Inventory, inventory_of
 from fcdb.extraction.loader import DECODING_ERRORS, content_digest, open_scene
+from fcdb.features.extraction import file_digest
 from fcdb.landmarks.pictures import WORKING_PIXELS, Picture
 from fcdb.storage.records import IndexedImage
 

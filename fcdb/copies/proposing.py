@@ -12,7 +12,7 @@ from fcdb.copies.catalogue import Catalogue, Mask
 from fcdb.copies.jobs import Candidate
 from fcdb.copies.joining import Crowd, Rows, Votes
 from fcdb.copies.spreading import Spreader
-from fcdb.extraction.landmark_format import MIRROR, NO_LANDMARKS, Landmarks
+from fcdb.features.landmark_format import MIRROR, NO_LANDMARKS, Landmarks
 from fcdb.landmarks.candidates import stored_landmarks
 from fcdb.storage.landmarks import landmark_columns
 

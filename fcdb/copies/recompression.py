@@ -10,7 +10,7 @@ from PIL import Image, JpegImagePlugin
 from fcdb.copies.originals import LoadedImage
 from fcdb.copies.residuals import FEWEST_COEFFICIENTS, Residual
 from fcdb.extraction.appearance import upright_turn
-from fcdb.extraction.blobs import Floats
+from fcdb.features.blobs import Floats
 
 _DECODING_NOISE = 0.25
 """The scale of a logistic distribution with the deviation, 0.45, that rounding pixels to 8 bits adds to a term."""

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fcdb.common import system
 from fcdb.copies.members import File
 from fcdb.copies.records import DuplicateGroup
-from fcdb.extraction.files import file_digest, have_same_bytes
+from fcdb.features.extraction import file_digest, have_same_bytes
 from fcdb.storage.files import storable_time
 from fcdb.storage.links import GroupRow
 

@@ -12,8 +12,8 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.extraction.blobs import Floats
 from fcdb.extraction.greys import Grey
+from fcdb.features.blobs import Floats
 
 BLOCK = 8
 _SAMPLED_BLOCKS = 700

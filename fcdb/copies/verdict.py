@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 from fcdb.copies.outside.aliases import is_one_file
 from fcdb.copies.outside.survey import Situation
-from fcdb.extraction.files import have_same_bytes
+from fcdb.features.extraction import have_same_bytes
 from fcdb.storage.files import is_within
 from fcdb.storage.links import Comparison
 

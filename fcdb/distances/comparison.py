@@ -3,11 +3,11 @@
 import dataclasses
 
 from fcdb.distances.compression import Compressing
-from fcdb.extraction.colour import colour_symbols
-from fcdb.extraction.dictionaries import extract
 from fcdb.extraction.loader import ImageLike
 from fcdb.extraction.radiometry import Radiometry
-from fcdb.extraction.recipe import Recipe
+from fcdb.features.colour import colour_symbols
+from fcdb.features.dictionaries import extract
+from fcdb.features.recipe import Recipe
 from fcdb.search.measures import COMPRESSION_MEASURES, measure_named, pair_distance
 from fcdb.search.queries import ImageRef, kept_in_memory, pixels_of, prepare, source_of
 from fcdb.search.shardset import ShardSet

@@ -9,14 +9,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from fcdb.errors import OptionError
-from fcdb.extraction.colour import ALPHABET, Symbols
+from fcdb.features.colour import ALPHABET, Symbols
 from fcdb.search.measures import Distances
 
 _LZMA = [{"id": lzma.FILTER_LZMA2, "preset": 1, "dict_size": 1 << 18, "lp": 1, "pb": 1}]
 
 
 def _lzw_size(symbols: Symbols) -> float:
-    from fcdb.extraction.compiled_lzw import parse
+    from fcdb.features.compiled_lzw import parse
 
     codes = len(parse(symbols)[1])
     # Code i names one of ALPHABET + i entries, and the sum of those logarithms is that of a factorial.
@@ -58,7 +58,7 @@ class Compressing:
             return np.array(
                 [[ncd(c_x, c_y, self._size(np.concatenate([x, y]))) for y, c_y in pairs] for x, c_x in sizes]
             )
-        from fcdb.extraction.compiled_lzw import codes_needed, parse
+        from fcdb.features.compiled_lzw import codes_needed, parse
 
         tries = (parse(y)[0] for y in self._strings)
         return np.array([[prdc(codes_needed(trie, x), len(x)) for x in queries] for trie in tries]).T

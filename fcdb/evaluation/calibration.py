@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from fcdb.common.work import Progress, cores, parallel_map, silent
 from fcdb.errors import ImageError
-from fcdb.extraction.colour import texture_bit, vertical_distances
-from fcdb.extraction.recipe import Recipe
+from fcdb.features.colour import texture_bit, vertical_distances
+from fcdb.features.recipe import Recipe
 from fcdb.search.queries import ImageRef, pixels_of
 from fcdb.search.selection import with_folders_opened
 

@@ -13,8 +13,8 @@ from fcdb.common.work import Progress, cores, parallel_map
 from fcdb.distances.compression import Compressing
 from fcdb.errors import OptionError
 from fcdb.evaluation import metrics
-from fcdb.extraction.colour import colour_symbols
-from fcdb.extraction.recipe import Recipe
+from fcdb.features.colour import colour_symbols
+from fcdb.features.recipe import Recipe
 from fcdb.search import rerank
 from fcdb.search.measures import COMPRESSION_MEASURES, Distances, Measure, measure_named
 from fcdb.search.pairs import Pairs

@@ -14,7 +14,7 @@ from fcdb.common.defaults import WAIT_SECONDS
 from fcdb.common.spelling import canonical_path
 from fcdb.common.work import Progress, silent
 from fcdb.errors import OptionError
-from fcdb.extraction.recipe import Recipe
+from fcdb.features.recipe import Recipe
 
 PathLike = str | os.PathLike[str]
 Folders = PathLike | Iterable[PathLike]

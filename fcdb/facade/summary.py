@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from fcdb.extraction.recipe import Recipe
+from fcdb.features.recipe import Recipe
 from fcdb.search.postings import cache_size
 from fcdb.storage.files import FILE_COUNT, read_roots
 from fcdb.storage.scenes import unfinished_scenes

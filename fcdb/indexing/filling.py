@@ -7,11 +7,11 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import closing
 
 from fcdb.common.work import Progress
-from fcdb.extraction.colour import Pixels
-from fcdb.extraction.dictionaries import Dictionaries
-from fcdb.extraction.extractors import extractor_for
-from fcdb.extraction.files import Extracted, LargeScene, Unreadable
-from fcdb.extraction.recipe import Recipe
+from fcdb.features.colour import Pixels
+from fcdb.features.dictionaries import Dictionaries
+from fcdb.features.extraction import Extracted, LargeScene, Unreadable
+from fcdb.features.extractors import extractor_for
+from fcdb.features.recipe import Recipe
 from fcdb.indexing.batching import batch_transaction, extract_batches
 from fcdb.indexing.options import Options
 from fcdb.indexing.report import IndexReport

@@ -8,7 +8,7 @@ from functools import cache
 
 from fcdb.common import system
 from fcdb.common.work import Progress, parallel_map
-from fcdb.extraction.files import file_digest
+from fcdb.features.extraction import file_digest
 from fcdb.indexing.libraries import is_library
 from fcdb.indexing.scan import Listing
 from fcdb.storage.files import UNFINISHED, FileState, KnownFile, Move, Root, is_within

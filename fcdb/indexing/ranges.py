@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Sequence
 
 from fcdb.common.work import Progress, parallel_map
-from fcdb.extraction.recipe import Recipe, awaits_range
+from fcdb.features.recipe import Recipe, awaits_range
 from fcdb.indexing.options import Options
 from fcdb.indexing.scan import Listing
 from fcdb.storage import files, schema

@@ -7,8 +7,8 @@ from functools import cache, partial
 from fcdb.common.blas import one_blas_thread
 from fcdb.common.work import Progress
 from fcdb.errors import OptionError
-from fcdb.extraction.extractors import extractor_for
-from fcdb.extraction.files import Extracted, LargeScene, Unreadable
+from fcdb.features.extraction import Extracted, LargeScene, Unreadable
+from fcdb.features.extractors import extractor_for
 from fcdb.indexing.batching import batch_transaction, extract_batches
 from fcdb.indexing.filling import fill_in_files
 from fcdb.indexing.moved_library import follow_moved_libraries

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fcdb.common.work import Progress, parallel_map
-from fcdb.extraction import files
 from fcdb.extraction.budget import room_for
-from fcdb.extraction.dictionaries import Extractor
-from fcdb.extraction.files import Extracted, Part, Unreadable
 from fcdb.extraction.loader import DECODING_ERRORS, Box, Scene, decode
 from fcdb.extraction.mosaic import mosaic
-from fcdb.extraction.recipe import Recipe
-from fcdb.extraction.tiles import SWATH_PIXELS, Grid, around
+from fcdb.features import extraction
+from fcdb.features.dictionaries import Extractor
+from fcdb.features.extraction import Extracted, Part, Unreadable
+from fcdb.features.recipe import Recipe
+from fcdb.features.tiles import SWATH_PIXELS, Grid, around
 from fcdb.indexing.batching import BATCH_SECONDS, LARGEST_BATCH, batch_transaction, weight_of
 from fcdb.indexing.options import Options
 from fcdb.storage import batches, scenes
@@ -55,10 +55,10 @@ def _batches(
         try:
             # A scene that is decoded whole has taken its room already.
             with room_for(0 if type(scene) is Scene else whole.width * whole.height):
-                tiles = files.read_tiles(scene, boxes, recipe, bool(options.landmarks))
+                tiles = extraction.read_tiles(scene, boxes, recipe, bool(options.landmarks))
         except DECODING_ERRORS as error:
             return len(swath), error
-        files.add_dictionaries(tiles, recipe, extractor)
+        extraction.add_dictionaries(tiles, recipe, extractor)
         return len(swath), tiles
 
     size = max(_FEWEST_TILES, min(int(_MOST_TILES / weight), len(grid) // (4 * options.threads)))
@@ -85,13 +85,13 @@ def index_scene(
         try:
             stream = stack.enter_context(open(path, "rb"))
             progress(stage, 0, 0)
-            digest = files.stream_digest(stream)
+            digest = extraction.stream_digest(stream)
             opening = decode(stream, None, options.max_pixels, radiometry=recipe.radiometry, regional=True)
             scene = stack.enter_context(opening)
             file = Extracted(path, digest, scene.width, scene.height, facts=scene.facts)
             grid = Grid.of(scene.width, scene.height, recipe)
         except DECODING_ERRORS as error:
-            return files.unreadable(path, error)
+            return extraction.unreadable(path, error)
         with store.read() as connection:
             had = len(scenes.tiles_of(connection, path).ids)
             was_unfinished = path in scenes.unfinished_scenes(connection)
@@ -101,16 +101,16 @@ def index_scene(
         pending = {path: state._replace(mtime_ns=UNFINISHED)}
         for parts in stack.enter_context(closing(_batches(scene, done, recipe, options, extractor, stage, progress))):
             if isinstance(parts, BaseException):
-                return files.unreadable(path, parts)
+                return extraction.unreadable(path, parts)
             with batch_transaction(store, 1, recipe, options) as connection:
                 batches.write_images(connection, [dataclasses.replace(file, parts=parts)], pending, in_part=True)
     with store.read() as connection:
         tiles = scenes.current_tiles(connection, path, digest, False)
         if not len(tiles.ids):
-            return files.unreadable(path, ValueError(files.NO_DATA))
+            return extraction.unreadable(path, ValueError(extraction.NO_DATA))
         size = (file.width, file.height)
-        side = min(files.OVERVIEW_SIDE, max(size))
+        side = min(extraction.OVERVIEW_SIDE, max(size))
         overview = mosaic(scenes.with_thumbnails(connection, tiles), (grid.width, grid.height), size, side)
     with store.transaction() as connection:
-        scenes.finish(connection, path, state, digest, files.jpeg_of(np.asarray(overview)))
+        scenes.finish(connection, path, state, digest, extraction.jpeg_of(np.asarray(overview)))
     return Indexed(not had or (was_unfinished and had == len(done)), bool(file.facts.damaged))

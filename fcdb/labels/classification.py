@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fcdb.common.work import Progress, chunks, cores, parallel_map
 from fcdb.errors import ImageError, OptionError
 from fcdb.evaluation.metrics import class_averages
-from fcdb.extraction.extractors import extractor_for, is_worth_compiling
+from fcdb.features.extractors import extractor_for, is_worth_compiling
 from fcdb.search.hits import EVERYTHING
 from fcdb.search.measures import Distances, measure_named
 from fcdb.search.queries import ImageRef, Query, prepare

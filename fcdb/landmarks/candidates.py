@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.errors import RecipeError
-from fcdb.extraction.landmark_format import KEY_BITS, MIRROR, Landmarks
+from fcdb.features.landmark_format import KEY_BITS, MIRROR, Landmarks
 from fcdb.search.shardset import ShardSet
 from fcdb.storage.landmarks import landmarks_by_id
 from fcdb.storage.records import ids_where

@@ -9,7 +9,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from fcdb.extraction.blobs import Floats
+from fcdb.features.blobs import Floats
 from fcdb.landmarks.overlay import NEIGHBOURS, TILE, Mask, Overlay, aligned, sampled
 from fcdb.landmarks.pictures import Picture
 from fcdb.landmarks.poses import Geometry, Points, Pose, apply, inverse

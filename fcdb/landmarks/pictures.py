@@ -9,10 +9,10 @@ import numpy as np
 from fcdb.errors import ImageError
 from fcdb.extraction.facts import Quality
 from fcdb.extraction.greys import Grey, load_grey
-from fcdb.extraction.landmarks import STORED
 from fcdb.extraction.loader import Box
-from fcdb.extraction.quality import quality_of
 from fcdb.extraction.radiometry import Radiometry
+from fcdb.features.landmarks import STORED
+from fcdb.features.quality import quality_of
 from fcdb.landmarks.poses import Size
 from fcdb.storage.records import IndexedImage
 

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from fcdb.extraction.blobs import Floats
+from fcdb.features.blobs import Floats
 from fcdb.landmarks.evidence import Evidence, is_one_picture
 from fcdb.landmarks.overlay import Overlay
 from fcdb.landmarks.pictures import Picture

@@ -12,7 +12,7 @@ from PIL import Image
 
 from fcdb.errors import ImageError, OptionError
 from fcdb.extraction.mosaic import mosaic
-from fcdb.extraction.tiles import Grid
+from fcdb.features.tiles import Grid
 from fcdb.search.shardset import ShardSet
 from fcdb.storage import scenes
 from fcdb.storage.records import IndexedImage, images_by_id

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.errors import OptionError, RecipeError
-from fcdb.extraction.recipe import COLOUR, VIEWS, Recipe, views_of
+from fcdb.features.recipe import COLOUR, VIEWS, Recipe, views_of
 
 Distances = NDArray[np.float64]
 Counts = Any

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.common.work import Progress, chunks, cores, parallel_map, silent
-from fcdb.extraction.dictionaries import Dictionaries
+from fcdb.features.dictionaries import Dictionaries
 from fcdb.search.measures import MEASURES, Distances, Measure
 from fcdb.search.postings import InconsistentError, Postings, can_be_kept, current_postings
 from fcdb.storage.patterns import PatternLists, as_rows

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fcdb.common.work import Progress, chunks, cores, parallel_map, silent
-from fcdb.extraction.dictionaries import Dictionaries
-from fcdb.extraction.recipe import Recipe
+from fcdb.features.dictionaries import Dictionaries
+from fcdb.features.recipe import Recipe
 from fcdb.storage import records
 from fcdb.storage.patterns import pattern_lists
 from fcdb.storage.records import IndexedImage

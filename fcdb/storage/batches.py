@@ -20,7 +20,7 @@ from fcdb.storage.patterns import PatternLists, write_patterns
 from fcdb.storage.sqltext import IMAGE_TABLES, VIEW_TABLES, Connection, as_text, insert, path_columns
 
 if TYPE_CHECKING:
-    from fcdb.extraction.files import Extracted, Part, Unreadable
+    from fcdb.features.extraction import Extracted, Part, Unreadable
 
 
 class _Row(NamedTuple):

@@ -15,7 +15,7 @@ from fcdb.storage.sqltext import Columns, Connection, insert, literal, path_colu
 
 if TYPE_CHECKING:
     from fcdb.extraction.facts import Facts
-    from fcdb.extraction.files import Extracted, Part
+    from fcdb.features.extraction import Extracted, Part
 
 
 class Picture(NamedTuple):

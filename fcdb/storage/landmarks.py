@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.extraction.landmark_format import LANDMARK, Landmarks
+from fcdb.features.landmark_format import LANDMARK, Landmarks
 from fcdb.storage.records import among
 from fcdb.storage.sqltext import Connection, Ids, temporary
 

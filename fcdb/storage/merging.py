@@ -9,7 +9,7 @@ import numpy as np
 from fcdb.common import system
 from fcdb.common.work import Progress
 from fcdb.errors import IndexFileError, OptionError
-from fcdb.extraction.recipe import awaits_range
+from fcdb.features.recipe import awaits_range
 from fcdb.storage import files, layout, schema
 from fcdb.storage.collisions import free_names
 from fcdb.storage.engines import attach

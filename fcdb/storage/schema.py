@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from fcdb.common import system
 from fcdb.errors import IndexFileError, RecipeError
-from fcdb.extraction.recipe import RECIPE_VERSION, Recipe
+from fcdb.features.recipe import RECIPE_VERSION, Recipe
 from fcdb.storage import layout
 from fcdb.storage.engines import CATALOG, new_engine, scratch_folder
 from fcdb.storage.logs import logs_of, remove_logs, room_for_logs

@@ -11,7 +11,7 @@ import duckdb
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.extraction.recipe import COLOUR, STRUCTURE, TEXTURE, TINT
+from fcdb.features.recipe import COLOUR, STRUCTURE, TEXTURE, TINT
 
 Connection = duckdb.DuckDBPyConnection
 Columns = Mapping[str, Sequence[Any] | NDArray[Any]]

@@ -9,7 +9,7 @@ from typing import TypeVar, cast
 
 from fcdb.common.defaults import WAIT_SECONDS
 from fcdb.errors import IndexFileError, RecipeError, SqlError
-from fcdb.extraction.recipe import RECIPE_VERSION, Recipe, awaits_range
+from fcdb.features.recipe import RECIPE_VERSION, Recipe, awaits_range
 from fcdb.storage import layout, schema
 from fcdb.storage.faults import first_line, plain_errors
 from fcdb.storage.locking import gate_for

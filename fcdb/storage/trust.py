@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import Iterator, Sequence
 
 from fcdb.errors import IndexFileError
-from fcdb.extraction.recipe import Recipe
+from fcdb.features.recipe import Recipe
 from fcdb.storage import layout, schema
 from fcdb.storage.catalog import Catalog, read_catalog
 from fcdb.storage.engines import attach, new_engine

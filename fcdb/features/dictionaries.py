@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Sequence
 
-from fcdb.extraction.colour import Pixels, colour_symbols
-from fcdb.extraction.lzw import PatternIds, pattern_ids
-from fcdb.extraction.recipe import COLOUR, STRUCTURE, TEXTURE, TINT, Recipe
-from fcdb.extraction.texture import TEXTURE_MIN_LENGTH, blend_symbols, run_ids, short_ids
+from fcdb.features.colour import Pixels, colour_symbols
+from fcdb.features.lzw import PatternIds, pattern_ids
+from fcdb.features.recipe import COLOUR, STRUCTURE, TEXTURE, TINT, Recipe
+from fcdb.features.texture import TEXTURE_MIN_LENGTH, blend_symbols, run_ids, short_ids
 
 Dictionaries = dict[str, PatternIds]
 """Pattern ids by view."""

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fcdb.common.work import Progress, silent, without_collecting
-from fcdb.extraction.dictionaries import Extractor, extract_each
-from fcdb.extraction.recipe import Recipe
+from fcdb.features.dictionaries import Extractor, extract_each
+from fcdb.features.recipe import Recipe
 
 _WORTH_COMPILING = 150
 """Pictures that the plain path gets through in the time that numba takes to load."""
@@ -20,7 +20,7 @@ def extractor_for(count: int, compiled: bool | None, progress: Progress = silent
         return extract_each
     progress("Loading compiled code (slow the first time)", 0, 1)
     with without_collecting():
-        from fcdb.extraction.compiled import extract_many
+        from fcdb.features.compiled_dictionaries import extract_many
 
         extract_many([np.zeros((8, 8, 3), np.uint8)], Recipe())
     return extract_many

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.common.jit import inner, kernel
-from fcdb.extraction import texture as t
-from fcdb.extraction.colour import Pixels, Symbols
-from fcdb.extraction.filters import Edges
+from fcdb.features import texture as t
+from fcdb.features.colour import Pixels, Symbols
+from fcdb.features.filters import Edges
 
 Plane = NDArray[np.int32]
 

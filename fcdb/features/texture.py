@@ -5,8 +5,8 @@ Integers only, so that every machine and `compiled_texture` give the same symbol
 
 import numpy as np
 
-from fcdb.extraction.colour import Pixels, Symbols
-from fcdb.extraction.filters import (
+from fcdb.features.colour import Pixels, Symbols
+from fcdb.features.filters import (
     Plane,
     activity,
     box,
@@ -21,7 +21,7 @@ from fcdb.extraction.filters import (
     ternary,
     thirds,
 )
-from fcdb.extraction.lzw import PatternIds
+from fcdb.features.lzw import PatternIds
 
 TEXTURE_MIN_LENGTH = 3
 KIND = 600

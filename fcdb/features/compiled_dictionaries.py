@@ -6,21 +6,13 @@ import numpy as np
 from numba.extending import register_jitable
 
 from fcdb.common.jit import kernel
-from fcdb.extraction.colour import (
-    Pixels,
-    Symbols,
-    colour_bin,
-    hexcone,
-    squared_hsv_distance,
-    texture_bit,
-    unit_hsv,
-)
-from fcdb.extraction.compiled_lzw import pattern_ids
-from fcdb.extraction.compiled_texture import blend_symbols
-from fcdb.extraction.dictionaries import Dictionaries
-from fcdb.extraction.lzw import PatternIds
-from fcdb.extraction.recipe import COLOUR, STRUCTURE, TEXTURE, TINT, Recipe
-from fcdb.extraction.texture import KIND, RUN_COUNTS, TEXTURE_MIN_LENGTH
+from fcdb.features.colour import Pixels, Symbols, colour_bin, hexcone, squared_hsv_distance, texture_bit, unit_hsv
+from fcdb.features.compiled_lzw import pattern_ids
+from fcdb.features.compiled_texture import blend_symbols
+from fcdb.features.dictionaries import Dictionaries
+from fcdb.features.lzw import PatternIds
+from fcdb.features.recipe import COLOUR, STRUCTURE, TEXTURE, TINT, Recipe
+from fcdb.features.texture import KIND, RUN_COUNTS, TEXTURE_MIN_LENGTH
 
 for _formula in (hexcone, unit_hsv, colour_bin, squared_hsv_distance, texture_bit):
     register_jitable(error_model="numpy")(_formula)

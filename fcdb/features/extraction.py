@@ -13,14 +13,14 @@ from xxhash import xxh3_64, xxh3_64_intdigest
 
 from fcdb.common.work import chunks
 from fcdb.extraction.budget import NoRoomError, room_for
-from fcdb.extraction.colour import Pixels
-from fcdb.extraction.dictionaries import Dictionaries, Extractor
 from fcdb.extraction.facts import Facts, Quality
 from fcdb.extraction.formats import HEADER_BYTES, RefusedError, reason_for, sniff
-from fcdb.extraction.landmark_format import Landmarks
 from fcdb.extraction.loader import DECODING_ERRORS, Box, Scene, decode
-from fcdb.extraction.recipe import Recipe
-from fcdb.extraction.tiles import SWATH_PIXELS, Grid, around
+from fcdb.features.colour import Pixels
+from fcdb.features.dictionaries import Dictionaries, Extractor
+from fcdb.features.landmark_format import Landmarks
+from fcdb.features.recipe import Recipe
+from fcdb.features.tiles import SWATH_PIXELS, Grid, around
 
 if TYPE_CHECKING:
     from fcdb.extraction.greys import Grey
@@ -134,8 +134,8 @@ def read_tiles(scene: Scene, boxes: Sequence[Box], recipe: Recipe, landmarks: bo
     """Those of one swath that hold data, still without their dictionaries."""
     # OpenCV is slow to import, and a refresh that finds no change needs none of it.
     from fcdb.extraction.greys import clearest_grey, grey_of
-    from fcdb.extraction.landmarks import STORED, find_landmarks
-    from fcdb.extraction.quality import quality_of
+    from fcdb.features.landmarks import STORED, find_landmarks
+    from fcdb.features.quality import quality_of
 
     found, whole = [], around(boxes)
     swath = scene.part(whole)
@@ -168,8 +168,8 @@ class _Whole(NamedTuple):
     is_coarse: bool
 
     def measure(self, landmarks: bool) -> None:
-        from fcdb.extraction.landmarks import find_landmarks
-        from fcdb.extraction.quality import quality_of
+        from fcdb.features.landmarks import find_landmarks
+        from fcdb.features.quality import quality_of
 
         quality = quality_of(self.grey, is_coarse=self.is_coarse)
         box, marks = Box(0, 0, self.file.width, self.file.height), find_landmarks(self.grey) if landmarks else None
@@ -178,7 +178,7 @@ class _Whole(NamedTuple):
 
 def _read_whole(path: str, stream: IO[bytes], recipe: Recipe, max_pixels: int, landmarks: bool) -> _Whole:
     from fcdb.extraction.greys import detail_for, grey_of, has_detail_for
-    from fcdb.extraction.landmarks import STORED
+    from fcdb.features.landmarks import STORED
 
     with decode(stream, recipe.size, max_pixels, radiometry=recipe.radiometry) as scene:
         file = Extracted(path, 0, scene.width, scene.height, facts=scene.facts)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from xxhash import xxh64_intdigest
 
-from fcdb.extraction.colour import Symbols
+from fcdb.features.colour import Symbols
 
 PatternIds = NDArray[np.uint64]
 

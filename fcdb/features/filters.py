@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.extraction.colour import Pixels, Symbols
+from fcdb.features.colour import Pixels, Symbols
 
 Plane = NDArray[np.signedinteger[Any]]
 Edges = tuple[int, ...]

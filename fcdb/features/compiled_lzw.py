@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.common.jit import inner, kernel
-from fcdb.extraction.colour import Symbols
-from fcdb.extraction.lzw import PatternIds
+from fcdb.features.colour import Symbols
+from fcdb.features.lzw import PatternIds
 
 _U = np.uint64
 _I = cast(type[int], np.int64)  # numba keeps int(x) unsigned when x is

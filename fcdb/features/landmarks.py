@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.extraction.blobs import Blobs, Floats, ScaleSpace
 from fcdb.extraction.greys import Grey, fitted
-from fcdb.extraction.landmark_format import (
+from fcdb.features.blobs import Blobs, Floats, ScaleSpace
+from fcdb.features.landmark_format import (
     ANGLE_STEPS,
     BITS,
     FIELDS,

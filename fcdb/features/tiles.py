@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from fcdb.extraction.formats import RefusedError
 from fcdb.extraction.loader import Box
-from fcdb.extraction.recipe import Recipe
+from fcdb.features.recipe import Recipe
 
 MOST_TILES = 50_000_000
 SWATH_PIXELS = 24_000_000

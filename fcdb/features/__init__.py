@@ -1,0 +1,1 @@
+"""What is computed from a picture: LZW dictionaries, landmarks and quality. Knows no database."""
