@@ -20,9 +20,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.mixture import GaussianMixture
 
-from fcdb.extraction.loader import load_picture
 from fcdb.features.colour import colour_symbols
 from fcdb.features.compiled_lzw import pattern_ids
+from fcdb.imaging.loader import load_picture
 from fcdb.search.measures import fcd
 
 Array = NDArray[Any]

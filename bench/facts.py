@@ -7,8 +7,8 @@ from functools import partial
 from PIL import ExifTags, Image
 
 from bench.common import folders_of, parser_for, race
-from fcdb.extraction.loader import load_picture
-from fcdb.extraction.metadata.reading import facts_of, read_header
+from fcdb.imaging.loader import load_picture
+from fcdb.imaging.metadata.reading import facts_of, read_header
 
 
 def facts(data: bytes) -> None:

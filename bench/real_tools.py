@@ -19,7 +19,7 @@ from PIL import Image
 
 import fcdb
 from bench.common import Folders, fresh, parser_for, run_parts, table
-from fcdb.extraction.inventory import Inventory, inventory_of
+from fcdb.imaging.inventory import Inventory, inventory_of
 
 COMMANDS = {
     "convert, half size": "convert IN -resize 50% OUT.jpg",

@@ -5,7 +5,7 @@ import zlib
 
 from PIL import Image
 
-from fcdb.extraction.metadata.chunks import png_chunks
+from fcdb.imaging.metadata.chunks import png_chunks
 
 
 def with_segment(jpeg, marker, body, at=2):

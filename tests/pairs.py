@@ -12,9 +12,9 @@ from fcdb.copies import confirming
 from fcdb.copies.comparing import compare
 from fcdb.copies.originals import Preview, load_image
 from fcdb.copies.verdict import content_objection
-from fcdb.extraction.loader import open_scene
 from fcdb.features.extraction import file_digest
 from fcdb.features.landmarks import find_landmarks
+from fcdb.imaging.loader import open_scene
 from fcdb.landmarks.matching import match
 from fcdb.landmarks.poses import SAME_VIEW
 from fcdb.storage.links import Comparison

@@ -24,7 +24,7 @@ from fcdb.copies import (
     keeper,
     looks,
 )
-from fcdb.extraction.appearance import to_srgb
+from fcdb.imaging.appearance import to_srgb
 from fcdb.landmarks import evidence, plain
 from tests.lookalikes import form, gradient, page, photo, screenshot, sea
 from tests.pairs import exif, grainy, judge, lettered, linked, loaded, opened, saved, scaled, shot, xmp

@@ -12,7 +12,7 @@ import tifffile
 from PIL import Image, ImageFile
 
 import fcdb
-from fcdb.extraction.loader import load_picture, open_scene, read_facts
+from fcdb.imaging.loader import load_picture, open_scene, read_facts
 from tests.helpers import blotches, counts, names, put
 
 PICTURE = blotches(1, (192, 128))

@@ -12,7 +12,7 @@ import tifffile
 from PIL import Image, PngImagePlugin
 from PIL.TiffImagePlugin import IFDRational
 
-from fcdb.extraction.loader import content_digest, open_scene, read_facts
+from fcdb.imaging.loader import content_digest, open_scene, read_facts
 from tests.helpers import blotches
 
 PICTURE, OTHER = blotches(1, (96, 64)), blotches(2, (96, 64))

@@ -13,7 +13,7 @@ import tifffile
 from PIL import Image, ImageCms, ImageOps
 
 import fcdb
-from fcdb.extraction.loader import load_picture
+from fcdb.imaging.loader import load_picture
 from tests.helpers import blotches, counts, fill, names, run_process
 
 PICTURE = blotches(1, (96, 64))

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 import fcdb
-from fcdb.extraction.facts import Facts, Quality
+from fcdb.imaging.facts import Facts, Quality
 from fcdb.indexing import batching
 from fcdb.storage import details, layout, schema, store
 from fcdb.storage.scenes import Place

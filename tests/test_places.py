@@ -10,7 +10,7 @@ import pytest
 from PIL import Image, ImageFont
 
 import fcdb
-from fcdb.extraction import footprints, georeference
+from fcdb.imaging import footprints, georeference
 from fcdb.scenes import painting
 from tests.terrain import save, save_placed, terrain
 

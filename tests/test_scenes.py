@@ -12,10 +12,10 @@ import tifffile
 from PIL import Image
 
 import fcdb
-from fcdb.extraction import rasters
-from fcdb.extraction.loader import Box, load_preview
-from fcdb.extraction.radiometry import Radiometry
 from fcdb.features import extraction
+from fcdb.imaging import rasters
+from fcdb.imaging.loader import Box, load_preview
+from fcdb.imaging.radiometry import Radiometry
 from fcdb.indexing import swaths
 from fcdb.storage import batches
 from fcdb.storage.store import Store

@@ -16,8 +16,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import fcdb
 from fcdb.common import processes
 from fcdb.common.blas import one_blas_thread
-from fcdb.extraction import budget, pool
 from fcdb.features import extraction
+from fcdb.imaging import memory_limits, worker_pool
 from fcdb.indexing import batching
 from tests.helpers import blotches, contents, fill, put
 
@@ -44,9 +44,9 @@ def started(monkeypatch):
             self.calls += 1
             return result
 
-    monkeypatch.setattr(pool, "Worker", Watched)
-    monkeypatch.setattr(pool, "WORTH_PROCESSES", 1)
-    for module in ("fcdb.extraction.pool", "fcdb.copies.spreading", "fcdb.indexing.options"):
+    monkeypatch.setattr(worker_pool, "Worker", Watched)
+    monkeypatch.setattr(worker_pool, "WORTH_PROCESSES", 1)
+    for module in ("fcdb.imaging.worker_pool", "fcdb.copies.spreading", "fcdb.indexing.options"):
         monkeypatch.setattr(f"{module}.cores", lambda: 2)
     yield workers
     assert all(worker._process.returncode is not None for worker in workers)
@@ -73,7 +73,7 @@ def test_workers_find_the_groups_that_threads_find(index, drawn_db, monkeypatch,
     Path("other.duckdb").write_bytes(Path(index.path).read_bytes())
     by_workers = groups(index.path)
     assert by_workers and any(worker.calls for worker in started)
-    monkeypatch.setattr(pool, "WORTH_PROCESSES", 10**9)
+    monkeypatch.setattr(worker_pool, "WORTH_PROCESSES", 10**9)
     assert groups("other.duckdb") == by_workers
 
 
@@ -103,12 +103,12 @@ def test_without_a_python_to_start_the_threads_do_the_work(empty, started, monke
 
 
 def take_room(pixels):
-    with budget.room_for(pixels):
+    with memory_limits.room_for(pixels):
         return os.getpid()
 
 
 def test_what_exceeds_a_workers_share_of_memory_is_left_to_the_parent(empty, started):
-    with closing(pool.Pool(2)) as workers:
+    with closing(worker_pool.Pool(2)) as workers:
         workers.start_for(1)
         assert workers.call(take_room, 40_000_000) not in (None, os.getpid())
         assert workers.call(take_room, 60_000_000) is None
@@ -134,7 +134,7 @@ def test_the_current_folder_is_not_searched_for_modules(monkeypatch):
 
 
 def test_workers_that_died_while_idle_are_replaced(started):
-    with closing(pool.Pool(2)) as workers:
+    with closing(worker_pool.Pool(2)) as workers:
         workers.start_for(1)
         for worker in started:
             worker._process.kill()
@@ -143,11 +143,11 @@ def test_workers_that_died_while_idle_are_replaced(started):
 
 
 def test_a_script_needs_no_guard_and_a_module_among_the_photos_is_not_run():
-    fill("p", pool.WORTH_PROCESSES)
+    fill("p", worker_pool.WORTH_PROCESSES)
     Path("p/pickle.py").write_text("open('ran', 'w')")
     Path("script.py").write_text("import fcdb\nprint(fcdb.Index('i.duckdb', compiled=False).add('.').added)")
     done = subprocess.run([sys.executable, "../script.py"], cwd="p", capture_output=True, text=True, timeout=200)
-    assert (done.stdout, done.stderr) == (f"{pool.WORTH_PROCESSES}\n", "") and not Path("p/ran").exists()
+    assert (done.stdout, done.stderr) == (f"{worker_pool.WORTH_PROCESSES}\n", "") and not Path("p/ran").exists()
 
 
 @pytest.mark.skipif(not os.path.isdir("/proc/self"), reason="needs /proc")

@@ -9,9 +9,9 @@ from fcdb.copies.outside.survey import Survey
 from fcdb.copies.records import Duplicate
 from fcdb.copies.verdict import EVEN_IF_DROPPED, Contents, objection, verdict
 from fcdb.errors import ImageError
-from fcdb.extraction.budget import MAX_PIXELS
-from fcdb.extraction.loader import open_scene
 from fcdb.features.extraction import file_digest, have_same_bytes
+from fcdb.imaging.loader import open_scene
+from fcdb.imaging.memory_limits import MAX_PIXELS
 from fcdb.indexing.libraries import is_held
 
 _GLANCE = 64

@@ -7,7 +7,7 @@ from fcdb.cleaning.holding import NAME, Holding, holdings_in
 from fcdb.cluster.location import Location
 from fcdb.cluster.manifest import shard_of
 from fcdb.copies.outside.survey import Survey
-from fcdb.extraction.budget import MAX_PIXELS
+from fcdb.imaging.memory_limits import MAX_PIXELS
 from fcdb.indexing.options import Options
 from fcdb.indexing.run import apply_listing
 from fcdb.indexing.scan import Listing

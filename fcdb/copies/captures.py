@@ -3,7 +3,7 @@
 import math
 from datetime import timedelta
 
-from fcdb.extraction.facts import Facts
+from fcdb.imaging.facts import Facts
 
 _ROUNDING = 0.04
 """Programs rewrite 1/3 s as 0.333."""

@@ -26,7 +26,7 @@ from fcdb.copies.request import Request
 from fcdb.copies.rereading import Rereader
 from fcdb.copies.spreading import Spreader
 from fcdb.errors import OptionError
-from fcdb.extraction.radiometry import Radiometry
+from fcdb.imaging.radiometry import Radiometry
 from fcdb.landmarks.pictures import read_quality
 from fcdb.landmarks.poses import FRAME, Pose, apply, inverse
 from fcdb.storage.files import read_roots

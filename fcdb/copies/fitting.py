@@ -9,7 +9,7 @@ from fcdb.copies.marks import Marks, find_marks
 from fcdb.copies.originals import LoadedImage
 from fcdb.copies.prediction import best_kernel, busiest_windows, cut, refiltered, source_for
 from fcdb.copies.residuals import Quantiser, Residual
-from fcdb.extraction.greys import Grey
+from fcdb.imaging.greyscale import Grey
 from fcdb.landmarks.poses import Pose
 
 EXPLAINED, EXPLAINED_RESAMPLED, EXPLAINED_ENLARGED = 0.025, 0.05, 0.02

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 
 from fcdb.copies.originals import LoadedImage
-from fcdb.extraction.inventory import items
+from fcdb.imaging.inventory import items
 
 AREA, DETAIL, TONES, COLOUR = "picture area", "detail", "highlights or shadows", "colour"
 MARKS, COVERED, OWN_EDIT, EXPOSURE = (

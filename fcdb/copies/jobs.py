@@ -11,10 +11,10 @@ from fcdb.copies import confirming
 from fcdb.copies.catalogue import Content
 from fcdb.copies.comparing import compare
 from fcdb.copies.originals import LoadedImage, Preview, RecentCache, load_image, read_preview
-from fcdb.extraction.facts import Facts
-from fcdb.extraction.greys import Grey
 from fcdb.features.landmark_format import Landmarks
 from fcdb.features.landmarks import find_landmarks
+from fcdb.imaging.facts import Facts
+from fcdb.imaging.greyscale import Grey
 from fcdb.landmarks.matching import match
 from fcdb.landmarks.pictures import Picture, stored_grey, stored_picture
 from fcdb.landmarks.plain import look_alike

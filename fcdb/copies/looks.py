@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.extraction.greys import Grey
 from fcdb.features.blobs import Floats
+from fcdb.imaging.greyscale import Grey
 from fcdb.landmarks.evidence import Evidence
 from fcdb.landmarks.overlay import Mask, grown, sampled, size_of, spread_around, tile_means
 from fcdb.landmarks.pictures import Picture

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.copies.residuals import BLOCK, Quantiser, Residual
-from fcdb.extraction.greys import Grey
+from fcdb.imaging.greyscale import Grey
 from fcdb.landmarks.overlay import spread_around
 
 FLOOR, FLOOR_WITHOUT_TABLE = 7.0, 14.0

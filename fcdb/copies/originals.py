@@ -18,12 +18,12 @@ from xxhash import xxh3_64, xxh3_64_intdigest
 
 from fcdb.copies.residuals import Quantiser, quantiser_of
 from fcdb.errors import ImageError
-from fcdb.extraction.appearance import to_srgb
-from fcdb.extraction.facts import Facts
-from fcdb.extraction.greys import Grey, detail_for, fitted, grey_of
-from fcdb.extraction.inventory import Inventory, inventory_of
-from fcdb.extraction.loader import DECODING_ERRORS, content_digest, open_scene
 from fcdb.features.extraction import file_digest
+from fcdb.imaging.appearance import to_srgb
+from fcdb.imaging.facts import Facts
+from fcdb.imaging.greyscale import Grey, detail_for, fitted, grey_of
+from fcdb.imaging.inventory import Inventory, inventory_of
+from fcdb.imaging.loader import DECODING_ERRORS, content_digest, open_scene
 from fcdb.landmarks.pictures import WORKING_PIXELS, Picture
 from fcdb.storage.records import IndexedImage
 

@@ -7,9 +7,9 @@ from fcdb.copies.comparing import COPY, EDIT, compare
 from fcdb.copies.originals import load_image, read_preview
 from fcdb.copies.verdict import SAME_BYTES, Contents, contents_of
 from fcdb.errors import ImageError
-from fcdb.extraction.loader import open_scene
 from fcdb.features.extraction import file_digest, have_same_bytes
 from fcdb.features.landmarks import find_landmarks
+from fcdb.imaging.loader import open_scene
 from fcdb.landmarks.matching import match
 from fcdb.storage.records import IndexedImage
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from PIL import Image
 
-from fcdb.extraction.greys import Grey
+from fcdb.imaging.greyscale import Grey
 from fcdb.landmarks.overlay import size_of
 from fcdb.landmarks.poses import FRAME, Pose, apply, inverse, scaling, to_pixels
 

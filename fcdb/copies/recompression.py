@@ -9,8 +9,8 @@ from PIL import Image, JpegImagePlugin
 
 from fcdb.copies.originals import LoadedImage
 from fcdb.copies.residuals import FEWEST_COEFFICIENTS, Residual
-from fcdb.extraction.appearance import upright_turn
 from fcdb.features.blobs import Floats
+from fcdb.imaging.appearance import upright_turn
 
 _DECODING_NOISE = 0.25
 """The scale of a logistic distribution with the deviation, 0.45, that rounding pixels to 8 bits adds to a term."""

@@ -12,8 +12,8 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.extraction.greys import Grey
 from fcdb.features.blobs import Floats
+from fcdb.imaging.greyscale import Grey
 
 BLOCK = 8
 _SAMPLED_BLOCKS = 700

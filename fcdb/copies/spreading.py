@@ -8,7 +8,7 @@ from typing import TypeVar
 from fcdb.common.processes import CrashedError
 from fcdb.common.work import cores
 from fcdb.copies.jobs import Reader
-from fcdb.extraction.pool import Pool
+from fcdb.imaging.worker_pool import Pool
 from fcdb.search.shardset import ShardSet
 
 J = TypeVar("J")

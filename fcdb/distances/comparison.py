@@ -3,11 +3,11 @@
 import dataclasses
 
 from fcdb.distances.compression import Compressing
-from fcdb.extraction.loader import ImageLike
-from fcdb.extraction.radiometry import Radiometry
 from fcdb.features.colour import colour_symbols
 from fcdb.features.dictionaries import extract
 from fcdb.features.recipe import Recipe
+from fcdb.imaging.loader import ImageLike
+from fcdb.imaging.radiometry import Radiometry
 from fcdb.search.measures import COMPRESSION_MEASURES, measure_named, pair_distance
 from fcdb.search.queries import ImageRef, kept_in_memory, pixels_of, prepare, source_of
 from fcdb.search.shardset import ShardSet
@@ -15,7 +15,7 @@ from fcdb.search.shardset import ShardSet
 
 def _with_range_of(sources: list[ImageLike], recipe: Recipe) -> Recipe:
     """With no index, the two images are the collection."""
-    from fcdb.extraction.sampling import learn
+    from fcdb.imaging.value_range import learn
 
     learnt = learn(Radiometry(recipe.bands, tiled=bool(recipe.tile)), sources, auto=True)
     return dataclasses.replace(recipe, radiometry=learnt)

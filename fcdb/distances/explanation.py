@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont, PngImagePlugin
 
 from fcdb.errors import OptionError
-from fcdb.extraction.loader import load_preview
 from fcdb.features.colour import Symbols, colour_symbols
 from fcdb.features.lzw import PatternIds, lzw_spans, pattern_ids, span_ids
 from fcdb.features.recipe import Recipe, radiometry_of
+from fcdb.imaging.loader import load_preview
 from fcdb.landmarks.matching import match
 from fcdb.landmarks.queries import read_query
 from fcdb.search.measures import fcd

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from fcdb.extraction.budget import MAX_PIXELS
 from fcdb.facade.base import Facade, PathLike, absolute, several
+from fcdb.imaging.memory_limits import MAX_PIXELS
 from fcdb.indexing.options import Options
 
 if TYPE_CHECKING:

@@ -8,9 +8,9 @@ from functools import partial
 from PIL import Image
 
 from fcdb.common.work import chunks
-from fcdb.extraction.loader import load_preview
 from fcdb.facade.base import Facade, several
 from fcdb.features.recipe import radiometry_of
+from fcdb.imaging.loader import load_preview
 from fcdb.search import hits, pictures
 from fcdb.search.feedback import Examples
 from fcdb.search.hits import Hit

@@ -12,18 +12,18 @@ import numpy as np
 from xxhash import xxh3_64, xxh3_64_intdigest
 
 from fcdb.common.work import chunks
-from fcdb.extraction.budget import NoRoomError, room_for
-from fcdb.extraction.facts import Facts, Quality
-from fcdb.extraction.formats import HEADER_BYTES, RefusedError, reason_for, sniff
-from fcdb.extraction.loader import DECODING_ERRORS, Box, Scene, decode
 from fcdb.features.colour import Pixels
 from fcdb.features.dictionaries import Dictionaries, Extractor
 from fcdb.features.landmark_format import Landmarks
 from fcdb.features.recipe import Recipe
 from fcdb.features.tiles import SWATH_PIXELS, Grid, around
+from fcdb.imaging.facts import Facts, Quality
+from fcdb.imaging.formats import HEADER_BYTES, RefusedError, reason_for, sniff
+from fcdb.imaging.loader import DECODING_ERRORS, Box, Scene, decode
+from fcdb.imaging.memory_limits import NoRoomError, room_for
 
 if TYPE_CHECKING:
-    from fcdb.extraction.greys import Grey
+    from fcdb.imaging.greyscale import Grey
 
 THUMBNAIL_SIDE = 64
 _THUMBNAIL_QUALITY = 85
@@ -133,9 +133,9 @@ def _is_empty(tile: Scene, transparent: bool) -> bool:
 def read_tiles(scene: Scene, boxes: Sequence[Box], recipe: Recipe, landmarks: bool) -> list[Part]:
     """Those of one swath that hold data, still without their dictionaries."""
     # OpenCV is slow to import, and a refresh that finds no change needs none of it.
-    from fcdb.extraction.greys import clearest_grey, grey_of
     from fcdb.features.landmarks import STORED, find_landmarks
     from fcdb.features.quality import quality_of
+    from fcdb.imaging.greyscale import clearest_grey, grey_of
 
     found, whole = [], around(boxes)
     swath = scene.part(whole)
@@ -177,8 +177,8 @@ class _Whole(NamedTuple):
 
 
 def _read_whole(path: str, stream: IO[bytes], recipe: Recipe, max_pixels: int, landmarks: bool) -> _Whole:
-    from fcdb.extraction.greys import detail_for, grey_of, has_detail_for
     from fcdb.features.landmarks import STORED
+    from fcdb.imaging.greyscale import detail_for, grey_of, has_detail_for
 
     with decode(stream, recipe.size, max_pixels, radiometry=recipe.radiometry) as scene:
         file = Extracted(path, 0, scene.width, scene.height, facts=scene.facts)

@@ -7,7 +7,6 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.extraction.greys import Grey, fitted
 from fcdb.features.blobs import Blobs, Floats, ScaleSpace
 from fcdb.features.landmark_format import (
     ANGLE_STEPS,
@@ -20,6 +19,7 @@ from fcdb.features.landmark_format import (
     SMALLEST_SIZE,
     Landmarks,
 )
+from fcdb.imaging.greyscale import Grey, fitted
 
 
 class Effort(NamedTuple):

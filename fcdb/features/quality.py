@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.extraction.facts import Quality
+from fcdb.imaging.facts import Quality
 
 Grey = NDArray[np.uint8]
 

@@ -7,7 +7,7 @@ from numbers import Integral
 from typing import Any, Literal
 
 from fcdb.errors import OptionError
-from fcdb.extraction.radiometry import Radiometry, Range
+from fcdb.imaging.radiometry import Radiometry, Range
 
 RECIPE_VERSION = 1
 """Raised whenever the same file and settings would give other patterns."""

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from fcdb.extraction.formats import RefusedError
-from fcdb.extraction.loader import Box
 from fcdb.features.recipe import Recipe
+from fcdb.imaging.formats import RefusedError
+from fcdb.imaging.loader import Box
 
 MOST_TILES = 50_000_000
 SWATH_PIXELS = 24_000_000

@@ -8,10 +8,10 @@ from itertools import chain
 
 from fcdb.common.processes import CrashedError
 from fcdb.common.work import Progress, cores, parallel_map
-from fcdb.extraction.pool import Pool
 from fcdb.features.dictionaries import Extractor
 from fcdb.features.extraction import Extracted, Outcome, Unreadable, add_dictionaries, read_files
 from fcdb.features.recipe import Recipe
+from fcdb.imaging.worker_pool import Pool
 from fcdb.indexing.options import Options
 from fcdb.storage.engines import tune_for_bulk
 from fcdb.storage.files import FileState

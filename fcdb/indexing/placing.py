@@ -3,9 +3,9 @@
 from collections.abc import Collection, Sequence
 
 from fcdb.common.work import Progress
-from fcdb.extraction import footprints
-from fcdb.extraction.georeference import HOW_TO_GET, has_geo, read_georeference
-from fcdb.extraction.metadata.header import GEOREFERENCING
+from fcdb.imaging import footprints
+from fcdb.imaging.georeference import HOW_TO_GET, has_geo, read_georeference
+from fcdb.imaging.metadata.header import GEOREFERENCING
 from fcdb.storage import scenes
 from fcdb.storage.scenes import Place
 from fcdb.storage.store import Store

@@ -36,7 +36,7 @@ def _warn_of_flat_files(stores: Sequence[Store], listing: Listing, options: Opti
     radiometry = stores[0].recipe().radiometry
     if not radiometry or not radiometry.range or not (new := _new_files(stores, listing)):
         return
-    from fcdb.extraction.sampling import misses_range
+    from fcdb.imaging.value_range import misses_range
 
     for path in new[:: 1 + len(new) // _CHECKED_FILES]:
         if own := misses_range(path, radiometry, options.max_pixels):
@@ -51,7 +51,7 @@ def _learnt(stores: Sequence[Store], listing: Listing, options: Options, progres
     recipe, new = stores[0].recipe(), _new_files(stores, listing)
     if not new or recipe.radiometry is None:
         return recipe
-    from fcdb.extraction.sampling import is_deep_file, learn
+    from fcdb.imaging.value_range import is_deep_file, learn
 
     progress(_STAGE, 0, 0)
     deep = [path for path, found in zip(new, parallel_map(is_deep_file, new, options.threads), strict=True) if found]

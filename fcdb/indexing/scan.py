@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from fcdb.common import system
 from fcdb.common.spelling import canonical_path
 from fcdb.common.work import Progress
-from fcdb.extraction.formats import (
+from fcdb.imaging.formats import (
     HEADER_BYTES,
     HEIC_EXTENSIONS,
     IMAGE_EXTENSIONS,

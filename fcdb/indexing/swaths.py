@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fcdb.common.work import Progress, parallel_map
-from fcdb.extraction.budget import room_for
-from fcdb.extraction.loader import DECODING_ERRORS, Box, Scene, decode
-from fcdb.extraction.mosaic import mosaic
 from fcdb.features import extraction
 from fcdb.features.dictionaries import Extractor
 from fcdb.features.extraction import Extracted, Part, Unreadable
 from fcdb.features.recipe import Recipe
 from fcdb.features.tiles import SWATH_PIXELS, Grid, around
+from fcdb.imaging.loader import DECODING_ERRORS, Box, Scene, decode
+from fcdb.imaging.memory_limits import room_for
+from fcdb.imaging.mosaic import mosaic
 from fcdb.indexing.batching import BATCH_SECONDS, LARGEST_BATCH, batch_transaction, weight_of
 from fcdb.indexing.options import Options
 from fcdb.storage import batches, scenes

@@ -8,8 +8,8 @@ import cv2
 import numpy as np
 
 from fcdb.common.work import chunks, cores, parallel_map
-from fcdb.extraction.radiometry import Radiometry
 from fcdb.features.landmark_format import MIRROR, Landmarks
+from fcdb.imaging.radiometry import Radiometry
 from fcdb.landmarks import evidence as rules
 from fcdb.landmarks.candidates import stored_landmarks
 from fcdb.landmarks.evidence import Evidence

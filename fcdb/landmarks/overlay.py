@@ -9,8 +9,8 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.extraction.greys import Grey
 from fcdb.features.blobs import Floats
+from fcdb.imaging.greyscale import Grey
 from fcdb.landmarks.poses import (
     FRAME,
     SAME_VIEW,

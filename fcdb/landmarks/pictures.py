@@ -7,12 +7,12 @@ import cv2
 import numpy as np
 
 from fcdb.errors import ImageError
-from fcdb.extraction.facts import Quality
-from fcdb.extraction.greys import Grey, load_grey
-from fcdb.extraction.loader import Box
-from fcdb.extraction.radiometry import Radiometry
 from fcdb.features.landmarks import STORED
 from fcdb.features.quality import quality_of
+from fcdb.imaging.facts import Quality
+from fcdb.imaging.greyscale import Grey, load_grey
+from fcdb.imaging.loader import Box
+from fcdb.imaging.radiometry import Radiometry
 from fcdb.landmarks.poses import Size
 from fcdb.storage.records import IndexedImage
 

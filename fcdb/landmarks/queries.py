@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from fcdb.errors import ImageError
-from fcdb.extraction.greys import load_grey
-from fcdb.extraction.loader import Box
 from fcdb.features.landmark_format import NO_LANDMARKS
 from fcdb.features.landmarks import QUERY, Effort, describe
+from fcdb.imaging.greyscale import load_grey
+from fcdb.imaging.loader import Box
 from fcdb.landmarks.candidates import Marked, stored_landmarks
 from fcdb.landmarks.pictures import Picture, stored_picture
 from fcdb.landmarks.poses import Pose, Size, scaling

@@ -7,8 +7,8 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from fcdb.extraction.loader import Box
 from fcdb.features.landmark_format import SIDE_STEPS, Landmarks
+from fcdb.imaging.loader import Box
 from fcdb.landmarks import evidence as rules
 from fcdb.landmarks.evidence import Evidence
 from fcdb.landmarks.matching import Match

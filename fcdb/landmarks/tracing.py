@@ -4,8 +4,8 @@ import warnings
 from collections.abc import Callable, Sequence
 
 from fcdb.common.work import chunks, cores, parallel_map
-from fcdb.extraction.loader import Box
 from fcdb.features.landmarks import CLOSER, QUERY, Effort
+from fcdb.imaging.loader import Box
 from fcdb.landmarks import sources
 from fcdb.landmarks.candidates import candidates, stored_landmarks
 from fcdb.landmarks.evidence import Evidence, is_other_form

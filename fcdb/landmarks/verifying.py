@@ -4,8 +4,8 @@ import dataclasses
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from fcdb.common.work import chunks, cores, parallel_map
-from fcdb.extraction.loader import Box
 from fcdb.features.landmark_format import NO_LANDMARKS
+from fcdb.imaging.loader import Box
 from fcdb.landmarks.candidates import Marked, candidates, require_landmarks, stored_landmarks
 from fcdb.landmarks.matching import match
 from fcdb.landmarks.queries import read_query

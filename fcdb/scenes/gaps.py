@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from fcdb.errors import ImageError
-from fcdb.extraction.loader import Box, open_scene
-from fcdb.extraction.radiometry import Mask
+from fcdb.imaging.loader import Box, open_scene
+from fcdb.imaging.radiometry import Mask
 from fcdb.scenes.sheets import Sheet
 
 _WINDOW_PIXELS = 8_000_000

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from PIL import Image, PngImagePlugin
 
 from fcdb.errors import OptionError
-from fcdb.extraction.georeference import read_georeference, require_rasterio
+from fcdb.imaging.georeference import read_georeference, require_rasterio
 from fcdb.scenes import painting
 from fcdb.scenes.gaps import empty_cells
 from fcdb.scenes.sheets import Sheet

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fcdb.errors import OptionError
-from fcdb.extraction import footprints
-from fcdb.extraction.depth import tiff_size
-from fcdb.extraction.footprints import Ring
-from fcdb.extraction.georeference import HOW_TO_GET, has_geo, read_georeference
+from fcdb.imaging import footprints
+from fcdb.imaging.depth import tiff_size
+from fcdb.imaging.footprints import Ring
+from fcdb.imaging.georeference import HOW_TO_GET, has_geo, read_georeference
 from fcdb.landmarks.records import Trace
 from fcdb.search.queries import id_of
 from fcdb.search.shardset import ShardSet
@@ -21,7 +21,7 @@ from fcdb.storage.records import IndexedImage, possible_ids
 from fcdb.storage.sqltext import scalar
 
 if TYPE_CHECKING:
-    from fcdb.extraction.georeference import Points
+    from fcdb.imaging.georeference import Points
 
 Geometry = dict[str, Any]
 """As in GeoJSON."""

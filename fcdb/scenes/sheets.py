@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from fcdb.errors import ImageError, OptionError
-from fcdb.extraction.mosaic import mosaic
 from fcdb.features.tiles import Grid
+from fcdb.imaging.mosaic import mosaic
 from fcdb.search.shardset import ShardSet
 from fcdb.storage import scenes
 from fcdb.storage.records import IndexedImage, images_by_id

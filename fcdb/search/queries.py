@@ -12,11 +12,11 @@ import numpy as np
 
 from fcdb.common.work import cores, parallel_map
 from fcdb.errors import OptionError
-from fcdb.extraction.loader import Box, ImageLike, load_picture
 from fcdb.features.colour import Pixels
 from fcdb.features.dictionaries import Dictionaries
 from fcdb.features.extractors import extractor_for
 from fcdb.features.recipe import Recipe, radiometry_of
+from fcdb.imaging.loader import Box, ImageLike, load_picture
 from fcdb.search.shardset import ShardSet
 from fcdb.storage.records import IndexedImage, no_such_image
 

@@ -14,8 +14,8 @@ from fcdb.storage.layout import own_tables, tables_of
 from fcdb.storage.sqltext import Columns, Connection, insert, literal, path_columns, real_path, temporary
 
 if TYPE_CHECKING:
-    from fcdb.extraction.facts import Facts
     from fcdb.features.extraction import Extracted, Part
+    from fcdb.imaging.facts import Facts
 
 
 class Picture(NamedTuple):

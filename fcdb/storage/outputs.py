@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from fcdb.common import system
 from fcdb.errors import OptionError
-from fcdb.extraction.formats import DECODING_ERRORS, HEADER_BYTES, sniff
+from fcdb.imaging.formats import DECODING_ERRORS, HEADER_BYTES, sniff
 from fcdb.storage.schema import draft_of
 
 SIGNATURE = "fcdb"

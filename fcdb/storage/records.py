@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.errors import ImageError, SqlError
-from fcdb.extraction.facts import Facts
+from fcdb.imaging.facts import Facts
 from fcdb.storage.faults import first_line, sql_error
 from fcdb.storage.locking import gate_of
 from fcdb.storage.sqltext import Connection, Ids, as_text, real_path, scalar, temporary

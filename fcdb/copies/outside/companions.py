@@ -11,7 +11,7 @@ from functools import cache
 
 from fcdb.common.spelling import folded
 from fcdb.copies.outside.listings import Listings, is_named_for_notes
-from fcdb.extraction.formats import IMAGE_EXTENSIONS, RAW_EXTENSIONS
+from fcdb.imaging.formats import IMAGE_EXTENSIONS, RAW_EXTENSIONS
 
 SIDECAR_EXTENSIONS = frozenset(
     (".xmp", ".aae", ".pp3", ".dop", ".on1", ".json", ".xml", ".mov", ".mp4", ".tfw", ".jgw", ".pgw", ".wld", ".ovr")

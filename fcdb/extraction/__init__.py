@@ -1,1 +1,0 @@
-"""File -> picture -> symbols -> LZW patterns -> ids. Knows no database."""

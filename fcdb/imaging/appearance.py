@@ -1,0 +1,77 @@
+"""Making decoded pixels look as a viewer shows them: upright, on white, in sRGB."""
+
+import io
+import struct
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+from PIL import ExifTags, Image
+
+if TYPE_CHECKING:
+    from PIL.ImageCms import ImageCmsTransform
+
+_TURNS = {
+    2: Image.Transpose.FLIP_LEFT_RIGHT,
+    3: Image.Transpose.ROTATE_180,
+    4: Image.Transpose.FLIP_TOP_BOTTOM,
+    5: Image.Transpose.TRANSPOSE,
+    6: Image.Transpose.ROTATE_270,
+    7: Image.Transpose.TRANSVERSE,
+    8: Image.Transpose.ROTATE_90,
+}
+SIDEWAYS = {_TURNS[orientation] for orientation in (5, 6, 7, 8)}
+
+
+def _says_upright(exif: bytes) -> bool:
+    """As most files do. Pillow would parse every tag to find that out."""
+    from fcdb.imaging.metadata.ifd import first_directory
+
+    return first_directory(exif.removeprefix(b"Exif\0\0")).integer(ExifTags.Base.Orientation) == 1
+
+
+def upright_turn(image: Image.Image) -> Image.Transpose | None:
+    """What the EXIF orientation asks for. Broken EXIF asks for nothing."""
+    if image.format == "JPEG" and "exif" not in image.info and "xmp" not in image.info:
+        return None
+    try:
+        if image.format == "JPEG" and _says_upright(image.info.get("exif", b"")):
+            return None
+        return _TURNS.get(image.getexif().get(ExifTags.Base.Orientation, 1))
+    except (OSError, SyntaxError, ValueError, TypeError, KeyError, struct.error):
+        return None
+
+
+def on_white(image: Image.Image) -> Image.Image:
+    """An opaque image in a mode that can be resampled: L, RGB, CMYK or LAB."""
+    grey = image.mode in ("1", "L", "LA", "La")
+    if image.has_transparency_data:
+        layer = (image.convert("LA") if image.mode == "La" else image).convert("RGBA")
+        image = Image.new("RGB", image.size, "white")
+        image.paste(layer, mask=layer)
+    if image.mode in ("CMYK", "LAB"):
+        return image
+    mode = "L" if grey else "RGB"
+    return image if image.mode == mode else image.convert(mode)
+
+
+@lru_cache(maxsize=64)
+def _transform(profile: bytes | None, mode: str) -> "ImageCmsTransform | None":
+    from PIL import ImageCms
+
+    try:
+        if mode == "LAB":
+            source = ImageCms.ImageCmsProfile(ImageCms.createProfile("LAB"))
+        else:
+            source = ImageCms.ImageCmsProfile(io.BytesIO(profile or b""))
+            # Rounding in an sRGB to sRGB transform would move pixels across bins for nothing.
+            if mode == "RGB" and (source.profile.profile_description or "").startswith("sRGB"):
+                return None
+        return ImageCms.buildTransform(source, ImageCms.createProfile("sRGB"), mode, "RGB")
+    except (OSError, TypeError, ValueError, ImageCms.PyCMSError):
+        return None  # viewers ignore a profile that is broken or is for another mode
+
+
+def to_srgb(image: Image.Image, profile: bytes | None) -> Image.Image:
+    if (profile or image.mode == "LAB") and (transform := _transform(profile, image.mode)):
+        return transform.apply(image)
+    return image if image.mode == "RGB" else image.convert("RGB")

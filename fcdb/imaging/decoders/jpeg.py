@@ -1,0 +1,87 @@
+"""JPEG: at reduced scale, cut short, or deeper than 8 bits."""
+
+import io
+from typing import IO
+
+import numpy as np
+from PIL import Image
+
+from fcdb.imaging import depth
+from fcdb.imaging.decoders.opened import Opened
+from fcdb.imaging.formats import open_header
+
+_END = b"\xff\xd9"
+_BLOCK = 8 << 20
+"""After each block the decoder waits for the GIL, and Pillow's own are small."""
+_MOST_MISSING = 1 / 3
+"""Pictures that are largely grey filling would match each other rather than their originals."""
+_FILLING = (127, 128)
+
+
+def _missing_share(image: Image.Image) -> float:
+    """How much of the picture, from the bottom, is the grey that the decoder puts where it has no data."""
+    edge = np.asarray(image.crop((max(0, image.width - 64), 0, image.width, image.height)))
+    decoded = np.flatnonzero(~np.isin(edge, _FILLING).reshape(image.height, -1).all(axis=1))
+    return 1 - (int(decoded[-1]) + 1 if len(decoded) else 0) / image.height
+
+
+def _open_odd(stream: IO[bytes], detail: int | None, grey: bool) -> Opened:
+    """One that Pillow refuses: for its 12 bits, or for a broken note that the picture does not need."""
+    import imagecodecs
+
+    from fcdb.imaging.metadata.jpeg_segments import without_notes
+    from fcdb.imaging.metadata.reading import read_header
+
+    header = read_header("Jpeg", stream)
+    notes = {"exif": header.exif[:], "xmp": header.xmp, "icc_profile": header.profile}
+    stream.seek(0)
+    data, bits = without_notes(stream.read()), header.bit_depth or 8
+    if bits == 8:
+        image = open_header("Jpeg", bare := io.BytesIO(data))
+        image.info.update(notes.items())
+        return _opened(image, bare, detail, grey)
+
+    def load() -> Image.Image:
+        image = depth.from_samples(depth.from_declared(imagecodecs.jpeg8_decode(data), bits), alpha=False)
+        image.info.update(notes.items())
+        return image
+
+    return Opened(header.size, load)
+
+
+def open_jpeg(stream: IO[bytes], detail: int | None, grey: bool) -> Opened:
+    try:
+        image = open_header("Jpeg", stream)
+    except (SyntaxError, ValueError, ArithmeticError):
+        return _open_odd(stream, detail, grey)
+    return _opened(image, stream, detail, grey)
+
+
+def _opened(image: Image.Image, stream: IO[bytes], detail: int | None, grey: bool) -> Opened:
+    size, fields = image.size, vars(image)
+    if detail or grey:
+        image.draft("L" if grey else None, (detail, detail) if detail else None)
+
+    def read_to_an_end(count: int) -> bytes:
+        """Supplies a missing end marker to this one image; Pillow's own switch holds for the whole process."""
+        data = stream.read(count)
+        if data or opened.cut_short:
+            return data
+        opened.cut_short = True
+        return _END
+
+    def load() -> Image.Image:
+        fields["load_read"], fields["decodermaxblock"] = read_to_an_end, _BLOCK
+        try:
+            image.load()
+        finally:
+            del fields["load_read"]
+        if opened.cut_short and (missing := _missing_share(image)) > _MOST_MISSING:
+            raise ValueError(f"the file is truncated, and {missing:.0%} of the picture is missing")
+        return image
+
+    table = fields["quantization"].get(fields["layer"][0][3]) if fields["layer"] else None
+    # A progressive JPEG holds all its coefficients, however small the output.
+    held = size[0] * size[1] if image.info.get("progressive") else image.width * image.height
+    opened = Opened(size, load, held, reduced=True, quantisation=tuple(table) if table else None)
+    return opened

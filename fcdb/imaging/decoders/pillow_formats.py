@@ -1,0 +1,103 @@
+"""The formats that Pillow reads, and the ways round those of their files that it does not."""
+
+import io
+from typing import IO, Any
+
+import numpy as np
+from PIL import Image
+
+from fcdb.imaging import depth
+from fcdb.imaging.decoders.opened import Opened
+from fcdb.imaging.formats import open_header
+
+_TIFF_BITS, _TIFF_COMPRESSION, _TIFF_PHOTOMETRIC = 258, 259, 262
+_TIFF_WEBP = 50001
+_PNG_BITS_AT = 24
+
+
+def _loaded(image: Image.Image) -> Image.Image:
+    image.load()
+    return image
+
+
+def open_plain(name: str, stream: IO[bytes]) -> Opened:
+    image = open_header(name, stream)
+    return Opened(image.size, lambda: _loaded(image))
+
+
+def open_jpeg2000(stream: IO[bytes], convert: depth.Convert = depth.from_samples) -> Opened:
+    """Pillow rescales deep samples, which a range must see as they are, and fails on GDAL's of several bands."""
+    from fcdb.imaging.metadata.reading import read_header
+
+    header = read_header("Jpeg2K", stream)
+    if convert is depth.from_samples or (header.bit_depth or 8) <= 8:
+        stream.seek(0)
+        return open_plain("Jpeg2K", stream)
+
+    def load() -> Image.Image:
+        import imagecodecs
+
+        stream.seek(0)
+        return convert(imagecodecs.jpeg2k_decode(stream.read(), planar=False), alpha=header.has_alpha)
+
+    stream.seek(0)
+    return Opened(open_header("Jpeg2K", stream).size, load)
+
+
+def _is_beyond_pillow(image: Any) -> bool:
+    """Pillow drops the low bits of deep colour, and its libtiff is built without WebP."""
+    deep = np.max(image.tag_v2.get(_TIFF_BITS, 1)) >= 16 and image.tag_v2.get(_TIFF_PHOTOMETRIC, 1) <= 2
+    return bool(deep or image.tag_v2.get(_TIFF_COMPRESSION) == _TIFF_WEBP)
+
+
+def open_tiff(stream: IO[bytes], convert: depth.Convert = depth.from_samples) -> Opened:
+    try:
+        image = open_header("Tiff", stream)
+    except (SyntaxError, OSError):
+        return Opened(depth.tiff_size(stream), lambda: depth.read_tiff(stream, convert))
+    return Opened(image.size, lambda: depth.read_tiff(stream, convert) if _is_beyond_pillow(image) else _loaded(image))
+
+
+def without_text(stream: IO[bytes]) -> IO[bytes]:
+    """A PNG less its text, of which Pillow unpacks no more than a megabyte, by a limit for the whole process."""
+    from fcdb.imaging.metadata.chunks import PNG_TEXTS, png_chunks
+
+    stream.seek(0)
+    data = stream.read()
+    kept = (data[start - 8 : end + 4] for name, start, end in png_chunks(data) if name not in PNG_TEXTS)
+    return io.BytesIO(data[:8] + b"".join(kept))
+
+
+def _open_without_text(stream: IO[bytes]) -> Image.Image:
+    from fcdb.imaging.metadata.reading import read_header
+
+    image, header = open_header("Png", without_text(stream)), read_header("Png", stream)
+    image.info["xmp"] = header.xmp  # either may hold the orientation
+    if len(header.exif):
+        image.info.setdefault("exif", header.exif[:])
+    return image
+
+
+def open_png(stream: IO[bytes], convert: depth.Convert = depth.from_samples) -> Opened:
+    bits = int.from_bytes(stream.read(_PNG_BITS_AT + 1)[_PNG_BITS_AT:])
+    stream.seek(0)
+    image: Image.Image
+    try:
+        image = open_header("Png", stream)
+    except ValueError:
+        image = _open_without_text(stream)
+
+    def load() -> Image.Image:
+        if bits == 16:
+            return depth.read_png(stream, image, convert)
+        try:
+            loaded = _loaded(image)
+        except ValueError:  # text can also follow the pixels
+            loaded = _loaded(_open_without_text(stream))
+        # Pillow widens greys of 2 and 4 bits, but not the number of the transparent one.
+        if loaded.mode == "L" and bits < 8 and (clear := loaded.info.get("transparency", 256)) < 1 << bits:
+            opened.transparent = loaded.histogram()[clear * 255 // ((1 << bits) - 1)] > 0
+        return loaded
+
+    opened = Opened(image.size, load)
+    return opened

@@ -1,0 +1,75 @@
+"""The grey pictures on which landmarks are found and matches are confirmed."""
+
+import math
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdb.imaging.loader import Box, ImageLike, Scene, open_scene
+from fcdb.imaging.radiometry import Radiometry
+
+Grey = NDArray[np.uint8]
+
+_LONGEST_SIDE = 4000
+_NEARLY = 0.7
+"""A decoding with this share of the wanted pixels will do."""
+_USUAL_ASPECT = 1.5
+_FAINTEST_SPAN = 1024
+"""Of 65,535. A narrower one is not stretched to the full."""
+
+# fcdb shares pictures out among its own threads.
+cv2.setNumThreads(1)
+
+
+def fitted(grey: Grey, pixels: int, most_enlargement: float = 1) -> Grey:
+    """Resampled to about this many pixels."""
+    scale = min(most_enlargement, math.sqrt(pixels / grey.size), _LONGEST_SIDE / max(grey.shape))
+    size = (max(1, round(grey.shape[1] * scale)), max(1, round(grey.shape[0] * scale)))
+    if size == grey.shape[::-1]:
+        return grey
+    return np.asarray(cv2.resize(grey, size, interpolation=cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC))
+
+
+def has_detail_for(scene: Scene, pixels: int) -> bool:
+    return scene.image.width * scene.image.height >= _NEARLY * min(pixels, scene.width * scene.height)
+
+
+def detail_for(pixels: int) -> int:
+    """The shorter side to ask the decoder for."""
+    return math.ceil(math.sqrt(_NEARLY * pixels / _USUAL_ASPECT))
+
+
+def grey_of(scene: Scene, pixels: int | None, box: Box | None = None) -> Grey:
+    """Of at most this many pixels. Colour profiles are ignored, since nothing here depends on exact tones."""
+    is_part = box is not None and box[2:] != (scene.width, scene.height)
+    image = scene.preview(min(max(box[2:]), _LONGEST_SIDE), box) if box and is_part else scene.image
+    grey = np.asarray(
+        image if image.mode == "L" else image.getchannel(0) if image.mode == "LAB" else image.convert("L")
+    )
+    return fitted(grey, pixels) if pixels else grey
+
+
+def clearest_grey(scene: Scene, pixels: int) -> Grey | None:
+    """A deep scene's grey, stretched over what it holds, which changes no landmark but shows the faint ones."""
+    if scene.fine is None:
+        return None
+    darkest, brightest, *_ = cv2.minMaxLoc(scene.fine, (scene.fine > 0).view(np.uint8))  # 0 is no data
+    gain = 255 / max(brightest - darkest, _FAINTEST_SPAN)
+    raised = np.maximum(scene.fine, int(darkest))
+    return fitted(np.asarray(cv2.convertScaleAbs(raised, alpha=gain, beta=-gain * darkest)), pixels)
+
+
+def load_grey(
+    source: ImageLike, pixels: int, box: Box | None = None, radiometry: Radiometry | None = None
+) -> tuple[Grey, tuple[int, int]]:
+    """The picture or a box of it, and the true size of the whole. Raises ImageError."""
+    detail = None if box else detail_for(pixels)
+    with open_scene(source, detail, grey=True, radiometry=radiometry, regional=bool(box)) as scene:
+        if box:
+            scene.check(box)
+        size = (scene.width, scene.height)
+        if radiometry and radiometry.tiled:
+            part = scene.part(box or Box(0, 0, *size))
+            return grey_of(part, pixels) if (grey := clearest_grey(part, pixels)) is None else grey, size
+        return grey_of(scene, pixels, box), size

@@ -1,0 +1,239 @@
+"""The one image loader, for indexing, queries and previews."""
+
+import io
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, ImageFile
+
+from fcdb.errors import ImageError, OptionError
+from fcdb.imaging import depth
+from fcdb.imaging.appearance import SIDEWAYS, on_white, upright_turn
+from fcdb.imaging.decoded_image import Box as Box
+from fcdb.imaging.decoded_image import Scene as Scene
+from fcdb.imaging.decoders import Opened, identify, open_image
+from fcdb.imaging.facts import Facts
+from fcdb.imaging.formats import DECODING_ERRORS as DECODING_ERRORS
+from fcdb.imaging.formats import reason_for
+from fcdb.imaging.memory_limits import HUGE_PIXELS, MAX_PIXELS, check_size, room_for, without_pillow_limit
+from fcdb.imaging.radiometry import FINE, RENDERED, Radiometry
+
+ImageLike = str | os.PathLike[str] | bytes | Image.Image | NDArray[Any]
+"""A path, the bytes of an image file, a PIL image, or an array of (rows, columns[, bands])."""
+
+_STRIP_PIXELS = 4_000_000
+_WORTH_AN_OVERVIEW = 512 * 512
+
+
+def _shrunk(image: Image.Image, factor: int) -> Image.Image:
+    """Flatten and reduce strip by strip, so that a huge image is never copied whole."""
+    result = Image.new(on_white(image.crop((0, 0, 1, 1))).mode, (-(-image.width // factor), -(-image.height // factor)))
+    rows = factor * max(1, _STRIP_PIXELS // (image.width * factor))
+    for top in range(0, image.height, rows):
+        strip = image.crop((0, top, image.width, min(top + rows, image.height)))
+        result.paste(on_white(strip).reduce(factor), (0, top // factor))
+    return result
+
+
+def _is_transparent(image: Image.Image) -> bool:
+    if not image.has_transparency_data:
+        return False
+    if image.mode not in ("RGBA", "RGBa", "LA", "La"):
+        image = image.convert("RGBA")
+    return bool(image.getchannel(len(image.getbands()) - 1).getextrema()[0] != 255)
+
+
+def _scene(
+    image: Image.Image, size: tuple[int, int], detail: int | None, grey: bool, radiometry: Radiometry | None
+) -> Scene:
+    turn, profile = upright_turn(image), image.info.get("icc_profile")
+    if radiometry and not radiometry.is_plain:
+        image = radiometry.applied_to(image)
+        profile = None if image.info.get(RENDERED) else profile
+    if image.mode[0] in "IF":
+        image = depth.from_samples(np.asarray(image), alpha=False)
+    transparent, fine = _is_transparent(image), image.info.pop(FINE, None)
+    factor = min(image.size) // (8 * detail) if detail and image.width * image.height > HUGE_PIXELS else 1
+    image = _shrunk(image, factor) if factor > 1 else on_white(image)
+    if grey and image.mode != "L":
+        image = image.getchannel(0) if image.mode == "LAB" else image.convert("L")
+    if turn is not None:
+        image = image.transpose(turn)
+    width, height = size[::-1] if turn in SIDEWAYS else size
+    profile = profile if isinstance(profile, bytes) and not grey else None
+    fine = fine if turn is None and image.size == size else None
+    return Scene(
+        image, width, height, profile, lambda: Facts(transparent=transparent), fine=fine, is_turned=turn is not None
+    )
+
+
+def _file_facts(name: str, stream: IO[bytes], opened: Opened, of_pixels: Callable[[], Facts]) -> Facts:
+    from fcdb.imaging.metadata.reading import facts_of, read_header
+
+    header = read_header(name, stream)
+    header.damaged |= opened.cut_short
+    header.frames = header.frames or opened.count_frames()
+    return facts_of(header, opened.transparent or of_pixels().transparent)
+
+
+def _converter(radiometry: Radiometry | None) -> depth.Convert:
+    return radiometry.picture if radiometry and not radiometry.is_plain else depth.from_samples
+
+
+@contextmanager
+def decode(
+    stream: IO[bytes],
+    detail: int | None,
+    max_pixels: int = MAX_PIXELS,
+    *,
+    grey: bool = False,
+    radiometry: Radiometry | None = None,
+    regional: bool = False,
+) -> Iterator[Scene]:
+    """Decode the first frame with at least `detail` pixels a side (None: all). Raises DECODING_ERRORS.
+
+    With `grey` the scene's image has mode L, and a JPEG's colour is never decoded. `regional` promises that only
+    parts will be asked for, which frees a TIFF from the pixel limit.
+    """
+    name, is_plain = identify(stream), radiometry is None or radiometry.is_plain
+    needs_colour = radiometry is not None and bool(radiometry.bands or radiometry.range)
+    open_whole = partial(open_image, name, stream, detail, grey and not needs_colour, _converter(radiometry))
+    # Without a radiometry, whatever can be decoded whole is, so that its pixels stay those of format 1.
+    small = min(max_pixels, _WORTH_AN_OVERVIEW) if radiometry and detail else max_pixels
+    with without_pillow_limit():
+        opened = open_whole() if is_plain else None
+        if name == "Tiff" and (opened is None or opened.size[0] * opened.size[1] > small):
+            from fcdb.imaging.windowed import open_windowed
+
+            if found := open_windowed(
+                stream, radiometry or Radiometry(), detail, max_pixels, regional=regional, grey=grey
+            ):
+                yield found
+                return
+        opened = opened or open_whole()
+        check_size(opened.size, max_pixels)
+        with room_for(opened.held):
+            image = opened.load()
+            scene = _scene(image, opened.size if opened.reduced else image.size, detail, grey, radiometry)
+            del image, opened.load
+            scene.quantisation = opened.quantisation
+            scene.describe = partial(_file_facts, name, stream, opened, scene.describe)
+            yield scene
+            del scene.image, scene.describe  # before the room is given to another thread
+
+
+def _from_array(array: NDArray[Any], radiometry: Radiometry | None) -> Image.Image:
+    any_bands = radiometry is not None and not radiometry.is_plain
+    if (
+        array.ndim not in (2, 3)
+        or not array.size
+        or array.dtype.kind not in "buif"
+        or (array.ndim == 3 and array.shape[2] > 4 and not any_bands)
+    ):
+        raise ValueError(f"expected numbers of shape (rows, columns[, 1 to 4]), not {array.dtype} {array.shape}")
+    return _converter(radiometry)(array, alpha=array.ndim == 3 and array.shape[2] in (2, 4))
+
+
+def name_of(source: ImageLike) -> str:
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else "the given image"
+
+
+@contextmanager
+def open_scene(
+    source: ImageLike,
+    detail: int | None,
+    max_pixels: int = MAX_PIXELS,
+    *,
+    grey: bool = False,
+    radiometry: Radiometry | None = None,
+    regional: bool = False,
+) -> Iterator[Scene]:
+    """Like `decode`, from anything that stands for an image. Raises ImageError."""
+    if not isinstance(source, str | os.PathLike | bytes | Image.Image | np.ndarray):
+        raise OptionError(f"expected a path, bytes, a PIL image or an array, not {type(source).__name__}")
+    # A file that Pillow has opened but not read is decoded afresh, to match its indexed copy exactly.
+    unread = isinstance(source, ImageFile.ImageFile) and source.tile and source.tell() == 0
+    path = getattr(source, "filename", "") if unread else ""
+    if path and getattr(source, "format", "") in ("JPEG", "MPO", "PNG", "TIFF") and os.path.isfile(path):
+        source = os.fsdecode(path)
+    with ExitStack() as stack:
+        try:
+            if isinstance(source, Image.Image | np.ndarray):
+                image = source if isinstance(source, Image.Image) else _from_array(source, radiometry)
+                if not image.width * image.height:
+                    raise ValueError("it has no pixels")
+                image.load()
+                stack.enter_context(without_pillow_limit())
+                scene = _scene(image, image.size, detail, grey, radiometry)
+            else:
+                stream: IO[bytes]
+                if isinstance(source, bytes):
+                    stream = io.BytesIO(source)
+                else:
+                    stream = stack.enter_context(open(os.path.expanduser(source), "rb"))
+                    stream = stream if stream.seekable() else io.BytesIO(stream.read())
+                scene = stack.enter_context(
+                    decode(stream, detail, max_pixels, grey=grey, radiometry=radiometry, regional=regional)
+                )
+                scene.name = name_of(source)
+        except DECODING_ERRORS as error:
+            raise ImageError(f"cannot read {name_of(source)}: {reason_for(error)}") from None
+        yield scene
+
+
+def load_picture(
+    source: ImageLike,
+    size: int,
+    region: Box | None = None,
+    *,
+    whole: bool = False,
+    radiometry: Radiometry | None = None,
+) -> Image.Image:
+    """The `size` x `size` sRGB picture that dictionaries are made from. Tiles come from a `whole` decoding."""
+    with open_scene(source, None if region or whole else size, radiometry=radiometry, regional=bool(region)) as scene:
+        if region:
+            scene.check(region)
+        return scene.picture((size, size), region)
+
+
+def load_preview(
+    source: ImageLike, longest_side: int, region: Box | None = None, radiometry: Radiometry | None = None
+) -> Image.Image:
+    with open_scene(source, None if region else longest_side, radiometry=radiometry, regional=bool(region)) as scene:
+        if region:
+            scene.check(region)
+        preview = scene.preview(longest_side, region)
+    if radiometry and not radiometry.is_plain:
+        preview.info[RENDERED] = True
+    return preview
+
+
+def read_facts(path: str | os.PathLike[str]) -> Facts:
+    """The facts that indexing would find. Pixels are decoded only to see whether an alpha channel is used."""
+    from fcdb.imaging.metadata.reading import facts_of, read_header
+
+    try:
+        with open(os.path.expanduser(path), "rb") as stream:
+            header = read_header(identify(stream), stream)
+            if header.frames and not header.has_alpha:
+                return facts_of(header, transparent=False)
+            with decode(stream, 1) as scene:
+                return scene.facts
+    except DECODING_ERRORS as error:
+        raise ImageError(f"cannot read {name_of(path)}: {reason_for(error)}") from None
+
+
+def content_digest(path: str | os.PathLike[str], max_pixels: int = MAX_PIXELS) -> int | None:
+    """A digest of every sample of every frame, page and band, at full depth. None if they cannot all be read."""
+    from fcdb.imaging.sample_digest import digest_of
+
+    try:
+        with open(os.path.expanduser(path), "rb") as stream, without_pillow_limit():
+            return digest_of(stream, max_pixels)
+    except DECODING_ERRORS:
+        return None

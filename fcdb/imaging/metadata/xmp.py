@@ -1,0 +1,84 @@
+"""Facts from XMP."""
+
+from xml.etree import ElementTree
+
+from fcdb.imaging.metadata import values
+from fcdb.imaging.metadata.exif import is_caption
+from fcdb.imaging.metadata.header import FACES, Header, LimitError, decoded
+from fcdb.imaging.metadata.values import Found
+
+_RDF = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}"
+_DC = "{http://purl.org/dc/elements/1.1/}"
+_XMP = "{http://ns.adobe.com/xap/1.0/}"
+_EXIF = "{http://ns.adobe.com/exif/1.0/}"
+_EXIF_EX = "{http://cipa.jp/exif/1.0/}"
+_TIFF = "{http://ns.adobe.com/tiff/1.0/}"
+_PHOTOSHOP = "{http://ns.adobe.com/photoshop/1.0/}"
+_LIGHTROOM = "{http://ns.adobe.com/lightroom/1.0/}"
+_DIGIKAM = "{http://www.digikam.org/ns/1.0/}"
+_GOOGLE = "{http://ns.google.com/photos/1.0/camera/}"
+_IPTC = "{http://iptc.org/std/Iptc4xmpExt/2008-02-29/}"
+_CAPTIONS = (_DC + "description", _DC + "title", _PHOTOSHOP + "Headline", _EXIF + "UserComment")
+_FACE_NAMES = (b"mwg-rs:Name", b"MPReg:PersonDisplayName")
+_MOST_NODES = 400_000
+"""Tags and attributes. The brush strokes of a heavy Lightroom edit come to some tens of thousands."""
+
+
+def parse_xmp(packet: bytes) -> ElementTree.Element:
+    packet = packet[max(0, packet.find(b"<")) : packet.rfind(b">") + 1]
+    if b"<!DOCTYPE" in packet.replace(b"\0", b""):  # XMP has none, and its entities could fill the memory
+        raise ValueError("XMP with a document type")
+    if packet.count(b"<") + packet.count(b"=") > _MOST_NODES:
+        raise LimitError(f"more than {_MOST_NODES:,} XMP tags and attributes")
+    try:
+        return ElementTree.fromstring(packet)
+    except ElementTree.ParseError:  # some editors write Latin-1, or leave NULs in
+        return ElementTree.fromstring(decoded(packet.replace(b"\0", b"")))
+
+
+def _properties(packet: bytes) -> dict[str, list[str]]:
+    """The picture's own, and not those of the documents that it was made from."""
+    found: dict[str, list[str]] = {}
+    for description in next(parse_xmp(packet).iter(_RDF + "RDF"), ()):
+        found.update((name, [value.strip()]) for name, value in description.attrib.items())
+        for element in description:
+            items = list(element.iter(_RDF + "li")) or [element]
+            found[element.tag] = [text for item in items if (text := (item.text or "").strip())]
+    return found
+
+
+def _numbers(text: str) -> list[float]:
+    """Of `1/250`, `4` or `51,30.5`."""
+    try:
+        parts = [part.partition("/") for part in text.split(",")]
+        return [float(above) / float(below or 1) for above, _, below in parts]
+    except (ValueError, ZeroDivisionError):
+        return []
+
+
+def xmp_facts(header: Header) -> Found:
+    properties = _properties(header.xmp)
+
+    def first(*names: str) -> str:
+        return next((text for name in names for text in properties.get(name, ()) if text), "")
+
+    if any(name in header.xmp for name in _FACE_NAMES):
+        header.extras.add(FACES)
+    keywords = properties.get(_DC + "subject", []) + properties.get(_IPTC + "PersonInImage", [])
+    keywords += [path.rpartition("|")[2] for path in properties.get(_LIGHTROOM + "hierarchicalSubject", ())]
+    keywords += [path.rpartition("/")[2] for path in properties.get(_DIGIKAM + "TagsList", ())]
+    north, east = first(_EXIF + "GPSLatitude"), first(_EXIF + "GPSLongitude")
+    return {
+        "taken_at": values.moment(first(_EXIF + "DateTimeOriginal", _PHOTOSHOP + "DateCreated")),
+        "camera": values.camera_name(first(_TIFF + "Make"), first(_TIFF + "Model")),
+        "exposure": values.positive(_numbers(first(_EXIF + "ExposureTime"))),
+        "aperture": values.positive(_numbers(first(_EXIF + "FNumber"))),
+        "iso": values.iso_speed(_numbers(first(_EXIF + "ISOSpeedRatings", _EXIF_EX + "PhotographicSensitivity"))),
+        "capture_id": values.unique_id(first(_EXIF + "ImageUniqueID", _EXIF_EX + "ImageUniqueID")),
+        "burst_id": first(_GOOGLE + "BurstID"),
+        "software": first(_XMP + "CreatorTool"),
+        "rating": values.stars(_numbers(first(_XMP + "Rating"))),
+        "caption": next(filter(is_caption, map(first, _CAPTIONS)), None),
+        "keywords": keywords,
+        **values.place(_numbers(north.rstrip("NS")), north[-1:], _numbers(east.rstrip("EW")), east[-1:]),
+    }
