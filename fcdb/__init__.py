@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from fcdb.cleaning.records import CleanedFile, CleanReport
     from fcdb.cleaning.review import Review
     from fcdb.copies.records import Duplicate, DuplicateGroup
+    from fcdb.db.user_sql import SqlResult
     from fcdb.distances.comparison import distance
     from fcdb.distances.explanation import Explanation
     from fcdb.distances.matrix import Neighbours
@@ -35,7 +36,6 @@ if TYPE_CHECKING:
     from fcdb.labels.labelling import LabelReport
     from fcdb.landmarks.records import Trace
     from fcdb.search.hits import Hit
-    from fcdb.storage.adhoc import SqlResult
     from fcdb.storage.records import IndexedImage
 
 __version__ = "0.1.0"
@@ -97,7 +97,7 @@ _MODULES = {
     "indexing.report": ("IndexReport",),
     "landmarks.records": ("Trace",),
     "search.hits": ("Hit",),
-    "storage.adhoc": ("SqlResult",),
+    "db.user_sql": ("SqlResult",),
     "storage.records": ("IndexedImage",),
 }
 

@@ -14,7 +14,7 @@ def main() -> None:
     gc.disable()
     try:
         with interruptible():
-            from fcdb.storage.engines import start_early
+            from fcdb.db.engines import start_early
 
             start_early()
             from fcdb.terminal.cli import run

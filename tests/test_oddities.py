@@ -10,10 +10,10 @@ import pytest
 
 import fcdb
 from fcdb.common import system
-from fcdb.storage import waiting
-from fcdb.storage.engines import new_engine
-from fcdb.storage.faults import advice_for
-from fcdb.storage.sqltext import temporary
+from fcdb.db import waiting
+from fcdb.db.engines import new_engine
+from fcdb.db.error_messages import advice_for
+from fcdb.db.sqltext import temporary
 from tests.helpers import contents, counts, fill, put
 
 

@@ -10,8 +10,8 @@ import duckdb
 import pytest
 
 import fcdb
+from fcdb.db.sqltext import sql_folder
 from fcdb.storage import layout, trust
-from fcdb.storage.sqltext import sql_folder
 from fcdb.storage.store import Store
 from tests.helpers import put
 from tests.test_migration import by_client, unpacked

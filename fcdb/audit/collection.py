@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from fcdb.audit.records import Finding, Kind
 from fcdb.copies.request import Request
+from fcdb.db.sqltext import Connection, Ids
 from fcdb.errors import IndexBusyError, OptionError
 from fcdb.search.selection import select
 from fcdb.storage.records import IndexedImage, ids_where, images_by_id
-from fcdb.storage.sqltext import Connection, Ids
 
 Values = NDArray[np.float64]
 Positions = NDArray[np.int64]

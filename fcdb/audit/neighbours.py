@@ -18,12 +18,12 @@ from xxhash import xxh3_64_hexdigest
 
 from fcdb.audit.collection import Collection, Positions
 from fcdb.common.work import Progress, cores, parallel_map
+from fcdb.db.sqltext import VIEW_TABLES, Connection, Ids
 from fcdb.features.recipe import COLOUR, STRUCTURE, TEXTURE, TINT
 from fcdb.search.segment import MAX_IMAGES
 from fcdb.storage.patterns import PatternLists, pattern_lists, pattern_rows
 from fcdb.storage.records import among
 from fcdb.storage.schema import draft_of
-from fcdb.storage.sqltext import VIEW_TABLES, Connection, Ids
 from fcdb.storage.store import Store
 
 NEAREST = 24

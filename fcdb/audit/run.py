@@ -18,13 +18,13 @@ from fcdb.cluster.location import Location
 from fcdb.common.work import Progress, cores, parallel_map
 from fcdb.copies import finder
 from fcdb.copies.request import Request
+from fcdb.db.sqltext import Connection, Ids
 from fcdb.errors import OptionError
 from fcdb.features.quality import quality_of
 from fcdb.indexing.staleness import Unindexed
 from fcdb.landmarks.pictures import read_quality
 from fcdb.storage.findings import read_failures, read_numbers, replace_rows
 from fcdb.storage.records import images_by_id, thumbnails_by_id
-from fcdb.storage.sqltext import Connection, Ids
 
 _UNSOUND: tuple[Kind, ...] = ("blank", "dark", "washed-out", "blurred")
 """Such a picture is far from the others for that reason, so its neighbours say nothing more about it."""

@@ -9,6 +9,7 @@ from typing import Any
 from fcdb.cluster.manifest import shard_of
 from fcdb.cluster.workers import Client, require_dask, results_of, submit
 from fcdb.common.work import Progress, silent
+from fcdb.db.sqltext import scalar
 from fcdb.indexing import filling
 from fcdb.indexing.moved_library import follow_moved_libraries
 from fcdb.indexing.options import Options
@@ -18,7 +19,6 @@ from fcdb.indexing.run import apply_listing, prepare
 from fcdb.indexing.scan import Listing, scan
 from fcdb.indexing.scope import Scope, check_paths, follow_linked_roots, register, register_mounts, rootless
 from fcdb.storage import files
-from fcdb.storage.sqltext import scalar
 from fcdb.storage.store import Store
 
 _REPORT_SECONDS = 0.5

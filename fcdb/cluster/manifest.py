@@ -8,12 +8,12 @@ from contextlib import ExitStack, contextmanager
 from xxhash import xxh64_intdigest
 
 from fcdb.common import system
+from fcdb.db.engines import attach, new_engine, sealed_engine
+from fcdb.db.sqltext import Connection, scalar
 from fcdb.errors import IndexFileError, OptionError
 from fcdb.features.recipe import Recipe
 from fcdb.storage import layout
-from fcdb.storage.engines import attach, new_engine, sealed_engine
 from fcdb.storage.schema import draft_of
-from fcdb.storage.sqltext import Connection, scalar
 from fcdb.storage.store import Store, require_same_recipe
 
 MANIFEST = "manifest.json"

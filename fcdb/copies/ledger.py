@@ -4,12 +4,12 @@ import time
 import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
 
+from fcdb.db.engines import skip_vacuum
+from fcdb.db.sqltext import Connection
 from fcdb.errors import IndexBusyError
 from fcdb.landmarks.poses import inverse
 from fcdb.storage import links as tables
-from fcdb.storage.engines import skip_vacuum
 from fcdb.storage.links import Comparison, GroupRow, Link
-from fcdb.storage.sqltext import Connection
 from fcdb.storage.store import Store
 
 SAVE_SECONDS = 10.0

@@ -11,21 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.common.work import Progress
+from fcdb.db.engines import new_engine
+from fcdb.db.sqltext import Columns, Connection, Ids, identifier, insert, literal, scalar
 from fcdb.errors import OptionError
 from fcdb.search.measures import measure_named
 from fcdb.search.pairs import Pairs
-from fcdb.storage.engines import new_engine
 from fcdb.storage.layout import own_tables
 from fcdb.storage.outputs import check_output, output_file
-from fcdb.storage.sqltext import (
-    Columns,
-    Connection,
-    Ids,
-    identifier,
-    insert,
-    literal,
-    scalar,
-)
 from fcdb.storage.store import Store, first_line
 
 _BYTES_A_PAIR = {".npy": 4, ".csv": 9, ".parquet": 12}

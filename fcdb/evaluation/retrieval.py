@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from fcdb.common.defaults import SLOW_SAMPLE
 from fcdb.common.work import Progress, cores, parallel_map
+from fcdb.db.sqltext import Connection, Ids
 from fcdb.distances.compression import Compressing
 from fcdb.errors import OptionError
 from fcdb.evaluation import metrics
@@ -24,7 +25,6 @@ from fcdb.search.selection import select
 from fcdb.search.shardset import ShardSet
 from fcdb.storage.patterns import PatternLists
 from fcdb.storage.records import images_by_id, labels_of
-from fcdb.storage.sqltext import Connection, Ids
 from fcdb.storage.store import Store
 
 PRECISION_KS = (1, 5, 10, 20, 50, 100)

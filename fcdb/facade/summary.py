@@ -3,11 +3,11 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+from fcdb.db.sqltext import scalar
 from fcdb.features.recipe import Recipe
 from fcdb.search.postings import cache_size
 from fcdb.storage.files import FILE_COUNT, read_roots
 from fcdb.storage.scenes import unfinished_scenes
-from fcdb.storage.sqltext import scalar
 from fcdb.storage.store import Store
 
 

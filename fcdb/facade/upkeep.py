@@ -7,10 +7,10 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from fcdb.db.sqltext import Connection
 from fcdb.facade.base import Facade, PathLike, absolute, several
 from fcdb.search import postings
 from fcdb.search.queries import id_of
-from fcdb.storage.sqltext import Connection
 from fcdb.storage.store import Store
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ class Upkeep(Facade):
     ) -> SqlResult:
         """Run SQL, read-only unless `write`. `tables` are extra tables for this query, each a dict of columns."""
         from fcdb.cluster.manifest import union_of
-        from fcdb.storage.adhoc import only_drops, run_sql
+        from fcdb.db.user_sql import only_drops, run_sql
 
         def run(connection: Connection) -> SqlResult:
             return run_sql(connection, query, parameters, tables or {}, limit)

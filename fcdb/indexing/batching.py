@@ -8,14 +8,14 @@ from itertools import chain
 
 from fcdb.common.processes import CrashedError
 from fcdb.common.work import Progress, cores, parallel_map
+from fcdb.db.engines import tune_for_bulk
+from fcdb.db.sqltext import Connection
 from fcdb.features.dictionaries import Extractor
 from fcdb.features.extraction import Extracted, Outcome, Unreadable, add_dictionaries, read_files
 from fcdb.features.recipe import Recipe
 from fcdb.imaging.worker_pool import Pool
 from fcdb.indexing.options import Options
-from fcdb.storage.engines import tune_for_bulk
 from fcdb.storage.files import FileState
-from fcdb.storage.sqltext import Connection
 from fcdb.storage.store import Store
 
 _CHUNK_FILES = 48

@@ -6,6 +6,7 @@ from functools import cache, partial
 
 from fcdb.common.blas import one_blas_thread
 from fcdb.common.work import Progress
+from fcdb.db.sqltext import scalar
 from fcdb.errors import OptionError
 from fcdb.features.extraction import Extracted, LargeScene, Unreadable
 from fcdb.features.extractors import extractor_for
@@ -22,7 +23,6 @@ from fcdb.indexing.scope import Scope, check_paths, follow_linked_roots, registe
 from fcdb.indexing.swaths import index_scene
 from fcdb.storage import batches, files, schema
 from fcdb.storage.files import KnownFile
-from fcdb.storage.sqltext import scalar
 from fcdb.storage.store import Store
 
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 from urllib.parse import unquote
 
+from fcdb.db.sqltext import as_text
 from fcdb.errors import OptionError
-from fcdb.storage.sqltext import as_text
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

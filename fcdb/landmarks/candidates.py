@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fcdb.db.sqltext import sql_file, temporary
 from fcdb.errors import RecipeError
 from fcdb.features.landmark_format import KEY_BITS, MIRROR, Landmarks
 from fcdb.search.shardset import ShardSet
 from fcdb.storage.landmarks import landmarks_by_id
 from fcdb.storage.records import ids_where
-from fcdb.storage.sqltext import sql_file, temporary
 from fcdb.storage.store import Store
 
 _DOUBTED_BITS = 3

@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from fcdb.common.work import chunks, cores, parallel_map
+from fcdb.db.sqltext import scalar
 from fcdb.features.landmark_format import MIRROR, Landmarks
 from fcdb.imaging.radiometry import Radiometry
 from fcdb.landmarks import evidence as rules
@@ -21,7 +22,6 @@ from fcdb.landmarks.queries import Query
 from fcdb.landmarks.sources import Source, in_scene
 from fcdb.search.shardset import ShardSet
 from fcdb.storage.records import IndexedImage, among, ids_where
-from fcdb.storage.sqltext import scalar
 from fcdb.storage.store import Store
 
 _MARGIN = 0.1

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from fcdb.common.work import chunks, cores, parallel_map
+from fcdb.db.sqltext import Ids
 from fcdb.features.landmark_format import NO_LANDMARKS
 from fcdb.imaging.loader import Box
 from fcdb.landmarks.candidates import Marked, candidates, require_landmarks, stored_landmarks
@@ -12,7 +13,6 @@ from fcdb.landmarks.queries import read_query
 from fcdb.search.hits import Hit
 from fcdb.search.queries import ImageRef, id_of, kept_in_memory
 from fcdb.search.shardset import ShardSet
-from fcdb.storage.sqltext import Ids
 
 SHORTLIST = 16
 """Images that are tried from the head of a ranking, and again from the landmarks' join."""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fcdb.db.sqltext import scalar
 from fcdb.errors import OptionError
 from fcdb.imaging import footprints
 from fcdb.imaging.depth import tiff_size
@@ -18,7 +19,6 @@ from fcdb.search.queries import id_of
 from fcdb.search.shardset import ShardSet
 from fcdb.storage import scenes
 from fcdb.storage.records import IndexedImage, possible_ids
-from fcdb.storage.sqltext import scalar
 
 if TYPE_CHECKING:
     from fcdb.imaging.georeference import Points

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.common.jit import kernel
+from fcdb.db.sqltext import Ids
 from fcdb.search.segment import DENSE, LOCAL_BITS, MAX_IMAGES, SCRAMBLE, Segment
 from fcdb.storage.patterns import position_table
-from fcdb.storage.sqltext import Ids
 
 _LOW = np.uint64(LOCAL_BITS)
 _HIGH = np.uint64(64 - LOCAL_BITS)

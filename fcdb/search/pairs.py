@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.common.work import Progress, cores, parallel_map
+from fcdb.db.sqltext import Connection, Ids
 from fcdb.search.measures import Distances, Measure
 from fcdb.search.postings import current_postings
 from fcdb.search.ranking import block_rows, nearest_first
 from fcdb.storage.patterns import PatternLists, pattern_lists
-from fcdb.storage.sqltext import Connection, Ids
 from fcdb.storage.store import Store
 
 T = TypeVar("T")

@@ -17,12 +17,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.common.work import Progress, cores, parallel_map
+from fcdb.db.sqltext import VIEW_TABLES, Connection, Ids
 from fcdb.errors import IndexFileError
 from fcdb.search import segment as segments
 from fcdb.search.measures import Distances, Measure, Overlap
 from fcdb.search.segment import MAX_IMAGES, SUFFIX, Segment
 from fcdb.storage.patterns import PatternLists, pattern_rows, stored_patterns
-from fcdb.storage.sqltext import VIEW_TABLES, Connection, Ids
 from fcdb.storage.store import Store
 
 _MAX_ROWS = 36_000_000

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.common.work import Progress, chunks, cores, parallel_map, silent
+from fcdb.db.sqltext import VIEW_TABLES, Connection, Ids, sql_file, temporary
 from fcdb.features.dictionaries import Dictionaries
 from fcdb.search.measures import MEASURES, Distances, Measure
 from fcdb.search.postings import InconsistentError, Postings, can_be_kept, current_postings
 from fcdb.storage.patterns import PatternLists, as_rows
 from fcdb.storage.records import ids_where
-from fcdb.storage.sqltext import VIEW_TABLES, Connection, Ids, sql_file, temporary
 from fcdb.storage.store import Store
 
 ENGINES = ("auto", "sql", "postings")

@@ -7,12 +7,12 @@ import numpy as np
 
 from fcdb.common.spelling import listed_spelling
 from fcdb.common.work import silent
+from fcdb.db.sqltext import Connection, Ids
 from fcdb.errors import ImageError, OptionError
 from fcdb.indexing.scan import scan
 from fcdb.search.queries import ImageRef, id_of
 from fcdb.storage.files import Root, ids_by_path, is_within
 from fcdb.storage.records import no_such_image
-from fcdb.storage.sqltext import Connection, Ids
 
 
 def select(connection: Connection, references: Sequence[ImageRef]) -> Ids:

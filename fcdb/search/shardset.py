@@ -7,12 +7,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fcdb.common.work import Progress, chunks, cores, parallel_map, silent
+from fcdb.db.sqltext import Connection, Ids
 from fcdb.features.dictionaries import Dictionaries
 from fcdb.features.recipe import Recipe
 from fcdb.storage import records
 from fcdb.storage.patterns import pattern_lists
 from fcdb.storage.records import IndexedImage
-from fcdb.storage.sqltext import Connection, Ids
 from fcdb.storage.store import Store
 
 T = TypeVar("T")

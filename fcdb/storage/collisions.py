@@ -12,11 +12,11 @@ from contextlib import suppress
 
 import duckdb
 
+from fcdb.db.engines import CATALOG, scratch_folder
+from fcdb.db.sqltext import Connection, identifier, literal
+from fcdb.db.table_copy import StoredTable, parents_of, put_back, set_aside, stored_tables
 from fcdb.storage import layout
-from fcdb.storage.copying import StoredTable, parents_of, put_back, set_aside, stored_tables
-from fcdb.storage.engines import CATALOG, scratch_folder
 from fcdb.storage.shape import Shape
-from fcdb.storage.sqltext import Connection, identifier, literal
 
 _SUFFIX = "_user"
 _NAME = r'(?:"(?:[^"]|"")*"|\w+)'

@@ -7,8 +7,8 @@ from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
+from fcdb.db.sqltext import Connection, as_text, insert, path_columns, real_path, temporary
 from fcdb.storage.files import SAME_PATH
-from fcdb.storage.sqltext import Connection, as_text, insert, path_columns, real_path, temporary
 from fcdb.storage.store import Store
 
 Choice = Literal["keep", "keeper", "drop", "accept", "not_copies"]

@@ -5,11 +5,11 @@ import os
 from collections.abc import Sequence
 
 from fcdb.common.spelling import canonical_path, listed_spelling
+from fcdb.db.sqltext import Connection
 from fcdb.errors import OptionError
 from fcdb.storage import files
 from fcdb.storage.files import FileState, Move, Root, is_within
 from fcdb.storage.records import images_by_id, no_such_image
-from fcdb.storage.sqltext import Connection
 
 
 def remove(connection: Connection, paths: Sequence[str], ids: Sequence[int]) -> int:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fcdb.db.sqltext import Connection, Ids, as_text, insert, real_path
 from fcdb.errors import IndexBusyError, IndexFileError
 from fcdb.storage.records import among
-from fcdb.storage.sqltext import Connection, Ids, as_text, insert, real_path
 from fcdb.storage.store import Store
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fcdb.db.sqltext import Connection, Ids, temporary
 from fcdb.features.landmark_format import LANDMARK, Landmarks
 from fcdb.storage.records import among
-from fcdb.storage.sqltext import Connection, Ids, temporary
 
 
 def landmarks_by_id(connection: Connection, ids: Sequence[int] | Ids) -> dict[int, Landmarks]:

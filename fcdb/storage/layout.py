@@ -14,8 +14,8 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import NamedTuple
 
+from fcdb.db.sqltext import Connection, sql_file, sql_folder
 from fcdb.storage.released import RELEASED
-from fcdb.storage.sqltext import Connection, sql_file, sql_folder
 
 _TOKEN = re.compile(r"--[^\n]*|'[^']*'|[(),;\[\]]|[^-'(),;\[\]]+|-")
 _TABLE = re.compile(r"CREATE TABLE (?:IF NOT EXISTS )?(\w+)\s*\((.*)\)", re.DOTALL)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.storage.sqltext import Connection, temporary
+from fcdb.db.sqltext import Connection, temporary
 
 METHOD = 3
 """Raised whenever the rules change, so that rows from other rules are worked out again."""

@@ -12,13 +12,13 @@ from contextlib import closing, contextmanager, suppress
 from typing import Any, TypeVar
 
 from fcdb.common import system
+from fcdb.db.engines import Attachment, abandon_idle, close_idle
+from fcdb.db.error_messages import UnknownNameError
+from fcdb.db.sqltext import Connection
+from fcdb.db.waiting import STEP_ASIDE_SECONDS, connect, someone_waits
+from fcdb.db.wal import logs_of, room_for_logs
 from fcdb.errors import IndexBusyError
-from fcdb.storage.engines import Attachment, abandon_idle, close_idle
-from fcdb.storage.faults import UnknownNameError
-from fcdb.storage.logs import logs_of, room_for_logs
 from fcdb.storage.shape import Shape, inspect, overlay
-from fcdb.storage.sqltext import Connection
-from fcdb.storage.waiting import STEP_ASIDE_SECONDS, connect, someone_waits
 
 T = TypeVar("T")
 

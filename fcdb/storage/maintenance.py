@@ -11,22 +11,15 @@ import numpy as np
 
 from fcdb.common import system
 from fcdb.common.work import Progress
+from fcdb.db.engines import CATALOG, attach, sealed_engine
+from fcdb.db.sqltext import IMAGE_TABLES, VIEW_TABLES, Connection, identifier, literal, sql_file
+from fcdb.db.table_copy import copy_rows, stored_tables
+from fcdb.db.wal import room_for_logs
 from fcdb.errors import IndexBusyError, OptionError
 from fcdb.storage import layout, schema
-from fcdb.storage.copying import copy_rows, stored_tables
-from fcdb.storage.engines import CATALOG, attach, sealed_engine
 from fcdb.storage.locking import stamp_of
-from fcdb.storage.logs import room_for_logs
 from fcdb.storage.records import ids_where
 from fcdb.storage.released import last_released
-from fcdb.storage.sqltext import (
-    IMAGE_TABLES,
-    VIEW_TABLES,
-    Connection,
-    identifier,
-    literal,
-    sql_file,
-)
 from fcdb.storage.store import Store, first_line
 from fcdb.storage.trust import RefusedIndexError
 

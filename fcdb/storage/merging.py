@@ -8,18 +8,18 @@ import numpy as np
 
 from fcdb.common import system
 from fcdb.common.work import Progress
+from fcdb.db.engines import attach
+from fcdb.db.error_messages import plain_errors
+from fcdb.db.sqltext import IMAGE_TABLES, Connection, Ids, identifier, scalar, temporary
+from fcdb.db.wal import remove_logs
 from fcdb.errors import IndexFileError, OptionError
 from fcdb.features.recipe import awaits_range
 from fcdb.storage import files, layout, schema
 from fcdb.storage.collisions import free_names
-from fcdb.storage.engines import attach
-from fcdb.storage.faults import plain_errors
 from fcdb.storage.files import SAME_PATH, Root
-from fcdb.storage.logs import remove_logs
 from fcdb.storage.records import column
 from fcdb.storage.released import RETRY_FAILURES_BEFORE
 from fcdb.storage.shape import Shape
-from fcdb.storage.sqltext import IMAGE_TABLES, Connection, Ids, identifier, scalar, temporary
 from fcdb.storage.store import Store, require_alike
 
 _NEW_ROOT = "(SELECT new_root FROM root_ids WHERE old_root = incoming.root_id)"

@@ -1,10 +1,10 @@
 """Bringing a file up to the current format, in one transaction."""
 
+from fcdb.db.sqltext import Connection, identifier
 from fcdb.storage import layout, schema
 from fcdb.storage.collisions import Clearing
 from fcdb.storage.released import RETRY_FAILURES_BEFORE
 from fcdb.storage.shape import Shape
-from fcdb.storage.sqltext import Connection, identifier
 
 
 def _add_what_is_lacking(connection: Connection, shape: Shape) -> None:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fcdb.db.sqltext import VIEW_TABLES, Connection, Ids, insert, scalar
 from fcdb.storage.records import among
-from fcdb.storage.sqltext import VIEW_TABLES, Connection, Ids, insert, scalar
 
 Owners = NDArray[np.int32]
 Patterns = NDArray[np.uint64]

@@ -11,11 +11,11 @@ import duckdb
 import numpy as np
 from numpy.typing import NDArray
 
+from fcdb.db.error_messages import first_line, sql_error
+from fcdb.db.sqltext import Connection, Ids, as_text, real_path, scalar, temporary
 from fcdb.errors import ImageError, SqlError
 from fcdb.imaging.facts import Facts
-from fcdb.storage.faults import first_line, sql_error
 from fcdb.storage.locking import gate_of
-from fcdb.storage.sqltext import Connection, Ids, as_text, real_path, scalar, temporary
 
 _INLINE_IDS = 64
 

@@ -11,12 +11,12 @@ from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 from fcdb.common import system
+from fcdb.db.engines import CATALOG, new_engine, scratch_folder
+from fcdb.db.sqltext import Connection, literal
+from fcdb.db.wal import logs_of, remove_logs, room_for_logs
 from fcdb.errors import IndexFileError, RecipeError
 from fcdb.features.recipe import RECIPE_VERSION, Recipe
 from fcdb.storage import layout
-from fcdb.storage.engines import CATALOG, new_engine, scratch_folder
-from fcdb.storage.logs import logs_of, remove_logs, room_for_logs
-from fcdb.storage.sqltext import Connection, literal
 
 FORMAT_VERSION = 3
 """Once a format is released, record it in released.py. The next change to sql/ then raises this."""

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import duckdb
 
+from fcdb.db.catalog import Catalog, read_catalog
+from fcdb.db.engines import CATALOG, OVERLAY, Attachment
+from fcdb.db.sqltext import Connection, identifier
 from fcdb.storage import layout, schema, trust
-from fcdb.storage.catalog import Catalog, read_catalog
-from fcdb.storage.engines import CATALOG, OVERLAY, Attachment
 from fcdb.storage.released import CORE_TABLES
-from fcdb.storage.sqltext import Connection, identifier
 
 
 class Shape(NamedTuple):

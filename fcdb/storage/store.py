@@ -8,14 +8,14 @@ from contextlib import contextmanager
 from typing import TypeVar, cast
 
 from fcdb.common.defaults import WAIT_SECONDS
+from fcdb.db.error_messages import first_line, plain_errors
+from fcdb.db.sqltext import Connection, as_text, scalar
+from fcdb.db.wal import logs_of
 from fcdb.errors import IndexFileError, RecipeError, SqlError
 from fcdb.features.recipe import RECIPE_VERSION, Recipe, awaits_range
 from fcdb.storage import layout, schema
-from fcdb.storage.faults import first_line, plain_errors
 from fcdb.storage.locking import gate_for
-from fcdb.storage.logs import logs_of
 from fcdb.storage.shape import Shape
-from fcdb.storage.sqltext import Connection, as_text, scalar
 from fcdb.storage.trust import RefusedIndexError
 
 T = TypeVar("T")

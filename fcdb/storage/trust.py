@@ -8,13 +8,13 @@ import re
 import tempfile
 from collections.abc import Iterator, Sequence
 
+from fcdb.db.catalog import Catalog, read_catalog
+from fcdb.db.engines import attach, new_engine
+from fcdb.db.sqltext import Connection, identifier
 from fcdb.errors import IndexFileError
 from fcdb.features.recipe import Recipe
 from fcdb.storage import layout, schema
-from fcdb.storage.catalog import Catalog, read_catalog
-from fcdb.storage.engines import attach, new_engine
 from fcdb.storage.released import last_released
-from fcdb.storage.sqltext import Connection, identifier
 
 _BUILT_INS = """
     abs acos aggregate any_value apply approx_count_distinct arg_max arg_min array_agg array_length array_slice

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from fcdb.storage.engines import CATALOG
-from fcdb.storage.sqltext import Connection, identifier, scalar
+from fcdb.db.engines import CATALOG
+from fcdb.db.sqltext import Connection, identifier, scalar
 
 
 class ForeignKey(NamedTuple):

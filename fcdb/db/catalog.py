@@ -3,7 +3,7 @@
 from collections import defaultdict
 from typing import NamedTuple
 
-from fcdb.storage.sqltext import Connection
+from fcdb.db.sqltext import Connection
 
 
 class Column(NamedTuple):

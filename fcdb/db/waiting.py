@@ -12,8 +12,8 @@ from contextlib import suppress
 import duckdb
 
 from fcdb.common import system
+from fcdb.db.engines import Attachment
 from fcdb.errors import IndexBusyError, IndexFileError
-from fcdb.storage.engines import Attachment
 
 STEP_ASIDE_SECONDS = 1.0
 _POLL_SECONDS = 0.02

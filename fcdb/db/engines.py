@@ -12,8 +12,8 @@ from contextlib import suppress
 import duckdb
 
 from fcdb.common.work import cores
-from fcdb.storage.logs import logs_of, refuse_linked_logs
-from fcdb.storage.sqltext import Connection, literal
+from fcdb.db.sqltext import Connection, literal
+from fcdb.db.wal import logs_of, refuse_linked_logs
 
 CATALOG = "fcdb"
 """The name under which an index is attached, whatever its file is called."""

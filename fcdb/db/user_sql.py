@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 import duckdb
 
+from fcdb.db.engines import MEMORY_LIMIT
+from fcdb.db.error_messages import sql_error
+from fcdb.db.sqltext import Connection, as_text, temporary
 from fcdb.errors import OptionError, SqlError
-from fcdb.storage.engines import MEMORY_LIMIT
-from fcdb.storage.faults import sql_error
-from fcdb.storage.sqltext import Connection, as_text, temporary
 
 if TYPE_CHECKING:
     import pandas
