@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from fcdb.labels.labelling import LabelReport
     from fcdb.landmarks.records import Trace
     from fcdb.search.hits import Hit
-    from fcdb.storage.records import IndexedImage
+    from fcdb.store.images import IndexedImage
 
 __version__ = "0.1.0"
 
@@ -98,7 +98,7 @@ _MODULES = {
     "landmarks.records": ("Trace",),
     "search.hits": ("Hit",),
     "db.user_sql": ("SqlResult",),
-    "storage.records": ("IndexedImage",),
+    "store.images": ("IndexedImage",),
 }
 
 if not TYPE_CHECKING:

@@ -10,6 +10,7 @@ from PIL.TiffImagePlugin import IFDRational
 
 from fcdb.copies import confirming
 from fcdb.copies.comparing import compare
+from fcdb.copies.copy_tables import Comparison
 from fcdb.copies.originals import Preview, load_image
 from fcdb.copies.verdict import content_objection
 from fcdb.features.extraction import file_digest
@@ -17,8 +18,7 @@ from fcdb.features.landmarks import find_landmarks
 from fcdb.imaging.loader import open_scene
 from fcdb.landmarks.matching import match
 from fcdb.landmarks.poses import SAME_VIEW
-from fcdb.storage.links import Comparison
-from fcdb.storage.records import IndexedImage
+from fcdb.store.images import IndexedImage
 from tests.lookalikes import photo
 
 

@@ -14,7 +14,7 @@ from fcdb.audit import neighbours
 from fcdb.audit.collection import read_collection
 from fcdb.audit.records import KINDS
 from fcdb.common.work import silent
-from fcdb.storage.store import Store
+from fcdb.store.index_file import Store
 from tests.helpers import fill, put
 from tests.test_migration import to_format_1
 

@@ -12,7 +12,7 @@ import fcdb
 from fcdb.cleaning.ledger import Ledger
 from fcdb.cleaning.records import FolderTotal
 from fcdb.cleaning.summary import library_advice
-from fcdb.storage.files import Root
+from fcdb.store.tracking import Root
 from tests.albums import CAPTIONED, COPY, CROP, IDENTICAL, Album, rows, short, tree, twin
 from tests.helpers import put
 from tests.test_clean_failures import failing

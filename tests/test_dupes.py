@@ -344,7 +344,7 @@ def test_every_kind_of_index_gets_the_same_answer(kind, tmp_path, monkeypatch):
     if kind == "format 1":
         to_format_1(db)
     elif kind == "read-only":
-        monkeypatch.setattr("fcdb.storage.store.Store.writable", lambda store: False)
+        monkeypatch.setattr("fcdb.store.index_file.Store.writable", lambda store: False)
     before = db.is_file() and db.read_bytes()
     with fcdb.Index(db) as index:
         assert fates(index) == [{"a.jpg": "keep", "a2.jpg": "copy*", "crop.jpg": "edit"}]

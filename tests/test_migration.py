@@ -17,9 +17,10 @@ import pytest
 import fcdb
 from fcdb.imaging.facts import Facts, Quality
 from fcdb.indexing import batching
-from fcdb.storage import details, layout, schema, store
-from fcdb.storage.scenes import Place
-from fcdb.storage.store import Store
+from fcdb.store import details, index_file
+from fcdb.store.index_file import Store
+from fcdb.store.schema import creation, layout
+from fcdb.store.tile_rows import Place
 from tests.helpers import contents, counts, fill, put
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -87,7 +88,7 @@ def test_an_index_of_each_format_opens_whole(number):
         assert index.info().format_version == number
         index.compact()
         assert_whole(index, number)
-        assert index.add(fill("p", 2)).added == 2 and index.info().format_version == schema.FORMAT_VERSION
+        assert index.add(fill("p", 2)).added == 2 and index.info().format_version == creation.FORMAT_VERSION
 
 
 def test_every_fact_and_quality_is_a_column():
@@ -150,7 +151,7 @@ def test_reading_leaves_the_file_alone_and_shows_the_new_shape(old, cli):
 
 KILLED = """
 import os, sys, fcdb
-from fcdb.storage import collisions
+from fcdb.store import collisions
 collisions.Clearing.restore = lambda self: os._exit(9)
 fcdb.Index(sys.argv[1]).remove(1)
 """
@@ -354,7 +355,7 @@ def test_a_features_table_is_made_when_it_is_missing_and_carried_only_if_it_asks
 
 
 def test_an_older_recipe_version_is_not_mixed_with_the_current(index, query, monkeypatch):
-    for module in (schema, store):
+    for module in (creation, index_file):
         monkeypatch.setattr(module, "RECIPE_VERSION", 2)
     assert index.search(1) and index.check() == []
     with fcdb.Index("new.duckdb") as new, fcdb.Index("copy.duckdb") as copy:

@@ -17,8 +17,8 @@ from fcdb.imaging import rasters
 from fcdb.imaging.loader import Box, load_preview
 from fcdb.imaging.radiometry import Radiometry
 from fcdb.indexing import swaths
-from fcdb.storage import batches
-from fcdb.storage.store import Store
+from fcdb.store import batches
+from fcdb.store.index_file import Store
 from tests.helpers import counts
 from tests.terrain import save, terrain
 

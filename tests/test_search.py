@@ -18,7 +18,7 @@ from fcdb.search import postings, ranking
 from fcdb.search.compiled_count import count_into
 from fcdb.search.inversion import invert
 from fcdb.search.rerank import shared_among
-from fcdb.storage.patterns import PatternLists
+from fcdb.store.pattern_rows import PatternLists
 from tests.helpers import fill, run_process
 
 MEASURES = ["fcd", "ndd", "blend"]

@@ -11,8 +11,8 @@ import pytest
 
 import fcdb
 from fcdb.db.sqltext import sql_folder
-from fcdb.storage import layout, trust
-from fcdb.storage.store import Store
+from fcdb.store.index_file import Store
+from fcdb.store.schema import layout, validation
 from tests.helpers import put
 from tests.test_migration import by_client, unpacked
 
@@ -145,7 +145,7 @@ def test_one_bad_shard_is_refused(index, cli):
 
 
 def test_sound_macros_pass_without_the_slow_comparison(index, monkeypatch):
-    monkeypatch.setattr(trust, "_as_stored", lambda: pytest.fail("every command would pay for this"))
+    monkeypatch.setattr(validation, "_as_stored", lambda: pytest.fail("every command would pay for this"))
     assert len(index) == 54 and len(fcdb.Index(unpacked(1))) == 6
 
 
@@ -153,5 +153,5 @@ def test_every_built_in_that_the_sql_files_call_is_guarded():
     text = " ".join(re.sub("--.*", "", path.read_text()) for path in sql_folder().rglob("*.sql"))
     with duckdb.connect() as client:
         built_in = {name for (name,) in client.execute("SELECT function_name FROM duckdb_functions()").fetchall()}
-    assert set(re.findall(r"(\w+)\(", text.lower())) & built_in <= trust.CALLED_BUILT_INS
+    assert set(re.findall(r"(\w+)\(", text.lower())) & built_in <= validation.CALLED_BUILT_INS
     assert not layout.own_macros().keys() & built_in

@@ -8,9 +8,10 @@ from pathlib import Path
 import pytest
 
 import fcdb
-from fcdb.storage import layout, links, schema
-from fcdb.storage.released import RELEASED
-from fcdb.storage.store import Store
+from fcdb.copies import copy_tables
+from fcdb.store.index_file import Store
+from fcdb.store.schema import creation, layout
+from fcdb.store.schema.released import RELEASED
 from tests.helpers import fill
 from tests.test_migration import FIXTURES, by_client, unpacked
 
@@ -50,7 +51,7 @@ def test_sql_keeps_all_that_was_released_and_adds_only_columns_that_allow_null()
             assert list(table.columns)[: len(columns)] == columns
             for added in table.columns.keys() - columns:
                 assert not re.search(rf"\b{added}\b[^,]*NOT NULL", table.statement), (version, name, added)
-    if current := RELEASED.get(schema.FORMAT_VERSION):
+    if current := RELEASED.get(creation.FORMAT_VERSION):
         assert current.tables == {name: list(table.columns) for name, table in layout.own_tables().items()}
         assert set(current.macros) == layout.own_macros().keys()
 
@@ -61,8 +62,8 @@ def test_reading_changes_nothing_and_uses_no_old_verdict(cleaned, cli):
     assert all(cleaned.sql(f"FROM {table}").rows for table in CACHES)
     assert cleaned.sql("SELECT count(*), count(basis) FROM copy_groups").rows == [(4, 0)]
     with Store(cleaned.path).read() as connection:
-        assert not links.read_groups(connection) and not links.read_comparisons(connection)
-        assert not links.read_links(connection) and not links.read_scans(connection)
+        assert not copy_tables.read_groups(connection) and not copy_tables.read_comparisons(connection)
+        assert not copy_tables.read_links(connection) and not copy_tables.read_scans(connection)
     assert cli("export", "out").status == cli("merge", "-o", "new.duckdb").status == 0
     with fcdb.Index("new.duckdb") as merged:
         assert [merged.sql(query).rows for query in LASTING] == [cleaned.sql(query).rows for query in LASTING]
@@ -71,7 +72,7 @@ def test_reading_changes_nothing_and_uses_no_old_verdict(cleaned, cli):
 
 def test_the_upgrade_drops_verdicts_and_keeps_the_rest(cleaned):
     before = [cleaned.sql(query).rows for query in LASTING]
-    assert cleaned.refresh().unchanged == 5 and cleaned.info().format_version == schema.FORMAT_VERSION
+    assert cleaned.refresh().unchanged == 5 and cleaned.info().format_version == creation.FORMAT_VERSION
     assert all(before) and [cleaned.sql(query).rows for query in LASTING] == before and cleaned.check() == []
     assert not any(cleaned.sql(f"FROM {table}").rows for table in CACHES)
 
@@ -82,7 +83,7 @@ def test_dupes_judges_afresh_and_obeys_the_old_decision(cleaned, monkeypatch, wr
     monkeypatch.setattr(Store, "writable", lambda self: writable)
     assert len(cleaned.dupes()) == 2
     assert [os.path.relpath(file.path) for file in cleaned.clean().files] == ["photos/old/c.jpg"]
-    assert cleaned.info().format_version == (schema.FORMAT_VERSION if writable else 2)
+    assert cleaned.info().format_version == (creation.FORMAT_VERSION if writable else 2)
     assert len(cleaned.sql("FROM copy_groups")) == 4
 
 

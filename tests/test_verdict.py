@@ -14,12 +14,12 @@ import pytest
 
 import fcdb
 from fcdb.copies import verdict as rules
+from fcdb.copies.copy_tables import Comparison
 from fcdb.copies.outside import aliases
 from fcdb.copies.outside.survey import Survey
 from fcdb.copies.verdict import SAME_BYTES, contents_of, verdict
 from fcdb.landmarks.poses import SAME_VIEW
-from fcdb.storage.files import Root
-from fcdb.storage.links import Comparison
+from fcdb.store.tracking import Root
 from tests.albums import short, tree
 from tests.pairs import opened, saved, scaled, shot
 

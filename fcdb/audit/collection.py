@@ -10,7 +10,7 @@ from fcdb.copies.request import Request
 from fcdb.db.sqltext import Connection, Ids
 from fcdb.errors import IndexBusyError, OptionError
 from fcdb.search.selection import select
-from fcdb.storage.records import IndexedImage, ids_where, images_by_id
+from fcdb.store.images import IndexedImage, ids_where, images_by_id
 
 Values = NDArray[np.float64]
 Positions = NDArray[np.int64]

@@ -21,10 +21,10 @@ from fcdb.common.work import Progress, cores, parallel_map
 from fcdb.db.sqltext import VIEW_TABLES, Connection, Ids
 from fcdb.features.recipe import COLOUR, STRUCTURE, TEXTURE, TINT
 from fcdb.search.segment import MAX_IMAGES
-from fcdb.storage.patterns import PatternLists, pattern_lists, pattern_rows
-from fcdb.storage.records import among
-from fcdb.storage.schema import draft_of
-from fcdb.storage.store import Store
+from fcdb.store.images import among
+from fcdb.store.index_file import Store
+from fcdb.store.pattern_rows import PatternLists, pattern_lists, pattern_rows
+from fcdb.store.schema.creation import draft_of
 
 NEAREST = 24
 _BLEND = {COLOUR: 0.2, TEXTURE: 0.25, STRUCTURE: 0.25, TINT: 0.3}

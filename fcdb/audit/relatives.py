@@ -7,7 +7,7 @@ import numpy as np
 from fcdb.audit.collection import Collection, Positions
 from fcdb.audit.records import Finding
 from fcdb.copies.records import Duplicate, DuplicateGroup, Relation
-from fcdb.storage.records import IndexedImage
+from fcdb.store.images import IndexedImage
 
 Link = tuple[int, int, Relation]
 

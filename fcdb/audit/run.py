@@ -10,6 +10,7 @@ import numpy as np
 from PIL import Image
 
 from fcdb.audit import labels, outliers, pictures, relatives
+from fcdb.audit.audit_tables import read_failures, read_numbers, replace_rows
 from fcdb.audit.collection import Collection, NotApplicableError, Positions, Values, read_sides
 from fcdb.audit.neighbours import neighbour_graph
 from fcdb.audit.norms import FEWEST_PEERS
@@ -23,8 +24,7 @@ from fcdb.errors import OptionError
 from fcdb.features.quality import quality_of
 from fcdb.indexing.staleness import Unindexed
 from fcdb.landmarks.pictures import read_quality
-from fcdb.storage.findings import read_failures, read_numbers, replace_rows
-from fcdb.storage.records import images_by_id, thumbnails_by_id
+from fcdb.store.images import images_by_id, thumbnails_by_id
 
 _UNSOUND: tuple[Kind, ...] = ("blank", "dark", "washed-out", "blurred")
 """Such a picture is far from the others for that reason, so its neighbours say nothing more about it."""

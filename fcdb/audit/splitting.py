@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from random import Random
 
+from fcdb.audit.audit_tables import replace_rows
 from fcdb.audit.collection import Collection, Positions, read_collection
 from fcdb.audit.records import SIDES, Split, SplitMember
 from fcdb.audit.relatives import families_of
@@ -13,7 +14,6 @@ from fcdb.cluster.location import Location
 from fcdb.copies import finder
 from fcdb.copies.request import Request
 from fcdb.errors import OptionError
-from fcdb.storage.findings import replace_rows
 
 _TOLERANCE = 0.03
 """A side whose share is off by more than this, and by more than one image, gets a warning."""

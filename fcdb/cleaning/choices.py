@@ -4,9 +4,9 @@ import os
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 
+from fcdb.cleaning import decision_tables as stored
+from fcdb.cleaning.decision_tables import Bearer, Decision
 from fcdb.cluster.location import Location
-from fcdb.storage import decisions as stored
-from fcdb.storage.decisions import Bearer, Decision
 
 Pair = frozenset[int]
 """Two digests. Whether two files are copies depends on nothing but their bytes."""

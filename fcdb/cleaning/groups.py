@@ -4,9 +4,9 @@ from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from fcdb.cleaning.choices import Choices
+from fcdb.cleaning.decision_tables import Decision
 from fcdb.copies.records import CLOSEST_FIRST, Duplicate, DuplicateGroup, Grounds, with_verdict
 from fcdb.copies.verdict import SAME_BYTES, Contents, verdict
-from fcdb.storage.decisions import Decision
 
 _PLAIN_COPIES = ("identical", "copy")
 

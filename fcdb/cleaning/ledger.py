@@ -3,6 +3,8 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+from fcdb.cleaning import decision_tables as stored
+from fcdb.cleaning.decision_tables import Cleaned
 from fcdb.cleaning.holding import NAME, Holding, holdings_in
 from fcdb.cluster.location import Location
 from fcdb.cluster.manifest import shard_of
@@ -12,12 +14,10 @@ from fcdb.indexing.options import Options
 from fcdb.indexing.run import apply_listing
 from fcdb.indexing.scan import Listing
 from fcdb.indexing.scope import Scope
-from fcdb.storage import decisions as stored
-from fcdb.storage import files
-from fcdb.storage.decisions import Cleaned
-from fcdb.storage.files import Existing, Root
-from fcdb.storage.records import among
-from fcdb.storage.store import Store
+from fcdb.store import tracking
+from fcdb.store.images import among
+from fcdb.store.index_file import Store
+from fcdb.store.tracking import Existing, Root
 
 
 def _is_plain(path: str) -> bool:
@@ -40,7 +40,7 @@ class Ledger:
         self.roots: list[Root] = []
         if stores:
             with stores[0].read() as connection:
-                rows, self.roots = stored.read_cleaned(connection), files.read_roots(connection)
+                rows, self.roots = stored.read_cleaned(connection), tracking.read_roots(connection)
             self.rows = [row for row in rows if NAME.fullmatch(row.clean) and _is_plain(row.path)]
 
     def survey(self) -> Survey:
@@ -67,7 +67,7 @@ class Ledger:
         found: dict[str, tuple[Existing, int]] = {}
         for store, part in self._by_store(paths):
             with store.read() as connection:
-                images = {path: parts[0] for path, parts in files.images_at(connection, part).items()}
+                images = {path: parts[0] for path, parts in tracking.images_at(connection, part).items()}
                 with among(connection, [image.image_id for image in images.values()]) as condition:
                     query = f"SELECT image_id, digest FROM images WHERE {condition}"
                     digests = dict(connection.execute(query).fetchall())
@@ -107,7 +107,7 @@ class Ledger:
         moved = [row for row in self.rows if not row.finished and holding_of(row).holds(row.path)]
         for store, paths in self._by_store(row.path for row in moved if not os.path.lexists(row.path)):
             with store.transaction() as connection:
-                files.delete_files(connection, paths)
+                tracking.delete_files(connection, paths)
         return moved
 
     def settle(self) -> None:
@@ -118,7 +118,7 @@ class Ledger:
             holding.tidy()
 
     def _root_of(self, path: str) -> int | None:
-        around = [root for root in self.roots if files.is_within(path, root.path)]
+        around = [root for root in self.roots if tracking.is_within(path, root.path)]
         return max(around, key=lambda root: len(root.path)).root_id if around else None
 
     def reinstate(self, rows: Sequence[Cleaned]) -> None:
@@ -132,7 +132,7 @@ class Ledger:
         }
         for store, paths in self._by_store(by_path):
             with store.transaction() as connection:
-                files.delete_files(connection, paths)
+                tracking.delete_files(connection, paths)
                 stored.reserve_ids(connection, [by_path[path] for path in paths])
             listing = Listing()
             for path in paths:
@@ -143,5 +143,5 @@ class Ledger:
             apply_listing(store, listing, {}, Scope(self.roots, [], []), options, self._at.progress)
             if labelled := [path for path in paths if by_path[path].label_is_set]:
                 with store.transaction() as connection:
-                    images = files.images_at(connection, labelled).items()
-                    files.set_labels(connection, {found[0].image_id: by_path[path].label for path, found in images})
+                    images = tracking.images_at(connection, labelled).items()
+                    tracking.set_labels(connection, {found[0].image_id: by_path[path].label for path, found in images})

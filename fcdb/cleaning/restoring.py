@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 
+from fcdb.cleaning.decision_tables import Cleaned
 from fcdb.cleaning.holding import FOLDER_NAME, Holding, holdings_in
 from fcdb.cleaning.ledger import Ledger, holding_of
 from fcdb.cleaning.moving import bytes_of, why_not
@@ -11,7 +12,6 @@ from fcdb.common.work import Progress
 from fcdb.errors import FcdbError, OptionError
 from fcdb.features.extraction import file_digest
 from fcdb.indexing.libraries import HOLDING_FOLDER
-from fcdb.storage.decisions import Cleaned
 
 
 def _at_folder(given: str) -> list[Holding]:

@@ -7,7 +7,7 @@ from fcdb.cleaning.groups import DecidedGroup
 from fcdb.cleaning.records import SPARE_EDIT, CleanedFile, FolderTotal, Staying
 from fcdb.copies.records import Duplicate
 from fcdb.copies.request import Request
-from fcdb.storage.files import Root, is_within
+from fcdb.store.tracking import Root, is_within
 
 
 def top_folder(path: str, roots: Sequence[str]) -> str:

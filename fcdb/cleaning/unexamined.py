@@ -7,7 +7,7 @@ from fcdb.cleaning.summary import top_folder
 from fcdb.cluster.location import Location
 from fcdb.copies.catalogue import Catalogue
 from fcdb.copies.request import Request
-from fcdb.storage.files import read_roots
+from fcdb.store.tracking import read_roots
 
 
 def unexamined(at: Location, request: Request) -> Unexamined:

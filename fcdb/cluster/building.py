@@ -18,8 +18,8 @@ from fcdb.indexing.report import IndexReport
 from fcdb.indexing.run import apply_listing, prepare
 from fcdb.indexing.scan import Listing, scan
 from fcdb.indexing.scope import Scope, check_paths, follow_linked_roots, register, register_mounts, rootless
-from fcdb.storage import files
-from fcdb.storage.store import Store
+from fcdb.store import tracking
+from fcdb.store.index_file import Store
 
 _REPORT_SECONDS = 0.5
 _COUNTS = (
@@ -57,10 +57,10 @@ def _index_shard(job: _Job) -> IndexReport:
             worker.log_event(job.topic, (store.path, len(job.listing.files) - total + done))
 
     with store.read() as connection:
-        known, roots = files.known_files(connection), files.read_roots(connection)
+        known, roots = tracking.known_files(connection), tracking.read_roots(connection)
     if roots != scope.all_roots:
         with store.transaction() as connection:
-            files.write_roots(connection, scope.all_roots)
+            tracking.write_roots(connection, scope.all_roots)
     if job.refresh:
         scope = scope._replace(named=rootless(known, scope.all_roots))
         named = scan([], scope.named, known, store.path, silent)
@@ -75,7 +75,7 @@ def _file_count(stores: Sequence[Store]) -> int:
     count = 0
     for store in stores:
         with store.read() as connection:
-            count += scalar(connection, f"SELECT {files.FILE_COUNT} FROM images")
+            count += scalar(connection, f"SELECT {tracking.FILE_COUNT} FROM images")
         store.release()
     return count
 
@@ -89,7 +89,7 @@ def index_shards(
     progress: Progress,
 ) -> IndexReport:
     with stores[0].read() as connection:
-        check_paths(paths, files.read_roots(connection), options)
+        check_paths(paths, tracking.read_roots(connection), options)
     notes = [note for store in stores for note in prepare(store, options)]
     for store in stores:
         follow_linked_roots(store)
@@ -98,7 +98,7 @@ def index_shards(
     notes += follow_moved_libraries(stores, listing)
     register_mounts(stores[0], listing.mounts, options)
     with stores[0].read() as connection:
-        scope = scope._replace(all_roots=files.read_roots(connection))
+        scope = scope._replace(all_roots=tracking.read_roots(connection))
     settle_radiometry(stores, listing, options, progress)
     parts = [Listing({}, listing.roots, listing.unavailable) for _ in stores]
     for path, state in listing.files.items():

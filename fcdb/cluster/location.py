@@ -15,7 +15,7 @@ from fcdb.indexing.options import Options
 from fcdb.indexing.report import IndexReport
 from fcdb.search import postings
 from fcdb.search.shardset import ShardSet
-from fcdb.storage.store import Store, require_alike, require_same_recipe
+from fcdb.store.index_file import Store, require_alike, require_same_recipe
 
 if TYPE_CHECKING:
     from fcdb.indexing.staleness import Unindexed

@@ -12,9 +12,9 @@ from fcdb.db.engines import attach, new_engine, sealed_engine
 from fcdb.db.sqltext import Connection, scalar
 from fcdb.errors import IndexFileError, OptionError
 from fcdb.features.recipe import Recipe
-from fcdb.storage import layout
-from fcdb.storage.schema import draft_of
-from fcdb.storage.store import Store, require_same_recipe
+from fcdb.store.index_file import Store, require_same_recipe
+from fcdb.store.schema import layout
+from fcdb.store.schema.creation import draft_of
 
 MANIFEST = "manifest.json"
 _FORMAT = 1

@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 from fcdb.errors import ClusterError
 from fcdb.search.shardset import ShardSet
-from fcdb.storage.store import Store
+from fcdb.store.index_file import Store
 
 T = TypeVar("T")
 J = TypeVar("J")

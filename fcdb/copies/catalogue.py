@@ -11,8 +11,8 @@ from fcdb.copies.request import Request
 from fcdb.db.sqltext import Ids
 from fcdb.errors import ImageError, OptionError
 from fcdb.search.shardset import ShardSet
-from fcdb.storage.files import ids_by_path, is_within
-from fcdb.storage.records import IndexedImage
+from fcdb.store.images import IndexedImage
+from fcdb.store.tracking import ids_by_path, is_within
 
 Mask = NDArray[np.bool_]
 _MOST_TRIED = 4

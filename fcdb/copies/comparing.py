@@ -7,13 +7,13 @@ import numpy as np
 from fcdb.copies import captures, confirming, corruption, holdings, keeper, looks
 from fcdb.copies.changes import Changes, has_equal_pixels, same_frame
 from fcdb.copies.confirming import LIKELY, SAME, SHOT, Confirmation
+from fcdb.copies.copy_tables import Comparison, Words
 from fcdb.copies.keeper import Side
 from fcdb.copies.originals import LoadedImage
 from fcdb.landmarks.evidence import PRISTINE_NOISE
 from fcdb.landmarks.outlines import geometry_in_words
 from fcdb.landmarks.overlay import refined, size_of
 from fcdb.landmarks.poses import FRAME, SAME_VIEW, Pose, apply
-from fcdb.storage.links import Comparison, Words
 
 COPY, EDIT, UNRELATED = "copy", "edit", "unrelated"
 

@@ -14,6 +14,7 @@ from fcdb.common.blas import one_blas_thread
 from fcdb.common.work import chunks, cores, parallel_map
 from fcdb.copies import confirming, holdings, jobs
 from fcdb.copies.catalogue import Catalogue, Content
+from fcdb.copies.copy_tables import Comparison
 from fcdb.copies.grouping import Asking, Family, Graph, Grouper, Question
 from fcdb.copies.ledger import Ledger, pair_of
 from fcdb.copies.linking import Components, update_links
@@ -29,8 +30,7 @@ from fcdb.errors import OptionError
 from fcdb.imaging.radiometry import Radiometry
 from fcdb.landmarks.pictures import read_quality
 from fcdb.landmarks.poses import FRAME, Pose, apply, inverse
-from fcdb.storage.files import read_roots
-from fcdb.storage.links import Comparison
+from fcdb.store.tracking import read_roots
 
 _PAIRS_A_JOB = 8
 _MOST_TWINS_PAIRED = 16

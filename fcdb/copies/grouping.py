@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from fcdb.copies import confirming, holdings
+from fcdb.copies.copy_tables import Comparison
 from fcdb.copies.members import SAFER, TIE_BREAKERS, File, lead
 from fcdb.copies.records import Strictness
 from fcdb.copies.verdict import KEEPER_ELSEWHERE, content_objection, objection
 from fcdb.landmarks.poses import SAME_VIEW, Pose, area, inverse, shared_polygon
-from fcdb.storage.links import Comparison
 
 T = TypeVar("T")
 Question = tuple[int, int, Pose]

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from fcdb.copies import confirming
 from fcdb.copies.catalogue import Content
 from fcdb.copies.comparing import compare
+from fcdb.copies.copy_tables import Comparison, Link
 from fcdb.copies.originals import LoadedImage, Preview, RecentCache, load_image, read_preview
 from fcdb.features.landmark_format import Landmarks
 from fcdb.features.landmarks import find_landmarks
@@ -19,8 +20,7 @@ from fcdb.landmarks.matching import match
 from fcdb.landmarks.pictures import Picture, stored_grey, stored_picture
 from fcdb.landmarks.plain import look_alike
 from fcdb.landmarks.poses import Pose
-from fcdb.storage.links import Comparison, Link
-from fcdb.storage.records import IndexedImage
+from fcdb.store.images import IndexedImage
 
 T = TypeVar("T")
 

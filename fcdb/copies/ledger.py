@@ -4,13 +4,13 @@ import time
 import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
 
+from fcdb.copies import copy_tables as tables
+from fcdb.copies.copy_tables import Comparison, GroupRow, Link
 from fcdb.db.engines import skip_vacuum
 from fcdb.db.sqltext import Connection
 from fcdb.errors import IndexBusyError
 from fcdb.landmarks.poses import inverse
-from fcdb.storage import links as tables
-from fcdb.storage.links import Comparison, GroupRow, Link
-from fcdb.storage.store import Store
+from fcdb.store.index_file import Store
 
 SAVE_SECONDS = 10.0
 

@@ -12,8 +12,8 @@ from fcdb.copies.outside.aliases import is_one_file
 from fcdb.copies.outside.survey import Situation, Survey
 from fcdb.copies.request import Request
 from fcdb.features.extraction import file_digest
-from fcdb.storage.files import is_within, storable_time
-from fcdb.storage.records import IndexedImage
+from fcdb.store.images import IndexedImage
+from fcdb.store.tracking import is_within, storable_time
 
 _ANOTHER_OCCASION_NS = 3600 * 10**9
 """Files that were copied together have times in no useful order."""

@@ -11,7 +11,7 @@ from fcdb.features.extraction import file_digest, have_same_bytes
 from fcdb.features.landmarks import find_landmarks
 from fcdb.imaging.loader import open_scene
 from fcdb.landmarks.matching import match
-from fcdb.storage.records import IndexedImage
+from fcdb.store.images import IndexedImage
 
 _UNREADABLE = Contents(None, "it or the keeper cannot be read as a picture")
 _UNRELATED = Contents(None, "it is not a copy of the keeper")

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, get_args
 
 from fcdb.copies.outside.survey import Situation
 from fcdb.copies.verdict import Basis, Contents, Verdict
-from fcdb.storage.records import IndexedImage
+from fcdb.store.images import IndexedImage
 
 Strictness = Literal["strict", "normal", "loose"]
 Relation = Literal["keep", "identical", "copy", "edit", "shot"]

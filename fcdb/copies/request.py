@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from fcdb.copies.records import Strictness
-from fcdb.storage.files import is_within
+from fcdb.store.tracking import is_within
 
 
 def _innermost(path: str, folders: Iterable[str]) -> int:

@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from fcdb.common import system
+from fcdb.copies.copy_tables import GroupRow
 from fcdb.copies.members import File
 from fcdb.copies.records import DuplicateGroup
 from fcdb.features.extraction import file_digest, have_same_bytes
-from fcdb.storage.files import storable_time
-from fcdb.storage.links import GroupRow
+from fcdb.store.tracking import storable_time
 
 
 class Rereader:

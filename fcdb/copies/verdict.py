@@ -8,11 +8,11 @@ import os
 from collections.abc import Callable, Iterable
 from typing import Literal, NamedTuple
 
+from fcdb.copies.copy_tables import Comparison
 from fcdb.copies.outside.aliases import is_one_file
 from fcdb.copies.outside.survey import Situation
 from fcdb.features.extraction import have_same_bytes
-from fcdb.storage.files import is_within
-from fcdb.storage.links import Comparison
+from fcdb.store.tracking import is_within
 
 Basis = Literal["bytes", "pixels", "judgement"]
 

@@ -17,7 +17,7 @@ from fcdb.landmarks.queries import read_query
 from fcdb.search.measures import fcd
 from fcdb.search.queries import ImageRef, pixels_of, source_of
 from fcdb.search.shardset import ShardSet
-from fcdb.storage.outputs import SIGNATURE, output_file
+from fcdb.store.outputs import SIGNATURE, output_file
 
 _SIDE = 384
 _GAP = 16

@@ -16,9 +16,9 @@ from fcdb.db.sqltext import Columns, Connection, Ids, identifier, insert, litera
 from fcdb.errors import OptionError
 from fcdb.search.measures import measure_named
 from fcdb.search.pairs import Pairs
-from fcdb.storage.layout import own_tables
-from fcdb.storage.outputs import check_output, output_file
-from fcdb.storage.store import Store, first_line
+from fcdb.store.index_file import Store, first_line
+from fcdb.store.outputs import check_output, output_file
+from fcdb.store.schema.layout import own_tables
 
 _BYTES_A_PAIR = {".npy": 4, ".csv": 9, ".parquet": 12}
 _ROWS_AT_ONCE = 4_000_000

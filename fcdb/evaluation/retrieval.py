@@ -23,9 +23,9 @@ from fcdb.search.queries import ImageRef, pixels_of
 from fcdb.search.ranking import nearest_first
 from fcdb.search.selection import select
 from fcdb.search.shardset import ShardSet
-from fcdb.storage.patterns import PatternLists
-from fcdb.storage.records import images_by_id, labels_of
-from fcdb.storage.store import Store
+from fcdb.store.images import images_by_id, labels_of
+from fcdb.store.index_file import Store
+from fcdb.store.pattern_rows import PatternLists
 
 PRECISION_KS = (1, 5, 10, 20, 50, 100)
 _MATRIX_IMAGES = 12_000

@@ -11,7 +11,7 @@ from fcdb.search import hits
 from fcdb.search.feedback import Examples
 from fcdb.search.measures import measure_named
 from fcdb.search.queries import ImageRef, as_box, distinct_examples, id_of, prepare
-from fcdb.storage.records import IndexedImage
+from fcdb.store.images import IndexedImage
 
 if TYPE_CHECKING:
     from fcdb import Classification, Trace

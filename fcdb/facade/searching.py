@@ -16,7 +16,7 @@ from fcdb.search.feedback import Examples
 from fcdb.search.hits import Hit
 from fcdb.search.measures import measure_named
 from fcdb.search.queries import ImageRef, as_box, distinct_examples, prepare, source_of
-from fcdb.storage.records import IndexedImage
+from fcdb.store.images import IndexedImage
 
 
 class Searching(Facade):

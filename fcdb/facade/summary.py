@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from fcdb.db.sqltext import scalar
 from fcdb.features.recipe import Recipe
 from fcdb.search.postings import cache_size
-from fcdb.storage.files import FILE_COUNT, read_roots
-from fcdb.storage.scenes import unfinished_scenes
-from fcdb.storage.store import Store
+from fcdb.store.index_file import Store
+from fcdb.store.tile_rows import unfinished_scenes
+from fcdb.store.tracking import FILE_COUNT, read_roots
 
 
 @dataclass(frozen=True)

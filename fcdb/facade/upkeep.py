@@ -11,7 +11,7 @@ from fcdb.db.sqltext import Connection
 from fcdb.facade.base import Facade, PathLike, absolute, several
 from fcdb.search import postings
 from fcdb.search.queries import id_of
-from fcdb.storage.store import Store
+from fcdb.store.index_file import Store
 
 if TYPE_CHECKING:
     from fcdb import (
@@ -59,7 +59,7 @@ class Upkeep(Facade):
 
     def remove(self, targets: PathLike | int | Iterable[PathLike | int]) -> int:
         """Forget files, folders or ids; the files themselves stay. Returns how many files were forgotten."""
-        from fcdb.storage import editing
+        from fcdb.store import editing
 
         given = several(targets)
         ids = [image_id for image_id in map(id_of, given) if image_id is not None]
@@ -69,14 +69,14 @@ class Upkeep(Facade):
 
     def relocate(self, old: PathLike, new: PathLike) -> int:
         """Tell the index that a folder has moved. Returns how many files that affects."""
-        from fcdb.storage import editing
+        from fcdb.store import editing
 
         with self._at.single("relocate", needs_images=False).transaction() as connection:
             return editing.relocate(connection, absolute(old), absolute(new))
 
     def compact(self) -> None:
         """Rewrite the file, or each shard, as small as it can be. Users' own tables are kept."""
-        from fcdb.storage import maintenance
+        from fcdb.store import maintenance
 
         for store in self._at.stores():
             maintenance.compact(store, self._progress)
@@ -84,7 +84,7 @@ class Upkeep(Facade):
     def check(self) -> list[str]:
         """Verify every row. Returns what is damaged; an empty list means that the index is sound."""
         from fcdb.cluster.manifest import shard_problems
-        from fcdb.storage import maintenance
+        from fcdb.store import maintenance
 
         shards = self._at.shards()
         shards.map(postings.discard_damaged)
@@ -93,13 +93,13 @@ class Upkeep(Facade):
 
     def export(self, folder: PathLike) -> list[str]:
         """Write each table as a Parquet file. Returns their paths."""
-        from fcdb.storage import maintenance
+        from fcdb.store import maintenance
 
         return maintenance.export(self._at.single("export", needs_images=False), absolute(folder))
 
     def merge(self, sources: PathLike | Iterable[PathLike]) -> None:
         """Create this index by joining others of one recipe, files or sharded folders."""
-        from fcdb.storage import merging
+        from fcdb.store import merging
 
         stores = [store for source in several(sources) for store in Facade(source)._at.stores()]
         merging.merge(stores, Store(self.path), self._progress)

@@ -15,8 +15,8 @@ from fcdb.features.extraction import Extracted, Outcome, Unreadable, add_diction
 from fcdb.features.recipe import Recipe
 from fcdb.imaging.worker_pool import Pool
 from fcdb.indexing.options import Options
-from fcdb.storage.files import FileState
-from fcdb.storage.store import Store
+from fcdb.store.index_file import Store
+from fcdb.store.tracking import FileState
 
 _CHUNK_FILES = 48
 _CHUNK_BYTES = 8 << 20

@@ -16,9 +16,9 @@ from fcdb.indexing.batching import batch_transaction, extract_batches
 from fcdb.indexing.options import Options
 from fcdb.indexing.report import IndexReport
 from fcdb.indexing.swaths import index_scene
-from fcdb.storage import details
-from fcdb.storage.files import FileState
-from fcdb.storage.store import Store
+from fcdb.store import details
+from fcdb.store.index_file import Store
+from fcdb.store.tracking import FileState
 
 STAGE = "Filling in landmarks and facts"
 

@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from fcdb.indexing.scan import Listing
-from fcdb.storage import files
-from fcdb.storage.files import KnownFile, Root, is_within
-from fcdb.storage.store import Store
+from fcdb.store import tracking
+from fcdb.store.index_file import Store
+from fcdb.store.tracking import KnownFile, Root, is_within
 
 
 def _new_place(library: str, known: Mapping[str, KnownFile], listing: Listing) -> str | None:
@@ -39,16 +39,16 @@ def _moved(roots: Sequence[Root], library: Root, place: str) -> list[Root]:
 def follow_moved_libraries(stores: Sequence[Store], listing: Listing) -> list[str]:
     """Call it before the listing is applied. It changes the first store's roots, and returns warnings that say so."""
     with stores[0].read() as connection:
-        missing = [root for root in files.read_roots(connection) if root.library and not os.path.exists(root.path)]
+        missing = [root for root in tracking.read_roots(connection) if root.library and not os.path.exists(root.path)]
     known: dict[str, KnownFile] = {}
     for store in stores if missing else ():
         with store.read() as connection:
-            known |= files.known_files(connection)
+            known |= tracking.known_files(connection)
     warnings = []
     for library in missing:
         if place := _new_place(library.path, known, listing):
             with stores[0].transaction() as connection:
-                files.write_roots(connection, _moved(files.read_roots(connection), library, place))
+                tracking.write_roots(connection, _moved(tracking.read_roots(connection), library, place))
             warnings.append(f"the library {library.path} has moved, and is now {place}")
     for store in stores:
         store.release()

@@ -6,9 +6,9 @@ from fcdb.common.work import Progress
 from fcdb.imaging import footprints
 from fcdb.imaging.georeference import HOW_TO_GET, has_geo, read_georeference
 from fcdb.imaging.metadata.header import GEOREFERENCING
-from fcdb.storage import scenes
-from fcdb.storage.scenes import Place
-from fcdb.storage.store import Store
+from fcdb.store import tile_rows
+from fcdb.store.index_file import Store
+from fcdb.store.tile_rows import Place
 
 _ROWS_AT_ONCE = 100_000
 
@@ -27,8 +27,10 @@ def _places(path: str, rows: Sequence[Sequence[int]]) -> dict[int, Place]:
 def place_scenes(store: Store, present: Collection[str], fresh: Collection[str], progress: Progress) -> list[str]:
     """Returns warnings, of the `fresh` files only, so that a refresh does not repeat them."""
     with store.read() as connection:
-        waiting = {path: rows for path, rows in scenes.unplaced(connection, GEOREFERENCING).items() if path in present}
-        for path in scenes.unfinished_scenes(connection) if waiting else ():
+        waiting = {
+            path: rows for path, rows in tile_rows.unplaced(connection, GEOREFERENCING).items() if path in present
+        }
+        for path in tile_rows.unfinished_scenes(connection) if waiting else ():
             waiting.pop(path, None)
     store.release()
     if not waiting or not store.writable():
@@ -43,6 +45,6 @@ def place_scenes(store: Store, present: Collection[str], fresh: Collection[str],
         progress("Finding places", done, len(waiting))
         if places and (len(places) >= _ROWS_AT_ONCE or done == len(waiting)):
             with store.transaction() as connection:
-                scenes.write_places(connection, list(places), list(places.values()))
+                tile_rows.write_places(connection, list(places), list(places.values()))
             places.clear()
     return [f"{len(lost):,} GeoTIFF(s) do not say where on Earth they are, such as {lost[0]}"] if lost else []

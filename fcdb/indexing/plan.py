@@ -11,7 +11,7 @@ from fcdb.common.work import Progress, parallel_map
 from fcdb.features.extraction import file_digest
 from fcdb.indexing.libraries import is_library
 from fcdb.indexing.scan import Listing
-from fcdb.storage.files import UNFINISHED, FileState, KnownFile, Move, Root, is_within
+from fcdb.store.tracking import UNFINISHED, FileState, KnownFile, Move, Root, is_within
 
 
 @dataclass

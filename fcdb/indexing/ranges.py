@@ -8,8 +8,9 @@ from fcdb.common.work import Progress, parallel_map
 from fcdb.features.recipe import Recipe, awaits_range
 from fcdb.indexing.options import Options
 from fcdb.indexing.scan import Listing
-from fcdb.storage import files, schema
-from fcdb.storage.store import Store
+from fcdb.store import tracking
+from fcdb.store.index_file import Store
+from fcdb.store.schema import creation
 
 _STAGE = "Sampling the range of values"
 _CHECKED_FILES = 8
@@ -23,10 +24,10 @@ def _is_settled(recipe: Recipe) -> bool:
 
 
 def _new_files(stores: Sequence[Store], listing: Listing) -> list[str]:
-    known = dict[str, files.KnownFile]()
+    known = dict[str, tracking.KnownFile]()
     for store in stores:
         with store.read() as connection:
-            known |= files.known_files(connection)
+            known |= tracking.known_files(connection)
         store.release()
     indexed = {path: file[:2] for path, file in known.items() if file.digest is not None}
     return sorted(path for path, state in listing.files.items() if indexed.get(path) != state[:2])
@@ -74,7 +75,7 @@ def settle_radiometry(stores: Sequence[Store], listing: Listing, options: Option
     recipe = next(filter(_is_settled, recipes), None) or _learnt(stores, listing, options, progress)
     for store, before in zip(stores, recipes, strict=True):
         if before.radiometry != recipe.radiometry:
-            text, old = (schema.recipe_text(it, store.meta().recipe_version) for it in (recipe, before))
+            text, old = (creation.recipe_text(it, store.meta().recipe_version) for it in (recipe, before))
             with store.transaction() as connection:  # unless another process has settled it meanwhile
                 connection.execute("UPDATE meta SET recipe = ? WHERE recipe = ?", [text, old])
         store.release()

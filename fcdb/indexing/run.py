@@ -21,9 +21,10 @@ from fcdb.indexing.report import Failure, IndexReport
 from fcdb.indexing.scan import Listing, scan
 from fcdb.indexing.scope import Scope, check_paths, follow_linked_roots, register, register_mounts, rootless
 from fcdb.indexing.swaths import index_scene
-from fcdb.storage import batches, files, schema
-from fcdb.storage.files import KnownFile
-from fcdb.storage.store import Store
+from fcdb.store import batches, tracking
+from fcdb.store.index_file import Store
+from fcdb.store.schema import creation
+from fcdb.store.tracking import KnownFile
 
 
 def _extract(
@@ -75,7 +76,7 @@ def apply_listing(
     """Make the index agree with the listing. The file is locked only while a batch is written."""
     options = options._replace(landmarks=store.meta().with_landmarks)
     for path, state in listing.files.items():
-        if (time := files.storable_time(state.mtime_ns)) != state.mtime_ns:
+        if (time := tracking.storable_time(state.mtime_ns)) != state.mtime_ns:
             listing.files[path] = state._replace(mtime_ns=time)
     plan = make_plan(
         listing,
@@ -97,8 +98,8 @@ def apply_listing(
     )
     if plan.gone or plan.moves:
         with store.transaction() as connection:
-            files.delete_files(connection, plan.gone)
-            files.move_files(connection, plan.moves)
+            tracking.delete_files(connection, plan.gone)
+            tracking.move_files(connection, plan.moves)
     _extract(store, plan.extract, listing, options, report, progress)
     # After what is new, which cannot be searched at all until it is in.
     unchanged = listing.files.keys() - redone
@@ -107,9 +108,9 @@ def apply_listing(
         _extract(store, changed, listing, options, report, progress)
     report.warnings += place_scenes(store, listing.files, redone, progress)
     with store.read() as connection:
-        lacking = f"SELECT {files.FILE_COUNT} FROM images WHERE n_landmarks IS NULL"
+        lacking = f"SELECT {tracking.FILE_COUNT} FROM images WHERE n_landmarks IS NULL"
         report.without_landmarks = scalar(connection, lacking)
-        report.libraries = [root.path for root in files.read_roots(connection) if root.library]
+        report.libraries = [root.path for root in tracking.read_roots(connection) if root.library]
     store.release()
     return report
 
@@ -128,14 +129,14 @@ def index_paths(store: Store, paths: Sequence[str], options: Options, progress: 
     with store.read() as connection:
         if scalar(connection, "SELECT image_id_step FROM meta") > 1:
             raise OptionError(f"{store.path} is one shard of an index; give its folder as --db")
-        schema.remove_abandoned_drafts(store.path)
-        check_paths(paths, files.read_roots(connection), options)
+        creation.remove_abandoned_drafts(store.path)
+        check_paths(paths, tracking.read_roots(connection), options)
     notes = prepare(store, options)
     follow_linked_roots(store)
     scope = register(store, paths, options)
     with store.read() as connection:
         # Read before the scan: what another writer adds meanwhile is then not taken for deleted.
-        known = files.known_files(connection)
+        known = tracking.known_files(connection)
     store.release()
     if not paths:
         scope.named.extend(rootless(known, scope.all_roots))

@@ -22,7 +22,7 @@ from fcdb.imaging.formats import (
     sniff,
 )
 from fcdb.indexing.libraries import HOLDING_FOLDER, is_held, is_hidden, is_library, library_of
-from fcdb.storage.files import FileState, Root, storable_time
+from fcdb.store.tracking import FileState, Root, storable_time
 
 _LIBRARY = "library of another program"
 _WEAK_SIGNATURE = b"\xff\x0a"

@@ -9,9 +9,9 @@ from fcdb.common.spelling import canonical_path, listed_spelling
 from fcdb.errors import OptionError
 from fcdb.indexing.libraries import library_of
 from fcdb.indexing.options import Options
-from fcdb.storage import editing, files
-from fcdb.storage.files import KnownFile, Root, is_within
-from fcdb.storage.store import Store
+from fcdb.store import editing, tracking
+from fcdb.store.index_file import Store
+from fcdb.store.tracking import KnownFile, Root, is_within
 
 
 class Scope(NamedTuple):
@@ -91,13 +91,13 @@ def _choose(paths: Sequence[str], roots: Sequence[Root], next_id: int, options: 
 def register(store: Store, paths: Sequence[str], options: Options) -> Scope:
     """Record the folders among `paths` as roots. No paths means every known root."""
     with store.read() as connection:
-        roots = files.read_roots(connection)
+        roots = tracking.read_roots(connection)
     check_paths(paths, roots, options)
     scope = _choose(paths, roots, 0, options)
     if scope.all_roots != roots:
         with store.transaction() as connection:
-            scope = _choose(paths, files.read_roots(connection), files.next_root_id(connection), options)
-            files.write_roots(connection, scope.all_roots)
+            scope = _choose(paths, tracking.read_roots(connection), tracking.next_root_id(connection), options)
+            tracking.write_roots(connection, scope.all_roots)
     return scope
 
 
@@ -110,7 +110,7 @@ def register_mounts(store: Store, mounts: Sequence[str], options: Options) -> No
 def follow_linked_roots(store: Store) -> None:
     """A root that was moved, with a link left in its place, is relocated. So is one that is not spelled as listed."""
     with store.read() as connection:
-        roots = files.read_roots(connection)
+        roots = tracking.read_roots(connection)
     linked = [root.path for root in roots if os.path.isdir(root.path) and canonical_path(root.path) != root.path]
     for path in linked:
         if not any(other != path and is_within(path, other) for other in linked):

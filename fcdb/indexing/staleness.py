@@ -10,9 +10,9 @@ from fcdb.common.work import Progress
 from fcdb.indexing.plan import is_current
 from fcdb.indexing.scan import Listing, scan, scan_from
 from fcdb.indexing.scope import rootless
-from fcdb.storage import files
-from fcdb.storage.files import KnownFile, Root, is_within
-from fcdb.storage.store import Store
+from fcdb.store import tracking
+from fcdb.store.index_file import Store
+from fcdb.store.tracking import KnownFile, Root, is_within
 
 
 def _counted(paths: Sequence[str], noun: str) -> str:
@@ -73,9 +73,9 @@ def _read(stores: Sequence[Store]) -> tuple[list[Root], dict[str, KnownFile]]:
     known: dict[str, KnownFile] = {}
     for store in stores:
         with store.read() as connection:
-            known |= files.known_files(connection)
+            known |= tracking.known_files(connection)
     with stores[0].read() as connection:
-        return files.read_roots(connection), known
+        return tracking.read_roots(connection), known
 
 
 def _scan_folders(

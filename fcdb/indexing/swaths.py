@@ -20,9 +20,9 @@ from fcdb.imaging.memory_limits import room_for
 from fcdb.imaging.mosaic import mosaic
 from fcdb.indexing.batching import BATCH_SECONDS, LARGEST_BATCH, batch_transaction, weight_of
 from fcdb.indexing.options import Options
-from fcdb.storage import batches, scenes
-from fcdb.storage.files import UNFINISHED, FileState
-from fcdb.storage.store import Store
+from fcdb.store import batches, tile_rows
+from fcdb.store.index_file import Store
+from fcdb.store.tracking import UNFINISHED, FileState
 
 _FEWEST_TILES, _MOST_TILES = 32, 256
 _FEWEST_PIXELS = 2_000_000
@@ -93,9 +93,9 @@ def index_scene(
         except DECODING_ERRORS as error:
             return extraction.unreadable(path, error)
         with store.read() as connection:
-            had = len(scenes.tiles_of(connection, path).ids)
-            was_unfinished = path in scenes.unfinished_scenes(connection)
-            current = scenes.current_tiles(connection, path, digest, bool(options.landmarks))
+            had = len(tile_rows.tiles_of(connection, path).ids)
+            was_unfinished = path in tile_rows.unfinished_scenes(connection)
+            current = tile_rows.current_tiles(connection, path, digest, bool(options.landmarks))
         store.release()
         done = set(zip(current.x.tolist(), current.y.tolist(), strict=True))
         pending = {path: state._replace(mtime_ns=UNFINISHED)}
@@ -105,12 +105,12 @@ def index_scene(
             with batch_transaction(store, 1, recipe, options) as connection:
                 batches.write_images(connection, [dataclasses.replace(file, parts=parts)], pending, in_part=True)
     with store.read() as connection:
-        tiles = scenes.current_tiles(connection, path, digest, False)
+        tiles = tile_rows.current_tiles(connection, path, digest, False)
         if not len(tiles.ids):
             return extraction.unreadable(path, ValueError(extraction.NO_DATA))
         size = (file.width, file.height)
         side = min(extraction.OVERVIEW_SIDE, max(size))
-        overview = mosaic(scenes.with_thumbnails(connection, tiles), (grid.width, grid.height), size, side)
+        overview = mosaic(tile_rows.with_thumbnails(connection, tiles), (grid.width, grid.height), size, side)
     with store.transaction() as connection:
-        scenes.finish(connection, path, state, digest, extraction.jpeg_of(np.asarray(overview)))
+        tile_rows.finish(connection, path, state, digest, extraction.jpeg_of(np.asarray(overview)))
     return Indexed(not had or (was_unfinished and had == len(done)), bool(file.facts.damaged))

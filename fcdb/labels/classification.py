@@ -17,8 +17,8 @@ from fcdb.search.queries import ImageRef, Query, prepare
 from fcdb.search.ranking import Request, rank
 from fcdb.search.selection import with_folders_opened
 from fcdb.search.shardset import ShardSet
-from fcdb.storage.records import labels_of
-from fcdb.storage.store import Store
+from fcdb.store.images import labels_of
+from fcdb.store.index_file import Store
 
 _CELLS_AT_ONCE = 4_000_000
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from fcdb.errors import OptionError
 from fcdb.labels.files import LabelFile, read_label_file
-from fcdb.storage import files
-from fcdb.storage.store import Store
+from fcdb.store import tracking
+from fcdb.store.index_file import Store
 
 
 @dataclass(frozen=True)
@@ -42,9 +42,9 @@ def label(
         raise OptionError("give one source of labels: a CSV file, --regex or --folders")
     if folders:
         with store.transaction() as connection:
-            return LabelReport(files.reset_labels(connection))
+            return LabelReport(tracking.reset_labels(connection))
     with store.read() as connection:
-        ids_by_path = files.ids_by_path(connection)
+        ids_by_path = tracking.ids_by_path(connection)
     if csv is None:
         found = _from_pattern(regex or "", ids_by_path)
     else:
@@ -55,5 +55,5 @@ def label(
         if not any(found.labels.values()):
             raise OptionError(f"the label column of {csv} is empty")
     with store.transaction() as connection:
-        files.set_labels(connection, found.labels)
+        tracking.set_labels(connection, found.labels)
     return LabelReport(len(found.labels), found.unmatched, found.warnings)

@@ -11,9 +11,9 @@ from fcdb.db.sqltext import sql_file, temporary
 from fcdb.errors import RecipeError
 from fcdb.features.landmark_format import KEY_BITS, MIRROR, Landmarks
 from fcdb.search.shardset import ShardSet
-from fcdb.storage.landmarks import landmarks_by_id
-from fcdb.storage.records import ids_where
-from fcdb.storage.store import Store
+from fcdb.store.images import ids_where
+from fcdb.store.index_file import Store
+from fcdb.store.landmark_rows import landmarks_by_id
 
 _DOUBTED_BITS = 3
 """A query tries every choice of this many bits of a key, those that it is least sure of."""

@@ -21,8 +21,8 @@ from fcdb.landmarks.poses import FRAME, Pose, apply, inverse
 from fcdb.landmarks.queries import Query
 from fcdb.landmarks.sources import Source, in_scene
 from fcdb.search.shardset import ShardSet
-from fcdb.storage.records import IndexedImage, among, ids_where
-from fcdb.storage.store import Store
+from fcdb.store.images import IndexedImage, among, ids_where
+from fcdb.store.index_file import Store
 
 _MARGIN = 0.1
 """Of the query's size, for the error of its pose."""

@@ -14,7 +14,7 @@ from fcdb.imaging.greyscale import Grey, load_grey
 from fcdb.imaging.loader import Box
 from fcdb.imaging.radiometry import Radiometry
 from fcdb.landmarks.poses import Size
-from fcdb.storage.records import IndexedImage
+from fcdb.store.images import IndexedImage
 
 WORKING_PIXELS = 300_000
 _GROUND_LEVELS = 8

@@ -12,7 +12,7 @@ from fcdb.landmarks.pictures import Picture, stored_picture
 from fcdb.landmarks.poses import Pose, Size, scaling
 from fcdb.search.queries import ImageRef, id_of, source_of
 from fcdb.search.shardset import ShardSet
-from fcdb.storage.records import IndexedImage
+from fcdb.store.images import IndexedImage
 
 _DECODED = 3
 """Times the pixels that its landmarks are found on, so that a small picture within a query can be confirmed."""

@@ -16,7 +16,7 @@ from fcdb.landmarks.outlines import part_corners, shared_corners, without_other_
 from fcdb.landmarks.pictures import Picture
 from fcdb.landmarks.poses import Geometry, Points, Pose, apply, inverse
 from fcdb.landmarks.queries import placement
-from fcdb.storage.records import IndexedImage
+from fcdb.store.images import IndexedImage
 
 FEWEST_FOR_A_PART = 4
 FEWEST_UNSEEN = 10

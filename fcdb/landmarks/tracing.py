@@ -20,7 +20,7 @@ from fcdb.landmarks.records import Corners, Trace
 from fcdb.landmarks.sources import Source
 from fcdb.search.queries import ImageRef
 from fcdb.search.shardset import ShardSet
-from fcdb.storage.records import IndexedImage
+from fcdb.store.images import IndexedImage
 
 QUERIES_AT_ONCE = 64
 LOOKALIKES = 6

@@ -17,8 +17,8 @@ from fcdb.search.queries import ImageRef, prepare
 from fcdb.search.ranking import Request, rank
 from fcdb.search.selection import with_folders_opened
 from fcdb.search.shardset import ShardSet
-from fcdb.storage import scenes
-from fcdb.storage.records import images_by_id
+from fcdb.store import tile_rows
+from fcdb.store.images import images_by_id
 
 _EXAMPLES_AT_ONCE = 64
 _MOST_DISTANCES = 250_000_000
@@ -27,7 +27,7 @@ _MOST_DISTANCES = 250_000_000
 def _labelled_in_index(sheet: Sheet) -> list[tuple[str, ImageRef]]:
     """A scene's tiles are labelled by its folder unless told otherwise, which makes them no examples of anything."""
     with sheet.store.read() as connection:
-        rows = scenes.labelled_beside(connection, sheet.first.image_id)
+        rows = tile_rows.labelled_beside(connection, sheet.first.image_id)
     certain = [(label, image_id) for label, image_id, is_certain in rows if is_certain]
     return list(certain if len({label for label, _ in certain}) > 1 else [row[:2] for row in rows])
 

@@ -13,7 +13,7 @@ from fcdb.imaging.georeference import read_georeference, require_rasterio
 from fcdb.scenes import painting
 from fcdb.scenes.gaps import empty_cells
 from fcdb.scenes.sheets import Sheet
-from fcdb.storage.outputs import SIGNATURE, check_output, output_file
+from fcdb.store.outputs import SIGNATURE, check_output, output_file
 
 _TIFF = (".tif", ".tiff")
 

@@ -17,8 +17,8 @@ from fcdb.imaging.georeference import HOW_TO_GET, has_geo, read_georeference
 from fcdb.landmarks.records import Trace
 from fcdb.search.queries import id_of
 from fcdb.search.shardset import ShardSet
-from fcdb.storage import scenes
-from fcdb.storage.records import IndexedImage, possible_ids
+from fcdb.store import tile_rows
+from fcdb.store.images import IndexedImage, possible_ids
 
 if TYPE_CHECKING:
     from fcdb.imaging.georeference import Points
@@ -39,7 +39,7 @@ def _stored(shards: ShardSet, ids: Sequence[int]) -> dict[int, tuple[str | None,
     found: dict[int, tuple[str | None, float, float]] = {}
     for store in shards.stores if ids else ():
         with store.read() as connection:
-            found |= scenes.places_by_id(connection, possible_ids(ids))
+            found |= tile_rows.places_by_id(connection, possible_ids(ids))
     return found
 
 
@@ -104,7 +104,7 @@ def image_at(shards: ShardSet, longitude: float, latitude: float) -> IndexedImag
     longitude, near = footprints.wrapped(longitude), list[int]()
     for store in shards.stores:
         with store.read() as connection:
-            near += scenes.ids_near(connection, longitude, latitude)
+            near += tile_rows.ids_near(connection, longitude, latitude)
     apart = [
         (math.dist(_direction(longitude, latitude), _direction(*centre)), image_id)
         for image_id, (footprint, *centre) in _stored(shards, near).items()

@@ -14,10 +14,10 @@ from fcdb.errors import ImageError, OptionError
 from fcdb.features.tiles import Grid
 from fcdb.imaging.mosaic import mosaic
 from fcdb.search.shardset import ShardSet
-from fcdb.storage import scenes
-from fcdb.storage.records import IndexedImage, images_by_id
-from fcdb.storage.scenes import Tiles
-from fcdb.storage.store import Store
+from fcdb.store import tile_rows
+from fcdb.store.images import IndexedImage, images_by_id
+from fcdb.store.index_file import Store
+from fcdb.store.tile_rows import Tiles
 
 
 def _nearest(starts: list[int], tile: int, length: int, cells: int) -> NDArray[np.int64]:
@@ -40,11 +40,11 @@ class Sheet:
         for store in shards.stores:
             with store.read() as connection:
                 spellings = (path, os.path.realpath(path))
-                found = [tiles for name in spellings if len((tiles := scenes.tiles_of(connection, name)).ids)]
+                found = [tiles for name in spellings if len((tiles := tile_rows.tiles_of(connection, name)).ids)]
                 if not found:
                     continue
                 [first] = images_by_id(connection, found[0].ids[:1]).values()
-                if first.path in scenes.unfinished_scenes(connection):
+                if first.path in tile_rows.unfinished_scenes(connection):
                     warnings.warn(f"only a part of {path} is indexed; `fcdb index` finishes it", stacklevel=4)
             return cls(store, first, found[0], Grid.of(first.scene_width, first.scene_height, recipe))
         raise ImageError(f"the index has no scene at {path}; add it with `fcdb index` first")
@@ -70,5 +70,5 @@ class Sheet:
 
     def backdrop(self, longest_side: int) -> Image.Image:
         with self.store.read() as connection:
-            tiles = scenes.with_thumbnails(connection, self.tiles)
+            tiles = tile_rows.with_thumbnails(connection, self.tiles)
             return mosaic(tiles, (self.grid.width, self.grid.height), self.size, longest_side)

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from fcdb.common.jit import inner, kernel
 from fcdb.search.segment import DENSE, SCRAMBLE, Segment
-from fcdb.storage.patterns import PatternLists
+from fcdb.store.pattern_rows import PatternLists
 
 U64 = NDArray[np.uint64]
 U32 = NDArray[np.uint32]

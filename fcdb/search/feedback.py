@@ -12,7 +12,7 @@ from fcdb.common.work import Progress, chunks
 from fcdb.search.measures import Distances
 from fcdb.search.queries import Query
 from fcdb.search.ranking import Ranking, Request, rank
-from fcdb.storage.store import Store
+from fcdb.store.index_file import Store
 
 UNLIKE_WEIGHT = 0.5
 """Unwanted images differ in many ways and wanted ones agree, so the unwanted say less about where to look."""

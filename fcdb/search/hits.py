@@ -14,8 +14,8 @@ from fcdb.search.measures import MEASURES
 from fcdb.search.queries import Query
 from fcdb.search.ranking import ENGINES, Ranking, Request, rank
 from fcdb.search.shardset import ShardSet
-from fcdb.storage.patterns import PatternLists
-from fcdb.storage.records import IndexedImage
+from fcdb.store.images import IndexedImage
+from fcdb.store.pattern_rows import PatternLists
 
 EVERYTHING = 2**31 - 1
 QUERIES_AT_ONCE = 1024

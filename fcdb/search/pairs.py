@@ -11,8 +11,8 @@ from fcdb.db.sqltext import Connection, Ids
 from fcdb.search.measures import Distances, Measure
 from fcdb.search.postings import current_postings
 from fcdb.search.ranking import block_rows, nearest_first
-from fcdb.storage.patterns import PatternLists, pattern_lists
-from fcdb.storage.store import Store
+from fcdb.store.index_file import Store
+from fcdb.store.pattern_rows import PatternLists, pattern_lists
 
 T = TypeVar("T")
 

@@ -22,8 +22,8 @@ from fcdb.errors import IndexFileError
 from fcdb.search import segment as segments
 from fcdb.search.measures import Distances, Measure, Overlap
 from fcdb.search.segment import MAX_IMAGES, SUFFIX, Segment
-from fcdb.storage.patterns import PatternLists, pattern_rows, stored_patterns
-from fcdb.storage.store import Store
+from fcdb.store.index_file import Store
+from fcdb.store.pattern_rows import PatternLists, pattern_rows, stored_patterns
 
 _MAX_ROWS = 36_000_000
 """Building a segment takes about 30 bytes a row."""

@@ -18,7 +18,7 @@ from fcdb.features.extractors import extractor_for
 from fcdb.features.recipe import Recipe, radiometry_of
 from fcdb.imaging.loader import Box, ImageLike, load_picture
 from fcdb.search.shardset import ShardSet
-from fcdb.storage.records import IndexedImage, no_such_image
+from fcdb.store.images import IndexedImage, no_such_image
 
 ImageRef = ImageLike | int
 """An image, or the id of an indexed one: 123 or "id:123"."""

@@ -13,9 +13,9 @@ from fcdb.db.sqltext import VIEW_TABLES, Connection, Ids, sql_file, temporary
 from fcdb.features.dictionaries import Dictionaries
 from fcdb.search.measures import MEASURES, Distances, Measure
 from fcdb.search.postings import InconsistentError, Postings, can_be_kept, current_postings
-from fcdb.storage.patterns import PatternLists, as_rows
-from fcdb.storage.records import ids_where
-from fcdb.storage.store import Store
+from fcdb.store.images import ids_where
+from fcdb.store.index_file import Store
+from fcdb.store.pattern_rows import PatternLists, as_rows
 
 ENGINES = ("auto", "sql", "postings")
 

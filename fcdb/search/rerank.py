@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fcdb.search.measures import Distances, Measure, Overlap
 from fcdb.search.ranking import nearest_first
-from fcdb.storage.patterns import PatternLists
+from fcdb.store.pattern_rows import PatternLists
 
 SHORTLIST = 600
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from xxhash import xxh3_64
 
 from fcdb.common import system
-from fcdb.storage.schema import draft_of
+from fcdb.store.schema.creation import draft_of
 
 LOCAL_BITS = 14
 MAX_IMAGES = 1 << LOCAL_BITS

@@ -11,8 +11,8 @@ from fcdb.db.sqltext import Connection, Ids
 from fcdb.errors import ImageError, OptionError
 from fcdb.indexing.scan import scan
 from fcdb.search.queries import ImageRef, id_of
-from fcdb.storage.files import Root, ids_by_path, is_within
-from fcdb.storage.records import no_such_image
+from fcdb.store.images import no_such_image
+from fcdb.store.tracking import Root, ids_by_path, is_within
 
 
 def select(connection: Connection, references: Sequence[ImageRef]) -> Ids:

@@ -10,10 +10,10 @@ from fcdb.common.work import Progress, chunks, cores, parallel_map, silent
 from fcdb.db.sqltext import Connection, Ids
 from fcdb.features.dictionaries import Dictionaries
 from fcdb.features.recipe import Recipe
-from fcdb.storage import records
-from fcdb.storage.patterns import pattern_lists
-from fcdb.storage.records import IndexedImage
-from fcdb.storage.store import Store
+from fcdb.store import images as records
+from fcdb.store.images import IndexedImage
+from fcdb.store.index_file import Store
+from fcdb.store.pattern_rows import pattern_lists
 
 T = TypeVar("T")
 J = TypeVar("J")

@@ -12,7 +12,7 @@ import click
 
 import fcdb
 from fcdb.search.measures import MEASURES
-from fcdb.storage.schema import draft_of
+from fcdb.store.schema.creation import draft_of
 from fcdb.terminal.display.render import IMAGE_FORMATS
 
 DEFAULTS: dict[str, Any] = {"k": 10, "measure": "fcd", "format": "auto"}

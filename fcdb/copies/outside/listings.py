@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from fcdb.indexing.libraries import HOLDING_FOLDER, is_bin, is_library, is_temporary, upwards
-from fcdb.storage.files import is_within
+from fcdb.store.tracking import is_within
 
 _NOTES_FOLDER = re.compile(
     r"^\.|label|annot|^anns?$|mask|segment|ground.?truth|^gt|caption|meta|sidecar|xmp|xml|json|txt|captureone|settings"

@@ -11,7 +11,7 @@ from fcdb.copies.outside.links import Links
 from fcdb.copies.outside.listings import Listings
 from fcdb.copies.outside.mentions import Mention, Mentions
 from fcdb.copies.outside.places import Place, Places
-from fcdb.storage.files import Root, is_within
+from fcdb.store.tracking import Root, is_within
 
 
 @dataclass(frozen=True, slots=True)

@@ -14,7 +14,7 @@ import click
 
 import fcdb
 from fcdb.audit.records import KINDS, SIDES, Audit, ClusterMember, Finding, Kind, SplitMember
-from fcdb.storage.outputs import check_output, output_file
+from fcdb.store.outputs import check_output, output_file
 from fcdb.terminal.commands.base import command
 from fcdb.terminal.display import machine
 from fcdb.terminal.display.findings import TITLES, by_kind, common_folder, headline, short_detail, skipped_lines

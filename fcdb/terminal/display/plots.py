@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fcdb import OptionError
-from fcdb.storage.outputs import SIGNATURE, check_output, output_file
+from fcdb.store.outputs import SIGNATURE, check_output, output_file
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fcdb.db.sqltext import Connection, Ids, temporary
 from fcdb.features.landmark_format import LANDMARK, Landmarks
-from fcdb.storage.records import among
+from fcdb.store.images import among
 
 
 def landmarks_by_id(connection: Connection, ids: Sequence[int] | Ids) -> dict[int, Landmarks]:

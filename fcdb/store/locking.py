@@ -18,7 +18,7 @@ from fcdb.db.sqltext import Connection
 from fcdb.db.waiting import STEP_ASIDE_SECONDS, connect, someone_waits
 from fcdb.db.wal import logs_of, room_for_logs
 from fcdb.errors import IndexBusyError
-from fcdb.storage.shape import Shape, inspect, overlay
+from fcdb.store.schema.shape import Shape, inspect, overlay
 
 T = TypeVar("T")
 

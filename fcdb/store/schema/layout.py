@@ -15,7 +15,7 @@ from functools import cache
 from typing import NamedTuple
 
 from fcdb.db.sqltext import Connection, sql_file, sql_folder
-from fcdb.storage.released import RELEASED
+from fcdb.store.schema.released import RELEASED
 
 _TOKEN = re.compile(r"--[^\n]*|'[^']*'|[(),;\[\]]|[^-'(),;\[\]]+|-")
 _TABLE = re.compile(r"CREATE TABLE (?:IF NOT EXISTS )?(\w+)\s*\((.*)\)", re.DOTALL)

@@ -1,10 +1,10 @@
 """Bringing a file up to the current format, in one transaction."""
 
 from fcdb.db.sqltext import Connection, identifier
-from fcdb.storage import layout, schema
-from fcdb.storage.collisions import Clearing
-from fcdb.storage.released import RETRY_FAILURES_BEFORE
-from fcdb.storage.shape import Shape
+from fcdb.store.schema import creation, layout
+from fcdb.store.schema.collisions import Clearing
+from fcdb.store.schema.released import RETRY_FAILURES_BEFORE
+from fcdb.store.schema.shape import Shape
 
 
 def _add_what_is_lacking(connection: Connection, shape: Shape) -> None:
@@ -33,7 +33,7 @@ def migrate(connection: Connection, shape: Shape, path: str) -> list[str]:
     clearing.restore()
     connection.execute(
         "UPDATE meta SET format_version = ?, generation = uuid(), renamed = list_concat(renamed, ?::VARCHAR[])",
-        [schema.FORMAT_VERSION, clearing.notes],
+        [creation.FORMAT_VERSION, clearing.notes],
     )
     connection.commit()
     return clearing.notes

@@ -15,8 +15,8 @@ import duckdb
 from fcdb.db.engines import CATALOG, scratch_folder
 from fcdb.db.sqltext import Connection, identifier, literal
 from fcdb.db.table_copy import StoredTable, parents_of, put_back, set_aside, stored_tables
-from fcdb.storage import layout
-from fcdb.storage.shape import Shape
+from fcdb.store.schema import layout
+from fcdb.store.schema.shape import Shape
 
 _SUFFIX = "_user"
 _NAME = r'(?:"(?:[^"]|"")*"|\w+)'

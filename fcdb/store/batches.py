@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from fcdb.db.sqltext import IMAGE_TABLES, VIEW_TABLES, Connection, as_text, insert, path_columns
-from fcdb.storage.details import Picture, write_landmarks, write_rows
-from fcdb.storage.files import (
+from fcdb.store.details import Picture, write_landmarks, write_rows
+from fcdb.store.pattern_rows import PatternLists, write_patterns
+from fcdb.store.tracking import (
     Existing,
     FileState,
     default_label,
@@ -17,7 +18,6 @@ from fcdb.storage.files import (
     former_images,
     images_at,
 )
-from fcdb.storage.patterns import PatternLists, write_patterns
 
 if TYPE_CHECKING:
     from fcdb.features.extraction import Extracted, Part, Unreadable

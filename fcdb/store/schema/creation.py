@@ -16,7 +16,7 @@ from fcdb.db.sqltext import Connection, literal
 from fcdb.db.wal import logs_of, remove_logs, room_for_logs
 from fcdb.errors import IndexFileError, RecipeError
 from fcdb.features.recipe import RECIPE_VERSION, Recipe
-from fcdb.storage import layout
+from fcdb.store.schema import layout
 
 FORMAT_VERSION = 3
 """Once a format is released, record it in released.py. The next change to sql/ then raises this."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from fcdb.db.sqltext import Connection, Ids, path_columns, real_path, temporary
 from fcdb.db.table_copy import unreferenced
-from fcdb.storage.files import IS_WHOLE, UNFINISHED, FileState, delete_failures, delete_images
-from fcdb.storage.records import among, thumbnails_by_id
+from fcdb.store.images import among, thumbnails_by_id
+from fcdb.store.tracking import IS_WHOLE, UNFINISHED, FileState, delete_failures, delete_images
 
 _THUMBNAILS_AT_ONCE = 4096
 _AT_PATH = "path = $path AND raw_path IS NOT DISTINCT FROM $raw_path::BLOB"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from fcdb.db.sqltext import IMAGE_TABLES, Connection, as_text, path_columns, real_path, scalar, temporary
-from fcdb.storage.records import among
+from fcdb.store.images import among
 
 SAME_PATH = "{0}.path = {1}.path AND {0}.raw_path IS NOT DISTINCT FROM {1}.raw_path::BLOB"
 IS_WHOLE = "(width = scene_width AND height = scene_height)"

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from fcdb.db.sqltext import Connection, Ids, as_text, insert, real_path
 from fcdb.errors import IndexBusyError, IndexFileError
-from fcdb.storage.records import among
-from fcdb.storage.store import Store
+from fcdb.store.images import among
+from fcdb.store.index_file import Store
 
 
 def read_numbers(connection: Connection, ids: Ids, columns: Sequence[str]) -> NDArray[np.float64]:

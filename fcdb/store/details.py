@@ -10,8 +10,8 @@ import numpy as np
 
 from fcdb.db.sqltext import Columns, Connection, insert, literal, path_columns, real_path, temporary
 from fcdb.db.table_copy import unreferenced
-from fcdb.storage.files import SAME_PATH, delete_images
-from fcdb.storage.layout import own_tables, tables_of
+from fcdb.store.schema.layout import own_tables, tables_of
+from fcdb.store.tracking import SAME_PATH, delete_images
 
 if TYPE_CHECKING:
     from fcdb.features.extraction import Extracted, Part

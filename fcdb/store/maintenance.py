@@ -16,12 +16,12 @@ from fcdb.db.sqltext import IMAGE_TABLES, VIEW_TABLES, Connection, identifier, l
 from fcdb.db.table_copy import copy_rows, stored_tables
 from fcdb.db.wal import room_for_logs
 from fcdb.errors import IndexBusyError, OptionError
-from fcdb.storage import layout, schema
-from fcdb.storage.locking import stamp_of
-from fcdb.storage.records import ids_where
-from fcdb.storage.released import last_released
-from fcdb.storage.store import Store, first_line
-from fcdb.storage.trust import RefusedIndexError
+from fcdb.store.images import ids_where
+from fcdb.store.index_file import Store, first_line
+from fcdb.store.locking import stamp_of
+from fcdb.store.schema import creation, layout
+from fcdb.store.schema.released import last_released
+from fcdb.store.schema.validation import RefusedIndexError
 
 SORTED_RUN = 16_384
 """Images whose patterns `compact` sorts together: enough to compress well, few enough to sort in memory."""
@@ -79,10 +79,10 @@ def _copy_all(connection: Connection, progress: Progress) -> None:
 
 def compact(store: Store, progress: Progress) -> None:
     """Copy everything, users' own tables, views and macros too, to a new file that then takes the old's name."""
-    with schema.draft_of(store.path) as draft, store.write(reach=[draft]) as connection, room_for_logs(draft):
-        schema.remove_abandoned_drafts(store.path)
+    with creation.draft_of(store.path) as draft, store.write(reach=[draft]) as connection, room_for_logs(draft):
+        creation.remove_abandoned_drafts(store.path)
         connection.execute("CHECKPOINT")
-        schema.attach_new(connection, draft, "compacted")
+        creation.attach_new(connection, draft, "compacted")
         _copy_all(connection, progress)
         connection.execute("CHECKPOINT compacted; DETACH compacted")
         shutil.copymode(store.path, draft)
@@ -115,7 +115,7 @@ def export(store: Store, folder: str) -> list[str]:
         shape = store.shape()
         tables = [table for table in layout.tables_of(shape.format) if table != "tracking"]
         targets = {table: os.path.join(folder, f"{table}.parquet") for table in tables}
-        drafts = {table: stack.enter_context(schema.draft_of(target)) for table, target in targets.items()}
+        drafts = {table: stack.enter_context(creation.draft_of(target)) for table, target in targets.items()}
         target = targets[tables[0]]
         try:
             os.makedirs(folder, exist_ok=True)

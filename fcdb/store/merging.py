@@ -14,13 +14,14 @@ from fcdb.db.sqltext import IMAGE_TABLES, Connection, Ids, identifier, scalar, t
 from fcdb.db.wal import remove_logs
 from fcdb.errors import IndexFileError, OptionError
 from fcdb.features.recipe import awaits_range
-from fcdb.storage import files, layout, schema
-from fcdb.storage.collisions import free_names
-from fcdb.storage.files import SAME_PATH, Root
-from fcdb.storage.records import column
-from fcdb.storage.released import RETRY_FAILURES_BEFORE
-from fcdb.storage.shape import Shape
-from fcdb.storage.store import Store, require_alike
+from fcdb.store import tracking
+from fcdb.store.images import column
+from fcdb.store.index_file import Store, require_alike
+from fcdb.store.schema import creation, layout
+from fcdb.store.schema.collisions import free_names
+from fcdb.store.schema.released import RETRY_FAILURES_BEFORE
+from fcdb.store.schema.shape import Shape
+from fcdb.store.tracking import SAME_PATH, Root
 
 _NEW_ROOT = "(SELECT new_root FROM root_ids WHERE old_root = incoming.root_id)"
 _ABSENT = f"ANTI JOIN images AS here ON {SAME_PATH.format('incoming', 'here')}"
@@ -53,11 +54,11 @@ def _add_users_columns(connection: Connection, shape: Shape, table: str) -> dict
 
 
 def _join_roots(connection: Connection, incoming: Sequence[Root]) -> dict[str, Ids]:
-    roots = {root.path: root for root in files.read_roots(connection)}
+    roots = {root.path: root for root in tracking.read_roots(connection)}
     for root in incoming:
         first = roots.get(root.path) or dataclasses.replace(root, root_id=len(roots) + 1)
         roots[root.path] = dataclasses.replace(first, library=first.library or root.library)
-    files.write_roots(connection, list(roots.values()))
+    tracking.write_roots(connection, list(roots.values()))
     return {
         "old_root": np.array([root.root_id for root in incoming], np.int64),
         "new_root": np.array([roots[root.path].root_id for root in incoming], np.int64),
@@ -128,7 +129,7 @@ def merge(sources: Sequence[Store], target: Store, progress: Progress) -> None:
     for source in sources:
         require_alike(source, model, merging=True)
     first, with_landmarks = model.meta(), any(source.meta().with_landmarks for source in sources)
-    with schema.draft_of(target.path) as draft:
+    with creation.draft_of(target.path) as draft:
         merged = Store(draft)
         merged.create(first.recipe, recipe_version=first.recipe_version)
         with merged.write(reach=[source.path for source in sources]) as connection:
@@ -137,7 +138,7 @@ def merge(sources: Sequence[Store], target: Store, progress: Progress) -> None:
             for done, source in enumerate(sources):
                 progress("Merging", done, len(sources))
                 with source.read() as reading:
-                    shape, roots = source.shape(), files.read_roots(reading)
+                    shape, roots = source.shape(), tracking.read_roots(reading)
                 source.release()  # first, since closing a file gives up every lock that this process has on it
                 attach(connection, source.path, "source")
                 _absorb(connection, shape, roots)

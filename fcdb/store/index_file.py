@@ -13,10 +13,10 @@ from fcdb.db.sqltext import Connection, as_text, scalar
 from fcdb.db.wal import logs_of
 from fcdb.errors import IndexFileError, RecipeError, SqlError
 from fcdb.features.recipe import RECIPE_VERSION, Recipe, awaits_range
-from fcdb.storage import layout, schema
-from fcdb.storage.locking import gate_for
-from fcdb.storage.shape import Shape
-from fcdb.storage.trust import RefusedIndexError
+from fcdb.store.locking import gate_for
+from fcdb.store.schema import creation, layout
+from fcdb.store.schema.shape import Shape
+from fcdb.store.schema.validation import RefusedIndexError
 
 T = TypeVar("T")
 
@@ -79,7 +79,7 @@ class Store:
     def create(self, recipe: Recipe, first_id: int = 1, id_step: int = 1, recipe_version: int | None = None) -> None:
         with plain_errors("create", self.path):
             if not self.exists():
-                schema.create(self.path, recipe, first_id, id_step, recipe_version)
+                creation.create(self.path, recipe, first_id, id_step, recipe_version)
 
     def _require_file(self) -> None:
         if not os.path.exists(self.path):
@@ -109,10 +109,10 @@ class Store:
     def _migrate(self, connection: Connection) -> list[str]:
         if self._gate.shape.is_current():
             return []
-        from fcdb.storage.migration import migrate
+        from fcdb.store.schema.migration import migrate
 
         renamed = migrate(connection, self._gate.shape, self.path)
-        return [f"{self.path} now has format {schema.FORMAT_VERSION}, in which {note}" for note in renamed]
+        return [f"{self.path} now has format {creation.FORMAT_VERSION}, in which {note}" for note in renamed]
 
     def upgrade(self) -> list[str]:
         """Bring the file up to the current format now. Returns a line for each thing of the user's that was renamed."""
@@ -161,9 +161,9 @@ class Store:
             self._gate.facts[name] = read(*arguments)
         return cast(T, self._gate.facts[name])
 
-    def meta(self) -> schema.Meta:
+    def meta(self) -> creation.Meta:
         with self.read() as connection:
-            return self._remembered("meta", schema.read_meta, connection, self.path)
+            return self._remembered("meta", creation.read_meta, connection, self.path)
 
     def recipe(self) -> Recipe:
         return self.meta().recipe

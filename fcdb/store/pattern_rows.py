@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.db.sqltext import VIEW_TABLES, Connection, Ids, insert, scalar
-from fcdb.storage.records import among
+from fcdb.store.images import among
 
 Owners = NDArray[np.int32]
 Patterns = NDArray[np.uint64]

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from fcdb.common import system
 from fcdb.errors import OptionError
 from fcdb.imaging.formats import DECODING_ERRORS, HEADER_BYTES, sniff
-from fcdb.storage.schema import draft_of
+from fcdb.store.schema.creation import draft_of
 
 SIGNATURE = "fcdb"
 """The `Software` field of the PNG and TIFF files that fcdb writes. Only those may be written over."""

@@ -8,8 +8,8 @@ from typing import Any, Literal, NamedTuple, get_args
 import numpy as np
 
 from fcdb.db.sqltext import Connection, as_text, insert, path_columns, real_path, temporary
-from fcdb.storage.files import SAME_PATH
-from fcdb.storage.store import Store
+from fcdb.store.index_file import Store
+from fcdb.store.tracking import SAME_PATH
 
 Choice = Literal["keep", "keeper", "drop", "accept", "not_copies"]
 

@@ -8,8 +8,8 @@ import duckdb
 from fcdb.db.catalog import Catalog, read_catalog
 from fcdb.db.engines import CATALOG, OVERLAY, Attachment
 from fcdb.db.sqltext import Connection, identifier
-from fcdb.storage import layout, schema, trust
-from fcdb.storage.released import CORE_TABLES
+from fcdb.store.schema import creation, layout, validation
+from fcdb.store.schema.released import CORE_TABLES
 
 
 class Shape(NamedTuple):
@@ -34,7 +34,7 @@ class Shape(NamedTuple):
 
     def outdated_tables(self) -> list[str]:
         """Those whose rows were worked out by the rules of an earlier release."""
-        if self.format == schema.FORMAT_VERSION:
+        if self.format == creation.FORMAT_VERSION:
             return []
         return [
             name for name, table in layout.own_tables().items() if table.discarded_on_upgrade and self.own_columns(name)
@@ -45,7 +45,7 @@ class Shape(NamedTuple):
         return [name for name in layout.own_macros() if name not in has]
 
     def is_current(self) -> bool:
-        if self.format != schema.FORMAT_VERSION or self.lacking_tables() or self.lacking_macros():
+        if self.format != creation.FORMAT_VERSION or self.lacking_tables() or self.lacking_macros():
             return False
         return all(
             table.columns.keys() <= self.catalog.tables[name].keys()
@@ -80,11 +80,11 @@ def _nulls(columns: dict[str, str]) -> str:
 def inspect(connection: Connection, path: str, *, mending: bool = False) -> Shape:
     """The shape of the attached file, if it can be trusted. `mending` lets its macros pass, to be dropped."""
     catalog = read_catalog(connection, CATALOG)
-    trust.require_plain_meta(catalog, path)
-    version = schema.format_version(connection, path)
-    trust.require_own_tables(catalog, version, path)
+    validation.require_plain_meta(catalog, path)
+    version = creation.format_version(connection, path)
+    validation.require_own_tables(catalog, version, path)
     if not mending:
-        trust.require_own_macros(connection, catalog, version, path)
+        validation.require_own_macros(connection, catalog, version, path)
     return Shape(version, catalog)
 
 

@@ -13,8 +13,8 @@ from fcdb.db.engines import attach, new_engine
 from fcdb.db.sqltext import Connection, identifier
 from fcdb.errors import IndexFileError
 from fcdb.features.recipe import Recipe
-from fcdb.storage import layout, schema
-from fcdb.storage.released import last_released
+from fcdb.store.schema import creation, layout
+from fcdb.store.schema.released import last_released
 
 _BUILT_INS = """
     abs acos aggregate any_value apply approx_count_distinct arg_max arg_min array_agg array_length array_slice
@@ -77,7 +77,7 @@ def _as_parsed(connection: Connection, names: Sequence[str]) -> dict[str, str]:
 def _as_stored() -> dict[str, str]:
     """The same from a new index, since the file's older storage version spells a few things otherwise. It is slower."""
     with tempfile.TemporaryDirectory(prefix="fcdb-") as folder, new_engine() as connection:
-        schema.create(path := os.path.join(folder, "reference.duckdb"), Recipe())
+        creation.create(path := os.path.join(folder, "reference.duckdb"), Recipe())
         attach(connection, path, "reference")
         return {name: macro.body for name, [macro] in read_catalog(connection, "reference").macros.items()}
 

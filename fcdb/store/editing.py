@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from fcdb.common.spelling import canonical_path, listed_spelling
 from fcdb.db.sqltext import Connection
 from fcdb.errors import OptionError
-from fcdb.storage import files
-from fcdb.storage.files import FileState, Move, Root, is_within
-from fcdb.storage.records import images_by_id, no_such_image
+from fcdb.store import tracking
+from fcdb.store.images import images_by_id, no_such_image
+from fcdb.store.tracking import FileState, Move, Root, is_within
 
 
 def remove(connection: Connection, paths: Sequence[str], ids: Sequence[int]) -> int:
@@ -17,7 +17,7 @@ def remove(connection: Connection, paths: Sequence[str], ids: Sequence[int]) -> 
     images = images_by_id(connection, ids)
     if unknown := [image_id for image_id in ids if image_id not in images]:
         raise no_such_image(unknown[0], "; nothing was removed")
-    known, roots = files.known_files(connection), files.read_roots(connection)
+    known, roots = tracking.known_files(connection), tracking.read_roots(connection)
     doomed = {image.path for image in images.values()}
     for given in paths:
         # An earlier release stored a path as it was typed, so that spelling is tried first.
@@ -34,8 +34,8 @@ def remove(connection: Connection, paths: Sequence[str], ids: Sequence[int]) -> 
             raise OptionError(f"the index has nothing at {target}; nothing was removed")
         doomed.update(matched)
         roots = others
-    files.delete_files(connection, list(doomed))
-    files.write_roots(connection, roots)
+    tracking.delete_files(connection, list(doomed))
+    tracking.write_roots(connection, roots)
     return sum(known[path].digest is not None for path in doomed if path in known)
 
 
@@ -43,7 +43,7 @@ def relocate(connection: Connection, old: str, new: str) -> int:
     """Rewrite every path under `old` to be under `new`. Returns the number of indexed files."""
     if not os.path.exists(new):
         raise OptionError(f"there is no folder {new}")
-    known, roots = files.known_files(connection), files.read_roots(connection)
+    known, roots = tracking.known_files(connection), tracking.read_roots(connection)
     new = canonical_path(new)
     # The old place may by now be a link to the new one, so its spelling is tried before its target.
     if not any(is_within(path, old) for path in [*known, *(root.path for root in roots)]):
@@ -63,7 +63,7 @@ def relocate(connection: Connection, old: str, new: str) -> int:
         renamed[path] = dataclasses.replace(renamed[path], library=True)
     leaves_its_root = any(file.root_id not in along for file in affected.values())
     if leaves_its_root and os.path.isdir(new) and not any(is_within(new, path) for path in renamed):
-        renamed[new] = Root(files.next_root_id(connection), new)
+        renamed[new] = Root(tracking.next_root_id(connection), new)
     home = max(
         (root for path, root in renamed.items() if is_within(new, path)), key=lambda root: len(root.path), default=None
     )
@@ -75,7 +75,7 @@ def relocate(connection: Connection, old: str, new: str) -> int:
             moves.append(
                 Move(path, moved(path), FileState(file.size or 0, file.mtime_ns or 0, file.inode, root_id, folder))
             )
-    files.delete_failures(connection, list(affected))  # the next refresh tries them at their new place
-    files.move_files(connection, moves)
-    files.write_roots(connection, list(renamed.values()))
+    tracking.delete_failures(connection, list(affected))  # the next refresh tries them at their new place
+    tracking.move_files(connection, moves)
+    tracking.write_roots(connection, list(renamed.values()))
     return len(moves)

@@ -15,7 +15,7 @@ from fcdb.db.error_messages import first_line, sql_error
 from fcdb.db.sqltext import Connection, Ids, as_text, real_path, scalar, temporary
 from fcdb.errors import ImageError, SqlError
 from fcdb.imaging.facts import Facts
-from fcdb.storage.locking import gate_of
+from fcdb.store.locking import gate_of
 
 _INLINE_IDS = 64
 

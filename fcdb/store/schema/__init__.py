@@ -1,0 +1,1 @@
+"""The format of an index file: creating, validating and migrating it."""
