@@ -34,9 +34,9 @@ if TYPE_CHECKING:
     from fcdb.indexing.report import IndexReport
     from fcdb.labels.classification import Classification
     from fcdb.labels.labelling import LabelReport
-    from fcdb.landmarks.records import Trace
     from fcdb.search.hits import Hit
     from fcdb.store.images import IndexedImage
+    from fcdb.trace.trace_result import Trace
 
 __version__ = "0.1.0"
 
@@ -95,7 +95,7 @@ _MODULES = {
     "cleaning.review": ("Review",),
     "index": ("Index",),
     "indexing.report": ("IndexReport",),
-    "landmarks.records": ("Trace",),
+    "trace.trace_result": ("Trace",),
     "search.hits": ("Hit",),
     "db.user_sql": ("SqlResult",),
     "store.images": ("IndexedImage",),

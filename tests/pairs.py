@@ -16,8 +16,8 @@ from fcdb.copies.verdict import content_objection
 from fcdb.features.extraction import file_digest
 from fcdb.features.landmarks import find_landmarks
 from fcdb.imaging.loader import open_scene
-from fcdb.landmarks.matching import match
-from fcdb.landmarks.poses import SAME_VIEW
+from fcdb.registration.matching import match
+from fcdb.registration.poses import SAME_VIEW
 from fcdb.store.images import IndexedImage
 from tests.lookalikes import photo
 

@@ -25,7 +25,7 @@ from fcdb.copies import (
     looks,
 )
 from fcdb.imaging.appearance import to_srgb
-from fcdb.landmarks import evidence, plain
+from fcdb.registration import evidence, smooth_pictures
 from tests.lookalikes import form, gradient, page, photo, screenshot, sea
 from tests.pairs import exif, grainy, judge, lettered, linked, loaded, opened, saved, scaled, shot, xmp
 
@@ -200,12 +200,12 @@ def two_exposures_of_a_still_scene():
     return saved(grainy(photo(1), 1), quality=94), saved(grainy(photo(1), 2), quality=94)
 
 
-@rule(plain.has_same_shading, kind("copy"))
+@rule(smooth_pictures.has_same_shading, kind("copy"))
 def a_smaller_gradient():
     return png(gradient(3)), saved(scaled(gradient(3), 0.5))
 
 
-@rule(plain.has_same_faint_detail, kind("copy"))
+@rule(smooth_pictures.has_same_faint_detail, kind("copy"))
 def open_sea():
     calm = Image.blend(sea(1), Image.new("RGB", (64, 64), (35, 60, 85)), 0.3)
     return png(calm), saved(calm, quality=75)

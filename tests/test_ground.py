@@ -8,7 +8,7 @@ from tests.test_scenes import built
 
 
 def test_a_patch_that_the_join_misses_gets_a_closer_look(monkeypatch):
-    monkeypatch.setattr("fcdb.landmarks.tracing.candidates", lambda shards, queries, *_: [[] for _ in queries])
+    monkeypatch.setattr("fcdb.trace.tracer.candidates", lambda shards, queries, *_: [[] for _ in queries])
     save("scene.tif", terrain())
     with built(overlap=0.5) as index:
         [hit] = index.trace(np.rot90(terrain()[70:118, 50:98]))

@@ -13,7 +13,7 @@ import fcdb
 from fcdb.db.sqltext import sql_file
 from fcdb.features.landmark_format import MIRROR
 from fcdb.features.landmarks import STORED, find_landmarks
-from fcdb.landmarks import evidence
+from fcdb.registration import evidence
 from tests.lookalikes import gradient, page, photo, screenshot
 from tests.pairs import grainy, lettered, opened, saved, scaled, shot
 from tests.test_migration import to_format_1

@@ -18,7 +18,7 @@ from fcdb.copies.copy_tables import Comparison
 from fcdb.copies.outside import aliases
 from fcdb.copies.outside.survey import Survey
 from fcdb.copies.verdict import SAME_BYTES, contents_of, verdict
-from fcdb.landmarks.poses import SAME_VIEW
+from fcdb.registration.poses import SAME_VIEW
 from fcdb.store.tracking import Root
 from tests.albums import short, tree
 from tests.pairs import opened, saved, scaled, shot

@@ -23,7 +23,7 @@ from fcdb.db.sqltext import Connection, Ids
 from fcdb.errors import OptionError
 from fcdb.features.quality import quality_of
 from fcdb.indexing.staleness import Unindexed
-from fcdb.landmarks.pictures import read_quality
+from fcdb.registration.grey_pictures import read_quality
 from fcdb.store.images import images_by_id, thumbnails_by_id
 
 _UNSOUND: tuple[Kind, ...] = ("blank", "dark", "washed-out", "blurred")

@@ -10,9 +10,9 @@ from fcdb.copies import derivation, looks
 from fcdb.copies.confirming import Confirmation
 from fcdb.copies.derivation import Derivation
 from fcdb.copies.originals import LoadedImage
-from fcdb.landmarks.evidence import Evidence
-from fcdb.landmarks.overlay import refined, size_of
-from fcdb.landmarks.poses import FRAME, SAME_VIEW, Pose, apply, inverse
+from fcdb.registration.evidence import Evidence
+from fcdb.registration.overlay import refined, size_of
+from fcdb.registration.poses import FRAME, SAME_VIEW, Pose, apply, inverse
 
 _SAME_FRAME_PIXELS, _SAME_FRAME_SHARE = 1.2, 0.004
 """A resized copy loses up to a pixel of its frame by rounding, and a pose is no more accurate than this share."""

@@ -10,10 +10,10 @@ from fcdb.copies.confirming import LIKELY, SAME, SHOT, Confirmation
 from fcdb.copies.copy_tables import Comparison, Words
 from fcdb.copies.keeper import Side
 from fcdb.copies.originals import LoadedImage
-from fcdb.landmarks.evidence import PRISTINE_NOISE
-from fcdb.landmarks.outlines import geometry_in_words
-from fcdb.landmarks.overlay import refined, size_of
-from fcdb.landmarks.poses import FRAME, SAME_VIEW, Pose, apply
+from fcdb.registration.evidence import PRISTINE_NOISE
+from fcdb.registration.outlines import geometry_in_words
+from fcdb.registration.overlay import refined, size_of
+from fcdb.registration.poses import FRAME, SAME_VIEW, Pose, apply
 
 COPY, EDIT, UNRELATED = "copy", "edit", "unrelated"
 

@@ -7,12 +7,12 @@ import numpy as np
 from fcdb.copies import captures
 from fcdb.copies.looks import surroundings
 from fcdb.copies.originals import Preview
-from fcdb.landmarks import evidence as rules
-from fcdb.landmarks.evidence import Evidence
-from fcdb.landmarks.matching import Match
-from fcdb.landmarks.pictures import Picture
-from fcdb.landmarks.plain import whole_pose
-from fcdb.landmarks.poses import FRAME, SAME_VIEW, Pose, apply, inverse
+from fcdb.registration import evidence as rules
+from fcdb.registration.evidence import Evidence
+from fcdb.registration.grey_pictures import Picture
+from fcdb.registration.matching import Match
+from fcdb.registration.poses import FRAME, SAME_VIEW, Pose, apply, inverse
+from fcdb.registration.smooth_pictures import whole_pose
 
 SAME, LIKELY, SHOT = "same", "likely", "shot"
 

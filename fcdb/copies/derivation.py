@@ -14,8 +14,8 @@ from fcdb.copies.prediction import refiltered
 from fcdb.copies.recompression import matches_own_rounding, reencoding_error
 from fcdb.copies.residuals import BLOCK
 from fcdb.features.blobs import Floats
-from fcdb.landmarks.overlay import size_of
-from fcdb.landmarks.poses import SAME_VIEW, Pose, apply, inverse
+from fcdb.registration.overlay import size_of
+from fcdb.registration.poses import SAME_VIEW, Pose, apply, inverse
 
 ROUNDED = 0.58
 """A closeness near that half."""

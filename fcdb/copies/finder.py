@@ -28,8 +28,8 @@ from fcdb.copies.rereading import Rereader
 from fcdb.copies.spreading import Spreader
 from fcdb.errors import OptionError
 from fcdb.imaging.radiometry import Radiometry
-from fcdb.landmarks.pictures import read_quality
-from fcdb.landmarks.poses import FRAME, Pose, apply, inverse
+from fcdb.registration.grey_pictures import read_quality
+from fcdb.registration.poses import FRAME, Pose, apply, inverse
 from fcdb.store.tracking import read_roots
 
 _PAIRS_A_JOB = 8

@@ -10,7 +10,7 @@ from fcdb.copies.originals import LoadedImage
 from fcdb.copies.prediction import best_kernel, busiest_windows, cut, refiltered, source_for
 from fcdb.copies.residuals import Quantiser, Residual
 from fcdb.imaging.greyscale import Grey
-from fcdb.landmarks.poses import Pose
+from fcdb.registration.poses import Pose
 
 EXPLAINED, EXPLAINED_RESAMPLED, EXPLAINED_ENLARGED = 0.025, 0.05, 0.02
 """Shares of the coefficients that may go unexplained. Clipping accounts for that many, and a guessed kernel for as

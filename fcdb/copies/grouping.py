@@ -13,7 +13,7 @@ from fcdb.copies.copy_tables import Comparison
 from fcdb.copies.members import SAFER, TIE_BREAKERS, File, lead
 from fcdb.copies.records import Strictness
 from fcdb.copies.verdict import KEEPER_ELSEWHERE, content_objection, objection
-from fcdb.landmarks.poses import SAME_VIEW, Pose, area, inverse, shared_polygon
+from fcdb.registration.poses import SAME_VIEW, Pose, area, inverse, shared_polygon
 
 T = TypeVar("T")
 Question = tuple[int, int, Pose]

@@ -16,10 +16,10 @@ from fcdb.features.landmark_format import Landmarks
 from fcdb.features.landmarks import find_landmarks
 from fcdb.imaging.facts import Facts
 from fcdb.imaging.greyscale import Grey
-from fcdb.landmarks.matching import match
-from fcdb.landmarks.pictures import Picture, stored_grey, stored_picture
-from fcdb.landmarks.plain import look_alike
-from fcdb.landmarks.poses import Pose
+from fcdb.registration.grey_pictures import Picture, stored_grey, stored_picture
+from fcdb.registration.matching import match
+from fcdb.registration.poses import Pose
+from fcdb.registration.smooth_pictures import look_alike
 from fcdb.store.images import IndexedImage
 
 T = TypeVar("T")

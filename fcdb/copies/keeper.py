@@ -7,7 +7,7 @@ from functools import cached_property
 from fcdb.copies import looks
 from fcdb.copies.changes import Changes
 from fcdb.copies.originals import LoadedImage
-from fcdb.landmarks.poses import Geometry, inverse
+from fcdb.registration.poses import Geometry, inverse
 
 MORE_AREA = 0.02
 """A share of the frame beyond what the error of a pose gives."""

@@ -9,7 +9,7 @@ from fcdb.copies.copy_tables import Comparison, GroupRow, Link
 from fcdb.db.engines import skip_vacuum
 from fcdb.db.sqltext import Connection
 from fcdb.errors import IndexBusyError
-from fcdb.landmarks.poses import inverse
+from fcdb.registration.poses import inverse
 from fcdb.store.index_file import Store
 
 SAVE_SECONDS = 10.0

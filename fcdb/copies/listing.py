@@ -12,7 +12,7 @@ from fcdb.copies.grouping import Family, rank
 from fcdb.copies.members import File
 from fcdb.copies.records import CLOSEST_FIRST, Affine, Duplicate, DuplicateGroup, Grounds, Relation, with_verdict
 from fcdb.copies.verdict import SAME_BYTES, Contents, contents_of, verdict
-from fcdb.landmarks.poses import FRAME, Pose, apply, slope
+from fcdb.registration.poses import FRAME, Pose, apply, slope
 
 _IDENTITY: Affine = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0)
 _OTHER_SHOT = Contents(None, "it is another shot", (holdings.EXPOSURE,))

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from fcdb.features.blobs import Floats
 from fcdb.imaging.greyscale import Grey
-from fcdb.landmarks.evidence import Evidence
-from fcdb.landmarks.overlay import Mask, grown, sampled, size_of, spread_around, tile_means
-from fcdb.landmarks.pictures import Picture
-from fcdb.landmarks.poses import SAME_VIEW, Points, Pose, area, shared_polygon
+from fcdb.registration.evidence import Evidence
+from fcdb.registration.grey_pictures import Picture
+from fcdb.registration.overlay import Mask, grown, sampled, size_of, spread_around, tile_means
+from fcdb.registration.poses import SAME_VIEW, Points, Pose, area, shared_polygon
 
 _NO_SURROUNDINGS = 0.004
 """A smaller share of the area is the error of the pose."""

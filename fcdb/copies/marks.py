@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fcdb.copies.residuals import BLOCK, Quantiser, Residual
 from fcdb.imaging.greyscale import Grey
-from fcdb.landmarks.overlay import spread_around
+from fcdb.registration.overlay import spread_around
 
 FLOOR, FLOOR_WITHOUT_TABLE = 7.0, 14.0
 """About one grey level on each pixel of a block; twice that where the codec's loss can only be guessed."""

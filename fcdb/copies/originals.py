@@ -24,7 +24,7 @@ from fcdb.imaging.facts import Facts
 from fcdb.imaging.greyscale import Grey, detail_for, fitted, grey_of
 from fcdb.imaging.inventory import Inventory, inventory_of
 from fcdb.imaging.loader import DECODING_ERRORS, content_digest, open_scene
-from fcdb.landmarks.pictures import WORKING_PIXELS, Picture
+from fcdb.registration.grey_pictures import WORKING_PIXELS, Picture
 from fcdb.store.images import IndexedImage
 
 T = TypeVar("T")

@@ -10,7 +10,7 @@ from fcdb.errors import ImageError
 from fcdb.features.extraction import file_digest, have_same_bytes
 from fcdb.features.landmarks import find_landmarks
 from fcdb.imaging.loader import open_scene
-from fcdb.landmarks.matching import match
+from fcdb.registration.matching import match
 from fcdb.store.images import IndexedImage
 
 _UNREADABLE = Contents(None, "it or the keeper cannot be read as a picture")

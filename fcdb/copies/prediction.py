@@ -10,8 +10,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from PIL import Image
 
 from fcdb.imaging.greyscale import Grey
-from fcdb.landmarks.overlay import size_of
-from fcdb.landmarks.poses import FRAME, Pose, apply, inverse, scaling, to_pixels
+from fcdb.registration.overlay import size_of
+from fcdb.registration.poses import FRAME, Pose, apply, inverse, scaling, to_pixels
 
 Window = tuple[int, int, int, int]
 """Left, top, right and bottom, in pixels."""

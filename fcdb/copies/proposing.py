@@ -13,8 +13,8 @@ from fcdb.copies.jobs import Candidate
 from fcdb.copies.joining import Crowd, Rows, Votes
 from fcdb.copies.spreading import Spreader
 from fcdb.features.landmark_format import MIRROR, NO_LANDMARKS, Landmarks
-from fcdb.landmarks.candidates import stored_landmarks
 from fcdb.store.landmark_rows import landmark_columns
+from fcdb.trace.candidates import stored_landmarks
 
 _AT_ONCE = 4096
 _FILES_A_JOB = 16

@@ -12,12 +12,12 @@ from fcdb.features.colour import Symbols, colour_symbols
 from fcdb.features.lzw import PatternIds, lzw_spans, pattern_ids, span_ids
 from fcdb.features.recipe import Recipe, radiometry_of
 from fcdb.imaging.loader import load_preview
-from fcdb.landmarks.matching import match
-from fcdb.landmarks.queries import read_query
+from fcdb.registration.matching import match
 from fcdb.search.measures import fcd
 from fcdb.search.queries import ImageRef, pixels_of, source_of
 from fcdb.search.shardset import ShardSet
 from fcdb.store.outputs import SIGNATURE, output_file
+from fcdb.trace.query_pictures import read_query
 
 _SIDE = 384
 _GAP = 16

@@ -118,10 +118,10 @@ def _score_rows(
 
 
 def _verifier(store: Store, truth: _Truth, queries: Ids) -> Verify:
-    from fcdb.landmarks import verifying
+    from fcdb.trace import verification
 
     labelled = "nullif(label, '') IS NOT NULL"
-    return verifying.among_indexed(ShardSet([store]), queries.tolist(), truth.ids.tolist(), labelled)
+    return verification.among_indexed(ShardSet([store]), queries.tolist(), truth.ids.tolist(), labelled)
 
 
 def _among(store: Store, pairs: Pairs, truth: _Truth, measure: Measure, queries: int) -> Among:

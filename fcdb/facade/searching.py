@@ -81,7 +81,7 @@ class Searching(Facade):
         )
         for part in chunks(references, hits.QUERIES_AT_ONCE):
             if verify:
-                from fcdb.landmarks.verifying import search_verified
+                from fcdb.trace.verification import search_verified
 
                 self._at.require_images()
                 found += search_verified(self._at.shards(), part, search, limit, where, as_box(region), rerank=rerank)

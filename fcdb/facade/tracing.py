@@ -35,8 +35,8 @@ class Tracing(Searching):
         region: Sequence[int] | None = None,
     ) -> list[list[Trace]]:
         """`trace` for each image, much quicker than one by one."""
-        from fcdb.landmarks import tracing
-        from fcdb.landmarks.candidates import require_landmarks
+        from fcdb.trace import tracer
+        from fcdb.trace.candidates import require_landmarks
 
         k, shards = make_request(k, None, "fcd", "auto", where).limit, self._at.shards()
         self._at.require_images()
@@ -45,12 +45,12 @@ class Tracing(Searching):
         measure = "blend" if self.recipe.texture else "ndd"
 
         def lookalikes(queries: Sequence[ImageRef]) -> list[list[int]]:
-            found = self._search(queries, tracing.LOOKALIKES, measure=measure, where=where, region=region)
+            found = self._search(queries, tracer.LOOKALIKES, measure=measure, where=where, region=region)
             return [[hit.image_id for hit in hits] for hits in found]
 
         references, found = several(images), list[list["Trace"]]()
-        for part in chunks(references, tracing.QUERIES_AT_ONCE):
-            found += tracing.trace(shards, list(map(kept_in_memory, part)), k, where, as_box(region), lookalikes)
+        for part in chunks(references, tracer.QUERIES_AT_ONCE):
+            found += tracer.trace(shards, list(map(kept_in_memory, part)), k, where, as_box(region), lookalikes)
             if len(references) > 1:
                 self._progress("Tracing", len(found), len(references))
         return found

@@ -14,11 +14,11 @@ from fcdb.imaging import footprints
 from fcdb.imaging.depth import tiff_size
 from fcdb.imaging.footprints import Ring
 from fcdb.imaging.georeference import HOW_TO_GET, has_geo, read_georeference
-from fcdb.landmarks.records import Trace
 from fcdb.search.queries import id_of
 from fcdb.search.shardset import ShardSet
 from fcdb.store import tile_rows
 from fcdb.store.images import IndexedImage, possible_ids
+from fcdb.trace.trace_result import Trace
 
 if TYPE_CHECKING:
     from fcdb.imaging.georeference import Points

@@ -10,9 +10,9 @@ import cv2
 import numpy as np
 
 from fcdb.features.blobs import Floats
-from fcdb.landmarks.overlay import NEIGHBOURS, TILE, Mask, Overlay, aligned, sampled
-from fcdb.landmarks.pictures import Picture
-from fcdb.landmarks.poses import Geometry, Points, Pose, apply, inverse
+from fcdb.registration.grey_pictures import Picture
+from fcdb.registration.overlay import NEIGHBOURS, TILE, Mask, Overlay, aligned, sampled
+from fcdb.registration.poses import Geometry, Points, Pose, apply, inverse
 
 _DETAILED = 2.0
 """The energy, in squared grey levels, from which a tile has detail. It is lowered for a faint picture."""

@@ -11,18 +11,18 @@ from fcdb.common.work import chunks, cores, parallel_map
 from fcdb.db.sqltext import scalar
 from fcdb.features.landmark_format import MIRROR, Landmarks
 from fcdb.imaging.radiometry import Radiometry
-from fcdb.landmarks import evidence as rules
-from fcdb.landmarks.candidates import stored_landmarks
-from fcdb.landmarks.evidence import Evidence
-from fcdb.landmarks.matching import match
-from fcdb.landmarks.overlay import sampled, tile_means
-from fcdb.landmarks.pictures import read_picture
-from fcdb.landmarks.poses import FRAME, Pose, apply, inverse
-from fcdb.landmarks.queries import Query
-from fcdb.landmarks.sources import Source, in_scene
+from fcdb.registration import evidence as rules
+from fcdb.registration.evidence import Evidence
+from fcdb.registration.grey_pictures import read_picture
+from fcdb.registration.matching import match
+from fcdb.registration.overlay import sampled, tile_means
+from fcdb.registration.poses import FRAME, Pose, apply, inverse
 from fcdb.search.shardset import ShardSet
 from fcdb.store.images import IndexedImage, among, ids_where
 from fcdb.store.index_file import Store
+from fcdb.trace.candidates import stored_landmarks
+from fcdb.trace.query_pictures import Query
+from fcdb.trace.sources import Source, in_scene
 
 _MARGIN = 0.1
 """Of the query's size, for the error of its pose."""

@@ -7,12 +7,12 @@ from fcdb.common.work import chunks, cores, parallel_map
 from fcdb.db.sqltext import Ids
 from fcdb.features.landmark_format import NO_LANDMARKS
 from fcdb.imaging.loader import Box
-from fcdb.landmarks.candidates import Marked, candidates, require_landmarks, stored_landmarks
-from fcdb.landmarks.matching import match
-from fcdb.landmarks.queries import read_query
+from fcdb.registration.matching import match
 from fcdb.search.hits import Hit
 from fcdb.search.queries import ImageRef, id_of, kept_in_memory
 from fcdb.search.shardset import ShardSet
+from fcdb.trace.candidates import Marked, candidates, require_landmarks, stored_landmarks
+from fcdb.trace.query_pictures import read_query
 
 SHORTLIST = 16
 """Images that are tried from the head of a ranking, and again from the landmarks' join."""

@@ -9,14 +9,14 @@ import numpy as np
 
 from fcdb.features.landmark_format import SIDE_STEPS, Landmarks
 from fcdb.imaging.loader import Box
-from fcdb.landmarks import evidence as rules
-from fcdb.landmarks.evidence import Evidence
-from fcdb.landmarks.matching import Match
-from fcdb.landmarks.outlines import part_corners, shared_corners, without_other_margins
-from fcdb.landmarks.pictures import Picture
-from fcdb.landmarks.poses import Geometry, Points, Pose, apply, inverse
-from fcdb.landmarks.queries import placement
+from fcdb.registration import evidence as rules
+from fcdb.registration.evidence import Evidence
+from fcdb.registration.grey_pictures import Picture
+from fcdb.registration.matching import Match
+from fcdb.registration.outlines import part_corners, shared_corners, without_other_margins
+from fcdb.registration.poses import Geometry, Points, Pose, apply, inverse
 from fcdb.store.images import IndexedImage
+from fcdb.trace.query_pictures import placement
 
 FEWEST_FOR_A_PART = 4
 FEWEST_UNSEEN = 10

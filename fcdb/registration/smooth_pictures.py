@@ -4,10 +4,10 @@ import cv2
 import numpy as np
 
 from fcdb.features.blobs import Floats
-from fcdb.landmarks.evidence import Evidence, is_one_picture
-from fcdb.landmarks.overlay import Overlay
-from fcdb.landmarks.pictures import Picture
-from fcdb.landmarks.poses import SAME_VIEW, Pose
+from fcdb.registration.evidence import Evidence, is_one_picture
+from fcdb.registration.grey_pictures import Picture
+from fcdb.registration.overlay import Overlay
+from fcdb.registration.poses import SAME_VIEW, Pose
 
 _SKETCH = 16
 _LEAST_LIKENESS = 0.75

@@ -7,12 +7,12 @@ from fcdb.features.landmark_format import NO_LANDMARKS
 from fcdb.features.landmarks import QUERY, Effort, describe
 from fcdb.imaging.greyscale import load_grey
 from fcdb.imaging.loader import Box
-from fcdb.landmarks.candidates import Marked, stored_landmarks
-from fcdb.landmarks.pictures import Picture, stored_picture
-from fcdb.landmarks.poses import Pose, Size, scaling
+from fcdb.registration.grey_pictures import Picture, stored_picture
+from fcdb.registration.poses import Pose, Size, scaling
 from fcdb.search.queries import ImageRef, id_of, source_of
 from fcdb.search.shardset import ShardSet
 from fcdb.store.images import IndexedImage
+from fcdb.trace.candidates import Marked, stored_landmarks
 
 _DECODED = 3
 """Times the pixels that its landmarks are found on, so that a small picture within a query can be confirmed."""

@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.landmarks.evidence import Evidence
-from fcdb.landmarks.overlay import TILE
-from fcdb.landmarks.poses import FRAME, Geometry, Points, Pose, apply, area, inverse, shared_polygon
+from fcdb.registration.evidence import Evidence
+from fcdb.registration.overlay import TILE
+from fcdb.registration.poses import FRAME, Geometry, Points, Pose, apply, area, inverse, shared_polygon
 
 _RESIZED, _STRETCHED = 0.015, 1.03
 _NEARLY_ALL = 0.94

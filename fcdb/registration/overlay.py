@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from fcdb.features.blobs import Floats
 from fcdb.imaging.greyscale import Grey
-from fcdb.landmarks.poses import (
+from fcdb.registration.poses import (
     FRAME,
     SAME_VIEW,
     Points,

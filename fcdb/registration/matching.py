@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.features.landmark_format import ANGLE_STEPS, MIRROR, SIDE_STEPS, SIZE_STEPS, SMALLEST_SIZE, Landmarks
-from fcdb.landmarks.poses import Points, Pose, inverse, scaling
+from fcdb.registration.poses import Points, Pose, inverse, scaling
 
 Places = NDArray[np.complex64]
 

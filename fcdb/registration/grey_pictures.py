@@ -13,7 +13,7 @@ from fcdb.imaging.facts import Quality
 from fcdb.imaging.greyscale import Grey, load_grey
 from fcdb.imaging.loader import Box
 from fcdb.imaging.radiometry import Radiometry
-from fcdb.landmarks.poses import Size
+from fcdb.registration.poses import Size
 from fcdb.store.images import IndexedImage
 
 WORKING_PIXELS = 300_000

@@ -6,21 +6,21 @@ from collections.abc import Callable, Sequence
 from fcdb.common.work import chunks, cores, parallel_map
 from fcdb.features.landmarks import CLOSER, QUERY, Effort
 from fcdb.imaging.loader import Box
-from fcdb.landmarks import sources
-from fcdb.landmarks.candidates import candidates, stored_landmarks
-from fcdb.landmarks.evidence import Evidence, is_other_form
-from fcdb.landmarks.ground import look_in_scenes
-from fcdb.landmarks.matching import match
-from fcdb.landmarks.outlines import trace_in_words
-from fcdb.landmarks.pictures import Picture, read_picture, stored_picture
-from fcdb.landmarks.plain import whole_pose
-from fcdb.landmarks.poses import Geometry, Points, apply, area
-from fcdb.landmarks.queries import Query, placement, read_query
-from fcdb.landmarks.records import Corners, Trace
-from fcdb.landmarks.sources import Source
+from fcdb.registration.evidence import Evidence, is_other_form
+from fcdb.registration.grey_pictures import Picture, read_picture, stored_picture
+from fcdb.registration.matching import match
+from fcdb.registration.outlines import trace_in_words
+from fcdb.registration.poses import Geometry, Points, apply, area
+from fcdb.registration.smooth_pictures import whole_pose
 from fcdb.search.queries import ImageRef
 from fcdb.search.shardset import ShardSet
 from fcdb.store.images import IndexedImage
+from fcdb.trace import sources
+from fcdb.trace.candidates import candidates, stored_landmarks
+from fcdb.trace.query_pictures import Query, placement, read_query
+from fcdb.trace.sources import Source
+from fcdb.trace.tiled import look_in_scenes
+from fcdb.trace.trace_result import Corners, Trace
 
 QUERIES_AT_ONCE = 64
 LOOKALIKES = 6

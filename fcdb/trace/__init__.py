@@ -1,0 +1,1 @@
+"""`trace` and `--verify`: finding the indexed pictures that a query was made from."""
