@@ -5,7 +5,7 @@ from functools import partial
 
 import fcdb
 from bench.common import corel_copies, folders_of, fresh, images_in, parser_for, race, report, seconds
-from fcdb.cluster.workers import local_cluster
+from fcdb.shards.dask_cluster import local_cluster
 
 
 def main() -> None:

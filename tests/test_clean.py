@@ -207,7 +207,7 @@ def test_on_shards(tmp_path, monkeypatch):
             [name] = (name for name, fields in album.groups[0].items() if fields is CAPTIONED)
             os.rename(f"p/{name}", f"p/m{number}.png")
             album.groups[0][f"m{number}.png"] = album.groups[0].pop(name)
-            if fcdb.cluster.manifest.shard_of(os.path.abspath(f"p/m{number}.png"), 2) != (old_id - 1) % 2:
+            if fcdb.shards.manifest.shard_of(os.path.abspath(f"p/m{number}.png"), 2) != (old_id - 1) % 2:
                 break
         index.refresh()
         files, indexed = tree(), rows(index)

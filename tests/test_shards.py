@@ -16,7 +16,7 @@ import distributed
 import pytest
 
 import fcdb
-from fcdb.cluster import workers
+from fcdb.shards import dask_cluster as workers
 from tests.helpers import contents, counts, fill
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

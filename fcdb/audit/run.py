@@ -15,7 +15,6 @@ from fcdb.audit.collection import Collection, NotApplicableError, Positions, Val
 from fcdb.audit.neighbours import neighbour_graph
 from fcdb.audit.norms import FEWEST_PEERS
 from fcdb.audit.records import KINDS, Audit, Finding, Kind
-from fcdb.cluster.location import Location
 from fcdb.common.work import Progress, cores, parallel_map
 from fcdb.copies import finder
 from fcdb.copies.request import Request
@@ -24,6 +23,7 @@ from fcdb.errors import OptionError
 from fcdb.features.quality import quality_of
 from fcdb.indexing.staleness import Unindexed
 from fcdb.registration.grey_pictures import read_quality
+from fcdb.shards.handle import Location
 from fcdb.store.images import images_by_id, thumbnails_by_id
 
 _UNSOUND: tuple[Kind, ...] = ("blank", "dark", "washed-out", "blurred")

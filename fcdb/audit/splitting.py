@@ -10,10 +10,10 @@ from fcdb.audit.audit_tables import replace_rows
 from fcdb.audit.collection import Collection, Positions, read_collection
 from fcdb.audit.records import SIDES, Split, SplitMember
 from fcdb.audit.relatives import families_of
-from fcdb.cluster.location import Location
 from fcdb.copies import finder
 from fcdb.copies.request import Request
 from fcdb.errors import OptionError
+from fcdb.shards.handle import Location
 
 _TOLERANCE = 0.03
 """A side whose share is off by more than this, and by more than one image, gets a warning."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from fcdb.cleaning import decision_tables as stored
 from fcdb.cleaning.decision_tables import Bearer, Decision
-from fcdb.cluster.location import Location
+from fcdb.shards.handle import Location
 
 Pair = frozenset[int]
 """Two digests. Whether two files are copies depends on nothing but their bytes."""

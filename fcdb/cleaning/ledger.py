@@ -6,14 +6,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fcdb.cleaning import decision_tables as stored
 from fcdb.cleaning.decision_tables import Cleaned
 from fcdb.cleaning.holding import NAME, Holding, holdings_in
-from fcdb.cluster.location import Location
-from fcdb.cluster.manifest import shard_of
 from fcdb.copies.outside.survey import Survey
 from fcdb.imaging.memory_limits import MAX_PIXELS
 from fcdb.indexing.options import Options
 from fcdb.indexing.run import apply_listing
 from fcdb.indexing.scan import Listing
 from fcdb.indexing.scope import Scope
+from fcdb.shards.handle import Location
+from fcdb.shards.manifest import shard_of
 from fcdb.store import tracking
 from fcdb.store.images import among
 from fcdb.store.index_file import Store

@@ -10,9 +10,9 @@ from fcdb.cleaning.records import Skipped, Staying
 from fcdb.cleaning.review import Review
 from fcdb.cleaning.summary import staying_files
 from fcdb.cleaning.ticks import apply_ticks, read_ticks
-from fcdb.cluster.location import Location
 from fcdb.copies import finder
 from fcdb.copies.request import Request
+from fcdb.shards.handle import Location
 
 
 class Selection(NamedTuple):

@@ -4,9 +4,9 @@ from collections import Counter
 
 from fcdb.cleaning.records import Unexamined
 from fcdb.cleaning.summary import top_folder
-from fcdb.cluster.location import Location
 from fcdb.copies.catalogue import Catalogue
 from fcdb.copies.request import Request
+from fcdb.shards.handle import Location
 from fcdb.store.tracking import read_roots
 
 

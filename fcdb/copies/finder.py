@@ -9,7 +9,6 @@ from typing import get_args
 
 import numpy as np
 
-from fcdb.cluster.location import Location
 from fcdb.common.blas import one_blas_thread
 from fcdb.common.work import chunks, cores, parallel_map
 from fcdb.copies import confirming, holdings, jobs
@@ -30,6 +29,7 @@ from fcdb.errors import OptionError
 from fcdb.imaging.radiometry import Radiometry
 from fcdb.registration.grey_pictures import read_quality
 from fcdb.registration.poses import FRAME, Pose, apply, inverse
+from fcdb.shards.handle import Location
 from fcdb.store.tracking import read_roots
 
 _PAIRS_A_JOB = 8

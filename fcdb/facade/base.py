@@ -9,12 +9,12 @@ from typing import Any, Self
 import numpy as np
 from PIL import Image
 
-from fcdb.cluster.location import Location
 from fcdb.common.defaults import WAIT_SECONDS
 from fcdb.common.spelling import canonical_path
 from fcdb.common.work import Progress, silent
 from fcdb.errors import OptionError
 from fcdb.features.recipe import Recipe
+from fcdb.shards.handle import Location
 
 PathLike = str | os.PathLike[str]
 Folders = PathLike | Iterable[PathLike]

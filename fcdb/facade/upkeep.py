@@ -31,8 +31,8 @@ class Upkeep(Facade):
         limit: int | None = None,
     ) -> SqlResult:
         """Run SQL, read-only unless `write`. `tables` are extra tables for this query, each a dict of columns."""
-        from fcdb.cluster.manifest import union_of
         from fcdb.db.user_sql import only_drops, run_sql
+        from fcdb.shards.manifest import union_of
 
         def run(connection: Connection) -> SqlResult:
             return run_sql(connection, query, parameters, tables or {}, limit)
@@ -83,7 +83,7 @@ class Upkeep(Facade):
 
     def check(self) -> list[str]:
         """Verify every row. Returns what is damaged; an empty list means that the index is sound."""
-        from fcdb.cluster.manifest import shard_problems
+        from fcdb.shards.manifest import shard_problems
         from fcdb.store import maintenance
 
         shards = self._at.shards()

@@ -37,7 +37,7 @@ def _dictionaries(connection: Connection, ids: Sequence[int] | Ids, views: Seque
 
 
 class ShardSet:
-    """Runs here. A single file is a set of one; `fcdb.cluster` has the set that runs on Dask workers."""
+    """Runs here. A single file is a set of one; `fcdb.shards` has the set that runs on Dask workers."""
 
     is_remote = False
 

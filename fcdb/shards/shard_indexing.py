@@ -6,8 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from fcdb.cluster.manifest import shard_of
-from fcdb.cluster.workers import Client, require_dask, results_of, submit
 from fcdb.common.work import Progress, silent
 from fcdb.db.sqltext import scalar
 from fcdb.indexing import filling
@@ -18,6 +16,8 @@ from fcdb.indexing.report import IndexReport
 from fcdb.indexing.run import apply_listing, prepare
 from fcdb.indexing.scan import Listing, scan
 from fcdb.indexing.scope import Scope, check_paths, follow_linked_roots, register, register_mounts, rootless
+from fcdb.shards.dask_cluster import Client, require_dask, results_of, submit
+from fcdb.shards.manifest import shard_of
 from fcdb.store import tracking
 from fcdb.store.index_file import Store
 

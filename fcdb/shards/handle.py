@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
-from fcdb.cluster import manifest
 from fcdb.common.work import Progress
 from fcdb.errors import IndexFileError, OptionError
 from fcdb.features.recipe import Recipe, for_new_index
@@ -15,6 +14,7 @@ from fcdb.indexing.options import Options
 from fcdb.indexing.report import IndexReport
 from fcdb.search import postings
 from fcdb.search.shardset import ShardSet
+from fcdb.shards import manifest
 from fcdb.store.index_file import Store, require_alike, require_same_recipe
 
 if TYPE_CHECKING:
@@ -66,9 +66,9 @@ class Location:
         """The Dask client, if there is a scheduler."""
         with self._connecting:
             if self._scheduler and self._client is None:
-                from fcdb.cluster import workers
+                from fcdb.shards import dask_cluster
 
-                self._client = workers.connect(self._scheduler)
+                self._client = dask_cluster.connect(self._scheduler)
             return self._client
 
     def shards(self) -> ShardSet:
@@ -77,9 +77,9 @@ class Location:
             raise OptionError(f"--scheduler is for a sharded index, and {self.path} is not one")
         if not self._scheduler:
             return ShardSet(stores, self.progress, self._compiled)
-        from fcdb.cluster import workers
+        from fcdb.shards import dask_cluster
 
-        return workers.ClusterShards(stores, self._cluster(), self._compiled)
+        return dask_cluster.ClusterShards(stores, self._cluster(), self._compiled)
 
     def file(self, command: str) -> Store:
         """The one file, not yet opened, for a command that does not support shards."""
@@ -105,9 +105,9 @@ class Location:
 
     def index(self, paths: Sequence[str] | None, options: Options, shards: int | None) -> IndexReport:
         """With None for `paths`, refresh."""
-        from fcdb.cluster import building, workers
         from fcdb.indexing.run import index_paths
         from fcdb.indexing.scope import check_paths
+        from fcdb.shards import dask_cluster, shard_indexing
 
         if paths is not None and not paths:
             return IndexReport()
@@ -116,7 +116,7 @@ class Location:
         if self._scheduler and not sharded:
             raise OptionError("--scheduler is for a sharded index; add --shards N")
         if sharded:
-            workers.require_dask()
+            dask_cluster.require_dask()
         client, recipe = self._cluster(), self.recipe()
         if paths and not self.exists():
             check_paths(paths, [], options)
@@ -132,8 +132,10 @@ class Location:
             has = f"has {len(stores)} shards" if self.is_sharded() else "is a single file"
             raise OptionError(f"{self.path} {has}; to get {shards} shards, index into a new folder with --db")
         with ExitStack() as stack:
-            client = client or stack.enter_context(workers.local_cluster(min(len(stores), options.threads)))
-            return building.index_shards(client, os.path.realpath(self.path), stores, paths, options, self.progress)
+            client = client or stack.enter_context(dask_cluster.local_cluster(min(len(stores), options.threads)))
+            return shard_indexing.index_shards(
+                client, os.path.realpath(self.path), stores, paths, options, self.progress
+            )
 
     def unindexed(self, folders: Sequence[str] = ()) -> "Unindexed":
         """What the index lacks of these real folders, or with none, of all that it was given. It changes nothing."""
