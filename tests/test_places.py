@@ -10,8 +10,8 @@ import pytest
 from PIL import Image, ImageFont
 
 import fcdb
+from fcdb.geo import map_images
 from fcdb.imaging import footprints, georeference
-from fcdb.scenes import painting
 from tests.terrain import save, save_placed, terrain
 
 rasterio = pytest.importorskip("rasterio")
@@ -215,5 +215,5 @@ def test_a_key_can_show_accents():
         ImageFont.truetype("DejaVuSans.ttf")
     except OSError:
         pytest.skip("DejaVu is not installed")
-    keys = [painting._with_key(Image.new("RGB", (640, 640)), [((9, 9, 9), name)]) for name in ("forêt", "forèt")]
+    keys = [map_images._with_key(Image.new("RGB", (640, 640)), [((9, 9, 9), name)]) for name in ("forêt", "forèt")]
     assert keys[0].tobytes() != keys[1].tobytes()

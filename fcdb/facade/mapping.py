@@ -20,15 +20,15 @@ if TYPE_CHECKING:
 class Maps(Facade):
     def image_at(self, longitude: float, latitude: float) -> IndexedImage:
         """The tile that holds this point, in WGS 84, nearest to its centre."""
-        from fcdb.scenes import places
+        from fcdb.geo import coordinates
 
-        return places.image_at(self._at.shards(), longitude, latitude)
+        return coordinates.image_at(self._at.shards(), longitude, latitude)
 
     def footprints(self, things: Iterable[int | PathLike | Trace]) -> list[dict[str, Any] | None]:
         """A GeoJSON geometry for each image id, GeoTIFF or traced part; None for one that has no place."""
-        from fcdb.scenes import places
+        from fcdb.geo import coordinates
 
-        return places.geometries(self._at.shards(), several(things))
+        return coordinates.geometries(self._at.shards(), several(things))
 
     def heatmap(
         self,
@@ -42,7 +42,7 @@ class Maps(Facade):
         unlike: ImageRef | Iterable[ImageRef] | None = None,
     ) -> str:
         """Write every tile's distance as a .png or a .tif, over the scene of the nearest. Returns that scene's path."""
-        from fcdb.scenes import heat, maps
+        from fcdb.geo import heat_map, maps
 
         maps.check_map_name(path := absolute(output))
         sides = distinct_examples([image], *([] if side is None else several(side) for side in (like, unlike)))
@@ -53,7 +53,7 @@ class Maps(Facade):
             views = measure_named(measure, recipe).views
             [query] = prepare([image], recipe, views, shards, as_box(region))
             examples = Examples(*(prepare(side, recipe, views, shards) if side else [] for side in sides))
-            return heat.write_heat_map(shards, query, examples, request, path)
+            return heat_map.write_heat_map(shards, query, examples, request, path)
 
     def classify_scene(
         self,
@@ -68,8 +68,8 @@ class Maps(Facade):
 
         `examples` has images, ids or folders for each label. Without it, the index's labelled images serve.
         """
-        from fcdb.scenes import classes, maps
-        from fcdb.scenes.sheets import Sheet
+        from fcdb.geo import maps, tile_classes
+        from fcdb.geo.tile_grid import Sheet
 
         if not all(isinstance(label, str) and label for label in examples or ()):
             raise OptionError("each class of examples needs a name")
@@ -80,7 +80,7 @@ class Maps(Facade):
         with shards.held():
             sheet = Sheet.of(shards, absolute(scene) if image_id is None else shards.image(image_id).path)  # type: ignore[arg-type]
             given = {label: several(images) for label, images in (examples or {}).items()}
-            found, names = classes.classify_tiles(sheet, given, measure, k, self._progress)
+            found, names = tile_classes.classify_tiles(sheet, given, measure, k, self._progress)
             if path:
                 maps.save_class_map(sheet, [result.label for result in found], names, path)
         return found

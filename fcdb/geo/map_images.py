@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont, ImageOps
 
-from fcdb.scenes.gaps import empty_cells
-from fcdb.scenes.sheets import Sheet
+from fcdb.geo.no_data import empty_cells
+from fcdb.geo.tile_grid import Sheet
 
 Colour = tuple[int, int, int]
 

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from fcdb.errors import ImageError
+from fcdb.geo.tile_grid import Sheet
 from fcdb.imaging.loader import Box, open_scene
 from fcdb.imaging.radiometry import Mask
-from fcdb.scenes.sheets import Sheet
 
 _WINDOW_PIXELS = 8_000_000
 _RINGING = 12

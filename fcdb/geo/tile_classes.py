@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from fcdb.common.work import Progress, chunks
 from fcdb.errors import OptionError
+from fcdb.geo.tile_grid import Sheet
 from fcdb.labels.classification import Classification, decide
-from fcdb.scenes.sheets import Sheet
 from fcdb.search.hits import EVERYTHING
 from fcdb.search.measures import measure_named
 from fcdb.search.queries import ImageRef, prepare

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from PIL import Image, PngImagePlugin
 
 from fcdb.errors import OptionError
+from fcdb.geo import map_images
+from fcdb.geo.no_data import empty_cells
+from fcdb.geo.tile_grid import Sheet
 from fcdb.imaging.georeference import read_georeference, require_rasterio
-from fcdb.scenes import painting
-from fcdb.scenes.gaps import empty_cells
-from fcdb.scenes.sheets import Sheet
 from fcdb.store.outputs import SIGNATURE, check_output, output_file
 
 _TIFF = (".tif", ".tiff")
@@ -61,7 +61,7 @@ def _save_geotiff(
             dataset.update_tags(TIFFTAG_SOFTWARE=SIGNATURE, **{f"CLASS_{n}": name for n, name in enumerate(names, 1)})
             dataset.set_band_description(1, meaning)
             if names:
-                colours: Mapping[int, painting.Colour] = dict(enumerate(painting.class_colours(len(names)), 1))
+                colours: Mapping[int, map_images.Colour] = dict(enumerate(map_images.class_colours(len(names)), 1))
                 dataset.write_colormap(1, colours)
             dataset.write(raster, 1)
         with output_file(path) as draft, open(draft, "wb") as file:
@@ -72,7 +72,7 @@ def save_heat_map(sheet: Sheet, distances: NDArray[np.float64], measure: str, pa
     if path.lower().endswith(_TIFF):
         _save_geotiff(sheet, distances.astype(np.float32), np.nan, path, f"{measure} distance")
     else:
-        _save_png(painting.heat_picture(sheet, distances), path)
+        _save_png(map_images.heat_picture(sheet, distances), path)
 
 
 def save_class_map(sheet: Sheet, labels: Sequence[str | None], names: Sequence[str], path: str) -> None:
@@ -82,4 +82,4 @@ def save_class_map(sheet: Sheet, labels: Sequence[str | None], names: Sequence[s
     if path.lower().endswith(_TIFF):
         _save_geotiff(sheet, (classes + 1).astype(np.uint8 if len(names) < 256 else np.uint16), 0, path, "class", names)
     else:
-        _save_png(painting.class_picture(sheet, classes, names), path)
+        _save_png(map_images.class_picture(sheet, classes, names), path)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fcdb.errors import OptionError
-from fcdb.scenes.maps import save_heat_map
-from fcdb.scenes.sheets import Sheet
+from fcdb.geo.maps import save_heat_map
+from fcdb.geo.tile_grid import Sheet
 from fcdb.search.feedback import Examples, rank_with
 from fcdb.search.queries import Query
 from fcdb.search.ranking import Request, rank
