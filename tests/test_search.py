@@ -14,9 +14,10 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import fcdb
-from fcdb.search import postings, ranking
-from fcdb.search.compiled_count import count_into
-from fcdb.search.inversion import invert
+from fcdb.search import ranking
+from fcdb.search.postings import cache
+from fcdb.search.postings.compiled_count import count_into
+from fcdb.search.postings.inversion import invert
 from fcdb.search.rerank import shared_among
 from fcdb.store.pattern_rows import PatternLists
 from tests.helpers import fill, run_process
@@ -115,7 +116,7 @@ def test_engines_agree_after_any_changes(tmp_path_factory, steps, measure):
     home = tmp_path_factory.mktemp("changes")
     paths = fill(home / "p", 14)
     with fcdb.Index(home / "a.duckdb") as index, pytest.MonkeyPatch.context() as patch:
-        patch.setattr(postings, "MAX_IMAGES", 6)
+        patch.setattr(cache, "MAX_IMAGES", 6)
         index.add(home / "p")
         for number, step in enumerate(steps, 1):
             agree(index, paths[0], measure=measure)

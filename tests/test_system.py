@@ -13,7 +13,7 @@ import pytest
 
 from fcdb.common import system
 from fcdb.indexing.libraries import HOLDING_FOLDER, library_of
-from fcdb.search import segment
+from fcdb.search.postings import segment
 from tests.helpers import counts, fill, names, put, run_cli
 
 

@@ -20,7 +20,7 @@ from fcdb.audit.collection import Collection, Positions
 from fcdb.common.work import Progress, cores, parallel_map
 from fcdb.db.sqltext import VIEW_TABLES, Connection, Ids
 from fcdb.features.recipe import COLOUR, STRUCTURE, TEXTURE, TINT
-from fcdb.search.segment import MAX_IMAGES
+from fcdb.search.postings.segment import MAX_IMAGES
 from fcdb.store.images import among
 from fcdb.store.index_file import Store
 from fcdb.store.pattern_rows import PatternLists, pattern_lists, pattern_rows
@@ -74,8 +74,8 @@ class _Search:
 
     def _against_part(self, graph: Graph, rows: Positions, part: Positions) -> Iterator[int]:
         from fcdb.audit.compiled_nearest import keep_nearest
-        from fcdb.search.compiled_count import count_into
-        from fcdb.search.inversion import invert
+        from fcdb.search.postings.compiled_count import count_into
+        from fcdb.search.postings.inversion import invert
 
         ids, places, scales = self._ids[part], np.arange(len(part)), self._scales.take(part, axis=1)
         segments = [

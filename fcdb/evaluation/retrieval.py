@@ -17,8 +17,8 @@ from fcdb.evaluation import metrics
 from fcdb.features.colour import colour_symbols
 from fcdb.features.recipe import Recipe
 from fcdb.search import rerank
+from fcdb.search.all_pairs import Pairs
 from fcdb.search.measures import COMPRESSION_MEASURES, Distances, Measure, measure_named
-from fcdb.search.pairs import Pairs
 from fcdb.search.queries import ImageRef, pixels_of
 from fcdb.search.ranking import nearest_first
 from fcdb.search.selection import select

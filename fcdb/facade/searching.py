@@ -11,7 +11,7 @@ from fcdb.common.work import chunks
 from fcdb.facade.base import Facade, several
 from fcdb.features.recipe import radiometry_of
 from fcdb.imaging.loader import load_preview
-from fcdb.search import hits, pictures
+from fcdb.search import hits, previews
 from fcdb.search.feedback import Examples
 from fcdb.search.hits import Hit
 from fcdb.search.measures import measure_named
@@ -125,7 +125,7 @@ class Searching(Facade):
 
     def thumbnails(self, ids: Iterable[int], *, scenes: bool = False) -> dict[int, Image.Image]:
         """The small pictures stored in the index, which need no files; with `scenes`, each tile's whole scene."""
-        return (pictures.overviews if scenes else pictures.thumbnails)(self._at.shards(), list(ids))
+        return (previews.overviews if scenes else previews.thumbnails)(self._at.shards(), list(ids))
 
     def preview(self, image: ImageRef, longest_side: int = 512, region: Sequence[int] | None = None) -> Image.Image:
         """An image read from its file, as fcdb sees it: upright, on white, in sRGB."""

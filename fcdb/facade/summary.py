@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from fcdb.db.sqltext import scalar
 from fcdb.features.recipe import Recipe
-from fcdb.search.postings import cache_size
+from fcdb.search.postings.cache import cache_size
 from fcdb.store.index_file import Store
 from fcdb.store.tile_rows import unfinished_scenes
 from fcdb.store.tracking import FILE_COUNT, read_roots

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from fcdb.db.sqltext import Connection
 from fcdb.facade.base import Facade, PathLike, absolute, several
-from fcdb.search import postings
+from fcdb.search.postings import cache
 from fcdb.search.queries import id_of
 from fcdb.store.index_file import Store
 
@@ -42,7 +42,7 @@ class Upkeep(Facade):
             if re.search("patterns", query, re.IGNORECASE) and re.search(
                 r"\b(update|insert|merge|alter)\b", query, re.IGNORECASE
             ):
-                postings.discard(store)  # fingerprints cannot show a pattern that was edited in place
+                cache.discard(store)  # fingerprints cannot show a pattern that was edited in place
             with store.write_typed(only_drops=only_drops(query)) as connection:
                 return run(connection)
         stores = self._at.stores()
@@ -87,7 +87,7 @@ class Upkeep(Facade):
         from fcdb.store import maintenance
 
         shards = self._at.shards()
-        shards.map(postings.discard_damaged)
+        shards.map(cache.discard_damaged)
         problems = [problem for found in shards.map(maintenance.check) for problem in found]
         return problems or (shard_problems(self._at.stores()) if self._at.is_sharded() else [])
 

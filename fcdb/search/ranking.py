@@ -12,7 +12,7 @@ from fcdb.common.work import Progress, chunks, cores, parallel_map, silent
 from fcdb.db.sqltext import VIEW_TABLES, Connection, Ids, sql_file, temporary
 from fcdb.features.dictionaries import Dictionaries
 from fcdb.search.measures import MEASURES, Distances, Measure
-from fcdb.search.postings import InconsistentError, Postings, can_be_kept, current_postings
+from fcdb.search.postings.cache import InconsistentError, Postings, can_be_kept, current_postings
 from fcdb.store.images import ids_where
 from fcdb.store.index_file import Store
 from fcdb.store.pattern_rows import PatternLists, as_rows

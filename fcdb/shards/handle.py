@@ -12,7 +12,7 @@ from fcdb.errors import IndexFileError, OptionError
 from fcdb.features.recipe import Recipe, for_new_index
 from fcdb.indexing.options import Options
 from fcdb.indexing.report import IndexReport
-from fcdb.search import postings
+from fcdb.search.postings import cache
 from fcdb.search.shardset import ShardSet
 from fcdb.shards import manifest
 from fcdb.store.index_file import Store, require_alike, require_same_recipe
@@ -153,7 +153,7 @@ class Location:
     def close(self) -> None:
         for store in self._opened.values():
             store.release()
-            postings.forget(store)
+            cache.forget(store)
         if self._client is not None:
             self._client.close()
             self._client = None

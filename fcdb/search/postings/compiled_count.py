@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.common.jit import inner, kernel
-from fcdb.search.segment import DENSE, SCRAMBLE, Segment
+from fcdb.search.postings.segment import DENSE, SCRAMBLE, Segment
 from fcdb.store.pattern_rows import PatternLists
 
 U64 = NDArray[np.uint64]

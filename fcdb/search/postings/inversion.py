@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from fcdb.common.jit import kernel
 from fcdb.db.sqltext import Ids
-from fcdb.search.segment import DENSE, LOCAL_BITS, MAX_IMAGES, SCRAMBLE, Segment
+from fcdb.search.postings.segment import DENSE, LOCAL_BITS, MAX_IMAGES, SCRAMBLE, Segment
 from fcdb.store.pattern_rows import position_table
 
 _LOW = np.uint64(LOCAL_BITS)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from fcdb.common.work import Progress, cores, parallel_map
 from fcdb.db.sqltext import Connection, Ids
 from fcdb.search.measures import Distances, Measure
-from fcdb.search.postings import current_postings
+from fcdb.search.postings.cache import current_postings
 from fcdb.search.ranking import block_rows, nearest_first
 from fcdb.store.index_file import Store
 from fcdb.store.pattern_rows import PatternLists, pattern_lists

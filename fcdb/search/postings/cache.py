@@ -19,9 +19,9 @@ from numpy.typing import NDArray
 from fcdb.common.work import Progress, cores, parallel_map
 from fcdb.db.sqltext import VIEW_TABLES, Connection, Ids
 from fcdb.errors import IndexFileError
-from fcdb.search import segment as segments
 from fcdb.search.measures import Distances, Measure, Overlap
-from fcdb.search.segment import MAX_IMAGES, SUFFIX, Segment
+from fcdb.search.postings import segment as segments
+from fcdb.search.postings.segment import MAX_IMAGES, SUFFIX, Segment
 from fcdb.store.index_file import Store
 from fcdb.store.pattern_rows import PatternLists, pattern_rows, stored_patterns
 
@@ -68,7 +68,7 @@ class Postings:
                 live = placed.positions >= 0
                 shared[0, placed.positions[live]] = placed.segment.count(queries.item(0))[live]
             return shared
-        from fcdb.search.compiled_count import count_into
+        from fcdb.search.postings.compiled_count import count_into
 
         # Many queries come here on many threads already; a single one shares out the segments.
         threads = min(cores(), 1 + len(self.views[view]) // 3) if alone else 1
@@ -165,7 +165,7 @@ def _bring_up(postings: Postings, store: Store, connection: Connection, view: st
     done, stage = 0, f"Building the {view} postings cache"
     for run in _runs(missing, postings.sizes[view]):
         progress(stage, done, len(missing))
-        from fcdb.search.inversion import invert
+        from fcdb.search.postings.inversion import invert
 
         _sweep(store.cache_folder)
         ids = postings.ids[run]
