@@ -15,7 +15,7 @@ from sklearn.metrics import normalized_mutual_info_score
 import fcdb
 from bench import faults
 from bench.common import Folders, folders_of, images_in, parser_for, table
-from fcdb.audit.records import KINDS
+from fcdb.audit.audit_results import KINDS
 
 SETS = ("corel1k", "eurosat10k", "ukbench1k", "thermal144")
 PLANTED = {"label": 0.05, "blurred": 0.03, "dark": 0.03, "washed-out": 0.02, "blank": 0.005, "outlier": 0.01}

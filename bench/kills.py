@@ -18,7 +18,7 @@ from typing import NamedTuple
 from PIL import Image
 
 import fcdb
-from fcdb.indexing.libraries import HOLDING_FOLDER
+from fcdb.indexing.special_folders import HOLDING_FOLDER
 
 _PICTURES = 4
 _WATCHED = ("cleaning/moving.py", "cleaning/holding.py", "cleaning/ledger.py", "cleaning/restoring.py", "/system.py")

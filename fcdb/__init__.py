@@ -18,7 +18,7 @@ from fcdb.errors import (
 )
 
 if TYPE_CHECKING:
-    from fcdb.audit.records import Audit, Clustering, ClusterMember, Finding, Split, SplitMember
+    from fcdb.audit.audit_results import Audit, Clustering, ClusterMember, Finding, Split, SplitMember
     from fcdb.cleaning.records import CleanedFile, CleanReport
     from fcdb.cleaning.review import Review
     from fcdb.copies.records import Duplicate, DuplicateGroup
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from fcdb.facade.summary import IndexInfo
     from fcdb.features.recipe import Recipe
     from fcdb.index import Index
-    from fcdb.indexing.report import IndexReport
+    from fcdb.indexing.index_report import IndexReport
     from fcdb.labels.classification import Classification
     from fcdb.labels.labelling import LabelReport
     from fcdb.search.hits import Hit
@@ -90,11 +90,11 @@ _MODULES = {
     "distances.matrix": ("Neighbours",),
     "facade.summary": ("IndexInfo",),
     "features.recipe": ("Recipe",),
-    "audit.records": ("Audit", "ClusterMember", "Clustering", "Finding", "Split", "SplitMember"),
+    "audit.audit_results": ("Audit", "ClusterMember", "Clustering", "Finding", "Split", "SplitMember"),
     "cleaning.records": ("CleanReport", "CleanedFile"),
     "cleaning.review": ("Review",),
     "index": ("Index",),
-    "indexing.report": ("IndexReport",),
+    "indexing.index_report": ("IndexReport",),
     "trace.trace_result": ("Trace",),
     "search.hits": ("Hit",),
     "db.user_sql": ("SqlResult",),

@@ -9,7 +9,7 @@ from fcdb.copies import finder
 from fcdb.copies.records import Duplicate, DuplicateGroup, Grounds
 from fcdb.copies.verdict import Contents
 from fcdb.features.extraction import file_digest
-from fcdb.indexing.libraries import HOLDING_FOLDER
+from fcdb.indexing.special_folders import HOLDING_FOLDER
 from tests.helpers import put
 
 SPARE = {"spare": True}

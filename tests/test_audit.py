@@ -11,8 +11,8 @@ from PIL import Image, ImageEnhance, ImageFilter, ImageOps
 
 import fcdb
 from fcdb.audit import neighbours
+from fcdb.audit.audit_results import KINDS
 from fcdb.audit.collection import read_collection
-from fcdb.audit.records import KINDS
 from fcdb.common.work import silent
 from fcdb.store.index_file import Store
 from tests.helpers import fill, put

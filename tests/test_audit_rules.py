@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from fcdb.audit import pictures
-from fcdb.audit.pictures import Measures
+from fcdb.audit import picture_faults
+from fcdb.audit.picture_faults import Measures
 
 DAY = (0.6, 0.42, 0.2, 0.04, 0.86)
 NIGHT = (0.6, 0.06, 0.05, 0.01, 0.25)
@@ -24,10 +24,10 @@ def faults(rule, *crowds, odd=None):
 
 
 def blur(measures, classes):
-    return pictures.too_low(measures.sharpness, classes, pictures.BLURRED)
+    return picture_faults.too_low(measures.sharpness, classes, picture_faults.BLURRED)
 
 
-@pytest.mark.parametrize("rule", [pictures.darkness, pictures.paleness, pictures.blankness, blur])
+@pytest.mark.parametrize("rule", [picture_faults.darkness, picture_faults.paleness, picture_faults.blankness, blur])
 @pytest.mark.parametrize("kind", [NIGHT, SEA, PAPER, (0.15, *DAY[1:])])
 def test_what_is_usual_for_a_collection_or_a_label_is_no_fault(rule, kind):
     assert faults(rule, (kind, 50, -1)) == []
@@ -37,13 +37,13 @@ def test_what_is_usual_for_a_collection_or_a_label_is_no_fault(rule, kind):
 @pytest.mark.parametrize(
     ("rule", "usual", "odd"),
     [
-        (pictures.darkness, DAY, NIGHT),
-        (pictures.darkness, FIELD, (0.5, 0.24, 0.05, 0.1, 0.4)),
-        (pictures.paleness, DAY, PAPER),
-        (pictures.paleness, DAY, (0.6, 0.88, 0.2, 0.2, 1)),
-        (pictures.paleness, DAY, (0.6, 0.42, 0.04, 0.34, 0.5)),
-        (pictures.blankness, DAY, SEA),
-        (pictures.blankness, SEA, (0, 0.2, 0, 0.2, 0.2)),
+        (picture_faults.darkness, DAY, NIGHT),
+        (picture_faults.darkness, FIELD, (0.5, 0.24, 0.05, 0.1, 0.4)),
+        (picture_faults.paleness, DAY, PAPER),
+        (picture_faults.paleness, DAY, (0.6, 0.88, 0.2, 0.2, 1)),
+        (picture_faults.paleness, DAY, (0.6, 0.42, 0.04, 0.34, 0.5)),
+        (picture_faults.blankness, DAY, SEA),
+        (picture_faults.blankness, SEA, (0, 0.2, 0, 0.2, 0.2)),
         (blur, DAY, (0.2, *DAY[1:])),
     ],
     ids=["night", "dimmed haze", "veiled", "overexposed", "faded", "noise", "one colour", "blurred"],
@@ -53,7 +53,7 @@ def test_one_that_stands_out_is_a_fault(rule, usual, odd):
 
 
 def test_a_bright_subject_on_black_is_not_dark():
-    assert faults(pictures.darkness, (DAY, 50, 0), odd=(0.6, 0.06, 0.15, 0, 0.85)) == []
+    assert faults(picture_faults.darkness, (DAY, 50, 0), odd=(0.6, 0.06, 0.15, 0, 0.85)) == []
 
 
 def test_a_sharp_picture_among_sharper_ones_is_not_blurred():
@@ -62,7 +62,7 @@ def test_a_sharp_picture_among_sharper_ones_is_not_blurred():
 
 def test_a_picture_in_the_wrong_folder_is_not_dark_for_that():
     crowds = (DAY, 40, 0), (SEA, 40, 1), (FIELD, 40, 2), (NIGHT, 40, 3)
-    assert faults(pictures.darkness, *crowds, odd=SEA) == []
+    assert faults(picture_faults.darkness, *crowds, odd=SEA) == []
 
 
 def test_many_faults_do_not_hide_one_another():

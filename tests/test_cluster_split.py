@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from PIL import ImageOps
 
 import fcdb
-from fcdb.audit.relatives import families_of
+from fcdb.audit.leaks import families_of
 from fcdb.audit.splitting import deal
 from tests.helpers import fill, put
 from tests.test_audit import TINTS, draw_set, save, scene

@@ -16,7 +16,7 @@ from fcdb.features import extraction
 from fcdb.imaging import rasters
 from fcdb.imaging.loader import Box, load_preview
 from fcdb.imaging.radiometry import Radiometry
-from fcdb.indexing import swaths
+from fcdb.indexing import large_scenes
 from fcdb.store import batches
 from fcdb.store.index_file import Store
 from tests.helpers import counts
@@ -44,8 +44,8 @@ def is_exact(index, query, corner=(128, 64)):
 def in_parts(monkeypatch):
     """Small scenes go the way of large ones."""
     monkeypatch.setattr(extraction, "_MOST_TILES", 2)
-    monkeypatch.setattr(swaths, "_MOST_TILES", 5)
-    monkeypatch.setattr(swaths, "_FEWEST_TILES", 5)
+    monkeypatch.setattr(large_scenes, "_MOST_TILES", 5)
+    monkeypatch.setattr(large_scenes, "_FEWEST_TILES", 5)
 
 
 def test_every_form_of_a_patch_meets_its_tile():

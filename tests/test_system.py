@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from fcdb.common import system
-from fcdb.indexing.libraries import HOLDING_FOLDER, library_of
+from fcdb.indexing.special_folders import HOLDING_FOLDER, library_of
 from fcdb.search.postings import segment
 from tests.helpers import counts, fill, names, put, run_cli
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fcdb.audit.audit_results import Clustering, ClusterMember
 from fcdb.audit.audit_tables import first_twins, replace_rows
 from fcdb.audit.collection import Collection, Positions, Values, members_by_class, read_collection
 from fcdb.audit.neighbours import Graph, neighbour_graph
-from fcdb.audit.records import Clustering, ClusterMember
 from fcdb.common.work import Progress
 from fcdb.errors import FcdbError, OptionError
 from fcdb.shards.handle import Location

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.audit.records import Finding, Kind
+from fcdb.audit.audit_results import Finding, Kind
 from fcdb.copies.request import Request
 from fcdb.db.sqltext import Connection, Ids
 from fcdb.errors import IndexBusyError, OptionError

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fcdb.audit.audit_results import Finding
+from fcdb.audit.baselines import label_norm, median_and_spread
 from fcdb.audit.collection import Collection, Mask, NotApplicableError, Positions, Values
-from fcdb.audit.labels import Votes
 from fcdb.audit.neighbours import Graph
-from fcdb.audit.norms import label_norm, median_and_spread
-from fcdb.audit.records import Finding
+from fcdb.audit.wrong_labels import Votes
 
 FEWEST_IMAGES = 20
 _COMPANIONS = 8

@@ -6,10 +6,10 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from random import Random
 
+from fcdb.audit.audit_results import SIDES, Split, SplitMember
 from fcdb.audit.audit_tables import replace_rows
 from fcdb.audit.collection import Collection, Positions, read_collection
-from fcdb.audit.records import SIDES, Split, SplitMember
-from fcdb.audit.relatives import families_of
+from fcdb.audit.leaks import families_of
 from fcdb.copies import finder
 from fcdb.copies.request import Request
 from fcdb.errors import OptionError

@@ -12,7 +12,7 @@ from fcdb.errors import ImageError
 from fcdb.features.extraction import file_digest, have_same_bytes
 from fcdb.imaging.loader import open_scene
 from fcdb.imaging.memory_limits import MAX_PIXELS
-from fcdb.indexing.libraries import is_held
+from fcdb.indexing.special_folders import is_held
 
 _GLANCE = 64
 """The detail at which a picture is decoded, to see that it can be."""

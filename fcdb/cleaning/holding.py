@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, get_args
 from fcdb.cleaning.records import CleanedFile
 from fcdb.common import system
 from fcdb.copies.verdict import Basis
-from fcdb.indexing.libraries import HOLDING_FOLDER
+from fcdb.indexing.special_folders import HOLDING_FOLDER
 
 NAME_FORMAT = "%Y-%m-%d_%H%M%S"
 NAME = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}_[0-9]{6}")

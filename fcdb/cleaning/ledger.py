@@ -8,8 +8,8 @@ from fcdb.cleaning.decision_tables import Cleaned
 from fcdb.cleaning.holding import NAME, Holding, holdings_in
 from fcdb.copies.outside.survey import Survey
 from fcdb.imaging.memory_limits import MAX_PIXELS
+from fcdb.indexing.indexer import apply_listing
 from fcdb.indexing.options import Options
-from fcdb.indexing.run import apply_listing
 from fcdb.indexing.scan import Listing
 from fcdb.indexing.scope import Scope
 from fcdb.shards.handle import Location

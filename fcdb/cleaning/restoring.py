@@ -11,7 +11,7 @@ from fcdb.cleaning.records import CleanReport, Skipped
 from fcdb.common.work import Progress
 from fcdb.errors import FcdbError, OptionError
 from fcdb.features.extraction import file_digest
-from fcdb.indexing.libraries import HOLDING_FOLDER
+from fcdb.indexing.special_folders import HOLDING_FOLDER
 
 
 def _at_folder(given: str) -> list[Holding]:

@@ -9,7 +9,7 @@ from fcdb.common.spelling import canonical_path
 from fcdb.facade.base import Facade, Folders, PathLike, absolute, real_folders, several
 
 if TYPE_CHECKING:
-    from fcdb.audit.records import Audit, Clustering, Split
+    from fcdb.audit.audit_results import Audit, Clustering, Split
 
 
 def _folder(given: PathLike | None) -> str | None:
@@ -26,7 +26,7 @@ class Auditing(Facade):
         kinds: str | Iterable[str] | None = None,
     ) -> Audit:
         """The faults of the index or of some folders, worst first; with `against`, also what leaks from those."""
-        from fcdb.audit.run import audit
+        from fcdb.audit.auditor import audit
         from fcdb.copies.request import Request
 
         request = Request(real_folders(folder), real_folders(against), shots=shots, reread=False)

@@ -169,7 +169,7 @@ class Copies(Facade):
     def _ledger_or_none(self, name: PathLike | None) -> tuple[Ledger, str | None, list[str]]:
         """The ledger, the clean to look for, and warnings. Files must not depend on an index that is lost."""
         from fcdb.cleaning.ledger import Ledger
-        from fcdb.indexing.libraries import HOLDING_FOLDER
+        from fcdb.indexing.special_folders import HOLDING_FOLDER
 
         given = None if name is None else os.fsdecode(name)
         if given is not None:

@@ -21,7 +21,7 @@ from fcdb.imaging.formats import (
     how_to_get,
     sniff,
 )
-from fcdb.indexing.libraries import HOLDING_FOLDER, is_held, is_hidden, is_library, library_of
+from fcdb.indexing.special_folders import HOLDING_FOLDER, is_held, is_hidden, is_library, library_of
 from fcdb.store.tracking import FileState, Root, storable_time
 
 _LIBRARY = "library of another program"

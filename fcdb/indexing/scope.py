@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from fcdb.common.spelling import canonical_path, listed_spelling
 from fcdb.errors import OptionError
-from fcdb.indexing.libraries import library_of
 from fcdb.indexing.options import Options
+from fcdb.indexing.special_folders import library_of
 from fcdb.store import editing, tracking
 from fcdb.store.index_file import Store
 from fcdb.store.tracking import KnownFile, Root, is_within

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from fcdb.common.work import Progress
-from fcdb.indexing.plan import is_current
+from fcdb.indexing.refresh_plan import is_current
 from fcdb.indexing.scan import Listing, scan, scan_from
 from fcdb.indexing.scope import rootless
 from fcdb.store import tracking

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from fcdb.errors import OptionError
-from fcdb.labels.files import LabelFile, read_label_file
+from fcdb.labels.label_csv import LabelFile, read_label_file
 from fcdb.store import tracking
 from fcdb.store.index_file import Store
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 from fcdb.common.work import Progress
 from fcdb.errors import IndexFileError, OptionError
 from fcdb.features.recipe import Recipe, for_new_index
+from fcdb.indexing.index_report import IndexReport
 from fcdb.indexing.options import Options
-from fcdb.indexing.report import IndexReport
 from fcdb.search.postings import cache
 from fcdb.search.shardset import ShardSet
 from fcdb.shards import manifest
@@ -105,7 +105,7 @@ class Location:
 
     def index(self, paths: Sequence[str] | None, options: Options, shards: int | None) -> IndexReport:
         """With None for `paths`, refresh."""
-        from fcdb.indexing.run import index_paths
+        from fcdb.indexing.indexer import index_paths
         from fcdb.indexing.scope import check_paths
         from fcdb.shards import dask_cluster, shard_indexing
 

@@ -8,12 +8,12 @@ from typing import Any
 
 from fcdb.common.work import Progress, silent
 from fcdb.db.sqltext import scalar
-from fcdb.indexing import filling
+from fcdb.indexing import backfill
+from fcdb.indexing.index_report import IndexReport
+from fcdb.indexing.indexer import apply_listing, prepare
 from fcdb.indexing.moved_library import follow_moved_libraries
 from fcdb.indexing.options import Options
 from fcdb.indexing.ranges import settle_radiometry
-from fcdb.indexing.report import IndexReport
-from fcdb.indexing.run import apply_listing, prepare
 from fcdb.indexing.scan import Listing, scan
 from fcdb.indexing.scope import Scope, check_paths, follow_linked_roots, register, register_mounts, rootless
 from fcdb.shards.dask_cluster import Client, require_dask, results_of, submit
@@ -52,7 +52,7 @@ def _index_shard(job: _Job) -> IndexReport:
 
     def progress(stage: str, done: int, total: int) -> None:
         nonlocal reported
-        if stage in ("Indexing", filling.STAGE) and (done == total or time.monotonic() - reported > _REPORT_SECONDS):
+        if stage in ("Indexing", backfill.STAGE) and (done == total or time.monotonic() - reported > _REPORT_SECONDS):
             reported = time.monotonic()
             worker.log_event(job.topic, (store.path, len(job.listing.files) - total + done))
 

@@ -8,7 +8,7 @@ from itertools import islice
 
 from fcdb.common import system
 from fcdb.copies.outside.listings import Listings
-from fcdb.indexing.libraries import upwards
+from fcdb.indexing.special_folders import upwards
 
 Attributes = frozenset[tuple[str, bytes]]
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from fcdb.copies.outside.mentions import Text
-from fcdb.indexing.libraries import HOLDING_FOLDER, is_bin, is_library
+from fcdb.indexing.special_folders import HOLDING_FOLDER, is_bin, is_library
 
 _SHORTCUTS = (".lnk", ".url", ".desktop", ".webloc")
 _LARGEST_SHORTCUT = 1 << 16

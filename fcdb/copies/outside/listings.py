@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from fcdb.indexing.libraries import HOLDING_FOLDER, is_bin, is_library, is_temporary, upwards
+from fcdb.indexing.special_folders import HOLDING_FOLDER, is_bin, is_library, is_temporary, upwards
 from fcdb.store.tracking import is_within
 
 _NOTES_FOLDER = re.compile(

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
-from fcdb.indexing.libraries import is_bin, is_document, is_library, is_temporary, upwards
+from fcdb.indexing.special_folders import is_bin, is_document, is_library, is_temporary, upwards
 
 _PLAIN_GIT_INDEX = (b"DIRC\0\0\0\2", b"DIRC\0\0\0\3")
 """These versions spell out each path."""

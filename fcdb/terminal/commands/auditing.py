@@ -13,7 +13,7 @@ from typing import Any
 import click
 
 import fcdb
-from fcdb.audit.records import KINDS, SIDES, Audit, ClusterMember, Finding, Kind, SplitMember
+from fcdb.audit.audit_results import KINDS, SIDES, Audit, ClusterMember, Finding, Kind, SplitMember
 from fcdb.store.outputs import check_output, output_file
 from fcdb.terminal.commands.base import command
 from fcdb.terminal.display import machine

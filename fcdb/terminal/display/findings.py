@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable
 
-from fcdb.audit.records import KINDS, Audit, Finding, Kind
+from fcdb.audit.audit_results import KINDS, Audit, Finding, Kind
 from fcdb.terminal.display.text import counted
 
 TITLES: dict[Kind, str] = {

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from PIL import Image
 
 import fcdb
-from fcdb.audit.records import Audit, Finding, Kind
+from fcdb.audit.audit_results import Audit, Finding, Kind
 from fcdb.terminal.display.findings import TITLES, by_kind, common_folder, headline, short_detail, skipped_lines
 from fcdb.terminal.display.text import printable
 

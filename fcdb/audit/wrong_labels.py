@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fcdb.audit.audit_results import Finding
+from fcdb.audit.baselines import FEWEST_PEERS, peer_groups
 from fcdb.audit.collection import Collection, Mask, NotApplicableError, Positions, Values, members_by_class
 from fcdb.audit.neighbours import Graph
-from fcdb.audit.norms import FEWEST_PEERS, peer_groups
-from fcdb.audit.records import Finding
 
 FEWEST_LABELLED = 12
 _MOST_NAMED = 5

@@ -9,12 +9,12 @@ from functools import partial
 import numpy as np
 from PIL import Image
 
-from fcdb.audit import labels, outliers, pictures, relatives
+from fcdb.audit import leaks, outliers, picture_faults, wrong_labels
+from fcdb.audit.audit_results import KINDS, Audit, Finding, Kind
 from fcdb.audit.audit_tables import read_failures, read_numbers, replace_rows
+from fcdb.audit.baselines import FEWEST_PEERS
 from fcdb.audit.collection import Collection, NotApplicableError, Positions, Values, read_sides
 from fcdb.audit.neighbours import neighbour_graph
-from fcdb.audit.norms import FEWEST_PEERS
-from fcdb.audit.records import KINDS, Audit, Finding, Kind
 from fcdb.common.work import Progress, cores, parallel_map
 from fcdb.copies import finder
 from fcdb.copies.request import Request
@@ -70,20 +70,20 @@ class _Auditor:
             self._require_whole_images()
             if self._kinds & {"conflict", "copy"}:
                 found = finder.find_groups(self._at, replace(self._request, against=(), shots=False))
-                groups = relatives.groups_within(self._collection, found)
-        self._findings += relatives.copy_findings(self._collection, groups)
+                groups = leaks.groups_within(self._collection, found)
+        self._findings += leaks.copy_findings(self._collection, groups)
         if len(self._collection.names) < 2:
-            self._skipped["conflict"] = labels.why_unlabelled(self._collection)
-        return relatives.copy_families(self._collection, groups)
+            self._skipped["conflict"] = wrong_labels.why_unlabelled(self._collection)
+        return leaks.copy_families(self._collection, groups)
 
     def _check_leaks(self) -> None:
         if not self._request.against:
             raise NotApplicableError("name the other split with --against")
         self._require_whole_images()
-        links = relatives.links_out(self._collection, finder.related_pairs(self._at, self._request))
+        links = leaks.links_out(self._collection, finder.related_pairs(self._at, self._request))
         with self._store.read() as connection:
             outside = images_by_id(connection, sorted({other for others in links.values() for other in others}))
-        self._findings += relatives.leak_findings(self._collection, links, outside)
+        self._findings += leaks.leak_findings(self._collection, links, outside)
 
     def _check_files(self, connection: Connection, collection: Collection) -> None:
         [damaged] = read_numbers(connection, collection.ids, ["damaged"])
@@ -94,11 +94,11 @@ class _Auditor:
         for path, reason in read_failures(connection).items():
             if self._request.is_on_first_side(path):
                 self._findings.append(Finding(None, path, "damaged", 1.0, f"it could not be indexed: {reason}"))
-        self._findings += pictures.size_findings(collection)
+        self._findings += picture_faults.size_findings(collection)
 
     def _measure_coarse_ones(self, collection: Collection, stored: Values) -> None:
         """Without landmarks, indexing decodes a small JPEG too coarsely to see its sharpness."""
-        measures = pictures.Measures(*stored)
+        measures = picture_faults.Measures(*stored)
         coarse = np.flatnonzero(np.isnan(measures.sharpness) & ~np.isnan(measures.brightness)).tolist()
         read = partial(read_quality, radiometry=self._store.recipe().radiometry)
         qualities = parallel_map(read, (collection.images[at] for at in coarse), cores(), 8 * cores())
@@ -108,7 +108,7 @@ class _Auditor:
             self._at.progress("Measuring sharpness", done, len(coarse))
 
     def _check_quality(self, connection: Connection, collection: Collection) -> None:
-        stored = read_numbers(connection, collection.ids, pictures.Measures._fields)
+        stored = read_numbers(connection, collection.ids, picture_faults.Measures._fields)
         self._measure_coarse_ones(collection, stored)
         lacking = np.isnan(stored).any(axis=0)
         if lacking.any():
@@ -120,11 +120,13 @@ class _Auditor:
             )
         # A thumbnail's sharpness cannot be compared with a picture's.
         for positions in filter(len, (np.flatnonzero(lacking), np.flatnonzero(~lacking))):
-            self._findings += pictures.quality_findings(collection, positions, pictures.Measures(*stored[:, positions]))
+            self._findings += picture_faults.quality_findings(
+                collection, positions, picture_faults.Measures(*stored[:, positions])
+            )
         self._warn_of_own_scales(connection, collection)
         if len(collection) < FEWEST_PEERS:
             reason = f"it takes {FEWEST_PEERS} images to show what is usual"
-            self._skipped |= dict.fromkeys(pictures.RELATIVE_KINDS, reason)
+            self._skipped |= dict.fromkeys(picture_faults.RELATIVE_KINDS, reason)
 
     def _warn_of_own_scales(self, connection: Connection, collection: Collection) -> None:
         radiometry = self._store.recipe().radiometry
@@ -143,9 +145,9 @@ class _Auditor:
         sound = np.array([image.image_id not in unsound for image in collection.images])
         votes = None
         with self._unless_inapplicable("label"):
-            votes = labels.count_votes(collection, graph, families, sound)
-            self._findings += labels.label_findings(collection, graph, votes)
-            self._warnings += labels.unchecked_labels(collection, votes)
+            votes = wrong_labels.count_votes(collection, graph, families, sound)
+            self._findings += wrong_labels.label_findings(collection, graph, votes)
+            self._warnings += wrong_labels.unchecked_labels(collection, votes)
         with self._unless_inapplicable("outlier"):
             self._findings += outliers.outlier_findings(collection, graph, families, sound, votes)
 

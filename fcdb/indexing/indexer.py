@@ -10,17 +10,17 @@ from fcdb.db.sqltext import scalar
 from fcdb.errors import OptionError
 from fcdb.features.extraction import Extracted, LargeScene, Unreadable
 from fcdb.features.extractors import extractor_for
+from fcdb.indexing.backfill import fill_in_files
 from fcdb.indexing.batching import batch_transaction, extract_batches
-from fcdb.indexing.filling import fill_in_files
+from fcdb.indexing.index_report import Failure, IndexReport
+from fcdb.indexing.large_scenes import index_scene
 from fcdb.indexing.moved_library import follow_moved_libraries
 from fcdb.indexing.options import Options
-from fcdb.indexing.placing import place_scenes
-from fcdb.indexing.plan import make_plan
 from fcdb.indexing.ranges import settle_radiometry
-from fcdb.indexing.report import Failure, IndexReport
+from fcdb.indexing.refresh_plan import make_plan
 from fcdb.indexing.scan import Listing, scan
 from fcdb.indexing.scope import Scope, check_paths, follow_linked_roots, register, register_mounts, rootless
-from fcdb.indexing.swaths import index_scene
+from fcdb.indexing.tile_footprints import place_scenes
 from fcdb.store import batches, tracking
 from fcdb.store.index_file import Store
 from fcdb.store.schema import creation

@@ -9,8 +9,8 @@ from functools import cache
 from fcdb.common import system
 from fcdb.common.work import Progress, parallel_map
 from fcdb.features.extraction import file_digest
-from fcdb.indexing.libraries import is_library
 from fcdb.indexing.scan import Listing
+from fcdb.indexing.special_folders import is_library
 from fcdb.store.tracking import UNFINISHED, FileState, KnownFile, Move, Root, is_within
 
 

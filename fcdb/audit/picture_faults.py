@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fcdb.audit.audit_results import Finding, Kind
+from fcdb.audit.baselines import FEWEST_PEERS, Norm, collection_norm, label_norm, peer_groups
 from fcdb.audit.collection import Collection, Mask, Positions, Values
-from fcdb.audit.norms import FEWEST_PEERS, Norm, collection_norm, label_norm, peer_groups
-from fcdb.audit.records import Finding, Kind
 
 RELATIVE_KINDS: tuple[Kind, ...] = ("dark", "washed-out", "blurred", "tiny", "odd-shape")
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
+from fcdb.audit.audit_results import Finding
 from fcdb.audit.collection import Collection, Positions
-from fcdb.audit.records import Finding
 from fcdb.copies.records import Duplicate, DuplicateGroup, Relation
 from fcdb.store.images import IndexedImage
 

@@ -13,9 +13,9 @@ from fcdb.features.extraction import Extracted, LargeScene, Unreadable
 from fcdb.features.extractors import extractor_for
 from fcdb.features.recipe import Recipe
 from fcdb.indexing.batching import batch_transaction, extract_batches
+from fcdb.indexing.index_report import IndexReport
+from fcdb.indexing.large_scenes import index_scene
 from fcdb.indexing.options import Options
-from fcdb.indexing.report import IndexReport
-from fcdb.indexing.swaths import index_scene
 from fcdb.store import details
 from fcdb.store.index_file import Store
 from fcdb.store.tracking import FileState
