@@ -21,11 +21,11 @@ if TYPE_CHECKING:
     from fcdb.audit.audit_results import Audit, Clustering, ClusterMember, Finding, Split, SplitMember
     from fcdb.cleaning.records import CleanedFile, CleanReport
     from fcdb.cleaning.review import Review
-    from fcdb.copies.records import Duplicate, DuplicateGroup
     from fcdb.db.user_sql import SqlResult
     from fcdb.distances.comparison import distance
     from fcdb.distances.explanation import Explanation
     from fcdb.distances.matrix import Neighbours
+    from fcdb.duplicates.groups import Duplicate, DuplicateGroup
     from fcdb.evaluation.calibration import Calibration, calibrate
     from fcdb.evaluation.retrieval import Evaluation
     from fcdb.facade.summary import IndexInfo
@@ -83,7 +83,7 @@ _MODULES = {
     "evaluation.calibration": ("Calibration", "calibrate"),
     "labels.classification": ("Classification",),
     "distances.comparison": ("distance",),
-    "copies.records": ("Duplicate", "DuplicateGroup"),
+    "duplicates.groups": ("Duplicate", "DuplicateGroup"),
     "evaluation.retrieval": ("Evaluation",),
     "distances.explanation": ("Explanation",),
     "labels.labelling": ("LabelReport",),

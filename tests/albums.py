@@ -5,9 +5,9 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
-from fcdb.copies import finder
-from fcdb.copies.records import Duplicate, DuplicateGroup, Grounds
-from fcdb.copies.verdict import Contents
+from fcdb.duplicates import finder
+from fcdb.duplicates.groups import Duplicate, DuplicateGroup, Grounds
+from fcdb.duplicates.verdict import Contents
 from fcdb.features.extraction import file_digest
 from fcdb.indexing.special_folders import HOLDING_FOLDER
 from tests.helpers import put

@@ -8,11 +8,11 @@ import numpy as np
 from PIL import Image, ImageDraw
 from PIL.TiffImagePlugin import IFDRational
 
-from fcdb.copies import confirming
-from fcdb.copies.comparing import compare
-from fcdb.copies.copy_tables import Comparison
-from fcdb.copies.originals import Preview, load_image
-from fcdb.copies.verdict import content_objection
+from fcdb.duplicates.copy_tables import Comparison
+from fcdb.duplicates.pixels import confirmation
+from fcdb.duplicates.pixels.comparing import compare
+from fcdb.duplicates.pixels.loaded_image import Preview, load_image
+from fcdb.duplicates.verdict import content_objection
 from fcdb.features.extraction import file_digest
 from fcdb.features.landmarks import find_landmarks
 from fcdb.imaging.loader import open_scene
@@ -117,15 +117,15 @@ def loaded(first, second):
 
 def linked(a, b):
     found = match(
-        find_landmarks(a.grey), a.picture.aspect, find_landmarks(b.grey), b.picture.aspect, confirming.FEWEST_MATCHES
+        find_landmarks(a.grey), a.picture.aspect, find_landmarks(b.grey), b.picture.aspect, confirmation.FEWEST_MATCHES
     )
-    return confirming.confirm(Preview(a.picture, a.facts), Preview(b.picture, b.facts), found)
+    return confirmation.confirm(Preview(a.picture, a.facts), Preview(b.picture, b.facts), found)
 
 
 def judge(first, second):
     a, b = loaded(first, second)
     verdict = linked(a, b)
-    if verdict is None or verdict.kind != confirming.SAME:
+    if verdict is None or verdict.kind != confirmation.SAME:
         return Judged(verdict.kind if verdict else "unrelated")
     result = compare(a, b, verdict.pose, (1, 2))
     return Judged(

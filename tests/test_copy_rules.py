@@ -12,17 +12,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image, ImageCms, ImageDraw, ImageEnhance, ImageFilter, ImageOps
 
-from fcdb.copies import (
-    captures,
+from fcdb.duplicates.pixels import (
     changes,
     comparing,
-    confirming,
+    confirmation,
     corruption,
     derivation,
+    exposures,
     fitting,
-    holdings,
-    keeper,
-    looks,
+    only_here,
+    precedence,
+    tone_colour,
 )
 from fcdb.imaging.appearance import to_srgb
 from fcdb.registration import evidence, smooth_pictures
@@ -103,24 +103,24 @@ def moved(image, x, y=0.0, turn=0.0):
 
 
 # What the camera wrote.
-@rule(captures.times_differ, kind("shot"))
+@rule(exposures.times_differ, kind("shot"))
 def a_fraction_of_a_second_later():
     return saved(PHOTO, exif=exif(fraction="10")), saved(PHOTO, exif=exif(fraction="35"))
 
 
-@rule(captures.settings_differ, kind("shot"))
+@rule(exposures.settings_differ, kind("shot"))
 def another_shutter_speed_in_one_second():
     return saved(PHOTO, exif=exif()), saved(PHOTO, exif=exif(shutter=200))
 
 
-@rule(captures.are_other_exposures, kind("shot"))
+@rule(exposures.are_other_exposures, kind("shot"))
 def another_unique_id():
     return saved(PHOTO, exif=exif(unique="0123456789abcdef" * 2)), saved(
         PHOTO, exif=exif(unique="fedcba9876543210" * 2)
     )
 
 
-@rule(captures.are_one_try, kind("shot"))
+@rule(exposures.are_one_try, kind("shot"))
 def a_second_try_from_further_left():
     scene = shot(2, (700, 270))
     return saved(scene.crop((0, 0, 400, 270)), exif=exif(0)), saved(scene.crop((290, 0, 690, 270)), exif=exif(5))
@@ -132,7 +132,7 @@ def redated(image, **options):
     return saved(image, exif=tags, **options)
 
 
-@rule(captures.may_be_redated, lambda judged: judged.kind == "copy" and "differs in metadata" in judged.words)
+@rule(exposures.may_be_redated, lambda judged: judged.kind == "copy" and "differs in metadata" in judged.words)
 @rule(changes.has_equal_pixels, lambda judged: judged.kind == "copy")
 def the_date_was_corrected():
     return saved(PHOTO, exif=exif()), redated(PHOTO)
@@ -175,7 +175,7 @@ def one_large_screen_with_another_amount():
     return tuple(png(lettered(screen, f"Amount: {amount}", (60, 300), 12, "black")) for amount in (120, 180))
 
 
-@rule(confirming.camera_moved, kind("likely"))
+@rule(confirmation.camera_moved, kind("likely"))
 def the_camera_was_turned():
     turned = WIDE.transform(
         WIDE.size, Image.Transform.PERSPECTIVE, (1, 0, 40, 0.02, 0.95, 8, 2e-4, 0), Image.Resampling.BICUBIC
@@ -183,7 +183,7 @@ def the_camera_was_turned():
     return saved(WIDE.crop((0, 0, 330, 230))), saved(turned.crop((20, 10, 350, 240)))
 
 
-@rule(confirming.camera_shook, kind("likely"))
+@rule(confirmation.camera_shook, kind("likely"))
 def the_tripod_slipped_and_something_moved():
     a, b = (grainy(with_object(photo(2, (400, 270)), left, size=(90, 110)), left, 3) for left in (60, 220))
     return saved(moved(a, 0)), saved(moved(b, 0).crop((4, 3, 356, 227)))
@@ -212,12 +212,12 @@ def open_sea():
 
 
 # Which was made from which.
-@rule(keeper.is_lossy_with_equal_pixels, spare)
+@rule(precedence.is_lossy_with_equal_pixels, spare)
 def a_png_of_a_webp():
     return (webp := saved(PHOTO, "WEBP")), png(opened(webp))
 
 
-@rule(keeper.is_source, spare)
+@rule(precedence.is_source, spare)
 def saved_again_at_a_higher_quality():
     return (poor := saved(PHOTO, quality=75)), saved(opened(poor), quality=97)
 
@@ -282,7 +282,7 @@ def one_bit_flipped():
     return JPEG, rotted(JPEG, 0.9)
 
 
-@rule(keeper.is_less_compressed, lambda judged: first_is_kept(judged) and stays(judged))
+@rule(precedence.is_less_compressed, lambda judged: first_is_kept(judged) and stays(judged))
 def two_fine_jpegs_of_a_third_file():
     return saved(PHOTO, quality=96), saved(PHOTO.filter(ImageFilter.GaussianBlur(0.35)), quality=93)
 
@@ -331,14 +331,14 @@ def one_pixel_touched():
 
 
 @rule(comparing.is_edited, kind("edit"))
-@rule(looks.colours_differ, holds(holdings.COLOUR))
+@rule(tone_colour.colours_differ, holds(only_here.COLOUR))
 def one_spot_in_another_colour_of_the_same_brightness():
     luma, blue, red = SEEN.convert("YCbCr").split()
     ImageDraw.Draw(red).ellipse((120, 80, 170, 130), int(np.asarray(red)[105, 145]) + 30)
     return JPEG, saved(Image.merge("YCbCr", (luma, blue, red)), quality=60)
 
 
-@rule(changes.has_other_colour_samples, holds(holdings.COLOUR))
+@rule(changes.has_other_colour_samples, holds(only_here.COLOUR))
 def a_dot_in_red_or_in_green():
     sheets = [Image.new("RGB", (1600, 400), "white") for _ in range(2)]
     for sheet, colour in zip(sheets, ((200, 0, 0), (0, 102, 0)), strict=True):
@@ -347,7 +347,7 @@ def a_dot_in_red_or_in_green():
     return png(sheets[0]), png(sheets[1])
 
 
-@rule(holdings.has_transparency, holds("transparency"))
+@rule(only_here.has_transparency, holds("transparency"))
 def other_words_in_white_on_nothing():
     cards = [Image.new("RGBA", (320, 260)) for _ in range(2)]
     for card, words in zip(cards, ("Anna 2019", "Ben 2024"), strict=True):
@@ -367,25 +367,25 @@ def the_second_was_turned_by_its_tag():
     return JPEG, saved(PHOTO, exif=sideways())
 
 
-@rule(holdings.has_other_frames, holds(holdings.FRAMES))
+@rule(only_here.has_other_frames, holds(only_here.FRAMES))
 def the_smaller_is_animated():
     return JPEG, saved(scaled(SEEN, 0.5), "PNG", save_all=True, append_images=[scaled(shot(3), 0.5)])
 
 
-@rule(holdings.has_other_bands, holds("other bands"))
+@rule(only_here.has_other_bands, holds("other bands"))
 def the_same_first_three_bands():
     stacks = (np.dstack([np.asarray(PHOTO), np.asarray(shot(seed))]) for seed in (3, 4))
     return tuple(tiff(stack, photometric="minisblack", planarconfig="contig") for stack in stacks)
 
 
-@rule(holdings.has_more_depth, holds("bit depth"))
+@rule(only_here.has_more_depth, holds("bit depth"))
 @rule(derivation.is_flattening_of, lambda judged: judged.first_is_spare)
 def sixteen_bits():
     low_bits = np.random.default_rng(0).integers(0, 64, (216, 320, 3), np.uint16)
     return png(PHOTO), tiff(np.asarray(PHOTO, np.uint16) * 257 | low_bits, photometric="rgb")
 
 
-@rule(holdings.has_transparency, holds("transparency"))
+@rule(only_here.has_transparency, holds("transparency"))
 def a_cut_out_and_its_flattened_copy():
     mask = Image.new("L", PHOTO.size, 255)
     ImageDraw.Draw(mask).ellipse((100, 60, 200, 160), 0)
@@ -393,70 +393,70 @@ def a_cut_out_and_its_flattened_copy():
     return png(Image.composite(PHOTO, Image.new("RGB", PHOTO.size, "white"), mask)), png(cut_out)
 
 
-@rule(holdings.beyond_the_picture, stays, off=[])
+@rule(only_here.beyond_the_picture, stays, off=[])
 def a_second_image_behind_the_first():
     return JPEG, saved(scaled(SEEN, 0.5), "MPO", save_all=True, append_images=[scaled(SEEN, 0.2).convert("L")])
 
 
 # Which to keep, when each holds something of its own.
-@rule(keeper.is_whole_file, lambda judged: judged.precedence == 1 and not judged.first_is_spare)
+@rule(precedence.is_whole_file, lambda judged: judged.precedence == 1 and not judged.first_is_spare)
 def the_larger_is_cut_short():
     return saved(scaled(SEEN, 0.5)), JPEG[:-300]
 
 
-@rule(keeper.is_unframed, first_is_kept)
+@rule(precedence.is_unframed, first_is_kept)
 def pasted_on_another_photo():
     collage = shot(5, (480, 330))
     collage.paste(PHOTO, (80, 60))
     return png(PHOTO), png(collage)
 
 
-@rule(keeper.is_not_cmyk, lambda judged: judged.precedence == 1)
+@rule(precedence.is_not_cmyk, lambda judged: judged.precedence == 1)
 def converted_for_a_printer():
     return saved(scaled(SEEN, 0.8)), saved(SEEN.convert("CMYK"))
 
 
-@rule(keeper.is_not_paletted, first_is_kept)
+@rule(precedence.is_not_paletted, first_is_kept)
 def a_larger_gif_of_a_third_file():
     return saved(scaled(toned(SEEN, 0.9), 0.8)), saved(SEEN, "GIF")
 
 
-@rule(keeper.holds_everything, spare)
+@rule(precedence.holds_everything, spare)
 def stripped_of_its_keywords():
     return saved(PHOTO, xmp=xmp("<xmp:Rating>4</xmp:Rating>")), JPEG
 
 
-@rule(keeper.has_capture, first_is_kept)
+@rule(precedence.has_capture, first_is_kept)
 def a_darker_version_without_exif():
     return saved(PHOTO, exif=exif()), saved(toned(SEEN, 0.8))
 
 
-@rule(keeper.shows_more, first_is_kept)
+@rule(precedence.shows_more, first_is_kept)
 def a_darker_crop():
     return JPEG, saved(toned(SEEN, 0.8).crop((40, 30, 280, 190)))
 
 
-@rule(keeper.is_in_colour, first_is_kept)
+@rule(precedence.is_in_colour, first_is_kept)
 def sepia():
     return JPEG, saved(ImageOps.colorize(toned(SEEN, 0.8).convert("L"), "#201000", "#ffe8c0"))
 
 
-@rule(keeper.is_not_overlaid, first_is_kept)
+@rule(precedence.is_not_overlaid, first_is_kept)
 def a_caption_on_a_darker_version():
     return JPEG, saved(lettered(toned(SEEN, 0.9), "SUMMER"))
 
 
-@rule(keeper.is_not_blurred, first_is_kept)
+@rule(precedence.is_not_blurred, first_is_kept)
 def a_blurred_darker_version():
     return JPEG, saved(toned(SEEN, 0.9).filter(ImageFilter.GaussianBlur(2.5)))
 
 
-@rule(keeper.is_less_clipped, first_is_kept)
+@rule(precedence.is_less_clipped, first_is_kept)
 def burnt_out():
     return JPEG, saved(toned(SEEN, 1.7))
 
 
-@rule(keeper.has_more_pixels, first_is_kept)
+@rule(precedence.has_more_pixels, first_is_kept)
 def a_smaller_darker_version():
     return JPEG, saved(scaled(toned(SEEN, 0.8), 0.7))
 
@@ -479,15 +479,15 @@ def test_the_rule_decides(function, make, is_right, off, monkeypatch):
 
 
 def test_every_rule_has_a_case():
-    rules = {*keeper.PRECEDENCE, *holdings.RULES.values()}
-    for module in (captures, changes, corruption, derivation, fitting, comparing, confirming):
+    rules = {*precedence.PRECEDENCE, *only_here.RULES.values()}
+    for module in (exposures, changes, corruption, derivation, fitting, comparing, confirmation):
         named = inspect.getmembers(module, inspect.isfunction)
         rules |= {
             it
             for name, it in named
             if name.startswith(("is_", "has_", "are_", "camera_")) and it.__module__ == module.__name__
         }
-    elsewhere = {holdings.is_developed, confirming.is_surely_same_when_stored}  # test_dupes.py
+    elsewhere = {only_here.is_developed, confirmation.is_surely_same_when_stored}  # test_dupes.py
     elsewhere |= {comparing.is_other_view, derivation.is_reduction_of_smooth}  # below
     assert rules - {case.values[0] for case in CASES} == elsewhere
 
@@ -623,7 +623,7 @@ def test_the_original_is_never_the_spare_of_a_file_that_holds_less(seed, quality
 
 @pytest.mark.parametrize("guard", ["marks.MOST_USUAL", "changes.CHANGED_TILES"])
 def test_either_of_two_guards_sees_a_caption_bolder_than_all_else(guard, monkeypatch):
-    monkeypatch.setattr(f"fcdb.copies.{guard}", 1e9)
+    monkeypatch.setattr(f"fcdb.duplicates.{guard}", 1e9)
     template = scaled(PHOTO, 2.4)
     meme = lettered(template, "AND THEN LUNCH", (140, 430), 56)
     assert judge(saved(template, quality=90), saved(meme, quality=90)).only_second == ("added words or marks",)

@@ -11,9 +11,9 @@ import fcdb
 from fcdb.cleaning.choices import Choices
 from fcdb.cleaning.plan import make_plan
 from fcdb.cleaning.review import Review
-from fcdb.copies.outside.survey import Situation
-from fcdb.copies.records import Grounds
-from fcdb.copies.verdict import Contents
+from fcdb.duplicates.groups import Grounds
+from fcdb.duplicates.outside.survey import Situation
+from fcdb.duplicates.verdict import Contents
 from tests.albums import CAPTIONED, COPY, CROP, IDENTICAL, Album, short, twin
 from tests.helpers import put
 

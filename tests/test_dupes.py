@@ -10,8 +10,10 @@ import pytest
 from PIL import Image, ImageFilter, ImageOps
 
 import fcdb
-from fcdb.copies import confirming, finder, holdings, jobs, joining, ledger, linking, proposing
-from fcdb.copies.request import Request
+from fcdb.duplicates import comparison_cache, finder, jobs
+from fcdb.duplicates.candidates import linking, proposal, self_join
+from fcdb.duplicates.pixels import confirmation, only_here
+from fcdb.duplicates.request import Request
 from tests.lookalikes import LOOKALIKES, form, page, photo
 from tests.pairs import exif, grainy, lettered, opened, saved, scaled, shot
 from tests.test_migration import to_format_1
@@ -239,8 +241,8 @@ def test_companions_keep_a_file_unless_the_keeper_has_the_same(empty):
 
 def test_a_raw_file_does_not_stand_for_a_developed_picture():
     raw, jpeg = (SimpleNamespace(facts=SimpleNamespace(format=name)) for name in ("RAW", "JPEG"))
-    assert holdings.is_developed(jpeg, raw) and not holdings.is_developed(raw, jpeg)
-    assert holdings.is_developed in holdings.RULES.values()
+    assert only_here.is_developed(jpeg, raw) and not only_here.is_developed(raw, jpeg)
+    assert only_here.is_developed in only_here.RULES.values()
 
 
 def test_a_raw_file_and_its_jpeg_are_no_group(shared, empty):
@@ -295,8 +297,8 @@ def test_a_second_run_reads_only_what_is_new(two_copies, reads):
 
 
 def test_few_new_images_are_joined_in_sql(two_copies, monkeypatch):
-    monkeypatch.setattr(proposing, "_MANY_OLD", 0)
-    monkeypatch.setattr(proposing, "_FEW_NEW", 0.5)
+    monkeypatch.setattr(proposal, "_MANY_OLD", 0)
+    monkeypatch.setattr(proposal, "_FEW_NEW", 0.5)
     two_copies.dupes()
     write(crop_jpg=saved(ImageOps.mirror(shot(3).crop((0, 0, 220, 160)))))
     two_copies.refresh()
@@ -304,14 +306,14 @@ def test_few_new_images_are_joined_in_sql(two_copies, monkeypatch):
 
 
 def test_a_large_collection_is_joined_in_blocks(two_copies, monkeypatch):
-    monkeypatch.setattr(proposing, "_BLOCK", 1)
+    monkeypatch.setattr(proposal, "_BLOCK", 1)
     write(crop_jpg=saved(shot(3).crop((0, 0, 220, 160))))
     two_copies.refresh()
     assert len(fates(two_copies)) == 3
 
 
 def test_an_interrupted_run_resumes_and_holds_no_lock_meanwhile(two_copies, reads, monkeypatch):
-    monkeypatch.setattr(ledger, "SAVE_SECONDS", 0)
+    monkeypatch.setattr(comparison_cache, "SAVE_SECONDS", 0)
 
     def interrupt(stage, done, total):
         if stage == "Comparing copies":
@@ -357,7 +359,7 @@ def test_with_the_drive_unplugged_nothing_is_spare_and_forms_are_no_copies(two_c
     os.rename("p", "unplugged")
     assert [set(group.values()) for group in fates(two_copies)] == [{"keep", "copy"}] * 2
     with monkeypatch.context() as patch:
-        patch.setattr(confirming, "is_surely_same_when_stored", lambda evidence: True)
+        patch.setattr(confirmation, "is_surely_same_when_stored", lambda evidence: True)
         assert len(fates(two_copies)) == 3
     os.rename("unplugged", "p")
     assert by_keeper(fates(two_copies)) == TWO_COPIES
@@ -403,8 +405,8 @@ def test_against_lists_an_edit_that_has_copies_of_its_own(empty):
 def test_landmark_votes_are_the_same_when_counted_in_parts(monkeypatch):
     random = np.random.default_rng(0)
     codes = random.integers(0, 1 << 63, (20, 10), np.uint64)[np.arange(60) % 20].ravel()
-    crowd = joining.Crowd(codes, np.repeat(np.arange(60, dtype=np.int32), 10), *np.zeros((2, 600), np.uint8))
-    whole = joining.landmark_votes(crowd, np.ones(60, bool))
-    monkeypatch.setattr(joining, "_AT_ONCE", 7)
-    assert np.array_equal(joining.landmark_votes(crowd, np.ones(60, bool)), whole)
+    crowd = self_join.Crowd(codes, np.repeat(np.arange(60, dtype=np.int32), 10), *np.zeros((2, 600), np.uint8))
+    whole = self_join.landmark_votes(crowd, np.ones(60, bool))
+    monkeypatch.setattr(self_join, "_AT_ONCE", 7)
+    assert np.array_equal(self_join.landmark_votes(crowd, np.ones(60, bool)), whole)
     assert whole.counts.tolist() == [10] * 60

@@ -11,7 +11,7 @@ import tifffile
 from PIL import Image, ImageCms
 from PIL.TiffImagePlugin import IFDRational
 
-from fcdb.copies import holdings
+from fcdb.duplicates.pixels import only_here
 from fcdb.imaging.inventory import accounting, inventory_of, png_items
 from fcdb.imaging.inventory.disposable import DISPOSABLE
 from tests import containers as put
@@ -118,8 +118,8 @@ def test_an_archive_after_the_end_of_a_png_keeps_it():
 def test_a_corrected_date_is_only_here_on_both_sides():
     first, second = tiny(exif=exif(0)), tiny(exif=exif(1))
     assert only_in(first, second) == only_in(second, first) == ["capture metadata"]
-    assert holdings.metadata_differs([], only_in(first, second)) and holdings.metadata_differs(["keywords"], [])
-    assert not holdings.metadata_differs(["detail"], ["video"])
+    assert only_here.metadata_differs([], only_in(first, second)) and only_here.metadata_differs(["keywords"], [])
+    assert not only_here.metadata_differs(["detail"], ["video"])
 
 
 @pytest.mark.parametrize(("seconds", "side", "expected"), [(0.2, "N", []), (0.6, "N", ["place"]), (0, "S", ["place"])])

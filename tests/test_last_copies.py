@@ -140,7 +140,7 @@ def test_equal_hashes_are_not_enough(album, monkeypatch):
 
 
 def test_they_must_still_be_two_files(album, monkeypatch):
-    why = meanwhile(album, lambda: monkeypatch.setattr("fcdb.copies.verdict.is_one_file", lambda a, b: True))
+    why = meanwhile(album, lambda: monkeypatch.setattr("fcdb.duplicates.verdict.is_one_file", lambda a, b: True))
     assert why == "it is the keeper itself, under another path"
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from fcdb.copies.request import Request
+from fcdb.duplicates.request import Request
 from tests.albums import short, tree, twin
 from tests.helpers import put
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import fcdb
-from fcdb.copies import copy_tables
+from fcdb.duplicates import copy_tables
 from fcdb.store.index_file import Store
 from fcdb.store.schema import creation, layout
 from fcdb.store.schema.released import RELEASED

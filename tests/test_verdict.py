@@ -13,11 +13,11 @@ from types import SimpleNamespace
 import pytest
 
 import fcdb
-from fcdb.copies import verdict as rules
-from fcdb.copies.copy_tables import Comparison
-from fcdb.copies.outside import aliases
-from fcdb.copies.outside.survey import Survey
-from fcdb.copies.verdict import SAME_BYTES, contents_of, verdict
+from fcdb.duplicates import verdict as rules
+from fcdb.duplicates.copy_tables import Comparison
+from fcdb.duplicates.outside import aliases
+from fcdb.duplicates.outside.survey import Survey
+from fcdb.duplicates.verdict import SAME_BYTES, contents_of, verdict
 from fcdb.registration.poses import SAME_VIEW
 from fcdb.store.tracking import Root
 from tests.albums import short, tree

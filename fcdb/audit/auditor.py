@@ -16,9 +16,9 @@ from fcdb.audit.baselines import FEWEST_PEERS
 from fcdb.audit.collection import Collection, NotApplicableError, Positions, Values, read_sides
 from fcdb.audit.neighbours import neighbour_graph
 from fcdb.common.work import Progress, cores, parallel_map
-from fcdb.copies import finder
-from fcdb.copies.request import Request
 from fcdb.db.sqltext import Connection, Ids
+from fcdb.duplicates import finder
+from fcdb.duplicates.request import Request
 from fcdb.errors import OptionError
 from fcdb.features.quality import quality_of
 from fcdb.indexing.staleness import Unindexed

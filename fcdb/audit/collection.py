@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.audit.audit_results import Finding, Kind
-from fcdb.copies.request import Request
 from fcdb.db.sqltext import Connection, Ids
+from fcdb.duplicates.request import Request
 from fcdb.errors import IndexBusyError, OptionError
 from fcdb.search.selection import select
 from fcdb.store.images import IndexedImage, ids_where, images_by_id

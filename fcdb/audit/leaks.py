@@ -6,7 +6,7 @@ import numpy as np
 
 from fcdb.audit.audit_results import Finding
 from fcdb.audit.collection import Collection, Positions
-from fcdb.copies.records import Duplicate, DuplicateGroup, Relation
+from fcdb.duplicates.groups import Duplicate, DuplicateGroup, Relation
 from fcdb.store.images import IndexedImage
 
 Link = tuple[int, int, Relation]

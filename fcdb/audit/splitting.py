@@ -10,8 +10,8 @@ from fcdb.audit.audit_results import SIDES, Split, SplitMember
 from fcdb.audit.audit_tables import replace_rows
 from fcdb.audit.collection import Collection, Positions, read_collection
 from fcdb.audit.leaks import families_of
-from fcdb.copies import finder
-from fcdb.copies.request import Request
+from fcdb.duplicates import finder
+from fcdb.duplicates.request import Request
 from fcdb.errors import OptionError
 from fcdb.shards.handle import Location
 

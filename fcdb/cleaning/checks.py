@@ -5,9 +5,9 @@ import stat
 
 from fcdb.cleaning.plan import Removal
 from fcdb.common.spelling import folded
-from fcdb.copies.outside.survey import Survey
-from fcdb.copies.records import Duplicate
-from fcdb.copies.verdict import EVEN_IF_DROPPED, Contents, objection, verdict
+from fcdb.duplicates.groups import Duplicate
+from fcdb.duplicates.outside.survey import Survey
+from fcdb.duplicates.verdict import EVEN_IF_DROPPED, Contents, objection, verdict
 from fcdb.errors import ImageError
 from fcdb.features.extraction import file_digest, have_same_bytes
 from fcdb.imaging.loader import open_scene

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 from fcdb.cleaning.choices import Choices
 from fcdb.cleaning.decision_tables import Decision
-from fcdb.copies.records import CLOSEST_FIRST, Duplicate, DuplicateGroup, Grounds, with_verdict
-from fcdb.copies.verdict import SAME_BYTES, Contents, verdict
+from fcdb.duplicates.groups import CLOSEST_FIRST, Duplicate, DuplicateGroup, Grounds, with_verdict
+from fcdb.duplicates.verdict import SAME_BYTES, Contents, verdict
 
 _PLAIN_COPIES = ("identical", "copy")
 

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, get_args
 
 from fcdb.cleaning.records import CleanedFile
 from fcdb.common import system
-from fcdb.copies.verdict import Basis
+from fcdb.duplicates.verdict import Basis
 from fcdb.indexing.special_folders import HOLDING_FOLDER
 
 NAME_FORMAT = "%Y-%m-%d_%H%M%S"

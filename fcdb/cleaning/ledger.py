@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fcdb.cleaning import decision_tables as stored
 from fcdb.cleaning.decision_tables import Cleaned
 from fcdb.cleaning.holding import NAME, Holding, holdings_in
-from fcdb.copies.outside.survey import Survey
+from fcdb.duplicates.outside.survey import Survey
 from fcdb.imaging.memory_limits import MAX_PIXELS
 from fcdb.indexing.indexer import apply_listing
 from fcdb.indexing.options import Options

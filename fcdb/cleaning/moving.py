@@ -13,7 +13,7 @@ from fcdb.cleaning.ledger import Ledger
 from fcdb.cleaning.plan import Removal, companions_to_take
 from fcdb.cleaning.records import CleanedFile, CleanReport, CleanStoppedError, Skipped
 from fcdb.common.work import Progress
-from fcdb.copies.verdict import has_twin
+from fcdb.duplicates.verdict import has_twin
 from fcdb.errors import FcdbError
 
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 
 from fcdb.cleaning.groups import DecidedGroup
 from fcdb.cleaning.records import Skipped
-from fcdb.copies.outside.attributes import double_beside
-from fcdb.copies.outside.companions import SIDECAR_EXTENSIONS, Companions, is_raw
-from fcdb.copies.outside.listings import Listings
-from fcdb.copies.records import Duplicate
-from fcdb.copies.verdict import has_twin
+from fcdb.duplicates.groups import Duplicate
+from fcdb.duplicates.outside.attributes import double_beside
+from fcdb.duplicates.outside.companions import SIDECAR_EXTENSIONS, Companions, is_raw
+from fcdb.duplicates.outside.listings import Listings
+from fcdb.duplicates.verdict import has_twin
 
 
 @dataclass(frozen=True)

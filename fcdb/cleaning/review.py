@@ -12,8 +12,8 @@ from fcdb.cleaning.choices import Choices, pair_of
 from fcdb.cleaning.decision_tables import Choice, Decision
 from fcdb.cleaning.groups import DecidedGroup, decide, going_ids, knowing, with_offshoots
 from fcdb.common import system
-from fcdb.copies.records import Duplicate, DuplicateGroup
-from fcdb.copies.verdict import EVEN_IF_DROPPED, NEVER_MOVED, Rule, objection
+from fcdb.duplicates.groups import Duplicate, DuplicateGroup
+from fcdb.duplicates.verdict import EVEN_IF_DROPPED, NEVER_MOVED, Rule, objection
 from fcdb.errors import OptionError
 from fcdb.shards.handle import Location
 

@@ -10,8 +10,8 @@ from fcdb.cleaning.records import Skipped, Staying
 from fcdb.cleaning.review import Review
 from fcdb.cleaning.summary import staying_files
 from fcdb.cleaning.ticks import apply_ticks, read_ticks
-from fcdb.copies import finder
-from fcdb.copies.request import Request
+from fcdb.duplicates import finder
+from fcdb.duplicates.request import Request
 from fcdb.shards.handle import Location
 
 

@@ -5,8 +5,8 @@ from collections.abc import Container, Iterable, Sequence
 
 from fcdb.cleaning.groups import DecidedGroup
 from fcdb.cleaning.records import SPARE_EDIT, CleanedFile, FolderTotal, Staying
-from fcdb.copies.records import Duplicate
-from fcdb.copies.request import Request
+from fcdb.duplicates.groups import Duplicate
+from fcdb.duplicates.request import Request
 from fcdb.store.tracking import Root, is_within
 
 

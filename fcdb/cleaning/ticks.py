@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, get_args
 
 from fcdb.cleaning.records import Skipped
 from fcdb.cleaning.review import Review
-from fcdb.copies.records import Duplicate, Strictness
-from fcdb.copies.request import Request
+from fcdb.duplicates.groups import Duplicate, Strictness
+from fcdb.duplicates.request import Request
 from fcdb.errors import OptionError
 
 VERSION = 1

@@ -11,8 +11,8 @@ from fcdb.cleaning.moving import why_not
 from fcdb.cleaning.records import CleanReport, Skipped
 from fcdb.cleaning.restoring import survey
 from fcdb.common.work import Progress
-from fcdb.copies.outside.survey import Situation, Survey
-from fcdb.copies.verdict import Contents, verdict
+from fcdb.duplicates.outside.survey import Situation, Survey
+from fcdb.duplicates.verdict import Contents, verdict
 from fcdb.errors import FcdbError
 from fcdb.features.extraction import file_digest
 
@@ -30,7 +30,7 @@ def _why_needed(survey: Survey, held: Held, place: str, keeper: str, keeper_plac
     kept = replace(survey.of(keeper_place), in_library=survey.is_in_library(keeper))
     if held.basis:
         return verdict(file, kept, Contents(held.basis, None)).why
-    from fcdb.copies.pairwise import compare_files  # imports OpenCV
+    from fcdb.duplicates.pairwise import compare_files
 
     return verdict(file, kept, compare_files(place, keeper_place)).why
 

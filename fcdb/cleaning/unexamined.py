@@ -4,8 +4,8 @@ from collections import Counter
 
 from fcdb.cleaning.records import Unexamined
 from fcdb.cleaning.summary import top_folder
-from fcdb.copies.catalogue import Catalogue
-from fcdb.copies.request import Request
+from fcdb.duplicates.catalogue import Catalogue
+from fcdb.duplicates.request import Request
 from fcdb.shards.handle import Location
 from fcdb.store.tracking import read_roots
 

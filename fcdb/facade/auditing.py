@@ -27,7 +27,7 @@ class Auditing(Facade):
     ) -> Audit:
         """The faults of the index or of some folders, worst first; with `against`, also what leaks from those."""
         from fcdb.audit.auditor import audit
-        from fcdb.copies.request import Request
+        from fcdb.duplicates.request import Request
 
         request = Request(real_folders(folder), real_folders(against), shots=shots, reread=False)
         return audit(self._at, request, None if kinds is None else several(kinds))

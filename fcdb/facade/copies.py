@@ -16,14 +16,14 @@ if TYPE_CHECKING:
     from fcdb.cleaning.ledger import Ledger
     from fcdb.cleaning.records import CleanReport, Unexamined
     from fcdb.cleaning.review import Review
-    from fcdb.copies.records import Strictness
-    from fcdb.copies.request import Request
+    from fcdb.duplicates.groups import Strictness
+    from fcdb.duplicates.request import Request
 
 
 def _request(
     folder: Folders | None, against: Folders | None, strictness: Strictness, shots: bool, prefer: Folders
 ) -> Request:
-    from fcdb.copies.request import Request
+    from fcdb.duplicates.request import Request
 
     preferred = real_folders(prefer)
     if unknown := [path for path in preferred if not os.path.isdir(path)]:
@@ -44,7 +44,7 @@ class Copies(Facade):
         """Groups of copies, most spare space first: in the whole index or some folders, or across two sides."""
         from fcdb.cleaning.choices import load_choices
         from fcdb.cleaning.groups import decided_groups
-        from fcdb.copies import finder
+        from fcdb.duplicates import finder
 
         found = finder.find_groups(self._at, _request(folder, against, strictness, shots, prefer))
         return decided_groups(found, load_choices(self._at))
@@ -67,7 +67,7 @@ class Copies(Facade):
         """The groups of `dupes`, to decide about."""
         from fcdb.cleaning.choices import load_choices
         from fcdb.cleaning.review import Review
-        from fcdb.copies import finder
+        from fcdb.duplicates import finder
 
         request = dataclasses.replace(_request(folder, against, strictness, shots, prefer), reread=False)
         return Review(self._at, finder.find_groups(self._at, request), load_choices(self._at))

@@ -32,7 +32,7 @@ from fcdb.terminal.session import Session
 
 if TYPE_CHECKING:
     from fcdb.cleaning.groups import DecidedGroup
-    from fcdb.copies.request import Request
+    from fcdb.duplicates.request import Request
 
 _DUPE_COLUMNS = (
     *("group", "keep", "image_id", "path", "width", "height", "file_size", "differences", "missing"),

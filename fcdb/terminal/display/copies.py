@@ -16,9 +16,9 @@ from fcdb.terminal.output import Group, Output
 
 if TYPE_CHECKING:
     from fcdb.cleaning.groups import DecidedGroup
-    from fcdb.copies.records import Duplicate, Strictness
-    from fcdb.copies.request import Request
-    from fcdb.copies.verdict import Basis
+    from fcdb.duplicates.groups import Duplicate, Strictness
+    from fcdb.duplicates.request import Request
+    from fcdb.duplicates.verdict import Basis
 
 Fate = Literal["keep", "spare", "spare edit", "dropped", "kept", "stays", "protected", "missing", "goes"]
 GOING: Sequence[Fate] = ("spare", "dropped", "goes")
@@ -47,7 +47,7 @@ class Scope:
     strictness: Strictness = "normal"
 
     def request(self) -> Request:
-        from fcdb.copies.request import Request
+        from fcdb.duplicates.request import Request
         from fcdb.facade.base import real_folders
 
         sides = real_folders(self.folder), real_folders(self.against)

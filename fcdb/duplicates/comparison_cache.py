@@ -1,0 +1,103 @@
+"""What earlier runs found, and saving what this one finds as it goes, so that an interrupted run resumes."""
+
+import time
+import warnings
+from collections.abc import Callable, Collection, Mapping, Sequence
+
+from fcdb.db.engines import skip_vacuum
+from fcdb.db.sqltext import Connection
+from fcdb.duplicates import copy_tables as tables
+from fcdb.duplicates.copy_tables import Comparison, GroupRow, Link
+from fcdb.errors import IndexBusyError
+from fcdb.registration.poses import inverse
+from fcdb.store.index_file import Store
+
+SAVE_SECONDS = 10.0
+
+Pair = tuple[int, int]
+
+
+def pair_of(a: int, b: int) -> Pair:
+    return (a, b) if a < b else (b, a)
+
+
+def turned_round(found: Comparison) -> Comparison:
+    return found._replace(
+        digest=found.other_digest,
+        other_digest=found.digest,
+        pose=inverse(found.pose),
+        precedence=-found.precedence,
+        source=-found.source,
+        only_here=found.only_there,
+        only_there=found.only_here,
+        differences=found.other_differences,
+        other_differences=found.differences,
+    )
+
+
+class Ledger:
+    """On an index that is read-only, or that writing would take out of format 1, it lasts for one run."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        with store.read() as connection:
+            self.is_kept = store.format_has("copy_groups") and store.writable()
+            self.keys = tables.read_scans(connection)
+            self.links = {pair_of(*link[:2]): link for link in tables.read_links(connection)}
+            self._comparisons = {found[:2]: found for found in tables.read_comparisons(connection)}
+            self.groups = tables.read_groups(connection)
+        self._unsaved: list[Callable[[Connection], None]] = []
+        self._new_links: list[Link] = []
+        self._new_comparisons: list[Comparison] = []
+        self._saved_at = time.monotonic()
+
+    def keep_only(self, digests: Collection[int]) -> None:
+        """A crowd of copies is linked sparsely, so those that a departed file held together are scanned again."""
+        known = self.keys.keys() | {digest for pair in self.links for digest in pair}
+        if gone := known.difference(digests):
+            loose = {digest for pair in self.links if not gone.isdisjoint(pair) for digest in pair} - gone
+            self.keys = {digest: key for digest, key in self.keys.items() if digest not in gone and digest not in loose}
+            self.links = {pair: link for pair, link in self.links.items() if gone.isdisjoint(pair)}
+            self._unsaved.append(lambda connection: tables.forget(connection, gone, loose))
+        elif not known:
+            self._unsaved.append(lambda connection: tables.forget(connection, (), ()))
+
+    def comparison(self, digest: int, other: int) -> Comparison | None:
+        if found := self._comparisons.get((digest, other)):
+            return found
+        return turned_round(found) if (found := self._comparisons.get((other, digest))) else None
+
+    def add_link(self, link: Link, *, lasting: bool) -> None:
+        self.links[pair_of(*link[:2])] = link
+        self._new_links += [link] * lasting
+
+    def add_comparison(self, found: Comparison, *, lasting: bool) -> None:
+        self._comparisons[found[:2]] = found
+        self._new_comparisons += [found] * lasting
+
+    def mark_scanned(self, keys: Mapping[int, int]) -> None:
+        if keys:
+            self._unsaved.append(lambda connection: tables.add_scans(connection, keys))
+
+    def set_groups(self, rows: Sequence[GroupRow]) -> None:
+        if set(rows) != set(self.groups):
+            self._unsaved.append(lambda connection: tables.write_groups(connection, rows))
+
+    def save_now_and_then(self) -> None:
+        if time.monotonic() - self._saved_at > SAVE_SECONDS:
+            self.save()
+
+    def save(self) -> None:
+        if self.is_kept and (self._unsaved or self._new_links or self._new_comparisons):
+            try:
+                with self._store.transaction() as connection:
+                    skip_vacuum(connection)
+                    for write in self._unsaved:
+                        write(connection)
+                    tables.add_links(connection, self._new_links)
+                    tables.add_comparisons(connection, self._new_comparisons)
+            except IndexBusyError as error:
+                self.is_kept = False
+                warnings.warn(f"the copies that were found are not kept for the next run: {error}", stacklevel=1)
+        self._unsaved, self._new_links, self._new_comparisons = [], [], []
+        self._saved_at = time.monotonic()

@@ -1,0 +1,123 @@
+"""The work on files, in pieces that can run on any thread or on a cluster's worker."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdb.duplicates.catalogue import Content
+from fcdb.duplicates.copy_tables import Comparison, Link
+from fcdb.duplicates.pixels import confirmation
+from fcdb.duplicates.pixels.comparing import compare
+from fcdb.duplicates.pixels.loaded_image import LoadedImage, Preview, RecentCache, load_image, read_preview
+from fcdb.features.landmark_format import Landmarks
+from fcdb.features.landmarks import find_landmarks
+from fcdb.imaging.facts import Facts
+from fcdb.imaging.greyscale import Grey
+from fcdb.registration.grey_pictures import Picture, stored_grey, stored_picture
+from fcdb.registration.matching import match
+from fcdb.registration.poses import Pose
+from fcdb.registration.smooth_pictures import look_alike
+from fcdb.store.images import IndexedImage
+
+T = TypeVar("T")
+
+_CACHE_BYTES = 350_000_000
+"""Holds a group of some twenty camera files in grey, shared out among the processes."""
+_KEY_SIDE = 8
+"""8 x 8 signs fill one 64-bit key."""
+_KEY_WAVES = np.cos(np.pi / 32 * np.outer(np.arange(_KEY_SIDE + 1), np.arange(32) + 0.5)).astype(np.float32)
+_KEY_DEAD_ZONE = 0.02
+"""Of the terms' size. Those of a gradient are all near zero, and noise would otherwise choose their signs."""
+
+
+class Reader:
+    """Files that several pairs need are read once, while they fit in memory."""
+
+    def __init__(self, processes: int = 1) -> None:
+        most = _CACHE_BYTES // processes
+        self.previews = RecentCache[Preview](most, lambda preview: preview.picture.grey.size)
+        self.images = RecentCache[LoadedImage](most, lambda image: image.grey.size + 4 * image.picture.grey.size)
+
+    def __reduce__(self) -> tuple[type["Reader"], tuple[()]]:
+        """Sent to a cluster, it starts empty."""
+        return Reader, ()
+
+
+class Candidate(NamedTuple):
+    content: Content
+    landmarks: Landmarks
+    thumbnail: bytes
+
+    @property
+    def aspect(self) -> float:
+        return self.content.images[0].width / self.content.images[0].height
+
+    def stored(self) -> Picture:
+        return stored_picture(self.content.images[0], self.thumbnail)
+
+
+class Outcome(NamedTuple):
+    digests: tuple[int, int]
+    link: Link | None
+    is_final: bool
+    """False if a file could not be read, so that it is worth trying again."""
+
+
+def _read(cache: RecentCache[T], read: Callable[[IndexedImage, int], T | None], content: Content) -> T | None:
+    attempts = (read(image, content.digest) for image in content.images)
+    return cache.get(content.digest, lambda: next(filter(None, attempts), None))
+
+
+def picture_keys(thumbnails: Sequence[bytes]) -> NDArray[np.uint64]:
+    """The signs of the 64 lowest cosines of each whole picture, for pictures that have few landmarks."""
+    small = np.array([cv2.resize(stored_grey(jpeg), (32, 32), interpolation=cv2.INTER_AREA) for jpeg in thumbnails])
+    terms = _KEY_WAVES @ small @ _KEY_WAVES.T
+    terms[:, 0, 0] = terms[:, 0, _KEY_SIDE]
+    terms = terms[:, :_KEY_SIDE, :_KEY_SIDE].reshape(len(small), -1)
+    return np.packbits(terms > _KEY_DEAD_ZONE * terms.std(axis=1, keepdims=True)).view(">u8").astype(np.uint64)
+
+
+def _in_shape(stored: Picture) -> Grey:
+    """The index's pictures are square."""
+    side = stored.grey.shape[0] / min(stored.size)
+    size = tuple(min(512, round(side * length)) for length in stored.size)
+    return np.asarray(cv2.resize(stored.grey, size, interpolation=cv2.INTER_CUBIC))
+
+
+def landmarks_of(reader: Reader, candidates: Sequence[Candidate]) -> list[Landmarks]:
+    """For images that the index has none for."""
+    previews = (_read(reader.previews, read_preview, candidate.content) for candidate in candidates)
+    return [
+        find_landmarks(preview.picture.grey if preview else _in_shape(candidate.stored()))
+        for candidate, preview in zip(candidates, previews, strict=True)
+    ]
+
+
+def _confirm(reader: Reader, first: Candidate, second: Candidate) -> Outcome:
+    digests = first.content.digest, second.content.digest
+    found = match(first.landmarks, first.aspect, second.landmarks, second.aspect, confirmation.FEWEST_MATCHES)
+    if found is None and not look_alike(first.stored(), second.stored()):
+        return Outcome(digests, None, True)
+    a, b = (_read(reader.previews, read_preview, side.content) for side in (first, second))
+    confirmed = confirmation.confirm(
+        a or Preview(first.stored(), Facts()), b or Preview(second.stored(), Facts()), found
+    )
+    link = confirmed and Link(*digests, confirmed.kind, found.count if found else 0, confirmed.pose)
+    return Outcome(digests, link, bool(a and b))
+
+
+def confirm_all(reader: Reader, pairs: Sequence[tuple[Candidate, Candidate]]) -> list[Outcome]:
+    return [_confirm(reader, *pair) for pair in pairs]
+
+
+def compare_all(reader: Reader, pairs: Sequence[tuple[Content, Content, Pose]]) -> list[Comparison | None]:
+    """None where a file cannot be read."""
+    reader.previews.clear()  # the links are all made by now
+    results = []
+    for first, second, pose in pairs:
+        a, b = (_read(reader.images, load_image, side) for side in (first, second))
+        results.append(compare(a, b, pose, (first.digest, second.digest)) if a and b else None)
+    return results

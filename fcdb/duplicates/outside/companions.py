@@ -1,0 +1,147 @@
+"""Files that belong to a picture by their names: sidecars, the video of a Live Photo, the RAW file of a JPEG.
+
+One rule decides. A file belongs to the pictures in its folder whose name or stem is the longest start of its own name.
+If its folder has none, it belongs to the pictures of that name in the folders nearby.
+"""
+
+import os
+import re
+from collections.abc import Iterator
+from functools import cache
+
+from fcdb.common.spelling import folded
+from fcdb.duplicates.outside.listings import Listings, is_named_for_notes
+from fcdb.imaging.formats import IMAGE_EXTENSIONS, RAW_EXTENSIONS
+
+SIDECAR_EXTENSIONS = frozenset(
+    (".xmp", ".aae", ".pp3", ".dop", ".on1", ".json", ".xml", ".mov", ".mp4", ".tfw", ".jgw", ".pgw", ".wld", ".ovr")
+)
+"""Edits and metadata, the video of a Live Photo, and the georeferencing of a scene."""
+
+_WORKS_OF_THEIR_OWN = frozenset((".pdf", ".doc", ".docx", ".odt", ".ppt", ".pptx", ".zip", ".mp3", ".svg", ".html"))
+"""In another folder, such a file shares a picture's stem by chance."""
+_MASKS_FOLDER = re.compile(r"mask|segmentation|annotation|labels?$")
+"""In these, a picture is a note about the picture of the same name."""
+_WORD_END = re.compile(r"[._\- (]")
+_APPLE_EDIT = re.compile(r"^img_[eo](?=\d+)")
+"""IMG_O0042.AAE holds the edits of IMG_0042 and of IMG_E0042."""
+_TAKEOUT_JSON = re.compile(r"(.*?)(\(\d+\))?\.json")
+_TAKEOUT_ENDING = ".supplemental-metadata"
+_TAKEOUT_EDIT = re.compile(r"-[^\W\d]+$")
+"""`beach-edited.jpg`, in the user's language, shares the JSON file of `beach.jpg`."""
+_TAKEOUT_CUT_BYTES = 46
+"""Google Takeout cuts the name of a JSON file to this length, and only then numbers namesakes."""
+
+
+def _extension(path: str) -> str:
+    return os.path.splitext(path)[1].lower()
+
+
+def is_raw(path: str) -> bool:
+    return _extension(path) in RAW_EXTENSIONS
+
+
+def is_developed(path: str) -> bool:
+    return _extension(path) in IMAGE_EXTENSIONS
+
+
+def _stem(name: str) -> str:
+    return os.path.splitext(folded(name))[0]
+
+
+def _starts(name: str, at_any_word: bool) -> list[str]:
+    """What the picture of this file may be called, longest first: `a.jpg` or `a` for `a.jpg.xmp`."""
+    name = folded(name)
+    ends = [found.start() for found in _WORD_END.finditer(name) if at_any_word or found[0] == "."]
+    starts = [name[:end] for end in reversed(ends) if end]
+    return starts + [start[1:] for start in starts if start.startswith(".")]  # a hidden `.a.jpg.xmp`
+
+
+def _takeout_keys(picture: str) -> Iterator[tuple[str, str]]:
+    """Each start and number that Google Takeout may give to the name of this picture's JSON file."""
+    stem, extension = os.path.splitext(folded(picture))
+    plain, number = found.groups() if (found := re.fullmatch(r"(.*)(\(\d+\))", stem)) else (stem, "")
+    for name in {plain, _TAKEOUT_EDIT.sub("", plain)}:
+        whole = name + extension + _TAKEOUT_ENDING
+        cuts = (whole[:_TAKEOUT_CUT_BYTES], whole.encode(errors="replace")[:_TAKEOUT_CUT_BYTES].decode(errors="ignore"))
+        yield from ((start, number) for start in (name, name + extension, whole, *cuts))
+
+
+class _Folder:
+    """Which of a folder's files belong to which of its pictures."""
+
+    def __init__(self, names: list[str]) -> None:
+        names = [name for name in names if not name.startswith("._")]  # those are read as attributes
+        self.owners: dict[str, set[str]] = {}
+        self.companions: dict[str, list[str]] = {}
+        others = [name for name in names if not is_developed(name)]
+        pictures: dict[object, set[str]] = {}
+        has_json = any(_extension(name) == ".json" for name in others)
+        for name in names if others else ():
+            if is_developed(name) or is_raw(name):
+                keys = (folded(name), _stem(name), ("apple", _APPLE_EDIT.sub("img_", _stem(name))))
+                for key in (*keys, *(_takeout_keys(name) if has_json else ())):
+                    pictures.setdefault(key, set()).add(name)
+        for name in others:
+            self.owners[name] = self._owners_of(name, pictures)
+            for owner in self.owners[name]:
+                self.companions.setdefault(owner, []).append(name)
+                if is_raw(name) and is_developed(owner):  # a RAW file and the JPEG beside it are each other's
+                    self.companions.setdefault(name, []).append(owner)
+                    self.owners.setdefault(owner, set()).add(name)
+
+    @staticmethod
+    def _owners_of(name: str, pictures: dict[object, set[str]]) -> set[str]:
+        extension, owners = _extension(name), set[str]()
+        if extension == ".json" and (found := _TAKEOUT_JSON.fullmatch(folded(name))):
+            owners = pictures.get((found[1], found[2] or ""), owners)
+            if owners and found[2]:
+                return owners
+        elif extension == ".aae":
+            owners = pictures.get(("apple", _APPLE_EDIT.sub("img_", _stem(name))), owners)
+        nearest = (pictures.get(start, set()) - {name} for start in _starts(name, extension in SIDECAR_EXTENSIONS))
+        return owners | next(filter(None, nearest), set())
+
+
+class Companions:
+    def __init__(self, listings: Listings) -> None:
+        self._listings = listings
+        self._folder = cache(lambda folder: _Folder(listings.of(folder).files))
+        self._strays = cache(self._find_strays)
+        self._strays_near = cache(lambda folder: list(filter(None, map(self._strays, listings.near(folder)))))
+
+    def _find_strays(self, folder: str) -> dict[object, list[str]]:
+        """The notes that have no picture beside them, by the name of the picture that they are about."""
+        owners, strays = self._folder(folder).owners, dict[object, list[str]]()
+        is_for_notes = any(map(is_named_for_notes, (folder, os.path.dirname(folder))))
+        holds_masks = any(map(_MASKS_FOLDER.search, folder.lower().split(os.sep)[-2:]))
+        for name in self._listings.of(folder).files:
+            is_note = not (is_developed(name) or is_raw(name) or _extension(name) in _WORKS_OF_THEIR_OWN)
+            if not owners.get(name) and not name.startswith("._") and (is_note or holds_masks):
+                takeout = _TAKEOUT_JSON.fullmatch(folded(name))
+                for key in (*_starts(name, is_for_notes)[:3], *([takeout.groups("")] if takeout else [])):
+                    strays.setdefault(key, []).append(os.path.join(folder, name))
+        return strays
+
+    def beside(self, path: str) -> tuple[str, ...]:
+        """Those in the picture's own folder."""
+        folder, name = os.path.split(path)
+        found = self._folder(folder)
+        if name not in found.owners and not is_developed(name):  # the file is not there now
+            return ()
+        if not is_developed(name) and not is_raw(name):  # a picture under another extension, or none
+            names = [other for other in found.owners if other != name and _stem(name) in _starts(other, False)]
+            return tuple(os.path.join(folder, other) for other in names if not is_developed(other))
+        return tuple(os.path.join(folder, other) for other in sorted(found.companions.get(name, ())))
+
+    def of(self, path: str) -> tuple[str, ...]:
+        folder, name = os.path.split(path)
+        strays = self._strays_near(folder)
+        keys = (folded(name), _stem(name), *_takeout_keys(name)) if strays else ()
+        elsewhere = {other for some in strays for key in keys for other in some.get(key, ())}
+        return *self.beside(path), *sorted(elsewhere - {path})
+
+    def owners(self, companion: str) -> frozenset[str]:
+        """The pictures in its folder that it belongs to."""
+        folder, name = os.path.split(companion)
+        return frozenset(os.path.join(folder, owner) for owner in self._folder(folder).owners.get(name, ()))

@@ -1,0 +1,47 @@
+"""Symbolic links and shortcuts in the indexed folders. If the file that one points to went, it would break."""
+
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+
+from fcdb.duplicates.outside.mentions import Text
+from fcdb.indexing.special_folders import HOLDING_FOLDER, is_bin, is_library
+
+_SHORTCUTS = (".lnk", ".url", ".desktop", ".webloc")
+_LARGEST_SHORTCUT = 1 << 16
+
+
+class Links:
+    """Read from the disk, since the index knows a linked file only by its real path."""
+
+    def __init__(self, roots: Iterable[str]) -> None:
+        self._targets: dict[str, str] = {}
+        self._shortcuts: dict[str, Text] = {}
+        waiting, seen = list(roots), set[str]()
+        while waiting:
+            if (folder := waiting.pop()) not in seen:
+                seen.add(folder)
+                with suppress(OSError, ValueError), os.scandir(folder) as entries:
+                    waiting += filter(None, map(self._look_at, entries))
+
+    def _look_at(self, entry: os.DirEntry[str]) -> str | None:
+        """Returns a folder to look into."""
+        with suppress(OSError):
+            path = os.path.realpath(entry.path) if entry.is_symlink() else entry.path
+            if entry.is_dir():
+                is_skipped = entry.name in (HOLDING_FOLDER, ".git") or is_bin(entry.name) or is_library(path)
+                return None if is_skipped else path
+            if entry.is_symlink():
+                self._targets.setdefault(path, entry.path)
+            elif entry.name.lower().endswith(_SHORTCUTS) and entry.is_file():
+                with open(path, "rb") as file:
+                    data = file.read(_LARGEST_SHORTCUT)
+                # Windows writes the target in its own code page, and again in UTF-16 at any offset.
+                wide = (data[at:].decode("utf-16-le", "replace") for at in (0, 1))
+                self._shortcuts[path] = Text("\n".join([data.decode("cp1252", "replace"), *wide]))
+        return None
+
+    def to(self, path: str) -> str | None:
+        """One that points to the file."""
+        shortcuts = (link for link, text in self._shortcuts.items() if any("/" in name for name in text.names(path)))
+        return self._targets.get(path) or next(shortcuts, None)

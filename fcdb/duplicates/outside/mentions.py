@@ -1,0 +1,143 @@
+"""Small text files that name a picture: Picasa's stars, a list of captions, a web page."""
+
+import os
+import re
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+from urllib.parse import unquote
+
+from xxhash import xxh3_64_intdigest
+
+from fcdb.common.spelling import folded
+from fcdb.duplicates.outside.companions import Companions, is_developed, is_raw
+from fcdb.duplicates.outside.listings import Listings, is_named_for_notes
+
+_LARGEST_TEXT = 4 << 20
+_MOST_TEXTS = 200
+"""In one folder. Where there are more, they are sidecars, one to a picture, and those are read last."""
+_SNIFFED_BYTES = 1024
+_DOCUMENTS = frozenset(
+    (".html", ".htm", ".xhtml", ".css", ".js", ".php", ".md", ".markdown", ".rst", ".org", ".adoc", ".tex", ".typ")
+) | frozenset((".rtf", ".svg", ".kml", ".sla", ".ipynb", ".pto", ".kdenlive", ".mlt", ".wlmp", ".qgs", ".vrt"))
+"""These show or use the pictures that they name. Any other text only says something about them."""
+_LOG = re.compile(r"\.log$|history$|^\.viminfo$|\.xbel$|^nohup\.out$")
+_OWN_OUTPUT = re.compile(
+    r'"spare_bytes"|fcdb_decisions|`fcdb (review|clean|undo)|keep\W+image_id\W+path|path,keep,reason|why +path +keep'
+    r'|"keep": [^\n]*\s*"reason"'
+)
+"""What `dupes` and `clean` print. Saving it beside the photos must not make them all stay."""
+_ABSOLUTE_PATH = re.compile(r"/|[a-z]:/")
+_WORD = re.compile(r"[^\W_]+")
+_DISTINCTIVE_STEM = re.compile(r"(?=.*\d)(?=.*[^\W\d_]).{6,}")
+"""IMG_0042 names a picture even without its extension; "beach" and "2019" do not."""
+
+
+class Mention(NamedTuple):
+    name: str
+    """As the text spells it."""
+    source: str
+    digest: int
+    """Of the text file at `source`."""
+
+
+class Mentioned(NamedTuple):
+    notes: tuple[Mention, ...]
+    document: str | None
+    """One that would break without the picture."""
+
+
+class Text:
+    """Searchable for file names, which it may spell as URLs, with backslashes, or in JSON's escapes."""
+
+    def __init__(self, text: str) -> None:
+        text = re.sub(r"\\u([0-9a-fA-F]{4})", lambda found: chr(int(found[1], 16)), text)
+        text += "\n" + unquote(text) if "%" in text else ""
+        self.text = re.sub(r"\\+/?", "/", folded(text).replace("&amp;", "&"))
+        self._word_ends: dict[str, list[int]] = {}
+        for word in _WORD.finditer(self.text):
+            self._word_ends.setdefault(word[0], []).append(word.end())
+
+    def _starts(self, name: str) -> Iterator[int]:
+        """Where the name stands by itself, and not as a part of a longer one."""
+        words = list(_WORD.finditer(name))
+        rarest = min(words, key=lambda word: len(self._word_ends.get(word[0], ())), default=None)
+        starts = [end - rarest.end() for end in self._word_ends.get(rarest[0], ())] if rarest else []
+        for start in (start for start in starts if start >= 0 and self.text.startswith(name, start)):
+            before, after = self.text[start - 1 : start], self.text[start + len(name) :][:2]
+            if before not in ("_", "-") and not re.match(r"[-_(]|\.\w", after):
+                yield start
+
+    def names(self, path: str) -> set[str]:
+        """How it names the picture: by its name alone, or with its folder. A namesake elsewhere does not count."""
+        parts = folded(path).split(os.sep)
+        stem, found = os.path.splitext(parts[-1])[0], set[str]()
+        for name in (parts[-1], *([stem] if _DISTINCTIVE_STEM.match(stem) else [])):
+            for start in self._starts(name):
+                written = name
+                for folder in reversed(parts[1:-1]):
+                    if not self.text.endswith(f"{folder}/", 0, start):
+                        break
+                    written, start = f"{folder}/{written}", start - len(folder) - 1
+                before = self.text[max(0, start - 2) : start]
+                if written != name or not before.endswith("/") or before == "./":
+                    found.add(written)
+        return found
+
+
+def _read_text(path: str) -> tuple[Text, int] | None:
+    try:
+        if not os.path.isfile(path) or os.path.getsize(path) > _LARGEST_TEXT:
+            return None
+        with open(path, "rb") as file:
+            data = file.read(_SNIFFED_BYTES)
+            is_utf16 = data[:2] in (b"\xff\xfe", b"\xfe\xff")
+            if b"\0" in data and not is_utf16:
+                return None
+            data += file.read(_LARGEST_TEXT)
+    except OSError:
+        return None
+    try:
+        text = data.decode("utf-16" if is_utf16 else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", "replace")
+    lines = text.lower().replace("\\", "/").splitlines()
+    is_path_list = all(_ABSOLUTE_PATH.match(line) and (is_developed(line) or is_raw(line)) for line in lines)
+    return None if is_path_list or _OWN_OUTPUT.search(text) else (Text(text), xxh3_64_intdigest(data))
+
+
+class Mentions:
+    def __init__(self, listings: Listings, companions: Companions) -> None:
+        self._listings, self._companions = listings, companions
+        self._texts = cache(self._read_texts)
+        self._texts_near = cache(self._find_texts_near)
+
+    def _read_texts(self, folder: str) -> list[tuple[str, Text, int]]:
+        names = self._listings.of(folder).files
+        names = [name for name in names if not (is_developed(name) or is_raw(name) or _LOG.search(name.lower()))]
+        paths = [os.path.join(folder, name) for name in names if not name.startswith("._")]
+        paths.sort(key=lambda path: (bool(self._companions.owners(path)), _is_video(path)))
+        return [(path, *text) for path in paths[:_MOST_TEXTS] if (text := _read_text(path))]
+
+    def _find_texts_near(self, folder: str) -> list[tuple[str, Text, int]]:
+        for_notes = (other for other in self._listings.near(folder) if is_named_for_notes(other))
+        return [text for other in (folder, *self._listings.above(folder), *for_notes) for text in self._texts(other)]
+
+    def of(self, path: str, companions: tuple[str, ...]) -> Mentioned:
+        """A companion is compared as a whole, so what it says is not counted again."""
+        folder, notes, document = os.path.dirname(path), [], None
+        for source, text, digest in self._texts_near(folder):
+            is_beside = os.path.dirname(source) == folder
+            for name in sorted(text.names(path)):
+                is_certain = is_beside or "/" in name
+                if not is_certain and os.path.isfile(os.path.join(os.path.dirname(source), os.path.basename(path))):
+                    continue  # it means the namesake beside it
+                if is_certain and os.path.splitext(source)[1].lower() in _DOCUMENTS:
+                    document = source
+                elif source not in companions:
+                    notes.append(Mention(name, source, digest))
+        return Mentioned(tuple(notes), document)
+
+
+def _is_video(path: str) -> bool:
+    return path.lower().endswith((".mp4", ".mov", ".avi", ".mts", ".mkv", ".3gp", ".m4v"))

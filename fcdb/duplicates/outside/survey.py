@@ -1,0 +1,80 @@
+"""Looking around a file, for all that the verdict needs to know besides its contents."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from fcdb.duplicates.outside.attributes import Attributes, attributes_of
+from fcdb.duplicates.outside.companions import Companions
+from fcdb.duplicates.outside.links import Links
+from fcdb.duplicates.outside.listings import Listings
+from fcdb.duplicates.outside.mentions import Mention, Mentions
+from fcdb.duplicates.outside.places import Place, Places
+from fcdb.store.tracking import Root, is_within
+
+
+@dataclass(frozen=True, slots=True)
+class Situation:
+    path: str
+    exists: bool = True
+    place: Place = field(default_factory=Place)
+    in_library: bool = False
+    is_preferred: bool = False
+    """Under `--prefer`."""
+    is_reference: bool = False
+    """Under `--against`."""
+    used_by: str | None = None
+    """A link or a document that would break without it."""
+    companions: tuple[str, ...] = ()
+    attributes: Attributes = frozenset()
+    mentions: tuple[Mention, ...] = ()
+    is_fully_seen: bool = True
+    """False if its folder could not be listed, or its attributes not read."""
+
+    @property
+    def safety(self) -> tuple[bool, bool, int]:
+        """Higher is a safer place for a keeper."""
+        return self.exists, not self.place.foreign, -len(self.place.temporary)
+
+    @property
+    def outside_items(self) -> int:
+        return len(self.companions) + len(self.attributes) + len(self.mentions)
+
+
+class Survey:
+    """It reads each folder once, so a new one is needed to see later changes."""
+
+    def __init__(self, index: str, roots: Sequence[Root]) -> None:
+        self._roots, self._libraries = [root.path for root in roots], [root.path for root in roots if root.library]
+        self._listings, self._places = Listings(index, self._roots), Places()
+        self.companions = Companions(self._listings)
+        self._mentions = Mentions(self._listings, self.companions)
+
+    @cached_property
+    def _links(self) -> Links:
+        return Links(self._roots)
+
+    def is_in_library(self, path: str) -> bool:
+        return any(is_within(path, library) for library in self._libraries)
+
+    def of(self, path: str, *, is_preferred: bool = False, is_reference: bool = False) -> Situation:
+        companions = self.companions.of(path)
+        mentioned = self._mentions.of(path, companions)
+        try:
+            attributes = attributes_of(path, self._listings)
+        except (OSError, ValueError):
+            attributes = None
+        return Situation(
+            path,
+            exists=os.path.isfile(path),
+            place=self._places.of(path),
+            in_library=self.is_in_library(path),
+            is_preferred=is_preferred,
+            is_reference=is_reference,
+            used_by=next(filter(None, map(self._links.to, (path, *self.companions.beside(path)))), mentioned.document),
+            companions=companions,
+            attributes=attributes or frozenset(),
+            mentions=mentioned.notes,
+            is_fully_seen=attributes is not None and self._listings.of(os.path.dirname(path)).is_readable,
+        )

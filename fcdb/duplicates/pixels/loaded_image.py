@@ -1,0 +1,230 @@
+"""A file as it is compared: all its pixels in grey, a small picture in colour, and its facts."""
+
+import io
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Generic, TypeVar
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+from PIL.JpegImagePlugin import JpegImageFile
+from xxhash import xxh3_64, xxh3_64_intdigest
+
+from fcdb.duplicates.pixels.residuals import Quantiser, quantiser_of
+from fcdb.errors import ImageError
+from fcdb.features.extraction import file_digest
+from fcdb.imaging.appearance import to_srgb
+from fcdb.imaging.facts import Facts
+from fcdb.imaging.greyscale import Grey, detail_for, fitted, grey_of
+from fcdb.imaging.inventory import Inventory, inventory_of
+from fcdb.imaging.loader import DECODING_ERRORS, content_digest, open_scene
+from fcdb.registration.grey_pictures import WORKING_PIXELS, Picture
+from fcdb.store.images import IndexedImage
+
+T = TypeVar("T")
+
+_COLOUR_SIDE = 384
+"""Colour is compared in at most 96 cells a side, and this leaves four pixels to a cell."""
+_COLOURED, _NEAR_CLIPPING = 30, 24
+"""In levels: a pixel of the small picture this colourful and this near 0 or 255 may stand for clipped ones."""
+_PROFILE_EFFECT = 4
+"""A profile that moves no level by more than this is sRGB under another name."""
+_READ_WHOLE_BYTES = 64 << 20
+"""Larger files are decoded from disk, to bound memory."""
+_HASHED_ROWS = 16
+"""A strip this high stays in the processor's cache, which makes hashing ten times as fast as in one piece."""
+
+
+@dataclass
+class LoadedImage:
+    path: str
+    digest: int
+    file_size: int
+    grey: Grey
+    picture: Picture
+    colours: tuple[NDArray[np.uint8], ...]
+    """Small, in sRGB; and, if it has a colour profile that matters, also as stored."""
+    quantisation: tuple[int, ...] | None
+    facts: Facts
+    inventory: Inventory
+    is_turned: bool
+    """By its EXIF orientation."""
+    is_cmyk: bool
+    pixel_digest: int
+    """Of all channels of its first picture, upright, on white and at 8 bits."""
+    profile: bytes | None
+    read_content: Callable[[], bytes | str | None]
+    """Its bytes, or its path if it is large. None if it has changed since."""
+    is_converted: bool = False
+    """`grey` was converted to sRGB, so it is not what the file stores."""
+    mosaics: dict[Image.Transpose | None, Image.Image] = field(default_factory=dict)
+    """Tiles of it in colour, by orientation, kept so that it is decoded for them only once."""
+
+    def read_pixels(self, *, grey: bool = False) -> Image.Image | None:
+        """Decode it again. Few comparisons need more than `grey`, so the rest is not kept in memory."""
+        if (content := self.read_content()) is None:
+            return None
+        try:
+            with open_scene(content, None, grey=grey) as scene:
+                scene.image.load()
+                return scene.image
+        except ImageError:
+            return None
+
+    def read_jpeg_header(self) -> JpegImageFile | None:
+        """A JPEG, not decoded, whose stream stands at the start of the compressed picture."""
+        if self.quantisation is None or (content := self.read_content()) is None:
+            return None
+        try:
+            return JpegImageFile(io.BytesIO(content if isinstance(content, bytes) else Path(content).read_bytes()))
+        except DECODING_ERRORS:
+            return None
+
+    @cached_property
+    def in_srgb(self) -> "LoadedImage":
+        """The same with its greys taken after conversion to sRGB."""
+        if len(self.colours) == 1 or (pixels := self.read_pixels()) is None:
+            return self
+        grey = np.asarray(to_srgb(pixels, self.profile).convert("L"))
+        picture = Picture(fitted(grey, WORKING_PIXELS), self.picture.size)
+        return replace(self, grey=grey, picture=picture, is_converted=True)
+
+    @property
+    def is_flat(self) -> bool:
+        """One opaque picture of 8 bits, so `pixel_digest` covers all that it shows."""
+        facts = self.facts
+        is_plain = facts.frames == 1 and (facts.bit_depth or 8) <= 8 and facts.bands in (1, 3)
+        return is_plain and not facts.transparent
+
+    @cached_property
+    def luma(self) -> Grey:
+        """As a JPEG stores it. `grey` is what a viewer shows, which differs where a strong colour was clipped."""
+        small = self.colours[-1].reshape(-1, 3)[::3].astype(np.int16).T
+        low, high = np.minimum(np.minimum(*small[:2]), small[2]), np.maximum(np.maximum(*small[:2]), small[2])
+        may_clip = ((high - low > _COLOURED) & ((low < _NEAR_CLIPPING) | (high > 255 - _NEAR_CLIPPING))).any()
+        is_needed = self.quantisation and self.facts.bands == 3 and may_clip and not self.is_converted
+        stored = self.read_pixels(grey=True) if is_needed else None
+        return self.grey if stored is None else np.asarray(stored)
+
+    @cached_property
+    def samples(self) -> int | None:
+        """A digest of all its frames, pages and bands."""
+        samples = content_digest(self.path)
+        return samples if file_digest(self.path) == self.digest else None
+
+    @cached_property
+    def quantiser(self) -> Quantiser:
+        return quantiser_of(self.grey, self.quantisation, bool(self.facts.lossless), self.is_turned)
+
+
+@dataclass
+class Preview:
+    """Enough of a file to confirm a link."""
+
+    picture: Picture
+    facts: Facts
+
+
+class RecentCache(Generic[T]):
+    """The last few things read, up to a number of bytes. Two threads that want one thing read it once."""
+
+    def __init__(self, most_bytes: int, size: Callable[[T], int]) -> None:
+        self._most, self._size, self._held = most_bytes, size, 0
+        self._kept: OrderedDict[Hashable, T | None] = OrderedDict()
+        self._reading: dict[Hashable, threading.Lock] = {}
+        self._lock = threading.Lock()
+
+    def clear(self) -> None:
+        with self._lock:
+            self._kept.clear()
+            self._held = 0
+
+    def get(self, key: Hashable, read: Callable[[], T | None]) -> T | None:
+        with self._lock:
+            reading = self._reading.setdefault(key, threading.Lock())
+        with reading:
+            with self._lock:
+                if key in self._kept:
+                    self._kept.move_to_end(key)
+                    return self._kept[key]
+            value = read()
+            with self._lock:
+                self._kept[key] = value
+                self._held += self._size(value) if value else 0
+                while self._held > self._most and len(self._kept) > 2:
+                    _, oldest = self._kept.popitem(last=False)
+                    self._held -= self._size(oldest) if oldest else 0
+            return value
+
+
+def _indexed_content(image: IndexedImage, digest: int) -> bytes | str | None:
+    """None unless the file still has the bytes that were indexed: verdicts are kept under their digest."""
+    if image.file_size > _READ_WHOLE_BYTES:
+        return image.path if file_digest(image.path) == digest else None
+    try:
+        with open(image.path, "rb") as file:
+            content = file.read(image.file_size + 1)
+    except OSError:
+        return None
+    return content if xxh3_64_intdigest(content) == digest else None
+
+
+def read_preview(image: IndexedImage, digest: int) -> Preview | None:
+    if (source := _indexed_content(image, digest)) is None:
+        return None
+    try:
+        with open_scene(source, detail_for(WORKING_PIXELS), grey=True) as scene:
+            return Preview(Picture(grey_of(scene, WORKING_PIXELS), (image.width, image.height)), scene.facts)
+    except ImageError:
+        return None
+
+
+def _inventory(source: bytes | str) -> Inventory:
+    with io.BytesIO(source) if isinstance(source, bytes) else open(source, "rb") as stream:
+        return inventory_of(stream)
+
+
+def _pixel_digest(image: Image.Image) -> int:
+    """A grey picture has the digest of the same in RGB."""
+    digest = xxh3_64(f"{image.size} {'RGB' if image.mode == 'L' else image.mode}".encode())
+    for top in range(0, image.height, _HASHED_ROWS):
+        strip = image.crop((0, top, image.width, min(top + _HASHED_ROWS, image.height)))
+        strip = strip.convert("RGB") if strip.mode == "L" else strip
+        digest.update(strip.tobytes())
+    return digest.intdigest()
+
+
+def load_image(image: IndexedImage, digest: int) -> LoadedImage | None:
+    if (source := _indexed_content(image, digest)) is None:
+        return None
+    try:
+        with open_scene(source, None) as scene:
+            grey, stored = grey_of(scene, None), scene.image
+            factor = max(1, max(stored.size) // _COLOUR_SIDE)
+            size = (max(1, stored.width // factor), max(1, stored.height // factor))
+            stored = stored.resize(size, Image.Resampling.BOX) if factor > 1 else stored
+            shown, plain = (np.asarray(to_srgb(stored, profile)) for profile in (scene.profile, None))
+            return LoadedImage(
+                path=image.path,
+                digest=digest,
+                file_size=image.file_size,
+                grey=grey,
+                picture=Picture(fitted(grey, WORKING_PIXELS), (image.width, image.height)),
+                colours=(shown, plain) if cv2.norm(shown, plain, cv2.NORM_INF) > _PROFILE_EFFECT else (shown,),
+                quantisation=scene.quantisation,
+                facts=scene.facts,
+                inventory=_inventory(source),
+                is_turned=scene.is_turned,
+                is_cmyk=scene.image.mode == "CMYK",
+                pixel_digest=_pixel_digest(scene.image),
+                profile=scene.profile,
+                read_content=partial(_indexed_content, image, digest),
+            )
+    except (ImageError, OSError):
+        return None

@@ -1,0 +1,138 @@
+"""The places where a picture differs from its prediction by more than its other blocks do: a digit, a date, a spot."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdb.duplicates.pixels.residuals import BLOCK, Quantiser, Residual
+from fcdb.imaging.greyscale import Grey
+from fcdb.registration.overlay import spread_around
+
+FLOOR, FLOOR_WITHOUT_TABLE = 7.0, 14.0
+"""About one grey level on each pixel of a block; twice that where the codec's loss can only be guessed."""
+OF_CONTRAST = 0.02
+"""The error of a prediction grows with the contrast of the block."""
+OVER_ITS_LIKE = 3.0
+"""A block holds a mark if, as a norm of grey levels, more of it is unexplained than the floor, and this share of
+its contrast, and this many times what is usual for blocks of such contrast."""
+MOST_USUAL, MOST_USUAL_OF_CONTRAST = 100.0, 0.3
+"""The last term is capped, since bold lettering can make up all the blocks of its contrast."""
+FLAT, INK = 8, 50
+"""In grey levels: the ripple that compression leaves on a plain background, and the least contrast of legible print."""
+BROKEN_BLOCKS = 4
+"""The luminance blocks of one JPEG coding unit, which is what a cut can leave half decoded."""
+BACKGROUND_OF_PRINT = 0.45
+"""Strokes cover about half of a block of text at most; the rest is background."""
+_SUSPECTS, _BUSIEST, _OTHERS, _ALIKE = 64, 96, 256, 32
+"""Numbers of blocks, which keep the cost the same at any size: the worst by each ranking; the busiest and a spread of
+others, as references; and the references of like contrast that one suspect is held against."""
+_USUAL = 0.85
+"""The quantile of the references that counts as usual, low enough that a few marks among them do not raise it."""
+_DAMPING = 200
+"""Keeps the fit of a nearly flat block from following its noise."""
+_RIM = 2
+"""Pixels at the edge that are ignored after resampling, since programs pad a picture differently."""
+_MOST_SHIFT, _MOST_SHARPENING = 0.6, 0.35
+"""By which a resampled block may be adjusted first: programs place and filter their pixels a little differently."""
+
+
+@dataclass
+class Marks:
+    own: Grey
+    predicted: Grey
+    """The marked blocks, a row each."""
+
+    def are_more_than_a_cut(self) -> bool:
+        """Where a file is cut short, the decoder paints a few wrong blocks and then flat ones."""
+        return bool((np.ptp(self.own, axis=1) > FLAT).sum() > BROKEN_BLOCKS)
+
+    def are_other_ink(self) -> bool:
+        """Each has its own marks on one plain background: another amount on the same form."""
+        if not len(self.own):
+            return False
+        background = np.bincount(self.own.ravel()).argmax()
+        own, predicted = (np.abs(blocks.astype(np.int16) - background) for blocks in (self.own, self.predicted))
+        is_print = min((own <= FLAT).mean(), (predicted <= FLAT).mean()) >= BACKGROUND_OF_PRINT
+        return bool(is_print and (own - predicted).max() > INK and (own - predicted).min() < -INK)
+
+
+def _surrounded(plane: Grey, blocks: NDArray[np.int64]) -> Grey:
+    """These blocks, each with a margin of one pixel."""
+    steps = np.arange(-1, BLOCK + 1)
+    rows, columns = (
+        (place[:, None] * BLOCK + steps).clip(0, side - 1)
+        for place, side in zip(np.divmod(blocks, plane.shape[1] // BLOCK), plane.shape, strict=True)
+    )
+    return np.asarray(plane[rows[:, :, None], columns[:, None, :]])
+
+
+def _adjusted(own: Grey, around: Grey) -> Grey:
+    """Each predicted block, shifted and sharpened by the little that brings it nearest the picture's."""
+    p = around.astype(np.float32)
+    middle, left, right, above, below = (
+        p[:, 1:-1, 1:-1],
+        p[:, 1:-1, :-2],
+        p[:, 1:-1, 2:],
+        p[:, :-2, 1:-1],
+        p[:, 2:, 1:-1],
+    )
+    changes = [(right - left) / 2, (below - above) / 2, 2 * middle - left - right, 2 * middle - above - below]
+    basis, middle = np.stack(changes, axis=1).reshape(len(p), len(changes), -1), middle.reshape(len(p), -1)
+    normal = basis @ basis.swapaxes(1, 2) + _DAMPING * np.eye(len(changes), dtype=np.float32)
+    amounts = np.linalg.solve(normal, basis @ (own - middle)[..., None])[..., 0]
+    limits = np.array([_MOST_SHIFT] * 2 + [_MOST_SHARPENING] * 2, np.float32)
+    adjusted: Grey = (
+        np.rint(middle + (amounts.clip(-limits, limits)[:, None] @ basis)[:, 0]).clip(0, 255).astype(np.uint8)
+    )
+    return adjusted
+
+
+def _in_whole_blocks(own: Grey, predicted: Grey, quantiser: Quantiser, rim: int) -> tuple[Grey, Grey]:
+    """Padded to whole blocks, and the same in the padding and in a rim of this many pixels."""
+    (rows, columns), left, top = own.shape, -quantiser.left % BLOCK, -quantiser.top % BLOCK
+    borders = (top, -(rows + top) % BLOCK, left, -(columns + left) % BLOCK)
+    if not any(borders) and not rim:
+        return own, predicted
+    predicted = np.asarray(cv2.copyMakeBorder(predicted, *borders, cv2.BORDER_REPLICATE))
+    padded = predicted.copy()
+    padded[top + rim : top + rows - rim, left + rim : left + columns - rim] = own[rim : rows - rim, rim : columns - rim]
+    return padded, predicted
+
+
+def find_marks(own: Grey, predicted: Grey, quantiser: Quantiser, is_resampled: bool) -> Marks:
+    own, predicted = _in_whole_blocks(own, predicted, quantiser, _RIM * is_resampled)
+
+    def by_block(plane: NDArray[Any]) -> NDArray[np.float32]:
+        size = (own.shape[1] // BLOCK, own.shape[0] // BLOCK)
+        return np.asarray(cv2.resize(plane, size, interpolation=cv2.INTER_AREA), np.float32).ravel()
+
+    difference = cv2.absdiff(own, predicted)
+    errors, busy = by_block(cv2.multiply(difference, difference, dtype=cv2.CV_16U)), by_block(spread_around(predicted))
+    # Busy blocks always differ most, so the worst of the calm ones are suspects too.
+    most = min(len(errors), _SUSPECTS)
+    orders = (errors, errors / (busy + 2), errors / np.square(busy + 6))
+    suspects = np.unique([np.argpartition(order, -most)[-most:] for order in orders])
+    by_busyness = np.argsort(busy.astype(np.uint8), kind="stable")
+    lively = by_busyness[min(len(busy) // 2, int(np.searchsorted(busy[by_busyness], 2))) :]
+    others = np.union1d(lively[-_BUSIEST:], lively[:: 1 + len(lively) // _OTHERS])
+
+    chosen = np.append(suspects, others)
+    blocks, around = _surrounded(own, chosen)[:, 1:-1, 1:-1].reshape(len(chosen), -1), _surrounded(predicted, chosen)
+    plain = around[:, 1:-1, 1:-1].reshape(len(chosen), -1)
+    stray = Residual(blocks, plain, quantiser, False).excess
+    if is_resampled:
+        stray = np.minimum(stray, Residual(blocks, _adjusted(blocks, around), quantiser, False).excess)
+    contrast = around.std(axis=(1, 2)) * BLOCK
+    order = len(suspects) + np.argsort(contrast[len(suspects) :])
+    alike = min(_ALIKE, len(order))
+    starts = (np.searchsorted(contrast[order], contrast[: len(suspects)]) - alike // 2).clip(0, len(order) - alike)
+    usual = np.sort(stray[order][starts[:, None] + np.arange(alike)], axis=1)[:, int(_USUAL * (alike - 1))]
+    floor = FLOOR_WITHOUT_TABLE if quantiser.is_other_codec else FLOOR
+    contrast = contrast[: len(suspects)]
+    tolerated = np.minimum(OVER_ITS_LIKE * usual, MOST_USUAL + MOST_USUAL_OF_CONTRAST * contrast)
+    limit = floor + OF_CONTRAST * contrast + tolerated
+    marked = np.flatnonzero(stray[: len(suspects)] > limit)
+    return Marks(blocks[marked], plain[marked])

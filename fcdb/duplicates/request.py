@@ -1,0 +1,39 @@
+"""What a search for copies is asked to look at."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from fcdb.duplicates.groups import Strictness
+from fcdb.store.tracking import is_within
+
+
+def _innermost(path: str, folders: Iterable[str]) -> int:
+    """The length of the innermost of these folders that holds the path, or 0 if none does."""
+    return max((len(folder) for folder in folders if is_within(path, folder)), default=0)
+
+
+@dataclass(frozen=True)
+class Request:
+    """Folders are real paths. Where they are nested, the innermost one that holds a file decides its side."""
+
+    folders: tuple[str, ...] = ()
+    """The first side. With none, it is all that is not under `against`."""
+    against: tuple[str, ...] = ()
+    """The second side, whose files are never spare."""
+    strictness: Strictness = "normal"
+    shots: bool = False
+    prefer: tuple[str, ...] = ()
+    reread: bool = True
+    """Read identical files again, to compare their bytes. Whoever checks them later need not."""
+
+    @property
+    def is_whole_index(self) -> bool:
+        return not self.folders and not self.against
+
+    def is_under_against(self, path: str) -> bool:
+        """A folder that is named for both sides counts as `against`, so its files stay."""
+        depth = _innermost(path, self.against)
+        return depth > 0 and depth >= _innermost(path, self.folders)
+
+    def is_on_first_side(self, path: str) -> bool:
+        return (not self.folders or _innermost(path, self.folders) > 0) and not self.is_under_against(path)
