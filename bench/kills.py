@@ -58,7 +58,7 @@ def _run(db: str, command: str, step: int, delay: float, steps: "multiprocessing
 def _child(db: Path, command: str, step: int = 0, delay: float = 0) -> int | None:
     """The number of steps, or None if it was killed."""
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["fcdb.index", "fcdb.duplicates.finder", "fcdb.cleaning.restoring"])
+    context.set_forkserver_preload(["fcdb.index", "fcdb.duplicates.finder", "fcdb.cleanup.undo"])
     steps = context.SimpleQueue()
     process = context.Process(target=_run, args=(str(db), command, step, delay, steps))
     process.start()

@@ -19,8 +19,8 @@ from fcdb.errors import (
 
 if TYPE_CHECKING:
     from fcdb.audit.audit_results import Audit, Clustering, ClusterMember, Finding, Split, SplitMember
-    from fcdb.cleaning.records import CleanedFile, CleanReport
-    from fcdb.cleaning.review import Review
+    from fcdb.cleanup.clean_report import CleanedFile, CleanReport
+    from fcdb.cleanup.review import Review
     from fcdb.db.user_sql import SqlResult
     from fcdb.distances.comparison import distance
     from fcdb.distances.explanation import Explanation
@@ -91,8 +91,8 @@ _MODULES = {
     "facade.summary": ("IndexInfo",),
     "features.recipe": ("Recipe",),
     "audit.audit_results": ("Audit", "ClusterMember", "Clustering", "Finding", "Split", "SplitMember"),
-    "cleaning.records": ("CleanReport", "CleanedFile"),
-    "cleaning.review": ("Review",),
+    "cleanup.clean_report": ("CleanReport", "CleanedFile"),
+    "cleanup.review": ("Review",),
     "index": ("Index",),
     "indexing.index_report": ("IndexReport",),
     "trace.trace_result": ("Trace",),

@@ -10,7 +10,7 @@ import pytest
 
 import fcdb
 from bench.kills import trials
-from fcdb.cleaning import lock
+from fcdb.cleanup import lock
 from fcdb.common import system
 from fcdb.features.extraction import file_digest
 from tests.albums import COPY, IDENTICAL, Album, rows, short, tree, twin

@@ -9,9 +9,9 @@ import shutil
 import pytest
 
 import fcdb
-from fcdb.cleaning.ledger import Ledger
-from fcdb.cleaning.records import FolderTotal
-from fcdb.cleaning.summary import library_advice
+from fcdb.cleanup.clean_report import FolderTotal
+from fcdb.cleanup.journal import Ledger
+from fcdb.cleanup.totals import library_advice
 from fcdb.store.tracking import Root
 from tests.albums import CAPTIONED, COPY, CROP, IDENTICAL, Album, rows, short, tree, twin
 from tests.helpers import put

@@ -8,9 +8,9 @@ from random import Random
 import pytest
 
 import fcdb
-from fcdb.cleaning.choices import Choices
-from fcdb.cleaning.plan import make_plan
-from fcdb.cleaning.review import Review
+from fcdb.cleanup.decisions import Choices
+from fcdb.cleanup.plan import make_plan
+from fcdb.cleanup.review import Review
 from fcdb.duplicates.groups import Grounds
 from fcdb.duplicates.outside.survey import Situation
 from fcdb.duplicates.verdict import Contents

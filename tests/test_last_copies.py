@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import fcdb
-from fcdb.cleaning import checks
+from fcdb.cleanup import checks
 from fcdb.terminal.display.copies import fate_of
 from tests.albums import COPY, IDENTICAL, SHOT, Album, short, tree
 from tests.helpers import put

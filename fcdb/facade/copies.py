@@ -12,10 +12,10 @@ from fcdb.errors import IndexFileError, OptionError
 from fcdb.facade.base import Facade, Folders, PathLike, absolute, real_folders
 
 if TYPE_CHECKING:
-    from fcdb.cleaning.groups import DecidedGroup
-    from fcdb.cleaning.ledger import Ledger
-    from fcdb.cleaning.records import CleanReport, Unexamined
-    from fcdb.cleaning.review import Review
+    from fcdb.cleanup.clean_report import CleanReport, Unexamined
+    from fcdb.cleanup.decided_groups import DecidedGroup
+    from fcdb.cleanup.journal import Ledger
+    from fcdb.cleanup.review import Review
     from fcdb.duplicates.groups import Strictness
     from fcdb.duplicates.request import Request
 
@@ -42,8 +42,8 @@ class Copies(Facade):
         prefer: Folders = (),
     ) -> list[DecidedGroup]:
         """Groups of copies, most spare space first: in the whole index or some folders, or across two sides."""
-        from fcdb.cleaning.choices import load_choices
-        from fcdb.cleaning.groups import decided_groups
+        from fcdb.cleanup.decided_groups import decided_groups
+        from fcdb.cleanup.decisions import load_choices
         from fcdb.duplicates import finder
 
         found = finder.find_groups(self._at, _request(folder, against, strictness, shots, prefer))
@@ -51,7 +51,7 @@ class Copies(Facade):
 
     def unexamined(self, folder: Folders | None = None, *, against: Folders | None = None) -> Unexamined:
         """What `dupes` and `review` do not look at: files that the index lacks, and copies in other folders."""
-        from fcdb.cleaning.unexamined import unexamined
+        from fcdb.cleanup.unexamined import unexamined
 
         return unexamined(self._at, _request(folder, against, "normal", False, ()))
 
@@ -65,8 +65,8 @@ class Copies(Facade):
         prefer: Folders = (),
     ) -> Review:
         """The groups of `dupes`, to decide about."""
-        from fcdb.cleaning.choices import load_choices
-        from fcdb.cleaning.review import Review
+        from fcdb.cleanup.decisions import load_choices
+        from fcdb.cleanup.review import Review
         from fcdb.duplicates import finder
 
         request = dataclasses.replace(_request(folder, against, strictness, shots, prefer), reread=False)
@@ -88,8 +88,8 @@ class Copies(Facade):
 
         It only reports what it would do, unless `yes` is set or `confirm` agrees to that report.
         """
-        from fcdb.cleaning import moving, selecting, summary
-        from fcdb.cleaning.unexamined import unexamined
+        from fcdb.cleanup import move, selecting, totals
+        from fcdb.cleanup.unexamined import unexamined
 
         request = _request(folder, against, strictness, False, prefer)
         with ExitStack() as stack:
@@ -102,13 +102,13 @@ class Copies(Facade):
 
             def completed(report: CleanReport) -> CleanReport:
                 report.skipped[:0] = skipped
-                report.by_folder, report.staying = summary.totals_by_folder(report.files, roots), chosen.staying
-                report.warnings += summary.library_advice(report.by_folder, roots)
+                report.by_folder, report.staying = totals.totals_by_folder(report.files, roots), chosen.staying
+                report.warnings += totals.library_advice(report.by_folder, roots)
                 report.unexamined = not_seen
                 return report
 
             if not yes:
-                report = completed(moving.rehearse(plan, self._ledger(), self._progress))
+                report = completed(move.rehearse(plan, self._ledger(), self._progress))
                 self._at.close()  # nothing is locked while a person thinks
                 if not (report.files and confirm and confirm(report)):
                     return report
@@ -117,11 +117,11 @@ class Copies(Facade):
                 stack.enter_context(self._alone())
             if chosen.review:
                 chosen.review.save()
-            return completed(moving.carry_out(plan, self._ledger(), self._progress))
+            return completed(move.carry_out(plan, self._ledger(), self._progress))
 
     def undo(self, name: PathLike | None = None) -> CleanReport:
         """Put back the last clean, the one of this name, or the last in this folder, which needs no index."""
-        from fcdb.cleaning import restoring
+        from fcdb.cleanup import undo as restoring
 
         with self._alone():
             ledger, given, warnings = self._ledger_or_none(name)
@@ -142,7 +142,8 @@ class Copies(Facade):
         A folder with a file whose keeper is gone or changed goes only if `confirm` has seen the warning.
         `only_list` reports what is held, and reads no keeper.
         """
-        from fcdb.cleaning import restoring, trashing
+        from fcdb.cleanup import trash as trashing
+        from fcdb.cleanup import undo as restoring
 
         ledger, given, _ = self._ledger_or_none(name)
         holdings, warned_of = restoring.named_holdings(ledger, given), list[str]()
@@ -157,18 +158,18 @@ class Copies(Facade):
             return trashing.trash(self._ledger_or_none(name)[0], holdings, set(warned_of), self._progress)
 
     def _alone(self) -> AbstractContextManager[None]:
-        from fcdb.cleaning.lock import alone
+        from fcdb.cleanup.lock import alone
 
         return alone(self.path, self._at.stores()[0].wait if self.exists() else 0)
 
     def _ledger(self) -> Ledger:
-        from fcdb.cleaning.ledger import Ledger
+        from fcdb.cleanup.journal import Ledger
 
         return Ledger(self._at, self._at.stores())
 
     def _ledger_or_none(self, name: PathLike | None) -> tuple[Ledger, str | None, list[str]]:
         """The ledger, the clean to look for, and warnings. Files must not depend on an index that is lost."""
-        from fcdb.cleaning.ledger import Ledger
+        from fcdb.cleanup.journal import Ledger
         from fcdb.indexing.special_folders import HOLDING_FOLDER
 
         given = None if name is None else os.fsdecode(name)

@@ -12,7 +12,7 @@ from fcdb.terminal.display.text import counted, printable, short_path
 from fcdb.terminal.session import Session, default_db
 
 if TYPE_CHECKING:
-    from fcdb.cleaning.records import Unexamined
+    from fcdb.cleanup.clean_report import Unexamined
 
 _MOST_FOLDERS_SUGGESTED = 3
 

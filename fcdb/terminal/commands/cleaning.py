@@ -21,7 +21,7 @@ from fcdb.terminal.output import Output, Table
 from fcdb.terminal.session import Session
 
 if TYPE_CHECKING:
-    from fcdb.cleaning.records import CleanReport, CleanStoppedError
+    from fcdb.cleanup.clean_report import CleanReport, CleanStoppedError
 
 _COLUMNS = ("path", "keep", "reason", "size")
 _MOST_LISTED = 40
@@ -73,7 +73,7 @@ def _stay(report: CleanReport) -> str:
 
 def _staying(session: Session, report: CleanReport, scope: Scope) -> list[Table | str]:
     """What stays and why, with what a person can do about it."""
-    from fcdb.cleaning.records import SPARE_EDIT
+    from fcdb.cleanup.clean_report import SPARE_EDIT
 
     if not report.staying:
         return []
@@ -178,7 +178,7 @@ def clean(session: Session, edits: bool, decisions: str | None, yes: bool, forma
     It shows what it would do, and acts only on --yes or when you confirm. Nothing is deleted: the files go into
     a hidden folder on their own drive, and `undo` puts them back.
     """
-    from fcdb.cleaning.records import CleanStoppedError
+    from fcdb.cleanup.clean_report import CleanStoppedError
 
     scope = scope_of(**options)
     if edits and decisions is not None:

@@ -31,7 +31,7 @@ from fcdb.terminal.output import Card, Output, Row, Table
 from fcdb.terminal.session import Session
 
 if TYPE_CHECKING:
-    from fcdb.cleaning.groups import DecidedGroup
+    from fcdb.cleanup.decided_groups import DecidedGroup
     from fcdb.duplicates.request import Request
 
 _DUPE_COLUMNS = (

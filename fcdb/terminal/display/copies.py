@@ -15,7 +15,7 @@ from fcdb.terminal.display.text import short_path
 from fcdb.terminal.output import Group, Output
 
 if TYPE_CHECKING:
-    from fcdb.cleaning.groups import DecidedGroup
+    from fcdb.cleanup.decided_groups import DecidedGroup
     from fcdb.duplicates.groups import Duplicate, Strictness
     from fcdb.duplicates.request import Request
     from fcdb.duplicates.verdict import Basis

@@ -12,8 +12,8 @@ from importlib.resources import files
 from PIL import Image
 
 import fcdb
-from fcdb.cleaning.groups import DecidedGroup
-from fcdb.cleaning.ticks import VERSION, key_of
+from fcdb.cleanup.decided_groups import DecidedGroup
+from fcdb.cleanup.gallery_decisions import VERSION, key_of
 from fcdb.common.work import cores, parallel_map
 from fcdb.terminal.display.copies import Scope, fate_of, how_it_differs, path_parts, reason_words, spare_words
 from fcdb.terminal.display.gallery import escaped, image_tag

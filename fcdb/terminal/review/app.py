@@ -11,7 +11,7 @@ from textual.screen import Screen
 from textual.widgets import Static
 
 import fcdb
-from fcdb.cleaning.review import Review
+from fcdb.cleanup.review import Review
 from fcdb.common import system
 from fcdb.terminal.display.copies import fate_of, path_parts
 from fcdb.terminal.display.text import counted, printable, size_text

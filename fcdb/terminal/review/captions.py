@@ -10,8 +10,8 @@ from rich.cells import cell_len
 from rich.text import Text
 
 import fcdb
-from fcdb.cleaning.groups import DecidedGroup
-from fcdb.cleaning.review import Review
+from fcdb.cleanup.decided_groups import DecidedGroup
+from fcdb.cleanup.review import Review
 from fcdb.terminal.display.copies import how_it_differs, other_word, reason_words
 from fcdb.terminal.display.text import fitted, printable, size_text
 from fcdb.terminal.review.pictures import Size, View

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Callable
 
 import fcdb
-from fcdb.cleaning.groups import DecidedGroup
-from fcdb.cleaning.review import Review
+from fcdb.cleanup.decided_groups import DecidedGroup
+from fcdb.cleanup.review import Review
 from fcdb.terminal.display.text import short_path
 
 EVERY = "every relation"

@@ -4,8 +4,8 @@ import json
 import os
 from typing import Any, NamedTuple, get_args
 
-from fcdb.cleaning.records import Skipped
-from fcdb.cleaning.review import Review
+from fcdb.cleanup.clean_report import Skipped
+from fcdb.cleanup.review import Review
 from fcdb.duplicates.groups import Duplicate, Strictness
 from fcdb.duplicates.request import Request
 from fcdb.errors import OptionError

@@ -3,8 +3,8 @@
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from fcdb.cleaning.choices import Choices
-from fcdb.cleaning.decision_tables import Decision
+from fcdb.cleanup.decision_tables import Decision
+from fcdb.cleanup.decisions import Choices
 from fcdb.duplicates.groups import CLOSEST_FIRST, Duplicate, DuplicateGroup, Grounds, with_verdict
 from fcdb.duplicates.verdict import SAME_BYTES, Contents, verdict
 

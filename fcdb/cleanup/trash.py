@@ -5,11 +5,11 @@ from collections.abc import Container, Sequence
 from dataclasses import replace
 from functools import cache
 
-from fcdb.cleaning.holding import Held, Holding
-from fcdb.cleaning.ledger import Ledger, holding_of
-from fcdb.cleaning.moving import why_not
-from fcdb.cleaning.records import CleanReport, Skipped
-from fcdb.cleaning.restoring import survey
+from fcdb.cleanup.clean_report import CleanReport, Skipped
+from fcdb.cleanup.holding_folder import Held, Holding
+from fcdb.cleanup.journal import Ledger, holding_of
+from fcdb.cleanup.move import why_not
+from fcdb.cleanup.undo import survey
 from fcdb.common.work import Progress
 from fcdb.duplicates.outside.survey import Situation, Survey
 from fcdb.duplicates.verdict import Contents, verdict

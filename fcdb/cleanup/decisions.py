@@ -4,8 +4,8 @@ import os
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 
-from fcdb.cleaning import decision_tables as stored
-from fcdb.cleaning.decision_tables import Bearer, Decision
+from fcdb.cleanup import decision_tables as stored
+from fcdb.cleanup.decision_tables import Bearer, Decision
 from fcdb.shards.handle import Location
 
 Pair = frozenset[int]

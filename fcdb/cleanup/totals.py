@@ -3,8 +3,8 @@
 import os
 from collections.abc import Container, Iterable, Sequence
 
-from fcdb.cleaning.groups import DecidedGroup
-from fcdb.cleaning.records import SPARE_EDIT, CleanedFile, FolderTotal, Staying
+from fcdb.cleanup.clean_report import SPARE_EDIT, CleanedFile, FolderTotal, Staying
+from fcdb.cleanup.decided_groups import DecidedGroup
 from fcdb.duplicates.groups import Duplicate
 from fcdb.duplicates.request import Request
 from fcdb.store.tracking import Root, is_within

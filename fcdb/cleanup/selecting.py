@@ -3,13 +3,13 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from fcdb.cleaning.choices import Choices, load_choices
-from fcdb.cleaning.groups import DecidedGroup, decided_groups
-from fcdb.cleaning.plan import Removal, make_plan
-from fcdb.cleaning.records import Skipped, Staying
-from fcdb.cleaning.review import Review
-from fcdb.cleaning.summary import staying_files
-from fcdb.cleaning.ticks import apply_ticks, read_ticks
+from fcdb.cleanup.clean_report import Skipped, Staying
+from fcdb.cleanup.decided_groups import DecidedGroup, decided_groups
+from fcdb.cleanup.decisions import Choices, load_choices
+from fcdb.cleanup.gallery_decisions import apply_ticks, read_ticks
+from fcdb.cleanup.plan import Removal, make_plan
+from fcdb.cleanup.review import Review
+from fcdb.cleanup.totals import staying_files
 from fcdb.duplicates import finder
 from fcdb.duplicates.request import Request
 from fcdb.shards.handle import Location

@@ -2,8 +2,8 @@
 
 from collections import Counter
 
-from fcdb.cleaning.records import Unexamined
-from fcdb.cleaning.summary import top_folder
+from fcdb.cleanup.clean_report import Unexamined
+from fcdb.cleanup.totals import top_folder
 from fcdb.duplicates.catalogue import Catalogue
 from fcdb.duplicates.request import Request
 from fcdb.shards.handle import Location

@@ -4,8 +4,8 @@ import os
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
-from fcdb.cleaning.groups import DecidedGroup
-from fcdb.cleaning.records import Skipped
+from fcdb.cleanup.clean_report import Skipped
+from fcdb.cleanup.decided_groups import DecidedGroup
 from fcdb.duplicates.groups import Duplicate
 from fcdb.duplicates.outside.attributes import double_beside
 from fcdb.duplicates.outside.companions import SIDECAR_EXTENSIONS, Companions, is_raw

@@ -3,11 +3,11 @@
 import os
 from collections.abc import Sequence
 
-from fcdb.cleaning.decision_tables import Cleaned
-from fcdb.cleaning.holding import FOLDER_NAME, Holding, holdings_in
-from fcdb.cleaning.ledger import Ledger, holding_of
-from fcdb.cleaning.moving import bytes_of, why_not
-from fcdb.cleaning.records import CleanReport, Skipped
+from fcdb.cleanup.clean_report import CleanReport, Skipped
+from fcdb.cleanup.decision_tables import Cleaned
+from fcdb.cleanup.holding_folder import FOLDER_NAME, Holding, holdings_in
+from fcdb.cleanup.journal import Ledger, holding_of
+from fcdb.cleanup.move import bytes_of, why_not
 from fcdb.common.work import Progress
 from fcdb.errors import FcdbError, OptionError
 from fcdb.features.extraction import file_digest

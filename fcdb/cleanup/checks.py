@@ -3,7 +3,7 @@
 import os
 import stat
 
-from fcdb.cleaning.plan import Removal
+from fcdb.cleanup.plan import Removal
 from fcdb.common.spelling import folded
 from fcdb.duplicates.groups import Duplicate
 from fcdb.duplicates.outside.survey import Survey

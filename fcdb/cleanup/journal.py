@@ -3,9 +3,9 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from fcdb.cleaning import decision_tables as stored
-from fcdb.cleaning.decision_tables import Cleaned
-from fcdb.cleaning.holding import NAME, Holding, holdings_in
+from fcdb.cleanup import decision_tables as stored
+from fcdb.cleanup.decision_tables import Cleaned
+from fcdb.cleanup.holding_folder import NAME, Holding, holdings_in
 from fcdb.duplicates.outside.survey import Survey
 from fcdb.imaging.memory_limits import MAX_PIXELS
 from fcdb.indexing.indexer import apply_listing

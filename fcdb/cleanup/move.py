@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 
-from fcdb.cleaning.checks import Inspector
-from fcdb.cleaning.holding import NAME_FORMAT, Held, Holding, base_for
-from fcdb.cleaning.ledger import Ledger
-from fcdb.cleaning.plan import Removal, companions_to_take
-from fcdb.cleaning.records import CleanedFile, CleanReport, CleanStoppedError, Skipped
+from fcdb.cleanup.checks import Inspector
+from fcdb.cleanup.clean_report import CleanedFile, CleanReport, CleanStoppedError, Skipped
+from fcdb.cleanup.holding_folder import NAME_FORMAT, Held, Holding, base_for
+from fcdb.cleanup.journal import Ledger
+from fcdb.cleanup.plan import Removal, companions_to_take
 from fcdb.common.work import Progress
 from fcdb.duplicates.verdict import has_twin
 from fcdb.errors import FcdbError

@@ -14,7 +14,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple, get_args
 
-from fcdb.cleaning.records import CleanedFile
+from fcdb.cleanup.clean_report import CleanedFile
 from fcdb.common import system
 from fcdb.duplicates.verdict import Basis
 from fcdb.indexing.special_folders import HOLDING_FOLDER

@@ -7,10 +7,10 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
-from fcdb.cleaning import decision_tables as stored
-from fcdb.cleaning.choices import Choices, pair_of
-from fcdb.cleaning.decision_tables import Choice, Decision
-from fcdb.cleaning.groups import DecidedGroup, decide, going_ids, knowing, with_offshoots
+from fcdb.cleanup import decision_tables as stored
+from fcdb.cleanup.decided_groups import DecidedGroup, decide, going_ids, knowing, with_offshoots
+from fcdb.cleanup.decision_tables import Choice, Decision
+from fcdb.cleanup.decisions import Choices, pair_of
 from fcdb.common import system
 from fcdb.duplicates.groups import Duplicate, DuplicateGroup
 from fcdb.duplicates.verdict import EVEN_IF_DROPPED, NEVER_MOVED, Rule, objection
