@@ -18,6 +18,7 @@ from fcdb.errors import (
 )
 
 if TYPE_CHECKING:
+    from fcdb.api.info import IndexInfo
     from fcdb.audit.audit_results import Audit, Clustering, ClusterMember, Finding, Split, SplitMember
     from fcdb.cleanup.clean_report import CleanedFile, CleanReport
     from fcdb.cleanup.review import Review
@@ -28,7 +29,6 @@ if TYPE_CHECKING:
     from fcdb.duplicates.groups import Duplicate, DuplicateGroup
     from fcdb.evaluation.calibration import Calibration, calibrate
     from fcdb.evaluation.retrieval import Evaluation
-    from fcdb.facade.summary import IndexInfo
     from fcdb.features.recipe import Recipe
     from fcdb.index import Index
     from fcdb.indexing.index_report import IndexReport
@@ -88,7 +88,7 @@ _MODULES = {
     "distances.explanation": ("Explanation",),
     "labels.labelling": ("LabelReport",),
     "distances.matrix": ("Neighbours",),
-    "facade.summary": ("IndexInfo",),
+    "api.info": ("IndexInfo",),
     "features.recipe": ("Recipe",),
     "audit.audit_results": ("Audit", "ClusterMember", "Clustering", "Finding", "Split", "SplitMember"),
     "cleanup.clean_report": ("CleanReport", "CleanedFile"),

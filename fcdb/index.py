@@ -1,13 +1,13 @@
-"""The `Index` facade: one method for each command, gathered from `fcdb.facade`."""
+"""The `Index` facade: one method for each command, gathered from `fcdb.api`."""
 
-from fcdb.facade.analysing import Analysing
-from fcdb.facade.auditing import Auditing
-from fcdb.facade.copies import Copies
-from fcdb.facade.indexing import Indexing
-from fcdb.facade.mapping import Maps
-from fcdb.facade.searching import Searching
-from fcdb.facade.tracing import Tracing
-from fcdb.facade.upkeep import Upkeep
+from fcdb.api.audit_methods import Auditing
+from fcdb.api.duplicate_methods import Copies
+from fcdb.api.index_methods import Indexing
+from fcdb.api.label_methods import Analysing
+from fcdb.api.map_methods import Maps
+from fcdb.api.search_methods import Searching
+from fcdb.api.trace_methods import Tracing
+from fcdb.api.upkeep_methods import Upkeep
 
 
 class Index(Indexing, Tracing, Searching, Copies, Analysing, Maps, Auditing, Upkeep):

@@ -47,8 +47,8 @@ class Scope:
     strictness: Strictness = "normal"
 
     def request(self) -> Request:
+        from fcdb.api.index_base import real_folders
         from fcdb.duplicates.request import Request
-        from fcdb.facade.base import real_folders
 
         sides = real_folders(self.folder), real_folders(self.against)
         return Request(*sides, strictness=self.strictness, prefer=real_folders(self.prefer))

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
+from fcdb.api.index_base import several
+from fcdb.api.search_methods import Searching
 from fcdb.common.defaults import TRACE_HITS
 from fcdb.common.work import chunks
-from fcdb.facade.base import several
-from fcdb.facade.searching import Searching
 from fcdb.search.hits import make_request
 from fcdb.search.queries import ImageRef, as_box, kept_in_memory
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from fcdb.facade.base import Facade, PathLike, absolute, several
+from fcdb.api.index_base import Facade, PathLike, absolute, several
 from fcdb.imaging.memory_limits import MAX_PIXELS
 from fcdb.indexing.options import Options
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.facade.base import Facade, PathLike, absolute, several
+from fcdb.api.index_base import Facade, PathLike, absolute, several
 from fcdb.search.queries import ImageRef
 
 if TYPE_CHECKING:

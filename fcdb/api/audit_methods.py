@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
+from fcdb.api.index_base import Facade, Folders, PathLike, absolute, real_folders, several
 from fcdb.common.spelling import canonical_path
-from fcdb.facade.base import Facade, Folders, PathLike, absolute, real_folders, several
 
 if TYPE_CHECKING:
     from fcdb.audit.audit_results import Audit, Clustering, Split

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from fcdb.api.index_base import Facade, PathLike, absolute, several
 from fcdb.errors import OptionError
-from fcdb.facade.base import Facade, PathLike, absolute, several
 from fcdb.search import hits
 from fcdb.search.feedback import Examples
 from fcdb.search.measures import measure_named

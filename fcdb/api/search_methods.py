@@ -7,8 +7,8 @@ from functools import partial
 
 from PIL import Image
 
+from fcdb.api.index_base import Facade, several
 from fcdb.common.work import chunks
-from fcdb.facade.base import Facade, several
 from fcdb.features.recipe import radiometry_of
 from fcdb.imaging.loader import load_preview
 from fcdb.search import hits, previews

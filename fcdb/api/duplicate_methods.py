@@ -8,8 +8,8 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
 from typing import TYPE_CHECKING
 
+from fcdb.api.index_base import Facade, Folders, PathLike, absolute, real_folders
 from fcdb.errors import IndexFileError, OptionError
-from fcdb.facade.base import Facade, Folders, PathLike, absolute, real_folders
 
 if TYPE_CHECKING:
     from fcdb.cleanup.clean_report import CleanReport, Unexamined

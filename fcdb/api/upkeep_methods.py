@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from fcdb.api.index_base import Facade, PathLike, absolute, several
 from fcdb.db.sqltext import Connection
-from fcdb.facade.base import Facade, PathLike, absolute, several
 from fcdb.search.postings import cache
 from fcdb.search.queries import id_of
 from fcdb.store.index_file import Store
@@ -52,7 +52,7 @@ class Upkeep(Facade):
             return run(connection)
 
     def info(self) -> IndexInfo:
-        from fcdb.facade import summary
+        from fcdb.api import info as summary
 
         parts = self._at.shards().map(summary.summarise)
         return summary.combined(self.path, parts) if self._at.is_sharded() else parts[0]
