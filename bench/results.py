@@ -13,8 +13,8 @@ from bench import experiments
 from bench.baselines import BASELINES
 from bench.common import Folders, folders_of, images_in, machine, parser_for, table
 from bench.experiments import SLOW_QUERIES, SUBSET, Scores
+from fcdb.cli.display.plots import plot_calibration, plot_evaluations
 from fcdb.evaluation.metrics import RECALL_LEVELS
-from fcdb.terminal.display.plots import plot_calibration, plot_evaluations
 
 T = TypeVar("T")
 

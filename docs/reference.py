@@ -2,7 +2,7 @@
 
 import click
 
-from fcdb.terminal.cli import CONTEXT, cli
+from fcdb.cli.main import CONTEXT, cli
 
 INTRODUCTION = """# Commands
 

@@ -5,7 +5,7 @@ import os
 import signal
 import sys
 
-from fcdb.terminal.interrupts import INTERRUPTED, interruptible
+from fcdb.cli.interrupts import INTERRUPTED, interruptible
 
 
 def main() -> None:
@@ -17,7 +17,7 @@ def main() -> None:
             from fcdb.db.engines import start_early
 
             start_early()
-            from fcdb.terminal.cli import run
+            from fcdb.cli.main import run
 
         gc.freeze()
         gc.enable()

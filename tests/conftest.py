@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import fcdb
-from fcdb.terminal.drawing import draw_collection
+from fcdb.cli.demo_pictures import draw_collection
 from tests.helpers import run_cli
 
 settings.register_profile(

@@ -12,7 +12,7 @@ import numpy as np
 from PIL import Image
 
 import fcdb
-from fcdb.terminal.cli import run
+from fcdb.cli.main import run
 
 FCDB = [sys.executable, "-m", "fcdb"]
 REPOSITORY = Path(__file__).parents[1]

@@ -10,7 +10,7 @@ import pytest
 from PIL import Image
 
 import fcdb
-from fcdb.terminal.cli import cli as root
+from fcdb.cli.main import cli as root
 from tests.helpers import fill, put
 
 pytestmark = pytest.mark.usefixtures("either_path")

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import fcdb
+from fcdb.cli.interrupts import interruptible
 from fcdb.features.compiled_dictionaries import extract_many
-from fcdb.terminal.interrupts import interruptible
 from tests.helpers import fill, hearing_ctrl_c
 
 
@@ -81,7 +81,7 @@ def test_only_a_second_ctrl_c_cuts_an_import_short(presses, finishes, tmp_path, 
 # The real command, which says when a batch is committed and never reaches its end.
 ENDLESS = """
 import time, fcdb.__main__
-from fcdb.terminal.display.progress import ProgressBar
+from fcdb.cli.display.progress import ProgressBar
 def progress(self, stage, done, total):
     if stage == "Indexing" and done > 400:
         print(flush=True)

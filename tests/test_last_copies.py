@@ -9,7 +9,7 @@ import pytest
 
 import fcdb
 from fcdb.cleanup import checks
-from fcdb.terminal.display.copies import fate_of
+from fcdb.cli.display.copy_wording import fate_of
 from tests.albums import COPY, IDENTICAL, SHOT, Album, short, tree
 from tests.helpers import put
 from tests.pairs import opened, saved, scaled, shot

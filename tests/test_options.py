@@ -3,10 +3,10 @@
 import click
 import pytest
 
-from fcdb.terminal.cli import cli as root
-from fcdb.terminal.running import guarded, invoke
-from fcdb.terminal.session import Session
-from fcdb.terminal.shell.verbs import VERBS
+from fcdb.cli.main import cli as root
+from fcdb.cli.running import guarded, invoke
+from fcdb.cli.session import Session
+from fcdb.cli.shell.verbs import VERBS
 
 COMMANDS = {"fcdb": root, **root.commands, **VERBS}
 

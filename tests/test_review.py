@@ -10,9 +10,9 @@ import pytest
 from PIL import Image, ImageDraw, ImageOps
 
 import fcdb
+from fcdb.cli.browser.app import ReviewApp
+from fcdb.cli.browser.pictures import Pictures, View
 from fcdb.common import system
-from fcdb.terminal.review.app import ReviewApp
-from fcdb.terminal.review.pictures import Pictures, View
 from tests.albums import CAPTIONED, COPY, CROP, IDENTICAL, Album, short
 from tests.helpers import blotches
 

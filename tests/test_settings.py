@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import fcdb
-from fcdb.terminal.session import Session
-from fcdb.terminal.settings import settings_file
+from fcdb.cli.session import Session
+from fcdb.cli.settings import settings_file
 from tests.helpers import fill
 
 DEFAULTS = {"k": 10, "measure": "fcd", "format": "auto"}

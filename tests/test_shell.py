@@ -10,11 +10,11 @@ import pytest
 from prompt_toolkit.completion import CompleteEvent
 from prompt_toolkit.document import Document
 
-from fcdb.terminal.cli import cli as root
-from fcdb.terminal.shell.completion import Names, ShellCompleter, names_in
-from fcdb.terminal.shell.loop import statements
-from fcdb.terminal.shell.parsing import is_sql, parse, sql_is_finished
-from fcdb.terminal.shell.verbs import all_commands
+from fcdb.cli.main import cli as root
+from fcdb.cli.shell.completion import Names, ShellCompleter, names_in
+from fcdb.cli.shell.loop import statements
+from fcdb.cli.shell.parsing import is_sql, parse, sql_is_finished
+from fcdb.cli.shell.verbs import all_commands
 from tests.helpers import put
 
 

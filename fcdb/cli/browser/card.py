@@ -1,0 +1,126 @@
+"""One file of a group: its picture, its facts and its fate."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from PIL import Image
+from rich.text import Text
+from textual import events
+from textual.app import ComposeResult
+from textual.color import Color
+from textual.containers import Container, Vertical
+from textual.geometry import Region
+from textual.message import Message
+from textual.strip import Strip
+from textual.widget import Widget
+from textual.widgets import Static
+from textual.worker import get_current_worker
+
+from fcdb.cli.browser.blocks import block_lines
+from fcdb.cli.browser.captions import FATES, Shown
+from fcdb.cli.browser.pictures import Pictures, Size, pose_of, window_of
+from fcdb.cli.display.canvas import canvas
+
+_BLOCK_CELL = (2, 4)
+"""Square pixels to a character, before they are squeezed into its quarters."""
+
+
+class _Blocks(Widget):
+    lines: Sequence[Strip] = ()
+
+    def render_lines(self, crop: Region) -> list[Strip]:
+        """Past Textual's styling of each segment, which costs more than the picture."""
+        blank = Strip.blank(crop.width, self.rich_style)
+        rows = range(crop.y, crop.bottom)
+        return [self.lines[y].crop(crop.x, crop.right) if y < len(self.lines) else blank for y in rows]
+
+
+def picture_widget() -> Any:
+    """Call it once before the screen is taken: the terminal cannot be asked afterwards."""
+    if not canvas().protocol:
+        return _Blocks
+    from textual_image import renderable, widget
+
+    return widget.SixelImage if canvas().protocol is renderable.SixelImage else widget.TGPImage
+
+
+class Card(Vertical):
+    class Clicked(Message):
+        def __init__(self, image_id: int, spot: tuple[float, float] | None, zoom: int) -> None:
+            super().__init__()
+            self.image_id, self.spot, self.zoom = image_id, spot, zoom
+
+    def __init__(self, pictures: Pictures) -> None:
+        super().__init__()
+        self._pictures, self._picture = pictures, picture_widget()()
+        self._stage, self._facts = _Stage(self._picture), Static(classes="facts")
+        self._cell = canvas()[:2] if canvas().protocol else _BLOCK_CELL
+        self._wanted: tuple[object, ...] = ()
+        self.shown: Shown | None = None
+
+    def compose(self) -> ComposeResult:
+        yield self._stage
+        yield self._facts
+
+    def show(self, shown: Shown, number: int, chosen: bool, facts: Text, lines: int) -> None:
+        if self.shown and self.shown.file.image.image_id != shown.file.image.image_id:
+            self._picture.display = False  # never one file's picture above another's name
+        self.shown, (words, colour) = shown, FATES[shown.fate]
+        self.styles.border = ("heavy" if chosen else "round", Color.parse(colour).with_alpha(1 if chosen else 0.45))
+        self.border_title = Text(f" {number}  {words} ", f"bold #121212 on {colour}" if chosen else f"bold {colour}")
+        self._facts.styles.height = lines
+        self._facts.update(facts)
+        self.call_after_refresh(self.load)
+
+    @property
+    def room(self) -> Size:
+        return self._stage.size.width * self._cell[0], self._stage.size.height * self._cell[1]
+
+    def load(self) -> None:
+        if not self.shown or not self.display or not all(self.room):
+            return
+        file, keeper, _, _, frame, view = self.shown
+        wanted = (file.image.image_id, view.difference and keeper.image.image_id, frame, view, self.room)
+        if wanted != self._wanted or not self._picture.display:
+            self._wanted = wanted
+            self.run_worker(partial(self._draw, self.shown, self.room, wanted), exclusive=True, thread=True)
+
+    def _draw(self, shown: Shown, room: Size, wanted: object) -> None:
+        if get_current_worker().is_cancelled:
+            return
+        picture = self._pictures.render(shown.file, shown.keeper, shown.frame, shown.view, room)
+        columns, rows = (max(1, round(side / cell)) for side, cell in zip(picture.size, self._cell, strict=True))
+        drawn = block_lines(picture, columns, rows) if isinstance(self._picture, _Blocks) else picture
+        self.call_later(self._put, drawn, columns, rows, wanted, shown.file.image.image_id)
+
+    def _put(self, drawn: list[Strip] | Image.Image, columns: int, rows: int, wanted: object, image_id: int) -> None:
+        if wanted == self._wanted and self.shown and self.shown.file.image.image_id == image_id:
+            setattr(self._picture, "lines" if isinstance(drawn, list) else "image", drawn)
+            self._picture.styles.width, self._picture.styles.height, self._picture.display = columns, rows, True
+            self._picture.refresh()
+
+    def _point(self, event: events.MouseEvent, zoom: int) -> None:
+        if not self.shown:
+            return
+        file, _, _, _, frame, view = self.shown
+        box, spot = self._picture.region, None
+        if box.contains(event.screen_x, event.screen_y):
+            within = ((event.screen_x - box.x + 0.5) / box.width, (event.screen_y - box.y + 0.5) / box.height, 1)
+            x, y, _ = (window_of(view, frame, self.room)[1] if view.is_aligned else pose_of(file)) @ within
+            spot = float(x), float(y)
+        self.post_message(self.Clicked(file.image.image_id, spot, zoom))
+
+    def on_click(self, event: events.Click) -> None:
+        self._point(event, int(event.chain > 1))
+
+    def on_mouse_scroll_up(self, event: events.MouseScrollUp) -> None:
+        self._point(event, 1)
+
+    def on_mouse_scroll_down(self, event: events.MouseScrollDown) -> None:
+        self._point(event, -1)
+
+
+class _Stage(Container):
+    def on_resize(self) -> None:
+        self.query_ancestor(Card).load()

@@ -1,0 +1,284 @@
+"""`audit`, `cluster` and `split`."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby, zip_longest
+from typing import Any
+
+import click
+
+import fcdb
+from fcdb.audit.audit_results import KINDS, SIDES, Audit, ClusterMember, Finding, Kind, SplitMember
+from fcdb.cli.commands.decorator import command
+from fcdb.cli.display import machine
+from fcdb.cli.display.audit_wording import TITLES, by_kind, common_folder, headline, short_detail, skipped_lines
+from fcdb.cli.display.text import counted, short_path
+from fcdb.cli.output import Card, Group, Output, Row, Table
+from fcdb.cli.session import Session
+from fcdb.store.outputs import check_output, output_file
+
+_TYPICAL_IN_HTML = 12
+_MOST_LABELS_LISTED = 20
+_CARD_COLUMNS, _MOST_IN_A_ROW = 25, 8
+
+
+def _rows(kind: type, records: Iterable[Any]) -> tuple[list[str], list[Row]]:
+    columns = [field.name for field in dataclasses.fields(kind)]
+    return columns, [{column: getattr(record, column) for column in columns} for record in records]
+
+
+def _write(path: str, lines: Iterable[str]) -> None:
+    with output_file(path) as draft, open(draft, "w", encoding="utf-8", errors="surrogateescape", newline="") as file:
+        file.writelines(line + "\n" for line in lines)
+
+
+def _warnings(warnings: Iterable[str]) -> list[str]:
+    return [f"warning: {warning}" for warning in warnings]
+
+
+def _one_row(session: Session) -> int:
+    return max(3, min(_MOST_IN_A_ROW, (session.out.width + 1) // _CARD_COLUMNS))
+
+
+def _number(session: Session, groups: Sequence[Group]) -> None:
+    """Give the cards the numbers that the shell's `show`, `open` and `more` take."""
+    session.numbered, session.next_page = {}, None
+    for number, card in enumerate((card for group in groups for card in group.cards), 1):
+        card.heading = f"{number} {card.heading}"
+        if card.image_id is not None:
+            session.numbered[number] = card.image_id
+
+
+def _kinds(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> tuple[Kind, ...]:
+    names = {name.strip() for value in given for name in value.split(",")}
+    if unknown := sorted(names - {*KINDS, "any"}):
+        raise click.BadParameter(f"there is no kind {unknown[0]!r}; choose from {', '.join(KINDS)}, or any")
+    return tuple(kind for kind in KINDS if names & {kind, "any"})
+
+
+def _finding_card(finding: Finding, heading: str) -> Card:
+    note = f"→ {finding.likelier_label}" if finding.likelier_label else ""
+    if finding.other_path and not note:
+        note = f"= {os.path.basename(finding.other_path)}"
+    return Card(heading, finding.image_id, note=note)
+
+
+def _finding_groups(found: Mapping[Kind, Sequence[Finding]], row: int, by_kinds: bool) -> list[Group]:
+    """A row for each kind, or one short group in which the kinds take turns."""
+    pictured = {kind: [f for f in some if f.image_id is not None][:row] for kind, some in found.items()}
+    if by_kinds:
+        return [
+            Group(f"{TITLES[kind]}: {len(found[kind]):,}", [_finding_card(f, f" {f.score:.2f}") for f in some])
+            for kind, some in pictured.items()
+            if some
+        ]
+    turns = [finding for turn in zip_longest(*pictured.values()) for finding in turn if finding]
+    worst = sorted(turns[: max(row, sum(map(bool, pictured.values())))], key=lambda f: KINDS.index(f.kind))
+    return [Group("", [_finding_card(finding, finding.kind) for finding in worst])]
+
+
+def _audit_output(session: Session, result: Audit, format: str) -> Output:
+    found, folder = by_kind(result), common_folder(result)
+
+    def listed(findings: Iterable[Finding]) -> Table:
+        rows = [(f.kind, f"{f.score:.2f}", f.path.removeprefix(folder), short_detail(f, folder)) for f in findings]
+        return Table(("kind", "score", "file", "reason"), rows)
+
+    def worst(finding: Finding) -> str:
+        return f"{finding.path.removeprefix(folder)}: {short_detail(finding, folder)}"
+
+    counts = Table(("kind", "found", "the worst"), [(kind, len(some), worst(some[0])) for kind, some in found.items()])
+    groups = _finding_groups(found, _one_row(session), format == "pictures")
+    _number(session, groups)
+    summary: list[Table | str] = [counts, "", headline(result)] if found else [headline(result)]
+    return Output(
+        *_rows(Finding, result),
+        text=[listed(result), "", headline(result)] if found and format == "table" else summary,
+        groups=groups,
+        pictures_first=True,
+        footer=["", *summary],
+        paths=list(dict.fromkeys(finding.path for finding in result)),
+        is_listing=True,
+    )
+
+
+def _write_default_report(index: fcdb.Index, lines: Sequence[str]) -> str:
+    """Nobody named this file, so only an earlier report is written over, and failing is no error."""
+    from fcdb.cli.display.audit_report import GENERATOR
+
+    path = os.path.splitext(index.path)[0] + "-audit.html"
+    try:
+        if os.path.isfile(path):
+            with open(path, "rb") as file:
+                if GENERATOR.encode() not in file.read(1024):
+                    return f"warning: {path} is not a report of fcdb's, so it was left; name another with --report"
+        _write(path, lines)
+    except (fcdb.OptionError, OSError) as error:
+        return f"warning: no report: {error}; name another place with --report"
+    return f"Report: {short_path(path)}"
+
+
+@command(
+    "fcdb audit",
+    "fcdb audit data/test --against data/train --fail-on leak",
+    "fcdb audit --only label,outlier --format csv",
+    images=True,
+)
+@click.argument("folders", nargs=-1, metavar="[DIR]...")
+@click.option(
+    "--against",
+    multiple=True,
+    metavar="DIR",
+    help="Also find the images that have a copy or an edit in this folder. Can be repeated.",
+)
+@click.option("--shots", is_flag=True, help="With --against: another shot of the same scene is a leak too.")
+@click.option("--only", multiple=True, callback=_kinds, metavar="KIND,...", help=f"Of {', '.join(KINDS)}.")
+@click.option("--fail-on", multiple=True, callback=_kinds, metavar="KIND,...", help="Exit 1 if these, or `any`, occur.")
+@click.option("--report", "-o", metavar="FILE", help="The HTML report.  [default: NAME-audit.html beside the index]")
+@click.option("--no-report", is_flag=True, help="Write no report.")
+def audit(
+    session: Session,
+    folders: tuple[str, ...],
+    against: tuple[str, ...],
+    shots: bool,
+    only: tuple[Kind, ...],
+    fail_on: tuple[Kind, ...],
+    report: str | None,
+    no_report: bool,
+    format: str,
+) -> Output:
+    """Find wrong labels, outliers, copies, leaks and broken pictures.
+
+    DIR limits it to these indexed folders. It prints a summary; --format table, csv or json lists every finding, worst
+    first, and so does the table `findings`. --fail-on also fails if the folders have changed since they were indexed.
+    """
+    from fcdb.cli.display.audit_report import report_lines
+
+    kinds = only or KINDS
+    if fail_on != KINDS and (unasked := [kind for kind in fail_on if kind not in kinds]):
+        raise click.UsageError(f"--only leaves out {unasked[0]}, so --fail-on could never see it")
+    if not against and (shots or any("leak" in named and named != KINDS for named in (only, fail_on))):
+        raise click.UsageError("leaks are found between two splits; name the other with --against")
+    if report and no_report:
+        raise click.UsageError("give --report or --no-report, not both")
+    if report:
+        check_output(report := os.path.expanduser(report))
+    index = session.index()
+    result = index.audit(folders, against=against, shots=shots, kinds=kinds)
+    subject = (", ".join(folders) or os.path.basename(index.path)) + f" against {', '.join(against)}" * bool(against)
+    page = [] if no_report and format != "html" else report_lines(index, result, subject, kinds)
+    output = Output(text=page) if format == "html" else _audit_output(session, result, format)
+    output.notes = skipped_lines(result) + _warnings(result.warnings)
+    if report:
+        _write(report, page)
+        output.notes.append(f"Report: {report}")
+    elif not no_report and format != "html":
+        output.notes.append(_write_default_report(index, page))
+    if failed := [f"{kind} ({len(some):,})" for kind, some in by_kind(result).items() if kind in fail_on]:
+        output.notes.append(f"Failed on {', '.join(failed)}.")
+        output.status = 1
+    elif fail_on and result.unindexed and result.unindexed.is_stale:
+        output.notes.append(f"Failed, since not everything was looked at: {result.unindexed.summary()}.")
+        output.status = 1
+    return output
+
+
+def _commonest_label(members: Sequence[ClusterMember]) -> str:
+    counts = Counter(member.label for member in members if member.label).most_common(1)
+    return "".join(f"{count / len(members):.0%} {label}" for label, count in counts)
+
+
+@command("fcdb cluster", "fcdb cluster unsorted -k 10 --label", images=True)
+@click.argument("folder", required=False, metavar="[DIR]")
+@click.option("-k", "--groups", "k", type=click.IntRange(1), metavar="N", help="How many.  [default: what suits them]")
+@click.option("--label", is_flag=True, help="Replace the images' labels with cluster-1, cluster-2 and so on.")
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="The same seed, the same groups.")
+def cluster(session: Session, folder: str | None, k: int | None, label: bool, seed: int, format: str) -> Output:
+    """Sort images into groups of look-alikes, and show the most typical of each.
+
+    It uses no labels. DIR limits it to one indexed folder. Every image's group is in the table `clusters`.
+    """
+    result = session.index().cluster(folder, k=k, seed=seed, label=label)
+    found = {number: list(members) for number, members in groupby(result, lambda member: member.cluster)}
+    labelled, typical = len({member.label for member in result}) > 1, _one_row(session)
+    groups, table = [], []
+    for number, members in found.items():
+        mostly = _commonest_label(members) * labelled
+        shown = members[: _TYPICAL_IN_HTML if format == "html" else typical]
+        title = f"Cluster {number}: {counted(len(members), 'image')}" + f", {mostly}" * bool(mostly)
+        groups.append(Group(title, [Card(f" {member.typicality:.2f}", member.image_id) for member in shown]))
+        table.append({"cluster": number, "images": len(members), "mostly": mostly, "path": members[0].path})
+    _number(session, groups)
+    summary = (
+        f"{counted(len(result), 'image')} in {counted(len(found), 'cluster')}" + ", now their labels" * label + "."
+    )
+    return Output(
+        *_rows(ClusterMember, result),
+        text=[Table.of(table, ("cluster", "images", *["mostly"] * labelled, "path")), "", summary],
+        groups=groups,
+        pictures_first=True,
+        footer=["", summary],
+        title=summary,
+        paths=[member.path for member in result],
+        notes=_warnings(result.warnings),
+        is_listing=True,
+    )
+
+
+def _ratios(context: click.Context, option: click.Parameter, given: str) -> list[float]:
+    from fcdb.audit.splitting import shares_of
+
+    try:
+        return shares_of([float(part) for part in re.split("[,/:]", given)])
+    except ValueError:
+        raise click.BadParameter("give the shares of train, validation and test, such as 80,10,10") from None
+
+
+def _split_summary(members: Sequence[SplitMember]) -> list[Table | str]:
+    counts, sides = Counter((member.label, member.split) for member in members), Counter(m.split for m in members)
+    labels = sorted({member.label for member in members}, key=lambda label: (label is None, label))
+    listed = labels if 1 < len(labels) <= _MOST_LABELS_LISTED else []
+    rows = [(label or "(none)", *(counts[label, side] for side in SIDES)) for label in listed]
+    rows.append((f"all {len(labels):,}" if len(labels) > 1 else "all", *(sides[side] for side in SIDES)))
+    families = [size for size in Counter(member.group_id for member in members).values() if size > 1]
+    together = f"Kept together: {counted(sum(families), 'related image')}, in {counted(len(families), 'group')}."
+    return [Table(("label", *SIDES), rows), "", together if families else "No images had to be kept together."]
+
+
+@command("fcdb split -o split.csv", "fcdb split data --ratios 70,15,15 --seed 7 --format json")
+@click.argument("folder", required=False, metavar="[DIR]")
+@click.option(
+    "--ratios",
+    default="80,10,10",
+    show_default=True,
+    callback=_ratios,
+    metavar="A,B,C",
+    help="The shares of train, validation and test. Two numbers are train and test.",
+)
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="The same seed, the same list.")
+@click.option("--output", "-o", "file", metavar="FILE", help="Write the list here: JSON if it ends .json, else CSV.")
+def split(
+    session: Session, folder: str | None, ratios: list[float], seed: int, file: str | None, format: str
+) -> Output:
+    """List the images as train, validation and test, with no copies or shots across two sides.
+
+    Each label is divided in the same shares. DIR limits it to one indexed folder. It moves no file. The list is
+    also in the table `splits`.
+    """
+    if file:
+        check_output(file := os.path.expanduser(file))
+    result = session.index().split(folder, ratios=ratios, seed=seed)
+    columns, rows = _rows(SplitMember, result)
+    notes = _warnings(result.warnings)
+    if file:
+        as_json = file.lower().endswith(".json")
+        _write(file, machine.as_json(rows).splitlines() if as_json else machine.as_csv(columns, rows))
+        notes.append(f"Wrote the list to {file}.")
+    elif format in ("auto", "table"):
+        notes.append("For the list itself, add -o FILE or --format csv.")
+    return Output(columns, rows, text=_split_summary(result.members), notes=notes, is_listing=True)

@@ -1,0 +1,265 @@
+"""`review`, `clean`, `undo` and `trash`."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+import sys
+from collections import Counter
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import fcdb
+from fcdb.cli.commands.caveats import caveats, none_found, retyped, typed
+from fcdb.cli.commands.decorator import command, show
+from fcdb.cli.commands.dupes_command import scope_of, scope_options, shots_option
+from fcdb.cli.display.copy_wording import Scope
+from fcdb.cli.display.text import counted, printable, short_path, size_text
+from fcdb.cli.output import Output, Table
+from fcdb.cli.session import Session
+
+if TYPE_CHECKING:
+    from fcdb.cleanup.clean_report import CleanReport, CleanStoppedError
+
+_COLUMNS = ("path", "keep", "reason", "size")
+_MOST_LISTED = 40
+_MOST_WARNINGS = 20
+_MOST_REASONS = 3
+
+yes_option = click.option("--yes", "-y", is_flag=True, help="Do it, without asking.")
+
+
+def _amount(report: CleanReport) -> str:
+    return f"{counted(len(report.files), 'file')}, {size_text(report.bytes)}"
+
+
+def _reasons(report: CleanReport) -> str:
+    plurals = {"copy": "copies", "identical": "identical", "dropped": "dropped"}
+    counts = Counter(file.reason for file in report.files).most_common()
+    return ", ".join(counted(count, reason, plurals.get(reason, "")) for reason, count in counts)
+
+
+def _listing(session: Session, report: CleanReport, format: str) -> list[Table | str]:
+    """A terminal gets the first files, and a pipe or --format table all of them."""
+    on_screen = session.out.is_terminal
+    files = report.files[:_MOST_LISTED] if on_screen and format == "auto" else report.files
+    rows = [(file.reason, file.path, short_path(file.keep or "") if on_screen else file.keep) for file in files]
+    more = len(report.files) - len(files)
+    parts: list[Table | str] = [Table(("why", "path", "keep"), rows)] if rows else []
+    return parts + [f"... and {more:,} more; --format table lists all."] * bool(more)
+
+
+def _details(session: Session, report: CleanReport, format: str) -> list[Table | str]:
+    """The totals come last, just above the question."""
+    rows = [
+        (short_path(total.folder), total.files, size_text(total.bytes), short_path(total.kept_in))
+        for total in report.by_folder
+    ]
+    totals = Table(("goes from", "files", "size", "keeper stays in"), rows)
+    reasons = [(staying.files, staying.reason) for staying in report.staying[:_MOST_REASONS]]
+    if others := sum(staying.files for staying in report.staying[_MOST_REASONS:]):
+        reasons.append((others, "of another reason, which `dupes` gives"))
+    brief: list[Table | str] = (
+        [Table(("files", "each stays because"), reasons, f"{_stay(report)}:"), ""] if reasons else []
+    )
+    return [*_listing(session, report, format), "", *brief, totals, ""]
+
+
+def _stay(report: CleanReport) -> str:
+    return counted(sum(staying.files for staying in report.staying), "file with a copy stays", "files with copies stay")
+
+
+def _staying(session: Session, report: CleanReport, scope: Scope) -> list[Table | str]:
+    """What stays and why, with what a person can do about it."""
+    from fcdb.cleanup.clean_report import SPARE_EDIT
+
+    if not report.staying:
+        return []
+    rows = []
+    for staying in report.staying:
+        detail = f" ({staying.why})" * (staying.why not in ("", staying.reason))
+        rows.append((staying.files, staying.reason, short_path(staying.example) + detail))
+    text: list[Table | str] = ["", Table(("files", "each stays because", "for example"), rows, f"{_stay(report)}:"), ""]
+    if any(staying.reason == SPARE_EDIT for staying in report.staying):
+        text.append(f"{typed(session, f'clean{scope.words()} --edits')} takes the spare edits too.")
+    return [*text, f"{typed(session, 'review' + scope.words())} shows them side by side, and lets you decide."]
+
+
+def _moved(report: CleanReport) -> str:
+    return f"Moved {_amount(report)}, into {' and '.join(map(short_path, report.folders))}"
+
+
+def _stopped(session: Session, error: CleanStoppedError) -> Output:
+    report = error.report
+    text = [*_listing(session, report, "table"), _moved(report)] if report.files else ["Nothing was moved."]
+    output = _output(report, "left", *text)
+    output.notes.append(printable(f"error: {retyped(session, str(error))}"))
+    output.status = 1
+    return output
+
+
+def _output(report: CleanReport, left: str, *text: Table | str) -> Output:
+    rows = [dataclasses.asdict(file) for file in report.files]
+    skipped = [f"warning: {left} {short_path(path)}: {why}" for path, why in report.skipped[:_MOST_WARNINGS]]
+    if (more := len(report.skipped) - len(skipped)) > 0:
+        skipped.append(f"warning: and {more:,} more; --format json lists all")
+    return Output(
+        _COLUMNS,
+        rows,
+        json=dataclasses.asdict(report) | {"skipped": [entry._asdict() for entry in report.skipped]},
+        text=text,
+        notes=[printable(note) for note in (*skipped, *(f"warning: {warning}" for warning in report.warnings))],
+    )
+
+
+class _Question:
+    """Shows a report and asks. With no terminal, or output for a program, it never asks and the answer is no."""
+
+    def __init__(self, session: Session, format: str, preview: Callable[[CleanReport], Output], question: str) -> None:
+        self._session, self._preview, self._question = session, preview, question
+        self._can_ask = format in ("auto", "table") and sys.stdin.isatty() and sys.stdout.isatty()
+        self.was_asked = False
+        self.notes_shown: list[str] = []
+
+    def __call__(self, report: CleanReport) -> bool:
+        if not self._can_ask:
+            return False
+        preview = self._preview(report)
+        show(self._session, preview, "table")
+        self.was_asked, self.notes_shown = True, preview.notes
+        try:
+            return input(f"{self._question} [y/N] ").strip().lower() in ("y", "yes")
+        except (EOFError, UnicodeDecodeError):
+            return False
+
+
+@command("fcdb review", "fcdb review ~/Downloads --against ~/Pictures")
+@scope_options
+@shots_option
+def review(session: Session, shots: bool, **options: Any) -> Output:
+    """Go through the groups of copies by eye, and decide what stays.
+
+    Decisions are saved in the index as you make them. No file is moved until `clean`. Press ? for the keys.
+    """
+    scope = scope_of(**options)
+    if not (sys.stdin.isatty() and sys.stdout.isatty()) or session.out.is_dumb_terminal:
+        raise fcdb.OptionError("review needs a terminal; `fcdb dupes --format html` has the same ticks, in a browser")
+    index = session.index()
+    opened = index.review(**vars(scope), shots=shots)
+    unexamined = index.unexamined(scope.folder, against=scope.against)
+    session.rest()
+    if opened.groups:
+        from fcdb.cli.browser.app import browse
+
+        browse(opened, index)
+    going = {file.image.path: file.frees for group in opened.groups for file in group.images if group.goes(file)}
+    settled = sum(map(opened.is_settled, range(len(opened.groups))))
+    reviewed = f"{settled:,} of {counted(len(opened.groups), 'group')} reviewed."
+    text = [reviewed if opened.groups else none_found("No duplicates", unexamined)]
+    if going:
+        text.append(f"{typed(session, 'clean' + scope.words())} moves {counted(len(going), 'file')} aside, reversibly.")
+    output = Output.record({"groups": len(opened.groups), "reviewed": settled, "going": len(going)}, *text)
+    output.notes = caveats(session, scope, unexamined, found_any=bool(opened.groups))
+    return output
+
+
+@command(
+    "fcdb clean", "fcdb clean ~/Downloads --against ~/Pictures --yes", "fcdb clean --decisions fcdb-decisions.json"
+)
+@scope_options
+@click.option("--edits", is_flag=True, help="Also spare edits: crops, mirrors and grey versions of the keeper.")
+@click.option("--decisions", metavar="FILE", help="Take just what was ticked in the gallery of `dupes`.")
+@yes_option
+def clean(session: Session, edits: bool, decisions: str | None, yes: bool, format: str, **options: Any) -> Output:
+    """Move spare copies, and what you dropped in `review`, into a holding folder.
+
+    It shows what it would do, and acts only on --yes or when you confirm. Nothing is deleted: the files go into
+    a hidden folder on their own drive, and `undo` puts them back.
+    """
+    from fcdb.cleanup.clean_report import CleanStoppedError
+
+    scope = scope_of(**options)
+    if edits and decisions is not None:
+        raise click.UsageError("give --edits or --decisions, not both: the file says which edits go")
+
+    def told(report: CleanReport, left: str, *text: Table | str) -> Output:
+        warnings = [retyped(session, warning) for warning in report.warnings]
+        output = _output(dataclasses.replace(report, warnings=warnings), left, *text)
+        output.notes += caveats(session, scope, report.unexamined, found_any=bool(report.files))
+        return output
+
+    def preview(report: CleanReport, *advice: str) -> Output:
+        said = f"Would move {_amount(report)}: {_reasons(report)}."
+        return told(report, "leaving", *_details(session, report, format), said, *advice)
+
+    question = _Question(session, format, preview, "Move them into the holding folder?")
+    try:
+        report = session.index().clean(**vars(scope), edits=edits, decisions=decisions, yes=yes, confirm=question)
+    except CleanStoppedError as error:
+        return _stopped(session, error)
+    if not report.files:
+        said = "Nothing was moved." if report.skipped else none_found("Nothing to clean", report.unexamined)
+        return told(report, "left", said, *_staying(session, report, scope))
+    if not report.done:
+        if question.was_asked:
+            return Output(text=["Nothing was moved."])
+        return preview(report, "Nothing was moved. Add --yes to do it.")
+    output = told(
+        report,
+        "left",
+        *([] if question.was_asked else _details(session, report, format)),
+        _moved(report),
+        f"{typed(session, 'undo')} puts them back. {typed(session, 'trash')} sends them to the trash.",
+    )
+    output.notes = [note for note in output.notes if note not in question.notes_shown]
+    return output
+
+
+def _cleans(report: CleanReport) -> Output:
+    rows = [{"clean": os.path.basename(folder), "path": folder} for folder in report.folders]
+    text: list[Table | str] = [Table.of(rows, ("clean", "path")), f"Held: {_amount(report)}."]
+    return Output(("clean", "path"), rows, text=text if rows else ["Nothing is held."])
+
+
+@command("fcdb undo", "fcdb undo 2026-03-14_093000", "fcdb undo ~/Pictures/.fcdb-holding")
+@click.argument("name", required=False, metavar="[CLEAN|DIR]")
+@click.option("--list", "only_list", is_flag=True, help="Name the cleans that can be undone, oldest first.")
+def undo(session: Session, name: str | None, only_list: bool, format: str) -> Output:
+    """Put back what the last clean moved, or a named one.
+
+    Files come back with their times, ids and labels. A name that has since been taken is reported, and never
+    overwritten. Given a holding folder, it needs no index. It exits with 1 if it could put nothing back.
+    """
+    if only_list:
+        return _cleans(session.index().trash(name, only_list=True))
+    report = session.index().undo(name)
+    if not report.files:
+        failed = bool(report.skipped or report.warnings)
+        output = _output(report, "could not put back", "Nothing was put back." if failed else "Nothing to undo.")
+        return dataclasses.replace(output, status=int(failed))
+    said = f"Put back {_amount(report)}, of the clean {os.path.basename(report.folders[0])}."
+    return _output(report, "could not put back", *_listing(session, report, format), said)
+
+
+@command("fcdb trash", "fcdb trash 2026-03-14_093000 --yes")
+@click.argument("name", required=False, metavar="[CLEAN|DIR]")
+@yes_option
+def trash(session: Session, name: str | None, yes: bool, format: str) -> Output:
+    """Send what `clean` moved aside to the system's trash: all of it, or one clean.
+
+    It shows what it would do, and acts only on --yes or when you confirm. Empty the trash to free the space.
+    """
+
+    def preview(report: CleanReport, *advice: str) -> Output:
+        said = f"Would send {_amount(report)}, to the trash, beyond the reach of `undo`."
+        return _output(report, "leaving", *map(short_path, report.folders), said, *advice)
+
+    question = _Question(session, format, preview, "Send them to the trash?")
+    report = session.index().trash(name, yes=yes, confirm=question)
+    if not report.files:
+        return _output(report, "left", "Nothing was sent." if report.skipped else "Nothing is held.")
+    if report.done:
+        return _output(report, "left", f"Sent {_amount(report)}, to the trash. Empty it to free the space.")
+    return Output(text=["Nothing was sent."]) if question.was_asked else preview(report, "Add --yes to do it.")

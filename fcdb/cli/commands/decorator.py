@@ -1,0 +1,203 @@
+"""The decorator that makes a function a command, and the options that commands share."""
+
+import dataclasses
+import inspect
+import os
+import re
+import sys
+from collections.abc import Callable, Sequence
+from functools import update_wrapper
+from typing import Any
+
+import click
+
+import fcdb
+from fcdb.cli.commands.strict import StrictCommand
+from fcdb.cli.display.render import IMAGE_FORMATS, ROW_FORMATS, render
+from fcdb.cli.output import Output
+from fcdb.cli.session import Session
+from fcdb.common import system
+from fcdb.common.defaults import WAIT_SECONDS
+
+Handler = Callable[..., Output]
+Decorator = Callable[[Any], Any]
+
+COMMANDS: dict[str, click.Command] = {}
+FAST_MEASURES = ("fcd", "ndd", "blend")
+ALL_MEASURES = (*FAST_MEASURES, "ncd", "prdc")
+
+db_option = click.option("--db", metavar="FILE", help="The index.  [default: $FCDB_DB, or fcdb.duckdb]")
+wait_option = click.option(
+    "--wait",
+    type=click.FloatRange(0),
+    metavar="SECONDS",
+    help=f"How long to wait for an index that another program holds.  [default: $FCDB_WAIT, or {WAIT_SECONDS:g}]",
+    envvar="FCDB_WAIT",
+)
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Work on the shards through this Dask scheduler."
+)
+compressor_option = click.option(
+    "--compressor",
+    type=click.Choice(["zlib", "bz2", "lzma", "lzw"]),
+    default="zlib",
+    show_default=True,
+    help="For ncd.",
+)
+
+
+def measure_option(choices: Sequence[str] = FAST_MEASURES) -> Decorator:
+    return click.option("--measure", "-m", type=click.Choice(choices), help="The distance.  [default: fcd]")
+
+
+def warn_if_unused(name: str, *, unless: bool, needs: str) -> None:
+    """For an option that only counts together with another."""
+    context = click.get_current_context()
+    if not unless and context.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE:
+        context.obj.say(f"warning: --{name} has no effect without {needs}")
+
+
+def stacked(*decorators: Decorator) -> Decorator:
+    def apply(function: Any) -> Any:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+def _bands(context: click.Context, parameter: click.Parameter, value: str | None) -> tuple[int, ...] | None:
+    try:
+        return None if value is None else fcdb.Recipe(bands=tuple(map(int, value.split(",")))).bands
+    except (ValueError, fcdb.OptionError):
+        raise click.BadParameter("give three band numbers, such as 4,3,2, or one; the first band is 1") from None
+
+
+def _range(context: click.Context, parameter: click.Parameter, value: Any) -> Any:
+    try:
+        return value if value in (None, "auto") else fcdb.Recipe(range=value.split(",")).range
+    except fcdb.OptionError:
+        raise click.BadParameter("give a low and a higher value, such as 0,3000, or auto") from None
+
+
+recipe_options = stacked(
+    click.option("--size", type=click.IntRange(8, 256), help="Side of the resampled picture.  [default: 64]"),
+    click.option("--threshold", type=click.FloatRange(0), help="The texture bit's t.  [default: 0.4]"),
+    click.option("--min-length", type=click.IntRange(2, 16), help="Shortest pattern kept.  [default: 2]"),
+    click.option("--bands", metavar="R,G,B", callback=_bands, help="Three bands, or one, from 1.  [default: 1,2,3]"),
+    click.option(
+        "--range",
+        metavar="LOW,HIGH|auto",
+        callback=_range,
+        help="The values that become black and white.  [default: auto for tiles of deep data]",
+    ),
+)
+
+
+def index_with(session: Session, **recipe: Any) -> fcdb.Index:
+    """The index, held to those parts of a recipe that were given."""
+    index, given = session.index(), {name: value for name, value in recipe.items() if value is not None}
+    return session.index(dataclasses.replace(index.recipe, **given)) if given else index
+
+
+def as_point(text: str) -> tuple[float, float] | None:
+    """From LON,LAT."""
+    number = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*"
+    return (float(found[1]), float(found[2])) if (found := re.fullmatch(f"{number},{number}", text)) else None
+
+
+def standard_input(session: Session) -> bytes:
+    if session.in_shell or sys.stdin.isatty():
+        raise click.UsageError("`-` reads standard input, and nothing is piped to this command")
+    return sys.stdin.buffer.read()
+
+
+def image_argument(session: Session, given: str) -> str | bytes:
+    return standard_input(session) if given == "-" else given
+
+
+def listed_paths(session: Session, file: str) -> list[str]:
+    """The paths in a file, or on standard input, one to a line or separated by NUL bytes."""
+    if file == "-":
+        data = standard_input(session)
+    else:
+        with open(file, "rb") as opened:
+            data = opened.read()
+    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
+        data = data.decode("utf-16", "replace").encode()
+    data = data.removeprefix(b"\xef\xbb\xbf")
+    return [os.fsdecode(line) for line in (data.split(b"\0") if b"\0" in data else data.splitlines()) if line.strip()]
+
+
+def show(session: Session, output: Output, format: str) -> None:
+    session.progress.stop()
+    if format == "geojson":
+        from fcdb.cli.display.geojson import as_features
+
+        features = as_features(output, session.index())
+        render(features, "json", session.out, session.index())
+        output.notes += features.notes
+    else:
+        render(output, format, session.out, session.index())
+    for note in output.notes:
+        session.say(note)
+    if output.is_listing:
+        session.last = output
+
+
+def _expand_wildcards(command: click.Command, options: dict[str, Any]) -> None:
+    """Only in lists of files. On Windows click's `main` would expand every word, `--exclude *.png` and SQL too."""
+    for parameter in command.params:
+        if isinstance(parameter, click.Argument) and parameter.nargs == -1 and parameter.name in options:
+            given = options[parameter.name]
+            if all(isinstance(word, str) for word in given):
+                options[parameter.name] = tuple(system.expand_wildcards(given))
+
+
+def command(
+    *examples: str,
+    name: str | None = None,
+    images: bool = False,
+    places: bool = False,
+    registry: dict[str, click.Command] = COMMANDS,
+) -> Callable[[Handler], click.Command]:
+    """Register `handler(session, **options) -> Output`, adding --format, --db and --wait, and the examples."""
+    formats = (IMAGE_FORMATS if images else ROW_FORMATS) + ("geojson",) * places
+
+    def register(handler: Handler) -> click.Command:
+        def run(session: Session, /, format: str | None, **options: Any) -> int:
+            # --db and its kind hold for this command alone, also in the shell.
+            own = {key: options.pop(key, None) for key in ("db", "wait", "scheduler")}
+            before = {key: getattr(session, key) for key in own}
+            vars(session).update({key: value for key, value in own.items() if value is not None})
+            chosen = format or (session.settings.format if session.settings.format in formats else "auto")
+            if "format" in inspect.signature(handler).parameters:
+                options["format"] = chosen
+            if registry is COMMANDS:
+                _expand_wildcards(made, options)
+            try:
+                output = handler(session, **options)
+                show(session, output, chosen)
+                return output.status
+            finally:
+                if session.db != before["db"] and own["db"]:
+                    session.numbered, session.next_page = (
+                        {},
+                        None,
+                    )  # they would be read against the wrong index
+                vars(session).update({key: before[key] for key, value in own.items() if value is not None})
+
+        epilog = "\b\nExample" + "s" * (len(examples) > 1) + ":\n" + "\n".join(f"  {line}" for line in examples)
+        made = click.command(name or handler.__name__, StrictCommand, epilog=epilog)(
+            update_wrapper(click.pass_obj(run), handler)
+        )
+        format_help = (
+            "auto is pictures on a colour terminal, or else a table." if images else "How to print the result."
+        )
+        click.option("--format", "-f", type=click.Choice(formats), help=format_help)(made)
+        if registry is COMMANDS:
+            stacked(wait_option, db_option)(made)
+        registry[made.name or ""] = made
+        return made
+
+    return register

@@ -1,0 +1,230 @@
+"""`dupes`."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+from rich.text import Text
+
+import fcdb
+from fcdb.cli.commands.caveats import caveats, none_found, typed
+from fcdb.cli.commands.decorator import command, scheduler_option, stacked
+from fcdb.cli.display.copy_wording import (
+    BASIS_WORDS,
+    GOING,
+    ListedGroup,
+    OwnPage,
+    Scope,
+    fate_of,
+    how_it_differs,
+    other_word,
+    outcome_of,
+    path_parts,
+    reason_words,
+    why_of,
+)
+from fcdb.cli.display.text import counted, printable, size_text
+from fcdb.cli.output import Card, Output, Row, Table
+from fcdb.cli.session import Session
+
+if TYPE_CHECKING:
+    from fcdb.cleanup.decided_groups import DecidedGroup
+    from fcdb.duplicates.request import Request
+
+_DUPE_COLUMNS = (
+    *("group", "keep", "image_id", "path", "width", "height", "file_size", "differences", "missing"),
+    *("relation", "spare", "only_here", "hard_link", "decision"),
+)
+_REASON_COLUMNS = ("why", "basis")
+"""Last in CSV, also after `match`, for scripts that count columns."""
+_GROUPS_AT_A_GLANCE = 8
+
+scope_options = stacked(
+    click.argument("folder", nargs=-1, metavar="[DIR]..."),
+    click.option(
+        "--against",
+        metavar="DIR",
+        multiple=True,
+        help="Only groups with a copy in this indexed folder, which stays, and one outside it. Can be repeated.",
+    ),
+    click.option(
+        "--prefer",
+        metavar="DIR",
+        multiple=True,
+        help="Of files that hold the same, keep the one here. Can be repeated, best first.",
+    ),
+    click.option("--strict", is_flag=True, help="Fewer groups, of the surest copies."),
+    click.option("--loose", is_flag=True, help="More groups, with more mistakes among them."),
+)
+shots_option = click.option("--shots", is_flag=True, help="Also bursts, brackets and second tries, sharpest first.")
+
+
+def scope_of(
+    folder: tuple[str, ...], against: tuple[str, ...], prefer: tuple[str, ...], strict: bool, loose: bool
+) -> Scope:
+    if strict and loose:
+        raise click.UsageError("give --strict or --loose, not both")
+    return Scope(folder, against, prefer, "strict" if strict else "loose" if loose else "normal")
+
+
+def _copy_facts(group: DecidedGroup, copy: fcdb.Duplicate) -> Row:
+    facts = {name: getattr(copy.image, name) for name in ("image_id", "path", "width", "height", "file_size")}
+    return facts | {
+        "differences": list(copy.differences),
+        "missing": copy.missing,
+        "relation": copy.relation,
+        "spare": copy.spare,
+        "only_here": list(copy.only_here),
+        "hard_link": copy.hard_link,
+        "companions": list(copy.companions),
+        "decision": group.choice(copy),
+        "why": why_of(group, copy),
+        "basis": copy.basis if copy.spare else None,
+    }
+
+
+def _remarks(group: DecidedGroup, copy: fcdb.Duplicate) -> str:
+    own = f"only here: {', '.join(copy.only_here)}" * bool(copy.only_here)
+    return "; ".join(filter(None, (other_word(group, copy), how_it_differs(copy), own, reason_words(group, copy))))
+
+
+def _pictures(number: int, group: DecidedGroup, first: int) -> ListedGroup:
+    cards, lines = [], []
+    parts = path_parts([copy.image.path for copy in group.images])
+    for at, (copy, (shared, own, name)) in enumerate(zip(group.images, parts, strict=True), first):
+        fate, image = fate_of(group, copy), copy.image
+        note = f"{image.width}x{image.height}, {size_text(image.file_size)}"
+        cards.append(Card(f"{at}  {outcome_of(fate)}", image.image_id, note=note, stressed=fate == "keep"))
+        heading = (f"{at:>3}  {outcome_of(fate):<6} ", "cyan" if fate == "keep" else "red" if fate in GOING else "")
+        remarks = printable(_remarks(group, copy))
+        lines.append(Text.assemble(heading, (printable(shared), "dim"), printable(own + name), ("  " + remarks, "dim")))
+    if any(copy.relation == "shot" for copy in group.images):
+        return ListedGroup(f"Stack {number}: {len(cards)} images, sharpest first", cards, lines)
+    return ListedGroup(f"Group {number}: {len(cards)} images, {size_text(group.spare_bytes)} to spare", cards, lines)
+
+
+def _bases(spare: Sequence[fcdb.Duplicate]) -> str:
+    counts = Counter(copy.basis for copy in spare)
+    return ", ".join(f"{counts[basis]:,} by {words}" for basis, words in BASIS_WORDS.items() if counts[basis])
+
+
+def _summary(groups: Sequence[DecidedGroup]) -> str:
+    spare = [copy for group in groups for copy in group.images if copy.spare]
+    links = sum(copy.hard_link and not copy.frees for copy in spare)
+    return (
+        f"{counted(len(groups), 'group')}; {counted(len(spare), 'spare copy', 'spare copies')}, "
+        f"{size_text(sum(group.spare_bytes for group in groups))}"
+        + f" ({counted(links, 'hard link frees', 'hard links free')} nothing)" * bool(links)
+        + (f": {bases}" if (bases := _bases(spare)) else "")
+        + ". Nothing was deleted."
+    )
+
+
+def dupes_output(session: Session, groups: Sequence[DecidedGroup], most_pictured: int | None = None) -> OwnPage:
+    rows, table, pictures, as_json = list[Row](), [], [], []
+    for number, group in enumerate(groups, 1):
+        if most_pictured is None or number <= most_pictured:
+            pictures.append(_pictures(number, group, len(rows) + 1))
+        images = [_copy_facts(group, copy) for copy in group.images]
+        as_json.append({"keep": group.keep.path, "spare_bytes": group.spare_bytes, "images": images})
+        for copy, facts in zip(group.images, images, strict=True):
+            joined = {name: ", ".join(facts[name]) for name in ("differences", "only_here")}
+            row = {"group": number, "keep": copy is group.images[0], **facts, **joined}
+            rows.append({name: row[name] for name in _DUPE_COLUMNS + _REASON_COLUMNS})
+            size = f"{copy.image.width}x{copy.image.height}"
+            table.append((number, outcome_of(fate_of(group, copy)), size, _remarks(group, copy), copy.image.path))
+    missing, summary, unseen = sum(row["missing"] for row in rows), _summary(groups), len(groups) - len(pictures)
+    session.numbered, session.next_page = {at: row["image_id"] for at, row in enumerate(rows, 1)}, None
+    return OwnPage(
+        _DUPE_COLUMNS + _REASON_COLUMNS,
+        rows,
+        json=as_json,
+        text=[Table(("group", "outcome", "size", "why", "path"), table), summary] if groups else ["No duplicates."],
+        groups=pictures,
+        pictures_first=True,
+        footer=["", *[f"... and {counted(unseen, 'more group')}; --format table lists all."] * bool(unseen), summary],
+        title=f"Duplicates: {summary}",
+        paths=list(dict.fromkeys(row["path"] for row in rows if row["spare"])),
+        notes=[
+            f"warning: {counted(missing, 'file')} not found, and so not spare; "
+            "plug the drive in, or refresh with `fcdb index`"
+        ]
+        * bool(missing),
+        is_listing=True,
+    )
+
+
+def _matches(groups: Sequence[DecidedGroup], request: Request) -> dict[str, str]:
+    """Each file of the first side that has a copy on the other, with the best such copy."""
+    found: dict[str, str] = {}
+    for group in groups:
+        paths = [copy.image.path for copy in group.images if copy.relation != "shot"]
+        if copy := next((path for path in paths if request.is_under_against(path)), None):
+            found |= {path: copy for path in paths if not request.is_under_against(path) and path not in found}
+    return found
+
+
+def _across(output: Output, matches: dict[str, str], all_matches: bool, format: str) -> None:
+    for image in (image for group in output.json for image in group["images"]):
+        image["match"] = matches.get(image["path"])
+    spare = [path for path in output.paths or () if path in matches]
+    output.paths = list(matches) if all_matches else spare
+    if all_matches:
+        output.columns = (*_DUPE_COLUMNS, "match", *_REASON_COLUMNS)
+        output.rows = [row | {"match": matches[row["path"]]} for row in output.rows if row["path"] in matches]
+        said = f"{counted(len(matches), 'file has', 'files have')} a copy on the other side, better or worse."
+        output.text = [Table(("path", "match"), list(matches.items())), said] if matches else [said]
+        output.pictures_first = False
+    elif format.startswith("paths") and (others := len(matches) - len(spare)):
+        output.notes.append(
+            f"warning: left out {counted(others, 'file')} with a copy on the other side, as not spare; "
+            "--all-matches lists them too"
+        )
+
+
+@command("fcdb dupes --format html > dupes.html", "fcdb dupes ~/Downloads --against ~/Pictures", images=True)
+@scope_options
+@shots_option
+@scheduler_option
+@click.option("--all-matches", is_flag=True, help="With --against: every file that has a copy there, spare or not.")
+def dupes(session: Session, shots: bool, all_matches: bool, format: str, **options: Any) -> Output:
+    """Group copies of one picture, also resized, cropped, mirrored, turned or retouched ones.
+
+    DIR limits it to those indexed folders. It moves nothing. --format paths lists the spare files: those that hold
+    nothing which the keeper lacks. --format html is a gallery with ticks, for `clean --decisions`.
+    """
+    scope = scope_of(**options)
+    if all_matches and not scope.against:
+        raise click.UsageError("--all-matches needs --against DIR")
+    index = session.index()
+    groups = index.dupes(**vars(scope), shots=shots)
+    unexamined = index.unexamined(scope.folder, against=scope.against)
+    output = dupes_output(session, groups, _GROUPS_AT_A_GLANCE if format == "auto" else None)
+    if groups:
+        review = typed(session, f"review{scope.words()}{' --shots' * shots}")
+        clean = typed(session, f"clean{scope.words()}")
+        edits = sum(fate_of(group, copy) == "spare edit" for group in groups for copy in group.images)
+        more = f"; --edits adds the {counted(edits, 'spare edit')} among them" * bool(edits)
+        ending = [f"{review} goes through them by eye."]
+        if any(fate_of(group, copy) in GOING or copy.spare for group in groups for copy in group.images):
+            ending.append(f"{clean} moves spare copies aside, reversibly{more}.")
+        output.text, output.footer = [*(output.text or ()), *ending], [*output.footer, *ending]
+    else:
+        output.text = [none_found("No duplicates", unexamined)]
+    output.notes += caveats(session, scope, unexamined, found_any=bool(groups))
+    if scope.against:
+        _across(output, _matches(groups, scope.request()), all_matches, format)
+
+    def page() -> str:
+        from fcdb.cli.display.dupes_gallery import ticked_page
+
+        clean = typed(session, "clean --decisions fcdb-decisions.json").strip("`")
+        left_out = f"Not looked at: {unexamined.summary()}." * unexamined.is_stale
+        remark = left_out if groups else none_found("No duplicates", unexamined)
+        return ticked_page(session.index(), groups, scope, shots, clean, remark)
+
+    output.page = page
+    return output

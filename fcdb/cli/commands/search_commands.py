@@ -1,0 +1,282 @@
+"""`search` and `compare`."""
+
+import dataclasses
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+import fcdb
+from fcdb.cli.commands.decorator import (
+    ALL_MEASURES,
+    as_point,
+    command,
+    compressor_option,
+    image_argument,
+    index_with,
+    listed_paths,
+    measure_option,
+    recipe_options,
+    scheduler_option,
+    stacked,
+    warn_if_unused,
+)
+from fcdb.cli.commands.index_commands import report_notes
+from fcdb.cli.display.text import short_path
+from fcdb.cli.output import Card, Group, Output, Table
+from fcdb.cli.session import Session
+
+_HIT_COLUMNS = [field.name for field in dataclasses.fields(fcdb.Hit)]
+
+
+def _region(context: click.Context, parameter: click.Parameter, value: str | None) -> tuple[int, ...] | None:
+    if value is not None and not re.fullmatch(r"(\s*-?\d+\s*,){3}\s*-?\d+\s*", value):
+        raise click.BadParameter("give four whole numbers of pixels, such as 120,80,256,256")
+    return None if value is None else tuple(map(int, value.split(",")))
+
+
+query_options = stacked(
+    click.option("--where", metavar="SQL", help="Only images that pass this condition on the columns of `images`."),
+    click.option("--in", "folder", metavar="DIR", help="Index or refresh this folder, and search only it."),
+    click.option(
+        "--region", metavar="X,Y,W,H", callback=_region, help="Search with this part of the image, in pixels."
+    ),
+    click.option("--queries", "listing", metavar="FILE", help="More images to search with, one to a line."),
+)
+
+
+def _inside(folder: str) -> str:
+    """A condition for the images under a folder, or linked from it. In hexadecimal, any name is safe."""
+    path, exact = "lower(hex(coalesce(raw_path, encode(path))))", os.fsencode(folder).hex()
+    linked = f"SELECT image_id FROM tracking JOIN roots USING (root_id) WHERE {path} = '{exact}'"
+    return f"(starts_with({path}, '{os.fsencode(os.path.join(folder, '')).hex()}') OR image_id IN ({linked}))"
+
+
+def within_folder(
+    session: Session, folder: str, where: str | None, queries: Sequence[str | bytes]
+) -> tuple[str, list[str]]:
+    """For --in: index the folder. Returns the condition that keeps to it, and what to tell the user."""
+    index, folder = session.index(), os.path.expanduser(folder)
+    if not os.path.isdir(folder):
+        raise fcdb.OptionError(f"there is no folder {folder}")
+    for image in queries:
+        if not (isinstance(image, str) and image.startswith("id:")):
+            index.preview(image, 8)  # a mistyped query should fail before the indexing, not after
+    notes, inside = report_notes(index.add(folder)), _inside(os.path.realpath(folder))
+    return inside if where is None else f"{inside} AND ({where}\n)", notes
+
+
+def numbered_name(session: Session, name: str) -> str:
+    """In the shell, a number names a hit of the last result."""
+    return f"id:{session.numbered[int(name)]}" if name.isdecimal() and int(name) in session.numbered else name
+
+
+def _query_card(name: str, query: str | bytes, region: tuple[int, int, int, int] | None) -> Card:
+    if re.fullmatch(r"id:\d+", name) and not region:
+        return Card("query", int(name[3:]), stressed=True)
+    note = "{2}x{3} at {0},{1}".format(*region) if region else ""
+    return Card("query", name=os.path.basename(name), note=note, source=query, region=region, stressed=True)
+
+
+@dataclasses.dataclass(frozen=True)
+class Search:
+    """The search on the screen. Calling it gives its next page, and `like` builds on it."""
+
+    session: Session
+    name: str
+    query: str | bytes
+    k: int | None
+    shown: int
+    options: dict[str, Any]
+    settings: dict[str, Any]
+    """As they were then, to tell what has been `set` since."""
+
+    def __call__(self) -> Output:
+        if self.k is None:
+            raise fcdb.OptionError("there is no next page: every hit within --max-distance has been shown")
+        return search_page(self.session, [self.name], [self.query], self.k, self.shown, **self.options)
+
+
+def _examples(session: Session, given: Sequence[str]) -> list[str]:
+    if "-" in given:
+        raise click.UsageError("--like and --unlike take a file or id:123; only IMAGE can be `-`")
+    return [numbered_name(session, name) for name in given]
+
+
+def _refuse_words(names: Sequence[str]) -> None:
+    for name in names:
+        if re.fullmatch(r"[^\W\d][\w' ]*", name) and not os.path.lexists(name):
+            raise fcdb.ImageError(
+                f"cannot read {name}: no such file or directory. fcdb searches with a picture, not with words; "
+                "labels, captions and keywords are in SQL, as columns of `images`"
+            )
+
+
+def _read_once(queries: Sequence[str | bytes]) -> list[str | bytes]:
+    """A pipe is empty the second time."""
+    return [Path(it).read_bytes() if isinstance(it, str) and Path(it).is_fifo() else it for it in queries]
+
+
+def search_page(
+    session: Session,
+    names: Sequence[str],
+    queries: Sequence[str | bytes],
+    k: int | None,
+    skip: int = 0,
+    **options: Any,
+) -> Output:
+    """The k hits after the first `skip`, for each query."""
+    index = session.index()
+    found = [hits[skip:] for hits in index.search_many(queries, k and skip + k, **options)]
+    several = len(queries) != 1
+    rows = [
+        ({"query": name} if several else {}) | {column: getattr(hit, column) for column in _HIT_COLUMNS}
+        for name, hits in zip(names, found, strict=True)
+        for hit in hits
+    ]
+    box = ["x", "y", "width", "height"] if index.recipe.tile else []
+    shown = ["query"] * several + ["rank", "distance", "image_id", "label", *box, "path"]
+    liked, unliked = (len(options.get(side, ())) for side in ("like", "unlike"))
+    filtered = options.get("max_distance") is not None or options.get("where") is not None
+    refined = f", with {liked} liked and {unliked} not" if liked or unliked else ""
+    output = Output(
+        ["query"] * several + _HIT_COLUMNS,
+        rows,
+        text=[Table.of(rows, shown)] if rows else [],
+        pictures_first=True,
+        title=f"Nearest to {names[0] if len(names) == 1 else 'each query'} by {options['measure']}{refined}",
+        paths=[row["path"] for row in rows],
+        notes=[]
+        if rows
+        else [
+            "No more images." if skip or (refined and not filtered) else "No image passes --max-distance and --where."
+        ],
+        is_listing=True,
+    )
+    output.groups = [
+        Group(
+            "",
+            [
+                _query_card(name, query, options.get("region")),
+                *(Card(f"{hit.rank}  {hit.distance:.3f}", hit.image_id) for hit in hits),
+            ],
+        )
+        for name, query, hits in zip(names, queries, found, strict=True)
+        if hits
+    ]
+    numbered = {} if several else {hit.rank: hit.image_id for hit in found[0]}
+    session.numbered = session.numbered | numbered if skip else numbered
+    session.next_page = None
+    if not several:
+        shown_so_far = skip + len(rows)
+        session.next_page = Search(session, names[0], queries[0], k, shown_so_far, options, session.settings.chosen)
+    return output
+
+
+@command(
+    "fcdb search photo.jpg -k 20 --measure blend",
+    "fcdb search photo.jpg --in ~/Pictures",
+    "fcdb search photo.jpg --like id:17 --like other.jpg --unlike id:40",
+    'fcdb search id:17 --where "width > 2000" --format html > hits.html',
+    "fcdb search --at -122.68,45.52 -m blend --heatmap alike.png --format geojson > alike.geojson",
+    images=True,
+    places=True,
+)
+@click.argument("images", nargs=-1, metavar="IMAGE...")
+@click.option(
+    "-k",
+    type=click.IntRange(1),
+    metavar="N",
+    help="How many hits.  [default: 10, or all within --max-distance]",
+)
+@click.option("--max-distance", type=click.FloatRange(0), metavar="D", help="Only hits at this distance or less.")
+@measure_option()
+@click.option(
+    "--rerank", is_flag=True, help="Refine the order through the graph of the nearest images. Distances stay in place."
+)
+@click.option("--like", multiple=True, metavar="IMAGE", help="Come nearer to this image too. Repeat it for more.")
+@click.option("--unlike", multiple=True, metavar="IMAGE", help="Keep away from this image. Repeat it for more.")
+@click.option("--verify", is_flag=True, help="Move images whose landmarks agree with the query's to the front.")
+@query_options
+@click.option("--at", metavar="LON,LAT", help="Search with the indexed ground at this point, in place of IMAGE.")
+@click.option("--heatmap", metavar="FILE", help="Map every tile's distance over the nearest one's scene: .png or .tif.")
+@click.option(
+    "--engine",
+    type=click.Choice(["auto", "sql", "postings"]),
+    default="auto",
+    help="How to count; the hits are the same.",
+)
+@scheduler_option
+def search(
+    session: Session,
+    images: tuple[str, ...],
+    k: int | None,
+    measure: str | None,
+    folder: str | None,
+    listing: str | None,
+    like: Sequence[str],
+    unlike: Sequence[str],
+    at: str | None,
+    heatmap: str | None,
+    **options: Any,
+) -> Output:
+    """Find the indexed images nearest to one or more images.
+
+    IMAGE is a file, `-` for standard input, or id:123, which leaves itself out. With several, each row also
+    names its query. With no IMAGE, the first --like is the query.
+    """
+    names = [*images, *(listed_paths(session, listing) if listing else [])]
+    like, unlike = _examples(session, like), _examples(session, unlike)
+    point = None if at is None else as_point(at)
+    if at is not None and (point is None or names or options["region"]):
+        raise click.UsageError("--at takes a longitude and a latitude, such as -122.68,45.52, and no IMAGE or --region")
+    if not names and not point:
+        names, like = list(like[:1]), like[1:]
+    if not names and not point:
+        raise click.UsageError("give an IMAGE to search with")
+    if heatmap is not None and len(names) > 1:
+        raise click.UsageError("--heatmap maps the distances from one IMAGE; give others with --like")
+    _refuse_words(names)
+    queries, notes = [image_argument(session, name) for name in names], list[str]()
+    if folder is not None:
+        options["where"], notes = within_folder(session, folder, options["where"], (*queries[:1], *like, *unlike))
+    if point:
+        ground = session.index().image_at(*point)
+        names, queries = [f"{point[0]},{point[1]}"], [ground.path]
+        options["region"] = (ground.x, ground.y, ground.width, ground.height) if ground.is_tile else None
+    if k is None and options["max_distance"] is None:
+        k = session.settings.k
+    measure = measure or session.settings.measure
+    if heatmap is not None:
+        queries, asked = _read_once(queries), {name: options[name] for name in ("where", "region")}
+        scene = session.index().heatmap(queries[0], heatmap, measure=measure, like=like, unlike=unlike, **asked)
+        notes.append(f"Wrote {heatmap}, a map of {short_path(scene)}")
+    output = search_page(session, names, queries, k, measure=measure, like=like, unlike=unlike, **options)
+    output.notes[:0] = notes
+    return output
+
+
+@command("fcdb compare a.jpg b.jpg", "fcdb compare a.jpg id:17 --measure ncd --compressor lzma")
+@click.argument("a")
+@click.argument("b")
+@measure_option(ALL_MEASURES)
+@compressor_option
+@recipe_options
+def compare(session: Session, a: str, b: str, measure: str | None, compressor: str, **recipe: Any) -> Output:
+    """Print the distance from image A to image B.
+
+    It needs no index; one that exists gives the default recipe. fcd and prdc are not symmetric: A is the query.
+    """
+    measure = measure or session.settings.measure
+    warn_if_unused("compressor", unless=measure == "ncd", needs="--measure ncd")
+    names = [numbered_name(session, name) for name in (a, b)]
+    x, y = (image_argument(session, name) for name in names)
+    given = {name: value for name, value in recipe.items() if value is not None}
+    if given and not any(name.startswith("id:") for name in names):
+        distance = fcdb.distance(x, y, measure, recipe=fcdb.Recipe(**given), compressor=compressor)
+    else:
+        distance = index_with(session, **recipe).compare(x, y, measure, compressor=compressor)
+    return Output.record({"distance": distance, "measure": measure}, f"{distance:.6f}")

@@ -1,0 +1,138 @@
+"""`trace` and `explain`."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+import fcdb
+from fcdb.cli.commands.decorator import command, image_argument, listed_paths, scheduler_option
+from fcdb.cli.commands.search_commands import numbered_name, query_options, within_folder
+from fcdb.cli.display.text import counted, short_path
+from fcdb.cli.output import Card, Group, Output, Row, Table
+from fcdb.cli.session import Session
+from fcdb.common.defaults import TRACE_HITS
+
+_COLUMNS = (
+    *("query", "rank", "image_id", "path", "matches", "mirrored", "in_query", "in_hit"),
+    *("changes", "from_index", "label"),
+)
+_MOST_LISTED = 8
+
+
+def _pair(name: str, query: str | bytes, number: int, hit: fcdb.Trace) -> Group:
+    note = counted(hit.matches, "landmark") if hit.matches else "as a whole"
+    note += ", from the index" * hit.from_index
+    mine = Card("query", name=os.path.basename(name), outline=hit.in_query, size=hit.query_size, stressed=True)
+    if name.startswith("id:") and name[3:].isdecimal():
+        mine.image_id = int(name[3:])
+    else:
+        mine.source = query
+    theirs = Card(str(number), hit.image_id, note=note, outline=hit.in_hit)
+    return Group(f"{short_path(hit.path)}: {', '.join(hit.changes)}", [mine, theirs])
+
+
+def _notes(names: Sequence[str], found: Sequence[Sequence[fcdb.Trace]], k: int) -> list[str]:
+    lost = [name for name, hits in zip(names, found, strict=True) if not hits]
+    notes = [
+        f"{'No other copy' if name.startswith('id:') else 'Not'} in the collection: {name}"
+        for name in lost[:_MOST_LISTED]
+    ]
+    notes += [f"... nor are {len(lost) - _MOST_LISTED:,} more"] * (len(lost) > _MOST_LISTED)
+    if any(len(hits) == k == TRACE_HITS for hits in found):
+        notes.append(f"Only the best {k} hits of a query are listed; -k gives more.")
+    return notes
+
+
+@command(
+    "fcdb trace screenshot.png",
+    "fcdb trace Downloads/*.jpg --format html > sources.html",
+    "fcdb trace collage.jpg --region 0,0,400,300 --in ~/Pictures",
+    images=True,
+    places=True,
+)
+@click.argument("images", nargs=-1, metavar="IMAGE...")
+@click.option("-k", type=click.IntRange(1), default=TRACE_HITS, show_default=True, metavar="N", help="The most hits.")
+@query_options
+@scheduler_option
+def trace(
+    session: Session, images: tuple[str, ...], k: int, folder: str | None, listing: str | None, **options: Any
+) -> Output:
+    """Find where a picture, or any part of it, comes from.
+
+    It sees through crops, screenshots, collages, stickers and any turn. Unlike search, it lists only hits that
+    their pixels confirm, and none if there are none. IMAGE is a file, `-` for standard input, or id:123.
+    """
+    names = [numbered_name(session, name) for name in images] + (listed_paths(session, listing) if listing else [])
+    if not names:
+        raise click.UsageError("give an IMAGE to trace")
+    queries, notes = [image_argument(session, name) for name in names], list[str]()
+    if folder is not None:
+        options["where"], notes = within_folder(session, folder, options["where"], queries[:1])
+    found = session.index().trace_many(queries, k, **options)
+    rows, groups = list[Row](), []
+    for name, query, hits in zip(names, queries, found, strict=True):
+        for hit in hits:
+            rows.append({"query": name} | {column: getattr(hit, column) for column in _COLUMNS[1:]})
+            groups.append(_pair(name, query, len(rows), hit))
+    worded = [row | {"changes": ", ".join(row["changes"])} for row in rows]
+    shown = ["query"] * (len(names) > 1) + ["rank", "matches", "image_id", "path", "changes"]
+    session.numbered, session.next_page = {at: row["image_id"] for at, row in enumerate(rows, 1)}, None
+    return Output(
+        _COLUMNS,
+        worded,
+        json=rows,
+        text=[Table.of(worded, shown)] if rows else [],
+        groups=groups,
+        pictures_first=True,
+        large=len(groups) == 1,
+        title=f"Sources of {names[0] if len(names) == 1 else counted(len(names), 'picture')}",
+        paths=[row["path"] for row in rows],
+        places=[hit for hits in found for hit in hits],
+        notes=notes + _notes(names, found, k),
+        is_listing=True,
+    )
+
+
+@command("fcdb explain a.jpg b.jpg -o why.png")
+@click.argument("a")
+@click.argument("b")
+@click.option("--output", "-o", "png", metavar="FILE.png", help="Also draw it in this file.")
+def explain(session: Session, a: str, b: str, png: str | None) -> Output:
+    """Show where two images share patterns and landmarks.
+
+    Pixels under shared patterns are lit, longer patterns brighter, and matched landmarks are ringed in one colour
+    on both. In the shell, a number names a hit.
+    """
+    names = [numbered_name(session, name) for name in (a, b)]
+    why = session.index().explain(*(image_argument(session, name) for name in names))
+    if png:
+        why.save(png)
+    fields = {name: getattr(why, name) for name in ("patterns_a", "patterns_b", "shared", "fcd_ab", "fcd_ba")}
+    fields["matches"] = len(why.landmarks)
+    facts = Table.facts(
+        {
+            "patterns": f"{why.patterns_a:,} in A, {why.patterns_b:,} in B, {why.shared:,} shared",
+            "FCD(A, B)": why.fcd_ab,
+            "FCD(B, A)": why.fcd_ba,
+            "landmarks": f"{len(why.landmarks):,} match" if why.landmarks else "none match",
+        }
+    )
+    cards = [
+        Card(side, name=os.path.basename(name), picture=lit)
+        for side, name, lit in zip("AB", names, why.lit, strict=True)
+    ]
+    cards += [Card(side, name="landmarks", picture=ringed) for side, ringed in zip("AB", why.ringed, strict=False)]
+    output = Output.record(fields, facts)
+    return dataclasses.replace(
+        output,
+        groups=[Group("", cards)],
+        pictures_first=True,
+        large=True,
+        footer=[facts],
+        notes=[f"Wrote {png}"] if png else [],
+    )

@@ -1,0 +1,68 @@
+"""An audit in words and cards, for the terminal and for the report."""
+
+import os
+from collections.abc import Iterable
+
+from fcdb.audit.audit_results import KINDS, Audit, Finding, Kind
+from fcdb.cli.display.text import counted
+
+TITLES: dict[Kind, str] = {
+    "leak": "Leaks from the other split",
+    "damaged": "Damaged files",
+    "conflict": "Copies under different labels",
+    "label": "Doubtful labels",
+    "blank": "Blank pictures",
+    "dark": "Dark pictures",
+    "washed-out": "Washed-out pictures",
+    "blurred": "Blurred pictures",
+    "tiny": "Tiny pictures",
+    "odd-shape": "Oddly shaped pictures",
+    "outlier": "Outliers",
+    "copy": "Copies",
+}
+
+
+def by_kind(findings: Iterable[Finding]) -> dict[Kind, list[Finding]]:
+    """The most harmful kind first."""
+    found: dict[Kind, list[Finding]] = {kind: [] for kind in KINDS}
+    for finding in findings:
+        found[finding.kind].append(finding)
+    return {kind: findings for kind, findings in found.items() if findings}
+
+
+def headline(audit: Audit) -> str:
+    left_out = audit.unindexed.summary() if audit.unindexed else ""
+    return _totals(audit) + (f" Not looked at: {left_out}." if left_out else "")
+
+
+def _totals(audit: Audit) -> str:
+    if not audit.findings:
+        return f"Nothing found in {counted(audit.images, 'image')}."
+    flagged = len({finding.image_id for finding in audit} - {None})
+    unread = sum(finding.image_id is None for finding in audit)
+    return (
+        f"{counted(len(audit), 'finding')}, in {flagged:,} of {counted(audit.images, 'image')}"
+        + f" and {counted(unread, 'unreadable file')}" * bool(unread)
+        + "."
+    )
+
+
+def skipped_lines(audit: Audit) -> list[str]:
+    reasons: dict[str, list[str]] = {}
+    for kind, reason in audit.skipped.items():
+        reasons.setdefault(reason, []).append(kind)
+    return [f"Not checked: {', '.join(kinds)} ({reason})." for reason, kinds in reasons.items()]
+
+
+def common_folder(audit: Audit) -> str:
+    """The part that all the paths share, with its last separator. It leaves each file the name of its folder."""
+    paths = (path for finding in audit for path in (finding.path, finding.other_path) if path)
+    try:
+        return os.path.join(os.path.commonpath({os.path.dirname(os.path.dirname(path)) for path in paths}), "")
+    except ValueError:  # there are none, or they are on several drives
+        return ""
+
+
+def short_detail(finding: Finding, folder: str) -> str:
+    other = finding.other_path
+    return finding.detail.replace(other, other.removeprefix(folder)) if other else finding.detail

@@ -1,0 +1,127 @@
+"""The words for a file in a group of copies, which the listing, the browser and the gallery share."""
+
+from __future__ import annotations
+
+import os
+import shlex
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import takewhile
+from typing import TYPE_CHECKING, Literal
+
+from rich.text import Text
+
+from fcdb.cli.display.text import short_path
+from fcdb.cli.output import Group, Output
+
+if TYPE_CHECKING:
+    from fcdb.cleanup.decided_groups import DecidedGroup
+    from fcdb.duplicates.groups import Duplicate, Strictness
+    from fcdb.duplicates.request import Request
+    from fcdb.duplicates.verdict import Basis
+
+Fate = Literal["keep", "spare", "spare edit", "dropped", "kept", "stays", "protected", "missing", "goes"]
+GOING: Sequence[Fate] = ("spare", "dropped", "goes")
+BASIS_WORDS: dict[Basis, str] = {"bytes": "equal bytes", "pixels": "equal pixels", "judgement": "a judgement"}
+
+
+@dataclass
+class ListedGroup(Group):
+    lines: Sequence[Text] = ()
+    """Under the pictures, whose captions are too narrow for a path."""
+
+
+@dataclass
+class OwnPage(Output):
+    page: Callable[[], str] | None = None
+    """In place of the plain gallery."""
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The options by which `dupes`, `review` and `clean` choose their groups."""
+
+    folder: tuple[str, ...] = ()
+    against: tuple[str, ...] = ()
+    prefer: tuple[str, ...] = ()
+    strictness: Strictness = "normal"
+
+    def request(self) -> Request:
+        from fcdb.api.index_base import real_folders
+        from fcdb.duplicates.request import Request
+
+        sides = real_folders(self.folder), real_folders(self.against)
+        return Request(*sides, strictness=self.strictness, prefer=real_folders(self.prefer))
+
+    def words(self) -> str:
+        """As they would be typed after another of those commands."""
+        words = list(self.folder)
+        words += [word for folder in self.against for word in ("--against", folder)]
+        words += [word for folder in self.prefer for word in ("--prefer", folder)]
+        words += [f"--{self.strictness}"] * (self.strictness != "normal")
+        return "".join(f" {shlex.quote(word)}" for word in words)
+
+
+def fate_of(group: DecidedGroup, file: Duplicate) -> Fate:
+    if file is group.images[0]:
+        return "keep"
+    if file.missing or file.protected:
+        return "missing" if file.missing else "protected"
+    if group.goes(file):
+        return "dropped" if group.choice(file) == "drop" else "spare"
+    if file.image.image_id in group.elsewhere:
+        return "goes"
+    return "kept" if group.choice(file) else "spare edit" if file.spare else "stays"
+
+
+def outcome_of(fate: Fate) -> str:
+    """What `clean` would do with the file."""
+    return "keeper" if fate == "keep" else "goes" if fate in GOING else "stays"
+
+
+def why_of(group: DecidedGroup, file: Duplicate) -> str:
+    """Why the keeper was chosen or a file stays. A person's decision outranks fcdb's reason."""
+    choice = group.choice(file)
+    if choice in ("keep", "keeper"):
+        return "you chose it" if choice == "keeper" else "you kept it"
+    return "" if group.goes(file) else file.why
+
+
+def spare_words(file: Duplicate) -> str:
+    if not file.spare:
+        return ""
+    return f"spare by {BASIS_WORDS[file.basis]}" if file.basis else "spare"
+
+
+def reason_words(group: DecidedGroup, file: Duplicate) -> str:
+    """The reason for its outcome, unless that would only repeat what is said to be `only_here`."""
+    fate, why = fate_of(group, file), why_of(group, file)
+    if fate == "dropped":
+        return "you dropped it"
+    if file.spare:
+        return spare_words(file) + ", but an edit goes only with --edits" * (fate == "spare edit")
+    if file.only_here and all(item in why for item in file.only_here):
+        return ""
+    return why or {"missing": "it is not there now", "protected": "it is protected"}.get(fate, "")
+
+
+def other_word(group: DecidedGroup, file: Duplicate) -> str:
+    """Above all for a keeper, whose heading says that it stays."""
+    return "another group lets it go" * (file.image.image_id in group.elsewhere)
+
+
+def how_it_differs(file: Duplicate) -> str:
+    """Its relation, then the details."""
+    details = [words for words in file.differences if words not in ("identical file", "hard link", "another shot")]
+    details += ["hard link"] * file.hard_link
+    relation = "" if file.relation == "keep" else file.relation
+    return ": ".join(filter(None, (relation, ", ".join(details))))
+
+
+def path_parts(paths: Sequence[str]) -> list[tuple[str, str, str]]:
+    """Each path, shortened, as the folders that all share, the folders of its own, and its name."""
+    shown = [short_path(path) for path in paths]
+    levels = zip(*(path.split(os.sep)[:-1] for path in shown), strict=False)
+    shared = "".join(level[0] + os.sep for level in takewhile(lambda level: len(set(level)) == 1, levels))
+    names = [os.path.basename(path) for path in shown]
+    return [(shared, path[len(shared) : -len(name)], name) for path, name in zip(shown, names, strict=True)]

@@ -1,0 +1,72 @@
+"""The `fcdb` command: its own options, and the way into the shell."""
+
+import logging
+import warnings
+from collections.abc import Sequence
+
+import click
+
+import fcdb
+from fcdb.cli.commands import COMMANDS
+from fcdb.cli.commands.decorator import db_option, scheduler_option, wait_option
+from fcdb.cli.commands.strict import StrictGroup
+from fcdb.cli.running import CONTEXT, ORDER, guarded, in_order, invoke
+from fcdb.cli.session import Session
+
+__all__ = ["CONTEXT", "ORDER", "cli", "run"]
+
+
+def _remember(session: Session, db: str | None, wait: float | None, scheduler: str | None) -> None:
+    session.db = db or session.db
+    session.wait = session.wait if wait is None else wait
+    session.scheduler = scheduler or session.scheduler
+
+
+class _Group(StrictGroup):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return in_order(self.commands)
+
+
+@click.group(
+    "fcdb",
+    cls=_Group,
+    commands=dict(COMMANDS),
+    invoke_without_command=True,
+    epilog="\b\nExample:\n  fcdb index ~/Pictures && fcdb search photo.jpg",
+)
+@db_option
+@wait_option
+@scheduler_option
+@click.version_option(fcdb.__version__, message="fcdb %(version)s")
+@click.pass_context
+def cli(context: click.Context, db: str | None, wait: float | None, scheduler: str | None) -> int | None:
+    """Search and de-duplicate images with no model, training or GPU.
+
+    With no command, open the shell.
+    """
+    _remember(context.obj, db, wait, scheduler)
+    return None if context.invoked_subcommand else int(context.invoke(shell))
+
+
+@cli.command(epilog="\b\nExamples:\n  fcdb shell --db photos.duckdb\n  echo 'search photo.jpg' | fcdb shell")
+@db_option
+@wait_option
+@scheduler_option
+@click.pass_obj
+def shell(session: Session, db: str | None, wait: float | None, scheduler: str | None) -> int:
+    """Open the shell, or run piped input as a script."""
+    from fcdb.cli.shell.loop import run_shell
+
+    _remember(session, db, wait, scheduler)
+    return run_shell(session)
+
+
+def run(arguments: Sequence[str]) -> int:
+    # Decoders remark on odd files that they go on to read; a file that fails is reported by fcdb itself.
+    warnings.filterwarnings("ignore", module=r"PIL\.|matplotlib\.")
+    warnings.filterwarnings("ignore", message="Glyph .* missing")
+    for library in ("imagecodecs", "tifffile", "PIL", "textual_image", "matplotlib", "distributed"):
+        logging.getLogger(library).addFilter(lambda record: False)
+        logging.getLogger(library).addHandler(logging.NullHandler())
+    session = Session()
+    return guarded(session, lambda: invoke(cli, "fcdb", arguments, session))

@@ -1,0 +1,78 @@
+"""Running one command, for the command line and the shell alike: errors become messages and exit codes."""
+
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+import fcdb
+from fcdb.cli.interrupts import INTERRUPTED, interruptible
+from fcdb.cli.session import Session
+
+CONTEXT: dict[str, Any] = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
+
+ORDER = (
+    *("demo", "index", "search", "trace", "dupes", "review", "clean", "undo", "trash", "sql", "shell", "set"),
+    *("compare", "explain", "audit", "cluster", "split", "classify", "label", "eval"),
+    *("calibrate", "matrix", "info", "check", "compact", "remove", "relocate", "export", "merge"),
+)
+
+
+def in_order(names: Iterable[str]) -> list[str]:
+    return sorted(names, key=lambda name: ORDER.index(name) if name in ORDER else len(ORDER))
+
+
+def invoke(command: click.Command, name: str, arguments: Sequence[str], session: Session) -> int:
+    with command.make_context(name, list(arguments), obj=session, **CONTEXT) as context:
+        return int(command.invoke(context) or 0)
+
+
+@contextmanager
+def _warnings_said(session: Session) -> Iterator[None]:
+    """The library's warnings as plain lines, once for each command."""
+    said: set[str] = set()
+
+    def say(message: Warning | str, *details: object, **more: object) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            session.say(f"warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("always", category=UserWarning, module=r"fcdb\b")
+        warnings.showwarning = say
+        yield
+
+
+def guarded(session: Session, action: Callable[[], int]) -> int:
+    """Run a command, and return its exit code with any error said in a line or two."""
+    try:
+        try:
+            with interruptible(), _warnings_said(session):
+                return action()
+        finally:
+            session.rest()
+    except click.exceptions.Exit as done:
+        return done.exit_code
+    except click.UsageError as error:
+        name = error.ctx.command_path if error.ctx else "fcdb"
+        session.say(f"error: {error.format_message()}", "red")
+        session.say(f"See `help {name}`." if session.in_shell else f"See `{name} --help`.")
+        return 2
+    except KeyboardInterrupt:
+        session.say("Interrupted.")
+        return INTERRUPTED
+    except BrokenPipeError:  # the reader, such as `head`, has all that it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except fcdb.FcdbError as error:
+        message = str(error)
+    except OSError as error:
+        message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    except MemoryError:
+        message = "there is not enough memory for this"
+    session.say(f"error: {message}", "red")
+    return 1

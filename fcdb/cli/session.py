@@ -1,0 +1,63 @@
+"""What lasts from one command to the next: the index, the settings and the last result."""
+
+import os
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from rich.console import Console
+
+import fcdb
+from fcdb.cli.display.progress import ProgressBar
+from fcdb.cli.display.text import styled
+from fcdb.cli.output import Output
+from fcdb.cli.settings import Settings
+from fcdb.common.defaults import WAIT_SECONDS
+
+
+def default_db() -> str:
+    return os.environ.get("FCDB_DB") or "fcdb.duckdb"
+
+
+@dataclass
+class Session:
+    db: str = field(default_factory=default_db)
+    scheduler: str | None = None
+    wait: float = WAIT_SECONDS
+    in_shell: bool = False
+    last: Output | None = None
+    numbered: dict[int, int] = field(default_factory=dict)
+    """The image id behind each number that `more`, `like`, `show` and `open` take."""
+    next_page: Callable[[], Output] | None = None
+    """Whatever numbers other images clears this, which also ends the search that `like` refines."""
+
+    def __post_init__(self) -> None:
+        self.out = Console(highlight=False, markup=False, emoji=False)
+        self.err = Console(highlight=False, markup=False, emoji=False, stderr=True)
+        self.progress = ProgressBar(self.err)
+        self.settings = Settings(lambda message: self.say(message, "yellow"), self.index)
+        self._opened: list[fcdb.Index] = []
+
+    def index(self, recipe: fcdb.Recipe | None = None, path: str | None = None) -> fcdb.Index:
+        compiled = {"0": False, "1": True}.get(os.environ.get("FCDB_COMPILED", ""))
+        opened = fcdb.Index(
+            path or self.db,
+            recipe=recipe,
+            scheduler=self.scheduler,
+            wait=self.wait,
+            progress=self.progress,
+            compiled=compiled,
+        )
+        self._opened.append(opened)
+        return opened
+
+    def rest(self) -> None:
+        """After each command: no bar on the screen, and no lock on the file."""
+        self.progress.stop()
+        while self._opened:
+            self._opened.pop().close()
+
+    def say(self, message: str, style: str = "dim") -> None:
+        self.progress.stop()
+        sys.stdout.flush()
+        self.err.print(styled(message, style, lines=True), soft_wrap=True)
