@@ -16,7 +16,7 @@ from fcdb.features.landmarks import STORED, find_landmarks
 from fcdb.registration import evidence
 from tests.lookalikes import gradient, page, photo, screenshot
 from tests.pairs import grainy, lettered, opened, saved, scaled, shot
-from tests.test_migration import to_format_1
+from tests.store.test_migration import to_format_1
 
 SIZE = (360, 240)
 BICUBIC = Image.Resampling.BICUBIC

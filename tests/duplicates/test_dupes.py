@@ -16,7 +16,7 @@ from fcdb.duplicates.pixels import confirmation, only_here
 from fcdb.duplicates.request import Request
 from tests.lookalikes import LOOKALIKES, form, page, photo
 from tests.pairs import exif, grainy, lettered, opened, saved, scaled, shot
-from tests.test_migration import to_format_1
+from tests.store.test_migration import to_format_1
 
 
 def found(groups):

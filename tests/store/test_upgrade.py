@@ -13,7 +13,7 @@ from fcdb.store.index_file import Store
 from fcdb.store.schema import creation, layout
 from fcdb.store.schema.released import RELEASED
 from tests.helpers import fill
-from tests.test_migration import FIXTURES, by_client, unpacked
+from tests.store.test_migration import FIXTURES, by_client, unpacked
 
 CACHES = ("copy_scans", "copy_links", "copy_comparisons", "copy_groups")
 LASTING = ("FROM decisions", "FROM cleaned", "FROM images ORDER BY image_id")

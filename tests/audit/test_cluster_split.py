@@ -12,8 +12,8 @@ from PIL import ImageOps
 import fcdb
 from fcdb.audit.leaks import families_of
 from fcdb.audit.splitting import deal
+from tests.audit.test_audit import TINTS, draw_set, save, scene
 from tests.helpers import fill, put
-from tests.test_audit import TINTS, draw_set, save, scene
 
 SHARES = (0.8, 0.1, 0.1)
 

@@ -14,8 +14,8 @@ from fcdb.cleanup.journal import Ledger
 from fcdb.cleanup.totals import library_advice
 from fcdb.store.tracking import Root
 from tests.albums import CAPTIONED, COPY, CROP, IDENTICAL, Album, rows, short, tree, twin
+from tests.cleanup.test_clean_failures import failing
 from tests.helpers import put
-from tests.test_clean_failures import failing
 
 UNPROVEN = {"relation": "copy", "why": "nothing shows that it was made from the keeper"}
 

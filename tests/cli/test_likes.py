@@ -8,8 +8,8 @@ import pytest
 from PIL import Image
 
 import fcdb
+from tests.cli.test_shell import documents
 from tests.helpers import blotches
-from tests.test_shell import documents
 
 
 def ids(hits):

@@ -14,7 +14,7 @@ from fcdb.db.sqltext import sql_folder
 from fcdb.store.index_file import Store
 from fcdb.store.schema import layout, validation
 from tests.helpers import put
-from tests.test_migration import by_client, unpacked
+from tests.store.test_migration import by_client, unpacked
 
 PRIVATE = "(SELECT content FROM read_text('private.txt'))"
 

@@ -16,7 +16,7 @@ from fcdb.audit.collection import read_collection
 from fcdb.common.work import silent
 from fcdb.store.index_file import Store
 from tests.helpers import fill, put
-from tests.test_migration import to_format_1
+from tests.store.test_migration import to_format_1
 
 TINTS = {"red": (1, 0.55, 0.5), "green": (0.55, 1, 0.5), "blue": (0.6, 0.7, 1)}
 NOT_COPIES = [kind for kind in KINDS if kind not in ("leak", "conflict", "copy")]

@@ -8,7 +8,7 @@ from PIL import Image
 
 import fcdb
 from tests import terrain
-from tests.test_audit import draw_set, found, save, scene
+from tests.audit.test_audit import draw_set, found, save, scene
 
 
 def test_a_rare_label_is_not_outvoted_but_a_mistyped_one_is():

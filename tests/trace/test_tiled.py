@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
+from tests.indexing.test_scenes import built
 from tests.terrain import save, terrain
-from tests.test_scenes import built
 
 
 def test_a_patch_that_the_join_misses_gets_a_closer_look(monkeypatch):
