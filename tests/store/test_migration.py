@@ -23,7 +23,7 @@ from fcdb.store.schema import creation, layout
 from fcdb.store.tile_rows import Place
 from tests.helpers import contents, counts, fill, put
 
-FIXTURES = Path(__file__).parent / "fixtures"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 DETAILS = "SELECT * FROM images ORDER BY image_id"
 LANDMARKS = "FROM landmarks ORDER BY ALL"
 
