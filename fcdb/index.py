@@ -1,16 +1,18 @@
 """The `Index` facade: one method for each command, gathered from `fcdb.api`."""
 
-from fcdb.api.audit_methods import Auditing
-from fcdb.api.duplicate_methods import Copies
-from fcdb.api.index_methods import Indexing
-from fcdb.api.label_methods import Analysing
-from fcdb.api.map_methods import Maps
-from fcdb.api.search_methods import Searching
-from fcdb.api.trace_methods import Tracing
-from fcdb.api.upkeep_methods import Upkeep
+from fcdb.api.audit_methods import AuditMethods
+from fcdb.api.duplicate_methods import DuplicateMethods
+from fcdb.api.index_methods import IndexMethods
+from fcdb.api.label_methods import LabelMethods
+from fcdb.api.map_methods import MapMethods
+from fcdb.api.search_methods import SearchMethods
+from fcdb.api.trace_methods import TraceMethods
+from fcdb.api.upkeep_methods import UpkeepMethods
 
 
-class Index(Indexing, Tracing, Searching, Copies, Analysing, Maps, Auditing, Upkeep):
+class Index(
+    IndexMethods, TraceMethods, SearchMethods, DuplicateMethods, LabelMethods, MapMethods, AuditMethods, UpkeepMethods
+):
     """An index file, or a folder of shards. It may be searched from several threads.
 
     Nothing is created until `add`. The file is locked only while a method runs, and for a quarter of a

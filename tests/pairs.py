@@ -15,7 +15,7 @@ from fcdb.duplicates.pixels.loaded_image import Preview, load_image
 from fcdb.duplicates.verdict import content_objection
 from fcdb.features.extraction import file_digest
 from fcdb.features.landmarks import find_landmarks
-from fcdb.imaging.loader import open_scene
+from fcdb.imaging.loader import open_decoded
 from fcdb.registration.matching import match
 from fcdb.registration.poses import SAME_VIEW
 from fcdb.store.images import IndexedImage
@@ -106,7 +106,7 @@ class Judged(NamedTuple):
 
 def _loaded(name, content):
     Path(name).write_bytes(content)
-    with open_scene(name, 8) as scene:
+    with open_decoded(name, 8) as scene:
         size = (scene.width, scene.height)
     return load_image(IndexedImage(0, name, None, 0, 0, *size, *size, 0, len(content)), file_digest(name))
 

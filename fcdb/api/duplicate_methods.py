@@ -8,30 +8,30 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
 from typing import TYPE_CHECKING
 
-from fcdb.api.index_base import Facade, Folders, PathLike, absolute, real_folders
+from fcdb.api.index_base import Folders, IndexBase, PathLike, absolute, real_folders
 from fcdb.errors import IndexFileError, OptionError
 
 if TYPE_CHECKING:
     from fcdb.cleanup.clean_report import CleanReport, Unexamined
     from fcdb.cleanup.decided_groups import DecidedGroup
-    from fcdb.cleanup.journal import Ledger
+    from fcdb.cleanup.journal import CleanJournal
     from fcdb.cleanup.review import Review
     from fcdb.duplicates.groups import Strictness
-    from fcdb.duplicates.request import Request
+    from fcdb.duplicates.request import DupesRequest
 
 
 def _request(
     folder: Folders | None, against: Folders | None, strictness: Strictness, shots: bool, prefer: Folders
-) -> Request:
-    from fcdb.duplicates.request import Request
+) -> DupesRequest:
+    from fcdb.duplicates.request import DupesRequest
 
     preferred = real_folders(prefer)
     if unknown := [path for path in preferred if not os.path.isdir(path)]:
         raise OptionError(f"there is no folder {unknown[0]} to prefer")
-    return Request(real_folders(folder), real_folders(against), strictness, shots, preferred)
+    return DupesRequest(real_folders(folder), real_folders(against), strictness, shots, preferred)
 
 
-class Copies(Facade):
+class DuplicateMethods(IndexBase):
     def dupes(
         self,
         folder: Folders | None = None,
@@ -46,14 +46,14 @@ class Copies(Facade):
         from fcdb.cleanup.decisions import load_choices
         from fcdb.duplicates import finder
 
-        found = finder.find_groups(self._at, _request(folder, against, strictness, shots, prefer))
-        return decided_groups(found, load_choices(self._at))
+        found = finder.find_groups(self._handle, _request(folder, against, strictness, shots, prefer))
+        return decided_groups(found, load_choices(self._handle))
 
     def unexamined(self, folder: Folders | None = None, *, against: Folders | None = None) -> Unexamined:
         """What `dupes` and `review` do not look at: files that the index lacks, and copies in other folders."""
         from fcdb.cleanup.unexamined import unexamined
 
-        return unexamined(self._at, _request(folder, against, "normal", False, ()))
+        return unexamined(self._handle, _request(folder, against, "normal", False, ()))
 
     def review(
         self,
@@ -70,7 +70,7 @@ class Copies(Facade):
         from fcdb.duplicates import finder
 
         request = dataclasses.replace(_request(folder, against, strictness, shots, prefer), reread=False)
-        return Review(self._at, finder.find_groups(self._at, request), load_choices(self._at))
+        return Review(self._handle, finder.find_groups(self._handle, request), load_choices(self._handle))
 
     def clean(
         self,
@@ -95,10 +95,10 @@ class Copies(Facade):
         with ExitStack() as stack:
             if yes:
                 stack.enter_context(self._alone())
-            chosen = selecting.select(self._at, request, edits, None if decisions is None else absolute(decisions))
+            chosen = selecting.select(self._handle, request, edits, None if decisions is None else absolute(decisions))
             roots = self._ledger().roots
             plan, skipped = chosen.plan, chosen.skipped
-            not_seen = unexamined(self._at, chosen.request)
+            not_seen = unexamined(self._handle, chosen.request)
 
             def completed(report: CleanReport) -> CleanReport:
                 report.skipped[:0] = skipped
@@ -109,7 +109,7 @@ class Copies(Facade):
 
             if not yes:
                 report = completed(move.rehearse(plan, self._ledger(), self._progress))
-                self._at.close()  # nothing is locked while a person thinks
+                self._handle.close()  # nothing is locked while a person thinks
                 if not (report.files and confirm and confirm(report)):
                     return report
                 shown = {file.path for file in report.files}
@@ -151,25 +151,25 @@ class Copies(Facade):
             return restoring.survey(holdings)
         if not yes:
             report, warned_of = trashing.rehearse(ledger, holdings, self._progress)
-            self._at.close()
+            self._handle.close()
             if not (report.files and confirm and confirm(report)):
                 return report
         with self._alone():
             return trashing.trash(self._ledger_or_none(name)[0], holdings, set(warned_of), self._progress)
 
     def _alone(self) -> AbstractContextManager[None]:
-        from fcdb.cleanup.lock import alone
+        from fcdb.cleanup.lock import clean_lock
 
-        return alone(self.path, self._at.stores()[0].wait if self.exists() else 0)
+        return clean_lock(self.path, self._handle.stores()[0].wait if self.exists() else 0)
 
-    def _ledger(self) -> Ledger:
-        from fcdb.cleanup.journal import Ledger
+    def _ledger(self) -> CleanJournal:
+        from fcdb.cleanup.journal import CleanJournal
 
-        return Ledger(self._at, self._at.stores())
+        return CleanJournal(self._handle, self._handle.stores())
 
-    def _ledger_or_none(self, name: PathLike | None) -> tuple[Ledger, str | None, list[str]]:
+    def _ledger_or_none(self, name: PathLike | None) -> tuple[CleanJournal, str | None, list[str]]:
         """The ledger, the clean to look for, and warnings. Files must not depend on an index that is lost."""
-        from fcdb.cleanup.journal import Ledger
+        from fcdb.cleanup.journal import CleanJournal
         from fcdb.indexing.special_folders import HOLDING_FOLDER
 
         given = None if name is None else os.fsdecode(name)
@@ -180,4 +180,4 @@ class Copies(Facade):
         except IndexFileError as error:
             if given is None and not os.path.isdir(HOLDING_FOLDER):
                 raise IndexFileError(f"{error}. Without it, name the folder that has the {HOLDING_FOLDER}") from None
-            return Ledger(self._at, []), given or os.curdir, [str(error)] * os.path.exists(self.path)
+            return CleanJournal(self._handle, []), given or os.curdir, [str(error)] * os.path.exists(self.path)

@@ -14,7 +14,7 @@ from fcdb.common.spelling import canonical_path
 from fcdb.common.work import Progress, silent
 from fcdb.errors import OptionError
 from fcdb.features.recipe import Recipe
-from fcdb.shards.handle import Location
+from fcdb.shards.handle import IndexHandle
 
 PathLike = str | os.PathLike[str]
 Folders = PathLike | Iterable[PathLike]
@@ -36,7 +36,7 @@ def real_folders(given: Folders | None) -> tuple[str, ...]:
     return tuple(dict.fromkeys(canonical_path(absolute(path)) for path in ([] if given is None else several(given))))
 
 
-class Facade:
+class IndexBase:
     def __init__(
         self,
         path: PathLike = "fcdb.duckdb",
@@ -49,7 +49,7 @@ class Facade:
     ) -> None:
         self.path = absolute(path)
         self._progress = progress or silent
-        self._at = Location(self.path, recipe, scheduler, wait, self._progress, compiled)
+        self._handle = IndexHandle(self.path, recipe, scheduler, wait, self._progress, compiled)
 
     def __enter__(self) -> Self:
         return self
@@ -61,15 +61,15 @@ class Facade:
         return f"Index({self.path!r})"
 
     def __len__(self) -> int:
-        return sum(store.count() for store in self._at.stores()) if self.exists() else 0
+        return sum(store.count() for store in self._handle.stores()) if self.exists() else 0
 
     def close(self) -> None:
         """Let go of the file and the cluster now. A later call opens them again."""
-        self._at.close()
+        self._handle.close()
 
     def exists(self) -> bool:
-        return self._at.exists()
+        return self._handle.exists()
 
     @property
     def recipe(self) -> Recipe:
-        return self._at.recipe()
+        return self._handle.recipe()

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from fcdb.api.index_base import Facade, PathLike, absolute, several
+from fcdb.api.index_base import IndexBase, PathLike, absolute, several
 from fcdb.imaging.memory_limits import MAX_PIXELS
-from fcdb.indexing.options import Options
+from fcdb.indexing.options import IndexOptions
 
 if TYPE_CHECKING:
     from fcdb import (
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     )
 
 
-class Indexing(Facade):
+class IndexMethods(IndexBase):
     def add(
         self,
         paths: PathLike | Iterable[PathLike],
@@ -35,8 +35,8 @@ class Indexing(Facade):
         A folder remembers `exclude`, `hidden` and `library`, and the index remembers `landmarks`, which start out on.
         """
         given = [absolute(path) for path in several(paths)]
-        options = Options.of(exclude, hidden, retry_failed, max_pixels, threads, landmarks, library)
-        return self._at.index(given, options, shards)
+        options = IndexOptions.of(exclude, hidden, retry_failed, max_pixels, threads, landmarks, library)
+        return self._handle.index(given, options, shards)
 
     def refresh(
         self,
@@ -49,4 +49,6 @@ class Indexing(Facade):
         landmarks: bool | None = None,
     ) -> IndexReport:
         """Bring everything that was ever added up to date."""
-        return self._at.index(None, Options.of(exclude, hidden, retry_failed, max_pixels, threads, landmarks), None)
+        return self._handle.index(
+            None, IndexOptions.of(exclude, hidden, retry_failed, max_pixels, threads, landmarks), None
+        )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.api.index_base import Facade, PathLike, absolute, several
+from fcdb.api.index_base import IndexBase, PathLike, absolute, several
 from fcdb.search.queries import ImageRef
 
 if TYPE_CHECKING:
@@ -20,14 +20,14 @@ if TYPE_CHECKING:
     )
 
 
-class Analysing(Facade):
+class LabelMethods(IndexBase):
     def classify(
         self, images: ImageRef | Iterable[ImageRef], *, measure: str = "fcd", k: int | None = None
     ) -> list[Classification]:
         """Give each image, or each in a folder, the class of least average distance, or of its k nearest."""
         from fcdb.labels import classification
 
-        return classification.classify(self._at.single("classify"), several(images), measure, k, self._progress)
+        return classification.classify(self._handle.single("classify"), several(images), measure, k, self._progress)
 
     def evaluate(
         self,
@@ -43,7 +43,7 @@ class Analysing(Facade):
         from fcdb.evaluation import retrieval
 
         return retrieval.evaluate(
-            self._at.single("eval"),
+            self._handle.single("eval"),
             measure,
             refine=rerank,
             verify=verify,
@@ -66,19 +66,19 @@ class Analysing(Facade):
         from fcdb.labels import labelling
 
         path = None if csv is None else absolute(csv)
-        return labelling.label(self._at.single("label"), path, regex, folders, column, encoding)
+        return labelling.label(self._handle.single("label"), path, regex, folders, column, encoding)
 
     def matrix(self, measure: str = "fcd") -> NDArray[np.float32]:
         """All distances. Rows are queries, and both axes are in `image_id` order."""
         from fcdb.distances import matrix
 
-        return matrix.full_matrix(self._at.single("matrix"), measure, self._progress)
+        return matrix.full_matrix(self._handle.single("matrix"), measure, self._progress)
 
     def save_matrix(self, output: PathLike, measure: str = "fcd") -> None:
         """Write all distances, block by block, as .npy, .csv or .parquet."""
         from fcdb.distances import matrix
 
-        matrix.save_matrix(self._at.single("matrix"), absolute(output), measure, self._progress)
+        matrix.save_matrix(self._handle.single("matrix"), absolute(output), measure, self._progress)
 
     def neighbours(
         self, k: int = 10, measure: str = "fcd", *, output: PathLike | None = None, table: str | None = None
@@ -87,4 +87,4 @@ class Analysing(Facade):
         from fcdb.distances import matrix
 
         path = None if output is None else absolute(output)
-        return matrix.neighbours(self._at.single("matrix"), k, measure, path, table, self._progress)
+        return matrix.neighbours(self._handle.single("matrix"), k, measure, path, table, self._progress)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from fcdb.api.index_base import Facade, PathLike, absolute, several
+from fcdb.api.index_base import IndexBase, PathLike, absolute, several
 from fcdb.errors import OptionError
 from fcdb.search import hits
 from fcdb.search.feedback import Examples
@@ -17,18 +17,18 @@ if TYPE_CHECKING:
     from fcdb import Classification, Trace
 
 
-class Maps(Facade):
+class MapMethods(IndexBase):
     def image_at(self, longitude: float, latitude: float) -> IndexedImage:
         """The tile that holds this point, in WGS 84, nearest to its centre."""
         from fcdb.geo import coordinates
 
-        return coordinates.image_at(self._at.shards(), longitude, latitude)
+        return coordinates.image_at(self._handle.shards(), longitude, latitude)
 
     def footprints(self, things: Iterable[int | PathLike | Trace]) -> list[dict[str, Any] | None]:
         """A GeoJSON geometry for each image id, GeoTIFF or traced part; None for one that has no place."""
         from fcdb.geo import coordinates
 
-        return coordinates.geometries(self._at.shards(), several(things))
+        return coordinates.geometries(self._handle.shards(), several(things))
 
     def heatmap(
         self,
@@ -46,9 +46,9 @@ class Maps(Facade):
 
         maps.check_map_name(path := absolute(output))
         sides = distinct_examples([image], *([] if side is None else several(side) for side in (like, unlike)))
-        request, shards = hits.make_request(hits.EVERYTHING, None, measure, "auto", where), self._at.shards()
+        request, shards = hits.make_request(hits.EVERYTHING, None, measure, "auto", where), self._handle.shards()
         with shards.held():
-            self._at.require_images()
+            self._handle.require_images()
             recipe = self.recipe
             views = measure_named(measure, recipe).views
             [query] = prepare([image], recipe, views, shards, as_box(region))
@@ -75,8 +75,8 @@ class Maps(Facade):
             raise OptionError("each class of examples needs a name")
         if path := None if output is None else absolute(output):
             maps.check_map_name(path)
-        self._at.single("classify")
-        shards, image_id = self._at.shards(), id_of(scene)
+        self._handle.single("classify")
+        shards, image_id = self._handle.shards(), id_of(scene)
         with shards.held():
             sheet = Sheet.of(shards, absolute(scene) if image_id is None else shards.image(image_id).path)  # type: ignore[arg-type]
             given = {label: several(images) for label, images in (examples or {}).items()}

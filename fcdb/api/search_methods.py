@@ -7,7 +7,7 @@ from functools import partial
 
 from PIL import Image
 
-from fcdb.api.index_base import Facade, several
+from fcdb.api.index_base import IndexBase, several
 from fcdb.common.work import chunks
 from fcdb.features.recipe import radiometry_of
 from fcdb.imaging.loader import load_preview
@@ -19,7 +19,7 @@ from fcdb.search.queries import ImageRef, as_box, distinct_examples, prepare, so
 from fcdb.store.images import IndexedImage
 
 
-class Searching(Facade):
+class SearchMethods(IndexBase):
     def search(
         self,
         image: ImageRef,
@@ -83,8 +83,10 @@ class Searching(Facade):
             if verify:
                 from fcdb.trace.verification import search_verified
 
-                self._at.require_images()
-                found += search_verified(self._at.shards(), part, search, limit, where, as_box(region), rerank=rerank)
+                self._handle.require_images()
+                found += search_verified(
+                    self._handle.shards(), part, search, limit, where, as_box(region), rerank=rerank
+                )
             else:
                 found += search(part, k, where=where, rerank=rerank)
             if len(references) > 1:
@@ -104,9 +106,9 @@ class Searching(Facade):
         rerank: bool = False,
         sides: Sequence[Sequence[ImageRef]] = ((), ()),
     ) -> list[list[Hit]]:
-        request, shards = hits.make_request(k, max_distance, measure, engine, where), self._at.shards()
+        request, shards = hits.make_request(k, max_distance, measure, engine, where), self._handle.shards()
         with shards.held():
-            self._at.require_images()
+            self._handle.require_images()
             recipe = self.recipe
             views = measure_named(measure, recipe).views
             queries = prepare(references, recipe, views, shards, as_box(region))
@@ -117,17 +119,17 @@ class Searching(Facade):
         """The distance from `a` to `b` under this index's recipe. Only ids need the index to exist."""
         from fcdb.distances import comparison
 
-        return comparison.compare(a, b, measure, compressor, self.recipe, self._at.shards())
+        return comparison.compare(a, b, measure, compressor, self.recipe, self._handle.shards())
 
     def images(self, ids: Iterable[int]) -> dict[int, IndexedImage]:
         """The facts of those of these ids that the index has."""
-        return self._at.shards().images(list(ids))
+        return self._handle.shards().images(list(ids))
 
     def thumbnails(self, ids: Iterable[int], *, scenes: bool = False) -> dict[int, Image.Image]:
         """The small pictures stored in the index, which need no files; with `scenes`, each tile's whole scene."""
-        return (previews.overviews if scenes else previews.thumbnails)(self._at.shards(), list(ids))
+        return (previews.overviews if scenes else previews.thumbnails)(self._handle.shards(), list(ids))
 
     def preview(self, image: ImageRef, longest_side: int = 512, region: Sequence[int] | None = None) -> Image.Image:
         """An image read from its file, as fcdb sees it: upright, on white, in sRGB."""
-        source, tile = source_of(image, self._at.shards())
+        source, tile = source_of(image, self._handle.shards())
         return load_preview(source, longest_side, as_box(region) or tile, radiometry_of(self.recipe))

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from fcdb.api.index_base import several
-from fcdb.api.search_methods import Searching
+from fcdb.api.search_methods import SearchMethods
 from fcdb.common.defaults import TRACE_HITS
 from fcdb.common.work import chunks
 from fcdb.search.hits import make_request
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from fcdb import Explanation, Trace
 
 
-class Tracing(Searching):
+class TraceMethods(SearchMethods):
     def trace(
         self, image: ImageRef, k: int = TRACE_HITS, *, where: str | None = None, region: Sequence[int] | None = None
     ) -> list[Trace]:
@@ -38,8 +38,8 @@ class Tracing(Searching):
         from fcdb.trace import tracer
         from fcdb.trace.candidates import require_landmarks
 
-        k, shards = make_request(k, None, "fcd", "auto", where).limit, self._at.shards()
-        self._at.require_images()
+        k, shards = make_request(k, None, "fcd", "auto", where).limit, self._handle.shards()
+        self._handle.require_images()
         require_landmarks(shards.stores, "trace")
         shards.require_current_recipe()
         measure = "blend" if self.recipe.texture else "ndd"
@@ -59,4 +59,4 @@ class Tracing(Searching):
         """The patterns and landmarks that two images share, and where they are. Reads both files."""
         from fcdb.distances import explanation
 
-        return explanation.explain(kept_in_memory(a), kept_in_memory(b), self.recipe, self._at.shards())
+        return explanation.explain(kept_in_memory(a), kept_in_memory(b), self.recipe, self._handle.shards())

@@ -18,12 +18,12 @@ from fcdb.audit.neighbours import neighbour_graph
 from fcdb.common.work import Progress, cores, parallel_map
 from fcdb.db.sqltext import Connection, Ids
 from fcdb.duplicates import finder
-from fcdb.duplicates.request import Request
+from fcdb.duplicates.request import DupesRequest
 from fcdb.errors import OptionError
 from fcdb.features.quality import quality_of
 from fcdb.indexing.staleness import Unindexed
 from fcdb.registration.grey_pictures import read_quality
-from fcdb.shards.handle import Location
+from fcdb.shards.handle import IndexHandle
 from fcdb.store.images import images_by_id, thumbnails_by_id
 
 _UNSOUND: tuple[Kind, ...] = ("blank", "dark", "washed-out", "blurred")
@@ -43,9 +43,9 @@ def _measure_thumbnails(connection: Connection, ids: Ids, progress: Progress) ->
 
 
 class _Auditor:
-    def __init__(self, at: Location, request: Request, kinds: set[Kind]) -> None:
-        self._at, self._request, self._kinds = at, request, kinds
-        self._store = at.single("audit")
+    def __init__(self, handle: IndexHandle, request: DupesRequest, kinds: set[Kind]) -> None:
+        self._handle, self._request, self._kinds = handle, request, kinds
+        self._store = handle.single("audit")
         with self._store.read() as connection:
             self._collection = read_sides(connection, request)
         self._findings: list[Finding] = []
@@ -69,7 +69,7 @@ class _Auditor:
         with self._unless_inapplicable("conflict", "copy"):
             self._require_whole_images()
             if self._kinds & {"conflict", "copy"}:
-                found = finder.find_groups(self._at, replace(self._request, against=(), shots=False))
+                found = finder.find_groups(self._handle, replace(self._request, against=(), shots=False))
                 groups = leaks.groups_within(self._collection, found)
         self._findings += leaks.copy_findings(self._collection, groups)
         if len(self._collection.names) < 2:
@@ -80,7 +80,7 @@ class _Auditor:
         if not self._request.against:
             raise NotApplicableError("name the other split with --against")
         self._require_whole_images()
-        links = leaks.links_out(self._collection, finder.related_pairs(self._at, self._request))
+        links = leaks.links_out(self._collection, finder.related_pairs(self._handle, self._request))
         with self._store.read() as connection:
             outside = images_by_id(connection, sorted({other for others in links.values() for other in others}))
         self._findings += leaks.leak_findings(self._collection, links, outside)
@@ -105,7 +105,7 @@ class _Auditor:
         for done, (at, quality) in enumerate(zip(coarse, qualities, strict=True), 1):
             if quality is not None:
                 stored[:, at] = quality
-            self._at.progress("Measuring sharpness", done, len(coarse))
+            self._handle.progress("Measuring sharpness", done, len(coarse))
 
     def _check_quality(self, connection: Connection, collection: Collection) -> None:
         stored = read_numbers(connection, collection.ids, picture_faults.Measures._fields)
@@ -113,7 +113,7 @@ class _Auditor:
         lacking = np.isnan(stored).any(axis=0)
         if lacking.any():
             is_coarse = not np.isnan(stored[:, lacking]).all()
-            stored[:, lacking] = _measure_thumbnails(connection, collection.ids[lacking], self._at.progress)
+            stored[:, lacking] = _measure_thumbnails(connection, collection.ids[lacking], self._handle.progress)
             self._warnings.append(
                 f"{lacking.sum():,} of the images lack their measures, and are judged by their thumbnails, which hide "
                 f"slight blur and damage; `fcdb index{' --landmarks' * is_coarse}` measures the files"
@@ -140,7 +140,7 @@ class _Auditor:
             )
 
     def _check_neighbours(self, connection: Connection, collection: Collection, families: Positions) -> None:
-        graph = neighbour_graph(self._store, connection, collection, self._at.progress)
+        graph = neighbour_graph(self._store, connection, collection, self._handle.progress)
         unsound = {found.image_id for found in self._findings if found.kind in _UNSOUND}
         sound = np.array([image.image_id not in unsound for image in collection.images])
         votes = None
@@ -154,7 +154,7 @@ class _Auditor:
     def _not_looked_at(self) -> Unindexed:
         """Files that could not be indexed are left out of it where they are findings."""
         request = self._request
-        found = self._at.unindexed(request.folders + request.against if request.folders else ())
+        found = self._handle.unindexed(request.folders + request.against if request.folders else ())
         reported = {
             finding.path for finding in self._findings if finding.image_id is None and finding.kind in self._kinds
         }
@@ -180,8 +180,8 @@ class _Auditor:
         return Audit(findings, len(self._collection), skipped, warnings, unindexed)
 
 
-def audit(at: Location, request: Request, kinds: Iterable[str] | None) -> Audit:
+def audit(handle: IndexHandle, request: DupesRequest, kinds: Iterable[str] | None) -> Audit:
     wanted = set(KINDS if kinds is None else kinds)
     if unknown := sorted(wanted - set(KINDS)):
         raise OptionError(f"there is no kind {unknown[0]!r}; choose from {', '.join(KINDS)}")
-    return _Auditor(at, request, {kind for kind in KINDS if kind in wanted}).run()
+    return _Auditor(handle, request, {kind for kind in KINDS if kind in wanted}).run()

@@ -13,7 +13,7 @@ from fcdb.audit.collection import Collection, Positions, Values, members_by_clas
 from fcdb.audit.neighbours import Graph, neighbour_graph
 from fcdb.common.work import Progress
 from fcdb.errors import FcdbError, OptionError
-from fcdb.shards.handle import Location
+from fcdb.shards.handle import IndexHandle
 from fcdb.store.tracking import set_labels
 
 Sparse = Any
@@ -123,10 +123,10 @@ def assign(graph: Graph, groups: int | None, seed: int, progress: Progress) -> t
     return assigned, np.bincount(graph.nearest.ravel(), same.ravel(), count).astype(np.float64)
 
 
-def cluster(at: Location, folder: str | None, groups: int | None, seed: int, label: bool) -> Clustering:
+def cluster(handle: IndexHandle, folder: str | None, groups: int | None, seed: int, label: bool) -> Clustering:
     if (groups is not None and groups < 1) or seed < 0:
         raise OptionError("the number of groups must be 1 or more, and the seed 0 or more")
-    store = at.single("cluster")
+    store = handle.single("cluster")
     _require_libraries()
     with store.read() as connection:
         collection = read_collection(connection, folder)
@@ -138,8 +138,8 @@ def cluster(at: Location, folder: str | None, groups: int | None, seed: int, lab
         distinct = Collection(
             list(compress(collection.images, is_first)), collection.name + " once" * (not is_first.all())
         )
-        graph = neighbour_graph(store, connection, distinct, at.progress)
-    assigned, centrality = assign(graph, groups and min(groups, len(distinct)), seed, at.progress)
+        graph = neighbour_graph(store, connection, distinct, handle.progress)
+    assigned, centrality = assign(graph, groups and min(groups, len(distinct)), seed, handle.progress)
     twins = [distinct.position[first[image.image_id]] for image in collection.images]
     assigned, centrality = assigned[twins], centrality[twins] * is_first
     found = sorted(members_by_class(assigned).values(), key=lambda positions: (-len(positions), positions[0]))

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from fcdb.audit.audit_results import Finding, Kind
 from fcdb.db.sqltext import Connection, Ids
-from fcdb.duplicates.request import Request
+from fcdb.duplicates.request import DupesRequest
 from fcdb.errors import IndexBusyError, OptionError
 from fcdb.search.selection import select
 from fcdb.store.images import IndexedImage, ids_where, images_by_id
@@ -57,7 +57,7 @@ def members_by_class(classes: Positions) -> dict[int, Positions]:
     return dict(zip(found.tolist(), np.split(order, starts)[1:], strict=True))
 
 
-def _own_side(connection: Connection, request: Request) -> Ids:
+def _own_side(connection: Connection, request: DupesRequest) -> Ids:
     own = select(connection, request.folders) if request.folders else ids_where(connection, None)
     if request.against:
         inside = images_by_id(connection, select(connection, request.against))
@@ -68,11 +68,11 @@ def _own_side(connection: Connection, request: Request) -> Ids:
     return own
 
 
-def read_sides(connection: Connection, request: Request) -> Collection:
+def read_sides(connection: Connection, request: DupesRequest) -> Collection:
     """The first side of the request."""
     images = images_by_id(connection, _own_side(connection, request))
     return Collection(list(images.values()), ascii((request.folders, request.against)))
 
 
 def read_collection(connection: Connection, folder: str | None) -> Collection:
-    return read_sides(connection, Request(() if folder is None else (folder,)))
+    return read_sides(connection, DupesRequest(() if folder is None else (folder,)))

@@ -8,7 +8,7 @@ from fcdb.audit.audit_results import Finding
 from fcdb.audit.baselines import label_norm, median_and_spread
 from fcdb.audit.collection import Collection, Mask, NotApplicableError, Positions, Values
 from fcdb.audit.neighbours import Graph
-from fcdb.audit.wrong_labels import Votes
+from fcdb.audit.wrong_labels import LabelVotes
 
 FEWEST_IMAGES = 20
 _COMPANIONS = 8
@@ -34,7 +34,7 @@ def closeness(graph: Graph, families: Positions) -> Values:
 
 
 def outlier_findings(
-    collection: Collection, graph: Graph, families: Positions, sound: Mask, votes: Votes | None
+    collection: Collection, graph: Graph, families: Positions, sound: Mask, votes: LabelVotes | None
 ) -> Iterator[Finding]:
     close = closeness(graph, families)
     judged = sound & ~np.isnan(close)

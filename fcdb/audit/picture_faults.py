@@ -65,7 +65,7 @@ class Measures(NamedTuple):
     highlights: Values
 
 
-class Verdict(NamedTuple):
+class Fault(NamedTuple):
     share: Values
     """The measure as a share of the cut: a fault is under 1."""
     usual: Values
@@ -80,41 +80,41 @@ def _cut(norm: Norm, spreads: float, at_least: float, at_most: float) -> Values:
     return cut
 
 
-def too_low(values: Values, classes: Positions, rule: Rule) -> Verdict:
+def too_low(values: Values, classes: Positions, rule: Rule) -> Fault:
     values = np.maximum(values, _LEVEL / 2)
     if len(values) < FEWEST_PEERS:
-        return Verdict(np.full(len(values), np.inf), values)
+        return Fault(np.full(len(values), np.inf), values)
     peers = label_norm(values, classes)
     among_peers = _cut(peers, _LABEL_SPREADS, rule.at_least, rule.at_most)
     among_all = _cut(collection_norm(values), _COLLECTION_SPREADS, rule.at_least, rule.at_most)
-    return Verdict(values / np.minimum(np.minimum(among_peers, among_all), rule.ceiling), peers.usual)
+    return Fault(values / np.minimum(np.minimum(among_peers, among_all), rule.ceiling), peers.usual)
 
 
 def _only(where: Mask, share: Values) -> Values:
     return np.where(where, share, np.inf)
 
 
-def darkness(measures: Measures, classes: Positions) -> Verdict:
+def darkness(measures: Measures, classes: Positions) -> Fault:
     """A bright subject on black is not dark, so the highlights must be dim whatever else is."""
     highlights = too_low(measures.highlights, classes, DIM_HIGHLIGHTS)
     mean, shadows = too_low(measures.brightness, classes, DIM_MEAN), too_low(measures.shadows, classes, DIM_SHADOWS)
     dim = (measures.highlights < DIM_HIGHLIGHTS.ceiling) & (measures.highlights < highlights.usual)
     hazy = shadows.usual > DIM_SHADOWS.ceiling / 2
     shares = [highlights.share, _only(dim, mean.share), _only(dim & hazy, shadows.share)]
-    return Verdict(np.minimum.reduce(shares), highlights.usual)
+    return Fault(np.minimum.reduce(shares), highlights.usual)
 
 
-def paleness(measures: Measures, classes: Positions) -> Verdict:
+def paleness(measures: Measures, classes: Positions) -> Fault:
     """Veiled, overexposed, or faded to grey."""
     veiled = too_low(1 - measures.shadows, classes, PALE_SHADOWS)
     raised = measures.shadows - (1 - veiled.usual)
     light = too_low(1 - measures.brightness, classes, PALE_MEAN)
     burnt = _only((measures.highlights > _CLIPPED) & (raised > 0) & (light.usual > _ON_WHITE), light.share)
     faded = _only(raised > _FADED_SHADOWS, too_low(measures.contrast, classes, FADED).share)
-    return Verdict(np.minimum.reduce([veiled.share, burnt, faded]), 1 - veiled.usual)
+    return Fault(np.minimum.reduce([veiled.share, burnt, faded]), 1 - veiled.usual)
 
 
-def blankness(measures: Measures, classes: Positions) -> Verdict:
+def blankness(measures: Measures, classes: Positions) -> Fault:
     """One colour, or only noise where its peers all show something."""
     plainest = np.zeros(len(classes))
     for members in [np.arange(len(classes)), *peer_groups(classes)]:
@@ -122,7 +122,7 @@ def blankness(measures: Measures, classes: Positions) -> Verdict:
         if (contrasts > _FLAT).sum() >= FEWEST_PEERS:
             decile = np.quantile(contrasts[contrasts > _FLAT], 0.1)
             plainest[members] = np.minimum(plainest[members], decile) if plainest[members].all() else decile
-    return Verdict(measures.contrast / (_NEARLY_FLAT_SHARE * plainest).clip(_FLAT, _NEARLY_FLAT), plainest)
+    return Fault(measures.contrast / (_NEARLY_FLAT_SHARE * plainest).clip(_FLAT, _NEARLY_FLAT), plainest)
 
 
 def _score(share: float) -> float:

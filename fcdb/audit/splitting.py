@@ -11,9 +11,9 @@ from fcdb.audit.audit_tables import replace_rows
 from fcdb.audit.collection import Collection, Positions, read_collection
 from fcdb.audit.leaks import families_of
 from fcdb.duplicates import finder
-from fcdb.duplicates.request import Request
+from fcdb.duplicates.request import DupesRequest
 from fcdb.errors import OptionError
-from fcdb.shards.handle import Location
+from fcdb.shards.handle import IndexHandle
 
 _TOLERANCE = 0.03
 """A side whose share is off by more than this, and by more than one image, gets a warning."""
@@ -62,14 +62,14 @@ def deal(classes: Sequence[int], families: Sequence[int], shares: Sequence[float
     return [side_of[family] for family in families]
 
 
-def _families(at: Location, collection: Collection, folder: str | None) -> Positions:
-    recipe, position = at.recipe(), collection.position
+def _families(handle: IndexHandle, collection: Collection, folder: str | None) -> Positions:
+    recipe, position = handle.recipe(), collection.position
     if recipe.tile:  # tiles that overlap share pixels, so then a scene stays whole
         first: dict[str, int] = {}
         scenes = [(first.setdefault(image.path, i), i) for i, image in enumerate(collection.images)]
         return families_of(len(collection), scenes if recipe.overlap else [])
     links = finder.related_pairs(
-        at, Request(() if folder is None else (os.path.realpath(folder),), shots=True, reread=False)
+        handle, DupesRequest(() if folder is None else (os.path.realpath(folder),), shots=True, reread=False)
     )
     return families_of(len(collection), ((position[a], position[b]) for a, b, _ in links if {a, b} <= position.keys()))
 
@@ -85,11 +85,11 @@ def _imbalance(members: Sequence[SplitMember], shares: Sequence[float]) -> list[
     ]
 
 
-def split(at: Location, folder: str | None, ratios: Sequence[float], seed: int) -> Split:
-    shares, store = shares_of(ratios), at.single("split")
+def split(handle: IndexHandle, folder: str | None, ratios: Sequence[float], seed: int) -> Split:
+    shares, store = shares_of(ratios), handle.single("split")
     with store.read() as connection:
         collection = read_collection(connection, folder)
-    families, images = _families(at, collection, folder), collection.images
+    families, images = _families(handle, collection, folder), collection.images
     # By path, so that the same files and seed give the same list in whatever order they were indexed.
     order = sorted(range(len(images)), key=lambda i: (images[i].path.split(os.sep), images[i].y, images[i].x))
     sides = deal(collection.classes[order].tolist(), families[order].tolist(), shares, seed)
@@ -98,5 +98,5 @@ def split(at: Location, folder: str | None, ratios: Sequence[float], seed: int) 
         for i, side in zip(order, sides, strict=True)
     ]
     warnings = _imbalance(members, shares)
-    warnings += ["this index is of tiles, among which copies are not sought"] * bool(at.recipe().tile)
+    warnings += ["this index is of tiles, among which copies are not sought"] * bool(handle.recipe().tile)
     return Split(members, warnings + replace_rows(store, "splits", members))

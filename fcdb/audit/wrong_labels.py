@@ -28,7 +28,7 @@ _AT_HOME = 0.95
 """An image of a rare label must be this share as like its voters as they are like theirs."""
 
 
-class Votes(NamedTuple):
+class LabelVotes(NamedTuple):
     """Shares are of the weighted votes of an image's labelled neighbours."""
 
     voters: Mask
@@ -84,7 +84,7 @@ def why_unlabelled(collection: Collection) -> str:
     return "all the images have one label" if collection.names else "the images have no labels"
 
 
-def count_votes(collection: Collection, graph: Graph, families: Positions, sound: Mask) -> Votes:
+def count_votes(collection: Collection, graph: Graph, families: Positions, sound: Mask) -> LabelVotes:
     classes, labelled = collection.classes, collection.classes >= 0
     if len(collection.names) < 2:
         raise NotApplicableError(why_unlabelled(collection))
@@ -109,16 +109,16 @@ def count_votes(collection: Collection, graph: Graph, families: Positions, sound
     telling = heard & (usual - chance >= _ABOVE_CHANCE * (1 - chance))
     if not telling.any():
         raise NotApplicableError("pictures that look alike share a label hardly more often than by chance")
-    return Votes(voters, own, usual, chance, rival, shares.max(axis=1), heard, telling)
+    return LabelVotes(voters, own, usual, chance, rival, shares.max(axis=1), heard, telling)
 
 
-def unchecked_labels(collection: Collection, votes: Votes) -> list[str]:
+def unchecked_labels(collection: Collection, votes: LabelVotes) -> list[str]:
     names = [collection.names[label] for label in np.unique(collection.classes[votes.heard & ~votes.telling])]
     listed = ", ".join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED:,} more" * (len(names) > _MOST_NAMED)
     return [f"these labels were not checked, as their pictures do not look alike: {listed}"] * bool(names)
 
 
-def contradicted(classes: Positions, votes: Votes) -> Mask:
+def contradicted(classes: Positions, votes: LabelVotes) -> Mask:
     usual_of_label = np.zeros(classes.max() + 2)
     np.maximum.at(usual_of_label, classes, votes.usual)
     doubted = votes.own < np.maximum(_LOW_SUPPORT * votes.usual, _BELOW_CHANCE * votes.chance)
@@ -127,7 +127,7 @@ def contradicted(classes: Positions, votes: Votes) -> Mask:
     return found
 
 
-def label_findings(collection: Collection, graph: Graph, votes: Votes) -> Iterator[Finding]:
+def label_findings(collection: Collection, graph: Graph, votes: LabelVotes) -> Iterator[Finding]:
     classes = collection.classes
     for at in np.flatnonzero(contradicted(classes, votes) & ~_outnumbered(classes, graph, votes.voters)).tolist():
         voters = graph.nearest[at, votes.voters[at]]

@@ -10,7 +10,7 @@ from fcdb.duplicates.outside.survey import Survey
 from fcdb.duplicates.verdict import EVEN_IF_DROPPED, Contents, objection, verdict
 from fcdb.errors import ImageError
 from fcdb.features.extraction import file_digest, have_same_bytes
-from fcdb.imaging.loader import open_scene
+from fcdb.imaging.loader import open_decoded
 from fcdb.imaging.memory_limits import MAX_PIXELS
 from fcdb.indexing.special_folders import is_held
 
@@ -44,7 +44,7 @@ class Inspector:
     def _is_a_picture(self, file: Duplicate) -> bool:
         if file.digest not in self._decoded:
             try:
-                with open_scene(file.image.path, _GLANCE, max(MAX_PIXELS, file.image.width * file.image.height)):
+                with open_decoded(file.image.path, _GLANCE, max(MAX_PIXELS, file.image.width * file.image.height)):
                     self._decoded.add(file.digest)
             except ImageError:
                 return False

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from fcdb.cleanup import decision_tables as stored
 from fcdb.cleanup.decision_tables import Bearer, Decision
-from fcdb.shards.handle import Location
+from fcdb.shards.handle import IndexHandle
 
 Pair = frozenset[int]
 """Two digests. Whether two files are copies depends on nothing but their bytes."""
@@ -79,8 +79,8 @@ def resolve(decisions: Iterable[Decision], bearers: Sequence[Bearer]) -> Choices
     return choices
 
 
-def load_choices(at: Location) -> Choices:
-    stores = at.stores()
+def load_choices(handle: IndexHandle) -> Choices:
+    stores = handle.stores()
     with stores[0].read() as connection:
         decisions = stored.read_decisions(connection)
     bearers: list[Bearer] = []

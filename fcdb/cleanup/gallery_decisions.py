@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, get_args
 from fcdb.cleanup.clean_report import Skipped
 from fcdb.cleanup.review import Review
 from fcdb.duplicates.groups import Duplicate, Strictness
-from fcdb.duplicates.request import Request
+from fcdb.duplicates.request import DupesRequest
 from fcdb.errors import OptionError
 
 VERSION = 1
@@ -24,7 +24,7 @@ class TickedGroup(NamedTuple):
 
 
 class Ticks(NamedTuple):
-    request: Request
+    request: DupesRequest
     groups: list[TickedGroup]
 
 
@@ -50,11 +50,11 @@ def _folders(value: Any) -> tuple[str, ...]:
     return tuple(map(_folder, given))
 
 
-def _request(scope: dict[str, Any]) -> Request:
+def _request(scope: dict[str, Any]) -> DupesRequest:
     folders, against, prefer = (_folders(scope[name]) for name in ("folder", "against", "prefer"))
     if scope["strictness"] not in get_args(Strictness):
         raise ValueError("unknown strictness")
-    return Request(folders, against, scope["strictness"], _typed(scope["shots"], bool), prefer)
+    return DupesRequest(folders, against, scope["strictness"], _typed(scope["shots"], bool), prefer)
 
 
 def _key(entry: dict[str, Any]) -> Key:

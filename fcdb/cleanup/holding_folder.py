@@ -60,7 +60,7 @@ class Held(NamedTuple):
 
 
 @dataclass(frozen=True, order=True)
-class Holding:
+class HoldingFolder:
     name: str
     base: str
     suffix: str = ""
@@ -168,14 +168,14 @@ class Holding:
             os.rmdir(os.path.dirname(self.folder))
 
 
-def holdings_in(base: str) -> list[Holding]:
+def holdings_in(base: str) -> list[HoldingFolder]:
     try:
         _require_real(top := os.path.join(base, HOLDING_FOLDER))
         with os.scandir(top) as found:
             names = [entry.name for entry in found if entry.is_dir(follow_symlinks=False)]
     except (OSError, ValueError):
         return []
-    return [Holding(parts[1], base, parts[2] or "") for name in names if (parts := FOLDER_NAME.fullmatch(name))]
+    return [HoldingFolder(parts[1], base, parts[2] or "") for name in names if (parts := FOLDER_NAME.fullmatch(name))]
 
 
 def base_for(path: str, roots: Iterable[str]) -> str:

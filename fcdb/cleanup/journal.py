@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from fcdb.cleanup import decision_tables as stored
 from fcdb.cleanup.decision_tables import Cleaned
-from fcdb.cleanup.holding_folder import NAME, Holding, holdings_in
+from fcdb.cleanup.holding_folder import NAME, HoldingFolder, holdings_in
 from fcdb.duplicates.outside.survey import Survey
 from fcdb.imaging.memory_limits import MAX_PIXELS
 from fcdb.indexing.indexer import apply_listing
-from fcdb.indexing.options import Options
+from fcdb.indexing.options import IndexOptions
 from fcdb.indexing.scan import Listing
 from fcdb.indexing.scope import Scope
-from fcdb.shards.handle import Location
+from fcdb.shards.handle import IndexHandle
 from fcdb.shards.manifest import shard_of
 from fcdb.store import tracking
 from fcdb.store.images import among
@@ -24,18 +24,18 @@ def _is_plain(path: str) -> bool:
     return "\0" not in path and os.path.abspath(path) == path
 
 
-def holding_of(row: Cleaned) -> Holding:
+def holding_of(row: Cleaned) -> HoldingFolder:
     base = os.path.dirname(row.path)
     for _ in range(min(row.depth, base.count(os.sep))):
         base = os.path.dirname(base)
-    return Holding(row.clean, base)
+    return HoldingFolder(row.clean, base)
 
 
-class Ledger:
+class CleanJournal:
     """Without an index it knows nothing, and `undo` works from the holding folders alone."""
 
-    def __init__(self, at: Location, stores: Sequence[Store]) -> None:
-        self._at, self._stores = at, stores
+    def __init__(self, handle: IndexHandle, stores: Sequence[Store]) -> None:
+        self._handle, self._stores = handle, stores
         self.rows: list[Cleaned] = []
         self.roots: list[Root] = []
         if stores:
@@ -44,9 +44,9 @@ class Ledger:
             self.rows = [row for row in rows if NAME.fullmatch(row.clean) and _is_plain(row.path)]
 
     def survey(self) -> Survey:
-        return Survey(self._at.path, self.roots)
+        return Survey(self._handle.path, self.roots)
 
-    def holdings(self) -> list[Holding]:
+    def holdings(self) -> list[HoldingFolder]:
         """Oldest first. An indexed folder that has moved has taken its holding folder along."""
         bases = {holding_of(row).base for row in self.rows} | {root.path for root in self.roots}
         return sorted(holding for base in bases for holding in holdings_in(base))
@@ -90,7 +90,7 @@ class Ledger:
             outdated = set(old)
             self.rows = [row for row in self.rows if row not in outdated] + list(new)
 
-    def expect(self, places: Mapping[str, Holding]) -> None:
+    def expect(self, places: Mapping[str, HoldingFolder]) -> None:
         """Written before the first move: after a kill, an `index` run may forget the files before `undo` comes."""
         indexed, rows = self._indexed(places), []
         for path, holding in places.items():
@@ -139,8 +139,8 @@ class Ledger:
                 row, status = by_path[path], os.stat(path)
                 folder = os.path.basename(os.path.dirname(path)) if row.label_is_set else row.label or ""
                 listing.add(path, status, self._root_of(path), folder)
-            options = Options.of(None, None, False, MAX_PIXELS, None)
-            apply_listing(store, listing, {}, Scope(self.roots, [], []), options, self._at.progress)
+            options = IndexOptions.of(None, None, False, MAX_PIXELS, None)
+            apply_listing(store, listing, {}, Scope(self.roots, [], []), options, self._handle.progress)
             if labelled := [path for path in paths if by_path[path].label_is_set]:
                 with store.transaction() as connection:
                     images = tracking.images_at(connection, labelled).items()

@@ -43,7 +43,7 @@ else:
 
 
 @contextmanager
-def alone(index: str, wait: float) -> Iterator[None]:
+def clean_lock(index: str, wait: float) -> Iterator[None]:
     """The system lets go of the lock when the process ends, however it ends."""
     if not os.path.exists(index):
         yield

@@ -9,8 +9,8 @@ from datetime import datetime, timedelta
 
 from fcdb.cleanup.checks import Inspector
 from fcdb.cleanup.clean_report import CleanedFile, CleanReport, CleanStoppedError, Skipped
-from fcdb.cleanup.holding_folder import NAME_FORMAT, Held, Holding, base_for
-from fcdb.cleanup.journal import Ledger
+from fcdb.cleanup.holding_folder import NAME_FORMAT, Held, HoldingFolder, base_for
+from fcdb.cleanup.journal import CleanJournal
 from fcdb.cleanup.plan import Removal, companions_to_take
 from fcdb.common.work import Progress
 from fcdb.duplicates.verdict import has_twin
@@ -80,7 +80,7 @@ def _go_through(
         )
 
 
-def rehearse(plan: Sequence[Removal], ledger: Ledger, progress: Progress) -> CleanReport:
+def rehearse(plan: Sequence[Removal], ledger: CleanJournal, progress: Progress) -> CleanReport:
     """What `carry_out` would do now."""
 
     def could_move(removal: Removal, companions: list[str]) -> None:
@@ -104,7 +104,7 @@ def _new_name(taken: Iterable[str]) -> str:
     return now.strftime(NAME_FORMAT)
 
 
-def _move(holding: Holding, removal: Removal, companions: Sequence[str], inspector: Inspector) -> None:
+def _move(holding: HoldingFolder, removal: Removal, companions: Sequence[str], inspector: Inspector) -> None:
     """All or none. The picture goes last, so that after a kill a second run finds it and finishes the job."""
     moved = []
     try:
@@ -120,9 +120,9 @@ def _move(holding: Holding, removal: Removal, companions: Sequence[str], inspect
         raise
 
 
-def _announce(plan: Sequence[Removal], places: dict[str, Holding]) -> dict[Holding, OSError]:
+def _announce(plan: Sequence[Removal], places: dict[str, HoldingFolder]) -> dict[HoldingFolder, OSError]:
     """Write the lists. Returns the holding folders that cannot be used."""
-    lists: dict[Holding, list[Held]] = {}
+    lists: dict[HoldingFolder, list[Held]] = {}
     for removal in plan:
         files = _files_of(removal, removal.companions)
         entries = (Held(file, removal.keeper.digest, removal.file.basis) for file in files)
@@ -136,9 +136,9 @@ def _announce(plan: Sequence[Removal], places: dict[str, Holding]) -> dict[Holdi
     return refusals
 
 
-def _total_up(report: CleanReport, places: dict[str, Holding]) -> None:
+def _total_up(report: CleanReport, places: dict[str, HoldingFolder]) -> None:
     """Flush the moves to disk, and note where the files are and what they take up."""
-    used: dict[Holding, list[str]] = {}
+    used: dict[HoldingFolder, list[str]] = {}
     for file in report.files:
         used.setdefault(places[file.path], []).append(file.path)
     for holding, paths in used.items():
@@ -156,13 +156,13 @@ def _stopped(report: CleanReport, cause: str) -> CleanStoppedError:
     )
 
 
-def carry_out(plan: Sequence[Removal], ledger: Ledger, progress: Progress) -> CleanReport:
+def carry_out(plan: Sequence[Removal], ledger: CleanJournal, progress: Progress) -> CleanReport:
     """A clean that was cut short is continued under its own name, so that one `undo` brings all of it back."""
-    report, roots, places = CleanReport(done=True), [root.path for root in ledger.roots], dict[str, Holding]()
+    report, roots, places = CleanReport(done=True), [root.path for root in ledger.roots], dict[str, HoldingFolder]()
     taken = {holding.name for holding in ledger.holdings()} | {row.clean for row in ledger.rows}
     name = ledger.unfinished() or _new_name(taken)
     for removal in plan:
-        places |= dict.fromkeys((removal.path, *removal.companions), Holding(name, base_for(removal.path, roots)))
+        places |= dict.fromkeys((removal.path, *removal.companions), HoldingFolder(name, base_for(removal.path, roots)))
     ledger.expect(places)
     refusals, inspector = _announce(plan, places), Inspector(ledger.survey())
 

@@ -15,7 +15,7 @@ from fcdb.common import system
 from fcdb.duplicates.groups import Duplicate, DuplicateGroup
 from fcdb.duplicates.verdict import EVEN_IF_DROPPED, NEVER_MOVED, Rule, objection
 from fcdb.errors import OptionError
-from fcdb.shards.handle import Location
+from fcdb.shards.handle import IndexHandle
 
 _TICK = timedelta(microseconds=1)
 
@@ -50,8 +50,8 @@ class Review:
     A decision shows in `groups` at once, and reaches the index with `save`. No lock is held in between.
     """
 
-    def __init__(self, at: Location, found: Iterable[DuplicateGroup], choices: Choices) -> None:
-        self._at, self._choices = at, choices
+    def __init__(self, handle: IndexHandle, found: Iterable[DuplicateGroup], choices: Choices) -> None:
+        self._handle, self._choices = handle, choices
         self.found = with_offshoots(found, choices)
         """As fcdb judged them."""
         self.groups = [decide(group, choices) for group in self.found]
@@ -161,7 +161,7 @@ class Review:
                     new[after] = None
             if old or new:
                 rows = [decision._replace(inode=decision.inode or _own_inode(decision.path)) for decision in new]
-                with stored.changing(self._at.stores()[0]) as connection:
+                with stored.changing(self._handle.stores()[0]) as connection:
                     stored.replace_decisions(connection, old, rows)
             del self._unsaved[: len(changes)]
 

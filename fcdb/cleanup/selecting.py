@@ -11,12 +11,12 @@ from fcdb.cleanup.plan import Removal, make_plan
 from fcdb.cleanup.review import Review
 from fcdb.cleanup.totals import staying_files
 from fcdb.duplicates import finder
-from fcdb.duplicates.request import Request
-from fcdb.shards.handle import Location
+from fcdb.duplicates.request import DupesRequest
+from fcdb.shards.handle import IndexHandle
 
 
 class Selection(NamedTuple):
-    request: Request
+    request: DupesRequest
     """With what a gallery's decisions add to it."""
     plan: list[Removal]
     skipped: list[Skipped]
@@ -25,13 +25,15 @@ class Selection(NamedTuple):
     """With the decisions of a gallery, which are saved only if the clean is carried out."""
 
 
-def _dropped_shots(at: Location, request: Request, choices: Choices, copies: list[DecidedGroup]) -> list[DecidedGroup]:
+def _dropped_shots(
+    handle: IndexHandle, request: DupesRequest, choices: Choices, copies: list[DecidedGroup]
+) -> list[DecidedGroup]:
     """Stacks are looked for only if a person dropped a file that the groups of copies do not account for."""
     dropped = {image_id for image_id, decision in choices.by_image.items() if decision.choice == "drop"}
     dropped -= {image_id for group in copies for image_id in group.decisions}
     if not dropped:
         return []
-    stacks = decided_groups(finder.find_groups(at, replace(request, shots=True, reread=False)), choices)
+    stacks = decided_groups(finder.find_groups(handle, replace(request, shots=True, reread=False)), choices)
     return [
         replace(stack, images=tuple(replace(file, spare=False) for file in stack.images))
         for stack in stacks
@@ -39,7 +41,7 @@ def _dropped_shots(at: Location, request: Request, choices: Choices, copies: lis
     ]
 
 
-def _outside_against(plan: list[Removal], *requests: Request) -> tuple[list[Removal], list[Skipped]]:
+def _outside_against(plan: list[Removal], *requests: DupesRequest) -> tuple[list[Removal], list[Skipped]]:
     """The finder protects what is under `against`. Since files are moved on its word, that is checked again."""
     barred = {removal.path for removal in plan if any(request.is_under_against(removal.path) for request in requests)}
     skipped = [Skipped(path, "it is under --against") for path in sorted(barred)]
@@ -50,7 +52,7 @@ def _paths(plan: list[Removal], skipped: list[Skipped]) -> set[str]:
     return {removal.path for removal in plan} | {entry.path for entry in skipped}
 
 
-def _from_gallery(at: Location, request: Request, path: str) -> Selection:
+def _from_gallery(handle: IndexHandle, request: DupesRequest, path: str) -> Selection:
     """What the gallery protected stays protected, whatever the request adds."""
     ticks = read_ticks(path)
     scope = replace(
@@ -60,7 +62,7 @@ def _from_gallery(at: Location, request: Request, path: str) -> Selection:
         prefer=(*request.prefer, *ticks.request.prefer),
         strictness=ticks.request.strictness if request.strictness == "normal" else request.strictness,
     )
-    review = Review(at, finder.find_groups(at, scope), load_choices(at))
+    review = Review(handle, finder.find_groups(handle, scope), load_choices(handle))
     ticked, passed_over = apply_ticks(ticks, review)
     groups = [group for group in review.groups if len(group.images) > 1]
     plan, skipped = make_plan(groups, only=ticked)
@@ -71,13 +73,13 @@ def _from_gallery(at: Location, request: Request, path: str) -> Selection:
     )
 
 
-def select(at: Location, request: Request, edits: bool, decisions: str | None) -> Selection:
+def select(handle: IndexHandle, request: DupesRequest, edits: bool, decisions: str | None) -> Selection:
     if decisions is not None:
-        return _from_gallery(at, request, decisions)
-    found = finder.find_groups(at, request)
-    choices = load_choices(at)
+        return _from_gallery(handle, request, decisions)
+    found = finder.find_groups(handle, request)
+    choices = load_choices(handle)
     groups = decided_groups(found, choices)
-    plan, skipped = make_plan(groups + _dropped_shots(at, request, choices, groups), edits)
+    plan, skipped = make_plan(groups + _dropped_shots(handle, request, choices, groups), edits)
     plan, barred = _outside_against(plan, request)
     skipped += barred
     return Selection(request, plan, skipped, staying_files(groups, request, _paths(plan, skipped)))

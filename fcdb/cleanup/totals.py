@@ -6,7 +6,7 @@ from collections.abc import Container, Iterable, Sequence
 from fcdb.cleanup.clean_report import SPARE_EDIT, CleanedFile, FolderTotal, Staying
 from fcdb.cleanup.decided_groups import DecidedGroup
 from fcdb.duplicates.groups import Duplicate
-from fcdb.duplicates.request import Request
+from fcdb.duplicates.request import DupesRequest
 from fcdb.store.tracking import Root, is_within
 
 
@@ -61,7 +61,7 @@ def _kind_of_reason(group: DecidedGroup, file: Duplicate, is_ticked_clean: bool)
 
 
 def staying_files(
-    groups: Iterable[DecidedGroup], request: Request, accounted_for: Container[str], is_ticked_clean: bool = False
+    groups: Iterable[DecidedGroup], request: DupesRequest, accounted_for: Container[str], is_ticked_clean: bool = False
 ) -> list[Staying]:
     """The files that have a copy and stay, counted by reason, most first. Keepers and `against` are expected to."""
     found: dict[str, list[Duplicate]] = {}

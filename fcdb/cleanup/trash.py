@@ -6,8 +6,8 @@ from dataclasses import replace
 from functools import cache
 
 from fcdb.cleanup.clean_report import CleanReport, Skipped
-from fcdb.cleanup.holding_folder import Held, Holding
-from fcdb.cleanup.journal import Ledger, holding_of
+from fcdb.cleanup.holding_folder import Held, HoldingFolder
+from fcdb.cleanup.journal import CleanJournal, holding_of
 from fcdb.cleanup.move import why_not
 from fcdb.cleanup.undo import survey
 from fcdb.common.work import Progress
@@ -35,7 +35,9 @@ def _why_needed(survey: Survey, held: Held, place: str, keeper: str, keeper_plac
     return verdict(file, kept, compare_files(place, keeper_place)).why
 
 
-def no_longer_spare(ledger: Ledger, holdings: Sequence[Holding], progress: Progress) -> dict[Holding, list[Skipped]]:
+def no_longer_spare(
+    ledger: CleanJournal, holdings: Sequence[HoldingFolder], progress: Progress
+) -> dict[HoldingFolder, list[Skipped]]:
     """The keeper's bytes are looked for at its path, elsewhere in the index, and in later cleans."""
 
     @cache
@@ -45,7 +47,7 @@ def no_longer_spare(ledger: Ledger, holdings: Sequence[Holding], progress: Progr
     everything = [(holding, held) for holding in holdings for held in holding.pictures()]
     moved = ledger.paths_with({held.keep_digest for _, held in everything if held.keep_digest})
     others, around = {*holdings, *ledger.holdings()}, ledger.survey()
-    found: dict[Holding, list[Skipped]] = {}
+    found: dict[HoldingFolder, list[Skipped]] = {}
     for done, (holding, held) in enumerate(everything):
         progress("Checking the keepers", done, len(everything))
         keep, digest, reasons = held.file.keep or "", held.keep_digest, []
@@ -67,7 +69,9 @@ def _loss(files: Sequence[Skipped]) -> str:
     return f"{count} no longer spare, such as {files[0].path}: {files[0].reason}"
 
 
-def rehearse(ledger: Ledger, holdings: Sequence[Holding], progress: Progress) -> tuple[CleanReport, list[str]]:
+def rehearse(
+    ledger: CleanJournal, holdings: Sequence[HoldingFolder], progress: Progress
+) -> tuple[CleanReport, list[str]]:
     """What would go, and the files that the report warns of."""
     report = survey(holdings)
     needed = [file for some in no_longer_spare(ledger, holdings, progress).values() for file in some]
@@ -75,7 +79,9 @@ def rehearse(ledger: Ledger, holdings: Sequence[Holding], progress: Progress) ->
     return report, [file.path for file in needed]
 
 
-def trash(ledger: Ledger, holdings: Sequence[Holding], warned_of: Container[str], progress: Progress) -> CleanReport:
+def trash(
+    ledger: CleanJournal, holdings: Sequence[HoldingFolder], warned_of: Container[str], progress: Progress
+) -> CleanReport:
     """Each holding folder goes whole, with its list, so that it can be fetched from the trash and undone."""
     from send2trash import send2trash
 

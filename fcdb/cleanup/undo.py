@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from fcdb.cleanup.clean_report import CleanReport, Skipped
 from fcdb.cleanup.decision_tables import Cleaned
-from fcdb.cleanup.holding_folder import FOLDER_NAME, Holding, holdings_in
-from fcdb.cleanup.journal import Ledger, holding_of
+from fcdb.cleanup.holding_folder import FOLDER_NAME, HoldingFolder, holdings_in
+from fcdb.cleanup.journal import CleanJournal, holding_of
 from fcdb.cleanup.move import bytes_of, why_not
 from fcdb.common.work import Progress
 from fcdb.errors import FcdbError, OptionError
@@ -14,7 +14,7 @@ from fcdb.features.extraction import file_digest
 from fcdb.indexing.special_folders import HOLDING_FOLDER
 
 
-def _at_folder(given: str) -> list[Holding]:
+def _at_folder(given: str) -> list[HoldingFolder]:
     """One clean's folder, a `.fcdb-holding`, or the folder that has one."""
     above, name = os.path.split(folder := os.path.realpath(os.path.expanduser(given)))
     if os.path.basename(above) == HOLDING_FOLDER:
@@ -22,7 +22,7 @@ def _at_folder(given: str) -> list[Holding]:
     return sorted(holdings_in(above if name == HOLDING_FOLDER else folder))
 
 
-def named_holdings(ledger: Ledger, name: str | None) -> list[Holding]:
+def named_holdings(ledger: CleanJournal, name: str | None) -> list[HoldingFolder]:
     """Those of the clean with this name, or at this folder; or else all that the index knows of."""
     if name is None:
         own = {row.clean for row in ledger.rows}
@@ -39,7 +39,7 @@ def named_holdings(ledger: Ledger, name: str | None) -> list[Holding]:
     return sorted(found)
 
 
-def survey(holdings: Sequence[Holding]) -> CleanReport:
+def survey(holdings: Sequence[HoldingFolder]) -> CleanReport:
     report, places = CleanReport(), []
     for holding in holdings:
         if files := holding.contents():
@@ -50,7 +50,9 @@ def survey(holdings: Sequence[Holding]) -> CleanReport:
     return report
 
 
-def _rows_at(ledger: Ledger, name: str, holdings: Sequence[Holding]) -> dict[Cleaned, tuple[Holding, str]]:
+def _rows_at(
+    ledger: CleanJournal, name: str, holdings: Sequence[HoldingFolder]
+) -> dict[Cleaned, tuple[HoldingFolder, str]]:
     """Each row with its holding folder and path of today: either folder may have been moved or renamed since."""
     rows, known = {}, {holding_of(row) for row in ledger.rows}
     moved = [holding for holding in holdings if holding not in known]
@@ -65,7 +67,7 @@ def _rows_at(ledger: Ledger, name: str, holdings: Sequence[Holding]) -> dict[Cle
     return rows
 
 
-def _put_back(holding: Holding, report: CleanReport, progress: Progress) -> None:
+def _put_back(holding: HoldingFolder, report: CleanReport, progress: Progress) -> None:
     files, restored = holding.contents(), []
     for done, file in enumerate(files):
         progress("Putting back", done, len(files))
@@ -81,7 +83,7 @@ def _put_back(holding: Holding, report: CleanReport, progress: Progress) -> None
     report.folders += [holding.folder] * bool(files)
 
 
-def _undo_one(ledger: Ledger, name: str, holdings: Sequence[Holding], progress: Progress) -> CleanReport:
+def _undo_one(ledger: CleanJournal, name: str, holdings: Sequence[HoldingFolder], progress: Progress) -> CleanReport:
     report, rows = CleanReport(done=True), _rows_at(ledger, name, holdings)
     for holding in holdings:
         _put_back(holding, report, progress)
@@ -115,7 +117,7 @@ def _undo_one(ledger: Ledger, name: str, holdings: Sequence[Holding], progress: 
     return report
 
 
-def undo(ledger: Ledger, given: str | None, progress: Progress) -> CleanReport:
+def undo(ledger: CleanJournal, given: str | None, progress: Progress) -> CleanReport:
     """The last clean among those that `given` stands for."""
     holdings = named_holdings(ledger, given)
     names = {holding.name for holding in holdings}

@@ -4,19 +4,19 @@ from collections import Counter
 
 from fcdb.cleanup.clean_report import Unexamined
 from fcdb.cleanup.totals import top_folder
-from fcdb.duplicates.catalogue import Catalogue
-from fcdb.duplicates.request import Request
-from fcdb.shards.handle import Location
+from fcdb.duplicates.catalogue import ImageSet
+from fcdb.duplicates.request import DupesRequest
+from fcdb.shards.handle import IndexHandle
 from fcdb.store.tracking import read_roots
 
 
-def unexamined(at: Location, request: Request) -> Unexamined:
-    unindexed = vars(at.unindexed(request.folders + request.against if request.folders else ()))
+def unexamined(handle: IndexHandle, request: DupesRequest) -> Unexamined:
+    unindexed = vars(handle.unindexed(request.folders + request.against if request.folders else ()))
     if request.against or not request.folders:
         return Unexamined(**unindexed)
-    catalogue = Catalogue(at.shards(), request)
+    catalogue = ImageSet(handle.shards(), request)
     copied, copies = catalogue.copies_out_of_scope()
-    with at.stores()[0].read() as connection:
+    with handle.stores()[0].read() as connection:
         roots = [root.path for root in read_roots(connection)]
     folders = Counter(top_folder(image.path, roots) for image in catalogue.shards.images(copies).values())
     return Unexamined(

@@ -26,7 +26,7 @@ def cores() -> int:
 
 
 @contextmanager
-def without_collecting() -> Iterator[None]:
+def without_gc() -> Iterator[None]:
     """For loading numba, a third of whose time the garbage collector would spend in finding nothing."""
     was_on = gc.isenabled()
     gc.disable()

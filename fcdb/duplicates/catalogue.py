@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.db.sqltext import Ids
-from fcdb.duplicates.request import Request
+from fcdb.duplicates.request import DupesRequest
 from fcdb.errors import ImageError, OptionError
 from fcdb.search.shardset import ShardSet
 from fcdb.store.images import IndexedImage
@@ -25,10 +25,10 @@ class Content(NamedTuple):
     images: Sequence[IndexedImage]
 
 
-class Catalogue:
+class ImageSet:
     """The arrays have an entry for each image, in id order. Contents are numbered in the order of their digests."""
 
-    def __init__(self, shards: ShardSet, request: Request) -> None:
+    def __init__(self, shards: ShardSet, request: DupesRequest) -> None:
         self.shards = shards
         parts = []
         for store in shards.stores:
@@ -53,7 +53,7 @@ class Catalogue:
         self.first, self.second = self._sides(request)
         self.in_scope = self.first | self.second
 
-    def _sides(self, request: Request) -> tuple[Mask, Mask]:
+    def _sides(self, request: DupesRequest) -> tuple[Mask, Mask]:
         if request.is_whole_index:
             return np.full(len(self.ids), True), np.full(len(self.ids), False)
         paths: dict[str, list[int]] = {}

@@ -35,7 +35,7 @@ def turned_round(found: Comparison) -> Comparison:
     )
 
 
-class Ledger:
+class ComparisonCache:
     """On an index that is read-only, or that writing would take out of format 1, it lasts for one run."""
 
     def __init__(self, store: Store) -> None:

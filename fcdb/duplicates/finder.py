@@ -13,8 +13,8 @@ from fcdb.common.blas import one_blas_thread
 from fcdb.common.work import chunks, cores, parallel_map
 from fcdb.duplicates import jobs
 from fcdb.duplicates.candidates.linking import Components, update_links
-from fcdb.duplicates.catalogue import Catalogue, Content
-from fcdb.duplicates.comparison_cache import Ledger, pair_of
+from fcdb.duplicates.catalogue import Content, ImageSet
+from fcdb.duplicates.comparison_cache import ComparisonCache, pair_of
 from fcdb.duplicates.copy_tables import Comparison
 from fcdb.duplicates.grouping import Asking, Family, Graph, Grouper, Question
 from fcdb.duplicates.groups import DuplicateGroup, Relation, Strictness
@@ -24,13 +24,13 @@ from fcdb.duplicates.outside.companions import is_developed, is_raw
 from fcdb.duplicates.outside.survey import Survey
 from fcdb.duplicates.pixels import confirmation, only_here
 from fcdb.duplicates.recheck import Rereader
-from fcdb.duplicates.request import Request
+from fcdb.duplicates.request import DupesRequest
 from fcdb.duplicates.spreading import Spreader
 from fcdb.errors import OptionError
 from fcdb.imaging.radiometry import Radiometry
 from fcdb.registration.grey_pictures import read_quality
 from fcdb.registration.poses import FRAME, Pose, apply, inverse
-from fcdb.shards.handle import Location
+from fcdb.shards.handle import IndexHandle
 from fcdb.store.tracking import read_roots
 
 _PAIRS_A_JOB = 8
@@ -54,17 +54,17 @@ def _with_sharpness(file: File, radiometry: Radiometry | None) -> File:
 
 
 class _Run:
-    def __init__(self, at: Location, request: Request) -> None:
+    def __init__(self, handle: IndexHandle, request: DupesRequest) -> None:
         if request.strictness not in get_args(Strictness):
             raise OptionError(
                 f"strictness must be one of {', '.join(get_args(Strictness))}, not {request.strictness!r}"
             )
-        shards = at.shards()
-        at.require_images()
-        if at.recipe().tile:
+        shards = handle.shards()
+        handle.require_images()
+        if handle.recipe().tile:
             raise OptionError("dupes compares whole images; use an index that was built without --tile")
-        self.request, self.progress = request, at.progress
-        self.catalogue, self.ledger = Catalogue(shards, request), Ledger(shards.stores[0])
+        self.request, self.progress = request, handle.progress
+        self.catalogue, self.ledger = ImageSet(shards, request), ComparisonCache(shards.stores[0])
         self.files: dict[int, list[File]] = {}
         self.shots: dict[tuple[int, int], Pose] = {}
         with shards.stores[0].read() as connection:
@@ -183,9 +183,9 @@ class _Run:
         return groups + stacks
 
 
-def find_groups(at: Location, request: Request) -> list[DuplicateGroup]:
+def find_groups(handle: IndexHandle, request: DupesRequest) -> list[DuplicateGroup]:
     """Groups of copies, most spare space first, and then any stacks of shots. A stack may repeat a group's keeper."""
-    run = _Run(at, request)
+    run = _Run(handle, request)
     with run.linked():
         groups = run.groups()
     if not request.against:
@@ -194,13 +194,13 @@ def find_groups(at: Location, request: Request) -> list[DuplicateGroup]:
     return [group for group in groups if len({copy.image.image_id in second for copy in group.images}) == 2]
 
 
-def related_pairs(at: Location, request: Request) -> list[tuple[int, int, Relation]]:
+def related_pairs(handle: IndexHandle, request: DupesRequest) -> list[tuple[int, int, Relation]]:
     """The confirmed links, by image id. Unlike groups, they also join a collage to each of its sources.
 
     Many copies of one picture are connected, but not each to each. With `against`, every file of the first side
     that has a copy on the second is paired with one, the first side first.
     """
-    run = _Run(at, request)
+    run = _Run(handle, request)
     with run.linked():
         run.look_at_files(())
         graph = run.graph()

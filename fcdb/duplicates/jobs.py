@@ -16,7 +16,7 @@ from fcdb.features.landmark_format import Landmarks
 from fcdb.features.landmarks import find_landmarks
 from fcdb.imaging.facts import Facts
 from fcdb.imaging.greyscale import Grey
-from fcdb.registration.grey_pictures import Picture, stored_grey, stored_picture
+from fcdb.registration.grey_pictures import GreyPicture, stored_grey, stored_picture
 from fcdb.registration.matching import match
 from fcdb.registration.poses import Pose
 from fcdb.registration.smooth_pictures import look_alike
@@ -55,7 +55,7 @@ class Candidate(NamedTuple):
     def aspect(self) -> float:
         return self.content.images[0].width / self.content.images[0].height
 
-    def stored(self) -> Picture:
+    def stored(self) -> GreyPicture:
         return stored_picture(self.content.images[0], self.thumbnail)
 
 
@@ -80,7 +80,7 @@ def picture_keys(thumbnails: Sequence[bytes]) -> NDArray[np.uint64]:
     return np.packbits(terms > _KEY_DEAD_ZONE * terms.std(axis=1, keepdims=True)).view(">u8").astype(np.uint64)
 
 
-def _in_shape(stored: Picture) -> Grey:
+def _in_shape(stored: GreyPicture) -> Grey:
     """The index's pictures are square."""
     side = stored.grey.shape[0] / min(stored.size)
     size = tuple(min(512, round(side * length)) for length in stored.size)

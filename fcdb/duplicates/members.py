@@ -7,10 +7,10 @@ from functools import cached_property
 from typing import Any
 
 from fcdb.common.spelling import folded
-from fcdb.duplicates.catalogue import Catalogue
+from fcdb.duplicates.catalogue import ImageSet
 from fcdb.duplicates.outside.aliases import is_one_file
 from fcdb.duplicates.outside.survey import Situation, Survey
-from fcdb.duplicates.request import Request
+from fcdb.duplicates.request import DupesRequest
 from fcdb.features.extraction import file_digest
 from fcdb.store.images import IndexedImage
 from fcdb.store.tracking import is_within, storable_time
@@ -96,7 +96,7 @@ def _without_aliases(twins: Sequence[File]) -> list[File]:
 
 
 def files_of(
-    catalogue: Catalogue, digests: Iterable[int], request: Request, survey: Survey, changed: Collection[int]
+    catalogue: ImageSet, digests: Iterable[int], request: DupesRequest, survey: Survey, changed: Collection[int]
 ) -> dict[int, list[File]]:
     """The files in scope that still hold each content, the one to keep first. `changed` are ids to leave out."""
     rows = [row for number in catalogue.numbers_of(digests).tolist() for row in catalogue.rows_of(number).tolist()]

@@ -9,7 +9,7 @@ from fcdb.duplicates.verdict import SAME_BYTES, Contents, contents_of
 from fcdb.errors import ImageError
 from fcdb.features.extraction import file_digest, have_same_bytes
 from fcdb.features.landmarks import find_landmarks
-from fcdb.imaging.loader import open_scene
+from fcdb.imaging.loader import open_decoded
 from fcdb.registration.matching import match
 from fcdb.store.images import IndexedImage
 
@@ -18,7 +18,7 @@ _UNRELATED = Contents(None, "it is not a copy of the keeper")
 
 
 def _as_if_indexed(path: str) -> tuple[IndexedImage, int]:
-    with open_scene(path, 1) as scene:
+    with open_decoded(path, 1) as scene:
         size = scene.width, scene.height
     return IndexedImage(0, path, None, 0, 0, *size, *size, 0, os.path.getsize(path)), file_digest(path) or 0
 

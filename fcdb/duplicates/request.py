@@ -13,7 +13,7 @@ def _innermost(path: str, folders: Iterable[str]) -> int:
 
 
 @dataclass(frozen=True)
-class Request:
+class DupesRequest:
     """Folders are real paths. Where they are nested, the innermost one that holds a file decides its side."""
 
     folders: tuple[str, ...] = ()

@@ -8,7 +8,7 @@ from typing import TypeVar
 from fcdb.common.processes import CrashedError
 from fcdb.common.work import cores
 from fcdb.duplicates.jobs import Reader
-from fcdb.imaging.worker_pool import Pool
+from fcdb.imaging.worker_pool import WorkerPool
 from fcdb.search.shardset import ShardSet
 
 J = TypeVar("J")
@@ -27,7 +27,7 @@ def _in_worker(job: Callable[[Reader, J], R], workers: int, piece: J) -> R:
 
 class Spreader:
     def __init__(self, shards: ShardSet) -> None:
-        self._shards, self._pool, self._reader = shards, Pool(cores()), Reader()
+        self._shards, self._pool, self._reader = shards, WorkerPool(cores()), Reader()
         self._count = 0
 
     def _on_this_machine(self, job: Callable[[Reader, J], R], piece: J) -> R:

@@ -19,7 +19,7 @@ from fcdb.features.recipe import Recipe
 from fcdb.features.tiles import SWATH_PIXELS, Grid, around
 from fcdb.imaging.facts import Facts, Quality
 from fcdb.imaging.formats import HEADER_BYTES, RefusedError, reason_for, sniff
-from fcdb.imaging.loader import DECODING_ERRORS, Box, Scene, decode
+from fcdb.imaging.loader import DECODING_ERRORS, Box, DecodedImage, decode
 from fcdb.imaging.memory_limits import NoRoomError, room_for
 
 if TYPE_CHECKING:
@@ -117,20 +117,20 @@ def jpeg_of(pixels: Pixels) -> bytes:
     return bytes(imagecodecs.jpeg8_encode(pixels, _THUMBNAIL_QUALITY, subsampling="420", optimize=False))
 
 
-def _pictures(scene: Scene, recipe: Recipe) -> tuple[Pixels, Pixels]:
+def _pictures(scene: DecodedImage, recipe: Recipe) -> tuple[Pixels, Pixels]:
     """For the dictionaries, and for the thumbnail."""
     pixels = np.asarray(scene.picture((recipe.size, recipe.size)))
     small = pixels if recipe.size == THUMBNAIL_SIDE else np.asarray(scene.picture((THUMBNAIL_SIDE,) * 2))
     return pixels, small
 
 
-def _is_empty(tile: Scene, transparent: bool) -> bool:
+def _is_empty(tile: DecodedImage, transparent: bool) -> bool:
     if tile.blank is not None:
         return bool(tile.blank.all())
     return tile.image.getbbox() is None or (transparent and np.asarray(tile.image).min() == 255)
 
 
-def read_tiles(scene: Scene, boxes: Sequence[Box], recipe: Recipe, landmarks: bool) -> list[Part]:
+def read_tiles(scene: DecodedImage, boxes: Sequence[Box], recipe: Recipe, landmarks: bool) -> list[Part]:
     """Those of one swath that hold data, still without their dictionaries."""
     # OpenCV is slow to import, and a refresh that finds no change needs none of it.
     from fcdb.features.landmarks import STORED, find_landmarks
@@ -192,7 +192,7 @@ def _read_whole(path: str, stream: IO[bytes], recipe: Recipe, max_pixels: int, l
 
 def _read_tiled(path: str, stream: IO[bytes], recipe: Recipe, max_pixels: int, landmarks: bool) -> Outcome:
     with decode(stream, None, max_pixels, radiometry=recipe.radiometry, regional=True) as scene:
-        grid, is_in_memory = Grid.of(scene.width, scene.height, recipe), type(scene) is Scene
+        grid, is_in_memory = Grid.of(scene.width, scene.height, recipe), type(scene) is DecodedImage
         if len(grid) > (_MOST_DECODED_TILES if is_in_memory else _MOST_TILES):
             return LargeScene(path)
         if not is_in_memory and len(grid) > 1 and scene.width * scene.height > SWATH_PIXELS:

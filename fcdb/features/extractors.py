@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fcdb.common.work import Progress, silent, without_collecting
+from fcdb.common.work import Progress, silent, without_gc
 from fcdb.features.dictionaries import Extractor, extract_each
 from fcdb.features.recipe import Recipe
 
@@ -19,7 +19,7 @@ def extractor_for(count: int, compiled: bool | None, progress: Progress = silent
     if not (is_worth_compiling(count) if compiled is None else compiled and count):
         return extract_each
     progress("Loading compiled code (slow the first time)", 0, 1)
-    with without_collecting():
+    with without_gc():
         from fcdb.features.compiled_dictionaries import extract_many
 
         extract_many([np.zeros((8, 8, 3), np.uint8)], Recipe())

@@ -7,11 +7,11 @@ from fcdb.geo.maps import save_heat_map
 from fcdb.geo.tile_grid import Sheet
 from fcdb.search.feedback import Examples, rank_with
 from fcdb.search.queries import Query
-from fcdb.search.ranking import Request, rank
+from fcdb.search.ranking import SearchRequest, rank
 from fcdb.search.shardset import ShardSet
 
 
-def write_heat_map(shards: ShardSet, query: Query, examples: Examples, request: Request, output: str) -> str:
+def write_heat_map(shards: ShardSet, query: Query, examples: Examples, request: SearchRequest, output: str) -> str:
     """Over the scene of the nearest tile, whose path it returns."""
     if examples.judged:
         parts = shards.map(rank_with, [query], examples, request, shards.progress)

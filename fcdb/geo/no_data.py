@@ -8,7 +8,7 @@ from PIL import Image
 
 from fcdb.errors import ImageError
 from fcdb.geo.tile_grid import Sheet
-from fcdb.imaging.loader import Box, open_scene
+from fcdb.imaging.loader import Box, open_decoded
 from fcdb.imaging.radiometry import Mask
 
 _WINDOW_PIXELS = 8_000_000
@@ -54,7 +54,7 @@ def empty_cells(sheet: Sheet, backdrop: Image.Image, size: tuple[int, int]) -> M
     (lefts, rights), (tops, bottoms) = map(_spans, sheet.size, size)
     cell = int(max((rights - lefts).max(), (bottoms - tops).max()))
     try:
-        with open_scene(sheet.first.path, None, radiometry=radiometry, regional=True) as scene:
+        with open_decoded(sheet.first.path, None, radiometry=radiometry, regional=True) as scene:
             if (scene.width, scene.height) != sheet.size:
                 return empty
             for rows, columns in _windows(suspect, cell, sheet.grid.height):

@@ -14,7 +14,7 @@ from fcdb.labels.classification import Classification, decide
 from fcdb.search.hits import EVERYTHING
 from fcdb.search.measures import measure_named
 from fcdb.search.queries import ImageRef, prepare
-from fcdb.search.ranking import Request, rank
+from fcdb.search.ranking import SearchRequest, rank
 from fcdb.search.selection import with_folders_opened
 from fcdb.search.shardset import ShardSet
 from fcdb.store import tile_rows
@@ -38,7 +38,7 @@ def _distances(sheet: Sheet, examples: Sequence[ImageRef], measure: str, progres
     if len(ids) * len(examples) > _MOST_DISTANCES:
         raise OptionError(f"{len(examples):,} examples are too many for {len(ids):,} tiles; give a few of each class")
     views, columns = measure_named(measure, store.recipe()).views, []
-    request = Request(measure, EVERYTHING, where=f"image_id BETWEEN {ids.min()} AND {ids.max()}")
+    request = SearchRequest(measure, EVERYTHING, where=f"image_id BETWEEN {ids.min()} AND {ids.max()}")
     with store.read() as connection:
         images = images_by_id(connection, ids)
         sizes = np.array([max(1, images[image_id].n_patterns) for image_id in ids.tolist()])

@@ -29,7 +29,7 @@ def height_first(before: tuple[int, int], after: tuple[int, int]) -> bool:
 
 
 @dataclass
-class Scene:
+class DecodedImage:
     """An upright, opaque image, perhaps decoded at less than its true `width` and `height`."""
 
     image: Image.Image
@@ -53,7 +53,7 @@ class Scene:
         """Read when first asked for, which must be while the scene is open."""
         return self.describe()
 
-    def part(self, box: Box) -> "Scene":
+    def part(self, box: Box) -> "DecodedImage":
         """This box as a scene in memory."""
         image = self.image
         if box != (0, 0, self.width, self.height):
@@ -66,7 +66,7 @@ class Scene:
             None if self.blank is None else self.blank[window],
             None if self.fine is None else self.fine[window],
         )
-        return Scene(image, box.width, box.height, self.profile, blank=blank, fine=fine)
+        return DecodedImage(image, box.width, box.height, self.profile, blank=blank, fine=fine)
 
     def picture(self, size: tuple[int, int], box: Box | None = None) -> Image.Image:
         """The scene or a part of it, resampled and then converted to sRGB, which is cheap at that size."""

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.imaging.loader import Box, ImageLike, Scene, open_scene
+from fcdb.imaging.loader import Box, DecodedImage, ImageLike, open_decoded
 from fcdb.imaging.radiometry import Radiometry
 
 Grey = NDArray[np.uint8]
@@ -31,7 +31,7 @@ def fitted(grey: Grey, pixels: int, most_enlargement: float = 1) -> Grey:
     return np.asarray(cv2.resize(grey, size, interpolation=cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC))
 
 
-def has_detail_for(scene: Scene, pixels: int) -> bool:
+def has_detail_for(scene: DecodedImage, pixels: int) -> bool:
     return scene.image.width * scene.image.height >= _NEARLY * min(pixels, scene.width * scene.height)
 
 
@@ -40,7 +40,7 @@ def detail_for(pixels: int) -> int:
     return math.ceil(math.sqrt(_NEARLY * pixels / _USUAL_ASPECT))
 
 
-def grey_of(scene: Scene, pixels: int | None, box: Box | None = None) -> Grey:
+def grey_of(scene: DecodedImage, pixels: int | None, box: Box | None = None) -> Grey:
     """Of at most this many pixels. Colour profiles are ignored, since nothing here depends on exact tones."""
     is_part = box is not None and box[2:] != (scene.width, scene.height)
     image = scene.preview(min(max(box[2:]), _LONGEST_SIDE), box) if box and is_part else scene.image
@@ -50,7 +50,7 @@ def grey_of(scene: Scene, pixels: int | None, box: Box | None = None) -> Grey:
     return fitted(grey, pixels) if pixels else grey
 
 
-def clearest_grey(scene: Scene, pixels: int) -> Grey | None:
+def clearest_grey(scene: DecodedImage, pixels: int) -> Grey | None:
     """A deep scene's grey, stretched over what it holds, which changes no landmark but shows the faint ones."""
     if scene.fine is None:
         return None
@@ -65,7 +65,7 @@ def load_grey(
 ) -> tuple[Grey, tuple[int, int]]:
     """The picture or a box of it, and the true size of the whole. Raises ImageError."""
     detail = None if box else detail_for(pixels)
-    with open_scene(source, detail, grey=True, radiometry=radiometry, regional=bool(box)) as scene:
+    with open_decoded(source, detail, grey=True, radiometry=radiometry, regional=bool(box)) as scene:
         if box:
             scene.check(box)
         size = (scene.width, scene.height)

@@ -15,7 +15,7 @@ from fcdb.errors import ImageError, OptionError
 from fcdb.imaging import depth
 from fcdb.imaging.appearance import SIDEWAYS, on_white, upright_turn
 from fcdb.imaging.decoded_image import Box as Box
-from fcdb.imaging.decoded_image import Scene as Scene
+from fcdb.imaging.decoded_image import DecodedImage as DecodedImage
 from fcdb.imaging.decoders import Opened, identify, open_image
 from fcdb.imaging.facts import Facts
 from fcdb.imaging.formats import DECODING_ERRORS as DECODING_ERRORS
@@ -50,7 +50,7 @@ def _is_transparent(image: Image.Image) -> bool:
 
 def _scene(
     image: Image.Image, size: tuple[int, int], detail: int | None, grey: bool, radiometry: Radiometry | None
-) -> Scene:
+) -> DecodedImage:
     turn, profile = upright_turn(image), image.info.get("icc_profile")
     if radiometry and not radiometry.is_plain:
         image = radiometry.applied_to(image)
@@ -67,7 +67,7 @@ def _scene(
     width, height = size[::-1] if turn in SIDEWAYS else size
     profile = profile if isinstance(profile, bytes) and not grey else None
     fine = fine if turn is None and image.size == size else None
-    return Scene(
+    return DecodedImage(
         image, width, height, profile, lambda: Facts(transparent=transparent), fine=fine, is_turned=turn is not None
     )
 
@@ -94,7 +94,7 @@ def decode(
     grey: bool = False,
     radiometry: Radiometry | None = None,
     regional: bool = False,
-) -> Iterator[Scene]:
+) -> Iterator[DecodedImage]:
     """Decode the first frame with at least `detail` pixels a side (None: all). Raises DECODING_ERRORS.
 
     With `grey` the scene's image has mode L, and a JPEG's colour is never decoded. `regional` promises that only
@@ -144,7 +144,7 @@ def name_of(source: ImageLike) -> str:
 
 
 @contextmanager
-def open_scene(
+def open_decoded(
     source: ImageLike,
     detail: int | None,
     max_pixels: int = MAX_PIXELS,
@@ -152,7 +152,7 @@ def open_scene(
     grey: bool = False,
     radiometry: Radiometry | None = None,
     regional: bool = False,
-) -> Iterator[Scene]:
+) -> Iterator[DecodedImage]:
     """Like `decode`, from anything that stands for an image. Raises ImageError."""
     if not isinstance(source, str | os.PathLike | bytes | Image.Image | np.ndarray):
         raise OptionError(f"expected a path, bytes, a PIL image or an array, not {type(source).__name__}")
@@ -195,7 +195,7 @@ def load_picture(
     radiometry: Radiometry | None = None,
 ) -> Image.Image:
     """The `size` x `size` sRGB picture that dictionaries are made from. Tiles come from a `whole` decoding."""
-    with open_scene(source, None if region or whole else size, radiometry=radiometry, regional=bool(region)) as scene:
+    with open_decoded(source, None if region or whole else size, radiometry=radiometry, regional=bool(region)) as scene:
         if region:
             scene.check(region)
         return scene.picture((size, size), region)
@@ -204,7 +204,7 @@ def load_picture(
 def load_preview(
     source: ImageLike, longest_side: int, region: Box | None = None, radiometry: Radiometry | None = None
 ) -> Image.Image:
-    with open_scene(source, None if region else longest_side, radiometry=radiometry, regional=bool(region)) as scene:
+    with open_decoded(source, None if region else longest_side, radiometry=radiometry, regional=bool(region)) as scene:
         if region:
             scene.check(region)
         preview = scene.preview(longest_side, region)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from fcdb.errors import ImageError
-from fcdb.imaging.decoded_image import Box, Scene
+from fcdb.imaging.decoded_image import Box, DecodedImage
 from fcdb.imaging.depth import Samples, black_and_white
 from fcdb.imaging.facts import Facts
 from fcdb.imaging.formats import DECODING_ERRORS, RefusedError, reason_for
@@ -49,7 +49,7 @@ def sample_of(pyramid: Pyramid, bands: list[int], nodata: float | None, most: in
     return np.concatenate(found) if found else np.zeros((0, len(bands)), full.dtype)
 
 
-class WindowedScene(Scene):
+class WindowedScene(DecodedImage):
     def __init__(
         self,
         pyramid: Pyramid,
@@ -127,7 +127,7 @@ class WindowedScene(Scene):
                 levels = levels * (opacity != 0)
         return levels, blank
 
-    def _read(self, box: Box) -> Scene:
+    def _read(self, box: Box) -> DecodedImage:
         reduction = min(box[2:]) / (_HEADROOM * self._detail) if self._detail else 1
         if box.width * box.height > HUGE_PIXELS:
             reduction = max(reduction, math.sqrt(box.width * box.height / HUGE_PIXELS))
@@ -155,7 +155,7 @@ class WindowedScene(Scene):
             if fine is not None and self._range:
                 fine[window] = fine_grey(samples[..., : len(self._bands)], self._range, gaps)
         image = image.convert("L") if self._grey else image
-        return Scene(image, box.width, box.height, self.profile, blank=blank, fine=fine)
+        return DecodedImage(image, box.width, box.height, self.profile, blank=blank, fine=fine)
 
     @contextmanager
     def _named_errors(self) -> Iterator[None]:
@@ -166,7 +166,7 @@ class WindowedScene(Scene):
                 raise
             raise ImageError(f"cannot read {self.name}: {reason_for(error)}") from None
 
-    def part(self, box: Box) -> Scene:
+    def part(self, box: Box) -> DecodedImage:
         with self._named_errors():
             return self._read(box)
 

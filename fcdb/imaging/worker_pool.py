@@ -25,7 +25,7 @@ def _within_share(workers: int, function: Callable[..., R], *arguments: object) 
         return None
 
 
-class Pool:
+class WorkerPool:
     """For up to `threads` threads at once. Each call borrows a worker."""
 
     def __init__(self, threads: int) -> None:

@@ -15,7 +15,7 @@ from fcdb.features.recipe import Recipe
 from fcdb.indexing.batching import batch_transaction, extract_batches
 from fcdb.indexing.index_report import IndexReport
 from fcdb.indexing.large_scenes import index_scene
-from fcdb.indexing.options import Options
+from fcdb.indexing.options import IndexOptions
 from fcdb.store import details
 from fcdb.store.index_file import Store
 from fcdb.store.tracking import FileState
@@ -31,7 +31,7 @@ def fill_in_files(
     store: Store,
     present: Collection[str],
     states: Mapping[str, FileState],
-    options: Options,
+    options: IndexOptions,
     report: IndexReport,
     progress: Progress,
 ) -> list[str]:

@@ -13,8 +13,8 @@ from fcdb.db.sqltext import Connection
 from fcdb.features.dictionaries import Extractor
 from fcdb.features.extraction import Extracted, Outcome, Unreadable, add_dictionaries, read_files
 from fcdb.features.recipe import Recipe
-from fcdb.imaging.worker_pool import Pool
-from fcdb.indexing.options import Options
+from fcdb.imaging.worker_pool import WorkerPool
+from fcdb.indexing.options import IndexOptions
 from fcdb.store.index_file import Store
 from fcdb.store.tracking import FileState
 
@@ -50,7 +50,7 @@ def _chunks(paths: Sequence[str], states: Mapping[str, FileState], most: int) ->
         yield chunk
 
 
-def _read_chunk(pool: Pool, read: Read, paths: Sequence[str], *, is_retry: bool = False) -> list[Outcome]:
+def _read_chunk(pool: WorkerPool, read: Read, paths: Sequence[str], *, is_retry: bool = False) -> list[Outcome]:
     """What a worker leaves out is read on this thread. After a crash each file is tried alone."""
     try:
         found = pool.call(read, paths) or {}
@@ -63,13 +63,13 @@ def _read_chunk(pool: Pool, read: Read, paths: Sequence[str], *, is_retry: bool 
 
 
 def _extracted(
-    paths: Sequence[str], states: Mapping[str, FileState], recipe: Recipe, options: Options, load: Load
+    paths: Sequence[str], states: Mapping[str, FileState], recipe: Recipe, options: IndexOptions, load: Load
 ) -> Generator[list[Outcome], None, None]:
     """Chunk by chunk. The first files are read while the extractor loads."""
     read = partial(read_files, recipe=recipe, max_pixels=options.max_pixels, landmarks=bool(options.landmarks))
     per_chunk = 1 if recipe.tile else max(1, min(_CHUNK_FILES, len(paths) // (4 * options.threads)))
     ahead = options.threads + 1 if recipe.tile else max(2 * options.threads, int(_CHUNKS_AHEAD / weight_of(recipe)))
-    pool, chunks = Pool(options.threads), _chunks(paths, states, per_chunk)
+    pool, chunks = WorkerPool(options.threads), _chunks(paths, states, per_chunk)
     reading = parallel_map(partial(_read_chunk, pool, read), chunks, options.threads, ahead)
     with closing(pool), closing(reading):
         pool.start_for(len(paths))
@@ -88,7 +88,7 @@ def extract_batches(
     paths: Sequence[str],
     states: Mapping[str, FileState],
     recipe: Recipe,
-    options: Options,
+    options: IndexOptions,
     load: Load,
     stage: str,
     progress: Progress,
@@ -111,7 +111,7 @@ def extract_batches(
 
 
 @contextmanager
-def batch_transaction(store: Store, files_in_run: int, recipe: Recipe, options: Options) -> Iterator[Connection]:
+def batch_transaction(store: Store, files_in_run: int, recipe: Recipe, options: IndexOptions) -> Iterator[Connection]:
     with store.transaction() as connection:
         connection.execute(f"SET threads = {min(options.threads, cores()):d}")
         if files_in_run > _SMALLEST_BATCH or recipe.tile:

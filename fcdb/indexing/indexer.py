@@ -15,7 +15,7 @@ from fcdb.indexing.batching import batch_transaction, extract_batches
 from fcdb.indexing.index_report import Failure, IndexReport
 from fcdb.indexing.large_scenes import index_scene
 from fcdb.indexing.moved_library import follow_moved_libraries
-from fcdb.indexing.options import Options
+from fcdb.indexing.options import IndexOptions
 from fcdb.indexing.ranges import settle_radiometry
 from fcdb.indexing.refresh_plan import make_plan
 from fcdb.indexing.scan import Listing, scan
@@ -28,7 +28,7 @@ from fcdb.store.tracking import KnownFile
 
 
 def _extract(
-    store: Store, paths: Sequence[str], listing: Listing, options: Options, report: IndexReport, progress: Progress
+    store: Store, paths: Sequence[str], listing: Listing, options: IndexOptions, report: IndexReport, progress: Progress
 ) -> None:
     if not paths:
         return
@@ -70,7 +70,7 @@ def apply_listing(
     listing: Listing,
     known: Mapping[str, KnownFile],
     scope: Scope,
-    options: Options,
+    options: IndexOptions,
     progress: Progress,
 ) -> IndexReport:
     """Make the index agree with the listing. The file is locked only while a batch is written."""
@@ -115,7 +115,7 @@ def apply_listing(
     return report
 
 
-def prepare(store: Store, options: Options) -> list[str]:
+def prepare(store: Store, options: IndexOptions) -> list[str]:
     """Upgrade the file and record the choice of landmarks. Returns what the user should know of that."""
     notes = store.upgrade() if store.writable() else []
     if options.landmarks not in (None, store.meta().with_landmarks):
@@ -125,7 +125,7 @@ def prepare(store: Store, options: Options) -> list[str]:
     return notes
 
 
-def index_paths(store: Store, paths: Sequence[str], options: Options, progress: Progress) -> IndexReport:
+def index_paths(store: Store, paths: Sequence[str], options: IndexOptions, progress: Progress) -> IndexReport:
     with store.read() as connection:
         if scalar(connection, "SELECT image_id_step FROM meta") > 1:
             raise OptionError(f"{store.path} is one shard of an index; give its folder as --db")

@@ -15,11 +15,11 @@ from fcdb.features.dictionaries import Extractor
 from fcdb.features.extraction import Extracted, Part, Unreadable
 from fcdb.features.recipe import Recipe
 from fcdb.features.tiles import SWATH_PIXELS, Grid, around
-from fcdb.imaging.loader import DECODING_ERRORS, Box, Scene, decode
+from fcdb.imaging.loader import DECODING_ERRORS, Box, DecodedImage, decode
 from fcdb.imaging.memory_limits import room_for
 from fcdb.imaging.mosaic import mosaic
 from fcdb.indexing.batching import BATCH_SECONDS, LARGEST_BATCH, batch_transaction, weight_of
-from fcdb.indexing.options import Options
+from fcdb.indexing.options import IndexOptions
 from fcdb.store import batches, tile_rows
 from fcdb.store.index_file import Store
 from fcdb.store.tracking import UNFINISHED, FileState
@@ -37,10 +37,10 @@ class Indexed(NamedTuple):
 
 
 def _batches(
-    scene: Scene,
+    scene: DecodedImage,
     done: set[tuple[int, int]],
     recipe: Recipe,
-    options: Options,
+    options: IndexOptions,
     extractor: Extractor,
     stage: str,
     progress: Progress,
@@ -54,7 +54,7 @@ def _batches(
         whole = around(boxes)
         try:
             # A scene that is decoded whole has taken its room already.
-            with room_for(0 if type(scene) is Scene else whole.width * whole.height):
+            with room_for(0 if type(scene) is DecodedImage else whole.width * whole.height):
                 tiles = extraction.read_tiles(scene, boxes, recipe, bool(options.landmarks))
         except DECODING_ERRORS as error:
             return len(swath), error
@@ -77,7 +77,7 @@ def _batches(
 
 
 def index_scene(
-    store: Store, path: str, state: FileState, options: Options, extractor: Extractor, progress: Progress
+    store: Store, path: str, state: FileState, options: IndexOptions, extractor: Extractor, progress: Progress
 ) -> Indexed | Unreadable:
     recipe, stage = store.recipe(), f"Tiles of {os.path.basename(path)}"
     store.release()

@@ -7,7 +7,7 @@ from fcdb.common.work import cores
 from fcdb.errors import OptionError
 
 
-class Options(NamedTuple):
+class IndexOptions(NamedTuple):
     excludes: tuple[str, ...] | None
     """None, here and for `hidden`, keeps what each root has."""
     hidden: bool | None
@@ -30,7 +30,7 @@ class Options(NamedTuple):
         threads: int | None,
         landmarks: bool | None = None,
         library: bool | None = None,
-    ) -> "Options":
+    ) -> "IndexOptions":
         if max_pixels < 1 or (threads is not None and threads < 1):
             raise OptionError("max_pixels and threads must be 1 or more")
         patterns = None if exclude is None else tuple(filter(None, [exclude] if isinstance(exclude, str) else exclude))

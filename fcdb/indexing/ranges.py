@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from fcdb.common.work import Progress, parallel_map
 from fcdb.features.recipe import Recipe, awaits_range
-from fcdb.indexing.options import Options
+from fcdb.indexing.options import IndexOptions
 from fcdb.indexing.scan import Listing
 from fcdb.store import tracking
 from fcdb.store.index_file import Store
@@ -33,7 +33,7 @@ def _new_files(stores: Sequence[Store], listing: Listing) -> list[str]:
     return sorted(path for path, state in listing.files.items() if indexed.get(path) != state[:2])
 
 
-def _warn_of_flat_files(stores: Sequence[Store], listing: Listing, options: Options) -> None:
+def _warn_of_flat_files(stores: Sequence[Store], listing: Listing, options: IndexOptions) -> None:
     radiometry = stores[0].recipe().radiometry
     if not radiometry or not radiometry.range or not (new := _new_files(stores, listing)):
         return
@@ -48,7 +48,7 @@ def _warn_of_flat_files(stores: Sequence[Store], listing: Listing, options: Opti
             return
 
 
-def _learnt(stores: Sequence[Store], listing: Listing, options: Options, progress: Progress) -> Recipe:
+def _learnt(stores: Sequence[Store], listing: Listing, options: IndexOptions, progress: Progress) -> Recipe:
     recipe, new = stores[0].recipe(), _new_files(stores, listing)
     if not new or recipe.radiometry is None:
         return recipe
@@ -66,7 +66,7 @@ def _learnt(stores: Sequence[Store], listing: Listing, options: Options, progres
     return dataclasses.replace(recipe, radiometry=learnt)
 
 
-def settle_radiometry(stores: Sequence[Store], listing: Listing, options: Options, progress: Progress) -> None:
+def settle_radiometry(stores: Sequence[Store], listing: Listing, options: IndexOptions, progress: Progress) -> None:
     """Every shard gets the same."""
     recipes = [store.recipe() for store in stores]
     if all(map(_is_settled, recipes)):

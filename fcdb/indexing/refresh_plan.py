@@ -10,7 +10,7 @@ from fcdb.common import system
 from fcdb.common.work import Progress, parallel_map
 from fcdb.features.extraction import file_digest
 from fcdb.indexing.scan import Listing
-from fcdb.indexing.special_folders import is_library
+from fcdb.indexing.special_folders import is_store
 from fcdb.store.tracking import UNFINISHED, FileState, KnownFile, Move, Root, is_within
 
 
@@ -72,7 +72,7 @@ class _Absence:
 
     def look_into_libraries(self, listing: Listing, known: Mapping[str, KnownFile]) -> None:
         """List the known files in libraries that the scan passed over, so that they stay, and stay current."""
-        libraries = {place for place in self.unavailable if is_library(place) and self.has_files(place)}
+        libraries = {place for place in self.unavailable if is_store(place) and self.has_files(place)}
         self.unavailable -= libraries
         for path, file in known.items() if libraries else ():
             library = next((place for place in _ancestors(path) if place in libraries), None)

@@ -21,7 +21,7 @@ from fcdb.imaging.formats import (
     how_to_get,
     sniff,
 )
-from fcdb.indexing.special_folders import HOLDING_FOLDER, is_held, is_hidden, is_library, library_of
+from fcdb.indexing.special_folders import HOLDING_FOLDER, is_held, is_hidden, is_store, store_of
 from fcdb.store.tracking import FileState, Root, storable_time
 
 _LIBRARY = "library of another program"
@@ -139,7 +139,7 @@ class _Walk:
     def walk(self, root: Root, start: str) -> None:
         listing, excluded = self.listing, _excluder(root)
         from_root = "" if start == root.path else os.path.relpath(start, root.path).replace(os.sep, "/") + "/"
-        folders, named_library = [(start, from_root)], library_of(start)
+        folders, named_library = [(start, from_root)], store_of(start)
         # Links wait until the end, so that a file which is also here directly is found that way.
         links: list[tuple[os.DirEntry[str], str, str]] = []
 
@@ -147,9 +147,9 @@ class _Walk:
             try:
                 if entry.is_symlink() and is_held(path):
                     return
-                if entry.is_symlink() and (library := library_of(path)) not in (None, named_library):
+                if entry.is_symlink() and (library := store_of(path)) not in (None, named_library):
                     self._pass_over(library or path)
-                elif entry.is_dir() and not named_library and is_library(path):
+                elif entry.is_dir() and not named_library and is_store(path):
                     self._pass_over(path)
                 elif entry.is_dir():
                     folders.append((path, relative + "/"))

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from fcdb.common.spelling import canonical_path, listed_spelling
 from fcdb.errors import OptionError
-from fcdb.indexing.options import Options
-from fcdb.indexing.special_folders import library_of
+from fcdb.indexing.options import IndexOptions
+from fcdb.indexing.special_folders import store_of
 from fcdb.store import editing, tracking
 from fcdb.store.index_file import Store
 from fcdb.store.tracking import KnownFile, Root, is_within
@@ -20,7 +20,7 @@ class Scope(NamedTuple):
     named: list[str]
 
 
-def check_paths(paths: Sequence[str], roots: Sequence[Root], options: Options) -> None:
+def check_paths(paths: Sequence[str], roots: Sequence[Root], options: IndexOptions) -> None:
     """A path must exist, unless it is a known root: that is an unplugged drive, not a typing mistake."""
     for path in paths:
         if not os.path.exists(path) and os.path.realpath(path) not in {root.path for root in roots}:
@@ -53,7 +53,7 @@ def _same_folder(a: str, b: str) -> bool:
         return False
 
 
-def _choose(paths: Sequence[str], roots: Sequence[Root], next_id: int, options: Options) -> Scope:
+def _choose(paths: Sequence[str], roots: Sequence[Root], next_id: int, options: IndexOptions) -> Scope:
     by_path = {root.path: root for root in roots}
     chosen, passing, named = [] if paths else list(by_path), [], []
     for given in paths:
@@ -70,7 +70,7 @@ def _choose(paths: Sequence[str], roots: Sequence[Root], next_id: int, options: 
         # A folder inside a root needs no root of its own, which would outlive it and shield it from --exclude.
         plain = options.excludes is None and options.hidden is None and not options.library
         # Another program's library does need one, since the outer root passes it over.
-        if outer and plain and not os.path.ismount(path) and library_of(path) == library_of(outer):
+        if outer and plain and not os.path.ismount(path) and store_of(path) == store_of(outer):
             passing.append(root)
         else:
             by_path[path], next_id = dataclasses.replace(root, root_id=next_id), next_id + 1
@@ -88,7 +88,7 @@ def _choose(paths: Sequence[str], roots: Sequence[Root], next_id: int, options: 
     return Scope(list(by_path.values()), scanned + passing, named)
 
 
-def register(store: Store, paths: Sequence[str], options: Options) -> Scope:
+def register(store: Store, paths: Sequence[str], options: IndexOptions) -> Scope:
     """Record the folders among `paths` as roots. No paths means every known root."""
     with store.read() as connection:
         roots = tracking.read_roots(connection)
@@ -101,7 +101,7 @@ def register(store: Store, paths: Sequence[str], options: Options) -> Scope:
     return scope
 
 
-def register_mounts(store: Store, mounts: Sequence[str], options: Options) -> None:
+def register_mounts(store: Store, mounts: Sequence[str], options: IndexOptions) -> None:
     """A drive mounted inside a root becomes a root too, so that unplugging it is not taken for deleting it."""
     if mounts:
         register(store, mounts, options._replace(excludes=None, hidden=None, library=None))

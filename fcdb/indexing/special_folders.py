@@ -75,7 +75,7 @@ def _has(folder: str, marker: str) -> bool:
     return os.path.lexists(os.path.normpath(os.path.join(folder, marker)))
 
 
-def is_library(folder: str) -> bool:
+def is_store(folder: str) -> bool:
     """Whether this very folder is another program's store, whose database breaks when a file is moved."""
     above, name = os.path.split(folder.lower())
     if name.endswith(_STORE_SUFFIXES) or name in _STORE_NAMES or (name, os.path.basename(above)) == _CAPTURE_CACHE:
@@ -122,6 +122,6 @@ def upwards(path: str) -> Iterator[str]:
         path = above
 
 
-def library_of(path: str | os.PathLike[str]) -> str | None:
+def store_of(path: str | os.PathLike[str]) -> str | None:
     """The outermost store that the path really lies in or is, links followed."""
-    return next(filter(is_library, reversed(list(upwards(os.path.realpath(path))))), None)
+    return next(filter(is_store, reversed(list(upwards(os.path.realpath(path))))), None)

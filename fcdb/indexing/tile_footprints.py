@@ -8,17 +8,17 @@ from fcdb.imaging.georeference import HOW_TO_GET, has_geo, read_georeference
 from fcdb.imaging.metadata.header import GEOREFERENCING
 from fcdb.store import tile_rows
 from fcdb.store.index_file import Store
-from fcdb.store.tile_rows import Place
+from fcdb.store.tile_rows import TileFootprint
 
 _ROWS_AT_ONCE = 100_000
 
 
-def _places(path: str, rows: Sequence[Sequence[int]]) -> dict[int, Place]:
+def _places(path: str, rows: Sequence[Sequence[int]]) -> dict[int, TileFootprint]:
     if (georeference := read_georeference(path)) is None:
         return {}
     found = footprints.outlines(georeference, footprints.corners_of([row[1:] for row in rows]))
     return {
-        row[0]: Place(*footprints.bounds_of(rings), *centre, footprints.as_wkt(rings))
+        row[0]: TileFootprint(*footprints.bounds_of(rings), *centre, footprints.as_wkt(rings))
         for row, (rings, centre) in zip(rows, found, strict=True)
         if rings
     }
@@ -38,7 +38,7 @@ def place_scenes(store: Store, present: Collection[str], fresh: Collection[str],
     if not has_geo():
         is_news = any(path in fresh for path in waiting)
         return [f"{len(waiting):,} GeoTIFF(s) have no footprints, as {HOW_TO_GET}; then run `fcdb index`"] * is_news
-    places, lost = dict[int, Place](), []
+    places, lost = dict[int, TileFootprint](), []
     for done, (path, rows) in enumerate(waiting.items(), 1):
         places |= (found := _places(path, rows))
         lost += [path] * (not found and path in fresh)

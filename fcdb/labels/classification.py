@@ -14,7 +14,7 @@ from fcdb.features.extractors import extractor_for, is_worth_compiling
 from fcdb.search.hits import EVERYTHING
 from fcdb.search.measures import Distances, measure_named
 from fcdb.search.queries import ImageRef, Query, prepare
-from fcdb.search.ranking import Request, rank
+from fcdb.search.ranking import SearchRequest, rank
 from fcdb.search.selection import with_folders_opened
 from fcdb.search.shardset import ShardSet
 from fcdb.store.images import labels_of
@@ -88,7 +88,7 @@ def classify(
             if not names:
                 raise OptionError("the index has no labels; give it some with `fcdb label`")
             dictionaries = [query.dictionaries for query in prepared if isinstance(query, Query)]
-            rankings = iter(rank(store, dictionaries, Request(measure, EVERYTHING), progress))
+            rankings = iter(rank(store, dictionaries, SearchRequest(measure, EVERYTHING), progress))
         number = {name: i for i, name in enumerate(names)}
         class_at = np.array([-1 if label is None else number[label] for label in labels])
         for (reference, _), query in zip(chunk, prepared, strict=True):

@@ -27,7 +27,7 @@ _ID_NAMES = ("imageid", "id")
 _LABEL_NAMES = ("label", "labels", "class", "classname", "category", "tag")
 
 
-class Row(NamedTuple):
+class CsvRow(NamedTuple):
     line: int
     cells: list[str]
 
@@ -109,12 +109,12 @@ def _decodings(data: bytes, encoding: str | None, name: str) -> Iterator[tuple[s
                 yield text, code_page
 
 
-def _rows(text: str, delimiter: str, name: str) -> list[Row]:
+def _rows(text: str, delimiter: str, name: str) -> list[CsvRow]:
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
     rows, line = [], 1
     try:
         for cells in reader:
-            rows.append(Row(line, [cell.strip().strip("\ufeff\u200b\x1a\0") for cell in cells]))
+            rows.append(CsvRow(line, [cell.strip().strip("\ufeff\u200b\x1a\0") for cell in cells]))
             line = reader.line_num + 1
     except csv.Error as error:
         raise OptionError(f"{name}, line {line}: {error}; is a quote left open?") from None
@@ -125,39 +125,39 @@ def _key(cell: str) -> str:
     return re.sub(r"[\W_]+", "", cell.casefold())
 
 
-def _named(header: Row, names: Sequence[str]) -> list[int]:
+def _named(header: CsvRow, names: Sequence[str]) -> list[int]:
     """The columns with the first of these names that the header has."""
     keys = list(map(_key, header.cells))
     return next(([at for at, key in enumerate(keys) if key == name] for name in names if name in keys), [])
 
 
-def _matches(rows: Sequence[Row], matcher: Matcher) -> list[int]:
+def _matches(rows: Sequence[CsvRow], matcher: Matcher) -> list[int]:
     """For each column, how many cells of a sample of rows name an indexed file."""
     sample = [row for row in rows[:: 1 + len(rows) // 500] if len(row.cells) > 1]
     width = max((len(row.cells) for row in sample), default=0)
     return [sum(bool(matcher.files(row.cell(column))) for row in sample) for column in range(width)]
 
 
-def _fit(rows: Sequence[Row], matcher: Matcher) -> tuple[int, bool]:
+def _fit(rows: Sequence[CsvRow], matcher: Matcher) -> tuple[int, bool]:
     has_header = any(len(row.cells) > 1 and _named(row, _PATH_NAMES + _ID_NAMES) for row in rows[:20])
     return max(_matches(rows, matcher), default=0), has_header
 
 
 class _Layout(NamedTuple):
-    rows: Sequence[Row]
+    rows: Sequence[CsvRow]
     key: int
     by_id: bool
     label: int
     width: int
 
 
-def _layout(rows: list[Row], matcher: Matcher, column: str | None, name: str) -> _Layout:
+def _layout(rows: list[CsvRow], matcher: Matcher, column: str | None, name: str) -> _Layout:
     matches = _matches(rows, matcher)
     names = _PATH_NAMES + _ID_NAMES + _LABEL_NAMES + ((_key(column),) if column else ())
     key = matches.index(max(matches)) if any(matches) else None
     first = next((at for at, row in enumerate(rows) if key is not None and matcher.files(row.cell(key))), 20)
     headers = [at for at, row in enumerate(rows[:first]) if sum(map(bool, row.cells)) > 1 and _named(row, names)]
-    header = rows[headers[-1]] if headers else Row(0, [])
+    header = rows[headers[-1]] if headers else CsvRow(0, [])
     if headers:
         rows = [row for row in rows[headers[-1] + 1 :] if row.cells != header.cells]
     elif key is not None:

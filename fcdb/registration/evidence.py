@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from fcdb.features.blobs import Floats
-from fcdb.registration.grey_pictures import Picture
+from fcdb.registration.grey_pictures import GreyPicture
 from fcdb.registration.overlay import NEIGHBOURS, TILE, Mask, Overlay, aligned, sampled
 from fcdb.registration.poses import Geometry, Points, Pose, apply, inverse
 
@@ -49,25 +49,25 @@ SCENE_AGREEING, SCENE_TILES = 0.3, 24
 
 @dataclass
 class Evidence:
-    first: Picture
-    second: Picture
+    first: GreyPicture
+    second: GreyPicture
     overlay: Overlay
     within: Mask
     """The tiles that count."""
 
     @classmethod
-    def at(cls, first: Picture, second: Picture, pose: Pose) -> "Evidence | None":
+    def at(cls, first: GreyPicture, second: GreyPicture, pose: Pose) -> "Evidence | None":
         """At exactly this pose."""
         overlay = Overlay.of(first.grey, second.grey, pose, None)
         return cls(first, second, overlay, overlay.shared) if overlay and overlay.shared.any() else None
 
     @classmethod
-    def of(cls, first: Picture, second: Picture, pose: Pose) -> "Evidence | None":
+    def of(cls, first: GreyPicture, second: GreyPicture, pose: Pose) -> "Evidence | None":
         overlay = aligned(first.grey, second.grey, pose)
         return cls(first, second, overlay, overlay.shared) if overlay and overlay.shared.any() else None
 
     @classmethod
-    def around(cls, first: Picture, second: Picture, pose: Pose, points: Points) -> "Evidence | None":
+    def around(cls, first: GreyPicture, second: GreyPicture, pose: Pose, points: Points) -> "Evidence | None":
         """Only between these points of the first picture."""
         overlay = aligned(first.grey, second.grey, pose, points)
         if overlay is None:

@@ -22,7 +22,7 @@ _GROUND_SHARE = 0.12
 
 
 @dataclass
-class Picture:
+class GreyPicture:
     grey: Grey
     size: Size
     """Of the image, which may have more pixels than `grey`."""
@@ -56,20 +56,20 @@ def stored_grey(jpeg: bytes) -> Grey:
     return np.zeros((8, 8), np.uint8) if grey is None else np.asarray(grey)
 
 
-def stored_picture(image: IndexedImage, jpeg: bytes) -> Picture:
-    return Picture(stored_grey(jpeg), (image.width, image.height), True)
+def stored_picture(image: IndexedImage, jpeg: bytes) -> GreyPicture:
+    return GreyPicture(stored_grey(jpeg), (image.width, image.height), True)
 
 
 def read_picture(
     image: IndexedImage, radiometry: Radiometry | None = None, pixels: int = WORKING_PIXELS
-) -> Picture | None:
+) -> GreyPicture | None:
     """None if the file is not there now, or is plainly not what was indexed."""
     box = Box(image.x, image.y, image.width, image.height) if image.is_tile else None
     try:
         grey, size = load_grey(image.path, pixels, box, radiometry)
     except ImageError:
         return None
-    return Picture(grey, (image.width, image.height)) if size == (image.scene_width, image.scene_height) else None
+    return GreyPicture(grey, (image.width, image.height)) if size == (image.scene_width, image.scene_height) else None
 
 
 def read_quality(image: IndexedImage, radiometry: Radiometry | None = None) -> Quality | None:

@@ -5,7 +5,7 @@ import numpy as np
 
 from fcdb.features.blobs import Floats
 from fcdb.registration.evidence import Evidence, is_one_picture
-from fcdb.registration.grey_pictures import Picture
+from fcdb.registration.grey_pictures import GreyPicture
 from fcdb.registration.overlay import Overlay
 from fcdb.registration.poses import SAME_VIEW, Pose
 
@@ -23,7 +23,7 @@ _FLIPS = [np.array([[x, 0, x < 0], [0, y, y < 0], [0, 0, 1]], np.float64) for x 
 _TURNS = _FLIPS + [flip[:, [1, 0, 2]] for flip in _FLIPS]
 
 
-def _sketch(picture: Picture) -> Floats:
+def _sketch(picture: GreyPicture) -> Floats:
     side = min(_SKETCH, *picture.grey.shape)
     small = cv2.resize(picture.grey.astype(np.float32), (side, side), interpolation=cv2.INTER_AREA)
     return np.asarray(cv2.resize(small, (_SKETCH, _SKETCH)))
@@ -34,7 +34,7 @@ def _likeness(a: Floats, b: Floats) -> float:
     return float(np.vdot(a, b) / np.sqrt((np.vdot(a, a) + 1e-3) * (np.vdot(b, b) + 1e-3)))
 
 
-def look_alike(first: Picture, second: Picture) -> bool:
+def look_alike(first: GreyPicture, second: GreyPicture) -> bool:
     """A quick first test, for which the index's small pictures will do."""
     return _likeness(_sketch(first), _sketch(second)) >= _LEAST_LIKENESS
 
@@ -51,7 +51,7 @@ def has_same_shading(a: Floats, b: Floats, overlay: Overlay | None) -> bool:
     return not has_grain and float(a.std()) > limit * float((a - b).std()) + 0.5
 
 
-def whole_pose(first: Picture, second: Picture) -> tuple[Pose, Evidence | None] | None:
+def whole_pose(first: GreyPicture, second: GreyPicture) -> tuple[Pose, Evidence | None] | None:
     """The mirroring or quarter turn, if any, under which the two are one picture."""
     a, b = _sketch(first), _sketch(second)
     if a.std() < _FLAT and not first.is_stored and np.array_equal(first.grey, second.grey):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fcdb.common.work import Progress, chunks
 from fcdb.search.measures import Distances
 from fcdb.search.queries import Query
-from fcdb.search.ranking import Ranking, Request, rank
+from fcdb.search.ranking import Ranking, SearchRequest, rank
 from fcdb.store.index_file import Store
 
 UNLIKE_WEIGHT = 0.5
@@ -55,7 +55,7 @@ def rocchio(from_liked: Distances, from_unliked: Distances | None) -> Distances:
 
 
 def rank_with(
-    store: Store, queries: Sequence[Query], examples: Examples, request: Request, progress: Progress
+    store: Store, queries: Sequence[Query], examples: Examples, request: SearchRequest, progress: Progress
 ) -> list[Ranking]:
     """`rank`, with the examples' say. No shortlist is taken: an image may be near them all and nearest to none."""
 

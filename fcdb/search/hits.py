@@ -12,7 +12,7 @@ from fcdb.search import rerank
 from fcdb.search.feedback import NO_EXAMPLES, Examples, rank_with
 from fcdb.search.measures import MEASURES
 from fcdb.search.queries import Query
-from fcdb.search.ranking import ENGINES, Ranking, Request, rank
+from fcdb.search.ranking import ENGINES, Ranking, SearchRequest, rank
 from fcdb.search.shardset import ShardSet
 from fcdb.store.images import IndexedImage
 from fcdb.store.pattern_rows import PatternLists
@@ -39,7 +39,9 @@ class Hit:
     height: int
 
 
-def make_request(k: int | None, max_distance: float | None, measure: str, engine: str, where: str | None) -> Request:
+def make_request(
+    k: int | None, max_distance: float | None, measure: str, engine: str, where: str | None
+) -> SearchRequest:
     if k is not None and not (isinstance(k, Integral) and int(k) >= 1):
         raise OptionError(f"k must be a whole number of 1 or more, not {k}")
     if max_distance is not None and not max_distance >= 0:
@@ -48,8 +50,8 @@ def make_request(k: int | None, max_distance: float | None, measure: str, engine
         raise OptionError(f"there is no engine {engine!r}; choose from {', '.join(ENGINES)}")
     k = None if k is None else int(k)
     if max_distance is None:
-        return Request(measure, min(k or _DEFAULT_K, EVERYTHING), engine, where)
-    return Request(measure, min(k or EVERYTHING, EVERYTHING), engine, where, max_distance)
+        return SearchRequest(measure, min(k or _DEFAULT_K, EVERYTHING), engine, where)
+    return SearchRequest(measure, min(k or EVERYTHING, EVERYTHING), engine, where, max_distance)
 
 
 def _merged(parts: Iterable[Ranking], query: Query, limit: int) -> Ranking:
@@ -60,7 +62,7 @@ def _merged(parts: Iterable[Ranking], query: Query, limit: int) -> Ranking:
     return Ranking(ids[order[:limit]], distances[order[:limit]])
 
 
-def _reranked(ranking: Ranking, query: Query, examples: Examples, request: Request, shards: ShardSet) -> Ranking:
+def _reranked(ranking: Ranking, query: Query, examples: Examples, request: SearchRequest, shards: ShardSet) -> Ranking:
     measure, shortlist = MEASURES[request.measure], ranking.ids[: rerank.SHORTLIST]
     stored = shards.dictionaries(shortlist, measure.views)
     if len(stored) < len(shortlist) or not stored:  # a shard was refreshed meanwhile
@@ -101,7 +103,7 @@ def _hits(ranking: Ranking, query: Query, examples: Examples, images: dict[int, 
 def find(
     shards: ShardSet,
     queries: Sequence[Query],
-    request: Request,
+    request: SearchRequest,
     *,
     refine: bool,
     tiled: bool,

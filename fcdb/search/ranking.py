@@ -34,7 +34,7 @@ class Ranking(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Request:
+class SearchRequest:
     measure: str
     limit: int
     engine: str = "auto"
@@ -63,7 +63,7 @@ def nearest_first(distances: NDArray[Any], limit: int) -> NDArray[np.int64]:
     return positions
 
 
-def _by_sql(connection: Connection, measure: Measure, query: Dictionaries, request: Request) -> Ranking:
+def _by_sql(connection: Connection, measure: Measure, query: Dictionaries, request: SearchRequest) -> Ranking:
     with ExitStack() as stack:
         for view in measure.views:
             columns, _ = as_rows(view, PatternLists.of([query[view]]))
@@ -100,7 +100,9 @@ def _wants_postings(store: Store, engine: str, queries: int) -> bool:
     return store.count() >= LARGE_INDEX and can_be_kept(store)
 
 
-def rank(store: Store, queries: Sequence[Dictionaries], request: Request, progress: Progress = silent) -> list[Ranking]:
+def rank(
+    store: Store, queries: Sequence[Dictionaries], request: SearchRequest, progress: Progress = silent
+) -> list[Ranking]:
     measure = MEASURES[request.measure]
     with store.read() as connection, ExitStack() as stack:
         allowed = None if request.where is None else ids_where(connection, request.where)

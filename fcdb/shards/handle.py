@@ -2,7 +2,6 @@
 
 import os
 import threading
-import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
@@ -11,7 +10,7 @@ from fcdb.common.work import Progress
 from fcdb.errors import IndexFileError, OptionError
 from fcdb.features.recipe import Recipe, for_new_index
 from fcdb.indexing.index_report import IndexReport
-from fcdb.indexing.options import Options
+from fcdb.indexing.options import IndexOptions
 from fcdb.search.postings import cache
 from fcdb.search.shardset import ShardSet
 from fcdb.shards import manifest
@@ -21,7 +20,7 @@ if TYPE_CHECKING:
     from fcdb.indexing.staleness import Unindexed
 
 
-class Location:
+class IndexHandle:
     def __init__(
         self,
         path: str,
@@ -103,7 +102,7 @@ class Location:
         if not any(store.count() for store in self.stores()):
             raise IndexFileError(f"the index {self.path} is empty; add images with `fcdb index FOLDER`")
 
-    def index(self, paths: Sequence[str] | None, options: Options, shards: int | None) -> IndexReport:
+    def index(self, paths: Sequence[str] | None, options: IndexOptions, shards: int | None) -> IndexReport:
         """With None for `paths`, refresh."""
         from fcdb.indexing.indexer import index_paths
         from fcdb.indexing.scope import check_paths
@@ -142,13 +141,6 @@ class Location:
         from fcdb.indexing.staleness import unindexed
 
         return unindexed(self.stores(), os.path.realpath(self.path), folders, self.progress)
-
-    def warn_of_unindexed(self, folders: Sequence[str] = ()) -> "Unindexed":
-        """The same, with a warning for each kind of gap that names the command to mend it."""
-        found = self.unindexed(folders)
-        for line in found.warnings():
-            warnings.warn(line, stacklevel=1)
-        return found
 
     def close(self) -> None:
         for store in self._opened.values():

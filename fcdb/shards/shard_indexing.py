@@ -12,7 +12,7 @@ from fcdb.indexing import backfill
 from fcdb.indexing.index_report import IndexReport
 from fcdb.indexing.indexer import apply_listing, prepare
 from fcdb.indexing.moved_library import follow_moved_libraries
-from fcdb.indexing.options import Options
+from fcdb.indexing.options import IndexOptions
 from fcdb.indexing.ranges import settle_radiometry
 from fcdb.indexing.scan import Listing, scan
 from fcdb.indexing.scope import Scope, check_paths, follow_linked_roots, register, register_mounts, rootless
@@ -42,7 +42,7 @@ class _Job:
     store: Store
     listing: Listing
     scope: Scope
-    options: Options
+    options: IndexOptions
     refresh: bool
     topic: str
 
@@ -85,7 +85,7 @@ def index_shards(
     folder: str,
     stores: Sequence[Store],
     paths: Sequence[str],
-    options: Options,
+    options: IndexOptions,
     progress: Progress,
 ) -> IndexReport:
     with stores[0].read() as connection:

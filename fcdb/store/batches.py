@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from fcdb.db.sqltext import IMAGE_TABLES, VIEW_TABLES, Connection, as_text, insert, path_columns
-from fcdb.store.details import Picture, write_landmarks, write_rows
+from fcdb.store.details import PictureDetails, write_landmarks, write_rows
 from fcdb.store.pattern_rows import PatternLists, write_patterns
 from fcdb.store.tracking import (
     Existing,
@@ -89,7 +89,7 @@ def write_images(
         "file_size": np.array([row.state.size for row in rows]),
         "digest": np.array([row.file.digest for row in rows], np.uint64),
     }
-    pictures = [Picture(row.image.image_id, row.file.facts, row.part) for row in rows]
+    pictures = [PictureDetails(row.image.image_id, row.file.facts, row.part) for row in rows]
     write_rows(connection, pictures, facts | boxes | sizes | path_columns([row.file.path for row in rows]), kept)
     write_landmarks(connection, pictures)
     thumbnails: dict[str, Any] = {

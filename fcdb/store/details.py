@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from fcdb.imaging.facts import Facts
 
 
-class Picture(NamedTuple):
+class PictureDetails(NamedTuple):
     image_id: int
     facts: "Facts"
     part: "Part"
@@ -38,14 +38,16 @@ def _plain(value: object) -> object:
     return value if isinstance(value, int) else None
 
 
-def _as_json(picture: Picture, names: Sequence[str]) -> str:
+def _as_json(picture: PictureDetails, names: Sequence[str]) -> str:
     marks = picture.part.landmarks
     measured = picture.part.quality._asdict() | {"n_landmarks": None if marks is None else len(marks)}
     values = {name: measured[name] if name in measured else getattr(picture.facts, name, None) for name in names}
     return json.dumps({name: _plain(value) for name, value in values.items() if value is not None})
 
 
-def write_rows(connection: Connection, pictures: Sequence[Picture], columns: Columns, kept: Collection[int]) -> None:
+def write_rows(
+    connection: Connection, pictures: Sequence[PictureDetails], columns: Columns, kept: Collection[int]
+) -> None:
     """Put `columns` and each picture's details into `images`.
 
     The rows of the ids in `kept` are updated in place, so that columns which a user added keep their values. The
@@ -70,7 +72,7 @@ def write_rows(connection: Connection, pictures: Sequence[Picture], columns: Col
             connection.execute(f"INSERT INTO images BY NAME {rows} WHERE NOT is_kept")
 
 
-def write_landmarks(connection: Connection, pictures: Sequence[Picture]) -> None:
+def write_landmarks(connection: Connection, pictures: Sequence[PictureDetails]) -> None:
     found = {image_id: part.landmarks for image_id, _, part in pictures if part.landmarks is not None}
     ids = sorted(found)
     if any(map(len, found.values())):
@@ -107,7 +109,7 @@ def fill_in(connection: Connection, files: Sequence["Extracted"]) -> list[str]:
     for file in files:
         ids, parts = stored.get(file.path, {}), {(file.digest, *part.box): part for part in file.parts}
         if ids.keys() == parts.keys():
-            pictures += [Picture(ids[place], file.facts, part) for place, part in parts.items()]
+            pictures += [PictureDetails(ids[place], file.facts, part) for place, part in parts.items()]
         else:
             changed.append(file.path)
     if kept := [picture.image_id for picture in pictures]:

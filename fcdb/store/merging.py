@@ -31,7 +31,7 @@ def _names_an_image(column_name: str) -> bool:
     return column_name == "image_id" or column_name.endswith("_image_id")
 
 
-def _carried(shape: Shape) -> list[layout.Table]:
+def _carried(shape: Shape) -> list[layout.TableDefinition]:
     return [
         table for table in layout.own_tables().values() if table.carried and table.name not in shape.lacking_tables()
     ]

@@ -22,7 +22,7 @@ class Tiles(NamedTuple):
     y: Ids
 
 
-class Place(NamedTuple):
+class TileFootprint(NamedTuple):
     """Each field is a column of `images`. `west` is greater than `east` across the antimeridian."""
 
     west: float
@@ -89,8 +89,8 @@ def unplaced(connection: Connection, extra: str) -> dict[str, list[tuple[int, ..
     return {real_path(path, raw_path): boxes for path, raw_path, boxes in rows}
 
 
-def write_places(connection: Connection, ids: Sequence[int], places: Sequence[Place]) -> None:
-    columns: dict[str, Any] = dict(zip(Place._fields, map(list, zip(*places, strict=True)), strict=True))
+def write_places(connection: Connection, ids: Sequence[int], places: Sequence[TileFootprint]) -> None:
+    columns: dict[str, Any] = dict(zip(TileFootprint._fields, map(list, zip(*places, strict=True)), strict=True))
     changes = ", ".join(f"{name} = placed.{name}" for name in columns)
     with temporary(connection, "placed", {"image_id": list(ids), **columns}), unreferenced(connection, "images"):
         connection.execute(f"UPDATE images SET {changes} FROM placed WHERE images.image_id = placed.image_id")

@@ -7,7 +7,7 @@ from fcdb.features.landmark_format import NO_LANDMARKS
 from fcdb.features.landmarks import QUERY, Effort, describe
 from fcdb.imaging.greyscale import load_grey
 from fcdb.imaging.loader import Box
-from fcdb.registration.grey_pictures import Picture, stored_picture
+from fcdb.registration.grey_pictures import GreyPicture, stored_picture
 from fcdb.registration.poses import Pose, Size, scaling
 from fcdb.search.queries import ImageRef, id_of, source_of
 from fcdb.search.shardset import ShardSet
@@ -19,8 +19,8 @@ _DECODED = 3
 
 
 @dataclass
-class Query:
-    picture: Picture
+class TraceQuery:
+    picture: GreyPicture
     marks: Marked
     box: Box
     """The part of the upright image that `picture` shows."""
@@ -37,7 +37,7 @@ def placement(box: Box, size: Size = (1, 1)) -> Pose:
 
 def read_query(
     reference: ImageRef, shards: ShardSet | None, region: Box | None = None, effort: Effort = QUERY
-) -> Query:
+) -> TraceQuery:
     """An id needs no file, unless it comes with a region."""
     image = shards.image(image_id) if shards and (image_id := id_of(reference)) is not None else None
     source, tile = source_of(image or reference, shards)
@@ -51,7 +51,7 @@ def read_query(
         picture = stored_picture(image, shards.thumbnails([image.image_id]).get(image.image_id, b""))
         landmarks = stored_landmarks(shards, [image.image_id]).get(image.image_id, NO_LANDMARKS)
         size = (image.scene_width, image.scene_height)
-        return Query(picture, Marked(landmarks, picture.aspect), tile or Box(0, 0, *size), size, image)
+        return TraceQuery(picture, Marked(landmarks, picture.aspect), tile or Box(0, 0, *size), size, image)
     box = region or tile or Box(0, 0, *size)
-    picture, (landmarks, certainty) = Picture(grey, box[2:]), describe(grey, effort)
-    return Query(picture, Marked(landmarks, picture.aspect, certainty), box, size, image)
+    picture, (landmarks, certainty) = GreyPicture(grey, box[2:]), describe(grey, effort)
+    return TraceQuery(picture, Marked(landmarks, picture.aspect, certainty), box, size, image)

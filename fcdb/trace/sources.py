@@ -11,7 +11,7 @@ from fcdb.features.landmark_format import SIDE_STEPS, Landmarks
 from fcdb.imaging.loader import Box
 from fcdb.registration import evidence as rules
 from fcdb.registration.evidence import Evidence
-from fcdb.registration.grey_pictures import Picture
+from fcdb.registration.grey_pictures import GreyPicture
 from fcdb.registration.matching import Match
 from fcdb.registration.outlines import part_corners, shared_corners, without_other_margins
 from fcdb.registration.poses import Geometry, Points, Pose, apply, inverse
@@ -68,7 +68,7 @@ def _matched_share(found: Match, landmarks: Landmarks, region: Points) -> float:
     return found.count / max(found.count, sum(cv2.pointPolygonTest(hull, place, False) >= 0 for place in places))
 
 
-def _is_on_plain_ground(picture: Picture, points: Points) -> bool:
+def _is_on_plain_ground(picture: GreyPicture, points: Points) -> bool:
     rows, columns = picture.ground.shape
     (left, top), (right, bottom) = (
         end(points, axis=0).clip(0, 1) * (columns - 1, rows - 1) for end in (np.min, np.max)
@@ -79,7 +79,7 @@ def _is_on_plain_ground(picture: Picture, points: Points) -> bool:
 
 
 def _from_index(
-    query: Picture, image: IndexedImage, found: Match, landmarks: Landmarks, whole: Evidence | None
+    query: GreyPicture, image: IndexedImage, found: Match, landmarks: Landmarks, whole: Evidence | None
 ) -> Source | None:
     """The stored picture shows neither print nor small parts, so the landmarks must say more."""
     scene, is_print = in_scene(image), _is_on_plain_ground(query, found.first)
@@ -98,7 +98,9 @@ def _from_index(
     return Source(image, scene @ found.pose, found.count, None, True, part_corners(whole, found.first))
 
 
-def confirm(query: Picture, hit: Picture, image: IndexedImage, found: Match, landmarks: Landmarks) -> Source | None:
+def confirm(
+    query: GreyPicture, hit: GreyPicture, image: IndexedImage, found: Match, landmarks: Landmarks
+) -> Source | None:
     whole, scene = Evidence.of(query, hit, found.pose), in_scene(image)
     if query.is_stored or hit.is_stored:
         return _from_index(query, image, found, landmarks, whole)

@@ -21,7 +21,7 @@ from fcdb.search.shardset import ShardSet
 from fcdb.store.images import IndexedImage, among, ids_where
 from fcdb.store.index_file import Store
 from fcdb.trace.candidates import stored_landmarks
-from fcdb.trace.query_pictures import Query
+from fcdb.trace.query_pictures import TraceQuery
 from fcdb.trace.sources import Source, in_scene
 
 _MARGIN = 0.1
@@ -102,7 +102,7 @@ def _without_padding(evidence: Evidence) -> Evidence:
 
 
 def _on_ground(
-    query: Query, tile: IndexedImage, pose: Pose, matches: int, radiometry: Radiometry | None
+    query: TraceQuery, tile: IndexedImage, pose: Pose, matches: int, radiometry: Radiometry | None
 ) -> Source | None:
     """Aligned with all of the scene that the query covers."""
     window = window_for(tile, pose)
@@ -114,7 +114,7 @@ def _on_ground(
 
 
 def look_in_scenes(
-    shards: ShardSet, queries: Sequence[Query], found: Sequence[list[Source]], where: str | None
+    shards: ShardSet, queries: Sequence[TraceQuery], found: Sequence[list[Source]], where: str | None
 ) -> None:
     """Improves each query's list in `found`."""
     radiometry = shards.recipe().radiometry

@@ -7,7 +7,7 @@ from fcdb.common.work import chunks, cores, parallel_map
 from fcdb.features.landmarks import CLOSER, QUERY, Effort
 from fcdb.imaging.loader import Box
 from fcdb.registration.evidence import Evidence, is_other_form
-from fcdb.registration.grey_pictures import Picture, read_picture, stored_picture
+from fcdb.registration.grey_pictures import GreyPicture, read_picture, stored_picture
 from fcdb.registration.matching import match
 from fcdb.registration.outlines import trace_in_words
 from fcdb.registration.poses import Geometry, Points, apply, area
@@ -17,7 +17,7 @@ from fcdb.search.shardset import ShardSet
 from fcdb.store.images import IndexedImage
 from fcdb.trace import sources
 from fcdb.trace.candidates import candidates, stored_landmarks
-from fcdb.trace.query_pictures import Query, placement, read_query
+from fcdb.trace.query_pictures import TraceQuery, placement, read_query
 from fcdb.trace.sources import Source
 from fcdb.trace.tiled import look_in_scenes
 from fcdb.trace.trace_result import Corners, Trace
@@ -38,7 +38,7 @@ def _corners(points: Points, box: Box) -> Corners:
     return tuple((round(x, 1) + 0.0, round(y, 1) + 0.0) for x, y in apply(placement(box), points.clip(0, 1)).tolist())
 
 
-def _record(rank: int, query: Query, source: Source) -> Trace:
+def _record(rank: int, query: TraceQuery, source: Source) -> Trace:
     image, corners = source.image, source.corners
     size, in_hit = (image.scene_width, image.scene_height), apply(source.pose, corners)
     geometry = Geometry.of(source.pose, query.picture.size, size)
@@ -58,7 +58,7 @@ def _record(rank: int, query: Query, source: Source) -> Trace:
     )
 
 
-def _may_hide_more(query: Query, found: Sequence[Source]) -> bool:
+def _may_hide_more(query: TraceQuery, found: Sequence[Source]) -> bool:
     """It has more pixels than were looked at, and its sources leave room for a small picture."""
     has_more = query.box.width * query.box.height > 2 * QUERY.pixels and not query.picture.is_stored
     return has_more and sum(area(source.corners) for source in found) < _ACCOUNTED_FOR
@@ -76,7 +76,7 @@ class _Tracer:
         self._radiometry = shards.recipe().radiometry
         self.unread: set[str] = set()
 
-    def _picture(self, image: IndexedImage) -> Picture:
+    def _picture(self, image: IndexedImage) -> GreyPicture:
         if picture := read_picture(image, self._radiometry):
             return picture
         self.unread.add(image.path)
@@ -84,7 +84,7 @@ class _Tracer:
 
     def by_landmarks(
         self, references: Sequence[ImageRef], found: Sequence[list[Source]], effort: Effort
-    ) -> list[Query]:
+    ) -> list[TraceQuery]:
         """Adds to each query's list in `found`."""
         shards, threads = self._shards, min(cores(), len(references))
         queries = list(parallel_map(lambda given: read_query(given, shards, self._region, effort), references, threads))
@@ -113,7 +113,7 @@ class _Tracer:
         list(parallel_map(confirm, range(len(queries)), threads))
         return queries
 
-    def by_dictionaries(self, query: Query, ids: Sequence[int], found: list[Source]) -> None:
+    def by_dictionaries(self, query: TraceQuery, ids: Sequence[int], found: list[Source]) -> None:
         images = self._shards.images(ids)
         for image in (images[i] for i in ids if i in images):
             if all(source.image.path != image.path for source in found):

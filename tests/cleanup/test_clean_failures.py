@@ -81,7 +81,7 @@ def test_two_cleans_at_once(empty):
 
 def test_a_second_clean_says_that_it_waited(album):
     index = album.group("a.png", {"b.png": COPY}).add()
-    with lock.alone(index.path, 0), pytest.raises(fcdb.IndexBusyError, match="another clean"):
+    with lock.clean_lock(index.path, 0), pytest.raises(fcdb.IndexBusyError, match="another clean"):
         fcdb.Index(index.path, wait=0).clean(yes=True)
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import fcdb
 from fcdb.cleanup.clean_report import FolderTotal
-from fcdb.cleanup.journal import Ledger
+from fcdb.cleanup.journal import CleanJournal
 from fcdb.cleanup.totals import library_advice
 from fcdb.store.tracking import Root
 from tests.albums import CAPTIONED, COPY, CROP, IDENTICAL, Album, rows, short, tree, twin
@@ -120,7 +120,7 @@ def test_an_index_that_fills_the_disk_after_the_moves(album, cli, monkeypatch):
 
     index, files = album.group("a.png", {"b.png": COPY}).add(), tree()
     with monkeypatch.context() as patch:
-        patch.setattr(Ledger, "settle", full)
+        patch.setattr(CleanJournal, "settle", full)
         result = cli("clean", "--yes")
     assert result.status == 1 and "b.png" in result.out and "no space" in result.err
     index.undo()

@@ -130,7 +130,7 @@ def test_both_must_decode(album, monkeypatch, name, subject):
             raise fcdb.ImageError("no decoder")
         return nullcontext()
 
-    why = meanwhile(album, lambda: monkeypatch.setattr(checks, "open_scene", refuse))
+    why = meanwhile(album, lambda: monkeypatch.setattr(checks, "open_decoded", refuse))
     assert why.startswith(subject) and why.endswith("cannot be read as a picture")
 
 

@@ -83,7 +83,7 @@ def test_a_tiny_screen_and_files_that_are_gone(album):
 def test_a_busy_index_loses_no_decision(album):
     review = fcdb.Index(album.index.path, wait=0).review()
     review.keep(0, album.id("two/a.png"))
-    with album.index._at.stores()[0].read(), pytest.raises(fcdb.IndexBusyError):
+    with album.index._handle.stores()[0].read(), pytest.raises(fcdb.IndexBusyError):
         review.save()
     review.save()
     assert album.index.sql("SELECT choice FROM decisions").rows == [("keep",)]

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from fcdb.common import system
-from fcdb.indexing.special_folders import HOLDING_FOLDER, library_of
+from fcdb.indexing.special_folders import HOLDING_FOLDER, store_of
 from fcdb.search.postings import segment
 from tests.helpers import counts, fill, names, put, run_cli
 
@@ -36,9 +36,9 @@ def in_use():
 def test_a_library_is_known_by_its_real_path_in_any_case(tmp_path):
     inside = put("Pictures/Photos Library.PhotosLibrary/originals/0/a.png", 1)
     os.symlink(inside.absolute(), "link.png")
-    assert library_of(inside) == library_of("link.png") == str(tmp_path / "Pictures/Photos Library.PhotosLibrary")
-    assert library_of("shoot/CaptureOne/Cache/Proxies/a.cop") == str(tmp_path / "shoot/CaptureOne/Cache")
-    assert library_of("Pictures/Cache/photoslibrary/a.png") is None
+    assert store_of(inside) == store_of("link.png") == str(tmp_path / "Pictures/Photos Library.PhotosLibrary")
+    assert store_of("shoot/CaptureOne/Cache/Proxies/a.cop") == str(tmp_path / "shoot/CaptureOne/Cache")
+    assert store_of("Pictures/Cache/photoslibrary/a.png") is None
 
 
 def test_libraries_are_passed_over_unless_named(empty):
@@ -57,7 +57,7 @@ def test_entries_from_a_library_stay_as_long_as_their_files(empty, monkeypatch):
     for seed, name in enumerate("abc"):
         put(f"p/X.lrdata/{name}.png", seed)
     with monkeypatch.context() as earlier:
-        earlier.setattr("fcdb.indexing.scan.is_library", lambda folder: False)
+        earlier.setattr("fcdb.indexing.scan.is_store", lambda folder: False)
         empty.add("p")
     put("p/X.lrdata/new.png", 5)
     assert counts(empty.refresh()) == {"unchanged": 3}

@@ -108,7 +108,7 @@ def take_room(pixels):
 
 
 def test_what_exceeds_a_workers_share_of_memory_is_left_to_the_parent(empty, started):
-    with closing(worker_pool.Pool(2)) as workers:
+    with closing(worker_pool.WorkerPool(2)) as workers:
         workers.start_for(1)
         assert workers.call(take_room, 40_000_000) not in (None, os.getpid())
         assert workers.call(take_room, 60_000_000) is None
@@ -134,7 +134,7 @@ def test_the_current_folder_is_not_searched_for_modules(monkeypatch):
 
 
 def test_workers_that_died_while_idle_are_replaced(started):
-    with closing(worker_pool.Pool(2)) as workers:
+    with closing(worker_pool.WorkerPool(2)) as workers:
         workers.start_for(1)
         for worker in started:
             worker._process.kill()

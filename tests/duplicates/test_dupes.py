@@ -13,7 +13,7 @@ import fcdb
 from fcdb.duplicates import comparison_cache, finder, jobs
 from fcdb.duplicates.candidates import linking, proposal, self_join
 from fcdb.duplicates.pixels import confirmation, only_here
-from fcdb.duplicates.request import Request
+from fcdb.duplicates.request import DupesRequest
 from tests.lookalikes import LOOKALIKES, form, page, photo
 from tests.pairs import exif, grainy, lettered, opened, saved, scaled, shot
 from tests.store.test_migration import to_format_1
@@ -173,7 +173,7 @@ def test_a_collage_takes_neither_of_its_photos_and_does_not_join_them(empty):
     write(a_jpg=A, b_jpg=B, collage_png=saved(collage, "PNG"))
     empty.add("p")
     assert fates(empty) in ([{name: "keep", "collage.png": "edit"}] for name in ("a.jpg", "b.jpg"))
-    assert len(finder.related_pairs(empty._at, Request())) == 2
+    assert len(finder.related_pairs(empty._handle, DupesRequest())) == 2
 
 
 def test_the_copy_of_an_edit_can_be_cleared(empty):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from fcdb.duplicates.request import Request
+from fcdb.duplicates.request import DupesRequest
 from tests.albums import short, tree, twin
 from tests.helpers import put
 
@@ -26,7 +26,7 @@ def going(result):
 
 def test_the_innermost_named_folder_decides_the_side():
     a, inbox, done, b = (os.path.abspath(folder) for folder in ("a", "a/inbox", "a/inbox/done", "b"))
-    request = Request(folders=(inbox, b), against=(a, done, b))
+    request = DupesRequest(folders=(inbox, b), against=(a, done, b))
     places = {a: True, inbox: False, done: True, b: True, a + "x": False}
     assert {folder: request.is_under_against(os.path.join(folder, "x")) for folder in places} == places
     assert [folder for folder in places if request.is_on_first_side(os.path.join(folder, "x"))] == [inbox]

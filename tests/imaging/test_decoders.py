@@ -12,7 +12,7 @@ import tifffile
 from PIL import Image, ImageFile
 
 import fcdb
-from fcdb.imaging.loader import load_picture, open_scene, read_facts
+from fcdb.imaging.loader import load_picture, open_decoded, read_facts
 from tests.helpers import blotches, counts, names, put
 
 PICTURE = blotches(1, (192, 128))
@@ -25,7 +25,7 @@ def error(source, expected=PICTURE):
 
 
 def described(source):
-    with open_scene(source, 64) as scene:
+    with open_decoded(source, 64) as scene:
         return (scene.width, scene.height), scene.facts
 
 
@@ -71,7 +71,7 @@ def test_jpeg_xl(samples, options):
     data = imagecodecs.jpegxl_encode(samples, **options)
     size, facts = described(data)
     assert error(data) < 3 and (size, facts.format, facts.bands, facts.frames) == ((192, 128), "JXL", 3, 1)
-    with pytest.raises(fcdb.ImageError, match="over the limit"), open_scene(data, 64, max_pixels=1000):
+    with pytest.raises(fcdb.ImageError, match="over the limit"), open_decoded(data, 64, max_pixels=1000):
         pass
 
 

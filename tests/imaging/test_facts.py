@@ -12,7 +12,7 @@ import tifffile
 from PIL import Image, PngImagePlugin
 from PIL.TiffImagePlugin import IFDRational
 
-from fcdb.imaging.loader import content_digest, open_scene, read_facts
+from fcdb.imaging.loader import content_digest, open_decoded, read_facts
 from tests.helpers import blotches
 
 PICTURE, OTHER = blotches(1, (96, 64)), blotches(2, (96, 64))
@@ -41,7 +41,7 @@ def tiff(*pages, **options):
 
 def facts(data):
     Path("file").write_bytes(data)
-    with open_scene("file", 32) as scene:
+    with open_decoded("file", 32) as scene:
         assert scene.facts == read_facts("file")
         return scene.facts
 
@@ -144,7 +144,7 @@ def test_broken_metadata_never_fails(marker, lead, body):
         data[random.integers(0, len(body), 4)] = random.integers(0, 256, 4)
         harmed.append(data.tobytes())
     for data in harmed:
-        with open_scene(with_segment(marker, lead + data), 32) as scene:
+        with open_decoded(with_segment(marker, lead + data), 32) as scene:
             assert (scene.width, scene.facts.bands, scene.facts.damaged) == (96, 3, False)
 
 
@@ -249,10 +249,10 @@ def test_megabytes_of_xmp_in_a_png():
 
 
 def test_a_jpeg_as_grey_with_its_table():
-    with open_scene(encoded(qtables=[list(range(1, 65)), [9] * 64]), 16, grey=True) as scene:
+    with open_decoded(encoded(qtables=[list(range(1, 65)), [9] * 64]), 16, grey=True) as scene:
         assert (scene.image.mode, scene.image.size, scene.width) == ("L", (24, 16), 96)
         assert scene.quantisation == tuple(range(1, 65))
-    with open_scene(encoded(format="PNG"), None, grey=True) as scene:
+    with open_decoded(encoded(format="PNG"), None, grey=True) as scene:
         assert (scene.image.mode, scene.quantisation) == ("L", None)
 
 

@@ -1,17 +1,16 @@
 """What is on disk but not in the index is reported, and `audit` gives no all-clear on it."""
 
 import os
+import re
 import shutil
 from pathlib import Path
-
-import pytest
 
 import fcdb
 from tests.helpers import fill, put
 
 
 def gaps(index, *folders):
-    found = index._at.unindexed([os.path.abspath(folder) for folder in folders])
+    found = index._handle.unindexed([os.path.abspath(folder) for folder in folders])
     kinds = ("new", "changed", "unreachable", "failed")
     return {kind: [os.path.relpath(path) for path in getattr(found, kind)] for kind in kinds if getattr(found, kind)}
 
@@ -21,7 +20,7 @@ def test_new_changed_and_failed_files_are_told_apart_and_nothing_is_written(empt
     for name in ("broken.jpg", "mended.jpg"):
         Path("p", name).write_text("no picture")
     empty.add("p")
-    assert gaps(empty) == {"failed": ["p/broken.jpg", "p/mended.jpg"]} and not empty._at.unindexed().is_stale
+    assert gaps(empty) == {"failed": ["p/broken.jpg", "p/mended.jpg"]} and not empty._handle.unindexed().is_stale
     put(first, 50, (60, 50)), put("p/mended.jpg", 51), put("p/class1/new.png", 52), os.remove(second)
     Path("p/notes.txt").write_text("no image")
     before = Path(empty.path).read_bytes()
@@ -31,8 +30,8 @@ def test_new_changed_and_failed_files_are_told_apart_and_nothing_is_written(empt
         "failed": ["p/broken.jpg"],
     }
     assert gaps(empty, "p/class1") == {"new": ["p/class1/new.png"]} and gaps(empty, "p/class2") == {}
-    with pytest.warns(UserWarning, match=r"1 new file .* run `fcdb index \S+class1`"):
-        empty._at.warn_of_unindexed([os.path.abspath("p/class1"), os.path.abspath("p/class2")])
+    [warning] = empty._handle.unindexed([os.path.abspath("p/class1"), os.path.abspath("p/class2")]).warnings()
+    assert re.search(r"1 new file .* run `fcdb index \S+class1`", warning)
     assert Path(empty.path).read_bytes() == before
     empty.refresh()
     assert gaps(empty) == {"failed": ["p/broken.jpg"]}

@@ -20,7 +20,7 @@ from fcdb.indexing import batching
 from fcdb.store import details, index_file
 from fcdb.store.index_file import Store
 from fcdb.store.schema import creation, layout
-from fcdb.store.tile_rows import Place
+from fcdb.store.tile_rows import TileFootprint
 from tests.helpers import contents, counts, fill, put
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -95,7 +95,7 @@ def test_every_fact_and_quality_is_a_column():
     fields = {field.name for field in dataclasses.fields(Facts)} | set(Quality._fields)
     assert set(layout.own_tables()["images"].columns) - set(layout.tables_of(1)["images"]) == fields | {
         "n_landmarks",
-        *Place._fields,
+        *TileFootprint._fields,
     }
 
 
@@ -337,7 +337,7 @@ def test_shards_of_either_format_are_read_together_and_filled_in():
 def test_a_features_table_is_made_when_it_is_missing_and_carried_only_if_it_asks(aged, monkeypatch):
     def table(name, carried):
         statement = f"CREATE TABLE {name} (image_id INTEGER, note VARCHAR)"
-        return {name: layout.Table(name, {"image_id": "INTEGER", "note": "VARCHAR"}, statement, carried)}
+        return {name: layout.TableDefinition(name, {"image_id": "INTEGER", "note": "VARCHAR"}, statement, carried)}
 
     tables = layout.own_tables() | table("kept", True) | table("cached", False)
     monkeypatch.setattr(layout, "own_tables", lambda: tables)

@@ -13,11 +13,11 @@ from textual.widgets import Static
 import fcdb
 from fcdb.cleanup.review import Review
 from fcdb.cli.browser import bars
-from fcdb.cli.browser.captions import Shown, captures_of, facts_of
-from fcdb.cli.browser.card import Card, picture_widget
+from fcdb.cli.browser.captions import ShownFile, captures_of, facts_of
+from fcdb.cli.browser.card import FileCard, picture_widget
 from fcdb.cli.browser.dialogs import Confirm, Help, Pick
 from fcdb.cli.browser.pictures import Pictures, View
-from fcdb.cli.browser.position import EVERY, Place
+from fcdb.cli.browser.position import EVERY, Position
 from fcdb.cli.display.copy_wording import fate_of, path_parts
 from fcdb.cli.display.text import counted, printable, size_text
 from fcdb.common import system
@@ -68,10 +68,10 @@ class Browser(Screen[None]):
 
     def __init__(self, review: Review, index: fcdb.Index) -> None:
         super().__init__()
-        self.review, self.place, self.view = review, Place(review), View()
+        self.review, self.place, self.view = review, Position(review), View()
         self._tally, self._pictures = bars.Tally(self.place), Pictures(index)
         self._captures = captures_of(review, index)
-        self._cards = [Card(self._pictures) for _ in range(_MOST_CARDS)]
+        self._cards = [FileCard(self._pictures) for _ in range(_MOST_CARDS)]
         self._drawn_group, self._cannot_save = -1, False
 
     def compose(self) -> ComposeResult:
@@ -103,7 +103,7 @@ class Browser(Screen[None]):
         fates = ["apart" if place.is_apart(file) else fate_of(place.group, file) for file in files]
         paths, visible = path_parts([file.image.path for file in files]), self._visible(len(files), fates.index("keep"))
         frame, columns = (files[0].image.width, files[0].image.height), max(width // len(visible) - 4, 4)
-        shown = [Shown(files[at], keeper, fates[at], paths[at], frame, self.view) for at in visible]
+        shown = [ShownFile(files[at], keeper, fates[at], paths[at], frame, self.view) for at in visible]
         facts = [Text("\n").join(facts_of(each, place.group, self._captures, columns)) for each in shown]
         lines = min(max(len(text.wrap(self.app.console, columns)) for text in facts), _MOST_FACT_LINES)
         for slot, card in enumerate(self._cards):
@@ -221,7 +221,7 @@ class Browser(Screen[None]):
     def action_difference(self) -> None:
         self._look(self.view._replace(difference=not self.view.difference))
 
-    def on_card_clicked(self, click: Card.Clicked) -> None:
+    def on_card_clicked(self, click: FileCard.Clicked) -> None:
         ids = [file.image.image_id for file in self.place.files]
         if click.image_id in ids:
             self.place.cursor = ids.index(click.image_id)

@@ -6,7 +6,7 @@ from rich.text import Text
 
 from fcdb.cli.browser.captions import FATES, GOES, KEEPS, OWN, QUIET
 from fcdb.cli.browser.pictures import View
-from fcdb.cli.browser.position import EVERY, Place
+from fcdb.cli.browser.position import EVERY, Position
 from fcdb.cli.display.text import counted, printable, size_text
 
 _HINTS = (
@@ -21,7 +21,7 @@ _LAST_HINTS = (("?", "keys"), ("q", "quit"))
 class Tally:
     """Totals over all groups, of which only those that changed are counted again."""
 
-    def __init__(self, place: Place) -> None:
+    def __init__(self, place: Position) -> None:
         self._review = place.review
         self._counted: list[tuple[object, tuple[bool, int, int]]] = [(None, (False, 0, 0))] * len(self._review.groups)
         self.settled = self.going = self.bytes = 0
@@ -43,7 +43,7 @@ def _spread(left: Text, rights: Sequence[Text], width: int) -> Text:
     return Text.assemble(left, " " * (width - left.cell_len - right.cell_len), right, no_wrap=True)
 
 
-def top_bar(place: Place, tally: Tally, view: View, width: int) -> Text:
+def top_bar(place: Position, tally: Tally, view: View, width: int) -> Text:
     left = Text.assemble((f"Group {place.at + 1:,}", "bold"), (f" of {len(place.numbers):,}", QUIET))
     left.append(" ✓" * place.review.is_settled(place.number), "#7bc275")
     modes = (place.folder, place.relation * (place.relation != EVERY), f"{view.zoom}×" * (view.zoom > 1))

@@ -31,7 +31,7 @@ FATES = {
 }
 
 
-class Shown(NamedTuple):
+class ShownFile(NamedTuple):
     file: fcdb.Duplicate
     keeper: fcdb.Duplicate
     fate: str
@@ -50,7 +50,7 @@ def _folder(shared: str, own: str, width: int) -> Text:
     return Text.assemble((shared or "." * (not own), QUIET), own)
 
 
-def facts_of(shown: Shown, group: DecidedGroup, captures: Mapping[int, str], width: int) -> list[Text]:
+def facts_of(shown: ShownFile, group: DecidedGroup, captures: Mapping[int, str], width: int) -> list[Text]:
     file, (shared, own, name) = shown.file, shown.path
     image, keeper, facts = file.image, shown.keeper.image, Text(style=QUIET)
     facts.append(

@@ -18,7 +18,7 @@ from textual.widgets import Static
 from textual.worker import get_current_worker
 
 from fcdb.cli.browser.blocks import block_lines
-from fcdb.cli.browser.captions import FATES, Shown
+from fcdb.cli.browser.captions import FATES, ShownFile
 from fcdb.cli.browser.pictures import Pictures, Size, pose_of, window_of
 from fcdb.cli.display.canvas import canvas
 
@@ -26,7 +26,7 @@ _BLOCK_CELL = (2, 4)
 """Square pixels to a character, before they are squeezed into its quarters."""
 
 
-class _Blocks(Widget):
+class _BlockPicture(Widget):
     lines: Sequence[Strip] = ()
 
     def render_lines(self, crop: Region) -> list[Strip]:
@@ -39,13 +39,13 @@ class _Blocks(Widget):
 def picture_widget() -> Any:
     """Call it once before the screen is taken: the terminal cannot be asked afterwards."""
     if not canvas().protocol:
-        return _Blocks
+        return _BlockPicture
     from textual_image import renderable, widget
 
     return widget.SixelImage if canvas().protocol is renderable.SixelImage else widget.TGPImage
 
 
-class Card(Vertical):
+class FileCard(Vertical):
     class Clicked(Message):
         def __init__(self, image_id: int, spot: tuple[float, float] | None, zoom: int) -> None:
             super().__init__()
@@ -57,13 +57,13 @@ class Card(Vertical):
         self._stage, self._facts = _Stage(self._picture), Static(classes="facts")
         self._cell = canvas()[:2] if canvas().protocol else _BLOCK_CELL
         self._wanted: tuple[object, ...] = ()
-        self.shown: Shown | None = None
+        self.shown: ShownFile | None = None
 
     def compose(self) -> ComposeResult:
         yield self._stage
         yield self._facts
 
-    def show(self, shown: Shown, number: int, chosen: bool, facts: Text, lines: int) -> None:
+    def show(self, shown: ShownFile, number: int, chosen: bool, facts: Text, lines: int) -> None:
         if self.shown and self.shown.file.image.image_id != shown.file.image.image_id:
             self._picture.display = False  # never one file's picture above another's name
         self.shown, (words, colour) = shown, FATES[shown.fate]
@@ -86,12 +86,12 @@ class Card(Vertical):
             self._wanted = wanted
             self.run_worker(partial(self._draw, self.shown, self.room, wanted), exclusive=True, thread=True)
 
-    def _draw(self, shown: Shown, room: Size, wanted: object) -> None:
+    def _draw(self, shown: ShownFile, room: Size, wanted: object) -> None:
         if get_current_worker().is_cancelled:
             return
         picture = self._pictures.render(shown.file, shown.keeper, shown.frame, shown.view, room)
         columns, rows = (max(1, round(side / cell)) for side, cell in zip(picture.size, self._cell, strict=True))
-        drawn = block_lines(picture, columns, rows) if isinstance(self._picture, _Blocks) else picture
+        drawn = block_lines(picture, columns, rows) if isinstance(self._picture, _BlockPicture) else picture
         self.call_later(self._put, drawn, columns, rows, wanted, shown.file.image.image_id)
 
     def _put(self, drawn: list[Strip] | Image.Image, columns: int, rows: int, wanted: object, image_id: int) -> None:
@@ -123,4 +123,4 @@ class Card(Vertical):
 
 class _Stage(Container):
     def on_resize(self) -> None:
-        self.query_ancestor(Card).load()
+        self.query_ancestor(FileCard).load()

@@ -12,7 +12,7 @@ from fcdb.cli.display.text import short_path
 EVERY = "every relation"
 
 
-class Place:
+class Position:
     def __init__(self, review: Review) -> None:
         self.review = review
         self.folder, self.relation = "", EVERY

@@ -7,7 +7,7 @@ import shlex
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from fcdb.cli.display.copy_wording import Scope
+from fcdb.cli.display.copy_wording import DupesOptions
 from fcdb.cli.display.text import counted, printable, short_path
 from fcdb.cli.session import Session, default_db
 
@@ -36,7 +36,7 @@ def none_found(verdict: str, unexamined: Unexamined) -> str:
     return f"{verdict} within the folders asked about." if unexamined.copied_outside else f"{verdict}."
 
 
-def caveats(session: Session, scope: Scope, unexamined: Unexamined, *, found_any: bool) -> list[str]:
+def caveats(session: Session, scope: DupesOptions, unexamined: Unexamined, *, found_any: bool) -> list[str]:
     """For standard error. `index` has reported unreadable files, so they are repeated only if nothing was found."""
     gaps = replace(unexamined, failed=()) if found_any else unexamined
     notes = [f"warning: {retyped(session, warning)}" for warning in gaps.warnings()]

@@ -15,7 +15,7 @@ import fcdb
 from fcdb.cli.commands.caveats import caveats, none_found, retyped, typed
 from fcdb.cli.commands.decorator import command, show
 from fcdb.cli.commands.dupes_command import scope_of, scope_options, shots_option
-from fcdb.cli.display.copy_wording import Scope
+from fcdb.cli.display.copy_wording import DupesOptions
 from fcdb.cli.display.text import counted, printable, short_path, size_text
 from fcdb.cli.output import Output, Table
 from fcdb.cli.session import Session
@@ -71,7 +71,7 @@ def _stay(report: CleanReport) -> str:
     return counted(sum(staying.files for staying in report.staying), "file with a copy stays", "files with copies stay")
 
 
-def _staying(session: Session, report: CleanReport, scope: Scope) -> list[Table | str]:
+def _staying(session: Session, report: CleanReport, scope: DupesOptions) -> list[Table | str]:
     """What stays and why, with what a person can do about it."""
     from fcdb.cleanup.clean_report import SPARE_EDIT
 

@@ -15,9 +15,9 @@ from fcdb.cli.commands.decorator import command, scheduler_option, stacked
 from fcdb.cli.display.copy_wording import (
     BASIS_WORDS,
     GOING,
+    DupesOptions,
     ListedGroup,
     OwnPage,
-    Scope,
     fate_of,
     how_it_differs,
     other_word,
@@ -32,7 +32,7 @@ from fcdb.cli.session import Session
 
 if TYPE_CHECKING:
     from fcdb.cleanup.decided_groups import DecidedGroup
-    from fcdb.duplicates.request import Request
+    from fcdb.duplicates.request import DupesRequest
 
 _DUPE_COLUMNS = (
     *("group", "keep", "image_id", "path", "width", "height", "file_size", "differences", "missing"),
@@ -64,10 +64,10 @@ shots_option = click.option("--shots", is_flag=True, help="Also bursts, brackets
 
 def scope_of(
     folder: tuple[str, ...], against: tuple[str, ...], prefer: tuple[str, ...], strict: bool, loose: bool
-) -> Scope:
+) -> DupesOptions:
     if strict and loose:
         raise click.UsageError("give --strict or --loose, not both")
-    return Scope(folder, against, prefer, "strict" if strict else "loose" if loose else "normal")
+    return DupesOptions(folder, against, prefer, "strict" if strict else "loose" if loose else "normal")
 
 
 def _copy_facts(group: DecidedGroup, copy: fcdb.Duplicate) -> Row:
@@ -157,7 +157,7 @@ def dupes_output(session: Session, groups: Sequence[DecidedGroup], most_pictured
     )
 
 
-def _matches(groups: Sequence[DecidedGroup], request: Request) -> dict[str, str]:
+def _matches(groups: Sequence[DecidedGroup], request: DupesRequest) -> dict[str, str]:
     """Each file of the first side that has a copy on the other, with the best such copy."""
     found: dict[str, str] = {}
     for group in groups:

@@ -17,7 +17,7 @@ from fcdb.cli.output import Group, Output
 if TYPE_CHECKING:
     from fcdb.cleanup.decided_groups import DecidedGroup
     from fcdb.duplicates.groups import Duplicate, Strictness
-    from fcdb.duplicates.request import Request
+    from fcdb.duplicates.request import DupesRequest
     from fcdb.duplicates.verdict import Basis
 
 Fate = Literal["keep", "spare", "spare edit", "dropped", "kept", "stays", "protected", "missing", "goes"]
@@ -38,7 +38,7 @@ class OwnPage(Output):
 
 
 @dataclass(frozen=True)
-class Scope:
+class DupesOptions:
     """The options by which `dupes`, `review` and `clean` choose their groups."""
 
     folder: tuple[str, ...] = ()
@@ -46,12 +46,12 @@ class Scope:
     prefer: tuple[str, ...] = ()
     strictness: Strictness = "normal"
 
-    def request(self) -> Request:
+    def request(self) -> DupesRequest:
         from fcdb.api.index_base import real_folders
-        from fcdb.duplicates.request import Request
+        from fcdb.duplicates.request import DupesRequest
 
         sides = real_folders(self.folder), real_folders(self.against)
-        return Request(*sides, strictness=self.strictness, prefer=real_folders(self.prefer))
+        return DupesRequest(*sides, strictness=self.strictness, prefer=real_folders(self.prefer))
 
     def words(self) -> str:
         """As they would be typed after another of those commands."""

@@ -14,7 +14,7 @@ from PIL import Image
 import fcdb
 from fcdb.cleanup.decided_groups import DecidedGroup
 from fcdb.cleanup.gallery_decisions import VERSION, key_of
-from fcdb.cli.display.copy_wording import Scope, fate_of, how_it_differs, path_parts, reason_words, spare_words
+from fcdb.cli.display.copy_wording import DupesOptions, fate_of, how_it_differs, path_parts, reason_words, spare_words
 from fcdb.cli.display.gallery import escaped, image_tag
 from fcdb.cli.display.text import counted, size_text
 from fcdb.common.work import cores, parallel_map
@@ -85,7 +85,7 @@ def _section(number: int, group: DecidedGroup, pictures: dict[int, str]) -> str:
 
 
 def ticked_page(
-    index: fcdb.Index, groups: Sequence[DecidedGroup], scope: Scope, shots: bool, clean: str, remark: str
+    index: fcdb.Index, groups: Sequence[DecidedGroup], scope: DupesOptions, shots: bool, clean: str, remark: str
 ) -> str:
     """`clean` is the command that reads the saved file. `remark` says what was not looked at, or not found."""
     style, script = (files(__package__).joinpath(f"ticks.{kind}").read_text("utf-8") for kind in ("css", "js"))

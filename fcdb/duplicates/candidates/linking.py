@@ -9,8 +9,8 @@ from fcdb.common.work import Progress, chunks
 from fcdb.duplicates import jobs
 from fcdb.duplicates.candidates import self_join
 from fcdb.duplicates.candidates.proposal import Proposer
-from fcdb.duplicates.catalogue import Catalogue
-from fcdb.duplicates.comparison_cache import Ledger, Pair, pair_of
+from fcdb.duplicates.catalogue import ImageSet
+from fcdb.duplicates.comparison_cache import ComparisonCache, Pair, pair_of
 from fcdb.duplicates.jobs import Candidate
 from fcdb.duplicates.pixels import confirmation
 from fcdb.duplicates.spreading import Spreader
@@ -67,7 +67,7 @@ def _jobs(
             yield [(a, b) for a, b in some if is_wanted(a.content.digest, b.content.digest)]
 
 
-def update_links(catalogue: Catalogue, ledger: Ledger, spreader: Spreader, progress: Progress) -> None:
+def update_links(catalogue: ImageSet, ledger: ComparisonCache, spreader: Spreader, progress: Progress) -> None:
     """A file counts as scanned once it has been tried against all that the index then had."""
     digests = catalogue.digests.tolist()
     ledger.keep_only(digests)

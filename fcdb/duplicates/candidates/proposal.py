@@ -10,7 +10,7 @@ from fcdb.common.work import Progress, chunks
 from fcdb.duplicates import jobs
 from fcdb.duplicates.candidates import self_join
 from fcdb.duplicates.candidates.self_join import Crowd, Rows, Votes
-from fcdb.duplicates.catalogue import Catalogue, Mask
+from fcdb.duplicates.catalogue import ImageSet, Mask
 from fcdb.duplicates.jobs import Candidate
 from fcdb.duplicates.spreading import Spreader
 from fcdb.features.landmark_format import MIRROR, NO_LANDMARKS, Landmarks
@@ -25,7 +25,7 @@ _FEW_NEW, _MANY_OLD = 0.02, 10_000
 
 
 class Proposer:
-    def __init__(self, catalogue: Catalogue, spreader: Spreader, progress: Progress) -> None:
+    def __init__(self, catalogue: ImageSet, spreader: Spreader, progress: Progress) -> None:
         self._catalogue, self._spreader, self._progress = catalogue, spreader, progress
         self._made: dict[int, Landmarks] = {}
         """For contents that the index has no landmarks for."""

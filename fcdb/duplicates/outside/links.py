@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from fcdb.duplicates.outside.mentions import Text
-from fcdb.indexing.special_folders import HOLDING_FOLDER, is_bin, is_library
+from fcdb.indexing.special_folders import HOLDING_FOLDER, is_bin, is_store
 
 _SHORTCUTS = (".lnk", ".url", ".desktop", ".webloc")
 _LARGEST_SHORTCUT = 1 << 16
@@ -29,7 +29,7 @@ class Links:
         with suppress(OSError):
             path = os.path.realpath(entry.path) if entry.is_symlink() else entry.path
             if entry.is_dir():
-                is_skipped = entry.name in (HOLDING_FOLDER, ".git") or is_bin(entry.name) or is_library(path)
+                is_skipped = entry.name in (HOLDING_FOLDER, ".git") or is_bin(entry.name) or is_store(path)
                 return None if is_skipped else path
             if entry.is_symlink():
                 self._targets.setdefault(path, entry.path)

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from fcdb.indexing.special_folders import HOLDING_FOLDER, is_bin, is_library, is_temporary, upwards
+from fcdb.indexing.special_folders import HOLDING_FOLDER, is_bin, is_store, is_temporary, upwards
 from fcdb.store.tracking import is_within
 
 _NOTES_FOLDER = re.compile(
@@ -22,7 +22,7 @@ def is_named_for_notes(folder: str) -> bool:
 
 
 @dataclass
-class Listing:
+class FolderListing:
     files: list[str] = field(default_factory=list)
     folders: list[str] = field(default_factory=list)
     is_readable: bool = True
@@ -34,12 +34,12 @@ class Listings:
     def __init__(self, index: str = "", roots: Sequence[str] = ()) -> None:
         self._index_files = re.compile(re.escape(index) + r"(\.(wal|waiting|lock|cache))?")
         self._roots = roots
-        self._read: dict[str, Listing] = {}
+        self._read: dict[str, FolderListing] = {}
         self._searched: dict[str, list[str]] = {}
 
-    def of(self, folder: str) -> Listing:
+    def of(self, folder: str) -> FolderListing:
         if folder not in self._read:
-            listing = self._read[folder] = Listing()
+            listing = self._read[folder] = FolderListing()
             try:
                 with os.scandir(folder) as entries:
                     for entry in sorted(entries, key=lambda entry: entry.name):
@@ -59,7 +59,7 @@ class Listings:
             takes_all = len(names) <= _FEW_FOLDERS and self.is_indexed(folder)
             names = [name for name in names if not (name == HOLDING_FOLDER or is_bin(name) or is_temporary(name))]
             paths = [os.path.join(folder, name) for name in names if takes_all or is_named_for_notes(name)]
-            self._searched[folder] = [path for path in paths if not is_library(path)]
+            self._searched[folder] = [path for path in paths if not is_store(path)]
         return self._searched[folder]
 
     def above(self, folder: str) -> Iterator[str]:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
-from fcdb.indexing.special_folders import is_bin, is_document, is_library, is_temporary, upwards
+from fcdb.indexing.special_folders import is_bin, is_document, is_store, is_temporary, upwards
 
 _PLAIN_GIT_INDEX = (b"DIRC\0\0\0\2", b"DIRC\0\0\0\3")
 """These versions spell out each path."""
@@ -33,7 +33,7 @@ def _git_tracks(top: str) -> Callable[[str], bool] | None:
 
 
 def _kind(folder: str) -> str | None:
-    if is_library(folder):
+    if is_store(folder):
         return f"another program's library, {folder}"
     if is_bin(os.path.basename(folder)):
         return f"a recycle bin or snapshot, {folder}"

@@ -9,7 +9,7 @@ from fcdb.duplicates.pixels.loaded_image import Preview
 from fcdb.duplicates.pixels.tone_colour import surroundings
 from fcdb.registration import evidence as rules
 from fcdb.registration.evidence import Evidence
-from fcdb.registration.grey_pictures import Picture
+from fcdb.registration.grey_pictures import GreyPicture
 from fcdb.registration.matching import Match
 from fcdb.registration.poses import FRAME, SAME_VIEW, Pose, apply, inverse
 from fcdb.registration.smooth_pictures import whole_pose
@@ -73,7 +73,7 @@ def kind_of(evidence: Evidence) -> str | None:
     return LIKELY if camera_moved(evidence) or camera_shook(evidence) else SAME
 
 
-def at_pose(first: Picture, second: Picture, pose: Pose) -> Confirmation | None:
+def at_pose(first: GreyPicture, second: GreyPicture, pose: Pose) -> Confirmation | None:
     is_exact = np.abs(apply(pose, FRAME) - FRAME).max() < _EXACT and abs(first.aspect / second.aspect - 1) < 0.01
     evidence = Evidence.at(first, second, SAME_VIEW) if is_exact else None
     if evidence is None or evidence.noise > rules.CLEAN_NOISE:
@@ -82,7 +82,7 @@ def at_pose(first: Picture, second: Picture, pose: Pose) -> Confirmation | None:
     return Confirmation(kind, evidence.overlay.pose, evidence) if evidence and kind else None
 
 
-def as_wholes(first: Picture, second: Picture) -> Confirmation | None:
+def as_wholes(first: GreyPicture, second: GreyPicture) -> Confirmation | None:
     if not (found := whole_pose(first, second)):
         return None
     pose, evidence = found

@@ -23,8 +23,8 @@ from fcdb.imaging.appearance import to_srgb
 from fcdb.imaging.facts import Facts
 from fcdb.imaging.greyscale import Grey, detail_for, fitted, grey_of
 from fcdb.imaging.inventory import Inventory, inventory_of
-from fcdb.imaging.loader import DECODING_ERRORS, content_digest, open_scene
-from fcdb.registration.grey_pictures import WORKING_PIXELS, Picture
+from fcdb.imaging.loader import DECODING_ERRORS, content_digest, open_decoded
+from fcdb.registration.grey_pictures import WORKING_PIXELS, GreyPicture
 from fcdb.store.images import IndexedImage
 
 T = TypeVar("T")
@@ -47,7 +47,7 @@ class LoadedImage:
     digest: int
     file_size: int
     grey: Grey
-    picture: Picture
+    picture: GreyPicture
     colours: tuple[NDArray[np.uint8], ...]
     """Small, in sRGB; and, if it has a colour profile that matters, also as stored."""
     quantisation: tuple[int, ...] | None
@@ -71,7 +71,7 @@ class LoadedImage:
         if (content := self.read_content()) is None:
             return None
         try:
-            with open_scene(content, None, grey=grey) as scene:
+            with open_decoded(content, None, grey=grey) as scene:
                 scene.image.load()
                 return scene.image
         except ImageError:
@@ -92,7 +92,7 @@ class LoadedImage:
         if len(self.colours) == 1 or (pixels := self.read_pixels()) is None:
             return self
         grey = np.asarray(to_srgb(pixels, self.profile).convert("L"))
-        picture = Picture(fitted(grey, WORKING_PIXELS), self.picture.size)
+        picture = GreyPicture(fitted(grey, WORKING_PIXELS), self.picture.size)
         return replace(self, grey=grey, picture=picture, is_converted=True)
 
     @property
@@ -127,7 +127,7 @@ class LoadedImage:
 class Preview:
     """Enough of a file to confirm a link."""
 
-    picture: Picture
+    picture: GreyPicture
     facts: Facts
 
 
@@ -179,8 +179,8 @@ def read_preview(image: IndexedImage, digest: int) -> Preview | None:
     if (source := _indexed_content(image, digest)) is None:
         return None
     try:
-        with open_scene(source, detail_for(WORKING_PIXELS), grey=True) as scene:
-            return Preview(Picture(grey_of(scene, WORKING_PIXELS), (image.width, image.height)), scene.facts)
+        with open_decoded(source, detail_for(WORKING_PIXELS), grey=True) as scene:
+            return Preview(GreyPicture(grey_of(scene, WORKING_PIXELS), (image.width, image.height)), scene.facts)
     except ImageError:
         return None
 
@@ -204,7 +204,7 @@ def load_image(image: IndexedImage, digest: int) -> LoadedImage | None:
     if (source := _indexed_content(image, digest)) is None:
         return None
     try:
-        with open_scene(source, None) as scene:
+        with open_decoded(source, None) as scene:
             grey, stored = grey_of(scene, None), scene.image
             factor = max(1, max(stored.size) // _COLOUR_SIDE)
             size = (max(1, stored.width // factor), max(1, stored.height // factor))
@@ -215,7 +215,7 @@ def load_image(image: IndexedImage, digest: int) -> LoadedImage | None:
                 digest=digest,
                 file_size=image.file_size,
                 grey=grey,
-                picture=Picture(fitted(grey, WORKING_PIXELS), (image.width, image.height)),
+                picture=GreyPicture(fitted(grey, WORKING_PIXELS), (image.width, image.height)),
                 colours=(shown, plain) if cv2.norm(shown, plain, cv2.NORM_INF) > _PROFILE_EFFECT else (shown,),
                 quantisation=scene.quantisation,
                 facts=scene.facts,

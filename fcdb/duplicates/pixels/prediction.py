@@ -15,7 +15,7 @@ from fcdb.registration.poses import FRAME, Pose, apply, inverse, scaling, to_pix
 
 Window = tuple[int, int, int, int]
 """Left, top, right and bottom, in pixels."""
-Kernel = Callable[["Source", Window], Grey]
+Kernel = Callable[["SourceRegion", Window], Grey]
 
 _SNAP_PIXELS, _SNAP_SHARE = 0.4, 0.0005
 """A pose is this accurate. One that is nearer than that to whole pixels is taken to be on them."""
@@ -29,7 +29,7 @@ _FILTER_SAMPLES, _ONE_IN = 1200, 10
 """The filter is fitted on about fifty pixels a tap: the tenth of a random sample that lies on the strongest edges."""
 
 
-class Source(NamedTuple):
+class SourceRegion(NamedTuple):
     """A picture, turned and mirrored to match a target, and the box in it that the target shows."""
 
     grey: Grey
@@ -60,7 +60,7 @@ def _snapped(low: float, high: float, side: int, target_side: int) -> tuple[floa
     return low * side, length / target_side
 
 
-def source_for(target: Grey, other: Grey, pose: Pose) -> Source:
+def source_for(target: Grey, other: Grey, pose: Pose) -> SourceRegion:
     """For a target that lies within the other picture, along its sides."""
     if abs(pose[0, 1]) > abs(pose[0, 0]):
         other, pose = other.T, pose[[1, 0, 2]]
@@ -76,7 +76,7 @@ def source_for(target: Grey, other: Grey, pose: Pose) -> Source:
     if beyond > 1e-6:
         margin = math.ceil(beyond)
         other, x, y = np.pad(other, margin, "edge"), x + margin, y + margin
-    return Source(other, Image.fromarray(other), (x, y), (across, down))
+    return SourceRegion(other, Image.fromarray(other), (x, y), (across, down))
 
 
 def _extent(window: Window) -> tuple[int, int]:
@@ -90,7 +90,7 @@ def _by_pillow(resampling: Image.Resampling) -> Kernel:
 def _unfiltered(interpolation: int) -> Kernel:
     """As OpenCV and many browsers scale: by interpolating, without averaging first."""
 
-    def kernel(source: Source, window: Window) -> Grey:
+    def kernel(source: SourceRegion, window: Window) -> Grey:
         left, top, right, bottom = source.box(window)
         pose = scaling(1, 1, -0.5, -0.5) @ scaling(right - left, bottom - top, left, top)
         pose = pose @ inverse(to_pixels(_extent(window)))
@@ -100,7 +100,7 @@ def _unfiltered(interpolation: int) -> Kernel:
     return kernel
 
 
-def _mitchell(source: Source, window: Window) -> Grey:
+def _mitchell(source: SourceRegion, window: Window) -> Grey:
     """ImageMagick's way to enlarge, which is nearly Pillow's cubic of a slightly softened picture."""
     left, top, right, bottom = source.box(window)
     margin = 3 * math.ceil(max(source.step))
@@ -123,7 +123,7 @@ _KERNELS = [
 ]
 
 
-def _exact(source: Source, window: Window) -> Grey:
+def _exact(source: SourceRegion, window: Window) -> Grey:
     return cut(source.grey[round(source.corner[1]) :, round(source.corner[0]) :], window)
 
 
@@ -144,7 +144,7 @@ def busiest_windows(grey: Grey, side: int, count: int) -> list[Window]:
     return windows[:: max(1, len(windows) // count)][:count]
 
 
-def best_kernel(target: Grey, source: Source) -> Kernel:
+def best_kernel(target: Grey, source: SourceRegion) -> Kernel:
     if source.is_exact:
         return _exact
     errors = dict.fromkeys([*_KERNELS, _mitchell] if max(source.step) < 1 else _KERNELS, 0.0)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from fcdb.features.blobs import Floats
 from fcdb.imaging.greyscale import Grey
 from fcdb.registration.evidence import Evidence
-from fcdb.registration.grey_pictures import Picture
+from fcdb.registration.grey_pictures import GreyPicture
 from fcdb.registration.overlay import Mask, grown, sampled, size_of, spread_around, tile_means
 from fcdb.registration.poses import SAME_VIEW, Points, Pose, area, shared_polygon
 
@@ -50,7 +50,7 @@ class Surroundings(NamedTuple):
     """A border, filled corners, or something that the shared part was pasted on: a seam divides the two."""
 
 
-def _seam(picture: Picture, polygon: Points) -> float:
+def _seam(picture: GreyPicture, polygon: Points) -> float:
     size = np.array(size_of(picture.grey))
     steps, lengths = [], []
     for start, end in zip(polygon * size, np.roll(polygon, -1, axis=0) * size, strict=True):
@@ -69,7 +69,7 @@ def _seam(picture: Picture, polygon: Points) -> float:
     return float(np.average(steps, weights=lengths)) if steps else 0.0
 
 
-def surroundings(picture: Picture, pose: Pose) -> Surroundings:
+def surroundings(picture: GreyPicture, pose: Pose) -> Surroundings:
     polygon = shared_polygon(pose)
     if (share := 1 - area(polygon)) < _NO_SURROUNDINGS:
         return Surroundings()

@@ -13,7 +13,7 @@ from fcdb.imaging.inventory.items import Item, Value
 Test = Callable[[Value], bool]
 
 
-class Row(NamedTuple):
+class Disposable(NamedTuple):
     reason: str
     fields: str
     """A pattern for the whole name of the field."""
@@ -75,34 +75,38 @@ _EVENT = r"xmpMM:History\[\d+/\d+\]/stEvt:"
 _MIME = r"(?:image|application)/[a-z.]{3,20}"
 
 DISPOSABLE = (
-    Row("Padding, or a field left empty", r".*", lambda value: not value),
-    Row("Padding that Windows reserves for later edits", r"0xea1c|Padding", _bytes(rb"\x1c\xea\0{0,3}\x08?")),
-    Row("How far Windows moved the maker note", r"0xea1d|OffsetSchema", _numbers(1)),
-    Row("A small thumbnail with nothing else in it", r"checked thumbnail", _numbers(2)),
-    Row("An sRGB profile, which is what viewers assume", r"checked sRGB profile", _numbers(1)),
-    Row("sRGB's gamma", r"png:gAMA", _near(45455)),
-    Row("sRGB's primaries", r"png:cHRM", _near(31270, 32900, 64000, 33000, 30000, 60000, 15000, 6000)),
-    Row("Code points for sRGB or for no stated colours", r"cicp", _bytes(rb"[\x01\x02\x05\x06][\x01\x02\x06\x0d]")),
-    Row("A note that the colours are sRGB or uncalibrated", r"ColorSpace", _one_of((1,), (0xFFFF,), (0xFFFFFFFF,))),
-    Row("A note that the colours are sRGB", r"InteropIndex", _one_of("R98", "THM")),
-    Row("A note that the colours are sRGB", r"photoshop:ICCProfile", _text(r"sRGB( IEC61966-2\.1| built-in)?")),
-    Row("A note that the colours are sRGB", r"gif:ImageMagick", _bytes(rb"gamma=0(\.45\d{0,6})?")),
-    Row(
+    Disposable("Padding, or a field left empty", r".*", lambda value: not value),
+    Disposable("Padding that Windows reserves for later edits", r"0xea1c|Padding", _bytes(rb"\x1c\xea\0{0,3}\x08?")),
+    Disposable("How far Windows moved the maker note", r"0xea1d|OffsetSchema", _numbers(1)),
+    Disposable("A small thumbnail with nothing else in it", r"checked thumbnail", _numbers(2)),
+    Disposable("An sRGB profile, which is what viewers assume", r"checked sRGB profile", _numbers(1)),
+    Disposable("sRGB's gamma", r"png:gAMA", _near(45455)),
+    Disposable("sRGB's primaries", r"png:cHRM", _near(31270, 32900, 64000, 33000, 30000, 60000, 15000, 6000)),
+    Disposable(
+        "Code points for sRGB or for no stated colours", r"cicp", _bytes(rb"[\x01\x02\x05\x06][\x01\x02\x06\x0d]")
+    ),
+    Disposable(
+        "A note that the colours are sRGB or uncalibrated", r"ColorSpace", _one_of((1,), (0xFFFF,), (0xFFFFFFFF,))
+    ),
+    Disposable("A note that the colours are sRGB", r"InteropIndex", _one_of("R98", "THM")),
+    Disposable("A note that the colours are sRGB", r"photoshop:ICCProfile", _text(r"sRGB( IEC61966-2\.1| built-in)?")),
+    Disposable("A note that the colours are sRGB", r"gif:ImageMagick", _bytes(rb"gamma=0(\.45\d{0,6})?")),
+    Disposable(
         "The name of the program that saved it",
         r"Software|xmptk|heif:name|" + _EVENT + "softwareAgent",
         _text(_PROGRAM),
     ),
-    Row("The version of the program that saved it", r"Software|iptc:2:70", _text(r"\d{1,4}(\.\d{1,5}){1,3}")),
-    Row("An encoder's or camera's stock comment", r"caption", _text(_SIGNATURE)),
-    Row(
+    Disposable("The version of the program that saved it", r"Software|iptc:2:70", _text(r"\d{1,4}(\.\d{1,5}){1,3}")),
+    Disposable("An encoder's or camera's stock comment", r"caption", _text(_SIGNATURE)),
+    Disposable(
         "GIMP's notes on itself",
         r"GIMP:(API|Platform|TimeStamp|Version)",
         _text(r"[\d.]{1,20}|Linux|Windows|Mac OS"),
     ),
-    Row(
+    Disposable(
         "A usual label of a part of the file", r"heif:name", _text(r"Color|Alpha|Exif|XMP|Image|(HEVC |Picture)\w{5,7}")
     ),
-    Row(
+    Disposable(
         "The picture's size and coding, which the decoder has used",
         r"(Exif|Related)?Image(Width|Length|Height)|BitsPerSample|Compression|PhotometricInterpretation|FillOrder"
         r"|SamplesPerPixel|RowsPerStrip|PlanarConfiguration|Predictor|Tile(Width|Length)|ExtraSamples|SampleFormat"
@@ -111,86 +115,92 @@ DISPOSABLE = (
         r"|mpf:0xb001",
         _numbers(2),
     ),
-    Row("The picture's size and coding, which the decoder has used", r"ReferenceBlackWhite", _numbers(6)),
-    Row("The picture's size and coding, which the decoder has used", r"YCbCrCoefficients", _near(0.299, 0.587, 0.114)),
-    Row("sRGB's white", r"WhitePoint", _near(0.3127, 0.329)),
-    Row("sRGB's primaries", r"PrimaryChromaticities", _near(0.64, 0.33, 0.3, 0.6, 0.15, 0.06)),
-    Row("The picture's size and coding, which the decoder has used", r"photoshop:ColorMode", _text(r"\d")),
-    Row("The file's own format", r"dc:format", _text(_MIME)),
-    Row("Orientation, which is compared with the picture", r"Orientation", _numbers(1)),
-    Row("Print resolution, which every program sets anew", r"[XY]Resolution|ResolutionUnit", _numbers(1)),
-    Row("Print resolution, which every program sets anew", r"jpeg:APP0", _bytes(rb"JFIF\0.{7}\0\0(AMPF)?")),
-    Row("Print resolution, which every program sets anew", r"png:pHYs", _bytes(rb".{8}[\0\x01]")),
-    Row("An encoder's settings", r"jpeg:APP14", _bytes(rb"Adobe\0?.{7}")),
-    Row("An encoder's settings", r"jpeg:APP12", _bytes(rb"Ducky\0\x01\0\x04\0\0\0.\0\0")),
-    Row("An encoder's settings", r"jpeg:APP13", _bytes(rb"Adobe_CM\0.")),
-    Row("An encoder's settings", r"png:(sRGB|orNT)", _bytes(rb"[\0-\x08]")),
-    Row("An encoder's settings", r"png:(sBIT|bKGD)", _bytes(rb".{1,6}")),
-    Row("An encoder's settings", r"png:(caNv|vpAg|iDOT)", _bytes(rb"\0\0.{2}\0\0.{2}(\0|\0{8}|\0\0.{18})")),
-    Row("An encoder's settings", r"text:(jpeg|png|tiff):[\w.-]{1,30}", _text(r"[\dx,]{1,15}|RGB|[lm]sb|unspecified")),
-    Row("How often an animation repeats", r"gif:NETSCAPE2\.0", _bytes(rb"\x01..")),
-    Row(
+    Disposable("The picture's size and coding, which the decoder has used", r"ReferenceBlackWhite", _numbers(6)),
+    Disposable(
+        "The picture's size and coding, which the decoder has used", r"YCbCrCoefficients", _near(0.299, 0.587, 0.114)
+    ),
+    Disposable("sRGB's white", r"WhitePoint", _near(0.3127, 0.329)),
+    Disposable("sRGB's primaries", r"PrimaryChromaticities", _near(0.64, 0.33, 0.3, 0.6, 0.15, 0.06)),
+    Disposable("The picture's size and coding, which the decoder has used", r"photoshop:ColorMode", _text(r"\d")),
+    Disposable("The file's own format", r"dc:format", _text(_MIME)),
+    Disposable("Orientation, which is compared with the picture", r"Orientation", _numbers(1)),
+    Disposable("Print resolution, which every program sets anew", r"[XY]Resolution|ResolutionUnit", _numbers(1)),
+    Disposable("Print resolution, which every program sets anew", r"jpeg:APP0", _bytes(rb"JFIF\0.{7}\0\0(AMPF)?")),
+    Disposable("Print resolution, which every program sets anew", r"png:pHYs", _bytes(rb".{8}[\0\x01]")),
+    Disposable("An encoder's settings", r"jpeg:APP14", _bytes(rb"Adobe\0?.{7}")),
+    Disposable("An encoder's settings", r"jpeg:APP12", _bytes(rb"Ducky\0\x01\0\x04\0\0\0.\0\0")),
+    Disposable("An encoder's settings", r"jpeg:APP13", _bytes(rb"Adobe_CM\0.")),
+    Disposable("An encoder's settings", r"png:(sRGB|orNT)", _bytes(rb"[\0-\x08]")),
+    Disposable("An encoder's settings", r"png:(sBIT|bKGD)", _bytes(rb".{1,6}")),
+    Disposable("An encoder's settings", r"png:(caNv|vpAg|iDOT)", _bytes(rb"\0\0.{2}\0\0.{2}(\0|\0{8}|\0\0.{18})")),
+    Disposable(
+        "An encoder's settings", r"text:(jpeg|png|tiff):[\w.-]{1,30}", _text(r"[\dx,]{1,15}|RGB|[lm]sb|unspecified")
+    ),
+    Disposable("How often an animation repeats", r"gif:NETSCAPE2\.0", _bytes(rb"\x01..")),
+    Disposable(
         "The index of further images, which are items themselves",
         r"mpf:0xb002",
         _bytes(rb"(.{12}\0.\0.){1,4}|(.{12}.\0.\0){1,4}"),
     ),
-    Row(
+    Disposable(
         "The version of a metadata standard",
         r"ExifVersion|FlashPixVersion|InteropVersion|GPSVersionID|ComponentsConfiguration|mpf:0xb000",
         lambda value: _numbers(4)(value) or _text(r"\d{4}|\d(\.\d){3}|\.{1,4}")(value),
     ),
-    Row("The version of a metadata standard", r"iptc:[12]:0|iptc:1:(20|22)", _text(r"(?s).{1,2}")),
-    Row("The character set of IPTC", r"iptc:1:90", _one_of("\x1b%G")),
-    Row("A default that means 'not set'", r"Rating(Percent)?|SceneCaptureType|LightSource", _one_of((0,))),
-    Row(
+    Disposable("The version of a metadata standard", r"iptc:[12]:0|iptc:1:(20|22)", _text(r"(?s).{1,2}")),
+    Disposable("The character set of IPTC", r"iptc:1:90", _one_of("\x1b%G")),
+    Disposable("A default that means 'not set'", r"Rating(Percent)?|SceneCaptureType|LightSource", _one_of((0,))),
+    Disposable(
         "When the file was saved",
         r"xmp:MetadataDate|text:date:(create|modify|timestamp)|" + _EVENT + "when",
         _text(_TIME),
     ),
-    Row("When the file was saved", r"png:tIME", _bytes(rb"[\x07\x08].[\x01-\x0c].{4}")),
-    Row(
+    Disposable("When the file was saved", r"png:tIME", _bytes(rb"[\x07\x08].[\x01-\x0c].{4}")),
+    Disposable(
         "ImageMagick's notes on the source of a thumbnail",
         r"text:thumb::(document::pages|image::(width|height)|mimetype|mtime|size)",
         _text(rf"[\d.]{{1,12}}[KMG]?i?B{{0,2}}|{_MIME}"),
     ),
-    Row(
+    Disposable(
         "An id that a program gives to each saved version",
         r"xmpMM:(Original)?(Document|Instance)ID|rdf:about|xmpMM:DerivedFrom/stRef:\w+ID|" + _EVENT + "instanceID",
         _text(_ID),
     ),
-    Row("The file's own or its source's name", r"DocumentName", _text(r"[ -~]{1,255}\.tiff?")),
-    Row("The file's own or its source's name", r"text:thumb::uri", _text(r"file://[ -~]{1,255}\.\w{3,4}")),
-    Row(
+    Disposable("The file's own or its source's name", r"DocumentName", _text(r"[ -~]{1,255}\.tiff?")),
+    Disposable("The file's own or its source's name", r"text:thumb::uri", _text(r"file://[ -~]{1,255}\.\w{3,4}")),
+    Disposable(
         "Photoshop's settings for printing and display",
         r"resource:108[23]",
         _bytes(rb"\0\0\0\x10\0\0\0\x01\0{5}(\x0bprintOutput.{0,320}|\x12printOutputOptions.{0,540})"),
     ),
-    Row(
+    Disposable(
         "The one slice that Photoshop makes of the whole picture",
         r"resource:1050",
         _bytes(rb"\0\0\0\x06\0{8}.{8}\0\0\0.(..){0,64}\0\0\0\x01\0{16}\0\0\0\x01.{0,800}"),
     ),
-    Row("Facebook's id of an upload", r"photoshop:Instructions", _text(r"FBMD[0-9a-f]{8,200}")),
-    Row(
+    Disposable("Facebook's id of an upload", r"photoshop:Instructions", _text(r"FBMD[0-9a-f]{8,200}")),
+    Disposable(
         "A program's log of saving and converting",
         _EVENT + "(action|changed|parameters)",
         _text(rf"created|saved|converted|derived|/(metadata)?|(converted )?from {_MIME} to {_MIME}"),
     ),
-    Row(
+    Disposable(
         "A checksum of other metadata",
         r"photoshop:LegacyIPTCDigest|NativeDigest|xmpNote:HasExtendedXMP",
         _text(r"([\d,]{1,400};)?[0-9A-Fa-f]{32}"),
     ),
-    Row("A checksum of other metadata", r"resource:1061", _bytes(rb".{16}")),
-    Row(
+    Disposable("A checksum of other metadata", r"resource:1061", _bytes(rb".{16}")),
+    Disposable(
         "Photoshop's settings for printing and display",
         r"resource:(1005|1010|1011|1024|1030|1034|1037|1041|1044|1049|1062|1064|10000)",
         _bytes(rb".{1,16}"),
     ),
-    Row("Photoshop's settings for printing and display", r"resource:1032", _bytes(rb"\0\0\0\x01.{8}\0{4}")),
-    Row("Photoshop's settings for printing and display", r"resource:1013", _bytes(rb"(\0.{3}\0\x01.{12}){1,4}")),
-    Row("Photoshop's settings for printing and display", r"resource:1016", _bytes(rb"(\0\0\xff{22}\x03\xe8\0\0){1,4}")),
-    Row(
+    Disposable("Photoshop's settings for printing and display", r"resource:1032", _bytes(rb"\0\0\0\x01.{8}\0{4}")),
+    Disposable("Photoshop's settings for printing and display", r"resource:1013", _bytes(rb"(\0.{3}\0\x01.{12}){1,4}")),
+    Disposable(
+        "Photoshop's settings for printing and display", r"resource:1016", _bytes(rb"(\0\0\xff{22}\x03\xe8\0\0){1,4}")
+    ),
+    Disposable(
         "The name of the program that saved it",
         r"resource:1057",
         _bytes(

@@ -94,7 +94,7 @@ def _as_imagemagick_prints(name: str, directory: Directory, tag: int, raw: bytes
     return [Item("", field, text) for field in (name, "text:unknown") for text in texts]
 
 
-class _Walk:
+class _TiffWalk:
     """Through all the directories of one block."""
 
     def __init__(self, block: Block, is_file: bool) -> None:
@@ -205,12 +205,12 @@ def _without_slack(page: Directory, strips: list[tuple[int, int]]) -> list[tuple
 
 
 def read_tiff(block: Block) -> None:
-    _Walk(block, is_file=True).pages("exif")
+    _TiffWalk(block, is_file=True).pages("exif")
 
 
 def read_mpf(block: Block) -> None:
-    _Walk(block, is_file=False).pages("mpf")
+    _TiffWalk(block, is_file=False).pages("mpf")
 
 
 def add_exif(block: Block, exif: bytes) -> None:
-    block.read("EXIF", exif.removeprefix(b"Exif\0\0"), lambda inner: _Walk(inner, is_file=False).pages("exif"))
+    block.read("EXIF", exif.removeprefix(b"Exif\0\0"), lambda inner: _TiffWalk(inner, is_file=False).pages("exif"))

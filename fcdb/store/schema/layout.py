@@ -23,7 +23,7 @@ _COLUMN = re.compile(r'(?!(?:PRIMARY|UNIQUE|CHECK|FOREIGN|CONSTRAINT)\b)"?(\w+)"
 _MACRO = re.compile(r"CREATE OR REPLACE MACRO (\w+)\((.*?)\)\s+AS\s+(TABLE\b)?(.*)", re.DOTALL)
 
 
-class Table(NamedTuple):
+class TableDefinition(NamedTuple):
     name: str
     columns: dict[str, str]
     """The type of each."""
@@ -63,12 +63,12 @@ def _statements(pattern: re.Pattern[str], names: list[str]) -> Iterator[tuple[re
 
 
 @cache
-def own_tables() -> dict[str, Table]:
+def own_tables() -> dict[str, TableDefinition]:
     features = sorted(f"tables/{path.stem}" for path in sql_folder().glob("tables/*.sql"))
     tables = {}
     for found, comments in _statements(_TABLE, ["schema", *features]):
         columns = {column[1]: column[2] for text, _ in _split(found[2], ",") if (column := _COLUMN.match(text))}
-        tables[found[1]] = Table(
+        tables[found[1]] = TableDefinition(
             found[1],
             columns,
             found[0],
