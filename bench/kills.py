@@ -21,7 +21,7 @@ import fcdb
 from fcdb.indexing.special_folders import HOLDING_FOLDER
 
 _PICTURES = 4
-_WATCHED = ("cleaning/moving.py", "cleaning/holding.py", "cleaning/ledger.py", "cleaning/restoring.py", "/system.py")
+_WATCHED = ("cleanup/move.py", "cleanup/holding_folder.py", "cleanup/journal.py", "cleanup/undo.py", "/system.py")
 _LONGEST_DELAY = 0.05
 """Half of the kills come up to this many seconds after their step, to land inside DuckDB's writes."""
 

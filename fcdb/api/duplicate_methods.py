@@ -51,7 +51,7 @@ class DuplicateMethods(IndexBase):
 
     def unexamined(self, folder: Folders | None = None, *, against: Folders | None = None) -> Unexamined:
         """What `dupes` and `review` do not look at: files that the index lacks, and copies in other folders."""
-        from fcdb.cleanup.unexamined import unexamined
+        from fcdb.cleanup.totals import unexamined
 
         return unexamined(self._handle, _request(folder, against, "normal", False, ()))
 
@@ -89,7 +89,7 @@ class DuplicateMethods(IndexBase):
         It only reports what it would do, unless `yes` is set or `confirm` agrees to that report.
         """
         from fcdb.cleanup import move, selecting, totals
-        from fcdb.cleanup.unexamined import unexamined
+        from fcdb.cleanup.totals import unexamined
 
         request = _request(folder, against, strictness, False, prefer)
         with ExitStack() as stack:
@@ -108,7 +108,7 @@ class DuplicateMethods(IndexBase):
                 return report
 
             if not yes:
-                report = completed(move.rehearse(plan, self._ledger(), self._progress))
+                report = completed(move.dry_run(plan, self._ledger(), self._progress))
                 self._handle.close()  # nothing is locked while a person thinks
                 if not (report.files and confirm and confirm(report)):
                     return report
@@ -146,11 +146,11 @@ class DuplicateMethods(IndexBase):
         from fcdb.cleanup import undo as restoring
 
         ledger, given, _ = self._ledger_or_none(name)
-        holdings, warned_of = restoring.named_holdings(ledger, given), list[str]()
+        holdings, warned_of = restoring.find_holding_folders(ledger, given), list[str]()
         if only_list:
-            return restoring.survey(holdings)
+            return restoring.held_files(holdings)
         if not yes:
-            report, warned_of = trashing.rehearse(ledger, holdings, self._progress)
+            report, warned_of = trashing.dry_run(ledger, holdings, self._progress)
             self._handle.close()
             if not (report.files and confirm and confirm(report)):
                 return report

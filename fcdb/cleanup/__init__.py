@@ -1,1 +1,1 @@
-"""From groups of copies to fewer files: what people decided, what may go, moving it aside, and putting it back."""
+"""`review`, `clean`, `undo` and `trash`: people's decisions about copies, and moving files reversibly."""

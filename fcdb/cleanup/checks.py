@@ -1,4 +1,4 @@
-"""What must be true just before a file is moved. Bytes decide, never sizes and times alone."""
+"""The checks just before a file is moved. They read the bytes, and never trust sizes and times."""
 
 import os
 import stat
@@ -14,11 +14,11 @@ from fcdb.imaging.loader import open_decoded
 from fcdb.imaging.memory_limits import MAX_PIXELS
 from fcdb.indexing.special_folders import is_held
 
-_GLANCE = 64
+_CHECK_SIZE = 64
 """The detail at which a picture is decoded, to see that it can be."""
 
 
-def _not_as_judged(file: Duplicate) -> str | None:
+def _change_since_judged(file: Duplicate) -> str | None:
     path = file.image.path
     try:
         mode = os.lstat(path).st_mode
@@ -33,7 +33,7 @@ def _not_as_judged(file: Duplicate) -> str | None:
     return None if digest == file.digest else "has changed since it was judged"
 
 
-class Inspector:
+class MoveChecker:
     """`survey` must be new, so that it sees what changed while a person was asked."""
 
     def __init__(self, survey: Survey) -> None:
@@ -44,18 +44,18 @@ class Inspector:
     def _is_a_picture(self, file: Duplicate) -> bool:
         if file.digest not in self._decoded:
             try:
-                with open_decoded(file.image.path, _GLANCE, max(MAX_PIXELS, file.image.width * file.image.height)):
+                with open_decoded(file.image.path, _CHECK_SIZE, max(MAX_PIXELS, file.image.width * file.image.height)):
                     self._decoded.add(file.digest)
             except ImageError:
                 return False
         return True
 
     def objection(self, removal: Removal) -> str | None:
-        """Why the file must stay, if it must."""
+        """Why the file must stay, or None."""
         file, keeper = removal.file, removal.keeper
-        if why := _not_as_judged(file):
+        if why := _change_since_judged(file):
             return f"it {why}"
-        if why := _not_as_judged(keeper):
+        if why := _change_since_judged(keeper):
             return f"its keeper {keeper.image.path} {why}"
         if not self._is_a_picture(keeper):
             return f"its keeper {keeper.image.path} cannot be read as a picture"

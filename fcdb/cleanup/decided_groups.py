@@ -1,4 +1,4 @@
-"""The finder's groups, with people's decisions laid over them."""
+"""Groups of copies with people's decisions applied."""
 
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -18,14 +18,14 @@ class DecidedGroup(DuplicateGroup):
     apart: tuple[Duplicate, ...] = field(default=(), compare=False, repr=False)
     """The files that a person said are no copies of these."""
     elsewhere: frozenset[int] = field(default=frozenset(), compare=False, repr=False)
-    """The ids of the files that go by the word of another group: one file can be among copies and in a stack."""
+    """The ids of the files that go because of another group. A file can be among copies and in a stack of shots."""
 
     def choice(self, file: Duplicate) -> str | None:
         decision = self.decisions.get(file.image.image_id)
         return decision.choice if decision else None
 
     def goes(self, file: Duplicate, edits: bool = False) -> bool:
-        """Whether `clean` means to take it."""
+        """Whether `clean` plans to move it."""
         choice = self.choice(file)
         if file.protected or file.missing or file is self.images[0]:
             return False
@@ -44,7 +44,7 @@ class DecidedGroup(DuplicateGroup):
         return self.images[0]
 
 
-def _split(files: Sequence[Duplicate], choices: Choices) -> tuple[list[Duplicate], list[Duplicate]]:
+def _split_off_non_copies(files: Sequence[Duplicate], choices: Choices) -> tuple[list[Duplicate], list[Duplicate]]:
     """Of two files that are no copies, the later one leaves the group."""
     if not choices.apart:
         return list(files), []
@@ -59,7 +59,7 @@ def _split(files: Sequence[Duplicate], choices: Choices) -> tuple[list[Duplicate
     return staying, leaving
 
 
-def _holding(files: Sequence[Duplicate], choices: Choices) -> dict[int, Decision]:
+def _decisions_in_force(files: Sequence[Duplicate], choices: Choices) -> dict[int, Decision]:
     """A file is dropped in favour of another, and only for as long as that one is there, unchanged and wanted."""
     made = [(file, choices.by_image.get(file.image.image_id)) for file in files]
     current = {file.image.image_id: own for file, own in made if own and own.digest == file.digest}
@@ -87,13 +87,13 @@ def _keeper(files: Sequence[Duplicate], decisions: Mapping[int, Decision]) -> Du
         return max(chosen, key=lambda file: decisions[file.image.image_id].decided_at)
     own = decisions.get(first.image.image_id)
     if own and (own.choice == "drop" or (own.choice == "accept" and own.other_digest == first.digest)):
-        heirs = [file for file in present if file.digest == own.other_digest and choice(file) != "drop"]
-        return min(heirs, key=lambda file: (file.image.path != own.other_path, choice(file) == "accept"))
+        successors = [file for file in present if file.digest == own.other_digest and choice(file) != "drop"]
+        return min(successors, key=lambda file: (file.image.path != own.other_path, choice(file) == "accept"))
     return first
 
 
-def _beside(file: Duplicate, keeper: Duplicate, first: Duplicate, grounds: Mapping[int, Grounds]) -> Duplicate:
-    """A file that was judged against `first`, as it stands to another keeper."""
+def _against_keeper(file: Duplicate, keeper: Duplicate, first: Duplicate, grounds: Mapping[int, Grounds]) -> Duplicate:
+    """A file that was judged against `first`, judged again for another keeper."""
     situation, contents = grounds[file.image.image_id]
     if file.digest == keeper.digest:
         frees = 0 if file.hard_link else file.image.file_size
@@ -106,9 +106,11 @@ def _beside(file: Duplicate, keeper: Duplicate, first: Duplicate, grounds: Mappi
     return with_verdict(file, verdict(situation, grounds[keeper.image.image_id].situation, contents))
 
 
-def _around(keeper: Duplicate, why: str, files: Sequence[Duplicate], grounds: Mapping[int, Grounds]) -> list[Duplicate]:
+def _with_keeper(
+    keeper: Duplicate, why: str, files: Sequence[Duplicate], grounds: Mapping[int, Grounds]
+) -> list[Duplicate]:
     head = replace(keeper, relation="keep", differences=(), spare=False, basis=None, only_here=(), why=why)
-    return [head, *(_beside(file, keeper, files[0], grounds) for file in files if file is not keeper)]
+    return [head, *(_against_keeper(file, keeper, files[0], grounds) for file in files if file is not keeper)]
 
 
 def _kept_by_choice(file: Duplicate) -> Duplicate:
@@ -116,11 +118,11 @@ def _kept_by_choice(file: Duplicate) -> Duplicate:
 
 
 def decide(group: DuplicateGroup, choices: Choices) -> DecidedGroup:
-    files, apart = _split(group.images, choices)
-    decisions = _holding(files, choices)
+    files, apart = _split_off_non_copies(group.images, choices)
+    decisions = _decisions_in_force(files, choices)
     if decisions:
         if (keeper := _keeper(files, decisions)) is not files[0]:
-            files = _around(keeper, "you chose it", files, group._grounds)
+            files = _with_keeper(keeper, "you chose it", files, group._grounds)
         kept = {image_id for image_id, decision in decisions.items() if decision.choice in ("keep", "keeper")}
         files = [_kept_by_choice(file) if file.image.image_id in kept else file for file in files]
     return DecidedGroup(tuple(files), decisions, tuple(apart), _grounds=group._grounds)
@@ -130,32 +132,32 @@ def going_ids(groups: Iterable[DecidedGroup]) -> set[int]:
     return {file.image.image_id for group in groups for file in group.images if group.goes(file)}
 
 
-def knowing(group: DecidedGroup, going: Container[int]) -> DecidedGroup:
-    """The group, told which files go in any group."""
+def with_going_elsewhere(group: DecidedGroup, going: Container[int]) -> DecidedGroup:
+    """The group with `elsewhere` filled in from the ids that go in any group."""
     ids = frozenset(
         file.image.image_id for file in group.images if file.image.image_id in going and not group.goes(file)
     )
     return group if ids == group.elsewhere else replace(group, elsewhere=ids)
 
 
-def with_offshoots(groups: Iterable[DuplicateGroup], choices: Choices) -> list[DuplicateGroup]:
-    """Identical files that left a group together are a group of their own."""
+def with_split_off_twins(groups: Iterable[DuplicateGroup], choices: Choices) -> list[DuplicateGroup]:
+    """Identical files that were marked as no copies of their keeper form a group of their own."""
     found = []
     for group in groups:
         found.append(group)
         twins: dict[int, list[Duplicate]] = {}
-        for file in _split(group.images, choices)[1]:
+        for file in _split_off_non_copies(group.images, choices)[1]:
             twins.setdefault(file.digest, []).append(replace(file, pose=None))
         for files in twins.values():
             if len(files) > 1:
                 situations = {file: group._grounds[file.image.image_id].situation for file in files}
                 best = max(files, key=lambda file: ((it := situations[file]).safety, it.in_library, it.outside_items))
-                members = _around(best, "the others are identical to it", files, group._grounds)
+                members = _with_keeper(best, "the others are identical to it", files, group._grounds)
                 found.append(DuplicateGroup(tuple(members), _grounds=group._grounds))
     return found
 
 
 def decided_groups(groups: Iterable[DuplicateGroup], choices: Choices) -> list[DecidedGroup]:
-    decided = [decide(group, choices) for group in with_offshoots(groups, choices)]
+    decided = [decide(group, choices) for group in with_split_off_twins(groups, choices)]
     going = going_ids(decided)
-    return [knowing(group, going) for group in decided if len(group.images) > 1]
+    return [with_going_elsewhere(group, going) for group in decided if len(group.images) > 1]

@@ -28,7 +28,7 @@ class Decision(NamedTuple):
     """0 if the file has other names too."""
 
 
-class Bearer(NamedTuple):
+class IndexedFile(NamedTuple):
     """An indexed file that a decision may be about."""
 
     image_id: int
@@ -37,7 +37,7 @@ class Bearer(NamedTuple):
     inode: int
 
 
-class Cleaned(NamedTuple):
+class CleanedRow(NamedTuple):
     """What `undo` needs to give a file its place in the index back."""
 
     clean: str
@@ -52,7 +52,7 @@ class Cleaned(NamedTuple):
 
 
 @contextmanager
-def changing(store: Store) -> Iterator[Connection]:
+def decision_transaction(store: Store) -> Iterator[Connection]:
     """A transaction that touches no image, and so leaves every cache current."""
     with store.write() as connection:
         connection.begin()
@@ -79,13 +79,13 @@ def read_decisions(connection: Connection) -> list[Decision]:
     return [Decision(row[0], real_path(row[1], row[2]), *row[3:]) for row in rows if row[3] in choices]
 
 
-def bearers_of(connection: Connection, digests: Iterable[int]) -> list[Bearer]:
+def files_with_digests(connection: Connection, digests: Iterable[int]) -> list[IndexedFile]:
     with temporary(connection, "wanted", {"digest": _unsigned(digests)}):
         rows = connection.execute(
             "SELECT image_id, path, raw_path, digest, inode FROM images "
             "SEMI JOIN wanted USING (digest) JOIN tracking USING (image_id) ORDER BY image_id"
         ).fetchall()
-    return [Bearer(row[0], real_path(row[1], row[2]), *row[3:]) for row in rows]
+    return [IndexedFile(row[0], real_path(row[1], row[2]), *row[3:]) for row in rows]
 
 
 def _decision_columns(decisions: Sequence[Decision]) -> dict[str, Any]:
@@ -112,20 +112,20 @@ def replace_decisions(connection: Connection, old: Sequence[Decision], new: Sequ
         insert(connection, "decisions", _decision_columns(new))
 
 
-def read_cleaned(connection: Connection) -> list[Cleaned]:
+def read_cleaned(connection: Connection) -> list[CleanedRow]:
     rows = connection.execute(
         "SELECT clean, path, raw_path, former_image_id, label, label_is_set, digest, depth, finished FROM cleaned"
     ).fetchall()
-    return [Cleaned(row[0], real_path(row[1], row[2]), *row[3:]) for row in rows]
+    return [CleanedRow(row[0], real_path(row[1], row[2]), *row[3:]) for row in rows]
 
 
-def _cleaned_columns(rows: Sequence[Cleaned]) -> dict[str, Any]:
-    columns: dict[str, Any] = {name: [getattr(row, name) for row in rows] for name in Cleaned._fields}
+def _cleaned_columns(rows: Sequence[CleanedRow]) -> dict[str, Any]:
+    columns: dict[str, Any] = {name: [getattr(row, name) for row in rows] for name in CleanedRow._fields}
     columns["former_image_id"] = columns.pop("former_id")
     return columns | {"digest": _unsigned(columns["digest"])} | path_columns(columns["path"])
 
 
-def replace_cleaned(connection: Connection, old: Sequence[Cleaned], new: Sequence[Cleaned]) -> None:
+def replace_cleaned(connection: Connection, old: Sequence[CleanedRow], new: Sequence[CleanedRow]) -> None:
     if old:
         with temporary(connection, "old", _cleaned_columns(old)):
             same = SAME_PATH.format("cleaned", "old")
@@ -134,7 +134,7 @@ def replace_cleaned(connection: Connection, old: Sequence[Cleaned], new: Sequenc
         insert(connection, "cleaned", _cleaned_columns(new))
 
 
-def reserve_ids(connection: Connection, rows: Sequence[Cleaned]) -> None:
+def reserve_ids(connection: Connection, rows: Sequence[CleanedRow]) -> None:
     """Have these files take their former ids when they are next indexed, as files that failed for a while do."""
     [(next_id, step)] = connection.execute("SELECT next_image_id, image_id_step FROM meta").fetchall()
     used = "SELECT image_id FROM images UNION ALL SELECT former_id FROM failures"

@@ -1,11 +1,11 @@
-"""Which of the stored decisions is about which of today's files."""
+"""Matching stored decisions to the files that the index has now, which may have moved."""
 
 import os
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 
-from fcdb.cleanup import decision_tables as stored
-from fcdb.cleanup.decision_tables import Bearer, Decision
+from fcdb.cleanup import decision_tables
+from fcdb.cleanup.decision_tables import Decision, IndexedFile
 from fcdb.shards.handle import IndexHandle
 
 Pair = frozenset[int]
@@ -37,25 +37,25 @@ class Choices:
             self.by_image.pop(image_id, None)
 
 
-_SAME_FILE: Sequence[Callable[[Decision | Bearer], Hashable]] = (
+_SAME_FILE: Sequence[Callable[[Decision | IndexedFile], Hashable]] = (
     lambda file: (file.image_id, file.path),
     lambda file: file.image_id,
     lambda file: file.path,
     lambda file: file.inode,  # on shards, a file that moves gets a new id
 )
-_MAYBE_THE_SAME_FILE: Sequence[Callable[[Decision | Bearer], Hashable]] = (
+_MAYBE_THE_SAME_FILE: Sequence[Callable[[Decision | IndexedFile], Hashable]] = (
     lambda file: os.path.basename(file.path),
     lambda file: True,
 )
 
 
-def may_pass_to_a_twin(decision: Decision) -> bool:
-    """When its file is lost from sight, a wish to keep passes to one of the same bytes. A wish to drop never does."""
+def applies_to_identical_files(decision: Decision) -> bool:
+    """If its file cannot be found, a decision to keep passes to an identical file. A decision to drop never does."""
     return decision.choice in ("keep", "keeper")
 
 
-def resolve(decisions: Iterable[Decision], bearers: Sequence[Bearer]) -> Choices:
-    """A decision needs the bytes that it was made about, so it lapses when its file changes."""
+def resolve(decisions: Iterable[Decision], candidates: Sequence[IndexedFile]) -> Choices:
+    """A decision is tied to a digest, so it no longer applies once its file changes."""
     choices, waiting = Choices(), []
     for decision in decisions:
         if decision.choice == "not_copies":
@@ -65,13 +65,13 @@ def resolve(decisions: Iterable[Decision], bearers: Sequence[Bearer]) -> Choices
     waiting.reverse()  # the newest wins
     for key in (*_SAME_FILE, *_MAYBE_THE_SAME_FILE):
         found: dict[Hashable, int] = {}
-        for bearer in bearers if waiting else ():
-            if key(bearer) and (key in _SAME_FILE or bearer.image_id not in choices.by_image):
-                found.setdefault((bearer.digest, key(bearer)), bearer.image_id)
+        for file in candidates if waiting else ():
+            if key(file) and (key in _SAME_FILE or file.image_id not in choices.by_image):
+                found.setdefault((file.digest, key(file)), file.image_id)
         unplaced = []
         for decision in waiting:
             image_id = found.get((decision.digest, key(decision)))
-            if image_id is None or not (key in _SAME_FILE or may_pass_to_a_twin(decision)):
+            if image_id is None or not (key in _SAME_FILE or applies_to_identical_files(decision)):
                 unplaced.append(decision)
             else:
                 choices.by_image.setdefault(image_id, decision)
@@ -82,9 +82,9 @@ def resolve(decisions: Iterable[Decision], bearers: Sequence[Bearer]) -> Choices
 def load_choices(handle: IndexHandle) -> Choices:
     stores = handle.stores()
     with stores[0].read() as connection:
-        decisions = stored.read_decisions(connection)
-    bearers: list[Bearer] = []
+        decisions = decision_tables.read_decisions(connection)
+    candidates: list[IndexedFile] = []
     for store in stores if decisions else ():
         with store.read() as connection:
-            bearers += stored.bearers_of(connection, {decision.digest for decision in decisions})
-    return resolve(decisions, bearers)
+            candidates += decision_tables.files_with_digests(connection, {decision.digest for decision in decisions})
+    return resolve(decisions, candidates)

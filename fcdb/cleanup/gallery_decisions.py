@@ -18,14 +18,14 @@ Key = tuple[str, str]
 """A path, and the digest of the bytes that the person saw there."""
 
 
-class TickedGroup(NamedTuple):
+class GalleryGroup(NamedTuple):
     keeper: Key
     files: list[tuple[Key, str]]
 
 
-class Ticks(NamedTuple):
+class GalleryDecisions(NamedTuple):
     request: DupesRequest
-    groups: list[TickedGroup]
+    groups: list[GalleryGroup]
 
 
 def key_of(file: Duplicate) -> Key:
@@ -61,20 +61,22 @@ def _key(entry: dict[str, Any]) -> Key:
     return _typed(entry["path"], str), _typed(entry["digest"], str)
 
 
-def _group(entry: dict[str, Any]) -> TickedGroup:
+def _group(entry: dict[str, Any]) -> GalleryGroup:
     files = [(_key(file), file["choice"]) for file in _typed(entry["files"], list)]
     if any(choice not in _CHOICES for _, choice in files):
         raise ValueError("unknown choice")
-    return TickedGroup(_key(entry["keeper"]), files)
+    return GalleryGroup(_key(entry["keeper"]), files)
 
 
-def read_ticks(path: str) -> Ticks:
+def read_gallery_decisions(path: str) -> GalleryDecisions:
     try:
         with open(path, "rb") as file:
             content = json.loads(file.read(_MOST_BYTES))
         if content["fcdb_decisions"] != VERSION:
             raise ValueError("it is from another version")
-        return Ticks(_request(content["scope"]), [_group(group) for group in _typed(content["groups"], list)])
+        return GalleryDecisions(
+            _request(content["scope"]), [_group(group) for group in _typed(content["groups"], list)]
+        )
     except OSError as error:
         raise OptionError(f"cannot read {path}: {error.strerror}") from None
     except (ValueError, TypeError, KeyError, RecursionError) as error:
@@ -82,7 +84,7 @@ def read_ticks(path: str) -> Ticks:
         raise OptionError(f"{path} is not a decisions file from `fcdb dupes --format html`: {why}") from None
 
 
-def _tick(review: Review, group: int, image_id: int, choice: str) -> None:
+def _apply_choice(review: Review, group: int, image_id: int, choice: str) -> None:
     decided = review.groups[group]
     file = next((file for file in decided.images if file.image.image_id == image_id), None)
     if file is decided.images[0]:
@@ -97,23 +99,27 @@ def _tick(review: Review, group: int, image_id: int, choice: str) -> None:
         {"keep": review.keep, "drop": review.drop, "not_copies": review.not_copies}[choice](group, image_id)
 
 
-def apply_ticks(ticks: Ticks, review: Review) -> tuple[set[int], list[Skipped]]:
+def apply_gallery_decisions(saved: GalleryDecisions, review: Review) -> tuple[set[int], list[Skipped]]:
     """Decide as the file says. Returns the ids of the files ticked to go, and the entries that were passed over."""
-    homes: dict[Key, dict[int, int]] = {}
+    groups_by_key: dict[Key, dict[int, int]] = {}
     for number, group in enumerate(review.groups):
         for file in group.images:
-            homes.setdefault(key_of(file), {})[number] = file.image.image_id
+            groups_by_key.setdefault(key_of(file), {})[number] = file.image.image_id
     going, skipped = set(), []
-    for keeper, files in ticks.groups:
+    for keeper, files in saved.groups:
         for key, choice in files:
             try:
-                if (shared := min(homes.get(key, {}).keys() & homes.get(keeper, {}).keys(), default=None)) is None:
+                if (
+                    shared := min(
+                        groups_by_key.get(key, {}).keys() & groups_by_key.get(keeper, {}).keys(), default=None
+                    )
+                ) is None:
                     raise OptionError("the index does not have it, as it was then, in a group with that keeper")
-                if key != keeper and review.groups[shared].keep.image_id != homes[keeper][shared]:
-                    review.make_keeper(shared, homes[keeper][shared])
-                _tick(review, shared, homes[key][shared], choice)
+                if key != keeper and review.groups[shared].keep.image_id != groups_by_key[keeper][shared]:
+                    review.make_keeper(shared, groups_by_key[keeper][shared])
+                _apply_choice(review, shared, groups_by_key[key][shared], choice)
             except OptionError as error:
                 skipped.append(Skipped(key[0], str(error)))
             else:
-                going |= {homes[key][shared]} if choice in ("drop", "accept") else set()
+                going |= {groups_by_key[key][shared]} if choice in ("drop", "accept") else set()
     return going, skipped

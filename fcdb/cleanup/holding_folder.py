@@ -1,7 +1,7 @@
 """The holding folder of one clean: BASE/.fcdb-holding/NAME/files/ repeats the folders under BASE.
 
-Where a file goes back to follows from where it lies, never from the list beside it. So no list, however
-damaged or ill-meant, can send a file out of BASE or fetch one from anywhere else.
+`undo` works out a file's original path from its place under files/, never from list.jsonl. So a damaged or forged
+list cannot move a file out of BASE or fetch one from elsewhere.
 """
 
 import errno
@@ -80,7 +80,7 @@ class HoldingFolder:
     def is_above(self, path: str) -> bool:
         return path.startswith(os.path.join(self.base, ""))
 
-    def announce(self, files: Iterable[Held]) -> None:
+    def write_list(self, files: Iterable[Held]) -> None:
         """List files before they are moved, so that none is ever here unlisted."""
         _require_real(self._files)
         os.makedirs(self._files, exist_ok=True)
@@ -95,20 +95,20 @@ class HoldingFolder:
             lines.append(json.dumps(entry | {"keep_digest": f"{digest or 0:016x}", "basis": basis}, ensure_ascii=False))
         _append(listing, "\n".join(lines) + "\n")
 
-    def _make_way(self, path: str) -> None:
-        """Each folder is as private as the one that it stands for."""
+    def _make_folders(self, path: str) -> None:
+        """Each new folder gets the permissions of the folder that it mirrors."""
         folder = os.path.dirname(path)
         if not os.path.isdir(place := self.place_of(folder)):
-            self._make_way(folder)
+            self._make_folders(folder)
             os.mkdir(place, stat.S_IMODE(os.stat(folder).st_mode) | stat.S_IRWXU)
 
     def take(self, path: str) -> None:
         _require_real(os.path.dirname(place := self.place_of(path)))
         os.makedirs(self._files, exist_ok=True)
-        self._make_way(path)
+        self._make_folders(path)
         system.rename_new(path, place)
 
-    def give_back(self, path: str) -> None:
+    def put_back(self, path: str) -> None:
         _require_real(folder := os.path.dirname(path))
         if not os.path.isdir(folder):
             os.makedirs(folder)
@@ -151,7 +151,7 @@ class HoldingFolder:
                 digest = int(text, 16) if _DIGEST.fullmatch(text := entry.get("keep_digest", "")) else None
                 yield Held(file, digest, next((it for it in get_args(Basis) if it == entry.get("basis")), None))
 
-    def tidy(self) -> None:
+    def remove_if_empty(self) -> None:
         """Once nothing is held, remove fcdb's own two notes and the empty folders."""
         with suppress(OSError):
             _require_real(self._files)
@@ -168,7 +168,7 @@ class HoldingFolder:
             os.rmdir(os.path.dirname(self.folder))
 
 
-def holdings_in(base: str) -> list[HoldingFolder]:
+def holding_folders_in(base: str) -> list[HoldingFolder]:
     try:
         _require_real(top := os.path.join(base, HOLDING_FOLDER))
         with os.scandir(top) as found:

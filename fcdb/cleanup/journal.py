@@ -1,11 +1,11 @@
-"""The index's side of a clean: remembering ids and labels before files move, and giving them back afterwards."""
+"""The index's record of cleans: it saves ids and labels before files move, and restores them on `undo`."""
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from fcdb.cleanup import decision_tables as stored
-from fcdb.cleanup.decision_tables import Cleaned
-from fcdb.cleanup.holding_folder import NAME, HoldingFolder, holdings_in
+from fcdb.cleanup import decision_tables
+from fcdb.cleanup.decision_tables import CleanedRow
+from fcdb.cleanup.holding_folder import NAME, HoldingFolder, holding_folders_in
 from fcdb.duplicates.outside.survey import Survey
 from fcdb.imaging.memory_limits import MAX_PIXELS
 from fcdb.indexing.indexer import apply_listing
@@ -24,7 +24,7 @@ def _is_plain(path: str) -> bool:
     return "\0" not in path and os.path.abspath(path) == path
 
 
-def holding_of(row: Cleaned) -> HoldingFolder:
+def holding_folder_of(row: CleanedRow) -> HoldingFolder:
     base = os.path.dirname(row.path)
     for _ in range(min(row.depth, base.count(os.sep))):
         base = os.path.dirname(base)
@@ -32,24 +32,24 @@ def holding_of(row: Cleaned) -> HoldingFolder:
 
 
 class CleanJournal:
-    """Without an index it knows nothing, and `undo` works from the holding folders alone."""
+    """Without an index it is empty, and `undo` works from the holding folders alone."""
 
     def __init__(self, handle: IndexHandle, stores: Sequence[Store]) -> None:
         self._handle, self._stores = handle, stores
-        self.rows: list[Cleaned] = []
+        self.rows: list[CleanedRow] = []
         self.roots: list[Root] = []
         if stores:
             with stores[0].read() as connection:
-                rows, self.roots = stored.read_cleaned(connection), tracking.read_roots(connection)
+                rows, self.roots = decision_tables.read_cleaned(connection), tracking.read_roots(connection)
             self.rows = [row for row in rows if NAME.fullmatch(row.clean) and _is_plain(row.path)]
 
     def survey(self) -> Survey:
         return Survey(self._handle.path, self.roots)
 
-    def holdings(self) -> list[HoldingFolder]:
+    def holding_folders(self) -> list[HoldingFolder]:
         """Oldest first. An indexed folder that has moved has taken its holding folder along."""
-        bases = {holding_of(row).base for row in self.rows} | {root.path for root in self.roots}
-        return sorted(holding for base in bases for holding in holdings_in(base))
+        bases = {holding_folder_of(row).base for row in self.rows} | {root.path for root in self.roots}
+        return sorted(holding for base in bases for holding in holding_folders_in(base))
 
     def unfinished(self) -> str | None:
         """The name of the last clean, if it was cut short."""
@@ -79,18 +79,18 @@ class CleanJournal:
         found: dict[int, list[str]] = {}
         for store in self._stores if digests else ():
             with store.read() as connection:
-                for bearer in stored.bearers_of(connection, digests):
-                    found.setdefault(bearer.digest, []).append(bearer.path)
+                for file in decision_tables.files_with_digests(connection, digests):
+                    found.setdefault(file.digest, []).append(file.path)
         return found
 
-    def replace(self, old: Sequence[Cleaned], new: Sequence[Cleaned] = ()) -> None:
+    def replace(self, old: Sequence[CleanedRow], new: Sequence[CleanedRow] = ()) -> None:
         if old or new:
-            with stored.changing(self._stores[0]) as connection:
-                stored.replace_cleaned(connection, old, new)
+            with decision_tables.decision_transaction(self._stores[0]) as connection:
+                decision_tables.replace_cleaned(connection, old, new)
             outdated = set(old)
             self.rows = [row for row in self.rows if row not in outdated] + list(new)
 
-    def expect(self, places: Mapping[str, HoldingFolder]) -> None:
+    def record_plan(self, places: Mapping[str, HoldingFolder]) -> None:
         """Written before the first move: after a kill, an `index` run may forget the files before `undo` comes."""
         indexed, rows = self._indexed(places), []
         for path, holding in places.items():
@@ -98,30 +98,30 @@ class CleanJournal:
                 image, digest = indexed.get(path, (Existing(0, None, False), 0))
                 depth = os.path.relpath(path, holding.base).count(os.sep)
                 former = image.image_id or None, image.label, image.label_is_set
-                rows.append(Cleaned(holding.name, path, *former, digest, depth))
+                rows.append(CleanedRow(holding.name, path, *former, digest, depth))
         again = {(row.clean, row.path) for row in rows}
         self.replace([row for row in self.rows if (row.clean, row.path) in again], rows)
 
-    def unindex_moved(self) -> list[Cleaned]:
+    def unindex_moved(self) -> list[CleanedRow]:
         """Take what an unfinished clean has moved out of the index. Returns those rows."""
-        moved = [row for row in self.rows if not row.finished and holding_of(row).holds(row.path)]
+        moved = [row for row in self.rows if not row.finished and holding_folder_of(row).holds(row.path)]
         for store, paths in self._by_store(row.path for row in moved if not os.path.lexists(row.path)):
             with store.transaction() as connection:
                 tracking.delete_files(connection, paths)
         return moved
 
-    def settle(self) -> None:
+    def finish(self) -> None:
         """Finish a clean: the index forgets what was moved, and the plans for what was not."""
         open_rows, moved = [row for row in self.rows if not row.finished], self.unindex_moved()
         self.replace(open_rows, [row._replace(finished=True) for row in moved])
-        for holding in {holding_of(row) for row in open_rows}:
-            holding.tidy()
+        for holding in {holding_folder_of(row) for row in open_rows}:
+            holding.remove_if_empty()
 
     def _root_of(self, path: str) -> int | None:
         around = [root for root in self.roots if tracking.is_within(path, root.path)]
         return max(around, key=lambda root: len(root.path)).root_id if around else None
 
-    def reinstate(self, rows: Sequence[Cleaned]) -> None:
+    def reindex(self, rows: Sequence[CleanedRow]) -> None:
         """Index files that are back, under the ids and labels that they had. It is safe to repeat."""
         indexed = self._indexed(row.path for row in rows)
         by_path = {row.path: row for row in rows if row.former_id is not None}
@@ -133,7 +133,7 @@ class CleanJournal:
         for store, paths in self._by_store(by_path):
             with store.transaction() as connection:
                 tracking.delete_files(connection, paths)
-                stored.reserve_ids(connection, [by_path[path] for path in paths])
+                decision_tables.reserve_ids(connection, [by_path[path] for path in paths])
             listing = Listing()
             for path in paths:
                 row, status = by_path[path], os.stat(path)

@@ -44,7 +44,7 @@ else:
 
 @contextmanager
 def clean_lock(index: str, wait: float) -> Iterator[None]:
-    """The system lets go of the lock when the process ends, however it ends."""
+    """The system releases the lock when the process ends, however it ends."""
     if not os.path.exists(index):
         yield
         return

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 
-from fcdb.cleanup.checks import Inspector
+from fcdb.cleanup.checks import MoveChecker
 from fcdb.cleanup.clean_report import CleanedFile, CleanReport, CleanStoppedError, Skipped
 from fcdb.cleanup.holding_folder import NAME_FORMAT, Held, HoldingFolder, base_for
 from fcdb.cleanup.journal import CleanJournal
@@ -32,7 +32,7 @@ def bytes_of(paths: Iterable[str]) -> int:
     return total
 
 
-def why_not(error: OSError) -> str:
+def error_reason(error: OSError) -> str:
     return (error.strerror or str(error)).lower()
 
 
@@ -45,9 +45,9 @@ def _files_of(removal: Removal, companions: Iterable[str]) -> list[CleanedFile]:
     ]
 
 
-def _go_through(
+def _check_and_move(
     plan: Sequence[Removal],
-    inspector: Inspector,
+    checker: MoveChecker,
     report: CleanReport,
     move: Callable[[Removal, list[str]], None],
     stage: Callable[[int], None],
@@ -58,7 +58,7 @@ def _go_through(
         if removal.path in gone:  # as another's companion
             continue
         try:
-            if not (why := inspector.objection(removal)):
+            if not (why := checker.objection(removal)):
                 companions = companions_to_take(removal, gone)
                 files = _files_of(removal, companions)
                 is_dropped, keepers = removal.reason == "dropped", removal.keeper.companions
@@ -67,7 +67,7 @@ def _go_through(
         except OSError as error:
             if error.errno in _FULL:
                 raise
-            why = why_not(error)
+            why = error_reason(error)
         if why:
             report.skipped.append(Skipped(removal.path, why))
         else:
@@ -80,16 +80,16 @@ def _go_through(
         )
 
 
-def rehearse(plan: Sequence[Removal], ledger: CleanJournal, progress: Progress) -> CleanReport:
-    """What `carry_out` would do now."""
+def dry_run(plan: Sequence[Removal], journal: CleanJournal, progress: Progress) -> CleanReport:
+    """Report what `carry_out` would do now, and move nothing."""
 
     def could_move(removal: Removal, companions: list[str]) -> None:
         if not os.access(os.path.dirname(removal.path), os.W_OK):
             raise OSError(errno.EACCES, "its folder is read-only")
 
     report = CleanReport()
-    _go_through(
-        plan, Inspector(ledger.survey()), report, could_move, lambda done: progress("Checking", done, len(plan))
+    _check_and_move(
+        plan, MoveChecker(journal.survey()), report, could_move, lambda done: progress("Checking", done, len(plan))
     )
     report.bytes = bytes_of(file.path for file in report.files)
     return report
@@ -104,23 +104,23 @@ def _new_name(taken: Iterable[str]) -> str:
     return now.strftime(NAME_FORMAT)
 
 
-def _move(holding: HoldingFolder, removal: Removal, companions: Sequence[str], inspector: Inspector) -> None:
+def _move(holding: HoldingFolder, removal: Removal, companions: Sequence[str], checker: MoveChecker) -> None:
     """All or none. The picture goes last, so that after a kill a second run finds it and finishes the job."""
     moved = []
     try:
         for path in (*companions, removal.path):
             holding.take(path)
             moved.append(path)
-        if not inspector.keeper_remains(removal):
+        if not checker.keeper_remains(removal):
             raise OSError(errno.ENOENT, "its keeper went away at the last moment")
     except BaseException:
         for path in reversed(moved):
             with suppress(OSError):  # then it is held and listed, and `undo` finds it
-                holding.give_back(path)
+                holding.put_back(path)
         raise
 
 
-def _announce(plan: Sequence[Removal], places: dict[str, HoldingFolder]) -> dict[HoldingFolder, OSError]:
+def _write_lists(plan: Sequence[Removal], places: dict[str, HoldingFolder]) -> dict[HoldingFolder, OSError]:
     """Write the lists. Returns the holding folders that cannot be used."""
     lists: dict[HoldingFolder, list[Held]] = {}
     for removal in plan:
@@ -130,7 +130,7 @@ def _announce(plan: Sequence[Removal], places: dict[str, HoldingFolder]) -> dict
     refusals = {}
     for holding, held in lists.items():
         try:
-            holding.announce(held)
+            holding.write_list(held)
         except OSError as error:
             refusals[holding] = error
     return refusals
@@ -156,33 +156,33 @@ def _stopped(report: CleanReport, cause: str) -> CleanStoppedError:
     )
 
 
-def carry_out(plan: Sequence[Removal], ledger: CleanJournal, progress: Progress) -> CleanReport:
+def carry_out(plan: Sequence[Removal], journal: CleanJournal, progress: Progress) -> CleanReport:
     """A clean that was cut short is continued under its own name, so that one `undo` brings all of it back."""
-    report, roots, places = CleanReport(done=True), [root.path for root in ledger.roots], dict[str, HoldingFolder]()
-    taken = {holding.name for holding in ledger.holdings()} | {row.clean for row in ledger.rows}
-    name = ledger.unfinished() or _new_name(taken)
+    report, roots, places = CleanReport(done=True), [root.path for root in journal.roots], dict[str, HoldingFolder]()
+    taken = {holding.name for holding in journal.holding_folders()} | {row.clean for row in journal.rows}
+    name = journal.unfinished() or _new_name(taken)
     for removal in plan:
         places |= dict.fromkeys((removal.path, *removal.companions), HoldingFolder(name, base_for(removal.path, roots)))
-    ledger.expect(places)
-    refusals, inspector = _announce(plan, places), Inspector(ledger.survey())
+    journal.record_plan(places)
+    refusals, checker = _write_lists(plan, places), MoveChecker(journal.survey())
 
     def move(removal: Removal, companions: list[str]) -> None:
         if (holding := places[removal.path]) in refusals:
             raise refusals[holding]
-        _move(holding, removal, companions, inspector)
+        _move(holding, removal, companions, checker)
 
     try:
-        _go_through(plan, inspector, report, move, lambda done: progress("Moving", done, len(plan)))
+        _check_and_move(plan, checker, report, move, lambda done: progress("Moving", done, len(plan)))
     except OSError as error:
         _total_up(report, places)
         for holding in set(places.values()):
-            holding.tidy()
+            holding.remove_if_empty()
         with suppress(FcdbError, OSError):  # the index may be on the full disk too; the next clean or undo mends it
-            ledger.unindex_moved()
-        raise _stopped(report, why_not(error)) from None
+            journal.unindex_moved()
+        raise _stopped(report, error_reason(error)) from None
     _total_up(report, places)
     try:
-        ledger.settle()
+        journal.finish()
     except (FcdbError, OSError) as error:
         raise _stopped(report, f"the index could not be updated ({error})") from None
     return report

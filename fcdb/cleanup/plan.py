@@ -32,15 +32,15 @@ def may_go_along(companion: str, keeper: Duplicate) -> bool:
     return is_sidecar or is_raw(companion) or has_twin(companion, keeper.companions)
 
 
-def _with_companions(removal: Removal, companions: Companions, anchored: Container[str]) -> Removal:
+def _with_companions(removal: Removal, companions: Companions, must_stay: Container[str]) -> Removal:
     """Only those beside it, which are read from the disk: whatever the index says, no other file is taken along."""
-    beside = (path for path in companions.beside(removal.path) if path not in anchored)
+    beside = (path for path in companions.beside(removal.path) if path not in must_stay)
     owners = {path: companions.owners(path) | {removal.path} for path in beside if may_go_along(path, removal.keeper)}
     doubles = {double_beside(path): owners.get(path, frozenset()) | {path} for path in (*owners, removal.path)}
     return replace(removal, companions=owners | {path: it for path, it in doubles.items() if os.path.isfile(path)})
 
 
-def _wanted(groups: Iterable[DecidedGroup], edits: bool, only: Container[int] | None) -> dict[str, Removal]:
+def _removals(groups: Iterable[DecidedGroup], edits: bool, only: Container[int] | None) -> dict[str, Removal]:
     removals: dict[str, Removal] = {}
     for group in groups:
         for file in group.images:
@@ -50,47 +50,47 @@ def _wanted(groups: Iterable[DecidedGroup], edits: bool, only: Container[int] | 
     return removals
 
 
-def _objection(removal: Removal, going: Container[str], serves: dict[str, set[str]]) -> str | None:
+def _objection(removal: Removal, going: Container[str], owners_of: dict[str, set[str]]) -> str | None:
     if removal.reason == "dropped":
         return None
-    if staying := [path for path in serves.get(removal.path, ()) if path not in going]:
+    if staying := [path for path in owners_of.get(removal.path, ()) if path not in going]:
         return f"it is the companion of {os.path.basename(staying[0])}, which stays"
     return None
 
 
-def _anchored(groups: Iterable[DecidedGroup], removals: Iterable[Removal], leaving: Container[str]) -> set[str]:
-    """What stays in any case: the keepers of what goes, the last file of a group, and what a person kept."""
-    anchored = {removal.keeper.image.path for removal in removals}
+def _must_stay(groups: Iterable[DecidedGroup], removals: Iterable[Removal], leaving: Container[str]) -> set[str]:
+    """The paths that stay in any case: the keepers of what goes, the last file of a group, and what a person kept."""
+    must_stay = {removal.keeper.image.path for removal in removals}
     for group in groups:
         if all(file.image.path in leaving or file.missing for file in group.images):
-            anchored.add(group.keep.path)
+            must_stay.add(group.keep.path)
         kept = (file for file in group.images if file.protected or group.choice(file) in ("keep", "keeper"))
-        anchored.update(file.image.path for file in kept)
-    return anchored
+        must_stay.update(file.image.path for file in kept)
+    return must_stay
 
 
 def make_plan(
     groups: Sequence[DecidedGroup], edits: bool = False, only: Container[int] | None = None
 ) -> tuple[list[Removal], list[Skipped]]:
     """`only` limits it to these image ids."""
-    removals, skipped = _wanted(groups, edits, only), []
-    serves: dict[str, set[str]] = {}
+    removals, skipped = _removals(groups, edits, only), []
+    owners_of: dict[str, set[str]] = {}
     for file in (file for group in groups for file in group.images):
         for companion in file.companions:
-            serves.setdefault(companion, set()).add(file.image.path)
-    # Twice, because a file that is held back holds back its companions.
-    for removal in [*removals.values()] + [removal for removal in removals.values() if removal.path in serves]:
-        if removal.path in removals and (why := _objection(removal, removals, serves)):
+            owners_of.setdefault(companion, set()).add(file.image.path)
+    # Companions are checked twice, because a file that stays makes its companions stay.
+    for removal in [*removals.values()] + [removal for removal in removals.values() if removal.path in owners_of]:
+        if removal.path in removals and (why := _objection(removal, removals, owners_of)):
             skipped.append(Skipped(removals.pop(removal.path).path, why))
     leaving = {path for removal in removals.values() for path in (removal.path, *removal.file.companions)}
-    anchored, companions, plan = _anchored(groups, removals.values(), leaving), Companions(Listings()), []
+    must_stay, companions, plan = _must_stay(groups, removals.values(), leaving), Companions(Listings()), []
     keepers = {removal.keeper.image.path for removal in removals.values()}
     for path, removal in removals.items():
-        if path in anchored:
-            later = ", whose files go first; run `clean` again" * (path in keepers)
+        if path in must_stay:
+            later = ", whose files go first; run `clean` again" if path in keepers else ""
             skipped.append(Skipped(path, f"it is the keeper of another group{later}"))
             continue
-        plan.append(_with_companions(removal, companions, anchored))
+        plan.append(_with_companions(removal, companions, must_stay))
     return plan, skipped
 
 

@@ -1,4 +1,4 @@
-"""Deciding about groups, with no screen: the browser and the gallery's file both come through here."""
+"""Making and saving decisions about groups. The browser and the gallery's decisions file both use it."""
 
 import os
 import threading
@@ -7,8 +7,8 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
-from fcdb.cleanup import decision_tables as stored
-from fcdb.cleanup.decided_groups import DecidedGroup, decide, going_ids, knowing, with_offshoots
+from fcdb.cleanup import decision_tables
+from fcdb.cleanup.decided_groups import DecidedGroup, decide, going_ids, with_going_elsewhere, with_split_off_twins
 from fcdb.cleanup.decision_tables import Choice, Decision
 from fcdb.cleanup.decisions import Choices, pair_of
 from fcdb.common import system
@@ -34,7 +34,7 @@ def _own_inode(path: str) -> int:
     return 0
 
 
-def _open_files(group: DecidedGroup) -> list[Duplicate]:
+def _undecided_files(group: DecidedGroup) -> list[Duplicate]:
     files = (file for file in group.images[1:] if file.image.image_id not in group.elsewhere)
     return [file for file in files if not (group.choice(file) or file.protected or file.missing)]
 
@@ -52,14 +52,16 @@ class Review:
 
     def __init__(self, handle: IndexHandle, found: Iterable[DuplicateGroup], choices: Choices) -> None:
         self._handle, self._choices = handle, choices
-        self.found = with_offshoots(found, choices)
+        self.found = with_split_off_twins(found, choices)
         """As fcdb judged them."""
         self.groups = [decide(group, choices) for group in self.found]
-        self._homes: dict[int, list[int]] = {}
+        self._groups_by_image: dict[int, list[int]] = {}
         for number, group in enumerate(self.found):
             for file in group.images:
-                self._homes.setdefault(file.image.image_id, []).append(number)
-        self._tell_each_other(image_id for image_id, homes in self._homes.items() if len(homes) > 1)
+                self._groups_by_image.setdefault(file.image.image_id, []).append(number)
+        self._share_outcomes(
+            image_id for image_id, groups_by_key in self._groups_by_image.items() if len(groups_by_key) > 1
+        )
         self._history: list[tuple[int, list[_Change]]] = []
         self._unsaved: list[_Change] = []
         self._saving = threading.Lock()
@@ -77,12 +79,14 @@ class Review:
         _require(NEVER_MOVED, decided, file, file)
         keeper, changes = decided.images[0], []
         if file is keeper:
-            heirs = [other for other in decided.images[1:] if not other.missing and decided.choice(other) != "drop"]
-            heirs = [other for other in heirs if other.image.image_id not in decided.elsewhere]
-            if not heirs:
+            successors = [
+                other for other in decided.images[1:] if not other.missing and decided.choice(other) != "drop"
+            ]
+            successors = [other for other in successors if other.image.image_id not in decided.elsewhere]
+            if not successors:
                 raise OptionError("the last file of a group always stays; keep another one first")
-            keeper = min(heirs, key=decided.goes)
-            changes = self._crowning(decided, keeper, but=file)
+            keeper = min(successors, key=decided.goes)
+            changes = self._new_keeper_changes(decided, keeper, but=file)
         elif keeper.missing:
             raise OptionError("the last file of a group always stays, and the keeper is not there now")
         _require(EVEN_IF_DROPPED, decided, file, keeper)
@@ -92,7 +96,7 @@ class Review:
         file = self._member(group, image_id)
         if file.missing:
             raise OptionError(f"{file.image.path} is not there now, so it cannot be the keeper")
-        self._commit(group, self._crowning(self.groups[group], file))
+        self._commit(group, self._new_keeper_changes(self.groups[group], file))
 
     def not_copies(self, group: int, image_id: int, marked: bool = True) -> None:
         """This file is no copy of the keeper; or, with `marked` off, it is one after all."""
@@ -118,7 +122,7 @@ class Review:
             group,
             [
                 self._change(file, "accept", keeper) if decided.goes(file) else self._change(file, "keep")
-                for file in _open_files(decided)
+                for file in _undecided_files(decided)
             ],
         )
 
@@ -145,7 +149,7 @@ class Review:
         return group
 
     def is_settled(self, group: int) -> bool:
-        return not _open_files(self.groups[group])
+        return not _undecided_files(self.groups[group])
 
     def save(self) -> None:
         """Write what was decided since the last call; from any thread. After an error, the next call tries again."""
@@ -161,8 +165,8 @@ class Review:
                     new[after] = None
             if old or new:
                 rows = [decision._replace(inode=decision.inode or _own_inode(decision.path)) for decision in new]
-                with stored.changing(self._handle.stores()[0]) as connection:
-                    stored.replace_decisions(connection, old, rows)
+                with decision_tables.decision_transaction(self._handle.stores()[0]) as connection:
+                    decision_tables.replace_decisions(connection, old, rows)
             del self._unsaved[: len(changes)]
 
     def _member(self, group: int, image_id: int) -> Duplicate:
@@ -181,7 +185,9 @@ class Review:
         image_id = file.image.image_id
         return _Change(image_id, self._choices.by_image.get(image_id), choice and self._decision(file, choice, other))
 
-    def _crowning(self, decided: DecidedGroup, keeper: Duplicate, but: Duplicate | None = None) -> list[_Change]:
+    def _new_keeper_changes(
+        self, decided: DecidedGroup, keeper: Duplicate, but: Duplicate | None = None
+    ) -> list[_Change]:
         """What was dropped stays dropped. What was only accepted as a spare of the old keeper is open again."""
         changes = [self._change(keeper, "keeper")]
         for file in decided.images:
@@ -201,20 +207,20 @@ class Review:
             if after:
                 self._choices.add(after, image_id)
         self._unsaved.extend(changes)
-        touched = self._homes_of(change.image_id for change in changes)
+        touched = self._groups_of(change.image_id for change in changes)
         for number in touched:
             self.groups[number] = decide(self.found[number], self._choices)
-        self._tell_each_other(self._ids_in(touched))
+        self._share_outcomes(self._ids_in(touched))
 
-    def _homes_of(self, ids: Iterable[int]) -> set[int]:
-        return {number for image_id in ids for number in self._homes[image_id]}
+    def _groups_of(self, ids: Iterable[int]) -> set[int]:
+        return {number for image_id in ids for number in self._groups_by_image[image_id]}
 
     def _ids_in(self, groups: Iterable[int]) -> set[int]:
         return {file.image.image_id for number in groups for file in self.found[number].images}
 
-    def _tell_each_other(self, ids: Iterable[int]) -> None:
+    def _share_outcomes(self, ids: Iterable[int]) -> None:
         """No group of these files may show one as staying while it goes in another."""
-        numbers = self._homes_of(ids)
-        going = going_ids(self.groups[number] for number in self._homes_of(self._ids_in(numbers)))
+        numbers = self._groups_of(ids)
+        going = going_ids(self.groups[number] for number in self._groups_of(self._ids_in(numbers)))
         for number in numbers:
-            self.groups[number] = knowing(self.groups[number], going)
+            self.groups[number] = with_going_elsewhere(self.groups[number], going)

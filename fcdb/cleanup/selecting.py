@@ -1,4 +1,4 @@
-"""From a request to the plan of a clean."""
+"""Planning a clean: find the groups, apply the decisions, and choose the files."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 from fcdb.cleanup.clean_report import Skipped, Staying
 from fcdb.cleanup.decided_groups import DecidedGroup, decided_groups
 from fcdb.cleanup.decisions import Choices, load_choices
-from fcdb.cleanup.gallery_decisions import apply_ticks, read_ticks
+from fcdb.cleanup.gallery_decisions import apply_gallery_decisions, read_gallery_decisions
 from fcdb.cleanup.plan import Removal, make_plan
 from fcdb.cleanup.review import Review
 from fcdb.cleanup.totals import staying_files
@@ -42,10 +42,12 @@ def _dropped_shots(
 
 
 def _outside_against(plan: list[Removal], *requests: DupesRequest) -> tuple[list[Removal], list[Skipped]]:
-    """The finder protects what is under `against`. Since files are moved on its word, that is checked again."""
-    barred = {removal.path for removal in plan if any(request.is_under_against(removal.path) for request in requests)}
-    skipped = [Skipped(path, "it is under --against") for path in sorted(barred)]
-    return [removal for removal in plan if removal.path not in barred], skipped
+    """The verdict already protects what is under `against`. A second check is cheap beside a wrong move."""
+    protected = {
+        removal.path for removal in plan if any(request.is_under_against(removal.path) for request in requests)
+    }
+    skipped = [Skipped(path, "it is under --against") for path in sorted(protected)]
+    return [removal for removal in plan if removal.path not in protected], skipped
 
 
 def _paths(plan: list[Removal], skipped: list[Skipped]) -> set[str]:
@@ -54,20 +56,20 @@ def _paths(plan: list[Removal], skipped: list[Skipped]) -> set[str]:
 
 def _from_gallery(handle: IndexHandle, request: DupesRequest, path: str) -> Selection:
     """What the gallery protected stays protected, whatever the request adds."""
-    ticks = read_ticks(path)
+    saved = read_gallery_decisions(path)
     scope = replace(
-        ticks.request,
-        folders=request.folders or ticks.request.folders,
-        against=(*request.against, *ticks.request.against),
-        prefer=(*request.prefer, *ticks.request.prefer),
-        strictness=ticks.request.strictness if request.strictness == "normal" else request.strictness,
+        saved.request,
+        folders=request.folders or saved.request.folders,
+        against=(*request.against, *saved.request.against),
+        prefer=(*request.prefer, *saved.request.prefer),
+        strictness=saved.request.strictness if request.strictness == "normal" else request.strictness,
     )
     review = Review(handle, finder.find_groups(handle, scope), load_choices(handle))
-    ticked, passed_over = apply_ticks(ticks, review)
+    ticked, passed_over = apply_gallery_decisions(saved, review)
     groups = [group for group in review.groups if len(group.images) > 1]
     plan, skipped = make_plan(groups, only=ticked)
-    plan, barred = _outside_against(plan, request, ticks.request)
-    skipped = passed_over + skipped + barred
+    plan, protected = _outside_against(plan, request, saved.request)
+    skipped = passed_over + skipped + protected
     return Selection(
         scope, plan, skipped, staying_files(groups, scope, _paths(plan, skipped), is_ticked_clean=True), review
     )
@@ -80,6 +82,6 @@ def select(handle: IndexHandle, request: DupesRequest, edits: bool, decisions: s
     choices = load_choices(handle)
     groups = decided_groups(found, choices)
     plan, skipped = make_plan(groups + _dropped_shots(handle, request, choices, groups), edits)
-    plan, barred = _outside_against(plan, request)
-    skipped += barred
+    plan, protected = _outside_against(plan, request)
+    skipped += protected
     return Selection(request, plan, skipped, staying_files(groups, request, _paths(plan, skipped)))

@@ -1,13 +1,16 @@
-"""What a clean comes to: which folders its files leave, and why the other copies stay."""
+"""The summary of a clean: which folders its files leave, why other copies stay, and what was not looked at."""
 
 import os
+from collections import Counter
 from collections.abc import Container, Iterable, Sequence
 
-from fcdb.cleanup.clean_report import SPARE_EDIT, CleanedFile, FolderTotal, Staying
+from fcdb.cleanup.clean_report import SPARE_EDIT, CleanedFile, FolderTotal, Staying, Unexamined
 from fcdb.cleanup.decided_groups import DecidedGroup
+from fcdb.duplicates.catalogue import ImageSet
 from fcdb.duplicates.groups import Duplicate
 from fcdb.duplicates.request import DupesRequest
-from fcdb.store.tracking import Root, is_within
+from fcdb.shards.handle import IndexHandle
+from fcdb.store.tracking import Root, is_within, read_roots
 
 
 def top_folder(path: str, roots: Sequence[str]) -> str:
@@ -78,3 +81,18 @@ def staying_files(
         for reason, files in found.items()
     ]
     return sorted(counted, key=lambda staying: (-staying.files, staying.reason))
+
+
+def unexamined(handle: IndexHandle, request: DupesRequest) -> Unexamined:
+    """What a search for copies did not look at, so that finding none is never taken for an all-clear."""
+    unindexed = vars(handle.unindexed(request.folders + request.against if request.folders else ()))
+    if request.against or not request.folders:
+        return Unexamined(**unindexed)
+    catalogue = ImageSet(handle.shards(), request)
+    copied, copies = catalogue.copies_out_of_scope()
+    with handle.stores()[0].read() as connection:
+        roots = [root.path for root in read_roots(connection)]
+    folders = Counter(top_folder(image.path, roots) for image in catalogue.shards.images(copies).values())
+    return Unexamined(
+        **unindexed, copied_outside=copied, outside_folders=tuple(folder for folder, _ in folders.most_common())
+    )

@@ -4,10 +4,10 @@ import os
 from collections.abc import Sequence
 
 from fcdb.cleanup.clean_report import CleanReport, Skipped
-from fcdb.cleanup.decision_tables import Cleaned
-from fcdb.cleanup.holding_folder import FOLDER_NAME, HoldingFolder, holdings_in
-from fcdb.cleanup.journal import CleanJournal, holding_of
-from fcdb.cleanup.move import bytes_of, why_not
+from fcdb.cleanup.decision_tables import CleanedRow
+from fcdb.cleanup.holding_folder import FOLDER_NAME, HoldingFolder, holding_folders_in
+from fcdb.cleanup.journal import CleanJournal, holding_folder_of
+from fcdb.cleanup.move import bytes_of, error_reason
 from fcdb.common.work import Progress
 from fcdb.errors import FcdbError, OptionError
 from fcdb.features.extraction import file_digest
@@ -18,28 +18,28 @@ def _at_folder(given: str) -> list[HoldingFolder]:
     """One clean's folder, a `.fcdb-holding`, or the folder that has one."""
     above, name = os.path.split(folder := os.path.realpath(os.path.expanduser(given)))
     if os.path.basename(above) == HOLDING_FOLDER:
-        return [holding for holding in holdings_in(os.path.dirname(above)) if holding.folder == folder]
-    return sorted(holdings_in(above if name == HOLDING_FOLDER else folder))
+        return [holding for holding in holding_folders_in(os.path.dirname(above)) if holding.folder == folder]
+    return sorted(holding_folders_in(above if name == HOLDING_FOLDER else folder))
 
 
-def named_holdings(ledger: CleanJournal, name: str | None) -> list[HoldingFolder]:
+def find_holding_folders(journal: CleanJournal, name: str | None) -> list[HoldingFolder]:
     """Those of the clean with this name, or at this folder; or else all that the index knows of."""
     if name is None:
-        own = {row.clean for row in ledger.rows}
-        return [holding for holding in ledger.holdings() if holding.name in own or not own]
+        own = {row.clean for row in journal.rows}
+        return [holding for holding in journal.holding_folders() if holding.name in own or not own]
     if FOLDER_NAME.fullmatch(name):
-        nearby = {*ledger.holdings(), *_at_folder(os.curdir)}
+        nearby = {*journal.holding_folders(), *_at_folder(os.curdir)}
         found = [holding for holding in nearby if name in (holding.name, holding.name + holding.suffix)]
     else:
         found = _at_folder(name)
-    if not found and all(row.clean != name for row in ledger.rows):
+    if not found and all(row.clean != name for row in journal.rows):
         if os.path.isdir(name) and FOLDER_NAME.fullmatch(os.path.basename(os.path.abspath(name))):
             raise OptionError(f"first move {name} back into the {HOLDING_FOLDER} of the folder that it came from")
         raise OptionError(f"{name} is no clean and has no holding folder; `fcdb undo --list` names the cleans")
     return sorted(found)
 
 
-def survey(holdings: Sequence[HoldingFolder]) -> CleanReport:
+def held_files(holdings: Sequence[HoldingFolder]) -> CleanReport:
     report, places = CleanReport(), []
     for holding in holdings:
         if files := holding.contents():
@@ -51,13 +51,13 @@ def survey(holdings: Sequence[HoldingFolder]) -> CleanReport:
 
 
 def _rows_at(
-    ledger: CleanJournal, name: str, holdings: Sequence[HoldingFolder]
-) -> dict[Cleaned, tuple[HoldingFolder, str]]:
+    journal: CleanJournal, name: str, holdings: Sequence[HoldingFolder]
+) -> dict[CleanedRow, tuple[HoldingFolder, str]]:
     """Each row with its holding folder and path of today: either folder may have been moved or renamed since."""
-    rows, known = {}, {holding_of(row) for row in ledger.rows}
+    rows, known = {}, {holding_folder_of(row) for row in journal.rows}
     moved = [holding for holding in holdings if holding not in known]
-    for row in (row for row in ledger.rows if row.clean == name):
-        own = holding_of(row)
+    for row in (row for row in journal.rows if row.clean == name):
+        own = holding_folder_of(row)
         rows[row] = own, row.path
         if own in holdings and own.holds(row.path):
             continue
@@ -72,19 +72,20 @@ def _put_back(holding: HoldingFolder, report: CleanReport, progress: Progress) -
     for done, file in enumerate(files):
         progress("Putting back", done, len(files))
         try:
-            holding.give_back(file.path)
+            holding.put_back(file.path)
         except OSError as error:
-            why = "its name has since been taken" if os.path.lexists(file.path) else why_not(error)
+            why = "its name has since been taken" if os.path.lexists(file.path) else error_reason(error)
             report.skipped.append(Skipped(file.path, f"{why}; it is still at {holding.place_of(file.path)}"))
         else:
             restored.append(file)
     holding.sync(file.path for file in restored)
     report.files += restored
-    report.folders += [holding.folder] * bool(files)
+    if files:
+        report.folders.append(holding.folder)
 
 
-def _undo_one(ledger: CleanJournal, name: str, holdings: Sequence[HoldingFolder], progress: Progress) -> CleanReport:
-    report, rows = CleanReport(done=True), _rows_at(ledger, name, holdings)
+def _undo_one(journal: CleanJournal, name: str, holdings: Sequence[HoldingFolder], progress: Progress) -> CleanReport:
+    report, rows = CleanReport(done=True), _rows_at(journal, name, holdings)
     for holding in holdings:
         _put_back(holding, report, progress)
     report.bytes = bytes_of(file.path for file in report.files)
@@ -102,8 +103,8 @@ def _undo_one(ledger: CleanJournal, name: str, holdings: Sequence[HoldingFolder]
         if row.former_id and os.path.isfile(path) and file_digest(path) == row.digest
     ]
     try:
-        ledger.reinstate(back)
-        ledger.replace(list(released))
+        journal.reindex(back)
+        journal.replace(list(released))
     except FcdbError as error:
         report.warnings.append(f"the files are back, but not in the index; `fcdb undo {name}` finishes that: {error}")
     if report.files and not rows:
@@ -113,21 +114,21 @@ def _undo_one(ledger: CleanJournal, name: str, holdings: Sequence[HoldingFolder]
             f"{len(away):,} files of the clean {name} are in neither place, such as {away[0]}; is a drive unplugged?"
         )
     for holding in {*holdings, *(holding for holding, _ in rows.values())}:
-        holding.tidy()
+        holding.remove_if_empty()
     return report
 
 
-def undo(ledger: CleanJournal, given: str | None, progress: Progress) -> CleanReport:
-    """The last clean among those that `given` stands for."""
-    holdings = named_holdings(ledger, given)
+def undo(journal: CleanJournal, given: str | None, progress: Progress) -> CleanReport:
+    """Undo the latest of the cleans that `given` names."""
+    holdings = find_holding_folders(journal, given)
     names = {holding.name for holding in holdings}
-    names |= {row.clean for row in ledger.rows if given in (None, row.clean)}
-    # A clean whose holding folder was deleted by hand must not bar the way to the earlier ones.
+    names |= {row.clean for row in journal.rows if given in (None, row.clean)}
+    # A clean whose holding folder was deleted by hand must not block undoing the earlier ones.
     report = CleanReport(done=True)
     for name in sorted(names, reverse=True):
-        warnings, before = report.warnings, len(ledger.rows)
-        report = _undo_one(ledger, name, [holding for holding in holdings if holding.name == name], progress)
+        warnings, before = report.warnings, len(journal.rows)
+        report = _undo_one(journal, name, [holding for holding in holdings if holding.name == name], progress)
         report.warnings[:0] = warnings
-        if report.files or report.skipped or len(ledger.rows) < before:
+        if report.files or report.skipped or len(journal.rows) < before:
             break
     return report
