@@ -42,7 +42,7 @@ class MapMethods(IndexBase):
         unlike: ImageRef | Iterable[ImageRef] | None = None,
     ) -> str:
         """Write every tile's distance as a .png or a .tif, over the scene of the nearest. Returns that scene's path."""
-        from fcdb.geo import heat_map, maps
+        from fcdb.geo import maps
 
         maps.check_map_name(path := absolute(output))
         sides = distinct_examples([image], *([] if side is None else several(side) for side in (like, unlike)))
@@ -53,7 +53,7 @@ class MapMethods(IndexBase):
             views = measure_named(measure, recipe).views
             [query] = prepare([image], recipe, views, shards, as_box(region))
             examples = Examples(*(prepare(side, recipe, views, shards) if side else [] for side in sides))
-            return heat_map.write_heat_map(shards, query, examples, request, path)
+            return maps.write_heat_map(shards, query, examples, request, path)
 
     def classify_scene(
         self,
@@ -69,7 +69,7 @@ class MapMethods(IndexBase):
         `examples` has images, ids or folders for each label. Without it, the index's labelled images serve.
         """
         from fcdb.geo import maps, tile_classes
-        from fcdb.geo.tile_grid import Sheet
+        from fcdb.geo.tile_grid import TiledScene
 
         if not all(isinstance(label, str) and label for label in examples or ()):
             raise OptionError("each class of examples needs a name")
@@ -78,7 +78,7 @@ class MapMethods(IndexBase):
         self._handle.single("classify")
         shards, image_id = self._handle.shards(), id_of(scene)
         with shards.held():
-            sheet = Sheet.of(shards, absolute(scene) if image_id is None else shards.image(image_id).path)  # type: ignore[arg-type]
+            sheet = TiledScene.of(shards, absolute(scene) if image_id is None else shards.image(image_id).path)  # type: ignore[arg-type]
             given = {label: several(images) for label, images in (examples or {}).items()}
             found, names = tile_classes.classify_tiles(sheet, given, measure, k, self._progress)
             if path:

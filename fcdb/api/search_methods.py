@@ -11,7 +11,7 @@ from fcdb.api.index_base import IndexBase, several
 from fcdb.common.work import chunks
 from fcdb.features.recipe import radiometry_of
 from fcdb.imaging.loader import load_preview
-from fcdb.search import hits, previews
+from fcdb.search import hits
 from fcdb.search.feedback import Examples
 from fcdb.search.hits import Hit
 from fcdb.search.measures import measure_named
@@ -127,7 +127,7 @@ class SearchMethods(IndexBase):
 
     def thumbnails(self, ids: Iterable[int], *, scenes: bool = False) -> dict[int, Image.Image]:
         """The small pictures stored in the index, which need no files; with `scenes`, each tile's whole scene."""
-        return (previews.overviews if scenes else previews.thumbnails)(self._handle.shards(), list(ids))
+        return (hits.overviews if scenes else hits.thumbnails)(self._handle.shards(), list(ids))
 
     def preview(self, image: ImageRef, longest_side: int = 512, region: Sequence[int] | None = None) -> Image.Image:
         """An image read from its file, as fcdb sees it: upright, on white, in sRGB."""

@@ -10,7 +10,7 @@ from fcdb.api.search_methods import SearchMethods
 from fcdb.common.defaults import TRACE_HITS
 from fcdb.common.work import chunks
 from fcdb.search.hits import make_request
-from fcdb.search.queries import ImageRef, as_box, kept_in_memory
+from fcdb.search.queries import ImageRef, as_box, buffer_if_pipe
 
 if TYPE_CHECKING:
     from fcdb import Explanation, Trace
@@ -50,7 +50,7 @@ class TraceMethods(SearchMethods):
 
         references, found = several(images), list[list["Trace"]]()
         for part in chunks(references, tracer.QUERIES_AT_ONCE):
-            found += tracer.trace(shards, list(map(kept_in_memory, part)), k, where, as_box(region), lookalikes)
+            found += tracer.trace(shards, list(map(buffer_if_pipe, part)), k, where, as_box(region), lookalikes)
             if len(references) > 1:
                 self._progress("Tracing", len(found), len(references))
         return found
@@ -59,4 +59,4 @@ class TraceMethods(SearchMethods):
         """The patterns and landmarks that two images share, and where they are. Reads both files."""
         from fcdb.distances import explanation
 
-        return explanation.explain(kept_in_memory(a), kept_in_memory(b), self.recipe, self._handle.shards())
+        return explanation.explain(buffer_if_pipe(a), buffer_if_pipe(b), self.recipe, self._handle.shards())

@@ -35,7 +35,7 @@ def _side_for(size: int, room: dict[int, float], random: Random) -> int:
     return random.choices(fitting, [room[side] for side in fitting])[0]
 
 
-def deal(classes: Sequence[int], families: Sequence[int], shares: Sequence[float], seed: int) -> list[int]:
+def assign_splits(classes: Sequence[int], families: Sequence[int], shares: Sequence[float], seed: int) -> list[int]:
     """Each image's side. Labels are dealt in turn, each one's largest families first."""
     random, sides = Random(seed), [side for side, share in enumerate(shares) if share]
     contents, of_label = defaultdict[int, Counter[int]](Counter), defaultdict[int, list[int]](list)
@@ -92,7 +92,7 @@ def split(handle: IndexHandle, folder: str | None, ratios: Sequence[float], seed
     families, images = _families(handle, collection, folder), collection.images
     # By path, so that the same files and seed give the same list in whatever order they were indexed.
     order = sorted(range(len(images)), key=lambda i: (images[i].path.split(os.sep), images[i].y, images[i].x))
-    sides = deal(collection.classes[order].tolist(), families[order].tolist(), shares, seed)
+    sides = assign_splits(collection.classes[order].tolist(), families[order].tolist(), shares, seed)
     members = [
         SplitMember(images[i].image_id, images[i].path, images[i].label, SIDES[side], images[families[i]].image_id)
         for i, side in zip(order, sides, strict=True)

@@ -2,14 +2,14 @@
 
 import dataclasses
 
-from fcdb.distances.compression import Compressing
+from fcdb.distances.compression import CompressionMeasure
 from fcdb.features.colour import colour_symbols
 from fcdb.features.dictionaries import extract
 from fcdb.features.recipe import Recipe
 from fcdb.imaging.loader import ImageLike
 from fcdb.imaging.radiometry import Radiometry
 from fcdb.search.measures import COMPRESSION_MEASURES, measure_named, pair_distance
-from fcdb.search.queries import ImageRef, kept_in_memory, pixels_of, prepare, source_of
+from fcdb.search.queries import ImageRef, buffer_if_pipe, pixels_of, prepare, source_of
 from fcdb.search.shardset import ShardSet
 
 
@@ -23,11 +23,11 @@ def _with_range_of(sources: list[ImageLike], recipe: Recipe) -> Recipe:
 
 def compare(a: ImageRef, b: ImageRef, measure: str, compressor: str, recipe: Recipe, shards: ShardSet | None) -> float:
     if recipe.range == "auto" and recipe.radiometry is None:
-        a, b = kept_in_memory(a), kept_in_memory(b)
+        a, b = buffer_if_pipe(a), buffer_if_pipe(b)
         recipe = _with_range_of([source_of(image, shards)[0] for image in (a, b)], recipe)
     if measure in COMPRESSION_MEASURES:
         x, y = (colour_symbols(pixels_of(image, recipe, shards), recipe.threshold) for image in (a, b))
-        return float(Compressing(measure, compressor, [y]).rows([x])[0, 0])
+        return float(CompressionMeasure(measure, compressor, [y]).rows([x])[0, 0])
     chosen = measure_named(measure, recipe)
     if shards is None:
         return pair_distance(chosen, *(extract(pixels_of(image, recipe, None), recipe) for image in (a, b)))

@@ -42,7 +42,7 @@ def prdc(codes: int, length: int) -> float:
     return codes / length
 
 
-class Compressing:
+class CompressionMeasure:
     """Distances from queries to a fixed list of strings."""
 
     def __init__(self, measure: str, compressor: str, strings: Sequence[Symbols]) -> None:

@@ -11,7 +11,7 @@ from fcdb.errors import ImageError
 from fcdb.features.colour import texture_bit, vertical_distances
 from fcdb.features.recipe import Recipe
 from fcdb.search.queries import ImageRef, pixels_of
-from fcdb.search.selection import with_folders_opened
+from fcdb.search.selection import expand_folders
 
 _THRESHOLDS = np.concatenate([np.arange(0, 50, 2), np.arange(50, 1001, 10)]) / 1000
 """Finer near 0, where smooth images have their best."""
@@ -39,7 +39,7 @@ def calibrate(
     images: Sequence[ImageRef], *, size: int = 64, sample: int = 2000, progress: Progress = silent
 ) -> Calibration:
     """Measure a seeded sample (0: all) of these images and of those in these folders."""
-    recipe, chosen = Recipe(size=size), with_folders_opened(images)
+    recipe, chosen = Recipe(size=size), expand_folders(images)
     if 0 < sample < len(chosen):
         chosen = [chosen[at] for at in np.random.default_rng(0).choice(len(chosen), sample, replace=False)]
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fcdb.common.defaults import SLOW_SAMPLE
 from fcdb.common.work import Progress, cores, parallel_map
 from fcdb.db.sqltext import Connection, Ids
-from fcdb.distances.compression import Compressing
+from fcdb.distances.compression import CompressionMeasure
 from fcdb.errors import OptionError
 from fcdb.evaluation import metrics
 from fcdb.features.colour import colour_symbols
@@ -156,7 +156,7 @@ def _compressed(
     for pixels in parallel_map(lambda i: pixels_of(images[i], recipe, None), truth.ids.tolist(), cores()):
         strings.append(colour_symbols(pixels, recipe.threshold))
         progress("Reading the images", len(strings), len(images))
-    compressing = Compressing(*how, strings)
+    compressing = CompressionMeasure(*how, strings)
 
     def work(ids: Ids) -> list[_Score]:
         rows = compressing.rows([strings[at] for at in np.searchsorted(truth.ids, ids)])

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 from fcdb.geo.no_data import empty_cells
-from fcdb.geo.tile_grid import Sheet
+from fcdb.geo.tile_grid import TiledScene
 
 Colour = tuple[int, int, int]
 
@@ -39,7 +39,7 @@ def class_colours(count: int) -> list[Colour]:
     return [*_OKABE_ITO, *((round(255 * r), round(255 * g), round(255 * b)) for r, g, b in more)][:count]
 
 
-def _painted(sheet: Sheet, colours: NDArray[np.uint8], shown: NDArray[np.bool_]) -> Image.Image:
+def _painted(sheet: TiledScene, colours: NDArray[np.uint8], shown: NDArray[np.bool_]) -> Image.Image:
     ground = sheet.backdrop(min(max(*sheet.size, _SMALLEST_SIDE), _LARGEST_SIDE)).convert("L")
     grey = np.asarray(ImageOps.autocontrast(ground, 1).point(lambda level: 255 * (level / 255) ** 0.6))[..., None]
     tile = sheet.spread(np.where(shown, np.arange(len(shown)), -1), -1, ground.size)
@@ -71,7 +71,7 @@ def _with_key(picture: Image.Image, entries: Sequence[tuple[Colour, str]]) -> Im
     return picture
 
 
-def heat_picture(sheet: Sheet, distances: NDArray[np.float64]) -> Image.Image:
+def heat_picture(sheet: TiledScene, distances: NDArray[np.float64]) -> Image.Image:
     """The nearest tile is the brightest. NaN is left unpainted."""
     shown = ~np.isnan(distances)
     ordered = np.sort(distances[shown])
@@ -90,7 +90,7 @@ def heat_picture(sheet: Sheet, distances: NDArray[np.float64]) -> Image.Image:
     return _with_key(picture, key)
 
 
-def class_picture(sheet: Sheet, classes: NDArray[np.int64], names: Sequence[str]) -> Image.Image:
+def class_picture(sheet: TiledScene, classes: NDArray[np.int64], names: Sequence[str]) -> Image.Image:
     colours = class_colours(len(names))
     key = [(colour, " ".join(name.split())[:_LONGEST_NAME]) for colour, name in zip(colours, names, strict=True)]
     return _with_key(_painted(sheet, np.array(colours, np.uint8)[classes], classes >= 0), key[:_MOST_IN_KEY])

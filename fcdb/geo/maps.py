@@ -11,8 +11,12 @@ from PIL import Image, PngImagePlugin
 from fcdb.errors import OptionError
 from fcdb.geo import map_images
 from fcdb.geo.no_data import empty_cells
-from fcdb.geo.tile_grid import Sheet
+from fcdb.geo.tile_grid import TiledScene
 from fcdb.imaging.georeference import read_georeference, require_rasterio
+from fcdb.search.feedback import Examples, rank_with
+from fcdb.search.queries import Query
+from fcdb.search.ranking import SearchRequest, rank
+from fcdb.search.shardset import ShardSet
 from fcdb.store.outputs import SIGNATURE, check_output, output_file
 
 _TIFF = (".tif", ".tiff")
@@ -34,7 +38,7 @@ def _save_png(picture: Image.Image, path: str) -> None:
         picture.save(draft, "PNG", pnginfo=info)
 
 
-def _placement(sheet: Sheet, path: str) -> dict[str, Any]:
+def _placement(sheet: TiledScene, path: str) -> dict[str, Any]:
     rasterio, scene = require_rasterio(), sheet.first.path
     if (place := read_georeference(scene)) is None:
         why = "has no place on Earth" if os.path.isfile(scene) else "cannot be read for its place"
@@ -49,7 +53,7 @@ def _placement(sheet: Sheet, path: str) -> dict[str, Any]:
 
 
 def _save_geotiff(
-    sheet: Sheet, values: NDArray[Any], nodata: float, path: str, meaning: str, names: Sequence[str] = ()
+    sheet: TiledScene, values: NDArray[Any], nodata: float, path: str, meaning: str, names: Sequence[str] = ()
 ) -> None:
     """Made in memory, so that GDAL is given no path to interpret."""
     rasterio, (width, height) = require_rasterio(), sheet.cells
@@ -68,14 +72,14 @@ def _save_geotiff(
             file.write(memory.read())
 
 
-def save_heat_map(sheet: Sheet, distances: NDArray[np.float64], measure: str, path: str) -> None:
+def save_heat_map(sheet: TiledScene, distances: NDArray[np.float64], measure: str, path: str) -> None:
     if path.lower().endswith(_TIFF):
         _save_geotiff(sheet, distances.astype(np.float32), np.nan, path, f"{measure} distance")
     else:
         _save_png(map_images.heat_picture(sheet, distances), path)
 
 
-def save_class_map(sheet: Sheet, labels: Sequence[str | None], names: Sequence[str], path: str) -> None:
+def save_class_map(sheet: TiledScene, labels: Sequence[str | None], names: Sequence[str], path: str) -> None:
     """In a GeoTIFF the classes count from 1, in the order of `names`."""
     number = {name: at for at, name in enumerate(names)}
     classes = np.array([-1 if label is None else number[label] for label in labels])
@@ -83,3 +87,20 @@ def save_class_map(sheet: Sheet, labels: Sequence[str | None], names: Sequence[s
         _save_geotiff(sheet, (classes + 1).astype(np.uint8 if len(names) < 256 else np.uint16), 0, path, "class", names)
     else:
         _save_png(map_images.class_picture(sheet, classes, names), path)
+
+
+def write_heat_map(shards: ShardSet, query: Query, examples: Examples, request: SearchRequest, output: str) -> str:
+    """Over the scene of the nearest tile, whose path it returns."""
+    if examples.judged:
+        parts = shards.map(rank_with, [query], examples, request, shards.progress)
+    else:
+        parts = shards.map(rank, [query.dictionaries], request, shards.progress)
+    ids, distances = map(np.concatenate, zip(*(ranking for [ranking] in parts), strict=True))
+    if not len(ids):
+        raise OptionError("there is nothing to map, as no image passes the condition")
+    sheet = TiledScene.of(shards, shards.image(int(ids[np.lexsort((ids, ids == query.image_id, distances))[0]])).path)
+    _, here, there = np.intersect1d(sheet.tiles.ids, ids, return_indices=True)
+    values = np.full(len(sheet.tiles.ids), np.nan)
+    values[here] = distances[there]
+    save_heat_map(sheet, values, request.measure, output)
+    return sheet.first.path

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from fcdb.errors import ImageError
-from fcdb.geo.tile_grid import Sheet
+from fcdb.geo.tile_grid import TiledScene
 from fcdb.imaging.loader import Box, open_decoded
 from fcdb.imaging.radiometry import Mask
 
@@ -38,7 +38,7 @@ def _windows(suspect: Mask, cell: int, tile: int) -> Iterator[tuple[slice, slice
             yield rows, slice(first * step, last * step)
 
 
-def empty_cells(sheet: Sheet, backdrop: Image.Image, size: tuple[int, int]) -> Mask:
+def empty_cells(sheet: TiledScene, backdrop: Image.Image, size: tuple[int, int]) -> Mask:
     """The cells of a raster of this size that hold no data at all; none if the file is gone.
 
     The file is read only where its thumbnails have the colour in which no data is drawn.

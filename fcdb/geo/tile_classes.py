@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from fcdb.common.work import Progress, chunks
 from fcdb.errors import OptionError
-from fcdb.geo.tile_grid import Sheet
+from fcdb.geo.tile_grid import TiledScene
 from fcdb.labels.classification import Classification, decide
 from fcdb.search.hits import EVERYTHING
 from fcdb.search.measures import measure_named
 from fcdb.search.queries import ImageRef, prepare
 from fcdb.search.ranking import SearchRequest, rank
-from fcdb.search.selection import with_folders_opened
+from fcdb.search.selection import expand_folders
 from fcdb.search.shardset import ShardSet
 from fcdb.store import tile_rows
 from fcdb.store.images import images_by_id
@@ -24,7 +24,7 @@ _EXAMPLES_AT_ONCE = 64
 _MOST_DISTANCES = 250_000_000
 
 
-def _labelled_in_index(sheet: Sheet) -> list[tuple[str, ImageRef]]:
+def _labelled_in_index(sheet: TiledScene) -> list[tuple[str, ImageRef]]:
     """A scene's tiles are labelled by its folder unless told otherwise, which makes them no examples of anything."""
     with sheet.store.read() as connection:
         rows = tile_rows.labelled_beside(connection, sheet.first.image_id)
@@ -32,7 +32,9 @@ def _labelled_in_index(sheet: Sheet) -> list[tuple[str, ImageRef]]:
     return list(certain if len({label for label, _ in certain}) > 1 else [row[:2] for row in rows])
 
 
-def _distances(sheet: Sheet, examples: Sequence[ImageRef], measure: str, progress: Progress) -> NDArray[np.float32]:
+def _distances(
+    sheet: TiledScene, examples: Sequence[ImageRef], measure: str, progress: Progress
+) -> NDArray[np.float32]:
     """From each tile, a row, to each example. The few examples are the queries, as that is far quicker."""
     store, ids = sheet.store, sheet.tiles.ids
     if len(ids) * len(examples) > _MOST_DISTANCES:
@@ -56,12 +58,12 @@ def _distances(sheet: Sheet, examples: Sequence[ImageRef], measure: str, progres
 
 
 def classify_tiles(
-    sheet: Sheet, given: Mapping[str, Sequence[ImageRef]] | None, measure: str, k: int | None, progress: Progress
+    sheet: TiledScene, given: Mapping[str, Sequence[ImageRef]] | None, measure: str, k: int | None, progress: Progress
 ) -> tuple[list[Classification], list[str]]:
     """In the order of the sheet's tiles; and the names of all the classes."""
     if k is not None and k < 1:
         raise OptionError(f"k must be 1 or more, not {k}")
-    examples = [(label, image) for label, images in (given or {}).items() for image, _ in with_folders_opened(images)]
+    examples = [(label, image) for label, images in (given or {}).items() for image, _ in expand_folders(images)]
     examples = examples or _labelled_in_index(sheet)
     if len(names := sorted({label for label, _ in examples})) < 2:
         raise OptionError(

@@ -27,14 +27,14 @@ def _nearest(starts: list[int], tile: int, length: int, cells: int) -> NDArray[n
 
 
 @dataclass(frozen=True)
-class Sheet:
+class TiledScene:
     store: Store
     first: IndexedImage
     tiles: Tiles
     grid: Grid
 
     @classmethod
-    def of(cls, shards: ShardSet, path: str) -> "Sheet":
+    def of(cls, shards: ShardSet, path: str) -> "TiledScene":
         if not (recipe := shards.recipe()).tile:
             raise OptionError("a map is of a scene's tiles, and this index has none; make one with --tile")
         for store in shards.stores:

@@ -15,7 +15,7 @@ from fcdb.search.hits import EVERYTHING
 from fcdb.search.measures import Distances, measure_named
 from fcdb.search.queries import ImageRef, Query, prepare
 from fcdb.search.ranking import SearchRequest, rank
-from fcdb.search.selection import with_folders_opened
+from fcdb.search.selection import expand_folders
 from fcdb.search.shardset import ShardSet
 from fcdb.store.images import labels_of
 from fcdb.store.index_file import Store
@@ -67,7 +67,7 @@ def classify(
     if k is not None and k < 1:
         raise OptionError(f"k must be 1 or more, not {k}")
     recipe = store.recipe()
-    views, images = measure_named(measure, recipe).views, with_folders_opened(references)
+    views, images = measure_named(measure, recipe).views, expand_folders(references)
     shards = ShardSet([store], compiled=is_worth_compiling(len(images)))
     extractor_for(len(images), shards.compiled, progress)
 

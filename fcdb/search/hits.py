@@ -1,11 +1,13 @@
 """From queries to hits: rank each file of the index, merge, rerank, and merge overlapping tiles."""
 
 import dataclasses
+import io
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 
 import numpy as np
+from PIL import Image
 
 from fcdb.errors import OptionError
 from fcdb.search import rerank
@@ -135,3 +137,23 @@ def find(
         if not tiled or not any(short):
             return found
         depth *= 4
+
+
+def thumbnails(shards: ShardSet, ids: Sequence[int]) -> dict[int, Image.Image]:
+    """The stored pictures, which are square, stretched back to their images' shapes."""
+    with shards.held():
+        images, jpegs = shards.images(ids), shards.thumbnails(ids)
+    pictures = {}
+    for image_id in images.keys() & jpegs.keys():
+        image, square = images[image_id], Image.open(io.BytesIO(jpegs[image_id]), formats=["JPEG"])
+        width, height = image.width, image.height
+        scale = min(square.width / min(width, height), 2 * square.width / max(width, height))
+        size = (max(1, round(width * scale)), max(1, round(height * scale)))
+        pictures[image_id] = square.convert("RGB").resize(size, Image.Resampling.BICUBIC)
+    return pictures
+
+
+def overviews(shards: ShardSet, ids: Sequence[int]) -> dict[int, Image.Image]:
+    jpegs = shards.overviews(ids)
+    decoded = {jpeg: Image.open(io.BytesIO(jpeg), formats=["JPEG"]).convert("RGB") for jpeg in set(jpegs.values())}
+    return {image_id: decoded[jpeg] for image_id, jpeg in jpegs.items()}

@@ -56,7 +56,7 @@ def distinct_examples(
     return list(wanted.values()), list(unwanted.values())
 
 
-def kept_in_memory(reference: ImageRef) -> ImageRef:
+def buffer_if_pipe(reference: ImageRef) -> ImageRef:
     """For a query that is read more than once, which a pipe cannot be."""
     with suppress(OSError, ValueError):
         if isinstance(reference, str | os.PathLike) and stat.S_ISFIFO(os.stat(reference).st_mode):

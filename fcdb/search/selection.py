@@ -37,7 +37,7 @@ def select(connection: Connection, references: Sequence[ImageRef]) -> Ids:
     return np.array(sorted(chosen), np.int64)
 
 
-def with_folders_opened(references: Sequence[ImageRef]) -> list[tuple[ImageRef, bool]]:
+def expand_folders(references: Sequence[ImageRef]) -> list[tuple[ImageRef, bool]]:
     """Each folder replaced by the image files in it, which are marked True."""
     opened: list[tuple[ImageRef, bool]] = []
     for reference in references:

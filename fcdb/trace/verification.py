@@ -9,7 +9,7 @@ from fcdb.features.landmark_format import NO_LANDMARKS
 from fcdb.imaging.loader import Box
 from fcdb.registration.matching import match
 from fcdb.search.hits import Hit
-from fcdb.search.queries import ImageRef, id_of, kept_in_memory
+from fcdb.search.queries import ImageRef, buffer_if_pipe, id_of
 from fcdb.search.shardset import ShardSet
 from fcdb.trace.candidates import Marked, candidates, require_landmarks, stored_landmarks
 from fcdb.trace.query_pictures import read_query
@@ -77,7 +77,7 @@ def search_verified(
 ) -> list[list[Hit]]:
     """`search(references, k, where=, rerank=)`, with the verified images first. Each hit keeps its own distance."""
     require_landmarks(shards.stores, "--verify")
-    references = list(map(kept_in_memory, references))
+    references = list(map(buffer_if_pipe, references))
     rankings = search(references, max(k, SHORTLIST), where=where, rerank=rerank)
     stored = {} if region else stored_marks(shards, [i for i in map(id_of, references) if i is not None])
 

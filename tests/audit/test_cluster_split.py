@@ -11,7 +11,7 @@ from PIL import ImageOps
 
 import fcdb
 from fcdb.audit.leaks import families_of
-from fcdb.audit.splitting import deal
+from fcdb.audit.splitting import assign_splits
 from tests.audit.test_audit import TINTS, draw_set, save, scene
 from tests.helpers import fill, put
 
@@ -78,7 +78,7 @@ def test_families_follow_chains():
 @given(st.lists(st.tuples(st.integers(-1, 4), st.integers(0, 25)), min_size=1, max_size=80), st.integers(0, 99))
 def test_no_family_straddles_and_an_empty_side_stays_empty(images, seed):
     classes, families = zip(*images, strict=True)
-    sides = deal(classes, families, (0.7, 0, 0.3), seed)
+    sides = assign_splits(classes, families, (0.7, 0, 0.3), seed)
     assert len(set(zip(families, sides, strict=True))) == len(set(families))
     assert 1 not in sides
 
@@ -86,7 +86,7 @@ def test_no_family_straddles_and_an_empty_side_stays_empty(images, seed):
 @given(st.lists(st.integers(1, 60), min_size=1, max_size=12), st.integers(0, 99))
 def test_every_label_is_divided_in_the_shares(sizes, seed):
     classes = [label for label, size in enumerate(sizes) for _ in range(size)]
-    counts = Counter(zip(classes, deal(classes, range(len(classes)), SHARES, seed), strict=True))
+    counts = Counter(zip(classes, assign_splits(classes, range(len(classes)), SHARES, seed), strict=True))
     for side, share in enumerate(SHARES):
         assert all(abs(counts[label, side] - share * size) < 2 for label, size in enumerate(sizes))
         assert abs(sum(counts[label, side] for label in range(len(sizes))) - share * len(classes)) < 2
@@ -94,7 +94,7 @@ def test_every_label_is_divided_in_the_shares(sizes, seed):
 
 def test_labels_that_cannot_be_divided_still_fill_every_side():
     classes = [number // 4 for number in range(400)]
-    assert Counter(deal(classes, classes, SHARES, 0)) == pytest.approx({0: 320, 1: 40, 2: 40}, abs=4)
+    assert Counter(assign_splits(classes, classes, SHARES, 0)) == pytest.approx({0: 320, 1: 40, 2: 40}, abs=4)
 
 
 def test_split_keeps_copies_together_whatever_the_seed(empty, cli):
