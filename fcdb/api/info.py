@@ -61,7 +61,7 @@ def summarise(store: Store) -> IndexInfo:
             size_bytes=store.disk_size(),
             cache_bytes=cache_size(store),
             landmarks=store.meta().with_landmarks,
-            without_landmarks=images - store.landmark_cover()[0],
+            without_landmarks=images - store.landmark_coverage()[0],
             renamed=store.meta().renamed,
             unfinished=unfinished_scenes(connection),
         )

@@ -43,12 +43,12 @@ class UpkeepMethods(IndexBase):
                 r"\b(update|insert|merge|alter)\b", query, re.IGNORECASE
             ):
                 cache.discard(store)  # fingerprints cannot show a pattern that was edited in place
-            with store.write_typed(only_drops=only_drops(query)) as connection:
+            with store.write_user_sql(only_drops=only_drops(query)) as connection:
                 return run(connection)
         stores = self._handle.stores()
         if not self._handle.is_sharded():
-            return stores[0].read_typed(run)
-        with union_of(stores, typed=True) as connection:
+            return stores[0].read_user_sql(run)
+        with union_of(stores, user_sql=True) as connection:
             return run(connection)
 
     def info(self) -> IndexInfo:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.db.sqltext import Connection, Ids, as_text, insert, real_path
+from fcdb.db.sqltext import Connection, Ids, as_text, insert
 from fcdb.errors import IndexBusyError, IndexFileError
-from fcdb.store.images import among
+from fcdb.store.images import among, real_path
 from fcdb.store.index_file import Store
 
 

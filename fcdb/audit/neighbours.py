@@ -18,13 +18,14 @@ from xxhash import xxh3_64_hexdigest
 
 from fcdb.audit.collection import Collection, Positions
 from fcdb.common.work import Progress, cores, parallel_map
-from fcdb.db.sqltext import VIEW_TABLES, Connection, Ids
+from fcdb.db.sqltext import Connection, Ids
 from fcdb.features.recipe import COLOUR, STRUCTURE, TEXTURE, TINT
 from fcdb.search.postings.segment import MAX_IMAGES
 from fcdb.store.images import among
 from fcdb.store.index_file import Store
 from fcdb.store.pattern_rows import PatternLists, pattern_lists, pattern_rows
 from fcdb.store.schema.creation import draft_of
+from fcdb.store.schema.layout import VIEW_TABLES
 
 NEAREST = 24
 _BLEND = {COLOUR: 0.2, TEXTURE: 0.25, STRUCTURE: 0.25, TINT: 0.3}

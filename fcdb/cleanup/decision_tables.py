@@ -7,7 +7,8 @@ from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
-from fcdb.db.sqltext import Connection, as_text, insert, path_columns, real_path, temporary
+from fcdb.db.sqltext import Connection, as_text, insert, temporary
+from fcdb.store.images import path_columns, real_path
 from fcdb.store.index_file import Store
 from fcdb.store.tracking import SAME_PATH
 

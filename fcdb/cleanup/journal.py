@@ -17,7 +17,7 @@ from fcdb.shards.manifest import shard_of
 from fcdb.store import tracking
 from fcdb.store.images import among
 from fcdb.store.index_file import Store
-from fcdb.store.tracking import Existing, Root
+from fcdb.store.tracking import ExistingImage, Root
 
 
 def _is_plain(path: str) -> bool:
@@ -62,9 +62,9 @@ class CleanJournal:
             parts.setdefault(shard_of(path, len(self._stores)), []).append(path)
         return ((self._stores[number], part) for number, part in parts.items())
 
-    def _indexed(self, paths: Iterable[str]) -> dict[str, tuple[Existing, int]]:
+    def _indexed(self, paths: Iterable[str]) -> dict[str, tuple[ExistingImage, int]]:
         """The image at each path, and its digest."""
-        found: dict[str, tuple[Existing, int]] = {}
+        found: dict[str, tuple[ExistingImage, int]] = {}
         for store, part in self._by_store(paths):
             with store.read() as connection:
                 images = {path: parts[0] for path, parts in tracking.images_at(connection, part).items()}
@@ -95,7 +95,7 @@ class CleanJournal:
         indexed, rows = self._indexed(places), []
         for path, holding in places.items():
             if not holding.holds(path):
-                image, digest = indexed.get(path, (Existing(0, None, False), 0))
+                image, digest = indexed.get(path, (ExistingImage(0, None, False), 0))
                 depth = os.path.relpath(path, holding.base).count(os.sep)
                 former = image.image_id or None, image.label, image.label_is_set
                 rows.append(CleanedRow(holding.name, path, *former, digest, depth))

@@ -1,48 +1,16 @@
 """The .sql files, and the safe ways for names and data to reach a statement."""
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import cache
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import duckdb
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.features.recipe import COLOUR, STRUCTURE, TEXTURE, TINT
-
 Connection = duckdb.DuckDBPyConnection
 Columns = Mapping[str, Sequence[Any] | NDArray[Any]]
 Ids = NDArray[np.int64]
-
-
-class ViewTable(NamedTuple):
-    table: str
-    size_column: str
-    packed: bool = False
-
-
-VIEW_TABLES = {
-    COLOUR: ViewTable("patterns", "n_patterns"),
-    TEXTURE: ViewTable("texture_patterns", "n_texture"),
-    STRUCTURE: ViewTable("structure_patterns", "n_structure", packed=True),
-    TINT: ViewTable("tint_patterns", "n_tint", packed=True),
-}
-IMAGE_TABLES = ("images", "tracking", "thumbnails", "landmarks", *(view.table for view in VIEW_TABLES.values()))
-"""The tables whose rows belong to an image."""
-
-
-def sql_folder() -> Path:
-    package = Path(__file__).parents[1]
-    # A wheel has sql/ inside the package; a checkout has it beside.
-    return package / "sql" if (package / "sql").is_dir() else package.parent / "sql"
-
-
-@cache
-def sql_file(name: str) -> str:
-    return (sql_folder() / f"{name}.sql").read_text(encoding="utf-8")
 
 
 def identifier(name: str) -> str:
@@ -57,17 +25,6 @@ def literal(text: str) -> str:
 def as_text(name: str) -> str:
     """A name that DuckDB accepts: bytes that are not UTF-8 are written as \\xNN."""
     return name if name.isascii() else name.encode("utf-8", "surrogateescape").decode("utf-8", "backslashreplace")
-
-
-def path_columns(paths: Sequence[str]) -> dict[str, list[Any]]:
-    """`path`, and `raw_path` for the rare path that `path` cannot hold exactly."""
-    texts = [as_text(path) for path in paths]
-    raw = [None if text == path else os.fsencode(path) for text, path in zip(texts, paths, strict=True)]
-    return {"path": texts, "raw_path": raw}
-
-
-def real_path(path: str, raw_path: bytes | None) -> str:
-    return path if raw_path is None else os.fsdecode(raw_path)
 
 
 def _integers(values: Sequence[Any]) -> NDArray[Any] | None:

@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 
 from fcdb.common.work import Progress
 from fcdb.db.engines import new_engine
+from fcdb.db.error_messages import first_line
 from fcdb.db.sqltext import Columns, Connection, Ids, identifier, insert, literal, scalar
 from fcdb.errors import OptionError
 from fcdb.search.all_pairs import Pairs
 from fcdb.search.measures import measure_named
-from fcdb.store.index_file import Store, first_line
+from fcdb.store.index_file import Store
 from fcdb.store.outputs import check_output, output_file
 from fcdb.store.schema.layout import own_tables
 

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fcdb.common.paths import is_within
 from fcdb.db.sqltext import Ids
 from fcdb.duplicates.request import DupesRequest
 from fcdb.errors import ImageError, OptionError
 from fcdb.search.shardset import ShardSet
 from fcdb.store.images import IndexedImage
-from fcdb.store.tracking import ids_by_path, is_within
+from fcdb.store.tracking import ids_by_path
 
 Mask = NDArray[np.bool_]
 _MOST_TRIED = 4

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from fcdb.common.paths import is_within
 from fcdb.common.spelling import folded
 from fcdb.duplicates.catalogue import ImageSet
 from fcdb.duplicates.outside.aliases import is_one_file
@@ -13,7 +14,7 @@ from fcdb.duplicates.outside.survey import Situation, Survey
 from fcdb.duplicates.request import DupesRequest
 from fcdb.features.extraction import file_digest
 from fcdb.store.images import IndexedImage
-from fcdb.store.tracking import is_within, storable_time
+from fcdb.store.tracking import storable_time
 
 _ANOTHER_OCCASION_NS = 3600 * 10**9
 """Files that were copied together have times in no useful order."""

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from fcdb.common.paths import is_within
 from fcdb.duplicates.groups import Strictness
-from fcdb.store.tracking import is_within
 
 
 def _innermost(path: str, folders: Iterable[str]) -> int:

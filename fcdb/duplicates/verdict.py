@@ -8,11 +8,11 @@ import os
 from collections.abc import Callable, Iterable
 from typing import Literal, NamedTuple
 
+from fcdb.common.paths import is_within
 from fcdb.duplicates.copy_tables import Comparison
 from fcdb.duplicates.outside.aliases import is_one_file
 from fcdb.duplicates.outside.survey import Situation
 from fcdb.features.extraction import have_same_bytes
-from fcdb.store.tracking import is_within
 
 Basis = Literal["bytes", "pixels", "judgement"]
 

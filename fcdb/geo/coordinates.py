@@ -104,7 +104,7 @@ def image_at(shards: ShardSet, longitude: float, latitude: float) -> IndexedImag
     longitude, near = footprints.wrapped(longitude), list[int]()
     for store in shards.stores:
         with store.read() as connection:
-            near += tile_rows.ids_near(connection, longitude, latitude)
+            near += tile_rows.ids_containing(connection, longitude, latitude)
     apart = [
         (math.dist(_direction(longitude, latitude), _direction(*centre)), image_id)
         for image_id, (footprint, *centre) in _stored(shards, near).items()

@@ -27,7 +27,7 @@ _MOST_DISTANCES = 250_000_000
 def _labelled_in_index(sheet: TiledScene) -> list[tuple[str, ImageRef]]:
     """A scene's tiles are labelled by its folder unless told otherwise, which makes them no examples of anything."""
     with sheet.store.read() as connection:
-        rows = tile_rows.labelled_beside(connection, sheet.first.image_id)
+        rows = tile_rows.example_labels(connection, sheet.first.image_id)
     certain = [(label, image_id) for label, image_id, is_certain in rows if is_certain]
     return list(certain if len({label for label, _ in certain}) > 1 else [row[:2] for row in rows])
 

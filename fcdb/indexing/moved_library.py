@@ -5,10 +5,11 @@ import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
+from fcdb.common.paths import is_within
 from fcdb.indexing.scan import Listing
 from fcdb.store import tracking
 from fcdb.store.index_file import Store
-from fcdb.store.tracking import KnownFile, Root, is_within
+from fcdb.store.tracking import KnownFile, Root
 
 
 def _new_place(library: str, known: Mapping[str, KnownFile], listing: Listing) -> str | None:

@@ -5,13 +5,14 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from fcdb.common.paths import is_within
 from fcdb.common.spelling import canonical_path, listed_spelling
 from fcdb.errors import OptionError
 from fcdb.indexing.options import IndexOptions
 from fcdb.indexing.special_folders import store_of
 from fcdb.store import editing, tracking
 from fcdb.store.index_file import Store
-from fcdb.store.tracking import KnownFile, Root, is_within
+from fcdb.store.tracking import KnownFile, Root
 
 
 class Scope(NamedTuple):

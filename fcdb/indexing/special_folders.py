@@ -5,7 +5,8 @@ Names are compared in any letter case.
 
 import os
 import re
-from collections.abc import Iterator
+
+from fcdb.common.paths import upwards
 
 HOLDING_FOLDER = ".fcdb-holding"
 """Where `fcdb clean` keeps what it has moved. No scan enters it."""
@@ -113,13 +114,6 @@ def is_document(folder: str) -> bool:
 def is_held(path: str) -> bool:
     """Whether a real path lies in a holding folder, or is one."""
     return HOLDING_FOLDER in path and HOLDING_FOLDER in path.split(os.sep)
-
-
-def upwards(path: str) -> Iterator[str]:
-    """The path, then each folder above it, short of the top of its drive."""
-    while path != (above := os.path.dirname(path)):
-        yield path
-        path = above
 
 
 def store_of(path: str | os.PathLike[str]) -> str | None:

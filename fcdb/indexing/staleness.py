@@ -6,13 +6,14 @@ from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from fcdb.common.paths import is_within
 from fcdb.common.work import Progress
 from fcdb.indexing.refresh_plan import is_current
 from fcdb.indexing.scan import Listing, scan, scan_from
 from fcdb.indexing.scope import rootless
 from fcdb.store import tracking
 from fcdb.store.index_file import Store
-from fcdb.store.tracking import KnownFile, Root, is_within
+from fcdb.store.tracking import KnownFile, Root
 
 
 def _counted(paths: Sequence[str], noun: str) -> str:

@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.common.work import Progress, chunks, cores, parallel_map, silent
-from fcdb.db.sqltext import VIEW_TABLES, Connection, Ids, sql_file, temporary
+from fcdb.db.sqltext import Connection, Ids, temporary
 from fcdb.features.dictionaries import Dictionaries
 from fcdb.search.measures import MEASURES, Distances, Measure
 from fcdb.search.postings.cache import InconsistentError, Postings, can_be_kept, current_postings
 from fcdb.store.images import ids_where
 from fcdb.store.index_file import Store
 from fcdb.store.pattern_rows import PatternLists, as_rows
+from fcdb.store.schema.layout import VIEW_TABLES, sql_file
 
 ENGINES = ("auto", "sql", "postings")
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fcdb.common.paths import is_within
 from fcdb.common.spelling import listed_spelling
 from fcdb.common.work import silent
 from fcdb.db.sqltext import Connection, Ids
@@ -12,7 +13,7 @@ from fcdb.errors import ImageError, OptionError
 from fcdb.indexing.scan import scan
 from fcdb.search.queries import ImageRef, id_of
 from fcdb.store.images import no_such_image
-from fcdb.store.tracking import Root, ids_by_path, is_within
+from fcdb.store.tracking import Root, ids_by_path
 
 
 def select(connection: Connection, references: Sequence[ImageRef]) -> Ids:

@@ -83,21 +83,21 @@ def shard_problems(stores: Sequence[Store]) -> list[str]:
 
 
 @contextmanager
-def union_of(stores: Sequence[Store], *, typed: bool = False) -> Iterator[Connection]:
+def union_of(stores: Sequence[Store], *, user_sql: bool = False) -> Iterator[Connection]:
     """A connection in which the index's tables are views across all shards, with the usual macros.
 
-    It is sealed, unless it is for SQL that a user `typed`.
+    It is sealed, unless it is for SQL that a user x.
     """
     with ExitStack() as stack:
         for store in stores:
             stack.enter_context(store.read())  # waits for a writer, and refuses what cannot be trusted
         shapes = {f"shard_{number}": store.shape() for number, store in enumerate(stores)}
-        connection = stack.enter_context(new_engine() if typed else sealed_engine([store.path for store in stores]))
+        connection = stack.enter_context(new_engine() if user_sql else sealed_engine([store.path for store in stores]))
         for name, store in zip(shapes, stores, strict=True):
             attach(connection, store.path, name)
         for table in layout.own_tables().keys() - {"meta", "roots"}:
-            parts = [f"({shape.rows(name, table, users_win=typed)})" for name, shape in shapes.items()]
+            parts = [f"({shape.rows(name, table, users_win=user_sql)})" for name, shape in shapes.items()]
             connection.execute(f"CREATE VIEW {table} AS {' UNION ALL BY NAME '.join(parts)}")
-        roots = shapes["shard_0"].rows("shard_0", "roots", users_win=typed)
+        roots = shapes["shard_0"].rows("shard_0", "roots", users_win=user_sql)
         connection.execute(f"CREATE VIEW roots AS {roots};" + layout.macros_sql())
         yield connection

@@ -5,11 +5,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from fcdb.db.sqltext import IMAGE_TABLES, VIEW_TABLES, Connection, as_text, insert, path_columns
+from fcdb.db.sqltext import Connection, as_text, insert
 from fcdb.store.details import PictureDetails, write_landmarks, write_rows
+from fcdb.store.images import path_columns
 from fcdb.store.pattern_rows import PatternLists, write_patterns
+from fcdb.store.schema.layout import IMAGE_TABLES, VIEW_TABLES
 from fcdb.store.tracking import (
-    Existing,
+    ExistingImage,
     FileState,
     default_label,
     delete_failures,
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
 
 
 class _Row(NamedTuple):
-    image: Existing
+    image: ExistingImage
     file: "Extracted"
     state: FileState
     part: "Part"
@@ -34,7 +36,7 @@ def _assign_ids(
     connection: Connection,
     files: Sequence["Extracted"],
     states: Mapping[str, FileState],
-    existing: Mapping[str, list[Existing]],
+    existing: Mapping[str, list[ExistingImage]],
 ) -> list[_Row]:
     """A file that is redone keeps its ids and the labels that the user set. No id is ever used again."""
     [(next_id, step)] = connection.execute("SELECT next_image_id, image_id_step FROM meta").fetchall()
@@ -45,9 +47,9 @@ def _assign_ids(
         for part in file.parts:
             # A tile's label belongs to its ground. A file that had failed has one id, of no place.
             if (image := at.pop(part.box[:2], None) or at.pop((None, None), None)) is None:
-                image, next_id = Existing(next_id, None, False), next_id + step
+                image, next_id = ExistingImage(next_id, None, False), next_id + step
             if not image.label_is_set:
-                image = Existing(image.image_id, default_label(state), False)
+                image = ExistingImage(image.image_id, default_label(state), False)
             rows.append(_Row(image, file, state, part))
     connection.execute("UPDATE meta SET next_image_id = ?", [next_id])
     return rows

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from fcdb.db.sqltext import Columns, Connection, insert, literal, path_columns, real_path, temporary
+from fcdb.db.sqltext import Columns, Connection, insert, literal, temporary
 from fcdb.db.table_copy import unreferenced
+from fcdb.store.images import path_columns, real_path
 from fcdb.store.schema.layout import own_tables, tables_of
 from fcdb.store.tracking import SAME_PATH, delete_images
 

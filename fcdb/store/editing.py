@@ -4,12 +4,13 @@ import dataclasses
 import os
 from collections.abc import Sequence
 
+from fcdb.common.paths import is_within
 from fcdb.common.spelling import canonical_path, listed_spelling
 from fcdb.db.sqltext import Connection
 from fcdb.errors import OptionError
 from fcdb.store import tracking
 from fcdb.store.images import images_by_id, no_such_image
-from fcdb.store.tracking import FileState, Move, Root, is_within
+from fcdb.store.tracking import FileState, Move, Root
 
 
 def remove(connection: Connection, paths: Sequence[str], ids: Sequence[int]) -> int:

@@ -1,5 +1,6 @@
 """Reading images, their dictionaries and their thumbnails."""
 
+import os
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.db.error_messages import first_line, sql_error
-from fcdb.db.sqltext import Connection, Ids, as_text, real_path, scalar, temporary
+from fcdb.db.sqltext import Connection, Ids, as_text, scalar, temporary
 from fcdb.errors import ImageError, SqlError
 from fcdb.imaging.facts import Facts
 from fcdb.store.locking import gate_of
@@ -39,6 +40,17 @@ class IndexedImage:
     @property
     def is_tile(self) -> bool:
         return (self.width, self.height) != (self.scene_width, self.scene_height)
+
+
+def path_columns(paths: Sequence[str]) -> dict[str, list[Any]]:
+    """`path`, and `raw_path` for the rare path that `path` cannot hold exactly."""
+    texts = [as_text(path) for path in paths]
+    raw = [None if text == path else os.fsencode(path) for text, path in zip(texts, paths, strict=True)]
+    return {"path": texts, "raw_path": raw}
+
+
+def real_path(path: str, raw_path: bytes | None) -> str:
+    return path if raw_path is None else os.fsdecode(raw_path)
 
 
 def possible_ids(numbers: Iterable[int]) -> list[int]:

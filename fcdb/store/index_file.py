@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import TypeVar, cast
 
 from fcdb.common.defaults import WAIT_SECONDS
-from fcdb.db.error_messages import first_line, plain_errors
+from fcdb.db.error_messages import plain_errors
 from fcdb.db.sqltext import Connection, as_text, scalar
 from fcdb.db.wal import logs_of
 from fcdb.errors import IndexFileError, RecipeError, SqlError
@@ -19,9 +19,6 @@ from fcdb.store.schema.shape import Shape
 from fcdb.store.schema.validation import RefusedIndexError
 
 T = TypeVar("T")
-
-
-__all__ = ["Store", "first_line", "require_alike", "require_same_recipe"]
 
 
 def require_same_recipe(stored: Recipe, wanted: Recipe, path: str) -> None:
@@ -92,7 +89,7 @@ class Store:
         with plain_errors("read", self.path), self._gate.read(self.wait) as connection:
             yield connection
 
-    def read_typed(self, run: Callable[[Connection], T]) -> T:
+    def read_user_sql(self, run: Callable[[Connection], T]) -> T:
         """`run` a user's SQL, read-only but with the files and extensions that a DuckDB client has."""
         with self.read():
             return self._gate.run_typed(run)
@@ -130,7 +127,7 @@ class Store:
             yield connection
 
     @contextmanager
-    def write_typed(self, *, only_drops: bool) -> Iterator[Connection]:
+    def write_user_sql(self, *, only_drops: bool) -> Iterator[Connection]:
         """For a user's SQL. An index that is refused for its macros lets them be dropped, under seal."""
         mending = False
         try:
@@ -196,7 +193,7 @@ class Store:
         """Whether permissions allow a write, which also needs a log beside the file."""
         return os.access(self.path, os.W_OK) and os.access(os.path.dirname(self.path), os.W_OK)
 
-    def landmark_cover(self) -> tuple[int, int]:
+    def landmark_coverage(self) -> tuple[int, int]:
         """How many images have had their landmarks made, and how many there are."""
         with self.read() as connection:
             query = "SELECT count(n_landmarks) FROM images"

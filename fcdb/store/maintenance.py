@@ -12,14 +12,16 @@ import numpy as np
 from fcdb.common import system
 from fcdb.common.work import Progress
 from fcdb.db.engines import CATALOG, attach, sealed_engine
-from fcdb.db.sqltext import IMAGE_TABLES, VIEW_TABLES, Connection, identifier, literal, sql_file
+from fcdb.db.error_messages import first_line
+from fcdb.db.sqltext import Connection, identifier, literal
 from fcdb.db.table_copy import copy_rows, stored_tables
 from fcdb.db.wal import room_for_logs
 from fcdb.errors import IndexBusyError, OptionError
 from fcdb.store.images import ids_where
-from fcdb.store.index_file import Store, first_line
+from fcdb.store.index_file import Store
 from fcdb.store.locking import stamp_of
 from fcdb.store.schema import creation, layout
+from fcdb.store.schema.layout import IMAGE_TABLES, VIEW_TABLES, sql_file
 from fcdb.store.schema.released import last_released
 from fcdb.store.schema.validation import RefusedIndexError
 

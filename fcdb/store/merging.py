@@ -10,7 +10,7 @@ from fcdb.common import system
 from fcdb.common.work import Progress
 from fcdb.db.engines import attach
 from fcdb.db.error_messages import plain_errors
-from fcdb.db.sqltext import IMAGE_TABLES, Connection, Ids, identifier, scalar, temporary
+from fcdb.db.sqltext import Connection, Ids, identifier, scalar, temporary
 from fcdb.db.wal import remove_logs
 from fcdb.errors import IndexFileError, OptionError
 from fcdb.features.recipe import awaits_range
@@ -19,6 +19,7 @@ from fcdb.store.images import column
 from fcdb.store.index_file import Store, require_alike
 from fcdb.store.schema import creation, layout
 from fcdb.store.schema.collisions import free_names
+from fcdb.store.schema.layout import IMAGE_TABLES
 from fcdb.store.schema.released import RETRY_FAILURES_BEFORE
 from fcdb.store.schema.shape import Shape
 from fcdb.store.tracking import SAME_PATH, Root

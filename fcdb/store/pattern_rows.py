@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.db.sqltext import VIEW_TABLES, Connection, Ids, insert, scalar
+from fcdb.db.sqltext import Connection, Ids, insert, scalar
 from fcdb.store.images import among
+from fcdb.store.schema.layout import VIEW_TABLES
 
 Owners = NDArray[np.int32]
 Patterns = NDArray[np.uint64]

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fcdb.db.sqltext import Connection, Ids, path_columns, real_path, temporary
+from fcdb.db.sqltext import Connection, Ids, temporary
 from fcdb.db.table_copy import unreferenced
-from fcdb.store.images import among, thumbnails_by_id
+from fcdb.store.images import among, path_columns, real_path, thumbnails_by_id
 from fcdb.store.tracking import IS_WHOLE, UNFINISHED, FileState, delete_failures, delete_images
 
 _THUMBNAILS_AT_ONCE = 4096
@@ -104,7 +104,7 @@ def places_by_id(connection: Connection, ids: Sequence[int] | Ids) -> dict[int, 
     return {row[0]: row[1:] for row in rows}
 
 
-def ids_near(connection: Connection, longitude: float, latitude: float) -> list[int]:
+def ids_containing(connection: Connection, longitude: float, latitude: float) -> list[int]:
     """The images whose bounds hold the point."""
     rows = connection.execute(
         "SELECT image_id FROM images WHERE $y BETWEEN south AND north "
@@ -114,7 +114,7 @@ def ids_near(connection: Connection, longitude: float, latitude: float) -> list[
     return [image_id for (image_id,) in rows]
 
 
-def labelled_beside(connection: Connection, image_id: int) -> list[tuple[str, int, bool]]:
+def example_labels(connection: Connection, image_id: int) -> list[tuple[str, int, bool]]:
     """The label and id of each image whose label was set or differs from this one's default; and if it is meant.
 
     It is, unless it is merely the folder of a tiled scene.

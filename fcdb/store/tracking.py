@@ -1,13 +1,13 @@
 """What the index knows about files and folders, and the changes that follow them."""
 
 import json
-import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from fcdb.db.sqltext import IMAGE_TABLES, Connection, as_text, path_columns, real_path, scalar, temporary
-from fcdb.store.images import among
+from fcdb.db.sqltext import Connection, as_text, scalar, temporary
+from fcdb.store.images import among, path_columns, real_path
+from fcdb.store.schema.layout import IMAGE_TABLES
 
 SAME_PATH = "{0}.path = {1}.path AND {0}.raw_path IS NOT DISTINCT FROM {1}.raw_path::BLOB"
 IS_WHOLE = "(width = scene_width AND height = scene_height)"
@@ -61,10 +61,6 @@ class Move(NamedTuple):
 def storable_time(nanoseconds: int) -> int:
     """A BIGINT holds the years 1677 to 2262. Other times wrap round, so that a change still shows."""
     return (nanoseconds + 2**63) % 2**64 - 2**63
-
-
-def is_within(path: str, folder: str) -> bool:
-    return path == folder or path.startswith(folder.rstrip(os.sep) + os.sep)
 
 
 def _stream(connection: Connection, query: str) -> Iterator[tuple[Any, ...]]:
@@ -132,7 +128,7 @@ def next_root_id(connection: Connection) -> int:
     return int(scalar(connection, f"SELECT coalesce(max(root_id), 0) + 1 FROM ({used})"))
 
 
-class Existing(NamedTuple):
+class ExistingImage(NamedTuple):
     image_id: int
     label: str | None
     label_is_set: bool
@@ -140,9 +136,9 @@ class Existing(NamedTuple):
     y: int | None = None
 
 
-def images_at(connection: Connection, paths: Sequence[str], condition: str = "true") -> dict[str, list[Existing]]:
+def images_at(connection: Connection, paths: Sequence[str], condition: str = "true") -> dict[str, list[ExistingImage]]:
     """The images (several, when tiled) of each of these files. A label changed in SQL counts as set."""
-    found: dict[str, list[Existing]] = {}
+    found: dict[str, list[ExistingImage]] = {}
     if paths:
         with temporary(connection, "wanted", path_columns(paths)):
             rows = connection.execute(
@@ -152,18 +148,20 @@ def images_at(connection: Connection, paths: Sequence[str], condition: str = "tr
                 f"LEFT JOIN tracking USING (image_id) WHERE {condition} ORDER BY image_id"
             ).fetchall()
         for path, raw_path, *facts in rows:
-            found.setdefault(real_path(path, raw_path), []).append(Existing(*facts))
+            found.setdefault(real_path(path, raw_path), []).append(ExistingImage(*facts))
     return found
 
 
-def former_images(connection: Connection, paths: Sequence[str]) -> dict[str, list[Existing]]:
+def former_images(connection: Connection, paths: Sequence[str]) -> dict[str, list[ExistingImage]]:
     """What each of these files was before it became unreadable, as one does in the middle of a sync."""
     with temporary(connection, "wanted", path_columns(paths)):
         rows = connection.execute(
             "SELECT failures.path, failures.raw_path, former_id, former_label FROM failures "
             f"SEMI JOIN wanted ON {SAME_PATH.format('failures', 'wanted')} WHERE former_id IS NOT NULL"
         ).fetchall()
-    return {real_path(path, raw): [Existing(image_id, label, label is not None)] for path, raw, image_id, label in rows}
+    return {
+        real_path(path, raw): [ExistingImage(image_id, label, label is not None)] for path, raw, image_id, label in rows
+    }
 
 
 def delete_images(connection: Connection, ids: Sequence[int], tables: Iterable[str] = IMAGE_TABLES) -> None:

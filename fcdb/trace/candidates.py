@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.db.sqltext import sql_file, temporary
+from fcdb.db.sqltext import temporary
 from fcdb.errors import RecipeError
 from fcdb.features.landmark_format import KEY_BITS, MIRROR, Landmarks
 from fcdb.search.shardset import ShardSet
 from fcdb.store.images import ids_where
 from fcdb.store.index_file import Store
 from fcdb.store.landmark_rows import landmarks_by_id
+from fcdb.store.schema.layout import sql_file
 
 _DOUBTED_BITS = 3
 """A query tries every choice of this many bits of a key, those that it is least sure of."""
@@ -30,7 +31,7 @@ class Marked(NamedTuple):
 
 def require_landmarks(stores: Sequence[Store], command: str) -> None:
     """Refuse an index that has none, and warn of one that has some."""
-    covered, total = np.sum([store.landmark_cover() for store in stores], axis=0).tolist()
+    covered, total = np.sum([store.landmark_coverage() for store in stores], axis=0).tolist()
     advice = "`fcdb index --landmarks` adds them, keeping ids and labels"
     if not covered:
         raise RecipeError(f"{command} needs landmarks, and this index has none yet; {advice}")

@@ -143,7 +143,7 @@ def test_reading_leaves_the_file_alone_and_shows_the_new_shape(old, cli):
     assert_whole(old)
     assert old.search(1, where="taken_at < '2015-01-01'") == [] and len(old.search(1, where="camera IS NULL")) == 5
     assert old.sql("SELECT count(*), count(taken_at) FROM images").rows == [(6, 0)] and not old.sql("FROM landmarks")
-    assert len(old.sql("FROM images").columns) == 16 and Store(old.path).landmark_cover() == (0, 6)
+    assert len(old.sql("FROM images").columns) == 16 and Store(old.path).landmark_coverage() == (0, 6)
     assert cli("export", "out", "--db", old.path).status == cli("merge", old.path, "-o", "new.duckdb").status == 0
     assert "for 0 of 6 images" in cli("info", "--db", old.path).out
     assert Path(old.path).read_bytes() == before and contents("new.duckdb") == contents(old.path)
@@ -314,11 +314,11 @@ def test_no_landmarks_is_remembered_until_they_are_asked_for(empty, cli):
     fill("p", 2)
     assert cli("index", "p", "--no-landmarks").status == 0
     fill("p", 1, 2)
-    assert "--landmarks" in cli("index").out and Store(empty.path).landmark_cover() == (0, 3)
+    assert "--landmarks" in cli("index").out and Store(empty.path).landmark_coverage() == (0, 3)
     assert empty.sql("SELECT count(sharpness) FROM images").rows == [(3,)] and not empty.sql(LANDMARKS)
     assert cli("index", "--landmarks", "-f", "json").json["filled_in"] == 3
     empty.add(put("new.png", 9))
-    assert Store(empty.path).landmark_cover() == (4, 4)
+    assert Store(empty.path).landmark_coverage() == (4, 4)
 
 
 def test_shards_of_either_format_are_read_together_and_filled_in():

@@ -10,9 +10,9 @@ import duckdb
 import pytest
 
 import fcdb
-from fcdb.db.sqltext import sql_folder
 from fcdb.store.index_file import Store
 from fcdb.store.schema import layout, validation
+from fcdb.store.schema.layout import sql_folder
 from tests.helpers import put
 from tests.store.test_migration import by_client, unpacked
 

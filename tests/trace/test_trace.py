@@ -10,10 +10,10 @@ import pytest
 from PIL import Image, ImageDraw, ImageFilter, ImageOps
 
 import fcdb
-from fcdb.db.sqltext import sql_file
 from fcdb.features.landmark_format import MIRROR
 from fcdb.features.landmarks import STORED, find_landmarks
 from fcdb.registration import evidence
+from fcdb.store.schema.layout import sql_file
 from tests.lookalikes import gradient, page, photo, screenshot
 from tests.pairs import grainy, lettered, opened, saved, scaled, shot
 from tests.store.test_migration import to_format_1

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from itertools import islice
 
 from fcdb.common import system
+from fcdb.common.paths import upwards
 from fcdb.duplicates.outside.listings import Listings
-from fcdb.indexing.special_folders import upwards
 
 Attributes = frozenset[tuple[str, bytes]]
 

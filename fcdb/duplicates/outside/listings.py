@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from fcdb.indexing.special_folders import HOLDING_FOLDER, is_bin, is_store, is_temporary, upwards
-from fcdb.store.tracking import is_within
+from fcdb.common.paths import is_within, upwards
+from fcdb.indexing.special_folders import HOLDING_FOLDER, is_bin, is_store, is_temporary
 
 _NOTES_FOLDER = re.compile(
     r"^\.|label|annot|^anns?$|mask|segment|ground.?truth|^gt|caption|meta|sidecar|xmp|xml|json|txt|captureone|settings"

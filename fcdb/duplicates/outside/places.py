@@ -5,7 +5,8 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
-from fcdb.indexing.special_folders import is_bin, is_document, is_store, is_temporary, upwards
+from fcdb.common.paths import upwards
+from fcdb.indexing.special_folders import is_bin, is_document, is_store, is_temporary
 
 _PLAIN_GIT_INDEX = (b"DIRC\0\0\0\2", b"DIRC\0\0\0\3")
 """These versions spell out each path."""

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from fcdb.common.paths import is_within
 from fcdb.duplicates.outside.attributes import Attributes, attributes_of
 from fcdb.duplicates.outside.companions import Companions
 from fcdb.duplicates.outside.links import Links
 from fcdb.duplicates.outside.listings import Listings
 from fcdb.duplicates.outside.mentions import Mention, Mentions
 from fcdb.duplicates.outside.places import Place, Places
-from fcdb.store.tracking import Root, is_within
+from fcdb.store.tracking import Root
 
 
 @dataclass(frozen=True, slots=True)

@@ -17,13 +17,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.common.work import Progress, cores, parallel_map
-from fcdb.db.sqltext import VIEW_TABLES, Connection, Ids
+from fcdb.db.sqltext import Connection, Ids
 from fcdb.errors import IndexFileError
 from fcdb.search.measures import Distances, Measure, Overlap
 from fcdb.search.postings import segment as segments
 from fcdb.search.postings.segment import MAX_IMAGES, SUFFIX, Segment
 from fcdb.store.index_file import Store
 from fcdb.store.pattern_rows import PatternLists, pattern_rows, stored_patterns
+from fcdb.store.schema.layout import VIEW_TABLES
 
 _MAX_ROWS = 36_000_000
 """Building a segment takes about 30 bytes a row."""

@@ -12,15 +12,44 @@ Two comment lines before a CREATE TABLE say what becomes of its rows:
 import re
 from collections.abc import Iterable, Iterator
 from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
-from fcdb.db.sqltext import Connection, sql_file, sql_folder
+from fcdb.db.sqltext import Connection
+from fcdb.features.recipe import COLOUR, STRUCTURE, TEXTURE, TINT
 from fcdb.store.schema.released import RELEASED
 
 _TOKEN = re.compile(r"--[^\n]*|'[^']*'|[(),;\[\]]|[^-'(),;\[\]]+|-")
 _TABLE = re.compile(r"CREATE TABLE (?:IF NOT EXISTS )?(\w+)\s*\((.*)\)", re.DOTALL)
 _COLUMN = re.compile(r'(?!(?:PRIMARY|UNIQUE|CHECK|FOREIGN|CONSTRAINT)\b)"?(\w+)"?\s+(\w+(?:\(.*?\))?(?:\[\d*\])*)')
 _MACRO = re.compile(r"CREATE OR REPLACE MACRO (\w+)\((.*?)\)\s+AS\s+(TABLE\b)?(.*)", re.DOTALL)
+
+
+class ViewTable(NamedTuple):
+    table: str
+    size_column: str
+    packed: bool = False
+
+
+VIEW_TABLES = {
+    COLOUR: ViewTable("patterns", "n_patterns"),
+    TEXTURE: ViewTable("texture_patterns", "n_texture"),
+    STRUCTURE: ViewTable("structure_patterns", "n_structure", packed=True),
+    TINT: ViewTable("tint_patterns", "n_tint", packed=True),
+}
+IMAGE_TABLES = ("images", "tracking", "thumbnails", "landmarks", *(view.table for view in VIEW_TABLES.values()))
+"""The tables whose rows belong to an image."""
+
+
+def sql_folder() -> Path:
+    package = Path(__file__).parents[2]
+    # A wheel has sql/ inside the package; a checkout has it beside.
+    return package / "sql" if (package / "sql").is_dir() else package.parent / "sql"
+
+
+@cache
+def sql_file(name: str) -> str:
+    return (sql_folder() / f"{name}.sql").read_text(encoding="utf-8")
 
 
 class TableDefinition(NamedTuple):
