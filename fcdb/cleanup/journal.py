@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fcdb.cleanup import decision_tables
 from fcdb.cleanup.decision_tables import CleanedRow
 from fcdb.cleanup.holding_folder import NAME, HoldingFolder, holding_folders_in
+from fcdb.common.paths import is_within
 from fcdb.duplicates.outside.survey import Survey
 from fcdb.imaging.memory_limits import MAX_PIXELS
 from fcdb.indexing.indexer import apply_listing
@@ -118,7 +119,7 @@ class CleanJournal:
             holding.remove_if_empty()
 
     def _root_of(self, path: str) -> int | None:
-        around = [root for root in self.roots if tracking.is_within(path, root.path)]
+        around = [root for root in self.roots if is_within(path, root.path)]
         return max(around, key=lambda root: len(root.path)).root_id if around else None
 
     def reindex(self, rows: Sequence[CleanedRow]) -> None:
