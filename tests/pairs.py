@@ -8,10 +8,10 @@ import numpy as np
 from PIL import Image, ImageDraw
 from PIL.TiffImagePlugin import IFDRational
 
+from fcdb.duplicates.compare import confirmation
+from fcdb.duplicates.compare.comparing import compare
+from fcdb.duplicates.compare.loaded_image import Preview, load_image
 from fcdb.duplicates.copy_tables import Comparison
-from fcdb.duplicates.pixels import confirmation
-from fcdb.duplicates.pixels.comparing import compare
-from fcdb.duplicates.pixels.loaded_image import Preview, load_image
 from fcdb.duplicates.verdict import content_objection
 from fcdb.features.extraction import file_digest
 from fcdb.features.landmarks import find_landmarks

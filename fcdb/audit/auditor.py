@@ -18,6 +18,7 @@ from fcdb.audit.neighbours import neighbour_graph
 from fcdb.common.work import Progress, cores, parallel_map
 from fcdb.db.sqltext import Connection, Ids
 from fcdb.duplicates import finder
+from fcdb.duplicates.related_pairs import related_pairs
 from fcdb.duplicates.request import DupesRequest
 from fcdb.errors import OptionError
 from fcdb.features.quality import quality_of
@@ -80,7 +81,7 @@ class _Auditor:
         if not self._request.against:
             raise NotApplicableError("name the other split with --against")
         self._require_whole_images()
-        links = leaks.links_out(self._collection, finder.related_pairs(self._handle, self._request))
+        links = leaks.links_out(self._collection, related_pairs(self._handle, self._request))
         with self._store.read() as connection:
             outside = images_by_id(connection, sorted({other for others in links.values() for other in others}))
         self._findings += leaks.leak_findings(self._collection, links, outside)

@@ -10,7 +10,7 @@ from fcdb.audit.audit_results import SIDES, Split, SplitMember
 from fcdb.audit.audit_tables import replace_rows
 from fcdb.audit.collection import Collection, Positions, read_collection
 from fcdb.audit.leaks import families_of
-from fcdb.duplicates import finder
+from fcdb.duplicates.related_pairs import related_pairs
 from fcdb.duplicates.request import DupesRequest
 from fcdb.errors import OptionError
 from fcdb.shards.handle import IndexHandle
@@ -68,7 +68,7 @@ def _families(handle: IndexHandle, collection: Collection, folder: str | None) -
         first: dict[str, int] = {}
         scenes = [(first.setdefault(image.path, i), i) for i, image in enumerate(collection.images)]
         return families_of(len(collection), scenes if recipe.overlap else [])
-    links = finder.related_pairs(
+    links = related_pairs(
         handle, DupesRequest(() if folder is None else (os.path.realpath(folder),), shots=True, reread=False)
     )
     return families_of(len(collection), ((position[a], position[b]) for a, b, _ in links if {a, b} <= position.keys()))

@@ -7,8 +7,8 @@ from collections.abc import Container, Iterable, Sequence
 from fcdb.cleanup.clean_report import SPARE_EDIT, CleanedFile, FolderTotal, Staying, Unexamined
 from fcdb.cleanup.decided_groups import DecidedGroup
 from fcdb.common.paths import is_within
-from fcdb.duplicates.catalogue import ImageSet
 from fcdb.duplicates.groups import Duplicate
+from fcdb.duplicates.image_set import ImageSet
 from fcdb.duplicates.request import DupesRequest
 from fcdb.shards.handle import IndexHandle
 from fcdb.store.tracking import Root, read_roots

@@ -1,10 +1,9 @@
 """The search for copies from end to end: propose, confirm, compare holdings, choose keepers."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
-from itertools import product
 from typing import get_args
 
 import numpy as np
@@ -12,20 +11,20 @@ import numpy as np
 from fcdb.common.blas import one_blas_thread
 from fcdb.common.work import chunks, cores, parallel_map
 from fcdb.duplicates import jobs
-from fcdb.duplicates.candidates.linking import Components, update_links
-from fcdb.duplicates.catalogue import Content, ImageSet
+from fcdb.duplicates.choose import Asking, Family, Graph, Grouper, Question
+from fcdb.duplicates.compare import confirmation, only_here
 from fcdb.duplicates.comparison_cache import ComparisonCache, pair_of
+from fcdb.duplicates.confirm import Components, update_links
 from fcdb.duplicates.copy_tables import Comparison
-from fcdb.duplicates.grouping import Asking, Family, Graph, Grouper, Question
-from fcdb.duplicates.groups import DuplicateGroup, Relation, Strictness
-from fcdb.duplicates.judging import group_of, stack_of
+from fcdb.duplicates.dupes_run import Spreader
+from fcdb.duplicates.groups import DuplicateGroup, Strictness
+from fcdb.duplicates.image_set import Content, ImageSet
+from fcdb.duplicates.judge import group_of, stack_of
 from fcdb.duplicates.members import File, files_of
 from fcdb.duplicates.outside.companions import is_developed, is_raw
 from fcdb.duplicates.outside.survey import Survey
-from fcdb.duplicates.pixels import confirmation, only_here
 from fcdb.duplicates.recheck import Rereader
 from fcdb.duplicates.request import DupesRequest
-from fcdb.duplicates.spreading import Spreader
 from fcdb.errors import OptionError
 from fcdb.imaging.radiometry import Radiometry
 from fcdb.registration.grey_pictures import read_quality
@@ -192,52 +191,3 @@ def find_groups(handle: IndexHandle, request: DupesRequest) -> list[DuplicateGro
         return groups
     second = set(run.catalogue.ids[run.catalogue.second].tolist())
     return [group for group in groups if len({copy.image.image_id in second for copy in group.images}) == 2]
-
-
-def related_pairs(handle: IndexHandle, request: DupesRequest) -> list[tuple[int, int, Relation]]:
-    """The confirmed links, by image id. Unlike groups, they also join a collage to each of its sources.
-
-    Many copies of one picture are connected, but not each to each. With `against`, every file of the first side
-    that has a copy on the second is paired with one, the first side first.
-    """
-    run = _Run(handle, request)
-    with run.linked():
-        run.look_at_files(())
-        graph = run.graph()
-        families = run.families() if request.against or request.shots else []
-    edges: dict[tuple[int, int], Relation] = dict.fromkeys(run.shots, "shot") if request.shots else {}
-    edges |= {
-        (a, b): "copy" if _is_same_view(pose) else "edit"
-        for a in graph
-        for b, pose in graph[a].items()
-        if a < b and (request.shots or {(a, b), (b, a)}.isdisjoint(run.shots))
-    }
-    edges |= {(digest, digest): "identical" for digest, twins in run.files.items() if len(twins) > 1}
-    if not request.against:
-        ids = {digest: [file.image.image_id for file in twins] for digest, twins in run.files.items()}
-        return [
-            (ids[a][0], other, relation)
-            for (a, b), relation in edges.items()
-            for other in (ids[b][1:] if a == b else ids[b][:1])
-        ]
-    for family in families:
-        far = [
-            digest
-            for digest in (family.keeper, *family.members)
-            if any(file.is_on_second_side for file in run.files[digest])
-        ]
-        for digest, other in product((family.keeper, *family.members), far[:1]):
-            kinds = {family.members[side].kind for side in (digest, other) if side != family.keeper}
-            if digest != other and (other, digest) not in edges:
-                edges.setdefault((digest, other), "copy" if kinds == {"copy"} else "edit")
-    return list(_across(run.files, edges))
-
-
-def _across(
-    files: Mapping[int, Sequence[File]], edges: Mapping[tuple[int, int], Relation]
-) -> Iterator[tuple[int, int, Relation]]:
-    for (a, b), relation in edges.items():
-        for near, far in {(a, b), (b, a)}:
-            others = [file for file in files[far] if file.is_on_second_side][:_MOST_TWINS_PAIRED]
-            for file, other in product((file for file in files[near] if not file.is_on_second_side), others):
-                yield file.image.image_id, other.image.image_id, relation

@@ -7,11 +7,11 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.duplicates.catalogue import Content
+from fcdb.duplicates.compare import confirmation
+from fcdb.duplicates.compare.comparing import compare
+from fcdb.duplicates.compare.loaded_image import LoadedImage, Preview, RecentCache, load_image, read_preview
 from fcdb.duplicates.copy_tables import Comparison, Link
-from fcdb.duplicates.pixels import confirmation
-from fcdb.duplicates.pixels.comparing import compare
-from fcdb.duplicates.pixels.loaded_image import LoadedImage, Preview, RecentCache, load_image, read_preview
+from fcdb.duplicates.image_set import Content
 from fcdb.features.landmark_format import Landmarks
 from fcdb.features.landmarks import find_landmarks
 from fcdb.imaging.facts import Facts

@@ -8,7 +8,7 @@ from typing import Any
 
 from fcdb.common.paths import is_within
 from fcdb.common.spelling import folded
-from fcdb.duplicates.catalogue import ImageSet
+from fcdb.duplicates.image_set import ImageSet
 from fcdb.duplicates.outside.aliases import is_one_file
 from fcdb.duplicates.outside.survey import Situation, Survey
 from fcdb.duplicates.request import DupesRequest

@@ -2,9 +2,9 @@
 
 import os
 
-from fcdb.duplicates.pixels import confirmation
-from fcdb.duplicates.pixels.comparing import COPY, EDIT, compare
-from fcdb.duplicates.pixels.loaded_image import load_image, read_preview
+from fcdb.duplicates.compare import confirmation
+from fcdb.duplicates.compare.comparing import COPY, EDIT, compare
+from fcdb.duplicates.compare.loaded_image import load_image, read_preview
 from fcdb.duplicates.verdict import SAME_BYTES, Contents, contents_of
 from fcdb.errors import ImageError
 from fcdb.features.extraction import file_digest, have_same_bytes

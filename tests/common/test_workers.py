@@ -46,7 +46,7 @@ def started(monkeypatch):
 
     monkeypatch.setattr(worker_pool, "Worker", Watched)
     monkeypatch.setattr(worker_pool, "WORTH_PROCESSES", 1)
-    for module in ("fcdb.imaging.worker_pool", "fcdb.duplicates.spreading", "fcdb.indexing.options"):
+    for module in ("fcdb.imaging.worker_pool", "fcdb.duplicates.dupes_run", "fcdb.indexing.options"):
         monkeypatch.setattr(f"{module}.cores", lambda: 2)
     yield workers
     assert all(worker._process.returncode is not None for worker in workers)

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image, ImageCms, ImageDraw, ImageEnhance, ImageFilter, ImageOps
 
-from fcdb.duplicates.pixels import (
+from fcdb.duplicates.compare import (
     changes,
     comparing,
     confirmation,
@@ -623,7 +623,7 @@ def test_the_original_is_never_the_spare_of_a_file_that_holds_less(seed, quality
 
 @pytest.mark.parametrize("guard", ["marks.MOST_USUAL", "changes.CHANGED_TILES"])
 def test_either_of_two_guards_sees_a_caption_bolder_than_all_else(guard, monkeypatch):
-    monkeypatch.setattr(f"fcdb.duplicates.{guard}", 1e9)
+    monkeypatch.setattr(f"fcdb.duplicates.compare.{guard}", 1e9)
     template = scaled(PHOTO, 2.4)
     meme = lettered(template, "AND THEN LUNCH", (140, 430), 56)
     assert judge(saved(template, quality=90), saved(meme, quality=90)).only_second == ("added words or marks",)

@@ -10,9 +10,9 @@ import pytest
 from PIL import Image, ImageFilter, ImageOps
 
 import fcdb
-from fcdb.duplicates import comparison_cache, finder, jobs
-from fcdb.duplicates.candidates import linking, proposal, self_join
-from fcdb.duplicates.pixels import confirmation, only_here
+from fcdb.duplicates import comparison_cache, confirm, jobs, propose, self_join
+from fcdb.duplicates.compare import confirmation, only_here
+from fcdb.duplicates.related_pairs import related_pairs
 from fcdb.duplicates.request import DupesRequest
 from tests.lookalikes import LOOKALIKES, form, page, photo
 from tests.pairs import exif, grainy, lettered, opened, saved, scaled, shot
@@ -173,7 +173,7 @@ def test_a_collage_takes_neither_of_its_photos_and_does_not_join_them(empty):
     write(a_jpg=A, b_jpg=B, collage_png=saved(collage, "PNG"))
     empty.add("p")
     assert fates(empty) in ([{name: "keep", "collage.png": "edit"}] for name in ("a.jpg", "b.jpg"))
-    assert len(finder.related_pairs(empty._handle, DupesRequest())) == 2
+    assert len(related_pairs(empty._handle, DupesRequest())) == 2
 
 
 def test_the_copy_of_an_edit_can_be_cleared(empty):
@@ -297,8 +297,8 @@ def test_a_second_run_reads_only_what_is_new(two_copies, reads):
 
 
 def test_few_new_images_are_joined_in_sql(two_copies, monkeypatch):
-    monkeypatch.setattr(proposal, "_MANY_OLD", 0)
-    monkeypatch.setattr(proposal, "_FEW_NEW", 0.5)
+    monkeypatch.setattr(propose, "_MANY_OLD", 0)
+    monkeypatch.setattr(propose, "_FEW_NEW", 0.5)
     two_copies.dupes()
     write(crop_jpg=saved(ImageOps.mirror(shot(3).crop((0, 0, 220, 160)))))
     two_copies.refresh()
@@ -306,7 +306,7 @@ def test_few_new_images_are_joined_in_sql(two_copies, monkeypatch):
 
 
 def test_a_large_collection_is_joined_in_blocks(two_copies, monkeypatch):
-    monkeypatch.setattr(proposal, "_BLOCK", 1)
+    monkeypatch.setattr(propose, "_BLOCK", 1)
     write(crop_jpg=saved(shot(3).crop((0, 0, 220, 160))))
     two_copies.refresh()
     assert len(fates(two_copies)) == 3
@@ -329,7 +329,7 @@ def test_an_interrupted_run_resumes_and_holds_no_lock_meanwhile(two_copies, read
 
 
 def test_a_crowd_that_loses_its_hub_stays_one_group(empty, monkeypatch):
-    monkeypatch.setattr(linking, "_CROWD", 1)
+    monkeypatch.setattr(confirm, "_CROWD", 1)
     write(**{f"{at}_jpg": smaller(A, 1 - at / 20) for at in range(7)})
     empty.add("p")
     assert [len(group) for group in fates(empty)] == [7]

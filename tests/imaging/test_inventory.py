@@ -11,7 +11,7 @@ import tifffile
 from PIL import Image, ImageCms
 from PIL.TiffImagePlugin import IFDRational
 
-from fcdb.duplicates.pixels import only_here
+from fcdb.duplicates.compare import only_here
 from fcdb.imaging.inventory import accounting, inventory_of, png_items
 from fcdb.imaging.inventory.disposable import DISPOSABLE
 from tests import containers as put

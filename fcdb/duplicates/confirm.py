@@ -6,14 +6,13 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from fcdb.common.work import Progress, chunks
-from fcdb.duplicates import jobs
-from fcdb.duplicates.candidates import self_join
-from fcdb.duplicates.candidates.proposal import Proposer
-from fcdb.duplicates.catalogue import ImageSet
+from fcdb.duplicates import jobs, self_join
+from fcdb.duplicates.compare import confirmation
 from fcdb.duplicates.comparison_cache import ComparisonCache, Pair, pair_of
+from fcdb.duplicates.dupes_run import Spreader
+from fcdb.duplicates.image_set import ImageSet
 from fcdb.duplicates.jobs import Candidate
-from fcdb.duplicates.pixels import confirmation
-from fcdb.duplicates.spreading import Spreader
+from fcdb.duplicates.propose import Proposer
 
 T = TypeVar("T", bound=Hashable)
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
-from fcdb.duplicates.pixels import tone_colour
-from fcdb.duplicates.pixels.changes import Changes
-from fcdb.duplicates.pixels.loaded_image import LoadedImage
+from fcdb.duplicates.compare import tone_colour
+from fcdb.duplicates.compare.changes import Changes
+from fcdb.duplicates.compare.loaded_image import LoadedImage
 from fcdb.registration.poses import Geometry, inverse
 
 MORE_AREA = 0.02

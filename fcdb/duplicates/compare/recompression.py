@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 from PIL import Image, JpegImagePlugin
 
-from fcdb.duplicates.pixels.loaded_image import LoadedImage
-from fcdb.duplicates.pixels.residuals import FEWEST_COEFFICIENTS, Residual
+from fcdb.duplicates.compare.loaded_image import LoadedImage
+from fcdb.duplicates.compare.residuals import FEWEST_COEFFICIENTS, Residual
 from fcdb.features.blobs import Floats
 from fcdb.imaging.appearance import upright_turn
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
-from fcdb.duplicates.pixels.loaded_image import LoadedImage
+from fcdb.duplicates.compare.loaded_image import LoadedImage
 from fcdb.imaging.inventory import items
 
 AREA, DETAIL, TONES, COLOUR = "picture area", "detail", "highlights or shadows", "colour"

@@ -16,7 +16,7 @@ from PIL import Image
 from PIL.JpegImagePlugin import JpegImageFile
 from xxhash import xxh3_64, xxh3_64_intdigest
 
-from fcdb.duplicates.pixels.residuals import Quantiser, quantiser_of
+from fcdb.duplicates.compare.residuals import Quantiser, quantiser_of
 from fcdb.errors import ImageError
 from fcdb.features.extraction import file_digest
 from fcdb.imaging.appearance import to_srgb

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fcdb.duplicates.pixels.fitting import (
+from fcdb.duplicates.compare.fitting import (
     EXACT_ERROR,
     EXPLAINED_RESAMPLED,
     INEXACT,
@@ -17,10 +17,10 @@ from fcdb.duplicates.pixels.fitting import (
     fit_of,
     has_marks,
 )
-from fcdb.duplicates.pixels.loaded_image import LoadedImage
-from fcdb.duplicates.pixels.prediction import refiltered
-from fcdb.duplicates.pixels.recompression import matches_own_rounding, reencoding_error
-from fcdb.duplicates.pixels.residuals import BLOCK
+from fcdb.duplicates.compare.loaded_image import LoadedImage
+from fcdb.duplicates.compare.prediction import refiltered
+from fcdb.duplicates.compare.recompression import matches_own_rounding, reencoding_error
+from fcdb.duplicates.compare.residuals import BLOCK
 from fcdb.features.blobs import Floats
 from fcdb.registration.overlay import size_of
 from fcdb.registration.poses import SAME_VIEW, Pose, apply, inverse

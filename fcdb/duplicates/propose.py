@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.common.work import Progress, chunks
-from fcdb.duplicates import jobs
-from fcdb.duplicates.candidates import self_join
-from fcdb.duplicates.candidates.self_join import Crowd, Rows, Votes
-from fcdb.duplicates.catalogue import ImageSet, Mask
+from fcdb.duplicates import jobs, self_join
+from fcdb.duplicates.dupes_run import Spreader
+from fcdb.duplicates.image_set import ImageSet, Mask
 from fcdb.duplicates.jobs import Candidate
-from fcdb.duplicates.spreading import Spreader
+from fcdb.duplicates.self_join import Crowd, Rows, Votes
 from fcdb.features.landmark_format import MIRROR, NO_LANDMARKS, Landmarks
 from fcdb.store.landmark_rows import landmark_columns
 from fcdb.trace.candidates import stored_landmarks

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fcdb.duplicates.pixels import exposures
-from fcdb.duplicates.pixels.loaded_image import Preview
-from fcdb.duplicates.pixels.tone_colour import surroundings
+from fcdb.duplicates.compare import exposures
+from fcdb.duplicates.compare.loaded_image import Preview
+from fcdb.duplicates.compare.tone_colour import surroundings
 from fcdb.registration import evidence as rules
 from fcdb.registration.evidence import Evidence
 from fcdb.registration.grey_pictures import GreyPicture

@@ -6,10 +6,10 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from fcdb.duplicates.pixels import derivation, tone_colour
-from fcdb.duplicates.pixels.confirmation import Confirmation
-from fcdb.duplicates.pixels.derivation import Derivation
-from fcdb.duplicates.pixels.loaded_image import LoadedImage
+from fcdb.duplicates.compare import derivation, tone_colour
+from fcdb.duplicates.compare.confirmation import Confirmation
+from fcdb.duplicates.compare.derivation import Derivation
+from fcdb.duplicates.compare.loaded_image import LoadedImage
 from fcdb.registration.evidence import Evidence
 from fcdb.registration.overlay import refined, size_of
 from fcdb.registration.poses import FRAME, SAME_VIEW, Pose, apply, inverse

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from fcdb.duplicates.choose import Family, rank
+from fcdb.duplicates.compare import only_here
 from fcdb.duplicates.copy_tables import Comparison
-from fcdb.duplicates.grouping import Family, rank
 from fcdb.duplicates.groups import CLOSEST_FIRST, Affine, Duplicate, DuplicateGroup, Grounds, Relation, with_verdict
 from fcdb.duplicates.members import File
-from fcdb.duplicates.pixels import only_here
 from fcdb.duplicates.verdict import SAME_BYTES, Contents, contents_of, verdict
 from fcdb.registration.poses import FRAME, Pose, apply, slope
 

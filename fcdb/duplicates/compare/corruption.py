@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.duplicates.pixels.loaded_image import LoadedImage
-from fcdb.duplicates.pixels.residuals import BLOCK
+from fcdb.duplicates.compare.loaded_image import LoadedImage
+from fcdb.duplicates.compare.residuals import BLOCK
 
 _MOST_CHANGED_BYTES = 0.25
 """As a share of the compressed picture. Encoding again changes nearly every byte, and the length too."""

@@ -4,14 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fcdb.duplicates.compare import confirmation, corruption, exposures, tone_colour
+from fcdb.duplicates.compare import only_here as holdings
+from fcdb.duplicates.compare import precedence as keeper
+from fcdb.duplicates.compare.changes import Changes, has_equal_pixels, same_frame
+from fcdb.duplicates.compare.confirmation import LIKELY, SAME, SHOT, Confirmation
+from fcdb.duplicates.compare.loaded_image import LoadedImage
+from fcdb.duplicates.compare.precedence import Side
 from fcdb.duplicates.copy_tables import Comparison, Words
-from fcdb.duplicates.pixels import confirmation, corruption, exposures, tone_colour
-from fcdb.duplicates.pixels import only_here as holdings
-from fcdb.duplicates.pixels import precedence as keeper
-from fcdb.duplicates.pixels.changes import Changes, has_equal_pixels, same_frame
-from fcdb.duplicates.pixels.confirmation import LIKELY, SAME, SHOT, Confirmation
-from fcdb.duplicates.pixels.loaded_image import LoadedImage
-from fcdb.duplicates.pixels.precedence import Side
 from fcdb.registration.evidence import PRISTINE_NOISE
 from fcdb.registration.outlines import geometry_in_words
 from fcdb.registration.overlay import refined, size_of

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import cv2
 
-from fcdb.duplicates.pixels.loaded_image import LoadedImage
-from fcdb.duplicates.pixels.marks import Marks, find_marks
-from fcdb.duplicates.pixels.prediction import best_kernel, busiest_windows, cut, refiltered, source_for
-from fcdb.duplicates.pixels.residuals import Quantiser, Residual
+from fcdb.duplicates.compare.loaded_image import LoadedImage
+from fcdb.duplicates.compare.marks import Marks, find_marks
+from fcdb.duplicates.compare.prediction import best_kernel, busiest_windows, cut, refiltered, source_for
+from fcdb.duplicates.compare.residuals import Quantiser, Residual
 from fcdb.imaging.greyscale import Grey
 from fcdb.registration.poses import Pose
 

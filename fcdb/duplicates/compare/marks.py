@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.duplicates.pixels.residuals import BLOCK, Quantiser, Residual
+from fcdb.duplicates.compare.residuals import BLOCK, Quantiser, Residual
 from fcdb.imaging.greyscale import Grey
 from fcdb.registration.overlay import spread_around
 

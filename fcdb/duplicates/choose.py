@@ -8,10 +8,10 @@ from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
+from fcdb.duplicates.compare import confirmation, only_here
 from fcdb.duplicates.copy_tables import Comparison
 from fcdb.duplicates.groups import Strictness
 from fcdb.duplicates.members import SAFER, TIE_BREAKERS, File, lead
-from fcdb.duplicates.pixels import confirmation, only_here
 from fcdb.duplicates.verdict import KEEPER_ELSEWHERE, content_objection, objection
 from fcdb.registration.poses import SAME_VIEW, Pose, area, inverse, shared_polygon
 

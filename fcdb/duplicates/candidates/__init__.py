@@ -1,1 +1,0 @@
-"""Finding the pairs of images that may be copies, without comparing all pairs."""
