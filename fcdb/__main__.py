@@ -6,11 +6,12 @@ import signal
 import sys
 
 from fcdb.cli.interrupts import INTERRUPTED, interruptible
+from fcdb.common.blas import default_to_one_blas_thread
 
 
 def main() -> None:
     # Both save start-up time: OpenBLAS's idle threads spin, and imports make nothing for the collector to find.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    default_to_one_blas_thread()
     gc.disable()
     try:
         with interruptible():

@@ -5,10 +5,10 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+from fcdb.common.digests import file_digest
 from fcdb.duplicates import finder
 from fcdb.duplicates.groups import Duplicate, DuplicateGroup, Grounds
 from fcdb.duplicates.verdict import Contents
-from fcdb.features.extraction import file_digest
 from fcdb.indexing.special_folders import HOLDING_FOLDER
 from tests.helpers import put
 

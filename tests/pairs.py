@@ -8,12 +8,12 @@ import numpy as np
 from PIL import Image, ImageDraw
 from PIL.TiffImagePlugin import IFDRational
 
+from fcdb.common.digests import file_digest
 from fcdb.duplicates.compare import confirmation
 from fcdb.duplicates.compare.comparing import compare
 from fcdb.duplicates.compare.loaded_image import Preview, load_image
 from fcdb.duplicates.copy_tables import Comparison
 from fcdb.duplicates.verdict import content_objection
-from fcdb.features.extraction import file_digest
 from fcdb.features.landmarks import find_landmarks
 from fcdb.imaging.loader import open_decoded
 from fcdb.registration.matching import match

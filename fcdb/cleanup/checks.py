@@ -4,12 +4,12 @@ import os
 import stat
 
 from fcdb.cleanup.plan import Removal
+from fcdb.common.digests import file_digest, have_same_bytes
 from fcdb.common.spelling import folded
 from fcdb.duplicates.groups import Duplicate
 from fcdb.duplicates.outside.survey import Survey
 from fcdb.duplicates.verdict import EVEN_IF_DROPPED, Contents, objection, verdict
 from fcdb.errors import ImageError
-from fcdb.features.extraction import file_digest, have_same_bytes
 from fcdb.imaging.loader import open_decoded
 from fcdb.imaging.memory_limits import MAX_PIXELS
 from fcdb.indexing.special_folders import is_held

@@ -42,7 +42,7 @@ def _require_real(path: str) -> None:
 
 
 def _append(path: str, text: str) -> None:
-    flags = os.O_WRONLY | os.O_APPEND | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_NONBLOCK", 0)
+    flags = os.O_WRONLY | os.O_APPEND | os.O_CREAT | system.NO_FOLLOW_OR_BLOCK
     with open(os.open(path, flags, 0o666), "w", encoding="utf-8", errors="backslashreplace") as file:
         status = os.fstat(file.fileno())
         if not stat.S_ISREG(status.st_mode) or status.st_nlink > 1:

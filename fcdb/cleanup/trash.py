@@ -10,11 +10,11 @@ from fcdb.cleanup.holding_folder import Held, HoldingFolder
 from fcdb.cleanup.journal import CleanJournal, holding_folder_of
 from fcdb.cleanup.move import error_reason
 from fcdb.cleanup.undo import held_files
+from fcdb.common.digests import file_digest
 from fcdb.common.work import Progress
 from fcdb.duplicates.outside.survey import Situation, Survey
 from fcdb.duplicates.verdict import Contents, verdict
 from fcdb.errors import FcdbError
-from fcdb.features.extraction import file_digest
 
 
 def _why_needed(held_files: Survey, held: Held, place: str, keeper: str, keeper_place: str) -> str:

@@ -8,9 +8,9 @@ from fcdb.cleanup.decision_tables import CleanedRow
 from fcdb.cleanup.holding_folder import FOLDER_NAME, HoldingFolder, holding_folders_in
 from fcdb.cleanup.journal import CleanJournal, holding_folder_of
 from fcdb.cleanup.move import bytes_of, error_reason
+from fcdb.common.digests import file_digest
 from fcdb.common.work import Progress
 from fcdb.errors import FcdbError, OptionError
-from fcdb.features.extraction import file_digest
 from fcdb.indexing.special_folders import HOLDING_FOLDER
 
 

@@ -12,12 +12,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from types import FrameType
 
+from fcdb.common import system
+
 INTERRUPTED = 130
 
 _DELICATE = ("importlib.", "_frozen_importlib", "numba.", "llvmlite.")
 _PATIENCE_SECONDS = 2.0
 _RETRY_SECONDS = 0.05
-_HAS_TIMER = hasattr(signal, "setitimer")
 
 
 def _is_delicate(frame: FrameType | None) -> bool:
@@ -36,7 +37,7 @@ class _Listener:
         first, self.pressed_at = self.pressed_at is None, time.monotonic()
         if not self.listening:
             return
-        if first and _HAS_TIMER:
+        if first and system.HAS_INTERVAL_TIMER:
             signal.setitimer(signal.ITIMER_REAL, _RETRY_SECONDS, _RETRY_SECONDS)
             if _is_delicate(frame):
                 return
@@ -64,7 +65,7 @@ def interruptible() -> Iterator[None]:
     with ExitStack() as undo:
         undo.callback(setattr, sys, "unraisablehook", sys.unraisablehook)
         sys.unraisablehook = listener.unraisable
-        if _HAS_TIMER:
+        if system.HAS_INTERVAL_TIMER:
             undo.callback(signal.signal, signal.SIGALRM, signal.signal(signal.SIGALRM, listener.retry))
         undo.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, listener.press))
         try:
@@ -74,7 +75,7 @@ def interruptible() -> Iterator[None]:
                 raise
         finally:
             listener.listening = False
-            if _HAS_TIMER and listener.pressed_at is not None:
+            if system.HAS_INTERVAL_TIMER and listener.pressed_at is not None:
                 signal.setitimer(signal.ITIMER_REAL, 0)
     if listener.pressed_at is not None:
         raise KeyboardInterrupt

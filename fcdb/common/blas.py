@@ -1,21 +1,31 @@
-"""Keeping NumPy's matrix products on the thread that asks for them.
+"""Limiting BLAS, which runs NumPy's matrix products, to one thread.
 
-fcdb gives each core pictures of its own. BLAS would start threads for every small product, and they spin between one
-and the next: two Dask workers were slower than one.
+fcdb already gives each core its own images. BLAS would start more threads for every small product, and they busy-wait
+between products: two Dask workers were slower than one.
 """
 
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+
+ONE_BLAS_THREAD_ENV = {"OPENBLAS_NUM_THREADS": "1"}
+"""For the environment of a worker process."""
 
 _lock = threading.Lock()
 _limit = ExitStack()
 _users = 0
 
 
+def default_to_one_blas_thread() -> None:
+    """Call before NumPy is imported. A limit that the user has set is kept."""
+    for name, value in ONE_BLAS_THREAD_ENV.items():
+        os.environ.setdefault(name, value)
+
+
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The limit is the whole process's, so it is lifted when the last of its users leaves."""
+    """For a process that has loaded NumPy. The limit is process-wide, so the last block to exit lifts it."""
     from threadpoolctl import threadpool_limits
 
     global _users

@@ -14,6 +14,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, TypeVar, cast
 
+from fcdb.common.blas import ONE_BLAS_THREAD_ENV
+
 R = TypeVar("R")
 
 _PYTHON_ERROR = 1
@@ -50,7 +52,7 @@ class Worker:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
-                env=os.environ | {"PYTHONPATH": _search_path(), "OPENBLAS_NUM_THREADS": "1"},
+                env=os.environ | {"PYTHONPATH": _search_path()} | ONE_BLAS_THREAD_ENV,
             )
         except OSError:
             raise UnusableError from None

@@ -1,18 +1,22 @@
 """Everything that differs between Linux, macOS and Windows.
 
-Each function asks `PLATFORM` when it is called, so that a test can stand in for another system.
+Functions read `PLATFORM` when they are called, so that a test can simulate another system. Those that need a module
+which only the real system has read `sys.platform`.
 """
 
 import errno
-import glob
 import os
+import signal
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
 PLATFORM: str = sys.platform
+HAS_INTERVAL_TIMER = hasattr(signal, "setitimer")
+NO_FOLLOW_OR_BLOCK: int = getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_NONBLOCK", 0)
+"""Flags for `os.open`: refuse a symbolic link, and do not wait on a named pipe."""
 
 _SHARING_VIOLATION, _LOCK_VIOLATION, _USER_MAPPED_FILE, _ACCESS_DENIED = 32, 33, 1224, 5
 _HIDDEN_ATTRIBUTE = 0x2
@@ -26,6 +30,64 @@ _UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, err
 
 def is_windows() -> bool:
     return PLATFORM == "win32"
+
+
+def allowed_cores() -> int | None:
+    """How many cores this process may run on, where the system says."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
+
+
+def physical_memory() -> int | None:
+    """In bytes, where the system says."""
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else None
+
+
+def after_fork(callback: Callable[[], None]) -> None:
+    """Have it called in each forked child. Windows does not fork."""
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=callback)
+
+
+def terminal_geometry() -> tuple[int, ...]:
+    """Rows, columns, and width and height in pixels of the terminal on stdout. Each is 0 if unknown."""
+    if sys.platform == "win32" or not sys.stdout.isatty():
+        return 0, 0, 0, 0
+    import fcntl
+    import struct
+    import termios
+
+    return struct.unpack("4H", fcntl.ioctl(sys.stdout, termios.TIOCGWINSZ, bytes(8)))
+
+
+def open_for_locking(path: str) -> int:
+    """A descriptor for `try_lock`. On Unix it is the folder's, which leaves no file behind and survives `compact`."""
+    if sys.platform == "win32":
+        import tempfile
+
+        from xxhash import xxh64_hexdigest
+
+        name = f"fcdb-{xxh64_hexdigest(os.fsencode(path))}.lock"
+        return os.open(os.path.join(tempfile.gettempdir(), name), os.O_RDWR | os.O_CREAT)
+    return os.open(path if os.path.isdir(path) else os.path.dirname(path), os.O_RDONLY)
+
+
+def try_lock(descriptor: int) -> bool:
+    """Take an exclusive lock without waiting. False if it is held; True on a network drive that has no locks."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        try:
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        except PermissionError:
+            return False
+    else:
+        import fcntl
+
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            return not isinstance(error, BlockingIOError)
+    return True
 
 
 def inode_of(path: str, status: os.stat_result) -> int:
@@ -191,6 +253,8 @@ def rename_new(source: str, target: str) -> None:
 
 def expand_wildcards(arguments: Iterable[str]) -> list[str]:
     """Do for file arguments what a Unix shell has done already. Brackets are plain text, as they are on Windows."""
+    import glob
+
     expanded = []
     for argument in arguments:
         matches = []

@@ -8,6 +8,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
+from fcdb.common import system
+
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -20,9 +22,7 @@ def silent(stage: str, done: int, total: int) -> None:
 
 
 def cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return system.allowed_cores() or os.cpu_count() or 1
 
 
 @contextmanager

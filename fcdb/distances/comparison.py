@@ -15,9 +15,9 @@ from fcdb.search.shardset import ShardSet
 
 def _with_range_of(sources: list[ImageLike], recipe: Recipe) -> Recipe:
     """With no index, the two images are the collection."""
-    from fcdb.imaging.value_range import learn
+    from fcdb.imaging.value_range import learn_radiometry
 
-    learnt = learn(Radiometry(recipe.bands, tiled=bool(recipe.tile)), sources, auto=True)
+    learnt = learn_radiometry(Radiometry(recipe.bands, tiled=bool(recipe.tile)), sources, auto=True)
     return dataclasses.replace(recipe, radiometry=learnt)
 
 

@@ -10,6 +10,7 @@ import duckdb
 import numpy as np
 from numpy.typing import NDArray
 
+from fcdb.common import system
 from fcdb.common.work import Progress
 from fcdb.db.engines import new_engine
 from fcdb.db.error_messages import first_line
@@ -57,10 +58,8 @@ def _require_room(images: int, bytes_a_pair: int, available: int, where: str) ->
 
 
 def full_matrix(store: Store, measure: str, progress: Progress) -> Block:
-    if hasattr(os, "sysconf"):
-        _require_room(
-            store.count(), 4, os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // 2, "half the memory"
-        )
+    if memory := system.physical_memory():
+        _require_room(store.count(), 4, memory // 2, "half the memory")
     with _pairs(store, measure, progress) as pairs:
         matrix = np.empty((len(pairs.ids), len(pairs.ids)), np.float32)
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from fcdb.common.digests import file_digest
 from fcdb.common.paths import is_within
 from fcdb.common.spelling import folded
 from fcdb.duplicates.image_set import ImageSet
 from fcdb.duplicates.outside.aliases import is_one_file
 from fcdb.duplicates.outside.survey import Situation, Survey
 from fcdb.duplicates.request import DupesRequest
-from fcdb.features.extraction import file_digest
 from fcdb.store.images import IndexedImage
 from fcdb.store.tracking import storable_time
 

@@ -2,12 +2,12 @@
 
 import os
 
+from fcdb.common.digests import file_digest, have_same_bytes
 from fcdb.duplicates.compare import confirmation
 from fcdb.duplicates.compare.comparing import COPY, EDIT, compare
 from fcdb.duplicates.compare.loaded_image import load_image, read_preview
 from fcdb.duplicates.verdict import SAME_BYTES, Contents, contents_of
 from fcdb.errors import ImageError
-from fcdb.features.extraction import file_digest, have_same_bytes
 from fcdb.features.landmarks import find_landmarks
 from fcdb.imaging.loader import open_decoded
 from fcdb.registration.matching import match

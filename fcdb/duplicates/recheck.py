@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from fcdb.common import system
+from fcdb.common.digests import file_digest, have_same_bytes
 from fcdb.duplicates.copy_tables import GroupRow
 from fcdb.duplicates.groups import DuplicateGroup
 from fcdb.duplicates.members import File
-from fcdb.features.extraction import file_digest, have_same_bytes
 from fcdb.store.tracking import storable_time
 
 

@@ -8,11 +8,11 @@ import os
 from collections.abc import Callable, Iterable
 from typing import Literal, NamedTuple
 
+from fcdb.common.digests import have_same_bytes
 from fcdb.common.paths import is_within
 from fcdb.duplicates.copy_tables import Comparison
 from fcdb.duplicates.outside.aliases import is_one_file
 from fcdb.duplicates.outside.survey import Situation
-from fcdb.features.extraction import have_same_bytes
 
 Basis = Literal["bytes", "pixels", "judgement"]
 

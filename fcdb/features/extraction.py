@@ -9,18 +9,18 @@ from typing import IO, TYPE_CHECKING, NamedTuple, cast
 
 import imagecodecs
 import numpy as np
-from xxhash import xxh3_64, xxh3_64_intdigest
 
+from fcdb.common.digests import stream_digest
 from fcdb.common.work import chunks
 from fcdb.features.colour import Pixels
 from fcdb.features.dictionaries import Dictionaries, Extractor
 from fcdb.features.landmark_format import Landmarks
 from fcdb.features.recipe import Recipe
-from fcdb.features.tiles import SWATH_PIXELS, Grid, around
+from fcdb.features.tiles import BATCH_PIXELS, Grid, bounding_box
 from fcdb.imaging.facts import Facts, Quality
 from fcdb.imaging.formats import HEADER_BYTES, RefusedError, reason_for, sniff
 from fcdb.imaging.loader import DECODING_ERRORS, Box, DecodedImage, decode
-from fcdb.imaging.memory_limits import NoRoomError, room_for
+from fcdb.imaging.memory_limits import NoRoomError, reserve_pixels
 
 if TYPE_CHECKING:
     from fcdb.imaging.greyscale import Grey
@@ -79,39 +79,6 @@ class LargeScene:
 Outcome = Extracted | Unreadable | LargeScene
 
 
-def stream_digest(stream: IO[bytes]) -> int:
-    if isinstance(stream, io.BytesIO):
-        return xxh3_64_intdigest(stream.getvalue())
-    stream.seek(0)
-    digest = xxh3_64()
-    while block := stream.read(1 << 18):
-        digest.update(block)
-    return digest.intdigest()
-
-
-def file_digest(path: str) -> int | None:
-    """XXH3-64 of the file's bytes, or None if it cannot be read."""
-    try:
-        with open(path, "rb") as stream:
-            return stream_digest(stream)
-    except OSError:
-        return None
-
-
-def have_same_bytes(a: str, b: str) -> bool:
-    """False unless both are plain files that can be read."""
-    try:
-        if not (os.path.isfile(a) and os.path.isfile(b)) or os.path.getsize(a) != os.path.getsize(b):
-            return False
-        with open(a, "rb") as first, open(b, "rb") as second:
-            while block := first.read(1 << 20):
-                if block != second.read(1 << 20):
-                    return False
-            return not second.read(1)
-    except OSError:
-        return False
-
-
 def jpeg_of(pixels: Pixels) -> bytes:
     """imagecodecs' encoder, unlike Pillow's, releases the GIL."""
     return bytes(imagecodecs.jpeg8_encode(pixels, _THUMBNAIL_QUALITY, subsampling="420", optimize=False))
@@ -137,7 +104,7 @@ def read_tiles(scene: DecodedImage, boxes: Sequence[Box], recipe: Recipe, landma
     from fcdb.features.quality import quality_of
     from fcdb.imaging.greyscale import clearest_grey, grey_of
 
-    found, whole = [], around(boxes)
+    found, whole = [], bounding_box(boxes)
     swath = scene.part(whole)
     may_be_left_out = recipe.radiometry is not None and boxes[0][2:] != (scene.width, scene.height)
     for box in boxes:
@@ -195,11 +162,11 @@ def _read_tiled(path: str, stream: IO[bytes], recipe: Recipe, max_pixels: int, l
         grid, is_in_memory = Grid.of(scene.width, scene.height, recipe), type(scene) is DecodedImage
         if len(grid) > (_MOST_DECODED_TILES if is_in_memory else _MOST_TILES):
             return LargeScene(path)
-        if not is_in_memory and len(grid) > 1 and scene.width * scene.height > SWATH_PIXELS:
+        if not is_in_memory and len(grid) > 1 and scene.width * scene.height > BATCH_PIXELS:
             return LargeScene(path)
         result = Extracted(path, 0, scene.width, scene.height, facts=scene.facts)
-        with room_for(0 if is_in_memory else scene.width * scene.height):  # a decoded one has taken its room
-            tiles = [tile for boxes in grid.swaths(len(grid)) for tile in read_tiles(scene, boxes, recipe, landmarks)]
+        with reserve_pixels(0 if is_in_memory else scene.width * scene.height):  # a decoded one has taken its room
+            tiles = [tile for boxes in grid.batches(len(grid)) for tile in read_tiles(scene, boxes, recipe, landmarks)]
             if len(grid) > 1:
                 result.overview = jpeg_of(np.asarray(scene.preview(OVERVIEW_SIDE)))
         if not tiles:

@@ -19,7 +19,7 @@ from fcdb.features.landmark_format import (
     SMALLEST_SIZE,
     Landmarks,
 )
-from fcdb.imaging.greyscale import Grey, fitted
+from fcdb.imaging.greyscale import Grey, resized_to
 
 
 class Effort(NamedTuple):
@@ -29,7 +29,7 @@ class Effort(NamedTuple):
 
 STORED = Effort(50_000, 152)
 QUERY = Effort(300_000, 1200)
-CLOSER = Effort(2_100_000, 6000)
+LARGE_QUERY = Effort(2_100_000, 6000)
 """A query can afford more than a stored image. The second look finds a small picture on a large screen."""
 
 _MOST_ENLARGEMENT = 2
@@ -115,7 +115,7 @@ def _terms(patches: Floats) -> Floats:
 
 def describe(grey: Grey, effort: Effort) -> tuple[Landmarks, Floats]:
     """The landmarks, and how far each bit of each was from being the other."""
-    grey = fitted(grey, effort.pixels, _MOST_ENLARGEMENT)
+    grey = resized_to(grey, effort.pixels, _MOST_ENLARGEMENT)
     space = ScaleSpace(grey) if min(grey.shape) >= _SHORTEST_SIDE else None
     if space is None or not len((blobs := space.blobs(effort.landmarks)).x):
         return NO_LANDMARKS, np.zeros((0, len(BITS)), np.float32)

@@ -1,14 +1,18 @@
 """Where the tiles of a scene lie, and the swaths of them that are read together."""
 
-from collections.abc import Iterator, Sequence
+import io
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+
+from PIL import Image
 
 from fcdb.features.recipe import Recipe
 from fcdb.imaging.formats import RefusedError
 from fcdb.imaging.loader import Box
 
 MOST_TILES = 50_000_000
-SWATH_PIXELS = 24_000_000
+BATCH_PIXELS = 24_000_000
 
 
 def _starts(length: int, tile: int, step: int) -> list[int]:
@@ -36,7 +40,7 @@ class Grid:
     def __len__(self) -> int:
         return len(self.xs) * len(self.ys)
 
-    def swaths(self, most_tiles: int, pixels: int = SWATH_PIXELS) -> Iterator[list[Box]]:
+    def batches(self, most_tiles: int, pixels: int = BATCH_PIXELS) -> Iterator[list[Box]]:
         """All the tiles, row by row, in runs that take little memory. Whole rows suit a file of strips best."""
         columns = max(1, min(most_tiles, len(self.xs), 1 + (pixels // self.height - self.width) // self.step))
         rows = 1
@@ -49,7 +53,22 @@ class Grid:
                 yield [Box(x, y, self.width, self.height) for y in ys for x in xs]
 
 
-def around(boxes: Sequence[Box]) -> Box:
+def bounding_box(boxes: Sequence[Box]) -> Box:
     x, y = min(box.x for box in boxes), min(box.y for box in boxes)
     right, bottom = max(box.x + box.width for box in boxes), max(box.y + box.height for box in boxes)
     return Box(x, y, right - x, bottom - y)
+
+
+def mosaic(
+    tiles: Iterable[tuple[int, int, bytes]], tile: tuple[int, int], scene: tuple[int, int], longest_side: int
+) -> Image.Image:
+    """A picture of a scene from each tile's x, y and thumbnail, without reading its file. Missing tiles are black."""
+    scale = longest_side / max(scene)
+    picture = Image.new("RGB", (max(1, round(scene[0] * scale)), max(1, round(scene[1] * scale))))
+    for x, y, jpeg in tiles:
+        left, top = round(x * scale), round(y * scale)
+        size = (max(1, math.ceil((x + tile[0]) * scale) - left), max(1, math.ceil((y + tile[1]) * scale) - top))
+        with Image.open(io.BytesIO(jpeg), formats=["JPEG"]) as thumbnail:
+            thumbnail.draft("RGB", size)
+            picture.paste(thumbnail.resize(size, Image.Resampling.BICUBIC), (left, top))
+    return picture

@@ -108,7 +108,7 @@ def image_at(shards: ShardSet, longitude: float, latitude: float) -> IndexedImag
     apart = [
         (math.dist(_direction(longitude, latitude), _direction(*centre)), image_id)
         for image_id, (footprint, *centre) in _stored(shards, near).items()
-        if footprints.holds(footprints.from_wkt(footprint or ""), longitude, latitude)
+        if footprints.contains(footprints.from_wkt(footprint or ""), longitude, latitude)
     ]
     if not apart:
         raise OptionError(_why_nothing_is_there(shards, longitude, latitude))

@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from fcdb.errors import ImageError, OptionError
-from fcdb.features.tiles import Grid
-from fcdb.imaging.mosaic import mosaic
+from fcdb.features.tiles import Grid, mosaic
 from fcdb.search.shardset import ShardSet
 from fcdb.store import tile_rows
 from fcdb.store.images import IndexedImage, images_by_id

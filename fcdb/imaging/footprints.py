@@ -102,7 +102,7 @@ def from_wkt(text: str) -> list[Ring]:
     return [[(float(x), float(y)) for x, y in ring] for ring in rings if ring]
 
 
-def holds(rings: Sequence[Ring], x: float, y: float) -> bool:
+def contains(rings: Sequence[Ring], x: float, y: float) -> bool:
     x, y = min(x, 180 - 1e-9), min(y, 90 - 1e-9)  # an eastern or northern edge is otherwise outside
     sides = [side for ring in rings for side in pairwise(ring)]
     crossings = [(y0 > y) != (y1 > y) and x < x0 + (x1 - x0) * (y - y0) / (y1 - y0) for (x0, y0), (x1, y1) in sides]

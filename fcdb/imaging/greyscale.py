@@ -22,7 +22,7 @@ _FAINTEST_SPAN = 1024
 cv2.setNumThreads(1)
 
 
-def fitted(grey: Grey, pixels: int, most_enlargement: float = 1) -> Grey:
+def resized_to(grey: Grey, pixels: int, most_enlargement: float = 1) -> Grey:
     """Resampled to about this many pixels."""
     scale = min(most_enlargement, math.sqrt(pixels / grey.size), _LONGEST_SIDE / max(grey.shape))
     size = (max(1, round(grey.shape[1] * scale)), max(1, round(grey.shape[0] * scale)))
@@ -47,7 +47,7 @@ def grey_of(scene: DecodedImage, pixels: int | None, box: Box | None = None) -> 
     grey = np.asarray(
         image if image.mode == "L" else image.getchannel(0) if image.mode == "LAB" else image.convert("L")
     )
-    return fitted(grey, pixels) if pixels else grey
+    return resized_to(grey, pixels) if pixels else grey
 
 
 def clearest_grey(scene: DecodedImage, pixels: int) -> Grey | None:
@@ -57,7 +57,7 @@ def clearest_grey(scene: DecodedImage, pixels: int) -> Grey | None:
     darkest, brightest, *_ = cv2.minMaxLoc(scene.fine, (scene.fine > 0).view(np.uint8))  # 0 is no data
     gain = 255 / max(brightest - darkest, _FAINTEST_SPAN)
     raised = np.maximum(scene.fine, int(darkest))
-    return fitted(np.asarray(cv2.convertScaleAbs(raised, alpha=gain, beta=-gain * darkest)), pixels)
+    return resized_to(np.asarray(cv2.convertScaleAbs(raised, alpha=gain, beta=-gain * darkest)), pixels)
 
 
 def load_grey(

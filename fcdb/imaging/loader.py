@@ -20,7 +20,7 @@ from fcdb.imaging.decoders import Opened, identify, open_image
 from fcdb.imaging.facts import Facts
 from fcdb.imaging.formats import DECODING_ERRORS as DECODING_ERRORS
 from fcdb.imaging.formats import reason_for
-from fcdb.imaging.memory_limits import HUGE_PIXELS, MAX_PIXELS, check_size, room_for, without_pillow_limit
+from fcdb.imaging.memory_limits import HUGE_PIXELS, MAX_PIXELS, check_size, reserve_pixels, without_pillow_limit
 from fcdb.imaging.radiometry import FINE, RENDERED, Radiometry
 
 ImageLike = str | os.PathLike[str] | bytes | Image.Image | NDArray[Any]
@@ -117,7 +117,7 @@ def decode(
                 return
         opened = opened or open_whole()
         check_size(opened.size, max_pixels)
-        with room_for(opened.held):
+        with reserve_pixels(opened.held):
             image = opened.load()
             scene = _scene(image, opened.size if opened.reduced else image.size, detail, grey, radiometry)
             del image, opened.load

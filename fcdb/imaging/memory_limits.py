@@ -56,7 +56,7 @@ def check_scene_size(size: tuple[int, int]) -> None:
 
 
 @contextmanager
-def room_for(pixels: int) -> Iterator[None]:
+def reserve_pixels(pixels: int) -> Iterator[None]:
     """Wait until this many pixels fit beside those that other threads hold. A huge image runs alone."""
     global _in_use
     if _share is not None and pixels > _share:

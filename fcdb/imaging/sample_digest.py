@@ -14,7 +14,7 @@ from fcdb.imaging.decoders import identify, jxl, psd, raw
 from fcdb.imaging.decoders.pillow_formats import without_text
 from fcdb.imaging.depth import Samples
 from fcdb.imaging.formats import decoder_of, open_header
-from fcdb.imaging.memory_limits import check_size, room_for
+from fcdb.imaging.memory_limits import check_size, reserve_pixels
 from fcdb.imaging.metadata.header import LAYERS, SECOND_IMAGE, FileBytes, Header
 from fcdb.imaging.metadata.jpeg_segments import further_images
 from fcdb.imaging.metadata.psd_sections import CMYK, LAB, read_psd
@@ -152,7 +152,7 @@ def digest_of(stream: IO[bytes], max_pixels: int) -> int | None:
 
     def room(size: tuple[int, int]) -> AbstractContextManager[None]:
         check_size(size, max_pixels)
-        return room_for(size[0] * size[1])
+        return reserve_pixels(size[0] * size[1])
 
     name = identify(stream)
     header = read_header(name, stream)

@@ -17,7 +17,7 @@ from fcdb.imaging.decoders import identify, open_image
 from fcdb.imaging.depth import GIS_NO_DATA, Samples
 from fcdb.imaging.formats import DECODING_ERRORS
 from fcdb.imaging.loader import ImageLike
-from fcdb.imaging.memory_limits import MAX_PIXELS, check_size, room_for, without_pillow_limit
+from fcdb.imaging.memory_limits import MAX_PIXELS, check_size, reserve_pixels, without_pillow_limit
 from fcdb.imaging.metadata.reading import read_header
 from fcdb.imaging.radiometry import Radiometry, Range, in_every_band, is_deep
 
@@ -81,7 +81,7 @@ def _of_stream(stream: IO[bytes], radiometry: Radiometry, most: int, max_pixels:
     with without_pillow_limit():
         opened = open_image(name, stream, int(most**0.5), False, record)
         check_size(opened.size, max_pixels)
-        with room_for(opened.held):
+        with reserve_pixels(opened.held):
             image = opened.load()
             return found[0] if found else _of_picture(image, radiometry, most)
 
@@ -134,7 +134,7 @@ def misses_range(path: str, radiometry: Radiometry, max_pixels: int = MAX_PIXELS
     return own if is_flat else None
 
 
-def learn(
+def learn_radiometry(
     radiometry: Radiometry, sources: Sequence[ImageLike], *, auto: bool, threads: int = 1, max_pixels: int = MAX_PIXELS
 ) -> Radiometry:
     """With what a spread of these files shows. Deep ones get a range in any case when they are tiled."""

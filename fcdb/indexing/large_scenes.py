@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fcdb.common.digests import stream_digest
 from fcdb.common.work import Progress, parallel_map
 from fcdb.features import extraction
 from fcdb.features.dictionaries import Extractor
 from fcdb.features.extraction import Extracted, Part, Unreadable
 from fcdb.features.recipe import Recipe
-from fcdb.features.tiles import SWATH_PIXELS, Grid, around
+from fcdb.features.tiles import BATCH_PIXELS, Grid, bounding_box, mosaic
 from fcdb.imaging.loader import DECODING_ERRORS, Box, DecodedImage, decode
-from fcdb.imaging.memory_limits import room_for
-from fcdb.imaging.mosaic import mosaic
+from fcdb.imaging.memory_limits import reserve_pixels
 from fcdb.indexing.batching import BATCH_SECONDS, LARGEST_BATCH, batch_transaction, weight_of
 from fcdb.indexing.options import IndexOptions
 from fcdb.store import batches, tile_rows
@@ -51,10 +51,10 @@ def _batches(
     def extract(swath: list[Box]) -> tuple[int, list[Part] | BaseException]:
         if not (boxes := [box for box in swath if box[:2] not in done]):
             return len(swath), []
-        whole = around(boxes)
+        whole = bounding_box(boxes)
         try:
             # A scene that is decoded whole has taken its room already.
-            with room_for(0 if type(scene) is DecodedImage else whole.width * whole.height):
+            with reserve_pixels(0 if type(scene) is DecodedImage else whole.width * whole.height):
                 tiles = extraction.read_tiles(scene, boxes, recipe, bool(options.landmarks))
         except DECODING_ERRORS as error:
             return len(swath), error
@@ -62,10 +62,10 @@ def _batches(
         return len(swath), tiles
 
     size = max(_FEWEST_TILES, min(int(_MOST_TILES / weight), len(grid) // (4 * options.threads)))
-    pixels = max(_FEWEST_PIXELS, min(SWATH_PIXELS, _SHARED_PIXELS // options.threads))
+    pixels = max(_FEWEST_PIXELS, min(BATCH_PIXELS, _SHARED_PIXELS // options.threads))
     batch: list[Part] = []
     count, limit, started = 0, _MOST_TILES, time.monotonic()
-    for tiles, parts in parallel_map(extract, grid.swaths(size, pixels), options.threads):
+    for tiles, parts in parallel_map(extract, grid.batches(size, pixels), options.threads):
         if isinstance(parts, BaseException):
             yield parts
             return
@@ -85,7 +85,7 @@ def index_scene(
         try:
             stream = stack.enter_context(open(path, "rb"))
             progress(stage, 0, 0)
-            digest = extraction.stream_digest(stream)
+            digest = stream_digest(stream)
             opening = decode(stream, None, options.max_pixels, radiometry=recipe.radiometry, regional=True)
             scene = stack.enter_context(opening)
             file = Extracted(path, digest, scene.width, scene.height, facts=scene.facts)

@@ -52,7 +52,7 @@ def _learnt(stores: Sequence[Store], listing: Listing, options: IndexOptions, pr
     recipe, new = stores[0].recipe(), _new_files(stores, listing)
     if not new or recipe.radiometry is None:
         return recipe
-    from fcdb.imaging.value_range import is_deep_file, learn
+    from fcdb.imaging.value_range import is_deep_file, learn_radiometry
 
     progress(_STAGE, 0, 0)
     deep = [path for path, found in zip(new, parallel_map(is_deep_file, new, options.threads), strict=True) if found]
@@ -62,7 +62,9 @@ def _learnt(stores: Sequence[Store], listing: Listing, options: IndexOptions, pr
         return recipe
     # Of 8-bit files that get no range, only their bands are to be learnt.
     chosen = deep or (new if auto else new[:: 1 + len(new) // 4])
-    learnt = learn(recipe.radiometry, chosen, auto=auto, threads=options.threads, max_pixels=options.max_pixels)
+    learnt = learn_radiometry(
+        recipe.radiometry, chosen, auto=auto, threads=options.threads, max_pixels=options.max_pixels
+    )
     return dataclasses.replace(recipe, radiometry=learnt)
 
 

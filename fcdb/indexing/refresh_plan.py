@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from functools import cache
 
 from fcdb.common import system
+from fcdb.common.digests import file_digest
 from fcdb.common.paths import is_within
 from fcdb.common.work import Progress, parallel_map
-from fcdb.features.extraction import file_digest
 from fcdb.indexing.scan import Listing
 from fcdb.indexing.special_folders import is_store
 from fcdb.store.tracking import UNFINISHED, FileState, KnownFile, Move, Root

@@ -13,6 +13,7 @@ from functools import partial
 from itertools import cycle
 from typing import Any, TypeVar
 
+from fcdb.common.blas import ONE_BLAS_THREAD_ENV
 from fcdb.errors import ClusterError
 from fcdb.search.shardset import ShardSet
 from fcdb.store.index_file import Store
@@ -70,7 +71,7 @@ def local_cluster(workers: int) -> Iterator[Client]:
             *("--nthreads", "1", "--memory-limit", "0", "--no-nanny", "--death-timeout", "20"),
             *("--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--local-directory", scratch),
         ]
-        quiet, env = subprocess.DEVNULL, os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # as Dask's nanny would
+        quiet, env = subprocess.DEVNULL, os.environ | ONE_BLAS_THREAD_ENV  # as Dask's nanny would
         for _ in range(workers):
             stack.callback(_stop, subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, env=env))
         yield stack.enter_context(connect(cluster.scheduler_address))

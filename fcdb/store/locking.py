@@ -217,5 +217,4 @@ def _start_afresh() -> None:
     _gates.clear()
 
 
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_start_afresh)
+system.after_fork(_start_afresh)

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Sequence
 
 from fcdb.common.work import chunks, cores, parallel_map
-from fcdb.features.landmarks import CLOSER, QUERY, Effort
+from fcdb.features.landmarks import LARGE_QUERY, QUERY, Effort
 from fcdb.imaging.loader import Box
 from fcdb.registration.evidence import Evidence, is_other_form
 from fcdb.registration.grey_pictures import GreyPicture, read_picture, stored_picture
@@ -136,7 +136,7 @@ def trace(
     tracer, found = _Tracer(shards, k, where, region), [list[Source]() for _ in references]
     queries = tracer.by_landmarks(references, found, QUERY)
     for part in chunks([at for at, query in enumerate(queries) if _may_hide_more(query, found[at])], _CLOSER_AT_ONCE):
-        tracer.by_landmarks([references[at] for at in part], [found[at] for at in part], CLOSER)
+        tracer.by_landmarks([references[at] for at in part], [found[at] for at in part], LARGE_QUERY)
     if shards.recipe().tile:
         look_in_scenes(shards, queries, found, where)
     unsure = [at for at, some in enumerate(found) if all(source.matches < _SURE for source in some)]

@@ -12,7 +12,7 @@ import fcdb
 from bench.kills import trials
 from fcdb.cleanup import lock
 from fcdb.common import system
-from fcdb.features.extraction import file_digest
+from fcdb.common.digests import file_digest
 from tests.albums import COPY, IDENTICAL, Album, rows, short, tree, twin
 from tests.helpers import FCDB, put
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from fcdb.features.extraction import file_digest
+from fcdb.common.digests import file_digest
 from tests.albums import CAPTIONED, COPY, IDENTICAL, SHOT, Album, short
 from tests.helpers import put
 

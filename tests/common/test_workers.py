@@ -103,7 +103,7 @@ def test_without_a_python_to_start_the_threads_do_the_work(empty, started, monke
 
 
 def take_room(pixels):
-    with memory_limits.room_for(pixels):
+    with memory_limits.reserve_pixels(pixels):
         return os.getpid()
 
 

@@ -88,7 +88,7 @@ def test_hits_and_traces_as_geojson(cli):
     built().close()
     point = on_earth(150, 100)
     [hit] = cli("search", "--at", "{},{}".format(*point), "-k", 1, "-f", "geojson").json["features"]
-    assert hit["properties"]["distance"] == 0 and footprints.holds(rings(hit["geometry"]), *point)
+    assert hit["properties"]["distance"] == 0 and footprints.contains(rings(hit["geometry"]), *point)
     [row] = cli("search", "id:1", "--where", f"{point[0]} BETWEEN west AND east AND y = 64", "-f", "json").json
     assert row["image_id"] == hit["properties"]["image_id"]
     save("patch.tif", np.rot90(terrain()[70:130, 120:180]))

@@ -2,7 +2,6 @@
 
 import os
 import select
-import struct
 import sys
 from functools import cache
 from typing import Any, NamedTuple
@@ -13,6 +12,8 @@ from rich.color import Color
 from rich.console import Console
 from rich.segment import Segment, Segments
 from rich.style import Style
+
+from fcdb.common import system
 
 
 class Canvas(NamedTuple):
@@ -35,12 +36,7 @@ def shows_pictures(console: Console) -> bool:
 
 
 def _cell_pixels() -> tuple[int, int] | None:
-    if sys.platform == "win32" or not sys.stdout.isatty():
-        return None
-    import fcntl
-    import termios
-
-    rows, columns, width, height = struct.unpack("4H", fcntl.ioctl(sys.stdout, termios.TIOCGWINSZ, bytes(8)))
+    rows, columns, width, height = system.terminal_geometry()
     return (width // columns, height // rows) if rows and columns and width >= columns and height >= rows else None
 
 

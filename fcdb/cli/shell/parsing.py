@@ -6,6 +6,8 @@ from collections.abc import Container
 from typing import NamedTuple
 from urllib.parse import unquote
 
+from fcdb.common import system
+
 _SQL_START = re.compile(
     r"""\s*(?:\(\s*(?:select|from|with|values)\b
     |(?:select|with|from|values|table|describe|desc|summarize|pivot|unpivot|pragma|call|copy
@@ -83,7 +85,7 @@ def as_path(word: str) -> str:
     if found := re.match(r"file://(?:localhost)?(?:/(?=[A-Za-z]:))?", word, re.IGNORECASE):
         word = unquote(word[found.end() :], errors="surrogateescape")
     word = os.path.expanduser(word) if word.startswith("~") else word
-    if os.name == "nt" or os.path.exists(word) or not ("\\" in word or _WINDOWS_DRIVE.match(word)):
+    if system.is_windows() or os.path.exists(word) or not ("\\" in word or _WINDOWS_DRIVE.match(word)):
         return word
     slashed = os.path.expanduser(word.replace("\\", "/"))
     spellings = [slashed]

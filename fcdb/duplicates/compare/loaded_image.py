@@ -16,12 +16,12 @@ from PIL import Image
 from PIL.JpegImagePlugin import JpegImageFile
 from xxhash import xxh3_64, xxh3_64_intdigest
 
+from fcdb.common.digests import file_digest
 from fcdb.duplicates.compare.residuals import Quantiser, quantiser_of
 from fcdb.errors import ImageError
-from fcdb.features.extraction import file_digest
 from fcdb.imaging.appearance import to_srgb
 from fcdb.imaging.facts import Facts
-from fcdb.imaging.greyscale import Grey, detail_for, fitted, grey_of
+from fcdb.imaging.greyscale import Grey, detail_for, grey_of, resized_to
 from fcdb.imaging.inventory import Inventory, inventory_of
 from fcdb.imaging.loader import DECODING_ERRORS, content_digest, open_decoded
 from fcdb.registration.grey_pictures import WORKING_PIXELS, GreyPicture
@@ -92,7 +92,7 @@ class LoadedImage:
         if len(self.colours) == 1 or (pixels := self.read_pixels()) is None:
             return self
         grey = np.asarray(to_srgb(pixels, self.profile).convert("L"))
-        picture = GreyPicture(fitted(grey, WORKING_PIXELS), self.picture.size)
+        picture = GreyPicture(resized_to(grey, WORKING_PIXELS), self.picture.size)
         return replace(self, grey=grey, picture=picture, is_converted=True)
 
     @property
@@ -215,7 +215,7 @@ def load_image(image: IndexedImage, digest: int) -> LoadedImage | None:
                 digest=digest,
                 file_size=image.file_size,
                 grey=grey,
-                picture=GreyPicture(fitted(grey, WORKING_PIXELS), (image.width, image.height)),
+                picture=GreyPicture(resized_to(grey, WORKING_PIXELS), (image.width, image.height)),
                 colours=(shown, plain) if cv2.norm(shown, plain, cv2.NORM_INF) > _PROFILE_EFFECT else (shown,),
                 quantisation=scene.quantisation,
                 facts=scene.facts,
