@@ -7,12 +7,13 @@ from functools import partial
 from PIL import ExifTags, Image
 
 from bench.common import folders_of, parser_for, race
+from fcdb.imaging.formats import JPEG
 from fcdb.imaging.loader import load_picture
 from fcdb.imaging.metadata.reading import facts_of, read_header
 
 
 def facts(data: bytes) -> None:
-    facts_of(read_header("Jpeg", io.BytesIO(data)), transparent=False)
+    facts_of(read_header(JPEG, io.BytesIO(data)), transparent=False)
 
 
 def pillow_exif(data: bytes) -> None:

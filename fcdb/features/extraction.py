@@ -18,7 +18,7 @@ from fcdb.features.landmark_format import Landmarks
 from fcdb.features.recipe import Recipe
 from fcdb.features.tiles import BATCH_PIXELS, Grid, bounding_box
 from fcdb.imaging.facts import Facts, Quality
-from fcdb.imaging.formats import HEADER_BYTES, RefusedError, reason_for, sniff
+from fcdb.imaging.formats import HEADER_BYTES, TIFF, RefusedError, reason_for, sniff
 from fcdb.imaging.loader import DECODING_ERRORS, Box, DecodedImage, decode
 from fcdb.imaging.memory_limits import NoRoomError, reserve_pixels
 
@@ -185,7 +185,7 @@ def _opened(path: str) -> Iterator[IO[bytes]]:
     """A small file is read once, where its decoder, its metadata and its digest would each go over it."""
     with open(path, "rb") as stream:
         is_small = os.fstat(stream.fileno()).st_size <= _READ_AT_ONCE
-        needs_name = sniff(stream.peek(HEADER_BYTES)[:HEADER_BYTES]) in (None, "Tiff")  # to be told from RAW
+        needs_name = sniff(stream.peek(HEADER_BYTES)[:HEADER_BYTES]) in (None, TIFF)  # it may be RAW
         yield io.BytesIO(stream.read()) if is_small and not needs_name else stream
 
 

@@ -16,10 +16,10 @@ from fcdb.imaging import depth
 from fcdb.imaging.appearance import SIDEWAYS, on_white, upright_turn
 from fcdb.imaging.decoded_image import Box as Box
 from fcdb.imaging.decoded_image import DecodedImage as DecodedImage
-from fcdb.imaging.decoders import Opened, identify, open_image
+from fcdb.imaging.decoders import DecodeRequest, Opened, identify, open_image
 from fcdb.imaging.facts import Facts
 from fcdb.imaging.formats import DECODING_ERRORS as DECODING_ERRORS
-from fcdb.imaging.formats import reason_for
+from fcdb.imaging.formats import TIFF, FileFormat, reason_for
 from fcdb.imaging.memory_limits import HUGE_PIXELS, MAX_PIXELS, check_size, reserve_pixels, without_pillow_limit
 from fcdb.imaging.radiometry import FINE, RENDERED, Radiometry
 
@@ -72,10 +72,10 @@ def _scene(
     )
 
 
-def _file_facts(name: str, stream: IO[bytes], opened: Opened, of_pixels: Callable[[], Facts]) -> Facts:
+def _file_facts(format: FileFormat, stream: IO[bytes], opened: Opened, of_pixels: Callable[[], Facts]) -> Facts:
     from fcdb.imaging.metadata.reading import facts_of, read_header
 
-    header = read_header(name, stream)
+    header = read_header(format, stream)
     header.damaged |= opened.cut_short
     header.frames = header.frames or opened.count_frames()
     return facts_of(header, opened.transparent or of_pixels().transparent)
@@ -100,14 +100,15 @@ def decode(
     With `grey` the scene's image has mode L, and a JPEG's colour is never decoded. `regional` promises that only
     parts will be asked for, which frees a TIFF from the pixel limit.
     """
-    name, is_plain = identify(stream), radiometry is None or radiometry.is_plain
+    format = identify(stream)
+    is_plain = radiometry is None or radiometry.is_plain
     needs_colour = radiometry is not None and bool(radiometry.bands or radiometry.range)
-    open_whole = partial(open_image, name, stream, detail, grey and not needs_colour, _converter(radiometry))
+    request = DecodeRequest(format, stream, detail, grey and not needs_colour, _converter(radiometry))
     # Without a radiometry, whatever can be decoded whole is, so that its pixels stay those of format 1.
     small = min(max_pixels, _WORTH_AN_OVERVIEW) if radiometry and detail else max_pixels
     with without_pillow_limit():
-        opened = open_whole() if is_plain else None
-        if name == "Tiff" and (opened is None or opened.size[0] * opened.size[1] > small):
+        opened = open_image(request) if is_plain else None
+        if format is TIFF and (opened is None or opened.size[0] * opened.size[1] > small):
             from fcdb.imaging.windowed import open_windowed
 
             if found := open_windowed(
@@ -115,14 +116,14 @@ def decode(
             ):
                 yield found
                 return
-        opened = opened or open_whole()
+        opened = opened or open_image(request)
         check_size(opened.size, max_pixels)
         with reserve_pixels(opened.held):
             image = opened.load()
             scene = _scene(image, opened.size if opened.reduced else image.size, detail, grey, radiometry)
             del image, opened.load
             scene.quantisation = opened.quantisation
-            scene.describe = partial(_file_facts, name, stream, opened, scene.describe)
+            scene.describe = partial(_file_facts, format, stream, opened, scene.describe)
             yield scene
             del scene.image, scene.describe  # before the room is given to another thread
 

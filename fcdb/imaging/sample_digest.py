@@ -3,7 +3,7 @@
 import io
 from collections.abc import Callable, Generator
 from contextlib import AbstractContextManager, closing
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import imagecodecs
 import numpy as np
@@ -13,7 +13,7 @@ from xxhash import xxh3_64
 from fcdb.imaging.decoders import identify, jxl, psd, raw
 from fcdb.imaging.decoders.pillow_formats import without_text
 from fcdb.imaging.depth import Samples
-from fcdb.imaging.formats import decoder_of, open_header
+from fcdb.imaging.formats import FileFormat, import_extra, resolve
 from fcdb.imaging.memory_limits import check_size, reserve_pixels
 from fcdb.imaging.metadata.header import LAYERS, SECOND_IMAGE, FileBytes, Header
 from fcdb.imaging.metadata.jpeg_segments import further_images
@@ -22,9 +22,27 @@ from fcdb.imaging.metadata.reading import read_header
 
 Frames = Generator[tuple[Samples, str], None, None]
 """Samples as (rows, columns[, bands]), and what they mean: "alpha" if the last band is that, a colour model, or ""."""
-Room = Callable[[tuple[int, int]], AbstractContextManager[None]]
 
 _TIFF_WHITE_IS_ZERO, _TIFF_PALETTE, _TIFF_USUAL, _TIFF_ALPHA = 0, 3, (1, 2, 6), 2
+
+
+class FrameSource(NamedTuple):
+    format: FileFormat
+    stream: IO[bytes]
+    header: Header
+    max_pixels: int
+
+    @property
+    def is_deep(self) -> bool:
+        """Pillow would truncate its samples to 8 bits."""
+        return (self.header.bit_depth or 8) > 8
+
+    def read(self) -> bytes:
+        return FileBytes(self.stream)[:]
+
+    def reserve(self, size: tuple[int, int]) -> AbstractContextManager[None]:
+        check_size(size, self.max_pixels)
+        return reserve_pixels(size[0] * size[1])
 
 
 def _of_image(image: Image.Image) -> tuple[Samples, str]:
@@ -36,10 +54,10 @@ def _of_image(image: Image.Image) -> tuple[Samples, str]:
     return np.asarray(image.convert("RGB") if image.mode == "P" else image), model
 
 
-def _by_pillow(name: str, stream: IO[bytes], room: Room) -> Frames:
-    stream.seek(0)
-    for image in ImageSequence.Iterator(open_header(name, stream)):
-        with room(image.size):
+def pillow_frames(source: FrameSource) -> Frames:
+    source.stream.seek(0)
+    for image in ImageSequence.Iterator(source.format.open_with_pillow(source.stream)):
+        with source.reserve(image.size):
             yield _of_image(image)
 
 
@@ -57,81 +75,100 @@ def _tiff_page(page: Any) -> Frames:
             yield samples, f"photometric {page.photometric:d}"
 
 
-def _tiff(stream: IO[bytes], header: Header, room: Room) -> Frames:
+def tiff_frames(source: FrameSource) -> Frames:
     import tifffile
 
-    stream.seek(0)
-    with tifffile.TiffFile(stream, name="image") as tiff:
+    source.stream.seek(0)
+    with tifffile.TiffFile(source.stream, name="image") as tiff:
         for at in range(len(tiff.pages)):
             top: Any = tiff.pages.get(at)
             for page in (top, *(top.pages or ())):
                 if (at == 0 and page is top) or not (page.is_reduced or page.is_mask):
-                    with room((page.imagewidth, page.imagelength * page.imagedepth)):
+                    with source.reserve((page.imagewidth, page.imagelength * page.imagedepth)):
                         yield from _tiff_page(page)
 
 
-def _jpeg(stream: IO[bytes], header: Header, room: Room) -> Frames:
-    data = FileBytes(stream)
-    if header.bit_depth != 8:
-        with room(header.size):
+def jpeg_frames(source: FrameSource) -> Frames:
+    data = FileBytes(source.stream)
+    if source.header.bit_depth != 8:
+        with source.reserve(source.header.size):
             yield imagecodecs.jpeg8_decode(data[:]), ""
         return
-    yield from _by_pillow("Jpeg", stream, room)
+    yield from pillow_frames(source)
     for kind, start, end in further_images(data):
         if kind == SECOND_IMAGE:
-            yield from _by_pillow("Jpeg", io.BytesIO(data[start:end]), room)
+            yield from pillow_frames(source._replace(stream=io.BytesIO(data[start:end])))
 
 
-def _deep(name: str, stream: IO[bytes], header: Header, room: Room) -> Frames:
-    """What Pillow would cut to 8 bits."""
-    data, meaning = FileBytes(stream)[:], "alpha" if header.has_alpha else ""
-    if name == "Heif":
-        for image in decoder_of("heic").open_heif(io.BytesIO(data), convert_hdr_to_8bit=False):
-            with room(image.size):
-                yield np.asarray(image), "alpha" if image.has_alpha else ""
+def _codec_frames(source: FrameSource, decode: Callable[..., Samples], *, indexed: bool) -> Frames:
+    """Through a decoder of imagecodecs. An `indexed` one is asked for each frame in turn."""
+    data, meaning = source.read(), "alpha" if source.header.has_alpha else ""
+    with source.reserve(source.format.open_with_pillow(io.BytesIO(data)).size):
+        for index in range(source.header.frames or 1):
+            yield decode(data, index=index) if indexed else decode(data), meaning
+
+
+def png_frames(source: FrameSource) -> Frames:
+    source = source._replace(stream=without_text(source.stream))
+    if not source.is_deep:
+        return pillow_frames(source)
+    is_animated = source.header.frames != 1
+    return _codec_frames(
+        source, imagecodecs.apng_decode if is_animated else imagecodecs.png_decode, indexed=is_animated
+    )
+
+
+def avif_frames(source: FrameSource) -> Frames:
+    return _codec_frames(source, imagecodecs.avif_decode, indexed=True) if source.is_deep else pillow_frames(source)
+
+
+def jpeg2000_frames(source: FrameSource) -> Frames:
+    return _codec_frames(source, imagecodecs.jpeg2k_decode, indexed=False)
+
+
+def heic_frames(source: FrameSource) -> Frames:
+    if not source.is_deep:
+        yield from pillow_frames(source)
         return
-    size = open_header(name, without_text(stream) if name == "Png" else io.BytesIO(data)).size
-    with room(size):
-        if name == "Ppm":
-            if data[:2] != b"P6":
-                raise ValueError("deep colour as text")
-            yield np.frombuffer(data[-6 * size[0] * size[1] :], ">u2").reshape(size[1], size[0], 3), ""
-        elif name == "Jpeg2K":
-            yield imagecodecs.jpeg2k_decode(data), meaning
-        elif name == "Png" and header.frames == 1:
-            yield imagecodecs.png_decode(data), meaning
-        else:
-            decode: Any = imagecodecs.apng_decode if name == "Png" else imagecodecs.avif_decode
-            for index in range(header.frames or 1):
-                yield decode(data, index=index), meaning
+    for image in import_extra("heic").open_heif(io.BytesIO(source.read()), convert_hdr_to_8bit=False):
+        with source.reserve(image.size):
+            yield np.asarray(image), "alpha" if image.has_alpha else ""
 
 
-def _frames(name: str, stream: IO[bytes], header: Header, room: Room) -> Frames:
-    if name == "Tiff":
-        yield from _tiff(stream, header, room)
-    elif name == "Jpeg":
-        yield from _jpeg(stream, header, room)
-    elif name == "Raw":
-        stream.seek(0)
-        with raw.libraw_errors(), decoder_of("raw").RawPy() as file:
-            file.open_buffer(stream)
-            with room((file.sizes.raw_width, file.sizes.raw_height)):
-                yield file.raw_image.copy(), "sensor"
-    elif name == "Psd":
-        layout = read_psd(data := FileBytes(stream), header)
-        with room(header.size):
-            model = {CMYK: "inverted CMYK", LAB: "Photoshop Lab"}.get(layout.mode, "")
-            yield psd.planes(data, header, layout, layout.channels), model
-    elif name == "Jxl":
-        whole = FileBytes(stream)[:]
-        with room(header.size):
-            for index in range(header.frames or jxl.count_frames(whole) or 0):
-                samples = jxl.frame(whole, header, index)
-                yield samples, "alpha" if header.has_alpha and samples.shape[2] in (2, 4) else ""
-    elif name == "Jpeg2K" or ((header.bit_depth or 8) > 8 and (name != "Ppm" or header.bands == 3)):
-        yield from _deep(name, stream, header, room)
-    else:
-        yield from _by_pillow(name, without_text(stream) if name == "Png" else stream, room)
+def pnm_frames(source: FrameSource) -> Frames:
+    if not (source.is_deep and source.header.bands == 3):  # Pillow keeps deep grey
+        yield from pillow_frames(source)
+        return
+    data = source.read()
+    width, height = source.format.open_with_pillow(io.BytesIO(data)).size
+    with source.reserve((width, height)):
+        if data[:2] != b"P6":
+            raise ValueError("deep colour as text")
+        yield np.frombuffer(data[-6 * width * height :], ">u2").reshape(height, width, 3), ""
+
+
+def raw_frames(source: FrameSource) -> Frames:
+    source.stream.seek(0)
+    with raw.libraw_errors(), import_extra("raw").RawPy() as file:
+        file.open_buffer(source.stream)
+        with source.reserve((file.sizes.raw_width, file.sizes.raw_height)):
+            yield file.raw_image.copy(), "sensor"
+
+
+def psd_frames(source: FrameSource) -> Frames:
+    data = FileBytes(source.stream)
+    layout = read_psd(data, source.header)
+    with source.reserve(source.header.size):
+        model = {CMYK: "inverted CMYK", LAB: "Photoshop Lab"}.get(layout.mode, "")
+        yield psd.planes(data, source.header, layout, layout.channels), model
+
+
+def jxl_frames(source: FrameSource) -> Frames:
+    data, header = source.read(), source.header
+    with source.reserve(header.size):
+        for index in range(header.frames or jxl.count_frames(data) or 0):
+            samples = jxl.frame(data, header, index)
+            yield samples, "alpha" if header.has_alpha and samples.shape[2] in (2, 4) else ""
 
 
 def _plainest(samples: Samples, meaning: str) -> tuple[Samples, str]:
@@ -149,17 +186,13 @@ def _plainest(samples: Samples, meaning: str) -> tuple[Samples, str]:
 
 def digest_of(stream: IO[bytes], max_pixels: int) -> int | None:
     """Raises DECODING_ERRORS. Layers are not decoded, so nothing can be said of a file that has them."""
-
-    def room(size: tuple[int, int]) -> AbstractContextManager[None]:
-        check_size(size, max_pixels)
-        return reserve_pixels(size[0] * size[1])
-
-    name = identify(stream)
-    header = read_header(name, stream)
+    format = identify(stream)
+    header = read_header(format, stream)
     if LAYERS in header.extras or header.damaged:
         return None
     digest, count = xxh3_64(), 0
-    with closing(_frames(name, stream, header, room)) as frames:  # a frame holds its room until it is closed
+    frames: Frames = resolve(format.frames)(FrameSource(format, stream, header, max_pixels))
+    with closing(frames):  # releases the memory reserved for the current frame
         for frame in frames:
             samples, meaning = _plainest(*frame)
             digest.update(f"{samples.shape} {samples.dtype.str} {meaning};".encode())

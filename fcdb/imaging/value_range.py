@@ -13,9 +13,9 @@ import numpy as np
 from PIL import Image
 
 from fcdb.common.work import parallel_map
-from fcdb.imaging.decoders import identify, open_image
+from fcdb.imaging.decoders import DecodeRequest, identify, open_image
 from fcdb.imaging.depth import GIS_NO_DATA, Samples
-from fcdb.imaging.formats import DECODING_ERRORS
+from fcdb.imaging.formats import DECODING_ERRORS, TIFF
 from fcdb.imaging.loader import ImageLike
 from fcdb.imaging.memory_limits import MAX_PIXELS, check_size, reserve_pixels, without_pillow_limit
 from fcdb.imaging.metadata.reading import read_header
@@ -26,9 +26,6 @@ _PIXELS = 1_000_000
 """Sampled in all."""
 _TAILS = (0.5, 98.0)
 """Percentiles. Cloud, snow and glints are far brighter than the ground, while nothing is far darker."""
-_DEEP_FORMATS = ("Tiff", "Png", "Jpeg2K", "Ppm")
-"""The others declare their white."""
-_HEADER_SAYS_DEEP = 8
 
 
 class Sample(NamedTuple):
@@ -43,8 +40,8 @@ def is_deep_file(path: str) -> bool:
     """By its header alone."""
     try:
         with open(path, "rb") as stream:
-            name = identify(stream)
-            return name in _DEEP_FORMATS and (read_header(name, stream).bit_depth or 0) > _HEADER_SAYS_DEEP
+            format = identify(stream)
+            return format.needs_range and (read_header(format, stream).bit_depth or 0) > 8
     except DECODING_ERRORS:
         return False
 
@@ -63,7 +60,7 @@ def _of_picture(image: Image.Image, radiometry: Radiometry, most: int) -> Sample
 
 
 def _of_stream(stream: IO[bytes], radiometry: Radiometry, most: int, max_pixels: int) -> Sample:
-    if (name := identify(stream)) == "Tiff":
+    if (format := identify(stream)) is TIFF:
         from fcdb.imaging.rasters import Pyramid
         from fcdb.imaging.windowed import sample_of
 
@@ -79,7 +76,7 @@ def _of_stream(stream: IO[bytes], radiometry: Radiometry, most: int, max_pixels:
         return Image.new("L", (1, 1))
 
     with without_pillow_limit():
-        opened = open_image(name, stream, int(most**0.5), False, record)
+        opened = open_image(DecodeRequest(format, stream, int(most**0.5), convert=record))
         check_size(opened.size, max_pixels)
         with reserve_pixels(opened.held):
             image = opened.load()

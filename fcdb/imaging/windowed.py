@@ -14,7 +14,7 @@ from fcdb.errors import ImageError
 from fcdb.imaging.decoded_image import Box, DecodedImage
 from fcdb.imaging.depth import Samples, black_and_white
 from fcdb.imaging.facts import Facts
-from fcdb.imaging.formats import DECODING_ERRORS, RefusedError, reason_for
+from fcdb.imaging.formats import DECODING_ERRORS, TIFF, RefusedError, reason_for
 from fcdb.imaging.memory_limits import HUGE_PIXELS, check_size
 from fcdb.imaging.radiometry import Mask, Radiometry, Range, fine_grey, in_every_band, is_deep, missing, render
 from fcdb.imaging.rasters import PALETTE, WHITE_IS_ZERO, BrokenLayoutError, Pyramid, Raster
@@ -88,7 +88,7 @@ class WindowedScene(DecodedImage):
         if self._alpha:
             opacity = sample_of(self._pyramid, [0, self._pyramid.full.count - 1], None, _SAMPLED_SIDE**2)[:, 1]
             transparent = not len(opacity) or opacity.min() < opacity.max() or self._has_clear_corner()
-        return facts_of(read_header("Tiff", self._stream), bool(transparent))
+        return facts_of(read_header(TIFF, self._stream), bool(transparent))
 
     def _has_clear_corner(self) -> bool:
         full = self._pyramid.full

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from fcdb.common import system
 from fcdb.errors import OptionError
-from fcdb.imaging.formats import DECODING_ERRORS, HEADER_BYTES, sniff
+from fcdb.imaging.formats import DECODING_ERRORS, HEADER_BYTES, TIFF, sniff
 from fcdb.store.schema.creation import draft_of
 
 SIGNATURE = "fcdb"
@@ -32,7 +32,7 @@ def check_output(path: str) -> None:
         raise OptionError(f"cannot write {path}: it is not a file")
     with open(path, "rb") as file:
         head = file.read(4 * HEADER_BYTES)
-    is_ours = f"tEXtSoftware\0{SIGNATURE}".encode() in head or (sniff(head) == "Tiff" and _is_our_tiff(path))
+    is_ours = f"tEXtSoftware\0{SIGNATURE}".encode() in head or (sniff(head) is TIFF and _is_our_tiff(path))
     if (sniff(head[:HEADER_BYTES]) and not is_ours) or head[8:12] == b"DUCK":
         raise OptionError(f"{path} is an image or an index, which fcdb never writes over; give another name")
 

@@ -1,54 +1,73 @@
-"""From a file to its first frame, in two steps, so that its size can be checked before its pixels are decoded."""
+"""Decoding a file's first frame in two steps, so that its size can be checked before its pixels are read."""
 
 import os
-from importlib import import_module
-from typing import IO
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import IO, NamedTuple
 
-from fcdb.imaging.decoders.jpeg import open_jpeg
-from fcdb.imaging.decoders.opened import Opened
-from fcdb.imaging.decoders.pillow_formats import open_jpeg2000, open_plain, open_png, open_tiff
+from PIL import Image
+
 from fcdb.imaging.depth import Convert, from_samples
-from fcdb.imaging.formats import HEADER_BYTES, RAW_EXTENSIONS, sniff
-
-__all__ = ["Opened", "identify", "open_image"]
-
-_TIFF_EXTENSIONS = (".tif", ".tiff", ".btf")
+from fcdb.imaging.formats import HEADER_BYTES, RAW, TIFF, FileFormat, resolve, sniff
 
 
-def _is_raw(name: str | None, stream: IO[bytes]) -> bool:
-    """Most RAW files start like a TIFF, and some like nothing else."""
+class DecodeRequest(NamedTuple):
+    format: FileFormat
+    stream: IO[bytes]
+    detail: int | None
+    """The fewest pixels a side that are needed; None for all."""
+    grey: bool = False
+    convert: Convert = from_samples
+    """Makes an 8-bit picture from the samples of a deep PNG, TIFF or JPEG 2000."""
+
+
+@dataclass
+class Opened:
+    """A file whose header has been read."""
+
+    size: tuple[int, int]
+    """Before any turn that the loaded image's EXIF asks for."""
+    load: Callable[[], Image.Image]
+    held: int = 0
+    """How many pixels are in memory while it loads, if not all."""
+    reduced: bool = False
+    """The loaded image may be smaller than `size`."""
+    quantisation: tuple[int, ...] | None = None
+    count_frames: Callable[[], int | None] = lambda: None
+    """For a format whose header does not say."""
+    cut_short: bool = False
+    transparent: bool = False
+    """Some pixel is, though the loaded image does not show it."""
+
+    def __post_init__(self) -> None:
+        self.held = self.held or self.size[0] * self.size[1]
+
+
+def _is_raw(sniffed: FileFormat | None, stream: IO[bytes]) -> bool:
+    """Most RAW files start like a TIFF, and some have no known signature."""
     path = getattr(stream, "name", "")
     extension = os.path.splitext(path)[1].lower() if isinstance(path, str) else ""
-    if name != "Tiff" or extension in RAW_EXTENSIONS or extension in _TIFF_EXTENSIONS:
-        return extension in RAW_EXTENSIONS
+    if sniffed is not TIFF or extension in RAW.extensions or extension in TIFF.extensions:
+        return extension in RAW.extensions
     from fcdb.imaging.metadata.header import FileBytes
     from fcdb.imaging.metadata.tiff_pages import holds_sensor_data
 
     return holds_sensor_data(FileBytes(stream))
 
 
-def identify(stream: IO[bytes]) -> str:
-    """The format's name, as `sniff` gives it."""
+def identify(stream: IO[bytes]) -> FileFormat:
+    """Like `sniff`, but it also recognises every RAW file. Raises ValueError."""
     stream.seek(0)
     header = stream.read(HEADER_BYTES)
-    name = sniff(header)
-    if header and name in (None, "Tiff") and _is_raw(name, stream):
-        name = "Raw"
-    if name is None:
+    format = sniff(header)
+    if header and format in (None, TIFF) and _is_raw(format, stream):
+        return RAW
+    if format is None:
         raise ValueError("not a known image format" if header else "the file is empty")
-    return name
+    return format
 
 
-def open_image(name: str, stream: IO[bytes], detail: int | None, grey: bool, convert: Convert = from_samples) -> Opened:
-    """`convert` makes the picture of a deep PNG, TIFF or JPEG 2000."""
-    stream.seek(0)
-    if name == "Jpeg":
-        return open_jpeg(stream, detail, grey)
-    if name in ("Raw", "Jxl", "Psd"):  # imported late, since most runs meet none of them
-        opened: Opened = import_module(f"{__name__}.{name.lower()}").open_file(stream, detail, grey)
-        return opened
-    if name == "Jpeg2K":
-        return open_jpeg2000(stream, convert)
-    if name == "Png":
-        return open_png(stream, convert)
-    return open_tiff(stream, convert) if name == "Tiff" else open_plain(name, stream)
+def open_image(request: DecodeRequest) -> Opened:
+    request.stream.seek(0)
+    opened: Opened = resolve(request.format.decoder)(request)
+    return opened

@@ -1,14 +1,13 @@
 """JPEG: at reduced scale, cut short, or deeper than 8 bits."""
 
 import io
-from typing import IO
 
 import numpy as np
 from PIL import Image
 
 from fcdb.imaging import depth
-from fcdb.imaging.decoders.opened import Opened
-from fcdb.imaging.formats import open_header
+from fcdb.imaging.decoders import DecodeRequest, Opened
+from fcdb.imaging.formats import JPEG
 
 _END = b"\xff\xd9"
 _BLOCK = 8 << 20
@@ -25,21 +24,22 @@ def _missing_share(image: Image.Image) -> float:
     return 1 - (int(decoded[-1]) + 1 if len(decoded) else 0) / image.height
 
 
-def _open_odd(stream: IO[bytes], detail: int | None, grey: bool) -> Opened:
+def _open_unusual(request: DecodeRequest) -> Opened:
     """One that Pillow refuses: for its 12 bits, or for a broken note that the picture does not need."""
     import imagecodecs
 
     from fcdb.imaging.metadata.jpeg_segments import without_notes
     from fcdb.imaging.metadata.reading import read_header
 
-    header = read_header("Jpeg", stream)
+    stream = request.stream
+    header = read_header(JPEG, stream)
     notes = {"exif": header.exif[:], "xmp": header.xmp, "icc_profile": header.profile}
     stream.seek(0)
     data, bits = without_notes(stream.read()), header.bit_depth or 8
     if bits == 8:
-        image = open_header("Jpeg", bare := io.BytesIO(data))
+        image = JPEG.open_with_pillow(bare := io.BytesIO(data))
         image.info.update(notes.items())
-        return _opened(image, bare, detail, grey)
+        return _opened(image, request._replace(stream=bare))
 
     def load() -> Image.Image:
         image = depth.from_samples(depth.from_declared(imagecodecs.jpeg8_decode(data), bits), alpha=False)
@@ -49,22 +49,22 @@ def _open_odd(stream: IO[bytes], detail: int | None, grey: bool) -> Opened:
     return Opened(header.size, load)
 
 
-def open_jpeg(stream: IO[bytes], detail: int | None, grey: bool) -> Opened:
+def open_jpeg(request: DecodeRequest) -> Opened:
     try:
-        image = open_header("Jpeg", stream)
+        image = JPEG.open_with_pillow(request.stream)
     except (SyntaxError, ValueError, ArithmeticError):
-        return _open_odd(stream, detail, grey)
-    return _opened(image, stream, detail, grey)
+        return _open_unusual(request)
+    return _opened(image, request)
 
 
-def _opened(image: Image.Image, stream: IO[bytes], detail: int | None, grey: bool) -> Opened:
-    size, fields = image.size, vars(image)
-    if detail or grey:
-        image.draft("L" if grey else None, (detail, detail) if detail else None)
+def _opened(image: Image.Image, request: DecodeRequest) -> Opened:
+    size, fields, detail = image.size, vars(image), request.detail
+    if detail or request.grey:
+        image.draft("L" if request.grey else None, (detail, detail) if detail else None)
 
     def read_to_an_end(count: int) -> bytes:
         """Supplies a missing end marker to this one image; Pillow's own switch holds for the whole process."""
-        data = stream.read(count)
+        data = request.stream.read(count)
         if data or opened.cut_short:
             return data
         opened.cut_short = True

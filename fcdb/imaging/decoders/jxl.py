@@ -2,16 +2,15 @@
 
 import io
 from contextlib import suppress
-from typing import IO
 
 import imagecodecs
 import numpy as np
 from PIL import Image
 
 from fcdb.imaging import depth
+from fcdb.imaging.decoders import DecodeRequest, Opened
 from fcdb.imaging.decoders.jpeg import open_jpeg
-from fcdb.imaging.decoders.opened import Opened
-from fcdb.imaging.formats import DECODING_ERRORS
+from fcdb.imaging.formats import DECODING_ERRORS, JPEG
 from fcdb.imaging.metadata.header import Header
 from fcdb.imaging.metadata.jxl_header import read_jxl
 
@@ -48,12 +47,13 @@ def count_frames(data: bytes) -> int | None:
     return None
 
 
-def open_file(stream: IO[bytes], detail: int | None, grey: bool) -> Opened:
-    data, header = stream.read(), Header()
+def open_jxl(request: DecodeRequest) -> Opened:
+    data, header = request.stream.read(), Header()
     coding = read_jxl(data, header)
     if coding.from_jpeg:  # the JPEG that it was packed from decodes faster, and has the colour profile
         with suppress(*DECODING_ERRORS):
-            return open_jpeg(io.BytesIO(imagecodecs.jpegxl_decode_jpeg(data, numthreads=1)), detail, grey)
+            jpeg = io.BytesIO(imagecodecs.jpegxl_decode_jpeg(data, numthreads=1))
+            return open_jpeg(request._replace(format=JPEG, stream=jpeg))
 
     def load() -> Image.Image:
         samples = frame(data, header, 0)

@@ -7,8 +7,8 @@ import numpy as np
 from PIL import Image
 
 from fcdb.imaging import depth
-from fcdb.imaging.decoders.opened import Opened
-from fcdb.imaging.formats import open_header
+from fcdb.imaging.decoders import DecodeRequest, Opened
+from fcdb.imaging.formats import JPEG2000, PNG, TIFF
 
 _TIFF_BITS, _TIFF_COMPRESSION, _TIFF_PHOTOMETRIC = 258, 259, 262
 _TIFF_WEBP = 50001
@@ -20,19 +20,20 @@ def _loaded(image: Image.Image) -> Image.Image:
     return image
 
 
-def open_plain(name: str, stream: IO[bytes]) -> Opened:
-    image = open_header(name, stream)
+def open_plain(request: DecodeRequest) -> Opened:
+    image = request.format.open_with_pillow(request.stream)
     return Opened(image.size, lambda: _loaded(image))
 
 
-def open_jpeg2000(stream: IO[bytes], convert: depth.Convert = depth.from_samples) -> Opened:
+def open_jpeg2000(request: DecodeRequest) -> Opened:
     """Pillow rescales deep samples, which a range must see as they are, and fails on GDAL's of several bands."""
     from fcdb.imaging.metadata.reading import read_header
 
-    header = read_header("Jpeg2K", stream)
+    stream, convert = request.stream, request.convert
+    header = read_header(JPEG2000, stream)
     if convert is depth.from_samples or (header.bit_depth or 8) <= 8:
         stream.seek(0)
-        return open_plain("Jpeg2K", stream)
+        return open_plain(request)
 
     def load() -> Image.Image:
         import imagecodecs
@@ -41,7 +42,7 @@ def open_jpeg2000(stream: IO[bytes], convert: depth.Convert = depth.from_samples
         return convert(imagecodecs.jpeg2k_decode(stream.read(), planar=False), alpha=header.has_alpha)
 
     stream.seek(0)
-    return Opened(open_header("Jpeg2K", stream).size, load)
+    return Opened(JPEG2000.open_with_pillow(stream).size, load)
 
 
 def _is_beyond_pillow(image: Any) -> bool:
@@ -50,9 +51,10 @@ def _is_beyond_pillow(image: Any) -> bool:
     return bool(deep or image.tag_v2.get(_TIFF_COMPRESSION) == _TIFF_WEBP)
 
 
-def open_tiff(stream: IO[bytes], convert: depth.Convert = depth.from_samples) -> Opened:
+def open_tiff(request: DecodeRequest) -> Opened:
+    stream, convert = request.stream, request.convert
     try:
-        image = open_header("Tiff", stream)
+        image = TIFF.open_with_pillow(stream)
     except (SyntaxError, OSError):
         return Opened(depth.tiff_size(stream), lambda: depth.read_tiff(stream, convert))
     return Opened(image.size, lambda: depth.read_tiff(stream, convert) if _is_beyond_pillow(image) else _loaded(image))
@@ -71,25 +73,26 @@ def without_text(stream: IO[bytes]) -> IO[bytes]:
 def _open_without_text(stream: IO[bytes]) -> Image.Image:
     from fcdb.imaging.metadata.reading import read_header
 
-    image, header = open_header("Png", without_text(stream)), read_header("Png", stream)
+    image, header = PNG.open_with_pillow(without_text(stream)), read_header(PNG, stream)
     image.info["xmp"] = header.xmp  # either may hold the orientation
     if len(header.exif):
         image.info.setdefault("exif", header.exif[:])
     return image
 
 
-def open_png(stream: IO[bytes], convert: depth.Convert = depth.from_samples) -> Opened:
+def open_png(request: DecodeRequest) -> Opened:
+    stream = request.stream
     bits = int.from_bytes(stream.read(_PNG_BITS_AT + 1)[_PNG_BITS_AT:])
     stream.seek(0)
     image: Image.Image
     try:
-        image = open_header("Png", stream)
+        image = PNG.open_with_pillow(stream)
     except ValueError:
         image = _open_without_text(stream)
 
     def load() -> Image.Image:
         if bits == 16:
-            return depth.read_png(stream, image, convert)
+            return depth.read_png(stream, image, request.convert)
         try:
             loaded = _loaded(image)
         except ValueError:  # text can also follow the pixels

@@ -1,13 +1,11 @@
 """The flattened picture of a Photoshop file. Pillow reads neither PSB nor 16 bits, and takes any mask for alpha."""
 
-from typing import IO
-
 import imagecodecs
 import numpy as np
 from PIL import Image
 
 from fcdb.imaging import depth
-from fcdb.imaging.decoders.opened import Opened
+from fcdb.imaging.decoders import DecodeRequest, Opened
 from fcdb.imaging.metadata import psd_sections
 from fcdb.imaging.metadata.header import Data, FileBytes, Header, number
 
@@ -54,8 +52,8 @@ def _picture(samples: depth.Samples, mode: int) -> Image.Image:
     return Image.merge("CMYK" if mode == psd_sections.CMYK else "LAB", bands)
 
 
-def open_file(stream: IO[bytes], detail: int | None, grey: bool) -> Opened:
-    data, header = FileBytes(stream), Header()
+def open_psd(request: DecodeRequest) -> Opened:
+    data, header = FileBytes(request.stream), Header()
     layout = psd_sections.read_psd(data, header)
 
     def load() -> Image.Image:

@@ -3,13 +3,13 @@
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import IO, Any
+from typing import Any
 
-from PIL import Image
+from PIL import ExifTags, Image
 
+from fcdb.imaging.decoders import DecodeRequest, Opened
 from fcdb.imaging.decoders.jpeg import open_jpeg
-from fcdb.imaging.decoders.opened import ORIENTATION, Opened
-from fcdb.imaging.formats import DECODING_ERRORS, decoder_of
+from fcdb.imaging.formats import DECODING_ERRORS, JPEG, import_extra
 
 _ENOUGH_PIXELS = 1024
 """On the longer side. It is the same for every purpose, so that a file always gives the same picture."""
@@ -21,7 +21,7 @@ _SIDEWAYS = 4
 
 @contextmanager
 def libraw_errors() -> Iterator[None]:
-    rawpy = decoder_of("raw")
+    rawpy = import_extra("raw")
     try:
         yield
     except rawpy.LibRawIOError:  # it reads from memory, so the disk is not at fault
@@ -35,11 +35,11 @@ def _is_large_enough(preview: tuple[int, int], sensor: tuple[int, int]) -> bool:
     return max(preview) >= min(_ENOUGH_PIXELS, max(sensor) // 2)
 
 
-def _preview(raw: Any, sensor: tuple[int, int], detail: int | None, grey: bool) -> Opened | None:
+def _preview(raw: Any, sensor: tuple[int, int], request: DecodeRequest) -> Opened | None:
     with suppress(*DECODING_ERRORS), libraw_errors():
         data = raw.extract_thumb().data
         if isinstance(data, bytes):
-            preview = open_jpeg(io.BytesIO(data), detail, grey)
+            preview = open_jpeg(request._replace(format=JPEG, stream=io.BytesIO(data)))
         else:
             preview = Opened(data.shape[1::-1], lambda: Image.fromarray(data.squeeze()))
         # Its size is not checked against the pixel limit, as the sensor's is.
@@ -56,17 +56,17 @@ def _part_shown(picture: tuple[int, int], sensor: tuple[int, int]) -> tuple[int,
     return round(picture[0] * scale), round(picture[1] * scale)
 
 
-def open_file(stream: IO[bytes], detail: int | None, grey: bool) -> Opened:
+def open_raw(request: DecodeRequest) -> Opened:
     with libraw_errors():
-        raw = decoder_of("raw").RawPy()
-        raw.open_buffer(stream)
+        raw = import_extra("raw").RawPy()
+        raw.open_buffer(request.stream)
         sizes = raw.sizes
     sensor, flip = (sizes.width, sizes.height), sizes.flip & 7
 
     def load() -> Image.Image:
         with raw, libraw_errors():
             image = None
-            if preview := _preview(raw, sensor, detail, grey):
+            if preview := _preview(raw, sensor, request):
                 with suppress(*DECODING_ERRORS):
                     image, shape = preview.load(), preview.size
             if image is None:
@@ -76,7 +76,7 @@ def open_file(stream: IO[bytes], detail: int | None, grey: bool) -> Opened:
         upright = flip & _SIDEWAYS and shape[0] < shape[1] and sensor[0] > sensor[1]
         opened.size = _part_shown(shape, sensor[::-1] if upright else sensor)
         image.info["exif"] = b""
-        image.getexif()[ORIENTATION] = 1 if upright else _ORIENTATIONS[flip]
+        image.getexif()[ExifTags.Base.Orientation] = 1 if upright else _ORIENTATIONS[flip]
         return image
 
     opened = Opened(sensor, load, reduced=True)

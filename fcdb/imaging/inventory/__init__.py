@@ -1,32 +1,20 @@
 """All that a file holds besides its picture, with every byte accounted for. See docs/inventory.md."""
 
-import io
 from typing import IO
 
 from fcdb.imaging.decoders import identify
-from fcdb.imaging.inventory import heif_items, jpeg_items, png_items, simple_formats, tiff_items
-from fcdb.imaging.inventory.accounting import Block, Findings, Reader, account_for
+from fcdb.imaging.formats import resolve
+from fcdb.imaging.inventory import tiff_items
+from fcdb.imaging.inventory.accounting import Block, Findings, account_for
 from fcdb.imaging.inventory.disposable import worth_keeping
 from fcdb.imaging.inventory.fields import normalise, poorer_forms
 from fcdb.imaging.inventory.items import UNKNOWN, Inventory, Item
 from fcdb.imaging.inventory.photoshop_items import read_iptc_or_resources
 from fcdb.imaging.inventory.xmp_items import read_xmp
-from fcdb.imaging.metadata.header import Data, FileBytes, Header, LimitError
+from fcdb.imaging.metadata.header import Header, LimitError, data_of
 from fcdb.imaging.metadata.reading import read_header
 
 __all__ = ["Inventory", "inventory_of"]
-
-_READERS: dict[str, Reader] = {
-    "Jpeg": jpeg_items.read_jpeg,
-    "Png": png_items.read_png,
-    "WebP": simple_formats.read_webp,
-    "Gif": simple_formats.read_gif,
-    "Tiff": tiff_items.read_tiff,
-    "Bmp": simple_formats.read_bmp,
-    "Ppm": simple_formats.read_pnm,
-    "Avif": heif_items.read_heif,
-    "Heif": heif_items.read_heif,
-}
 
 
 def _read_without_reader(block: Block, header: Header) -> None:
@@ -41,17 +29,17 @@ def _read_without_reader(block: Block, header: Header) -> None:
 
 
 def inventory_of(stream: IO[bytes]) -> Inventory:
-    name = identify(stream)
-    data: Data = stream.getvalue() if isinstance(stream, io.BytesIO) else FileBytes(stream)
+    format = identify(stream)
+    data = data_of(stream)
     findings = Findings(len(data))
-    block = Block(name, data, findings)
+    block = Block(format.name, data, findings)
     try:
-        if name in _READERS:
-            account_for(block, _READERS[name])
+        if format.inventory:
+            account_for(block, resolve(format.inventory))
         else:
-            _read_without_reader(block, read_header(name, stream))
+            _read_without_reader(block, read_header(format, stream))
     except LimitError as limit:
-        whole = Block(name, data, Findings(len(data))).fingerprint(0, len(data))
+        whole = Block(format.name, data, Findings(len(data))).fingerprint(0, len(data))
         return Inventory((Item(UNKNOWN, f"past a limit: {limit}", whole),))
     found = dict.fromkeys(item for raw in findings.items for item in normalise(raw))
     poorer = [*findings.implied, *(form for raw in findings.items for form in poorer_forms(raw))]

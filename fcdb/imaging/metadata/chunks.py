@@ -1,4 +1,4 @@
-"""PNG and WebP, which are lists of named chunks, and the small headers of GIF and PNM."""
+"""PNG and WebP, which are lists of named chunks, and the small headers of GIF, PNM and BMP."""
 
 import re
 import struct
@@ -192,3 +192,7 @@ def read_pnm(data: Data, header: Header) -> None:
     kind = words[0][1:]
     header.lossless, header.bands = True, 3 if kind in b"36" else 1
     header.bit_depth = 1 if kind in b"14" else 32 if kind == b"f" else int(words[3]).bit_length()
+
+
+def read_bmp(data: Data, header: Header) -> None:
+    header.lossless = True

@@ -1,5 +1,6 @@
 """What the readers of each format fill in, and how they reach a file's bytes."""
 
+import io
 import os
 import re
 from contextlib import suppress
@@ -62,6 +63,10 @@ class Header:
     profile: bytes = b""
     notes: dict[str, str] = field(default_factory=dict)
     """Plain text by the name of its fact."""
+
+
+def data_of(stream: IO[bytes]) -> Data:
+    return stream.getvalue() if isinstance(stream, io.BytesIO) else FileBytes(stream)
 
 
 def number(data: Data, at: int, length: int) -> int:

@@ -1,56 +1,34 @@
 """From a file to its `Facts`. Broken metadata loses only itself."""
 
-import io
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import IO, Any
 
 from PIL import Image
 
 from fcdb.imaging.facts import Facts
-from fcdb.imaging.formats import DECODING_ERRORS, open_header
-from fcdb.imaging.metadata import boxes, chunks, jpeg_segments, jxl_header, psd_sections, tiff_pages
+from fcdb.imaging.formats import DECODING_ERRORS, FileFormat, resolve
 from fcdb.imaging.metadata.exif import exif_facts
-from fcdb.imaging.metadata.header import Data, FileBytes, Header
+from fcdb.imaging.metadata.header import Header, data_of
 from fcdb.imaging.metadata.iptc import iptc_facts
 from fcdb.imaging.metadata.values import Found
 
-_READERS: dict[str, tuple[str, Callable[[Data, Header], object] | None]] = {
-    "Jpeg": ("JPEG", jpeg_segments.read_jpeg),
-    "Png": ("PNG", chunks.read_png),
-    "WebP": ("WEBP", chunks.read_webp),
-    "Gif": ("GIF", chunks.read_gif),
-    "Tiff": ("TIFF", tiff_pages.read_tiff),
-    "Bmp": ("BMP", None),
-    "Jpeg2K": ("JPEG2000", boxes.read_jpeg2000),
-    "Ppm": ("PNM", chunks.read_pnm),
-    "Avif": ("AVIF", boxes.read_heif),
-    "Heif": ("HEIC", boxes.read_heif),
-    "Jxl": ("JXL", jxl_header.read_jxl),
-    "Psd": ("PSD", psd_sections.read_psd),
-    "Raw": ("RAW", tiff_pages.read_raw),
-}
-_ASKS_THE_DECODER = ("Bmp", "Avif", "Heif")
 
-
-def _ask_decoder(image: Image.Image, header: Header) -> None:
+def _read_from_pillow(image: Image.Image, header: Header) -> None:
     header.frames, header.has_alpha = getattr(image, "n_frames", 1), image.has_transparency_data
     header.exif, header.xmp = (image.info.get("exif") or b"").removeprefix(b"Exif\0\0"), image.info.get("xmp") or b""
     header.bands, header.bit_depth = 1 if image.mode in ("1", "L") else 3, 1 if image.mode == "1" else 8
-    if header.format == "BMP":
-        header.lossless = True
 
 
-def read_header(name: str, stream: IO[bytes]) -> Header:
-    format, reader = _READERS[name]
-    header = Header(format)
-    if name in _ASKS_THE_DECODER:
+def read_header(format: FileFormat, stream: IO[bytes]) -> Header:
+    header = Header(format.name)
+    if format.pillow_reads_metadata:
         with suppress(*DECODING_ERRORS):
             stream.seek(0)
-            _ask_decoder(open_header(name, stream), header)
-    if reader:
-        with suppress(*DECODING_ERRORS):
-            reader(stream.getvalue() if isinstance(stream, io.BytesIO) else FileBytes(stream), header)
+            _read_from_pillow(format.open_with_pillow(stream), header)
+    read = resolve(format.metadata)
+    with suppress(*DECODING_ERRORS):
+        read(data_of(stream), header)
     return header
 
 
