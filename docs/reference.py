@@ -2,7 +2,9 @@
 
 import click
 
-from fcdb.cli.main import CONTEXT, cli
+from fcdb.cli.commands.decorator import by_group
+from fcdb.cli.main import cli
+from fcdb.cli.running import CONTEXT
 
 INTRODUCTION = """# Commands
 
@@ -30,10 +32,13 @@ INTRODUCTION = """# Commands
 
 
 def reference() -> str:
-    root, sections = click.Context(cli, info_name="fcdb", terminal_width=100, **CONTEXT), [INTRODUCTION]
-    for name in cli.list_commands(root):
-        command = cli.commands[name]
-        sections.append(f"## {name}\n\n```\n{command.get_help(click.Context(command, root, name))}\n```\n")
+    root = click.Context(cli, info_name="fcdb", terminal_width=100, **CONTEXT)
+    sections = [INTRODUCTION]
+    for title, commands in by_group(cli.commands.values()).items():
+        sections.append(f"## {title}\n")
+        for command in commands:
+            help_text = command.get_help(click.Context(command, root, command.name))
+            sections.append(f"### {command.name}\n\n```\n{help_text}\n```\n")
     return "\n".join(sections)
 
 

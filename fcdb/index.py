@@ -1,18 +1,13 @@
 """The `Index` facade: one method for each command, gathered from `fcdb.api`."""
 
-from fcdb.api.audit_methods import AuditMethods
+from fcdb.api.dataset_methods import DatasetMethods
 from fcdb.api.duplicate_methods import DuplicateMethods
 from fcdb.api.index_methods import IndexMethods
-from fcdb.api.label_methods import LabelMethods
 from fcdb.api.map_methods import MapMethods
 from fcdb.api.search_methods import SearchMethods
-from fcdb.api.trace_methods import TraceMethods
-from fcdb.api.upkeep_methods import UpkeepMethods
 
 
-class Index(
-    IndexMethods, TraceMethods, SearchMethods, DuplicateMethods, LabelMethods, MapMethods, AuditMethods, UpkeepMethods
-):
+class Index(IndexMethods, SearchMethods, DuplicateMethods, DatasetMethods, MapMethods):
     """An index file, or a folder of shards. It may be searched from several threads.
 
     Nothing is created until `add`. The file is locked only while a method runs, and for a quarter of a

@@ -36,7 +36,7 @@ def _require_libraries() -> None:
     try:
         import sklearn  # noqa: F401
     except ImportError:
-        raise FcdbError("cluster needs scikit-learn: pip install 'fcdb[audit]'") from None
+        raise FcdbError("cluster needs scikit-learn: pip install 'fcdb[sklearn]'") from None
 
 
 def _links(graph: Graph, reach: int) -> Sparse:

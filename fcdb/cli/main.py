@@ -8,12 +8,10 @@ import click
 
 import fcdb
 from fcdb.cli.commands import COMMANDS
-from fcdb.cli.commands.decorator import db_option, scheduler_option, wait_option
-from fcdb.cli.commands.strict import StrictGroup
-from fcdb.cli.running import CONTEXT, ORDER, guarded, in_order, invoke
+from fcdb.cli.commands.decorator import GroupedCommand, HelpGroup, by_group, db_option, scheduler_option, wait_option
+from fcdb.cli.commands.strict import StrictCommand
+from fcdb.cli.running import guarded, invoke
 from fcdb.cli.session import Session
-
-__all__ = ["CONTEXT", "ORDER", "cli", "run"]
 
 
 def _remember(session: Session, db: str | None, wait: float | None, scheduler: str | None) -> None:
@@ -22,9 +20,12 @@ def _remember(session: Session, db: str | None, wait: float | None, scheduler: s
     session.scheduler = scheduler or session.scheduler
 
 
-class _Group(StrictGroup):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return in_order(self.commands)
+class _Group(StrictCommand, click.Group):
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, self.commands))
+        for title, members in by_group(self.commands.values()).items():
+            with formatter.section(title):
+                formatter.write_dl([(f"{made.name:{width}}", made.summary) for made in members])
 
 
 @click.group(
@@ -48,7 +49,11 @@ def cli(context: click.Context, db: str | None, wait: float | None, scheduler: s
     return None if context.invoked_subcommand else int(context.invoke(shell))
 
 
-@cli.command(epilog="\b\nExamples:\n  fcdb shell --db photos.duckdb\n  echo 'search photo.jpg' | fcdb shell")
+@cli.command(
+    cls=GroupedCommand,
+    group=HelpGroup.START,
+    epilog="\b\nExamples:\n  fcdb shell --db photos.duckdb\n  echo 'search photo.jpg' | fcdb shell",
+)
 @db_option
 @wait_option
 @scheduler_option

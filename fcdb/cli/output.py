@@ -1,10 +1,11 @@
 """What a command hands back to be shown."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from PIL import Image
+from rich.text import Text
 
 Row = dict[str, Any]
 
@@ -31,6 +32,8 @@ class Card:
 class Group:
     title: str
     cards: list[Card]
+    lines: Sequence[Text] = ()
+    """Printed under the pictures, whose captions are too narrow for a path."""
 
 
 @dataclass
@@ -70,6 +73,8 @@ class Output:
     """For standard error."""
     is_listing: bool = False
     status: int = 0
+    page: Callable[[], str] | None = None
+    """Renders the HTML of a command that has a page of its own, in place of the plain gallery."""
 
     @classmethod
     def record(cls, fields: Row, *text: Table | str) -> "Output":

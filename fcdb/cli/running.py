@@ -3,7 +3,7 @@
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,16 +14,6 @@ from fcdb.cli.interrupts import INTERRUPTED, interruptible
 from fcdb.cli.session import Session
 
 CONTEXT: dict[str, Any] = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
-
-ORDER = (
-    *("demo", "index", "search", "trace", "dupes", "review", "clean", "undo", "trash", "sql", "shell", "set"),
-    *("compare", "explain", "audit", "cluster", "split", "classify", "label", "eval"),
-    *("calibrate", "matrix", "info", "check", "compact", "remove", "relocate", "export", "merge"),
-)
-
-
-def in_order(names: Iterable[str]) -> list[str]:
-    return sorted(names, key=lambda name: ORDER.index(name) if name in ORDER else len(ORDER))
 
 
 def invoke(command: click.Command, name: str, arguments: Sequence[str], session: Session) -> int:

@@ -29,7 +29,7 @@ class Session:
     numbered: dict[int, int] = field(default_factory=dict)
     """The image id behind each number that `more`, `like`, `show` and `open` take."""
     next_page: Callable[[], Output] | None = None
-    """Whatever numbers other images clears this, which also ends the search that `like` refines."""
+    """The last search, which `next` continues and `like` refines."""
 
     def __post_init__(self) -> None:
         self.out = Console(highlight=False, markup=False, emoji=False)
@@ -50,6 +50,10 @@ class Session:
         )
         self._opened.append(opened)
         return opened
+
+    def number(self, image_ids: dict[int, int]) -> None:
+        """Make these the numbered images, which ends any search that `next` and `like` would continue."""
+        self.numbered, self.next_page = image_ids, None
 
     def rest(self) -> None:
         """After each command: no bar on the screen, and no lock on the file."""

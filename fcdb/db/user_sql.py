@@ -28,7 +28,7 @@ def _optional(module: str) -> Any:
     try:
         return import_module(module)
     except ImportError:
-        raise OptionError(f"this needs {module}: pip install 'fcdb[frames]'") from None
+        raise OptionError(f"this needs {module}: pip install 'fcdb[pandas]'") from None
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ def require_dask() -> Any:
     try:
         import distributed
     except ImportError:
-        raise ClusterError("--shards and --scheduler need the cluster extra: pip install 'fcdb[cluster]'") from None
+        raise ClusterError("--shards and --scheduler need the dask extra: pip install 'fcdb[dask]'") from None
     return distributed
 
 

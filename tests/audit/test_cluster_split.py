@@ -67,7 +67,7 @@ def test_only_cluster_needs_the_extra(tinted, cli, monkeypatch):
         monkeypatch.setitem(sys.modules, name, None)
     result = cli("cluster")
     assert result.status == 1
-    assert "fcdb[audit]" in result.err
+    assert "fcdb[sklearn]" in result.err
     assert cli("audit", "--only", "label,outlier").status == 0
 
 

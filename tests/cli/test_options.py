@@ -6,9 +6,9 @@ import pytest
 from fcdb.cli.main import cli as root
 from fcdb.cli.running import guarded, invoke
 from fcdb.cli.session import Session
-from fcdb.cli.shell.verbs import VERBS
+from fcdb.cli.shell.verbs import SHELL_COMMANDS
 
-COMMANDS = {"fcdb": root, **root.commands, **VERBS}
+COMMANDS = {"fcdb": root, **root.commands, **SHELL_COMMANDS}
 
 
 def two_values(option):

@@ -186,5 +186,5 @@ def test_an_unreachable_scheduler_is_an_error(cli, monkeypatch):
 
 def test_without_the_extra(shards, cli, query, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    assert "fcdb[cluster]" in cli("index", query, "--shards", 2).err
+    assert "fcdb[dask]" in cli("index", query, "--shards", 2).err
     assert cli("search", query, "--db", "shards").status == 0

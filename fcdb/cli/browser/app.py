@@ -221,7 +221,7 @@ class Browser(Screen[None]):
     def action_difference(self) -> None:
         self._look(self.view._replace(difference=not self.view.difference))
 
-    def on_card_clicked(self, click: FileCard.Clicked) -> None:
+    def on_file_card_clicked(self, click: FileCard.Clicked) -> None:
         ids = [file.image.image_id for file in self.place.files]
         if click.image_id in ids:
             self.place.cursor = ids.index(click.image_id)

@@ -14,9 +14,17 @@ import click
 
 import fcdb
 from fcdb.audit.audit_results import KINDS, SIDES, Audit, ClusterMember, Finding, Kind, SplitMember
-from fcdb.cli.commands.decorator import command
+from fcdb.cli.commands.decorator import HelpGroup, command
 from fcdb.cli.display import machine
-from fcdb.cli.display.audit_wording import TITLES, by_kind, common_folder, headline, short_detail, skipped_lines
+from fcdb.cli.display.audit_wording import (
+    GENERATOR,
+    TITLES,
+    by_kind,
+    common_folder,
+    headline,
+    short_detail,
+    skipped_lines,
+)
 from fcdb.cli.display.text import counted, short_path
 from fcdb.cli.output import Card, Group, Output, Row, Table
 from fcdb.cli.session import Session
@@ -47,7 +55,7 @@ def _one_row(session: Session) -> int:
 
 def _number(session: Session, groups: Sequence[Group]) -> None:
     """Give the cards the numbers that the shell's `show`, `open` and `more` take."""
-    session.numbered, session.next_page = {}, None
+    session.number({})
     for number, card in enumerate((card for group in groups for card in group.cards), 1):
         card.heading = f"{number} {card.heading}"
         if card.image_id is not None:
@@ -109,8 +117,6 @@ def _audit_output(session: Session, result: Audit, format: str) -> Output:
 
 def _write_default_report(index: fcdb.Index, lines: Sequence[str]) -> str:
     """Nobody named this file, so only an earlier report is written over, and failing is no error."""
-    from fcdb.cli.display.audit_report import GENERATOR
-
     path = os.path.splitext(index.path)[0] + "-audit.html"
     try:
         if os.path.isfile(path):
@@ -124,6 +130,7 @@ def _write_default_report(index: fcdb.Index, lines: Sequence[str]) -> str:
 
 
 @command(
+    HelpGroup.DATASET,
     "fcdb audit",
     "fcdb audit data/test --against data/train --fail-on leak",
     "fcdb audit --only label,outlier --format csv",
@@ -157,8 +164,6 @@ def audit(
     DIR limits it to these indexed folders. It prints a summary; --format table, csv or json lists every finding, worst
     first, and so does the table `findings`. --fail-on also fails if the folders have changed since they were indexed.
     """
-    from fcdb.cli.display.audit_report import report_lines
-
     kinds = only or KINDS
     if fail_on != KINDS and (unasked := [kind for kind in fail_on if kind not in kinds]):
         raise click.UsageError(f"--only leaves out {unasked[0]}, so --fail-on could never see it")
@@ -171,7 +176,11 @@ def audit(
     index = session.index()
     result = index.audit(folders, against=against, shots=shots, kinds=kinds)
     subject = (", ".join(folders) or os.path.basename(index.path)) + f" against {', '.join(against)}" * bool(against)
-    page = [] if no_report and format != "html" else report_lines(index, result, subject, kinds)
+    page = []
+    if format == "html" or not no_report:
+        from fcdb.cli.display.html_pages import audit_page
+
+        page = audit_page(index, result, subject, kinds).split("\n")
     output = Output(text=page) if format == "html" else _audit_output(session, result, format)
     output.notes = skipped_lines(result) + _warnings(result.warnings)
     if report:
@@ -193,7 +202,7 @@ def _commonest_label(members: Sequence[ClusterMember]) -> str:
     return "".join(f"{count / len(members):.0%} {label}" for label, count in counts)
 
 
-@command("fcdb cluster", "fcdb cluster unsorted -k 10 --label", images=True)
+@command(HelpGroup.DATASET, "fcdb cluster", "fcdb cluster unsorted -k 10 --label", images=True)
 @click.argument("folder", required=False, metavar="[DIR]")
 @click.option("-k", "--groups", "k", type=click.IntRange(1), metavar="N", help="How many.  [default: what suits them]")
 @click.option("--label", is_flag=True, help="Replace the images' labels with cluster-1, cluster-2 and so on.")
@@ -250,7 +259,7 @@ def _split_summary(members: Sequence[SplitMember]) -> list[Table | str]:
     return [Table(("label", *SIDES), rows), "", together if families else "No images had to be kept together."]
 
 
-@command("fcdb split -o split.csv", "fcdb split data --ratios 70,15,15 --seed 7 --format json")
+@command(HelpGroup.DATASET, "fcdb split -o split.csv", "fcdb split data --ratios 70,15,15 --seed 7 --format json")
 @click.argument("folder", required=False, metavar="[DIR]")
 @click.option(
     "--ratios",

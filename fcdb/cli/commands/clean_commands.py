@@ -13,7 +13,7 @@ import click
 
 import fcdb
 from fcdb.cli.commands.caveats import caveats, none_found, retyped, typed
-from fcdb.cli.commands.decorator import command, show
+from fcdb.cli.commands.decorator import HelpGroup, command, show
 from fcdb.cli.commands.dupes_command import scope_of, scope_options, shots_option
 from fcdb.cli.display.copy_wording import DupesOptions
 from fcdb.cli.display.text import counted, printable, short_path, size_text
@@ -135,7 +135,7 @@ class _Question:
             return False
 
 
-@command("fcdb review", "fcdb review ~/Downloads --against ~/Pictures")
+@command(HelpGroup.DUPLICATES, "fcdb review", "fcdb review ~/Downloads --against ~/Pictures")
 @scope_options
 @shots_option
 def review(session: Session, shots: bool, **options: Any) -> Output:
@@ -166,7 +166,10 @@ def review(session: Session, shots: bool, **options: Any) -> Output:
 
 
 @command(
-    "fcdb clean", "fcdb clean ~/Downloads --against ~/Pictures --yes", "fcdb clean --decisions fcdb-decisions.json"
+    HelpGroup.DUPLICATES,
+    "fcdb clean",
+    "fcdb clean ~/Downloads --against ~/Pictures --yes",
+    "fcdb clean --decisions fcdb-decisions.json",
 )
 @scope_options
 @click.option("--edits", is_flag=True, help="Also spare edits: crops, mirrors and grey versions of the keeper.")
@@ -223,7 +226,7 @@ def _cleans(report: CleanReport) -> Output:
     return Output(("clean", "path"), rows, text=text if rows else ["Nothing is held."])
 
 
-@command("fcdb undo", "fcdb undo 2026-03-14_093000", "fcdb undo ~/Pictures/.fcdb-holding")
+@command(HelpGroup.DUPLICATES, "fcdb undo", "fcdb undo 2026-03-14_093000", "fcdb undo ~/Pictures/.fcdb-holding")
 @click.argument("name", required=False, metavar="[CLEAN|DIR]")
 @click.option("--list", "only_list", is_flag=True, help="Name the cleans that can be undone, oldest first.")
 def undo(session: Session, name: str | None, only_list: bool, format: str) -> Output:
@@ -243,7 +246,7 @@ def undo(session: Session, name: str | None, only_list: bool, format: str) -> Ou
     return _output(report, "could not put back", *_listing(session, report, format), said)
 
 
-@command("fcdb trash", "fcdb trash 2026-03-14_093000 --yes")
+@command(HelpGroup.DUPLICATES, "fcdb trash", "fcdb trash 2026-03-14_093000 --yes")
 @click.argument("name", required=False, metavar="[CLEAN|DIR]")
 @yes_option
 def trash(session: Session, name: str | None, yes: bool, format: str) -> Output:

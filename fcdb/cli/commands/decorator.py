@@ -5,7 +5,8 @@ import inspect
 import os
 import re
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from enum import Enum
 from functools import update_wrapper
 from typing import Any
 
@@ -22,7 +23,35 @@ from fcdb.common.defaults import WAIT_SECONDS
 Handler = Callable[..., Output]
 Decorator = Callable[[Any], Any]
 
+
+class HelpGroup(Enum):
+    """The sections of `fcdb --help`, in order. Within one, commands are listed in the order of their definition."""
+
+    START = "Get started"
+    FIND = "Find pictures"
+    DUPLICATES = "Clear out duplicates"
+    DATASET = "Check and label a data set"
+    ANALYSE = "Measure and query"
+    MAINTAIN = "Maintenance and settings"
+    SHELL = "Only in the shell"
+
+
+class GroupedCommand(StrictCommand):
+    def __init__(self, *arguments: Any, group: HelpGroup, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.group = group
+        self.summary = inspect.cleandoc(self.help or "").partition("\n")[0]
+
+
+def by_group(commands: Iterable[click.Command]) -> dict[str, list[GroupedCommand]]:
+    """The commands under the title of each section that has any."""
+    grouped = [made for made in commands if isinstance(made, GroupedCommand)]
+    sections = {group.value: [made for made in grouped if made.group is group] for group in HelpGroup}
+    return {title: members for title, members in sections.items() if members}
+
+
 COMMANDS: dict[str, click.Command] = {}
+SHELL_COMMANDS: dict[str, click.Command] = {}
 FAST_MEASURES = ("fcd", "ndd", "blend")
 ALL_MEASURES = (*FAST_MEASURES, "ncd", "prdc")
 
@@ -131,14 +160,7 @@ def listed_paths(session: Session, file: str) -> list[str]:
 
 def show(session: Session, output: Output, format: str) -> None:
     session.progress.stop()
-    if format == "geojson":
-        from fcdb.cli.display.geojson import as_features
-
-        features = as_features(output, session.index())
-        render(features, "json", session.out, session.index())
-        output.notes += features.notes
-    else:
-        render(output, format, session.out, session.index())
+    render(output, format, session.out, session.index())
     for note in output.notes:
         session.say(note)
     if output.is_listing:
@@ -155,14 +177,15 @@ def _expand_wildcards(command: click.Command, options: dict[str, Any]) -> None:
 
 
 def command(
-    *examples: str,
-    name: str | None = None,
-    images: bool = False,
-    places: bool = False,
-    registry: dict[str, click.Command] = COMMANDS,
+    group: HelpGroup, *examples: str, name: str | None = None, images: bool = False, places: bool = False
 ) -> Callable[[Handler], click.Command]:
-    """Register `handler(session, **options) -> Output`, adding --format, --db and --wait, and the examples."""
-    formats = (IMAGE_FORMATS if images else ROW_FORMATS) + ("geojson",) * places
+    """Register `handler(session, **options) -> Output`, adding --format, --db, --wait and the examples.
+
+    The first line of its docstring is its summary under `group` in `fcdb --help`.
+    `images` adds the formats that show pictures or paths, and `places` adds GeoJSON.
+    """
+    formats = (IMAGE_FORMATS if images else ROW_FORMATS) + (("geojson",) if places else ())
+    registry = SHELL_COMMANDS if group is HelpGroup.SHELL else COMMANDS
 
     def register(handler: Handler) -> click.Command:
         def run(session: Session, /, format: str | None, **options: Any) -> int:
@@ -181,14 +204,11 @@ def command(
                 return output.status
             finally:
                 if session.db != before["db"] and own["db"]:
-                    session.numbered, session.next_page = (
-                        {},
-                        None,
-                    )  # they would be read against the wrong index
+                    session.number({})  # the numbers would be looked up in the wrong index
                 vars(session).update({key: before[key] for key, value in own.items() if value is not None})
 
         epilog = "\b\nExample" + "s" * (len(examples) > 1) + ":\n" + "\n".join(f"  {line}" for line in examples)
-        made = click.command(name or handler.__name__, StrictCommand, epilog=epilog)(
+        made = click.command(name or handler.__name__, GroupedCommand, group=group, epilog=epilog)(
             update_wrapper(click.pass_obj(run), handler)
         )
         format_help = (

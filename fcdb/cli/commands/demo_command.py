@@ -6,7 +6,7 @@ import shlex
 import click
 
 import fcdb
-from fcdb.cli.commands.decorator import command, show
+from fcdb.cli.commands.decorator import HelpGroup, command, show
 from fcdb.cli.commands.dupes_command import dupes_output
 from fcdb.cli.commands.search_commands import search_page
 from fcdb.cli.display.text import counted, styled
@@ -30,7 +30,7 @@ def _claim(folder: str) -> None:
         file.write(_ABOUT.encode())
 
 
-@command("fcdb demo")
+@command(HelpGroup.START, "fcdb demo")
 @click.argument("folder", default="fcdb-demo")
 def demo(session: Session, folder: str, format: str) -> Output:
     """Draw a small collection, index it, search it and find its duplicates.

@@ -11,13 +11,11 @@ from rich.text import Text
 
 import fcdb
 from fcdb.cli.commands.caveats import caveats, none_found, typed
-from fcdb.cli.commands.decorator import command, scheduler_option, stacked
+from fcdb.cli.commands.decorator import HelpGroup, command, scheduler_option, stacked
 from fcdb.cli.display.copy_wording import (
     BASIS_WORDS,
     GOING,
     DupesOptions,
-    ListedGroup,
-    OwnPage,
     fate_of,
     how_it_differs,
     other_word,
@@ -27,7 +25,7 @@ from fcdb.cli.display.copy_wording import (
     why_of,
 )
 from fcdb.cli.display.text import counted, printable, size_text
-from fcdb.cli.output import Card, Output, Row, Table
+from fcdb.cli.output import Card, Group, Output, Row, Table
 from fcdb.cli.session import Session
 
 if TYPE_CHECKING:
@@ -91,7 +89,7 @@ def _remarks(group: DecidedGroup, copy: fcdb.Duplicate) -> str:
     return "; ".join(filter(None, (other_word(group, copy), how_it_differs(copy), own, reason_words(group, copy))))
 
 
-def _pictures(number: int, group: DecidedGroup, first: int) -> ListedGroup:
+def _pictures(number: int, group: DecidedGroup, first: int) -> Group:
     cards, lines = [], []
     parts = path_parts([copy.image.path for copy in group.images])
     for at, (copy, (shared, own, name)) in enumerate(zip(group.images, parts, strict=True), first):
@@ -102,8 +100,8 @@ def _pictures(number: int, group: DecidedGroup, first: int) -> ListedGroup:
         remarks = printable(_remarks(group, copy))
         lines.append(Text.assemble(heading, (printable(shared), "dim"), printable(own + name), ("  " + remarks, "dim")))
     if any(copy.relation == "shot" for copy in group.images):
-        return ListedGroup(f"Stack {number}: {len(cards)} images, sharpest first", cards, lines)
-    return ListedGroup(f"Group {number}: {len(cards)} images, {size_text(group.spare_bytes)} to spare", cards, lines)
+        return Group(f"Stack {number}: {len(cards)} images, sharpest first", cards, lines)
+    return Group(f"Group {number}: {len(cards)} images, {size_text(group.spare_bytes)} to spare", cards, lines)
 
 
 def _bases(spare: Sequence[fcdb.Duplicate]) -> str:
@@ -123,7 +121,7 @@ def _summary(groups: Sequence[DecidedGroup]) -> str:
     )
 
 
-def dupes_output(session: Session, groups: Sequence[DecidedGroup], most_pictured: int | None = None) -> OwnPage:
+def dupes_output(session: Session, groups: Sequence[DecidedGroup], most_pictured: int | None = None) -> Output:
     rows, table, pictures, as_json = list[Row](), [], [], []
     for number, group in enumerate(groups, 1):
         if most_pictured is None or number <= most_pictured:
@@ -137,8 +135,8 @@ def dupes_output(session: Session, groups: Sequence[DecidedGroup], most_pictured
             size = f"{copy.image.width}x{copy.image.height}"
             table.append((number, outcome_of(fate_of(group, copy)), size, _remarks(group, copy), copy.image.path))
     missing, summary, unseen = sum(row["missing"] for row in rows), _summary(groups), len(groups) - len(pictures)
-    session.numbered, session.next_page = {at: row["image_id"] for at, row in enumerate(rows, 1)}, None
-    return OwnPage(
+    session.number({at: row["image_id"] for at, row in enumerate(rows, 1)})
+    return Output(
         _DUPE_COLUMNS + _REASON_COLUMNS,
         rows,
         json=as_json,
@@ -185,7 +183,12 @@ def _across(output: Output, matches: dict[str, str], all_matches: bool, format: 
         )
 
 
-@command("fcdb dupes --format html > dupes.html", "fcdb dupes ~/Downloads --against ~/Pictures", images=True)
+@command(
+    HelpGroup.DUPLICATES,
+    "fcdb dupes --format html > dupes.html",
+    "fcdb dupes ~/Downloads --against ~/Pictures",
+    images=True,
+)
 @scope_options
 @shots_option
 @scheduler_option
@@ -219,12 +222,12 @@ def dupes(session: Session, shots: bool, all_matches: bool, format: str, **optio
         _across(output, _matches(groups, scope.request()), all_matches, format)
 
     def page() -> str:
-        from fcdb.cli.display.dupes_gallery import ticked_page
+        from fcdb.cli.display.html_pages import dupes_page
 
         clean = typed(session, "clean --decisions fcdb-decisions.json").strip("`")
         left_out = f"Not looked at: {unexamined.summary()}." * unexamined.is_stale
         remark = left_out if groups else none_found("No duplicates", unexamined)
-        return ticked_page(session.index(), groups, scope, shots, clean, remark)
+        return dupes_page(session.index(), groups, scope, shots, clean, remark)
 
     output.page = page
     return output

@@ -7,7 +7,14 @@ import dataclasses
 import click
 
 import fcdb
-from fcdb.cli.commands.decorator import ALL_MEASURES, command, compressor_option, listed_paths, warn_if_unused
+from fcdb.cli.commands.decorator import (
+    ALL_MEASURES,
+    HelpGroup,
+    command,
+    compressor_option,
+    listed_paths,
+    warn_if_unused,
+)
 from fcdb.cli.display import plots
 from fcdb.cli.display.text import counted
 from fcdb.cli.output import Output, Table
@@ -51,7 +58,9 @@ def _confusion(result: fcdb.Evaluation) -> Table:
     )
 
 
-@command("fcdb eval", "fcdb eval --measure fcd,blend,ncd --sample 200 --plot curves.png", name="eval")
+@command(
+    HelpGroup.ANALYSE, "fcdb eval", "fcdb eval --measure fcd,blend,ncd --sample 200 --plot curves.png", name="eval"
+)
 @click.option(
     "--measure",
     "-m",
@@ -129,7 +138,7 @@ def evaluate(
     return output
 
 
-@command("fcdb calibrate ~/Pictures --plot entropy.png")
+@command(HelpGroup.ANALYSE, "fcdb calibrate ~/Pictures --plot entropy.png")
 @click.argument("paths", nargs=-1, required=True, metavar="DIR...")
 @click.option(
     "--size",

@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from fcdb.cli.commands.decorator import as_point, command, image_argument, measure_option, warn_if_unused
+from fcdb.cli.commands.decorator import HelpGroup, as_point, command, image_argument, measure_option, warn_if_unused
 from fcdb.cli.commands.search_commands import numbered_name
 from fcdb.cli.display.text import counted
 from fcdb.cli.output import Card, Group, Output, Table
@@ -74,6 +74,7 @@ def _scene_classes(session: Session, scene: str, examples: Sequence[str], file: 
 
 
 @command(
+    HelpGroup.DATASET,
     "fcdb classify unsorted --measure blend",
     "fcdb classify photo.jpg -k 5",
     "fcdb classify scene.tif -m blend --example town=-122.68,45.52 --example forest=forest.tif --map classes.png",
@@ -137,7 +138,7 @@ def classify(
     )
 
 
-@command("fcdb label labels.csv", r"fcdb label --regex '/(\d{4})-\d\d-\d\d'", "fcdb label --folders")
+@command(HelpGroup.DATASET, "fcdb label labels.csv", r"fcdb label --regex '/(\d{4})-\d\d-\d\d'", "fcdb label --folders")
 @click.argument("csv", required=False)
 @click.option("--regex", metavar="PATTERN", help="Take the label from the path: the first group, or the whole match.")
 @click.option("--folders", is_flag=True, help="Go back to the name of each image's folder.")
@@ -162,7 +163,7 @@ def label(session: Session, csv: str | None, **options: Any) -> Output:
     return output
 
 
-@command("fcdb matrix -o distances.npy", "fcdb matrix -k 20 --table neighbours")
+@command(HelpGroup.ANALYSE, "fcdb matrix -o distances.npy", "fcdb matrix -k 20 --table neighbours")
 @click.option("--output", "-o", "file", metavar="FILE", help="A .npy, .csv or .parquet file.")
 @click.option("-k", type=click.IntRange(1), metavar="N", help="Only each image's N nearest others, a row a pair.")
 @click.option("--table", metavar="NAME", help="With -k: store the rows as this table of the index.")

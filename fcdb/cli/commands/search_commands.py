@@ -12,6 +12,7 @@ import click
 import fcdb
 from fcdb.cli.commands.decorator import (
     ALL_MEASURES,
+    HelpGroup,
     as_point,
     command,
     compressor_option,
@@ -177,6 +178,7 @@ def search_page(
 
 
 @command(
+    HelpGroup.FIND,
     "fcdb search photo.jpg -k 20 --measure blend",
     "fcdb search photo.jpg --in ~/Pictures",
     "fcdb search photo.jpg --like id:17 --like other.jpg --unlike id:40",
@@ -259,7 +261,7 @@ def search(
     return output
 
 
-@command("fcdb compare a.jpg b.jpg", "fcdb compare a.jpg id:17 --measure ncd --compressor lzma")
+@command(HelpGroup.ANALYSE, "fcdb compare a.jpg b.jpg", "fcdb compare a.jpg id:17 --measure ncd --compressor lzma")
 @click.argument("a")
 @click.argument("b")
 @measure_option(ALL_MEASURES)

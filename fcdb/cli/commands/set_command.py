@@ -2,7 +2,7 @@
 
 import click
 
-from fcdb.cli.commands.decorator import command
+from fcdb.cli.commands.decorator import HelpGroup, command
 from fcdb.cli.display.text import short_path
 from fcdb.cli.output import Output, Table
 from fcdb.cli.session import Session
@@ -21,7 +21,7 @@ def _listing(settings: Settings) -> Output:
     return output
 
 
-@command("fcdb set measure blend --save", "fcdb set --forget measure", "fcdb set", name="set")
+@command(HelpGroup.MAINTAIN, "fcdb set measure blend --save", "fcdb set --forget measure", "fcdb set", name="set")
 @click.argument("words", nargs=-1, metavar="[k|measure|format [VALUE]]")
 @click.option("--save", is_flag=True, help="Keep this choice; with none, all those made in this shell.")
 @click.option("--forget", is_flag=True, help="Go back to the default for this setting; with none, for all.")

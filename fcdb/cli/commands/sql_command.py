@@ -4,7 +4,7 @@ import re
 
 import click
 
-from fcdb.cli.commands.decorator import command, standard_input
+from fcdb.cli.commands.decorator import HelpGroup, command, standard_input
 from fcdb.cli.display.text import counted
 from fcdb.cli.output import Card, Group, Output, Row
 from fcdb.cli.session import Session
@@ -17,6 +17,7 @@ def _heading(number: int, row: Row) -> str:
 
 
 @command(
+    HelpGroup.ANALYSE,
     'fcdb sql "SELECT label, count(*) FROM images GROUP BY label"',
     'fcdb sql "FROM nearest(1)" -f pictures',
     images=True,
@@ -44,7 +45,7 @@ def sql(session: Session, query: str, write: bool, format: str) -> Output:
     numbered = {number: row["image_id"] for number, row in enumerate(rows, 1) if isinstance(row.get("image_id"), int)}
     if numbered:
         output.groups = [Group("", [Card(_heading(at, rows[at - 1]), image_id) for at, image_id in numbered.items()])]
-        session.numbered, session.next_page = numbered, None
+        session.number(numbered)
     if format.startswith("paths"):
         # By id where there is one: `path` cannot hold bytes that are not UTF-8.
         images = index.images(numbered.values()) if numbered else {}

@@ -42,7 +42,3 @@ class StrictCommand(click.Command):
         if not ctx.resilient_parsing:
             _refuse_dropped_values(self, ctx, args)
         return super().parse_args(ctx, args)
-
-
-class StrictGroup(StrictCommand, click.Group):
-    command_class = StrictCommand

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 import fcdb
-from fcdb.cli.commands.decorator import command, image_argument, listed_paths, scheduler_option
+from fcdb.cli.commands.decorator import HelpGroup, command, image_argument, listed_paths, scheduler_option
 from fcdb.cli.commands.search_commands import numbered_name, query_options, within_folder
 from fcdb.cli.display.text import counted, short_path
 from fcdb.cli.output import Card, Group, Output, Row, Table
@@ -49,6 +49,7 @@ def _notes(names: Sequence[str], found: Sequence[Sequence[fcdb.Trace]], k: int) 
 
 
 @command(
+    HelpGroup.FIND,
     "fcdb trace screenshot.png",
     "fcdb trace Downloads/*.jpg --format html > sources.html",
     "fcdb trace collage.jpg --region 0,0,400,300 --in ~/Pictures",
@@ -81,7 +82,7 @@ def trace(
             groups.append(_pair(name, query, len(rows), hit))
     worded = [row | {"changes": ", ".join(row["changes"])} for row in rows]
     shown = ["query"] * (len(names) > 1) + ["rank", "matches", "image_id", "path", "changes"]
-    session.numbered, session.next_page = {at: row["image_id"] for at, row in enumerate(rows, 1)}, None
+    session.number({at: row["image_id"] for at, row in enumerate(rows, 1)})
     return Output(
         _COLUMNS,
         worded,
@@ -98,7 +99,7 @@ def trace(
     )
 
 
-@command("fcdb explain a.jpg b.jpg -o why.png")
+@command(HelpGroup.ANALYSE, "fcdb explain a.jpg b.jpg -o why.png")
 @click.argument("a")
 @click.argument("b")
 @click.option("--output", "-o", "png", metavar="FILE.png", help="Also draw it in this file.")

@@ -21,6 +21,24 @@ TITLES: dict[Kind, str] = {
     "copy": "Copies",
 }
 
+ADVICE: dict[Kind, str] = {
+    "leak": "A model has seen these already, so they inflate its score. Remove them from one split.",
+    "damaged": "A data loader may fail on these, or fill in what is missing.",
+    "conflict": "One picture has two labels, so at least one is wrong.",
+    "label": "The pictures most like these have another label. Beside each is the nearest of them.",
+    "blank": "There is nothing in these to learn from.",
+    "dark": "Far darker than the rest of their label and of the collection.",
+    "washed-out": "Far paler than the rest of their label and of the collection.",
+    "blurred": "Out of focus, shaken or enlarged. All thumbnails are soft, so open the files to see how much.",
+    "tiny": "Far smaller than the rest.",
+    "odd-shape": "Far longer or taller than the rest, so resizing will distort them.",
+    "outlier": "Little else looks like these. They may not belong, or be rare and valuable.",
+    "copy": "These count twice in training, and leak if a split separates them. Beside each is the best of its group.",
+}
+
+GENERATOR = '<meta name="generator" content="fcdb audit">'
+"""Marks an HTML file as a report that a later audit may overwrite."""
+
 
 def by_kind(findings: Iterable[Finding]) -> dict[Kind, list[Finding]]:
     """The most harmful kind first."""

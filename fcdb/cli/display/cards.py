@@ -5,11 +5,12 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 
 from PIL import Image, ImageDraw
 
 import fcdb
-from fcdb.cli.output import Card
+from fcdb.cli.output import Card, Group
 
 BOX_COLOUR = "#ff2d55"
 _OUTLINED_SIDE = 200
@@ -30,7 +31,7 @@ class Shown:
     """For a picture with an outline: draws it to fit this width and height."""
 
 
-def fill(index: fcdb.Index, cards: Sequence[Card], sharp_side: int = 0) -> list[Shown]:
+def _fill(index: fcdb.Index, cards: Sequence[Card], sharp_side: int = 0) -> list[Shown]:
     """Pictures come from the index; with `sharp_side`, from the files where those can be read."""
     ids = [card.image_id for card in cards if card.image_id is not None]
     images = index.images(ids) if ids else {}
@@ -62,6 +63,12 @@ def fill(index: fcdb.Index, cards: Sequence[Card], sharp_side: int = 0) -> list[
             shown.picture, shown.scene = shown.draw(*[sharp_side or _OUTLINED_SIDE] * 2), None
         filled.append(shown)
     return filled
+
+
+def fill_groups(index: fcdb.Index, groups: Sequence[Group], sharp_side: int) -> list[tuple[str, list[Shown]]]:
+    """Each group's title and its cards, looked up in one query."""
+    shown = iter(_fill(index, [card for group in groups for card in group.cards], sharp_side))
+    return [(group.title, list(islice(shown, len(group.cards)))) for group in groups]
 
 
 def scaled_to_fit(picture: Image.Image, width: int, height: int) -> Image.Image:

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import os
 import shlex
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 from typing import TYPE_CHECKING, Literal
 
-from rich.text import Text
-
 from fcdb.cli.display.text import short_path
-from fcdb.cli.output import Group, Output
 
 if TYPE_CHECKING:
     from fcdb.cleanup.decided_groups import DecidedGroup
@@ -23,18 +20,6 @@ if TYPE_CHECKING:
 Fate = Literal["keep", "spare", "spare edit", "dropped", "kept", "stays", "protected", "missing", "goes"]
 GOING: Sequence[Fate] = ("spare", "dropped", "goes")
 BASIS_WORDS: dict[Basis, str] = {"bytes": "equal bytes", "pixels": "equal pixels", "judgement": "a judgement"}
-
-
-@dataclass
-class ListedGroup(Group):
-    lines: Sequence[Text] = ()
-    """Under the pictures, whose captions are too narrow for a path."""
-
-
-@dataclass
-class OwnPage(Output):
-    page: Callable[[], str] | None = None
-    """In place of the plain gallery."""
 
 
 @dataclass(frozen=True)

@@ -3,15 +3,13 @@
 import os
 import sys
 from collections.abc import Iterable, Sequence
-from itertools import islice
 
 from rich.console import Console
 
 import fcdb
 from fcdb.cli.display import machine, tables
 from fcdb.cli.display.canvas import shows_pictures
-from fcdb.cli.display.cards import Shown, fill
-from fcdb.cli.display.copy_wording import ListedGroup, OwnPage
+from fcdb.cli.display.cards import fill_groups
 from fcdb.cli.display.text import printable, styled
 from fcdb.cli.output import Group, Output, Table
 
@@ -19,6 +17,7 @@ ROW_FORMATS = ("auto", "table", "json", "csv")
 IMAGE_FORMATS = (*ROW_FORMATS, "pictures", "paths", "paths0", "html")
 
 _MOST_PICTURES = 120
+_LARGE_SIDE = 1200
 
 
 def _write(lines: Iterable[str], end: str = "\n") -> None:
@@ -40,11 +39,6 @@ def _print_text(console: Console, parts: Sequence[Table | str]) -> None:
             tables.print_table(console, part)
 
 
-def _filled(index: fcdb.Index, groups: Sequence[Group], sharp_side: int) -> list[tuple[str, list[Shown]]]:
-    shown = iter(fill(index, [card for group in groups for card in group.cards], sharp_side))
-    return [(group.title, list(islice(shown, len(group.cards)))) for group in groups]
-
-
 def _print_pictures(console: Console, index: fcdb.Index, output: Output) -> None:
     from fcdb.cli.display.grid import cell_width, print_grid
 
@@ -53,7 +47,7 @@ def _print_pictures(console: Console, index: fcdb.Index, output: Output) -> None
         if room > 0:
             groups.append(Group(group.title, group.cards[:room]))
         room -= len(group.cards)
-    filled = _filled(index, groups, 1200 * output.large)
+    filled = fill_groups(index, groups, _LARGE_SIDE if output.large else 0)
     index.close()  # a slow terminal must not keep the file locked
     footer_lines = sum(1 if isinstance(part, str) else len(part.rows) for part in output.footer)
     width = min(cell_width(console, cards, large=output.large, spare_lines=3 + footer_lines) for _, cards in filled)
@@ -63,9 +57,8 @@ def _print_pictures(console: Console, index: fcdb.Index, output: Output) -> None
         if title:
             console.print(styled(title, "bold"))
         print_grid(console, cards, width if len(filled) == 1 else min(width, 24))
-        if isinstance(group := output.groups[number], ListedGroup):
-            for line in group.lines[: len(cards)]:
-                console.print(line, soft_wrap=True)
+        for line in output.groups[number].lines[: len(cards)]:
+            console.print(line, soft_wrap=True)
     if room < 0:
         console.print(styled(f"... and {-room:,} more; --format table or html shows all", "dim"))
     _print_text(console, output.footer)
@@ -77,6 +70,10 @@ def render(output: Output, format: str, console: Console, index: fcdb.Index) -> 
         _print_text(console, output.text)
     elif format == "json":
         _write(machine.as_json(output.rows if output.json is None else output.json).splitlines())
+    elif format == "geojson":
+        features = machine.as_features(output, index)
+        output.notes += features.notes
+        render(features, "json", console, index)
     elif format == "csv":
         _write(machine.as_csv(output.columns, output.rows))
     elif format in ("paths", "paths0"):
@@ -86,15 +83,12 @@ def render(output: Output, format: str, console: Console, index: fcdb.Index) -> 
             (os.fsencode(path).decode("utf-8", "surrogateescape") for path in output.paths),
             "\n" if format == "paths" else "\0",
         )
-    elif format != "table" and format != "auto" and output.rows and not has_cards:
+    elif format not in ("table", "auto") and output.rows and not has_cards:
         raise fcdb.OptionError(f"--format {format} needs an `image_id` column")
-    elif format == "html" and isinstance(output, OwnPage) and output.page:
-        _write(output.page().split("\n")[:-1])
     elif format == "html":
-        from fcdb.cli.display import gallery
+        from fcdb.cli.display.html_pages import gallery_page
 
-        few = sum(len(group.cards) for group in output.groups) <= gallery.MOST_SHARP
-        _write(gallery.page(output.title, _filled(index, output.groups, gallery.SIDE * few)).split("\n")[:-1])
+        _write((output.page() if output.page else gallery_page(index, output.title, output.groups)).split("\n"))
     elif (
         has_cards and shows_pictures(console) and (format == "pictures" or (format == "auto" and output.pictures_first))
     ):

@@ -4,27 +4,29 @@ import dataclasses
 import difflib
 import os
 import random
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import click
 
 import fcdb
 from fcdb.cli.commands import COMMANDS
-from fcdb.cli.commands.decorator import command
-from fcdb.cli.commands.search_commands import search_page
+from fcdb.cli.commands.decorator import SHELL_COMMANDS, HelpGroup, by_group, command
+from fcdb.cli.commands.search_commands import Search, search_page
 from fcdb.cli.display.text import counted, short_path, size_text
 from fcdb.cli.output import Card, Group, Output, Table
-from fcdb.cli.running import CONTEXT, in_order
+from fcdb.cli.running import CONTEXT
 from fcdb.cli.session import Session
-from fcdb.cli.shell import likes
 from fcdb.common import system
 
-VERBS: dict[str, click.Command] = {}
 _SYNONYMS = {"find": "search", "similar": "search", "add": "index", "scan": "index", "duplicates": "dupes"}
+_HITS = re.compile(r"(?:(?:id:\d+|\d{1,9}(?:-\d{1,9})?)(?:,|$))+|,")
 LEAVING = ("exit", "quit")
 
 
 def all_commands() -> dict[str, click.Command]:
-    return {name: COMMANDS[name] for name in in_order(COMMANDS)} | VERBS
+    return COMMANDS | SHELL_COMMANDS
 
 
 def unknown(word: str) -> fcdb.OptionError:
@@ -64,14 +66,14 @@ def _search_from(session: Session, image_id: int) -> Output:
     )
 
 
-@command("more 3", images=True, registry=VERBS)
+@command(HelpGroup.SHELL, "more 3", images=True)
 @click.argument("hit", default="1")
 def more(session: Session, hit: str) -> Output:
     """Search from a hit of the last result."""
     return _search_from(session, _image(session, hit).image_id)
 
 
-@command("like 1 3 not 5", "like not 2 4-6", "like other.jpg id:17", "like", images=True, registry=VERBS)
+@command(HelpGroup.SHELL, "like 1 3 not 5", "like not 2 4-6", "like other.jpg id:17", "like", images=True)
 @click.argument("words", nargs=-1, metavar="[HIT...] [not HIT...]")
 def like(session: Session, words: tuple[str, ...]) -> Output:
     """Refine the last search: more like these hits, and not like those.
@@ -80,11 +82,11 @@ def like(session: Session, words: tuple[str, ...]) -> Output:
     holds, and judged hits are not shown again. By itself, `like` shows the examples so far.
     """
     if not words:
-        return likes.examples_so_far(session)
-    return likes.refined(session, *likes.sides(words, lambda word: f"id:{_image(session, word).image_id}"))
+        return _examples_so_far(session)
+    return _refined_search(session, *_liked_and_unliked(words, lambda word: f"id:{_image(session, word).image_id}"))
 
 
-@command("show 3", "show", images=True, registry=VERBS)
+@command(HelpGroup.SHELL, "show 3", "show", images=True)
 @click.argument("hit", required=False)
 def show(session: Session, hit: str | None) -> Output:
     """Enlarge a hit, or draw the whole last result."""
@@ -107,7 +109,7 @@ def show(session: Session, hit: str | None) -> Output:
     )
 
 
-@command("open 3", name="open", registry=VERBS)
+@command(HelpGroup.SHELL, "open 3", name="open")
 @click.argument("hit")
 def open_hit(session: Session, hit: str) -> Output:
     """Hand a hit to the system's image viewer."""
@@ -122,7 +124,7 @@ def open_hit(session: Session, hit: str) -> Output:
     return Output.record({"path": path}, f"Opening {path}")
 
 
-@command("next", name="next", images=True, registry=VERBS)
+@command(HelpGroup.SHELL, "next", name="next", images=True)
 def next_page(session: Session) -> Output:
     """Show the next page of the last search."""
     if session.next_page is None:
@@ -130,7 +132,7 @@ def next_page(session: Session) -> Output:
     return session.next_page()
 
 
-@command("random", name="random", images=True, registry=VERBS)
+@command(HelpGroup.SHELL, "random", name="random", images=True)
 def random_start(session: Session) -> Output:
     """Search from an image picked at random."""
     index = session.index()
@@ -138,7 +140,7 @@ def random_start(session: Session) -> Output:
     return _search_from(session, picked[0][0] if picked else 0)
 
 
-@command("use photos.duckdb", registry=VERBS)
+@command(HelpGroup.SHELL, "use photos.duckdb")
 @click.argument("file")
 def use(session: Session, file: str) -> Output:
     """Switch to another index."""
@@ -152,20 +154,103 @@ def use(session: Session, file: str) -> Output:
     return Output(text=[], notes=[summary])
 
 
-@command("help", "help search", name="help", registry=VERBS)
+@command(HelpGroup.SHELL, "help", "help search", name="help")
 @click.argument("name", required=False, metavar="[COMMAND]")
 def help_on(session: Session, name: str | None) -> Output:
     """List the commands, or explain one."""
     commands = all_commands()
     if name is None or name in LEAVING:
-        listed = {name: (made.help or "").partition("\n")[0] for name, made in commands.items()}
+        text: list[Table | str] = []
+        for title, members in by_group(commands.values()).items():
+            text += [
+                Table(("name", "summary"), [(made.name, made.summary) for made in members], title, header=False),
+                "",
+            ]
         others = {
             "exit": "Leave; so does Ctrl-D. Ctrl-C cancels what is running.",
             "photo.jpg": "A path by itself, typed or dragged in, searches for it.",
             "SELECT ...;": "SQL runs as it is. The last result is the table `last`.",
         }
-        return Output(text=[Table.facts(listed | others)])
+        return Output(text=[*text, Table.facts(others)])
     if name not in commands:
         raise unknown(name)
     context = click.Context(commands[name], info_name=name, terminal_width=min(100, session.out.width), **CONTEXT)
     return Output(text=commands[name].get_help(context).replace("  fcdb ", "  ").split("\n"))
+
+
+def _hits_in(word: str) -> Iterator[str]:
+    for part in filter(None, word.split(",")):
+        first, _, last = part.partition("-")
+        if last and int(last) < int(first):
+            raise click.UsageError(f"a range runs upwards, such as {last}-{first}")
+        yield from map(str, range(int(first), int(last) + 1)) if last else [part]
+
+
+def _liked_and_unliked(words: Sequence[str], resolve: Callable[[str], str]) -> tuple[list[str], list[str]]:
+    """The images before `not` and those after it, each as id:123 or a path. `resolve` gives that for a hit."""
+    liked: list[str] = []
+    unliked: list[str] = []
+    side = liked
+    for word in words:
+        if word.lower() == "not":
+            side = unliked
+        elif _HITS.fullmatch(word):
+            side += map(resolve, _hits_in(word))
+        elif os.path.exists(word):
+            side.append(os.path.abspath(word))
+        else:
+            raise click.UsageError(f"{word!r} is not a hit's number, id:123 or a file; for example, like 1 3 not 5")
+    if not side:
+        raise click.UsageError("name at least one hit on each side that you use; for example, like 1 3 not 5")
+    if both := [name for name in liked if name in unliked]:
+        raise click.UsageError(f"{both[0]} is both before and after `not`; give it on one side only")
+    return liked, unliked
+
+
+def _on_screen(session: Session) -> Search | None:
+    return session.next_page if isinstance(session.next_page, Search) else None
+
+
+def _joined(earlier: Sequence[str], now: Sequence[str], overruled: Sequence[str]) -> list[str]:
+    spelt = (name if name.startswith("id:") else os.path.abspath(name) for name in earlier)
+    return [name for name in dict.fromkeys([*spelt, *now]) if name not in overruled]
+
+
+def _refined_search(session: Session, liked: Sequence[str], unliked: Sequence[str]) -> Output:
+    """The last search with one more round. After another listing, such as SQL's, the first liked image is the query."""
+    settings, search = session.settings, _on_screen(session)
+    if search is None:
+        if not liked:
+            raise fcdb.OptionError("there is no search to refine; search first, or name an image that you like")
+        search, liked = Search(session, liked[0], liked[0], None, 0, {}, {}), liked[1:]
+    since = [name for name, value in settings.chosen.items() if search.settings.get(name) != value]
+    options: dict[str, Any] = search.options | {
+        "like": _joined(search.options.get("like", ()), liked, unliked),
+        "unlike": _joined(search.options.get("unlike", ()), unliked, liked),
+        "measure": settings.measure if "measure" in since else search.options["measure"],
+        "max_distance": None,  # it was chosen for distances to the query alone, which run lower
+    }
+    k = settings.k if "k" in since or search.k is None else search.k
+    output = search_page(session, [search.name], [search.query], k, **options)
+    dropped = " --max-distance no longer applies." * (search.options.get("max_distance") is not None)
+    output.notes.append(f"So far {len(options['like'])} liked and {len(options['unlike'])} not.{dropped}")
+    return output
+
+
+def _examples_so_far(session: Session) -> Output:
+    """They are named by id, not numbered, so that the numbers of the last result stay good."""
+    search = _on_screen(session)
+    options = search.options if search else {}
+    judged = [(side, name) for side in ("like", "unlike") for name in options.get(side, ())]
+    if not judged:
+        raise click.UsageError("there are no examples yet; after a search, try like 1 3 not 5")
+    ids = {name: int(name[3:]) for _, name in judged if re.fullmatch(r"id:\d+", name)}
+    images = session.index().images(ids.values())
+    paths = [images[ids[name]].path if ids.get(name) in images else name for _, name in judged]
+    rows = [{"judged": side, "image": name, "path": path} for (side, name), path in zip(judged, paths, strict=True)]
+    cards: dict[str, list[Card]] = {}
+    for side, name in judged:
+        card = Card(name, ids[name]) if name in ids else Card("file", name=os.path.basename(name), source=name)
+        cards.setdefault("Like" if side == "like" else "Not like", []).append(card)
+    groups = [Group(title, members) for title, members in cards.items()]
+    return Output(list(rows[0]), rows, groups=groups, pictures_first=True, title="Examples so far", paths=paths)

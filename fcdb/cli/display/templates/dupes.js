@@ -12,22 +12,22 @@ const groups = [...document.querySelectorAll("section")].map((section) => {
 
 // A file was judged spare beside the first keeper, and that says nothing about another one.
 const isSpare = (group, file) => file.spare && group.keeper.digest === group.files[0].digest;
-const isFree = (group, file) => file !== group.keeper && !file.fixed && !file.apart;
+const canGo = (group, file) => file !== group.keeper && !file.fixed && !file.apart;
 
 // One file can be among copies and in a stack.
-const showings = new Map();
+const appearances = new Map();
 for (const group of groups) {
-  for (const file of group.files) showings.set(file.path, [...(showings.get(file.path) ?? []), { group, file }]);
+  for (const file of group.files) appearances.set(file.path, [...(appearances.get(file.path) ?? []), { group, file }]);
 }
 
 function fateOf(group, file) {
-  if (!file.ticked && showings.get(file.path).some((other) => other.file.ticked)) {
+  if (!file.ticked && appearances.get(file.path).some((other) => other.file.ticked)) {
     return ["goes", file === group.keeper ? "keeper here; goes in another group" : "goes in another group"];
   }
   if (file === group.keeper) return ["keeps", "keeper"];
-  if (file.apart) return ["leaves", "not a copy"];
-  if (file.ticked) return ["goes", isSpare(group, file) ? "spare: goes" : "dropped"];
-  return ["", isSpare(group, file) ? "spare: stays" : "stays"];
+  if (file.apart) return ["unrelated", "not a copy"];
+  if (file.ticked) return ["goes", isSpare(group, file) ? "goes: spare" : "goes: your choice"];
+  return ["", isSpare(group, file) ? "stays: spare" : "stays"];
 }
 
 function draw(group) {
@@ -36,7 +36,7 @@ function draw(group) {
     // The reasons were given for the first keeper.
     one(".why", figure)?.toggleAttribute("hidden", group.keeper !== group.files[0]);
     [figure.className, one(".fate", figure).textContent] = fateOf(group, file);
-    Object.assign(one(".drop", figure), { checked: file.ticked, disabled: !isFree(group, file) });
+    Object.assign(one(".drop", figure), { checked: file.ticked, disabled: !canGo(group, file) });
     Object.assign(one(".apart", figure), { checked: file.apart, disabled: file.digest === group.keeper.digest });
     one(".keeper", figure).checked = file === group.keeper;
   }
@@ -54,7 +54,7 @@ function count() {
   one("#total").textContent = `${going.length.toLocaleString("en")} ticked, ${sizeText(bytes)}`;
 }
 
-function crown(group, keeper) {
+function makeKeeper(group, keeper) {
   for (const file of group.files) {
     const keepsItsTick = file.dropped || keeper.digest === group.keeper.digest || file.digest === keeper.digest;
     file.ticked &&= file !== keeper && keepsItsTick;
@@ -78,7 +78,7 @@ function compare(group, at) {
 
 function changed(changedGroups) {
   const files = changedGroups.flatMap((group) => group.files);
-  new Set(files.flatMap((file) => showings.get(file.path).map(({ group }) => group))).forEach(draw);
+  new Set(files.flatMap((file) => appearances.get(file.path).map(({ group }) => group))).forEach(draw);
   count();
   unsaved = true;
 }
@@ -87,7 +87,7 @@ for (const group of groups) {
   group.files.forEach((file, at) => {
     one("img", file.figure).onclick = () => compare(group, at);
     file.figure.onchange = ({ target }) => {
-      if (target.matches(".keeper")) crown(group, file);
+      if (target.matches(".keeper")) makeKeeper(group, file);
       else if (target.matches(".apart")) Object.assign(file, { apart: target.checked, ticked: false });
       else Object.assign(file, { ticked: target.checked, dropped: target.checked && !isSpare(group, file) });
       changed([group]);
@@ -110,7 +110,7 @@ function tickShown(ticked) {
   const shown = groups.filter((group) => !group.section.hidden);
   for (const group of shown) {
     for (const file of group.files.filter(ofTheRelation)) {
-      if (!ticked || (isFree(group, file) && isSpare(group, file))) file.ticked = ticked;
+      if (!ticked || (canGo(group, file) && isSpare(group, file))) file.ticked = ticked;
     }
   }
   changed(shown);
@@ -118,7 +118,7 @@ function tickShown(ticked) {
 one("#spares").onclick = () => tickShown(true);
 one("#none").onclick = () => tickShown(false);
 
-// "accept" holds only while the file is still spare; "drop" is the person's own word.
+// "accept" holds only while the file is still spare; "drop" is the user's decision, and always holds.
 function choiceFor(group, file) {
   if (file.apart) return "not_copies";
   if (file.ticked) return isSpare(group, file) && !file.dropped ? "accept" : "drop";
