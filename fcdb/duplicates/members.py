@@ -1,6 +1,7 @@
 """The files of a group as they are on disk now, and the ties that only their places can settle."""
 
 import os
+import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -39,6 +40,15 @@ class File:
         return self.survey.of(self.image.path, is_preferred=is_preferred, is_reference=self.is_on_second_side)
 
 
+_CAMERA_NAME = re.compile(r"[a-z_]{0,6}[-_]?\d{3}[-_\d]*(wa\d+)?( ?\(\d+\))?")
+
+
+def _has_the_descriptive_name(file: File, other: File) -> bool:
+    """Somebody typed "Rose's birthday", and the other is still IMG_0042."""
+    mine, theirs = (os.path.splitext(os.path.basename(it.image.path))[0].lower() for it in (file, other))
+    return bool(_CAMERA_NAME.fullmatch(theirs)) and theirs not in mine and len(re.findall(r"[^\W\d_]{3,}", mine)) > 1
+
+
 Measure = Callable[[File, File], Any]
 
 SAFER: dict[str, Measure] = {
@@ -55,6 +65,7 @@ TIE_BREAKERS: dict[str, Measure] = {
     "a link or a document points to it": lambda file, other: file.situation.used_by is not None,
     "it has sidecars, tags or notes": lambda file, other: file.situation.outside_items,
     "it is under --against": lambda file, other: file.is_on_second_side,
+    "its name describes the picture": _has_the_descriptive_name,
     "it is older": lambda file, other: file.mtime_ns < other.mtime_ns - _ANOTHER_OCCASION_NS,
     "its path is shorter": lambda file, other: -len(file.image.path),  # copies get names like "beach (1).jpg"
     "it comes first by time and name": lambda file, other: (

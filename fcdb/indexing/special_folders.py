@@ -57,7 +57,8 @@ _SYSTEM_NAMES = frozenset({"@eadir", "system volume information", "__macosx"})
 _TEMPORARY = re.compile(
     r"\.?caches?|\.?thumbnails|trash|bin|(recently )?deleted( items| files| photos| pictures)?|snapshots?"
     r"|papierkorb|corbeille|papelera|cestino|lixeira|prullenbak|корзина|(hourly|daily|weekly|monthly)\.\d+"
-    r"|temporary items|temporary internet files|inetcache|lost\+found|found\.\d{3}"
+    r"|(alpha|beta|gamma|delta)\.\d+|backintime|te?mp|temp\d+_.*\.zip|appdata|application support"
+    r"|temporary ?items|temporary internet files|inetcache|lost\+found|found\.\d{3}"
 )
 
 _DOCUMENT_SUFFIXES = (
@@ -65,7 +66,7 @@ _DOCUMENT_SUFFIXES = (
     *(".sketch", ".pxd", ".epub", ".ibooks", ".iba", ".oo3", ".ooutline", ".dvdproj", ".rcproject", ".imovieproject"),
     *(".cmproj", ".screenflow", ".app", ".framework", ".bundle", ".plugin", ".xcassets", ".lrplugin", ".docset"),
 )
-_DOCUMENT_NAMES = frozenset({"node_modules", "site-packages", "wp-content", ".git"})
+_DOCUMENT_NAMES = frozenset({"node_modules", "site-packages", "wp-content", "steamapps", ".git"})
 _DOCUMENT_MARKERS = ("[Content_Types].xml", "mimetype", "Contents/Info.plist", ".hg", ".svn")
 """Unpacked Office, OpenDocument and EPUB files, macOS bundles, and working copies other than Git's."""
 _PAGE_FOLDER = re.compile(r"(.+?)(?:_|[-.](?=files$|dateien$|filer$|assets$))[^\W\d_]+", re.IGNORECASE)
@@ -95,9 +96,10 @@ def is_hidden(name: str) -> bool:
     return name[0] == "." or name.lower() in _SYSTEM_NAMES or is_bin(name)
 
 
-def is_temporary(name: str) -> bool:
-    """A name such as "Trash" or "cache", which a person or a data set may also give to an ordinary folder."""
-    return bool(_TEMPORARY.fullmatch(name.lower())) or name.lower() in _SYSTEM_NAMES
+def is_temporary(folder: str) -> bool:
+    """Tagged as a cache, or named like "Trash" or "temp". A person or a data set may use such a name too."""
+    name = os.path.basename(folder).lower()
+    return bool(_TEMPORARY.fullmatch(name)) or name in _SYSTEM_NAMES or _has(folder, "CACHEDIR.TAG")
 
 
 def is_document(folder: str) -> bool:

@@ -77,6 +77,10 @@ def test_a_plain_twin_is_spare():
         ("x/images/val/a.jpg", "x/labels/val/a.txt"),
         ("x/images/val/a.jpg", "x/Annotations/a.xml"),
         ("x/images/a.jpg", "x/masks/a_mask.png"),
+        ("x/masks/a_mask.png", "x/images/a.jpg"),
+        ("x/a.jpg", "x/a_mask.png"),
+        ("x/a_mask.png", "x/a.jpg"),
+        ("x/jpg/a.jpg", "x/a.xmp"),
         ("x/Takeout 1/Photos/Trip/a.jpg", "x/Takeout 2/Photos/Trip/a.jpg.json"),
     ],
 )
@@ -153,6 +157,10 @@ def test_attributes_that_cannot_be_read_are_not_taken_for_none(monkeypatch):
         ("x/IMG_0042.jpg", "x/notes.txt", "IMG_0042 is the house.".encode("utf-16")),
         ("x/caf\u00e9.jpg", "x/album.json", json.dumps({"cover": "caf\u00e9.jpg"})),
         ("x/caf\u00e9.jpg", "x/descript.ion", "caf\u00e9.jpg at night".encode("cp1252")),
+        ("x/IMG_1.jpg", "x/notes.txt", "照片IMG_1.jpg是奶奶"),
+        ("x/a.jpg", "x/notes.txt", "_a.jpg_-the house"),
+        ("x/photos/a.jpg", "x/notes/day.md", "![[a.jpg]]"),
+        ("x/a.jpg", "captions.csv", "D:\\old drive\\a.jpg,the house"),
         ("x/y/a.jpg", "x/labels.csv", "y\\a.jpg,cat"),
         ("x/images/a.jpg", "x/annotations/instances.json", '{"file_name": "a.jpg", "image_id": 1}'),
     ],
@@ -173,6 +181,19 @@ def test_a_copy_of_the_text_speaks_for_it_but_the_same_text_does_not():
 def test_a_page_needs_its_picture_even_if_there_is_a_copy_of_the_page():
     pages = dict.fromkeys(("x/index.html", "k/index.html"), '<img src="img/a%20b.jpg">')
     assert judged("x/img/a b.jpg", "k/img/a b.jpg", pages).why.endswith("x/index.html points to it")
+
+
+@pytest.mark.parametrize(
+    ("picture", "source", "text"),
+    [
+        ("x/img/a b.jpg", "x/_posts/2020/day.md", "![the house](../../img/a%20b.jpg)"),
+        ("x/a.jpg", "x/css/site.css", "body { background: url(../a.jpg) }"),
+        ("x/a.jpg", "x/slides.m3u", "/old/x/a.jpg"),
+        ("x/folder.jpg", "x/1.mp3", "\0"),
+    ],
+)
+def test_what_shows_a_picture_needs_it(picture, source, text):
+    assert judged(picture, others={source: text}).why.endswith(f"{source} points to it")
 
 
 def test_fcdb_s_own_output_is_no_mention(empty, cli):
@@ -234,6 +255,7 @@ def test_git_protects_only_what_it_tracks():
 
 def test_a_folder_named_like_a_cache_keeps_only_its_own():
     assert "may be emptied" in judged("x/a.jpg", "Trash/a.jpg").why
+    assert "may be emptied" in judged("x/a.jpg", "built/a.jpg", {"built/CACHEDIR.TAG": ""}).why
     assert judged("Trash/a.jpg").spare and judged("cache/x/a.jpg", "cache/k/a.jpg").spare
 
 
@@ -273,6 +295,12 @@ def test_a_drop_from_before_the_folder_became_the_library_is_not_carried_out(emp
     review.save()
     empty.add("p/library", library=True)
     assert "in your library" in empty.clean(yes=True).skipped[0].reason and len(tree()) == 2
+
+
+def test_a_name_that_says_something_is_kept_over_a_camera_s(empty):
+    lay(dict.fromkeys(("K153.jpg", "Copy of K153.jpg", "the 80th birthday.jpg"), PHOTO))
+    empty.add("p")
+    assert short(empty.clean().files) == ["Copy of K153.jpg", "K153.jpg"]
 
 
 def test_a_preferred_file_does_not_go_for_a_better_one_elsewhere(empty):

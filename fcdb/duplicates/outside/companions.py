@@ -22,6 +22,7 @@ _WORKS_OF_THEIR_OWN = frozenset((".pdf", ".doc", ".docx", ".odt", ".ppt", ".pptx
 """In another folder, such a file shares a picture's stem by chance."""
 _MASKS_FOLDER = re.compile(r"mask|segmentation|annotation|labels?$")
 """In these, a picture is a note about the picture of the same name."""
+_MASK_NAME = re.compile(r"[._-](mask|seg|label|gt|depth)\.\w+$", re.IGNORECASE)
 _WORD_END = re.compile(r"[._\- (]")
 _APPLE_EDIT = re.compile(r"^img_[eo](?=\d+)")
 """IMG_O0042.AAE holds the edits of IMG_0042 and of IMG_E0042."""
@@ -43,6 +44,10 @@ def is_raw(path: str) -> bool:
 
 def is_developed(path: str) -> bool:
     return _extension(path) in IMAGE_EXTENSIONS
+
+
+def _holds_masks(folder: str) -> bool:
+    return any(map(_MASKS_FOLDER.search, folder.lower().split(os.sep)[-2:]))
 
 
 def _stem(name: str) -> str:
@@ -74,7 +79,7 @@ class _Folder:
         names = [name for name in names if not name.startswith("._")]  # those are read as attributes
         self.owners: dict[str, set[str]] = {}
         self.companions: dict[str, list[str]] = {}
-        others = [name for name in names if not is_developed(name)]
+        others = [name for name in names if not is_developed(name) or _MASK_NAME.search(name)]
         pictures: dict[object, set[str]] = {}
         has_json = any(_extension(name) == ".json" for name in others)
         for name in names if others else ():
@@ -86,7 +91,7 @@ class _Folder:
             self.owners[name] = self._owners_of(name, pictures)
             for owner in self.owners[name]:
                 self.companions.setdefault(owner, []).append(name)
-                if is_raw(name) and is_developed(owner):  # a RAW file and the JPEG beside it are each other's
+                if (is_raw(name) or is_developed(name)) and is_developed(owner):  # neither is of use alone
                     self.companions.setdefault(name, []).append(owner)
                     self.owners.setdefault(owner, set()).add(name)
 
@@ -99,7 +104,8 @@ class _Folder:
                 return owners
         elif extension == ".aae":
             owners = pictures.get(("apple", _APPLE_EDIT.sub("img_", _stem(name))), owners)
-        nearest = (pictures.get(start, set()) - {name} for start in _starts(name, extension in SIDECAR_EXTENSIONS))
+        starts = _starts(name, at_any_word=extension in SIDECAR_EXTENSIONS or is_developed(name))
+        nearest = (pictures.get(start, set()) - {name} for start in starts)
         return owners | next(filter(None, nearest), set())
 
 
@@ -108,20 +114,24 @@ class Companions:
         self._listings = listings
         self._folder = cache(lambda folder: _Folder(listings.of(folder).files))
         self._strays = cache(self._find_strays)
-        self._strays_near = cache(lambda folder: list(filter(None, map(self._strays, listings.near(folder)))))
+        self._strays_near = cache(self._find_strays_near)
 
-    def _find_strays(self, folder: str) -> dict[object, list[str]]:
+    def _find_strays(self, folder: str, with_pictures: bool) -> dict[object, list[str]]:
         """The notes that have no picture beside them, by the name of the picture that they are about."""
         owners, strays = self._folder(folder).owners, dict[object, list[str]]()
         is_for_notes = any(map(is_named_for_notes, (folder, os.path.dirname(folder))))
-        holds_masks = any(map(_MASKS_FOLDER.search, folder.lower().split(os.sep)[-2:]))
         for name in self._listings.of(folder).files:
             is_note = not (is_developed(name) or is_raw(name) or _extension(name) in _WORKS_OF_THEIR_OWN)
-            if not owners.get(name) and not name.startswith("._") and (is_note or holds_masks):
+            if not owners.get(name) and not name.startswith("._") and (is_note or with_pictures):
                 takeout = _TAKEOUT_JSON.fullmatch(folded(name))
                 for key in (*_starts(name, is_for_notes)[:3], *([takeout.groups("")] if takeout else [])):
                     strays.setdefault(key, []).append(os.path.join(folder, name))
         return strays
+
+    def _find_strays_near(self, folder: str) -> list[dict[object, list[str]]]:
+        """A picture and its mask are each other's, so that one blank mask is not spare for another."""
+        near = self._listings.near(folder)
+        return list(filter(None, (self._strays(other, _holds_masks(other) != _holds_masks(folder)) for other in near)))
 
     def beside(self, path: str) -> tuple[str, ...]:
         """Those in the picture's own folder."""
@@ -137,7 +147,7 @@ class Companions:
     def of(self, path: str) -> tuple[str, ...]:
         folder, name = os.path.split(path)
         strays = self._strays_near(folder)
-        keys = (folded(name), _stem(name), *_takeout_keys(name)) if strays else ()
+        keys = (folded(name), _stem(name), _MASK_NAME.sub("", folded(name)), *_takeout_keys(name)) if strays else ()
         elsewhere = {other for some in strays for key in keys for other in some.get(key, ())}
         return *self.beside(path), *sorted(elsewhere - {path})
 

@@ -1,13 +1,19 @@
-"""Symbolic links and shortcuts in the indexed folders. If the file that one points to went, it would break."""
+"""Symbolic links, shortcuts and links from documents, in the indexed folders. Each needs its target."""
 
 import os
+import re
 from collections.abc import Iterable
 from contextlib import suppress
+from urllib.parse import unquote
 
-from fcdb.duplicates.outside.mentions import Text
+from fcdb.common.spelling import folded
+from fcdb.duplicates.outside.mentions import DOCUMENT_EXTENSIONS, Text, read_text
 from fcdb.indexing.special_folders import HOLDING_FOLDER, is_bin, is_store
 
 _SHORTCUTS = (".lnk", ".url", ".desktop", ".webloc")
+_NOT_SEARCHED = (HOLDING_FOLDER, ".git", "node_modules", "site-packages")
+_RELATIVE_LINK = re.compile(r"""["'(={<]([^"'(){}<>=:\n]{1,255}\.\w{3,4})(?=[?#"')}> ])""")
+"""As HTML, CSS, Markdown and LaTeX write one."""
 _LARGEST_SHORTCUT = 1 << 16
 
 
@@ -16,6 +22,7 @@ class Links:
 
     def __init__(self, roots: Iterable[str]) -> None:
         self._targets: dict[str, str] = {}
+        self._shown: dict[str, str] = {}
         self._shortcuts: dict[str, Text] = {}
         waiting, seen = list(roots), set[str]()
         while waiting:
@@ -29,10 +36,13 @@ class Links:
         with suppress(OSError):
             path = os.path.realpath(entry.path) if entry.is_symlink() else entry.path
             if entry.is_dir():
-                is_skipped = entry.name in (HOLDING_FOLDER, ".git") or is_bin(entry.name) or is_store(path)
+                is_skipped = entry.name in _NOT_SEARCHED or is_bin(entry.name) or is_store(path)
                 return None if is_skipped else path
             if entry.is_symlink():
                 self._targets.setdefault(path, entry.path)
+            elif os.path.splitext(entry.name)[1].lower() in DOCUMENT_EXTENSIONS:
+                for link in _RELATIVE_LINK.findall(read_text(path) or ""):
+                    self._shown[folded(os.path.normpath(os.path.join(os.path.dirname(path), unquote(link))))] = path
             elif entry.name.lower().endswith(_SHORTCUTS) and entry.is_file():
                 with open(path, "rb") as file:
                     data = file.read(_LARGEST_SHORTCUT)
@@ -44,4 +54,4 @@ class Links:
     def to(self, path: str) -> str | None:
         """One that points to the file."""
         shortcuts = (link for link, text in self._shortcuts.items() if any("/" in name for name in text.names(path)))
-        return self._targets.get(path) or next(shortcuts, None)
+        return self._targets.get(path) or self._shown.get(folded(path)) or next(shortcuts, None)

@@ -9,7 +9,8 @@ from fcdb.common.paths import is_within, upwards
 from fcdb.indexing.special_folders import HOLDING_FOLDER, is_bin, is_store, is_temporary
 
 _NOTES_FOLDER = re.compile(
-    r"^\.|label|annot|^anns?$|mask|segment|ground.?truth|^gt|caption|meta|sidecar|xmp|xml|json|txt|captureone|settings"
+    r"^\.|label|annot|^anns?$|mask|segment|ground.?truth|^gt|caption|note|meta|sidecar|xmp|xml|json|txt"
+    r"|captureone|settings"
 )
 _FEW_FOLDERS = 30
 """Among more sub-folders than this, only those named for notes are searched: the work grows with the square."""
@@ -57,9 +58,9 @@ class Listings:
         if folder not in self._searched:
             names = self.of(folder).folders
             takes_all = len(names) <= _FEW_FOLDERS and self.is_indexed(folder)
-            names = [name for name in names if not (name == HOLDING_FOLDER or is_bin(name) or is_temporary(name))]
+            names = [name for name in names if not (name == HOLDING_FOLDER or is_bin(name))]
             paths = [os.path.join(folder, name) for name in names if takes_all or is_named_for_notes(name)]
-            self._searched[folder] = [path for path in paths if not is_store(path)]
+            self._searched[folder] = [path for path in paths if not (is_store(path) or is_temporary(path))]
         return self._searched[folder]
 
     def above(self, folder: str) -> Iterator[str]:
@@ -70,9 +71,11 @@ class Listings:
             yield os.path.dirname(inner)
 
     def near(self, folder: str) -> list[str]:
-        """Sub-folders two deep, such as `CaptureOne/Settings`, and parallel ones: `labels/val` for `images/val`."""
+        """The parent, sub-folders two deep (`CaptureOne/Settings`), parallel ones (`labels/val` of `images/val`)."""
         found = [path for inner in self._inside(folder) for path in (inner, *self._inside(inner))]
         own, tail = folder, ""
+        if self.is_indexed(parent := os.path.dirname(folder)):
+            found.append(parent)
         for above in self.above(folder):
             for sibling in self._inside(above):
                 is_for_notes = is_named_for_notes(sibling) and not os.path.basename(sibling).startswith(".")

@@ -17,9 +17,26 @@ _LARGEST_TEXT = 4 << 20
 _MOST_TEXTS = 200
 """In one folder. Where there are more, they are sidecars, one to a picture, and those are read last."""
 _SNIFFED_BYTES = 1024
-_DOCUMENTS = frozenset(
+DOCUMENT_EXTENSIONS = frozenset(
     (".html", ".htm", ".xhtml", ".css", ".js", ".php", ".md", ".markdown", ".rst", ".org", ".adoc", ".tex", ".typ")
-) | frozenset((".rtf", ".svg", ".kml", ".sla", ".ipynb", ".pto", ".kdenlive", ".mlt", ".wlmp", ".qgs", ".vrt"))
+) | frozenset(
+    (
+        ".rtf",
+        ".svg",
+        ".kml",
+        ".sla",
+        ".ipynb",
+        ".pto",
+        ".kdenlive",
+        ".mlt",
+        ".wlmp",
+        ".qgs",
+        ".vrt",
+        ".m3u",
+        ".m3u8",
+        ".pls",
+    )
+)
 """These show or use the pictures that they name. Any other text only says something about them."""
 _LOG = re.compile(r"\.log$|history$|^\.viminfo$|\.xbel$|^nohup\.out$")
 _OWN_OUTPUT = re.compile(
@@ -27,8 +44,12 @@ _OWN_OUTPUT = re.compile(
     r'|"keep": [^\n]*\s*"reason"'
 )
 """What `dupes` and `clean` print. Saving it beside the photos must not make them all stay."""
+_COVER = re.compile(r"(folder|cover|front|poster|fanart)\.\w+", re.IGNORECASE)
 _ABSOLUTE_PATH = re.compile(r"/|[a-z]:/")
-_WORD = re.compile(r"[^\W_]+")
+_WORD = re.compile(r"[a-z0-9]+|[^\W_]")
+"""Chinese and Japanese put no spaces around a name, so each letter outside ASCII is a word."""
+_LONGER_BEFORE, _LONGER_AFTER = re.compile(r"[a-z0-9][-_]"), re.compile(r"[-_(]\d|\.\w")
+"""`my-a.jpg`, `IMG_0042_2` and `a.jpg.xmp` are other files' names."""
 _DISTINCTIVE_STEM = re.compile(r"(?=.*\d)(?=.*[^\W\d_]).{6,}")
 """IMG_0042 names a picture even without its extension; "beach" and "2019" do not."""
 
@@ -64,8 +85,8 @@ class Text:
         rarest = min(words, key=lambda word: len(self._word_ends.get(word[0], ())), default=None)
         starts = [end - rarest.end() for end in self._word_ends.get(rarest[0], ())] if rarest else []
         for start in (start for start in starts if start >= 0 and self.text.startswith(name, start)):
-            before, after = self.text[start - 1 : start], self.text[start + len(name) :][:2]
-            if before not in ("_", "-") and not re.match(r"[-_(]|\.\w", after):
+            before, after = self.text[max(0, start - 2) : start], self.text[start + len(name) : start + len(name) + 2]
+            if not _LONGER_BEFORE.fullmatch(before) and not _LONGER_AFTER.match(after):
                 yield start
 
     def names(self, path: str) -> set[str]:
@@ -80,12 +101,17 @@ class Text:
                         break
                     written, start = f"{folder}/{written}", start - len(folder) - 1
                 before = self.text[max(0, start - 2) : start]
-                if written != name or not before.endswith("/") or before == "./":
+                if written != name or not before.endswith("/") or before == "./" or self._is_on_a_drive(start):
                     found.add(written)
         return found
 
+    def _is_on_a_drive(self, start: int) -> bool:
+        """Whether the name ends a path such as `D:/old/`, which is likely to be where the picture once was."""
+        return bool(re.search(r"\b[a-z]:/[^,;:\t\n\"]*$", self.text[max(0, start - 260) : start]))
 
-def _read_text(path: str) -> tuple[Text, int] | None:
+
+def read_text(path: str) -> str | None:
+    """None unless it is a small text file that a person may have meant to keep."""
     try:
         if not os.path.isfile(path) or os.path.getsize(path) > _LARGEST_TEXT:
             return None
@@ -103,7 +129,8 @@ def _read_text(path: str) -> tuple[Text, int] | None:
         text = data.decode("cp1252", "replace")
     lines = text.lower().replace("\\", "/").splitlines()
     is_path_list = all(_ABSOLUTE_PATH.match(line) and (is_developed(line) or is_raw(line)) for line in lines)
-    return None if is_path_list or _OWN_OUTPUT.search(text) else (Text(text), xxh3_64_intdigest(data))
+    is_path_list &= os.path.splitext(path)[1].lower() not in DOCUMENT_EXTENSIONS
+    return None if is_path_list or _OWN_OUTPUT.search(text) else text
 
 
 class Mentions:
@@ -116,8 +143,9 @@ class Mentions:
         names = self._listings.of(folder).files
         names = [name for name in names if not (is_developed(name) or is_raw(name) or _LOG.search(name.lower()))]
         paths = [os.path.join(folder, name) for name in names if not name.startswith("._")]
-        paths.sort(key=lambda path: (bool(self._companions.owners(path)), _is_video(path)))
-        return [(path, *text) for path in paths[:_MOST_TEXTS] if (text := _read_text(path))]
+        paths.sort(key=lambda path: (bool(self._companions.owners(path)), _is_media(path)))
+        texts = {path: text for path in paths[:_MOST_TEXTS] if (text := read_text(path))}
+        return [(path, Text(text), xxh3_64_intdigest(text.encode(errors="replace"))) for path, text in texts.items()]
 
     def _find_texts_near(self, folder: str) -> list[tuple[str, Text, int]]:
         for_notes = (other for other in self._listings.near(folder) if is_named_for_notes(other))
@@ -126,18 +154,22 @@ class Mentions:
     def of(self, path: str, companions: tuple[str, ...]) -> Mentioned:
         """A companion is compared as a whole, so what it says is not counted again."""
         folder, notes, document = os.path.dirname(path), [], None
+        if _COVER.fullmatch(os.path.basename(path)):  # media players show it by its name
+            document = next((os.path.join(folder, it) for it in self._listings.of(folder).files if _is_media(it)), None)
         for source, text, digest in self._texts_near(folder):
             is_beside = os.path.dirname(source) == folder
             for name in sorted(text.names(path)):
                 is_certain = is_beside or "/" in name
                 if not is_certain and os.path.isfile(os.path.join(os.path.dirname(source), os.path.basename(path))):
                     continue  # it means the namesake beside it
-                if is_certain and os.path.splitext(source)[1].lower() in _DOCUMENTS:
+                if is_certain and os.path.splitext(source)[1].lower() in DOCUMENT_EXTENSIONS:
                     document = source
                 elif source not in companions:
                     notes.append(Mention(name, source, digest))
         return Mentioned(tuple(notes), document)
 
 
-def _is_video(path: str) -> bool:
-    return path.lower().endswith((".mp4", ".mov", ".avi", ".mts", ".mkv", ".3gp", ".m4v"))
+def _is_media(path: str) -> bool:
+    return path.lower().endswith(
+        (".mp4", ".mov", ".avi", ".mts", ".mkv", ".3gp", ".m4v", ".mp3", ".flac", ".m4a", ".ogg")
+    )

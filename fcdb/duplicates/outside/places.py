@@ -49,7 +49,7 @@ class Places:
     def _survey(self, folder: str) -> tuple[Place, list[tuple[str, Callable[[str], bool]]]]:
         folders = list(upwards(folder))
         foreign = next(filter(None, map(self._kind, reversed(folders))), None)
-        temporary = tuple(path for path in folders if is_temporary(os.path.basename(path)))
+        temporary = tuple(path for path in folders if is_temporary(path))
         return Place(foreign, temporary), [(top, tracks) for top in folders if (tracks := self._git_tracks(top))]
 
     def of(self, path: str) -> Place:
