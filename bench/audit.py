@@ -5,7 +5,7 @@ import shutil
 import subprocess
 import sys
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from pathlib import Path
 from random import Random
 
@@ -14,13 +14,13 @@ from sklearn.metrics import normalized_mutual_info_score
 
 import fcdb
 from bench import faults
-from bench.common import Folders, folders_of, images_in, parser_for, table
-from fcdb.audit.audit_results import KINDS
+from bench.common import Figures, Folders, Options, images_in, parser_for, run_parts, table
 
 SETS = ("corel1k", "eurosat10k", "ukbench1k", "thermal144")
 PLANTED = {"label": 0.05, "blurred": 0.03, "dark": 0.03, "washed-out": 0.02, "blank": 0.005, "outlier": 0.01}
-_WITHIN = [kind for kind in KINDS if kind != "leak"]
-_CLEANVISION_NAMES = {"blurred": "blurry", "dark": "dark", "washed-out": "light", "blank": "low_information"}
+_COUNTED = ("label", "outlier", "blurred", "dark", "washed-out", "blank", "copy", "conflict")
+_COMPARED = {"blurred": "blurry", "dark": "dark"}
+"""The faults that are compared with cleanvision, and its names for them."""
 _CLEANVISION = """
 import json, sys
 from cleanvision import Imagelab
@@ -49,10 +49,10 @@ def cleanvision_flags(python: str, folder: Path) -> dict[str, dict[str, bool]]:
     """For each fault, every path, worst first, and whether it is flagged at the default threshold."""
     result = folder / ".cleanvision-ranks.json"
     if not result.exists():
-        command = [python, "-c", _CLEANVISION, str(folder), str(result), *_CLEANVISION_NAMES.values()]
+        command = [python, "-c", _CLEANVISION, str(folder), str(result), *_COMPARED.values()]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     flags = json.loads(result.read_text())
-    return {kind: dict(flags[name]) for kind, name in _CLEANVISION_NAMES.items()}
+    return {kind: dict(flags[name]) for kind, name in _COMPARED.items()}
 
 
 def cleanvision_figures(flags: dict[str, bool], true: Collection[str]) -> list[str]:
@@ -63,28 +63,33 @@ def cleanvision_figures(flags: dict[str, bool], true: Collection[str]) -> list[s
     return [recall_and_precision(found, true) for found in (list(filter(flags.get, ranked)), ranked[: best + 1])]
 
 
-def planted_rows(folders: Folders, name: str, seed: int, python: str) -> Iterator[Row]:
+def planted_figures(folders: Folders, name: str, seed: int, python: str) -> dict[str, str]:
     folder = folders.work / f"planted-{name}-{seed}"
     strangers = folders.data / ("ukbench1k" if name == "corel1k" else "corel1k")
-    planted = faults.plant(folders.data / name, folder, PLANTED, strangers, seed)
+    fault_of = faults.plant(folders.data / name, folder, PLANTED, strangers, seed)
     with indexed(folders, folder) as index:
         labelled = index.audit()
         index.label(regex="(planted)")
         unlabelled = index.audit()
         index.label(folders=True)
     rival = cleanvision_flags(python, folder) if python else {}
+    rows = {}
     for kind in PLANTED:
-        true = [path for path, fault in planted.items() if fault == kind]
+        true = [path for path, fault in fault_of.items() if fault == kind]
         own = [[found.path for found in audit if found.kind == kind] for audit in (labelled, unlabelled)]
-        figures = [recall_and_precision(paths, true) for paths in own]
-        theirs = cleanvision_figures(rival[kind], true) if kind in rival else ["", ""]
-        yield [name, kind, len(true), figures[0], figures[1] * (kind != "label"), *theirs]
+        rows[f"`{kind}`"] = recall_and_precision(own[0], true)
+        if kind in _COMPARED:
+            rows[f"`{kind}`, with no labels"] = recall_and_precision(own[1], true)
+        if kind in rival:
+            names = (f"`{kind}`, cleanvision", f"`{kind}`, cleanvision at its best threshold")
+            rows.update(zip(names, cleanvision_figures(rival[kind], true), strict=True))
+    return rows
 
 
 def untouched_row(folders: Folders, name: str) -> Row:
     with indexed(folders, folders.data / name) as index:
         counts = Counter(found.kind for found in index.audit())
-    return [name, *(counts[kind] for kind in _WITHIN)]
+    return [name, *(counts[kind] for kind in _COUNTED)]
 
 
 def cluster_row(folders: Folders, name: str) -> Row:
@@ -95,7 +100,7 @@ def cluster_row(folders: Folders, name: str) -> Row:
     with indexed(folders, folders.data / name) as index:
         [(count,)] = index.sql("SELECT count(DISTINCT label) FROM images").rows
         given = [agreement(count, seed)[0] for seed in range(5)]
-        return [name, count, float(np.mean(given)), min(given), *agreement(None, 0)[::-1]]
+        return [name, float(np.mean(given)), *agreement(None, 0)]
 
 
 def leak_row(folders: Folders, name: str, seed: int) -> Row:
@@ -113,30 +118,54 @@ def leak_row(folders: Folders, name: str, seed: int) -> Row:
         (folder / ".complete").touch()
     true = [str(path) for path in folder.rglob("leak-*")]
     with indexed(folders, folder) as index:
-        audits = (index.audit(folder / "test", against=folder / "train", shots=s, kinds="leak") for s in (False, True))
-        return [name, len(true), *(recall_and_precision([found.path for found in audit], true) for audit in audits)]
+        audit = index.audit(folder / "test", against=folder / "train", kinds="leak")
+        return [name, len(true), recall_and_precision([found.path for found in audit], true)]
+
+
+def planted(folders: Folders, options: Options) -> Figures:
+    """Planted faults.
+
+    Recall at precision, at the default thresholds, which were chosen with other seeds. The faults are planted
+    together: 5% wrong labels; 3% blurred (Gaussian, box, motion or enlargement); 3% darkened to between 10% and 40%;
+    2% washed out; 0.5% blank; 1% outliers from another set. A finding that was not planted counts as a mistake. The
+    best threshold for cleanvision is chosen knowing the answers.
+    """
+    columns = [planted_figures(folders, name, options.seed, options.cleanvision) for name in options.sets]
+    yield table(("Fault", *options.sets), [(row, *(column[row] for column in columns)) for row in columns[0]])
+
+
+def untouched(folders: Folders, options: Options) -> Figures:
+    """Findings with nothing planted.
+
+    The number of findings of each kind, on the sets as they are.
+    """
+    yield table(("Set", *_COUNTED), [untouched_row(folders, name) for name in options.sets])
+
+
+def cluster(folders: Folders, options: Options) -> Figures:
+    """Clusters against the labels.
+
+    Normalised mutual information (NMI) between the groups of `fcdb cluster` and the labels. When it is given the
+    number of labels, the mean of 5 seeds.
+    """
+    header = ("Set", "NMI with `-k`", "NMI without", "Groups without")
+    yield table(header, [cluster_row(folders, name) for name in options.sets])
+
+
+def leaks(folders: Folders, options: Options) -> Figures:
+    """Leaks.
+
+    A fifth of the set is the test side. Cropped, mirrored and re-encoded training pictures are added to it.
+    """
+    yield table(("Set", "Leaks", "Recall at precision"), [leak_row(folders, "corel1k", options.seed)])
 
 
 def main() -> None:
-    parts = ("planted", "untouched", "cluster", "leaks")
     parser = parser_for(__doc__)
-    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--sets", nargs="+", default=SETS)
     parser.add_argument("--seed", type=int, default=21)
     parser.add_argument("--cleanvision", default=sys.executable, help="a Python that has it; empty to leave it out")
-    arguments = parser.parse_args()
-    folders, sets = folders_of(arguments), arguments.sets
-    if "planted" in arguments.parts:
-        rows = [row for name in sets for row in planted_rows(folders, name, arguments.seed, arguments.cleanvision)]
-        print(table(("Set", "Fault", "Planted", "fcdb", "Without labels", "cleanvision", "At its best cut"), rows))
-    if "untouched" in arguments.parts:
-        print(table(("Untouched", *_WITHIN), [untouched_row(folders, name) for name in sets]))
-    if "cluster" in arguments.parts:
-        header = ("Set", "Labels", "NMI, mean of 5 seeds", "Lowest", "Groups, if not told", "NMI then")
-        print(table(header, [cluster_row(folders, name) for name in sets]))
-    if "leaks" in arguments.parts:
-        leaks = leak_row(folders, "corel1k", arguments.seed)
-        print(table(("Set", "Leaks", "Recall at precision", "With --shots"), [leaks]))
+    run_parts(parser, "audits", planted, untouched, cluster, leaks)
 
 
 if __name__ == "__main__":

@@ -3,10 +3,22 @@
 import shutil
 from pathlib import Path
 
-from bench.common import FCDB, Folders, folders_of, fresh, parser_for, peak_bytes, race, report, run, seconds
+from bench.common import (
+    FCDB,
+    Figures,
+    Folders,
+    Options,
+    fresh,
+    parser_for,
+    peak_bytes,
+    race,
+    ratios,
+    run,
+    run_parts,
+    seconds,
+    table,
+)
 from bench.distinct import indexed
-
-_MOST_BYTES = 2e9
 
 
 def forget_neighbours(db: Path) -> None:
@@ -14,7 +26,12 @@ def forget_neighbours(db: Path) -> None:
         kept.unlink()
 
 
-def time_against_indexing(images: Path, work: Path, rounds: int) -> None:
+def duration(folders: Folders, options: Options) -> Figures:
+    """Time of an audit.
+
+    Whole processes, after `dupes` has run. The second audit reuses the neighbours that the first one found.
+    """
+    images, work = folders.data / options.set, folders.work
     db, scratch = fresh(work / "audit-cost.duckdb"), work / "audit-cost-indexing.duckdb"
     run(*FCDB, "index", images, "--db", db)
     run(*FCDB, "dupes", "--db", db)
@@ -27,22 +44,26 @@ def time_against_indexing(images: Path, work: Path, rounds: int) -> None:
         audit()
 
     sides = {"index": lambda: run(*FCDB, "index", images, "--db", fresh(scratch)), "first": first_audit, "again": audit}
-    times = race(sides, rounds)
-    figures = f"{times['first']:.1f} s, then {times['again']:.1f} s; indexing {times['index']:.1f} s"
-    report(f"The first audit of {images.name}", figures, times["first"] / times["index"], "at most 2x")
+    times = race(sides, options.rounds)
+    first, again = times["first"], times["again"]
+    yield ratios(
+        (f"The first audit of {images.name}", f"{first:.1f} s", "Indexing it", first / times["index"]),
+        ("The second", f"{again:.1f} s", "The first", again / first),
+    )
 
 
-def memory(folders: Folders, count: int) -> None:
+def memory(folders: Folders, options: Options) -> Figures:
+    """Memory of an audit.
+
+    The first audit of a generated collection, after `dupes` has run.
+    """
     db = fresh(folders.work / "audit-cost.duckdb")
-    shutil.copy(indexed(folders, count), db)
+    shutil.copy(indexed(folders, options.images), db)
     run(*FCDB, "dupes", "--db", db)
     peaks: list[int] = []
     took = seconds(lambda: peaks.append(peak_bytes(*FCDB, "audit", "--db", db)))
-    report(
-        f"audit of {count:,} images",
-        f"{took:.0f} s, {peaks[0] / 1e9:.2f} GB",
-        peaks[0] / _MOST_BYTES,
-        "at most 1x of 2 GB",
+    yield table(
+        ("Images", "Time", "Peak memory"), [(f"{options.images:,}", f"{took:.0f} s", f"{peaks[0] / 1e9:.2f} GB")]
     )
 
 
@@ -50,12 +71,8 @@ def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--set", default="eurosat10k", help="the set that is timed")
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--images", type=int, default=100_000, help="for the memory figure; 0 leaves it out")
-    arguments = parser.parse_args()
-    folders = folders_of(arguments)
-    time_against_indexing(folders.data / arguments.set, folders.work, arguments.rounds)
-    if arguments.images:
-        memory(folders, arguments.images)
+    parser.add_argument("--images", type=int, default=100_000, help="for the memory figure")
+    run_parts(parser, "speed", duration, memory)
 
 
 if __name__ == "__main__":

@@ -1,22 +1,26 @@
-"""Timing, reporting, and the collections that the benchmarks derive from the public sets."""
+"""What the benchmarks share: their command line, timing, and the recording of their figures."""
 
 import argparse
 import compileall
+import inspect
 import os
 import platform
+import shlex
 import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from datetime import date
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import fcdb
+from bench import page
 from fcdb.common.work import cores
 
 FCDB = (sys.executable, "-m", "fcdb")
@@ -25,6 +29,13 @@ FCDB = (sys.executable, "-m", "fcdb")
 class Folders(NamedTuple):
     data: Path
     work: Path
+
+
+Options = argparse.Namespace
+Figures = Iterator[str]
+"""Blocks of Markdown, mostly from `table` and `ratios`."""
+Part = Callable[[Folders, Options], Figures]
+"""One section of docs/benchmarks.md. The first line of its docstring is the title, and the rest is the method."""
 
 
 def parser_for(description: str | None) -> argparse.ArgumentParser:
@@ -43,14 +54,51 @@ def folders_of(arguments: argparse.Namespace) -> Folders:
     return Folders(arguments.data.resolve(), arguments.work.resolve())
 
 
-def run_parts(parser: argparse.ArgumentParser, option: str, *parts: Callable[[Folders, Any], None]) -> None:
-    """Those that the command line names, or all. Each is given the value of the benchmark's own option."""
+def run_parts(parser: argparse.ArgumentParser, topic: str, *parts: Part) -> None:
+    """Run the parts that the command line names, or all, and record the figures of each under that topic."""
     by_name = {part.__name__: part for part in parts}
     parser.add_argument("parts", nargs="*", default=list(by_name), help=", ".join(by_name))
-    arguments = parser.parse_args()
-    folders = folders_of(arguments)
-    for name in arguments.parts:
-        by_name[name](folders, getattr(arguments, option))
+    parser.add_argument("--no-record", action="store_true", help="only print the figures")
+    options = parser.parse_intermixed_args()
+    if unknown := sorted(set(options.parts) - set(by_name)):
+        parser.error(f"there is no part {unknown[0]}; choose from {', '.join(by_name)}")
+    folders = folders_of(options)
+    for name in options.parts:
+        figures = list(by_name[name](folders, options))
+        print(*figures, sep="\n\n", flush=True)
+        if not options.no_record:
+            record(topic, by_name[name], figures, " ".join(["DATA", name, *_changed_options(parser, options)]))
+
+
+def _changed_options(parser: argparse.ArgumentParser, options: Options) -> Iterator[str]:
+    """The words that repeat the run on another machine. A path is replaced by the option's name in capitals."""
+    for name, value in vars(options).items():
+        if name not in ("data", "work", "parts") and value != parser.get_default(name):
+            yield f"--{name.replace('_', '-')}"
+            for word in [] if value is True else value if isinstance(value, list) else [value]:
+                yield name.upper() if isinstance(word, Path) or os.sep in str(word) else shlex.quote(str(word))
+
+
+def record(topic: str, function: Callable[..., Any], figures: Sequence[str], arguments: str) -> None:
+    """Save the figures with the function's docstring as their title and method, and write the page again."""
+    script = Path(inspect.getfile(function)).stem
+    title, _, method = inspect.cleandoc(function.__doc__ or "").partition("\n\n")
+    about = {
+        "command": f"python -m bench.{script} {arguments}".strip(),
+        "commit": commit_of(Path(fcdb.__file__).parent),
+        "date": date.today().isoformat(),
+        "machine": machine(),
+    }
+    markdown = "\n\n".join([f"### {title.rstrip('.')}", method, *figures])
+    page.save_section(page.FIGURES / topic / f"{script}.{function.__name__}.md", about, markdown)
+    page.main()
+
+
+def commit_of(checkout: Path) -> str:
+    try:
+        return subprocess.check_output(["git", "rev-parse", "--short", "HEAD"], cwd=checkout, text=True).strip()
+    except (OSError, subprocess.CalledProcessError):
+        return "an unknown commit"
 
 
 def machine() -> str:
@@ -81,7 +129,7 @@ def run(*command: object) -> None:
 
 
 def peak_bytes(*command: object) -> int:
-    """Run a process and return its peak resident memory. A small go-between keeps ours out of the figure."""
+    """Run a process and return its peak resident memory. A small parent keeps our own memory out of the figure."""
     script = (
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True);"
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
@@ -90,8 +138,9 @@ def peak_bytes(*command: object) -> int:
     return peak * (1 if sys.platform == "darwin" else 1024)
 
 
-def report(what: str, figures: str, ratio: float, target: str) -> None:
-    print(f"{what}: {figures}; {ratio:.2f}x (target: {target})", flush=True)
+def ratios(*rows: tuple[str, str, str, float]) -> str:
+    """A table of what was timed, fcdb's figure, what it is compared with, and the first divided by the second."""
+    return table(("Work", "fcdb", "Compared with", "Ratio"), [(*row[:3], f"{row[3]:.2f}x") for row in rows])
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from bench.common import FCDB, Folders, fresh, peak_bytes, seconds
+from bench.common import FCDB, Folders, fresh, run
 
 SIZE = (288, 192)
 _SHAPES = 130
@@ -18,7 +18,7 @@ _EXIF_CAMERA, _EXIF_DETAILS, _EXIF_TAKEN = 0x0110, 0x8769, 0x9003
 
 
 def picture(number: int, size: tuple[int, int] = SIZE) -> NDArray[np.uint8]:
-    """Dead leaves: overlapping shapes of all sizes, as in photos, under uneven light and with grain."""
+    """The dead-leaves model: overlapping shapes of all sizes, as in photos, under uneven light and with grain."""
     random = np.random.default_rng([17, number])
     canvas = np.empty((size[1], size[0], 3), np.uint8)
     palette = random.uniform(20, 235, (5, 3))
@@ -64,12 +64,6 @@ def indexed(folders: Folders, count: int) -> Path:
     """An index of that many distinct pictures, which is kept for the other benchmarks. Leave it as it is."""
     db = folders.work / f"distinct-{count}.duckdb"
     if not (done := db.with_suffix(".complete")).exists():
-        folder, peaks = distinct(folders, count), list[int]()
-        took = seconds(lambda: peaks.append(peak_bytes(*FCDB, "index", folder, "--db", fresh(db))))
-        print(
-            f"{count:,} images: indexed in {took:.0f} s, "
-            f"peak {peaks[0] / 1e9:.2f} GB, file {db.stat().st_size / 1e9:.2f} GB",
-            flush=True,
-        )
+        run(*FCDB, "index", distinct(folders, count), "--db", fresh(db))
         done.touch()
     return db

@@ -1,6 +1,6 @@
 """The time and memory of `fcdb dupes`, and the time of `fcdb trace`, as whole processes.
 
-python -m bench.dupes DATA [tenth] [crowds] [large] [--images N]
+python -m bench.dupes DATA [typical] [alike] [large] [--images N]
 """
 
 import shutil
@@ -10,26 +10,41 @@ from random import Random
 
 from PIL import Image, ImageDraw, ImageFont
 
-from bench.common import FCDB, Folders, fresh, parser_for, peak_bytes, race, report, run, run_parts, seconds
+from bench.common import (
+    FCDB,
+    Figures,
+    Folders,
+    Options,
+    fresh,
+    parser_for,
+    peak_bytes,
+    race,
+    ratios,
+    run,
+    run_parts,
+    seconds,
+)
 from bench.distinct import distinct, indexed, picture
 
-_CROWD = 1000
+_ALIKE = 1000
 
 
-def _against_indexing(what: str, folders: Folders, folder: Path, target: str) -> None:
-    db = folders.work / "dupes.duckdb"
-    run(
-        *FCDB, "index", folders.data / "corel1k" / "buses", folders.data / "corel1k" / "food", "--db", fresh(db)
-    )  # warms
-    index, dupes = (
-        seconds(partial(run, *FCDB, *words, "--db", at))
-        for words, at in ((("index", folder), fresh(db)), (("dupes",), db))
+def _against_indexing(what: str, folders: Folders, folder: Path) -> tuple[str, str, str, float]:
+    db, corel = folders.work / "dupes.duckdb", folders.data / "corel1k"
+    run(*FCDB, "index", corel / "buses", corel / "food", "--db", fresh(db))  # compiles the loops
+    index = seconds(partial(run, *FCDB, "index", folder, "--db", fresh(db)))
+    dupes = seconds(partial(run, *FCDB, "dupes", "--db", db))
+    return what, f"{dupes:.1f} s", "Indexing them", dupes / index
+
+
+def typical(folders: Folders, options: Options) -> Figures:
+    """Time of `dupes`.
+
+    One whole process, on generated pictures.
+    """
+    yield ratios(
+        _against_indexing("10,000 images, a tenth with a copy", folders, distinct(folders, 10_000, copies=True))
     )
-    report(f"{what}, dupes against indexing", f"{dupes:.1f} s and {index:.1f} s", dupes / index, target)
-
-
-def tenth(folders: Folders, images: int) -> None:
-    _against_indexing("10,000 images, a tenth with a copy", folders, distinct(folders, 10_000, copies=True), "1x")
 
 
 def _copy(source: Image.Image, number: int, path: Path) -> None:
@@ -61,16 +76,22 @@ def _screenshot(source: Image.Image, number: int, path: Path) -> None:
     screen.save(path.with_suffix(".png"), compress_level=3)
 
 
-def crowds(folders: Folders, images: int) -> None:
+def alike(folders: Folders, options: Options) -> Figures:
+    """Time of `dupes` when all files are alike.
+
+    The worst cases: one photo at many sizes and qualities, and one program window with different text.
+    """
+    rows = []
     source = Image.open(folders.data / "corel1k/buses/300.jpg")
     for what, make in (("copies of one picture", _copy), ("screenshots of one program", _screenshot)):
-        folder = folders.work / f"crowd{make.__name__}"
+        folder = folders.work / f"alike{make.__name__}"
         if not (folder / ".complete").exists():
             folder.mkdir(exist_ok=True)
-            for number in range(_CROWD):
+            for number in range(_ALIKE):
                 make(source, number, folder / str(number))
             (folder / ".complete").touch()
-        _against_indexing(f"{_CROWD:,} {what}", folders, folder, "3x")
+        rows.append(_against_indexing(f"{_ALIKE:,} {what}", folders, folder))
+    yield ratios(*rows)
 
 
 def _first_run(folders: Folders, count: int) -> tuple[Path, float, int]:
@@ -79,28 +100,35 @@ def _first_run(folders: Folders, count: int) -> tuple[Path, float, int]:
     return db, seconds(lambda: peaks.append(peak_bytes(*FCDB, "dupes", "--db", db))), peaks[0]
 
 
-def large(folders: Folders, images: int) -> None:
+def large(folders: Folders, options: Options) -> Figures:
+    """Time of `dupes` and `trace` in a large collection.
+
+    Whole processes, on generated pictures that are all different.
+    """
+    images = options.images
     _, base, _ = _first_run(folders, 10_000)
     db, took, peak = _first_run(folders, images)
-    figures = f"{took:.1f} s and {base:.1f} s, peak {peak / 1e9:.2f} GB"
-    report(f"Time an image, {images:,} distinct against 10,000", figures, took / images / (base / 10_000), "1.5x; 2 GB")
     (more := folders.work / "more").mkdir(exist_ok=True)
     for number in range(100):
         Image.fromarray(picture(images + number)).save(more / f"{number}.jpg", quality=88)
     run(*FCDB, "index", more, "--db", db)
     again = seconds(partial(run, *FCDB, "dupes", "--db", db))
-    report("After adding 100 images", f"{again:.1f} s", again / took, "0.05x")
 
     Image.fromarray(picture(77)).crop((40, 20, 240, 170)).save(query := folders.work / "query.jpg")
     sides = {name: partial(run, *FCDB, name, query, "--db", indexed(folders, images)) for name in ("trace", "search")}
     trace, search = race(sides, 5).values()
-    report(f"trace against search, {images:,} images", f"{trace:.2f} s and {search:.2f} s", trace / search, "2.5x")
+    first = f"{took:.0f} s, peak {peak / 1e9:.2f} GB"
+    yield ratios(
+        (f"`dupes` on {images:,} images", first, "The time per image on 10,000", took / images / (base / 10_000)),
+        ("Again, after adding 100", f"{again:.1f} s", "The first run", again / took),
+        ("`trace`", f"{trace:.2f} s", "`search`", trace / search),
+    )
 
 
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--images", type=int, default=100_000)
-    run_parts(parser, "images", tenth, crowds, large)
+    run_parts(parser, "speed", typical, alike, large)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from bench.common import Folders, fresh, parser_for, race, report, run_parts
+from bench.common import Figures, Folders, Options, commit_of, fresh, parser_for, race, ratios, run_parts
 from bench.real_tools import copies
 
 _ONE_COPY_IN = 6
@@ -33,12 +33,18 @@ def _indexes(folders: Folders, earlier: Path, folder: Path) -> dict[Path, Path]:
     return found
 
 
-def _report(what: str, times: dict[str, float], target: str) -> None:
+def _compared(what: str, times: dict[str, float], earlier: Path) -> str:
     now, before = times.values()
-    report(what, f"{now:.2f} s, and {before:.2f} s before", now / before, target)
+    return ratios((what, f"{now:.2f} s", f"{commit_of(earlier)}, {before:.2f} s", now / before))
 
 
-def dupes(folders: Folders, earlier: Path) -> None:
+def dupes(folders: Folders, options: Options) -> Figures:
+    """`dupes` against an earlier version.
+
+    Whole processes take turns on camera files and their copies, each version with its own index. The median of three
+    rounds.
+    """
+    earlier = options.checkout
     shutil.rmtree(folder := folders.work / "camera-copies", ignore_errors=True)
     for copy in copies(folders, _ONE_COPY_IN):
         (inner := folder / copy.original.stem).mkdir(parents=True, exist_ok=True)
@@ -49,20 +55,27 @@ def dupes(folders: Folders, earlier: Path) -> None:
         _fcdb(checkout, "dupes", "--db", shutil.copy(db, fresh(folders.work / "run.duckdb")))
 
     sides = {str(db): partial(first_run, checkout, db) for checkout, db in _indexes(folders, earlier, folder).items()}
-    _report(f"A first `dupes` on {len(list(folder.glob('*/*')))} camera files and copies", race(sides, 3), "1.2x")
+    yield _compared(
+        f"A first `dupes` on {len(list(folder.glob('*/*')))} camera files and copies", race(sides, 3), earlier
+    )
 
 
-def start(folders: Folders, earlier: Path) -> None:
+def start(folders: Folders, options: Options) -> Figures:
+    """Start-up against an earlier version.
+
+    Whole processes take turns, each version with its own index. The median of 15 rounds.
+    """
+    earlier = options.checkout
     folder = folders.data / "corel1k" / "buses"
     indexes = _indexes(folders, earlier, folder).items()
     sides = {str(db): partial(_fcdb, checkout, "search", folder / "300.jpg", "--db", db) for checkout, db in indexes}
-    _report("`fcdb search` on 100 images", race(sides, 15), "1x")
+    yield _compared("`fcdb search` on 100 images", race(sides, 15), earlier)
 
 
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--checkout", type=Path, required=True, help="a checkout of the earlier version")
-    run_parts(parser, "checkout", dupes, start)
+    run_parts(parser, "speed", dupes, start)
 
 
 if __name__ == "__main__":

@@ -1,16 +1,12 @@
-"""What one round of `like` gains, on the images that have not been judged yet.
+"""How much one round of `like` improves a search."""
 
-A simulated user sees the first ten hits of a sampled query, and judges them by their labels. Both the refined search
-and the plain one are then scored without the judged images, so that no side is credited for what it was told.
-"""
-
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from random import Random
 
 import numpy as np
 
 import fcdb
-from bench.common import folders_of, parser_for, table
+from bench.common import Figures, Folders, Options, parser_for, run_parts, table
 
 SETS = ("corel1k", "eurosat10k")
 PAGE = 10
@@ -55,21 +51,40 @@ def summary(scores: Sequence[Sequence[float]]) -> list[str]:
     ]
 
 
-def main() -> None:
-    parser = parser_for(__doc__)
-    parser.add_argument("--sample", type=int, default=200, help="queries from each set")
-    parser.add_argument("--measures", nargs="+", default=["fcd", "blend"])
-    parser.add_argument("--rerank", action="store_true", help="on both sides")
-    arguments = parser.parse_args()
-    folders, rows = folders_of(arguments), []
+def _rows(folders: Folders, measures: Sequence[str], rerank: bool, sample: int) -> Iterator[list[str]]:
     for name in SETS:
         with fcdb.Index(folders.work / f"{name}.duckdb") as index:
             if not index.exists():
                 index.add(folders.data / name)
-            for measure in arguments.measures:
-                for user, scores in rounds(index, measure, arguments.rerank, arguments.sample).items():
-                    rows.append([name, measure, user, *summary(scores)])
-    print(table(["Set", "Measure", "Judged", "P@10", "Gain", "Better / worse", "P@100"], rows))
+            for measure in measures:
+                for user, scores in rounds(index, measure, rerank, sample).items():
+                    yield [name, measure, user, *summary(scores)]
+
+
+def gain(folders: Folders, options: Options) -> Figures:
+    """One round of `like`.
+
+    For 200 queries from each set, a simulated user judges the first ten hits by their labels. The judged images are
+    left out of both the plain ranking (before the arrow) and the refined one. The gain is in P@10, with its 95%
+    interval; "better / worse" is the share of queries whose P@10 rose and fell. The rule was chosen on other queries
+    from these sets.
+    """
+    header = ("Set", "Measure", "Judged", "P@10", "Gain", "Better / worse", "P@100")
+    yield table(header, _rows(folders, ("fcd", "blend"), rerank=False, sample=200))
+
+
+def reranked(folders: Folders, options: Options) -> Figures:
+    """One round of `like`, with `--rerank`.
+
+    The same for 100 queries by `fcd`, with reranking on both sides, which has already taken part of the gain.
+    """
+    rows = _rows(folders, ("fcd",), rerank=True, sample=100)
+    yield table(("Set", "P@10, all 10 judged"), [(row[0], row[3]) for row in rows if row[2] == "all 10"])
+
+
+def main() -> None:
+    parser = parser_for(__doc__)
+    run_parts(parser, "ranking", gain, reranked)
 
 
 if __name__ == "__main__":

@@ -14,7 +14,19 @@ import numpy as np
 from PIL import Image
 
 from bench import rivals
-from bench.common import FCDB, Folders, fresh, images_in, parser_for, race, report, run, run_parts
+from bench.common import (
+    FCDB,
+    Figures,
+    Folders,
+    Options,
+    fresh,
+    images_in,
+    parser_for,
+    race,
+    ratios,
+    run,
+    run_parts,
+)
 from bench.distinct import picture
 
 _CAMERA_FILES, _DISTINCT_CAMERA_FILES, _CAMERA_SIZE = 506, (100, 500), (3600, 2400)
@@ -69,62 +81,75 @@ def _to_groups(folders: Folders, folder: Path) -> None:
     run(*FCDB, "dupes", "--db", folders.work / "indexing.duckdb")
 
 
-def _rates(what: str, folder: Path, ours: "partial[None]", targets: dict[str, str], rounds: int) -> None:
-    times = race({"fcdb": ours} | {name: partial(run, *rivals.command(name, folder)) for name in targets}, rounds)
+def _rates(what: str, folder: Path, ours: "partial[None]", others: dict[str, str], rounds: int) -> str:
+    """`others` maps a name in bench.rivals to its description."""
+    times = race({"fcdb": ours} | {name: partial(run, *rivals.command(name, folder)) for name in others}, rounds)
     rate = {side: f"{len(images_in(folder)) / time:,.0f}/s" for side, time in times.items()}
-    for rival, target in targets.items():
-        report(f"{what}, against {rival}", f"{rate['fcdb']} and {rate[rival]}", times[rival] / times["fcdb"], target)
-
-
-def camera(folders: Folders, rounds: int) -> None:
-    folder = _folder(folders, "camera", _CAMERA_FILES, partial(_nth, images_in(folders.data / "camera" / "jpeg"), []))
-    _rates(
-        "Indexing camera JPEGs",
-        folder,
-        partial(_index, folders, folder),
-        {"decoding": "0.7x", "phash-draft": "none"},
-        rounds,
+    return ratios(
+        *((what, rate["fcdb"], f"{others[name]}, {rate[name]}", times[name] / times["fcdb"]) for name in others)
     )
 
 
-def small(folders: Folders, rounds: int) -> None:
+def camera(folders: Folders, options: Options) -> Figures:
+    """Indexing camera files.
+
+    Files a second, as whole processes with default options. The 506 JPEGs are 11 real ones, repeated.
+    """
+    folder = _folder(folders, "camera", _CAMERA_FILES, partial(_nth, images_in(folders.data / "camera" / "jpeg"), []))
+    others = {"decoding": "Reduced decoding alone", "phash-draft": "pHash with `draft()`"}
+    yield _rates("`fcdb index`", folder, partial(_index, folders, folder), others, options.rounds)
+
+
+def small(folders: Folders, options: Options) -> Figures:
+    """Indexing web-size files.
+
+    Files a second, as whole processes, on corel1k ten times over with cameras' EXIF and ICC blocks added.
+    """
     folder = _web_size(folders, 10_000)
     ours = partial(_index, folders, folder, "--no-landmarks")
-    _rates("--no-landmarks on Corel-size files", folder, ours, {"phash": "1x", "phash-draft": "none"}, rounds)
+    others = {"phash": "`imagehash.phash`", "phash-draft": "pHash with `draft()`"}
+    yield _rates("`fcdb index --no-landmarks`", folder, ours, others, options.rounds)
 
 
-def groups(folders: Folders, rounds: int) -> None:
+def groups(folders: Folders, options: Options) -> Figures:
+    """From a folder to groups of duplicates.
+
+    `index` and then `dupes`, against czkawka, each with an empty cache. The camera-size pictures are generated, at
+    3600x2400; the web-size ones are corel1k. Small files cost fcdb relatively more: it decodes them twice, and
+    finding landmarks takes longer than decoding.
+    """
+    rows = []
     large = partial(_camera_size, _metadata(folders))
-    cases = [("camera-size", _folder(folders, "large", count, large), "0.6x") for count in _DISTINCT_CAMERA_FILES]
-    for what, folder, target in (*cases, ("web-size", _web_size(folders, 1000), "3x")):
+    cases = [("camera-size", _folder(folders, "large", count, large)) for count in _DISTINCT_CAMERA_FILES]
+    for what, folder in (*cases, ("web-size", _web_size(folders, 1000))):
         sides = {
             "fcdb": partial(_to_groups, folders, folder),
             "czkawka": partial(run, *rivals.command("czkawka", folder)),
         }
-        ours, theirs = race(sides, rounds).values()
-        report(
-            f"Folder to groups, {len(images_in(folder)):,} {what}, against czkawka",
-            f"{ours:.1f} s and {theirs:.1f} s",
-            ours / theirs,
-            f"{target} or less",
-        )
+        ours, theirs = race(sides, options.rounds).values()
+        rows.append((f"{len(images_in(folder)):,} {what}", f"{ours:.1f} s", f"czkawka, {theirs:.1f} s", ours / theirs))
+    yield ratios(*rows)
 
 
-def first(folders: Folders, rounds: int) -> None:
+def first(folders: Folders, options: Options) -> Figures:
+    """The first run after installing.
+
+    It has to compile its loops, once.
+    """
     work = partial(_to_groups, folders, folders.data / "corel1k")
 
     def as_installed() -> None:
         with tempfile.TemporaryDirectory() as no_code, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=no_code):
             work()
 
-    cold, later = race({"cold": as_installed, "later": work}, rounds).values()
-    report("The very first index and dupes of corel1k", f"{cold:.1f} s and {later:.1f} s", cold / later, "within 2.5x")
+    cold, later = race({"cold": as_installed, "later": work}, options.rounds).values()
+    yield ratios(("`index` and `dupes` of corel1k", f"{cold:.1f} s", f"A later run, {later:.1f} s", cold / later))
 
 
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--rounds", type=int, default=3)
-    run_parts(parser, "rounds", camera, small, groups, first)
+    run_parts(parser, "speed", camera, small, groups, first)
 
 
 if __name__ == "__main__":

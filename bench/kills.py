@@ -1,4 +1,4 @@
-"""Kill `clean` and `undo` at seeded moments, and see that no file is lost and that `undo` or a rerun ends whole."""
+"""Kill `clean` and `undo` at seeded moments, and check that no file is lost and that `undo` restores everything."""
 
 import argparse
 import multiprocessing
@@ -143,7 +143,7 @@ def main() -> None:
     shutil.rmtree(work)
     print(
         f"{counts['kills']} kills ({counts['clean']} of clean, {counts['undo']} of undo; "
-        f"{counts['midway']} with only some files moved): all ended whole"
+        f"{counts['midway']} with only some files moved): nothing was lost"
     )
 
 

@@ -5,18 +5,19 @@ import timm
 import torch
 from PIL import Image
 
-from bench.common import folders_of, images_in, parser_for, table
+from bench.common import Figures, Folders, Options, images_in, parser_for, run_parts, table
 from bench.experiments import Scores, indexed, score_matrix
 from fcdb.common.work import chunks
 
 
-def main() -> None:
-    parser = parser_for(__doc__)
-    parser.add_argument("--model", default="resnet18.a1_in1k", help="its name in timm")
-    arguments = parser.parse_args()
-    folders = folders_of(arguments)
+def network(folders: Folders, options: Options) -> Figures:
+    """A trained network.
+
+    On corel1k, ranked by the cosine of the pooled features of a model from timm, which has to be installed and
+    downloaded.
+    """
     paths = images_in(folders.data / "corel1k")
-    model = timm.create_model(arguments.model, pretrained=True, num_classes=0).eval()
+    model = timm.create_model(options.model, pretrained=True, num_classes=0).eval()
     prepare = timm.data.create_transform(**timm.data.resolve_model_data_config(model))
     with torch.inference_mode():
         batches = (
@@ -24,10 +25,16 @@ def main() -> None:
         )
         vectors = np.concatenate([model(batch).numpy() for batch in batches])
     vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
-    scores = {arguments.model: score_matrix(1 - vectors @ vectors.T, [path.parent.name for path in paths])}
+    scores = {options.model: score_matrix(1 - vectors @ vectors.T, [path.parent.name for path in paths])}
     with indexed(folders, paths) as index:
         scores["blend"] = Scores.of(index.evaluate("blend"))
-    print(table(("Method", "mAP", "P@10"), [(name, *figures[:2]) for name, figures in scores.items()]))
+    yield table(("Method", "mAP", "P@10"), [(name, *figures[:2]) for name, figures in scores.items()])
+
+
+def main() -> None:
+    parser = parser_for(__doc__)
+    parser.add_argument("--model", default="resnet18.a1_in1k", help="its name in timm")
+    run_parts(parser, "ranking", network)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,4 @@
-"""Perceptual hashes, czkawka and fcdb's whole-picture search, on the copies that `bench.trace` and `bench.spares` use.
-
-Each hash and czkawka gets the loosest setting at which 99% of its pairs are right, chosen on this very set.
-"""
+"""Perceptual hashes, czkawka and `fcdb search`, on the copies that `bench.trace` and `bench.spares` use."""
 
 import json
 import shutil
@@ -20,7 +17,7 @@ from PIL import Image
 import fcdb
 from bench import rivals
 from bench.baselines import hamming
-from bench.common import folders_of, fresh, images_in, parser_for, table
+from bench.common import Figures, Folders, Options, fresh, images_in, parser_for, run_parts, table
 
 HASHES: dict[str, Callable[[Image.Image], NDArray[Any]]] = {
     "pHash": lambda image: imagehash.phash(image).hash.ravel(),
@@ -39,8 +36,12 @@ def _best(attempts: Iterable[Iterable[tuple[Path, Path]]], copies: int) -> tuple
     return max(scores, key=lambda score: (min(score[1], PRECISION), score[0]))
 
 
-def main() -> None:
-    folders = folders_of(parser_for(__doc__).parse_args())
+def hashes(folders: Folders, options: Options) -> Figures:
+    """Other tools on edited copies.
+
+    corel1k and its 600 copies in `wild`. Each hash, and czkawka, gets the loosest setting at which 99% of its pairs
+    are right, chosen on this very set.
+    """
     photos, copies = images_in(folders.data / "corel1k"), images_in(folders.data / "wild")
     paths, rows = copies + photos, list[tuple[object, ...]]()
 
@@ -51,7 +52,7 @@ def main() -> None:
         index.add(photos, landmarks=False)
         rows.append(
             (
-                "search -m blend",
+                "`fcdb search -m blend`",
                 first(Path(hits[0].path) for hits in index.search_many(copies, 1, measure="blend")),
                 "",
                 "",
@@ -82,7 +83,12 @@ def main() -> None:
             ),
         )
     )
-    print(table(("", "original first", "copies linked", "pair precision"), rows))
+    yield table(("Tool", "Original first", "Copies linked", "Pair precision"), rows)
+
+
+def main() -> None:
+    parser = parser_for(__doc__)
+    run_parts(parser, "copies", hashes)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from typing import NamedTuple
 from PIL import Image
 
 import fcdb
-from bench.common import Folders, fresh, parser_for, run_parts, table
+from bench.common import Figures, Folders, Options, fresh, parser_for, run_parts, table
 from fcdb.imaging.inventory import Inventory, inventory_of
 
 COMMANDS = {
@@ -74,22 +74,29 @@ def copies(folders: Folders, every: int) -> Iterator[Copy]:
             yield from (Copy(way, original, path) for path in folder.glob("copy.*"))
 
 
-def _report(folders: Folders, every: int, blockers_of: Callable[[Copy], set[str]]) -> None:
-    total, spare, blockers = Counter[str](), Counter[str](), Counter[str]()
+def _figures(folders: Folders, every: int, reasons_to_stay: Callable[[Copy], set[str]]) -> Figures:
+    total, spare, reasons = Counter[str](), Counter[str](), Counter[str]()
     for copy in copies(folders, every):
-        found = blockers_of(copy)
+        found = reasons_to_stay(copy)
         total[copy.way] += 1
         spare[copy.way] += not found
-        blockers.update(found)
+        reasons.update(found)
         if found:
             print(f"{copy.way}, {copy.original.name}: {'; '.join(sorted(found))}", flush=True)
-    print(table(("way", "copies", "spare"), [(way, count, spare[way] / count) for way, count in total.items()]))
-    print(table(("what blocks", "copies"), blockers.most_common(20)))
-    print(f"spare: {spare.total() / total.total():.3f} of {total.total()} (target 0.95)")
+    rows = [(way, count, spare[way] / count) for way, count in total.items()]
+    yield table(("Made by", "Copies", "Spare"), [*rows, ("All", total.total(), spare.total() / total.total())])
+    if reasons:
+        yield table(("Why a copy stays", "Copies"), reasons.most_common(20))
 
 
-def verdicts(folders: Folders, every: int) -> None:
-    def blockers_of(copy: Copy) -> set[str]:
+def verdicts(folders: Folders, options: Options) -> Figures:
+    """Copies made by real tools.
+
+    ImageMagick, ffmpeg, jpegtran, exiftool and others make plain copies of camera files. `dupes` then runs on each
+    original with one copy at a time. The figure is the share of copies that it calls spare.
+    """
+
+    def reasons_to_stay(copy: Copy) -> set[str]:
         with fcdb.Index(fresh(folders.work / "real-tools.duckdb")) as index:
             index.add([copy.original, copy.path])
             rows = [row for group in index.dupes() for row in group.images if row.image.path == str(copy.path)]
@@ -97,24 +104,30 @@ def verdicts(folders: Folders, every: int) -> None:
             return {"not linked"}
         return set() if rows[0].spare else set(rows[0].only_here) or {f"relation: {rows[0].relation}"}
 
-    _report(folders, every, blockers_of)
+    yield from _figures(folders, options.every, reasons_to_stay)
 
 
-def inventories(folders: Folders, every: int) -> None:
+def inventories(folders: Folders, options: Options) -> Figures:
+    """Metadata of copies made by real tools.
+
+    The share of those copies whose metadata and other contents would let them be spare. The pictures are not
+    compared.
+    """
+
     @cache
     def inventory(path: Path) -> Inventory:
         return inventory_of(io.BytesIO(path.read_bytes()))
 
-    def blockers_of(copy: Copy) -> set[str]:
+    def reasons_to_stay(copy: Copy) -> set[str]:
         return {item.field for item in inventory(copy.path).missing_from(inventory(copy.original))}
 
-    _report(folders, every, blockers_of)
+    yield from _figures(folders, options.every, reasons_to_stay)
 
 
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--every", type=int, default=1, help="take one copy in so many")
-    run_parts(parser, "every", verdicts, inventories)
+    run_parts(parser, "copies", verdicts, inventories)
 
 
 if __name__ == "__main__":

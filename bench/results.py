@@ -1,8 +1,9 @@
-"""Run every quality experiment, and write docs/results.md with its plots."""
+"""How well the measures rank labelled images, against each other, against other methods and against the paper."""
 
 import pickle
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import TypeVar, cast
 
@@ -11,20 +12,15 @@ from matplotlib.figure import Figure
 import fcdb
 from bench import experiments
 from bench.baselines import BASELINES
-from bench.common import Folders, folders_of, images_in, machine, parser_for, table
-from bench.experiments import SLOW_QUERIES, SUBSET, Scores
+from bench.common import Figures, Folders, Options, images_in, parser_for, run_parts, table
+from bench.experiments import Scores
 from fcdb.cli.display.plots import plot_calibration, plot_evaluations
 from fcdb.evaluation.metrics import RECALL_LEVELS
 
 T = TypeVar("T")
 
 DOCS = Path(__file__).parents[1] / "docs"
-SETS = {
-    "corel1k": "1,000 photos in 10 classes; Wang, Li and Wiederhold (SIMPLIcity, 2001)",
-    "ukbench1k": "250 objects, each from four sides; Nistér and Stewénius (2006)",
-    "eurosat10k": "10,200 Sentinel-2 patches in 10 classes; Helber, Bischke, Dengel and Borth (2019)",
-    "thermal144": "144 thermal frames of elephants and people; Arribada Initiative and ZSL",
-}
+SETS = ("corel1k", "ukbench1k", "eurosat10k", "thermal144")
 HEADLINES = {"corel1k": "map", "ukbench1k": "ns_score", "eurosat10k": "map", "thermal144": "accuracy"}
 NAMES = {"map": "mAP", "precision_at_10": "P@10", "ns_score": "N-S", "anr": "ANR", "accuracy": "accuracy"}
 
@@ -40,6 +36,7 @@ class Measured:
     calibration: fcdb.Calibration
 
 
+@cache
 def measure(folders: Folders, resume: bool) -> Measured:
     def step(name: str, work: Callable[..., T], *arguments: object) -> T:
         kept = folders.work / f"{name}.pickle"
@@ -74,26 +71,12 @@ def by_set(first: str, results: BySet) -> str:
     return table([first, *(f"{name} {NAMES[figure]}" for name, figure in columns)], rows)
 
 
-def losses(against: BySet) -> Iterator[str]:
-    for ours in ("fcd", "blend"):
-        beaten = {
-            name: [rival for rival in BASELINES if headline(scores[rival], name) > headline(scores[ours], name)]
-            for name, scores in against.items()
-        }
-        where = "; ".join(
-            f"on {name} to {' and '.join(f'*{rival}*' for rival in rivals)}"
-            for name, rivals in beaten.items()
-            if rivals
-        )
-        yield f"- `{ours}` loses {where or 'to none of them'}."
-
-
 def holds_on(outcomes: Mapping[str, bool]) -> str:
     yes, no = (", ".join(name for name in outcomes if outcomes[name] == wanted) for wanted in (True, False))
     return f"On {yes}; not on {no}" if yes and no else "Yes" if yes else "No"
 
 
-def claims(found: Measured) -> list[tuple[str, str]]:
+def checked_claims(found: Measured) -> list[tuple[str, str]]:
     def ahead(results: BySet, ours: str, *others: str) -> str:
         return holds_on(
             {name: all(headline(s[ours], name) > headline(s[o], name) for o in others) for name, s in results.items()}
@@ -136,7 +119,7 @@ def claims(found: Measured) -> list[tuple[str, str]]:
     ]
 
 
-def draw(found: Measured) -> None:
+def draw_rivals(found: Measured) -> None:
     figure = Figure((11, 4.4), dpi=100, layout="constrained")
     for axes, name in zip(figure.subplots(1, 2), ("corel1k", "eurosat10k"), strict=True):
         for method, scores in found.against[name].items():
@@ -145,48 +128,74 @@ def draw(found: Measured) -> None:
         axes.grid(alpha=0.3)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside right center", fontsize=9)
     figure.savefig(DOCS / "images/rivals.png")
-    plot_evaluations([found.own["corel1k"][name] for name in ("fcd", "blend")], str(DOCS / "images/corel.png"))
+
+
+def measures(folders: Folders, options: Options) -> Figures:
+    """The measures.
+
+    Each image is a query against all the others of its set.
+    """
+    own = measure(folders, options.resume).own
+    rows = [
+        [name, f"`{key}`", *(getattr(own[name][key], figure) for figure in NAMES)] for name in own for key in own[name]
+    ]
+    yield table(["Set", "Measure", *NAMES.values()], rows)
+    plot_evaluations([own["corel1k"][name] for name in ("fcd", "blend")], str(DOCS / "images/corel.png"))
+    yield "![Precision and recall, and confusion matrices, on corel1k](images/corel.png)"
+
+
+def recipes(folders: Folders, options: Options) -> Figures:
+    """Variants of the recipe.
+
+    All are `fcd`. The default is size 64, with the texture bit and two-symbol patterns.
+    """
+    found = measure(folders, options.resume)
+    yield by_set("Recipe", found.variants)
     plot_calibration(found.calibration, str(DOCS / "images/entropy.png"))
+    yield "![Entropy of the texture bit against its threshold, on corel1k](images/entropy.png)"
 
 
-def page(found: Measured) -> str:
-    fcd_time = found.compressors["fcd"][1]
-    fields = {
-        "machine": machine(),
-        "sets": table(["Set", "What it is, and who labelled it"], SETS.items()),
-        "measures": table(
-            ["Set", "Measure", *NAMES.values()],
-            [
-                [name, f"`{key}`", *(getattr(result, figure) for figure in NAMES)]
-                for name, results in found.own.items()
-                for key, result in results.items()
-            ],
-        ),
-        "variants": by_set("Recipe", found.variants),
-        "subset": f"{SUBSET:,}",
-        "rivals": by_set("Method", found.against),
-        "losses": "\n".join(losses(found.against)),
-        "slow_queries": SLOW_QUERIES,
-        "compressors": table(
-            ["Measure", "mAP", "P@10", "accuracy", "Whole matrix", "Against `fcd`"],
-            [
-                [name, scores.map, scores.precision_at_10, scores.accuracy, f"{took:.2f} s", f"{took / fcd_time:,.0f}x"]
-                for name, (scores, took) in found.compressors.items()
-            ],
-        ),
-        "claims": table(["Claim", "Does it hold here?"], claims(found)),
-    }
-    return Path(__file__).with_name("results.template.md").read_text(encoding="utf-8").format(**fields)
+def methods(folders: Folders, options: Options) -> Figures:
+    """Other methods.
+
+    These are the compact, untuned versions in `bench/baselines.py`, not their authors' programs. Here eurosat10k is a
+    seeded sample of 1,000 images. SIFT finds no keypoints in some of its patches; ties go by file order, which
+    flatters SIFT there.
+    """
+    found = measure(folders, options.resume)
+    yield by_set("Method", found.against)
+    draw_rivals(found)
+    yield "![Precision and recall of fcdb and other methods](images/rivals.png)"
+
+
+def ncd(folders: Folders, options: Options) -> Figures:
+    """NCD and PRDC.
+
+    On corel1k, with the same 200 seeded queries for each. The time of `fcd` includes building the postings cache. The
+    other times are scaled from those queries to all 1,000, without reading the files.
+    """
+    found = measure(folders, options.resume).compressors
+    rows = [
+        [name, scores.map, scores.precision_at_10, scores.accuracy, f"{took:.2f} s", f"{took / found['fcd'][1]:,.0f}x"]
+        for name, (scores, took) in found.items()
+    ]
+    yield table(["Measure", "mAP", "P@10", "accuracy", "Whole matrix", "Against `fcd`"], rows)
+
+
+def paper(folders: Folders, options: Options) -> Figures:
+    """The paper's claims.
+
+    Judged by mAP on corel1k and eurosat10k, N-S on ukbench1k and accuracy on thermal144, and NCD by the better of its
+    two compressors. The paper's Lola frames, its Fawns and Meadows set, five of its fifteen Corel classes and the
+    rest of the Nistér-Stewénius set were not available. thermal144 stands in for Fawns and Meadows.
+    """
+    yield table(["Claim", "Does it hold here?"], checked_claims(measure(folders, options.resume)))
 
 
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--resume", action="store_true", help="keep the steps that an earlier run finished")
-    arguments = parser.parse_args()
-    found = measure(folders_of(arguments), arguments.resume)
-    (DOCS / "images").mkdir(exist_ok=True)
-    draw(found)
-    (DOCS / "results.md").write_text(page(found), encoding="utf-8")
+    run_parts(parser, "ranking", measures, recipes, methods, ncd, paper)
 
 
 if __name__ == "__main__":

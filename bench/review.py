@@ -10,7 +10,18 @@ from random import Random
 import pexpect
 from PIL import Image
 
-from bench.common import FCDB, fresh, machine, parser_for, race, report, run
+from bench.common import (
+    FCDB,
+    Figures,
+    Folders,
+    Options,
+    fresh,
+    parser_for,
+    race,
+    ratios,
+    run,
+    run_parts,
+)
 
 _FEW = 10
 
@@ -49,14 +60,20 @@ def _groups(text: str) -> int:
     return int(text)
 
 
+def opening(folders: Folders, options: Options) -> Figures:
+    """Opening `review`.
+
+    The time until its first pictures show, on generated pairs whose groups `dupes` has already found.
+    """
+    sides = {str(count): partial(_open, _collection(folders.work, count)) for count in (options.groups, _FEW)}
+    many, few = race(sides, 3).values()
+    yield ratios((f"{options.groups:,} groups", f"{many:.1f} s", f"{_FEW} groups", many / few))
+
+
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--groups", type=_groups, default=10_000)
-    arguments = parser.parse_args()
-    print(machine(), flush=True)
-    sides = {str(count): partial(_open, _collection(arguments.work, count)) for count in (arguments.groups, _FEW)}
-    many, few = race(sides, 3).values()
-    report(f"opening review, {arguments.groups:,} groups and {_FEW}", f"{many:.2f} s and {few:.2f} s", many / few, "2x")
+    run_parts(parser, "speed", opening)
 
 
 if __name__ == "__main__":

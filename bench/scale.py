@@ -1,4 +1,4 @@
-"""Search, all pairs, disk and memory from 1,000 images to 100,000; with --images N, one run at that size."""
+"""Search, all pairs, disk and memory from 1,000 images to 100,000."""
 
 import shutil
 import statistics
@@ -10,8 +10,22 @@ import numpy as np
 import scipy.sparse
 
 import fcdb
-from bench.common import FCDB, Folders, folders_of, fresh, parser_for, peak_bytes, race, report, run, seconds
-from bench.distinct import indexed
+from bench.common import (
+    FCDB,
+    Figures,
+    Folders,
+    Options,
+    fresh,
+    parser_for,
+    peak_bytes,
+    race,
+    ratios,
+    run,
+    run_parts,
+    seconds,
+    table,
+)
+from bench.distinct import distinct, indexed
 
 JOIN = """
     SELECT image_id, 1 - count(*) / (SELECT count(*) FROM patterns WHERE image_id = $query) AS distance
@@ -49,61 +63,62 @@ def scipy_matrix(db: Path) -> float:
     return seconds(lambda: [(matrix[at : at + 1000] @ other).nnz for at in range(0, matrix.shape[0], 1000)])
 
 
-def eurosat(folders: Folders) -> None:
+def eurosat(folders: Folders, options: Options) -> Figures:
+    """Search and disk space at 10,200 images.
+
+    eurosat10k, by `fcd`. The paper reports 8 s for a query and 20 hours for the matrix at this size, but on far older
+    hardware: two 2 GHz processors with 2 GB.
+    """
     db = fresh(folders.work / "eurosat.duckdb")
     with fcdb.Index(db) as index:
         index.add(folders.data / "eurosat10k")
         ours, join = against_the_join(db, "sql", 41)
-        report(
-            "One search by SQL, 10,200 images",
-            f"{ours * 1e3:.0f} ms and {join * 1e3:.0f} ms",
-            ours / join,
-            "within 1.2x",
-        )
         index.matrix()  # compiles its loops; its cache is not kept
         index.close()
         shutil.rmtree(f"{db}.cache")
-        cold, warm, sparse = seconds(index.matrix), seconds(index.matrix), scipy_matrix(db)
-        figures = f"{cold:.1f} s with building the cache ({warm:.1f} s after) and {sparse:.1f} s"
-        report("The full matrix of eurosat10k, against scipy.sparse", figures, sparse / cold, "6x")
+        cold, sparse = seconds(index.matrix), scipy_matrix(db)
+        yield ratios(
+            ("One search by SQL", f"{ours * 1e3:.0f} ms", "A hand-written join", ours / join),
+            ("The full matrix, with building the cache", f"{cold:.1f} s", "A scipy.sparse product", cold / sparse),
+        )
         before, for_fcd = index.info().size_bytes, index.info().cache_bytes
         index.search(1, measure="blend", engine="postings")
         index.compact()
         info = index.info()
         sizes = [size / info.images / 1e3 for size in (info.size_bytes, before, for_fcd, info.cache_bytes)]
-        print(
-            "eurosat10k, kB an image: {:.1f} compacted (target: 16), {:.1f} before; "
-            "cache {:.1f}, or {:.1f} with blend".format(*sizes)
-        )
+        header = ("File after `compact`", "Before", "Cache", "Cache with `blend`")
+        yield table(header, [[f"{size:.1f} kB per image" for size in sizes]])
 
 
-def large(folders: Folders, count: int) -> None:
-    query, db, small = folders.data / "corel1k/buses/300.jpg", indexed(folders, count), indexed(folders, 1_000)
-    shutil.rmtree(f"{db}.cache", ignore_errors=True)
-    peaks: list[int] = []
-    took = seconds(lambda: peaks.append(peak_bytes(*FCDB, "search", "id:1", "--engine", "postings", "--db", db)))
-    print(f"The cache of {count:,} images: built in {took:.1f} s, peak {peaks[0] / 1e9:.2f} GB", flush=True)
+def large(folders: Folders, options: Options) -> Figures:
+    """Indexing and search in a large collection.
+
+    Generated pictures, by `fcd`. The size of the file is before `compact`.
+    """
+    count, query, small = options.images, folders.data / "corel1k/buses/300.jpg", indexed(folders, 1_000)
+    folder, db = distinct(folders, count), fresh(folders.work / "scale.duckdb")
+
+    def cost(*arguments: object) -> str:
+        peaks: list[int] = []
+        took = seconds(lambda: peaks.append(peak_bytes(*FCDB, *arguments, "--db", db)))
+        return f"{took:.0f} s, peak {peaks[0] / 1e9:.2f} GB"
+
+    indexing, caching = cost("index", folder), cost("search", "id:1", "--engine", "postings")
+    row = (f"{count:,}", indexing, f"{db.stat().st_size / 1e9:.2f} GB", caching)
+    yield table(("Images", "Indexing", "The file", "Building the cache"), [row])
     ours, join = against_the_join(db, "auto", 9)
-    report(f"One warm search, {count:,} images", f"{ours * 1e3:.1f} ms and {join * 1e3:.0f} ms", join / ours, "40x")
-    big, little = race(
-        {str(path): partial(run, *FCDB, "search", query, "--db", path) for path in (db, small)}, 9
-    ).values()
-    report(
-        f"A whole search process, {count:,} against 1,000",
-        f"{big:.2f} s and {little:.2f} s",
-        big / little,
-        "within 1.5x",
+    sides = {str(path): partial(run, *FCDB, "search", query, "--db", path) for path in (db, small)}
+    big, little = race(sides, 9).values()
+    yield ratios(
+        ("One warm search", f"{ours * 1e3:.0f} ms", "A hand-written join", ours / join),
+        ("A whole search process", f"{big:.2f} s", "The same on 1,000 images", big / little),
     )
 
 
 def main() -> None:
     parser = parser_for(__doc__)
-    parser.add_argument("--images", type=int, help="run only the large collection, at this size")
-    arguments = parser.parse_args()
-    folders = folders_of(arguments)
-    if not arguments.images:
-        eurosat(folders)
-    large(folders, arguments.images or 100_000)
+    parser.add_argument("--images", type=int, default=100_000, help="the size of the large collection")
+    run_parts(parser, "speed", eurosat, large)
 
 
 if __name__ == "__main__":

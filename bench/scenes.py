@@ -1,7 +1,6 @@
 """Finding patches in real scenes, and the memory that indexing a very large one takes."""
 
 import math
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +12,17 @@ import tifffile
 from numpy.typing import NDArray
 
 import fcdb
-from bench.common import FCDB, Folders, folders_of, fresh, parser_for, peak_bytes, table
+from bench.common import (
+    FCDB,
+    Figures,
+    Folders,
+    Options,
+    fresh,
+    parser_for,
+    peak_bytes,
+    run_parts,
+    table,
+)
 
 SCENES = {"landsat8_rgb_uint16.tif": None, "RGB.byte.tif": None, "L7_ETMs.tif": (4, 3, 2)}
 TILE = 128
@@ -102,35 +111,41 @@ def generate(source: Path, path: Path, side: int) -> None:
     tifffile.imwrite(path, encoded(), shape=(side, side, 3), dtype=np.uint16, **layout)
 
 
-def memory(folders: Folders, side: int, tile: int) -> None:
+def memory(folders: Folders, options: Options) -> Figures:
+    """Memory for a very large scene.
+
+    A generated Deflate BigTIFF with three 16-bit bands is indexed.
+    """
+    side, tile = options.side, options.tile or _BLOCK
     path, db = folders.work / f"scene-{side}.tif", fresh(folders.work / "large-scene.duckdb")
     generate(folders.data / "scenes" / next(iter(SCENES)), path, side)
     try:
         peak = peak_bytes(*FCDB, "index", path, "--tile", tile, "--db", db)
     finally:
         path.unlink()
-    with fcdb.Index(db) as index:
-        print(f"{side:,} x {side:,} in {len(index):,} tiles of {tile}: peak {peak / 1e9:.2f} GB (target: under 1.5)")
+    yield table(("Pixels", "Tile", "Peak memory"), [(f"{side:,} x {side:,}", tile, f"{peak / 1e9:.2f} GB")])
+
+
+def locate(folders: Folders, options: Options) -> Figures:
+    """Finding a patch.
+
+    Each scene is indexed with `--tile 128`, and 100 patches (20 of the largest size) are cut at random places that
+    have data. For `search` the figure is the share of tile-sized patches whose first hit contains their centre. For
+    `trace` each patch is turned by a random angle, and its centre must be found within 3 pixels. The Landsat 8 scene
+    has 16 bits; `L7_ETMs.tif` is indexed with `--bands 4,3,2`.
+    """
+    scenes = dict.fromkeys(options.scene or ()) or {folders.data / "scenes" / name: it for name, it in SCENES.items()}
+    rows = [accuracy(folders, path, bands, options.tile or TILE, options.patches) for path, bands in scenes.items()]
+    yield table(["Scene", "Tiles", "`fcd`", "`blend`", "`trace`, 1 tile", "half a tile", "4 x 4 tiles"], rows)
 
 
 def main() -> None:
     parser = parser_for(__doc__)
-    parser.add_argument("--memory", action="store_true", help="index a generated scene instead")
     parser.add_argument("--side", type=int, default=30_000, help="of the generated scene")
     parser.add_argument("--tile", type=int, help=f"default: {TILE}, and {_BLOCK} for the generated scene")
     parser.add_argument("--patches", type=int, default=100)
     parser.add_argument("--scene", type=Path, action="append", help="a scene of your own, in place of the samples")
-    arguments = parser.parse_args()
-    folders = folders_of(arguments)
-    if arguments.memory:
-        memory(folders, arguments.side, arguments.tile or _BLOCK)
-        return
-    scenes = dict.fromkeys(arguments.scene or ()) or {folders.data / "scenes" / name: it for name, it in SCENES.items()}
-    rows = []
-    for path, bands in scenes.items():
-        rows.append(accuracy(folders, path, bands, arguments.tile or TILE, arguments.patches))
-        print(path.name, "done", file=sys.stderr, flush=True)
-    print(table(["Scene", "Tiles", "`fcd`", "`blend`", "`trace`, 1 tile", "half a tile", "4 x 4 tiles"], rows))
+    run_parts(parser, "scenes", locate, memory)
 
 
 if __name__ == "__main__":

@@ -4,15 +4,28 @@ import statistics
 from functools import partial
 
 import fcdb
-from bench.common import corel_copies, folders_of, fresh, images_in, parser_for, race, report, seconds
+from bench.common import (
+    Figures,
+    Folders,
+    Options,
+    corel_copies,
+    fresh,
+    images_in,
+    parser_for,
+    race,
+    ratios,
+    run_parts,
+    seconds,
+    table,
+)
 from fcdb.shards.dask_cluster import local_cluster
 
 
-def main() -> None:
-    parser = parser_for(__doc__)
-    parser.add_argument("--rounds", type=int, default=3)
-    arguments = parser.parse_args()
-    folders = folders_of(arguments)
+def shards(folders: Folders, options: Options) -> Figures:
+    """Shards on Dask.
+
+    corel1k ten times over, in four shards, on a local cluster of single-threaded workers.
+    """
     folder, sharded, single = corel_copies(folders, 10), folders.work / "shards", folders.work / "merged.duckdb"
     with local_cluster(1) as one, local_cluster(2) as two:
         one.wait_for_workers(1)
@@ -23,9 +36,11 @@ def main() -> None:
                 index.add(folder, shards=4)
 
         builds = {"one": partial(build, one.scheduler.address), "two": partial(build, two.scheduler.address)}
-        times = race(builds, arguments.rounds)
-        figures = " and ".join(f"{len(images_in(folder)) / times[side]:,.0f}/s" for side in ("two", "one"))
-        report("Two single-threaded workers against one", figures, times["one"] / times["two"], "1.6x")
+        times = race(builds, options.rounds)
+        rate = {side: f"{len(images_in(folder)) / time:,.0f}/s" for side, time in times.items()}
+        yield ratios(
+            ("Indexing on two workers", rate["two"], f"One worker, {rate['one']}", times["one"] / times["two"])
+        )
 
         fcdb.Index(fresh(single)).merge(sharded)
         sides = {
@@ -39,8 +54,14 @@ def main() -> None:
                 with index:
                     queries = images_in(folder)[first:1000:80]
                     took[name] += [seconds(partial(index.search, query)) for query in queries][3:]
-        for name, times_taken in took.items():
-            print(f"A warm search of {name}: {statistics.median(times_taken) * 1e3:.0f} ms (target: under 100 ms more)")
+        medians = [(name, f"{statistics.median(each) * 1e3:.0f} ms") for name, each in took.items()]
+        yield table(("A warm search of", "Time"), medians)
+
+
+def main() -> None:
+    parser = parser_for(__doc__)
+    parser.add_argument("--rounds", type=int, default=3)
+    run_parts(parser, "speed", shards)
 
 
 if __name__ == "__main__":

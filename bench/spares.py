@@ -19,7 +19,7 @@ from typing import NamedTuple
 from PIL import Image, ImageDraw, ImageFont
 
 import fcdb
-from bench.common import Folders, fresh, images_in, parser_for, run_parts, table
+from bench.common import Figures, Folders, Options, fresh, images_in, parser_for, run_parts, table
 
 Copy = Callable[[Image.Image, Path], None]
 
@@ -87,6 +87,7 @@ PLAIN: dict[str, Copy] = {
     "enlarged": _scaled(1.5, _BICUBIC, quality=90),
     "JPEG 70, then resized": _twice,
 }
+_SCORES = ("Copies of", "Linked", "Spare", "Originals called spare")
 SMALL = {name: PLAIN[name] for name in ("JPEG 75", "JPEG 95", "PNG", "three quarters", "enlarged")}
 
 
@@ -106,20 +107,21 @@ def _show(group: fcdb.DuplicateGroup) -> None:
     print()
 
 
-def wild(folders: Folders, show: bool) -> None:
+def wild(folders: Folders, options: Options) -> Figures:
+    """`dupes` on edited copies.
+
+    corel1k and its 600 copies in `wild`. A copy is linked if it is in one group with its original or with another
+    copy of it. Pair precision is the share of pairs within groups that are of one photo.
+    """
     groups = _groups(folders, folders.data / "corel1k", folders.data / "wild")
     pairs, copies = _pairs(groups), images_in(folders.data / "wild")
     right = {path for pair in pairs if pair[0].name == pair[1].name for path in pair}
     precision = sum(a.name == b.name for a, b in pairs) / len(pairs)
-    print(f"wild: linked {len(right.intersection(copies)) / len(copies):.3f} (target 0.85), ", end="")
-    print(f"pair precision {precision:.3f} (target 0.99)")
     lost = [group for group in groups if any(copy.spare and "corel1k" in copy.image.path for copy in group.images)]
-    kinds = Counter(Path(group.keep.path).parent.name for group in lost)
-    print(f"originals listed as spare, by the keeper's kind: {dict(kinds)} (target 3, mirrors and stretches aside)")
-    print(
-        f"groups whose keeper is the original: {sum('corel1k' in group.keep.path for group in groups)} of {len(groups)}"
-    )
-    if show:
+    kept = f"{sum('corel1k' in group.keep.path for group in groups)} of {len(groups)}"
+    row = (len(right.intersection(copies)) / len(copies), precision, len(lost), kept)
+    yield table(("Copies linked", "Pair precision", "Originals called spare", "Groups that keep the original"), [row])
+    if options.show:
         print("missed:", Counter(copy.parent.name for copy in copies if copy not in right))
         print(
             "kept over the original:",
@@ -137,7 +139,12 @@ def _matching(folder: Path, patterns: tuple[str, ...]) -> set[Path]:
     return {path for path in files if any(re.search(it, path.relative_to(folder).as_posix()) for it in patterns)}
 
 
-def stay(folders: Folders, show: bool) -> None:
+def stay(folders: Folders, options: Options) -> Figures:
+    """Files that must stay.
+
+    Folders that imitate situations in which a file could be lost, such as memes of one template, payment screenshots,
+    TIFFs with one cover page and real exposure brackets. The scripts that build them are read from `DATA/../cases`.
+    """
     places = {name: folders.data / "camera" / name for name in ("brackets-exif", "brackets-plain")}
     for name in CASES:
         places[name] = folders.work / "cases" / name
@@ -154,10 +161,11 @@ def stay(folders: Folders, show: bool) -> None:
         for what, paths in (("must stay", lost), ("must go", kept)):
             for path in sorted(paths):
                 print(f"{name}: {path.relative_to(folder)} {what}", flush=True)
-        if show:
+        if options.show:
             print(name)
             list(map(_show, groups))
-    print(f"files that must stay, listed as spare: {wrong}; that must go, not spare: {missed} (target none)")
+    yield table(("Folders", "Files wrongly called spare"), [(len(places), wrong)])
+    print(f"files that could go, but stay: {missed}")
 
 
 def _copied(folder: Path, originals: Iterable[Path], ways: dict[str, Copy]) -> dict[str, tuple[Path, str]]:
@@ -171,7 +179,7 @@ def _copied(folder: Path, originals: Iterable[Path], ways: dict[str, Copy]) -> d
     return made
 
 
-def _score(what: str, groups: list[fcdb.DuplicateGroup], made: dict[str, tuple[Path, str]], show: bool) -> None:
+def _score(what: str, groups: list[fcdb.DuplicateGroup], made: dict[str, tuple[Path, str]], show: bool) -> list[object]:
     def source(path: Path) -> Path:
         return made[path.stem][0] if path.stem in made else path
 
@@ -188,20 +196,21 @@ def _score(what: str, groups: list[fcdb.DuplicateGroup], made: dict[str, tuple[P
     print(table((what, "linked", "spare"), [(name, linked[name] / n, spare[name] / n) for name, n in total.items()]))
     strangers = sum(source(a) != source(b) for a, b in _pairs(groups))
     lost = sum(c.spare and Path(c.image.path).stem not in made for group in groups for c in group.images)
-    print(
-        f"{what}: linked {linked.total() / len(made):.3f}, spare {spare.total() / len(made):.3f} (target 0.95); ",
-        end="",
-    )
-    print(f"{strangers} pairs of strangers; {lost} originals spare", flush=True)
+    print(f"{what}: {strangers} pairs of unrelated pictures", flush=True)
+    return [what, linked.total() / len(made), spare.total() / len(made), lost]
 
 
-def plain(folders: Folders, show: bool) -> None:
+def plain(folders: Folders, options: Options) -> Figures:
+    """`dupes` on plain copies of photos.
+
+    Each original gets one copy, made with Pillow: resized, re-encoded, converted or enlarged, and without metadata.
+    """
     originals = [*images_in(folders.data / "corel1k")[::5], *images_in(folders.data / "ukbench1k")[::12]]
     originals += [
         path for path in images_in(folders.data / "camera" / "jpeg") if Image.open(path).getexif().get(274, 1) == 1
     ]
     made = _copied(folders.work / "plain", originals, PLAIN)
-    _score("photos", _groups(folders, originals, folders.work / "plain"), made, show)
+    yield table(_SCORES, [_score("photos", _groups(folders, originals, folders.work / "plain"), made, options.show)])
 
 
 def _page(number: int, folder: Path) -> Path:
@@ -214,7 +223,13 @@ def _page(number: int, folder: Path) -> Path:
     return path
 
 
-def small(folders: Folders, show: bool) -> None:
+def small(folders: Folders, options: Options) -> Figures:
+    """`dupes` on plain copies of pages and small images.
+
+    The same for generated pages of text, and for 64x64 satellite patches. A page can be spare because its PNG copy
+    has the same pixels.
+    """
+    rows = []
     (folder := folders.work / "pages").mkdir(exist_ok=True)
     sets = {
         "pages": [_page(number, folder) for number in range(120)],
@@ -222,13 +237,14 @@ def small(folders: Folders, show: bool) -> None:
     }
     for what, originals in sets.items():
         made = _copied(folders.work / "small", originals[:: 2 if what == "pages" else 4], SMALL)
-        _score(what, _groups(folders, originals, folders.work / "small"), made, show)
+        rows.append(_score(what, _groups(folders, originals, folders.work / "small"), made, options.show))
+    yield table(_SCORES, rows)
 
 
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--show", action="store_true", help="list the mistakes")
-    run_parts(parser, "show", wild, stay, plain, small)
+    run_parts(parser, "copies", wild, stay, plain, small)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,18 @@ import sys
 import pexpect
 
 import fcdb
-from bench.common import FCDB, folders_of, fresh, parser_for, race, report, run
+from bench.common import (
+    FCDB,
+    Figures,
+    Folders,
+    Options,
+    fresh,
+    parser_for,
+    race,
+    ratios,
+    run,
+    run_parts,
+)
 
 
 def until_prompt(db: str) -> None:
@@ -16,8 +27,12 @@ def until_prompt(db: str) -> None:
     shell.wait()
 
 
-def main() -> None:
-    folders = folders_of(parser_for(__doc__).parse_args())
+def startup(folders: Folders, options: Options) -> Figures:
+    """Start-up.
+
+    Whole processes, the median of 11 rounds. The imports are those that the command cannot do without: duckdb, rich,
+    and numpy and Pillow or prompt_toolkit.
+    """
     query, small, large = (
         folders.data / "corel1k/buses/300.jpg",
         folders.work / "corel.duckdb",
@@ -38,12 +53,19 @@ def main() -> None:
         },
         11,
     )
-    for what, ours, base, target in [
-        ("`fcdb search` on 1,000 images, against its imports", "search", "search imports", 2),
-        ("The shell's prompt, against its imports", "prompt", "shell imports", 2),
-        ("`--measure blend --rerank` on 10,200 images, against a plain search", "reranked", "plain", 3),
-    ]:
-        report(what, f"{times[ours]:.2f} s and {times[base]:.2f} s", times[ours] / times[base], f"within {target}x")
+    rows = [
+        ("`fcdb search` on 1,000 images", "search", "Its imports", "search imports"),
+        ("The shell's prompt", "prompt", "Its imports", "shell imports"),
+        ("`--measure blend --rerank` on 10,200 images", "reranked", "A plain search", "plain"),
+    ]
+    yield ratios(
+        *((what, f"{times[ours]:.2f} s", other, times[ours] / times[base]) for what, ours, other, base in rows)
+    )
+
+
+def main() -> None:
+    parser = parser_for(__doc__)
+    run_parts(parser, "speed", startup)
 
 
 if __name__ == "__main__":
