@@ -22,10 +22,10 @@ def load_section(path: Path) -> tuple[dict[str, str], str]:
     return dict(line.split(": ", 1) for line in heading.splitlines()), markdown.strip()
 
 
-def render(figures: Path = FIGURES) -> str:
+def render() -> str:
     blocks = [Path(__file__).with_name("introduction.md").read_text(encoding="utf-8").strip()]
     machines: dict[str, int] = {}
-    for topic in sorted({path.parent for path in figures.glob("*/*.md")}):
+    for topic in sorted({path.parent for path in FIGURES.glob("*/*.md")}):
         blocks.append(f"## {topic.name.capitalize()}")
         for run, markdown in map(load_section, sorted(topic.glob("*.md"))):
             machine = machines.setdefault(run["machine"], len(machines) + 1)
