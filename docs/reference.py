@@ -15,14 +15,15 @@ INTRODUCTION = """# Commands
 - `label`, `remove`, `relocate`, `compact`, `review`, `clean`, `undo`, `trash`, `sql --write`, `matrix --table` and
   `cluster --label` also write to it. `dupes`, `audit`, `cluster` and `split` store [their results](sql.md#results) if
   they can, and work on a read-only index too.
-- Only `clean` moves one of your files, when told to. `undo` brings it back, and `trash` sends it to the system's trash.
+- Only `clean` moves your files, and only when told to. `undo` puts them back, and `trash` sends them
+  to the system's trash.
 - Results go to standard output; progress and warnings go to standard error.
 - The exit code is 0 on success (even if files were skipped), 1 on an error, 2 on wrong usage and 130 on Ctrl-C.
 
 | `--format` | Prints |
 | --- | --- |
 | `auto` | Pictures on a colour terminal, where the command has them; otherwise the table. |
-| `table`, `pictures` | Just that. Control characters in names are shown as escapes. |
+| `table`, `pictures` | A table, or pictures. Control characters in names are shown as escapes. |
 | `json` | ASCII only. A byte of a path that is not UTF-8 is `\\udcNN`, which Python's `open` takes as it is. |
 | `csv` | UTF-8. Text that starts with `=`, `+`, `-` or `@` gets a leading `'`, so that no spreadsheet runs it. |
 | `paths`, `paths0` | The exact bytes of each path, ended by a newline or by NUL (for `xargs -0`). |

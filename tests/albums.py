@@ -66,7 +66,7 @@ class Album:
     def find(self, at, request):
         known = {path: (image_id, digest) for image_id, path, _, digest in rows(self.index)}
         images, found = self.index.images(image_id for image_id, _ in known.values()), []
-        survey = self.index._ledger().survey()
+        survey = self.index._journal().survey()
         for members in self.groups:
             files, grounds = [], {}
             for name, fields in members.items():

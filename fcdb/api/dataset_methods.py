@@ -98,7 +98,7 @@ class DatasetMethods(IndexBase):
         shots: bool = False,
         kinds: str | Iterable[str] | None = None,
     ) -> Audit:
-        """The faults of the index or of some folders, worst first; with `against`, also what leaks from those."""
+        """The problems in the index or in some folders, worst first; with `against`, also leaks from those folders."""
         from fcdb.audit.auditor import audit
         from fcdb.duplicates.request import DupesRequest
 
@@ -114,7 +114,7 @@ class DatasetMethods(IndexBase):
         return cluster(self._handle, _folder(folder), k, seed, label)
 
     def split(self, folder: PathLike | None = None, *, ratios: Sequence[float] = (80, 10, 10), seed: int = 0) -> Split:
-        """Deal each label to train, validation and test, keeping copies and shots of one picture on one side."""
+        """Divide each label among train, validation and test. Copies and shots of one picture share a set."""
         from fcdb.audit.splitting import split
 
         return split(self._handle, _folder(folder), ratios, seed)

@@ -41,7 +41,7 @@ class DuplicateMethods(IndexBase):
         shots: bool = False,
         prefer: Folders = (),
     ) -> list[DecidedGroup]:
-        """Groups of copies, most spare space first: in the whole index or some folders, or across two sides."""
+        """Groups of copies, most spare space first: in the index, in some folders, or between those and `against`."""
         from fcdb.cleanup.decided_groups import decided_groups
         from fcdb.cleanup.decisions import load_choices
         from fcdb.duplicates import finder
@@ -94,9 +94,9 @@ class DuplicateMethods(IndexBase):
         request = _request(folder, against, strictness, False, prefer)
         with ExitStack() as stack:
             if yes:
-                stack.enter_context(self._alone())
+                stack.enter_context(self._clean_lock())
             chosen = selecting.select(self._handle, request, edits, None if decisions is None else absolute(decisions))
-            roots = self._ledger().roots
+            roots = self._journal().roots
             plan, skipped = chosen.plan, chosen.skipped
             not_seen = unexamined(self._handle, chosen.request)
 
@@ -108,24 +108,24 @@ class DuplicateMethods(IndexBase):
                 return report
 
             if not yes:
-                report = completed(move.dry_run(plan, self._ledger(), self._progress))
-                self._handle.close()  # nothing is locked while a person thinks
+                report = completed(move.dry_run(plan, self._journal(), self._progress))
+                self._handle.close()  # nothing is locked while the user decides
                 if not (report.files and confirm and confirm(report)):
                     return report
                 shown = {file.path for file in report.files}
                 plan, skipped = [removal for removal in plan if removal.path in shown], []
-                stack.enter_context(self._alone())
+                stack.enter_context(self._clean_lock())
             if chosen.review:
                 chosen.review.save()
-            return completed(move.carry_out(plan, self._ledger(), self._progress))
+            return completed(move.carry_out(plan, self._journal(), self._progress))
 
     def undo(self, name: PathLike | None = None) -> CleanReport:
         """Put back the last clean, the one of this name, or the last in this folder, which needs no index."""
         from fcdb.cleanup import undo as restoring
 
-        with self._alone():
-            ledger, given, warnings = self._ledger_or_none(name)
-            report = restoring.undo(ledger, given, self._progress)
+        with self._clean_lock():
+            journal, given, warnings = self._journal_for(name)
+            report = restoring.undo(journal, given, self._progress)
         report.warnings += warnings
         return report
 
@@ -145,30 +145,30 @@ class DuplicateMethods(IndexBase):
         from fcdb.cleanup import trash as trashing
         from fcdb.cleanup import undo as restoring
 
-        ledger, given, _ = self._ledger_or_none(name)
-        holdings, warned_of = restoring.find_holding_folders(ledger, given), list[str]()
+        journal, given, _ = self._journal_for(name)
+        holdings, warned_of = restoring.find_holding_folders(journal, given), list[str]()
         if only_list:
             return restoring.held_files(holdings)
         if not yes:
-            report, warned_of = trashing.dry_run(ledger, holdings, self._progress)
+            report, warned_of = trashing.dry_run(journal, holdings, self._progress)
             self._handle.close()
             if not (report.files and confirm and confirm(report)):
                 return report
-        with self._alone():
-            return trashing.trash(self._ledger_or_none(name)[0], holdings, set(warned_of), self._progress)
+        with self._clean_lock():
+            return trashing.trash(self._journal_for(name)[0], holdings, set(warned_of), self._progress)
 
-    def _alone(self) -> AbstractContextManager[None]:
+    def _clean_lock(self) -> AbstractContextManager[None]:
         from fcdb.cleanup.lock import clean_lock
 
         return clean_lock(self.path, self._handle.stores()[0].wait if self.exists() else 0)
 
-    def _ledger(self) -> CleanJournal:
+    def _journal(self) -> CleanJournal:
         from fcdb.cleanup.journal import CleanJournal
 
         return CleanJournal(self._handle, self._handle.stores())
 
-    def _ledger_or_none(self, name: PathLike | None) -> tuple[CleanJournal, str | None, list[str]]:
-        """The ledger, the clean to look for, and warnings. Files must not depend on an index that is lost."""
+    def _journal_for(self, name: PathLike | None) -> tuple[CleanJournal, str | None, list[str]]:
+        """The journal, the clean to look for, and warnings. Undoing must work even if the index is lost."""
         from fcdb.cleanup.journal import CleanJournal
         from fcdb.indexing.special_folders import HOLDING_FOLDER
 
@@ -176,8 +176,8 @@ class DuplicateMethods(IndexBase):
         if given is not None:
             absolute(given)  # refuses what is no path
         try:
-            return self._ledger(), given, []
+            return self._journal(), given, []
         except IndexFileError as error:
             if given is None and not os.path.isdir(HOLDING_FOLDER):
                 raise IndexFileError(f"{error}. Without it, name the folder that has the {HOLDING_FOLDER}") from None
-            return CleanJournal(self._handle, []), given or os.curdir, [str(error)] * os.path.exists(self.path)
+            return CleanJournal(self._handle, []), given or os.curdir, [str(error)] if os.path.exists(self.path) else []

@@ -1,4 +1,4 @@
-"""What every part of `Index` stands on: where the index is, and how arguments are read."""
+"""The base class of `Index`, and helpers that normalise its arguments."""
 
 from __future__ import annotations
 
@@ -64,7 +64,7 @@ class IndexBase:
         return sum(store.count() for store in self._handle.stores()) if self.exists() else 0
 
     def close(self) -> None:
-        """Let go of the file and the cluster now. A later call opens them again."""
+        """Release the file and the Dask cluster now. A later call opens them again."""
         self._handle.close()
 
     def exists(self) -> bool:

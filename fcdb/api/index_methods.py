@@ -53,9 +53,8 @@ class IndexMethods(IndexBase):
         landmarks: bool | None = None,
     ) -> IndexReport:
         """Bring everything that was ever added up to date."""
-        return self._handle.index(
-            None, IndexOptions.of(exclude, hidden, retry_failed, max_pixels, threads, landmarks), None
-        )
+        options = IndexOptions.of(exclude, hidden, retry_failed, max_pixels, threads, landmarks)
+        return self._handle.index(None, options, None)
 
     def sql(
         self,
@@ -75,9 +74,8 @@ class IndexMethods(IndexBase):
 
         if write:
             store = self._handle.file("sql --write")
-            if re.search("patterns", query, re.IGNORECASE) and re.search(
-                r"\b(update|insert|merge|alter)\b", query, re.IGNORECASE
-            ):
+            edits_rows = re.search(r"\b(update|insert|merge|alter)\b", query, re.IGNORECASE)
+            if edits_rows and "patterns" in query.lower():
                 cache.discard(store)  # fingerprints cannot show a pattern that was edited in place
             with store.write_user_sql(only_drops=only_drops(query)) as connection:
                 return run(connection)
@@ -118,7 +116,7 @@ class IndexMethods(IndexBase):
             maintenance.compact(store, self._progress)
 
     def check(self) -> list[str]:
-        """Verify every row. Returns what is damaged; an empty list means that the index is sound."""
+        """Verify every row. Returns what is damaged; an empty list means that the index is intact."""
         from fcdb.shards.manifest import shard_problems
         from fcdb.store import maintenance
 

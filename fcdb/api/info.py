@@ -1,4 +1,4 @@
-"""What an index holds."""
+"""`IndexInfo`: a summary of what an index holds."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -28,13 +28,13 @@ class IndexInfo:
     size_bytes: int
     cache_bytes: int
     landmarks: bool = True
-    """Whether `index` makes them."""
+    """Whether `index` computes landmarks."""
     without_landmarks: int = 0
-    """Images that have none made."""
+    """Images whose landmarks have not been computed."""
     renamed: list[str] = field(default_factory=list)
-    """What of the user's got a new name when the format was upgraded, in words."""
+    """A note for each of the user's own SQL objects that a format upgrade had to rename."""
     unfinished: list[str] = field(default_factory=list)
-    """Scenes of which only some tiles are in, because a run was stopped."""
+    """Scenes that are only partly indexed, because a run was stopped."""
     libraries: list[str] = field(default_factory=list)
     """The roots that are marked as the user's own library."""
 

@@ -1,4 +1,4 @@
-"""The methods of `Index` that tie tiles to the ground, and draw maps of them."""
+"""The methods of `Index` for geographic coordinates and maps of tiles."""
 
 from __future__ import annotations
 

@@ -43,13 +43,8 @@ def _sunset(pen: Pen, random: Random) -> None:
     _fade(pen, 0, 380, _hsv(hue - 0.2, 0.65, 0.55), _hsv(hue, 0.75, 1))
     pen.circle((random.uniform(100, 668), random.uniform(130, 230)), random.uniform(35, 70), _hsv(0.13, 0.35, 1))
     for layer in range(5):
-        _ridge(
-            pen,
-            random,
-            265 + 52 * layer,
-            42 - 5 * layer,
-            _hsv(hue - 0.1 - 0.04 * layer, 0.6, 0.75 - 0.15 * layer),
-        )
+        colour = _hsv(hue - 0.1 - 0.04 * layer, 0.6, 0.75 - 0.15 * layer)
+        _ridge(pen, random, 265 + 52 * layer, 42 - 5 * layer, colour)
 
 
 def _sea(pen: Pen, random: Random) -> None:
@@ -123,13 +118,8 @@ def _meadow(pen: Pen, random: Random) -> None:
 def _dunes(pen: Pen, random: Random) -> None:
     _fade(pen, 0, 260, _hsv(0.52, 0.5, 0.8), _hsv(0.12, 0.15, 1))
     for layer in range(6):
-        _ridge(
-            pen,
-            random,
-            190 + 58 * layer,
-            30,
-            _hsv(random.uniform(0.07, 0.11), 0.4 + 0.08 * layer, random.uniform(0.65, 0.98)),
-        )
+        colour = _hsv(random.uniform(0.07, 0.11), 0.4 + 0.08 * layer, random.uniform(0.65, 0.98))
+        _ridge(pen, random, 190 + 58 * layer, 30, colour)
     for _ in range(4):
         x, y, size = random.uniform(40, 730), random.uniform(330, 500), random.uniform(40, 80)
         pen.line((x, y, x, y - 2 * size), "#3d5a33", int(size / 4))
@@ -175,7 +165,8 @@ def draw_collection(folder: str, each: int = 8) -> list[str]:
     wanted = [(scene, number, "") for scene in SCENES for number in range(1, each + 1)]
     paths = []
     for scene, number, edit in wanted + [(scene, 1, edit) for scene, edit in _COPIES]:
-        paths.append(os.path.join(folder, SCENES[scene][0], f"{scene}-{number}{'-' * bool(edit)}{edit}.jpg"))
+        name = f"{scene}-{number}-{edit}.jpg" if edit else f"{scene}-{number}.jpg"
+        paths.append(os.path.join(folder, SCENES[scene][0], name))
         if not os.path.exists(paths[-1]):
             os.makedirs(os.path.dirname(paths[-1]), exist_ok=True)
             picture = draw(scene, number)

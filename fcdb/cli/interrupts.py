@@ -16,18 +16,18 @@ from fcdb.common import system
 
 INTERRUPTED = 130
 
-_DELICATE = ("importlib.", "_frozen_importlib", "numba.", "llvmlite.")
-_PATIENCE_SECONDS = 2.0
+_UNINTERRUPTIBLE_MODULES = ("importlib.", "_frozen_importlib", "numba.", "llvmlite.")
+_LONGEST_DELAY_SECONDS = 2.0
 _RETRY_SECONDS = 0.05
 
 
-def _is_delicate(frame: FrameType | None) -> bool:
-    while frame and not frame.f_globals.get("__name__", "").startswith(_DELICATE):
+def _is_uninterruptible(frame: FrameType | None) -> bool:
+    while frame and not frame.f_globals.get("__name__", "").startswith(_UNINTERRUPTIBLE_MODULES):
         frame = frame.f_back
     return frame is not None
 
 
-class _Listener:
+class _InterruptHandler:
     def __init__(self) -> None:
         self.pressed_at: float | None = None
         self.listening = True
@@ -39,7 +39,7 @@ class _Listener:
             return
         if first and system.HAS_INTERVAL_TIMER:
             signal.setitimer(signal.ITIMER_REAL, _RETRY_SECONDS, _RETRY_SECONDS)
-            if _is_delicate(frame):
+            if _is_uninterruptible(frame):
                 return
         raise KeyboardInterrupt
 
@@ -47,7 +47,7 @@ class _Listener:
         """Raise it again, unless an exception is being handled: that is most likely the clean-up."""
         if not self.listening or self.pressed_at is None or sys.exception():
             return
-        if not _is_delicate(frame) or time.monotonic() - self.pressed_at > _PATIENCE_SECONDS:
+        if not _is_uninterruptible(frame) or time.monotonic() - self.pressed_at > _LONGEST_DELAY_SECONDS:
             raise KeyboardInterrupt
 
     def unraisable(self, event: "sys.UnraisableHookArgs") -> None:
@@ -57,11 +57,11 @@ class _Listener:
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """After Ctrl-C the block ends soon, and with KeyboardInterrupt. A second press waits for nothing."""
+    """After Ctrl-C the block ends soon, and with KeyboardInterrupt. A second press interrupts at once."""
     if threading.current_thread() is not threading.main_thread() or not callable(signal.getsignal(signal.SIGINT)):
         yield
         return
-    listener = _Listener()
+    listener = _InterruptHandler()
     with ExitStack() as undo:
         undo.callback(setattr, sys, "unraisablehook", sys.unraisablehook)
         sys.unraisablehook = listener.unraisable

@@ -1,4 +1,4 @@
-"""The `fcdb` command: its own options, and the way into the shell."""
+"""The `fcdb` command: its global options, its help, and the `shell` command."""
 
 import logging
 import warnings
@@ -14,7 +14,7 @@ from fcdb.cli.running import guarded, invoke
 from fcdb.cli.session import Session
 
 
-def _remember(session: Session, db: str | None, wait: float | None, scheduler: str | None) -> None:
+def _apply_options(session: Session, db: str | None, wait: float | None, scheduler: str | None) -> None:
     session.db = db or session.db
     session.wait = session.wait if wait is None else wait
     session.scheduler = scheduler or session.scheduler
@@ -41,11 +41,11 @@ class _Group(StrictCommand, click.Group):
 @click.version_option(fcdb.__version__, message="fcdb %(version)s")
 @click.pass_context
 def cli(context: click.Context, db: str | None, wait: float | None, scheduler: str | None) -> int | None:
-    """Search and de-duplicate images with no model, training or GPU.
+    """Find similar pictures, trace where one came from, and clear out duplicates.
 
-    With no command, open the shell.
+    Start with `fcdb index FOLDER`, or try `fcdb demo`. With no command, fcdb opens its interactive shell.
     """
-    _remember(context.obj, db, wait, scheduler)
+    _apply_options(context.obj, db, wait, scheduler)
     return None if context.invoked_subcommand else int(context.invoke(shell))
 
 
@@ -59,15 +59,15 @@ def cli(context: click.Context, db: str | None, wait: float | None, scheduler: s
 @scheduler_option
 @click.pass_obj
 def shell(session: Session, db: str | None, wait: float | None, scheduler: str | None) -> int:
-    """Open the shell, or run piped input as a script."""
+    """Open the interactive shell, or run piped commands as a script."""
     from fcdb.cli.shell.loop import run_shell
 
-    _remember(session, db, wait, scheduler)
+    _apply_options(session, db, wait, scheduler)
     return run_shell(session)
 
 
 def run(arguments: Sequence[str]) -> int:
-    # Decoders remark on odd files that they go on to read; a file that fails is reported by fcdb itself.
+    # Decoders warn about odd files that they go on to read; a file that fails is reported by fcdb itself.
     warnings.filterwarnings("ignore", module=r"PIL\.|matplotlib\.")
     warnings.filterwarnings("ignore", message="Glyph .* missing")
     for library in ("imagecodecs", "tifffile", "PIL", "textual_image", "matplotlib", "distributed"):

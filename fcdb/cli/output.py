@@ -1,7 +1,7 @@
-"""What a command hands back to be shown."""
+"""The data that a command returns for display."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from PIL import Image
@@ -80,3 +80,9 @@ class Output:
     def record(cls, fields: Row, *text: Table | str) -> "Output":
         """One object, not a list of rows."""
         return cls(list(fields), [fields], json=fields, text=text)
+
+    @classmethod
+    def pictured(cls, fields: Row, facts: Table, cards: list[Card]) -> "Output":
+        """One object, shown on a terminal as large pictures with the facts under them."""
+        groups = [Group("", cards)]
+        return replace(cls.record(fields, facts), groups=groups, pictures_first=True, large=True, footer=[facts])

@@ -22,7 +22,7 @@ def invoke(command: click.Command, name: str, arguments: Sequence[str], session:
 
 
 @contextmanager
-def _warnings_said(session: Session) -> Iterator[None]:
+def _printing_warnings(session: Session) -> Iterator[None]:
     """The library's warnings as plain lines, once for each command."""
     said: set[str] = set()
 
@@ -38,13 +38,13 @@ def _warnings_said(session: Session) -> Iterator[None]:
 
 
 def guarded(session: Session, action: Callable[[], int]) -> int:
-    """Run a command, and return its exit code with any error said in a line or two."""
+    """Run a command, and return its exit code after printing any error in a line or two."""
     try:
         try:
-            with interruptible(), _warnings_said(session):
+            with interruptible(), _printing_warnings(session):
                 return action()
         finally:
-            session.rest()
+            session.release()
     except click.exceptions.Exit as done:
         return done.exit_code
     except click.UsageError as error:

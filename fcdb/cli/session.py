@@ -55,8 +55,8 @@ class Session:
         """Make these the numbered images, which ends any search that `next` and `like` would continue."""
         self.numbered, self.next_page = image_ids, None
 
-    def rest(self) -> None:
-        """After each command: no bar on the screen, and no lock on the file."""
+    def release(self) -> None:
+        """Remove the progress bar and unlock the index. Called after each command."""
         self.progress.stop()
         while self._opened:
             self._opened.pop().close()

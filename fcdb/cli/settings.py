@@ -1,4 +1,4 @@
-"""What `set` chooses: for now, or saved in the user's config folder."""
+"""The settings of `set`: changed for one shell session, or saved in the user's config folder."""
 
 import json
 import os
@@ -21,7 +21,7 @@ SETTINGS: dict[str, click.ParamType[Any]] = {
     "measure": click.Choice(tuple(MEASURES)),
     "format": click.Choice(IMAGE_FORMATS),
 }
-_WAY_OUT = "Mend it, or clear it with `fcdb set --forget`"
+_HOW_TO_FIX = "Fix it, or clear it with `fcdb set --forget`"
 
 
 def settings_file() -> str:
@@ -42,9 +42,9 @@ def _read(path: str) -> dict[str, Any]:
     except OSError as error:
         raise fcdb.OptionError(f"cannot read the settings in {path}: {error.strerror}") from None
     except (ValueError, RecursionError) as error:
-        raise fcdb.OptionError(f"the settings in {path} are not valid JSON ({error}). {_WAY_OUT}") from None
+        raise fcdb.OptionError(f"the settings in {path} are not valid JSON ({error}). {_HOW_TO_FIX}") from None
     if not isinstance(stored, dict):
-        raise fcdb.OptionError(f"the settings in {path} are not a JSON object. {_WAY_OUT}")
+        raise fcdb.OptionError(f"the settings in {path} are not a JSON object. {_HOW_TO_FIX}")
     return stored
 
 
@@ -76,7 +76,7 @@ class Settings:
 
     @cached_property
     def saved(self) -> dict[str, Any]:
-        """A bad file or entry is passed over with a warning: no preference is worth stopping a command for."""
+        """A bad file or entry is ignored with a warning: no preference is worth stopping a command for."""
         path, saved = settings_file(), {}
         try:
             stored = _read(path)
@@ -89,7 +89,7 @@ class Settings:
                     raise click.BadParameter(f"the settings are {', '.join(SETTINGS)}.")
                 saved[name] = SETTINGS[name].convert(str(value), None, None)
             except click.BadParameter as error:
-                self._warn(f"warning: ignoring {name!r} in {path}: {error.message} {_WAY_OUT}.")
+                self._warn(f"warning: ignoring {name!r} in {path}: {error.message} {_HOW_TO_FIX}.")
         return saved
 
     @property
@@ -102,12 +102,12 @@ class Settings:
 
     @property
     def format(self) -> str:
-        """A saved format is for the eye. A program that reads the output gets what it was written for."""
+        """A saved format applies only on a terminal, so that it cannot break a script that reads the output."""
         return str((self.chosen if sys.stdout.isatty() else DEFAULTS | self.changed)["format"])
 
     @property
     def measure(self) -> str:
-        """A saved `blend` is a preference across indexes, so it gives way on one that cannot serve it."""
+        """A saved `blend` is a preference across indexes, so fcd is used on one that has no texture data."""
         measure = str(self.chosen["measure"])
         if measure != "blend" or self.saved.get("measure") != measure or (index := self._index()).recipe.texture:
             return measure

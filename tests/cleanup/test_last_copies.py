@@ -103,7 +103,7 @@ def test_a_chosen_keeper_is_not_made_spare_by_a_choice_in_a_stack(album, burst):
 def test_a_keeper_that_was_dropped_in_a_stack_says_so(album, burst, cli):
     burst.drop(1, album.id("b.png"))
     burst.save()
-    assert "another group lets it go" in cli("dupes", "--shots").out
+    assert "goes in another group" in cli("dupes", "--shots").out
     assert "run `clean` again" in cli("clean", "--yes").err
     assert short(album.index.clean(yes=True).files) == ["b.png"] and short(tree()) == ["a.png"]
 

@@ -164,6 +164,14 @@ def test_version_and_an_example_in_every_help(cli):
         assert f"fcdb {name}" in cli(name, "--help").out.partition("Example")[2]
 
 
+def test_help_groups_every_command_with_a_summary_that_fits_one_line(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    lines = cli("--help").out.splitlines()
+    assert lines.index("Find pictures:") < lines.index("Clear out duplicates:") < lines.index("Measure and query:")
+    for name, command in root.commands.items():
+        assert [name, command.summary] in [line.split(maxsplit=1) for line in lines] and command.summary.endswith(".")
+
+
 def test_demo_runs_the_real_pipeline_in_its_own_folder(cli):
     result = cli("demo")
     assert result.status == 0 and "drawn" in result.out and "mirrored" in result.out and "Type next" in result.out

@@ -54,8 +54,8 @@ def test_files_stand_side_by_side_and_decisions_are_saved_at_once(album):
 
     first, second, _, third = browse(album.index, "", "k right d", look_from_outside, "down m d d")
     assert all(words in first for words in ("KEEPER", "GOES: spare", "p/one/", "p/two/", "48×40", "identical", "▀"))
-    assert all(words in second for words in (r"[red]\x1b.png", "only here: added words", "you dropped it"))
-    assert "Group 2 of 3" in third and "you dropped it" in third
+    assert all(words in second for words in (r"[red]\x1b.png", "only here: added words", "your choice"))
+    assert "Group 2 of 3" in third and "your choice" in third
     assert short(album.index.clean().files) == ["three/crop.png", "two/[red]\x1b.png", "two/c.png"]
     assert "Group 3 of 3" in browse(album.index, "")[0], "it goes on where the person left off"
 

@@ -1,4 +1,4 @@
-"""The browser: its keys, and the files of one group side by side."""
+"""The review screen: its keys, and the files of one group side by side."""
 
 from collections.abc import Callable
 from typing import ClassVar
@@ -68,8 +68,8 @@ class Browser(Screen[None]):
 
     def __init__(self, review: Review, index: fcdb.Index) -> None:
         super().__init__()
-        self.review, self.place, self.view = review, Position(review), View()
-        self._tally, self._pictures = bars.Tally(self.place), Pictures(index)
+        self.review, self.position, self.view = review, Position(review), View()
+        self._tally, self._pictures = bars.Tally(self.position), Pictures(index)
         self._captures = captures_of(review, index)
         self._cards = [FileCard(self._pictures) for _ in range(_MOST_CARDS)]
         self._drawn_group, self._cannot_save = -1, False
@@ -90,39 +90,39 @@ class Browser(Screen[None]):
         """The keeper is always in sight, beside the page of other files that has the chosen one."""
         room = min(max(self.size.width // _CARD_COLUMNS, 2), _MOST_CARDS) - 1
         others = [at for at in range(count) if at != keeper]
-        first = others.index(self.place.cursor) // room * room if self.place.cursor != keeper else 0
+        first = others.index(self.position.cursor) // room * room if self.position.cursor != keeper else 0
         first = min(first, max(len(others) - room, 0))
         return sorted([keeper, *others[first : first + room]])
 
     def draw(self) -> None:
-        place, width = self.place, self.size.width
-        if place.number != self._drawn_group:
-            self._drawn_group, self.view = place.number, View(difference=self.view.difference)
+        position, width = self.position, self.size.width
+        if position.number != self._drawn_group:
+            self._drawn_group, self.view = position.number, View(difference=self.view.difference)
             self.run_worker(self._read_ahead, group="ahead", exclusive=True, thread=True)
-        files, keeper = place.files, place.group.images[0]
-        fates = ["apart" if place.is_apart(file) else fate_of(place.group, file) for file in files]
+        files, keeper = position.files, position.group.images[0]
+        fates = ["apart" if position.is_apart(file) else fate_of(position.group, file) for file in files]
         paths, visible = path_parts([file.image.path for file in files]), self._visible(len(files), fates.index("keep"))
         frame, columns = (files[0].image.width, files[0].image.height), max(width // len(visible) - 4, 4)
         shown = [ShownFile(files[at], keeper, fates[at], paths[at], frame, self.view) for at in visible]
-        facts = [Text("\n").join(facts_of(each, place.group, self._captures, columns)) for each in shown]
+        facts = [Text("\n").join(facts_of(each, position.group, self._captures, columns)) for each in shown]
         lines = min(max(len(text.wrap(self.app.console, columns)) for text in facts), _MOST_FACT_LINES)
         for slot, card in enumerate(self._cards):
             card.display = slot < len(visible)
             if card.display:
-                card.show(shown[slot], visible[slot] + 1, visible[slot] == place.cursor, facts[slot], lines)
+                card.show(shown[slot], visible[slot] + 1, visible[slot] == position.cursor, facts[slot], lines)
         self._tally.update()
-        self.query_one("#top", Static).update(bars.top_bar(place, self._tally, self.view, width - 2))
+        self.query_one("#top", Static).update(bars.top_bar(position, self._tally, self.view, width - 2))
         self.query_one("#hints", Static).update(bars.hint_bar(self.view, width - 2))
         strip = self.query_one("#strip", Static)
         strip.display = len(files) > len(visible)
-        strip.update(bars.file_strip(fates, place.cursor, width - 2))
+        strip.update(bars.file_strip(fates, position.cursor, width - 2))
 
     def _read_ahead(self) -> None:
-        for number in self.place.numbers[self.place.at + 1 : self.place.at + 2]:
+        for number in self.position.numbers[self.position.at + 1 : self.position.at + 2]:
             for file in self.review.found[number].images[:2]:
                 self._pictures.source(file, max(self._cards[0].room))
 
-    def _tell(self, message: str) -> None:
+    def _warn(self, message: str) -> None:
         self.app.clear_notifications()
         self.notify(printable(message), markup=False, severity="warning")
 
@@ -132,29 +132,29 @@ class Browser(Screen[None]):
                 self.review.save()
             except fcdb.FcdbError as error:
                 self._cannot_save = True
-                self.call_later(self._tell, f"Not saved yet; trying again. {error}")
+                self.call_later(self._warn, f"Not saved yet; trying again. {error}")
 
         self._cannot_save = False
         self.run_worker(save, group="save", thread=True)
 
     def _decide(self, decision: Callable[[int, int], object]) -> None:
         try:
-            decision(self.place.number, self.place.file.image.image_id)
+            decision(self.position.number, self.position.file.image.image_id)
         except fcdb.OptionError as error:
-            self._tell(str(error))
+            self._warn(str(error))
         else:
             self._save()
             self.draw()
 
     def action_pick(self, cursor: int) -> None:
-        self.place.cursor = min(max(cursor, 0), len(self.place.files) - 1)
+        self.position.cursor = min(max(cursor, 0), len(self.position.files) - 1)
         self.draw()
 
     def action_file(self, step: int) -> None:
-        self.action_pick(self.place.cursor + step)
+        self.action_pick(self.position.cursor + step)
 
     def action_group(self, step: int) -> None:
-        self.place.go(self.place.at + step)
+        self.position.go(self.position.at + step)
         self.draw()
 
     def action_keep(self) -> None:
@@ -164,7 +164,7 @@ class Browser(Screen[None]):
         self._decide(self.review.drop)
 
     def action_switch(self) -> None:
-        group, file = self.place.group, self.place.file
+        group, file = self.position.group, self.position.file
         goes = group.goes(file) or file.image.image_id in group.elsewhere
         self._decide(self.review.keep if goes else self.review.drop)
 
@@ -172,24 +172,23 @@ class Browser(Screen[None]):
         self._decide(self.review.make_keeper)
 
     def action_not_copies(self) -> None:
-        marked = not self.place.is_apart(self.place.file)
+        marked = not self.position.is_apart(self.position.file)
         self._decide(lambda group, image_id: self.review.not_copies(group, image_id, marked))
 
     def action_agree(self) -> None:
-        self.review.accept(self.place.number)
-        if not self.place.go_to_next_open():
-            self._tell("That was the last open group. Press q, and `fcdb clean` does the rest.")
+        self.review.accept(self.position.number)
+        if not self.position.go_to_next_open():
+            self._warn("Every group is reviewed. Press q, then run `fcdb clean` to move the files that go.")
         self._save()
         self.draw()
 
     def action_accept_kind(self) -> None:
-        relation = self.place.file.relation
-        if not (files := self.review.undecided_spares(relation, self.place.numbers)):
-            self._tell(
-                f"No {_KINDS[relation]} is left to accept." if relation in _KINDS else "Choose a spare file first."
-            )
+        relation = self.position.file.relation
+        if not (files := self.review.undecided_spares(relation, self.position.numbers)):
+            none_left = f"No {_KINDS.get(relation)} is left to accept."
+            self._warn(none_left if relation in _KINDS else "Choose a spare file first.")
             return
-        amount = counted(len(files), _KINDS[relation], "spare copies" * (relation == "copy"))
+        amount = counted(len(files), _KINDS[relation], "spare copies" if relation == "copy" else "")
         size = size_text(sum(file.frees for _, file in files))
         self.app.push_screen(
             Confirm(f"Let {amount} go, {size}, in {counted(len({group for group, _ in files}), 'group')}?"),
@@ -198,57 +197,57 @@ class Browser(Screen[None]):
 
     def action_take_back(self) -> None:
         if (number := self.review.take_back()) is None:
-            self._tell("There is no decision to take back.")
+            self._warn("There is no decision to undo.")
             return
-        self.place.go_to_group(number)
+        self.position.go_to_group(number)
         self._save()
         self.draw()
 
-    def _look(self, view: View) -> None:
+    def _set_view(self, view: View) -> None:
         self.view = view
         self.draw()
 
     def action_zoom(self, factor: float) -> None:
-        self._look(self.view.at(self.view.x, self.view.y, int(self.view.zoom * factor)))
+        self._set_view(self.view.at(self.view.x, self.view.y, int(self.view.zoom * factor)))
 
     def action_cycle_zoom(self) -> None:
         self.action_zoom(4 if self.view.zoom < 16 else 0)
 
     def action_pan(self, across: int, down: int) -> None:
         zoom, x, y, _ = self.view
-        self._look(self.view.at(x + across / (4 * zoom), y + down / (4 * zoom), zoom))
+        self._set_view(self.view.at(x + across / (4 * zoom), y + down / (4 * zoom), zoom))
 
     def action_difference(self) -> None:
-        self._look(self.view._replace(difference=not self.view.difference))
+        self._set_view(self.view._replace(difference=not self.view.difference))
 
     def on_file_card_clicked(self, click: FileCard.Clicked) -> None:
-        ids = [file.image.image_id for file in self.place.files]
+        ids = [file.image.image_id for file in self.position.files]
         if click.image_id in ids:
-            self.place.cursor = ids.index(click.image_id)
-            self._look(self.view.at(*click.spot, int(self.view.zoom * 2**click.zoom)) if click.spot else self.view)
+            self.position.cursor = ids.index(click.image_id)
+            self._set_view(self.view.at(*click.spot, int(self.view.zoom * 2**click.zoom)) if click.spot else self.view)
 
     def action_open(self) -> None:
         try:
-            system.open_in_viewer(self.place.file.image.path)
+            system.open_in_viewer(self.position.file.image.path)
         except OSError as error:
-            self._tell(f"Cannot open {self.place.file.image.path}: {error.strerror or error}")
+            self._warn(f"Cannot open {self.position.file.image.path}: {error.strerror or error}")
 
     def _filter(self, folder: str | None, relation: str | None) -> None:
         if folder is not None and relation is not None:
-            if not self.place.filter(folder, relation):
-                self._tell("No group matches that.")
+            if not self.position.filter(folder, relation):
+                self._warn("No group matches that.")
             self.draw()
 
     def action_folder(self) -> None:
-        pick = Pick("Groups with a file in", self.place.folder_counts(), typing=True)
-        self.app.push_screen(pick, lambda folder: self._filter(folder, self.place.relation))
+        pick = Pick("Groups with a file in", self.position.folder_counts(), typing=True)
+        self.app.push_screen(pick, lambda folder: self._filter(folder, self.position.relation))
 
     def action_relation(self) -> None:
-        pick = Pick("Groups with", self.place.relation_counts())
-        self.app.push_screen(pick, lambda relation: self._filter(self.place.folder, relation))
+        pick = Pick("Groups with", self.position.relation_counts())
+        self.app.push_screen(pick, lambda relation: self._filter(self.position.folder, relation))
 
     def action_back(self) -> None:
-        self._look(View()) if self.view.is_aligned else self._filter("", EVERY)
+        self._set_view(View()) if self.view.is_aligned else self._filter("", EVERY)
 
     def action_help(self) -> None:
         self.app.push_screen(Help())

@@ -1,16 +1,16 @@
-"""The lines above and below the pictures."""
+"""The status bar, file strip and key hints of the review screen."""
 
 from collections.abc import Sequence
 
 from rich.text import Text
 
-from fcdb.cli.browser.captions import FATES, GOES, KEEPS, OWN, QUIET
+from fcdb.cli.browser.captions import DIM, FATES, GOES_COLOUR, HIGHLIGHT, KEEPER_COLOUR
 from fcdb.cli.browser.pictures import View
 from fcdb.cli.browser.position import EVERY, Position
 from fcdb.cli.display.text import counted, printable, size_text
 
 _HINTS = (
-    *(("←→", "file"), ("↑↓", "group"), ("k", "keep"), ("d", "drop"), ("enter", "agree"), ("z", "zoom"), ("x", "diff")),
+    *(("←→", "file"), ("↑↓", "group"), ("k", "stays"), ("d", "goes"), ("enter", "agree"), ("z", "zoom"), ("x", "diff")),
     *(("m", "keeper"), ("n", "not a copy"), ("a", "accept all"), ("u", "undo"), ("f", "folder"), ("r", "relation")),
     ("o", "open"),
 )
@@ -21,8 +21,8 @@ _LAST_HINTS = (("?", "keys"), ("q", "quit"))
 class Tally:
     """Totals over all groups, of which only those that changed are counted again."""
 
-    def __init__(self, place: Position) -> None:
-        self._review = place.review
+    def __init__(self, position: Position) -> None:
+        self._review = position.review
         self._counted: list[tuple[object, tuple[bool, int, int]]] = [(None, (False, 0, 0))] * len(self._review.groups)
         self.settled = self.going = self.bytes = 0
 
@@ -43,23 +43,27 @@ def _spread(left: Text, rights: Sequence[Text], width: int) -> Text:
     return Text.assemble(left, " " * (width - left.cell_len - right.cell_len), right, no_wrap=True)
 
 
-def top_bar(place: Position, tally: Tally, view: View, width: int) -> Text:
-    left = Text.assemble((f"Group {place.at + 1:,}", "bold"), (f" of {len(place.numbers):,}", QUIET))
-    left.append(" ✓" * place.review.is_settled(place.number), "#7bc275")
-    modes = (place.folder, place.relation * (place.relation != EVERY), f"{view.zoom}×" * (view.zoom > 1))
-    for mode in filter(None, (*modes, "difference" * view.difference)):
-        left.append_text(Text.assemble(" ", (f" {printable(mode)} ", f"#121212 on {OWN}")))
-    total = len(place.review.groups)
+def top_bar(position: Position, tally: Tally, view: View, width: int) -> Text:
+    left = Text.assemble((f"Group {position.at + 1:,}", "bold"), (f" of {len(position.numbers):,}", DIM))
+    left.append(" ✓" if position.review.is_settled(position.number) else "", "#7bc275")
+    modes = (
+        position.folder,
+        position.relation if position.relation != EVERY else "",
+        f"{view.zoom}×" if view.zoom > 1 else "",
+    )
+    for mode in filter(None, (*modes, "difference" if view.difference else "")):
+        left.append_text(Text.assemble(" ", (f" {printable(mode)} ", f"#121212 on {HIGHLIGHT}")))
+    total = len(position.review.groups)
     done = 16 * tally.settled // total
-    bar = Text.assemble(("━" * done, KEEPS), ("━" * (16 - done), "#3a3f47"), " ")
-    going = Text(f"{counted(tally.going, 'file')} to go, {size_text(tally.bytes)}", GOES if tally.going else QUIET)
-    both = Text.assemble((f"{tally.settled:,} reviewed · ", QUIET), going)
+    bar = Text.assemble(("━" * done, KEEPER_COLOUR), ("━" * (16 - done), "#3a3f47"), " ")
+    going = Text(f"{counted(tally.going, 'file')} to go, {size_text(tally.bytes)}", GOES_COLOUR if tally.going else DIM)
+    both = Text.assemble((f"{tally.settled:,} reviewed · ", DIM), going)
     return _spread(left, [bar + both, both, going], width)
 
 
 def file_strip(fates: Sequence[str], cursor: int, width: int) -> Text:
     """Every file of a group that is too large for the screen, or as many as fit around the chosen one."""
-    strip = Text(f"{len(fates):,} files ", QUIET, no_wrap=True)
+    strip = Text(f"{len(fates):,} files ", DIM, no_wrap=True)
     room = max(1, (width - strip.cell_len) // (len(str(len(fates))) + 3))
     first = min(max(cursor - room // 2, 0), max(len(fates) - room, 0))
     for at, fate in enumerate(fates[first : first + room], first):
@@ -70,7 +74,7 @@ def file_strip(fates: Sequence[str], cursor: int, width: int) -> Text:
 
 def hint_bar(view: View, width: int) -> Text:
     def line(hints: Sequence[tuple[str, str]]) -> Text:
-        return Text("  ").join(Text.assemble((key, f"bold {KEEPS}"), (f" {what}", QUIET)) for key, what in hints)
+        return Text("  ").join(Text.assemble((key, f"bold {KEEPER_COLOUR}"), (f" {what}", DIM)) for key, what in hints)
 
     hints, last = list(_ZOOMED_HINTS if view.zoom > 1 else _HINTS), line(_LAST_HINTS)
     while hints and line(hints).cell_len + last.cell_len + 2 > width:

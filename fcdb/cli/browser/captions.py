@@ -13,21 +13,21 @@ import fcdb
 from fcdb.cleanup.decided_groups import DecidedGroup
 from fcdb.cleanup.review import Review
 from fcdb.cli.browser.pictures import Size, View
-from fcdb.cli.display.copy_wording import how_it_differs, other_word, reason_words
+from fcdb.cli.display.copy_wording import how_it_differs, other_group_note, reason_words
 from fcdb.cli.display.text import fitted, printable, size_text
 
-KEEPS, GOES, OWN, QUIET = "#2bb5c6", "#f0616d", "#f0b94d", "#9096a0"
+KEEPER_COLOUR, GOES_COLOUR, HIGHLIGHT, DIM = "#2bb5c6", "#f0616d", "#f0b94d", "#9096a0"
 FATES = {
-    "keep": ("★ KEEPER", KEEPS),
-    "spare": ("✗ GOES: spare", GOES),
-    "dropped": ("✗ GOES: you dropped it", GOES),
-    "goes": ("✗ GOES", GOES),
-    "kept": ("✓ STAYS: you kept it", "#7bc275"),
-    "spare edit": ("• STAYS: a spare edit", OWN),
-    "stays": ("• STAYS", QUIET),
-    "protected": ("• STAYS: never moved", QUIET),
-    "missing": ("? NOT THERE NOW", QUIET),
-    "apart": ("≠ NOT A COPY", QUIET),
+    "keep": ("★ KEEPER", KEEPER_COLOUR),
+    "spare": ("✗ GOES: spare", GOES_COLOUR),
+    "dropped": ("✗ GOES: your choice", GOES_COLOUR),
+    "goes": ("✗ GOES", GOES_COLOUR),
+    "kept": ("✓ STAYS: your choice", "#7bc275"),
+    "spare edit": ("• STAYS: a spare edit", HIGHLIGHT),
+    "stays": ("• STAYS", DIM),
+    "protected": ("• STAYS: never moved", DIM),
+    "missing": ("? NOT THERE NOW", DIM),
+    "apart": ("≠ NOT A COPY", DIM),
 }
 
 
@@ -42,30 +42,30 @@ class ShownFile(NamedTuple):
 
 
 def _folder(shared: str, own: str, width: int) -> Text:
-    """What is cut first is what all the files share; then the end, since they part ways at the start."""
+    """The folder of a file. If it is too long, the part that all the files share is cut first."""
     shared, own = printable(shared), printable(own)
     if cell_len(shared + own) > width:
         room = width - cell_len(own)
-        shared = "…" + shared[-(room - 1) :] if room > 1 and shared else "…" * bool(shared)
-    return Text.assemble((shared or "." * (not own), QUIET), own)
+        shared = "…" + shared[-(room - 1) :] if room > 1 and shared else ("…" if shared else "")
+    return Text.assemble((shared or ("." if not own else ""), DIM), own)
 
 
 def facts_of(shown: ShownFile, group: DecidedGroup, captures: Mapping[int, str], width: int) -> list[Text]:
     file, (shared, own, name) = shown.file, shown.path
-    image, keeper, facts = file.image, shown.keeper.image, Text(style=QUIET)
+    image, keeper, facts = file.image, shown.keeper.image, Text(style=DIM)
     facts.append(
-        f"{image.width}×{image.height}", OWN if image.width * image.height > keeper.width * keeper.height else ""
+        f"{image.width}×{image.height}", HIGHLIGHT if image.width * image.height > keeper.width * keeper.height else ""
     )
     facts.append(f" · {size_text(image.file_size)}")
     with suppress(OSError, ValueError, OverflowError):
         facts.append(f" · {datetime.fromtimestamp(os.stat(image.path).st_mtime):%Y-%m-%d}")
     remarks = [
-        (other_word(group, file), f"bold {GOES}"),
+        (other_group_note(group, file), f"bold {GOES_COLOUR}"),
         (reason_words(group, file) if shown.fate != "apart" else "", FATES[shown.fate][1]),
-        (captures.get(image.image_id, ""), QUIET),
+        (captures.get(image.image_id, ""), DIM),
         (how_it_differs(file) if shown.fate != "apart" else "", ""),
-        (f"only here: {', '.join(file.only_here)}" * bool(file.only_here), f"bold {OWN}"),
-        (f"with {', '.join(map(os.path.basename, file.companions))}" * bool(file.companions), QUIET),
+        (f"only here: {', '.join(file.only_here)}" if file.only_here else "", f"bold {HIGHLIGHT}"),
+        (f"with {', '.join(map(os.path.basename, file.companions))}" if file.companions else "", DIM),
     ]
     lines = [Text(fitted(name, width).rstrip(), "bold"), _folder(shared, own, width), facts]
     return lines + [Text(printable(text), style) for text, style in remarks if text]

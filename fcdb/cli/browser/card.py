@@ -1,4 +1,4 @@
-"""One file of a group: its picture, its facts and its fate."""
+"""The widget for one file of a group: its picture, its details, and whether it stays or goes."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -32,7 +32,8 @@ _INK = np.array(
 """The quarters that each glyph covers, in reading order."""
 
 
-def block_lines(picture: Image.Image, columns: int, rows: int) -> list[Strip]:
+def _block_lines(picture: Image.Image, columns: int, rows: int) -> list[Strip]:
+    """A picture as quarter blocks: four pixels and two colours to a character, twice as fine as half blocks."""
     pixels = np.asarray(picture.resize((2 * columns, 2 * rows), Image.Resampling.LANCZOS), np.float32)
     cells = pixels.reshape(rows, 2, columns, 2, 3).swapaxes(1, 2).reshape(rows, columns, 1, 4, 3)
     ink = _INK[..., None]
@@ -42,16 +43,14 @@ def block_lines(picture: Image.Image, columns: int, rows: int) -> list[Strip]:
     fores, backs = (
         np.take_along_axis(colours, best[..., None, None], axis=2)[:, :, 0].round().tolist() for colours in (fore, back)
     )
-    return [
-        Strip(
-            [
-                Segment(_GLYPHS[glyph], Style.from_color(RichColor.from_rgb(*top), RichColor.from_rgb(*under)))
-                for glyph, top, under in zip(*line, strict=True)
-            ],
-            columns,
-        )
-        for line in zip(best.tolist(), fores, backs, strict=True)
-    ]
+    lines = []
+    for line in zip(best.tolist(), fores, backs, strict=True):
+        segments = [
+            Segment(_GLYPHS[glyph], Style.from_color(RichColor.from_rgb(*top), RichColor.from_rgb(*under)))
+            for glyph, top, under in zip(*line, strict=True)
+        ]
+        lines.append(Strip(segments, columns))
+    return lines
 
 
 _BLOCK_CELL = (2, 4)
@@ -62,7 +61,7 @@ class _BlockPicture(Widget):
     lines: Sequence[Strip] = ()
 
     def render_lines(self, crop: Region) -> list[Strip]:
-        """Past Textual's styling of each segment, which costs more than the picture."""
+        """Bypasses Textual's styling of each segment, which costs more than the picture."""
         blank = Strip.blank(crop.width, self.rich_style)
         rows = range(crop.y, crop.bottom)
         return [self.lines[y].crop(crop.x, crop.right) if y < len(self.lines) else blank for y in rows]
@@ -123,7 +122,7 @@ class FileCard(Vertical):
             return
         picture = self._pictures.render(shown.file, shown.keeper, shown.frame, shown.view, room)
         columns, rows = (max(1, round(side / cell)) for side, cell in zip(picture.size, self._cell, strict=True))
-        drawn = block_lines(picture, columns, rows) if isinstance(self._picture, _BlockPicture) else picture
+        drawn = _block_lines(picture, columns, rows) if isinstance(self._picture, _BlockPicture) else picture
         self.call_later(self._put, drawn, columns, rows, wanted, shown.file.image.image_id)
 
     def _put(self, drawn: list[Strip] | Image.Image, columns: int, rows: int, wanted: object, image_id: int) -> None:

@@ -1,4 +1,4 @@
-"""The small windows of the browser."""
+"""The dialogs of the review screen: help, confirmation and filters."""
 
 from typing import ClassVar
 
@@ -11,24 +11,24 @@ from textual.screen import ModalScreen
 from textual.widgets import Input, OptionList, Static
 from textual.widgets.option_list import Option
 
-from fcdb.cli.browser.captions import KEEPS, QUIET
+from fcdb.cli.browser.captions import DIM, KEEPER_COLOUR
 from fcdb.cli.display.text import printable
 
 KEYS = (
     ("← →  1-9", "Choose a file"),
     ("↑ ↓", "Previous or next group; also PgUp, PgDn, Home, End"),
-    ("enter", "Agree with this group, and go to the next open one"),
-    ("k  d  space", "Keep the file, drop it, or switch between the two"),
+    ("enter", "Agree with this group, and show the next unreviewed one"),
+    ("k  d  space", "The file stays (k), goes (d), or switches between the two"),
     ("m", "Make it the keeper"),
-    ("n", "It is not a copy of the keeper; again to take that back"),
-    ("a", "Accept all spare files of its relation, in the shown groups"),
-    ("u", "Take back the last decision"),
+    ("n", "It is not a copy of the keeper; press again to undo"),
+    ("a", "All spare files of this kind go, in the groups shown"),
+    ("u", "Undo the last decision"),
     ("z  +  -  0", "Zoom all files to one spot; also the wheel or a double click"),
     ("shift+arrows", "Move the spot; also H J K L, or a click"),
     ("x", "Show how each file differs from the keeper"),
     ("o", "Open the file in the system's viewer"),
     ("f  r  esc", "Filter by folder, filter by relation, show all again"),
-    ("q", "Leave. Decisions are saved as you make them"),
+    ("q", "Quit. Decisions are saved as you make them"),
 )
 
 
@@ -38,11 +38,11 @@ class Help(ModalScreen[None]):
     def compose(self) -> ComposeResult:
         table = Table.grid(padding=(0, 2))
         for keys, meaning in KEYS:
-            table.add_row(Text(keys, f"bold {KEEPS}"), meaning)
+            table.add_row(Text(keys, f"bold {KEEPER_COLOUR}"), meaning)
         with VerticalScroll(classes="dialog") as box:
             box.border_title = "Keys"
             yield Static(table)
-            yield Static(Text("\nNo file is moved here. `fcdb clean` does that, and `fcdb undo` undoes it.", QUIET))
+            yield Static(Text("\nNo file is moved here. `fcdb clean` does that, and `fcdb undo` undoes it.", DIM))
 
 
 class Confirm(ModalScreen[bool]):
@@ -53,12 +53,12 @@ class Confirm(ModalScreen[bool]):
         self._question = question
 
     def compose(self) -> ComposeResult:
-        key = f"bold {KEEPS}"
+        key = f"bold {KEEPER_COLOUR}"
         yield Static(Text.assemble(self._question, "\n\n", ("y", key), " yes   ", ("n", key), " no"), classes="dialog")
 
 
 class Pick(ModalScreen[str | None]):
-    """One of some counted choices. With `typing`, text narrows them, and stands for itself if none is highlighted."""
+    """A list of choices with counts. With `typing`, text filters them, and is the answer if none is highlighted."""
 
     BINDINGS: ClassVar[list[BindingType]] = [("escape", "dismiss(None)"), ("down", "step(1)"), ("up", "step(-1)")]
     _MOST = 200
@@ -80,7 +80,7 @@ class Pick(ModalScreen[str | None]):
     def _offer(self, text: str) -> None:
         names = [name for name in self._counts if text.casefold() in name.casefold()][: self._MOST]
         options = self.query_one(OptionList).set_options(
-            Option(Text.assemble((f"{self._counts[name]:>7,}  ", QUIET), printable(name)), name) for name in names
+            Option(Text.assemble((f"{self._counts[name]:>7,}  ", DIM), printable(name)), name) for name in names
         )
         options.highlighted = None if self._typing else 0
 

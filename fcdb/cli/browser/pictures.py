@@ -14,8 +14,8 @@ MOST_ZOOM = 32
 _SMALLEST_SIDE, _LARGEST_SIDE = 256, 8192
 _DIFFERENCE_SIDE = 1600
 """Pictures are compared at up to this size, so that a changed word shows even on a screen of blocks."""
-_NOISE, _GLARING = 10, 64
-"""Differences of up to the first are JPEG's own; from the second they show at full strength."""
+_JPEG_NOISE, _STRONG_DIFFERENCE = 10, 64
+"""Differences up to the first are not shown; from the second on, they show at full strength."""
 _HEAT = np.array((255, 70, 140), np.float32)
 
 Size = tuple[int, int]
@@ -103,8 +103,10 @@ class Pictures:
         )
         gaps = np.abs(own - kept).max(axis=2) * (own[..., 3] == 255)  # what a crop leaves out stays dark
         gaps = gaps.reshape(size[1], factor, size[0], factor)
-        broad = np.sqrt(np.clip((gaps - _NOISE) / (_GLARING - _NOISE), 0, 1).mean(axis=(1, 3)))
-        sharp = np.clip(2 * gaps.max(axis=(1, 3)) / _GLARING - 1, 0, 1)  # one changed digit must not average away
+        broad = np.sqrt(np.clip((gaps - _JPEG_NOISE) / (_STRONG_DIFFERENCE - _JPEG_NOISE), 0, 1).mean(axis=(1, 3)))
+        sharp = np.clip(
+            2 * gaps.max(axis=(1, 3)) / _STRONG_DIFFERENCE - 1, 0, 1
+        )  # one changed digit must not average away
         heat = np.maximum(broad, sharp)[..., None]
         grey = own[..., :3].reshape(size[1], factor, size[0], factor, 3).mean(axis=(1, 3, 4))[..., None] * 0.4
         return Image.fromarray((grey * (1 - heat) + _HEAT * heat).astype(np.uint8))

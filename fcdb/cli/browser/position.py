@@ -1,4 +1,4 @@
-"""Where the person is in a review: the filters, the group and the file."""
+"""Where the user is in a review: the filters, the group and the file."""
 
 import os
 from collections import Counter
@@ -17,7 +17,7 @@ class Position:
         self.review = review
         self.folder, self.relation = "", EVERY
         self.numbers = self._matching("", EVERY) or list(range(len(review.groups)))
-        """The groups that pass the filters. They stay listed while the person decides about them."""
+        """The groups that pass the filters. They stay listed while the user decides about them."""
         self.at = self.cursor = 0
         self.go(next((at for at, number in enumerate(self.numbers) if not review.is_settled(number)), 0))
 
@@ -81,14 +81,11 @@ class Position:
         # A folder that exists is taken for itself, and anything else for part of a path.
         whole, part = os.path.realpath(os.path.expanduser(folder)), folder.casefold()
         start = os.path.join(whole, "") if os.path.isdir(whole) else None
-        return [
-            number
-            for number in numbers
-            if any(
-                file.image.path.startswith(start) if start else part in file.image.path.casefold()
-                for file in self.review.found[number].images
-            )
-        ]
+
+        def is_there(file: fcdb.Duplicate) -> bool:
+            return file.image.path.startswith(start) if start else part in file.image.path.casefold()
+
+        return [number for number in numbers if any(map(is_there, self.review.found[number].images))]
 
     def filter(self, folder: str, relation: str) -> bool:
         """False, and nothing changes, if no group would be left."""

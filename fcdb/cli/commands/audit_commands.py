@@ -1,4 +1,4 @@
-"""`audit`, `cluster` and `split`."""
+"""The commands `audit`, `cluster` and `split`."""
 
 from __future__ import annotations
 
@@ -116,13 +116,15 @@ def _audit_output(session: Session, result: Audit, format: str) -> Output:
 
 
 def _write_default_report(index: fcdb.Index, lines: Sequence[str]) -> str:
-    """Nobody named this file, so only an earlier report is written over, and failing is no error."""
+    """The user did not name this file, so only an earlier report is overwritten, and a failure is only a warning."""
     path = os.path.splitext(index.path)[0] + "-audit.html"
     try:
         if os.path.isfile(path):
             with open(path, "rb") as file:
                 if GENERATOR.encode() not in file.read(1024):
-                    return f"warning: {path} is not a report of fcdb's, so it was left; name another with --report"
+                    return (
+                        f"warning: {path} is not an fcdb report, so it was not overwritten; name another with --report"
+                    )
         _write(path, lines)
     except (fcdb.OptionError, OSError) as error:
         return f"warning: no report: {error}; name another place with --report"
@@ -144,8 +146,12 @@ def _write_default_report(index: fcdb.Index, lines: Sequence[str]) -> str:
     help="Also find the images that have a copy or an edit in this folder. Can be repeated.",
 )
 @click.option("--shots", is_flag=True, help="With --against: another shot of the same scene is a leak too.")
-@click.option("--only", multiple=True, callback=_kinds, metavar="KIND,...", help=f"Of {', '.join(KINDS)}.")
-@click.option("--fail-on", multiple=True, callback=_kinds, metavar="KIND,...", help="Exit 1 if these, or `any`, occur.")
+@click.option(
+    "--only", multiple=True, callback=_kinds, metavar="KIND,...", help=f"Check only these: {', '.join(KINDS)}."
+)
+@click.option(
+    "--fail-on", multiple=True, callback=_kinds, metavar="KIND,...", help="Exit with 1 on such findings, or `any`."
+)
 @click.option("--report", "-o", metavar="FILE", help="The HTML report.  [default: NAME-audit.html beside the index]")
 @click.option("--no-report", is_flag=True, help="Write no report.")
 def audit(
@@ -159,10 +165,11 @@ def audit(
     no_report: bool,
     format: str,
 ) -> Output:
-    """Find wrong labels, outliers, copies, leaks and broken pictures.
+    """Find wrong labels, outliers, duplicates and damaged pictures.
 
-    DIR limits it to these indexed folders. It prints a summary; --format table, csv or json lists every finding, worst
-    first, and so does the table `findings`. --fail-on also fails if the folders have changed since they were indexed.
+    DIR limits it to those indexed folders. With --against it also finds leaks: test images that are in the training set
+    too. It prints a summary; --format table, csv or json lists every finding, worst first, as does the table
+    `findings`. --fail-on also fails if the folders have changed since they were indexed.
     """
     kinds = only or KINDS
     if fail_on != KINDS and (unasked := [kind for kind in fail_on if kind not in kinds]):
@@ -175,7 +182,9 @@ def audit(
         check_output(report := os.path.expanduser(report))
     index = session.index()
     result = index.audit(folders, against=against, shots=shots, kinds=kinds)
-    subject = (", ".join(folders) or os.path.basename(index.path)) + f" against {', '.join(against)}" * bool(against)
+    subject = (", ".join(folders) or os.path.basename(index.path)) + (
+        f" against {', '.join(against)}" if against else ""
+    )
     page = []
     if format == "html" or not no_report:
         from fcdb.cli.display.html_pages import audit_page
@@ -204,31 +213,31 @@ def _commonest_label(members: Sequence[ClusterMember]) -> str:
 
 @command(HelpGroup.DATASET, "fcdb cluster", "fcdb cluster unsorted -k 10 --label", images=True)
 @click.argument("folder", required=False, metavar="[DIR]")
-@click.option("-k", "--groups", "k", type=click.IntRange(1), metavar="N", help="How many.  [default: what suits them]")
+@click.option("-k", "--groups", "k", type=click.IntRange(1), metavar="N", help="How many groups.  [default: automatic]")
 @click.option("--label", is_flag=True, help="Replace the images' labels with cluster-1, cluster-2 and so on.")
-@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="The same seed, the same groups.")
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Seed for the random choices.")
 def cluster(session: Session, folder: str | None, k: int | None, label: bool, seed: int, format: str) -> Output:
-    """Sort images into groups of look-alikes, and show the most typical of each.
+    """Sort pictures into groups that look alike.
 
-    It uses no labels. DIR limits it to one indexed folder. Every image's group is in the table `clusters`.
+    It shows the most typical pictures of each group, and needs no labels. DIR limits it to one indexed folder. Every
+    image's group is in the table `clusters`. Needs the sklearn extra.
     """
     result = session.index().cluster(folder, k=k, seed=seed, label=label)
     found = {number: list(members) for number, members in groupby(result, lambda member: member.cluster)}
     labelled, typical = len({member.label for member in result}) > 1, _one_row(session)
     groups, table = [], []
     for number, members in found.items():
-        mostly = _commonest_label(members) * labelled
+        mostly = _commonest_label(members) if labelled else ""
         shown = members[: _TYPICAL_IN_HTML if format == "html" else typical]
-        title = f"Cluster {number}: {counted(len(members), 'image')}" + f", {mostly}" * bool(mostly)
+        title = f"Cluster {number}: {counted(len(members), 'image')}" + (f", {mostly}" if mostly else "")
         groups.append(Group(title, [Card(f" {member.typicality:.2f}", member.image_id) for member in shown]))
         table.append({"cluster": number, "images": len(members), "mostly": mostly, "path": members[0].path})
     _number(session, groups)
-    summary = (
-        f"{counted(len(result), 'image')} in {counted(len(found), 'cluster')}" + ", now their labels" * label + "."
-    )
+    summary = f"{counted(len(result), 'image')} in {counted(len(found), 'cluster')}"
+    summary += ", now their labels." if label else "."
     return Output(
         *_rows(ClusterMember, result),
-        text=[Table.of(table, ("cluster", "images", *["mostly"] * labelled, "path")), "", summary],
+        text=[Table.of(table, ("cluster", "images", *(["mostly"] if labelled else []), "path")), "", summary],
         groups=groups,
         pictures_first=True,
         footer=["", summary],
@@ -269,15 +278,15 @@ def _split_summary(members: Sequence[SplitMember]) -> list[Table | str]:
     metavar="A,B,C",
     help="The shares of train, validation and test. Two numbers are train and test.",
 )
-@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="The same seed, the same list.")
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Seed for the random choices.")
 @click.option("--output", "-o", "file", metavar="FILE", help="Write the list here: JSON if it ends .json, else CSV.")
 def split(
     session: Session, folder: str | None, ratios: list[float], seed: int, file: str | None, format: str
 ) -> Output:
-    """List the images as train, validation and test, with no copies or shots across two sides.
+    """Divide images into training, validation and test sets.
 
-    Each label is divided in the same shares. DIR limits it to one indexed folder. It moves no file. The list is
-    also in the table `splits`.
+    Copies and shots of one picture are put in the same set, and each label is divided in the same shares. DIR limits it
+    to one indexed folder. It makes a list, which is also in the table `splits`, and moves no file.
     """
     if file:
         check_output(file := os.path.expanduser(file))

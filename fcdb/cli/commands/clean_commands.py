@@ -1,4 +1,4 @@
-"""`review`, `clean`, `undo` and `trash`."""
+"""The commands `review`, `clean`, `undo` and `trash`."""
 
 from __future__ import annotations
 
@@ -12,9 +12,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import fcdb
-from fcdb.cli.commands.caveats import caveats, none_found, retyped, typed
 from fcdb.cli.commands.decorator import HelpGroup, command, show
-from fcdb.cli.commands.dupes_command import scope_of, scope_options, shots_option
+from fcdb.cli.commands.dupes_command import caveats, none_found, retyped, scope_of, scope_options, shots_option, typed
 from fcdb.cli.display.copy_wording import DupesOptions
 from fcdb.cli.display.text import counted, printable, short_path, size_text
 from fcdb.cli.output import Output, Table
@@ -28,7 +27,7 @@ _MOST_LISTED = 40
 _MOST_WARNINGS = 20
 _MOST_REASONS = 3
 
-yes_option = click.option("--yes", "-y", is_flag=True, help="Do it, without asking.")
+yes_option = click.option("--yes", "-y", is_flag=True, help="Go ahead without asking.")
 
 
 def _amount(report: CleanReport) -> str:
@@ -48,7 +47,7 @@ def _listing(session: Session, report: CleanReport, format: str) -> list[Table |
     rows = [(file.reason, file.path, short_path(file.keep or "") if on_screen else file.keep) for file in files]
     more = len(report.files) - len(files)
     parts: list[Table | str] = [Table(("why", "path", "keep"), rows)] if rows else []
-    return parts + [f"... and {more:,} more; --format table lists all."] * bool(more)
+    return parts + ([f"... and {more:,} more; --format table lists all."] if more else [])
 
 
 def _details(session: Session, report: CleanReport, format: str) -> list[Table | str]:
@@ -79,11 +78,11 @@ def _staying(session: Session, report: CleanReport, scope: DupesOptions) -> list
         return []
     rows = []
     for staying in report.staying:
-        detail = f" ({staying.why})" * (staying.why not in ("", staying.reason))
+        detail = f" ({staying.why})" if staying.why not in ("", staying.reason) else ""
         rows.append((staying.files, staying.reason, short_path(staying.example) + detail))
     text: list[Table | str] = ["", Table(("files", "each stays because", "for example"), rows, f"{_stay(report)}:"), ""]
     if any(staying.reason == SPARE_EDIT for staying in report.staying):
-        text.append(f"{typed(session, f'clean{scope.words()} --edits')} takes the spare edits too.")
+        text.append(f"{typed(session, f'clean{scope.words()} --edits')} moves the spare edits too.")
     return [*text, f"{typed(session, 'review' + scope.words())} shows them side by side, and lets you decide."]
 
 
@@ -139,17 +138,17 @@ class _Question:
 @scope_options
 @shots_option
 def review(session: Session, shots: bool, **options: Any) -> Output:
-    """Go through the groups of copies by eye, and decide what stays.
+    """Look at duplicates side by side, and choose what stays or goes.
 
-    Decisions are saved in the index as you make them. No file is moved until `clean`. Press ? for the keys.
+    Your choices are saved in the index as you make them. No file is moved until you run `clean`. Press ? for the keys.
     """
     scope = scope_of(**options)
     if not (sys.stdin.isatty() and sys.stdout.isatty()) or session.out.is_dumb_terminal:
-        raise fcdb.OptionError("review needs a terminal; `fcdb dupes --format html` has the same ticks, in a browser")
+        raise fcdb.OptionError("review needs a terminal; `fcdb dupes --format html` lets you choose in a web browser")
     index = session.index()
     opened = index.review(**vars(scope), shots=shots)
     unexamined = index.unexamined(scope.folder, against=scope.against)
-    session.rest()
+    session.release()
     if opened.groups:
         from fcdb.cli.browser.app import browse
 
@@ -159,7 +158,9 @@ def review(session: Session, shots: bool, **options: Any) -> Output:
     reviewed = f"{settled:,} of {counted(len(opened.groups), 'group')} reviewed."
     text = [reviewed if opened.groups else none_found("No duplicates", unexamined)]
     if going:
-        text.append(f"{typed(session, 'clean' + scope.words())} moves {counted(len(going), 'file')} aside, reversibly.")
+        text.append(
+            f"{typed(session, 'clean' + scope.words())} moves {counted(len(going), 'file')} to a holding folder."
+        )
     output = Output.record({"groups": len(opened.groups), "reviewed": settled, "going": len(going)}, *text)
     output.notes = caveats(session, scope, unexamined, found_any=bool(opened.groups))
     return output
@@ -172,14 +173,16 @@ def review(session: Session, shots: bool, **options: Any) -> Output:
     "fcdb clean --decisions fcdb-decisions.json",
 )
 @scope_options
-@click.option("--edits", is_flag=True, help="Also spare edits: crops, mirrors and grey versions of the keeper.")
-@click.option("--decisions", metavar="FILE", help="Take just what was ticked in the gallery of `dupes`.")
+@click.option("--edits", is_flag=True, help="Spare edits go too: crops, mirrored and grey versions of the keeper.")
+@click.option(
+    "--decisions", metavar="FILE", help="Move only the files ticked in the `dupes` gallery, which saved FILE."
+)
 @yes_option
 def clean(session: Session, edits: bool, decisions: str | None, yes: bool, format: str, **options: Any) -> Output:
-    """Move spare copies, and what you dropped in `review`, into a holding folder.
+    """Move spare copies to a holding folder. Nothing is deleted.
 
-    It shows what it would do, and acts only on --yes or when you confirm. Nothing is deleted: the files go into
-    a hidden folder on their own drive, and `undo` puts them back.
+    Files that you chose in `review` go too. It first shows what would go, and acts only when you confirm or give --yes.
+    The holding folder is a hidden folder on the same drive as the files, and `undo` puts them back.
     """
     from fcdb.cleanup.clean_report import CleanStoppedError
 
@@ -187,7 +190,7 @@ def clean(session: Session, edits: bool, decisions: str | None, yes: bool, forma
     if edits and decisions is not None:
         raise click.UsageError("give --edits or --decisions, not both: the file says which edits go")
 
-    def told(report: CleanReport, left: str, *text: Table | str) -> Output:
+    def with_caveats(report: CleanReport, left: str, *text: Table | str) -> Output:
         warnings = [retyped(session, warning) for warning in report.warnings]
         output = _output(dataclasses.replace(report, warnings=warnings), left, *text)
         output.notes += caveats(session, scope, report.unexamined, found_any=bool(report.files))
@@ -195,7 +198,7 @@ def clean(session: Session, edits: bool, decisions: str | None, yes: bool, forma
 
     def preview(report: CleanReport, *advice: str) -> Output:
         said = f"Would move {_amount(report)}: {_reasons(report)}."
-        return told(report, "leaving", *_details(session, report, format), said, *advice)
+        return with_caveats(report, "leaving", *_details(session, report, format), said, *advice)
 
     question = _Question(session, format, preview, "Move them into the holding folder?")
     try:
@@ -204,12 +207,12 @@ def clean(session: Session, edits: bool, decisions: str | None, yes: bool, forma
         return _stopped(session, error)
     if not report.files:
         said = "Nothing was moved." if report.skipped else none_found("Nothing to clean", report.unexamined)
-        return told(report, "left", said, *_staying(session, report, scope))
+        return with_caveats(report, "left", said, *_staying(session, report, scope))
     if not report.done:
         if question.was_asked:
             return Output(text=["Nothing was moved."])
         return preview(report, "Nothing was moved. Add --yes to do it.")
-    output = told(
+    output = with_caveats(
         report,
         "left",
         *([] if question.was_asked else _details(session, report, format)),
@@ -228,12 +231,13 @@ def _cleans(report: CleanReport) -> Output:
 
 @command(HelpGroup.DUPLICATES, "fcdb undo", "fcdb undo 2026-03-14_093000", "fcdb undo ~/Pictures/.fcdb-holding")
 @click.argument("name", required=False, metavar="[CLEAN|DIR]")
-@click.option("--list", "only_list", is_flag=True, help="Name the cleans that can be undone, oldest first.")
+@click.option("--list", "only_list", is_flag=True, help="List the cleans that can be undone, oldest first.")
 def undo(session: Session, name: str | None, only_list: bool, format: str) -> Output:
-    """Put back what the last clean moved, or a named one.
+    """Put back the files that `clean` moved.
 
-    Files come back with their times, ids and labels. A name that has since been taken is reported, and never
-    overwritten. Given a holding folder, it needs no index. It exits with 1 if it could put nothing back.
+    It undoes the last clean, or the one that you name. Files come back with their dates, ids and labels. If another
+    file now has the same name, that is reported and nothing is overwritten. Given a holding folder, it needs no index.
+    It exits with 1 if it could put nothing back.
     """
     if only_list:
         return _cleans(session.index().trash(name, only_list=True))
@@ -242,7 +246,7 @@ def undo(session: Session, name: str | None, only_list: bool, format: str) -> Ou
         failed = bool(report.skipped or report.warnings)
         output = _output(report, "could not put back", "Nothing was put back." if failed else "Nothing to undo.")
         return dataclasses.replace(output, status=int(failed))
-    said = f"Put back {_amount(report)}, of the clean {os.path.basename(report.folders[0])}."
+    said = f"Put back {_amount(report)}, from the clean {os.path.basename(report.folders[0])}."
     return _output(report, "could not put back", *_listing(session, report, format), said)
 
 
@@ -250,13 +254,14 @@ def undo(session: Session, name: str | None, only_list: bool, format: str) -> Ou
 @click.argument("name", required=False, metavar="[CLEAN|DIR]")
 @yes_option
 def trash(session: Session, name: str | None, yes: bool, format: str) -> Output:
-    """Send what `clean` moved aside to the system's trash: all of it, or one clean.
+    """Send the files that `clean` moved to the system's trash.
 
-    It shows what it would do, and acts only on --yes or when you confirm. Empty the trash to free the space.
+    It sends all of them, or those of the clean that you name. It first shows what would be sent, and acts only when
+    you confirm or give --yes. Empty the trash to free the space.
     """
 
     def preview(report: CleanReport, *advice: str) -> Output:
-        said = f"Would send {_amount(report)}, to the trash, beyond the reach of `undo`."
+        said = f"Would send {_amount(report)}, to the trash, where `undo` cannot restore them."
         return _output(report, "leaving", *map(short_path, report.folders), said, *advice)
 
     question = _Question(session, format, preview, "Send them to the trash?")

@@ -55,28 +55,30 @@ SHELL_COMMANDS: dict[str, click.Command] = {}
 FAST_MEASURES = ("fcd", "ndd", "blend")
 ALL_MEASURES = (*FAST_MEASURES, "ncd", "prdc")
 
-db_option = click.option("--db", metavar="FILE", help="The index.  [default: $FCDB_DB, or fcdb.duckdb]")
+db_option = click.option("--db", metavar="FILE", help="The index file.  [default: $FCDB_DB, or fcdb.duckdb]")
 wait_option = click.option(
     "--wait",
     type=click.FloatRange(0),
     metavar="SECONDS",
-    help=f"How long to wait for an index that another program holds.  [default: $FCDB_WAIT, or {WAIT_SECONDS:g}]",
+    help=f"How long to wait if another program is using the index.  [default: $FCDB_WAIT, or {WAIT_SECONDS:g}]",
     envvar="FCDB_WAIT",
 )
 scheduler_option = click.option(
-    "--scheduler", metavar="ADDRESS", help="Work on the shards through this Dask scheduler."
+    "--scheduler", metavar="ADDRESS", help="For a sharded index: run on the Dask cluster at this address."
 )
 compressor_option = click.option(
     "--compressor",
     type=click.Choice(["zlib", "bz2", "lzma", "lzw"]),
     default="zlib",
     show_default=True,
-    help="For ncd.",
+    help="The compressor that --measure ncd uses.",
 )
 
 
 def measure_option(choices: Sequence[str] = FAST_MEASURES) -> Decorator:
-    return click.option("--measure", "-m", type=click.Choice(choices), help="The distance.  [default: fcd]")
+    return click.option(
+        "--measure", "-m", type=click.Choice(choices), help="How pictures are compared.  [default: fcd]"
+    )
 
 
 def warn_if_unused(name: str, *, unless: bool, needs: str) -> None:
@@ -110,27 +112,42 @@ def _range(context: click.Context, parameter: click.Parameter, value: Any) -> An
 
 
 recipe_options = stacked(
-    click.option("--size", type=click.IntRange(8, 256), help="Side of the resampled picture.  [default: 64]"),
-    click.option("--threshold", type=click.FloatRange(0), help="The texture bit's t.  [default: 0.4]"),
-    click.option("--min-length", type=click.IntRange(2, 16), help="Shortest pattern kept.  [default: 2]"),
-    click.option("--bands", metavar="R,G,B", callback=_bands, help="Three bands, or one, from 1.  [default: 1,2,3]"),
+    click.option(
+        "--size",
+        type=click.IntRange(8, 256),
+        help="Shrink pictures to this side, in pixels, to compare them.  [default: 64]",
+    ),
+    click.option(
+        "--threshold",
+        type=click.FloatRange(0),
+        help="How much a pixel must differ from its neighbours to count as texture.  [default: 0.4]",
+    ),
+    click.option(
+        "--min-length", type=click.IntRange(2, 16), help="The shortest pattern to store, in pixels.  [default: 2]"
+    ),
+    click.option(
+        "--bands",
+        metavar="R,G,B",
+        callback=_bands,
+        help="The bands to read as red, green and blue, or one for grey.  [default: 1,2,3]",
+    ),
     click.option(
         "--range",
         metavar="LOW,HIGH|auto",
         callback=_range,
-        help="The values that become black and white.  [default: auto for tiles of deep data]",
+        help="The values that become black and white.  [default: auto for tiles of more than 8 bits]",
     ),
 )
 
 
 def index_with(session: Session, **recipe: Any) -> fcdb.Index:
-    """The index, held to those parts of a recipe that were given."""
+    """The index, which must match the recipe options that were given."""
     index, given = session.index(), {name: value for name, value in recipe.items() if value is not None}
     return session.index(dataclasses.replace(index.recipe, **given)) if given else index
 
 
 def as_point(text: str) -> tuple[float, float] | None:
-    """From LON,LAT."""
+    """Parse LON,LAT; None if the text is something else."""
     number = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*"
     return (float(found[1]), float(found[2])) if (found := re.fullmatch(f"{number},{number}", text)) else None
 
@@ -189,7 +206,7 @@ def command(
 
     def register(handler: Handler) -> click.Command:
         def run(session: Session, /, format: str | None, **options: Any) -> int:
-            # --db and its kind hold for this command alone, also in the shell.
+            # These options apply to this one command, also in the shell.
             own = {key: options.pop(key, None) for key in ("db", "wait", "scheduler")}
             before = {key: getattr(session, key) for key in own}
             vars(session).update({key: value for key, value in own.items() if value is not None})
@@ -207,13 +224,13 @@ def command(
                     session.number({})  # the numbers would be looked up in the wrong index
                 vars(session).update({key: before[key] for key, value in own.items() if value is not None})
 
-        epilog = "\b\nExample" + "s" * (len(examples) > 1) + ":\n" + "\n".join(f"  {line}" for line in examples)
+        epilog = (
+            "\b\nExample" + ("s" if len(examples) > 1 else "") + ":\n" + "\n".join(f"  {line}" for line in examples)
+        )
         made = click.command(name or handler.__name__, GroupedCommand, group=group, epilog=epilog)(
             update_wrapper(click.pass_obj(run), handler)
         )
-        format_help = (
-            "auto is pictures on a colour terminal, or else a table." if images else "How to print the result."
-        )
+        format_help = "auto is pictures on a colour terminal, otherwise a table." if images else "The output format."
         click.option("--format", "-f", type=click.Choice(formats), help=format_help)(made)
         if registry is COMMANDS:
             stacked(wait_option, db_option)(made)

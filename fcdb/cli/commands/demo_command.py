@@ -1,4 +1,4 @@
-"""`demo`."""
+"""The `demo` command."""
 
 import os
 import shlex
@@ -18,6 +18,7 @@ _ABOUT = "These pictures were drawn by `fcdb demo`. The folder can be deleted.\n
 
 
 def _claim(folder: str) -> None:
+    """Mark the folder as the demo's own. One that holds anything else is refused."""
     marker = os.path.join(folder, _MARKER)
     os.makedirs(folder, exist_ok=True)
     if os.path.isfile(marker):
@@ -33,8 +34,9 @@ def _claim(folder: str) -> None:
 @command(HelpGroup.START, "fcdb demo")
 @click.argument("folder", default="fcdb-demo")
 def demo(session: Session, folder: str, format: str) -> Output:
-    """Draw a small collection, index it, search it and find its duplicates.
+    """Try fcdb on a small set of sample pictures.
 
+    It draws them, indexes them, searches them and finds their duplicates.
     The pictures and their own index go into FOLDER, by default fcdb-demo. Your index is not touched.
     """
     from fcdb.cli.demo_pictures import draw_collection

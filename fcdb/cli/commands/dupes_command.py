@@ -1,16 +1,18 @@
-"""`dupes`."""
+"""The `dupes` command, and the options and warnings that `review` and `clean` share with it."""
 
 from __future__ import annotations
 
+import re
+import shlex
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
 from rich.text import Text
 
 import fcdb
-from fcdb.cli.commands.caveats import caveats, none_found, typed
 from fcdb.cli.commands.decorator import HelpGroup, command, scheduler_option, stacked
 from fcdb.cli.display.copy_wording import (
     BASIS_WORDS,
@@ -18,17 +20,18 @@ from fcdb.cli.display.copy_wording import (
     DupesOptions,
     fate_of,
     how_it_differs,
-    other_word,
+    other_group_note,
     outcome_of,
     path_parts,
     reason_words,
     why_of,
 )
-from fcdb.cli.display.text import counted, printable, size_text
+from fcdb.cli.display.text import counted, printable, short_path, size_text
 from fcdb.cli.output import Card, Group, Output, Row, Table
-from fcdb.cli.session import Session
+from fcdb.cli.session import Session, default_db
 
 if TYPE_CHECKING:
+    from fcdb.cleanup.clean_report import Unexamined
     from fcdb.cleanup.decided_groups import DecidedGroup
     from fcdb.duplicates.request import DupesRequest
 
@@ -38,7 +41,8 @@ _DUPE_COLUMNS = (
 )
 _REASON_COLUMNS = ("why", "basis")
 """Last in CSV, also after `match`, for scripts that count columns."""
-_GROUPS_AT_A_GLANCE = 8
+_MOST_GROUPS_PICTURED = 8
+_MOST_FOLDERS_SUGGESTED = 3
 
 scope_options = stacked(
     click.argument("folder", nargs=-1, metavar="[DIR]..."),
@@ -46,18 +50,18 @@ scope_options = stacked(
         "--against",
         metavar="DIR",
         multiple=True,
-        help="Only groups with a copy in this indexed folder, which stays, and one outside it. Can be repeated.",
+        help="Look only for copies of the files in this indexed folder. Everything in it stays. Can be repeated.",
     ),
     click.option(
         "--prefer",
         metavar="DIR",
         multiple=True,
-        help="Of files that hold the same, keep the one here. Can be repeated, best first.",
+        help="Among equally good copies, the one in this folder stays. Can be repeated, best first.",
     ),
-    click.option("--strict", is_flag=True, help="Fewer groups, of the surest copies."),
-    click.option("--loose", is_flag=True, help="More groups, with more mistakes among them."),
+    click.option("--strict", is_flag=True, help="List only the most certain copies."),
+    click.option("--loose", is_flag=True, help="Find more copies, with more false matches."),
 )
-shots_option = click.option("--shots", is_flag=True, help="Also bursts, brackets and second tries, sharpest first.")
+shots_option = click.option("--shots", is_flag=True, help="Also group bursts, brackets and retakes, sharpest first.")
 
 
 def scope_of(
@@ -66,6 +70,44 @@ def scope_of(
     if strict and loose:
         raise click.UsageError("give --strict or --loose, not both")
     return DupesOptions(folder, against, prefer, "strict" if strict else "loose" if loose else "normal")
+
+
+def typed(session: Session, words: str) -> str:
+    """A command as the user would have to type it, to reach the same index."""
+    if session.in_shell:
+        return f"`{words}`"
+    return f"`fcdb {words}{'' if session.db == default_db() else ' --db ' + shlex.quote(session.db)}`"
+
+
+def retyped(session: Session, message: str) -> str:
+    """Adapt the commands in a message from the library, which knows nothing of --db or the shell."""
+    return re.sub(r"`fcdb ([^`]+)`", lambda found: typed(session, found[1]), message)
+
+
+def none_found(verdict: str, unexamined: Unexamined) -> str:
+    """`verdict` is "No duplicates" or the like. It is qualified unless every file was looked at."""
+    if summary := unexamined.summary():
+        return f"{verdict} among the indexed files. Not looked at: {summary}."
+    return f"{verdict} within the folders asked about." if unexamined.copied_outside else f"{verdict}."
+
+
+def caveats(session: Session, scope: DupesOptions, unexamined: Unexamined, *, found_any: bool) -> list[str]:
+    """Warn of what was not looked at. `index` has reported unreadable files: repeat that only if nothing was found."""
+    gaps = replace(unexamined, failed=()) if found_any else unexamined
+    notes = [f"warning: {retyped(session, warning)}" for warning in gaps.warnings()]
+    if unexamined.copied_outside:
+        wider = replace(scope, against=tuple(map(_as_typed, unexamined.outside_folders[:_MOST_FOLDERS_SUGGESTED])))
+        notes.append(
+            f"{counted(unexamined.copied_outside, 'file here has', 'files here have')} an identical copy elsewhere "
+            f"in the index; {typed(session, 'dupes' + wider.words())} shows them."
+        )
+    return list(map(printable, notes))
+
+
+def _as_typed(folder: str) -> str:
+    """Short, but with no `~`, which would be quoted."""
+    short = short_path(folder)
+    return folder if short.startswith(("~", "-")) else short
 
 
 def _copy_facts(group: DecidedGroup, copy: fcdb.Duplicate) -> Row:
@@ -85,8 +127,10 @@ def _copy_facts(group: DecidedGroup, copy: fcdb.Duplicate) -> Row:
 
 
 def _remarks(group: DecidedGroup, copy: fcdb.Duplicate) -> str:
-    own = f"only here: {', '.join(copy.only_here)}" * bool(copy.only_here)
-    return "; ".join(filter(None, (other_word(group, copy), how_it_differs(copy), own, reason_words(group, copy))))
+    own = f"only here: {', '.join(copy.only_here)}" if copy.only_here else ""
+    return "; ".join(
+        filter(None, (other_group_note(group, copy), how_it_differs(copy), own, reason_words(group, copy)))
+    )
 
 
 def _pictures(number: int, group: DecidedGroup, first: int) -> Group:
@@ -112,13 +156,13 @@ def _bases(spare: Sequence[fcdb.Duplicate]) -> str:
 def _summary(groups: Sequence[DecidedGroup]) -> str:
     spare = [copy for group in groups for copy in group.images if copy.spare]
     links = sum(copy.hard_link and not copy.frees for copy in spare)
-    return (
-        f"{counted(len(groups), 'group')}; {counted(len(spare), 'spare copy', 'spare copies')}, "
-        f"{size_text(sum(group.spare_bytes for group in groups))}"
-        + f" ({counted(links, 'hard link frees', 'hard links free')} nothing)" * bool(links)
-        + (f": {bases}" if (bases := _bases(spare)) else "")
-        + ". Nothing was deleted."
-    )
+    text = f"{counted(len(groups), 'group')}; {counted(len(spare), 'spare copy', 'spare copies')}, "
+    text += size_text(sum(group.spare_bytes for group in groups))
+    if links:
+        text += f" ({counted(links, 'hard link frees', 'hard links free')} nothing)"
+    if bases := _bases(spare):
+        text += f": {bases}"
+    return f"{text}. Nothing was deleted."
 
 
 def dupes_output(session: Session, groups: Sequence[DecidedGroup], most_pictured: int | None = None) -> Output:
@@ -134,7 +178,13 @@ def dupes_output(session: Session, groups: Sequence[DecidedGroup], most_pictured
             rows.append({name: row[name] for name in _DUPE_COLUMNS + _REASON_COLUMNS})
             size = f"{copy.image.width}x{copy.image.height}"
             table.append((number, outcome_of(fate_of(group, copy)), size, _remarks(group, copy), copy.image.path))
-    missing, summary, unseen = sum(row["missing"] for row in rows), _summary(groups), len(groups) - len(pictures)
+    summary = _summary(groups)
+    unseen = len(groups) - len(pictures)
+    more = f"... and {counted(unseen, 'more group')}; --format table lists all."
+    missing = sum(row["missing"] for row in rows)
+    not_found = (
+        f"warning: {counted(missing, 'file')} not found, and so not spare; plug the drive in, or run `fcdb index`"
+    )
     session.number({at: row["image_id"] for at, row in enumerate(rows, 1)})
     return Output(
         _DUPE_COLUMNS + _REASON_COLUMNS,
@@ -143,20 +193,16 @@ def dupes_output(session: Session, groups: Sequence[DecidedGroup], most_pictured
         text=[Table(("group", "outcome", "size", "why", "path"), table), summary] if groups else ["No duplicates."],
         groups=pictures,
         pictures_first=True,
-        footer=["", *[f"... and {counted(unseen, 'more group')}; --format table lists all."] * bool(unseen), summary],
+        footer=["", more, summary] if unseen else ["", summary],
         title=f"Duplicates: {summary}",
         paths=list(dict.fromkeys(row["path"] for row in rows if row["spare"])),
-        notes=[
-            f"warning: {counted(missing, 'file')} not found, and so not spare; "
-            "plug the drive in, or refresh with `fcdb index`"
-        ]
-        * bool(missing),
+        notes=[not_found] if missing else [],
         is_listing=True,
     )
 
 
 def _matches(groups: Sequence[DecidedGroup], request: DupesRequest) -> dict[str, str]:
-    """Each file of the first side that has a copy on the other, with the best such copy."""
+    """Each file that has a copy under --against, with the best such copy."""
     found: dict[str, str] = {}
     for group in groups:
         paths = [copy.image.path for copy in group.images if copy.relation != "shot"]
@@ -165,7 +211,7 @@ def _matches(groups: Sequence[DecidedGroup], request: DupesRequest) -> dict[str,
     return found
 
 
-def _across(output: Output, matches: dict[str, str], all_matches: bool, format: str) -> None:
+def _add_matches(output: Output, matches: dict[str, str], all_matches: bool, format: str) -> None:
     for image in (image for group in output.json for image in group["images"]):
         image["match"] = matches.get(image["path"])
     spare = [path for path in output.paths or () if path in matches]
@@ -173,12 +219,12 @@ def _across(output: Output, matches: dict[str, str], all_matches: bool, format: 
     if all_matches:
         output.columns = (*_DUPE_COLUMNS, "match", *_REASON_COLUMNS)
         output.rows = [row | {"match": matches[row["path"]]} for row in output.rows if row["path"] in matches]
-        said = f"{counted(len(matches), 'file has', 'files have')} a copy on the other side, better or worse."
+        said = f"{counted(len(matches), 'file has', 'files have')} a copy in the --against folders, better or worse."
         output.text = [Table(("path", "match"), list(matches.items())), said] if matches else [said]
         output.pictures_first = False
     elif format.startswith("paths") and (others := len(matches) - len(spare)):
         output.notes.append(
-            f"warning: left out {counted(others, 'file')} with a copy on the other side, as not spare; "
+            f"warning: left out {counted(others, 'file')} with a copy in the --against folders, as not spare; "
             "--all-matches lists them too"
         )
 
@@ -192,12 +238,13 @@ def _across(output: Output, matches: dict[str, str], all_matches: bool, format: 
 @scope_options
 @shots_option
 @scheduler_option
-@click.option("--all-matches", is_flag=True, help="With --against: every file that has a copy there, spare or not.")
+@click.option("--all-matches", is_flag=True, help="With --against: list every file with a copy there, spare or not.")
 def dupes(session: Session, shots: bool, all_matches: bool, format: str, **options: Any) -> Output:
-    """Group copies of one picture, also resized, cropped, mirrored, turned or retouched ones.
+    """List duplicates, including resized, cropped and edited copies.
 
-    DIR limits it to those indexed folders. It moves nothing. --format paths lists the spare files: those that hold
-    nothing which the keeper lacks. --format html is a gallery with ticks, for `clean --decisions`.
+    It moves nothing. In each group the best file is the keeper, and a copy is spare if it holds nothing that the keeper
+    lacks. DIR limits it to those indexed folders. --format paths lists the spare files. --format html makes a gallery
+    in which you tick the files that go, for `clean --decisions`.
     """
     scope = scope_of(**options)
     if all_matches and not scope.against:
@@ -205,27 +252,27 @@ def dupes(session: Session, shots: bool, all_matches: bool, format: str, **optio
     index = session.index()
     groups = index.dupes(**vars(scope), shots=shots)
     unexamined = index.unexamined(scope.folder, against=scope.against)
-    output = dupes_output(session, groups, _GROUPS_AT_A_GLANCE if format == "auto" else None)
+    output = dupes_output(session, groups, _MOST_GROUPS_PICTURED if format == "auto" else None)
     if groups:
-        review = typed(session, f"review{scope.words()}{' --shots' * shots}")
+        review = typed(session, f"review{scope.words()}{' --shots' if shots else ''}")
         clean = typed(session, f"clean{scope.words()}")
         edits = sum(fate_of(group, copy) == "spare edit" for group in groups for copy in group.images)
-        more = f"; --edits adds the {counted(edits, 'spare edit')} among them" * bool(edits)
-        ending = [f"{review} goes through them by eye."]
+        more = f"; --edits adds the {counted(edits, 'spare edit')} among them" if edits else ""
+        ending = [f"{review} shows them side by side, for you to decide."]
         if any(fate_of(group, copy) in GOING or copy.spare for group in groups for copy in group.images):
-            ending.append(f"{clean} moves spare copies aside, reversibly{more}.")
+            ending.append(f"{clean} moves spare copies to a holding folder, and can be undone{more}.")
         output.text, output.footer = [*(output.text or ()), *ending], [*output.footer, *ending]
     else:
         output.text = [none_found("No duplicates", unexamined)]
     output.notes += caveats(session, scope, unexamined, found_any=bool(groups))
     if scope.against:
-        _across(output, _matches(groups, scope.request()), all_matches, format)
+        _add_matches(output, _matches(groups, scope.request()), all_matches, format)
 
     def page() -> str:
         from fcdb.cli.display.html_pages import dupes_page
 
         clean = typed(session, "clean --decisions fcdb-decisions.json").strip("`")
-        left_out = f"Not looked at: {unexamined.summary()}." * unexamined.is_stale
+        left_out = f"Not looked at: {unexamined.summary()}." if unexamined.is_stale else ""
         remark = left_out if groups else none_found("No duplicates", unexamined)
         return dupes_page(session.index(), groups, scope, shots, clean, remark)
 

@@ -1,8 +1,9 @@
-"""`eval` and `calibrate`."""
+"""The commands `eval` and `calibrate`."""
 
 from __future__ import annotations
 
 import dataclasses
+from typing import Any
 
 import click
 
@@ -51,11 +52,8 @@ def _confusion(result: fcdb.Evaluation) -> Table:
     mistakes = [
         (true, name, count) for true, row in result.confusion.items() for name, count in row.items() if name != true
     ]
-    return Table(
-        ("true", "assigned", "queries"),
-        sorted(mistakes, key=lambda row: -row[2])[:10],
-        title + ": commonest mistakes",
-    )
+    commonest = sorted(mistakes, key=lambda row: -row[2])[:10]
+    return Table(("true", "assigned", "queries"), commonest, f"{title}: commonest mistakes")
 
 
 @command(
@@ -70,30 +68,26 @@ def _confusion(result: fcdb.Evaluation) -> Table:
     metavar="M[,M...]",
     help=f"Any of {', '.join(ALL_MEASURES)}.  [default: fcd]",
 )
-@click.option("--rerank", is_flag=True, help="Rerank each query.")
-@click.option("--verify", is_flag=True, help="Move images whose landmarks agree with the query's to the front.")
-@click.option("--queries", metavar="FILE", help="Only these indexed files, folders or ids, one to a line.")
+@click.option("--rerank", is_flag=True, help="Search as `search --rerank` does.")
+@click.option("--verify", is_flag=True, help="Search as `search --verify` does.")
+@click.option(
+    "--queries", metavar="FILE", help="A file that lists the queries: indexed files, folders or ids, one a line."
+)
 @click.option(
     "--sample",
     type=click.IntRange(0),
     metavar="N",
-    help=f"Draw N queries; 0 is all.  [default: all, or {SLOW_SAMPLE} with ncd or prdc]",
+    help=f"Use N random queries; 0 is all.  [default: all, or {SLOW_SAMPLE} with ncd or prdc]",
 )
 @compressor_option
 @plot_option
 def evaluate(
-    session: Session,
-    measures: list[str],
-    rerank: bool,
-    verify: bool,
-    queries: str | None,
-    sample: int | None,
-    compressor: str,
-    plot: str | None,
+    session: Session, measures: list[str], queries: str | None, sample: int | None, plot: str | None, **options: Any
 ) -> Output:
-    """Measure retrieval and classification on the labelled images, leaving one out.
+    """Score search and classification on the labelled images.
 
-    With several measures, all get the same queries, and JSON is a list with an object for each.
+    Each image in turn is the query, and is left out of its own results. With several measures, all get the same
+    queries, and JSON is a list with an object for each.
     """
     measures = list(dict.fromkeys(measures)) or [session.settings.measure]
     warn_if_unused("compressor", unless="ncd" in measures, needs="--measure ncd")
@@ -102,10 +96,7 @@ def evaluate(
     if sample is None and {"ncd", "prdc"} & set(measures):
         sample = SLOW_SAMPLE
     index, asked = session.index(), listed_paths(session, queries) if queries else None
-    results = [
-        index.evaluate(name, rerank=rerank, verify=verify, queries=asked, sample=sample, compressor=compressor)
-        for name in measures
-    ]
+    results = [index.evaluate(name, queries=asked, sample=sample, **options) for name in measures]
     titles, first = list(map(plots.title_of, results)), results[0]
     rows = [
         {"measure": title} | {name: getattr(result, name) for name in _FIGURES}
@@ -128,10 +119,8 @@ def evaluate(
         )
     if first.unlabelled:
         output.notes.append(f"Left out: {counted(first.unlabelled, 'unlabelled image')}.")
-    if first.alone_in_class:
-        output.notes.append(
-            f"Ranked, but not used as queries: {counted(first.alone_in_class, 'image')} alone in a class."
-        )
+    if alone := first.alone_in_class:
+        output.notes.append(f"Ranked, but not used as queries: {counted(alone, 'image')} alone in a class.")
     if plot:
         plots.plot_evaluations(results, plot)
         output.notes.append(f"Wrote {plot}")
@@ -145,7 +134,7 @@ def evaluate(
     type=click.IntRange(8, 256),
     default=64,
     show_default=True,
-    help="Side of the resampled picture.",
+    help="As for `index --size`.",
 )
 @click.option(
     "--sample",
@@ -153,13 +142,14 @@ def evaluate(
     default=2000,
     show_default=True,
     metavar="N",
-    help="Draw N images; 0 is all.",
+    help="Use N random images; 0 is all.",
 )
 @plot_option
 def calibrate(session: Session, paths: tuple[str, ...], size: int, sample: int, plot: str | None) -> Output:
-    """Find the threshold at which the texture bit has the most entropy.
+    """Find the best --threshold for a collection of pictures.
 
-    It needs no index. Give the result to `fcdb index --threshold` when you make one.
+    That is the one at which the texture bit has the most entropy. It needs no index. Give the result to
+    `fcdb index --threshold` when you make one.
     """
     if plot:
         plots.check_plot(plot)
@@ -167,7 +157,7 @@ def calibrate(session: Session, paths: tuple[str, ...], size: int, sample: int, 
     columns = ("threshold", "rough", "entropy")
     points = list(zip(result.thresholds, result.rough, result.entropy, strict=True))
     curve = [
-        (f"{t:g}", rough, entropy, "#" * round(30 * entropy) + " <- most" * (t == result.threshold))
+        (f"{t:g}", rough, entropy, "#" * round(30 * entropy) + (" <- most" if t == result.threshold else ""))
         for t, rough, entropy in points
         if t == result.threshold or t in (0.01, 0.02) or (round(t * 1000) % 50 == 0 and t <= 0.8)
     ]

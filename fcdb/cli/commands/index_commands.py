@@ -24,7 +24,7 @@ def _radiometry_in_words(recipe: fcdb.Recipe) -> list[str]:
     words = [f"bands {','.join(map(str, recipe.bands))}"] if recipe.bands else []
     if limits := recipe.radiometry and recipe.radiometry.range:
         low, high = (repr(value).removesuffix(".0") for value in limits)
-        words.append(f"range {low},{high}" + " (sampled)" * (recipe.range != limits))
+        words.append(f"range {low},{high}" + (" (sampled)" if recipe.range != limits else ""))
     return words
 
 
@@ -57,18 +57,20 @@ def report_notes(report: fcdb.IndexReport) -> list[str]:
     "--exclude",
     multiple=True,
     metavar="PATTERN",
-    help="Leave out names or paths that match. The folder remembers; '' forgets.",
+    help="Skip names or paths that match. Remembered for the folder; '' clears it.",
 )
 @click.option(
-    "--hidden/--no-hidden", default=None, help="Also take hidden files, ._* and @eaDir. The folder remembers."
+    "--hidden/--no-hidden", default=None, help="Include hidden files, ._* and @eaDir. Remembered for the folder."
 )
 @click.option(
     "--library/--no-library",
     default=None,
-    help="Mark PATH as your own library: no file leaves it for a copy kept elsewhere. The folder remembers.",
+    help="Mark PATH as your main library: a file in it never goes in favour of a copy outside it. Remembered.",
 )
-@click.option("--retry-failed", is_flag=True, help="Try the files in `failures` again.")
-@click.option("--max-pixels", type=click.IntRange(1), metavar="N", help="Refuse larger images.  [default: 256000000]")
+@click.option("--retry-failed", is_flag=True, help="Try again the files that could not be read before.")
+@click.option(
+    "--max-pixels", type=click.IntRange(1), metavar="N", help="Skip images with more pixels.  [default: 256000000]"
+)
 @click.option(
     "--threads",
     type=click.IntRange(1),
@@ -78,13 +80,13 @@ def report_notes(report: fcdb.IndexReport) -> list[str]:
 @click.option(
     "--landmarks/--no-landmarks",
     default=None,
-    help="Store the landmarks that trace needs. The index remembers.  [default: landmarks]",
+    help="Store landmarks, the small details by which `trace` recognises a picture. Remembered.  [default: landmarks]",
 )
 @recipe_options
 @click.option(
     "--texture/--no-texture",
     default=None,
-    help="Store the dictionaries that blend needs.  [default: texture]",
+    help="Store the texture data that --measure blend needs.  [default: texture]",
 )
 @click.option("--tile", type=click.IntRange(8), metavar="N", help="Index larger images as tiles of N x N pixels.")
 @click.option(
@@ -96,40 +98,24 @@ def report_notes(report: fcdb.IndexReport) -> list[str]:
     "--shards",
     type=click.IntRange(1),
     metavar="N",
-    help="Make --db a folder of N index files, built by Dask.",
+    help="Split the index into N files, in the folder --db. Needs the dask extra.",
 )
 @scheduler_option
-def index(
-    session: Session,
-    paths: tuple[str, ...],
-    exclude: tuple[str, ...],
-    hidden: bool | None,
-    library: bool | None,
-    retry_failed: bool,
-    max_pixels: int | None,
-    threads: int | None,
-    landmarks: bool | None,
-    shards: int | None,
-    **recipe: Any,
-) -> Output:
-    """Index folders and files, or refresh them.
+def index(session: Session, paths: tuple[str, ...], library: bool | None, shards: int | None, **options: Any) -> Output:
+    """Add folders of pictures to the index, or bring it up to date.
 
-    With no PATH, refresh everything that the index knows. `-` reads a list of paths from standard input.
-    The options from --size to --overlap are the recipe, which is fixed when the index is made.
+    Your files are only read, never changed. With no PATH, it rescans everything that was added before. `-` reads a list
+    of paths from standard input. The options from --size to --overlap are the recipe: how pictures are analysed.
+    The defaults suit photos, and the recipe cannot be changed once the index exists.
     """
     if library is not None and not paths:
         raise click.UsageError(f"name the folder: fcdb index FOLDER {'--library' if library else '--no-library'}")
-    started, opened = time.monotonic(), index_with(session, **recipe)
+    started = time.monotonic()
+    recipe = {field.name: options.pop(field.name, None) for field in dataclasses.fields(fcdb.Recipe)}
+    opened = index_with(session, **recipe)
     listed = listed_paths(session, "-") if "-" in paths else []
     missing = {path for path in listed if not os.path.exists(path)}
-    options: dict[str, Any] = {
-        "exclude": exclude or None,
-        "hidden": hidden,
-        "retry_failed": retry_failed,
-        "threads": threads,
-        "landmarks": landmarks,
-    }
-    options |= {"max_pixels": max_pixels} if max_pixels else {}
+    options = {name: value for name, value in options.items() if value not in (None, ())}
     if paths:
         given = [path for path in paths if path != "-"] + [path for path in listed if path not in missing]
         report = opened.add(given, shards=shards, library=library, **options)
@@ -162,46 +148,46 @@ def index(
     return output
 
 
-def _landmark_cover(held: fcdb.IndexInfo) -> str:
-    cover = f"for {held.images - held.without_landmarks:,} of {counted(held.images, 'image')}"
-    if not held.landmarks:
+def _landmark_coverage(contents: fcdb.IndexInfo) -> str:
+    cover = f"for {contents.images - contents.without_landmarks:,} of {counted(contents.images, 'image')}"
+    if not contents.landmarks:
         return f"{cover}; off until `fcdb index --landmarks`"
-    return f"{cover}; {_HOW_TO_FILL_IN}" if held.without_landmarks else cover
+    return f"{cover}; {_HOW_TO_FILL_IN}" if contents.without_landmarks else cover
 
 
 @command(HelpGroup.START, "fcdb info")
 @scheduler_option
 def info(session: Session) -> Output:
-    """Say what the index holds and how it was made."""
-    held = session.index().info()
-    recipe, labels = held.recipe, [f"{label} ({count:,})" for label, count in held.labels.items()]
+    """Show what the index holds and how it was made."""
+    contents = session.index().info()
+    recipe, labels = contents.recipe, [f"{label} ({count:,})" for label, count in contents.labels.items()]
     more = f" and {len(labels) - _MOST_LISTED:,} more" if len(labels) > _MOST_LISTED else ""
     facts = {
-        "index": held.path + (f" ({held.shards} shards)" if held.shards else ""),
-        "images": f"{held.images:,}" + (f" tiles of {counted(held.files, 'file')}" if recipe.tile else ""),
-        "patterns": f"{held.patterns:,}",
-        "landmarks": _landmark_cover(held),
-        "failures": f"{held.failures:,}",
+        "index": contents.path + (f" ({contents.shards} shards)" if contents.shards else ""),
+        "images": f"{contents.images:,}" + (f" tiles of {counted(contents.files, 'file')}" if recipe.tile else ""),
+        "patterns": f"{contents.patterns:,}",
+        "landmarks": _landmark_coverage(contents),
+        "failures": f"{contents.failures:,}",
         "labels": ", ".join(labels[:_MOST_LISTED]) + more,
-        "folders": ", ".join(root + " (missing)" * (not os.path.isdir(root)) for root in held.roots),
-        "library": ", ".join(held.libraries) or "none; `fcdb index FOLDER --library` names one",
+        "folders": ", ".join(root + (" (missing)" if not os.path.isdir(root) else "") for root in contents.roots),
+        "library": ", ".join(contents.libraries) or "none; `fcdb index FOLDER --library` names one",
         "recipe": f"size {recipe.size}, threshold {recipe.threshold:g}, min length {recipe.min_length}, "
         + ("texture" if recipe.texture else "no texture")
         + (f", tile {recipe.tile}, overlap {recipe.overlap:g}" if recipe.tile else "")
         + "".join(f", {words}" for words in _radiometry_in_words(recipe)),
-        "on disk": f"{size_text(held.size_bytes)}, and {size_text(held.cache_bytes)} of cache",
-        "format": held.format_version,
+        "on disk": f"{size_text(contents.size_bytes)}, and {size_text(contents.cache_bytes)} of cache",
+        "format": contents.format_version,
     }
-    facts |= {"renamed": "; ".join(held.renamed)} if held.renamed else {}
-    if held.unfinished:
-        facts["unfinished"] = f"{', '.join(map(short_path, held.unfinished))}; `fcdb index` goes on from there"
-    return Output.record(dataclasses.asdict(held), Table.facts(facts))
+    facts |= {"renamed": "; ".join(contents.renamed)} if contents.renamed else {}
+    if contents.unfinished:
+        facts["unfinished"] = f"{', '.join(map(short_path, contents.unfinished))}; `fcdb index` resumes there"
+    return Output.record(dataclasses.asdict(contents), Table.facts(facts))
 
 
 @command(HelpGroup.MAINTAIN, "fcdb check")
 @scheduler_option
 def check(session: Session) -> Output:
-    """Verify the index, and exit with 1 if it is damaged."""
+    """Check the index for damage, and exit with 1 if there is any."""
     index = session.index()
     problems = index.check()
     verdict = (
@@ -214,7 +200,7 @@ def check(session: Session) -> Output:
 
 @command(HelpGroup.MAINTAIN, "fcdb compact")
 def compact(session: Session) -> Output:
-    """Rewrite the index as small as it can be.
+    """Shrink the index file.
 
     Your own tables are kept. It needs free space for a second copy while it runs.
     """
@@ -230,9 +216,9 @@ def compact(session: Session) -> Output:
 @command(HelpGroup.MAINTAIN, "fcdb remove ~/Pictures/old id:17")
 @click.argument("targets", nargs=-1, required=True, metavar="PATH|ID...")
 def remove(session: Session, targets: tuple[str, ...]) -> Output:
-    """Take files or folders out of the index. The files themselves stay.
+    """Remove files or folders from the index, but not from the disk.
 
-    What is still inside an indexed folder returns at the next refresh; `index --exclude` keeps it out.
+    A file that is still in an indexed folder comes back at the next `index`; `index --exclude` keeps it out.
     """
     removed = session.index().remove(targets)
     return Output.record({"removed": removed}, f"Removed {counted(removed, 'file')} from the index.")
@@ -250,7 +236,7 @@ def relocate(session: Session, old: str, new: str) -> Output:
 @command(HelpGroup.MAINTAIN, "fcdb export tables")
 @click.argument("folder")
 def export(session: Session, folder: str) -> Output:
-    """Write the index's tables into a folder as Parquet files."""
+    """Write the index's tables to a folder as Parquet files."""
     written = session.index().export(folder)
     return Output(["path"], [{"path": path} for path in written], text=written)
 
@@ -259,9 +245,10 @@ def export(session: Session, folder: str) -> Output:
 @click.argument("sources", nargs=-1, metavar="[INDEX]...")
 @click.option("--output", "-o", required=True, metavar="FILE", help="The new index.")
 def merge(session: Session, sources: tuple[str, ...], output: str) -> Output:
-    """Join indexes of one recipe, or the shards of one, into a new file.
+    """Join several indexes into a new one.
 
-    With no INDEX, join the shards of --db. A file that is in several is taken from the first.
+    They must have the same recipe. With no INDEX, it joins the shards of --db. A file that is in several indexes is
+    taken from the first.
     """
     merged = session.index(path=output)
     merged.merge(sources or session.db)

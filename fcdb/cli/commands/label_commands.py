@@ -1,4 +1,4 @@
-"""`classify`, `label` and `matrix`."""
+"""The commands `classify`, `label` and `matrix`."""
 
 from __future__ import annotations
 
@@ -93,32 +93,23 @@ def _scene_classes(session: Session, scene: str, examples: Sequence[str], file: 
     help="For a scene's tiles: a file, folder, id:123 or LON,LAT of a class; or a folder of classes. Repeat it.",
 )
 def classify(
-    session: Session,
-    images: tuple[str, ...],
-    k: int | None,
-    measure: str | None,
-    file: str | None,
-    examples: Sequence[str],
-    format: str,
+    session: Session, images: tuple[str, ...], file: str | None, examples: Sequence[str], format: str, **options: Any
 ) -> Output:
-    """Give each image the label of the class at the least average distance.
+    """Suggest a label for each picture, from the labelled ones.
 
-    The margin is how much further the runner-up is; with -k, how much smaller its share of the votes.
-    With --map, --example or --format geojson, an indexed scene gets a label for each of its tiles.
+    It picks the label whose images are nearest on average. The margin is how much further away the second-best label
+    is; with -k, how much smaller its share of the votes is. With --map, --example or --format geojson, it labels each
+    tile of an indexed scene.
     """
-    measure = measure or session.settings.measure
-    if (
-        file is not None
-        or examples
-        or (format == "geojson" and len(images) == 1 and _is_tiled_scene(session, images[0]))
-    ):
+    options["measure"] = options["measure"] or session.settings.measure
+    wants_tiles = file is not None or examples
+    if wants_tiles or (format == "geojson" and len(images) == 1 and _is_tiled_scene(session, images[0])):
         if len(images) != 1:
             raise click.UsageError("--map and --example are for the tiles of one indexed scene")
-        return _scene_classes(session, images[0], examples, file, measure=measure, k=k)
+        return _scene_classes(session, images[0], examples, file, **options)
     given = [image_argument(session, image) for image in images]
-    results = session.index().classify(given, measure=measure, k=k)
-    columns = _CLASS_COLUMNS
-    rows = [{column: getattr(result, column) for column in columns} for result in results if not result.error]
+    results = session.index().classify(given, **options)
+    rows = [{column: getattr(result, column) for column in _CLASS_COLUMNS} for result in results if not result.error]
     by_label: dict[str, list[Card]] = {}
     for row in rows:
         margin = "" if row["margin"] is None else f"margin {row['margin']:.3f}"
@@ -126,9 +117,9 @@ def classify(
         card = Card(margin, name=os.path.basename(row["path"] or "-"), note=row["runner_up"] or "", source=source)
         by_label.setdefault(row["label"], []).append(card)
     return Output(
-        columns,
+        _CLASS_COLUMNS,
         rows,
-        text=[Table.of(rows, (*columns[1:], "path"))],
+        text=[Table.of(rows, (*_CLASS_COLUMNS[1:], "path"))],
         groups=[Group(label, cards) for label, cards in sorted(by_label.items())],
         title="Assigned labels",
         paths=[row["path"] or "-" for row in rows],
@@ -141,35 +132,38 @@ def classify(
 @command(HelpGroup.DATASET, "fcdb label labels.csv", r"fcdb label --regex '/(\d{4})-\d\d-\d\d'", "fcdb label --folders")
 @click.argument("csv", required=False)
 @click.option("--regex", metavar="PATTERN", help="Take the label from the path: the first group, or the whole match.")
-@click.option("--folders", is_flag=True, help="Go back to the name of each image's folder.")
+@click.option("--folders", is_flag=True, help="Label each image with its folder's name, as at first.")
 @click.option("--column", metavar="NAME|N", help="The CSV's label column, if it has several.")
-@click.option("--encoding", metavar="NAME", help="The CSV's code page, if it is not Unicode.")
+@click.option("--encoding", metavar="NAME", help="The CSV's text encoding, if it is not Unicode.")
 def label(session: Session, csv: str | None, **options: Any) -> Output:
-    """Set labels from a CSV of paths and labels, a regular expression, or folder names."""
+    """Set labels from a CSV file, from paths or from folder names.
+
+    The CSV file has a column of paths and a column of labels.
+    """
     if (csv is not None) + (options["regex"] is not None) + options["folders"] != 1:
         raise click.UsageError("give one source of labels: a CSV file, --regex or --folders")
     for name in ("column", "encoding"):
         warn_if_unused(name, unless=csv is not None, needs="a CSV file")
     report = session.index().label(csv, **options)
     unmatched = [{"line": line, "path": text} for line, text in report.unmatched]
-    summary = (
-        f"Labelled {counted(report.labelled, 'image')}"
-        + f"; {counted(len(unmatched), 'row')} matched no image" * bool(unmatched)
+    summary = f"Labelled {counted(report.labelled, 'image')}" + (
+        f"; {counted(len(unmatched), 'row')} matched no image" if unmatched else ""
     )
     output = Output.record({"labelled": report.labelled, "unmatched": unmatched}, summary + ".")
     output.notes = [f"warning: {warning}" for warning in report.warnings]
     output.notes += [f"line {line}: no indexed image matches {text}" for line, text in report.unmatched[:_MOST_LISTED]]
-    output.notes += ["... --format json lists all"] * (len(unmatched) > _MOST_LISTED)
+    if len(unmatched) > _MOST_LISTED:
+        output.notes.append("... --format json lists all")
     return output
 
 
 @command(HelpGroup.ANALYSE, "fcdb matrix -o distances.npy", "fcdb matrix -k 20 --table neighbours")
 @click.option("--output", "-o", "file", metavar="FILE", help="A .npy, .csv or .parquet file.")
-@click.option("-k", type=click.IntRange(1), metavar="N", help="Only each image's N nearest others, a row a pair.")
+@click.option("-k", type=click.IntRange(1), metavar="N", help="Only each image's N nearest, with a row for each pair.")
 @click.option("--table", metavar="NAME", help="With -k: store the rows as this table of the index.")
 @measure_option()
 def matrix(session: Session, file: str | None, k: int | None, table: str | None, measure: str | None) -> Output:
-    """Write the distance of every pair, or each image's nearest.
+    """Export the distances between all images, or to the nearest.
 
     In the full matrix, rows are queries and both axes are in image_id order.
     """

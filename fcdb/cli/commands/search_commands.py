@@ -1,4 +1,4 @@
-"""`search` and `compare`."""
+"""The commands `search` and `compare`."""
 
 import dataclasses
 import os
@@ -40,12 +40,14 @@ def _region(context: click.Context, parameter: click.Parameter, value: str | Non
 
 
 query_options = stacked(
-    click.option("--where", metavar="SQL", help="Only images that pass this condition on the columns of `images`."),
+    click.option("--where", metavar="SQL", help="Only images that meet this condition on the table `images`."),
     click.option("--in", "folder", metavar="DIR", help="Index or refresh this folder, and search only it."),
     click.option(
         "--region", metavar="X,Y,W,H", callback=_region, help="Search with this part of the image, in pixels."
     ),
-    click.option("--queries", "listing", metavar="FILE", help="More images to search with, one to a line."),
+    click.option(
+        "--queries", "listing", metavar="FILE", help="A file that lists more images to search with, one a line."
+    ),
 )
 
 
@@ -93,7 +95,7 @@ class Search:
     shown: int
     options: dict[str, Any]
     settings: dict[str, Any]
-    """As they were then, to tell what has been `set` since."""
+    """The settings at the time of the search, to tell what has been `set` since."""
 
     def __call__(self) -> Output:
         if self.k is None:
@@ -138,36 +140,29 @@ def search_page(
         for name, hits in zip(names, found, strict=True)
         for hit in hits
     ]
+    query_column = ["query"] if several else []
     box = ["x", "y", "width", "height"] if index.recipe.tile else []
-    shown = ["query"] * several + ["rank", "distance", "image_id", "label", *box, "path"]
+    shown = [*query_column, "rank", "distance", "image_id", "label", *box, "path"]
     liked, unliked = (len(options.get(side, ())) for side in ("like", "unlike"))
     filtered = options.get("max_distance") is not None or options.get("where") is not None
     refined = f", with {liked} liked and {unliked} not" if liked or unliked else ""
     output = Output(
-        ["query"] * several + _HIT_COLUMNS,
+        query_column + _HIT_COLUMNS,
         rows,
         text=[Table.of(rows, shown)] if rows else [],
         pictures_first=True,
         title=f"Nearest to {names[0] if len(names) == 1 else 'each query'} by {options['measure']}{refined}",
         paths=[row["path"] for row in rows],
-        notes=[]
-        if rows
-        else [
-            "No more images." if skip or (refined and not filtered) else "No image passes --max-distance and --where."
-        ],
         is_listing=True,
     )
-    output.groups = [
-        Group(
-            "",
-            [
-                _query_card(name, query, options.get("region")),
-                *(Card(f"{hit.rank}  {hit.distance:.3f}", hit.image_id) for hit in hits),
-            ],
-        )
-        for name, query, hits in zip(names, queries, found, strict=True)
-        if hits
-    ]
+    if not rows:
+        ran_out = skip or (refined and not filtered)
+        output.notes.append("No more images." if ran_out else "No image passes --max-distance and --where.")
+    groups = []
+    for name, query, hits in zip(names, queries, found, strict=True):
+        if cards := [Card(f"{hit.rank}  {hit.distance:.3f}", hit.image_id) for hit in hits]:
+            groups.append(Group("", [_query_card(name, query, options.get("region")), *cards]))
+    output.groups = groups
     numbered = {} if several else {hit.rank: hit.image_id for hit in found[0]}
     session.numbered = session.numbered | numbered if skip else numbered
     session.next_page = None
@@ -192,24 +187,26 @@ def search_page(
     "-k",
     type=click.IntRange(1),
     metavar="N",
-    help="How many hits.  [default: 10, or all within --max-distance]",
+    help="How many results.  [default: 10, or all within --max-distance]",
 )
-@click.option("--max-distance", type=click.FloatRange(0), metavar="D", help="Only hits at this distance or less.")
+@click.option("--max-distance", type=click.FloatRange(0), metavar="D", help="Only results at this distance or less.")
 @measure_option()
 @click.option(
-    "--rerank", is_flag=True, help="Refine the order through the graph of the nearest images. Distances stay in place."
+    "--rerank",
+    is_flag=True,
+    help="Improve the order by how alike the results are to each other. The column of distances is not reordered.",
 )
-@click.option("--like", multiple=True, metavar="IMAGE", help="Come nearer to this image too. Repeat it for more.")
-@click.option("--unlike", multiple=True, metavar="IMAGE", help="Keep away from this image. Repeat it for more.")
-@click.option("--verify", is_flag=True, help="Move images whose landmarks agree with the query's to the front.")
+@click.option("--like", multiple=True, metavar="IMAGE", help="Favour results like this image too. Can be repeated.")
+@click.option("--unlike", multiple=True, metavar="IMAGE", help="Avoid results like this image. Can be repeated.")
+@click.option("--verify", is_flag=True, help="Put first the results that share details (landmarks) with IMAGE.")
 @query_options
-@click.option("--at", metavar="LON,LAT", help="Search with the indexed ground at this point, in place of IMAGE.")
-@click.option("--heatmap", metavar="FILE", help="Map every tile's distance over the nearest one's scene: .png or .tif.")
+@click.option("--at", metavar="LON,LAT", help="Search with the indexed map tile at this point, in place of IMAGE.")
+@click.option("--heatmap", metavar="FILE", help="Draw how alike each tile of the best scene is, as a .png or .tif.")
 @click.option(
     "--engine",
     type=click.Choice(["auto", "sql", "postings"]),
     default="auto",
-    help="How to count; the hits are the same.",
+    help="How the search is computed. The results are the same.",
 )
 @scheduler_option
 def search(
@@ -225,10 +222,10 @@ def search(
     heatmap: str | None,
     **options: Any,
 ) -> Output:
-    """Find the indexed images nearest to one or more images.
+    """Find the pictures that look most like a given one.
 
-    IMAGE is a file, `-` for standard input, or id:123, which leaves itself out. With several, each row also
-    names its query. With no IMAGE, the first --like is the query.
+    IMAGE is a file, `-` for standard input, or id:123 for an indexed image, which is left out of its own results.
+    With several images, each row names the one that it matches. With no IMAGE, the first --like is used.
     """
     names = [*images, *(listed_paths(session, listing) if listing else [])]
     like, unlike = _examples(session, like), _examples(session, unlike)
@@ -246,9 +243,9 @@ def search(
     if folder is not None:
         options["where"], notes = within_folder(session, folder, options["where"], (*queries[:1], *like, *unlike))
     if point:
-        ground = session.index().image_at(*point)
-        names, queries = [f"{point[0]},{point[1]}"], [ground.path]
-        options["region"] = (ground.x, ground.y, ground.width, ground.height) if ground.is_tile else None
+        tile = session.index().image_at(*point)
+        names, queries = [f"{point[0]},{point[1]}"], [tile.path]
+        options["region"] = (tile.x, tile.y, tile.width, tile.height) if tile.is_tile else None
     if k is None and options["max_distance"] is None:
         k = session.settings.k
     measure = measure or session.settings.measure
@@ -268,9 +265,10 @@ def search(
 @compressor_option
 @recipe_options
 def compare(session: Session, a: str, b: str, measure: str | None, compressor: str, **recipe: Any) -> Output:
-    """Print the distance from image A to image B.
+    """Print how different two pictures are, as a distance.
 
-    It needs no index; one that exists gives the default recipe. fcd and prdc are not symmetric: A is the query.
+    Smaller means more alike. It needs no index, but uses the recipe of one that exists. With fcd and prdc the order
+    matters: the distance is from A to B.
     """
     measure = measure or session.settings.measure
     warn_if_unused("compressor", unless=measure == "ncd", needs="--measure ncd")

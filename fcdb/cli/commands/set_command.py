@@ -1,4 +1,4 @@
-"""`set`."""
+"""The `set` command."""
 
 import click
 
@@ -13,7 +13,7 @@ def _listing(settings: Settings) -> Output:
     def origin(name: str) -> str:
         if name in settings.saved and settings.saved[name] == settings.chosen[name]:
             return " (saved)"
-        return " (until you leave)" * (name in settings.changed)
+        return " (until you leave)" if name in settings.changed else ""
 
     facts = {name: f"{value}{origin(name)}" for name, value in settings.chosen.items()}
     output = Output.record(settings.chosen, Table.facts(facts))
@@ -23,13 +23,13 @@ def _listing(settings: Settings) -> Output:
 
 @command(HelpGroup.MAINTAIN, "fcdb set measure blend --save", "fcdb set --forget measure", "fcdb set", name="set")
 @click.argument("words", nargs=-1, metavar="[k|measure|format [VALUE]]")
-@click.option("--save", is_flag=True, help="Keep this choice; with none, all those made in this shell.")
-@click.option("--forget", is_flag=True, help="Go back to the default for this setting; with none, for all.")
+@click.option("--save", is_flag=True, help="Save this setting, or all that were changed in this shell.")
+@click.option("--forget", is_flag=True, help="Reset this setting to its default, or all if none is named.")
 def set_setting(session: Session, words: tuple[str, ...], save: bool, forget: bool) -> Output:
-    """Choose the default k, measure or format, or list them.
+    """Show or change the defaults for -k, --measure and --format.
 
     In the shell a choice lasts until you leave, unless you --save it. On the command line it is always saved.
-    Saved choices hold for both, but a saved format only on a terminal, never in a pipe or a file.
+    Saved choices apply to both, but a saved format only on a terminal, never in a pipe or a file.
     """
     settings, parts = session.settings, " ".join(words).replace("=", " ").lower().split()
     if parts and (len(parts) > 2 or parts[0] not in SETTINGS):
@@ -42,7 +42,7 @@ def set_setting(session: Session, words: tuple[str, ...], save: bool, forget: bo
     if len(parts) == 2:
         settings.changed[parts[0]] = SETTINGS[parts[0]].convert(parts[1], None, click.get_current_context())
         if session.in_shell and not save:
-            hint = "; `set --save` keeps it" * session.err.is_terminal
+            hint = "; `set --save` keeps it" if session.err.is_terminal else ""
             return Output(text=[], notes=[f"{parts[0]} is {parts[1]}{hint}"])
     elif not save:
         return _listing(settings)

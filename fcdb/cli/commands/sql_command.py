@@ -1,4 +1,4 @@
-"""`sql`."""
+"""The `sql` command."""
 
 import re
 
@@ -10,6 +10,7 @@ from fcdb.cli.output import Card, Group, Output, Row
 from fcdb.cli.session import Session
 
 _ROWS_ON_SCREEN = 1000
+_USES_LAST = re.compile(r"\b(from|join|describe|summarize|table)\s+\"?last\b|,\s*last\b(?!\s*\()", re.IGNORECASE)
 
 
 def _heading(number: int, row: Row) -> str:
@@ -26,17 +27,16 @@ def _heading(number: int, row: Row) -> str:
 @click.argument("query")
 @click.option("--write", is_flag=True, help="Allow the query to change the index.")
 def sql(session: Session, query: str, write: bool, format: str) -> Output:
-    """Run SQL on the index, read-only unless --write.
+    """Run an SQL query on the index.
 
-    `-` reads the query from standard input. Rows with an image_id column can be shown as pictures.
+    It cannot change the index unless you give --write. `-` reads the query from standard input. Rows with an image_id
+    column can be shown as pictures.
     """
     index, last = session.index(), session.last
     if query == "-":
         query = standard_input(session).decode("utf-8-sig", "replace")
     tables = {}
-    if last and re.search(
-        r"\b(from|join|describe|summarize|table)\s+\"?last\b|,\s*last\b(?!\s*\()", query, re.IGNORECASE
-    ):
+    if last and _USES_LAST.search(query):
         tables["last"] = {column: [row[column] for row in last.rows] for column in last.columns}
     on_screen = session.out.is_terminal and format in ("auto", "table", "pictures")
     result = index.sql(query, write=write, tables=tables, limit=_ROWS_ON_SCREEN if on_screen else None)
@@ -59,5 +59,7 @@ def sql(session: Session, query: str, write: bool, format: str) -> Output:
     if result.truncated:
         output.notes.append(f"Only the first {_ROWS_ON_SCREEN:,} rows; --format csv gives all.")
     elif on_screen and session.in_shell:
-        output.notes.append(counted(len(rows), "row") + "; `show` draws them" * bool(numbered and format != "pictures"))
+        output.notes.append(
+            counted(len(rows), "row") + ("; `show` draws them" if numbered and format != "pictures" else "")
+        )
     return output

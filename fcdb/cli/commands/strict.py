@@ -1,4 +1,4 @@
-"""Commands that drop no value. Given an option twice, click by itself keeps the last value and says nothing."""
+"""Commands that refuse an option given twice with different values. click alone would silently keep the last."""
 
 import copy
 from typing import Any

@@ -1,8 +1,7 @@
-"""`trace` and `explain`."""
+"""The commands `trace` and `explain`."""
 
 from __future__ import annotations
 
-import dataclasses
 import os
 from collections.abc import Sequence
 from typing import Any
@@ -26,7 +25,7 @@ _MOST_LISTED = 8
 
 def _pair(name: str, query: str | bytes, number: int, hit: fcdb.Trace) -> Group:
     note = counted(hit.matches, "landmark") if hit.matches else "as a whole"
-    note += ", from the index" * hit.from_index
+    note += ", from the index" if hit.from_index else ""
     mine = Card("query", name=os.path.basename(name), outline=hit.in_query, size=hit.query_size, stressed=True)
     if name.startswith("id:") and name[3:].isdecimal():
         mine.image_id = int(name[3:])
@@ -42,7 +41,7 @@ def _notes(names: Sequence[str], found: Sequence[Sequence[fcdb.Trace]], k: int) 
         f"{'No other copy' if name.startswith('id:') else 'Not'} in the collection: {name}"
         for name in lost[:_MOST_LISTED]
     ]
-    notes += [f"... nor are {len(lost) - _MOST_LISTED:,} more"] * (len(lost) > _MOST_LISTED)
+    notes += [f"... nor are {len(lost) - _MOST_LISTED:,} more"] if len(lost) > _MOST_LISTED else []
     if any(len(hits) == k == TRACE_HITS for hits in found):
         notes.append(f"Only the best {k} hits of a query are listed; -k gives more.")
     return notes
@@ -57,16 +56,18 @@ def _notes(names: Sequence[str], found: Sequence[Sequence[fcdb.Trace]], k: int) 
     places=True,
 )
 @click.argument("images", nargs=-1, metavar="IMAGE...")
-@click.option("-k", type=click.IntRange(1), default=TRACE_HITS, show_default=True, metavar="N", help="The most hits.")
+@click.option(
+    "-k", type=click.IntRange(1), default=TRACE_HITS, show_default=True, metavar="N", help="List at most N matches."
+)
 @query_options
 @scheduler_option
 def trace(
     session: Session, images: tuple[str, ...], k: int, folder: str | None, listing: str | None, **options: Any
 ) -> Output:
-    """Find where a picture, or any part of it, comes from.
+    """Find the original of a crop, screenshot or edited picture.
 
-    It sees through crops, screenshots, collages, stickers and any turn. Unlike search, it lists only hits that
-    their pixels confirm, and none if there are none. IMAGE is a file, `-` for standard input, or id:123.
+    It recognises crops, screenshots, collages, and rotated or covered pictures. Unlike `search`, it lists only matches
+    that it has confirmed on the pixels, so it may list none. IMAGE is a file, `-` for standard input, or id:123.
     """
     names = [numbered_name(session, name) for name in images] + (listed_paths(session, listing) if listing else [])
     if not names:
@@ -81,7 +82,7 @@ def trace(
             rows.append({"query": name} | {column: getattr(hit, column) for column in _COLUMNS[1:]})
             groups.append(_pair(name, query, len(rows), hit))
     worded = [row | {"changes": ", ".join(row["changes"])} for row in rows]
-    shown = ["query"] * (len(names) > 1) + ["rank", "matches", "image_id", "path", "changes"]
+    shown = (["query"] if len(names) > 1 else []) + ["rank", "matches", "image_id", "path", "changes"]
     session.number({at: row["image_id"] for at, row in enumerate(rows, 1)})
     return Output(
         _COLUMNS,
@@ -102,12 +103,12 @@ def trace(
 @command(HelpGroup.ANALYSE, "fcdb explain a.jpg b.jpg -o why.png")
 @click.argument("a")
 @click.argument("b")
-@click.option("--output", "-o", "png", metavar="FILE.png", help="Also draw it in this file.")
+@click.option("--output", "-o", "png", metavar="FILE.png", help="Also save the picture to this file.")
 def explain(session: Session, a: str, b: str, png: str | None) -> Output:
-    """Show where two images share patterns and landmarks.
+    """Show which parts of two pictures are alike.
 
-    Pixels under shared patterns are lit, longer patterns brighter, and matched landmarks are ringed in one colour
-    on both. In the shell, a number names a hit.
+    Areas with shared patterns are highlighted, more brightly for longer patterns. Matching details (landmarks) are
+    circled in the same colour on both. In the shell, A and B can be the numbers of results.
     """
     names = [numbered_name(session, name) for name in (a, b)]
     why = session.index().explain(*(image_argument(session, name) for name in names))
@@ -128,12 +129,6 @@ def explain(session: Session, a: str, b: str, png: str | None) -> Output:
         for side, name, lit in zip("AB", names, why.lit, strict=True)
     ]
     cards += [Card(side, name="landmarks", picture=ringed) for side, ringed in zip("AB", why.ringed, strict=False)]
-    output = Output.record(fields, facts)
-    return dataclasses.replace(
-        output,
-        groups=[Group("", cards)],
-        pictures_first=True,
-        large=True,
-        footer=[facts],
-        notes=[f"Wrote {png}"] if png else [],
-    )
+    output = Output.pictured(fields, facts, cards)
+    output.notes = [f"Wrote {png}"] if png else []
+    return output

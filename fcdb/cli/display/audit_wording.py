@@ -1,4 +1,4 @@
-"""An audit in words and cards, for the terminal and for the report."""
+"""The text of an audit, shared by the terminal summary and the HTML report."""
 
 import os
 from collections.abc import Iterable
@@ -58,11 +58,8 @@ def _totals(audit: Audit) -> str:
         return f"Nothing found in {counted(audit.images, 'image')}."
     flagged = len({finding.image_id for finding in audit} - {None})
     unread = sum(finding.image_id is None for finding in audit)
-    return (
-        f"{counted(len(audit), 'finding')}, in {flagged:,} of {counted(audit.images, 'image')}"
-        + f" and {counted(unread, 'unreadable file')}" * bool(unread)
-        + "."
-    )
+    totals = f"{counted(len(audit), 'finding')}, in {flagged:,} of {counted(audit.images, 'image')}"
+    return f"{totals} and {counted(unread, 'unreadable file')}." if unread else f"{totals}."
 
 
 def skipped_lines(audit: Audit) -> list[str]:

@@ -1,4 +1,4 @@
-"""Finding the picture and the captions of each card."""
+"""Loading the picture and captions of each card, and drawing outlines on it."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -18,6 +18,8 @@ _OUTLINED_SIDE = 200
 
 @dataclass
 class Shown:
+    """A card with its picture and captions loaded."""
+
     card: Card
     picture: Image.Image
     name: str
@@ -45,10 +47,8 @@ def _fill(index: fcdb.Index, cards: Sequence[Card], sharp_side: int = 0) -> list
             shown.path, shown.name = image.path, card.name or os.path.basename(image.path)
             shown.note = card.note or image.label or ""
             shown.picture = stored.get(image.image_id, blank)
-            shown.scene, shown.scene_size = (
-                scenes.get(image.image_id),
-                (image.scene_width, image.scene_height),
-            )
+            shown.scene = scenes.get(image.image_id)
+            shown.scene_size = (image.scene_width, image.scene_height)
             shown.box = (image.x, image.y, image.width, image.height)
             if sharp_side and (len(cards) == 1 or not image.is_tile):  # a tile costs the decoding of its scene
                 with suppress(fcdb.ImageError):
@@ -94,9 +94,7 @@ def scene_with_box(shown: Shown, width: int, height: int) -> Image.Image:
     across, down = scene.width / shown.scene_size[0], scene.height / shown.scene_size[1]
     x, y, box_width, box_height = shown.box
     left, top = int(x * across), int(y * down)
-    right, bottom = (
-        max(left, round((x + box_width) * across) - 1),
-        max(top, round((y + box_height) * down) - 1),
-    )
+    right = max(left, round((x + box_width) * across) - 1)
+    bottom = max(top, round((y + box_height) * down) - 1)
     ImageDraw.Draw(scene).rectangle((left, top, right, bottom), outline=BOX_COLOUR, width=1 + scene.width // 150)
     return scene

@@ -1,4 +1,4 @@
-"""The words for a file in a group of copies, which the listing, the browser and the gallery share."""
+"""Describing a file in a group of duplicates. The listing, `review` and the HTML gallery all use these words."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ class DupesOptions:
         words = list(self.folder)
         words += [word for folder in self.against for word in ("--against", folder)]
         words += [word for folder in self.prefer for word in ("--prefer", folder)]
-        words += [f"--{self.strictness}"] * (self.strictness != "normal")
+        words += [f"--{self.strictness}"] if self.strictness != "normal" else []
         return "".join(f" {shlex.quote(word)}" for word in words)
 
 
@@ -65,7 +65,7 @@ def outcome_of(fate: Fate) -> str:
 
 
 def why_of(group: DecidedGroup, file: Duplicate) -> str:
-    """Why the keeper was chosen or a file stays. A person's decision outranks fcdb's reason."""
+    """Why the keeper was chosen or a file stays. The user's decision takes precedence."""
     choice = group.choice(file)
     if choice in ("keep", "keeper"):
         return "you chose it" if choice == "keeper" else "you kept it"
@@ -82,23 +82,23 @@ def reason_words(group: DecidedGroup, file: Duplicate) -> str:
     """The reason for its outcome, unless that would only repeat what is said to be `only_here`."""
     fate, why = fate_of(group, file), why_of(group, file)
     if fate == "dropped":
-        return "you dropped it"
+        return "your choice"
     if file.spare:
-        return spare_words(file) + ", but an edit goes only with --edits" * (fate == "spare edit")
+        return spare_words(file) + (", but an edit goes only with --edits" if fate == "spare edit" else "")
     if file.only_here and all(item in why for item in file.only_here):
         return ""
     return why or {"missing": "it is not there now", "protected": "it is protected"}.get(fate, "")
 
 
-def other_word(group: DecidedGroup, file: Duplicate) -> str:
-    """Above all for a keeper, whose heading says that it stays."""
-    return "another group lets it go" * (file.image.image_id in group.elsewhere)
+def other_group_note(group: DecidedGroup, file: Duplicate) -> str:
+    """A warning that matters most for a keeper, whose heading says that it stays."""
+    return "goes in another group" if file.image.image_id in group.elsewhere else ""
 
 
 def how_it_differs(file: Duplicate) -> str:
     """Its relation, then the details."""
     details = [words for words in file.differences if words not in ("identical file", "hard link", "another shot")]
-    details += ["hard link"] * file.hard_link
+    details += ["hard link"] if file.hard_link else []
     relation = "" if file.relation == "keep" else file.relation
     return ": ".join(filter(None, (relation, ", ".join(details))))
 

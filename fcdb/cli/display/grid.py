@@ -72,11 +72,6 @@ def print_grid(console: Console, cards: Sequence[Shown], width: int) -> None:
         draw(console, strip)
         for line, style in enumerate(("bold", "", "dim")):
             if any(cell.captions[line] for cell in row):
-                parts = (
-                    Text(
-                        fitted(cell.captions[line], width),
-                        "bold cyan" if cell.stressed and not line else style,
-                    )
-                    for cell in row
-                )
+                stressed = "bold cyan" if line == 0 else style
+                parts = (Text(fitted(cell.captions[line], width), stressed if cell.stressed else style) for cell in row)
                 console.print(Text(" ").join(parts), no_wrap=True)

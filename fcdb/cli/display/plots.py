@@ -47,7 +47,7 @@ def _save(figure: Figure, path: str) -> None:
 
 
 def title_of(result: Evaluation) -> str:
-    return result.measure + " reranked" * result.reranked + " verified" * result.verified
+    return result.measure + (" reranked" if result.reranked else "") + (" verified" if result.verified else "")
 
 
 def classes_of(result: Evaluation) -> list[str]:

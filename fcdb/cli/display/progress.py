@@ -34,7 +34,8 @@ class ProgressBar:
             if stage != self._stage:
                 self._stage, self._began = stage, now
                 # Work of known size shows at once; a quick scan never does.
-                self._next_draw = now + (_QUIET_SECONDS * (not total) if self._is_terminal else _LOG_SECONDS)
+                quiet = 0 if total else _QUIET_SECONDS
+                self._next_draw = now + (quiet if self._is_terminal else _LOG_SECONDS)
             if now < self._next_draw:
                 return
             self._next_draw = now + (_DRAW_SECONDS if self._is_terminal else _LOG_SECONDS)
@@ -57,11 +58,7 @@ class ProgressBar:
         line.add_row(stage, Bar(total or None, done, width), figures)
         if self._live is None:
             self._live = Live(
-                console=self._console,
-                transient=True,
-                auto_refresh=False,
-                redirect_stdout=False,
-                redirect_stderr=False,
+                console=self._console, transient=True, auto_refresh=False, redirect_stdout=False, redirect_stderr=False
             )
             self._live.start()
         self._live.update(line, refresh=True)

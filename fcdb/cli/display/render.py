@@ -3,14 +3,18 @@
 import os
 import sys
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from typing import Any
 
+from rich.cells import cell_len
 from rich.console import Console
+from rich.text import Text
 
 import fcdb
-from fcdb.cli.display import machine, tables
+from fcdb.cli.display import machine
 from fcdb.cli.display.canvas import shows_pictures
 from fcdb.cli.display.cards import fill_groups
-from fcdb.cli.display.text import printable, styled
+from fcdb.cli.display.text import cell_text, printable, short_path, styled
 from fcdb.cli.output import Group, Output, Table
 
 ROW_FORMATS = ("auto", "table", "json", "csv")
@@ -18,10 +22,62 @@ IMAGE_FORMATS = (*ROW_FORMATS, "pictures", "paths", "paths0", "html")
 
 _MOST_PICTURES = 120
 _LARGE_SIDE = 1200
+_WIDEST = 120
+"""A longer cell pushes its own row out of line, and not every row."""
+
+
+def _is_numeric(table: Table, column: int) -> bool:
+    return table.header and all(isinstance(row[column], int | float | Decimal | None) for row in table.rows)
+
+
+def _plain_lines(table: Table) -> list[str]:
+    """A table for a pipe or a file: no rules, and no cell is cut."""
+    cells = [[cell_text(value) for value in row] for row in table.rows]
+    if table.header:
+        cells.insert(0, [printable(name) for name in table.columns])
+    columns = range(len(table.columns))
+    lengths = ([cell_len(row[at]) for row in cells] for at in columns)
+    widths = [max((length for length in column if length <= _WIDEST), default=0) for column in lengths]
+    right = [_is_numeric(table, at) for at in columns]
+
+    def padded(text: str, at: int) -> str:
+        gap = " " * (widths[at] - cell_len(text))
+        return gap + text if right[at] else text + gap
+
+    lines = ["  ".join(padded(row[at], at) for at in columns).rstrip() for row in cells]
+    return [printable(table.title), *lines] if table.title else lines
+
+
+def _print_table(console: Console, table: Table) -> None:
+    from rich import box
+    from rich.table import Table as RichTable
+
+    def cell(name: str, value: Any) -> Text:
+        if name == "explain_value":  # DuckDB's drawing of a plan
+            return styled(value, lines=True)
+        return Text(cell_text(short_path(value) if name in ("path", "match") and isinstance(value, str) else value))
+
+    if table.title:
+        console.print(styled(table.title, "bold"))
+    ruled = RichTable(
+        box=box.SIMPLE_HEAD if table.header else None,
+        show_header=table.header,
+        show_edge=False,
+        pad_edge=False,
+        collapse_padding=len(table.columns) > 8,
+    )
+    for at, name in enumerate(table.columns):
+        style = "cyan" if at == 0 and not table.header else ""
+        ruled.add_column(
+            styled(name), justify="right" if _is_numeric(table, at) else "left", overflow="fold", style=style
+        )
+    for row in table.rows:
+        ruled.add_row(*map(cell, table.columns, row))
+    console.print(ruled)
 
 
 def _write(lines: Iterable[str], end: str = "\n") -> None:
-    """Exact bytes to a pipe or file; to a terminal, nothing that it would obey."""
+    """Write exact bytes to a pipe or file. On a terminal, control characters are escaped."""
     sys.stdout.flush()
     escape = sys.stdout.isatty()
     for line in lines:
@@ -32,11 +88,11 @@ def _write(lines: Iterable[str], end: str = "\n") -> None:
 def _print_text(console: Console, parts: Sequence[Table | str]) -> None:
     for part in parts:
         if not console.is_terminal:
-            _write([printable(part)] if isinstance(part, str) else tables.plain_lines(part))
+            _write([printable(part)] if isinstance(part, str) else _plain_lines(part))
         elif isinstance(part, str):
             console.print(styled(part), soft_wrap=True)
         else:
-            tables.print_table(console, part)
+            _print_table(console, part)
 
 
 def _print_pictures(console: Console, index: fcdb.Index, output: Output) -> None:
@@ -66,7 +122,8 @@ def _print_pictures(console: Console, index: fcdb.Index, output: Output) -> None
 
 def render(output: Output, format: str, console: Console, index: fcdb.Index) -> None:
     has_cards = any(group.cards for group in output.groups)
-    if not output.columns and output.json is None and output.text is not None:  # `help` and its kind are only text
+    wants_pictures = format == "pictures" or (format == "auto" and output.pictures_first)
+    if not output.columns and output.json is None and output.text is not None:  # such as `help`
         _print_text(console, output.text)
     elif format == "json":
         _write(machine.as_json(output.rows if output.json is None else output.json).splitlines())
@@ -79,19 +136,15 @@ def render(output: Output, format: str, console: Console, index: fcdb.Index) -> 
     elif format in ("paths", "paths0"):
         if output.paths is None:
             raise fcdb.OptionError(f"--format {format} needs a `path` or `image_id` column")
-        _write(
-            (os.fsencode(path).decode("utf-8", "surrogateescape") for path in output.paths),
-            "\n" if format == "paths" else "\0",
-        )
+        paths = (os.fsencode(path).decode("utf-8", "surrogateescape") for path in output.paths)
+        _write(paths, "\n" if format == "paths" else "\0")
     elif format not in ("table", "auto") and output.rows and not has_cards:
         raise fcdb.OptionError(f"--format {format} needs an `image_id` column")
     elif format == "html":
         from fcdb.cli.display.html_pages import gallery_page
 
         _write((output.page() if output.page else gallery_page(index, output.title, output.groups)).split("\n"))
-    elif (
-        has_cards and shows_pictures(console) and (format == "pictures" or (format == "auto" and output.pictures_first))
-    ):
+    elif has_cards and wants_pictures and shows_pictures(console):
         _print_pictures(console, index, output)
     else:
         _print_text(console, [Table.of(output.rows, output.columns)] if output.text is None else output.text)

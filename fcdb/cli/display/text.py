@@ -1,4 +1,4 @@
-"""Users' text, made harmless for a terminal and short enough for it."""
+"""Formatting text for a terminal: escaping control characters, shortening paths, and writing sizes and counts."""
 
 import os
 import re

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import click
@@ -14,7 +15,7 @@ from fcdb.cli.commands.decorator import ALL_MEASURES
 from fcdb.cli.display.text import printable
 from fcdb.cli.settings import SETTINGS
 from fcdb.cli.shell.parsing import as_path, is_sql, split_words
-from fcdb.cli.shell.verbs import LEAVING, all_commands
+from fcdb.cli.shell.verbs import EXIT_WORDS, all_commands
 
 _KEYWORDS = (
     *("SELECT", "FROM", "WHERE", "GROUP BY", "ORDER BY", "HAVING", "LIMIT", "JOIN", "USING", "DISTINCT"),
@@ -26,7 +27,7 @@ _PATH_METAVAR = re.compile("FILE|DIR|FOLDER|PATH|IMAGE")
 
 @dataclass
 class Names:
-    """The words of one index."""
+    """The labels, tables, columns and macros of one index."""
 
     labels: list[str] = field(default_factory=list)
     columns: dict[str, list[str]] = field(default_factory=dict)
@@ -36,15 +37,12 @@ class Names:
 def names_in(db: str, last_columns: Sequence[str] = ()) -> Names:
     """Nothing, rather than a wait or an error, if the index cannot be read now."""
     names = Names(columns={"last": list(last_columns)} if last_columns else {})
-    try:
-        with fcdb.Index(db, wait=0.2) as index:
-            columns = "SELECT table_name, list(column_name) FROM duckdb_columns() WHERE NOT internal GROUP BY 1"
-            macros = "SELECT DISTINCT function_name FROM duckdb_functions() WHERE NOT internal"
-            names.labels = list(index.info().labels)
-            names.columns |= dict(index.sql(columns).rows)
-            names.macros = sorted(name for (name,) in index.sql(macros).rows if not name.startswith("_"))
-    except fcdb.FcdbError:
-        return names
+    with suppress(fcdb.FcdbError), fcdb.Index(db, wait=0.2) as index:
+        columns = "SELECT table_name, list(column_name) FROM duckdb_columns() WHERE NOT internal GROUP BY 1"
+        macros = "SELECT DISTINCT function_name FROM duckdb_functions() WHERE NOT internal"
+        names.labels = list(index.info().labels)
+        names.columns |= dict(index.sql(columns).rows)
+        names.macros = sorted(name for (name,) in index.sql(macros).rows if not name.startswith("_"))
     return names
 
 
@@ -62,10 +60,9 @@ def _paths(typed: str, width: int) -> Iterator[Completion]:
         return
     for name in [name for name in names if start or not name.startswith(".")][:_MOST_FILES]:
         if printable(name) == name:
-            slash = "/" * os.path.isdir(os.path.join(as_path(folder), name))
-            yield Completion(
-                re.sub(r"""([\s'"\\])""", r"\\\1", os.path.join(folder, name)) + slash, -width, name + slash
-            )
+            slash = "/" if os.path.isdir(os.path.join(as_path(folder), name)) else ""
+            quoted = re.sub(r"""([\s'"\\])""", r"\\\1", os.path.join(folder, name))
+            yield Completion(quoted + slash, -width, name + slash)
 
 
 class ShellCompleter(Completer):
@@ -82,11 +79,8 @@ class ShellCompleter(Completer):
         typed = re.split(r"\W", text)[-1]
         if not re.search(r"\b(from|join|describe|summarize)\s+\w*$", text, re.IGNORECASE):
             named = [name for name in names.columns if name == table or re.search(rf"\b{re.escape(name)}\b", whole)]
-            yield from _offer(
-                typed,
-                (column for name in named or names.columns for column in sorted(names.columns[name])),
-                "column",
-            )
+            columns = (column for name in named or names.columns for column in sorted(names.columns[name]))
+            yield from _offer(typed, columns, "column")
             yield from _offer(typed, _KEYWORDS if typed else ())
         yield from _offer(typed, sorted(names.columns), "table")
         yield from _offer(typed, names.macros, "macro")
@@ -105,7 +99,7 @@ class ShellCompleter(Completer):
         if not words:
             for name, made in commands.items():
                 yield from _offer(typed, [name], made.get_short_help_str(60))
-            yield from _offer(typed, LEAVING + (_KEYWORDS[:2] + _KEYWORDS[10:13] if typed else ()))
+            yield from _offer(typed, EXIT_WORDS + (_KEYWORDS[:2] + _KEYWORDS[10:13] if typed else ()))
             yield from _paths(typed, width) if typed else ()
             return
         name, previous = words[0].text, words[-1].text
@@ -127,10 +121,7 @@ class ShellCompleter(Completer):
             yield from _offer(typed, getattr(expected.type, "choices", ALL_MEASURES))
         elif typed.startswith("-"):
             for option in options:
-                yield from _offer(
-                    typed,
-                    [max(option.opts, key=len), *option.secondary_opts],
-                    (option.help or "").split("  [")[0],
-                )
+                summary = (option.help or "").split("  [")[0]
+                yield from _offer(typed, [max(option.opts, key=len), *option.secondary_opts], summary)
         elif not expected or isinstance(expected.type, click.Path) or _PATH_METAVAR.search(expected.metavar or ""):
             yield from _paths(typed, width)

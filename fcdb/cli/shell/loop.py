@@ -1,4 +1,4 @@
-"""Reading statements and running them, from a person or from a script."""
+"""Reading statements and running them, interactively or from a script."""
 
 import os
 import sys
@@ -10,7 +10,7 @@ from fcdb.cli.interrupts import interruptible
 from fcdb.cli.running import guarded, invoke
 from fcdb.cli.session import Session
 from fcdb.cli.shell.parsing import continues_sql, is_sql, parse, sql_is_finished
-from fcdb.cli.shell.verbs import LEAVING, all_commands, describe, unknown
+from fcdb.cli.shell.verbs import EXIT_WORDS, all_commands, describe, unknown
 
 _HINTS = (
     "Drag in an image or type its path to search; `random` picks one for you.\n"
@@ -20,7 +20,7 @@ _HINTS = (
 
 def statements(lines: Iterable[str]) -> Iterator[str]:
     """A line each, except that SQL goes on to its semicolon, or to a line that is a command."""
-    commands, pending = {*all_commands(), *LEAVING} - {"set", "label", "index"}, ""
+    commands, pending = {*all_commands(), *EXIT_WORDS} - {"set", "label", "index"}, ""
     for line in (line.rstrip("\r\n") for line in lines):
         if pending and line.partition(" ")[0] in commands and not continues_sql(pending, line):
             yield pending
@@ -37,8 +37,8 @@ def statements(lines: Iterable[str]) -> Iterator[str]:
 def _execute(session: Session, statement: str) -> int | None:
     """The exit code, or None to leave."""
     commands = all_commands()
-    words = parse(statement, {*commands, *LEAVING})
-    if not words or words[0] in LEAVING:
+    words = parse(statement, {*commands, *EXIT_WORDS})
+    if not words or words[0] in EXIT_WORDS:
         return None if words else 0
 
     def action() -> int:
@@ -60,7 +60,7 @@ def _greet(session: Session) -> int:
     return 0
 
 
-def _converse(session: Session) -> int:
+def _run_interactively(session: Session) -> int:
     from fcdb.cli.shell.prompt import make_prompt
 
     guarded(session, lambda: _greet(session))
@@ -85,7 +85,7 @@ def _converse(session: Session) -> int:
 def run_shell(session: Session) -> int:
     session.in_shell = True
     if sys.stdin.isatty():
-        return _converse(session)
+        return _run_interactively(session)
     for statement in statements(os.fsdecode(line).removeprefix("\ufeff") for line in sys.stdin.buffer):
         if (status := _execute(session, statement)) != 0:
             return status or 0

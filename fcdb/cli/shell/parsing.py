@@ -111,8 +111,5 @@ def parse(line: str, commands: Container[str]) -> list[str]:
         return [verb, *(as_path(word.text) for word in split_words(rest.removesuffix(";")))]
     words = [as_path(word.text) for word in split_words(line)]
     looks_like_an_image = re.fullmatch(r"id:\d+|.*[/\\].*|.+\.\w{3,4}", words[0], re.DOTALL)
-    return (
-        ["search", *words]
-        if os.path.isfile(words[0]) or (looks_like_an_image and not os.path.isdir(words[0]))
-        else words
-    )
+    is_query = os.path.isfile(words[0]) or (looks_like_an_image and not os.path.isdir(words[0]))
+    return ["search", *words] if is_query else words

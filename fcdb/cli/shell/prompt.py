@@ -27,7 +27,7 @@ _STYLE = {
 }
 
 
-class _LastingHistory(FileHistory):
+class _BestEffortHistory(FileHistory):
     def store_string(self, string: str) -> None:
         with suppress(OSError, UnicodeError):  # a full disk is no reason to refuse the command
             super().store_string(string)
@@ -39,7 +39,7 @@ def _history() -> History:
         os.makedirs(folder, 0o700, exist_ok=True)
     except OSError:
         return InMemoryHistory()
-    return _LastingHistory(os.path.join(folder, "history"))
+    return _BestEffortHistory(os.path.join(folder, "history"))
 
 
 @cache
@@ -71,7 +71,7 @@ def make_prompt(session: Session) -> Callable[[], str]:
         if is_sql(prompt.default_buffer.text):
             return "SQL: end with ; or an empty line to run it"
         name, settings = printable(os.path.basename(session.db)), session.settings.chosen
-        return f"{name}  k={settings['k']}  {settings['measure']}  |  Tab completes, Ctrl-D leaves"
+        return f"{name}  k={settings['k']}  {settings['measure']}  |  Tab completes, Ctrl-D quits"
 
     prompt: PromptSession[str] = PromptSession(
         [("class:prompt", "fcdb> ")],

@@ -22,7 +22,7 @@ from fcdb.common import system
 
 _SYNONYMS = {"find": "search", "similar": "search", "add": "index", "scan": "index", "duplicates": "dupes"}
 _HITS = re.compile(r"(?:(?:id:\d+|\d{1,9}(?:-\d{1,9})?)(?:,|$))+|,")
-LEAVING = ("exit", "quit")
+EXIT_WORDS = ("exit", "quit")
 
 
 def all_commands() -> dict[str, click.Command]:
@@ -33,7 +33,7 @@ def unknown(word: str) -> fcdb.OptionError:
     if os.path.isdir(word):
         return fcdb.OptionError(f"{word} is a folder; `index {word}` adds its images")
     meant = _SYNONYMS.get(word.lower(), word.lower())
-    close = difflib.get_close_matches(meant, [*all_commands(), *LEAVING, "select"], 1)
+    close = difflib.get_close_matches(meant, [*all_commands(), *EXIT_WORDS, "select"], 1)
     advice = f"Did you mean `{close[0]}`?" if close else "Type `help` for the list."
     return fcdb.OptionError(f"there is no command {word!r}. {advice}")
 
@@ -61,15 +61,14 @@ def _image(session: Session, which: str) -> fcdb.IndexedImage:
 
 
 def _search_from(session: Session, image_id: int) -> Output:
-    return search_page(
-        session, [f"id:{image_id}"], [f"id:{image_id}"], session.settings.k, measure=session.settings.measure
-    )
+    query = [f"id:{image_id}"]
+    return search_page(session, query, query, session.settings.k, measure=session.settings.measure)
 
 
 @command(HelpGroup.SHELL, "more 3", images=True)
 @click.argument("hit", default="1")
 def more(session: Session, hit: str) -> Output:
-    """Search from a hit of the last result."""
+    """Search for more pictures like one of the last results."""
     return _search_from(session, _image(session, hit).image_id)
 
 
@@ -78,8 +77,8 @@ def more(session: Session, hit: str) -> Output:
 def like(session: Session, words: tuple[str, ...]) -> Output:
     """Refine the last search: more like these hits, and not like those.
 
-    HIT is a number, a range, id:123 or a file. Rounds add up until the next search, the latest word on an image
-    holds, and judged hits are not shown again. By itself, `like` shows the examples so far.
+    HIT is a number, a range, id:123 or a file. Rounds add up until the next search, your latest choice for an image
+    counts, and results that you have marked are not shown again. By itself, `like` shows the examples so far.
     """
     if not words:
         return _examples_so_far(session)
@@ -89,30 +88,27 @@ def like(session: Session, words: tuple[str, ...]) -> Output:
 @command(HelpGroup.SHELL, "show 3", "show", images=True)
 @click.argument("hit", required=False)
 def show(session: Session, hit: str | None) -> Output:
-    """Enlarge a hit, or draw the whole last result."""
+    """Enlarge one result, or show all the last results as pictures."""
     if hit is None or hit == "last":
         if session.last is None or not session.last.groups:
             raise fcdb.OptionError("the last result has no images; search, or select an image_id column")
         return dataclasses.replace(session.last, pictures_first=True, notes=[])
     image = _image(session, hit)
     facts = {
-        "path": image.path + " (not there now)" * (not os.path.exists(image.path)),
+        "path": image.path if os.path.exists(image.path) else f"{image.path} (not there now)",
         "image": f"id:{image.image_id}, {image.width}x{image.height}"
-        + f" at {image.x},{image.y}" * image.is_tile
+        + (f" at {image.x},{image.y}" if image.is_tile else "")
         + f", {size_text(image.file_size)}, {image.n_patterns:,} patterns",
         "label": image.label,
     }
-    output = Output.record(dataclasses.asdict(image), Table.facts(facts))
-    groups = [Group("", [Card("", image.image_id)])]
-    return dataclasses.replace(
-        output, groups=groups, pictures_first=True, large=True, footer=output.text or (), paths=[image.path]
-    )
+    output = Output.pictured(dataclasses.asdict(image), Table.facts(facts), [Card("", image.image_id)])
+    return dataclasses.replace(output, paths=[image.path])
 
 
 @command(HelpGroup.SHELL, "open 3", name="open")
 @click.argument("hit")
 def open_hit(session: Session, hit: str) -> Output:
-    """Hand a hit to the system's image viewer."""
+    """Open a result in the system's image viewer."""
     path = _image(session, hit).path
     if not os.path.isfile(path):
         raise fcdb.ImageError(f"{path} is not there now; is its drive plugged in?")
@@ -134,7 +130,7 @@ def next_page(session: Session) -> Output:
 
 @command(HelpGroup.SHELL, "random", name="random", images=True)
 def random_start(session: Session) -> Output:
-    """Search from an image picked at random."""
+    """Search with an image picked at random."""
     index = session.index()
     picked = index.sql("SELECT image_id FROM images LIMIT 1 OFFSET ?", [random.randrange(max(1, len(index)))]).rows
     return _search_from(session, picked[0][0] if picked else 0)
@@ -159,7 +155,7 @@ def use(session: Session, file: str) -> Output:
 def help_on(session: Session, name: str | None) -> Output:
     """List the commands, or explain one."""
     commands = all_commands()
-    if name is None or name in LEAVING:
+    if name is None or name in EXIT_WORDS:
         text: list[Table | str] = []
         for title, members in by_group(commands.values()).items():
             text += [
@@ -167,7 +163,7 @@ def help_on(session: Session, name: str | None) -> Output:
                 "",
             ]
         others = {
-            "exit": "Leave; so does Ctrl-D. Ctrl-C cancels what is running.",
+            "exit": "Quit; so does Ctrl-D. Ctrl-C cancels what is running.",
             "photo.jpg": "A path by itself, typed or dragged in, searches for it.",
             "SELECT ...;": "SQL runs as it is. The last result is the table `last`.",
         }
@@ -232,7 +228,7 @@ def _refined_search(session: Session, liked: Sequence[str], unliked: Sequence[st
     }
     k = settings.k if "k" in since or search.k is None else search.k
     output = search_page(session, [search.name], [search.query], k, **options)
-    dropped = " --max-distance no longer applies." * (search.options.get("max_distance") is not None)
+    dropped = " --max-distance no longer applies." if search.options.get("max_distance") is not None else ""
     output.notes.append(f"So far {len(options['like'])} liked and {len(options['unlike'])} not.{dropped}")
     return output
 
