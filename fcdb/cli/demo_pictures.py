@@ -61,8 +61,7 @@ def _sea(pen: Pen, random: Random) -> None:
     for y in sorted(random.uniform(horizon + 30, 480) for _ in range(3)):
         x, size = random.uniform(70, 700), 22 + (y - horizon) / 4
         pen.polygon(
-            [(x - size, y - size / 3), (x + size, y - size / 3), (x + size / 2, y), (x - size / 1.4, y)],
-            "#5b2a1d",
+            [(x - size, y - size / 3), (x + size, y - size / 3), (x + size / 2, y), (x - size / 1.4, y)], "#5b2a1d"
         )
         pen.polygon([(x, y - 2.4 * size), (x, y - size / 2), (x + size, y - size / 2)], "ivory")
         pen.polygon(

@@ -129,13 +129,7 @@ def evaluate(
 
 @command(HelpGroup.ANALYSE, "fcdb calibrate ~/Pictures --plot entropy.png")
 @click.argument("paths", nargs=-1, required=True, metavar="DIR...")
-@click.option(
-    "--size",
-    type=click.IntRange(8, 256),
-    default=64,
-    show_default=True,
-    help="As for `index --size`.",
-)
+@click.option("--size", type=click.IntRange(8, 256), default=64, show_default=True, help="As for `index --size`.")
 @click.option(
     "--sample",
     type=click.IntRange(0),

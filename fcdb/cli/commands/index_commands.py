@@ -72,10 +72,7 @@ def report_notes(report: fcdb.IndexReport) -> list[str]:
     "--max-pixels", type=click.IntRange(1), metavar="N", help="Skip images with more pixels.  [default: 256000000]"
 )
 @click.option(
-    "--threads",
-    type=click.IntRange(1),
-    metavar="N",
-    help="How many files to read at once.  [default: all cores]",
+    "--threads", type=click.IntRange(1), metavar="N", help="How many files to read at once.  [default: all cores]"
 )
 @click.option(
     "--landmarks/--no-landmarks",
@@ -90,9 +87,7 @@ def report_notes(report: fcdb.IndexReport) -> list[str]:
 )
 @click.option("--tile", type=click.IntRange(8), metavar="N", help="Index larger images as tiles of N x N pixels.")
 @click.option(
-    "--overlap",
-    type=click.FloatRange(0, 0.9),
-    help="Fraction of a tile shared with the next.  [default: 0.5]",
+    "--overlap", type=click.FloatRange(0, 0.9), help="Fraction of a tile shared with the next.  [default: 0.5]"
 )
 @click.option(
     "--shards",

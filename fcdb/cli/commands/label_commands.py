@@ -146,9 +146,9 @@ def label(session: Session, csv: str | None, **options: Any) -> Output:
         warn_if_unused(name, unless=csv is not None, needs="a CSV file")
     report = session.index().label(csv, **options)
     unmatched = [{"line": line, "path": text} for line, text in report.unmatched]
-    summary = f"Labelled {counted(report.labelled, 'image')}" + (
-        f"; {counted(len(unmatched), 'row')} matched no image" if unmatched else ""
-    )
+    summary = f"Labelled {counted(report.labelled, 'image')}"
+    if unmatched:
+        summary += f"; {counted(len(unmatched), 'row')} matched no image"
     output = Output.record({"labelled": report.labelled, "unmatched": unmatched}, summary + ".")
     output.notes = [f"warning: {warning}" for warning in report.warnings]
     output.notes += [f"line {line}: no indexed image matches {text}" for line, text in report.unmatched[:_MOST_LISTED]]
@@ -177,6 +177,5 @@ def matrix(session: Session, file: str | None, k: int | None, table: str | None,
         pairs = len(index) ** 2
     places = " and ".join(place for place in (file, table and f"the table {table}") if place)
     return Output.record(
-        {"images": len(index), "pairs": pairs, "measure": measure},
-        f"Wrote {counted(pairs, 'distance')} to {places}.",
+        {"images": len(index), "pairs": pairs, "measure": measure}, f"Wrote {counted(pairs, 'distance')} to {places}."
     )

@@ -124,12 +124,7 @@ def _read_once(queries: Sequence[str | bytes]) -> list[str | bytes]:
 
 
 def search_page(
-    session: Session,
-    names: Sequence[str],
-    queries: Sequence[str | bytes],
-    k: int | None,
-    skip: int = 0,
-    **options: Any,
+    session: Session, names: Sequence[str], queries: Sequence[str | bytes], k: int | None, skip: int = 0, **options: Any
 ) -> Output:
     """The k hits after the first `skip`, for each query."""
     index = session.index()
@@ -184,10 +179,7 @@ def search_page(
 )
 @click.argument("images", nargs=-1, metavar="IMAGE...")
 @click.option(
-    "-k",
-    type=click.IntRange(1),
-    metavar="N",
-    help="How many results.  [default: 10, or all within --max-distance]",
+    "-k", type=click.IntRange(1), metavar="N", help="How many results.  [default: 10, or all within --max-distance]"
 )
 @click.option("--max-distance", type=click.FloatRange(0), metavar="D", help="Only results at this distance or less.")
 @measure_option()
