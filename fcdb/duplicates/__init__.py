@@ -1,1 +1,1 @@
-"""Groups of copies: propose pairs, confirm them on pixels, compare what each file holds, choose a keeper."""
+"""Finding copies. Start at finder.py, which runs the steps: propose, confirm, compare, choose, judge."""

@@ -1,50 +1,56 @@
-"""Growing groups around keepers. Every member is compared with the keeper itself, so links cannot chain strangers.
+"""Step 4, choose: pick the keepers and grow a family around each.
 
-The functions are generators: they yield the pairs that they need compared and are sent the comparisons, which lets
-one driver do the work of all groups in parallel.
+Every member is compared with the keeper itself, so a chain of links cannot join unrelated pictures. Which pairs need
+comparing depends on earlier answers, so the methods are generators: they yield pairs and are sent the comparisons.
+That lets the pairs of all families be compared in parallel.
 """
 
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
 from fcdb.duplicates.compare import confirmation, only_here
+from fcdb.duplicates.compare.dispatch import PosedPair
+from fcdb.duplicates.comparison_cache import ComparisonCache
+from fcdb.duplicates.confirm import Components
 from fcdb.duplicates.copy_tables import Comparison
 from fcdb.duplicates.groups import Strictness
-from fcdb.duplicates.members import SAFER, TIE_BREAKERS, File, lead
+from fcdb.duplicates.members import SAFER, TIE_BREAKERS, File, Files, lead
+from fcdb.duplicates.outside.companions import is_developed, is_raw
 from fcdb.duplicates.verdict import KEEPER_ELSEWHERE, content_objection, objection
 from fcdb.registration.poses import SAME_VIEW, Pose, area, inverse, shared_polygon
 
 T = TypeVar("T")
-Question = tuple[int, int, Pose]
-Asking = Generator[list[Question], list[Comparison], T]
+Asking = Generator[list[PosedPair], list[Comparison], T]
 Graph = dict[int, dict[int, Pose]]
 """For each content, its neighbours and where each lies in it."""
 Test = Callable[[Comparison], bool]
 
 STRICT_OVERLAP = 0.6
+"""What "strict" means for an edit: each picture has at least this share of its area in the other."""
 _MOST_CHANGES_OF_KEEPER = 10
+"""Each change compares the members again, and "is the better keeper" can go round in a circle."""
+_LARGE_SET = 30
+"""Among more linked contents than this, a change of keeper costs too many comparisons to make on a mere tie."""
 _WAYS_OF_COPYING = ("resized", "re-encoded", "no EXIF", "same pixels", "pixels differ slightly", "differs in metadata")
 _LIKELIEST = 2
-_CROWD = 30
+"""The copies of an edit are linked to this many of its likeliest keepers, since linking all would be quadratic."""
 
 
 @dataclass
 class Family:
     keeper: int
     members: dict[int, Comparison] = field(default_factory=dict)
-    """Each against the keeper."""
+    """By digest, each member's comparison with the keeper."""
 
 
 def _overlap(pose: Pose) -> tuple[float, float]:
     return area(shared_polygon(pose)), area(shared_polygon(inverse(pose)))
 
 
-def is_related(found: Comparison, strictness: Strictness) -> bool:
-    if found.kind == "edit" and strictness == "strict":
-        is_marked = only_here.MARKS in found.only_here + found.only_there
-        return not is_marked and min(_overlap(found.pose)) >= STRICT_OVERLAP
-    return found.kind in ("copy", "edit") or (found.kind == confirmation.LIKELY and strictness == "loose")
+def _is_raw_with_jpeg(files: Sequence[File]) -> bool:
+    """A RAW file and a JPEG of one name are companions, and only the JPEG is grouped."""
+    return any(is_raw(file.image.path) and any(map(is_developed, file.situation.companions)) for file in files)
 
 
 def rank(file: File, other: File, found: Comparison | None) -> tuple[int, str]:
@@ -54,31 +60,76 @@ def rank(file: File, other: File, found: Comparison | None) -> tuple[int, str]:
     return (found.precedence, found.why) if found and found.precedence else lead(TIE_BREAKERS, file, other)
 
 
-class Grouper:
-    def __init__(self, files: Mapping[int, Sequence[File]], strictness: Strictness) -> None:
-        self._files, self._strictness = files, strictness
+class Chooser:
+    def __init__(self, cache: ComparisonCache, files: Files, strictness: Strictness) -> None:
+        self._cache, self._files, self._strictness = cache, files, strictness
+        self._loose_kinds = (confirmation.LIKELY,) if strictness == "loose" else ()
+        self.shots: dict[tuple[int, int], Pose] = {}
+        """The pairs that `graph` and `choose` have found to be two shots, not copies."""
 
-    def _promise(self, digest: int) -> tuple[object, ...]:
-        """A guess at who will be the keeper, which only saves comparisons."""
+    def graph(self) -> Graph:
+        """The links between copies."""
+        graph: Graph = {digest: {} for digest in self._files}
+        usable = {digest for digest, files in self._files.items() if not _is_raw_with_jpeg(files)}
+        for first, second, kind, _, pose in self._cache.links.values():
+            if first in usable and second in usable:
+                if kind in (confirmation.SAME, *self._loose_kinds):
+                    graph[second][first], graph[first][second] = pose, inverse(pose)
+                else:
+                    self.shots[first, second] = pose
+        return graph
+
+    def choose(self, compare: Callable[[Sequence[PosedPair]], None]) -> list[Family]:
+        """Each connected set goes as far as cached comparisons take it. Then `compare` caches what all of them need."""
+        graph = self.graph()
+        families = [Family(digest) for digest, neighbours in graph.items() if not neighbours]
+        sets = Components((digest, other) for digest, neighbours in graph.items() for other in neighbours).sets()
+        waiting: list[tuple[Asking[list[Family]], list[PosedPair] | None]]
+        waiting = [(self._families({digest: graph[digest] for digest in part}), None) for part in sets]
+        while waiting:
+            blocked = []
+            for asking, pairs in waiting:
+                try:
+                    pairs = next(asking) if pairs is None else pairs
+                    while (answers := self._cached(pairs)) is not None:
+                        pairs = asking.send(answers)
+                    blocked.append((asking, pairs))
+                except StopIteration as end:
+                    families += end.value
+            compare([pair for _, pairs in blocked for pair in pairs if not self._cache.comparison(*pair[:2])])
+            waiting = list(blocked)
+        return families
+
+    def _cached(self, pairs: Sequence[PosedPair]) -> list[Comparison] | None:
+        """None unless all have been compared."""
+        answers = [found for first, second, _ in pairs if (found := self._cache.comparison(first, second))]
+        self.shots |= {found[:2]: found.pose for found in answers if found.kind == confirmation.SHOT}
+        return answers if len(answers) == len(pairs) else None
+
+    def _likely_keeper_first(self, digest: int) -> tuple[object, ...]:
+        """A sort key. It is a guess, which only saves comparisons."""
         file = self._files[digest][0]
         size = (-file.image.width * file.image.height, -file.image.file_size)
         return *(-level for level in file.situation.safety), not file.is_dated, *size, digest
 
     def _is_related(self, found: Comparison) -> bool:
-        return is_related(found, self._strictness)
+        if found.kind == "edit" and self._strictness == "strict":
+            is_marked = only_here.MARKS in found.only_here + found.only_there
+            return not is_marked and min(_overlap(found.pose)) >= STRICT_OVERLAP
+        return found.kind in ("copy", "edit", *self._loose_kinds)
 
     def _sides(self, found: Comparison) -> tuple[File, File]:
         return self._files[found.digest][0], self._files[found.other_digest][0]
 
-    def precedes(self, found: Comparison) -> bool:
-        return rank(*self._sides(found), found)[0] > 0
+    def _is_better_keeper(self, found: Comparison, graph: Graph) -> bool:
+        """In a large set, a tie between two files that both stay is not worth changing the keeper for."""
+        sides = self._sides(found)
+        both_stay = found.only_here and found.only_there
+        if len(graph) > _LARGE_SET and both_stay and not found.precedence and not lead(SAFER, *sides)[0]:
+            return False
+        return self._is_related(found) and rank(*sides, found)[0] > 0
 
-    def _is_idle_tie(self, found: Comparison) -> bool:
-        """Both stay, whichever is the keeper. In a crowd a new keeper costs a comparison with every member."""
-        both_stay = bool(found.only_here and found.only_there)
-        return both_stay and not found.precedence and not lead(SAFER, *self._sides(found))[0]
-
-    def could_go(self, found: Comparison) -> bool:
+    def _could_go(self, found: Comparison) -> bool:
         """Files that must stay for their library's sake form a family of their own, in which their copies can go."""
         file, keeper = (side.situation for side in self._sides(found))
         return (
@@ -89,20 +140,22 @@ class Grouper:
         """The family of this keeper; or, as soon as one turns up, a better keeper."""
         family, seen, frontier = Family(keeper), {keeper}, {keeper: SAME_VIEW}
         while frontier:
-            wave: dict[int, Pose] = {}
+            reached: dict[int, Pose] = {}
             for member, in_keeper in frontier.items():
                 for other in (other for other in graph[member] if other in free and other not in seen):
                     pose = in_keeper @ graph[member][other]
-                    if other not in wave and (member == keeper or max(_overlap(pose)) >= confirmation.LEAST_OVERLAP):
-                        wave[other] = pose
-            seen.update(wave)
-            answers = (
-                (yield [(other, keeper, wave[other]) for other in sorted(wave, key=self._promise)]) if wave else []
-            )
-            for found in answers if len(tried) < _MOST_CHANGES_OF_KEEPER else ():
-                is_worth_it = len(graph) <= _CROWD or not self._is_idle_tie(found)
-                if found.digest not in tried and is_worth_it and self._is_related(found) and self.precedes(found):
-                    return found.digest
+                    if other not in reached and (member == keeper or max(_overlap(pose)) >= confirmation.LEAST_OVERLAP):
+                        reached[other] = pose
+            seen.update(reached)
+            if not reached:
+                break
+            answers = yield [
+                (other, keeper, reached[other]) for other in sorted(reached, key=self._likely_keeper_first)
+            ]
+            if len(tried) < _MOST_CHANGES_OF_KEEPER:
+                for found in answers:
+                    if found.digest not in tried and self._is_better_keeper(found, graph):
+                        return found.digest
             joining = {found.digest: found for found in answers if joins(found)}
             family.members |= joining
             frontier = {digest: found.pose for digest, found in joining.items()}
@@ -110,7 +163,7 @@ class Grouper:
 
     def _partition(self, graph: Graph, joins: Test) -> Asking[list[Family]]:
         families, free = [], set(graph)
-        for start in sorted(graph, key=self._promise):
+        for start in sorted(graph, key=self._likely_keeper_first):
             while start in free:
                 found: Family | int = start
                 tried: set[int] = set()
@@ -122,15 +175,15 @@ class Grouper:
         return families
 
     def _link_within(self, relatives: Family, graph: Graph) -> None:
-        """A crowd's links are sparse, and two copies may be linked only by way of an edit.
+        """A large group's links are sparse, and two copies may be linked only by way of an edit.
 
         So link each member to the keeper, and to the likeliest keepers of those that differ from it in the same ways.
         """
         alike: dict[frozenset[str], list[int]] = {}
-        for digest in sorted(relatives.members, key=self._promise):
+        for digest in sorted(relatives.members, key=self._likely_keeper_first):
             found = relatives.members[digest]
             graph[relatives.keeper][digest], graph[digest][relatives.keeper] = found.pose, inverse(found.pose)
-            if not self.could_go(found):
+            if not self._could_go(found):
                 ways = frozenset(words for words in found.differences if not words.startswith(_WAYS_OF_COPYING))
                 for other in alike.setdefault(ways, [])[:_LIKELIEST]:
                     pose = inverse(relatives.members[other].pose) @ found.pose
@@ -138,7 +191,7 @@ class Grouper:
                     graph[digest].setdefault(other, inverse(pose))
                 alike[ways].append(digest)
 
-    def families(self, graph: Graph) -> Asking[list[Family]]:
+    def _families(self, graph: Graph) -> Asking[list[Family]]:
         """First each keeper takes the files that hold nothing more. Then the edits join it.
 
         An edit that has spare copies of its own stays their keeper, or they could never be cleared.
@@ -146,17 +199,17 @@ class Grouper:
         if len(graph) > 2:
             for relatives in (yield from self._partition(graph, self._is_related)):
                 self._link_within(relatives, graph)
-        inner = {family.keeper: family for family in (yield from self._partition(graph, self.could_go))}
+        inner = {family.keeper: family for family in (yield from self._partition(graph, self._could_go))}
         if len(inner) == 1:
             return list(inner.values())
-        homes = {keeper: (keeper, SAME_VIEW) for keeper in inner}
-        homes |= {
+        in_family = {keeper: (keeper, SAME_VIEW) for keeper in inner}
+        in_family |= {
             digest: (keeper, found.pose) for keeper, family in inner.items() for digest, found in family.members.items()
         }
         keepers: Graph = {keeper: {} for keeper in inner}
         for digest, neighbours in graph.items():
             for other, pose in neighbours.items():
-                (mine, from_digest), (theirs, from_other) = homes[digest], homes[other]
+                (mine, from_digest), (theirs, from_other) = in_family[digest], in_family[other]
                 if mine != theirs and (theirs not in keepers[mine] or (digest, other) == (mine, theirs)):
                     keepers[mine][theirs] = from_digest @ pose @ inverse(from_other)
 
@@ -165,28 +218,26 @@ class Grouper:
             inner[outer.keeper].members |= edits
             for digest in edits:
                 del inner[digest]
-        yield from self._take_in_guests(inner, keepers)
+        yield from self._merge_unlisted(inner, keepers)
         return list(inner.values())
 
     def _is_alone(self, family: Family) -> bool:
         return not family.members and len(self._files[family.keeper]) == 1
 
-    def _has_second_side(self, family: Family) -> bool:
-        return any(
-            file.is_on_second_side for digest in (family.keeper, *family.members) for file in self._files[digest]
-        )
+    def _has_against(self, family: Family) -> bool:
+        return any(file.is_under_against for digest in (family.keeper, *family.members) for file in self._files[digest])
 
-    def _take_in_guests(self, families: dict[int, Family], graph: Graph) -> Asking[None]:
-        """What would otherwise go unlisted joins a related family: a lone file, or one side of `--against`."""
-        for guest in list(families.values()):
-            near = [families[other] for other in graph[guest.keeper] if other in families]
-            hosts = [] if self._has_second_side(guest) else [host for host in near if self._has_second_side(host)]
-            hosts += [host for host in near if self._is_alone(guest) and not self._is_alone(host)]
+    def _merge_unlisted(self, families: dict[int, Family], graph: Graph) -> Asking[None]:
+        """A lone file, or a family with nothing under `--against`, would go unlisted, so it joins a related family."""
+        for family in list(families.values()):
+            near = [families[other] for other in graph[family.keeper] if other in families]
+            hosts = [] if self._has_against(family) else [host for host in near if self._has_against(host)]
+            hosts += [host for host in near if self._is_alone(family) and not self._is_alone(host)]
             for host in hosts:
-                pose = inverse(graph[guest.keeper][host.keeper])
-                poses = {guest.keeper: pose} | {digest: pose @ found.pose for digest, found in guest.members.items()}
+                pose = inverse(graph[family.keeper][host.keeper])
+                poses = {family.keeper: pose} | {digest: pose @ found.pose for digest, found in family.members.items()}
                 answers = yield [(digest, host.keeper, pose) for digest, pose in poses.items()]
                 if all(map(self._is_related, answers)):
                     host.members |= {found.digest: found for found in answers}
-                    del families[guest.keeper]
+                    del families[family.keeper]
                     break

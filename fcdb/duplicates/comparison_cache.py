@@ -1,4 +1,4 @@
-"""What earlier runs found, and saving what this one finds as it goes, so that an interrupted run resumes."""
+"""The links and comparisons of earlier runs. New ones are saved as they come, so that an interrupted run resumes."""
 
 import time
 import warnings
@@ -12,7 +12,7 @@ from fcdb.errors import IndexBusyError
 from fcdb.registration.poses import inverse
 from fcdb.store.index_file import Store
 
-SAVE_SECONDS = 10.0
+SAVE_SECONDS = 10.0  # the most work that a killed run loses; each save locks the index
 
 Pair = tuple[int, int]
 
@@ -21,7 +21,7 @@ def pair_of(a: int, b: int) -> Pair:
     return (a, b) if a < b else (b, a)
 
 
-def turned_round(found: Comparison) -> Comparison:
+def _swapped(found: Comparison) -> Comparison:
     return found._replace(
         digest=found.other_digest,
         other_digest=found.digest,
@@ -41,7 +41,7 @@ class ComparisonCache:
     def __init__(self, store: Store) -> None:
         self._store = store
         with store.read() as connection:
-            self.is_kept = store.format_has("copy_groups") and store.writable()
+            self.is_persistent = store.format_has("copy_groups") and store.writable()
             self.keys = tables.read_scans(connection)
             self.links = {pair_of(*link[:2]): link for link in tables.read_links(connection)}
             self._comparisons = {found[:2]: found for found in tables.read_comparisons(connection)}
@@ -52,7 +52,7 @@ class ComparisonCache:
         self._saved_at = time.monotonic()
 
     def keep_only(self, digests: Collection[int]) -> None:
-        """A crowd of copies is linked sparsely, so those that a departed file held together are scanned again."""
+        """Forget all other contents. Large groups are linked sparsely, so their neighbours are scanned again."""
         known = self.keys.keys() | {digest for pair in self.links for digest in pair}
         if gone := known.difference(digests):
             loose = {digest for pair in self.links if not gone.isdisjoint(pair) for digest in pair} - gone
@@ -65,15 +65,17 @@ class ComparisonCache:
     def comparison(self, digest: int, other: int) -> Comparison | None:
         if found := self._comparisons.get((digest, other)):
             return found
-        return turned_round(found) if (found := self._comparisons.get((other, digest))) else None
+        return _swapped(found) if (found := self._comparisons.get((other, digest))) else None
 
-    def add_link(self, link: Link, *, lasting: bool) -> None:
+    def add_link(self, link: Link, *, persist: bool) -> None:
         self.links[pair_of(*link[:2])] = link
-        self._new_links += [link] * lasting
+        if persist:
+            self._new_links.append(link)
 
-    def add_comparison(self, found: Comparison, *, lasting: bool) -> None:
+    def add_comparison(self, found: Comparison, *, persist: bool) -> None:
         self._comparisons[found[:2]] = found
-        self._new_comparisons += [found] * lasting
+        if persist:
+            self._new_comparisons.append(found)
 
     def mark_scanned(self, keys: Mapping[int, int]) -> None:
         if keys:
@@ -83,12 +85,12 @@ class ComparisonCache:
         if set(rows) != set(self.groups):
             self._unsaved.append(lambda connection: tables.write_groups(connection, rows))
 
-    def save_now_and_then(self) -> None:
+    def save_if_due(self) -> None:
         if time.monotonic() - self._saved_at > SAVE_SECONDS:
             self.save()
 
     def save(self) -> None:
-        if self.is_kept and (self._unsaved or self._new_links or self._new_comparisons):
+        if self.is_persistent and (self._unsaved or self._new_links or self._new_comparisons):
             try:
                 with self._store.transaction() as connection:
                     skip_vacuum(connection)
@@ -97,7 +99,7 @@ class ComparisonCache:
                     tables.add_links(connection, self._new_links)
                     tables.add_comparisons(connection, self._new_comparisons)
             except IndexBusyError as error:
-                self.is_kept = False
+                self.is_persistent = False
                 warnings.warn(f"the copies that were found are not kept for the next run: {error}", stacklevel=1)
         self._unsaved, self._new_links, self._new_comparisons = [], [], []
         self._saved_at = time.monotonic()

@@ -12,12 +12,12 @@ from fcdb.db.sqltext import Connection, temporary
 METHOD = 3
 """Raised whenever the rules change, so that rows from other rules are worked out again."""
 
-Pose = NDArray[np.float64]
+Pose = NDArray[np.float64]  # as in registration.poses, which would import OpenCV
 Words = tuple[str, ...]
 
 
 class Link(NamedTuple):
-    """Two files that the pixels relate. `pose` says where the first lies in the second."""
+    """Two contents whose pictures are confirmed to be related. `pose` says where the first lies in the second."""
 
     digest: int
     other_digest: int
@@ -76,8 +76,10 @@ def _insert(connection: Connection, table: str, rows: Sequence[Any], **constants
 
 
 def _pairs(connection: Connection, table: str, fields: Sequence[str]) -> list[tuple[Any, ...]]:
-    sound = "len(pose) = 9 AND abs(list_aggregate(pose, 'sum')) < 1e9 AND list_aggregate(pose, 'count') = 9"
-    return connection.execute(f"SELECT {', '.join(fields)} FROM {table} WHERE method = {METHOD} AND {sound}").fetchall()
+    is_valid = "len(pose) = 9 AND abs(list_aggregate(pose, 'sum')) < 1e9 AND list_aggregate(pose, 'count') = 9"
+    return connection.execute(
+        f"SELECT {', '.join(fields)} FROM {table} WHERE method = {METHOD} AND {is_valid}"
+    ).fetchall()
 
 
 def read_links(connection: Connection) -> list[Link]:
@@ -122,7 +124,7 @@ def add_scans(connection: Connection, keys: Mapping[int, int]) -> None:
 
 
 def forget(connection: Connection, gone: Collection[int], unscanned: Collection[int]) -> None:
-    """Delete all about the digests that are gone, and whatever other rules found."""
+    """Delete the rows about the digests that are gone, and those written under another `METHOD`."""
     for tables, digests in ((_PAIR_TABLES, gone), (("copy_scans",), [*gone, *unscanned])):
         with temporary(connection, "stale", {"stale_digest": np.array(list(digests), np.uint64)}):
             for table in tables:

@@ -1,49 +1,61 @@
-"""Where the jobs of a search for copies run: on threads, in worker processes, or on a cluster."""
+"""What the steps of one run of `dupes` share: the images, the results of earlier runs, and the workers."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
-from functools import cache, partial
+from contextlib import closing, contextmanager, suppress
+from functools import partial
 from typing import TypeVar
 
+from fcdb.common.blas import one_blas_thread
 from fcdb.common.processes import CrashedError
 from fcdb.common.work import cores
-from fcdb.duplicates.jobs import Reader
+from fcdb.duplicates import jobs
+from fcdb.duplicates.comparison_cache import ComparisonCache
+from fcdb.duplicates.image_set import ImageSet
+from fcdb.duplicates.outside.survey import Survey
+from fcdb.duplicates.request import DupesRequest
+from fcdb.errors import OptionError
 from fcdb.imaging.worker_pool import WorkerPool
-from fcdb.search.shardset import ShardSet
+from fcdb.shards.handle import IndexHandle
+from fcdb.store.tracking import read_roots
 
 J = TypeVar("J")
 R = TypeVar("R")
 
 
-@cache
-def _own_reader(workers: int) -> Reader:
-    """A worker's, which lasts as it does: for one search."""
-    return Reader(workers)
-
-
-def _in_worker(job: Callable[[Reader, J], R], workers: int, piece: J) -> R:
-    return job(_own_reader(workers), piece)
-
-
-class Spreader:
-    def __init__(self, shards: ShardSet) -> None:
-        self._shards, self._pool, self._reader = shards, WorkerPool(cores()), Reader()
+class DupesRun:
+    def __init__(self, handle: IndexHandle, request: DupesRequest) -> None:
+        self.shards, self.progress = handle.shards(), handle.progress
+        handle.require_images()
+        if handle.recipe().tile:
+            raise OptionError("dupes compares whole images; use an index that was built without --tile")
+        store = self.shards.stores[0]
+        self.images = ImageSet(self.shards, request)
+        self.cache = ComparisonCache(store)
+        with store.read() as connection:
+            self.survey = Survey(store.path, read_roots(connection))
+        self._pool, self._reader = WorkerPool(cores()), jobs.Reader()
         self._count = 0
 
-    def _on_this_machine(self, job: Callable[[Reader, J], R], piece: J) -> R:
+    @contextmanager
+    def started(self) -> Iterator["DupesRun"]:
+        """However the run ends, the workers stop and its results so far are saved."""
+        try:
+            with closing(self._pool), one_blas_thread():
+                yield self
+        finally:
+            self.cache.save()
+
+    def _on_this_machine(self, job: Callable[[jobs.Reader, J], R], piece: J) -> R:
         with suppress(CrashedError):
-            result: R | None = self._pool.call(_in_worker, job, self._pool.size, piece)
+            result: R | None = self._pool.call(jobs.in_worker, job, self._pool.size, piece)
             if result is not None:
                 return result
         return job(self._reader, piece)
 
-    def each(self, job: Callable[[Reader, J], R], pieces: Iterable[J], count: int) -> Iterator[R]:
-        """In order. `count` is the number of files or pairs in all the pieces."""
-        if self._shards.is_remote:
-            return self._shards.each(partial(job, self._reader), pieces)
+    def each(self, job: Callable[[jobs.Reader, J], R], pieces: Iterable[J], count: int) -> Iterator[R]:
+        """Run the job on threads, worker processes or a cluster, in order. The pieces hold `count` files or pairs."""
+        if self.shards.is_remote:
+            return self.shards.each(partial(job, self._reader), pieces)
         self._count += count
         self._pool.start_for(self._count)
-        return self._shards.each(partial(self._on_this_machine, job), pieces)
-
-    def close(self) -> None:
-        self._pool.close()
+        return self.shards.each(partial(self._on_this_machine, job), pieces)

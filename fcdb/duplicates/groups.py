@@ -1,4 +1,4 @@
-"""What the search for copies returns."""
+"""The groups that `dupes` returns."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -19,9 +19,9 @@ Affine = tuple[float, float, float, float, float, float]
 class Duplicate:
     image: IndexedImage
     differences: tuple[str, ...]
-    """From the copy to keep; empty for that one."""
+    """How it differs from the keeper. Empty for the keeper."""
     missing: bool
-    """The file is not there now, so it is not spare. It is kept only if all are missing."""
+    """The file is not there now, so it is not spare. It is the keeper only if all are missing."""
     relation: Relation = "keep"
     spare: bool = False
     """The keeper holds everything that this file holds."""
@@ -40,7 +40,7 @@ class Duplicate:
     pose: Affine | None = field(default=None, repr=False)
     """Where this picture lies in the keeper's, if that is known."""
     basis: Basis | None = None
-    """What a spare rests on: equal bytes, equal pixels, or a judgement that it was made from the keeper."""
+    """Why it is spare: equal bytes, equal pixels, or a judgement that it was made from the keeper."""
     why: str = ""
     """Why the keeper was chosen, or why a file that is not spare stays. Empty for a spare."""
 
@@ -50,7 +50,7 @@ def with_verdict(file: Duplicate, verdict: Verdict) -> Duplicate:
 
 
 class Grounds(NamedTuple):
-    """What a file's verdict was reached on."""
+    """The inputs of a file's verdict."""
 
     situation: Situation
     contents: Contents

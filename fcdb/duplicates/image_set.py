@@ -1,4 +1,4 @@
-"""The index as the search for copies sees it: distinct contents, each in one file or in several identical ones."""
+"""The indexed images, by content: a content is one digest, held by one file or by several identical ones."""
 
 import os
 from collections.abc import Callable, Iterable, Sequence
@@ -16,11 +16,11 @@ from fcdb.store.images import IndexedImage
 from fcdb.store.tracking import ids_by_path
 
 Mask = NDArray[np.bool_]
-_MOST_TRIED = 4
+_MOST_TRIED = 4  # identical files are only fallbacks for one that cannot be read, so a job needs few
 
 
 class Content(NamedTuple):
-    """What a worker needs to read it."""
+    """A digest, and the files that a worker can read it from."""
 
     digest: int
     images: Sequence[IndexedImage]
@@ -35,7 +35,7 @@ class ImageSet:
         for store in shards.stores:
             with store.read() as connection:
                 query = (
-                    "SELECT image_id, i.digest, t.mtime_ns, i.n_landmarks IS NOT NULL AS marked, "
+                    "SELECT image_id, i.digest, t.mtime_ns, i.n_landmarks IS NOT NULL AS has_landmarks, "
                     "coalesce(i.sharpness, 0) AS sharpness, i.taken_at IS NOT NULL AS dated "
                     "FROM images AS i JOIN tracking AS t USING (image_id)"
                 )
@@ -45,14 +45,14 @@ class ImageSet:
         self.ids: Ids = rows["image_id"][order].astype(np.int64)
         self.mtimes, self.sharpness, self.dated = (rows[name][order] for name in ("mtime_ns", "sharpness", "dated"))
         self.digests, self.content_of = np.unique(rows["digest"][order], return_inverse=True)
-        marked = rows["marked"][order].astype(bool)
-        self._by_content = np.lexsort((~marked, self.content_of))
+        has_landmarks = rows["has_landmarks"][order].astype(bool)
+        self._by_content = np.lexsort((~has_landmarks, self.content_of))
         self._starts = np.searchsorted(self.content_of[self._by_content], np.arange(len(self.digests) + 1))
-        self.stand_ins: Ids = self.ids[self._by_content[self._starts[:-1]]]
+        self.representatives: Ids = self.ids[self._by_content[self._starts[:-1]]]
         """For each content, the id of one image of it."""
-        self.has_landmarks: Mask = marked[self._by_content[self._starts[:-1]]]
-        self.first, self.second = self._sides(request)
-        self.in_scope = self.first | self.second
+        self.has_landmarks: Mask = has_landmarks[self._by_content[self._starts[:-1]]]
+        is_first, self.is_under_against = self._sides(request)
+        self.in_scope = is_first | self.is_under_against
 
     def _sides(self, request: DupesRequest) -> tuple[Mask, Mask]:
         if request.is_whole_index:
@@ -93,9 +93,9 @@ class ImageSet:
         images = self.shards.images([image_id for some in ids.values() for image_id in some])
         found = {}
         for number, some in ids.items():
-            twins = [images[image_id] for image_id in some if image_id in images]
-            if len(twins) > _MOST_TRIED:
-                twins = sorted(twins, key=lambda image: not os.path.exists(image.path))[:_MOST_TRIED]
-            if twins:
-                found[number] = Content(int(self.digests[number]), twins)
+            files = [images[image_id] for image_id in some if image_id in images]
+            if len(files) > _MOST_TRIED:
+                files = sorted(files, key=lambda image: not os.path.exists(image.path))[:_MOST_TRIED]
+            if files:
+                found[number] = Content(int(self.digests[number]), files)
         return found

@@ -1,6 +1,7 @@
-"""The work on files, in pieces that can run on any thread or on a cluster's worker."""
+"""The work that reads image files, as jobs that can run on a thread, in a worker process or on a cluster."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple, TypeVar
 
 import cv2
@@ -23,6 +24,10 @@ from fcdb.registration.smooth_pictures import look_alike
 from fcdb.store.images import IndexedImage
 
 T = TypeVar("T")
+R = TypeVar("R")
+
+PAIRS_A_JOB = 8
+"""Enough to spread the cost of sending a job, and few enough to keep all workers busy."""
 
 _CACHE_BYTES = 350_000_000
 """Holds a group of some twenty camera files in grey, shared out among the processes."""
@@ -30,7 +35,7 @@ _KEY_SIDE = 8
 """8 x 8 signs fill one 64-bit key."""
 _KEY_WAVES = np.cos(np.pi / 32 * np.outer(np.arange(_KEY_SIDE + 1), np.arange(32) + 0.5)).astype(np.float32)
 _KEY_DEAD_ZONE = 0.02
-"""Of the terms' size. Those of a gradient are all near zero, and noise would otherwise choose their signs."""
+"""In deviations of the terms. Those of a gradient are all near zero, and noise would otherwise choose their signs."""
 
 
 class Reader:
@@ -46,6 +51,16 @@ class Reader:
         return Reader, ()
 
 
+@cache
+def _worker_reader(workers: int) -> Reader:
+    """One for each worker process, which lasts for one run."""
+    return Reader(workers)
+
+
+def in_worker(job: Callable[[Reader, T], R], workers: int, piece: T) -> R:
+    return job(_worker_reader(workers), piece)
+
+
 class Candidate(NamedTuple):
     content: Content
     landmarks: Landmarks
@@ -55,7 +70,7 @@ class Candidate(NamedTuple):
     def aspect(self) -> float:
         return self.content.images[0].width / self.content.images[0].height
 
-    def stored(self) -> GreyPicture:
+    def picture(self) -> GreyPicture:
         return stored_picture(self.content.images[0], self.thumbnail)
 
 
@@ -66,9 +81,9 @@ class Outcome(NamedTuple):
     """False if a file could not be read, so that it is worth trying again."""
 
 
-def _read(cache: RecentCache[T], read: Callable[[IndexedImage, int], T | None], content: Content) -> T | None:
+def _read(recent: RecentCache[T], read: Callable[[IndexedImage, int], T | None], content: Content) -> T | None:
     attempts = (read(image, content.digest) for image in content.images)
-    return cache.get(content.digest, lambda: next(filter(None, attempts), None))
+    return recent.get(content.digest, lambda: next(filter(None, attempts), None))
 
 
 def picture_keys(thumbnails: Sequence[bytes]) -> NDArray[np.uint64]:
@@ -80,18 +95,18 @@ def picture_keys(thumbnails: Sequence[bytes]) -> NDArray[np.uint64]:
     return np.packbits(terms > _KEY_DEAD_ZONE * terms.std(axis=1, keepdims=True)).view(">u8").astype(np.uint64)
 
 
-def _in_shape(stored: GreyPicture) -> Grey:
-    """The index's pictures are square."""
-    side = stored.grey.shape[0] / min(stored.size)
-    size = tuple(min(512, round(side * length)) for length in stored.size)
-    return np.asarray(cv2.resize(stored.grey, size, interpolation=cv2.INTER_CUBIC))
+def _unsquared(thumbnail: GreyPicture) -> Grey:
+    """Thumbnails are stored square. This restores the aspect ratio, with a cap on the length of a thin strip."""
+    side = thumbnail.grey.shape[0] / min(thumbnail.size)
+    size = tuple(min(512, round(side * length)) for length in thumbnail.size)
+    return np.asarray(cv2.resize(thumbnail.grey, size, interpolation=cv2.INTER_CUBIC))
 
 
 def landmarks_of(reader: Reader, candidates: Sequence[Candidate]) -> list[Landmarks]:
     """For images that the index has none for."""
     previews = (_read(reader.previews, read_preview, candidate.content) for candidate in candidates)
     return [
-        find_landmarks(preview.picture.grey if preview else _in_shape(candidate.stored()))
+        find_landmarks(preview.picture.grey if preview else _unsquared(candidate.picture()))
         for candidate, preview in zip(candidates, previews, strict=True)
     ]
 
@@ -99,11 +114,11 @@ def landmarks_of(reader: Reader, candidates: Sequence[Candidate]) -> list[Landma
 def _confirm(reader: Reader, first: Candidate, second: Candidate) -> Outcome:
     digests = first.content.digest, second.content.digest
     found = match(first.landmarks, first.aspect, second.landmarks, second.aspect, confirmation.FEWEST_MATCHES)
-    if found is None and not look_alike(first.stored(), second.stored()):
+    if found is None and not look_alike(first.picture(), second.picture()):
         return Outcome(digests, None, True)
     a, b = (_read(reader.previews, read_preview, side.content) for side in (first, second))
     confirmed = confirmation.confirm(
-        a or Preview(first.stored(), Facts()), b or Preview(second.stored(), Facts()), found
+        a or Preview(first.picture(), Facts()), b or Preview(second.picture(), Facts()), found
     )
     link = confirmed and Link(*digests, confirmed.kind, found.count if found else 0, confirmed.pose)
     return Outcome(digests, link, bool(a and b))

@@ -1,8 +1,8 @@
-"""The files of a group as they are on disk now, and the ties that only their places can settle."""
+"""The files to be grouped, as they are on disk now, and how their locations and dates rank them as keepers."""
 
 import os
 import re
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,15 +10,14 @@ from typing import Any
 from fcdb.common.digests import file_digest
 from fcdb.common.paths import is_within
 from fcdb.common.spelling import folded
-from fcdb.duplicates.image_set import ImageSet
+from fcdb.duplicates.dupes_run import DupesRun
 from fcdb.duplicates.outside.aliases import is_one_file
 from fcdb.duplicates.outside.survey import Situation, Survey
-from fcdb.duplicates.request import DupesRequest
 from fcdb.store.images import IndexedImage
 from fcdb.store.tracking import storable_time
 
-_ANOTHER_OCCASION_NS = 3600 * 10**9
-"""Files that were copied together have times in no useful order."""
+_CLEARLY_OLDER_NS = 3600 * 10**9
+"""An hour. Files that were copied together have times in no useful order."""
 
 
 @dataclass
@@ -28,16 +27,16 @@ class File:
     mtime_ns: int
     status: os.stat_result | None
     survey: Survey
-    is_on_second_side: bool
+    is_under_against: bool
     preference: int | None
-    """The place of its folder among the preferred ones."""
+    """The position of its folder in `--prefer`."""
     sharpness: float
     is_dated: bool
 
     @cached_property
     def situation(self) -> Situation:
         is_preferred = self.preference is not None
-        return self.survey.of(self.image.path, is_preferred=is_preferred, is_reference=self.is_on_second_side)
+        return self.survey.of(self.image.path, is_preferred=is_preferred, is_reference=self.is_under_against)
 
 
 _CAMERA_NAME = re.compile(r"[a-z_]{0,6}[-_]?\d{3}[-_\d]*(wa\d+)?( ?\(\d+\))?")
@@ -49,6 +48,8 @@ def _has_the_descriptive_name(file: File, other: File) -> bool:
     return bool(_CAMERA_NAME.fullmatch(theirs)) and theirs not in mine and len(re.findall(r"[^\W\d_]{3,}", mine)) > 1
 
 
+Files = Mapping[int, Sequence[File]]
+"""By digest, the files that hold that content, the best keeper first."""
 Measure = Callable[[File, File], Any]
 
 SAFER: dict[str, Measure] = {
@@ -64,9 +65,9 @@ TIE_BREAKERS: dict[str, Measure] = {
     "it is under --prefer": lambda file, other: (file.preference is not None, -(file.preference or 0)),
     "a link or a document points to it": lambda file, other: file.situation.used_by is not None,
     "it has sidecars, tags or notes": lambda file, other: file.situation.outside_items,
-    "it is under --against": lambda file, other: file.is_on_second_side,
+    "it is under --against": lambda file, other: file.is_under_against,
     "its name describes the picture": _has_the_descriptive_name,
-    "it is older": lambda file, other: file.mtime_ns < other.mtime_ns - _ANOTHER_OCCASION_NS,
+    "it is older": lambda file, other: file.mtime_ns < other.mtime_ns - _CLEARLY_OLDER_NS,
     "its path is shorter": lambda file, other: -len(file.image.path),  # copies get names like "beach (1).jpg"
     "it comes first by time and name": lambda file, other: (
         (file.mtime_ns, file.image.path) < (other.mtime_ns, other.image.path)
@@ -83,51 +84,45 @@ def lead(measures: dict[str, Measure], file: File, other: File) -> tuple[int, st
     return 0, ""
 
 
-def _best_first(twins: list[File]) -> list[File]:
-    twins.sort(key=lambda file: (len(file.image.path), file.image.path))
-    best = twins[0]
-    for twin in twins[1:]:
-        best = twin if lead(SAFER | TIE_BREAKERS, twin, best)[0] > 0 else best
-    return [best, *(twin for twin in twins if twin is not best)]
+def _best_first(identical: list[File]) -> list[File]:
+    identical.sort(key=lambda file: (len(file.image.path), file.image.path))
+    best = identical[0]
+    for file in identical[1:]:
+        best = file if lead(SAFER | TIE_BREAKERS, file, best)[0] > 0 else best
+    return [best, *(file for file in identical if file is not best)]
 
 
-def _without_aliases(twins: Sequence[File]) -> list[File]:
+def _without_aliases(identical: Sequence[File]) -> list[File]:
     """A symbolic link, a second mount or another spelling of a path is no copy."""
-    if len(twins) == 1:
-        return list(twins)
+    if len(identical) == 1:
+        return list(identical)
     found: list[File] = []
-    namesakes: dict[tuple[object, ...], list[str]] = {}
-    for file in sorted(twins, key=lambda file: os.path.realpath(file.image.path) != file.image.path):
+    same_name: dict[tuple[object, ...], list[str]] = {}
+    for file in sorted(identical, key=lambda file: os.path.realpath(file.image.path) != file.image.path):
         path = os.path.realpath(file.image.path)
         keys = [(folded(path),), (folded(os.path.basename(path)), file.status and file.status.st_ctime_ns)]
-        if not any(is_one_file(path, other) for key in keys for other in namesakes.get(key, ())):
+        if not any(is_one_file(path, other) for key in keys for other in same_name.get(key, ())):
             found.append(file)
             for key in keys:
-                namesakes.setdefault(key, []).append(path)
+                same_name.setdefault(key, []).append(path)
     return found
 
 
-def files_of(
-    catalogue: ImageSet, digests: Iterable[int], request: DupesRequest, survey: Survey, changed: Collection[int]
-) -> dict[int, list[File]]:
-    """The files in scope that still hold each content, the one to keep first. `changed` are ids to leave out."""
-    rows = [row for number in catalogue.numbers_of(digests).tolist() for row in catalogue.rows_of(number).tolist()]
-    rows = [row for row in rows if catalogue.in_scope[row]]
-    images = catalogue.shards.images(catalogue.ids[rows])
-    columns = (
-        catalogue.ids,
-        catalogue.digests[catalogue.content_of],
-        catalogue.mtimes,
-        catalogue.second,
-        catalogue.sharpness,
-        catalogue.dated,
-    )
+def files_to_group(run: DupesRun, prefer: Sequence[str] = (), changed: Collection[int] = ()) -> Files:
+    """The files in scope that have a link or an identical file, and still hold what was indexed.
+
+    `changed` are ids to leave out.
+    """
+    indexed = run.images
+    linked = {digest for pair in run.cache.links for digest in pair}
+    numbers = indexed.numbers_of(linked.union(indexed.digests[indexed.contents_in_scope() > 1].tolist()))
+    rows = [row for number in numbers.tolist() for row in indexed.rows_of(number).tolist() if indexed.in_scope[row]]
+    images = run.shards.images(indexed.ids[rows])
     found: dict[int, list[File]] = {}
-    for image_id, digest, mtime_ns, is_second, sharpness, is_dated in zip(
-        *(column[rows].tolist() for column in columns), strict=True
-    ):
+    for row, image_id in zip(rows, indexed.ids[rows].tolist(), strict=True):
         if image_id in changed or not (image := images.get(image_id)):
             continue
+        digest, mtime_ns = int(indexed.digests[indexed.content_of[row]]), int(indexed.mtimes[row])
         try:
             status = os.stat(image.path)
         except OSError:
@@ -140,11 +135,11 @@ def files_of(
             digest,
             mtime_ns,
             status,
-            survey,
-            is_on_second_side=is_second,
-            preference=next((at for at, folder in enumerate(request.prefer) if is_within(image.path, folder)), None),
-            sharpness=sharpness,
-            is_dated=is_dated,
+            run.survey,
+            is_under_against=bool(indexed.is_under_against[row]),
+            preference=next((n for n, folder in enumerate(prefer) if is_within(image.path, folder)), None),
+            sharpness=float(indexed.sharpness[row]),
+            is_dated=bool(indexed.dated[row]),
         )
         found.setdefault(digest, []).append(file)
-    return {digest: _best_first(_without_aliases(twins)) for digest, twins in found.items()}
+    return {digest: _best_first(_without_aliases(identical)) for digest, identical in found.items()}

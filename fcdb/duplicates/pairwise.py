@@ -1,4 +1,4 @@
-"""Comparing two files that no index need know."""
+"""Comparing one pair of files by their paths, without an index or a group."""
 
 import os
 
@@ -18,8 +18,8 @@ _UNRELATED = Contents(None, "it is not a copy of the keeper")
 
 
 def _as_if_indexed(path: str) -> tuple[IndexedImage, int]:
-    with open_decoded(path, 1) as scene:
-        size = scene.width, scene.height
+    with open_decoded(path, 1) as decoded:
+        size = decoded.width, decoded.height
     return IndexedImage(0, path, None, 0, 0, *size, *size, 0, os.path.getsize(path)), file_digest(path) or 0
 
 

@@ -1,39 +1,99 @@
-"""Which pairs are worth a look: those that share landmarks, and those with nearly one whole-picture key."""
+"""Step 1, propose: the pairs that may be copies, because they share landmarks or have similar whole-picture keys.
 
-from collections.abc import Iterator, Mapping, Sequence
+Both are self-joins by sorting, which find nearly equal ids without comparing all pairs. Sorting brings ids with a
+long common prefix together, and each is compared with the next few. The prefix so grows with the collection by
+itself, and many equal ids cost no more than as many distinct ones.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.common.work import Progress, chunks
-from fcdb.duplicates import jobs, self_join
-from fcdb.duplicates.dupes_run import Spreader
-from fcdb.duplicates.image_set import ImageSet, Mask
+from fcdb.common.work import chunks
+from fcdb.duplicates import jobs
+from fcdb.duplicates.dupes_run import DupesRun
+from fcdb.duplicates.image_set import Mask
 from fcdb.duplicates.jobs import Candidate
-from fcdb.duplicates.self_join import Crowd, Rows, Votes
-from fcdb.features.landmark_format import MIRROR, NO_LANDMARKS, Landmarks
+from fcdb.features.landmark_format import ANGLE_STEPS, MIRROR, NO_LANDMARKS, SIZE_STEPS, Landmarks
 from fcdb.store.landmark_rows import landmark_columns
 from fcdb.trace.candidates import stored_landmarks
 
-_AT_ONCE = 4096
-_FILES_A_JOB = 16
-_BLOCK = 60_000
-"""Images whose landmarks are joined with those of one other block at a time, to bound memory."""
+Codes = NDArray[np.uint64]
+Rows = NDArray[np.int64]
+
+_ROTATIONS = (0, 22, 43)
+"""A landmark's id is sorted from each of these bits, so that one wrong bit does not hide it."""
+_MIRROR_BIT = 1 << (MIRROR.bit_length() - 1)
+_LANDMARK_BITS, _KEY_BITS, _WINDOW, _KEY_ORDERS = 11, 13, 4, 24
+"""The bits in which two landmarks, or two keys, may differ; the neighbours compared after a sort; and the shuffled
+bit orders that keys are sorted in. Raising any finds more copies (bench/spares.py) in more time (bench/dupes.py)."""
+_FEWEST_VOTES, _TURN_BINS, _SCALE_BIN = 3, 8, SIZE_STEPS
+"""Chance matches scatter over the bins, of 45 degrees and a factor of two, while those of a copy fall in one."""
+_IMAGES_AT_ONCE, _ROWS_AT_ONCE, _BLOCK = 4096, 1 << 18, 60_000
+"""These bound memory. The landmarks of a block of images are joined with those of one other block at a time."""
+_FILES_A_JOB = 16  # spreads the cost of sending a job to a worker
 _FEW_NEW, _MANY_OLD = 0.02, 10_000
+"""When under this share of so large an index is new, SQL picks out the landmarks to join, to save loading them all."""
+
+
+class LandmarkTable(NamedTuple):
+    """The landmarks of many images. `owner` numbers the images from 0."""
+
+    landmark: Codes
+    owner: NDArray[np.int32]
+    size: NDArray[np.uint8]
+    angle: NDArray[np.uint8]
+
+
+class Votes(NamedTuple):
+    """Pairs of contents, by their numbers, each pair once."""
+
+    first: Rows
+    second: Rows
+    counts: Rows
+
+
+class Proposal(NamedTuple):
+    votes: Votes
+    ranks: Rows
+    """Each pair's best rank among the pairs of either of its images, from 0."""
+    new_keys: dict[int, int]
+    """By digest, the whole-picture keys of the contents that no earlier run scanned."""
+    load: Callable[[Sequence[int]], dict[int, Candidate]]
+
+
+def propose(run: DupesRun) -> Proposal | None:
+    """None if earlier runs have scanned every file in scope."""
+    images, cache = run.images, run.cache
+    cache.keep_only(images.digests.tolist())
+    in_scope = images.contents_in_scope() > 0
+    is_new = in_scope.copy()
+    is_new[images.numbers_of(cache.keys)] = False
+    if not is_new.any():
+        return None
+    # A file that is recorded as scanned must have been tried against the whole index.
+    among = np.ones_like(in_scope) if cache.is_persistent else in_scope
+    proposer = Proposer(run)
+    keys = proposer.keys(among, cache.keys)
+    votes, ranks = _ranked([*proposer.by_landmarks(among, is_new), _by_keys(keys, among, is_new)])
+    new_keys = dict(zip(images.digests[is_new].tolist(), keys[is_new].tolist(), strict=True))
+    return Proposal(votes, ranks, new_keys, proposer.candidates)
 
 
 class Proposer:
-    def __init__(self, catalogue: ImageSet, spreader: Spreader, progress: Progress) -> None:
-        self._catalogue, self._spreader, self._progress = catalogue, spreader, progress
+    def __init__(self, run: DupesRun) -> None:
+        self._run, self._images = run, run.images
         self._made: dict[int, Landmarks] = {}
         """For contents that the index has no landmarks for."""
 
     def candidates(self, numbers: Sequence[int], *, with_landmarks: bool = True) -> dict[int, Candidate]:
-        catalogue, contents = self._catalogue, self._catalogue.contents(numbers)
-        ids = {number: int(catalogue.stand_ins[number]) for number in contents}
-        thumbnails = catalogue.shards.thumbnails(list(ids.values()))
-        stored = stored_landmarks(catalogue.shards, list(ids.values())) if with_landmarks else {}
+        images, contents = self._images, self._images.contents(numbers)
+        ids = {number: int(images.representatives[number]) for number in contents}
+        thumbnails = images.shards.thumbnails(list(ids.values()))
+        stored = stored_landmarks(images.shards, list(ids.values())) if with_landmarks else {}
         return {
             number: Candidate(
                 content,
@@ -44,64 +104,162 @@ class Proposer:
         }
 
     def keys(self, among: Mask, known: Mapping[int, int]) -> NDArray[np.uint64]:
-        """Of every content; 0 for those not asked for."""
-        catalogue = self._catalogue
+        """The whole-picture key of every content; 0 for those not asked for."""
+        images = self._images
         keys = np.zeros(len(among), np.uint64)
-        keys[numbers := catalogue.numbers_of(known)] = np.fromiter(known.values(), np.uint64)
+        keys[numbers := images.numbers_of(known)] = np.fromiter(known.values(), np.uint64)
         wanted = np.setdiff1d(np.flatnonzero(among), numbers)
-        wanted = wanted[np.argsort(catalogue.stand_ins[wanted])]
-        for done in range(0, len(wanted), _AT_ONCE):
-            self._progress("Reading thumbnails", done, len(wanted))
-            ids = catalogue.stand_ins[wanted[done : done + _AT_ONCE]]
-            jpegs = catalogue.shards.thumbnails(ids)
-            keys[wanted[done : done + _AT_ONCE]] = jobs.picture_keys([jpegs.get(i, b"") for i in ids.tolist()])
+        wanted = wanted[np.argsort(images.representatives[wanted])]
+        for done in range(0, len(wanted), _IMAGES_AT_ONCE):
+            self._run.progress("Reading thumbnails", done, len(wanted))
+            ids = images.representatives[wanted[done : done + _IMAGES_AT_ONCE]]
+            jpegs = images.shards.thumbnails(ids)
+            keys[wanted[done : done + _IMAGES_AT_ONCE]] = jobs.picture_keys([jpegs.get(i, b"") for i in ids.tolist()])
         return keys
 
     def _make_landmarks(self, numbers: Sequence[int]) -> None:
-        for part in chunks(numbers, _AT_ONCE):
+        for part in chunks(numbers, _IMAGES_AT_ONCE):
             candidates = self.candidates(part, with_landmarks=False)
             work = list(chunks(list(candidates), _FILES_A_JOB))
             pieces = ([candidates[number] for number in some] for some in work)
-            for some, found in zip(work, self._spreader.each(jobs.landmarks_of, pieces, len(part)), strict=True):
+            for some, found in zip(work, self._run.each(jobs.landmarks_of, pieces, len(part)), strict=True):
                 self._made |= zip(some, found, strict=True)
-                self._progress("Finding the landmarks that the index lacks", len(self._made), len(numbers))
+                self._run.progress("Finding the landmarks that the index lacks", len(self._made), len(numbers))
 
-    def _crowd(self, numbers: Rows, like: NDArray[np.uint64] | None = None) -> Crowd:
+    def _table(self, numbers: Rows, like: NDArray[np.uint64] | None = None) -> LandmarkTable:
         """The landmarks of these contents; with `like`, only those that share a key with one of these ids."""
-        catalogue = self._catalogue
-        marked = numbers[catalogue.has_landmarks[numbers]]
-        marked = marked[np.argsort(catalogue.stand_ins[marked])]
-        ids, parts = catalogue.stand_ins[marked], []
-        for store in catalogue.shards.stores:
+        images = self._images
+        stored = numbers[images.has_landmarks[numbers]]
+        stored = stored[np.argsort(images.representatives[stored])]
+        ids, parts = images.representatives[stored], []
+        for store in images.shards.stores:
             with store.read() as connection:
                 owner, *columns = landmark_columns(connection, ids, like)
             # Rows come in runs of one image, so only the first of each is looked up.
             starts = np.flatnonzero(np.diff(owner, prepend=-1))
-            owners = marked[np.searchsorted(ids, owner[starts])].astype(np.int32)
-            parts.append(Crowd(columns[0], np.repeat(owners, np.diff(starts, append=len(owner))), *columns[1:]))
-        for number in numbers[~catalogue.has_landmarks[numbers]].tolist():
+            owners = stored[np.searchsorted(ids, owner[starts])].astype(np.int32)
+            parts.append(LandmarkTable(columns[0], np.repeat(owners, np.diff(starts, append=len(owner))), *columns[1:]))
+        for number in numbers[~images.has_landmarks[numbers]].tolist():
             made = self._made.get(number, NO_LANDMARKS)
-            parts.append(Crowd(made["landmark"], np.full(len(made), number, np.int32), made["size"], made["angle"]))
-        return parts[0] if len(parts) == 1 else Crowd(*map(np.concatenate, zip(*parts, strict=True)))
+            parts.append(
+                LandmarkTable(made["landmark"], np.full(len(made), number, np.int32), made["size"], made["angle"])
+            )
+        return parts[0] if len(parts) == 1 else LandmarkTable(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _crowds(self, among: Mask, is_new: Mask) -> Iterator[Crowd]:
+    def _tables(self, among: Mask, is_new: Mask) -> Iterator[LandmarkTable]:
         numbers = np.flatnonzero(among)
-        if len(numbers) > _MANY_OLD and is_new.sum() < min(_FEW_NEW * len(numbers), _AT_ONCE):
-            new = self._crowd(np.flatnonzero(is_new)).landmark
-            yield self._crowd(numbers, np.append(new, new ^ np.uint64(MIRROR)))
+        if len(numbers) > _MANY_OLD and is_new.sum() < min(_FEW_NEW * len(numbers), _IMAGES_AT_ONCE):
+            new = self._table(np.flatnonzero(is_new)).landmark
+            yield self._table(numbers, np.append(new, new ^ np.uint64(MIRROR)))
             return
-        numbers = numbers[np.argsort(self._catalogue.stand_ins[numbers])]
+        numbers = numbers[np.argsort(self._images.representatives[numbers])]
         blocks = np.array_split(numbers, max(2, -(-len(numbers) // _BLOCK)))
         for done, pair in enumerate(pairs := list(combinations(blocks, 2))):
-            self._progress("Joining landmarks", done, len(pairs))
+            self._run.progress("Joining landmarks", done, len(pairs))
             if is_new[both := np.concatenate(pair)].any():
-                yield self._crowd(both)
+                yield self._table(both)
 
-    def votes(self, among: Mask, is_new: Mask, keys: NDArray[np.uint64]) -> Votes:
-        """Pairs of contents, one of them new at least."""
-        self._make_landmarks(np.flatnonzero(among & ~self._catalogue.has_landmarks).tolist())
-        found = [self_join.landmark_votes(crowd, is_new) for crowd in self._crowds(among, is_new)]
-        numbers = np.flatnonzero(among)
-        first, second, count = self_join.key_votes(keys[numbers], is_new[numbers])
-        found.append(Votes(numbers[first], numbers[second], count))
-        return Votes(*map(np.concatenate, zip(*found, strict=True)))
+    def by_landmarks(self, among: Mask, is_new: Mask) -> list[Votes]:
+        self._make_landmarks(np.flatnonzero(among & ~self._images.has_landmarks).tolist())
+        return [landmark_votes(table, is_new) for table in self._tables(among, is_new)]
+
+
+def _close_pairs(codes: Codes, orders: Iterable[Codes], bits: int) -> Rows:
+    """The rows that differ in at most `bits`, and are within `_WINDOW` in one of the orders.
+
+    Each pair comes once, in order, as the lower row shifted by 32 bits and the higher.
+    """
+    shift = np.uint64(max(1, len(codes).bit_length()))
+    found = [np.empty(0, np.int64)]
+    for keys in orders:
+        keys >>= shift
+        keys <<= shift
+        keys |= np.arange(len(codes), dtype=np.uint64)
+        keys.sort()
+        for start in range(0, len(codes), _ROWS_AT_ONCE):
+            rows = (keys[start : start + _ROWS_AT_ONCE + _WINDOW] & ((np.uint64(1) << shift) - np.uint64(1))).view(
+                np.int64
+            )
+            run = codes[rows]
+            for gap in range(1, _WINDOW + 1):
+                close = np.flatnonzero(np.bitwise_count(run[gap:] ^ run[:-gap]) <= bits)
+                i, j = rows[close], rows[close + gap]
+                found.append(np.minimum(i, j) << 32 | np.maximum(i, j))
+        del keys
+    pairs = np.concatenate(found)
+    found.clear()
+    pairs.sort()
+    return np.asarray(pairs[np.append(True, pairs[1:] != pairs[:-1])[: len(pairs)]])
+
+
+def _rows(pairs: Rows) -> tuple[Rows, Rows]:
+    return pairs >> 32, pairs & 0xFFFFFFFF
+
+
+def _counted(values: Rows) -> tuple[Rows, Rows]:
+    values.sort()
+    starts = np.flatnonzero(np.diff(values, prepend=-1))
+    return values[starts], np.diff(starts, append=len(values))
+
+
+def landmark_votes(table: LandmarkTable, is_new: Mask) -> Votes:
+    """The pairs with a new image in which several landmarks agree on one mirroring, turn and scale.
+
+    The rows of each image must be together.
+    """
+    ids = table.landmark
+    codes = np.where(ids & np.uint64(_MIRROR_BIT), ids ^ np.uint64(MIRROR), ids)  # the same for a mirror image
+    orders = (codes << np.uint64(n) | codes >> np.uint64(64 - n) if n else codes.copy() for n in _ROTATIONS)
+    pairs = _close_pairs(codes, orders, _LANDMARK_BITS)
+    # To bound memory they are counted in parts, each of which has all the pairs of its lower images.
+    firsts = np.append(0, np.flatnonzero(table.owner[1:] != table.owner[:-1]) + 1)
+    cuts = firsts[np.searchsorted(firsts, pairs[_ROWS_AT_ONCE::_ROWS_AT_ONCE] >> 32, "right") - 1]
+    parts = [_agreeing(table, *_rows(part), is_new) for part in np.split(pairs, np.searchsorted(pairs, cuts << 32))]
+    return Votes(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _agreeing(table: LandmarkTable, i: Rows, j: Rows, is_new: Mask) -> Votes:
+    a, b = table.owner[i].astype(np.int64), table.owner[j]
+    wanted = (a != b) & (is_new[a] | is_new[b])
+    i, j, pair = i[wanted], j[wanted], a[wanted] * len(is_new) + b[wanted]
+    mirrored = (table.landmark[i] ^ table.landmark[j]) & np.uint64(_MIRROR_BIT) > 0
+    turn = np.where(mirrored, table.angle[i] + table.angle[j], table.angle[i] - table.angle[j]).astype(np.int64)
+    scale = table.size[i].astype(np.int64) - table.size[j] + 256
+    best = []
+    for offset in (1, 2):  # two sets of bins, so that an edge of one does not split the votes
+        turn_bin = (turn * _TURN_BINS + offset * ANGLE_STEPS // 2) // ANGLE_STEPS % _TURN_BINS
+        scale_bin = (scale + offset * _SCALE_BIN // 2 - 256 % _SCALE_BIN) // _SCALE_BIN
+        # One integer holds the pair and its bin, and then the pair and a count of 10 bits, so that one sort will do.
+        bins, counts = _counted(pair << 9 | mirrored << 8 | turn_bin << 5 | scale_bin)
+        best.append((bins >> 9 << 10 | np.minimum(counts, 1023))[counts >= _FEWEST_VOTES])
+    ranked = np.sort(np.concatenate(best))
+    ranked = ranked[np.diff(ranked >> 10, append=-1) != 0]
+    first, second = np.divmod(ranked >> 10, len(is_new))
+    return Votes(first, second, ranked & 1023)
+
+
+def _by_keys(keys: Codes, among: Mask, is_new: Mask) -> Votes:
+    """The pairs with a new image whose whole-picture keys are nearly equal. The nearer, the more votes."""
+    numbers = np.flatnonzero(among)
+    keys, is_new = keys[numbers], is_new[numbers]
+    bits, shuffler = np.unpackbits(keys.view(np.uint8)).reshape(-1, 64), np.random.default_rng(0)
+    orders = (np.packbits(bits.take(shuffler.permutation(64), axis=1)).view(np.uint64) for _ in range(_KEY_ORDERS))
+    i, j = _rows(_close_pairs(keys, orders, _KEY_BITS))
+    wanted = is_new[i] | is_new[j]
+    i, j = i[wanted], j[wanted]
+    return Votes(numbers[i], numbers[j], _KEY_BITS + 1 - np.bitwise_count(keys[i] ^ keys[j]).astype(np.int64))
+
+
+def _ranked(parts: Sequence[Votes]) -> tuple[Votes, Rows]:
+    """Each pair once with the sum of its votes, the most first, and its rank."""
+    votes = Votes(*map(np.concatenate, zip(*parts, strict=True)))
+    low, high = np.minimum(votes.first, votes.second), np.maximum(votes.first, votes.second)
+    pairs, which = np.unique(low << 32 | high, return_inverse=True)
+    counts = np.bincount(which, votes.counts, len(pairs)).astype(np.int64)
+    order = np.argsort(-counts, kind="stable")
+    votes = Votes(*_rows(pairs[order]), counts[order])
+    ends = np.stack([votes.first, votes.second], axis=1).ravel()
+    by_image = np.argsort(ends, kind="stable")
+    ranks = np.empty(len(ends), np.int64)
+    ranks[by_image] = np.arange(len(ends)) - np.searchsorted(ends[by_image], ends[by_image])
+    return votes, ranks.reshape(-1, 2).min(axis=1)

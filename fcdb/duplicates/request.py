@@ -1,4 +1,4 @@
-"""What a search for copies is asked to look at."""
+"""The options of `dupes`."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class DupesRequest:
     shots: bool = False
     prefer: tuple[str, ...] = ()
     reread: bool = True
-    """Read identical files again, to compare their bytes. Whoever checks them later need not."""
+    """Read identical files again, to compare their bytes. A caller that checks them later turns this off."""
 
     @property
     def is_whole_index(self) -> bool:

@@ -1,6 +1,7 @@
-"""What the pixels say about a pose: one picture, a pasted part, two exposures of one scene, or nothing.
+"""Checking a pose on the pixels: is it one picture, a pasted part, two exposures of one scene, or none of these?
 
-Landmarks only propose. Screenshots share their window, and two frames of a burst their background.
+Matching landmarks are not enough: screenshots share their window, and two frames of a burst their background.
+The thresholds were tuned, not derived. Each trades copies missed against wrong hits, which bench/trace.py counts.
 """
 
 from dataclasses import dataclass
@@ -10,21 +11,20 @@ import cv2
 import numpy as np
 
 from fcdb.features.blobs import Floats
+from fcdb.registration import same_form
 from fcdb.registration.grey_pictures import GreyPicture
-from fcdb.registration.overlay import NEIGHBOURS, TILE, Mask, Overlay, aligned, sampled
+from fcdb.registration.overlay import TILE, Mask, Overlay, aligned, sampled
 from fcdb.registration.poses import Geometry, Points, Pose, apply, inverse
 
-_DETAILED = 2.0
-"""The energy, in squared grey levels, from which a tile has detail. It is lowered for a faint picture."""
-_FAINTEST = 0.08
+_DETAILED, _FAINTEST = 2.0, 0.08
+"""The energy, in squared grey levels, from which a tile has detail; and how far that is lowered for a faint picture."""
 _AGREES, _CONFLICTS = 0.8, 0.5
-"""Correlations of a tile."""
+"""Correlations of a tile. One between the two counts neither way, since compression alone can lower it that far."""
 _ROUNDING = 0.15
 """The energy that 8 bits and light compression add to any tile."""
 
-FEWEST_TILES = 8
-LEAST_AGREEING = 0.4
-"""Of the tiles that have detail in either picture."""
+FEWEST_TILES, LEAST_AGREEING = 8, 0.4
+"""A few tiles can agree by chance. The share, of those with detail, is low to leave room for an overlay."""
 DEGRADED_NOISE, BLURRED_NOISE = 0.03, 0.06
 """One minus the correlation of the best tiles of a copy: a poor one, and one that was also blurred."""
 CLEAN_NOISE, PRISTINE_NOISE = 0.008, 0.004
@@ -32,19 +32,18 @@ CLEAN_NOISE, PRISTINE_NOISE = 0.008, 0.004
 STRAY_CONFLICT, STICKER_CONFLICT = 0.035, 0.11
 """Shares of the detailed tiles that show two things: by accident, and under a sticker or a caption."""
 WHOLE = 0.985
-"""A picture that has this share of its area within another is all in it."""
-PRINT_GROUND, PRINT_SHARE = 0.3, 0.7
-"""A tile is print if this much of it is plain ground, and a picture if this many of its tiles are."""
-STORED_GROUND, EMPTY_FORM = 0.4, 0.75
-PRINT_CHANGE = 0.03
-_PRINT_PIXELS = 160_000
-OTHER_INK = 22.0
+"""A picture with this share of its area within another is all in it; the rest is the error of the pose."""
+PRINT_BACKGROUND, PRINT_SHARE, THUMBNAIL_BACKGROUND = 0.3, 0.7, 0.4
+"""A tile is print if this much of it is plain background, and a picture if this many of its tiles are. Thumbnails
+blur ink into the paper, so they are judged by the background's share of the whole."""
 PART_NOISE, PART_AGREEING, PART_TILES = 0.02, 0.7, 20
+"""Stricter than for a whole picture, since a part is picked where it matches best."""
 SAME_FRAMING, SAME_LEVEL = 0.55, 8
-"""A share of the frame, and degrees."""
+"""Two shots of one scene share over half of their frames, and are tilted by fewer degrees than this."""
 STAMP_EDGE, STAMP_TONES, STAMP_CONTRAST = 0.3, 0.5, 100
-"""From the middle, in sides; the share of its three commonest tones; and its range in grey levels."""
+"""Logos lie this far from the middle, in sides; or have this share in three tones, and this range of grey levels."""
 SCENE_AGREEING, SCENE_TILES = 0.3, 24
+"""Much can move between two shots, so a smaller share need agree than for a copy, but in more tiles."""
 
 
 @dataclass
@@ -63,6 +62,7 @@ class Evidence:
 
     @classmethod
     def of(cls, first: GreyPicture, second: GreyPicture, pose: Pose) -> "Evidence | None":
+        """At the best pose near this one."""
         overlay = aligned(first.grey, second.grey, pose)
         return cls(first, second, overlay, overlay.shared) if overlay and overlay.shared.any() else None
 
@@ -88,6 +88,7 @@ class Evidence:
 
     @cached_property
     def _floor(self) -> float:
+        """The energy that counts as detail. The rules below ask for a multiple of it where noise would mislead them."""
         return min(_DETAILED, max(_FAINTEST, _quantile(self._weaker[self.within], 0.9) / 12))
 
     @cached_property
@@ -115,6 +116,10 @@ class Evidence:
         both = self.within & (self._weaker > 4 * self._floor)
         return float((both & (self.overlay.correlation < _CONFLICTS)).sum() / max(1, both.sum()))
 
+    @property
+    def has_conflict(self) -> bool:
+        return self.conflict > STRAY_CONFLICT
+
     @cached_property
     def noise(self) -> float:
         """How far even the clearest and best tiles are from agreeing."""
@@ -125,13 +130,13 @@ class Evidence:
 
     @cached_property
     def is_print(self) -> bool:
-        """What agrees is ink on a plain ground: text, a program's window, a chart."""
-        if self.first.is_stored and self.second.is_stored:  # too small to tell ink from its ground
-            return bool(self.first.ground.mean() > 255 * STORED_GROUND)
+        """What agrees is ink on a plain background: text, a program's window, a chart."""
+        if self.first.is_stored and self.second.is_stored:  # too small to tell ink from its background
+            return bool(self.first.background.mean() > 255 * THUMBNAIL_BACKGROUND)
         overlay, tiles = self.overlay, self.within.shape[::-1]
         ways = ((self.first, overlay.window), (self.second, overlay.pose @ overlay.window))
-        ground = np.maximum(*(sampled(picture.ground, grid, tiles) for picture, grid in ways))
-        return bool((ground[self.agreeing] > 255 * PRINT_GROUND).sum() > PRINT_SHARE * self.agreeing.sum())
+        background = np.maximum(*(sampled(picture.background, grid, tiles) for picture, grid in ways))
+        return bool((background[self.agreeing] > 255 * PRINT_BACKGROUND).sum() > PRINT_SHARE * self.agreeing.sum())
 
     @property
     def is_reframed(self) -> bool:
@@ -144,34 +149,11 @@ def _quantile(values: Floats, share: float) -> float:
     return float(np.partition(values, at)[at])
 
 
-def is_other_print(evidence: Evidence) -> bool:
-    """One window or letterhead with other content."""
-    return evidence.changed.sum() > PRINT_CHANGE * evidence.detailed.sum() and evidence.is_print
-
-
-def has_other_ink(evidence: Evidence) -> bool:
-    """Each has some letter that the other has not, which makes two pages or screens two documents."""
-    overlay = Overlay.of(evidence.first.grey, evidence.second.grey, evidence.overlay.pose, None, _PRINT_PIXELS)
-    if overlay is None or not overlay.shared.all():
-        return False
-    a, b = (cv2.GaussianBlur(plane, (3, 3), 0)[2:-2, 2:-2] for plane in (overlay.first, overlay.second))
-    # Against the other's neighbours, so that a blurred or shifted edge is no difference.
-    darker = (cv2.subtract(cv2.erode(y, NEIGHBOURS), x) for x, y in ((a, b), (b, a)))
-    lighter = (cv2.subtract(x, cv2.dilate(y, NEIGHBOURS)) for x, y in ((a, b), (b, a)))
-    return any(min(plane.max() for plane in planes) > OTHER_INK for planes in (darker, lighter))
-
-
-def is_other_form(evidence: Evidence) -> bool:
-    """Both are almost empty, and some of the little that is there differs. A few words are too small for tiles."""
-    is_empty = min(evidence.first.ground.mean(), evidence.second.ground.mean()) > 255 * EMPTY_FORM
-    return bool(is_empty and (evidence.conflict > STRAY_CONFLICT or has_other_ink(evidence)))
-
-
 def something_moved(evidence: Evidence) -> bool:
     """Where parts conflict, the rest must agree more closely than two exposures do. The more conflict, the closer."""
     if evidence.conflict > STICKER_CONFLICT:
         return evidence.noise > (PRISTINE_NOISE if evidence.is_reframed else CLEAN_NOISE)
-    return evidence.conflict > STRAY_CONFLICT and evidence.is_reframed and evidence.noise > CLEAN_NOISE
+    return evidence.has_conflict and evidence.is_reframed and evidence.noise > CLEAN_NOISE
 
 
 def is_one_picture(evidence: Evidence) -> bool:
@@ -181,7 +163,7 @@ def is_one_picture(evidence: Evidence) -> bool:
         and evidence.agreement >= LEAST_AGREEING
         and evidence.noise <= (BLURRED_NOISE if evidence.overlay.blur else DEGRADED_NOISE)
         and not something_moved(evidence)
-        and not is_other_print(evidence)
+        and not same_form.has_other_text_tiles(evidence)
     )
 
 

@@ -17,8 +17,9 @@ from fcdb.registration.poses import Size
 from fcdb.store.images import IndexedImage
 
 WORKING_PIXELS = 300_000
-_GROUND_LEVELS = 8
-_GROUND_SHARE = 0.12
+"""Ten times the grid that pictures are compared on, so that a crop to a third of each side still fills it."""
+_BACKGROUND_SHARE, _BACKGROUND_LEVELS = 0.12, 8
+"""Three adjacent grey levels that cover this share are a background, which compression ripples by this many more."""
 
 
 @dataclass
@@ -27,24 +28,24 @@ class GreyPicture:
     size: Size
     """Of the image, which may have more pixels than `grey`."""
     is_stored: bool = False
-    """It is the index's small picture, because the file cannot be read."""
+    """It is the index's thumbnail, because the file cannot be read."""
 
     @property
     def aspect(self) -> float:
         return self.size[0] / self.size[1]
 
     @cached_property
-    def _ground_shades(self) -> Grey:
+    def _background_shades(self) -> Grey:
         counts = cv2.calcHist([self.grey[::2]], [0], None, [256], [0, 256]).ravel()
-        # A ground is a spike in the histogram; a sky or a wall is a hill.
-        spikes = np.convolve(counts, np.ones(3), "same") >= _GROUND_SHARE * counts.sum()
-        near = np.convolve(spikes, np.ones(2 * _GROUND_LEVELS + 1), "same") > 0
+        # A background is a spike in the histogram; a sky or a wall is a broad peak.
+        spikes = np.convolve(counts, np.ones(3), "same") >= _BACKGROUND_SHARE * counts.sum()
+        near = np.convolve(spikes, np.ones(2 * _BACKGROUND_LEVELS + 1), "same") > 0
         return near.astype(np.uint8) * np.uint8(255)
 
     @property
-    def ground(self) -> Grey:
+    def background(self) -> Grey:
         """255 where it is of a shade that covers much of it, as paper or a window's background does."""
-        return np.asarray(cv2.LUT(self.grey, self._ground_shades))
+        return np.asarray(cv2.LUT(self.grey, self._background_shades))
 
 
 def stored_grey(jpeg: bytes) -> Grey:
@@ -57,7 +58,7 @@ def stored_grey(jpeg: bytes) -> Grey:
 
 
 def stored_picture(image: IndexedImage, jpeg: bytes) -> GreyPicture:
-    return GreyPicture(stored_grey(jpeg), (image.width, image.height), True)
+    return GreyPicture(stored_grey(jpeg), (image.width, image.height), is_stored=True)
 
 
 def read_picture(

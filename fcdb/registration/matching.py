@@ -14,14 +14,17 @@ Places = NDArray[np.complex64]
 
 _ALIKE_BITS = 16
 """Two ids of one spot differ in no more than this, nine times in ten; those of two spots once in a thousand."""
-_MOST_PAIRS = 240
-_MOST_GUESSES = 48
-_DRIFT = 0.3
-"""How far a pair may stray from another pair's similarity, for each unit of distance between them."""
-_TWIST = 0.5
+_MOST_PAIRS, _MOST_GUESSES = 240, 48
+"""Each guess is tried on each pair, so these bound the time. The closest pairs are the ones kept."""
+_DRIFT, _TWIST = 0.3, 0.5
+"""How far a pair may stray from another's similarity: in place, per unit of distance between them, and in scale and
+angle. They are loose, so that a stretched or slanted copy survives until the affine fit."""
 _SLACK_SIGMAS, _SLACK_OF_SIDE = 0.7, 0.008
+"""The error of a landmark's position grows with its size, on top of a small share of the picture's side."""
 _MOST_STRETCH = 3.0
+"""A fit that stretches one axis more than this is taken for a chance alignment."""
 _FEWEST_FOR_PERSPECTIVE, _PERSPECTIVE_GAIN = 14, 1.12
+"""A perspective has two more parameters and always fits a little better, so it needs many pairs and a clear gain."""
 _SHAPE_PRIOR = 2.0
 """In landmarks' sigmas. The weight with which their sizes and angles steady a fit to few or clustered points."""
 
@@ -46,7 +49,7 @@ def _frame(aspect: float) -> Pose:
 
 
 def _placed(landmarks: Landmarks, aspect: float) -> tuple[Places, Places]:
-    """Where each is, and an arrow of its size and angle."""
+    """Where each is, and a vector of its size and angle."""
     side = math.sqrt(aspect)
     places = (landmarks["x"] * side + 1j * (landmarks["y"] / side)) / SIDE_STEPS
     turns = landmarks["size"] * (math.log(2) / SIZE_STEPS) + landmarks["angle"] * (2j * math.pi / ANGLE_STEPS)
@@ -72,7 +75,7 @@ def _one_to_one(chosen: NDArray[np.bool_], i: NDArray[np.int64], j: NDArray[np.i
 
 
 def _fit(p: Places, u: Places, q: Places, v: Places) -> tuple[complex, complex, complex]:
-    """The affine map z -> a z + b conj(z) + c that best takes places p to q, and arrows u to v."""
+    """The affine map z -> a z + b conj(z) + c that best takes places p to q, and vectors u to v."""
     p_mean, q_mean = complex(p.mean()), complex(q.mean())
     z = np.concatenate([p - p_mean, _SHAPE_PRIOR * u, _SHAPE_PRIOR * 1j * u])
     w = np.concatenate([q - q_mean, _SHAPE_PRIOR * v, _SHAPE_PRIOR * 1j * v])
@@ -85,17 +88,17 @@ def _fit(p: Places, u: Places, q: Places, v: Places) -> tuple[complex, complex, 
 def _agreeing(
     first: tuple[Places, Places], second: tuple[Places, Places], i: NDArray[np.int64], j: NDArray[np.int64]
 ) -> tuple[Pose, list[int], int] | None:
-    """One pair is enough to guess a similarity. The guess that most others back grows into an affine map."""
+    """One pair is enough to guess a similarity. The guess that most others support grows into an affine map."""
     p, u, q, v = first[0][i], first[1][i], second[0][j], second[1][j]
     turn = v / u
     guess = slice(_MOST_GUESSES)
     reach = turn[guess, None] * (p - p[guess, None])
-    backs = np.abs(q - q[guess, None] - reach) < _DRIFT * np.abs(reach) + np.abs(v)
-    backs &= np.abs(turn / turn[guess, None] - 1) < _TWIST
-    backers = backs[backs.sum(axis=1).argmax()]
-    kept = _one_to_one(backers, i, j)
+    supports = np.abs(q - q[guess, None] - reach) < _DRIFT * np.abs(reach) + np.abs(v)
+    supports &= np.abs(turn / turn[guess, None] - 1) < _TWIST
+    inliers = supports[supports.sum(axis=1).argmax()]
+    kept = _one_to_one(inliers, i, j)
     near = kept
-    for looseness in (4, 2, 1, 1):
+    for looseness in (4, 2, 1, 1):  # refit, with a tolerance that shrinks as the fit improves
         a, b, c = _fit(p[kept], u[kept], q[kept], v[kept])
         if abs(a) + abs(b) > _MOST_STRETCH * (abs(a) - abs(b)):
             return None
@@ -120,14 +123,17 @@ def match(first: Landmarks, first_aspect: float, second: Landmarks, second_aspec
     """The pose of the first picture in the second, mirrored or not, if at least `least` landmarks agree on it."""
     if min(len(first), len(second)) < least:
         return None
-    ways = [(flip, *_alike(first["landmark"] ^ np.uint64(MIRROR * flip), second["landmark"])) for flip in (0, 1)]
-    places, others, best = _placed(first, first_aspect), _placed(second, second_aspect), None
+    ids = {False: first["landmark"], True: first["landmark"] ^ np.uint64(MIRROR)}
+    ways = [(flip, *_alike(own, second["landmark"])) for flip, own in ids.items()]
+    places, others = _placed(first, first_aspect), _placed(second, second_aspect)
+    best = None
     for flip, i, j in sorted(ways, key=lambda way: -len(way[1])):
-        if len(i) < max(least, best.count + 1 if best else 0):
+        if len(i) < least:
             break
         found = _agreeing((places[0].conj(), places[1].conj()) if flip else places, others, i, j)
-        if found and len(found[1]) >= max(least, best.count + 1 if best else 0):
+        if found and len(found[1]) >= least:
             pose, kept, near = found
             pose = inverse(_frame(second_aspect)) @ pose @ scaling(1, -1 if flip else 1) @ _frame(first_aspect)
             best = Match(pose, _fractions(first[i[kept]]), _fractions(second[j[kept]]), near)
+            least = best.count + 1
     return best

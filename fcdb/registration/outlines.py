@@ -10,9 +10,10 @@ from fcdb.registration.evidence import Evidence
 from fcdb.registration.overlay import TILE
 from fcdb.registration.poses import FRAME, Geometry, Points, Pose, apply, area, inverse, shared_polygon
 
-_RESIZED, _STRETCHED = 0.015, 1.03
-_NEARLY_ALL = 0.94
+_RESIZED, _STRETCHED, _NEARLY_ALL = 0.015, 1.03, 0.94
+"""Smaller changes of scale, aspect ratio and area may be the error of the pose, so they are not put in words."""
 _COVERED = 0.02
+"""Of the detailed tiles. Compression changes a stray few."""
 
 
 def _box(points: Points) -> Points:
@@ -26,9 +27,8 @@ def shared_corners(pose: Pose) -> Points:
     shared = shared_polygon(pose)
     if not len(shared):
         return FRAME
-    return min(
-        _box(shared), apply(inverse(pose), _box(apply(pose, shared))), key=lambda corners: round(area(corners), 3)
-    )
+    boxes = _box(shared), apply(inverse(pose), _box(apply(pose, shared)))
+    return min(boxes, key=lambda corners: round(area(corners), 3))
 
 
 def _agreeing_span(agreeing: NDArray[np.int64], changed: NDArray[np.int64]) -> tuple[int, int]:
@@ -37,11 +37,11 @@ def _agreeing_span(agreeing: NDArray[np.int64], changed: NDArray[np.int64]) -> t
     if not len(good):
         return 0, len(agreeing)
     first, last = int(good[0]), int(good[-1]) + 1
-    return first * bool(changed[:first].any()), last if changed[last:].any() else len(agreeing)
+    return first if changed[:first].any() else 0, last if changed[last:].any() else len(agreeing)
 
 
 def without_other_margins(evidence: Evidence) -> tuple[Points | None, bool]:
-    """A crop that was set among other things seems at first to go on beneath them.
+    """By its pose alone, a crop in a collage seems to continue under its neighbours.
 
     Returns the corners in the first picture where it really ends, if it does, and whether the rest is partly covered.
     """
@@ -50,9 +50,8 @@ def without_other_margins(evidence: Evidence) -> tuple[Points | None, bool]:
     is_covered = bool(changed[top:bottom, left:right].sum() > _COVERED * evidence.detailed.sum())
     if (bottom - top, right - left) == changed.shape or not evidence.overlay.shared.all():
         return None, bool(changed.sum() > _COVERED * evidence.detailed.sum())
-    return apply(
-        evidence.overlay.window, _box(np.array([[left, top], [right, bottom]]) / changed.shape[::-1])
-    ), is_covered
+    corners = _box(np.array([[left, top], [right, bottom]]) / changed.shape[::-1])
+    return apply(evidence.overlay.window, corners), is_covered
 
 
 def part_corners(whole: Evidence, points: Points) -> Points:
@@ -78,8 +77,11 @@ def geometry_in_words(geometry: Geometry) -> list[str]:
 def trace_in_words(geometry: Geometry, *, is_part: bool, is_covered: bool) -> tuple[str, ...]:
     way = "" if abs(round(geometry.degrees)) == 180 else " anticlockwise" if geometry.degrees > 0 else " clockwise"
     words = geometry_in_words(geometry._replace(kept=1) if is_part else geometry)
-    words = [said + way * said.startswith("turned") for said in words]
+    words = [phrase + way if phrase.startswith("turned") else phrase for phrase in words]
     if is_part:
         return ("a part of it", *words)
-    words += ["inside a larger picture"] * (geometry.fills < _NEARLY_ALL and not geometry.is_slanted)
-    return tuple(words + ["partly covered or changed"] * is_covered) or ("the same view",)
+    if geometry.fills < _NEARLY_ALL and not geometry.is_slanted:
+        words.append("inside a larger picture")
+    if is_covered:
+        words.append("partly covered or changed")
+    return tuple(words) or ("the same view",)

@@ -18,6 +18,7 @@ from fcdb.registration.poses import (
     Pose,
     Size,
     apply,
+    corner_shift,
     inverse,
     scaling,
     shared_polygon,
@@ -27,31 +28,33 @@ from fcdb.registration.poses import (
 
 Mask = NDArray[np.bool_]
 
-TILE = 8
 NEIGHBOURS = np.ones((3, 3), np.uint8)
-GRID_PIXELS = 30_000
-_FEWEST_TILES = 2
+TILE, GRID_PIXELS, _FEWEST_TILES = 8, 30_000, 2
+"""Up to some 470 tiles, and at least two a side. A finer grid shows smaller changes, and costs time in proportion."""
 _BLEED = 1.5
 """Pixels of the grid by which whatever surrounds the shared part shows within it."""
-_TRACKED_POINTS = 64
-_FEWEST_TRACKED = 8
+_TRACKED_POINTS, _FEWEST_TRACKED = 64, 8
+"""Three points fit any affine map, so several times as many must agree; the first number bounds the time."""
 _TRACKING = {"winSize": (15, 15), "maxLevel": 1, "criteria": (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 8, 0.02)}
-_TRACKING_SLACK = 0.6
-"""In pixels of the grid."""
+_TRACKING_SLACK, _MOST_TRACKING_ERROR = 0.6, 26
+"""The pose is already close, so the search is short. A point is an outlier beyond this many pixels, or grey levels."""
 _PERSPECTIVE_GAIN = 1.15
-"""A perspective must explain this many times the points that an affine map does."""
-_WORTH_HALVING = 3
-_SETTLED = 0.25
+"""A perspective always fits a little better, so it must explain this many times the points that an affine map does."""
+_WORTH_HALVING = 3  # halving then still leaves more pixels than the grid needs
+_SETTLED, _NEARLY_SETTLED = 0.25, 2
+"""In pixels of the grid: a correction too small to apply, and one after which another round is not worth its time."""
 _LEAST_SLIP, _MOST_SLIP = 0.002, 0.05
-_BLURS = (0.7, 1.2, 1.9)
-_SHARPER = 1.25
+"""Of a side. A pose nearer to the same view is as good as that, and one further off is a real crop or turn."""
+_SHARPER, _BLURS = 1.25, (0.7, 1.2, 1.9)
+"""Blurred copies correlate badly, so a picture with this times the other's fine detail is tried at these sigmas."""
 
 
 def size_of(picture: NDArray[np.generic]) -> Size:
     return picture.shape[1], picture.shape[0]
 
 
-def has_one_frame(pose: Pose) -> bool:
+def _has_one_frame(pose: Pose) -> bool:
+    """All corners meet, to within the error of a pose, though perhaps turned or mirrored."""
     return bool(np.abs(np.abs(apply(pose, FRAME) - 0.5) - 0.5).max() < 0.01)
 
 
@@ -64,7 +67,7 @@ def sampled(picture: Grey, grid: Pose, size: Size) -> Grey:
         picture = np.asarray(cv2.resize(even, (columns // 2, rows // 2), interpolation=cv2.INTER_AREA))
         grid = scaling(columns / even.shape[1], rows / even.shape[0]) @ grid
     wanted = min(picture.shape[1], max(1, round(1 / across))), min(picture.shape[0], max(1, round(1 / down)))
-    if wanted[0] * wanted[1] < 0.8 * picture.size:
+    if wanted[0] * wanted[1] < 0.8 * picture.size:  # interpolation alone will do for a slighter reduction
         picture = np.asarray(cv2.resize(picture, wanted, interpolation=cv2.INTER_AREA))
     to_picture = to_pixels(size_of(picture)) @ grid @ inverse(to_pixels(size))
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
@@ -125,7 +128,7 @@ class Overlay:
             return None
         sides *= min(1.0, math.sqrt(pixels / sides.prod()))
         columns, rows = (TILE * max(_FEWEST_TILES, round(side / TILE)) for side in sides)
-        if not has_one_frame(pose):
+        if not _has_one_frame(pose):
             inset = _BLEED * (high - low) / (columns, rows)
             low, high = low + inset, high - inset
         window = scaling(*(high - low), *low)
@@ -211,7 +214,7 @@ def _correction(overlay: Overlay, perspective: bool) -> tuple[Pose, float] | Non
     end, found, errors = cv2.calcOpticalFlowPyrLK(
         _levelled(overlay.first), _levelled(overlay.second), start, None, minEigThreshold=1e-3, **_TRACKING
     )  # type: ignore[call-overload]
-    good = found.ravel().view(np.bool_) & (errors.ravel() < 26)
+    good = found.ravel().view(np.bool_) & (errors.ravel() < _MOST_TRACKING_ERROR)
     if good.sum() < _FEWEST_TRACKED:
         return None
     start, end = start[good], end[good]
@@ -225,15 +228,14 @@ def _correction(overlay: Overlay, perspective: bool) -> tuple[Pose, float] | Non
             change = homography
     corners = FRAME * (columns, rows)
     moved = float(np.abs(apply(change, corners) - corners).max())
-    if not moved < min(columns, rows) / 3:
+    if not moved < min(columns, rows) / 3:  # further than tracking can reach
         return None
     return inverse(to_pixels(overlay.size)) @ change @ to_pixels(overlay.size), moved
 
 
 def _or_same_view(overlay: Overlay, first: Grey, second: Grey, focus: Points | None, pixels: int) -> Overlay:
-    """A small subject on an empty ground says little of where the corners lie, so the plainest pose gets a try."""
-    slip = np.abs(apply(overlay.pose, FRAME) - FRAME).max()
-    if focus is not None or not _LEAST_SLIP < slip < _MOST_SLIP:
+    """A small subject on an empty background says little about the corners, so the identity pose is tried too."""
+    if focus is not None or not _LEAST_SLIP < corner_shift(overlay.pose) < _MOST_SLIP:
         return overlay
     plain = Overlay.of(first, second, SAME_VIEW, None, pixels)
     return plain if plain and plain.misfit <= overlay.misfit else overlay
@@ -245,11 +247,11 @@ def aligned(
     """The overlay at the pose near this one at which the pixels agree best."""
     overlay = Overlay.of(first, second, pose, focus, pixels)
     for _ in range(3):
-        if overlay is None or not (found := _correction(overlay, True)) or found[1] < _SETTLED:
+        if overlay is None or not (found := _correction(overlay, perspective=True)) or found[1] < _SETTLED:
             break
         pose = overlay.pose @ overlay.window @ found[0] @ inverse(overlay.window)
         overlay = Overlay.of(first, second, pose / pose[2, 2], focus, pixels)
-        if found[1] < 2:
+        if found[1] < _NEARLY_SETTLED:
             break
     return overlay and _or_same_view(overlay, first, second, focus, pixels)
 
@@ -257,5 +259,5 @@ def aligned(
 def refined(first: Grey, second: Grey, pose: Pose, pixels: int) -> Pose:
     """To a small fraction of a pixel of a grid this fine, from a pose that is already close."""
     overlay = Overlay.of(first, second, pose, None, pixels)
-    found = _correction(overlay, False) if overlay else None
+    found = _correction(overlay, perspective=False) if overlay else None
     return pose @ overlay.window @ found[0] @ inverse(overlay.window) if overlay and found else pose

@@ -13,6 +13,8 @@ Size = tuple[int, int]
 
 FRAME: Points = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
 SAME_VIEW: Pose = np.eye(3)
+_TILTED_DEGREES, _SLANTED_KEYSTONE = 0.5, 0.03
+"""Less of either may be the error of a pose."""
 
 
 def scaling(across: float, down: float, x: float = 0, y: float = 0) -> Pose:
@@ -30,6 +32,11 @@ def inverse(pose: Pose) -> Pose:
 
 def apply(pose: Pose, points: Points) -> Points:
     return np.asarray(cv2.perspectiveTransform(points[None], pose)[0], np.float64)
+
+
+def corner_shift(pose: Pose, other: Pose = SAME_VIEW) -> float:
+    """The furthest that two poses put a corner apart, as a share of a side."""
+    return float(np.abs(apply(pose, FRAME) - apply(other, FRAME)).max())
 
 
 def area(polygon: Points) -> float:
@@ -83,32 +90,33 @@ class Geometry(NamedTuple):
     def of(cls, pose: Pose, first: Size, second: Size) -> "Geometry":
         shared = shared_polygon(pose)
         if not len(shared):
-            return cls(1, 1, False, 0, 0, 0, 0)
+            return cls(scale=1, stretch=1, mirrored=False, degrees=0, kept=0, fills=0, keystone=0)
         (a, b), (c, d) = np.linalg.pinv(slope(pose, shared.mean(axis=0))) * np.array(first)[:, None] / second
         mirrored = bool(a * d < b * c)
         a, c = (-a, -c) if mirrored else (a, c)
         turning, shearing = math.hypot(a + d, b - c), math.hypot(a - d, b + c)
         depths = np.abs(shared @ pose[2, :2] + pose[2, 2])
         return cls(
-            math.sqrt(a * d - b * c),
-            (turning + shearing) / max(turning - shearing, 1e-9),
-            mirrored,
-            math.degrees(math.atan2(b - c, a + d)),
-            area(apply(pose, shared)),
-            area(shared),
-            float(depths.max() / depths.min() - 1),
+            scale=math.sqrt(a * d - b * c),
+            stretch=(turning + shearing) / max(turning - shearing, 1e-9),
+            mirrored=mirrored,
+            degrees=math.degrees(math.atan2(b - c, a + d)),
+            kept=area(apply(pose, shared)),
+            fills=area(shared),
+            keystone=float(depths.max() / depths.min() - 1),
         )
 
     @property
     def is_tilted(self) -> bool:
-        return abs((self.degrees + 45) % 90 - 45) > 0.5
+        return abs((self.degrees + 45) % 90 - 45) > _TILTED_DEGREES
 
     @property
     def is_slanted(self) -> bool:
-        return self.keystone > 0.03
+        return self.keystone > _SLANTED_KEYSTONE
 
     def turn_in_words(self) -> list[str]:
         degrees = abs(round(self.degrees))
         if self.mirrored and degrees == 180:
             return ["flipped"]
-        return ["mirrored"] * self.mirrored + [f"turned {degrees}°"] * (degrees > 0)
+        words = ["mirrored"] if self.mirrored else []
+        return [*words, f"turned {degrees}°"] if degrees else words

@@ -9,13 +9,15 @@ from fcdb.registration.grey_pictures import GreyPicture
 from fcdb.registration.overlay import Overlay
 from fcdb.registration.poses import SAME_VIEW, Pose
 
-_SKETCH = 16
-_LEAST_LIKENESS = 0.75
-"""The correlation of two sketches below which their pictures are not looked at."""
+_MINIATURE_SIDE, _LEAST_CORRELATION = 16, 0.75
+"""Pictures are first correlated at this tiny size, which is cheap. Below this they are not looked at further."""
 _FLAT, _SAME_TONE = 0.5, 3.0
-"""In grey levels."""
-_SHADING_OVER_ERROR = 5.0
-_FAINT_LIKENESS = 0.7
+"""In grey levels: the deviation that rounding leaves in a blank picture, and the shift that converting gives a copy."""
+_SHADING_OVER_ERROR, _FAINT_CORRELATION = 5.0, 0.7
+"""Any two gradients correlate well, so their shading must be this many times their difference, or their faint detail
+must correlate too. Lower values link more smooth copies, and more unrelated skies (`plain` in bench/spares.py)."""
+_SYMMETRIC = 0.002
+"""A symmetric picture matches about as well mirrored. Within this much correlation it is taken as it lies."""
 _GRAIN = 0.25
 """The energy of detail that is more than rounding."""
 
@@ -23,25 +25,25 @@ _FLIPS = [np.array([[x, 0, x < 0], [0, y, y < 0], [0, 0, 1]], np.float64) for x 
 _TURNS = _FLIPS + [flip[:, [1, 0, 2]] for flip in _FLIPS]
 
 
-def _sketch(picture: GreyPicture) -> Floats:
-    side = min(_SKETCH, *picture.grey.shape)
+def _miniature(picture: GreyPicture) -> Floats:
+    side = min(_MINIATURE_SIDE, *picture.grey.shape)
     small = cv2.resize(picture.grey.astype(np.float32), (side, side), interpolation=cv2.INTER_AREA)
-    return np.asarray(cv2.resize(small, (_SKETCH, _SKETCH)))
+    return np.asarray(cv2.resize(small, (_MINIATURE_SIDE, _MINIATURE_SIDE)))
 
 
-def _likeness(a: Floats, b: Floats) -> float:
+def _correlation(a: Floats, b: Floats) -> float:
     a, b = a - a.mean(), b - b.mean()
     return float(np.vdot(a, b) / np.sqrt((np.vdot(a, a) + 1e-3) * (np.vdot(b, b) + 1e-3)))
 
 
 def look_alike(first: GreyPicture, second: GreyPicture) -> bool:
-    """A quick first test, for which the index's small pictures will do."""
-    return _likeness(_sketch(first), _sketch(second)) >= _LEAST_LIKENESS
+    """A quick first test, for which the index's thumbnails will do."""
+    return _correlation(_miniature(first), _miniature(second)) >= _LEAST_CORRELATION
 
 
 def has_same_faint_detail(overlay: Overlay) -> bool:
     """Too faint for any one tile to show it, as on open sea."""
-    return _likeness(*overlay.details) >= _FAINT_LIKENESS
+    return _correlation(*overlay.details) >= _FAINT_CORRELATION
 
 
 def has_same_shading(a: Floats, b: Floats, overlay: Overlay | None) -> bool:
@@ -53,14 +55,14 @@ def has_same_shading(a: Floats, b: Floats, overlay: Overlay | None) -> bool:
 
 def whole_pose(first: GreyPicture, second: GreyPicture) -> tuple[Pose, Evidence | None] | None:
     """The mirroring or quarter turn, if any, under which the two are one picture."""
-    a, b = _sketch(first), _sketch(second)
+    a, b = _miniature(first), _miniature(second)
     if a.std() < _FLAT and not first.is_stored and np.array_equal(first.grey, second.grey):
         return SAME_VIEW, None
     flipped = [b[::y, ::x] for x in (1, -1) for y in (1, -1)]
-    turned = flipped + [sketch.T for sketch in flipped]
-    likenesses = [_likeness(a, sketch) for sketch in turned]
-    best = 0 if likenesses[0] > max(likenesses) - 0.002 else int(np.argmax(likenesses))
-    if likenesses[best] < _LEAST_LIKENESS:
+    turned = flipped + [small.T for small in flipped]
+    correlations = [_correlation(a, small) for small in turned]
+    best = 0 if correlations[0] > max(correlations) - _SYMMETRIC else int(np.argmax(correlations))
+    if correlations[best] < _LEAST_CORRELATION:
         return None
     pose, b = _TURNS[best], turned[best]
     evidence = Evidence.at(first, second, pose)

@@ -17,11 +17,11 @@ from fcdb.store.landmark_rows import landmarks_by_id
 from fcdb.store.schema.layout import sql_file
 
 _DOUBTED_BITS = 3
-"""A query tries every choice of this many bits of a key, those that it is least sure of."""
+"""A query tries every choice of this many bits of a key, those that it is least sure of. Each doubles the probes."""
 _CHOICES = (np.arange(1 << _DOUBTED_BITS)[:, None] >> np.arange(_DOUBTED_BITS) & 1).astype(np.uint64)
 
 
-class Marked(NamedTuple):
+class QueryLandmarks(NamedTuple):
     """A picture's landmarks, its shape, and, unless they come from an index, how sure each bit is."""
 
     landmarks: Landmarks
@@ -40,7 +40,7 @@ def require_landmarks(stores: Sequence[Store], command: str) -> None:
         warnings.warn(message, stacklevel=3)
 
 
-def _probes(number: int, query: Marked) -> dict[str, NDArray[Any]]:
+def _probes(number: int, query: QueryLandmarks) -> dict[str, NDArray[Any]]:
     ids = query.landmarks["landmark"][:, None]
     doubts = np.zeros_like(ids)
     if query.certainty is not None:
@@ -67,7 +67,7 @@ def _join(store: Store, probes: dict[str, NDArray[Any]], where: str | None, k: i
         return connection.execute(sql_file("landmark_candidates"), {"k": k}).fetchall()
 
 
-def candidates(shards: ShardSet, queries: Sequence[Marked], where: str | None, k: int) -> list[list[int]]:
+def candidates(shards: ShardSet, queries: Sequence[QueryLandmarks], where: str | None, k: int) -> list[list[int]]:
     """For each query, the ids of at most `k` images, the likeliest first."""
     parts = [_probes(number, query) for number, query in enumerate(queries)]
     probes = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -1,4 +1,4 @@
-"""Whatever stands for an image, as a picture with its landmarks."""
+"""Reading a query, given as a file, an image or an id, into a grey picture with its landmarks."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from fcdb.registration.poses import Pose, Size, scaling
 from fcdb.search.queries import ImageRef, id_of, source_of
 from fcdb.search.shardset import ShardSet
 from fcdb.store.images import IndexedImage
-from fcdb.trace.candidates import Marked, stored_landmarks
+from fcdb.trace.candidates import QueryLandmarks, stored_landmarks
 
 _DECODED = 3
 """Times the pixels that its landmarks are found on, so that a small picture within a query can be confirmed."""
@@ -21,7 +21,7 @@ _DECODED = 3
 @dataclass
 class TraceQuery:
     picture: GreyPicture
-    marks: Marked
+    marks: QueryLandmarks
     box: Box
     """The part of the upright image that `picture` shows."""
     size: Size
@@ -51,7 +51,7 @@ def read_query(
         picture = stored_picture(image, shards.thumbnails([image.image_id]).get(image.image_id, b""))
         landmarks = stored_landmarks(shards, [image.image_id]).get(image.image_id, NO_LANDMARKS)
         size = (image.scene_width, image.scene_height)
-        return TraceQuery(picture, Marked(landmarks, picture.aspect), tile or Box(0, 0, *size), size, image)
+        return TraceQuery(picture, QueryLandmarks(landmarks, picture.aspect), tile or Box(0, 0, *size), size, image)
     box = region or tile or Box(0, 0, *size)
     picture, (landmarks, certainty) = GreyPicture(grey, box[2:]), describe(grey, effort)
-    return TraceQuery(picture, Marked(landmarks, picture.aspect, certainty), box, size, image)
+    return TraceQuery(picture, QueryLandmarks(landmarks, picture.aspect, certainty), box, size, image)

@@ -1,4 +1,4 @@
-"""What tracing needs in a tiled scene: the ground beyond one tile, and a closer look for a patch with few landmarks."""
+"""Tracing in a tiled scene: aligning beyond one tile, and an exhaustive search for a patch with few landmarks."""
 
 import dataclasses
 from collections import Counter
@@ -14,7 +14,6 @@ from fcdb.imaging.radiometry import Radiometry
 from fcdb.registration import evidence as rules
 from fcdb.registration.evidence import Evidence
 from fcdb.registration.grey_pictures import read_picture
-from fcdb.registration.matching import match
 from fcdb.registration.overlay import sampled, tile_means
 from fcdb.registration.poses import FRAME, Pose, apply, inverse
 from fcdb.search.shardset import ShardSet
@@ -22,19 +21,19 @@ from fcdb.store.images import IndexedImage, among, ids_where
 from fcdb.store.index_file import Store
 from fcdb.trace.candidates import stored_landmarks
 from fcdb.trace.query_pictures import TraceQuery
-from fcdb.trace.sources import Source, in_scene
+from fcdb.trace.sources import Source, in_scene, matches_with
 
 _MARGIN = 0.1
 """Of the query's size, for the error of its pose."""
-_COMPARISONS = 1_000_000_000
-_FEWEST_PROBES, _MOST_PROBES = 8, 100
-_ALIKE_BITS = 14
-_IMAGES_AT_ONCE = 4096
-_SAME_GROUND = 0.9
-_LEAST_PADDING = 0.003
-_PADDING_REACH = np.ones((7, 7), np.uint8)
-"""How far its edge shows in the detail beside it."""
+_COMPARISONS, _FEWEST_PROBES, _MOST_PROBES = 1_000_000_000, 8, 100
+"""The budget of a query's exhaustive search, in pairs of landmarks. It is skipped if that allows too few to match."""
+_ALIKE_BITS = 14  # as in sql/landmark_candidates.sql
+_IMAGES_AT_ONCE = 4096  # bounds memory
+_NEARLY_ALL = 0.9  # of the tiles and of the query, leaving room for its edges
+_LEAST_PADDING, _PADDING_REACH = 0.003, np.ones((7, 7), np.uint8)
+"""A smaller share of black in the corners may be shadow. The edge of padding shows this far in the detail beside it."""
 _SHORTLIST, _FEWEST_MATCHES, _MOST_WINDOWS = 40, 2, 12
+"""Tiles matched, the matches that give a pose, and windows read. They trade time for patches found: bench/scenes.py."""
 
 
 def window_for(tile: IndexedImage, pose: Pose) -> IndexedImage:
@@ -47,13 +46,13 @@ def window_for(tile: IndexedImage, pose: Pose) -> IndexedImage:
     return dataclasses.replace(tile, x=x, y=y, width=right - x, height=bottom - y)
 
 
-def is_same_ground(evidence: Evidence) -> bool:
+def is_same_place(evidence: Evidence) -> bool:
     """Two or three landmarks agree by chance, so the pixels must agree nearly everywhere."""
     return (
         evidence.agreeing.sum() >= rules.FEWEST_TILES
-        and evidence.agreement >= _SAME_GROUND
+        and evidence.agreement >= _NEARLY_ALL
         and evidence.noise <= rules.DEGRADED_NOISE
-        and evidence.geometry.fills >= _SAME_GROUND
+        and evidence.geometry.fills >= _NEARLY_ALL
         and not evidence.changed.any()
     )
 
@@ -81,14 +80,16 @@ def _votes(store: Store, queries: Sequence[Landmarks], where: str | None) -> lis
     return votes
 
 
-def closer_candidates(shards: ShardSet, queries: Sequence[Landmarks], where: str | None, k: int) -> list[list[int]]:
+def _exhaustive_candidates(
+    shards: ShardSet, queries: Sequence[Landmarks], where: str | None, k: int
+) -> list[list[int]]:
     """By comparing with every stored landmark. The join needs 24 bits right, which a few landmarks may all miss."""
     merged = (sum(votes, Counter[int]()) for votes in zip(*shards.map(_votes, queries, where), strict=True))
     return [[image_id for image_id, _ in votes.most_common(k)] for votes in merged]
 
 
 def _without_padding(evidence: Evidence) -> Evidence:
-    """A patch that was turned or reprojected has black in its corners, which is no part of the ground."""
+    """A patch that was turned or reprojected has black in its corners, which is no part of the scene."""
     black = (evidence.first.grey == 0).view(np.uint8)
     _, regions = cv2.connectedComponents(black, connectivity=4)
     at_corners = regions[[0, 0, -1, -1], [0, -1, 0, -1]]
@@ -96,12 +97,14 @@ def _without_padding(evidence: Evidence) -> Evidence:
     if padding.mean() < _LEAST_PADDING:
         return evidence
     overlay = evidence.overlay
-    spoilt = np.asarray(cv2.dilate(sampled(padding * np.uint8(255), overlay.window, overlay.size), _PADDING_REACH))
-    within = evidence.within & (tile_means(spoilt.astype(np.float32)) == 0)
+    near_padding = np.asarray(
+        cv2.dilate(sampled(padding * np.uint8(255), overlay.window, overlay.size), _PADDING_REACH)
+    )
+    within = evidence.within & (tile_means(near_padding.astype(np.float32)) == 0)
     return Evidence(evidence.first, evidence.second, overlay, within) if within.any() else evidence
 
 
-def _on_ground(
+def _aligned_in_scene(
     query: TraceQuery, tile: IndexedImage, pose: Pose, matches: int, radiometry: Radiometry | None
 ) -> Source | None:
     """Aligned with all of the scene that the query covers."""
@@ -110,7 +113,7 @@ def _on_ground(
     evidence = Evidence.of(query.picture, hit, inverse(in_scene(window)) @ pose) if hit else None
     if evidence is None:
         return None
-    return Source(tile, in_scene(window) @ evidence.overlay.pose, matches, _without_padding(evidence), False)
+    return Source(tile, in_scene(window) @ evidence.overlay.pose, matches, _without_padding(evidence))
 
 
 def look_in_scenes(
@@ -118,28 +121,28 @@ def look_in_scenes(
 ) -> None:
     """Improves each query's list in `found`."""
     radiometry = shards.recipe().radiometry
-    lost = [at for at, query in enumerate(queries) if not found[at] and not query.image]
-    marks = [queries[at].marks.landmarks for at in lost]
-    closer = dict(zip(lost, closer_candidates(shards, marks, where, _SHORTLIST) if lost else [], strict=True))
-    wanted = sorted({image_id for ids in closer.values() for image_id in ids})
+    unmatched = [n for n, query in enumerate(queries) if not found[n] and not query.image]
+    marks = [queries[n].marks.landmarks for n in unmatched]
+    shortlists = dict(
+        zip(unmatched, _exhaustive_candidates(shards, marks, where, _SHORTLIST) if unmatched else [], strict=True)
+    )
+    wanted = sorted({image_id for ids in shortlists.values() for image_id in ids})
     images, landmarks = shards.images(wanted), stored_landmarks(shards, wanted)
 
-    def improve(at: int) -> None:
-        query, posed = queries[at], []
-        for number, source in enumerate(found[at]):  # a pose that was fitted in one tile drifts beyond it
+    def improve(n: int) -> None:
+        query = queries[n]
+        for number, source in enumerate(found[n]):  # a pose that was fitted in one tile drifts beyond it
             if source.image.is_tile and not source.from_index:
-                holds = rules.is_one_picture if source.part is None else is_same_ground
-                wider = _on_ground(query, source.image, source.pose, source.matches, radiometry)
+                holds = rules.is_one_picture if source.part is None else is_same_place
+                wider = _aligned_in_scene(query, source.image, source.pose, source.matches, radiometry)
                 if wider and wider.evidence and holds(wider.evidence):
-                    found[at][number] = wider
-        for tile in (images[i] for i in closer.get(at, ()) if i in images and i in landmarks and images[i].is_tile):
-            theirs = (landmarks[tile.image_id], tile.width / tile.height)
-            if weak := match(query.marks.landmarks, query.marks.aspect, *theirs, _FEWEST_MATCHES):
-                posed.append((tile, weak))
+                    found[n][number] = wider
+        tiles = [images[i] for i in shortlists.get(n, ()) if i in images and images[i].is_tile]
+        posed = matches_with(query, tiles, landmarks, _FEWEST_MATCHES)
         for tile, weak in sorted(posed, key=lambda pair: -pair[1].count)[:_MOST_WINDOWS]:
-            guess = _on_ground(query, tile, in_scene(tile) @ weak.pose, weak.count, radiometry)
-            if guess and guess.evidence and is_same_ground(guess.evidence):
-                found[at].append(guess)
+            guess = _aligned_in_scene(query, tile, in_scene(tile) @ weak.pose, weak.count, radiometry)
+            if guess and guess.evidence and is_same_place(guess.evidence):
+                found[n].append(guess)
                 break
 
     list(parallel_map(improve, range(len(queries)), min(cores(), len(queries))))

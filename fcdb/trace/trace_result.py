@@ -21,7 +21,7 @@ class Trace:
     changes: tuple[str, ...]
     """What was done to the hit to make the query, in words."""
     from_index: bool
-    """A file could not be read, so the small picture in the index stood in for it, which is less sure."""
+    """A file could not be read, so its thumbnail in the index was used, which is less sure."""
     label: str | None
     query_size: tuple[int, int]
     """The width and height of the upright query."""

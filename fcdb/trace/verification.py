@@ -11,39 +11,42 @@ from fcdb.registration.matching import match
 from fcdb.search.hits import Hit
 from fcdb.search.queries import ImageRef, buffer_if_pipe, id_of
 from fcdb.search.shardset import ShardSet
-from fcdb.trace.candidates import Marked, candidates, require_landmarks, stored_landmarks
+from fcdb.trace.candidates import QueryLandmarks, candidates, require_landmarks, stored_landmarks
 from fcdb.trace.query_pictures import read_query
 
 SHORTLIST = 16
-"""Images that are tried from the head of a ranking, and again from the landmarks' join."""
-_FEWEST_MATCHES = 3
-_FEWEST_NEAR = 5
-_FEWEST_FROM_AFAR = 8
-"""An image that the measure does not rank highly needs more."""
-_AT_ONCE = 64
+"""Images that are tried from the head of a ranking, and again from the landmarks' join. Each costs one match."""
+_FEWEST_MATCHES = 3  # the fewest that fix an affine map
+_FEWEST_NEAR, _FEWEST_IF_UNRANKED = 5, 8
+"""Landmarks that must roughly agree. No pixels are checked, so an image that the measure ranks low needs more."""
+_AT_ONCE = 64  # bounds the size of the join
 
 
-def stored_marks(shards: ShardSet, ids: Sequence[int]) -> dict[int, Marked]:
+def stored_marks(shards: ShardSet, ids: Sequence[int]) -> dict[int, QueryLandmarks]:
     images, landmarks = shards.images(ids), stored_landmarks(shards, ids)
-    return {i: Marked(landmarks.get(i, NO_LANDMARKS), image.width / image.height) for i, image in images.items()}
+    return {
+        i: QueryLandmarks(landmarks.get(i, NO_LANDMARKS), image.width / image.height) for i, image in images.items()
+    }
 
 
-def _agreeing(query: Marked, head: Sequence[int], others: Iterable[int], stored: Mapping[int, Marked]) -> list[int]:
+def _agreeing(
+    query: QueryLandmarks, head: Sequence[int], others: Iterable[int], stored: Mapping[int, QueryLandmarks]
+) -> list[int]:
     counts = {}
     for image_id in dict.fromkeys([*head, *others]):
         if marks := stored.get(image_id):
             found = match(query.landmarks, query.aspect, marks.landmarks, marks.aspect, _FEWEST_MATCHES)
-            if found and found.near >= (_FEWEST_NEAR if image_id in head else _FEWEST_FROM_AFAR):
+            if found and found.near >= (_FEWEST_NEAR if image_id in head else _FEWEST_IF_UNRANKED):
                 counts[image_id] = found.near
     return sorted(counts, key=lambda image_id: -counts[image_id])
 
 
-def _joined(shards: ShardSet, queries: Sequence[Marked], where: str | None) -> list[list[int]]:
+def _joined(shards: ShardSet, queries: Sequence[QueryLandmarks], where: str | None) -> list[list[int]]:
     return [ids for part in chunks(queries, _AT_ONCE) for ids in candidates(shards, part, where, SHORTLIST)]
 
 
 def _verified(
-    shards: ShardSet, queries: Sequence[Marked], rankings: Sequence[Sequence[int]], where: str | None
+    shards: ShardSet, queries: Sequence[QueryLandmarks], rankings: Sequence[Sequence[int]], where: str | None
 ) -> list[list[int]]:
     """For each query, the images whose landmarks agree with its own, those with most first."""
     joined = _joined(shards, queries, where)
@@ -81,18 +84,18 @@ def search_verified(
     rankings = search(references, max(k, SHORTLIST), where=where, rerank=rerank)
     stored = {} if region else stored_marks(shards, [i for i in map(id_of, references) if i is not None])
 
-    def marks_of(reference: ImageRef) -> Marked:
+    def marks_of(reference: ImageRef) -> QueryLandmarks:
         image_id = id_of(reference)
         return stored[image_id] if image_id in stored else read_query(reference, shards, region).marks
 
     queries = list(parallel_map(marks_of, references, cores()))
-    fronts = _verified(shards, queries, [[hit.image_id for hit in hits] for hits in rankings], where)
+    verified = _verified(shards, queries, [[hit.image_id for hit in hits] for hits in rankings], where)
     results = []
-    for reference, hits, front in zip(references, rankings, fronts, strict=True):
+    for reference, hits, first in zip(references, rankings, verified, strict=True):
         by_id = {hit.image_id: hit for hit in hits}
-        if far := [image_id for image_id in front if image_id not in by_id and image_id != id_of(reference)]:
+        if far := [image_id for image_id in first if image_id not in by_id and image_id != id_of(reference)]:
             [more] = search([reference], len(far), where=f"image_id IN ({', '.join(map(str, far))})")
             by_id |= {hit.image_id: hit for hit in more}
-        order = [image_id for image_id in dict.fromkeys([*front, *by_id]) if image_id in by_id]
+        order = [image_id for image_id in dict.fromkeys([*first, *by_id]) if image_id in by_id]
         results.append([dataclasses.replace(by_id[image_id], rank=at) for at, image_id in enumerate(order[:k], 1)])
     return results

@@ -25,7 +25,7 @@ from fcdb.duplicates.compare import (
     tone_colour,
 )
 from fcdb.imaging.appearance import to_srgb
-from fcdb.registration import evidence, smooth_pictures
+from fcdb.registration import evidence, same_form, smooth_pictures
 from tests.lookalikes import form, gradient, page, photo, screenshot, sea
 from tests.pairs import exif, grainy, judge, lettered, linked, loaded, opened, saved, scaled, shot, xmp
 
@@ -120,7 +120,7 @@ def another_unique_id():
     )
 
 
-@rule(exposures.are_one_try, kind("shot"))
+@rule(exposures.are_moments_apart, kind("shot"))
 def a_second_try_from_further_left():
     scene = shot(2, (700, 270))
     return saved(scene.crop((0, 0, 400, 270)), exif=exif(0)), saved(scene.crop((290, 0, 690, 270)), exif=exif(5))
@@ -150,7 +150,7 @@ def something_else_stands_there():
     return saved(moved(a, 0)), saved(moved(b, 30, 12, 1))
 
 
-@rule(evidence.is_other_print, kind("unrelated"))
+@rule(same_form.has_other_text_tiles, kind("unrelated"))
 def one_window_with_fewer_lines():
     return png(screenshot(9)), png(_blanked(screenshot(9)))
 
@@ -160,14 +160,14 @@ def _blanked(window):
     return window
 
 
-@rule(evidence.has_other_ink, lambda judged: judged.kind == "unrelated")
+@rule(same_form.has_other_letters, lambda judged: judged.kind == "unrelated")
 def one_form_with_another_total_at_another_size():
     return png(lettered(form(0), "111", (420, 350), 30, "black")), saved(
         scaled(lettered(form(0), "000", (420, 350), 30, "black"), 0.8), quality=30
     )
 
 
-@rule(derivation.marks_are_other_ink, kind("unrelated"))
+@rule(same_form.blocks_hold_other_text, kind("unrelated"))
 @rule(comparing.are_other_documents, kind("unrelated"))
 def one_large_screen_with_another_amount():
     screen = Image.new("RGB", (1600, 1000), "white")

@@ -10,7 +10,7 @@ import pytest
 from PIL import Image, ImageFilter, ImageOps
 
 import fcdb
-from fcdb.duplicates import comparison_cache, confirm, jobs, propose, self_join
+from fcdb.duplicates import comparison_cache, confirm, jobs, propose
 from fcdb.duplicates.compare import confirmation, only_here
 from fcdb.duplicates.related_pairs import related_pairs
 from fcdb.duplicates.request import DupesRequest
@@ -329,7 +329,7 @@ def test_an_interrupted_run_resumes_and_holds_no_lock_meanwhile(two_copies, read
 
 
 def test_a_crowd_that_loses_its_hub_stays_one_group(empty, monkeypatch):
-    monkeypatch.setattr(confirm, "_CROWD", 1)
+    monkeypatch.setattr(confirm, "_WELL_LINKED", 1)
     write(**{f"{at}_jpg": smaller(A, 1 - at / 20) for at in range(7)})
     empty.add("p")
     assert [len(group) for group in fates(empty)] == [7]
@@ -405,8 +405,8 @@ def test_against_lists_an_edit_that_has_copies_of_its_own(empty):
 def test_landmark_votes_are_the_same_when_counted_in_parts(monkeypatch):
     random = np.random.default_rng(0)
     codes = random.integers(0, 1 << 63, (20, 10), np.uint64)[np.arange(60) % 20].ravel()
-    crowd = self_join.Crowd(codes, np.repeat(np.arange(60, dtype=np.int32), 10), *np.zeros((2, 600), np.uint8))
-    whole = self_join.landmark_votes(crowd, np.ones(60, bool))
-    monkeypatch.setattr(self_join, "_AT_ONCE", 7)
-    assert np.array_equal(self_join.landmark_votes(crowd, np.ones(60, bool)), whole)
+    crowd = propose.LandmarkTable(codes, np.repeat(np.arange(60, dtype=np.int32), 10), *np.zeros((2, 600), np.uint8))
+    whole = propose.landmark_votes(crowd, np.ones(60, bool))
+    monkeypatch.setattr(propose, "_ROWS_AT_ONCE", 7)
+    assert np.array_equal(propose.landmark_votes(crowd, np.ones(60, bool)), whole)
     assert whole.counts.tolist() == [10] * 60

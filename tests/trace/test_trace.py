@@ -12,7 +12,7 @@ from PIL import Image, ImageDraw, ImageFilter, ImageOps
 import fcdb
 from fcdb.features.landmark_format import MIRROR
 from fcdb.features.landmarks import STORED, find_landmarks
-from fcdb.registration import evidence
+from fcdb.registration import evidence, same_form
 from fcdb.store.schema.layout import sql_file
 from tests.lookalikes import gradient, page, photo, screenshot
 from tests.pairs import grainy, lettered, opened, saved, scaled, shot
@@ -144,14 +144,14 @@ def test_a_small_picture_is_found_on_a_large_screen(index):
         (lambda: gradient(3), None),
         (lambda: Image.new("RGB", (80, 60), "teal"), None),
         (lambda: page(2), None),
-        (lambda: screenshot(4), evidence.is_other_print),
+        (lambda: screenshot(4), same_form.has_other_text_tiles),
         (lambda: stamped(shot(31, SIZE)), evidence.is_stamp),
     ],
 )
 def test_it_says_no_when_the_answer_is_no(index, stranger, rule, monkeypatch):
     assert index.trace(stranger()) == []
     if rule:
-        monkeypatch.setattr(evidence, rule.__name__, lambda *arguments: False)
+        monkeypatch.setattr(f"{rule.__module__}.{rule.__name__}", lambda *arguments: False)
         assert index.trace(stranger())
 
 

@@ -12,7 +12,7 @@ from fcdb.duplicates.compare.derivation import Derivation
 from fcdb.duplicates.compare.loaded_image import LoadedImage
 from fcdb.registration.evidence import Evidence
 from fcdb.registration.overlay import refined, size_of
-from fcdb.registration.poses import FRAME, SAME_VIEW, Pose, apply, inverse
+from fcdb.registration.poses import FRAME, SAME_VIEW, Pose, apply, corner_shift, inverse
 
 _SAME_FRAME_PIXELS, _SAME_FRAME_SHARE = 1.2, 0.004
 """A resized copy loses up to a pixel of its frame by rounding, and a pose is no more accurate than this share."""
@@ -32,7 +32,7 @@ def same_frame(pose: Pose, first: LoadedImage, second: LoadedImage) -> Pose | No
     slack = max(_SAME_FRAME_PIXELS / min(*first.grey.shape, *second.grey.shape), _SAME_FRAME_SHARE)
     if exact[2, :2].any() or not np.array_equal(np.sort(apply(exact, FRAME), axis=0), np.sort(FRAME, axis=0)):
         return None
-    return exact if np.abs(apply(pose, FRAME) - apply(exact, FRAME)).max() < slack else None
+    return exact if corner_shift(pose, exact) < slack else None
 
 
 def has_equal_pixels(a: LoadedImage, b: LoadedImage) -> bool:
@@ -58,7 +58,7 @@ def _is_axis_aligned(pose: Pose) -> bool:
 
 def _of_one_frame(a: LoadedImage, b: LoadedImage, frame: Pose) -> Derivation:
     found = derivation.of_whole_pictures(a, b, frame)
-    if found.is_settled or found.is_other_document or a.grey.shape == b.grey.shape:
+    if found.is_settled or found.has_other_text or a.grey.shape == b.grey.shape:
         return found
     # Some programs lose or gain a fraction of a pixel at the edges when they scale.
     pose = refined(a.grey, b.grey, frame, _FINE_POSE_PIXELS)
@@ -101,9 +101,8 @@ class Changes:
 
     @cached_property
     def surroundings(self) -> tuple[tone_colour.Surroundings, tone_colour.Surroundings]:
-        return tone_colour.surroundings(self.a.picture, self.pose), tone_colour.surroundings(
-            self.b.picture, inverse(self.pose)
-        )
+        around_a = tone_colour.surroundings(self.a.picture, self.pose)
+        return around_a, tone_colour.surroundings(self.b.picture, inverse(self.pose))
 
     @cached_property
     def greyscale(self) -> int:
@@ -150,9 +149,9 @@ class Changes:
     @cached_property
     def is_marked(self) -> bool:
         """They differ in some place."""
-        return self.derivation.marked or bool(
-            self._visible and tone_colour.marked_tiles(self._visible, self.tone).any()
-        )
+        if self.derivation.marked:
+            return True
+        return bool(self._visible and tone_colour.marked_tiles(self._visible, self.tone).any())
 
     @cached_property
     def overlaid(self) -> int:

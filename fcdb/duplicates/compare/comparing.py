@@ -1,12 +1,10 @@
-"""Two files of one picture, side by side: how they are related, how they differ, and what only each one holds."""
+"""The full comparison of two files: how they are related, how they differ, and what only each one holds."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from fcdb.duplicates.compare import confirmation, corruption, exposures, tone_colour
-from fcdb.duplicates.compare import only_here as holdings
-from fcdb.duplicates.compare import precedence as keeper
+from fcdb.duplicates.compare import confirmation, corruption, exposures, only_here, precedence, tone_colour
 from fcdb.duplicates.compare.changes import Changes, has_equal_pixels, same_frame
 from fcdb.duplicates.compare.confirmation import LIKELY, SAME, SHOT, Confirmation
 from fcdb.duplicates.compare.loaded_image import LoadedImage
@@ -15,7 +13,7 @@ from fcdb.duplicates.copy_tables import Comparison, Words
 from fcdb.registration.evidence import PRISTINE_NOISE
 from fcdb.registration.outlines import geometry_in_words
 from fcdb.registration.overlay import refined, size_of
-from fcdb.registration.poses import FRAME, SAME_VIEW, Pose, apply
+from fcdb.registration.poses import FRAME, SAME_VIEW, Pose, apply, corner_shift
 
 COPY, EDIT, UNRELATED = "copy", "edit", "unrelated"
 
@@ -71,7 +69,7 @@ def is_bracketed(changes: Changes) -> bool:
     a, b, evidence = changes.a, changes.b, changes.evidence
     if evidence is None or not changes.tone.differs or evidence.overlay.blur or a.grey.shape != b.grey.shape:
         return False
-    if np.abs(apply(changes.match.pose, FRAME) - FRAME).max() > _LARGEST_TRIPOD_SHIFT:
+    if corner_shift(changes.match.pose) > _LARGEST_TRIPOD_SHIFT:
         return False
     if a.facts.lossless and b.facts.lossless and evidence.noise > PRISTINE_NOISE:
         return True
@@ -88,11 +86,12 @@ SHOT_RULES: tuple[Callable[[Changes], bool], ...] = (is_other_view, is_other_cap
 """Each shows that the files are two exposures. The cheapest come first."""
 
 
-def are_other_documents(changes: Changes, only_here: Words, only_there: Words) -> bool:
+def are_other_documents(first: Side, second: Side) -> bool:
     """Forms that were filled in differently, or files of several pages that share only the first."""
-    are_tiffs = changes.a.facts.format == changes.b.facts.format == "TIFF"
-    have_other_pages = are_tiffs and holdings.FRAMES in only_here and holdings.FRAMES in only_there
-    return changes.derivation.is_other_document or have_other_pages
+    have_other_pages = all(
+        it.image.facts.format == "TIFF" and only_here.FRAMES in it.only_here for it in (first, second)
+    )
+    return first.changes.derivation.has_other_text or have_other_pages
 
 
 def is_edited(own: Side, other: Side) -> bool:
@@ -113,19 +112,19 @@ def _only_here(own: Side, other: Side) -> Words:
     changes = own.changes
     is_reshaped = own.geometry.is_tilted or own.geometry.stretch > _STRETCHED
     visible = {
-        holdings.AREA: own.around.share > 0,
-        holdings.MARKS: changes.is_marked and not other.is_overlaid,
-        holdings.COVERED: changes.is_marked and other.is_overlaid,
-        holdings.COLOUR: changes.is_recoloured or other.is_greyscale,
-        holdings.TONES: changes.tone.differs,
-        holdings.OWN_EDIT: is_reshaped and not own.around.share,
+        only_here.AREA: own.around.share > 0,
+        only_here.MARKS: changes.is_marked and not other.is_overlaid,
+        only_here.COVERED: changes.is_marked and other.is_overlaid,
+        only_here.COLOUR: changes.is_recoloured or other.is_greyscale,
+        only_here.TONES: changes.tone.differs,
+        only_here.OWN_EDIT: is_reshaped and not own.around.share,
     }
     held = [words for words, is_held in visible.items() if is_held]
     if own.has_detail and not held:
-        held.append(holdings.DETAIL)
+        held.append(only_here.DETAIL)
     if is_set_upright(own):
-        held.append(holdings.ORIENTATION)
-    return *held, *holdings.beyond_the_picture(own.image, other.image)
+        held.append(only_here.ORIENTATION)
+    return *held, *only_here.beyond_the_picture(own.image, other.image)
 
 
 def _edits_in_words(own: Side, other: Side) -> list[str]:
@@ -163,9 +162,9 @@ def _differences(own: Side, other: Side) -> Words:
     is_damaged = own.image.facts.damaged and not other.image.facts.damaged
     if not words and not is_damaged:
         words.append(_encoding_in_words(own, other))
-    if keeper.has_capture(other, own) and not keeper.has_capture(own, other):
+    if precedence.has_capture(other, own) and not precedence.has_capture(own, other):
         words.append("no EXIF")
-    elif own.changes.equal_pixels and holdings.metadata_differs(own.only_here, other.only_here):
+    elif own.changes.equal_pixels and only_here.metadata_differs(own.only_here, other.only_here):
         words.append("differs in metadata")
     if is_damaged:
         words.append("damaged")
@@ -181,11 +180,11 @@ def _of_corrupted_twins(a: LoadedImage, b: LoadedImage, digests: tuple[int, int]
         kind=COPY,
         pose=SAME_VIEW,
         precedence=-damaged,
-        only_here=(holdings.DETAIL, *holdings.beyond_the_picture(a, b)),
-        only_there=(holdings.DETAIL, *holdings.beyond_the_picture(b, a)),
+        only_here=(only_here.DETAIL, *only_here.beyond_the_picture(a, b)),
+        only_there=(only_here.DETAIL, *only_here.beyond_the_picture(b, a)),
         differences=(words[damaged],),
         other_differences=(words[-damaged],),
-        why=keeper.PRECEDENCE[keeper.is_whole_file] if damaged else "",
+        why=precedence.PRECEDENCE[precedence.is_whole_file] if damaged else "",
     )
 
 
@@ -196,16 +195,16 @@ def compare(a: LoadedImage, b: LoadedImage, pose: Pose, digests: tuple[int, int]
         return Comparison(*digests, kind=UNRELATED, pose=pose)
     if any(rule(changes) for rule in SHOT_RULES):
         return Comparison(*digests, kind=SHOT, pose=changes.pose)
-    first, second = keeper.sides_of(changes)
+    first, second = precedence.sides_of(changes)
     first.only_here, second.only_here = _only_here(first, second), _only_here(second, first)
-    if are_other_documents(changes, first.only_here, second.only_here):
+    if are_other_documents(first, second):
         return Comparison(*digests, kind=UNRELATED, pose=changes.pose)
-    precedence, why = keeper.precedence(first, second)
+    lead, why = precedence.precedence(first, second)
     return Comparison(
         *digests,
         kind=LIKELY if changes.match.kind == LIKELY else EDIT if is_edited(first, second) else COPY,
         pose=changes.pose,
-        precedence=precedence,
+        precedence=lead,
         only_here=first.only_here,
         only_there=second.only_here,
         differences=_differences(first, second),

@@ -1,8 +1,6 @@
-"""From a proposed pair to a link: the same picture, two shots of one scene, or neither."""
+"""The quick comparison, on reduced pictures, that confirms a pair: one picture, two shots of one scene, or neither."""
 
-from typing import NamedTuple
-
-import numpy as np
+from typing import Literal, NamedTuple
 
 from fcdb.duplicates.compare import exposures
 from fcdb.duplicates.compare.loaded_image import Preview
@@ -11,7 +9,8 @@ from fcdb.registration import evidence as rules
 from fcdb.registration.evidence import Evidence
 from fcdb.registration.grey_pictures import GreyPicture
 from fcdb.registration.matching import Match
-from fcdb.registration.poses import FRAME, SAME_VIEW, Pose, apply, inverse
+from fcdb.registration.poses import SAME_VIEW, Pose, corner_shift, inverse
+from fcdb.registration.same_form import has_other_letters
 from fcdb.registration.smooth_pictures import whole_pose
 
 SAME, LIKELY, SHOT = "same", "likely", "shot"
@@ -28,14 +27,20 @@ SLIPPED = (0.85, 0.992)
 """Shares of the frame that two shots from a tripod have in common."""
 STORED_NOISE = 0.012
 """The index's thumbnails are compressed, so even those of one picture disagree by about this much."""
-_EXACT = 0.004
-"""A pose this near to the same view is first tried as that, which saves aligning."""
+_EXACT, _SAME_FRAME = 0.004, 0.01
+"""Shares of a side. A pose within the first is tried as the same view, which saves aligning. Frames or aspect ratios
+that differ by less than the second may do so by rounding."""
 
 
 class Confirmation(NamedTuple):
     kind: str
     pose: Pose
     evidence: Evidence | None
+
+
+def relation_by_pose(pose: Pose) -> Literal["copy", "edit"]:
+    """For a confirmed pair that is not compared at full size."""
+    return "copy" if corner_shift(pose) < _SAME_FRAME else "edit"
 
 
 def camera_moved(evidence: Evidence) -> bool:
@@ -53,11 +58,11 @@ def camera_shook(evidence: Evidence) -> bool:
     geometry = evidence.geometry
     has_slipped = SLIPPED[0] < min(geometry.kept, geometry.fills) < SLIPPED[1] and not geometry.mirrored
     limit = rules.PRISTINE_NOISE / 2 if evidence.conflict > rules.STICKER_CONFLICT else rules.PRISTINE_NOISE
-    return has_slipped and evidence.conflict > rules.STRAY_CONFLICT and evidence.noise > limit
+    return has_slipped and evidence.has_conflict and evidence.noise > limit
 
 
 def is_surely_same_when_stored(evidence: Evidence) -> bool:
-    """The index's small pictures have lost print, and the grain that tells two shots apart."""
+    """Thumbnails have lost any text, and the grain that tells two shots apart."""
     return evidence.noise <= STORED_NOISE and not evidence.changed.any() and not evidence.is_print
 
 
@@ -68,13 +73,13 @@ def kind_of(evidence: Evidence) -> str | None:
         return SHOT if rules.is_one_scene(evidence) else None
     if evidence.first.is_stored or evidence.second.is_stored:
         return SAME if is_surely_same_when_stored(evidence) else None
-    if evidence.is_print and rules.has_other_ink(evidence):
+    if evidence.is_print and has_other_letters(evidence):
         return None
     return LIKELY if camera_moved(evidence) or camera_shook(evidence) else SAME
 
 
 def at_pose(first: GreyPicture, second: GreyPicture, pose: Pose) -> Confirmation | None:
-    is_exact = np.abs(apply(pose, FRAME) - FRAME).max() < _EXACT and abs(first.aspect / second.aspect - 1) < 0.01
+    is_exact = corner_shift(pose) < _EXACT and abs(first.aspect / second.aspect - 1) < _SAME_FRAME
     evidence = Evidence.at(first, second, SAME_VIEW) if is_exact else None
     if evidence is None or evidence.noise > rules.CLEAN_NOISE:
         evidence = Evidence.of(first, second, pose)
@@ -83,6 +88,7 @@ def at_pose(first: GreyPicture, second: GreyPicture, pose: Pose) -> Confirmation
 
 
 def as_wholes(first: GreyPicture, second: GreyPicture) -> Confirmation | None:
+    """Without landmarks, which smooth and tiny pictures lack."""
     if not (found := whole_pose(first, second)):
         return None
     pose, evidence = found
@@ -106,5 +112,7 @@ def confirm(first: Preview, second: Preview, found: Match | None) -> Confirmatio
         return confirmed  # the comparison at full size decides
     if confirmed:
         return confirmed._replace(kind=SHOT)
-    is_try = found is not None and found.near >= SHOT_MATCHES and exposures.are_one_try(first.facts, second.facts)
-    return Confirmation(SHOT, found.pose, None) if found and is_try else None
+    is_retake = (
+        found is not None and found.near >= SHOT_MATCHES and exposures.are_moments_apart(first.facts, second.facts)
+    )
+    return Confirmation(SHOT, found.pose, None) if found and is_retake else None

@@ -8,27 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fcdb.duplicates.compare.fitting import (
-    EXACT_ERROR,
-    EXPLAINED_RESAMPLED,
-    INEXACT,
-    MOST_ARTEFACTS,
-    Fit,
-    fit_of,
-    has_marks,
-)
+from fcdb.duplicates.compare import fitting
+from fcdb.duplicates.compare.fitting import EXACT_ERROR, MOST_ARTEFACTS, Fit, fit_of, has_marks
 from fcdb.duplicates.compare.loaded_image import LoadedImage
 from fcdb.duplicates.compare.prediction import refiltered
-from fcdb.duplicates.compare.recompression import matches_own_rounding, reencoding_error
 from fcdb.duplicates.compare.residuals import BLOCK
 from fcdb.features.blobs import Floats
 from fcdb.registration.overlay import size_of
 from fcdb.registration.poses import SAME_VIEW, Pose, apply, inverse
+from fcdb.registration.same_form import blocks_hold_other_text
 
 ROUNDED = 0.58
-"""A closeness near that half."""
+"""A `Residual.closeness` near one half, which is what compressing the other picture leaves."""
 HALF_REPRODUCED = 0.62
-"""One that proves nothing, but leaves a doubt about which came first."""
+"""A closeness that proves nothing, but leaves a doubt about which came first."""
 WITHIN_ROUNDING = 0.06
 """Without resampling, no more of a JPEG's coefficients than this lie over half a step from those of its source."""
 NEARER = 1.5
@@ -71,7 +64,7 @@ class Derivation(NamedTuple):
     finer: int = 0
     """1 if the first was compressed less or has more faint detail, -1 if the second."""
     is_other_exposure: bool = False
-    is_other_document: bool = False
+    has_other_text: bool = False
 
     @property
     def is_settled(self) -> bool:
@@ -80,10 +73,6 @@ class Derivation(NamedTuple):
 
     def reversed(self) -> "Derivation":
         return self._replace(source=-self.source, detail=self.detail[::-1], finer=-self.finer)
-
-
-def marks_are_other_ink(fit: Fit) -> bool:
-    return fit.marks is not None and fit.marks.are_other_ink()
 
 
 def lossless_files_differ(a: Fit, b: Fit) -> bool:
@@ -126,7 +115,7 @@ def is_requantised_from(copy: Fit, source: Fit) -> bool:
         return False  # of two JPEGs of a third file, the coarser table also matches the better
     if theirs < MUCH_FINER * mine and (copy.sample.closeness or 0) > HALF_REPRODUCED:
         return False  # the other gathers around this one's values: it may be this one with some noise added
-    return matches_own_rounding(copy.sample, *steps)
+    return fitting.matches_own_rounding(copy.sample, *steps)
 
 
 def is_resaved_finer(copy: Fit, source: Fit) -> bool:
@@ -164,9 +153,9 @@ def is_reencoding_of(copy: Fit, source: Fit) -> bool:
         return False
     if source.quantiser.is_known and copy.quantiser.coarseness > ALIKE * source.quantiser.coarseness:
         return False  # coarser steps are easily repeated, even from a later copy
-    if (error := reencoding_error(copy.image, source.image)) is None:
+    if (error := fitting.reencoding_error(copy.image, source.image)) is None:
         return False
-    reverse = reencoding_error(source.image, copy.image) if source.quantiser.is_known else copy.sample.error
+    reverse = fitting.reencoding_error(source.image, copy.image) if source.quantiser.is_known else copy.sample.error
     return reverse is not None and reverse > REENCODED * error + LEAST_GENERATION_LOSS
 
 
@@ -182,7 +171,7 @@ def is_poorer_sibling(copy: Fit, source: Fit) -> bool:
 
 def _is_clearly_richer(fit: Fit) -> bool:
     """It has faint detail that the other lacks, and not because it was sharpened."""
-    if fit.planes is None or fit.sample.unexplained <= EXPLAINED_RESAMPLED or fit.sample.richness <= NO_RICHER:
+    if fit.planes is None or fit.sample.unexplained <= fitting.EXPLAINED_RESAMPLED or fit.sample.richness <= NO_RICHER:
         return False
     return refiltered(*fit.planes[::-1])[1] <= SHARPENED
 
@@ -236,12 +225,11 @@ def _is_nearer_to_exact(fit: Fit, other: Fit) -> bool:
     """Each size predicts the other well when the picture is soft, but only one way round is it exact."""
     if fit.quantiser.is_lossless:
         return fit.sample.error < min(EXACT_ERROR, other.sample.error / NEARER)
-    return NEARER * fit.sample.inexact < other.sample.inexact and (
-        fit.sample.inexact <= INEXACT or not fit.quantiser.is_known
-    )
+    is_near = fit.sample.inexact <= fitting.INEXACT or not fit.quantiser.is_known
+    return is_near and NEARER * fit.sample.inexact < other.sample.inexact
 
 
-def _alone_has_a_capture(fit: Fit, other: Fit) -> bool:
+def _alone_has_capture_time(fit: Fit, other: Fit) -> bool:
     return fit.image.facts.taken_at is not None and other.image.facts.taken_at is None
 
 
@@ -252,7 +240,7 @@ def is_enlargement(large: Fit, small: Fit) -> bool:
     # An almost blank picture is explained by any reduction of it, and has too few coefficients to show its rounding.
     is_rounded = not large.quantiser.is_known or (large.sample.closeness or 1) <= ROUNDED
     is_made_from_it = is_rounded and _is_nearer_to_exact(large, small)
-    return small.is_reproduced or is_made_from_it or _alone_has_a_capture(small, large)
+    return small.is_reproduced or is_made_from_it or _alone_has_capture_time(small, large)
 
 
 def is_reduced_by_codec(small: Fit, large: Fit) -> bool:
@@ -270,7 +258,7 @@ def is_reduction_of_smooth(small: Fit, large: Fit) -> bool:
 
 def is_reduction(small: Fit, large: Fit) -> bool:
     """The larger explains it, or nearly, and is not merely an enlargement of something poorer."""
-    if _alone_has_a_capture(large, small) and small.step > MUCH_SMALLER:
+    if _alone_has_capture_time(large, small) and small.step > MUCH_SMALLER:
         return small.sample.unexplained <= MOST_ARTEFACTS
     if large.is_explained and (small.sample.closeness or 0) > HALF_REPRODUCED:
         return False
@@ -286,10 +274,10 @@ def is_reduction(small: Fit, large: Fit) -> bool:
 
 def _of_two_sizes(large: Fit, small: Fit) -> Derivation:
     if is_enlargement(large, small):
-        return Derivation(-1, (False, not small.is_explained))
+        return Derivation(-1, detail=(False, not small.is_explained))
     if small.is_reproduced:
         return Derivation(-1)
-    return Derivation(1, (True, False)) if is_reduction(small, large) else Derivation()
+    return Derivation(1, detail=(True, False)) if is_reduction(small, large) else Derivation()
 
 
 def _are_marked(a: Fit, b: Fit) -> bool:
@@ -314,8 +302,8 @@ def of_whole_pictures(first: LoadedImage, second: LoadedImage, pose: Pose) -> De
         marked = has_marks(a) or has_marks(b)
     else:  # stretched, so each is the larger one way
         found, marked = Derivation(source=int(b.is_explained) - int(a.is_explained)), False
-    is_other_document = marked and (marks_are_other_ink(a) or marks_are_other_ink(b))
-    return found._replace(marked=found.marked or marked, is_other_document=is_other_document)
+    has_other_text = marked and any(fit.marks and blocks_hold_other_text(*fit.marks) for fit in (a, b))
+    return found._replace(marked=found.marked or marked, has_other_text=has_other_text)
 
 
 def of_crop(whole: LoadedImage, part: LoadedImage, pose: Pose) -> Derivation:

@@ -7,7 +7,7 @@ from fcdb.imaging.facts import Facts
 
 _ROUNDING = 0.04
 """Programs rewrite 1/3 s as 0.333."""
-_ONE_TRY = timedelta(seconds=20)
+_RETAKE = timedelta(seconds=20)
 """About how long somebody takes to try a shot again."""
 
 
@@ -36,11 +36,11 @@ def are_other_exposures(a: Facts, b: Facts) -> bool:
 
 def may_be_redated(a: Facts, b: Facts) -> bool:
     """Only the time differs, and by more than within a burst, as after somebody corrected a camera's clock."""
-    return times_differ(a, b) and not (settings_differ(a, b) or _ids_differ(a, b) or are_one_try(a, b))
+    return times_differ(a, b) and not (settings_differ(a, b) or _ids_differ(a, b) or are_moments_apart(a, b))
 
 
-def are_one_try(a: Facts, b: Facts) -> bool:
+def are_moments_apart(a: Facts, b: Facts) -> bool:
     """From one burst, or from one camera within moments."""
     if a.burst_id and a.burst_id == b.burst_id:
         return True
-    return bool(a.taken_at and b.taken_at and a.camera == b.camera and abs(a.taken_at - b.taken_at) <= _ONE_TRY)
+    return bool(a.taken_at and b.taken_at and a.camera == b.camera and abs(a.taken_at - b.taken_at) <= _RETAKE)

@@ -1,4 +1,4 @@
-"""A file as it is compared: all its pixels in grey, a small picture in colour, and its facts."""
+"""Loading a file for comparison: all its pixels in grey, a small picture in colour, and its metadata."""
 
 import io
 import threading
@@ -71,14 +71,14 @@ class LoadedImage:
         if (content := self.read_content()) is None:
             return None
         try:
-            with open_decoded(content, None, grey=grey) as scene:
-                scene.image.load()
-                return scene.image
+            with open_decoded(content, None, grey=grey) as decoded:
+                decoded.image.load()
+                return decoded.image
         except ImageError:
             return None
 
     def read_jpeg_header(self) -> JpegImageFile | None:
-        """A JPEG, not decoded, whose stream stands at the start of the compressed picture."""
+        """A JPEG, not decoded, whose stream is at the start of the compressed picture."""
         if self.quantisation is None or (content := self.read_content()) is None:
             return None
         try:
@@ -132,7 +132,7 @@ class Preview:
 
 
 class RecentCache(Generic[T]):
-    """The last few things read, up to a number of bytes. Two threads that want one thing read it once."""
+    """A least-recently-used cache, bounded in bytes. Two threads that want one key read it once."""
 
     def __init__(self, most_bytes: int, size: Callable[[T], int]) -> None:
         self._most, self._size, self._held = most_bytes, size, 0
@@ -179,8 +179,8 @@ def read_preview(image: IndexedImage, digest: int) -> Preview | None:
     if (source := _indexed_content(image, digest)) is None:
         return None
     try:
-        with open_decoded(source, detail_for(WORKING_PIXELS), grey=True) as scene:
-            return Preview(GreyPicture(grey_of(scene, WORKING_PIXELS), (image.width, image.height)), scene.facts)
+        with open_decoded(source, detail_for(WORKING_PIXELS), grey=True) as decoded:
+            return Preview(GreyPicture(grey_of(decoded, WORKING_PIXELS), (image.width, image.height)), decoded.facts)
     except ImageError:
         return None
 
@@ -204,12 +204,12 @@ def load_image(image: IndexedImage, digest: int) -> LoadedImage | None:
     if (source := _indexed_content(image, digest)) is None:
         return None
     try:
-        with open_decoded(source, None) as scene:
-            grey, stored = grey_of(scene, None), scene.image
+        with open_decoded(source, None) as decoded:
+            grey, stored = grey_of(decoded, None), decoded.image
             factor = max(1, max(stored.size) // _COLOUR_SIDE)
             size = (max(1, stored.width // factor), max(1, stored.height // factor))
             stored = stored.resize(size, Image.Resampling.BOX) if factor > 1 else stored
-            shown, plain = (np.asarray(to_srgb(stored, profile)) for profile in (scene.profile, None))
+            shown, plain = (np.asarray(to_srgb(stored, profile)) for profile in (decoded.profile, None))
             return LoadedImage(
                 path=image.path,
                 digest=digest,
@@ -217,13 +217,13 @@ def load_image(image: IndexedImage, digest: int) -> LoadedImage | None:
                 grey=grey,
                 picture=GreyPicture(resized_to(grey, WORKING_PIXELS), (image.width, image.height)),
                 colours=(shown, plain) if cv2.norm(shown, plain, cv2.NORM_INF) > _PROFILE_EFFECT else (shown,),
-                quantisation=scene.quantisation,
-                facts=scene.facts,
+                quantisation=decoded.quantisation,
+                facts=decoded.facts,
                 inventory=_inventory(source),
-                is_turned=scene.is_turned,
-                is_cmyk=scene.image.mode == "CMYK",
-                pixel_digest=_pixel_digest(scene.image),
-                profile=scene.profile,
+                is_turned=decoded.is_turned,
+                is_cmyk=decoded.image.mode == "CMYK",
+                pixel_digest=_pixel_digest(decoded.image),
+                profile=decoded.profile,
                 read_content=partial(_indexed_content, image, digest),
             )
     except (ImageError, OSError):

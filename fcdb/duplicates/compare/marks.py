@@ -1,7 +1,6 @@
 """The places where a picture differs from its prediction by more than its other blocks do: a digit, a date, a spot."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -10,25 +9,22 @@ from numpy.typing import NDArray
 from fcdb.duplicates.compare.residuals import BLOCK, Quantiser, Residual
 from fcdb.imaging.greyscale import Grey
 from fcdb.registration.overlay import spread_around
+from fcdb.registration.same_form import FLAT
 
 FLOOR, FLOOR_WITHOUT_TABLE = 7.0, 14.0
 """About one grey level on each pixel of a block; twice that where the codec's loss can only be guessed."""
 OF_CONTRAST = 0.02
 """The error of a prediction grows with the contrast of the block."""
-OVER_ITS_LIKE = 3.0
+OVER_USUAL = 3.0
 """A block holds a mark if, as a norm of grey levels, more of it is unexplained than the floor, and this share of
 its contrast, and this many times what is usual for blocks of such contrast."""
 MOST_USUAL, MOST_USUAL_OF_CONTRAST = 100.0, 0.3
 """The last term is capped, since bold lettering can make up all the blocks of its contrast."""
-FLAT, INK = 8, 50
-"""In grey levels: the ripple that compression leaves on a plain background, and the least contrast of legible print."""
 BROKEN_BLOCKS = 4
 """The luminance blocks of one JPEG coding unit, which is what a cut can leave half decoded."""
-BACKGROUND_OF_PRINT = 0.45
-"""Strokes cover about half of a block of text at most; the rest is background."""
 _SUSPECTS, _BUSIEST, _OTHERS, _ALIKE = 64, 96, 256, 32
 """Numbers of blocks, which keep the cost the same at any size: the worst by each ranking; the busiest and a spread of
-others, as references; and the references of like contrast that one suspect is held against."""
+others, as references; and the references of like contrast that one suspect is compared with."""
 _USUAL = 0.85
 """The quantile of the references that counts as usual, low enough that a few marks among them do not raise it."""
 _DAMPING = 200
@@ -39,24 +35,14 @@ _MOST_SHIFT, _MOST_SHARPENING = 0.6, 0.35
 """By which a resampled block may be adjusted first: programs place and filter their pixels a little differently."""
 
 
-@dataclass
-class Marks:
+class Marks(NamedTuple):
     own: Grey
     predicted: Grey
     """The marked blocks, a row each."""
 
-    def are_more_than_a_cut(self) -> bool:
+    def exceed_truncation(self) -> bool:
         """Where a file is cut short, the decoder paints a few wrong blocks and then flat ones."""
         return bool((np.ptp(self.own, axis=1) > FLAT).sum() > BROKEN_BLOCKS)
-
-    def are_other_ink(self) -> bool:
-        """Each has its own marks on one plain background: another amount on the same form."""
-        if not len(self.own):
-            return False
-        background = np.bincount(self.own.ravel()).argmax()
-        own, predicted = (np.abs(blocks.astype(np.int16) - background) for blocks in (self.own, self.predicted))
-        is_print = min((own <= FLAT).mean(), (predicted <= FLAT).mean()) >= BACKGROUND_OF_PRINT
-        return bool(is_print and (own - predicted).max() > INK and (own - predicted).min() < -INK)
 
 
 def _surrounded(plane: Grey, blocks: NDArray[np.int64]) -> Grey:
@@ -72,22 +58,15 @@ def _surrounded(plane: Grey, blocks: NDArray[np.int64]) -> Grey:
 def _adjusted(own: Grey, around: Grey) -> Grey:
     """Each predicted block, shifted and sharpened by the little that brings it nearest the picture's."""
     p = around.astype(np.float32)
-    middle, left, right, above, below = (
-        p[:, 1:-1, 1:-1],
-        p[:, 1:-1, :-2],
-        p[:, 1:-1, 2:],
-        p[:, :-2, 1:-1],
-        p[:, 2:, 1:-1],
-    )
+    middle = p[:, 1:-1, 1:-1]
+    left, right, above, below = p[:, 1:-1, :-2], p[:, 1:-1, 2:], p[:, :-2, 1:-1], p[:, 2:, 1:-1]
     changes = [(right - left) / 2, (below - above) / 2, 2 * middle - left - right, 2 * middle - above - below]
     basis, middle = np.stack(changes, axis=1).reshape(len(p), len(changes), -1), middle.reshape(len(p), -1)
     normal = basis @ basis.swapaxes(1, 2) + _DAMPING * np.eye(len(changes), dtype=np.float32)
     amounts = np.linalg.solve(normal, basis @ (own - middle)[..., None])[..., 0]
     limits = np.array([_MOST_SHIFT] * 2 + [_MOST_SHARPENING] * 2, np.float32)
-    adjusted: Grey = (
-        np.rint(middle + (amounts.clip(-limits, limits)[:, None] @ basis)[:, 0]).clip(0, 255).astype(np.uint8)
-    )
-    return adjusted
+    adjusted = middle + (amounts.clip(-limits, limits)[:, None] @ basis)[:, 0]
+    return np.asarray(np.rint(adjusted).clip(0, 255), np.uint8)
 
 
 def _in_whole_blocks(own: Grey, predicted: Grey, quantiser: Quantiser, rim: int) -> tuple[Grey, Grey]:
@@ -103,7 +82,7 @@ def _in_whole_blocks(own: Grey, predicted: Grey, quantiser: Quantiser, rim: int)
 
 
 def find_marks(own: Grey, predicted: Grey, quantiser: Quantiser, is_resampled: bool) -> Marks:
-    own, predicted = _in_whole_blocks(own, predicted, quantiser, _RIM * is_resampled)
+    own, predicted = _in_whole_blocks(own, predicted, quantiser, _RIM if is_resampled else 0)
 
     def by_block(plane: NDArray[Any]) -> NDArray[np.float32]:
         size = (own.shape[1] // BLOCK, own.shape[0] // BLOCK)
@@ -116,15 +95,15 @@ def find_marks(own: Grey, predicted: Grey, quantiser: Quantiser, is_resampled: b
     orders = (errors, errors / (busy + 2), errors / np.square(busy + 6))
     suspects = np.unique([np.argpartition(order, -most)[-most:] for order in orders])
     by_busyness = np.argsort(busy.astype(np.uint8), kind="stable")
-    lively = by_busyness[min(len(busy) // 2, int(np.searchsorted(busy[by_busyness], 2))) :]
-    others = np.union1d(lively[-_BUSIEST:], lively[:: 1 + len(lively) // _OTHERS])
+    detailed = by_busyness[min(len(busy) // 2, int(np.searchsorted(busy[by_busyness], 2))) :]
+    others = np.union1d(detailed[-_BUSIEST:], detailed[:: 1 + len(detailed) // _OTHERS])
 
     chosen = np.append(suspects, others)
     blocks, around = _surrounded(own, chosen)[:, 1:-1, 1:-1].reshape(len(chosen), -1), _surrounded(predicted, chosen)
     plain = around[:, 1:-1, 1:-1].reshape(len(chosen), -1)
-    stray = Residual(blocks, plain, quantiser, False).excess
+    stray = Residual(blocks, plain, quantiser, is_resampled=False).excess
     if is_resampled:
-        stray = np.minimum(stray, Residual(blocks, _adjusted(blocks, around), quantiser, False).excess)
+        stray = np.minimum(stray, Residual(blocks, _adjusted(blocks, around), quantiser, is_resampled=False).excess)
     contrast = around.std(axis=(1, 2)) * BLOCK
     order = len(suspects) + np.argsort(contrast[len(suspects) :])
     alike = min(_ALIKE, len(order))
@@ -132,7 +111,7 @@ def find_marks(own: Grey, predicted: Grey, quantiser: Quantiser, is_resampled: b
     usual = np.sort(stray[order][starts[:, None] + np.arange(alike)], axis=1)[:, int(_USUAL * (alike - 1))]
     floor = FLOOR_WITHOUT_TABLE if quantiser.is_other_codec else FLOOR
     contrast = contrast[: len(suspects)]
-    tolerated = np.minimum(OVER_ITS_LIKE * usual, MOST_USUAL + MOST_USUAL_OF_CONTRAST * contrast)
+    tolerated = np.minimum(OVER_USUAL * usual, MOST_USUAL + MOST_USUAL_OF_CONTRAST * contrast)
     limit = floor + OF_CONTRAST * contrast + tolerated
     marked = np.flatnonzero(stray[: len(suspects)] > limit)
     return Marks(blocks[marked], plain[marked])

@@ -6,14 +6,9 @@ from fcdb.duplicates.compare.loaded_image import LoadedImage
 from fcdb.imaging.inventory import items
 
 AREA, DETAIL, TONES, COLOUR = "picture area", "detail", "highlights or shadows", "colour"
-MARKS, COVERED, OWN_EDIT, EXPOSURE = (
-    "added words or marks",
-    "what the keeper covers",
-    "its own edit",
-    "its own exposure",
-)
-FRAMES, COMPANION, UNCHECKED = "other frames or pages", "companion file", "could not be compared"
-ORIENTATION = "its orientation"
+MARKS, COVERED = "added words or marks", "what the keeper covers"
+OWN_EDIT, EXPOSURE, ORIENTATION = "its own edit", "its own exposure", "its orientation"
+FRAMES, UNCHECKED = "other frames or pages", "could not be compared"
 
 
 def _has_other_samples(own: LoadedImage, other: LoadedImage) -> bool:
@@ -40,7 +35,7 @@ def has_transparency(own: LoadedImage, other: LoadedImage) -> bool:
 
 
 def is_developed(own: LoadedImage, other: LoadedImage) -> bool:
-    """A RAW file has the makings of a picture, not the picture."""
+    """A RAW file holds sensor data, not the picture that was developed from it."""
     return other.facts.format == "RAW" and own.facts.format != "RAW"
 
 

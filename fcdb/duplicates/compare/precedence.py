@@ -23,7 +23,7 @@ BLURRED = 1.0
 
 @dataclass
 class Side:
-    """One of the two files, as it stands against the other."""
+    """One of the two files, compared with the other."""
 
     changes: Changes
     image: LoadedImage

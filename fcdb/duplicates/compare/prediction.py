@@ -113,14 +113,8 @@ def _mitchell(source: SourceRegion, window: Window) -> Grey:
 
 _SOFTER = np.array([1, 16, 1], np.float32) / 18
 """Mitchell's kernel at whole pixels."""
-_RESAMPLING = Image.Resampling
-_KERNELS = [
-    *map(
-        _by_pillow,
-        (_RESAMPLING.BICUBIC, _RESAMPLING.LANCZOS, _RESAMPLING.BILINEAR, _RESAMPLING.BOX, _RESAMPLING.NEAREST),
-    ),
-    *map(_unfiltered, (cv2.INTER_LINEAR, cv2.INTER_CUBIC)),
-]
+_KERNELS = [_by_pillow(Image.Resampling[name]) for name in ("BICUBIC", "LANCZOS", "BILINEAR", "BOX", "NEAREST")]
+_KERNELS += [_unfiltered(cv2.INTER_LINEAR), _unfiltered(cv2.INTER_CUBIC)]
 
 
 def _exact(source: SourceRegion, window: Window) -> Grey:

@@ -97,8 +97,7 @@ def _blocks(grey: Grey) -> Grey:
 
 def _pixels(grey: Grey, chosen: NDArray[np.int64]) -> Grey:
     blocks = _blocks(grey)
-    pixels: Grey = blocks[np.divmod(chosen, blocks.shape[1])].reshape(len(chosen), BLOCK * BLOCK)
-    return pixels
+    return np.asarray(blocks[np.divmod(chosen, blocks.shape[1])].reshape(len(chosen), BLOCK * BLOCK))
 
 
 def _coefficients(pixels: Grey) -> Floats:
@@ -122,16 +121,16 @@ def quantiser_of(grey: Grey, quantisation: tuple[int, ...] | None, is_lossless: 
         return float(np.abs(levels - np.rint(levels))[used].sum() + 1) / (int(used.sum()) + 4)
 
     # A picture that is shown turned has its blocks from another corner, and perhaps its table transposed.
-    stored, (spare_rows, spare_columns) = Quantiser(table.ravel(), True), np.mod(grey.shape, BLOCK).tolist()
+    stored, (extra_rows, extra_columns) = Quantiser(table.ravel(), True), np.mod(grey.shape, BLOCK).tolist()
     if not is_turned or min(grey.shape) < 2 * BLOCK:
         return stored
-    ways = [(steps.ravel(), x, y) for steps in (table, table.T) for x in {0, spare_columns} for y in {0, spare_rows}]
+    ways = [(steps.ravel(), x, y) for steps in (table, table.T) for x in {0, extra_columns} for y in {0, extra_rows}]
     return min((Quantiser(steps, True, x, y) for steps, x, y in ways), key=misfit)
 
 
 @dataclass
 class Residual:
-    """Of some blocks of a picture."""
+    """Some blocks of a picture and of its prediction, a row each."""
 
     own: Grey
     predicted: Grey
@@ -167,17 +166,14 @@ class Residual:
     @cached_property
     def unclipped(self) -> NDArray[np.bool_]:
         """Clipping to black or white moves coefficients off the multiples of the step."""
-        unclipped: NDArray[np.bool_] = (self.own.min(axis=1) > _CLIPPED_LEVELS) & (
-            self.own.max(axis=1) < 255 - _CLIPPED_LEVELS
-        )
-        return unclipped
+        low, high = self.own.min(axis=1), self.own.max(axis=1)
+        return np.asarray((low > _CLIPPED_LEVELS) & (high < 255 - _CLIPPED_LEVELS))
 
     @cached_property
     def _excess(self) -> Floats:
         own, predicted = self.terms
         slack = _RESAMPLING_ROUNDING + _RESAMPLING_ERROR * self.contrast[:, None] if self.is_resampled else _ROUNDING
-        excess: Floats = np.maximum(np.abs(own - predicted) - self.quantiser.steps / 2 - slack, 0)
-        return excess
+        return np.asarray(np.maximum(np.abs(own - predicted) - self.quantiser.steps / 2 - slack, 0))
 
     @cached_property
     def excess(self) -> Floats:
@@ -185,26 +181,23 @@ class Residual:
         return np.asarray(np.linalg.norm(self._excess, axis=1))
 
     @cached_property
-    def _carrying(self) -> NDArray[np.bool_]:
-        carrying: NDArray[np.bool_] = np.maximum(*map(np.abs, self.terms)) > np.maximum(
-            self.quantiser.steps / 2, _SMALLEST_TERM
-        )
-        return (
-            carrying & self.unclipped[:, None]
-            if carrying[self.unclipped].sum() > _LEAST_UNCLIPPED * carrying.sum()
-            else carrying
-        )
+    def _significant(self) -> NDArray[np.bool_]:
+        """The coefficients that are large enough to survive rounding."""
+        large = np.asarray(np.maximum(*map(np.abs, self.terms)) > np.maximum(self.quantiser.steps / 2, _SMALLEST_TERM))
+        if large[self.unclipped].sum() > _LEAST_UNCLIPPED * large.sum():
+            large &= self.unclipped[:, None]
+        return large
 
     @cached_property
     def unexplained(self) -> float:
-        """The share of the coefficients that carry anything which that compression does not explain."""
-        return float((self._excess > 0)[self._carrying].sum() / (self._carrying.sum() + 1))
+        """The share of the significant coefficients that the file's own compression does not explain."""
+        return float((self._excess > 0)[self._significant].sum() / (self._significant.sum() + 1))
 
     @property
     def inexact(self) -> float:
         """The same with no allowance for resampling, which only the very kernel that was used can meet."""
         beyond = np.abs(self.terms[0] - self.terms[1]) > self.quantiser.steps / 2 + _ROUNDING / 2
-        return float(beyond[self._carrying].sum() / (self._carrying.sum() + 1))
+        return float(beyond[self._significant].sum() / (self._significant.sum() + 1))
 
     @property
     def error(self) -> float:
@@ -226,10 +219,10 @@ class Residual:
     @cached_property
     def richness(self) -> float:
         """The energy of the picture's faint detail, which compression takes first, over that of the prediction's."""
-        lively = self.contrast > _FLAT_CONTRAST
-        if not lively.any():
+        detailed = self.contrast > _FLAT_CONTRAST
+        if not detailed.any():
             return 1.0
-        calm = lively & (self.contrast <= np.quantile(self.contrast[lively], _CALM_SHARE))
+        calm = detailed & (self.contrast <= np.quantile(self.contrast[detailed], _CALM_SHARE))
         own, predicted = (float(np.square(side[calm][:, _ORDER >= 2]).mean()) for side in self.terms)
         return (own + 0.05) / (predicted + 0.05)
 

@@ -1,4 +1,4 @@
-"""How two posed pictures differ to the eye: in what lies around the shared part, in tone, in colour, or by marks."""
+"""How two aligned pictures differ to the eye: in what lies around the shared part, in tone, in colour, or by marks."""
 
 from typing import NamedTuple
 
@@ -55,11 +55,10 @@ def _seam(picture: GreyPicture, polygon: Points) -> float:
     steps, lengths = [], []
     for start, end in zip(polygon * size, np.roll(polygon, -1, axis=0) * size, strict=True):
         middle, length = (start + end) / 2, float(np.hypot(*(end - start)))
-        if length > 8 and min(*middle, *(size - middle)) > 2:
+        if length > 8 and min(*middle, *(size - middle)) > 2:  # not a sliver, nor the picture's own edge
             normal = np.array([end[1] - start[1], start[0] - end[0]]) / length
-            x, y = np.moveaxis(start + _SEAM_POINTS * (end - start) + _SEAM_REACHES * normal - 0.5, 2, 0).astype(
-                np.float32
-            )
+            points = start + _SEAM_POINTS * (end - start) + _SEAM_REACHES * normal - 0.5
+            x, y = np.moveaxis(points, 2, 0).astype(np.float32)
             levels = cv2.remap(picture.grey, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
             before, across, after = np.abs(np.diff(np.asarray(levels, np.float32), axis=0))
             is_steep = across > _SEAM_RATIO * np.maximum(before, after) + _SEAM_STEP
@@ -147,10 +146,8 @@ def colours_differ(evidence: Evidence, first: NDArray[np.uint8], second: NDArray
     overlay, geometry = evidence.overlay, evidence.geometry
     extent = np.array(evidence.first.size) * overlay.window.diagonal()[:2] / max(1.0, geometry.scale)
     columns, rows = np.maximum(1, extent // max(_COLOUR_CELL, extent.max() / _COLOUR_CELLS)).astype(int).tolist()
-    a, b = (
-        _chroma(first, overlay.window, (columns, rows)),
-        _chroma(second, overlay.pose @ overlay.window, (columns, rows)),
-    )
+    a = _chroma(first, overlay.window, (columns, rows))
+    b = _chroma(second, overlay.pose @ overlay.window, (columns, rows))
     usable = evidence.within & ~grown(evidence.changed)
     usable = cv2.resize(usable.view(np.uint8), (columns, rows), interpolation=cv2.INTER_NEAREST) > 0
     if not usable.any():
