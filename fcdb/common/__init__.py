@@ -1,1 +1,1 @@
-"""What every layer may use: threads, platform differences, compiled loops and defaults."""
+"""What every layer may use: threads, platform differences, file digests, compiled loops and defaults."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeVar, cast, overload
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import typeof_impl
@@ -32,15 +32,9 @@ class _Kernel:
 typeof_impl.register(_Kernel)(lambda wrapper, context: typeof_impl(wrapper.compiled, context))
 
 
-@overload
-def kernel(function: F, /) -> F: ...
-@overload
-def kernel(**options: Any) -> Callable[[F], F]: ...
-def kernel(function: F | None = None, /, **options: Any) -> F | Callable[[F], F]:
+def kernel(function: F) -> F:
     """Compile a function that releases the GIL, keeping its machine code on disk where that is possible."""
-    if function is None:
-        return cast(Callable[[F], F], partial(kernel, **options))
-    compile_with = partial(numba.njit, nogil=True, error_model="numpy", **options)
+    compile_with = partial(numba.njit, nogil=True, error_model="numpy")
     try:
         return cast(F, _Kernel(compile_with(cache=True)(function)))
     except RuntimeError:  # neither the install nor the home folder is writable
@@ -48,6 +42,6 @@ def kernel(function: F | None = None, /, **options: Any) -> F | Callable[[F], F]
 
 
 def inner(function: F) -> F:
-    """Compile a function that only kernels call. With no entry point for Python it compiles much sooner."""
+    """Compile a function that only kernels call. With no entry point for Python it compiles much faster."""
     options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(F, numba.njit(error_model="numpy", **options)(function))

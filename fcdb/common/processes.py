@@ -1,7 +1,8 @@
-"""A Python process that runs one function at a time, for work that threads would do in turns at the GIL.
+"""A Python process that runs one function at a time, for work that the GIL would serialise on threads.
 
 multiprocessing would fork a process that has DuckDB's threads, or else run the user's script again. This one is
-started afresh, hears and answers in pickles over its pipes, and ends when they close, however its parent died.
+a new interpreter. It exchanges pickled messages over stdin and stdout, and exits when they close, even if its parent
+was killed.
 """
 
 import os
@@ -20,9 +21,9 @@ R = TypeVar("R")
 
 _PYTHON_ERROR = 1
 """The exit status after an exception."""
-_DYING_SECONDS = 5
-_GREETING = b"fcdb worker\n"
-"""It follows whatever Python printed while starting."""
+_EXIT_WAIT_SECONDS = 5
+_READY_LINE = b"fcdb worker\n"
+"""Marks the end of anything that Python printed while starting."""
 
 
 class CrashedError(Exception):
@@ -34,7 +35,7 @@ class UnusableError(Exception):
 
 
 def _search_path() -> str:
-    """This process's, without the current folder, which may by now be one of the user's."""
+    """`sys.path` without the current folder, which could hold a user's files."""
     folders = [entry for entry in sys.path if isinstance(entry, str) and os.path.isabs(entry)]
     home = str(Path(__file__).parents[2])
     return os.pathsep.join(folders if home in folders else [home, *folders])
@@ -57,7 +58,7 @@ class Worker:
         except OSError:
             raise UnusableError from None
         self._to, self._from = cast(IO[bytes], self._process.stdin), cast(IO[bytes], self._process.stdout)
-        self._has_greeted = False
+        self._is_ready = False
 
     def is_alive(self) -> bool:
         return self._process.poll() is None
@@ -65,14 +66,14 @@ class Worker:
     def call(self, function: Callable[..., R], *arguments: object) -> R:
         """After either error the worker is closed."""
         try:
-            self._has_greeted = self._has_greeted or any(line.endswith(_GREETING) for line in self._from)
+            self._is_ready = self._is_ready or any(line.endswith(_READY_LINE) for line in self._from)
             pickle.dump((function, arguments), self._to, pickle.HIGHEST_PROTOCOL)
             self._to.flush()
             return cast(R, pickle.load(self._from))
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
             self._close_pipes()
             with suppress(subprocess.TimeoutExpired):
-                self._process.wait(_DYING_SECONDS)
+                self._process.wait(_EXIT_WAIT_SECONDS)
             status = self._process.returncode
             self.close()
             raise (UnusableError if status in (None, 0, _PYTHON_ERROR) else CrashedError) from None
@@ -89,13 +90,13 @@ class Worker:
 
 
 def serve() -> None:
-    """The worker's own loop. Ctrl-C is for its parent to act on."""
+    """The worker's main loop. The parent handles Ctrl-C."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    with os.fdopen(os.dup(1), "wb") as answers:
+    with os.fdopen(os.dup(1), "wb") as results:
         os.dup2(2, 1)  # a decoder may print
-        answers.write(_GREETING)
-        answers.flush()
+        results.write(_READY_LINE)
+        results.flush()
         while sys.stdin.buffer.peek():  # type: ignore[union-attr]
             function, arguments = pickle.load(sys.stdin.buffer)
-            answers.write(pickle.dumps(function(*arguments), pickle.HIGHEST_PROTOCOL))
-            answers.flush()
+            results.write(pickle.dumps(function(*arguments), pickle.HIGHEST_PROTOCOL))
+            results.flush()

@@ -5,7 +5,7 @@ import time
 import unicodedata
 from functools import lru_cache
 
-_FOLDERS_REMEMBERED = 64
+_CACHED_FOLDERS = 64
 """Paths come folder by folder, so this need only cover one path's ancestors."""
 
 
@@ -14,15 +14,15 @@ def folded(name: str) -> str:
     return (name if name.isascii() else unicodedata.normalize("NFC", name)).casefold()
 
 
-def _answers_to_another_spelling(folder: str, name: str) -> bool:
-    """A cheap test that spares most file systems the listing of a folder."""
+def _exists_under_another_spelling(folder: str, name: str) -> bool:
+    """A cheap test that avoids listing the folder on most file systems."""
     others = {name.swapcase(), *(unicodedata.normalize(form, name) for form in ("NFC", "NFD"))} - {name}
     return any(os.path.exists(os.path.join(folder, other)) for other in others)
 
 
-@lru_cache(_FOLDERS_REMEMBERED)
+@lru_cache(_CACHED_FOLDERS)
 def _names_in(folder: str, changed_ns: int, second: int) -> dict[str, list[str]]:
-    """By folded name. The numbers key the cache, which lasts a second: some drives never change a folder's time."""
+    """By folded name. The numbers expire the cache each second, as some drives never update a folder's mtime."""
     names: dict[str, list[str]] = {}
     for name in os.listdir(folder):
         names.setdefault(folded(name), []).append(name)
@@ -30,7 +30,7 @@ def _names_in(folder: str, changed_ns: int, second: int) -> dict[str, list[str]]
 
 
 def _listed_name(folder: str, name: str) -> str:
-    if not (_answers_to_another_spelling(folder, name) and os.path.exists(os.path.join(folder, name))):
+    if not (_exists_under_another_spelling(folder, name) and os.path.exists(os.path.join(folder, name))):
         return name
     try:
         listed = _names_in(folder, os.stat(folder).st_mtime_ns, int(time.monotonic())).get(folded(name), [])

@@ -91,7 +91,7 @@ def try_lock(descriptor: int) -> bool:
 
 
 def inode_of(path: str, status: os.stat_result) -> int:
-    """The file's number on its drive, or 0 if it has none. On Windows a folder's listing leaves it out."""
+    """The inode number, or 0 if there is none. On Windows a folder's listing leaves it out."""
     inode = status.st_ino
     if not inode:
         with suppress(OSError):
@@ -105,7 +105,7 @@ def same_inode(a: int | None, b: int | None) -> bool:
 
 
 def identity(path: str) -> tuple[int, int] | None:
-    """What two names of one file have in common. None if it is missing, or its drive does not number files."""
+    """The device and inode. None if the file is missing, or its drive has no inode numbers."""
     try:
         status = os.stat(path)
     except OSError:
@@ -189,7 +189,7 @@ def can_replace_open_files() -> bool:
 
 
 def sync_folder(folder: str) -> None:
-    """Make the folder's names survive a power cut. Windows and some network drives offer no way to."""
+    """Flush the folder's entries to disk. Windows and some network drives cannot."""
     if is_windows():
         return
     with suppress(OSError):
@@ -201,7 +201,7 @@ def sync_folder(folder: str) -> None:
 
 
 def replace(source: str, target: str, wait: float = _REPLACE_SECONDS) -> None:
-    """`os.replace`, made lasting. On Windows it waits for readers and virus scanners to let go of either file."""
+    """A durable `os.replace`. On Windows it waits for readers and virus scanners to close either file."""
     deadline = time.monotonic() + wait
     while True:
         try:
@@ -215,7 +215,7 @@ def replace(source: str, target: str, wait: float = _REPLACE_SECONDS) -> None:
 
 
 def _rename_exclusively(source: str, target: str) -> bool:
-    """Rename in one step of the kernel's. False if this system or this drive has no such step."""
+    """Rename atomically, without overwriting. False if the system or the drive does not support that."""
     import ctypes
 
     library, old, new = ctypes.CDLL(None, use_errno=True), os.fsencode(source), os.fsencode(target)
@@ -292,7 +292,7 @@ def _set_attributes(path: str, attributes: int) -> None:
 
 
 def hide(folder: str) -> None:
-    """Keep a folder whose name starts with a dot out of sight on Windows too, where it can be done."""
+    """Hide a dot folder on Windows too, if possible."""
     if is_windows():
         with suppress(OSError, KeyError):
             _set_attributes(folder, _HIDDEN_ATTRIBUTE)

@@ -1,4 +1,4 @@
-"""Running work on all cores, and reporting how far it has come."""
+"""Running work on all cores, and reporting progress."""
 
 import gc
 import os
@@ -27,13 +27,13 @@ def cores() -> int:
 
 @contextmanager
 def without_gc() -> Iterator[None]:
-    """For loading numba, a third of whose time the garbage collector would spend in finding nothing."""
+    """Pause the garbage collector, which would take a third of the time that numba needs to load."""
     was_on = gc.isenabled()
     gc.disable()
     try:
         yield
     finally:
-        if gc.get_freeze_count():  # the program has set its other modules aside
+        if gc.get_freeze_count():  # the program froze its other modules too
             gc.freeze()
         if was_on:
             gc.enable()

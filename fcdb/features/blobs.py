@@ -1,4 +1,4 @@
-"""Where landmarks are: the extrema of a picture's differences of Gaussians, over position and scale."""
+"""Keypoint detection: the extrema of a picture's differences of Gaussians, over position and scale."""
 
 import math
 from typing import NamedTuple
@@ -9,18 +9,17 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float32]
 
-_LEVELS = 3
-"""To an octave."""
+_LEVELS = 3  # per octave
 _FIRST_SIGMA = 1.3
 _SMALLEST_OCTAVE = 14
 _MARGIN = 3
-_FAINTEST = 0.35
-"""In grey levels. Fainter blobs are rounding."""
+_MIN_CONTRAST = 0.35
+"""In grey levels. Fainter blobs are rounding errors."""
 _EDGE_RATIO = 12
 """A blob that is this many times longer than wide is an edge, and has no position along it."""
-_FEWEST_CELLS, _BLOBS_A_CELL = 48, 16
+_MIN_CELLS, _BLOBS_PER_CELL = 48, 16
 _CROWDING = 0.5
-"""A blob's merit is divided by its rank within its part of the picture, to this power."""
+"""A blob's score is divided by its rank within its part of the picture, to this power."""
 
 _SIGMAS = _FIRST_SIGMA * 2.0 ** (np.arange(_LEVELS + 3) / _LEVELS)
 _STEPS = np.sqrt(np.diff(_SIGMAS**2, prepend=0.5**2))
@@ -75,9 +74,9 @@ class ScaleSpace:
         # Ten of the neighbours are tried everywhere, a level at a time to stay in the cache.
         for level in range(1, _LEVELS + 1):
             finer, here, coarser = (strength[at * rows : (at + 1) * rows] for at in range(level - 1, level + 2))
-            rival = cv2.dilate(here, _SQUARE)
-            np.maximum(np.maximum(rival, finer, out=rival), coarser, out=rival)
-            found.append(np.flatnonzero((here >= rival) & (here >= _FAINTEST)) + level * plane)
+            neighbours = cv2.dilate(here, _SQUARE)
+            np.maximum(np.maximum(neighbours, finer, out=neighbours), coarser, out=neighbours)
+            found.append(np.flatnonzero((here >= neighbours) & (here >= _MIN_CONTRAST)) + level * plane)
         peaks = np.concatenate(found)
         peaks = peaks[self._octaves.ravel()[peaks % plane] >= 0]
         others = np.add.outer(np.add.outer((-plane, plane), (-columns, 0, columns)), (-1, 0, 1)).reshape(-1, 1)
@@ -107,17 +106,17 @@ class ScaleSpace:
         sigma = _FIRST_SIGMA * 2 ** ((level + between) / _LEVELS)
 
         scale = 2.0**octave
-        merit = centre * np.sqrt(sigma * scale) * is_round
-        side = math.sqrt(self.shape[0] * self.shape[1] / max(_FEWEST_CELLS, most / _BLOBS_A_CELL))
+        score = centre * np.sqrt(sigma * scale) * is_round
+        side = math.sqrt(self.shape[0] * self.shape[1] / max(_MIN_CELLS, most / _BLOBS_PER_CELL))
         cell = (y * scale // side) * columns + x * scale // side
-        order = np.lexsort((-merit, cell))
+        order = np.lexsort((-score, cell))
         rank = np.arange(len(order)) - np.searchsorted(cell[order], cell[order])
-        best = order[np.argsort(-merit[order] / (1 + rank) ** _CROWDING, kind="stable")[: min(most, is_round.sum())]]
+        best = order[np.argsort(-score[order] / (1 + rank) ** _CROWDING, kind="stable")[: min(most, is_round.sum())]]
         x, y, sigma = (values[best].astype(np.float32) for values in (x, y, sigma))
         return Blobs(x, y, sigma, level[best], octave[best])
 
     def sample(self, blobs: Blobs, angles: Floats, grid: Floats) -> Floats:
-        """A row for each blob: the picture at the points of `grid`, turned by `angles`.
+        """A row for each blob: the picture at the points of `grid`, rotated by `angles`.
 
         A column of `grid` is x and y in sigmas, and a 1.
         """

@@ -1,5 +1,6 @@
 """The paper's symbols: quantised HSV and one bit of vertical texture.
 
+Equation 4 is `texture_bit`, and equation 5 is `squared_hsv_distance`.
 The formulas have no branches, so the same functions serve numpy arrays here and single pixels in the
 compiled loops.
 """
@@ -42,12 +43,12 @@ def colour_bin(h: Values, s: Values, v: Values) -> Values:
 
 
 def squared_hsv_distance(dh: Values, ds: Values, dv: Values) -> Values:
-    """Equation 5, squared, from the differences of two pixels. Hue is not circular."""
+    """The paper's equation 5, d(p1, p2), squared, from the differences of two pixels. Hue is not circular."""
     return dh * dh + ds * ds + dv * dv
 
 
 def texture_bit(above: Values, below: Values, t: Values) -> Values:
-    """Equation 4, from the squared distances to the two neighbours. The margin keeps an exact tie smooth."""
+    """The paper's equation 4, v(p), from the squared distances to two neighbours. The margin makes a tie smooth."""
     return np.maximum(above, below) > t * t + 1e-12
 
 

@@ -39,7 +39,7 @@ def colour_symbols(pixels: Pixels, threshold: float) -> Symbols:
 
 @kernel
 def _short_ids(ids: PatternIds) -> PatternIds:
-    """As `texture.short_ids`, but unsorted. A hash table finds repeats much sooner than a sort."""
+    """As `texture.short_ids`, but unsorted. A hash table finds repeats much faster than a sort."""
     slots = 1024
     while slots < 4 * len(ids):
         slots *= 2
@@ -70,7 +70,7 @@ def _run_ids(symbols: Symbols) -> PatternIds:
 
 
 def _extract(pixels: Pixels, recipe: Recipe) -> Dictionaries:
-    """Not compiled itself: numba optimises a kernel again within each that calls it, which users would wait for."""
+    """Not compiled itself: numba would optimise each kernel again inside it, which slows the first run."""
     dictionaries = {COLOUR: pattern_ids(colour_symbols(pixels, recipe.threshold), recipe.min_length)}
     if recipe.texture:
         texture, structure, tint = blend_symbols(pixels)

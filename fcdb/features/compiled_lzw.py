@@ -58,7 +58,7 @@ def _avalanche(state: np.uint64) -> np.uint64:
 
 @inner
 def _xxh64_short(symbols: Symbols, start: int, stop: int) -> np.uint64:
-    """Most patterns have two or three symbols. Working out both costs less than guessing wrong."""
+    """Most patterns have two or three symbols. Computing both costs less than a mispredicted branch."""
     two = _take_two(_P5 + _U(2 * (stop - start)), symbols, start)
     three = _take_one(two, symbols[stop - 1])
     return _avalanche(two ^ ((two ^ three) & (_U(0) - _U((stop - start) & 1))))

@@ -1,4 +1,4 @@
-"""`texture.blend_symbols` as compiled loops. That function is the definition; tests hold the two equal.
+"""`texture.blend_symbols` as compiled loops. That function is the definition; tests check that they agree.
 
 Planes have a border of one pixel. Loops are short and run along rows, so that they vectorise.
 """
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from fcdb.common.jit import inner, kernel
 from fcdb.features import texture as t
 from fcdb.features.colour import Pixels, Symbols
-from fcdb.features.filters import Edges
+from fcdb.features.texture import Edges
 
 Plane = NDArray[np.int32]
 

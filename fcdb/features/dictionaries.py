@@ -1,4 +1,4 @@
-"""A picture's dictionaries, in plain Python. `compiled.py` gives the same ids."""
+"""A picture's dictionaries, in plain Python. `compiled_dictionaries` gives the same ids."""
 
 from collections.abc import Callable, Sequence
 

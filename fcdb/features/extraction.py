@@ -1,4 +1,4 @@
-"""From files on disk to everything that the index stores about them."""
+"""Reading image files and computing everything that the index stores about them."""
 
 import io
 import os
@@ -29,7 +29,7 @@ THUMBNAIL_SIDE = 64
 _THUMBNAIL_QUALITY = 85
 OVERVIEW_SIDE = 320
 NO_DATA = "every tile of it is empty"
-_MOST_TILES, _MOST_DECODED_TILES = 256, 2_000
+_MAX_TILES, _MAX_DECODED_TILES = 256, 2_000
 """A scene with more is shared among the cores and committed in parts. One that is decoded whole gains less by it."""
 _PICTURES_AT_ONCE = 48
 _READ_AT_ONCE = 10 << 20
@@ -71,7 +71,7 @@ class Unreadable:
 
 @dataclass(slots=True)
 class LargeScene:
-    """It is still to be read, in swaths."""
+    """A scene that the caller must read in batches of tiles."""
 
     path: str
 
@@ -98,21 +98,22 @@ def _is_empty(tile: DecodedImage, transparent: bool) -> bool:
 
 
 def read_tiles(scene: DecodedImage, boxes: Sequence[Box], recipe: Recipe, landmarks: bool) -> list[Part]:
-    """Those of one swath that hold data, still without their dictionaries."""
+    """The tiles of one batch that hold data, without their dictionaries."""
     # OpenCV is slow to import, and a refresh that finds no change needs none of it.
     from fcdb.features.landmarks import STORED, find_landmarks
     from fcdb.features.quality import quality_of
-    from fcdb.imaging.greyscale import clearest_grey, grey_of
+    from fcdb.imaging.greyscale import grey_of, stretched_grey
 
     found, whole = [], bounding_box(boxes)
-    swath = scene.part(whole)
+    window = scene.part(whole)
     may_be_left_out = recipe.radiometry is not None and boxes[0][2:] != (scene.width, scene.height)
     for box in boxes:
-        tile = swath.part(box._replace(x=box.x - whole.x, y=box.y - whole.y))
+        tile = window.part(box._replace(x=box.x - whole.x, y=box.y - whole.y))
         if not (may_be_left_out and _is_empty(tile, bool(scene.facts.transparent))):
-            (pixels, small), grey, marks = _pictures(tile, recipe), grey_of(tile, STORED.pixels), None
+            pixels, small = _pictures(tile, recipe)
+            grey, marks = grey_of(tile, STORED.pixels), None
             if landmarks:
-                clearer = clearest_grey(tile, STORED.pixels)
+                clearer = stretched_grey(tile, STORED.pixels)
                 marks = find_landmarks(grey if clearer is None else clearer)
             found.append(Part(box, jpeg_of(small), {}, quality_of(grey), marks, pixels))
     return found
@@ -125,7 +126,7 @@ def add_dictionaries(parts: Sequence[Part], recipe: Recipe, extractor: Extractor
             part.dictionaries, part.picture = dictionaries, None
 
 
-class _Whole(NamedTuple):
+class _Unmeasured(NamedTuple):
     """An image that is decoded, but not yet measured."""
 
     file: Extracted
@@ -143,7 +144,7 @@ class _Whole(NamedTuple):
         self.file.parts = [Part(box, jpeg_of(self.small), {}, quality, marks, self.picture)]
 
 
-def _read_whole(path: str, stream: IO[bytes], recipe: Recipe, max_pixels: int, landmarks: bool) -> _Whole:
+def _read_whole(path: str, stream: IO[bytes], recipe: Recipe, max_pixels: int, landmarks: bool) -> _Unmeasured:
     from fcdb.features.landmarks import STORED
     from fcdb.imaging.greyscale import detail_for, grey_of, has_detail_for
 
@@ -151,21 +152,21 @@ def _read_whole(path: str, stream: IO[bytes], recipe: Recipe, max_pixels: int, l
         file = Extracted(path, 0, scene.width, scene.height, facts=scene.facts)
         pictures, is_coarse = _pictures(scene, recipe), not has_detail_for(scene, STORED.pixels)
         if not (is_coarse and landmarks):
-            return _Whole(file, *pictures, grey_of(scene, STORED.pixels), is_coarse)
+            return _Unmeasured(file, *pictures, grey_of(scene, STORED.pixels), is_coarse)
     # The dictionaries are defined on a coarser decoding than landmarks need.
     with decode(stream, detail_for(STORED.pixels), max_pixels, grey=True, radiometry=recipe.radiometry) as scene:
-        return _Whole(file, *pictures, grey_of(scene, STORED.pixels), False)
+        return _Unmeasured(file, *pictures, grey_of(scene, STORED.pixels), False)
 
 
 def _read_tiled(path: str, stream: IO[bytes], recipe: Recipe, max_pixels: int, landmarks: bool) -> Outcome:
     with decode(stream, None, max_pixels, radiometry=recipe.radiometry, regional=True) as scene:
         grid, is_in_memory = Grid.of(scene.width, scene.height, recipe), type(scene) is DecodedImage
-        if len(grid) > (_MOST_DECODED_TILES if is_in_memory else _MOST_TILES):
+        if len(grid) > (_MAX_DECODED_TILES if is_in_memory else _MAX_TILES):
             return LargeScene(path)
         if not is_in_memory and len(grid) > 1 and scene.width * scene.height > BATCH_PIXELS:
             return LargeScene(path)
         result = Extracted(path, 0, scene.width, scene.height, facts=scene.facts)
-        with reserve_pixels(0 if is_in_memory else scene.width * scene.height):  # a decoded one has taken its room
+        with reserve_pixels(0 if is_in_memory else scene.width * scene.height):  # decoding reserved it already
             tiles = [tile for boxes in grid.batches(len(grid)) for tile in read_tiles(scene, boxes, recipe, landmarks)]
             if len(grid) > 1:
                 result.overview = jpeg_of(np.asarray(scene.preview(OVERVIEW_SIDE)))
@@ -182,7 +183,7 @@ def unreadable(path: str, error: BaseException) -> Unreadable:
 
 @contextmanager
 def _opened(path: str) -> Iterator[IO[bytes]]:
-    """A small file is read once, where its decoder, its metadata and its digest would each go over it."""
+    """A small file is read into memory once, for its decoder, its metadata and its digest."""
     with open(path, "rb") as stream:
         is_small = os.fstat(stream.fileno()).st_size <= _READ_AT_ONCE
         needs_name = sniff(stream.peek(HEADER_BYTES)[:HEADER_BYTES]) in (None, TIFF)  # it may be RAW
@@ -192,10 +193,10 @@ def _opened(path: str) -> Iterator[IO[bytes]]:
 def read_files(paths: Sequence[str], recipe: Recipe, max_pixels: int, landmarks: bool) -> dict[str, Outcome]:
     """Everything but the dictionaries, so that a process which only reads need not load the compiled loops.
 
-    A process that keeps to a share of the memory leaves out the files that would exceed it.
+    A worker process omits the files that would exceed its share of the memory.
     """
     found: dict[str, Outcome] = {}
-    wholes = []
+    unmeasured = []
     for path in paths:
         try:
             with suppress(NoRoomError), _opened(path) as stream:
@@ -205,10 +206,10 @@ def read_files(paths: Sequence[str], recipe: Recipe, max_pixels: int, landmarks:
                     whole = _read_whole(path, stream, recipe, max_pixels, landmarks)
                     whole.file.digest = stream_digest(stream)
                     found[path] = whole.file
-                    wholes.append(whole)
+                    unmeasured.append(whole)
         except DECODING_ERRORS as error:
             found[path] = unreadable(path, error)
-    for whole in wholes:  # one kind of work at a time stays in the processor's caches, which saves a seventh
+    for whole in unmeasured:  # a second pass makes better use of the CPU cache, and saves a seventh
         try:
             whole.measure(landmarks)
         except DECODING_ERRORS as error:

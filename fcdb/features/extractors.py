@@ -1,4 +1,4 @@
-"""Choosing between the plain path to dictionaries and the compiled one."""
+"""Choosing between the plain Python code that makes dictionaries and the compiled code."""
 
 import numpy as np
 

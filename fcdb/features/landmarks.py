@@ -1,4 +1,4 @@
-"""A picture's landmarks: a 64-bit id for each of its blobs, which survives scaling, turning and changes of tone."""
+"""A picture's landmarks: a 64-bit id for each of its blobs, which survives scaling, rotation and changes of tone."""
 
 import math
 from typing import Any, NamedTuple
@@ -30,11 +30,11 @@ class Effort(NamedTuple):
 STORED = Effort(50_000, 152)
 QUERY = Effort(300_000, 1200)
 LARGE_QUERY = Effort(2_100_000, 6000)
-"""A query can afford more than a stored image. The second look finds a small picture on a large screen."""
+"""A query can afford more than a stored image. LARGE_QUERY finds a small picture within a large screenshot."""
 
-_MOST_ENLARGEMENT = 2
+_MAX_ENLARGEMENT = 2
 _SHORTEST_SIDE = 12
-_COMPASS_POINTS, _COMPASS_SIGMA, _COMPASS_BINS = 10, 1.7, 32
+_ORIENTATION_POINTS, _ORIENTATION_SIGMA, _ORIENTATION_BINS = 10, 1.7, 32
 _PATCH_POINTS, _PATCH_REACH = 17, 7.0
 
 
@@ -63,10 +63,10 @@ def _bit_weights() -> list[tuple[NDArray[np.int64], Floats]]:
     return weights
 
 
-_COMPASS = _grid(_COMPASS_POINTS, 2.2 * _COMPASS_SIGMA)
-_BELL = np.exp(-np.square(np.linspace(-2, 2, _COMPASS_POINTS - 1)) / 2)
-_COMPASS_WINDOW = _of_cells(np.outer(_BELL, _BELL))
-_BIN_ANGLES = np.arange(_COMPASS_BINS) * (2 * np.pi / _COMPASS_BINS)
+_ORIENTATION = _grid(_ORIENTATION_POINTS, 2.2 * _ORIENTATION_SIGMA)
+_BELL = np.exp(-np.square(np.linspace(-2, 2, _ORIENTATION_POINTS - 1)) / 2)
+_ORIENTATION_WINDOW = _of_cells(np.outer(_BELL, _BELL))
+_BIN_ANGLES = np.arange(_ORIENTATION_BINS) * (2 * np.pi / _ORIENTATION_BINS)
 _BIN_SPREAD = np.exp(8 * (np.cos(_BIN_ANGLES[:, None] - _BIN_ANGLES) - 1))
 _PATCH = _grid(_PATCH_POINTS, _PATCH_REACH)
 _WEIGHTS = _bit_weights()
@@ -75,7 +75,7 @@ _WEIGHTS = _bit_weights()
 def _cells(samples: Floats, points: int) -> tuple[Floats, Floats, Floats]:
     """The intensity and the gradient between each sample and those to its right and below it.
 
-    The last row and column of a patch are meaningless and get no weight: unbroken arrays are thrice as quick.
+    The last row and column of a patch are meaningless and get no weight: contiguous arrays are 3x faster.
     """
     flat = np.concatenate([samples.ravel(), np.zeros(points + 1, np.float32)])
     both, down = flat[points:] + flat[:-points], flat[points:] - flat[:-points]
@@ -84,19 +84,19 @@ def _cells(samples: Floats, points: int) -> tuple[Floats, Floats, Floats]:
     return intensity, dx, dy
 
 
-def _directions(space: ScaleSpace, blobs: Blobs) -> Floats:
-    """The commonest direction of the gradient around each blob."""
-    _, dx, dy = _cells(space.sample(blobs, np.zeros_like(blobs.x), _COMPASS), _COMPASS_POINTS)
+def _orientations(space: ScaleSpace, blobs: Blobs) -> Floats:
+    """The dominant gradient direction around each blob."""
+    _, dx, dy = _cells(space.sample(blobs, np.zeros_like(blobs.x), _ORIENTATION), _ORIENTATION_POINTS)
     strength, angle = cv2.cartToPolar(dx, dy)
     rows = np.arange(len(dx))
-    bins = (angle * (_COMPASS_BINS / 2 / np.pi) + 0.5).astype(np.int32) & (_COMPASS_BINS - 1)
-    bins = bins + _COMPASS_BINS * rows[:, None]
-    votes = np.bincount(bins.ravel(), (strength * _COMPASS_WINDOW).ravel(), _COMPASS_BINS * len(rows))
-    votes = votes.reshape(-1, _COMPASS_BINS) @ _BIN_SPREAD
+    bins = (angle * (_ORIENTATION_BINS / 2 / np.pi) + 0.5).astype(np.int32) & (_ORIENTATION_BINS - 1)
+    bins = bins + _ORIENTATION_BINS * rows[:, None]
+    votes = np.bincount(bins.ravel(), (strength * _ORIENTATION_WINDOW).ravel(), _ORIENTATION_BINS * len(rows))
+    votes = votes.reshape(-1, _ORIENTATION_BINS) @ _BIN_SPREAD
     best = votes.argmax(axis=1)
-    before, peak, after = votes[rows, best - 1], votes[rows, best], votes[rows, (best + 1) % _COMPASS_BINS]
+    before, peak, after = votes[rows, best - 1], votes[rows, best], votes[rows, (best + 1) % _ORIENTATION_BINS]
     between = (after - before) / (2 * (2 * peak - before - after) + 1e-9)
-    angles: Floats = ((best + between) * (2 * np.pi / _COMPASS_BINS)).astype(np.float32)
+    angles: Floats = ((best + between) * (2 * np.pi / _ORIENTATION_BINS)).astype(np.float32)
     return angles
 
 
@@ -114,25 +114,24 @@ def _terms(patches: Floats) -> Floats:
 
 
 def describe(grey: Grey, effort: Effort) -> tuple[Landmarks, Floats]:
-    """The landmarks, and how far each bit of each was from being the other."""
-    grey = resized_to(grey, effort.pixels, _MOST_ENLARGEMENT)
+    """The landmarks, and the confidence of each of their bits: its distance from flipping."""
+    grey = resized_to(grey, effort.pixels, _MAX_ENLARGEMENT)
     space = ScaleSpace(grey) if min(grey.shape) >= _SHORTEST_SIDE else None
     if space is None or not len((blobs := space.blobs(effort.landmarks)).x):
         return NO_LANDMARKS, np.zeros((0, len(BITS)), np.float32)
-    angles = _directions(space, blobs)
+    angles = _orientations(space, blobs)
     terms = _terms(space.sample(blobs, angles, _PATCH))
     scale = 2.0**blobs.octave
     found = np.empty(len(terms), LANDMARK)
     found["landmark"] = np.packbits(terms > 0).view(">u8")
     found["x"] = (blobs.x * scale + 0.5) * (SIDE_STEPS / grey.shape[1])
     found["y"] = (blobs.y * scale + 0.5) * (SIDE_STEPS / grey.shape[0])
-    found["size"] = np.rint(SIZE_STEPS * np.log2(blobs.sigma * scale / math.sqrt(grey.size) / SMALLEST_SIZE)).clip(
-        0, 255
-    )
+    doublings = np.log2(blobs.sigma * scale / math.sqrt(grey.size) / SMALLEST_SIZE)
+    found["size"] = np.rint(SIZE_STEPS * doublings).clip(0, 255)
     found["angle"] = np.rint(angles * (ANGLE_STEPS / 2 / np.pi)) % ANGLE_STEPS
     return found, np.abs(terms)
 
 
 def find_landmarks(grey: Grey) -> Landmarks:
-    """Those that an index stores."""
+    """The landmarks that an index stores."""
     return describe(grey, STORED)[0]

@@ -1,14 +1,12 @@
-"""How sharp, bright and contrasty a picture is."""
+"""Measuring sharpness, brightness and contrast."""
 
 import math
 
 import cv2
 import numpy as np
-from numpy.typing import NDArray
 
 from fcdb.imaging.facts import Quality
-
-Grey = NDArray[np.uint8]
+from fcdb.imaging.greyscale import Grey
 
 _DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
 _REACH = 2

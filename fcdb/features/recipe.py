@@ -10,7 +10,7 @@ from fcdb.errors import OptionError
 from fcdb.imaging.radiometry import Radiometry, Range
 
 RECIPE_VERSION = 1
-"""Raised whenever the same file and settings would give other patterns."""
+"""Incremented whenever the same file and settings would give other patterns."""
 
 COLOUR = "colour"
 TEXTURE = "texture"
@@ -58,7 +58,7 @@ class Recipe:
     range: Range | Literal["auto"] | None = None
     """The values that become black and white; "auto" samples them from the files, as None does for deep tiles."""
     radiometry: Radiometry | None = field(default=None, compare=False, repr=False)
-    """What an index made of `bands` and `range` on seeing its files. It takes no part in comparing recipes."""
+    """`bands` and `range` as an index resolved them from its files. Ignored when recipes are compared."""
 
     def __post_init__(self) -> None:
         for name, kind in Recipe.__annotations__.items():  # numpy's numbers would not go into JSON
@@ -68,7 +68,7 @@ class Recipe:
             object.__setattr__(self, "bands", _as_bands(self.bands))
         if self.range is not None and not (isinstance(self.range, str) and self.range == "auto"):
             object.__setattr__(self, "range", _as_range(self.range))
-        object.__setattr__(self, "radiometry", self._fitting(self.radiometry))
+        object.__setattr__(self, "radiometry", self._if_consistent(self.radiometry))
         # Up to 256, a dictionary has under 65,536 patterns, so shared counts fit in 16 bits.
         if not 8 <= self.size <= 256:
             raise OptionError(f"size must be from 8 to 256, not {self.size}")
@@ -83,8 +83,8 @@ class Recipe:
         if not self.tile and self.overlap != Recipe.overlap:
             raise OptionError("overlap is for tiles; give the tile size too")
 
-    def _fitting(self, learnt: Any) -> Radiometry | None:
-        """It is dropped from a changed copy of an index's recipe, for which it no longer holds."""
+    def _if_consistent(self, learnt: Any) -> Radiometry | None:
+        """None if this is a changed copy of an index's recipe, to which its radiometry no longer applies."""
         if isinstance(learnt, dict):
             fields: dict[str, Any] = {key: tuple(it) if isinstance(it, list) else it for key, it in learnt.items()}
             learnt = Radiometry(**fields)
@@ -95,7 +95,7 @@ class Recipe:
 
 
 def for_new_index(recipe: Recipe) -> Recipe:
-    """With the radiometry that it starts from."""
+    """The recipe with the initial radiometry of a new index."""
     if recipe.radiometry:
         return recipe
     limits = recipe.range if isinstance(recipe.range, tuple) else None
@@ -109,7 +109,7 @@ def radiometry_of(recipe: Recipe) -> Radiometry | None:
 
 
 def awaits_range(recipe: Recipe) -> bool:
-    """The index will sample one from the first files that call for it."""
+    """Whether the index has yet to sample its range from the first files that need one."""
     learnt = recipe.radiometry
     return learnt is not None and learnt.range is None and (learnt.tiled or recipe.range == "auto")
 

@@ -1,27 +1,18 @@
-"""The three dictionaries that `blend` adds to the paper's. docs/method.md says what each one sees.
+"""The three dictionaries that `blend` adds to the paper's. docs/method.md says what each one describes.
 
 Integers only, so that every machine and `compiled_texture` give the same symbols.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from fcdb.features.colour import Pixels, Symbols
-from fcdb.features.filters import (
-    Plane,
-    activity,
-    box,
-    level,
-    luma_of,
-    pack,
-    pool,
-    signed_level,
-    slope,
-    squared_gradient,
-    string_of,
-    ternary,
-    thirds,
-)
 from fcdb.features.lzw import PatternIds
+
+Plane = NDArray[np.signedinteger[Any]]
+Edges = tuple[int, ...]
 
 TEXTURE_MIN_LENGTH = 3
 KIND = 600
@@ -40,6 +31,83 @@ CHROMATICITY = (7, 25)  # 256ths of the brightness
 DARK = 30  # added to the brightness, so that noise in shadows has no hue
 
 
+def _padded(plane: Plane) -> Plane:
+    """With its edges repeated by one pixel. np.pad takes longer than any of these filters."""
+    rows = np.concatenate([plane[:1], plane, plane[-1:]])
+    return np.concatenate([rows[:, :1], rows, rows[:, -1:]], axis=1)
+
+
+def _neighbours(plane: Plane) -> tuple[Plane, Plane, Plane, Plane]:
+    """Right, below, left and above."""
+    padded = _padded(plane)
+    return padded[1:-1, 2:], padded[2:, 1:-1], padded[1:-1, :-2], padded[:-2, 1:-1]
+
+
+def luma_of(pixels: Pixels) -> Plane:
+    return np.asarray((pixels.astype(np.int64) @ np.array([77, 150, 29]) + 128) >> 8)
+
+
+def pool(plane: Plane | Pixels) -> Plane:
+    """Sums of 2x2 blocks. An odd last row and column are dropped."""
+    even = plane[: len(plane) // 2 * 2, : len(plane) // 2 * 2].astype(np.int64)
+    return even[::2, ::2] + even[::2, 1::2] + even[1::2, ::2] + even[1::2, 1::2]
+
+
+def box(plane: Plane) -> Plane:
+    """Sums of 3x3 windows."""
+    padded = _padded(plane)
+    rows = padded[:-2] + padded[1:-1] + padded[2:]
+    return np.asarray(rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:])
+
+
+def activity(plane: Plane) -> Plane:
+    right, below, left, above = _neighbours(plane)
+    return np.asarray(abs(right - plane) + abs(below - plane) + abs(left - plane) + abs(above - plane))
+
+
+def slope(plane: Plane) -> Plane:
+    """The change to the pixel two rows down."""
+    return np.concatenate([plane[2:], plane[-1:], plane[-1:]]) - plane
+
+
+def squared_gradient(plane: Plane) -> tuple[Plane, Plane, Plane]:
+    """As a complex number, so that opposite gradients add up: its two parts and its modulus."""
+    right, below, left, above = _neighbours(plane)
+    x, y = right - left, below - above
+    return x * x - y * y, 2 * x * y, x * x + y * y
+
+
+def level(plane: Plane, edges: Edges, unit: Plane | int = 1) -> Plane:
+    """How many of `edges`, in multiples of `unit`, each value exceeds."""
+    return np.asarray(np.sum([plane > edge * unit for edge in edges], axis=0, dtype=np.int64))
+
+
+def signed_level(plane: Plane, edges: Edges, unit: Plane | int = 1) -> Plane:
+    """`level` on both sides of zero, counted from the most negative."""
+    return len(edges) + level(plane, edges, unit) - level(-plane, edges, unit)
+
+
+def ternary(plane: Plane, step: int) -> Plane:
+    """Each of the four neighbours is darker, within `step`, or brighter: 81 symbols."""
+    right, below, left, above = (1 + (other > plane + step) - (other < plane - step) for other in _neighbours(plane))
+    return np.asarray(((right * 3 + below) * 3 + left) * 3 + above)
+
+
+def pack(high: Plane, middle: Plane, middles: int, low: Plane, lows: int) -> Plane:
+    """One number from three digits, the last two of which take this many values."""
+    return (high * middles + middle) * lows + low
+
+
+def thirds(side: int) -> Plane:
+    """0, 1 and 2 for the top, middle and bottom of the picture."""
+    return np.repeat(3 * np.arange(side) // side, side).reshape(side, side)
+
+
+def string_of(planes: tuple[Plane, ...], stride: int) -> Symbols:
+    """The planes in raster order, one after another, each `stride` higher than the last."""
+    return np.array([plane + kind * stride for kind, plane in enumerate(planes)], np.uint16).ravel()
+
+
 def _halved(plane: Plane | Pixels) -> Plane:
     return (pool(plane) + 2) >> 2
 
@@ -52,7 +120,8 @@ def _coherence(real: Plane, imaginary: Plane, modulus: Plane) -> Plane:
 def blend_symbols(pixels: Pixels) -> tuple[Symbols, Symbols, Symbols]:
     """The texture, structure and tint strings of a square picture. Each plane is half its size."""
     full = luma_of(pixels)
-    luma, r, g, b = _halved(full), _halved(pixels[:, :, 0]), _halved(pixels[:, :, 1]), _halved(pixels[:, :, 2])
+    luma = _halved(full)
+    r, g, b = (_halved(pixels[:, :, band]) for band in range(3))
     red_green, yellow_blue = r - g, ((r + g) >> 1) - b
     side, third = len(luma), thirds(len(luma))
 
@@ -92,7 +161,7 @@ def blend_symbols(pixels: Pixels) -> tuple[Symbols, Symbols, Symbols]:
 
 
 def short_ids(ids: PatternIds) -> PatternIds:
-    """The low 32 bits, which halve the rows on disk. Two patterns of one image rarely meet, and then count once."""
+    """The low 32 bits, which halve the rows on disk. Two patterns of one image rarely collide, and then count once."""
     return np.array(sorted(set((ids & np.uint64(0xFFFFFFFF)).tolist())), np.uint64)
 
 

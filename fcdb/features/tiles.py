@@ -1,4 +1,4 @@
-"""Where the tiles of a scene lie, and the swaths of them that are read together."""
+"""The grid of tiles over a scene, the batches in which they are read, and a mosaic of their thumbnails."""
 
 import io
 import math
@@ -11,7 +11,7 @@ from fcdb.features.recipe import Recipe
 from fcdb.imaging.formats import RefusedError
 from fcdb.imaging.loader import Box
 
-MOST_TILES = 50_000_000
+MAX_TILES = 50_000_000
 BATCH_PIXELS = 24_000_000
 
 
@@ -33,15 +33,15 @@ class Grid:
     def of(cls, width: int, height: int, recipe: Recipe) -> "Grid":
         tile = recipe.tile or max(width, height)
         step = max(1, round(tile * (1 - recipe.overlap)))
-        if (1 + max(0, width - tile) // step) * (1 + max(0, height - tile) // step) > MOST_TILES:
-            raise RefusedError(f"it makes over {MOST_TILES:,} tiles; use larger tiles or less overlap")
+        if (1 + max(0, width - tile) // step) * (1 + max(0, height - tile) // step) > MAX_TILES:
+            raise RefusedError(f"it makes over {MAX_TILES:,} tiles; use larger tiles or less overlap")
         return cls(_starts(width, tile, step), _starts(height, tile, step), min(tile, width), min(tile, height), step)
 
     def __len__(self) -> int:
         return len(self.xs) * len(self.ys)
 
     def batches(self, most_tiles: int, pixels: int = BATCH_PIXELS) -> Iterator[list[Box]]:
-        """All the tiles, row by row, in runs that take little memory. Whole rows suit a file of strips best."""
+        """All the tiles, row by row, in batches that take little memory. Whole rows suit a file of strips best."""
         columns = max(1, min(most_tiles, len(self.xs), 1 + (pixels // self.height - self.width) // self.step))
         rows = 1
         if columns == len(self.xs):

@@ -22,19 +22,19 @@ _TURNS = {
 SIDEWAYS = {_TURNS[orientation] for orientation in (5, 6, 7, 8)}
 
 
-def _says_upright(exif: bytes) -> bool:
-    """As most files do. Pillow would parse every tag to find that out."""
+def _is_upright(exif: bytes) -> bool:
+    """A fast path for most files: Pillow would parse every tag."""
     from fcdb.imaging.metadata.ifd import first_directory
 
     return first_directory(exif.removeprefix(b"Exif\0\0")).integer(ExifTags.Base.Orientation) == 1
 
 
 def upright_turn(image: Image.Image) -> Image.Transpose | None:
-    """What the EXIF orientation asks for. Broken EXIF asks for nothing."""
+    """The transposition that the EXIF orientation calls for. None if the EXIF is broken."""
     if image.format == "JPEG" and "exif" not in image.info and "xmp" not in image.info:
         return None
     try:
-        if image.format == "JPEG" and _says_upright(image.info.get("exif", b"")):
+        if image.format == "JPEG" and _is_upright(image.info.get("exif", b"")):
             return None
         return _TURNS.get(image.getexif().get(ExifTags.Base.Orientation, 1))
     except (OSError, SyntaxError, ValueError, TypeError, KeyError, struct.error):
@@ -75,3 +75,9 @@ def to_srgb(image: Image.Image, profile: bytes | None) -> Image.Image:
     if (profile or image.mode == "LAB") and (transform := _transform(profile, image.mode)):
         return transform.apply(image)
     return image if image.mode == "RGB" else image.convert("RGB")
+
+
+def to_grey(image: Image.Image) -> Image.Image:
+    if image.mode == "L":
+        return image
+    return image.getchannel(0) if image.mode == "LAB" else image.convert("L")

@@ -44,17 +44,17 @@ class DecodedImage:
     fine: Fine | None = None
     """Its grey in 16 bits, for landmarks, if it has more than 8 and is of a tiled index."""
     name: str | None = None
-    """For the errors of a scene that is still to be read."""
+    """For error messages, if its pixels are read later."""
     is_turned: bool = False
-    """Its pixels are stored another way up."""
+    """Its pixels are stored rotated or mirrored."""
 
     @cached_property
     def facts(self) -> Facts:
-        """Read when first asked for, which must be while the scene is open."""
+        """Read when first asked for, which must be while the file is open."""
         return self.describe()
 
     def part(self, box: Box) -> "DecodedImage":
-        """This box as a scene in memory."""
+        """This box as an image in memory."""
         image = self.image
         if box != (0, 0, self.width, self.height):
             across, down = image.width / self.width, image.height / self.height
@@ -62,14 +62,12 @@ class DecodedImage:
             right, bottom = round((box.x + box.width) * across), round((box.y + box.height) * down)
             image = image.crop((left, top, max(right, left + 1), max(bottom, top + 1)))
         window = np.s_[box.y : box.y + box.height, box.x : box.x + box.width]
-        blank, fine = (
-            None if self.blank is None else self.blank[window],
-            None if self.fine is None else self.fine[window],
-        )
+        blank = None if self.blank is None else self.blank[window]
+        fine = None if self.fine is None else self.fine[window]
         return DecodedImage(image, box.width, box.height, self.profile, blank=blank, fine=fine)
 
     def picture(self, size: tuple[int, int], box: Box | None = None) -> Image.Image:
-        """The scene or a part of it, resampled and then converted to sRGB, which is cheap at that size."""
+        """The image or a part of it, resampled and then converted to sRGB, which is cheap at that size."""
         image = self.part(box).image if box and box != (0, 0, self.width, self.height) else self.image
         for step in ((image.width, size[1]) if height_first(image.size, size) else (size[0], image.height), size):
             if image.size != step:

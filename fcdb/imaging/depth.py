@@ -4,19 +4,29 @@ from typing import IO, Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image
+from PIL import ExifTags, Image
 
 Samples = NDArray[Any]
 
 _STATISTICS_SIDE = 1024
 _ROWS_AT_ONCE = 256
 _MIN_LEVELS = 32
-GIS_NO_DATA = -9999
+_GIS_NO_DATA = -9999
 _TIFF_ALPHA, _TIFF_PREMULTIPLIED = 2, 1
 
 
 class Convert(Protocol):
     def __call__(self, samples: Samples, *, alpha: bool) -> Image.Image: ...
+
+
+def without_fill_values(values: Samples) -> Samples:
+    """Flattened, without the values that stand for no data even where nothing declares them."""
+    if values.dtype.kind in "iu":
+        limits = np.iinfo(values.dtype)
+        values = values[(values != limits.max) & (values != (limits.min or limits.max))]
+    else:
+        values = values[np.abs(values) < min(1e30, float(np.finfo(values.dtype).max))]
+    return np.asarray(values[values != _GIS_NO_DATA], np.float64)
 
 
 def black_and_white(samples: Samples) -> tuple[float, float]:
@@ -29,12 +39,8 @@ def black_and_white(samples: Samples) -> tuple[float, float]:
             for factor in {257, 256, (limits.max - limits.min) // 255}:
                 if wide.min() >= 0 and 0 < wide.max() <= 255 * factor and not (wide % factor).any():
                     return floor, floor + 255 * factor
-        data = values[(values != limits.max) & (values != (limits.min or limits.max))]
-        scales: tuple[float, ...] = (255, 1023, 4095, 16383, 65535)
-    else:
-        data = values[np.abs(values) < min(1e30, float(np.finfo(values.dtype).max))]
-        scales = (1, 255)
-    data = data[data != GIS_NO_DATA].astype(np.float64)
+    scales = (255, 1023, 4095, 16383, 65535) if values.dtype.kind in "iu" else (1, 255)
+    data = without_fill_values(values)
     if not data.size:
         return 0, 255
     low, high = np.percentile(data, [0.1, 99.9])
@@ -117,7 +123,7 @@ def read_tiff(stream: IO[bytes], convert: Convert = from_samples) -> Image.Image
             image = Image.frombytes("RGBa", image.size, image.tobytes()).convert("RGBA")
         if page.photometric == tifffile.PHOTOMETRIC.MINISWHITE and image.mode == "L":
             image = image.point(lambda value: 255 - value)
-        image.getexif()[274] = page.tags.valueof(274, 1)
+        image.getexif()[ExifTags.Base.Orientation] = page.tags.valueof("Orientation", 1)
         image.info["icc_profile"] = page.iccprofile
     return image
 

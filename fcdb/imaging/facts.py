@@ -1,8 +1,13 @@
-"""What a file says about itself, and what is measured on its picture."""
+"""An image's metadata and measured quality, as the index stores them."""
 
 from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
+
+# The values of `Facts.extras`.
+GAIN_MAP, DEPTH_MAP, SECOND_IMAGE, VIDEO = "gain map", "depth map", "second image", "video"
+LAYERS, MASK, RAW_DATA, GEOREFERENCING = "layers", "mask", "RAW data", "georeferencing"
+APPENDED_DATA, FACES, PROMPT = "appended data", "named faces", "generation prompt"
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,7 +37,7 @@ class Facts:
     transparent: bool | None = None
     """Some pixel is not opaque."""
     damaged: bool | None = None
-    """The file is cut short, and was read as far as it goes."""
+    """The file is truncated, and was decoded as far as possible."""
     keywords: tuple[str, ...] = ()
     caption: str | None = None
     rating: int | None = None
@@ -45,12 +50,12 @@ class Quality(NamedTuple):
     """Each field is a column of `images`. All but `sharpness` are on a scale of 0, black, to 1, white."""
 
     sharpness: float | None
-    """The finest detail against coarser detail, in the direction where that is least, so that shake counts too."""
+    """The ratio of fine to coarse detail, in the direction where it is lowest, so that motion blur counts too."""
     brightness: float
     """The mean."""
     contrast: float
     """The standard deviation."""
     shadows: float
-    """The level of the darkest hundredth."""
+    """The 1st percentile."""
     highlights: float
-    """The level of the brightest hundredth."""
+    """The 99th percentile."""

@@ -1,4 +1,4 @@
-"""Outlines in longitude and latitude, as RFC 7946 wants them: anticlockwise, and cut at the antimeridian."""
+"""Outlines in longitude and latitude, as RFC 7946 requires: anticlockwise, and cut at the antimeridian."""
 
 import re
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ _DECIMALS = 8
 """About a millimetre."""
 _STRAIGHT_DEGREES = 0.5
 """The sides of an outline that spans more are curved enough to need more points."""
-_POINTS_A_SIDE = 16
+_POINTS_PER_SIDE = 16
 _CORNERS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 
 
@@ -73,7 +73,7 @@ def outlines(georeference: Georeference, corners: Points) -> list[tuple[list[Rin
     sides = list(placed[:, :4])
     if len(curved := np.flatnonzero(np.ptp(placed, axis=1).max(axis=1) > _STRAIGHT_DEGREES)):
         start, end = corners[curved, :, None], np.roll(corners[curved], -1, axis=1)[:, :, None]
-        dense = start + (end - start) * np.linspace(0, 1, _POINTS_A_SIDE, endpoint=False)[:, None]
+        dense = start + (end - start) * np.linspace(0, 1, _POINTS_PER_SIDE, endpoint=False)[:, None]
         for at, outline in zip(curved, georeference.on_earth(dense.reshape(len(curved), -1, 2)), strict=True):
             sides[at] = outline
     return [

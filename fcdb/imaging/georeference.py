@@ -1,7 +1,7 @@
-"""Where on Earth a GeoTIFF's pixels are.
+"""Reading the georeferencing of a GeoTIFF.
 
 GDAL never sees the file. It is shown a one-pixel TIFF in memory that has the file's georeferencing tags and nothing
-else, so no VRT, sidecar or URL can come into play.
+else, so no VRT, sidecar or URL can be opened.
 """
 
 import io
@@ -26,7 +26,7 @@ HOW_TO_GET = "places need the geo extra: pip install 'fcdb[geo]'"
 
 _KEYS, _TEXT = 34735, 34737
 _TAG_TYPES = {33550: "d", 33922: "d", 34264: "d", _KEYS: "H", 34736: "d"}
-_MOST_VALUES = 6 * 2000
+_MAX_VALUES = 6 * 2000
 _MAY_NAME_A_FILE = re.compile(r"extension|file|grids|remark|proj4|proj[ -]|init|\+\w+\s*=|:[/\\]", re.IGNORECASE)
 """A projection that is spelt out in the tags' text could name a grid for PROJ to open."""
 
@@ -75,7 +75,9 @@ class Georeference:
         except (rasterio.errors.RasterioError, rasterio._err.CPLE_BaseError, ValueError):
             if len(pixels) == 1 or pixels.ndim < 3:
                 return np.full(pixels.shape, np.nan)
-            return np.concatenate([self.on_earth(half) for half in np.array_split(pixels, 2)])  # one spoils them all
+            return np.concatenate(
+                [self.on_earth(half) for half in np.array_split(pixels, 2)]
+            )  # one bad point fails the call
         found[~(np.isfinite(found[:, 0]) & (np.abs(found[:, 1]) <= 90.5))] = np.nan
         found[:, 1] = found[:, 1].clip(-90, 90)
         return found.reshape(pixels.shape)
@@ -89,7 +91,7 @@ def _stand_in(path: str) -> bytes | None:
         if _KEYS not in tags or tags.valueof(274, 1) != 1:
             return None
         for code, kind in _TAG_TYPES.items():
-            if code in tags and tags[code].count <= _MOST_VALUES:
+            if code in tags and tags[code].count <= _MAX_VALUES:
                 values = np.ravel(tags[code].value).tolist()
                 kept.append((code, kind, len(values), values, True))
         if _TEXT in tags:

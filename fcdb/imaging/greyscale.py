@@ -1,4 +1,4 @@
-"""The grey pictures on which landmarks are found and matches are confirmed."""
+"""Greyscale images for finding landmarks and confirming matches."""
 
 import math
 
@@ -6,19 +6,20 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from fcdb.imaging.appearance import to_grey
 from fcdb.imaging.loader import Box, DecodedImage, ImageLike, open_decoded
 from fcdb.imaging.radiometry import Radiometry
 
 Grey = NDArray[np.uint8]
 
 _LONGEST_SIDE = 4000
-_NEARLY = 0.7
+_ENOUGH_DETAIL = 0.7
 """A decoding with this share of the wanted pixels will do."""
 _USUAL_ASPECT = 1.5
-_FAINTEST_SPAN = 1024
-"""Of 65,535. A narrower one is not stretched to the full."""
+_MIN_STRETCH_SPAN = 1024
+"""Out of 65,535. A narrower range of values is not stretched fully."""
 
-# fcdb shares pictures out among its own threads.
+# fcdb runs its own threads, one image each.
 cv2.setNumThreads(1)
 
 
@@ -31,32 +32,30 @@ def resized_to(grey: Grey, pixels: int, most_enlargement: float = 1) -> Grey:
     return np.asarray(cv2.resize(grey, size, interpolation=cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC))
 
 
-def has_detail_for(scene: DecodedImage, pixels: int) -> bool:
-    return scene.image.width * scene.image.height >= _NEARLY * min(pixels, scene.width * scene.height)
+def has_detail_for(decoded: DecodedImage, pixels: int) -> bool:
+    return decoded.image.width * decoded.image.height >= _ENOUGH_DETAIL * min(pixels, decoded.width * decoded.height)
 
 
 def detail_for(pixels: int) -> int:
     """The shorter side to ask the decoder for."""
-    return math.ceil(math.sqrt(_NEARLY * pixels / _USUAL_ASPECT))
+    return math.ceil(math.sqrt(_ENOUGH_DETAIL * pixels / _USUAL_ASPECT))
 
 
-def grey_of(scene: DecodedImage, pixels: int | None, box: Box | None = None) -> Grey:
+def grey_of(decoded: DecodedImage, pixels: int | None, box: Box | None = None) -> Grey:
     """Of at most this many pixels. Colour profiles are ignored, since nothing here depends on exact tones."""
-    is_part = box is not None and box[2:] != (scene.width, scene.height)
-    image = scene.preview(min(max(box[2:]), _LONGEST_SIDE), box) if box and is_part else scene.image
-    grey = np.asarray(
-        image if image.mode == "L" else image.getchannel(0) if image.mode == "LAB" else image.convert("L")
-    )
+    is_part = box is not None and box[2:] != (decoded.width, decoded.height)
+    image = decoded.preview(min(max(box[2:]), _LONGEST_SIDE), box) if box and is_part else decoded.image
+    grey = np.asarray(to_grey(image))
     return resized_to(grey, pixels) if pixels else grey
 
 
-def clearest_grey(scene: DecodedImage, pixels: int) -> Grey | None:
-    """A deep scene's grey, stretched over what it holds, which changes no landmark but shows the faint ones."""
-    if scene.fine is None:
+def stretched_grey(decoded: DecodedImage, pixels: int) -> Grey | None:
+    """A deep image's grey with its contrast stretched, which changes no landmark but reveals faint ones."""
+    if decoded.fine is None:
         return None
-    darkest, brightest, *_ = cv2.minMaxLoc(scene.fine, (scene.fine > 0).view(np.uint8))  # 0 is no data
-    gain = 255 / max(brightest - darkest, _FAINTEST_SPAN)
-    raised = np.maximum(scene.fine, int(darkest))
+    darkest, brightest, *_ = cv2.minMaxLoc(decoded.fine, (decoded.fine > 0).view(np.uint8))  # 0 is no data
+    gain = 255 / max(brightest - darkest, _MIN_STRETCH_SPAN)
+    raised = np.maximum(decoded.fine, int(darkest))
     return resized_to(np.asarray(cv2.convertScaleAbs(raised, alpha=gain, beta=-gain * darkest)), pixels)
 
 
@@ -65,11 +64,11 @@ def load_grey(
 ) -> tuple[Grey, tuple[int, int]]:
     """The picture or a box of it, and the true size of the whole. Raises ImageError."""
     detail = None if box else detail_for(pixels)
-    with open_decoded(source, detail, grey=True, radiometry=radiometry, regional=bool(box)) as scene:
+    with open_decoded(source, detail, grey=True, radiometry=radiometry, regional=bool(box)) as decoded:
         if box:
-            scene.check(box)
-        size = (scene.width, scene.height)
+            decoded.check(box)
+        size = (decoded.width, decoded.height)
         if radiometry and radiometry.tiled:
-            part = scene.part(box or Box(0, 0, *size))
-            return grey_of(part, pixels) if (grey := clearest_grey(part, pixels)) is None else grey, size
-        return grey_of(scene, pixels, box), size
+            part = decoded.part(box or Box(0, 0, *size))
+            return grey_of(part, pixels) if (grey := stretched_grey(part, pixels)) is None else grey, size
+        return grey_of(decoded, pixels, box), size

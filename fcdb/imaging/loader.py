@@ -1,4 +1,4 @@
-"""The one image loader, for indexing, queries and previews."""
+"""Loading images from files, bytes and arrays, for indexing, queries and previews."""
 
 import io
 import os
@@ -13,7 +13,7 @@ from PIL import Image, ImageFile
 
 from fcdb.errors import ImageError, OptionError
 from fcdb.imaging import depth
-from fcdb.imaging.appearance import SIDEWAYS, on_white, upright_turn
+from fcdb.imaging.appearance import SIDEWAYS, on_white, to_grey, upright_turn
 from fcdb.imaging.decoded_image import Box as Box
 from fcdb.imaging.decoded_image import DecodedImage as DecodedImage
 from fcdb.imaging.decoders import DecodeRequest, Opened, identify, open_image
@@ -27,7 +27,7 @@ ImageLike = str | os.PathLike[str] | bytes | Image.Image | NDArray[Any]
 """A path, the bytes of an image file, a PIL image, or an array of (rows, columns[, bands])."""
 
 _STRIP_PIXELS = 4_000_000
-_WORTH_AN_OVERVIEW = 512 * 512
+_MIN_PIXELS_FOR_OVERVIEW = 512 * 512
 
 
 def _shrunk(image: Image.Image, factor: int) -> Image.Image:
@@ -48,7 +48,7 @@ def _is_transparent(image: Image.Image) -> bool:
     return bool(image.getchannel(len(image.getbands()) - 1).getextrema()[0] != 255)
 
 
-def _scene(
+def _as_displayed(
     image: Image.Image, size: tuple[int, int], detail: int | None, grey: bool, radiometry: Radiometry | None
 ) -> DecodedImage:
     turn, profile = upright_turn(image), image.info.get("icc_profile")
@@ -60,23 +60,22 @@ def _scene(
     transparent, fine = _is_transparent(image), image.info.pop(FINE, None)
     factor = min(image.size) // (8 * detail) if detail and image.width * image.height > HUGE_PIXELS else 1
     image = _shrunk(image, factor) if factor > 1 else on_white(image)
-    if grey and image.mode != "L":
-        image = image.getchannel(0) if image.mode == "LAB" else image.convert("L")
+    if grey:
+        image = to_grey(image)
     if turn is not None:
         image = image.transpose(turn)
     width, height = size[::-1] if turn in SIDEWAYS else size
     profile = profile if isinstance(profile, bytes) and not grey else None
     fine = fine if turn is None and image.size == size else None
-    return DecodedImage(
-        image, width, height, profile, lambda: Facts(transparent=transparent), fine=fine, is_turned=turn is not None
-    )
+    describe = partial(Facts, transparent=transparent)
+    return DecodedImage(image, width, height, profile, describe, fine=fine, is_turned=turn is not None)
 
 
 def _file_facts(format: FileFormat, stream: IO[bytes], opened: Opened, of_pixels: Callable[[], Facts]) -> Facts:
     from fcdb.imaging.metadata.reading import facts_of, read_header
 
     header = read_header(format, stream)
-    header.damaged |= opened.cut_short
+    header.damaged |= opened.truncated
     header.frames = header.frames or opened.count_frames()
     return facts_of(header, opened.transparent or of_pixels().transparent)
 
@@ -97,7 +96,7 @@ def decode(
 ) -> Iterator[DecodedImage]:
     """Decode the first frame with at least `detail` pixels a side (None: all). Raises DECODING_ERRORS.
 
-    With `grey` the scene's image has mode L, and a JPEG's colour is never decoded. `regional` promises that only
+    With `grey` the image has mode L, and a JPEG's colour is never decoded. `regional` promises that only
     parts will be asked for, which frees a TIFF from the pixel limit.
     """
     format = identify(stream)
@@ -105,37 +104,31 @@ def decode(
     needs_colour = radiometry is not None and bool(radiometry.bands or radiometry.range)
     request = DecodeRequest(format, stream, detail, grey and not needs_colour, _converter(radiometry))
     # Without a radiometry, whatever can be decoded whole is, so that its pixels stay those of format 1.
-    small = min(max_pixels, _WORTH_AN_OVERVIEW) if radiometry and detail else max_pixels
+    small = min(max_pixels, _MIN_PIXELS_FOR_OVERVIEW) if radiometry and detail else max_pixels
     with without_pillow_limit():
         opened = open_image(request) if is_plain else None
         if format is TIFF and (opened is None or opened.size[0] * opened.size[1] > small):
             from fcdb.imaging.windowed import open_windowed
 
-            if found := open_windowed(
-                stream, radiometry or Radiometry(), detail, max_pixels, regional=regional, grey=grey
-            ):
+            if found := open_windowed(request._replace(grey=grey), radiometry or Radiometry(), max_pixels, regional):
                 yield found
                 return
         opened = opened or open_image(request)
         check_size(opened.size, max_pixels)
         with reserve_pixels(opened.held):
             image = opened.load()
-            scene = _scene(image, opened.size if opened.reduced else image.size, detail, grey, radiometry)
+            decoded = _as_displayed(image, opened.size if opened.reduced else image.size, detail, grey, radiometry)
             del image, opened.load
-            scene.quantisation = opened.quantisation
-            scene.describe = partial(_file_facts, format, stream, opened, scene.describe)
-            yield scene
-            del scene.image, scene.describe  # before the room is given to another thread
+            decoded.quantisation = opened.quantisation
+            decoded.describe = partial(_file_facts, format, stream, opened, decoded.describe)
+            yield decoded
+            del decoded.image, decoded.describe  # before another thread can reserve the memory
 
 
 def _from_array(array: NDArray[Any], radiometry: Radiometry | None) -> Image.Image:
     any_bands = radiometry is not None and not radiometry.is_plain
-    if (
-        array.ndim not in (2, 3)
-        or not array.size
-        or array.dtype.kind not in "buif"
-        or (array.ndim == 3 and array.shape[2] > 4 and not any_bands)
-    ):
+    has_image_shape = array.ndim == 2 or (array.ndim == 3 and (array.shape[2] <= 4 or any_bands))
+    if not (has_image_shape and array.size and array.dtype.kind in "buif"):
         raise ValueError(f"expected numbers of shape (rows, columns[, 1 to 4]), not {array.dtype} {array.shape}")
     return _converter(radiometry)(array, alpha=array.ndim == 3 and array.shape[2] in (2, 4))
 
@@ -154,10 +147,10 @@ def open_decoded(
     radiometry: Radiometry | None = None,
     regional: bool = False,
 ) -> Iterator[DecodedImage]:
-    """Like `decode`, from anything that stands for an image. Raises ImageError."""
+    """Like `decode`, from a path, bytes, a PIL image or an array. Raises ImageError."""
     if not isinstance(source, str | os.PathLike | bytes | Image.Image | np.ndarray):
         raise OptionError(f"expected a path, bytes, a PIL image or an array, not {type(source).__name__}")
-    # A file that Pillow has opened but not read is decoded afresh, to match its indexed copy exactly.
+    # A file that Pillow has opened but not read is decoded again, to match its indexed copy exactly.
     unread = isinstance(source, ImageFile.ImageFile) and source.tile and source.tell() == 0
     path = getattr(source, "filename", "") if unread else ""
     if path and getattr(source, "format", "") in ("JPEG", "MPO", "PNG", "TIFF") and os.path.isfile(path):
@@ -170,7 +163,7 @@ def open_decoded(
                     raise ValueError("it has no pixels")
                 image.load()
                 stack.enter_context(without_pillow_limit())
-                scene = _scene(image, image.size, detail, grey, radiometry)
+                decoded = _as_displayed(image, image.size, detail, grey, radiometry)
             else:
                 stream: IO[bytes]
                 if isinstance(source, bytes):
@@ -178,13 +171,12 @@ def open_decoded(
                 else:
                     stream = stack.enter_context(open(os.path.expanduser(source), "rb"))
                     stream = stream if stream.seekable() else io.BytesIO(stream.read())
-                scene = stack.enter_context(
-                    decode(stream, detail, max_pixels, grey=grey, radiometry=radiometry, regional=regional)
-                )
-                scene.name = name_of(source)
+                decoding = decode(stream, detail, max_pixels, grey=grey, radiometry=radiometry, regional=regional)
+                decoded = stack.enter_context(decoding)
+                decoded.name = name_of(source)
         except DECODING_ERRORS as error:
             raise ImageError(f"cannot read {name_of(source)}: {reason_for(error)}") from None
-        yield scene
+        yield decoded
 
 
 def load_picture(
@@ -196,37 +188,24 @@ def load_picture(
     radiometry: Radiometry | None = None,
 ) -> Image.Image:
     """The `size` x `size` sRGB picture that dictionaries are made from. Tiles come from a `whole` decoding."""
-    with open_decoded(source, None if region or whole else size, radiometry=radiometry, regional=bool(region)) as scene:
+    detail = None if region or whole else size
+    with open_decoded(source, detail, radiometry=radiometry, regional=bool(region)) as decoded:
         if region:
-            scene.check(region)
-        return scene.picture((size, size), region)
+            decoded.check(region)
+        return decoded.picture((size, size), region)
 
 
 def load_preview(
     source: ImageLike, longest_side: int, region: Box | None = None, radiometry: Radiometry | None = None
 ) -> Image.Image:
-    with open_decoded(source, None if region else longest_side, radiometry=radiometry, regional=bool(region)) as scene:
+    detail = None if region else longest_side
+    with open_decoded(source, detail, radiometry=radiometry, regional=bool(region)) as decoded:
         if region:
-            scene.check(region)
-        preview = scene.preview(longest_side, region)
+            decoded.check(region)
+        preview = decoded.preview(longest_side, region)
     if radiometry and not radiometry.is_plain:
         preview.info[RENDERED] = True
     return preview
-
-
-def read_facts(path: str | os.PathLike[str]) -> Facts:
-    """The facts that indexing would find. Pixels are decoded only to see whether an alpha channel is used."""
-    from fcdb.imaging.metadata.reading import facts_of, read_header
-
-    try:
-        with open(os.path.expanduser(path), "rb") as stream:
-            header = read_header(identify(stream), stream)
-            if header.frames and not header.has_alpha:
-                return facts_of(header, transparent=False)
-            with decode(stream, 1) as scene:
-                return scene.facts
-    except DECODING_ERRORS as error:
-        raise ImageError(f"cannot read {name_of(path)}: {reason_for(error)}") from None
 
 
 def content_digest(path: str | os.PathLike[str], max_pixels: int = MAX_PIXELS) -> int | None:

@@ -15,7 +15,7 @@ MAX_SCENE_SIDE = 10_000_000
 """For a scene that is read by windows. A whole microscope slide has a tenth of these pixels."""
 
 HUGE_PIXELS = 30_000_000
-"""From here on a picture is reduced in strips."""
+"""A larger picture is reduced strip by strip."""
 
 _SHARED_PIXELS = 100_000_000
 _NEGLIGIBLE_PIXELS = 1_000_000
@@ -27,7 +27,7 @@ one huge image, while the next thread decodes another."""
 _changed = threading.Condition()
 _in_use = 0
 _share: int | None = None
-_lifts = 0
+_readers = 0
 _pillow_limit: int | None = None
 
 
@@ -35,8 +35,8 @@ class NoRoomError(Exception):
     """The picture is larger than this process's share."""
 
 
-def keep_to_share(processes: int) -> None:
-    """For one of several processes, which cannot wait for each other as threads do."""
+def limit_to_share(processes: int) -> None:
+    """Limit this worker to its share of the memory. Processes cannot wait for each other as threads do."""
     global _share
     _share = _SHARED_PIXELS // processes
 
@@ -80,15 +80,15 @@ def reserve_pixels(pixels: int) -> Iterator[None]:
 @contextmanager
 def without_pillow_limit() -> Iterator[None]:
     """Lift Pillow's lower, process-wide limit while fcdb, which checks its own, is reading."""
-    global _lifts, _pillow_limit
+    global _readers, _pillow_limit
     with _changed:
-        if _lifts == 0:
+        if _readers == 0:
             _pillow_limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
-        _lifts += 1
+        _readers += 1
     try:
         yield
     finally:
         with _changed:
-            _lifts -= 1
-            if _lifts == 0:
+            _readers -= 1
+            if _readers == 0:
                 Image.MAX_IMAGE_PIXELS = _pillow_limit

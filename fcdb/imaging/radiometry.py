@@ -1,4 +1,4 @@
-"""One way from samples to an 8-bit picture, for every file and query of an index (see docs/scenes.md)."""
+"""Rendering samples as an 8-bit picture, the same way for every file and query of an index (see docs/scenes.md)."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -17,7 +17,7 @@ Fine = NDArray[np.uint16]
 RENDERED = "fcdb.rendered"
 """In the `info` of a picture to which the bands and the range have been applied."""
 FINE = "fcdb.fine"
-"""There too, its `fine_grey`."""
+"""In such a picture's `info`, its `fine_grey`."""
 _ROWS_AT_ONCE = 256
 _LUMA = (0.299, 0.587, 0.114)
 
@@ -78,7 +78,7 @@ def in_every_band(flags: Mask) -> Mask:
 def render(samples: Samples, limits: Range | None, nodata: float | None) -> tuple[NDArray[np.uint8], Mask]:
     """The levels of (rows, columns, bands), black where there is no data; and where that is.
 
-    Zero in every band counts as none, since that is how scenes are padded that declare nothing.
+    Zero in every band counts as no data: scenes that declare no such value are padded with it.
     """
     levels, blank = scaled(samples, limits), in_every_band(samples == 0)
     if (gaps := missing(samples, nodata)) is not None and gaps.any():
@@ -106,7 +106,7 @@ class Radiometry:
 
     @property
     def is_plain(self) -> bool:
-        """It treats pictures as photographs."""
+        """Whether it treats files as ordinary photographs."""
         return not (self.bands or self.range or self.tiled)
 
     def is_rendering(self, dtype: np.dtype[np.generic], count: int) -> bool:
@@ -123,7 +123,9 @@ class Radiometry:
             return usual
         if lacks_some:
             wanted = ",".join(map(str, self.bands))
-            raise RefusedError(f"it has {count} band{'s' * (count > 1)}, and the recipe takes bands {wanted}")
+            raise RefusedError(
+                f"it has {count} {'bands' if count > 1 else 'band'}, and the recipe takes bands {wanted}"
+            )
         return [band - 1 for band in self.bands]
 
     def range_for(self, dtype: np.dtype[np.generic]) -> Range | None:
@@ -158,7 +160,7 @@ class Radiometry:
         return image
 
     def applied_to(self, image: Image.Image) -> Image.Image:
-        """For a picture that Pillow holds."""
+        """Like `picture`, for a PIL image."""
         changes_8_bits = (self.bands or self.range) and not self.is_rendering(np.dtype(np.uint8), 3)
         if image.info.get(RENDERED) or not (image.mode[0] in "IF" or changes_8_bits):
             return image

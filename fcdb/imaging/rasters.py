@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from itertools import islice
+from itertools import islice, pairwise
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -17,8 +17,8 @@ from fcdb.imaging.memory_limits import check_scene_size
 
 _PIECE_PIXELS = 1 << 20
 _LARGE_BLOCK_BYTES = 32 << 20
-_MOST_BLOCK_BYTES = 2 << 30
-_MOST_PAGES = 256
+_MAX_BLOCK_BYTES = 2 << 30
+_MAX_PAGES = 256
 _ORIENTATION, _NO_DATA = 274, 42113
 _REDUCED, _MASK = 1, 4
 _ALPHAS = (1, 2)
@@ -49,11 +49,11 @@ class _Blocks:
         self._per_plane = depth * self._across * self._down
         self.dtype = np.dtype(page.dtype)
         whole_bytes = page.bitspersample == 8 * self.dtype.itemsize and page.fillorder == 1
-        self.is_bare = page.compression == 1 and page.predictor == 1 and whole_bytes and not page.is_tiled
+        self.is_uncompressed = page.compression == 1 and page.predictor == 1 and whole_bytes and not page.is_tiled
         size = self.rows * self.columns * self.per_block * self.dtype.itemsize
-        if size > _MOST_BLOCK_BYTES and not self.is_bare:
+        if size > _MAX_BLOCK_BYTES and not self.is_uncompressed:
             raise RefusedError(f"its blocks of {self.columns}x{self.rows} pixels are too large; save it in tiles")
-        self.is_large = size > _LARGE_BLOCK_BYTES and not self.is_bare
+        self.is_large = size > _LARGE_BLOCK_BYTES and not self.is_uncompressed
         self._decode, self._decoding = page.decode, threading.Lock()
         self._kept = lru_cache(min(self.planes, 4) * min(2, self._per_plane))(self._block)
 
@@ -68,7 +68,7 @@ class _Blocks:
         return block[0]  # type: ignore[no-any-return]
 
     def _rows(self, index: int, first: int, last: int) -> Samples:
-        if self.is_bare:  # often one strip for the whole scene
+        if self.is_uncompressed:  # often one strip for the whole scene
             row = self.columns * self.per_block * self.dtype.itemsize
             data = self._bytes(self.page.dataoffsets[index] + first * row, (last - first) * row)
             stored = self.dtype.newbyteorder(self.page.parent.byteorder)
@@ -130,13 +130,13 @@ class Raster:
     def pieces(self, box: Box, pixels: int = _PIECE_PIXELS) -> list[Box]:
         """The box cut along the edges of blocks, so that none is decoded twice."""
         blocks = self._first
-        rows = 1 if blocks.is_bare or blocks.is_large else blocks.rows
+        rows = 1 if blocks.is_uncompressed or blocks.is_large else blocks.rows
         across = blocks.columns * max(1, math.isqrt(pixels) // blocks.columns)
         down = rows * max(1, pixels // (across * rows))
 
         def spans(start: int, length: int, step: int) -> list[tuple[int, int]]:
             cuts = [start, *range(start - start % step + step, start + length, step), start + length]
-            return [(cuts[at], cuts[at + 1] - cuts[at]) for at in range(len(cuts) - 1)]
+            return [(first, last - first) for first, last in pairwise(cuts)]
 
         columns = spans(box.x, box.width, across)
         return [Box(x, y, width, height) for y, height in spans(box.y, box.height, down) for x, width in columns]
@@ -155,8 +155,12 @@ class Raster:
         return None if self._mask is None else self._mask.read(box, 0, [0], 0)[..., 0] == 0
 
 
+def _is_full_page(page: Any) -> bool:
+    return not page.subfiletype & (_REDUCED | _MASK)
+
+
 def _is_readable(page: Any) -> bool:
-    """Ink, Lab, bilevel and turned pictures are left to Pillow."""
+    """CMYK, Lab, bilevel and rotated images are left to Pillow."""
     colours = page.photometric in (WHITE_IS_ZERO, _GREY, _RGB, PALETTE) or (
         page.photometric == _YCBCR and page.compression == _JPEG and page.planarconfig == 1
     )
@@ -165,7 +169,7 @@ def _is_readable(page: Any) -> bool:
 
 
 class Pyramid:
-    """A TIFF's first picture and its overviews. Further pages of one band each can stand as further bands."""
+    """A TIFF's first picture and its overviews. Further pages of one band each can serve as further bands."""
 
     def __init__(self, tiff: tifffile.TiffFile, stream: IO[bytes], bands_wanted: int) -> None:
         first = tiff.pages.first
@@ -175,7 +179,7 @@ class Pyramid:
         pages = [first]
         if first.samplesperpixel == 1 and bands_wanted > 1:
             alike = (first.shaped, first.dtype)
-            pages += [page for page in self._others if (page.shaped, page.dtype) == alike and not page.subfiletype & 5]
+            pages += [page for page in self._others if (page.shaped, page.dtype) == alike and _is_full_page(page)]
         self.full = self._raster(pages)
         self._overviews = [page for page in self._others if len(pages) == 1 and self._is_overview(page)]
 
@@ -192,10 +196,10 @@ class Pyramid:
     @staticmethod
     def _other_pages(tiff: tifffile.TiffFile) -> Iterator[Any]:
         try:
-            for page in (*islice(tiff.pages.first.pages or (), _MOST_PAGES), *islice(tiff.pages, 1, _MOST_PAGES)):
+            for page in (*islice(tiff.pages.first.pages or (), _MAX_PAGES), *islice(tiff.pages, 1, _MAX_PAGES)):
                 yield page.aspage()
         except (ValueError, RuntimeError, IndexError):
-            return  # the first picture may be sound all the same
+            return  # the first picture may still be valid
 
     def _is_overview(self, page: Any) -> bool:
         full = self.full.page

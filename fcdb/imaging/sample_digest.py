@@ -1,4 +1,4 @@
-"""A digest of all that a file shows, which does not depend on how it is packed."""
+"""A digest of every sample in a file, whatever its format and compression."""
 
 import io
 from collections.abc import Callable, Generator
@@ -13,9 +13,10 @@ from xxhash import xxh3_64
 from fcdb.imaging.decoders import identify, jxl, psd, raw
 from fcdb.imaging.decoders.pillow_formats import without_text
 from fcdb.imaging.depth import Samples
+from fcdb.imaging.facts import LAYERS, SECOND_IMAGE
 from fcdb.imaging.formats import FileFormat, import_extra, resolve
 from fcdb.imaging.memory_limits import check_size, reserve_pixels
-from fcdb.imaging.metadata.header import LAYERS, SECOND_IMAGE, FileBytes, Header
+from fcdb.imaging.metadata.header import FileBytes, Header
 from fcdb.imaging.metadata.jpeg_segments import further_images
 from fcdb.imaging.metadata.psd_sections import CMYK, LAB, read_psd
 from fcdb.imaging.metadata.reading import read_header
@@ -171,7 +172,7 @@ def jxl_frames(source: FrameSource) -> Frames:
             yield samples, "alpha" if header.has_alpha and samples.shape[2] in (2, 4) else ""
 
 
-def _plainest(samples: Samples, meaning: str) -> tuple[Samples, str]:
+def _canonical(samples: Samples, meaning: str) -> tuple[Samples, str]:
     """The same samples without an opaque alpha band, or three bands that are one grey."""
     samples = samples.reshape(*samples.shape[:2], -1)
     if samples.dtype == np.bool_:
@@ -185,7 +186,7 @@ def _plainest(samples: Samples, meaning: str) -> tuple[Samples, str]:
 
 
 def digest_of(stream: IO[bytes], max_pixels: int) -> int | None:
-    """Raises DECODING_ERRORS. Layers are not decoded, so nothing can be said of a file that has them."""
+    """Raises DECODING_ERRORS. Layers are not decoded, so a file that has them gets no digest."""
     format = identify(stream)
     header = read_header(format, stream)
     if LAYERS in header.extras or header.damaged:
@@ -194,7 +195,7 @@ def digest_of(stream: IO[bytes], max_pixels: int) -> int | None:
     frames: Frames = resolve(format.frames)(FrameSource(format, stream, header, max_pixels))
     with closing(frames):  # releases the memory reserved for the current frame
         for frame in frames:
-            samples, meaning = _plainest(*frame)
+            samples, meaning = _canonical(*frame)
             digest.update(f"{samples.shape} {samples.dtype.str} {meaning};".encode())
             digest.update(samples.reshape(-1).view(np.uint8).data)
             count += 1

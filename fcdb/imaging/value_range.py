@@ -1,4 +1,4 @@
-"""Finding the range that the files of an index share."""
+"""Sampling the files of an index to find the range of values that they share."""
 
 import dataclasses
 import io
@@ -14,14 +14,14 @@ from PIL import Image
 
 from fcdb.common.work import parallel_map
 from fcdb.imaging.decoders import DecodeRequest, identify, open_image
-from fcdb.imaging.depth import GIS_NO_DATA, Samples
+from fcdb.imaging.depth import Samples, without_fill_values
 from fcdb.imaging.formats import DECODING_ERRORS, TIFF
 from fcdb.imaging.loader import ImageLike
 from fcdb.imaging.memory_limits import MAX_PIXELS, check_size, reserve_pixels, without_pillow_limit
 from fcdb.imaging.metadata.reading import read_header
 from fcdb.imaging.radiometry import Radiometry, Range, in_every_band, is_deep
 
-_MOST_FILES = 64
+_MAX_FILES = 64
 _PIXELS = 1_000_000
 """Sampled in all."""
 _TAILS = (0.5, 98.0)
@@ -47,7 +47,8 @@ def is_deep_file(path: str) -> bool:
 
 
 def _of_array(samples: Samples, alpha: bool, radiometry: Radiometry, most: int) -> Sample:
-    pixels, step = samples.shape[0] * samples.shape[1], 1 + int((samples.shape[0] * samples.shape[1] / most) ** 0.5)
+    pixels = samples.shape[0] * samples.shape[1]
+    step = 1 + int((pixels / most) ** 0.5)
     samples = samples.reshape(*samples.shape[:2], -1)[::step, ::step]
     count = samples.shape[2] - (alpha and samples.shape[2] not in (radiometry.bands or ()))
     values = samples[..., radiometry.chosen(samples.dtype, count)]
@@ -97,14 +98,7 @@ def _sample(source: ImageLike, radiometry: Radiometry, most: int, max_pixels: in
 
 
 def _measured(values: Samples) -> Samples:
-    """Without the values that stand for no data even where nothing declares them."""
-    if values.dtype.kind == "f":
-        values = values[np.abs(values) < min(1e30, float(np.finfo(values.dtype).max))]
-    elif is_deep(values.dtype):
-        limits = np.iinfo(values.dtype)
-        values = values[(values != limits.max) & (values != (limits.min or limits.max))]
-    values = values.astype(np.float64).ravel()
-    return values[values != GIS_NO_DATA]  # type: ignore[no-any-return]
+    return without_fill_values(values) if is_deep(values.dtype) else values.astype(np.float64).ravel()
 
 
 def shared_range(samples: Sequence[Sample]) -> Range | None:
@@ -115,7 +109,7 @@ def shared_range(samples: Sequence[Sample]) -> Range | None:
     values = np.concatenate([values for values, _ in parts])
     weights = np.concatenate([np.full(len(values), pixels / len(values)) for values, pixels in parts])
     low, high = np.percentile(values, _TAILS, weights=weights, method="inverted_cdf").tolist()
-    if (short := (float(f"{low:.6g}"), float(f"{high:.6g}")))[0] < short[1]:  # to be read and typed again
+    if (short := (float(f"{low:.6g}"), float(f"{high:.6g}")))[0] < short[1]:  # short enough to retype
         low, high = short
     if low == high:
         low, high = float(values.min()), float(values.max())
@@ -123,8 +117,8 @@ def shared_range(samples: Sequence[Sample]) -> Range | None:
 
 
 def misses_range(path: str, radiometry: Radiometry, max_pixels: int = MAX_PIXELS) -> Range | None:
-    """A deep file's own range, if the index's would draw it flat, as it does reflectances among raw counts."""
-    sample = _sample(path, radiometry, _PIXELS // _MOST_FILES, max_pixels) if is_deep_file(path) else None
+    """A deep file's own range, if the index's range would render it flat (reflectances among raw counts, say)."""
+    sample = _sample(path, radiometry, _PIXELS // _MAX_FILES, max_pixels) if is_deep_file(path) else None
     if not sample or not (shared := radiometry.range_for(sample.values.dtype)) or not (own := shared_range([sample])):
         return None
     is_flat = min(own[1], shared[1]) - max(own[0], shared[0]) < (shared[1] - shared[0]) / 255
@@ -134,8 +128,8 @@ def misses_range(path: str, radiometry: Radiometry, max_pixels: int = MAX_PIXELS
 def learn_radiometry(
     radiometry: Radiometry, sources: Sequence[ImageLike], *, auto: bool, threads: int = 1, max_pixels: int = MAX_PIXELS
 ) -> Radiometry:
-    """With what a spread of these files shows. Deep ones get a range in any case when they are tiled."""
-    spread = [sources[at] for at in np.unique(np.linspace(0, len(sources) - 1, _MOST_FILES).round().astype(int))]
+    """Complete the radiometry from a sample of these files. Deep files always get a range when they are tiled."""
+    spread = [sources[at] for at in np.unique(np.linspace(0, len(sources) - 1, _MAX_FILES).round().astype(int))]
     unbiased = Radiometry(radiometry.bands)
     read = partial(_sample, radiometry=unbiased, most=_PIXELS // len(spread), max_pixels=max_pixels)
     samples = [sample for sample in parallel_map(read, spread, threads) if sample and len(sample.values)]
@@ -148,7 +142,7 @@ def learn_radiometry(
     count = max(sample.band_count for sample in samples)
     if radiometry.bands and count < max(radiometry.bands):
         bands = ",".join(map(str, radiometry.bands))
-        message = f"the files have only {count} band{'s' * (count > 1)}, so bands {bands} cannot be chosen"
+        message = f"the files have only {count} {'bands' if count > 1 else 'band'}, so bands {bands} cannot be chosen"
         warnings.warn(f"{message}; they are read as they are", stacklevel=2)
     is_for_deep = bool(deep) or (radiometry.range is not None and radiometry.range[1] > 255)
     return dataclasses.replace(radiometry, range=limits, deep=is_for_deep, band_count=count, nodata=nodata)

@@ -1,10 +1,9 @@
-"""A scene that stays in its file, and of which only the part that is asked for is decoded."""
+"""A large TIFF as a `DecodedImage` that decodes only the window that is asked for."""
 
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from typing import IO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +11,7 @@ from PIL import Image
 
 from fcdb.errors import ImageError
 from fcdb.imaging.decoded_image import Box, DecodedImage
+from fcdb.imaging.decoders import DecodeRequest
 from fcdb.imaging.depth import Samples, black_and_white
 from fcdb.imaging.facts import Facts
 from fcdb.imaging.formats import DECODING_ERRORS, TIFF, RefusedError, reason_for
@@ -33,7 +33,7 @@ def sample_of(pyramid: Pyramid, bands: list[int], nodata: float | None, most: in
     full = pyramid.full
     raster = pyramid.level(max(full.width, full.height) / _SAMPLED_SIDE)
     pieces = raster.pieces(Box(0, 0, raster.width, raster.height), _SAMPLED_PIECE_PIXELS)
-    # Steps of the golden ratio spread evenly, and fall in with no period of the rows.
+    # Steps of the golden ratio spread evenly, and never align with the rows.
     order = np.argsort(np.arange(len(pieces)) * _GOLDEN % 1)[: 20 * _SAMPLED_PIECES].tolist()
     found, wanted = list[Samples](), min(len(pieces), _SAMPLED_PIECES)
     for piece in (pieces[at] for at in order):
@@ -50,31 +50,21 @@ def sample_of(pyramid: Pyramid, bands: list[int], nodata: float | None, most: in
 
 
 class WindowedScene(DecodedImage):
-    def __init__(
-        self,
-        pyramid: Pyramid,
-        stream: IO[bytes],
-        radiometry: Radiometry,
-        detail: int | None,
-        max_pixels: float,
-        grey: bool,
-    ) -> None:
+    def __init__(self, pyramid: Pyramid, request: DecodeRequest, radiometry: Radiometry, max_pixels: float) -> None:
         full = pyramid.full
         self.width, self.height, self.name = full.width, full.height, None
-        self._pyramid, self._stream, self._radiometry = pyramid, stream, radiometry
-        self._detail, self._max_pixels, self._grey = detail, max_pixels, grey
+        self._pyramid, self._stream, self._radiometry = pyramid, request.stream, radiometry
+        self._detail, self._max_pixels, self._grey = request.detail, max_pixels, request.grey
         # Programs often mark a fourth band, such as near infrared, as alpha.
         self._alpha = full.has_alpha and full.count != radiometry.band_count
         self._alpha &= full.count not in (radiometry.bands or ())
         self._is_palette = full.page.photometric == PALETTE
         self._bands = [0] if self._is_palette else radiometry.chosen(full.dtype, full.count - self._alpha)
         self._nodata = radiometry.nodata_for(full.dtype) if full.nodata is None else full.nodata
-        self._has_fine_grey = radiometry.has_fine_grey(full.dtype) and full.page.photometric not in (
-            PALETTE,
-            WHITE_IS_ZERO,
-        )
+        is_direct = full.page.photometric not in (PALETTE, WHITE_IS_ZERO)
+        self._has_fine_grey = radiometry.has_fine_grey(full.dtype) and is_direct
         self._is_picture = not radiometry.bands and not radiometry.range_for(full.dtype)
-        self.profile = full.page.iccprofile if self._is_picture and not grey else None
+        self.profile = full.page.iccprofile if self._is_picture and not request.grey else None
 
     @cached_property
     def image(self) -> Image.Image:  # type: ignore[override]
@@ -87,10 +77,10 @@ class WindowedScene(DecodedImage):
         transparent = False
         if self._alpha:
             opacity = sample_of(self._pyramid, [0, self._pyramid.full.count - 1], None, _SAMPLED_SIDE**2)[:, 1]
-            transparent = not len(opacity) or opacity.min() < opacity.max() or self._has_clear_corner()
+            transparent = not len(opacity) or opacity.min() < opacity.max() or self._has_transparent_corner()
         return facts_of(read_header(TIFF, self._stream), bool(transparent))
 
-    def _has_clear_corner(self) -> bool:
+    def _has_transparent_corner(self) -> bool:
         full = self._pyramid.full
         corners = [Box(x, y, 1, 1) for x in (0, self.width - 1) for y in (0, self.height - 1)]
         return any(not full.read(corner, [full.count - 1]).any() for corner in corners)
@@ -142,7 +132,7 @@ class WindowedScene(DecodedImage):
         blank = np.empty((height, width), np.bool_) if scale == 1 and raster is self._pyramid.full else None
         fine = np.empty((height, width), np.uint16) if blank is not None and self._has_fine_grey else None
         for piece in raster.pieces(Box(x, y, width, height)):
-            samples = raster.read(piece, self._bands + [raster.count - 1] * self._alpha)
+            samples = raster.read(piece, [*self._bands, raster.count - 1] if self._alpha else self._bands)
             levels, gaps = self._rendered(raster, piece, samples)
             left, top = piece.x - x, piece.y - y
             edges = [math.ceil(edge * scale) for edge in (left, top, left + piece.width, top + piece.height)]
@@ -177,24 +167,24 @@ class WindowedScene(DecodedImage):
 
 
 def open_windowed(
-    stream: IO[bytes], radiometry: Radiometry, detail: int | None, max_pixels: int, *, regional: bool, grey: bool
+    request: DecodeRequest, radiometry: Radiometry, max_pixels: int, regional: bool
 ) -> WindowedScene | None:
     """None for a TIFF that is better decoded whole. The pixel limit holds only where all of it is wanted at once."""
     try:
-        pyramid = Pyramid.open(stream, max(radiometry.bands or (1,)))
+        pyramid = Pyramid.open(request.stream, max(radiometry.bands or (1,)))
     except DECODING_ERRORS as error:
         if isinstance(error, BrokenLayoutError) and error.pixels > max_pixels:
             raise
         if isinstance(error, RefusedError) and (regional or not radiometry.is_plain):
             raise
-        return None  # Pillow may yet read it
+        return None  # Pillow may still read it
     if pyramid is None:
         return None
     if regional or radiometry.tiled:
-        return WindowedScene(pyramid, stream, radiometry, detail, math.inf, grey)
-    full = pyramid.full
+        return WindowedScene(pyramid, request, radiometry, math.inf)
+    full, detail = pyramid.full, request.detail
     level = pyramid.level(min(full.width, full.height) / (_HEADROOM * detail) if detail else 1, max_pixels)
     if level is full and radiometry.is_plain:
         return None
     check_size((level.width, level.height), max_pixels)
-    return WindowedScene(pyramid, stream, radiometry, detail, max_pixels, grey)
+    return WindowedScene(pyramid, request, radiometry, max_pixels)

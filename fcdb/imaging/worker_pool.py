@@ -7,18 +7,18 @@ from typing import TypeVar
 
 from fcdb.common.processes import CrashedError, UnusableError, Worker
 from fcdb.common.work import cores
-from fcdb.imaging.memory_limits import NoRoomError, keep_to_share
+from fcdb.imaging.memory_limits import NoRoomError, limit_to_share
 
 R = TypeVar("R")
 
 WORTH_PROCESSES = 200
 """Files or pairs. With fewer, a process takes longer to start than it saves."""
-_MOST_WORKERS = 16
+_MAX_WORKERS = 16
 """Each takes some 70 MB. Any further threads work in this process."""
 
 
 def _within_share(workers: int, function: Callable[..., R], *arguments: object) -> R | None:
-    keep_to_share(workers)
+    limit_to_share(workers)
     try:
         return function(*arguments)
     except NoRoomError:
@@ -29,12 +29,12 @@ class WorkerPool:
     """For up to `threads` threads at once. Each call borrows a worker."""
 
     def __init__(self, threads: int) -> None:
-        self.size = min(threads, cores(), _MOST_WORKERS)
+        self.size = min(threads, cores(), _MAX_WORKERS)
         self._idle = SimpleQueue[Worker]()
         self._is_started = self._is_closed = False
 
     def start_for(self, count: int) -> None:
-        """If this much work is worth it."""
+        """Start the workers if there are enough tasks to be worth it."""
         if self.size > 1 and count >= WORTH_PROCESSES and not self._is_started:
             self._is_started = True
             for _ in range(self.size):
@@ -50,10 +50,10 @@ class WorkerPool:
             self._put(Worker())
 
     def call(self, function: Callable[..., R], *arguments: object) -> R | None:
-        """None if the caller is to do it: no worker is idle, or a picture exceeds its share. Raises CrashedError."""
+        """None if the caller must run it: no worker is idle, or a picture exceeds its share. Raises CrashedError."""
         try:
             worker = self._idle.get_nowait()
-            if not worker.is_alive():  # no fault of this work's
+            if not worker.is_alive():  # it died while idle
                 worker.close()
                 worker = Worker()
             result = worker.call(_within_share, self.size, function, *arguments)
@@ -66,7 +66,7 @@ class WorkerPool:
         return result
 
     def close(self) -> None:
-        """A worker that is in a call ends after it."""
+        """A busy worker exits when its call returns."""
         self._is_closed = True
         with suppress(Empty):
             while True:

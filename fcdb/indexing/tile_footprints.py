@@ -4,8 +4,8 @@ from collections.abc import Collection, Sequence
 
 from fcdb.common.work import Progress
 from fcdb.imaging import footprints
+from fcdb.imaging.facts import GEOREFERENCING
 from fcdb.imaging.georeference import HOW_TO_GET, has_geo, read_georeference
-from fcdb.imaging.metadata.header import GEOREFERENCING
 from fcdb.store import tile_rows
 from fcdb.store.index_file import Store
 from fcdb.store.tile_rows import TileFootprint

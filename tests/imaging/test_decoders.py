@@ -12,7 +12,7 @@ import tifffile
 from PIL import Image, ImageFile
 
 import fcdb
-from fcdb.imaging.loader import load_picture, open_decoded, read_facts
+from fcdb.imaging.loader import load_picture, open_decoded
 from tests.helpers import blotches, counts, names, put
 
 PICTURE = blotches(1, (192, 128))
@@ -38,7 +38,7 @@ def jpeg(image=PICTURE, **options):
 @pytest.mark.parametrize("lost", [1, 2, 200])
 def test_a_jpeg_without_its_end_is_read_and_marked(lost, progressive, tmp_path):
     (path := tmp_path / "cut.jpg").write_bytes(jpeg(progressive=progressive)[:-lost])
-    assert error(path) < 6 and described(path)[1].damaged and read_facts(path).damaged
+    assert error(path) < 6 and described(path)[1].damaged
     assert not described(jpeg(progressive=progressive))[1].damaged
     assert not ImageFile.LOAD_TRUNCATED_IMAGES
 

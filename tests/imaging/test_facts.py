@@ -12,7 +12,7 @@ import tifffile
 from PIL import Image, PngImagePlugin
 from PIL.TiffImagePlugin import IFDRational
 
-from fcdb.imaging.loader import content_digest, open_decoded, read_facts
+from fcdb.imaging.loader import content_digest, open_decoded
 from tests.helpers import blotches
 
 PICTURE, OTHER = blotches(1, (96, 64)), blotches(2, (96, 64))
@@ -39,11 +39,14 @@ def tiff(*pages, **options):
     return data.getvalue()
 
 
+def read_facts(path):
+    with open_decoded(path, 32) as decoded:
+        return decoded.facts
+
+
 def facts(data):
     Path("file").write_bytes(data)
-    with open_decoded("file", 32) as scene:
-        assert scene.facts == read_facts("file")
-        return scene.facts
+    return read_facts("file")
 
 
 def digest(data):

@@ -318,8 +318,8 @@ def test_what_a_reader_leaves_out_or_fails_on_is_an_item():
         lambda: tiny(xmp=packet("<own:a>" * 40 + "</own:a>" * 40)),
         lambda: put.with_chunk(P, b"zTXt", b"XML:com.adobe.xmp\0\0" + zlib.compress(packet("<a/>" * 500_000))),
         lambda: put.with_chunk(P, b"zTXt", b"a\0\0" + zlib.compress(bytes(65 << 20), 1)),
-        lambda: P[:-12] + put.chunk(b"prVt", b"") * (accounting.MOST_ITEMS + 9) + P[-12:],
-        lambda: P[:16] + struct.pack(">II", 1 << 16, png_items.MOST_PIXEL_BYTES >> 16) + P[24:],
+        lambda: P[:-12] + put.chunk(b"prVt", b"") * (accounting.MAX_ITEMS + 9) + P[-12:],
+        lambda: P[:16] + struct.pack(">II", 1 << 16, png_items.MAX_PIXEL_BYTES >> 16) + P[24:],
     ],
 )
 def test_a_file_past_a_limit_is_matched_only_by_the_same_bytes(make):

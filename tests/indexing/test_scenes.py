@@ -43,7 +43,7 @@ def is_exact(index, query, corner=(128, 64)):
 @pytest.fixture
 def in_parts(monkeypatch):
     """Small scenes go the way of large ones."""
-    monkeypatch.setattr(extraction, "_MOST_TILES", 2)
+    monkeypatch.setattr(extraction, "_MAX_TILES", 2)
     monkeypatch.setattr(large_scenes, "_MOST_TILES", 5)
     monkeypatch.setattr(large_scenes, "_FEWEST_TILES", 5)
 
@@ -196,7 +196,7 @@ def test_a_stopped_scene_resumes_with_its_ids_and_labels(in_parts, monkeypatch, 
         assert index.refresh().unchanged == 0 and len(read) == 15
         assert index.info().unfinished == [] and index.images([2])[2].label == "lake"
         assert counts(index.refresh()) == {"unchanged": 1} and index.check() == []
-        monkeypatch.setattr(extraction, "_MOST_TILES", 99)
+        monkeypatch.setattr(extraction, "_MAX_TILES", 99)
         query = "SELECT image_id, x, y, n_landmarks, bit_xor(pattern) FROM images JOIN patterns USING (image_id)"
         rows = [sorted(it.sql(f"{query} GROUP BY ALL").rows) for it in (index, built(name, "whole.duckdb"))]
         assert rows[0] == rows[1]

@@ -26,7 +26,7 @@ class Opened:
     """A file whose header has been read."""
 
     size: tuple[int, int]
-    """Before any turn that the loaded image's EXIF asks for."""
+    """Before any rotation that the loaded image's EXIF asks for."""
     load: Callable[[], Image.Image]
     held: int = 0
     """How many pixels are in memory while it loads, if not all."""
@@ -35,9 +35,9 @@ class Opened:
     quantisation: tuple[int, ...] | None = None
     count_frames: Callable[[], int | None] = lambda: None
     """For a format whose header does not say."""
-    cut_short: bool = False
+    truncated: bool = False
     transparent: bool = False
-    """Some pixel is, though the loaded image does not show it."""
+    """Some pixel is transparent, though the loaded image has no alpha."""
 
     def __post_init__(self) -> None:
         self.held = self.held or self.size[0] * self.size[1]

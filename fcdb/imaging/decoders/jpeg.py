@@ -1,4 +1,4 @@
-"""JPEG: at reduced scale, cut short, or deeper than 8 bits."""
+"""Decoding JPEG: at reduced scale, truncated, or deeper than 8 bits."""
 
 import io
 
@@ -12,38 +12,38 @@ from fcdb.imaging.formats import JPEG
 _END = b"\xff\xd9"
 _BLOCK = 8 << 20
 """After each block the decoder waits for the GIL, and Pillow's own are small."""
-_MOST_MISSING = 1 / 3
-"""Pictures that are largely grey filling would match each other rather than their originals."""
-_FILLING = (127, 128)
+_MAX_MISSING = 1 / 3
+"""Pictures that are mostly grey padding would match each other rather than their originals."""
+_PADDING_GREYS = (127, 128)
 
 
 def _missing_share(image: Image.Image) -> float:
     """How much of the picture, from the bottom, is the grey that the decoder puts where it has no data."""
     edge = np.asarray(image.crop((max(0, image.width - 64), 0, image.width, image.height)))
-    decoded = np.flatnonzero(~np.isin(edge, _FILLING).reshape(image.height, -1).all(axis=1))
+    decoded = np.flatnonzero(~np.isin(edge, _PADDING_GREYS).reshape(image.height, -1).all(axis=1))
     return 1 - (int(decoded[-1]) + 1 if len(decoded) else 0) / image.height
 
 
 def _open_unusual(request: DecodeRequest) -> Opened:
-    """One that Pillow refuses: for its 12 bits, or for a broken note that the picture does not need."""
+    """A JPEG that Pillow refuses: it has 12 bits, or broken metadata that the picture does not need."""
     import imagecodecs
 
-    from fcdb.imaging.metadata.jpeg_segments import without_notes
+    from fcdb.imaging.metadata.jpeg_segments import without_metadata
     from fcdb.imaging.metadata.reading import read_header
 
     stream = request.stream
     header = read_header(JPEG, stream)
-    notes = {"exif": header.exif[:], "xmp": header.xmp, "icc_profile": header.profile}
+    metadata = {"exif": header.exif[:], "xmp": header.xmp, "icc_profile": header.profile}
     stream.seek(0)
-    data, bits = without_notes(stream.read()), header.bit_depth or 8
+    data, bits = without_metadata(stream.read()), header.bit_depth or 8
     if bits == 8:
         image = JPEG.open_with_pillow(bare := io.BytesIO(data))
-        image.info.update(notes.items())
+        image.info.update(metadata.items())
         return _opened(image, request._replace(stream=bare))
 
     def load() -> Image.Image:
         image = depth.from_samples(depth.from_declared(imagecodecs.jpeg8_decode(data), bits), alpha=False)
-        image.info.update(notes.items())
+        image.info.update(metadata.items())
         return image
 
     return Opened(header.size, load)
@@ -62,21 +62,21 @@ def _opened(image: Image.Image, request: DecodeRequest) -> Opened:
     if detail or request.grey:
         image.draft("L" if request.grey else None, (detail, detail) if detail else None)
 
-    def read_to_an_end(count: int) -> bytes:
+    def read_with_end_marker(count: int) -> bytes:
         """Supplies a missing end marker to this one image; Pillow's own switch holds for the whole process."""
         data = request.stream.read(count)
-        if data or opened.cut_short:
+        if data or opened.truncated:
             return data
-        opened.cut_short = True
+        opened.truncated = True
         return _END
 
     def load() -> Image.Image:
-        fields["load_read"], fields["decodermaxblock"] = read_to_an_end, _BLOCK
+        fields["load_read"], fields["decodermaxblock"] = read_with_end_marker, _BLOCK
         try:
             image.load()
         finally:
             del fields["load_read"]
-        if opened.cut_short and (missing := _missing_share(image)) > _MOST_MISSING:
+        if opened.truncated and (missing := _missing_share(image)) > _MAX_MISSING:
             raise ValueError(f"the file is truncated, and {missing:.0%} of the picture is missing")
         return image
 

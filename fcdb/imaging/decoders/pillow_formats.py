@@ -1,4 +1,4 @@
-"""The formats that Pillow reads, and the ways round those of their files that it does not."""
+"""Decoding the formats that Pillow reads, with fallbacks for the files that it cannot."""
 
 import io
 from typing import IO, Any
@@ -45,7 +45,7 @@ def open_jpeg2000(request: DecodeRequest) -> Opened:
     return Opened(JPEG2000.open_with_pillow(stream).size, load)
 
 
-def _is_beyond_pillow(image: Any) -> bool:
+def _needs_tifffile(image: Any) -> bool:
     """Pillow drops the low bits of deep colour, and its libtiff is built without WebP."""
     deep = np.max(image.tag_v2.get(_TIFF_BITS, 1)) >= 16 and image.tag_v2.get(_TIFF_PHOTOMETRIC, 1) <= 2
     return bool(deep or image.tag_v2.get(_TIFF_COMPRESSION) == _TIFF_WEBP)
@@ -57,11 +57,11 @@ def open_tiff(request: DecodeRequest) -> Opened:
         image = TIFF.open_with_pillow(stream)
     except (SyntaxError, OSError):
         return Opened(depth.tiff_size(stream), lambda: depth.read_tiff(stream, convert))
-    return Opened(image.size, lambda: depth.read_tiff(stream, convert) if _is_beyond_pillow(image) else _loaded(image))
+    return Opened(image.size, lambda: depth.read_tiff(stream, convert) if _needs_tifffile(image) else _loaded(image))
 
 
 def without_text(stream: IO[bytes]) -> IO[bytes]:
-    """A PNG less its text, of which Pillow unpacks no more than a megabyte, by a limit for the whole process."""
+    """The PNG without its text chunks. Pillow refuses over a megabyte of text, and that limit is process-wide."""
     from fcdb.imaging.metadata.chunks import PNG_TEXTS, png_chunks
 
     stream.seek(0)

@@ -46,10 +46,8 @@ def _picture(samples: depth.Samples, mode: int) -> Image.Image:
     if mode not in (psd_sections.CMYK, psd_sections.LAB):
         return depth.from_samples(samples, alpha=False)
     samples = depth.from_declared(samples, 8 * samples.itemsize)
-    bands = [
-        Image.fromarray(band) for band in np.moveaxis(255 - samples if mode == psd_sections.CMYK else samples, -1, 0)
-    ]
-    return Image.merge("CMYK" if mode == psd_sections.CMYK else "LAB", bands)
+    model, samples = ("CMYK", 255 - samples) if mode == psd_sections.CMYK else ("LAB", samples)
+    return Image.merge(model, [Image.fromarray(band) for band in np.moveaxis(samples, -1, 0)])
 
 
 def open_psd(request: DecodeRequest) -> Opened:
@@ -58,7 +56,7 @@ def open_psd(request: DecodeRequest) -> Opened:
 
     def load() -> Image.Image:
         samples = planes(data, header, layout, min(layout.colours, 4) + header.has_alpha)
-        if header.has_alpha:  # Photoshop has laid the colours on white already
+        if header.has_alpha:  # Photoshop has already flattened the colours onto white
             opaque = 1 if samples.dtype.kind == "f" else np.iinfo(samples.dtype).max
             opened.transparent, samples = bool(samples[..., -1].min() < opaque), samples[..., :-1]
         image = _picture(samples, layout.mode)

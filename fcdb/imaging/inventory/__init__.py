@@ -1,4 +1,4 @@
-"""All that a file holds besides its picture, with every byte accounted for. See docs/inventory.md."""
+"""Listing everything in a file besides its picture, with every byte accounted for. See docs/inventory.md."""
 
 from typing import IO
 
@@ -7,7 +7,7 @@ from fcdb.imaging.formats import resolve
 from fcdb.imaging.inventory import tiff_items
 from fcdb.imaging.inventory.accounting import Block, Findings, account_for
 from fcdb.imaging.inventory.disposable import worth_keeping
-from fcdb.imaging.inventory.fields import normalise, poorer_forms
+from fcdb.imaging.inventory.fields import lossy_forms, normalise
 from fcdb.imaging.inventory.items import UNKNOWN, Inventory, Item
 from fcdb.imaging.inventory.photoshop_items import read_iptc_or_resources
 from fcdb.imaging.inventory.xmp_items import read_xmp
@@ -42,5 +42,5 @@ def inventory_of(stream: IO[bytes]) -> Inventory:
         whole = Block(format.name, data, Findings(len(data))).fingerprint(0, len(data))
         return Inventory((Item(UNKNOWN, f"past a limit: {limit}", whole),))
     found = dict.fromkeys(item for raw in findings.items for item in normalise(raw))
-    poorer = [*findings.implied, *(form for raw in findings.items for form in poorer_forms(raw))]
-    return Inventory(tuple(worth_keeping(found)), (*found, *(item for raw in poorer for item in normalise(raw))))
+    lossy = [*findings.implied, *(form for raw in findings.items for form in lossy_forms(raw))]
+    return Inventory(tuple(worth_keeping(found)), (*found, *(item for raw in lossy for item in normalise(raw))))

@@ -1,7 +1,7 @@
-"""The one check that every byte is accounted for.
+"""Checking that every byte is accounted for.
 
 A reader says which ranges of a `Block` it has understood. The ranges that it leaves out become items, and so does the
-whole block if the reader raises. So a reader's omission or failure keeps a file; it never loses one.
+whole block if the reader raises. So if a reader omits something or fails, the file stays.
 """
 
 from collections.abc import Callable, Iterator
@@ -9,14 +9,14 @@ from contextlib import contextmanager
 from hashlib import sha256
 
 from fcdb.imaging.formats import DECODING_ERRORS
-from fcdb.imaging.inventory.items import UNKNOWN, Item, Value
-from fcdb.imaging.metadata.header import MOST_INFLATED_BYTES, Data, LimitError
+from fcdb.imaging.inventory.items import TIMING, UNKNOWN, Item, Value
+from fcdb.imaging.metadata.header import MAX_INFLATED_BYTES, Data, LimitError
 
-MOST_PARTS = 500_000
+MAX_PARTS = 500_000
 """Ranges in a file. A PNG of the largest size that is read has about 100,000 chunks."""
-MOST_ITEMS = 50_000
+MAX_ITEMS = 50_000
 """A camera's file has a few hundred."""
-MOST_READINGS = 8
+MAX_READINGS = 8
 """How many times over a file's bytes are read. Nested blocks need a few; tags that share a value could ask for more."""
 LONGEST_VALUE = 1024
 """A longer value is kept as a digest, and is never disposable."""
@@ -42,18 +42,18 @@ def is_padding(data: Data, start: int, end: int) -> bool:
 
 
 class Findings:
-    """The items of one file as its readers name them, and the work that is left to them."""
+    """The items that readers have found in one file, and the limits on their further work."""
 
     def __init__(self, file_bytes: int) -> None:
         self.items: list[Item] = []
         self.implied: list[Item] = []
         """Other ways in which programs write these items."""
-        self.inflatable = MOST_INFLATED_BYTES
-        self._parts, self._readable = 0, MOST_READINGS * file_bytes + 2 * MOST_INFLATED_BYTES
+        self.inflatable = MAX_INFLATED_BYTES
+        self._parts, self._readable = 0, MAX_READINGS * file_bytes + 2 * MAX_INFLATED_BYTES
 
     def count(self, read_bytes: int = 0) -> None:
         self._parts, self._readable = self._parts + 1, self._readable - read_bytes
-        if self._parts > MOST_PARTS or len(self.items) > MOST_ITEMS or self._readable < 0:
+        if self._parts > MAX_PARTS or len(self.items) > MAX_ITEMS or self._readable < 0:
             raise LimitError("too many parts, or parts that overlap too much")
 
     @contextmanager
@@ -78,7 +78,7 @@ class Block:
             self._covered.append((start, end))
 
     def take(self, start: int, end: int) -> bytes:
-        """Cover these bytes and return them. The caller answers for all that they hold."""
+        """Cover these bytes and return them. The caller must add items for all that they hold."""
         self.cover(start, end)
         self.findings.count(max(0, min(end, len(self.data)) - start))
         return self.data[start:end]
@@ -104,6 +104,10 @@ class Block:
         """An item that only the same bytes match."""
         self.cover(start, end)
         self.add(name, self.fingerprint(start, end), kind)
+
+    def add_frame_delays(self, milliseconds: list[int]) -> None:
+        if len(milliseconds) > 1:
+            self.add("frame delays", tuple(milliseconds), TIMING)
 
     def read(self, name: str, data: Data, reader: "Reader", kind: str = UNKNOWN) -> None:
         """Account for a block within this one."""

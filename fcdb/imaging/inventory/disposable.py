@@ -1,6 +1,6 @@
-"""The one table of what may be lost with a spare file.
+"""The table of metadata that may be lost with a spare file.
 
-A row names its fields and tests their value, so that it is no place for other content to hide. `docs/inventory.md`
+A row names its fields and tests their value, so that other content cannot hide in them. `docs/inventory.md`
 repeats the reasons.
 """
 
@@ -31,7 +31,7 @@ def _bytes(pattern: bytes) -> Test:
 
 
 def _numbers(most: int) -> Test:
-    """No more than so many, or one number for each band."""
+    """At most this many numbers, or one number for each band."""
     return lambda value: isinstance(value, tuple) and (len(value) <= most or len(set(value)) == 1)
 
 
@@ -74,6 +74,14 @@ _TIME = r"\d{4}[-:]\d\d[-:]\d\d[ T\d:.+Z-]{0,22}"
 _EVENT = r"xmpMM:History\[\d+/\d+\]/stEvt:"
 _MIME = r"(?:image|application)/[a-z.]{3,20}"
 
+# Reasons that several rows share.
+_PHOTOSHOP_SETTINGS = "Photoshop's settings for printing and display"
+_CODING = "The picture's size and coding, which the decoder has used"
+_SRGB_NOTE = "A note that the colours are sRGB"
+_ENCODER = "An encoder's settings"
+_RESOLUTION = "Print resolution, which every program sets anew"
+_PROGRAM_NAME = "The name of the program that saved it"
+
 DISPOSABLE = (
     Disposable("Padding, or a field left empty", r".*", lambda value: not value),
     Disposable("Padding that Windows reserves for later edits", r"0xea1c|Padding", _bytes(rb"\x1c\xea\0{0,3}\x08?")),
@@ -88,26 +96,20 @@ DISPOSABLE = (
     Disposable(
         "A note that the colours are sRGB or uncalibrated", r"ColorSpace", _one_of((1,), (0xFFFF,), (0xFFFFFFFF,))
     ),
-    Disposable("A note that the colours are sRGB", r"InteropIndex", _one_of("R98", "THM")),
-    Disposable("A note that the colours are sRGB", r"photoshop:ICCProfile", _text(r"sRGB( IEC61966-2\.1| built-in)?")),
-    Disposable("A note that the colours are sRGB", r"gif:ImageMagick", _bytes(rb"gamma=0(\.45\d{0,6})?")),
-    Disposable(
-        "The name of the program that saved it",
-        r"Software|xmptk|heif:name|" + _EVENT + "softwareAgent",
-        _text(_PROGRAM),
-    ),
+    Disposable(_SRGB_NOTE, r"InteropIndex", _one_of("R98", "THM")),
+    Disposable(_SRGB_NOTE, r"photoshop:ICCProfile", _text(r"sRGB( IEC61966-2\.1| built-in)?")),
+    Disposable(_SRGB_NOTE, r"gif:ImageMagick", _bytes(rb"gamma=0(\.45\d{0,6})?")),
+    Disposable(_PROGRAM_NAME, r"Software|xmptk|heif:name|" + _EVENT + "softwareAgent", _text(_PROGRAM)),
     Disposable("The version of the program that saved it", r"Software|iptc:2:70", _text(r"\d{1,4}(\.\d{1,5}){1,3}")),
     Disposable("An encoder's or camera's stock comment", r"caption", _text(_SIGNATURE)),
     Disposable(
-        "GIMP's notes on itself",
-        r"GIMP:(API|Platform|TimeStamp|Version)",
-        _text(r"[\d.]{1,20}|Linux|Windows|Mac OS"),
+        "GIMP's notes on itself", r"GIMP:(API|Platform|TimeStamp|Version)", _text(r"[\d.]{1,20}|Linux|Windows|Mac OS")
     ),
     Disposable(
         "A usual label of a part of the file", r"heif:name", _text(r"Color|Alpha|Exif|XMP|Image|(HEVC |Picture)\w{5,7}")
     ),
     Disposable(
-        "The picture's size and coding, which the decoder has used",
+        _CODING,
         r"(Exif|Related)?Image(Width|Length|Height)|BitsPerSample|Compression|PhotometricInterpretation|FillOrder"
         r"|SamplesPerPixel|RowsPerStrip|PlanarConfiguration|Predictor|Tile(Width|Length)|ExtraSamples|SampleFormat"
         r"|(New)?SubfileType|T[46]Options|YCbCr(SubSampling|Positioning)|CompressedBitsPerPixel|PageNumber|InkSet"
@@ -115,27 +117,23 @@ DISPOSABLE = (
         r"|mpf:0xb001",
         _numbers(2),
     ),
-    Disposable("The picture's size and coding, which the decoder has used", r"ReferenceBlackWhite", _numbers(6)),
-    Disposable(
-        "The picture's size and coding, which the decoder has used", r"YCbCrCoefficients", _near(0.299, 0.587, 0.114)
-    ),
+    Disposable(_CODING, r"ReferenceBlackWhite", _numbers(6)),
+    Disposable(_CODING, r"YCbCrCoefficients", _near(0.299, 0.587, 0.114)),
     Disposable("sRGB's white", r"WhitePoint", _near(0.3127, 0.329)),
     Disposable("sRGB's primaries", r"PrimaryChromaticities", _near(0.64, 0.33, 0.3, 0.6, 0.15, 0.06)),
-    Disposable("The picture's size and coding, which the decoder has used", r"photoshop:ColorMode", _text(r"\d")),
+    Disposable(_CODING, r"photoshop:ColorMode", _text(r"\d")),
     Disposable("The file's own format", r"dc:format", _text(_MIME)),
     Disposable("Orientation, which is compared with the picture", r"Orientation", _numbers(1)),
-    Disposable("Print resolution, which every program sets anew", r"[XY]Resolution|ResolutionUnit", _numbers(1)),
-    Disposable("Print resolution, which every program sets anew", r"jpeg:APP0", _bytes(rb"JFIF\0.{7}\0\0(AMPF)?")),
-    Disposable("Print resolution, which every program sets anew", r"png:pHYs", _bytes(rb".{8}[\0\x01]")),
-    Disposable("An encoder's settings", r"jpeg:APP14", _bytes(rb"Adobe\0?.{7}")),
-    Disposable("An encoder's settings", r"jpeg:APP12", _bytes(rb"Ducky\0\x01\0\x04\0\0\0.\0\0")),
-    Disposable("An encoder's settings", r"jpeg:APP13", _bytes(rb"Adobe_CM\0.")),
-    Disposable("An encoder's settings", r"png:(sRGB|orNT)", _bytes(rb"[\0-\x08]")),
-    Disposable("An encoder's settings", r"png:(sBIT|bKGD)", _bytes(rb".{1,6}")),
-    Disposable("An encoder's settings", r"png:(caNv|vpAg|iDOT)", _bytes(rb"\0\0.{2}\0\0.{2}(\0|\0{8}|\0\0.{18})")),
-    Disposable(
-        "An encoder's settings", r"text:(jpeg|png|tiff):[\w.-]{1,30}", _text(r"[\dx,]{1,15}|RGB|[lm]sb|unspecified")
-    ),
+    Disposable(_RESOLUTION, r"[XY]Resolution|ResolutionUnit", _numbers(1)),
+    Disposable(_RESOLUTION, r"jpeg:APP0", _bytes(rb"JFIF\0.{7}\0\0(AMPF)?")),
+    Disposable(_RESOLUTION, r"png:pHYs", _bytes(rb".{8}[\0\x01]")),
+    Disposable(_ENCODER, r"jpeg:APP14", _bytes(rb"Adobe\0?.{7}")),
+    Disposable(_ENCODER, r"jpeg:APP12", _bytes(rb"Ducky\0\x01\0\x04\0\0\0.\0\0")),
+    Disposable(_ENCODER, r"jpeg:APP13", _bytes(rb"Adobe_CM\0.")),
+    Disposable(_ENCODER, r"png:(sRGB|orNT)", _bytes(rb"[\0-\x08]")),
+    Disposable(_ENCODER, r"png:(sBIT|bKGD)", _bytes(rb".{1,6}")),
+    Disposable(_ENCODER, r"png:(caNv|vpAg|iDOT)", _bytes(rb"\0\0.{2}\0\0.{2}(\0|\0{8}|\0\0.{18})")),
+    Disposable(_ENCODER, r"text:(jpeg|png|tiff):[\w.-]{1,30}", _text(r"[\dx,]{1,15}|RGB|[lm]sb|unspecified")),
     Disposable("How often an animation repeats", r"gif:NETSCAPE2\.0", _bytes(rb"\x01..")),
     Disposable(
         "The index of further images, which are items themselves",
@@ -169,7 +167,7 @@ DISPOSABLE = (
     Disposable("The file's own or its source's name", r"DocumentName", _text(r"[ -~]{1,255}\.tiff?")),
     Disposable("The file's own or its source's name", r"text:thumb::uri", _text(r"file://[ -~]{1,255}\.\w{3,4}")),
     Disposable(
-        "Photoshop's settings for printing and display",
+        _PHOTOSHOP_SETTINGS,
         r"resource:108[23]",
         _bytes(rb"\0\0\0\x10\0\0\0\x01\0{5}(\x0bprintOutput.{0,320}|\x12printOutputOptions.{0,540})"),
     ),
@@ -191,17 +189,15 @@ DISPOSABLE = (
     ),
     Disposable("A checksum of other metadata", r"resource:1061", _bytes(rb".{16}")),
     Disposable(
-        "Photoshop's settings for printing and display",
+        _PHOTOSHOP_SETTINGS,
         r"resource:(1005|1010|1011|1024|1030|1034|1037|1041|1044|1049|1062|1064|10000)",
         _bytes(rb".{1,16}"),
     ),
-    Disposable("Photoshop's settings for printing and display", r"resource:1032", _bytes(rb"\0\0\0\x01.{8}\0{4}")),
-    Disposable("Photoshop's settings for printing and display", r"resource:1013", _bytes(rb"(\0.{3}\0\x01.{12}){1,4}")),
+    Disposable(_PHOTOSHOP_SETTINGS, r"resource:1032", _bytes(rb"\0\0\0\x01.{8}\0{4}")),
+    Disposable(_PHOTOSHOP_SETTINGS, r"resource:1013", _bytes(rb"(\0.{3}\0\x01.{12}){1,4}")),
+    Disposable(_PHOTOSHOP_SETTINGS, r"resource:1016", _bytes(rb"(\0\0\xff{22}\x03\xe8\0\0){1,4}")),
     Disposable(
-        "Photoshop's settings for printing and display", r"resource:1016", _bytes(rb"(\0\0\xff{22}\x03\xe8\0\0){1,4}")
-    ),
-    Disposable(
-        "The name of the program that saved it",
+        _PROGRAM_NAME,
         r"resource:1057",
         _bytes(
             rb"\0\0\0\x01[\0\x01](\0\0\0."

@@ -7,12 +7,12 @@ A reader names an EXIF tag `exif:FNumber`, an XMP property `dc:subject`, an IPTC
 import re
 from collections.abc import Iterator
 
+from fcdb.imaging import facts
 from fcdb.imaging.inventory import items
 from fcdb.imaging.inventory.accounting import LONGEST_VALUE, digest
 from fcdb.imaging.inventory.items import Item, Value
-from fcdb.imaging.metadata import header
 
-_MIRRORS = {
+_ALIASES = {
     "caption": "exif:ImageDescription exif:UserComment exif:XPTitle exif:XPComment exif:XPSubject dc:description"
     " dc:title photoshop:Headline iptc:2:5 iptc:2:105 iptc:2:120 text:title text:description text:comment comment",
     "keyword": "exif:XPKeywords dc:subject iptc:2:25 lr:hierarchicalSubject digiKam:TagsList pdf:Keywords"
@@ -56,7 +56,7 @@ _MIRRORS = {
     "photoshop:CaptionWriter": "iptc:2:122",
 }
 """Each field, and the names under which programs repeat it. Any other EXIF tag is a field of its own name."""
-_FIELDS = {name: field for field, names in _MIRRORS.items() for name in names.split()}
+_FIELDS = {name: field for field, names in _ALIASES.items() for name in names.split()}
 
 _KINDS = {
     items.OTHER_METADATA: r"xmptk|Artist|Copyright|Software|DocumentName|PageName|HostComputer|CameraOwnerName|Lens.*",
@@ -67,11 +67,11 @@ _KINDS = {
     items.MAKER_NOTE: r"MakerNote",
     items.EDIT_SETTINGS: r"(crs|crss|darktable):.*",
     items.UNKNOWN: r"0x[0-9a-f]{4}",
-    header.FACES: r"(mwg-rs|MP):.*",
-    header.DEPTH_MAP: r"GDepth:Data",
-    header.SECOND_IMAGE: r"GImage:Data",
-    header.APPENDED_DATA: r"GAudio:Data",
-    header.LAYERS: r"ImageSourceData|0x935c",
+    facts.FACES: r"(mwg-rs|MP):.*",
+    facts.DEPTH_MAP: r"GDepth:Data",
+    facts.SECOND_IMAGE: r"GImage:Data",
+    facts.APPENDED_DATA: r"GAudio:Data",
+    facts.LAYERS: r"ImageSourceData|0x935c",
     items.CAPTURE: r"\w+(/\w+)?",
 }
 """The first pattern that matches a field gives its kind. The last takes the remaining EXIF tags."""
@@ -86,8 +86,8 @@ _TIME = re.compile(
 _NUMBER = r"[-+]?\d{1,15}(?:\.\d{1,20})?(?:/-?\d{1,15})?"
 _NUMBERS = re.compile(rf"{_NUMBER}(?:(?:, ?| ){_NUMBER})*", re.ASCII)
 _COORDINATES = ("GPSLatitude", "GPSLongitude", "GPSDestLatitude", "GPSDestLongitude")
-_MOST_NUMBERS = 64
-_BLANK = "\0 \t\r\n\ufeff"
+_MAX_NUMBERS = 64
+_WHITESPACE = "\0 \t\r\n\ufeff"
 
 
 def _fraction(text: str) -> float:
@@ -131,13 +131,13 @@ def _normalised(field: str, value: Value) -> Iterator[tuple[str, Value]]:
             value = (sum(part / 60**at for at, part in enumerate(value)),)
         yield field, value
     elif field in ("keyword", "Artist") and text:  # Windows joins a list with semicolons
-        yield from ((field, word.strip()) for word in text.split(";", _MOST_NUMBERS))
+        yield from ((field, word.strip()) for word in text.split(";", _MAX_NUMBERS))
     else:
         yield field, value if field in _FREE_TEXT or ":" in field else _as_numbers(value)
 
 
 def _short(value: Value) -> Value:
-    if len(value) <= (_MOST_NUMBERS if isinstance(value, tuple) else LONGEST_VALUE):
+    if len(value) <= (_MAX_NUMBERS if isinstance(value, tuple) else LONGEST_VALUE):
         return value
     return digest(value if isinstance(value, bytes) else str(value).encode("utf-8", "surrogatepass"))
 
@@ -147,9 +147,9 @@ def _kind_of(field: str) -> str:
 
 
 def normalise(item: Item) -> list[Item]:
-    """From an item as a reader named it. One value can hold several: a time with its zone, or a list of keywords."""
+    """The items in one that a reader added. It can hold several: a time and its zone, or a list of keywords."""
     field = _FIELDS.get(item.field, item.field.removeprefix("exif:"))
-    value = item.value.strip(_BLANK).replace("\r\n", "\n") if isinstance(item.value, str) else item.value
+    value = item.value.strip(_WHITESPACE).replace("\r\n", "\n") if isinstance(item.value, str) else item.value
     return [
         Item(item.kind or _kind_of(name), name, _short(part), item.block) for name, part in _normalised(field, value)
     ]
@@ -161,8 +161,8 @@ def _flash_fields(bits: int) -> dict[str, Value]:
     return numbers | {name: str(bool(flag)) for name, flag in flags.items()}
 
 
-def poorer_forms(item: Item) -> Iterator[Item]:
-    """What programs make of an item, as a reader named it, when they write it again with less in it."""
+def lossy_forms(item: Item) -> Iterator[Item]:
+    """The less detailed forms in which programs rewrite an item that is not yet normalised."""
     name, value = item.field, item.value
     if isinstance(value, str) and "\0" in value:
         yield item._replace(value=value.partition("\0")[0])

@@ -1,17 +1,18 @@
-"""HEIC and AVIF: boxes that describe items, and the items' data. The tracks of a sequence are compared as bytes."""
+"""Inventory of HEIC and AVIF: boxes, and the items that they describe. A sequence's tracks are compared as bytes."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from fcdb.imaging.facts import APPENDED_DATA, GAIN_MAP, SECOND_IMAGE, VIDEO
 from fcdb.imaging.inventory import thumbnails
 from fcdb.imaging.inventory.accounting import Block, digest
 from fcdb.imaging.inventory.icc import add_profile
 from fcdb.imaging.inventory.items import PROFILE, UNKNOWN
 from fcdb.imaging.inventory.tiff_items import add_exif
 from fcdb.imaging.inventory.xmp_items import read_xmp
-from fcdb.imaging.metadata.boxes import ALPHA_SIGNS, AUXILIARIES, boxes, properties_by_item
-from fcdb.imaging.metadata.header import APPENDED_DATA, GAIN_MAP, SECOND_IMAGE, VIDEO, decoded, number
+from fcdb.imaging.metadata.boxes import ALPHA_URNS, AUXILIARIES, boxes, properties_by_item
+from fcdb.imaging.metadata.header import decoded, number
 
 _CODING_PROPERTIES = {
     b"ispe": 12,
@@ -108,7 +109,7 @@ def _add_property(block: Block, name: bytes, body: bytes) -> None:
         add_profile(block, body[4:])
     elif name == b"colr" and body[:4] == b"nclx" and len(body) == 11:
         block.add("cicp", body[5:8:2], PROFILE)
-    elif name == b"auxC" and any(body.rstrip(b"\0").endswith(sign) for sign in ALPHA_SIGNS):
+    elif name == b"auxC" and any(body.rstrip(b"\0").endswith(sign) for sign in ALPHA_URNS):
         return
     elif len(body) > _CODING_PROPERTIES.get(name, -1):
         block.add(f"heif:{decoded(name)}", body, UNKNOWN)
@@ -141,7 +142,7 @@ def _add_entries(block: Block, entries: Entries, primary: int) -> None:
     picture = _with_tiles(primary, entries)
     kinds: dict[int, str] = {}
     for key, entry in list(entries.items()):
-        is_alpha = any(sign in entry.property(b"auxC") for sign in ALPHA_SIGNS)
+        is_alpha = any(sign in entry.property(b"auxC") for sign in ALPHA_URNS)
         if is_alpha and primary in entry.references.get(b"auxl", ()):
             picture |= _with_tiles(key, entries)
         if b"dimg" in entry.references:
@@ -159,7 +160,7 @@ def _add_entries(block: Block, entries: Entries, primary: int) -> None:
             add_exif(block, content[4 + len(lead) :])
         elif entry.content_type == _XMP_TYPE:
             block.read("XMP", content, read_xmp)
-        elif b"thmb" in entry.references and thumbnails.is_small(*size) and len(content) <= thumbnails.MOST_BYTES:
+        elif b"thmb" in entry.references and thumbnails.is_small(*size) and len(content) <= thumbnails.MAX_BYTES:
             block.add("checked thumbnail", size)
         else:
             block.add("embedded image", digest(content), kinds.get(key) or _kind_of(entry))

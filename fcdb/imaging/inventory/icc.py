@@ -1,4 +1,4 @@
-"""An ICC profile: one item, which is disposable if it is plain sRGB."""
+"""Inventory of an ICC profile: one item, which is disposable if it is plain sRGB."""
 
 import re
 import struct
@@ -7,7 +7,7 @@ from fcdb.imaging.inventory.accounting import Block, digest
 from fcdb.imaging.inventory.items import PROFILE, Item
 from fcdb.imaging.metadata.header import number, text_of
 
-_HEADER_BYTES, _MOST_TAGS = 128, 32
+_HEADER_BYTES, _MAX_TAGS = 128, 32
 _SRGB_NAME = re.compile(rb"sRGB|[nu]RGB|^desc.{0,4}c2(ci)?$", re.DOTALL)
 """Also Facebook's and others' compact profiles, as they read without their NULs."""
 _SRGB_RED_AND_GREEN = {b"rXYZ": (0.436, 0.222, 0.014), b"gXYZ": (0.385, 0.717, 0.097)}
@@ -48,7 +48,7 @@ def _text(tag: bytes) -> str:
 def _read_profile(block: Block) -> None:
     data = block.data[:]
     count = number(data, _HEADER_BYTES, 4)
-    table_end = _HEADER_BYTES + 4 + 12 * min(count, _MOST_TAGS)
+    table_end = _HEADER_BYTES + 4 + 12 * min(count, _MAX_TAGS)
     spans = list(struct.iter_unpack(">4sII", block.take(0, table_end)[_HEADER_BYTES + 4 :]))
     tags = {name: block.take(start, start + length) for name, start, length in spans}
     block.findings.implied += [Item("", name, _text(tags[tag])) for tag, name in _AS_PNG_TEXTS.items() if tag in tags]

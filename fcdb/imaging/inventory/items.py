@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from fcdb.imaging.metadata.header import FACES
+from fcdb.imaging.facts import FACES
 
 CAPTURE, PLACE, KEYWORDS, CAPTION, RATING = "capture metadata", "place", "keywords", "caption", "rating"
 MAKER_NOTE, EDIT_SETTINGS, OTHER_METADATA = "maker note", "edit settings", "other metadata"
@@ -39,15 +39,15 @@ _TOLERANCES = {
     **dict.fromkeys(("GPSHPositioningError", "GPSTimeStamp", "WhitePoint", "PrimaryChromaticities"), _SAME_FRACTION),
 }
 """By field. Any other number must be equal."""
-_MOST_NEAR_VALUES = 16
-"""A field has a value for each place where it is mirrored. Trying no more keeps the comparison linear."""
+_MAX_NEAR_VALUES = 16
+"""A field has a value for each place where it is repeated. Trying no more keeps the comparison linear."""
 
 
 class Item(NamedTuple):
     kind: str
     """What `only_here` calls it."""
     field: str
-    """The same for a tag and its mirrors in other kinds of metadata."""
+    """The same for a tag and its aliases in other kinds of metadata."""
     value: Value
     """Normalised; a digest if it is long."""
     block: bytes = b""
@@ -66,14 +66,14 @@ class Inventory:
     items: tuple[Item, ...] = ()
     """What would be lost with the file."""
     implied: tuple[Item, ...] = ()
-    """What it can vouch for besides: its disposable items, and poorer forms of the others, such as a time's date."""
+    """What else it covers as a keeper: its disposable items, and less detailed forms of the others."""
 
     def missing_from(self, other: "Inventory") -> list[Item]:
         theirs = (*other.items, *other.implied)
         values, blocks = {(item.field, item.value) for item in theirs}, {item.block for item in theirs if item.block}
         near: defaultdict[str, list[Value]] = defaultdict(list)
         for item in theirs:
-            if item.field in _TOLERANCES and len(near[item.field]) < _MOST_NEAR_VALUES:
+            if item.field in _TOLERANCES and len(near[item.field]) < _MAX_NEAR_VALUES:
                 near[item.field].append(item.value)
         return [
             item

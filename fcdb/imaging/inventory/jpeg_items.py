@@ -1,7 +1,8 @@
-"""A JPEG: its segments, its scans, and what follows its end."""
+"""Inventory of a JPEG: its segments, its scans, and what follows its end."""
 
 from collections import defaultdict
 
+from fcdb.imaging.facts import APPENDED_DATA, SECOND_IMAGE
 from fcdb.imaging.inventory.accounting import Block, digest
 from fcdb.imaging.inventory.icc import add_profile
 from fcdb.imaging.inventory.items import OTHER_METADATA
@@ -10,7 +11,7 @@ from fcdb.imaging.inventory.thumbnails import CODING_MARKERS, add_thumbnail
 from fcdb.imaging.inventory.tiff_items import add_exif, read_mpf
 from fcdb.imaging.inventory.xmp_items import read_xmp
 from fcdb.imaging.metadata import jpeg_segments
-from fcdb.imaging.metadata.header import APPENDED_DATA, SECOND_IMAGE, decoded
+from fcdb.imaging.metadata.header import decoded
 
 _COMMENT = 0xFE
 _JFXX_THUMBNAIL = b"JFXX\0\x10"
@@ -48,10 +49,8 @@ def _add_metadata(block: Block, bodies: dict[bytes, list[bytes]]) -> None:
     add_extended_xmp(block, bodies[jpeg_segments.MORE_XMP])
     for packet in bodies[jpeg_segments.XMP]:
         block.read("XMP", packet, read_xmp)
-    if bodies[jpeg_segments.PROFILE]:
-        add_profile(
-            block, b"".join(body[2:] for body in sorted(bodies[jpeg_segments.PROFILE], key=lambda body: body[:1]))
-        )
+    if parts := bodies[jpeg_segments.PROFILE]:
+        add_profile(block, b"".join(part[2:] for part in sorted(parts, key=lambda part: part[:1])))
     if bodies[jpeg_segments.PHOTOSHOP]:
         block.read("Photoshop resources", b"".join(bodies[jpeg_segments.PHOTOSHOP]), read_resources)
     for body in bodies[jpeg_segments.MPF]:
@@ -61,7 +60,7 @@ def _add_metadata(block: Block, bodies: dict[bytes, list[bytes]]) -> None:
 
 
 def add_segments(block: Block, name: str, contents: list[bytes]) -> None:
-    """Unknown ones of one marker. ImageMagick joins them, and cuts them again in other places."""
+    """Unknown segments of one marker. ImageMagick joins them and splits them again at other offsets."""
     with block.findings.parts_of(digest(b"".join(contents))):
         for content in contents:
             block.read(f"jpeg:{name}", content, lambda segment: segment.add_bytes(segment.name, 0, len(segment.data)))
@@ -99,9 +98,8 @@ def _read_segments(block: Block) -> int:
         block.cover(scan or picture_end, picture_end)
     _add_metadata(block, bodies)
     for marker, contents in others.items():
-        add_segments(
-            block, f"APP{marker - jpeg_segments.APP0}" if marker >= jpeg_segments.APP0 else f"{marker:X}", contents
-        )
+        name = f"APP{marker - jpeg_segments.APP0}" if marker >= jpeg_segments.APP0 else f"{marker:X}"
+        add_segments(block, name, contents)
     return picture_end
 
 

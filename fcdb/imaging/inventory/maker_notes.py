@@ -1,4 +1,4 @@
-"""A camera maker's note. Most are a TIFF directory, whose offsets a careful program rewrites when it moves the note.
+"""Inventory of a maker note. Most are a TIFF directory, whose offsets some programs rewrite when they move it.
 
 So a note is in another file if its bytes are, or else if each of its entries is, and all that lies between them.
 """
@@ -13,7 +13,7 @@ _DIRECTORY_STARTS = (0, 6, 8, 10, 12, 14, 16, 18, 20)
 _NIKON, _NIKON_BASE, _NIKON_PREVIEW = b"Nikon\0\2", 10, 0x11
 _OLYMPUS, _OLYMPUS_PARTS = (b"OLYMPUS\0", b"OM SYSTEM"), (0x2010, 0x2020, 0x2030, 0x2031, 0x2040, 0x2050)
 _PREVIEW_AT, _PREVIEW_BYTES = 0x201, 0x202
-_LAST_TYPE, _MOST_ENTRIES = 13, 512
+_LAST_TYPE, _MAX_ENTRIES = 13, 512
 _CANON_FOOTERS = (b"II*\0", b"MM\0*")
 """Followed by the offset at which the note first stood."""
 
@@ -24,7 +24,7 @@ def _find_directory(note: bytes) -> Directory | None:
     for at in _DIRECTORY_STARTS:
         for order in "<>":
             count = int.from_bytes(note[at : at + 2], "little" if order == "<" else "big")
-            if 1 < count <= _MOST_ENTRIES:
+            if 1 < count <= _MAX_ENTRIES:
                 directory = _directory_at(note, at, order)
                 kinds = [kind for _, kind, _, _ in directory.rows]
                 if len(kinds) == count and all(kind <= _LAST_TYPE for kind in kinds) and any(kinds):

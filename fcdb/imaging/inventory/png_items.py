@@ -1,21 +1,22 @@
-"""A PNG: its chunks, and whether its compressed pixels end where they should."""
+"""Inventory of a PNG: its chunks, and whether its compressed pixels end where they should."""
 
 import struct
 import zlib
 from functools import partial
 
+from fcdb.imaging.facts import APPENDED_DATA, GAIN_MAP, PROMPT
 from fcdb.imaging.inventory.accounting import Block, pieces
 from fcdb.imaging.inventory.icc import add_profile
-from fcdb.imaging.inventory.items import PROFILE, TIMING, UNKNOWN
+from fcdb.imaging.inventory.items import PROFILE, UNKNOWN
 from fcdb.imaging.inventory.jpeg_items import add_extended_xmp, add_segments
 from fcdb.imaging.inventory.photoshop_items import read_iptc_or_resources
 from fcdb.imaging.inventory.tiff_items import add_exif
 from fcdb.imaging.inventory.xmp_items import read_xmp
 from fcdb.imaging.metadata import chunks
-from fcdb.imaging.metadata.header import APPENDED_DATA, GAIN_MAP, PROMPT, LimitError, decoded, number
+from fcdb.imaging.metadata.header import LimitError, decoded, number
 from fcdb.imaging.metadata.jpeg_segments import MORE_XMP
 
-MOST_PIXEL_BYTES = 1 << 32
+MAX_PIXEL_BYTES = 1 << 32
 """Inflated, over all frames: twice the largest picture that is read, at 16 bits with alpha."""
 
 _BANDS, _PALETTE = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}, 3
@@ -51,9 +52,8 @@ def holds_only_pixels(block: Block, spans: list[Span], expected: int) -> bool:
 
 
 def _read_text(name: bytes, block: Block) -> None:
-    key, text, language, translated_key = chunks.png_text(
-        name, block.take(0, len(block.data)), block.findings.inflatable
-    )
+    body = block.take(0, len(block.data))
+    key, text, language, translated_key = chunks.png_text(name, body, block.findings.inflatable)
     block.findings.inflatable -= len(text)
     if translated_key != key:
         block.add("text:translated key", decoded(translated_key))
@@ -126,11 +126,10 @@ def read_png(block: Block) -> None:
         else:
             _add_ancillary(block, name, start, end)
     block.add_bytes("trailer", end + 4, len(data), APPENDED_DATA)
-    if len(delays) > 1:
-        block.add("frame delays", tuple(delays), TIMING)
+    block.add_frame_delays(delays)
     sizes = [_filtered_bytes(columns, rows, depth * _BANDS[colour], is_interlaced) for columns, rows, _ in frames]
-    if sum(sizes) > MOST_PIXEL_BYTES:
-        raise LimitError(f"more than {MOST_PIXEL_BYTES:,} bytes of pixels")
+    if sum(sizes) > MAX_PIXEL_BYTES:
+        raise LimitError(f"more than {MAX_PIXEL_BYTES:,} bytes of pixels")
     for (_, _, spans), expected in zip(frames, sizes, strict=True):
         if holds_only_pixels(block, spans, expected):
             for span in spans:

@@ -1,15 +1,16 @@
-"""WebP, GIF, BMP and PNM."""
+"""Inventory of WebP, GIF, BMP and PNM."""
 
 import re
 import struct
 
+from fcdb.imaging.facts import APPENDED_DATA
 from fcdb.imaging.inventory.accounting import Block
 from fcdb.imaging.inventory.icc import add_profile
-from fcdb.imaging.inventory.items import OTHER_METADATA, TIMING
+from fcdb.imaging.inventory.items import OTHER_METADATA
 from fcdb.imaging.inventory.tiff_items import add_exif
 from fcdb.imaging.inventory.xmp_items import read_xmp
 from fcdb.imaging.metadata import chunks
-from fcdb.imaging.metadata.header import APPENDED_DATA, decoded
+from fcdb.imaging.metadata.header import decoded
 
 _WEBP_HEADERS = {b"VP8X": 10, b"ANIM": 6}
 _WEBP_PIXELS = {b"VP8 ": "colour", b"VP8L": "colour", b"ALPH": "alpha"}
@@ -19,11 +20,6 @@ _BMP_RUN_LENGTHS, _BMP_MASK_BYTES = (1, 2), {3: 12, 6: 16}
 _PNM_WORD = re.compile(rb"(?:\s|#[^\r\n]*+)*+([^\s#]++)")
 _PNM_COMMENT = re.compile(rb"#([^\r\n]*)")
 _PNM_HEADER_BYTES = 1 << 16
-
-
-def _add_delays(block: Block, milliseconds: list[int]) -> None:
-    if len(milliseconds) > 1:
-        block.add("frame delays", tuple(milliseconds), TIMING)
 
 
 def _read_webp_chunks(block: Block, at: int, stop: int, delays: list[int] | None) -> None:
@@ -54,7 +50,7 @@ def read_webp(block: Block) -> None:
     end = min(8 + int.from_bytes(block.take(0, 12)[4:8], "little"), len(block.data))
     delays: list[int] = []
     _read_webp_chunks(block, 12, end, delays)
-    _add_delays(block, delays)
+    block.add_frame_delays(delays)
     block.add_bytes("trailer", end, len(block.data), APPENDED_DATA)
 
 
@@ -96,7 +92,7 @@ def read_gif(block: Block) -> None:
             _add_gif_application(block, block.take(start, end))
         else:
             block.add_bytes("gif:extension", start, end)
-    _add_delays(block, delays)
+    block.add_frame_delays(delays)
 
 
 def read_bmp(block: Block) -> None:

@@ -1,14 +1,15 @@
-"""Whether an embedded picture is only a thumbnail."""
+"""Deciding whether an embedded picture is only a thumbnail."""
 
+from fcdb.imaging.facts import SECOND_IMAGE
 from fcdb.imaging.inventory.accounting import Block, digest, is_padding
 from fcdb.imaging.inventory.disposable import reason_to_drop
 from fcdb.imaging.inventory.items import Item
 from fcdb.imaging.metadata import jpeg_segments
-from fcdb.imaging.metadata.header import SECOND_IMAGE, number
+from fcdb.imaging.metadata.header import number
 
 LONGEST_SIDE = 512
 """EXIF asks for 160 pixels; Android writes up to 512."""
-MOST_BYTES = 1 << 16
+MAX_BYTES = 1 << 16
 """What fits in the JPEG segment that holds EXIF."""
 CODING_MARKERS = jpeg_segments.FRAMES | {0xC4, 0xCC, 0xDB, 0xDD, jpeg_segments.SCAN}
 """Frames, tables, the restart interval and scans. The decoder refuses one of the wrong length."""
@@ -38,7 +39,7 @@ def _size_if_bare(data: bytes) -> tuple[int, int]:
 
 def add_thumbnail(block: Block, data: bytes) -> None:
     """A JPEG that the file calls its thumbnail."""
-    if len(data) <= MOST_BYTES and data.startswith(jpeg_segments.START) and is_small(*(size := _size_if_bare(data))):
+    if len(data) <= MAX_BYTES and data.startswith(jpeg_segments.START) and is_small(*(size := _size_if_bare(data))):
         block.add("checked thumbnail", size)
     elif data:
         block.add("embedded image", digest(data.rstrip(b"\0")), SECOND_IMAGE)

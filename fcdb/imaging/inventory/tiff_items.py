@@ -1,10 +1,11 @@
-"""TIFF files, and the EXIF and MPF blocks that have their structure: an item a tag."""
+"""Inventory of TIFF files, and of EXIF and MPF blocks, which share their structure: one item per tag."""
 
 import math
 from hashlib import sha256
 
 from PIL.ExifTags import GPSTAGS, TAGS
 
+from fcdb.imaging.facts import GEOREFERENCING, MASK, SECOND_IMAGE
 from fcdb.imaging.inventory import thumbnails
 from fcdb.imaging.inventory.accounting import Block, Reader, pieces
 from fcdb.imaging.inventory.icc import add_profile
@@ -12,10 +13,11 @@ from fcdb.imaging.inventory.items import UNKNOWN, Item, Value
 from fcdb.imaging.inventory.maker_notes import add_maker_note
 from fcdb.imaging.inventory.photoshop_items import read_iptc_or_resources
 from fcdb.imaging.inventory.xmp_items import read_xmp
-from fcdb.imaging.metadata.header import GEOREFERENCING, MASK, SECOND_IMAGE, LimitError, decoded
+from fcdb.imaging.metadata.exif import utf16_order
+from fcdb.imaging.metadata.header import LimitError, decoded
 from fcdb.imaging.metadata.ifd import Directory, first_directory
 
-MOST_DEPTH = 4
+MAX_DEPTH = 4
 """A page's sub-image may have EXIF, and that an interoperability directory."""
 
 _SUBFILE, _OLD_SUBFILE, _WIDTH, _HEIGHT, _BITS, _COMPRESSION, _PHOTOMETRIC = 254, 255, 256, 257, 258, 259, 262
@@ -38,11 +40,11 @@ _NESTED: dict[int, tuple[str, Reader]] = {
     33723: ("IPTC", read_iptc_or_resources),
     34377: ("Photoshop resources", read_iptc_or_resources),
 }
-_MOST_BYTES_A_PIXEL = 4
+_MAX_BYTES_PER_PIXEL = 4
 """Of a thumbnail: 8 bits of colour and alpha, uncompressed."""
-_MOST_BYTE_NUMBERS = 8
+_MAX_BYTE_NUMBERS = 8
 """So few bytes are numbers, such as a version, which XMP writes as numbers too."""
-_MOST_NUMBERS = 1 << 16
+_MAX_NUMBERS = 1 << 16
 """A longer array is compared as bytes."""
 _LONGEST_PRINTED = 1 << 16
 _IMAGEMAGICK_CUT = 4093
@@ -60,8 +62,7 @@ def _utf16(raw: bytes, order: str) -> Value:
 
 def _user_comment(raw: bytes, order: str) -> Value:
     if raw.startswith(b"UNICODE\0"):
-        even, odd = raw[8::2].count(0), raw[9::2].count(0)  # writers disagree about the byte order
-        return _utf16(raw[8:], order if even == odd else ">" if even > odd else "<")
+        return _utf16(raw[8:], utf16_order(raw[8:], order))
     return decoded(raw.removeprefix(b"ASCII\0\0\0"))
 
 
@@ -75,16 +76,16 @@ def _value(directory: Directory, tag: int, raw: bytes) -> Value:
     if kind == _ASCII:
         return decoded(raw)
     if kind in (_BYTE, _UNDEFINED):
-        if len(raw) > _MOST_BYTE_NUMBERS:
+        if len(raw) > _MAX_BYTE_NUMBERS:
             return raw.rstrip(b"\0")
         return raw.decode() if kind == _UNDEFINED and raw.isalnum() else tuple(raw)
-    if count > _MOST_NUMBERS:
+    if count > _MAX_NUMBERS:
         return raw
     return tuple(math.inf if math.isnan(number) else number for number in directory.numbers(tag))
 
 
 def _as_imagemagick_prints(name: str, directory: Directory, tag: int, raw: bytes) -> list[Item]:
-    """It repeats each EXIF tag as a text of the PNGs that it writes. Its versions differ on how to print bytes."""
+    """ImageMagick repeats each EXIF tag as a text in the PNGs that it writes. Its versions print bytes differently."""
     kind = directory.entries[tag][1]
     if kind in (_BYTE, _ASCII, _UNDEFINED):
         texts = [raw.removesuffix(b"\0").translate(_PRINTABLE).decode(), ", ".join([_DECIMALS[byte] for byte in raw])]
@@ -95,7 +96,7 @@ def _as_imagemagick_prints(name: str, directory: Directory, tag: int, raw: bytes
 
 
 class _TiffWalk:
-    """Through all the directories of one block."""
+    """Visits all the directories of one block."""
 
     def __init__(self, block: Block, is_file: bool) -> None:
         self.block, self.is_file = block, is_file
@@ -110,8 +111,8 @@ class _TiffWalk:
             self.directory(page, group, 0, is_first=at == 0)
 
     def directory(self, directory: Directory, group: str, depth: int, is_first: bool = False) -> None:
-        if depth > MOST_DEPTH:
-            raise LimitError(f"TIFF directories are nested more than {MOST_DEPTH} deep")
+        if depth > MAX_DEPTH:
+            raise LimitError(f"TIFF directories are nested more than {MAX_DEPTH} deep")
         self.block.findings.count(directory.end - directory.at)
         if not directory.at or directory.at in self.seen:
             return
@@ -170,7 +171,7 @@ class _TiffWalk:
         if page.integer(_SUBFILE) & _IS_MASK and not is_first:
             block.add("mask", self.digest_of(spans), MASK)
         elif not is_first and (is_reduced or not is_page):
-            fits = sum(end - start for start, end in spans) <= _MOST_BYTES_A_PIXEL * size[0] * size[1]
+            fits = sum(end - start for start, end in spans) <= _MAX_BYTES_PER_PIXEL * size[0] * size[1]
             if (is_reduced or not self.is_file) and thumbnails.is_small(*size) and fits:
                 block.add("checked thumbnail", size)
             else:

@@ -1,4 +1,4 @@
-"""XMP, an item for each value in it. The ways in which RDF can write one property all give the same items."""
+"""Inventory of XMP, one item per value. Every RDF spelling of a property gives the same items."""
 
 import re
 from xml.etree.ElementTree import Element
@@ -7,7 +7,7 @@ from fcdb.imaging.inventory.accounting import Block
 from fcdb.imaging.metadata.header import LimitError, decoded
 from fcdb.imaging.metadata.xmp import parse_xmp
 
-MOST_DEPTH = 32
+MAX_DEPTH = 32
 """Lightroom's masks, the deepest in real files, nest about a dozen elements."""
 
 _PREFIXES = {
@@ -49,8 +49,8 @@ _RENAMED = {"x:xmptk": "xmptk", "x:xaptk": "xmptk", "about": "rdf:about"}
 _SYNTAX = {"rdf:parseType": re.compile("Resource"), "xml:lang": re.compile(r"x-default|x-repair|\w\w(-\w\w)?")}
 _UNORDERED = ("dc:creator", "digiKam:TagsList")
 _LONGEST_NAME = 1024
-_ASIDES = re.compile(rb"<!--.*?(?:-->|\Z)|<\?.*?(?:\?>|\Z)", re.DOTALL)
-"""Comments and processing instructions, which the XML parser passes over."""
+_COMMENTS = re.compile(rb"<!--.*?(?:-->|\Z)|<\?.*?(?:\?>|\Z)", re.DOTALL)
+"""Comments and processing instructions, which the XML parser skips."""
 _PACKET_MARK = re.compile(
     rb"""<\?(xpacket|xml|adobe-xap-filters)(\s+(begin=.(\?|[^ -~]{0,6}).|id=.W5M0MpCehiHzreSzNTczkc9d.|end=.[rw]."""
     rb"""|esc=.CR(LF)?.|bytes=.\d{1,9}.|version=.1\.\d.|encoding=.(?i:utf-8).)){1,4}\s*\?>"""
@@ -83,8 +83,8 @@ def _add_array(block: Block, path: str, array: Element, depth: int) -> None:
 
 
 def _add_element(block: Block, path: str, element: Element, depth: int) -> None:
-    if depth > MOST_DEPTH:
-        raise LimitError(f"XMP is nested more than {MOST_DEPTH} deep")
+    if depth > MAX_DEPTH:
+        raise LimitError(f"XMP is nested more than {MAX_DEPTH} deep")
     for key, text in element.attrib.items():
         name = _name(key)
         if not (name in _SYNTAX and _SYNTAX[name].fullmatch(text)):
@@ -103,9 +103,9 @@ def read_xmp(block: Block) -> None:
     packet = block.data[:]
     root, start, end = parse_xmp(packet), packet.find(b"<"), packet.rfind(b">") + 1
     _add_element(block, "" if _name(root.tag) in _WRAPPERS else _name(root.tag), root, 0)
-    for aside in _ASIDES.finditer(packet):
-        if not _PACKET_MARK.fullmatch(aside[0]):
-            block.add("xmp:aside", decoded(aside[0]))
+    for comment in _COMMENTS.finditer(packet):
+        if not _PACKET_MARK.fullmatch(comment[0]):
+            block.add("xmp:aside", decoded(comment[0]))
     block.cover(0, len(packet))
     for outside in (packet[:start], packet[end:]):
         block.add("xmp:outside", decoded(outside))

@@ -1,1 +1,1 @@
-"""Reading what a file says about itself, without decoding its pixels."""
+"""Reading a file's metadata, without decoding its pixels."""

@@ -1,20 +1,11 @@
-"""The formats that are made of nested boxes: HEIC, AVIF and JPEG 2000."""
+"""Metadata of the formats that are made of nested boxes: HEIC, AVIF and JPEG 2000."""
 
 from collections.abc import Iterator
 
-from fcdb.imaging.metadata.header import (
-    DEPTH_MAP,
-    GAIN_MAP,
-    GEOREFERENCING,
-    MASK,
-    SECOND_IMAGE,
-    VIDEO,
-    Data,
-    Header,
-    number,
-)
+from fcdb.imaging.facts import DEPTH_MAP, GAIN_MAP, GEOREFERENCING, MASK, SECOND_IMAGE, VIDEO
+from fcdb.imaging.metadata.header import Data, Header, number
 
-ALPHA_SIGNS = (b"auxid:1", b"auxiliary:alpha")
+ALPHA_URNS = (b"auxid:1", b"auxiliary:alpha")
 AUXILIARIES = {b"auxid:2": DEPTH_MAP, b"auxiliary:depth": DEPTH_MAP, b"gainmap": GAIN_MAP, b"matte": MASK}
 _AV1_DEEP, _AV1_TWELVE, _AV1_GREY = 0x40, 0x20, 0x10
 _JP2_BOXES = {"b14bf8bd083d4b43a5ae8cd7d5a6ce03": "geo", "be7acfcb97a942e89c71999491e3afac": "xmp"}
@@ -62,7 +53,7 @@ def _read_items(meta: dict[bytes, bytes], header: Header) -> None:
     described = dict(children(meta[b"iprp"]))
     properties = children(described[b"ipco"])
     for kind in (body for name, body in properties if name == b"auxC"):
-        header.has_alpha |= any(sign in kind for sign in ALPHA_SIGNS)
+        header.has_alpha |= any(sign in kind for sign in ALPHA_URNS)
         header.extras.update(extra for sign, extra in AUXILIARIES.items() if sign in kind)
     own = properties_by_item(described[b"ipma"]).get(int.from_bytes(meta[b"pitm"][4:]), [])
     # A picture made of tiles has no coding of its own, and its tiles' is the first in the file.

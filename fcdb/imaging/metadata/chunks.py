@@ -1,4 +1,4 @@
-"""PNG and WebP, which are lists of named chunks, and the small headers of GIF, PNM and BMP."""
+"""Metadata of PNG and WebP, which are lists of named chunks, and the small headers of GIF, PNM and BMP."""
 
 import re
 import struct
@@ -6,21 +6,13 @@ import zlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from fcdb.imaging.metadata.header import (
-    GAIN_MAP,
-    MOST_INFLATED_BYTES,
-    PROMPT,
-    Data,
-    Header,
-    LimitError,
-    number,
-    text_of,
-)
+from fcdb.imaging.facts import GAIN_MAP, PROMPT
+from fcdb.imaging.metadata.header import MAX_INFLATED_BYTES, Data, Header, LimitError, number, text_of
 from fcdb.imaging.metadata.iptc import IPTC_RESOURCE, photoshop_resources
 
 PNG_TEXTS = (b"tEXt", b"zTXt", b"iTXt")
 
-_MOST_DEFLATE_RATIO = 1032
+_MAX_DEFLATE_RATIO = 1032
 _PNG_COLOUR, _PNG_ALPHA, _PNG_PALETTE = 2, 4, 3
 _PNG_NOTES = {b"Description": "caption", b"Title": "caption", b"Comment": "caption", b"Software": "software"}
 PNG_PROMPTS = (b"parameters", b"prompt", b"workflow")
@@ -47,7 +39,7 @@ def inflated(packed: bytes, most: int) -> bytes:
     inflater = zlib.decompressobj()
     content = inflater.decompress(packed, max(0, most) + 1)
     if len(content) > most:
-        raise LimitError(f"more than {MOST_INFLATED_BYTES:,} bytes of compressed metadata")
+        raise LimitError(f"more than {MAX_INFLATED_BYTES:,} bytes of compressed metadata")
     if not inflater.eof or inflater.unused_data:
         raise ValueError("the compressed data does not end with its chunk")
     return content
@@ -95,7 +87,7 @@ def read_png(data: Data, header: Header) -> None:
     bits, kind = data[24:26]
     header.lossless, header.has_alpha = True, bool(kind & _PNG_ALPHA)
     header.bands, header.bit_depth = 3 if kind & _PNG_COLOUR else 1, 8 if kind == _PNG_PALETTE else bits
-    has_pixels, first_is_frame, frames, room = False, False, 0, MOST_INFLATED_BYTES
+    has_pixels, first_is_frame, frames, budget = False, False, 0, MAX_INFLATED_BYTES
     for name, start, end in png_chunks(data):
         if name == b"IDAT":
             has_pixels = True
@@ -107,15 +99,15 @@ def read_png(data: Data, header: Header) -> None:
             header.exif = data[start:end].removeprefix(b"Exif\0\0")
         elif name == b"gdAT":
             header.extras.add(GAIN_MAP)
-        elif name in PNG_TEXTS and room > 0:
+        elif name in PNG_TEXTS and budget > 0:
             try:
-                key, text, *_ = png_text(name, data[start:end], room)
-                room -= len(text)
+                key, text, *_ = png_text(name, data[start:end], budget)
+                budget -= len(text)
                 _read_png_text(key, text, header)
             except LimitError:
-                room = 0
+                budget = 0
             except (ValueError, IndexError, zlib.error):
-                room -= min(room, _MOST_DEFLATE_RATIO * (end - start))
+                budget -= min(budget, _MAX_DEFLATE_RATIO * (end - start))
     header.frames = frames + (not first_is_frame)
 
 

@@ -8,7 +8,7 @@ from fcdb.imaging.metadata.ifd import Directory, first_directory
 from fcdb.imaging.metadata.values import Found
 
 _DESCRIPTION, _MAKE, _MODEL, _SOFTWARE, _RATING = 0x10E, 0x10F, 0x110, 0x131, 0x4746
-_CAMERA_DIRECTORY, _PLACE_DIRECTORY = 0x8769, 0x8825
+_EXIF_DIRECTORY, _GPS_DIRECTORY = 0x8769, 0x8825
 _EXPOSURE, _APERTURE, _ISO, _EXPOSURE_INDEX = 0x829A, 0x829D, 0x8827, 0x8832
 _TIMES = ((0x9003, 0x9291), (0x9004, 0x9292))
 """When it was taken and when digitised, each with its fraction. The third time, 0x132, is that of the last edit."""
@@ -36,12 +36,16 @@ def _utf16(raw: bytes, order: str = "<") -> str:
     return raw.decode("utf-16-le" if order == "<" else "utf-16-be", "replace").partition("\0")[0].strip()
 
 
+def utf16_order(raw: bytes, default: str) -> str:
+    """Writers disagree about the byte order of a comment. Most text has more zeros in its high bytes."""
+    even, odd = raw[::2].count(0), raw[1::2].count(0)
+    return default if even == odd else ">" if even > odd else "<"
+
+
 def _user_comment(camera: Directory) -> str:
     raw = camera.raw(_USER_COMMENT)
     if raw.startswith(b"UNICODE"):
-        # Writers disagree about the byte order. Most text has more zeros in its high bytes.
-        even, odd = raw[8::2].count(0), raw[9::2].count(0)
-        return _utf16(raw[8:], camera.order if even == odd else ">" if even > odd else "<")
+        return _utf16(raw[8:], utf16_order(raw[8:], camera.order))
     text = text_of(raw[8:] if raw.startswith((b"ASCII\0", bytes(8))) else raw)
     return text if "".join(text.split()).isprintable() else ""
 
@@ -65,26 +69,28 @@ def exif_facts(header: Header) -> Found:
     main, parts = first_directory(header.exif), header.exif_parts
     if not main.entries:
         return {}
-    camera = first_directory(parts["camera"]) if "camera" in parts else main.child(_CAMERA_DIRECTORY)
-    place = first_directory(parts["place"]) if "place" in parts else main.child(_PLACE_DIRECTORY)
+    camera = first_directory(parts["camera"]) if "camera" in parts else main.child(_EXIF_DIRECTORY)
+    place = first_directory(parts["place"]) if "place" in parts else main.child(_GPS_DIRECTORY)
 
-    def holder(tag: int) -> Directory:  # RAW files, and some editors, keep the camera's tags in the main directory
+    def directory_of(
+        tag: int,
+    ) -> Directory:  # RAW files, and some editors, keep the camera's tags in the main directory
         return camera if tag in camera else main
 
-    times = (values.moment(holder(time).text(time), holder(part).text(part)) for time, part in _TIMES)
-    iso = values.iso_speed(holder(_ISO).numbers(_ISO))
+    times = (values.timestamp(directory_of(time).text(time), directory_of(part).text(part)) for time, part in _TIMES)
+    iso = values.iso_speed(directory_of(_ISO).numbers(_ISO))
     if iso in (None, _ISO_OVERFLOW):
         iso = values.iso_speed(camera.numbers(_EXPOSURE_INDEX)) or iso
     return {
         "taken_at": next(filter(None, times), None),
         "camera": values.camera_name(main.text(_MAKE), main.text(_MODEL)),
-        "exposure": values.positive(holder(_EXPOSURE).numbers(_EXPOSURE)),
-        "aperture": values.positive(holder(_APERTURE).numbers(_APERTURE)),
+        "exposure": values.positive(directory_of(_EXPOSURE).numbers(_EXPOSURE)),
+        "aperture": values.positive(directory_of(_APERTURE).numbers(_APERTURE)),
         "iso": iso,
         "software": main.text(_SOFTWARE),
         "rating": values.stars(main.numbers(_RATING)),
-        "caption": next(filter(is_caption, _captions(main, holder(_USER_COMMENT))), None),
+        "caption": next(filter(is_caption, _captions(main, directory_of(_USER_COMMENT))), None),
         "keywords": _utf16(main.raw(_WINDOWS_KEYWORDS)).split(";"),
-        **_ids(holder(_UNIQUE_ID) if _MAKER_NOTE not in camera else camera),
+        **_ids(directory_of(_UNIQUE_ID) if _MAKER_NOTE not in camera else camera),
         **values.place(place.numbers(_NORTH), place.text(_NORTH_SIDE), place.numbers(_EAST), place.text(_EAST_SIDE)),
     }

@@ -1,4 +1,4 @@
-"""What the readers of each format fill in, and how they reach a file's bytes."""
+"""The `Header` that each format's metadata reader fills in, and helpers for reading a file's bytes."""
 
 import io
 import os
@@ -7,11 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import IO
 
-GAIN_MAP, DEPTH_MAP, SECOND_IMAGE, VIDEO = "gain map", "depth map", "second image", "video"
-LAYERS, MASK, RAW_DATA, GEOREFERENCING = "layers", "mask", "RAW data", "georeferencing"
-APPENDED_DATA, FACES, PROMPT = "appended data", "named faces", "generation prompt"
-
-MOST_INFLATED_BYTES = 1 << 26
+MAX_INFLATED_BYTES = 1 << 26
 """Of all the compressed metadata in one file. XMP that embeds a depth map or a drawing has a few megabytes."""
 
 _BLOCK = 1 << 20
@@ -19,7 +15,7 @@ _LONGEST_MATCH = 16
 
 
 class LimitError(ValueError):
-    """The file asks for far more work than real files do."""
+    """The file would take far more work to parse than any real file."""
 
 
 class FileBytes:

@@ -9,8 +9,8 @@ _CODES = dict(zip((1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 16, 17, 18), "BBHI
 _RATIONALS = (5, 10)
 _WIDTHS = {kind: struct.calcsize("<" + code) * (2 if kind in _RATIONALS else 1) for kind, code in _CODES.items()}
 _BIG_TIFF = 43
-_MOST_ENTRIES = 4096
-_MOST_BYTES = 1 << 26
+_MAX_ENTRIES = 4096
+_MAX_BYTES = 1 << 26
 
 Entry = tuple[int, int, int, bytes]
 """A tag, its type, its count, and its value or the offset of that."""
@@ -22,7 +22,7 @@ class Directory:
     def __init__(self, data: Data, at: int, order: str, big: bool = False) -> None:
         self.data, self.at, self.order, self.big = data, at, order, big
         lead, entry, layout = (8, 20, "HHQ8s") if big else (2, 12, "HHI4s")
-        count = min(self._offset(data[at : at + lead]), _MOST_ENTRIES) if at else 0
+        count = min(self._offset(data[at : at + lead]), _MAX_ENTRIES) if at else 0
         table = data[at + lead : at + lead + count * entry + (8 if big else 4)] if count else b""
         whole = min(count, len(table) // entry) * entry
         self.rows: list[Entry] = list(struct.iter_unpack(order + layout, table[:whole]))
@@ -51,7 +51,7 @@ class Directory:
             _, kind, count, field = self.entries[tag]
             return bytes(field[: count * _WIDTHS.get(kind, 0)])
         start, end = span
-        return self.data[start:end] if end - start <= _MOST_BYTES and end <= len(self.data) else b""
+        return self.data[start:end] if end - start <= _MAX_BYTES and end <= len(self.data) else b""
 
     def text(self, tag: int) -> str:
         return text_of(self.raw(tag)) if tag in self.entries else ""

@@ -45,7 +45,7 @@ def iptc_facts(header: Header) -> Found:
             fields.setdefault(dataset, []).append(text_of(header.iptc[start:end]))
     captions = (text for field in (_CAPTION, _HEADLINE, _TITLE) for text in fields.get(field, ()))
     return {
-        "taken_at": values.moment(" ".join(fields.get(_DATE, [])[:1] + fields.get(_TIME, [])[:1])),
+        "taken_at": values.timestamp(" ".join(fields.get(_DATE, [])[:1] + fields.get(_TIME, [])[:1])),
         "caption": next(filter(is_caption, captions), None),
         "keywords": fields.get(_KEYWORD),
     }

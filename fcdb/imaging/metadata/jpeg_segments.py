@@ -1,6 +1,6 @@
 """A JPEG's segments, and what follows its picture: other images, a video.
 
-An editor often copies the metadata that announces a gain map or a video, and drops the thing itself. So an
+An editor often copies the metadata that declares a gain map or a video, and drops the thing itself. So an
 extra counts only when its bytes are there.
 """
 
@@ -8,18 +8,8 @@ import re
 import struct
 from collections.abc import Iterator
 
-from fcdb.imaging.metadata.header import (
-    APPENDED_DATA,
-    DEPTH_MAP,
-    GAIN_MAP,
-    MASK,
-    SECOND_IMAGE,
-    VIDEO,
-    Data,
-    Header,
-    number,
-    search,
-)
+from fcdb.imaging.facts import APPENDED_DATA, DEPTH_MAP, GAIN_MAP, MASK, SECOND_IMAGE, VIDEO
+from fcdb.imaging.metadata.header import Data, Header, number, search
 from fcdb.imaging.metadata.ifd import first_directory
 from fcdb.imaging.metadata.iptc import IPTC_RESOURCE, photoshop_resources
 
@@ -35,20 +25,20 @@ _END = re.compile(END)
 EXIF, XMP, MORE_XMP = b"Exif\0\0", b"http://ns.adobe.com/xap/1.0/\0", b"http://ns.adobe.com/xmp/extension/\0"
 MPF, PROFILE, PHOTOSHOP = b"MPF\0", b"ICC_PROFILE\0", b"Photoshop 3.0\0"
 _MPF_ENTRIES, _MPF_PREVIEW, _MPF_GAIN_MAP = 0xB002, 0x01, 0x05
-_SIGNS = {
+_KIND_MARKS = {
     GAIN_MAP: (b"hdr-gain-map", b"hdrgainmap", b"HDRGainMap", b"urn:iso:std:iso:ts:21496"),
     DEPTH_MAP: (b"depthData", b"depthmap", b"DepthMap"),
     MASK: (b"matte", b"Matte"),
 }
 _HELD_IN_XMP = {b"GDepth:Data": DEPTH_MAP, b"GImage:Data": SECOND_IMAGE, b"GAudio:Data": APPENDED_DATA}
-_ANNOUNCEMENTS = (b"MotionPhoto", b"MicroVideo", b"Container:Directory", b"hdr-gain-map")
+_TRAILER_HINTS = (b"MotionPhoto", b"MicroVideo", b"Container:Directory", b"hdr-gain-map")
 _VIDEO_START = re.compile(rb"\0\0\0[\x0c-\x60]ftyp[ -~]{4}")
-_SMALLEST_APPENDIX = 16_384
-"""Some phones append a few kilobytes of their own notes to every picture."""
+_MIN_TRAILER_BYTES = 16_384
+"""Some phones append a few kilobytes of their own data to every picture."""
 _SMALLEST_IMAGE = 256
 _DOCUMENTS = (b"PK\x03\x04", b"Rar!", b"7z\xbc\xaf", b"%PDF")
-_LONGEST_LOOK = 1 << 26
-_MOST_IMAGES, _HEAD_BYTES = 64, 1 << 17
+_MAX_TRAILER_BYTES = 1 << 26
+_MAX_IMAGES, _HEAD_BYTES = 64, 1 << 17
 """How many further images are named, each from its first bytes. A multi-angle MPO has about fifteen."""
 
 
@@ -69,8 +59,8 @@ def _segments(data: Data, at: int) -> Iterator[tuple[int, int, int]]:
             return
 
 
-def without_notes(data: bytes) -> bytes:
-    """The JPEG less its application segments, but for Adobe's, which says what its colours are."""
+def without_metadata(data: bytes) -> bytes:
+    """The JPEG without its application segments, except Adobe's, which says what its colours are."""
     kept, at = [], 0
     for marker, start, end in _segments(data, 0):
         if APP0 <= marker <= APP13:
@@ -79,11 +69,11 @@ def without_notes(data: bytes) -> bytes:
     return b"".join([*kept, data[at:]])
 
 
-def _announced_kind(data: Data, at: int) -> str | None:
-    """What the JPEG at `at` says that it is."""
+def _declared_kind(data: Data, at: int) -> str | None:
+    """The kind of image that the JPEG at `at` declares itself to be."""
     head = data[at : at + _HEAD_BYTES]
     notes = b"".join(head[start:end] for marker, start, end in _segments(head, 0) if marker in (APP1, APP2))
-    return next((kind for kind, signs in _SIGNS.items() if any(sign in notes for sign in signs)), None)
+    return next((kind for kind, signs in _KIND_MARKS.items() if any(sign in notes for sign in signs)), None)
 
 
 def further_images(data: Data) -> list[tuple[str | None, int, int]]:
@@ -96,20 +86,20 @@ def further_images(data: Data) -> list[tuple[str | None, int, int]]:
 
 def _listed_images(data: Data, base: int, end: int) -> list[tuple[str | None, int, int]]:
     directory = first_directory(data[base:end])
-    table = directory.raw(_MPF_ENTRIES)[: 16 * _MOST_IMAGES]
+    table = directory.raw(_MPF_ENTRIES)[: 16 * _MAX_IMAGES]
     found: list[tuple[str | None, int, int]] = []
     for flags, length, offset in struct.iter_unpack(directory.order + "III4x", table[: len(table) & ~15]):
         at, family = base + offset, flags >> 16 & 0xFF
         if offset and data[at : at + len(START)] == START:
             kind = None
             if family != _MPF_PREVIEW:
-                kind = GAIN_MAP if family == _MPF_GAIN_MAP else _announced_kind(data, at) or SECOND_IMAGE
+                kind = GAIN_MAP if family == _MPF_GAIN_MAP else _declared_kind(data, at) or SECOND_IMAGE
             found.append((kind, at, at + length))
     return found
 
 
 def appended_kinds(tail: bytes) -> set[str]:
-    """What lies after the images that the file lists. A JPEG that says nothing of itself is a preview."""
+    """The kinds of data after the images that the file lists. A JPEG that declares no kind is a preview."""
     kinds = set()
     at = tail.find(b"ftyp")
     while at >= 0 and not _VIDEO_START.match(tail, max(0, at - 4)):
@@ -120,31 +110,31 @@ def appended_kinds(tail: bytes) -> set[str]:
     if b"DepthMap" in tail:  # Samsung names each part of its trailer
         kinds.add(DEPTH_MAP)
     first = at = tail.find(START)
-    for _ in range(_MOST_IMAGES):
+    for _ in range(_MAX_IMAGES):
         if at < 0:
             break
-        kinds.update(filter(None, [_announced_kind(tail, at)]))
+        kinds.update(filter(None, [_declared_kind(tail, at)]))
         end = tail.find(END, at)
         at = tail.find(START, end) if end >= 0 else -1
-    is_preview = 0 <= first < _SMALLEST_APPENDIX
+    is_preview = 0 <= first < _MIN_TRAILER_BYTES
     if tail.removeprefix(END).startswith(_DOCUMENTS):
         kinds.add(APPENDED_DATA)
-    if not kinds and not is_preview and len(tail) - tail.count(0) - tail.count(0xFF) >= _SMALLEST_APPENDIX:
+    if not kinds and not is_preview and len(tail) - tail.count(0) - tail.count(0xFF) >= _MIN_TRAILER_BYTES:
         kinds.add(APPENDED_DATA)
     return kinds
 
 
-def _read_ending(data: Data, header: Header, scan: int, listed: list[tuple[str | None, int, int]], mpf: bool) -> None:
+def _read_trailer(data: Data, header: Header, scan: int, listed: list[tuple[str | None, int, int]], mpf: bool) -> None:
     end = max((end for _, _, end in listed), default=0)
     if not listed:
-        expects_more = mpf or any(word in header.xmp for word in _ANNOUNCEMENTS)
+        expects_more = mpf or any(word in header.xmp for word in _TRAILER_HINTS)
         if not expects_more and data[-len(END) :] == END:
             return
         if (end := search(data, _END, scan)) == len(data):
             header.damaged = True
             return
     header.damaged = end > len(data) and data[-len(END) :] != END
-    header.extras |= appended_kinds(data[end : end + _LONGEST_LOOK])
+    header.extras |= appended_kinds(data[end : end + _MAX_TRAILER_BYTES])
     if b'Semantic="Depth"' in header.xmp and len(data) - end >= _SMALLEST_IMAGE:
         header.extras.add(DEPTH_MAP)
 
@@ -178,4 +168,4 @@ def read_jpeg(data: Data, header: Header) -> None:
     listed = _listed_images(data, *mpf) if mpf else []
     header.extras.update(kind for kind, _, _ in listed if kind)
     header.frames = 1 + sum(kind == SECOND_IMAGE for kind, _, _ in listed)
-    _read_ending(data, header, scan, listed, mpf is not None)
+    _read_trailer(data, header, scan, listed, mpf is not None)

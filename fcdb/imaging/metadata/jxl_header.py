@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
+from fcdb.imaging.facts import DEPTH_MAP, GAIN_MAP
 from fcdb.imaging.metadata.boxes import boxes
-from fcdb.imaging.metadata.header import DEPTH_MAP, GAIN_MAP, Data, Header, number
+from fcdb.imaging.metadata.header import Data, Header, number
 
 _Choices = tuple[tuple[int, int], ...]
 """Four ways to code a number, each as an offset and a count of bits."""
@@ -22,7 +23,6 @@ class Coding:
     """What decoding needs to know beyond the `Header`."""
 
     from_jpeg: bool = False
-    animated: bool = False
     linear: bool = False
     """The decoder cannot convert to the file's ICC profile, and gives linear light."""
     floats: bool = False
@@ -90,7 +90,10 @@ def _colour(bits: _Bits) -> tuple[int, bool]:
             for _ in range(2 * points):
                 bits.choose(_CHROMATICITY)
     if space != _XYB:  # a gamma, or a named curve
-        _ = bits.take(24) if bits.take() else bits.choose(_ENUM)
+        if bits.take():
+            bits.take(24)
+        else:
+            bits.choose(_ENUM)
     bits.choose(_ENUM)
     return space, False
 
@@ -118,7 +121,7 @@ def _read_stream(bits: _Bits, header: Header, coding: Coding) -> None:
         if bits.take():
             _skip_preview(bits)
         if bits.take():
-            coding.animated, header.frames = True, None
+            header.frames = None  # an animation
             bits.choose(((100, 0), (1000, 0), (1, 10), (1, 30)))
             bits.choose(((1, 0), (1001, 0), (1, 8), (1, 10)))
             bits.choose(((0, 0), (0, 3), (0, 16), (0, 32)))
@@ -149,12 +152,12 @@ def read_jxl(data: Data, header: Header) -> Coding:
             elif name == b"jhgm":
                 header.extras.add(GAIN_MAP)
             elif name in (b"Exif", b"xml ", b"brob"):
-                _read_note(name, data[start:end], header)
+                _read_metadata_box(name, data[start:end], header)
     _read_stream(_Bits(stream), header, coding)
     return coding
 
 
-def _read_note(name: bytes, body: bytes, header: Header) -> None:
+def _read_metadata_box(name: bytes, body: bytes, header: Header) -> None:
     if name == b"brob":
         import imagecodecs
 

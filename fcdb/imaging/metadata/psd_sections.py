@@ -3,10 +3,11 @@
 import struct
 from typing import NamedTuple
 
-from fcdb.imaging.metadata.header import LAYERS, MASK, Data, Header, number
+from fcdb.imaging.facts import LAYERS, MASK
+from fcdb.imaging.metadata.header import Data, Header, number
 from fcdb.imaging.metadata.iptc import IPTC_RESOURCE, photoshop_resources
 
-BITMAP, INDEXED, RGB, CMYK, MULTICHANNEL, LAB = 0, 2, 3, 4, 7, 9
+INDEXED, RGB, CMYK, MULTICHANNEL, LAB = 2, 3, 4, 7, 9
 
 _PROFILE, _VERSION, _EXIF, _XMP = 1039, 1057, 1058, 1060
 _DEEP_LAYERS = (b"8BIMLr16", b"8BIMLr32", b"8B64Lr16", b"8B64Lr32")

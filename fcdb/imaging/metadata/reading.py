@@ -1,4 +1,4 @@
-"""From a file to its `Facts`. Broken metadata loses only itself."""
+"""Reading a file's `Header` and merging its metadata into `Facts`. A broken block does not affect the others."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -48,7 +48,7 @@ def _sources(header: Header) -> Iterator[Found]:
 
 
 def facts_of(header: Header, transparent: bool | None) -> Facts:
-    """The camera's EXIF is believed first about the exposure, and XMP, which editors write, about words and stars."""
+    """EXIF takes precedence for the exposure; XMP, which editors write, for the caption and rating."""
     exif, xmp, iptc = _sources(header)
     found: dict[str, Any] = {}
     keywords: set[str] = set()

@@ -1,11 +1,12 @@
-"""TIFF, and camera RAW, most of which is TIFF."""
+"""Metadata of TIFF, and of camera RAW, most of which is TIFF."""
 
 import re
 from collections.abc import Iterator
 from itertools import chain
 
+from fcdb.imaging.facts import GEOREFERENCING, LAYERS, MASK, RAW_DATA
 from fcdb.imaging.metadata.boxes import boxes
-from fcdb.imaging.metadata.header import GEOREFERENCING, LAYERS, MASK, RAW_DATA, Data, Header, LimitError, number
+from fcdb.imaging.metadata.header import Data, Header, LimitError, number
 from fcdb.imaging.metadata.ifd import Directory, first_directory
 from fcdb.imaging.metadata.iptc import IPTC_RESOURCE, photoshop_resources
 from fcdb.imaging.metadata.jpeg_segments import read_jpeg
@@ -24,12 +25,12 @@ _STACK = re.compile(r"ImageJ=.*?\bimages=(\d{1,9})\b", re.DOTALL)
 _CANON_METADATA = bytes.fromhex("85c0b687820f11e08111f4ce462b6a48")
 _XMP_BOX = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 _FUJI_PREVIEW_AT = 84
-_MOST_CHILDREN, _MOST_ENTRIES = 256, 2_000_000
+_MAX_CHILDREN, _MAX_ENTRIES = 256, 2_000_000
 """A pyramid has about ten levels below a page, and a stack of 100,000 pages has fewer tags in all."""
 
 
 def _children(directory: Directory) -> Iterator[Directory]:
-    offsets = directory.integers(_CHILDREN)[:_MOST_CHILDREN]
+    offsets = directory.integers(_CHILDREN)[:_MAX_CHILDREN]
     return (child for child in map(directory.at_offset, offsets) if child.entries)
 
 
@@ -37,8 +38,8 @@ def _directories(first: Directory) -> Iterator[Directory]:
     entries = 0
     for page in first.chain():
         for directory in chain([page], _children(page)):
-            if (entries := entries + len(directory.entries)) > _MOST_ENTRIES:
-                raise LimitError(f"more than {_MOST_ENTRIES:,} TIFF tags")
+            if (entries := entries + len(directory.entries)) > _MAX_ENTRIES:
+                raise LimitError(f"more than {_MAX_ENTRIES:,} TIFF tags")
             yield directory
 
 
@@ -60,14 +61,14 @@ def _is_lossless(page: Directory) -> bool | None:
     return True if compression in _LOSSLESS else False if compression in _JPEG else None
 
 
-def _read_notes(first: Directory, header: Header) -> None:
+def _read_metadata(first: Directory, header: Header) -> None:
     header.exif, header.xmp = first.data, first.raw(_XMP)
     header.iptc = first.raw(_IPTC) or photoshop_resources(first.raw(_RESOURCES)).get(IPTC_RESOURCE, b"")
 
 
 def read_tiff(data: Data, header: Header) -> None:
     first = first_directory(data)
-    _read_notes(first, header)
+    _read_metadata(first, header)
     samples, photometric = first.integer(_SAMPLES, 1), first.integer(_PHOTOMETRIC, 1)
     alphas = sum(kind in _ALPHAS for kind in first.integers(_EXTRA_SAMPLES))
     header.has_alpha = bool(alphas) or (photometric == _RGB and samples == 4 and _EXTRA_SAMPLES not in first)
@@ -112,6 +113,6 @@ def read_raw(data: Data, header: Header) -> None:
         header.exif, header.xmp = preview.exif, preview.xmp
     else:
         first = first_directory(data)
-        _read_notes(first, header)
+        _read_metadata(first, header)
         if sensor := _sensor_directory(first):
             header.bit_depth = sensor.integer(_BITS) or None

@@ -1,4 +1,4 @@
-"""Checking the values that EXIF, XMP and IPTC have in common. What is not plausible is None."""
+"""Validating the values that EXIF, XMP and IPTC have in common. An implausible value becomes None."""
 
 import math
 import re
@@ -9,16 +9,16 @@ from typing import Any
 Found = dict[str, Any]
 """Values by the name of their field in `Facts`."""
 
-_MOMENT = re.compile(r"(\d{4})[-:/]?(\d\d)[-:/]?(\d\d)(?:[ T](\d\d):?(\d\d)(?::?(\d\d)(?:[.,](\d+))?)?)?")
+_TIMESTAMP = re.compile(r"(\d{4})[-:/]?(\d\d)[-:/]?(\d\d)(?:[ T](\d\d):?(\d\d)(?::?(\d\d)(?:[.,](\d+))?)?)?")
 _UNIQUE_ID = re.compile(r"[0-9a-f]{32}")
-_FEWEST_ID_DIGITS = 4
-_MOST_ISO = 10_000_000
-_REJECTED, _MOST_STARS = -1, 5
+_MIN_ID_DIGITS = 4
+_MAX_ISO = 10_000_000
+_REJECTED, _MAX_STARS = -1, 5
 
 
-def moment(text: str, fraction: str = "") -> datetime | None:
+def timestamp(text: str, fraction: str = "") -> datetime | None:
     """The time on the camera's clock; a time zone is left out."""
-    if not (found := _MOMENT.match(text)):
+    if not (found := _TIMESTAMP.match(text)):
         return None
     year, month, day, hour, minute, second = (int(part or 0) for part in found.groups()[:6])
     digits = found[7] or (fraction if fraction.isascii() and fraction.isdigit() else "")
@@ -40,18 +40,18 @@ def positive(values: Sequence[float]) -> float | None:
 
 
 def iso_speed(values: Sequence[float]) -> int | None:
-    return round(values[0]) if values and 1 <= values[0] <= _MOST_ISO else None
+    return round(values[0]) if values and 1 <= values[0] <= _MAX_ISO else None
 
 
 def stars(values: Sequence[float]) -> int | None:
     """0 is how a camera says that nobody has rated the picture."""
-    return (round(values[0]) or None) if values and _REJECTED <= values[0] <= _MOST_STARS else None
+    return (round(values[0]) or None) if values and _REJECTED <= values[0] <= _MAX_STARS else None
 
 
 def unique_id(text: str) -> str | None:
     """128 bits in hex, as EXIF asks. Many phones write their firmware's name there, or zeros, in every picture."""
     digits = text.lower().replace("-", "")
-    return digits if _UNIQUE_ID.fullmatch(digits) and len(set(digits)) >= _FEWEST_ID_DIGITS else None
+    return digits if _UNIQUE_ID.fullmatch(digits) and len(set(digits)) >= _MIN_ID_DIGITS else None
 
 
 def place(north: Sequence[float], north_side: str, east: Sequence[float], east_side: str) -> Found:

@@ -2,9 +2,10 @@
 
 from xml.etree import ElementTree
 
+from fcdb.imaging.facts import FACES
 from fcdb.imaging.metadata import values
 from fcdb.imaging.metadata.exif import is_caption
-from fcdb.imaging.metadata.header import FACES, Header, LimitError, decoded
+from fcdb.imaging.metadata.header import Header, LimitError, decoded
 from fcdb.imaging.metadata.values import Found
 
 _RDF = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}"
@@ -20,7 +21,7 @@ _GOOGLE = "{http://ns.google.com/photos/1.0/camera/}"
 _IPTC = "{http://iptc.org/std/Iptc4xmpExt/2008-02-29/}"
 _CAPTIONS = (_DC + "description", _DC + "title", _PHOTOSHOP + "Headline", _EXIF + "UserComment")
 _FACE_NAMES = (b"mwg-rs:Name", b"MPReg:PersonDisplayName")
-_MOST_NODES = 400_000
+_MAX_NODES = 400_000
 """Tags and attributes. The brush strokes of a heavy Lightroom edit come to some tens of thousands."""
 
 
@@ -28,8 +29,8 @@ def parse_xmp(packet: bytes) -> ElementTree.Element:
     packet = packet[max(0, packet.find(b"<")) : packet.rfind(b">") + 1]
     if b"<!DOCTYPE" in packet.replace(b"\0", b""):  # XMP has none, and its entities could fill the memory
         raise ValueError("XMP with a document type")
-    if packet.count(b"<") + packet.count(b"=") > _MOST_NODES:
-        raise LimitError(f"more than {_MOST_NODES:,} XMP tags and attributes")
+    if packet.count(b"<") + packet.count(b"=") > _MAX_NODES:
+        raise LimitError(f"more than {_MAX_NODES:,} XMP tags and attributes")
     try:
         return ElementTree.fromstring(packet)
     except ElementTree.ParseError:  # some editors write Latin-1, or leave NULs in
@@ -69,7 +70,7 @@ def xmp_facts(header: Header) -> Found:
     keywords += [path.rpartition("/")[2] for path in properties.get(_DIGIKAM + "TagsList", ())]
     north, east = first(_EXIF + "GPSLatitude"), first(_EXIF + "GPSLongitude")
     return {
-        "taken_at": values.moment(first(_EXIF + "DateTimeOriginal", _PHOTOSHOP + "DateCreated")),
+        "taken_at": values.timestamp(first(_EXIF + "DateTimeOriginal", _PHOTOSHOP + "DateCreated")),
         "camera": values.camera_name(first(_TIFF + "Make"), first(_TIFF + "Model")),
         "exposure": values.positive(_numbers(first(_EXIF + "ExposureTime"))),
         "aperture": values.positive(_numbers(first(_EXIF + "FNumber"))),
