@@ -1,1 +1,1 @@
-"""Vetting a data set: its faults, its natural groups, and splits that do not leak."""
+"""Checking a data set: `audit` finds faults, `cluster` groups similar images, `split` makes leak-free splits."""

@@ -35,7 +35,7 @@ class Finding:
     path: str
     kind: Kind
     score: float
-    """From 0.5, only just worth a look, to 1, beyond doubt. It is not a probability."""
+    """From 0.5 (borderline) to 1 (certain). It is not a probability."""
     detail: str
     label: str | None = None
     likelier_label: str | None = None
@@ -55,7 +55,7 @@ class Audit:
     """The checks that do not apply, and why."""
     warnings: list[str]
     unindexed: "Unindexed | None" = None
-    """What is in the audited folders, on either side, and was not looked at."""
+    """The files in the audited and `against` folders that were not checked, because the index lacks them."""
 
     def __iter__(self) -> Iterator[Finding]:
         return iter(self.findings)
@@ -65,7 +65,7 @@ class Audit:
 
 
 @dataclass(frozen=True)
-class _Dealt(Generic[M]):
+class _Assignment(Generic[M]):
     members: list[M]
     warnings: list[str]
 
@@ -81,14 +81,14 @@ class ClusterMember:
     image_id: int
     path: str
     label: str | None
-    """As it was before this run."""
+    """The label before this run."""
     cluster: int
-    """From 1, the largest."""
+    """Numbered from 1, largest first."""
     typicality: float
     """1 for the most typical picture of its cluster, down to 0."""
 
 
-class Clustering(_Dealt[ClusterMember]):
+class Clustering(_Assignment[ClusterMember]):
     """Iterates over its members: by cluster, the most typical first."""
 
 
@@ -102,5 +102,5 @@ class SplitMember:
     """The lowest id among the images that had to stay with this one."""
 
 
-class Split(_Dealt[SplitMember]):
+class Split(_Assignment[SplitMember]):
     """Iterates over its members, by path."""

@@ -14,14 +14,14 @@ from fcdb.store.index_file import Store
 
 
 def read_numbers(connection: Connection, ids: Ids, columns: Sequence[str]) -> NDArray[np.float64]:
-    """Columns of `images`, one to a row, in id order. NULL becomes NaN."""
+    """An array with a row for each of these columns of `images`, in id order. NULL becomes NaN."""
     selected = ", ".join(f"coalesce({name}::DOUBLE, 'NaN') AS {name}" for name in columns)
     with among(connection, ids) as condition:
         found = connection.execute(f"SELECT {selected} FROM images WHERE {condition} ORDER BY image_id").fetchnumpy()
     return np.array([found[name] for name in columns], np.float64)
 
 
-def first_twins(connection: Connection, ids: Ids) -> dict[int, int]:
+def lowest_identical_ids(connection: Connection, ids: Ids) -> dict[int, int]:
     """For each of these images, the lowest id among them with the same bytes and box."""
     with among(connection, ids) as condition:
         query = f"SELECT image_id, min(image_id) OVER (PARTITION BY digest, x, y) FROM images WHERE {condition}"
@@ -29,21 +29,20 @@ def first_twins(connection: Connection, ids: Ids) -> dict[int, int]:
 
 
 def read_failures(connection: Connection) -> dict[str, str]:
-    """The reason for each path."""
+    """Why each file that failed to index did so, by path."""
     rows = connection.execute("SELECT path, raw_path, reason FROM failures").fetchall()
     return {real_path(path, raw_path): reason for path, raw_path, reason in rows}
 
 
-def _column(records: Sequence[Any], name: str) -> list[Any]:
-    values = (getattr(record, name) for record in records)
-    return [as_text(value) if isinstance(value, str) else value for value in values]
+def _storable(value: Any) -> Any:
+    return as_text(value) if isinstance(value, str) else value
 
 
 def replace_rows(store: Store, table: str, records: Sequence[Any]) -> list[str]:
     """Fill a table from dataclasses whose fields are its columns. Returns a warning if that cannot be done."""
     not_stored = f"the table `{table}` was not updated"
     if not store.format_has(table):
-        return [f"{not_stored}: the index is of an older format, which `fcdb index` brings up to date"]
+        return [f"{not_stored}: the index is of an older format, which `fcdb index` upgrades"]
     if not store.writable():
         return [f"{not_stored}: the index is read-only"]
     try:
@@ -52,7 +51,7 @@ def replace_rows(store: Store, table: str, records: Sequence[Any]) -> list[str]:
             connection.execute(f"BEGIN; DELETE FROM {table}")
             if records:
                 names = [field.name for field in dataclasses.fields(records[0])]
-                insert(connection, table, {name: _column(records, name) for name in names})
+                insert(connection, table, {name: [_storable(getattr(row, name)) for row in records] for name in names})
             connection.commit()
     except (IndexBusyError, IndexFileError) as error:
         return [f"{not_stored}: {error}"]

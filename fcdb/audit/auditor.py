@@ -1,4 +1,4 @@
-"""`audit` from end to end."""
+"""`audit`: runs each check in turn, and gathers the findings."""
 
 import io
 from collections.abc import Iterable, Iterator
@@ -12,8 +12,8 @@ from PIL import Image
 from fcdb.audit import leaks, outliers, picture_faults, wrong_labels
 from fcdb.audit.audit_results import KINDS, Audit, Finding, Kind
 from fcdb.audit.audit_tables import read_failures, read_numbers, replace_rows
-from fcdb.audit.baselines import FEWEST_PEERS
-from fcdb.audit.collection import Collection, NotApplicableError, Positions, Values, read_sides
+from fcdb.audit.baselines import MIN_PEERS
+from fcdb.audit.collection import NotApplicableError, Positions, Values, read_audited
 from fcdb.audit.neighbours import neighbour_graph
 from fcdb.common.work import Progress, cores, parallel_map
 from fcdb.db.sqltext import Connection, Ids
@@ -25,10 +25,10 @@ from fcdb.features.quality import quality_of
 from fcdb.indexing.staleness import Unindexed
 from fcdb.registration.grey_pictures import read_quality
 from fcdb.shards.handle import IndexHandle
-from fcdb.store.images import images_by_id, thumbnails_by_id
+from fcdb.store.images import thumbnails_by_id
 
-_UNSOUND: tuple[Kind, ...] = ("blank", "dark", "washed-out", "blurred")
-"""Such a picture is far from the others for that reason, so its neighbours say nothing more about it."""
+_QUALITY_KINDS: tuple[Kind, ...] = ("blank", "dark", "washed-out", "blurred")
+"""These faults alone put a picture far from the others, so the neighbour checks leave it out."""
 _THUMBNAILS_AT_ONCE = 4096
 _PHOTOGRAPHIC_BITS = 14
 """HEIC, AVIF and RAW photographs have up to this many, and declare their white."""
@@ -45,16 +45,18 @@ def _measure_thumbnails(connection: Connection, ids: Ids, progress: Progress) ->
 
 class _Auditor:
     def __init__(self, handle: IndexHandle, request: DupesRequest, kinds: set[Kind]) -> None:
-        self._handle, self._request, self._kinds = handle, request, kinds
+        self._handle = handle
+        self._request = request
+        self._kinds = kinds
         self._store = handle.single("audit")
         with self._store.read() as connection:
-            self._collection = read_sides(connection, request)
+            self._collection = read_audited(connection, request)
         self._findings: list[Finding] = []
         self._skipped: dict[Kind, str] = {}
         self._warnings: list[str] = []
 
     @contextmanager
-    def _unless_inapplicable(self, *kinds: Kind) -> Iterator[None]:
+    def _skip_if_not_applicable(self, *kinds: Kind) -> Iterator[None]:
         try:
             yield
         except NotApplicableError as reason:
@@ -62,12 +64,12 @@ class _Auditor:
 
     def _require_whole_images(self) -> None:
         if self._store.recipe().tile:
-            raise NotApplicableError("copies are sought among whole images, and this index is of tiles")
+            raise NotApplicableError("copies are only found among whole images, and this is an index of tiles")
 
     def _check_copies(self) -> Positions:
-        """Returns the family of each image."""
+        """Returns each image's family: the lowest position among it and its copies."""
         groups = []
-        with self._unless_inapplicable("conflict", "copy"):
+        with self._skip_if_not_applicable("conflict", "copy"):
             self._require_whole_images()
             if self._kinds & {"conflict", "copy"}:
                 found = finder.find_groups(self._handle, replace(self._request, against=(), shots=False))
@@ -81,102 +83,101 @@ class _Auditor:
         if not self._request.against:
             raise NotApplicableError("name the other split with --against")
         self._require_whole_images()
-        links = leaks.links_out(self._collection, related_pairs(self._handle, self._request))
-        with self._store.read() as connection:
-            outside = images_by_id(connection, sorted({other for others in links.values() for other in others}))
-        self._findings += leaks.leak_findings(self._collection, links, outside)
+        links = related_pairs(self._handle, self._request)
+        self._findings += leaks.leak_findings(self._collection, links, self._handle.shards())
 
-    def _check_files(self, connection: Connection, collection: Collection) -> None:
-        [damaged] = read_numbers(connection, collection.ids, ["damaged"])
-        cut_short = {collection.images[at].path: at for at in reversed(np.flatnonzero(damaged == 1).tolist())}
-        for at in cut_short.values():
+    def _check_files(self, connection: Connection) -> None:
+        [damaged] = read_numbers(connection, self._collection.ids, ["damaged"])
+        truncated = {self._collection.images[i].path: i for i in reversed(np.flatnonzero(damaged == 1).tolist())}
+        for i in truncated.values():
             detail = "the file is cut short, and was read as far as it goes"
-            self._findings.append(collection.finding(at, "damaged", 0.95, detail))
+            self._findings.append(self._collection.finding(i, "damaged", 0.95, detail))
         for path, reason in read_failures(connection).items():
             if self._request.is_on_first_side(path):
                 self._findings.append(Finding(None, path, "damaged", 1.0, f"it could not be indexed: {reason}"))
-        self._findings += picture_faults.size_findings(collection)
+        self._findings += picture_faults.size_findings(self._collection)
 
-    def _measure_coarse_ones(self, collection: Collection, stored: Values) -> None:
+    def _measure_missing_sharpness(self, stored: Values) -> None:
         """Without landmarks, indexing decodes a small JPEG too coarsely to see its sharpness."""
         measures = picture_faults.Measures(*stored)
         coarse = np.flatnonzero(np.isnan(measures.sharpness) & ~np.isnan(measures.brightness)).tolist()
         read = partial(read_quality, radiometry=self._store.recipe().radiometry)
-        qualities = parallel_map(read, (collection.images[at] for at in coarse), cores(), 8 * cores())
-        for done, (at, quality) in enumerate(zip(coarse, qualities, strict=True), 1):
+        qualities = parallel_map(read, (self._collection.images[i] for i in coarse), cores(), 8 * cores())
+        for done, (i, quality) in enumerate(zip(coarse, qualities, strict=True), 1):
             if quality is not None:
-                stored[:, at] = quality
+                stored[:, i] = quality
             self._handle.progress("Measuring sharpness", done, len(coarse))
 
-    def _check_quality(self, connection: Connection, collection: Collection) -> None:
-        stored = read_numbers(connection, collection.ids, picture_faults.Measures._fields)
-        self._measure_coarse_ones(collection, stored)
-        lacking = np.isnan(stored).any(axis=0)
-        if lacking.any():
-            is_coarse = not np.isnan(stored[:, lacking]).all()
-            stored[:, lacking] = _measure_thumbnails(connection, collection.ids[lacking], self._handle.progress)
+    def _check_quality(self, connection: Connection) -> None:
+        stored = read_numbers(connection, self._collection.ids, picture_faults.Measures._fields)
+        self._measure_missing_sharpness(stored)
+        unmeasured = np.isnan(stored).any(axis=0)
+        if unmeasured.any():
+            command = "fcdb index" if np.isnan(stored[:, unmeasured]).all() else "fcdb index --landmarks"
+            stored[:, unmeasured] = _measure_thumbnails(
+                connection, self._collection.ids[unmeasured], self._handle.progress
+            )
             self._warnings.append(
-                f"{lacking.sum():,} of the images lack their measures, and are judged by their thumbnails, which hide "
-                f"slight blur and damage; `fcdb index{' --landmarks' * is_coarse}` measures the files"
+                f"{unmeasured.sum():,} images have no quality measures and were judged by their thumbnails, which "
+                f"hide slight blur and damage; `{command}` measures the files"
             )
         # A thumbnail's sharpness cannot be compared with a picture's.
-        for positions in filter(len, (np.flatnonzero(lacking), np.flatnonzero(~lacking))):
+        for positions in filter(len, (np.flatnonzero(unmeasured), np.flatnonzero(~unmeasured))):
             self._findings += picture_faults.quality_findings(
-                collection, positions, picture_faults.Measures(*stored[:, positions])
+                self._collection, positions, picture_faults.Measures(*stored[:, positions])
             )
-        self._warn_of_own_scales(connection, collection)
-        if len(collection) < FEWEST_PEERS:
-            reason = f"it takes {FEWEST_PEERS} images to show what is usual"
+        self._warn_of_per_image_scaling(connection)
+        if len(self._collection) < MIN_PEERS:
+            reason = f"it takes {MIN_PEERS} images to show what is usual"
             self._skipped |= dict.fromkeys(picture_faults.RELATIVE_KINDS, reason)
 
-    def _warn_of_own_scales(self, connection: Connection, collection: Collection) -> None:
+    def _warn_of_per_image_scaling(self, connection: Connection) -> None:
         radiometry = self._store.recipe().radiometry
-        if radiometry is None or radiometry.range or not self._kinds & set(_UNSOUND):
+        if radiometry is None or radiometry.range or not self._kinds & set(_QUALITY_KINDS):
             return
-        [depths] = read_numbers(connection, collection.ids, ["bit_depth"])
-        if 2 * (depths > _PHOTOGRAPHIC_BITS).sum() > len(collection):
+        [depths] = read_numbers(connection, self._collection.ids, ["bit_depth"])
+        if 2 * (depths > _PHOTOGRAPHIC_BITS).sum() > len(self._collection):
             self._warnings.append(
                 "most images have over 8 bits and each was scaled by its own values, which hides dark and blank "
                 "ones; to compare them, make the index with `fcdb index --range auto`"
             )
 
-    def _check_neighbours(self, connection: Connection, collection: Collection, families: Positions) -> None:
-        graph = neighbour_graph(self._store, connection, collection, self._handle.progress)
-        unsound = {found.image_id for found in self._findings if found.kind in _UNSOUND}
-        sound = np.array([image.image_id not in unsound for image in collection.images])
+    def _check_neighbours(self, connection: Connection, families: Positions) -> None:
+        graph = neighbour_graph(self._store, connection, self._collection, self._handle.progress)
+        faulty = {found.image_id for found in self._findings if found.kind in _QUALITY_KINDS}
+        usable = np.array([image.image_id not in faulty for image in self._collection.images])
         votes = None
-        with self._unless_inapplicable("label"):
-            votes = wrong_labels.count_votes(collection, graph, families, sound)
-            self._findings += wrong_labels.label_findings(collection, graph, votes)
-            self._warnings += wrong_labels.unchecked_labels(collection, votes)
-        with self._unless_inapplicable("outlier"):
-            self._findings += outliers.outlier_findings(collection, graph, families, sound, votes)
+        with self._skip_if_not_applicable("label"):
+            votes = wrong_labels.count_votes(self._collection, graph, families, usable)
+            self._findings += wrong_labels.label_findings(self._collection, graph, votes)
+            self._warnings += wrong_labels.unchecked_labels(self._collection, votes)
+        with self._skip_if_not_applicable("outlier"):
+            self._findings += outliers.outlier_findings(self._collection, graph, families, usable, votes)
 
-    def _not_looked_at(self) -> Unindexed:
-        """Files that could not be indexed are left out of it where they are findings."""
+    def _unchecked_files(self) -> Unindexed:
+        """The files that the index lacks, except those already reported as `damaged`."""
         request = self._request
         found = self._handle.unindexed(request.folders + request.against if request.folders else ())
-        reported = {
-            finding.path for finding in self._findings if finding.image_id is None and finding.kind in self._kinds
-        }
+        failures = (finding for finding in self._findings if finding.image_id is None)
+        reported = {finding.path for finding in failures} if "damaged" in self._kinds else set()
         return replace(found, failed=tuple(path for path in found.failed if path not in reported))
 
     def run(self) -> Audit:
         # The search for copies writes to the index, so it cannot run while a connection reads.
         families = self._check_copies()
         if "leak" in self._kinds:
-            with self._unless_inapplicable("leak"):
+            with self._skip_if_not_applicable("leak"):
                 self._check_leaks()
         with self._store.read() as connection:
             self._collection.require_unchanged(connection)
-            self._check_files(connection, self._collection)
-            self._check_quality(connection, self._collection)
+            self._check_files(connection)
+            self._check_quality(connection)
             if self._kinds & {"label", "outlier"}:
-                self._check_neighbours(connection, self._collection, families)
+                self._check_neighbours(connection, families)
         findings = [found for found in self._findings if found.kind in self._kinds]
         findings.sort(key=lambda found: (-found.score, KINDS.index(found.kind), found.path, found.image_id))
         skipped = {kind: self._skipped[kind] for kind in KINDS if kind in self._skipped and kind in self._kinds}
-        unindexed = self._not_looked_at()
+        unindexed = self._unchecked_files()
         warnings = self._warnings + unindexed.warnings() + replace_rows(self._store, "findings", findings)
         return Audit(findings, len(self._collection), skipped, warnings, unindexed)
 

@@ -1,14 +1,13 @@
-"""Groups of look-alikes, without labels: spectral clustering of the neighbour graph."""
+"""`cluster`: groups of similar images, found by spectral clustering of the neighbour graph."""
 
 import warnings
 from itertools import compress
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fcdb.audit.audit_results import Clustering, ClusterMember
-from fcdb.audit.audit_tables import first_twins, replace_rows
+from fcdb.audit.audit_tables import lowest_identical_ids, replace_rows
 from fcdb.audit.collection import Collection, Positions, Values, members_by_class, read_collection
 from fcdb.audit.neighbours import Graph, neighbour_graph
 from fcdb.common.work import Progress
@@ -18,18 +17,20 @@ from fcdb.store.tracking import set_labels
 
 Sparse = Any
 
-_FEWEST_LINKS, _MOST_LINKS = 3, 16
-_ONE_SIDED = 0.05
-"""The weight of a link that only one of its two images has. Such links keep the graph in one piece."""
+_MIN_LINKS, _MAX_LINKS = 3, 16
+"""Between these, an image links to as many neighbours as an average group has other members."""
+_ONE_WAY_WEIGHT = 0.05
+"""The weight of a link that only one of its two images has. Such links keep the graph connected."""
 _WALK_STEPS = 8
 """Eigenvectors are weighted as a random walk of this length weights them, so their exact number matters little."""
-_MOST_DIMENSIONS = 128
-_DENSE_IMAGES = 500
+_MAX_DIMENSIONS, _DENSE_IMAGES = 128, 500
+"""Bounds on cost: the most eigenvectors, and the most images for the dense eigensolver."""
 _COUNTS_TRIED = (2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 20, 24, 28, 32, 40)
 _SMALLEST_MEAN_SIZE = 4
 _NEARLY_AS_GOOD = 0.995
+"""Without -k, take the fewest groups, of at least that mean size, that reach this share of the best modularity."""
 _STARTS, _WORK_FOR_STARTS = 10, 2_000_000
-"""k-means starts afresh this often, or less where images times groups times starts would exceed that."""
+"""The restarts of k-means; fewer where images x groups x restarts would exceed the second number."""
 
 
 def _require_libraries() -> None:
@@ -39,24 +40,24 @@ def _require_libraries() -> None:
         raise FcdbError("cluster needs scikit-learn: pip install 'fcdb[sklearn]'") from None
 
 
-def _links(graph: Graph, reach: int) -> Sparse:
-    """Weighted by rank, which unlike likeness means the same in a crowded part of the collection as in a sparse one."""
+def _adjacency(graph: Graph, k: int) -> Sparse:
+    """Weighted by rank, which unlike similarity means the same in dense and sparse parts of the collection."""
     from scipy.sparse import csr_array
 
-    nearest = graph.nearest[:, :reach]
-    count, reach = nearest.shape
-    weights = np.tile(np.arange(1, reach + 1) ** -0.5, count)
-    out = csr_array((weights, (np.repeat(np.arange(count), reach), nearest.ravel())), (count, count))
-    return (out * out.T).sqrt() + _ONE_SIDED * (out + out.T)
+    nearest = graph.nearest[:, :k]
+    count, k = nearest.shape
+    weights = np.tile(np.arange(1, k + 1) ** -0.5, count)
+    out = csr_array((weights, (np.repeat(np.arange(count), k), nearest.ravel())), (count, count))
+    return (out * out.T).sqrt() + _ONE_WAY_WEIGHT * (out + out.T)
 
 
-def _spectrum(links: Sparse, dimensions: int, seed: int) -> Values:
-    """Each image's place along the slowest modes of a walk on the graph, the slowest first."""
+def _embed(links: Sparse, dimensions: int, seed: int) -> Values:
+    """The spectral embedding: each image's coordinates along the leading eigenvectors of the graph."""
     from scipy.sparse import diags_array
     from scipy.sparse.linalg import eigsh
 
     count, degrees = links.shape[0], links.sum(axis=1)
-    # The added tenth stops a few loosely held images from taking a mode for themselves.
+    # Regularisation: it stops a few weakly linked images from taking an eigenvector for themselves.
     scale = diags_array((degrees + degrees.mean() / 10) ** -0.5)
     walk = scale @ links @ scale
     if count <= _DENSE_IMAGES:
@@ -64,29 +65,25 @@ def _spectrum(links: Sparse, dimensions: int, seed: int) -> Values:
     else:
         start = np.random.default_rng(seed).random(count)
         values, vectors = eigsh(walk, dimensions, which="LA", tol=1e-4, v0=start)
-    slowest = np.argsort(-values)[:dimensions]
-    places: Values = vectors[:, slowest] * (values[slowest] / values.max()).clip(0.1) ** _WALK_STEPS
-    return places
+    leading = np.argsort(-values)[:dimensions]
+    coordinates: Values = vectors[:, leading] * (values[leading] / values.max()).clip(0.1) ** _WALK_STEPS
+    return coordinates
 
 
 def _dimensions(groups: int) -> int:
-    return min(max(2 * groups, 8), _MOST_DIMENSIONS)
+    return min(max(2 * groups, 8), _MAX_DIMENSIONS)
 
 
-def _directions(spectrum: Values, groups: int) -> NDArray[np.float32]:
-    places = spectrum[:, : _dimensions(groups)]
-    directions: NDArray[np.float32] = (places / np.linalg.norm(places, axis=1)[:, None].clip(1e-12)).astype(np.float32)
-    return directions
-
-
-def _k_means(spectrum: Values, groups: int, seed: int, starts: int) -> Positions:
+def _k_means(embedding: Values, groups: int, seed: int, starts: int) -> Positions:
     from sklearn.cluster import KMeans
     from sklearn.exceptions import ConvergenceWarning
 
-    starts = int(np.clip(_WORK_FOR_STARTS // (len(spectrum) * groups), 1, starts))
+    coordinates = embedding[:, : _dimensions(groups)]
+    directions = (coordinates / np.linalg.norm(coordinates, axis=1)[:, None].clip(1e-12)).astype(np.float32)
+    starts = int(np.clip(_WORK_FOR_STARTS // (len(embedding) * groups), 1, starts))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # of empty groups, which the caller reports
-        found = KMeans(groups, n_init=starts, random_state=seed % 2**32).fit_predict(_directions(spectrum, groups))
+        found = KMeans(groups, n_init=starts, random_state=seed % 2**32).fit_predict(directions)
     return np.asarray(found, np.int64)
 
 
@@ -97,13 +94,12 @@ def modularity(links: Sparse, assigned: Positions) -> float:
     return float(within / total - ((np.bincount(assigned, links.sum(axis=1)) / total) ** 2).sum())
 
 
-def _natural_count(links: Sparse, spectrum: Values, seed: int, progress: Progress) -> int:
-    """The fewest groups that are nearly as modular as any number is."""
-    counts = [count for count in _COUNTS_TRIED if count * _SMALLEST_MEAN_SIZE <= len(spectrum)]
+def _choose_count(links: Sparse, embedding: Values, seed: int, progress: Progress) -> int:
+    counts = [count for count in _COUNTS_TRIED if count * _SMALLEST_MEAN_SIZE <= len(embedding)]
     scores: dict[int, float] = {}
     for count in counts:
         progress("Choosing the number of groups", len(scores), len(counts))
-        scores[count] = modularity(links, _k_means(spectrum, count, seed, 3))
+        scores[count] = modularity(links, _k_means(embedding, count, seed, 3))
     return min((n for n, score in scores.items() if score >= _NEARLY_AS_GOOD * max(scores.values())), default=1)
 
 
@@ -114,12 +110,12 @@ def assign(graph: Graph, groups: int | None, seed: int, progress: Progress) -> t
         return np.zeros(1, np.int64), np.ones(1)
     progress("Clustering", 0, 1)
     mean_size = count // (groups or max(1, round(count**0.5)))
-    links = _links(graph, int(np.clip(mean_size - 1, _FEWEST_LINKS, _MOST_LINKS)))
-    spectrum = _spectrum(links, _dimensions(groups or _COUNTS_TRIED[-1]), seed)
-    groups = groups or _natural_count(links, spectrum, seed, progress)
-    assigned = _k_means(spectrum, groups, seed, _STARTS)
+    links = _adjacency(graph, int(np.clip(mean_size - 1, _MIN_LINKS, _MAX_LINKS)))
+    embedding = _embed(links, _dimensions(groups or _COUNTS_TRIED[-1]), seed)
+    groups = groups or _choose_count(links, embedding, seed, progress)
+    assigned = _k_means(embedding, groups, seed, _STARTS)
     # Typical pictures are those that many others of their group have among their nearest.
-    same = (assigned[graph.nearest] == assigned[:, None]) * graph.likeness
+    same = (assigned[graph.nearest] == assigned[:, None]) * graph.similarity
     return assigned, np.bincount(graph.nearest.ravel(), same.ravel(), count).astype(np.float64)
 
 
@@ -133,15 +129,14 @@ def cluster(handle: IndexHandle, folder: str | None, groups: int | None, seed: i
         if groups and groups > len(collection):
             raise OptionError(f"cannot make {groups:,} groups of {len(collection):,} images")
         # Identical files count once, or they would fill each other's neighbours and make a group of their own.
-        first = first_twins(connection, collection.ids)
+        first = lowest_identical_ids(connection, collection.ids)
         is_first = np.array([first[image.image_id] == image.image_id for image in collection.images])
-        distinct = Collection(
-            list(compress(collection.images, is_first)), collection.name + " once" * (not is_first.all())
-        )
+        name = collection.name if is_first.all() else collection.name + " once"
+        distinct = Collection(list(compress(collection.images, is_first)), name)
         graph = neighbour_graph(store, connection, distinct, handle.progress)
     assigned, centrality = assign(graph, groups and min(groups, len(distinct)), seed, handle.progress)
-    twins = [distinct.position[first[image.image_id]] for image in collection.images]
-    assigned, centrality = assigned[twins], centrality[twins] * is_first
+    representatives = [distinct.position[first[image.image_id]] for image in collection.images]
+    assigned, centrality = assigned[representatives], centrality[representatives] * is_first
     found = sorted(members_by_class(assigned).values(), key=lambda positions: (-len(positions), positions[0]))
     members = []
     for number, positions in enumerate(found, 1):
@@ -153,5 +148,5 @@ def cluster(handle: IndexHandle, folder: str | None, groups: int | None, seed: i
         digits = len(str(len(found)))
         with store.transaction() as connection:
             set_labels(connection, {member.image_id: f"cluster-{member.cluster:0{digits}}" for member in members})
-    too_alike = [f"the images are too alike for more than {len(found):,} groups"] * (len(found) < (groups or 0))
-    return Clustering(members, too_alike + replace_rows(store, "clusters", members))
+    notes = [f"the images are too alike for more than {len(found):,} groups"] if len(found) < (groups or 0) else []
+    return Clustering(members, notes + replace_rows(store, "clusters", members))

@@ -1,6 +1,7 @@
-"""The images under examination. The checks refer to them by position."""
+"""The images being audited, clustered or split. The checks refer to them by their position in id order."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from fcdb.audit.audit_results import Finding, Kind
 from fcdb.db.sqltext import Connection, Ids
 from fcdb.duplicates.request import DupesRequest
 from fcdb.errors import IndexBusyError, OptionError
+from fcdb.evaluation.metrics import number_labels
 from fcdb.search.selection import select
 from fcdb.store.images import IndexedImage, ids_where, images_by_id
 
@@ -24,14 +26,12 @@ class NotApplicableError(Exception):
 class Collection:
     def __init__(self, images: Sequence[IndexedImage], name: str = "") -> None:
         self.name = name
-        """Tells this collection from others of the same index."""
+        """Identifies the collection in the neighbour cache."""
         self.images = sorted(images, key=lambda image: image.image_id)
         self.ids = np.array([image.image_id for image in self.images], np.int64)
-        self.position = {image.image_id: at for at, image in enumerate(self.images)}
-        self.names = sorted({image.label for image in self.images if image.label})
-        number: dict[str | None, int] = {name: at for at, name in enumerate(self.names)}
-        self.classes = np.array([number.get(image.label, -1) for image in self.images], np.int64)
-        """Each image's label as a position in `names`, or -1."""
+        self.position = {image.image_id: position for position, image in enumerate(self.images)}
+        self.names, self.classes = number_labels([image.label or None for image in self.images])
+        """The distinct labels, and each image's label as a position among them, or -1."""
 
     def __len__(self) -> int:
         return len(self.images)
@@ -41,14 +41,14 @@ class Collection:
             raise IndexBusyError("another program removed images from the index meanwhile; run it again")
 
     def finding(
-        self, at: int, kind: Kind, score: float, detail: str, other: IndexedImage | None = None, likelier: str = ""
+        self, index: int, kind: Kind, score: float, detail: str, other: IndexedImage | None = None, likelier: str = ""
     ) -> Finding:
-        image = self.images[at]
-        others = (other.image_id, other.path) if other else (None, None)
+        image = self.images[index]
         score = round(min(1.0, max(0.5, float(score))), 4)
         if image.is_tile and kind != "damaged":
             detail = f"tile at {image.x},{image.y}: {detail}"
-        return Finding(image.image_id, image.path, kind, score, detail, image.label, likelier or None, *others)
+        found = Finding(image.image_id, image.path, kind, score, detail, image.label, likelier_label=likelier or None)
+        return replace(found, other_id=other.image_id, other_path=other.path) if other else found
 
 
 def members_by_class(classes: Positions) -> dict[int, Positions]:
@@ -57,22 +57,22 @@ def members_by_class(classes: Positions) -> dict[int, Positions]:
     return dict(zip(found.tolist(), np.split(order, starts)[1:], strict=True))
 
 
-def _own_side(connection: Connection, request: DupesRequest) -> Ids:
+def _audited_ids(connection: Connection, request: DupesRequest) -> Ids:
     own = select(connection, request.folders) if request.folders else ids_where(connection, None)
     if request.against:
         inside = images_by_id(connection, select(connection, request.against))
         other = [image_id for image_id, image in inside.items() if request.is_under_against(image.path)]
         own = np.setdiff1d(own, other) if other else own[:0]
     if not len(own):
-        raise OptionError("both sides are the same images; give two different folders")
+        raise OptionError("the audited folder and --against hold the same images; give two different folders")
     return own
 
 
-def read_sides(connection: Connection, request: DupesRequest) -> Collection:
-    """The first side of the request."""
-    images = images_by_id(connection, _own_side(connection, request))
+def read_audited(connection: Connection, request: DupesRequest) -> Collection:
+    """The images in the request's folders, except those under `against`."""
+    images = images_by_id(connection, _audited_ids(connection, request))
     return Collection(list(images.values()), ascii((request.folders, request.against)))
 
 
 def read_collection(connection: Connection, folder: str | None) -> Collection:
-    return read_sides(connection, DupesRequest(() if folder is None else (folder,)))
+    return read_audited(connection, DupesRequest(() if folder is None else (folder,)))

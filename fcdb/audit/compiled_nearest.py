@@ -1,4 +1,4 @@
-"""The compiled loop that turns shared counts into each image's nearest."""
+"""The numba loop that turns shared pattern counts into each image's list of nearest neighbours."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ def keep_nearest(
     rows: NDArray[np.int64],
     columns: NDArray[np.int64],
     nearest: NDArray[np.int32],
-    likeness: NDArray[np.float32],
+    similarity: NDArray[np.float32],
 ) -> None:
     """Merge a block of counts, by view, row and column, into the sorted lists of `rows`. Ties go by position."""
     last = nearest.shape[1] - 1
@@ -25,14 +25,16 @@ def keep_nearest(
             counts, scales, scale = shared[view, i], column_scales[view], row_scales[view, i]
             for j in range(len(sums)):
                 sums[j] += (counts[j] + 1.0) * scales[j] * scale
-        who, values = nearest[rows[i]], likeness[rows[i]]
+        neighbours, values = nearest[rows[i]], similarity[rows[i]]
         for j in range(len(sums)):
-            value, at = np.float32(sums[j]), last + 1
+            value, slot = np.float32(sums[j]), last + 1
             if value < values[last] or columns[j] == rows[i]:
                 continue
-            while at and (value > values[at - 1] or (value == values[at - 1] and columns[j] < who[at - 1])):
-                at -= 1
-                if at < last:
-                    who[at + 1], values[at + 1] = who[at], values[at]
-            if at <= last:
-                who[at], values[at] = columns[j], value
+            while slot and (
+                value > values[slot - 1] or (value == values[slot - 1] and columns[j] < neighbours[slot - 1])
+            ):
+                slot -= 1
+                if slot < last:
+                    neighbours[slot + 1], values[slot + 1] = neighbours[slot], values[slot]
+            if slot <= last:
+                neighbours[slot], values[slot] = columns[j], value

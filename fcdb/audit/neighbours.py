@@ -1,8 +1,8 @@
-"""Each image's nearest others in a collection: exact, in bounded memory, and kept between runs.
+"""The exact k-nearest-neighbour graph of a collection, computed in bounded memory and cached between runs.
 
-The collection is inverted a part at a time and every image is counted against each part, so memory does not grow
-with the postings of the whole. The lists are kept in the cache folder with each image's fingerprint, and a later
-run works out only what additions and removals have changed.
+The collection is inverted one part at a time and every image is counted against each part, so the postings of the
+whole are never in memory. The neighbour lists are saved in the cache folder with each image's fingerprint, and a
+later run recomputes only what additions and removals have changed.
 """
 
 import glob
@@ -20,58 +20,49 @@ from fcdb.audit.collection import Collection, Positions
 from fcdb.common.work import Progress, cores, parallel_map
 from fcdb.db.sqltext import Connection, Ids
 from fcdb.features.recipe import COLOUR, STRUCTURE, TEXTURE, TINT
-from fcdb.search.postings.segment import MAX_IMAGES
-from fcdb.store.images import among
+from fcdb.search.postings.cache import batches, current_positions, read_images
 from fcdb.store.index_file import Store
 from fcdb.store.pattern_rows import PatternLists, pattern_lists, pattern_rows
 from fcdb.store.schema.creation import draft_of
-from fcdb.store.schema.layout import VIEW_TABLES
 
 NEAREST = 24
+"""Neighbours kept for each image. At least the most that any check uses: the 20 voters on a label."""
 _BLEND = {COLOUR: 0.2, TEXTURE: 0.25, STRUCTURE: 0.25, TINT: 0.3}
 """The weights of `measures.blend`, before the curve that makes a distance of them."""
-_PATTERNS_A_PART = 16_000_000
+_PATTERNS_PER_PART = 16_000_000
 """Of one view. Inverting takes about 30 bytes a pattern."""
-_PATTERNS_A_READ = 2_000_000
-_ROWS_A_BLOCK = 64
-_LISTS_KEPT = 6
+_PATTERNS_PER_READ = 2_000_000
+_ROWS_PER_BLOCK = 64
+_CACHED_GRAPHS = 6
 
 
 class Graph(NamedTuple):
-    """A row an image, nearest first."""
+    """A row for each image, nearest first."""
 
     nearest: NDArray[np.int32]
     """Positions in the collection."""
-    likeness: NDArray[np.float32]
+    similarity: NDArray[np.float32]
     """From 0 to 1: the weighted mean of the dictionaries' cosines."""
-
-
-def _runs(positions: Positions, sizes: NDArray[np.int64], patterns: int) -> Iterator[Positions]:
-    while len(positions):
-        fitting = max(1, int(np.searchsorted(sizes[positions[:MAX_IMAGES]].cumsum(), patterns)))
-        yield positions[:fitting]
-        positions = positions[fitting:]
 
 
 class _Search:
     def __init__(self, connection: Connection, ids: Ids, weights: dict[str, float]) -> None:
         self._connection, self._ids, self._views = connection, ids, list(weights)
-        columns = [VIEW_TABLES[view].size_column for view in weights]
-        with among(connection, ids) as condition:
-            rows = connection.execute(
-                f"SELECT coalesce(fingerprint, 0) AS fingerprint, {', '.join(columns)} "
-                f"FROM images LEFT JOIN tracking USING (image_id) WHERE {condition} ORDER BY image_id"
-            ).fetchnumpy()
-        self.fingerprints = np.asarray(rows["fingerprint"], np.uint64)
-        sizes = np.array([rows[column] for column in columns], np.int64)
+        indexed = read_images(connection)
+        positions = np.searchsorted(indexed.ids, ids)
+        self.fingerprints = indexed.fingerprints[positions]
+        sizes = np.array([indexed.sizes[view][positions] for view in weights])
         self._sizes = sizes.max(axis=0)
         self._scales = np.sqrt(np.array(list(weights.values()))[:, None] / (sizes + 1))
 
     def _blocks(self, rows: Positions) -> Iterator[tuple[Positions, list[PatternLists]]]:
-        for run in _runs(rows, self._sizes, _PATTERNS_A_READ):
-            lists = [pattern_lists(self._connection, view, self._ids[run]) for view in self._views]
-            for at in range(0, len(run), _ROWS_A_BLOCK):
-                yield run[at : at + _ROWS_A_BLOCK], [of_view.part(at, at + _ROWS_A_BLOCK) for of_view in lists]
+        for batch in batches(rows, self._sizes, _PATTERNS_PER_READ):
+            lists = [pattern_lists(self._connection, view, self._ids[batch]) for view in self._views]
+            for start in range(0, len(batch), _ROWS_PER_BLOCK):
+                yield (
+                    batch[start : start + _ROWS_PER_BLOCK],
+                    [of_view.part(start, start + _ROWS_PER_BLOCK) for of_view in lists],
+                )
 
     def _against_part(self, graph: Graph, rows: Positions, part: Positions) -> Iterator[int]:
         from fcdb.audit.compiled_nearest import keep_nearest
@@ -94,39 +85,39 @@ class _Search:
         yield from parallel_map(work, self._blocks(rows), cores(), 8 * cores())
 
     def merge(self, graph: Graph, rows: Positions, columns: Positions) -> Iterator[int]:
-        """Offer `columns` to the lists of `rows`, yielding the number of pairs at each step."""
+        """Merge `columns` into the neighbour lists of `rows`, yielding the number of pairs done at each step."""
         if len(rows):
-            for part in _runs(columns, self._sizes, _PATTERNS_A_PART):
+            for part in batches(columns, self._sizes, _PATTERNS_PER_PART):
                 yield from self._against_part(graph, rows, part)
 
 
 def _restore(path: str, graph: Graph, ids: Ids, fingerprints: NDArray[np.uint64]) -> tuple[Positions, Positions]:
-    """Fill in the kept lists whose images are all unchanged. Returns their rows, and the images that are new."""
+    """Fill in the cached lists whose images are all unchanged. Returns their rows, and the images that are new."""
     nothing = np.empty(0, np.int64), np.arange(len(ids))
     try:
-        with open(path, "rb") as file, np.load(file) as kept:
-            old_ids, old_prints, nearest, likeness = (kept[name] for name in ("ids", "fingerprints", *Graph._fields))
+        with open(path, "rb") as file, np.load(file) as cached:
+            old_ids, old_fingerprints = cached["ids"], cached["fingerprints"]
+            nearest, similarity = cached["nearest"], cached["likeness"]
     except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile):
         return nothing
     if nearest.shape[1] != graph.nearest.shape[1]:
         return nothing
-    now = np.searchsorted(ids, old_ids).clip(max=len(ids) - 1)
-    now[(ids[now] != old_ids) | (fingerprints[now] != old_prints)] = -1
-    whole = (now >= 0) & (now[nearest] >= 0).all(axis=1)
-    graph.nearest[now[whole]], graph.likeness[now[whole]] = now[nearest[whole]], likeness[whole]
-    return now[whole], np.setdiff1d(np.arange(len(ids)), now)
+    now = current_positions(ids, fingerprints, old_ids, old_fingerprints)
+    valid = (now >= 0) & (now[nearest] >= 0).all(axis=1)
+    graph.nearest[now[valid]], graph.similarity[now[valid]] = now[nearest[valid]], similarity[valid]
+    return now[valid], np.setdiff1d(np.arange(len(ids)), now)
 
 
-def _keep(path: str, graph: Graph, ids: Ids, fingerprints: NDArray[np.uint64]) -> None:
+def _save(path: str, graph: Graph, ids: Ids, fingerprints: NDArray[np.uint64]) -> None:
     folder = os.path.dirname(path)
     with suppress(OSError):  # where the cache cannot be written, the next run does the work again
         os.makedirs(folder, exist_ok=True)
         with draft_of(path) as draft:
             with open(draft, "wb") as file:
-                np.savez(file, ids=ids, fingerprints=fingerprints, nearest=graph.nearest, likeness=graph.likeness)
+                np.savez(file, ids=ids, fingerprints=fingerprints, nearest=graph.nearest, likeness=graph.similarity)
             os.replace(draft, path)
-        kept = glob.glob(os.path.join(glob.escape(folder), "nearest-*.npz"))
-        for old in sorted(kept, key=os.path.getmtime)[:-_LISTS_KEPT]:
+        cached = glob.glob(os.path.join(glob.escape(folder), "nearest-*.npz"))
+        for old in sorted(cached, key=os.path.getmtime)[:-_CACHED_GRAPHS]:
             os.remove(old)
 
 
@@ -141,8 +132,8 @@ def neighbour_graph(store: Store, connection: Connection, collection: Collection
     key = xxh3_64_hexdigest(ascii((collection.name, recipe, _BLEND)).encode())
     path = os.path.join(store.cache_folder, f"nearest-{key}.npz")
     restored, added = _restore(path, graph, ids, search.fingerprints)
-    everyone = np.arange(len(ids))
-    jobs = [(np.setdiff1d(everyone, restored), everyone), (restored, added)]
+    all_rows = np.arange(len(ids))
+    jobs = [(np.setdiff1d(all_rows, restored), all_rows), (restored, added)]
     if pairs := sum(len(rows) * len(columns) for rows, columns in jobs):
         done, total = 0, pairs // len(ids)
         progress("Finding neighbours", 0, total)
@@ -150,5 +141,5 @@ def neighbour_graph(store: Store, connection: Connection, collection: Collection
             for step in search.merge(graph, rows, columns):
                 done += step
                 progress("Finding neighbours", done // len(ids), total)
-        _keep(path, graph, ids, search.fingerprints)
+        _save(path, graph, ids, search.fingerprints)
     return graph

@@ -1,4 +1,4 @@
-"""Train, validation and test sides that no family of copies or shots straddles."""
+"""`split`: train, validation and test sets, stratified by label, that keep each family of related images together."""
 
 import math
 import os
@@ -16,11 +16,11 @@ from fcdb.errors import OptionError
 from fcdb.shards.handle import IndexHandle
 
 _TOLERANCE = 0.03
-"""A side whose share is off by more than this, and by more than one image, gets a warning."""
+"""A set whose share is off by more than this, and by more than one image, gets a warning."""
 
 
 def shares_of(ratios: Sequence[float]) -> list[float]:
-    """Two numbers are train and test."""
+    """The ratios as shares that sum to 1. Two numbers mean train and test."""
     given = [ratios[0], 0, ratios[1]] if len(ratios) == 2 else list(ratios)
     if len(given) != len(SIDES) or not 0 < sum(given) < math.inf or min(given) < 0:
         raise OptionError("give the shares of train, validation and test, none below 0, such as 80,10,10")
@@ -28,7 +28,7 @@ def shares_of(ratios: Sequence[float]) -> list[float]:
 
 
 def _side_for(size: int, room: dict[int, float], random: Random) -> int:
-    """By lot among the sides with room, so that families with copies are not all sent to one."""
+    """Chosen at random among the sets with room, so that large families do not all go to one."""
     fitting = [side for side in room if room[side] >= size]
     if not fitting:
         return max(room, key=room.__getitem__)
@@ -36,29 +36,31 @@ def _side_for(size: int, room: dict[int, float], random: Random) -> int:
 
 
 def assign_splits(classes: Sequence[int], families: Sequence[int], shares: Sequence[float], seed: int) -> list[int]:
-    """Each image's side. Labels are dealt in turn, each one's largest families first."""
+    """Each image's position in SIDES. Labels are assigned in turn, each one's largest families first."""
     random, sides = Random(seed), [side for side, share in enumerate(shares) if share]
-    contents, of_label = defaultdict[int, Counter[int]](Counter), defaultdict[int, list[int]](list)
+    contents: dict[int, Counter[int]] = defaultdict(Counter)
+    of_label: dict[int, list[int]] = defaultdict(list)
     for label, family in zip(classes, families, strict=True):
         contents[family][label] += 1
         if contents[family][label] == 1:
             of_label[label].append(family)
-    side_of, owed = dict[int, int](), dict.fromkeys(sides, 0.0)
+    side_of: dict[int, int] = {}
+    shortfall = dict.fromkeys(sides, 0.0)
     for label in sorted(of_label):
         own = {family: contents[family][label] for family in of_label[label]}
         waiting = [family for family in own if family not in side_of]
         random.shuffle(waiting)
         waiting.sort(key=lambda family: -contents[family].total())
-        # What rounding cost a side under earlier labels is made good, as far as one family can do it.
-        total, grain = sum(own.values()), max(own.values())
-        repaid = {side: max(-grain, min(grain, owed[side])) for side in sides}
-        room = {side: shares[side] * total + repaid[side] for side in sides}
+        # Carry over the rounding error of earlier labels, up to the size of one family.
+        total, largest = sum(own.values()), max(own.values())
+        carried = {side: max(-largest, min(largest, shortfall[side])) for side in sides}
+        room = {side: shares[side] * total + carried[side] for side in sides}
         for family in own.keys() & side_of.keys():
             room[side_of[family]] -= own[family]
         for family in waiting:
             side_of[family] = _side_for(contents[family].total(), room, random)
             room[side_of[family]] -= own[family]
-        owed = {side: owed[side] - repaid[side] + room[side] for side in sides}
+        shortfall = {side: shortfall[side] - carried[side] + room[side] for side in sides}
     return [side_of[family] for family in families]
 
 
@@ -68,9 +70,8 @@ def _families(handle: IndexHandle, collection: Collection, folder: str | None) -
         first: dict[str, int] = {}
         scenes = [(first.setdefault(image.path, i), i) for i, image in enumerate(collection.images)]
         return families_of(len(collection), scenes if recipe.overlap else [])
-    links = related_pairs(
-        handle, DupesRequest(() if folder is None else (os.path.realpath(folder),), shots=True, reread=False)
-    )
+    folders = () if folder is None else (os.path.realpath(folder),)
+    links = related_pairs(handle, DupesRequest(folders, shots=True, reread=False))
     return families_of(len(collection), ((position[a], position[b]) for a, b, _ in links if {a, b} <= position.keys()))
 
 
@@ -98,5 +99,6 @@ def split(handle: IndexHandle, folder: str | None, ratios: Sequence[float], seed
         for i, side in zip(order, sides, strict=True)
     ]
     warnings = _imbalance(members, shares)
-    warnings += ["this index is of tiles, among which copies are not sought"] * bool(handle.recipe().tile)
+    if handle.recipe().tile:
+        warnings.append("this is an index of tiles, so it was not searched for copies")
     return Split(members, warnings + replace_rows(store, "splits", members))

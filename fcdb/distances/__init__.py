@@ -1,1 +1,1 @@
-"""Distances between given images: one pair, why it is so, or all pairs."""
+"""Distances between given images: `compare` and `explain` for one pair, `matrix` for all pairs."""

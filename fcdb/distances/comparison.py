@@ -6,25 +6,21 @@ from fcdb.distances.compression import CompressionMeasure
 from fcdb.features.colour import colour_symbols
 from fcdb.features.dictionaries import extract
 from fcdb.features.recipe import Recipe
-from fcdb.imaging.loader import ImageLike
 from fcdb.imaging.radiometry import Radiometry
 from fcdb.search.measures import COMPRESSION_MEASURES, measure_named, pair_distance
 from fcdb.search.queries import ImageRef, buffer_if_pipe, pixels_of, prepare, source_of
 from fcdb.search.shardset import ShardSet
 
 
-def _with_range_of(sources: list[ImageLike], recipe: Recipe) -> Recipe:
-    """With no index, the two images are the collection."""
-    from fcdb.imaging.value_range import learn_radiometry
-
-    learnt = learn_radiometry(Radiometry(recipe.bands, tiled=bool(recipe.tile)), sources, auto=True)
-    return dataclasses.replace(recipe, radiometry=learnt)
-
-
 def compare(a: ImageRef, b: ImageRef, measure: str, compressor: str, recipe: Recipe, shards: ShardSet | None) -> float:
     if recipe.range == "auto" and recipe.radiometry is None:
+        from fcdb.imaging.value_range import learn_radiometry
+
+        # With no index to learn the value range from, learn it from the two images.
         a, b = buffer_if_pipe(a), buffer_if_pipe(b)
-        recipe = _with_range_of([source_of(image, shards)[0] for image in (a, b)], recipe)
+        sources = [source_of(image, shards)[0] for image in (a, b)]
+        radiometry = learn_radiometry(Radiometry(recipe.bands, tiled=bool(recipe.tile)), sources, auto=True)
+        recipe = dataclasses.replace(recipe, radiometry=radiometry)
     if measure in COMPRESSION_MEASURES:
         x, y = (colour_symbols(pixels_of(image, recipe, shards), recipe.threshold) for image in (a, b))
         return float(CompressionMeasure(measure, compressor, [y]).rows([x])[0, 0])

@@ -1,4 +1,4 @@
-"""The measures that FCD replaces, on the same symbol strings. Each pair costs a run of a compressor."""
+"""NCD and PRDC, the paper's baselines, on the same symbol strings as FCD. Each pair costs a run of a compressor."""
 
 import bz2
 import lzma
@@ -33,12 +33,12 @@ COMPRESSORS: dict[str, Callable[[Symbols], float]] = {
 
 
 def ncd(c_x: float, c_y: float, c_xy: float) -> float:
-    """Equation 1."""
+    """Equation 1: the Normalized Compression Distance, from the compressed sizes of x, y and the two joined."""
     return (c_xy - min(c_x, c_y)) / max(c_x, c_y)
 
 
 def prdc(codes: int, length: int) -> float:
-    """The compression ratio of x under y's dictionary."""
+    """Pattern Representation using Data Compression: the compression ratio of x under y's dictionary."""
     return codes / length
 
 
@@ -51,13 +51,13 @@ class CompressionMeasure:
         self._measure, self._size, self._strings = measure, COMPRESSORS[compressor], strings
         self._sizes = [self._size(string) for string in strings] if measure == "ncd" else []
 
+    def _ncd_row(self, x: Symbols) -> list[float]:
+        c_x, others = self._size(x), zip(self._strings, self._sizes, strict=True)
+        return [ncd(c_x, c_y, self._size(np.concatenate([x, y]))) for y, c_y in others]
+
     def rows(self, queries: Sequence[Symbols]) -> Distances:
         if self._measure == "ncd":
-            pairs = list(zip(self._strings, self._sizes, strict=True))
-            sizes = zip(queries, map(self._size, queries), strict=True)
-            return np.array(
-                [[ncd(c_x, c_y, self._size(np.concatenate([x, y]))) for y, c_y in pairs] for x, c_x in sizes]
-            )
+            return np.array([self._ncd_row(x) for x in queries])
         from fcdb.features.compiled_lzw import codes_needed, parse
 
         tries = (parse(y)[0] for y in self._strings)

@@ -22,15 +22,15 @@ from fcdb.trace.query_pictures import read_query
 _SIDE = 384
 _GAP = 16
 _BRIGHTEST_LENGTH = 8
-_RING = 5
-_FEWEST_MATCHES = 6
-_MOST_LINES = 24
+_RING_RADIUS = 5
+_MIN_MATCHES = 6
+_MAX_LINES = 24
 
 Point = tuple[float, float]
 
 
-def _colour_at(place: Point) -> str:
-    return f"hsv({round(300 * min(1, (2 * place[0] + place[1]) / 3))}, 90%, 100%)"
+def _colour_at(point: Point) -> str:
+    return f"hsv({round(300 * min(1, (2 * point[0] + point[1]) / 3))}, 90%, 100%)"
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Explanation:
     lit: tuple[Image.Image, Image.Image] = field(repr=False)
     """The pictures again, dark except under shared patterns; longer patterns are brighter."""
     landmarks: tuple[tuple[Point, Point], ...] = field(default=(), repr=False)
-    """Each matched landmark's place in A and in B, in fractions of their sides."""
+    """Each matched landmark's position in A and in B, in fractions of their sides."""
 
     @property
     def ringed(self) -> tuple[Image.Image, ...]:
@@ -52,9 +52,9 @@ class Explanation:
         pictures = tuple(picture.copy() for picture in self.pictures if self.landmarks)
         for side, picture in enumerate(pictures):
             draw = ImageDraw.Draw(picture)
-            for places in self.landmarks:
-                centre = (places[side][0] * picture.width, places[side][1] * picture.height)
-                draw.circle(centre, _RING, outline=_colour_at(places[0]), width=2)
+            for points in self.landmarks:
+                centre = (points[side][0] * picture.width, points[side][1] * picture.height)
+                draw.circle(centre, _RING_RADIUS, outline=_colour_at(points[0]), width=2)
         return pictures
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -62,8 +62,8 @@ class Explanation:
         if not os.fspath(path).lower().endswith(".png"):
             raise OptionError(f"cannot write {os.fspath(path)}: the name must end in .png")
         heights = [picture.height for picture in self.pictures]
-        sheet = Image.new("RGB", (2 * _SIDE + 3 * _GAP, 2 * max(heights) + 3 * _GAP + 84), "#14161a")
-        draw, font = ImageDraw.Draw(sheet), ImageFont.load_default(16)
+        canvas = Image.new("RGB", (2 * _SIDE + 3 * _GAP, 2 * max(heights) + 3 * _GAP + 84), "#14161a")
+        draw, font = ImageDraw.Draw(canvas), ImageFont.load_default(16)
         captions = (
             f"A: {self.patterns_a:,} patterns   FCD(A, B) = {self.fcd_ab:.3f}",
             f"B: {self.patterns_b:,} patterns   FCD(B, A) = {self.fcd_ba:.3f}",
@@ -72,20 +72,20 @@ class Explanation:
             left = _GAP + column * (_SIDE + _GAP)
             draw.text((left, _GAP), caption, "#e8e8e8", font)
             for row, picture in enumerate(((self.ringed or self.pictures)[column], self.lit[column])):
-                sheet.paste(picture, (left + (_SIDE - picture.width) // 2, 48 + row * (max(heights) + _GAP)))
-        for places in self.landmarks[:: 1 + len(self.landmarks) // _MOST_LINES]:
+                canvas.paste(picture, (left + (_SIDE - picture.width) // 2, 48 + row * (max(heights) + _GAP)))
+        for points in self.landmarks[:: 1 + len(self.landmarks) // _MAX_LINES]:
             ends = [
                 (_GAP + column * (_SIDE + _GAP) + _SIDE / 2 + (x - 0.5) * picture.width, 48 + y * picture.height)
-                for column, (picture, (x, y)) in enumerate(zip(self.pictures, places, strict=True))
+                for column, (picture, (x, y)) in enumerate(zip(self.pictures, points, strict=True))
             ]
-            draw.line(ends, _colour_at(places[0]))
-        draw.text((_GAP, sheet.height - 58), f"{len(self.landmarks):,} landmarks match.", "#e8e8e8", font)
+            draw.line(ends, _colour_at(points[0]))
+        draw.text((_GAP, canvas.height - 58), f"{len(self.landmarks):,} landmarks match.", "#e8e8e8", font)
         legend = f"{self.shared:,} shared patterns light the pixels that they cover; longer ones are brighter."
-        draw.text((_GAP, sheet.height - 34), legend, "#e8e8e8", font)
+        draw.text((_GAP, canvas.height - 34), legend, "#e8e8e8", font)
         info = PngImagePlugin.PngInfo()
         info.add_text("Software", SIGNATURE)
         with output_file(os.fspath(path)) as draft:
-            sheet.save(draft, "PNG", pnginfo=info)
+            canvas.save(draft, "PNG", pnginfo=info)
 
 
 def covering_lengths(symbols: Symbols, shared: PatternIds) -> NDArray[np.int64]:
@@ -100,7 +100,7 @@ def covering_lengths(symbols: Symbols, shared: PatternIds) -> NDArray[np.int64]:
     return lengths
 
 
-def _lit(picture: Image.Image, lengths: NDArray[np.int64]) -> Image.Image:
+def _highlighted(picture: Image.Image, lengths: NDArray[np.int64]) -> Image.Image:
     strength = np.where(lengths > 0, np.interp(lengths, [2, _BRIGHTEST_LENGTH], [0.65, 1]), 0)
     mask = Image.fromarray((255 * strength).astype(np.uint8)).resize(picture.size, Image.Resampling.NEAREST)
     # Lifting the shadows lets a shared dark area look lit.
@@ -110,7 +110,7 @@ def _lit(picture: Image.Image, lengths: NDArray[np.int64]) -> Image.Image:
 
 def _matches(a: ImageRef, b: ImageRef, shards: ShardSet | None) -> tuple[tuple[Point, Point], ...]:
     first, second = (read_query(image, shards).marks for image in (a, b))
-    found = match(first.landmarks, first.aspect, second.landmarks, second.aspect, _FEWEST_MATCHES)
+    found = match(first.landmarks, first.aspect, second.landmarks, second.aspect, _MIN_MATCHES)
     pairs = zip(found.first.tolist(), found.second.tolist(), strict=True) if found else ()
     return tuple(((here[0], here[1]), (there[0], there[1])) for here, there in pairs)
 
@@ -125,7 +125,14 @@ def explain(a: ImageRef, b: ImageRef, recipe: Recipe, shards: ShardSet | None) -
         picture = load_preview(source, _SIDE, box, radiometry_of(recipe))
         scale = _SIDE / max(picture.size)
         pictures.append(picture.resize((max(1, round(picture.width * scale)), max(1, round(picture.height * scale)))))
-        lit.append(_lit(pictures[-1], covering_lengths(string, shared).reshape(recipe.size, -1)))
-    forward, backward = float(fcd(len(shared), len(x))), float(fcd(len(shared), len(y)))
-    counts = len(x), len(y), len(shared)
-    return Explanation(*counts, forward, backward, (pictures[0], pictures[1]), (lit[0], lit[1]), _matches(a, b, shards))
+        lit.append(_highlighted(pictures[-1], covering_lengths(string, shared).reshape(recipe.size, -1)))
+    return Explanation(
+        patterns_a=len(x),
+        patterns_b=len(y),
+        shared=len(shared),
+        fcd_ab=float(fcd(len(shared), len(x))),
+        fcd_ba=float(fcd(len(shared), len(y))),
+        pictures=(pictures[0], pictures[1]),
+        lit=(lit[0], lit[1]),
+        landmarks=_matches(a, b, shards),
+    )

@@ -1,4 +1,4 @@
-"""The threshold t at which the texture bit says most, as in section 3.2 of the paper."""
+"""Choosing the threshold t that maximises the entropy of the texture bit, as in section 3.2 of the paper."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from fcdb.errors import ImageError
 from fcdb.features.colour import texture_bit, vertical_distances
 from fcdb.features.recipe import Recipe
 from fcdb.search.queries import ImageRef, pixels_of
-from fcdb.search.selection import expand_folders
+from fcdb.search.selection import Expanded, expand_folders
 
 _THRESHOLDS = np.concatenate([np.arange(0, 50, 2), np.arange(50, 1001, 10)]) / 1000
 """Finer near 0, where smooth images have their best."""
@@ -41,13 +41,13 @@ def calibrate(
     """Measure a seeded sample (0: all) of these images and of those in these folders."""
     recipe, chosen = Recipe(size=size), expand_folders(images)
     if 0 < sample < len(chosen):
-        chosen = [chosen[at] for at in np.random.default_rng(0).choice(len(chosen), sample, replace=False)]
+        chosen = [chosen[i] for i in np.random.default_rng(0).choice(len(chosen), sample, replace=False)]
 
-    def rough_shares(image: tuple[ImageRef, bool]) -> NDArray[np.float64] | None:
+    def rough_shares(image: Expanded) -> NDArray[np.float64] | None:
         try:
-            above, below = vertical_distances(pixels_of(image[0], recipe, None))
+            above, below = vertical_distances(pixels_of(image.reference, recipe, None))
         except ImageError:
-            if image[1]:
+            if image.from_folder:
                 return None
             raise
         rough = texture_bit(above.ravel(), below.ravel(), _THRESHOLDS[:, None])
@@ -55,11 +55,13 @@ def calibrate(
 
     measured = []
     for done, shares in enumerate(parallel_map(rough_shares, chosen, cores()), 1):
-        measured += [] if shares is None else [shares]
+        if shares is not None:
+            measured.append(shares)
         progress("Measuring", done, len(chosen))
     if not measured:
         raise ImageError("none of the images can be read")
     rough = np.mean(measured, axis=0)
     entropy = binary_entropy(rough)
-    best, unreadable = float(_THRESHOLDS[entropy.argmax()]), len(chosen) - len(measured)
-    return Calibration(best, _THRESHOLDS.tolist(), rough.tolist(), entropy.tolist(), len(measured), unreadable)
+    best = float(_THRESHOLDS[entropy.argmax()])
+    curves = _THRESHOLDS.tolist(), rough.tolist(), entropy.tolist()
+    return Calibration(best, *curves, images=len(measured), unreadable=len(chosen) - len(measured))

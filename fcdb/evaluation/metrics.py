@@ -1,5 +1,7 @@
 """Retrieval metrics of one query, from the 1-based ranks R of its relevant images, ascending."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,7 +20,7 @@ def precision_at(k: int, ranks: Ranks, n: int) -> float:
 
 
 def anr(ranks: Ranks, n: int) -> float:
-    """Equation 6, the average normalised rank among n images: 0 is perfect, about 0.5 is chance."""
+    """Equation 6: the Average Normalized Rank among n images. 0 is perfect, and about 0.5 is chance."""
     n_r = len(ranks)
     return float((ranks.sum() - n_r * (n_r + 1) / 2) / (n * n_r))
 
@@ -33,6 +35,13 @@ def precision_at_recall(ranks: Ranks) -> NDArray[np.float64]:
     found = np.ceil(RECALL_LEVELS * len(ranks) - 1e-9).astype(np.int64)
     precision: NDArray[np.float64] = found / ranks[found - 1]
     return precision
+
+
+def number_labels(labels: Sequence[str | None]) -> tuple[list[str], NDArray[np.int64]]:
+    """The distinct labels, sorted, and the position of each label among them; -1 for None."""
+    names = sorted({label for label in labels if label is not None})
+    number = {name: i for i, name in enumerate(names)}
+    return names, np.array([-1 if label is None else number[label] for label in labels], np.int64)
 
 
 def class_averages(distances: NDArray[np.float64], classes: NDArray[np.int64], n_classes: int) -> NDArray[np.float64]:

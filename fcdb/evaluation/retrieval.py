@@ -15,7 +15,6 @@ from fcdb.distances.compression import CompressionMeasure
 from fcdb.errors import OptionError
 from fcdb.evaluation import metrics
 from fcdb.features.colour import colour_symbols
-from fcdb.features.recipe import Recipe
 from fcdb.search import rerank
 from fcdb.search.all_pairs import Pairs
 from fcdb.search.measures import COMPRESSION_MEASURES, Distances, Measure, measure_named
@@ -23,18 +22,17 @@ from fcdb.search.queries import ImageRef, pixels_of
 from fcdb.search.ranking import nearest_first
 from fcdb.search.selection import select
 from fcdb.search.shardset import ShardSet
-from fcdb.store.images import images_by_id, labels_of
+from fcdb.store.images import labels_of
 from fcdb.store.index_file import Store
-from fcdb.store.pattern_rows import PatternLists
 
 PRECISION_KS = (1, 5, 10, 20, 50, 100)
 _MATRIX_IMAGES = 12_000
-"""Up to here, reranking keeps all distances in memory; beyond, it works each shortlist out afresh."""
+"""Up to here, reranking keeps all distances in memory; beyond, it recomputes each shortlist's."""
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """Means over the queries. docs/evaluation.md defines each."""
+    """Retrieval scores, averaged over the queries. evaluation/metrics.py defines each."""
 
     measure: str
     reranked: bool
@@ -66,111 +64,104 @@ class _Score(NamedTuple):
     assigned: int
 
 
-class _Truth:
+def read_classes(connection: Connection) -> tuple[Ids, list[str], NDArray[np.int64]]:
+    """Every image's id, the distinct labels, and each image's label as a position among them, or -1."""
+    ids, labels = labels_of(connection)
+    names, classes = metrics.number_labels(labels)
+    if not names:
+        raise OptionError("the index has no labels; give it some with `fcdb label`")
+    return ids, names, classes
+
+
+class _GroundTruth:
     """The labelled images, in id order."""
 
     def __init__(self, connection: Connection) -> None:
-        ids, labels = labels_of(connection)
-        self.columns = np.flatnonzero([label is not None for label in labels])
-        self.ids, self.unlabelled = ids[self.columns], len(ids) - len(self.columns)
-        if not len(self.ids):
-            raise OptionError("the index has no labels; give it some with `fcdb label`")
-        self.names = sorted({label for label in labels if label is not None})
-        number = {name: i for i, name in enumerate(self.names)}
-        self.classes = np.array([number[label] for label in labels if label is not None], np.int64)
-        self.askable = self.ids[np.bincount(self.classes)[self.classes] > 1]
+        ids, self.names, classes = read_classes(connection)
+        self.columns = np.flatnonzero(classes >= 0)
+        self.ids, self.classes = ids[self.columns], classes[self.columns]
+        self.unlabelled = len(ids) - len(self.ids)
+        self.queryable = self.ids[np.bincount(self.classes)[self.classes] > 1]
 
     def score(self, query: int, order: NDArray[np.int64], distances: Distances) -> _Score:
         """From the positions of all the other images, nearest first, and their distances."""
         classes, true, n = self.classes[order], int(self.classes[query]), len(order)
         ranks = np.flatnonzero(classes == true) + 1
-        figures = [
-            *(metrics.average_precision(ranks), metrics.ns_score(ranks), metrics.anr(ranks, n)),
-            *(metrics.precision_at(k, ranks, n) for k in PRECISION_KS),
-        ]
+        figures = [metrics.average_precision(ranks), metrics.ns_score(ranks), metrics.anr(ranks, n)]
+        figures += [metrics.precision_at(k, ranks, n) for k in PRECISION_KS]
         assigned = int(metrics.class_averages(distances, classes, len(self.names)).argmin())
         return _Score(np.append(figures, metrics.precision_at_recall(ranks)), true, assigned)
 
 
-Among = Callable[[NDArray[np.int64]], Distances]
+Submatrix = Callable[[NDArray[np.int64]], Distances]
 """The distance matrix of some labelled images, by position."""
 Verify = Callable[[Ids, list[Ids]], list[list[int]]]
 """From some queries and the heads of their rankings, the ids to move to the front of each."""
 
 
 def _score_rows(
-    truth: _Truth, ids: Ids, rows: Distances, among: Among | None, verify: Verify | None = None
+    truth: _GroundTruth, ids: Ids, rows: Distances, submatrix: Submatrix | None, verify: Verify | None = None
 ) -> list[_Score]:
     queries, orders = np.searchsorted(truth.ids, ids).tolist(), []
     for query, row in zip(queries, rows, strict=True):
         order = nearest_first(np.maximum(row, 0), len(row))
         order = order[order != query]
         distances = row[order]
-        if among:
-            order = order[rerank.refine(distances, among(np.append(query, order[: rerank.SHORTLIST])))]
+        if submatrix:
+            order = order[rerank.refine(distances, submatrix(np.append(query, order[: rerank.SHORTLIST])))]
         orders.append((order, distances))
-    for at, front in enumerate(verify(ids, [truth.ids[order] for order, _ in orders]) if verify else ()):
-        order, distances = orders[at]
+    for i, front in enumerate(verify(ids, [truth.ids[order] for order, _ in orders]) if verify else ()):
+        order, distances = orders[i]
         first = [place for image_id in front for place in np.flatnonzero(truth.ids[order] == image_id)]
         moved = np.append(first, np.delete(np.arange(len(order)), first)).astype(np.int64)
-        orders[at] = order[moved], distances[moved]
+        orders[i] = order[moved], distances[moved]
     return [truth.score(query, *ranking) for query, ranking in zip(queries, orders, strict=True)]
 
 
-def _verifier(store: Store, truth: _Truth, queries: Ids) -> Verify:
+def _verifier(store: Store, truth: _GroundTruth, queries: Ids) -> Verify:
     from fcdb.trace import verification
 
     labelled = "nullif(label, '') IS NOT NULL"
     return verification.among_indexed(ShardSet([store]), queries.tolist(), truth.ids.tolist(), labelled)
 
 
-def _among(store: Store, pairs: Pairs, truth: _Truth, measure: Measure, queries: int) -> Among:
+def _submatrices(store: Store, pairs: Pairs, truth: _GroundTruth, measure: Measure, queries: int) -> Submatrix:
     if len(truth.ids) <= _MATRIX_IMAGES and queries * rerank.SHORTLIST > len(truth.ids):
-        matrix = np.empty((len(truth.ids), len(truth.ids)), np.float32)
-
-        def keep(ids: Ids, rows: Distances) -> None:
-            matrix[np.searchsorted(truth.ids, ids)] = rows[:, truth.columns]
-
-        for _ in pairs.map(truth.ids, keep, "Measuring all pairs"):
-            pass
+        matrix = pairs.matrix(truth.ids)
         return lambda positions: matrix[np.ix_(positions, positions)].astype(np.float64)
 
-    def afresh(positions: NDArray[np.int64]) -> Distances:
+    def recompute(positions: NDArray[np.int64]) -> Distances:
         ids = truth.ids[positions].tolist()
         stored = ShardSet([store]).dictionaries(ids, measure.views)
-        lists = {view: PatternLists.of([stored[i][view] for i in ids]) for view in measure.views}
-        return rerank.distances_among(measure, lists)
+        return rerank.distances_among(measure, [stored[image_id] for image_id in ids])
 
-    return afresh
+    return recompute
 
 
-def _compressed(
-    connection: Connection,
-    truth: _Truth,
-    queries: Ids,
-    recipe: Recipe,
-    how: tuple[str, str],
-    progress: Progress,
-) -> Iterator[list[_Score]]:
-    images, strings = images_by_id(connection, truth.ids), []
+def _score_by_compression(
+    store: Store, truth: _GroundTruth, queries: Ids, name: str, compressor: str, progress: Progress
+) -> Iterator[_Score]:
+    """The scores by NCD or PRDC, which read the image files again."""
+    recipe, images = store.meta().recipe, ShardSet([store]).images(truth.ids)
+    strings = []
     for pixels in parallel_map(lambda i: pixels_of(images[i], recipe, None), truth.ids.tolist(), cores()):
         strings.append(colour_symbols(pixels, recipe.threshold))
         progress("Reading the images", len(strings), len(images))
-    compressing = CompressionMeasure(*how, strings)
+    measure = CompressionMeasure(name, compressor, strings)
 
     def work(ids: Ids) -> list[_Score]:
-        rows = compressing.rows([strings[at] for at in np.searchsorted(truth.ids, ids)])
+        rows = measure.rows([strings[i] for i in np.searchsorted(truth.ids, ids)])
         return _score_rows(truth, ids, rows, None)
 
-    step, done = 1 if how[0] == "ncd" else 8, 0
+    step, done = 1 if name == "ncd" else 8, 0
     for scores in parallel_map(work, np.split(queries, range(step, len(queries), step)), cores()):
         done += len(scores)
-        progress(f"Evaluating {how[0]}", done, len(queries))
-        yield scores
+        progress(f"Evaluating {name}", done, len(queries))
+        yield from scores
 
 
-def _choose(connection: Connection, truth: _Truth, given: Sequence[ImageRef] | None, sample: int) -> Ids:
-    queries = truth.askable if given is None else np.intersect1d(truth.askable, select(connection, given))
+def _choose_queries(connection: Connection, truth: _GroundTruth, given: Sequence[ImageRef] | None, sample: int) -> Ids:
+    queries = truth.queryable if given is None else np.intersect1d(truth.queryable, select(connection, given))
     if not len(queries):
         raise OptionError("no query has a label that another image shares, so there is nothing to find")
     if 0 < sample < len(queries):
@@ -193,21 +184,22 @@ def evaluate(
     if slow and (refine or verify):
         raise OptionError(f"{'reranking' if refine else 'verifying'} works with fcd, ndd and blend, not {measure}")
     with store.read() as connection:
-        recipe, truth = store.meta().recipe, _Truth(connection)
-        asked = _choose(connection, truth, queries, SLOW_SAMPLE * slow if sample is None else sample)
+        truth = _GroundTruth(connection)
+        if sample is None:
+            sample = SLOW_SAMPLE if slow else 0
+        query_ids = _choose_queries(connection, truth, queries, sample)
         if slow:
-            blocks = _compressed(connection, truth, asked, recipe, (measure, compressor), progress)
+            scores = list(_score_by_compression(store, truth, query_ids, measure, compressor, progress))
         else:
-            chosen = measure_named(measure, recipe)
+            chosen = measure_named(measure, store.meta().recipe)
             pairs = Pairs(store, connection, chosen, progress)
-            among = _among(store, pairs, truth, chosen, len(asked)) if refine else None
-            verifier = _verifier(store, truth, asked) if verify else None
-            blocks = pairs.map(
-                asked,
-                lambda ids, rows: _score_rows(truth, ids, rows[:, truth.columns], among, verifier),
-                f"Evaluating {measure}",
-            )
-        scores = [score for block in blocks for score in block]
+            submatrix = _submatrices(store, pairs, truth, chosen, len(query_ids)) if refine else None
+            verifier = _verifier(store, truth, query_ids) if verify else None
+
+            def score_block(ids: Ids, rows: Distances) -> list[_Score]:
+                return _score_rows(truth, ids, rows[:, truth.columns], submatrix, verifier)
+
+            scores = [score for block in pairs.map(query_ids, score_block, f"Evaluating {measure}") for score in block]
 
     mean_ap, ns_score, anr, *rest = np.mean([score.figures for score in scores], axis=0).tolist()
     precision_at = dict(zip(PRECISION_KS, rest, strict=False))
@@ -230,7 +222,7 @@ def evaluate(
         queries=len(scores),
         images=len(truth.ids),
         unlabelled=truth.unlabelled,
-        alone_in_class=len(truth.ids) - len(truth.askable),
+        alone_in_class=len(truth.ids) - len(truth.queryable),
         verified=verify,
         labels=len(truth.names),
     )

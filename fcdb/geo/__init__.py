@@ -1,1 +1,1 @@
-"""Tiled scenes on the ground: where their tiles are, and maps of them."""
+"""Tiled scenes: the geographic coordinates of their tiles, and heat maps and class maps of them."""

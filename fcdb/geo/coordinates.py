@@ -1,4 +1,4 @@
-"""From images to places on Earth, and back."""
+"""The geographic footprints of images, and the image at a longitude and latitude."""
 
 import math
 import os
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 Geometry = dict[str, Any]
 """As in GeoJSON."""
-Placeable = int | str | os.PathLike[str] | Trace
+Locatable = int | str | os.PathLike[str] | Trace
 
 
 def _polygon(rings: Sequence[Ring]) -> Geometry | None:
@@ -35,16 +35,8 @@ def _polygon(rings: Sequence[Ring]) -> Geometry | None:
     return {"type": "Polygon", "coordinates": polygons[0]} if polygons else None
 
 
-def _stored(shards: ShardSet, ids: Sequence[int]) -> dict[int, tuple[str | None, float, float]]:
-    found: dict[int, tuple[str | None, float, float]] = {}
-    for store in shards.stores if ids else ():
-        with store.read() as connection:
-            found |= tile_rows.places_by_id(connection, possible_ids(ids))
-    return found
-
-
-def _in_file(path: str, corners: "Points | None") -> Geometry | None:
-    """Of these corners, or of all of it."""
+def _footprint_in_file(path: str, corners: "Points | None") -> Geometry | None:
+    """The footprint of these pixel corners, or else of the whole file."""
     if (georeference := read_georeference(path)) is None:
         return None
     if corners is None:
@@ -53,63 +45,60 @@ def _in_file(path: str, corners: "Points | None") -> Geometry | None:
     return _polygon(footprints.outlines(georeference, corners[None])[0][0])
 
 
-def geometries(shards: ShardSet, things: Sequence[Placeable]) -> list[Geometry | None]:
-    ids = [thing.image_id if isinstance(thing, Trace) else id_of(thing) for thing in things]
-    stored = _stored(shards, [image_id for image_id in ids if image_id is not None])
+def geometries(shards: ShardSet, items: Sequence[Locatable]) -> list[Geometry | None]:
+    ids = [item.image_id if isinstance(item, Trace) else id_of(item) for item in items]
+    indexed = [image_id for image_id in ids if image_id is not None]
+    stored = shards.gather(tile_rows.places_by_id, possible_ids(indexed)) if indexed else {}
 
-    def geometry(thing: Placeable, image_id: int | None) -> Geometry | None:
+    def geometry(item: Locatable, image_id: int | None) -> Geometry | None:
         if image_id is None:
-            return _in_file(os.path.expanduser(os.fspath(thing)), None)  # type: ignore[arg-type]
+            return _footprint_in_file(os.path.expanduser(os.fspath(item)), None)  # type: ignore[arg-type]
         if image_id not in stored:
             return None
         footprint, longitude, latitude = stored[image_id]
         if footprint is None:
             return {"type": "Point", "coordinates": [longitude, latitude]}
-        if isinstance(thing, Trace):
-            if exact := _in_file(thing.path, np.array(thing.in_hit)):
+        if isinstance(item, Trace):
+            if exact := _footprint_in_file(item.path, np.array(item.in_hit)):
                 return exact
-            warnings.warn(f"{thing.path} cannot be read, so a trace has the outline of its whole tile", stacklevel=4)
+            warnings.warn(f"{item.path} cannot be read, so a trace has the outline of its whole tile", stacklevel=4)
         return _polygon(footprints.from_wkt(footprint))
 
-    found = [geometry(thing, image_id) for thing, image_id in zip(things, ids, strict=True)]
+    found = [geometry(item, image_id) for item, image_id in zip(items, ids, strict=True)]
     if found and not any(found) and not has_geo():
         raise OptionError(HOW_TO_GET)
     return found
 
 
-def _direction(longitude: float, latitude: float) -> tuple[float, float, float]:
+def _unit_vector(longitude: float, latitude: float) -> tuple[float, float, float]:
     east, north = math.radians(longitude), math.radians(latitude)
     return math.cos(north) * math.cos(east), math.cos(north) * math.sin(east), math.sin(north)
 
 
 def _why_nothing_is_there(shards: ShardSet, longitude: float, latitude: float) -> str:
-    bounds = []
-    for store in shards.stores:
-        with store.read() as connection:
-            bounds.append(scalar(connection, "SELECT [min(west), min(south), max(east), max(north)] FROM images"))
+    bounds = shards.read(scalar, "SELECT [min(west), min(south), max(east), max(north)] FROM images")
     if not (bounds := [box for box in bounds if box[0] is not None]):
         advice = "index GeoTIFFs, or run `fcdb index`" if has_geo() else f"{HOW_TO_GET}; then run `fcdb index`"
         return f"no image of the index has a footprint; {advice}"
     (west, south), (east, north) = np.min(bounds, axis=0)[:2], np.max(bounds, axis=0)[2:]
     return (
-        f"the index has no ground at longitude {longitude:g}, latitude {latitude:g}; its images lie between "
+        f"the index has no image at longitude {longitude:g}, latitude {latitude:g}; its images lie between "
         f"longitudes {west:.4f} and {east:.4f}, and latitudes {south:.4f} and {north:.4f}"
     )
 
 
 def image_at(shards: ShardSet, longitude: float, latitude: float) -> IndexedImage:
-    """Of the images that hold the point, the one whose centre is nearest."""
+    """Of the images that contain the point, the one whose centre is nearest."""
     if not (abs(latitude) <= 90 and abs(longitude) <= 360):
         raise OptionError(f"{longitude:g},{latitude:g} is not a longitude and a latitude, in that order")
-    longitude, near = footprints.wrapped(longitude), list[int]()
-    for store in shards.stores:
-        with store.read() as connection:
-            near += tile_rows.ids_containing(connection, longitude, latitude)
-    apart = [
-        (math.dist(_direction(longitude, latitude), _direction(*centre)), image_id)
-        for image_id, (footprint, *centre) in _stored(shards, near).items()
+    longitude = footprints.wrapped(longitude)
+    near = [image_id for ids in shards.read(tile_rows.ids_containing, longitude, latitude) for image_id in ids]
+    stored = shards.gather(tile_rows.places_by_id, near) if near else {}
+    distances = [
+        (math.dist(_unit_vector(longitude, latitude), _unit_vector(*centre)), image_id)
+        for image_id, (footprint, *centre) in stored.items()
         if footprints.contains(footprints.from_wkt(footprint or ""), longitude, latitude)
     ]
-    if not apart:
+    if not distances:
         raise OptionError(_why_nothing_is_there(shards, longitude, latitude))
-    return shards.image(min(apart)[1])
+    return shards.image(min(distances)[1])

@@ -1,4 +1,4 @@
-"""Assigning labels by example."""
+"""`classify`: the label of the class with the lowest mean distance, or by a vote of the k nearest."""
 
 import os
 from collections.abc import Sequence
@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 from fcdb.common.work import Progress, chunks, cores, parallel_map
 from fcdb.errors import ImageError, OptionError
 from fcdb.evaluation.metrics import class_averages
+from fcdb.evaluation.retrieval import read_classes
 from fcdb.features.extractors import extractor_for, is_worth_compiling
-from fcdb.search.hits import EVERYTHING
+from fcdb.search.hits import EVERYTHING, check_k
 from fcdb.search.measures import Distances, measure_named
 from fcdb.search.queries import ImageRef, Query, prepare
 from fcdb.search.ranking import SearchRequest, rank
-from fcdb.search.selection import expand_folders
+from fcdb.search.selection import Expanded, expand_folders
 from fcdb.search.shardset import ShardSet
-from fcdb.store.images import labels_of
 from fcdb.store.index_file import Store
 
 _CELLS_AT_ONCE = 4_000_000
@@ -42,40 +42,39 @@ class Classification:
 def decide(
     path: str | None, classes: NDArray[np.int64], distances: Distances, names: Sequence[str], k: int | None
 ) -> Classification:
-    """From every labelled image's class and distance, nearest first."""
+    """Choose a label, given the class and distance of every labelled image, nearest first."""
     if not len(classes):
         raise OptionError("the index has no other labelled image to compare with")
     averages = class_averages(distances[:k], classes[:k], len(names))
     if k is None:
-        standing = averages
+        cost = averages
         order = np.argsort(averages, kind="stable")
     else:
-        standing = -np.bincount(classes[:k], minlength=len(names)) / len(classes[:k])
+        cost = -np.bincount(classes[:k], minlength=len(names)) / len(classes[:k])
         nearest = np.full(len(names), np.inf)
         np.minimum.at(nearest, classes, distances)
-        order = np.lexsort((nearest, averages, standing))
+        order = np.lexsort((nearest, averages, cost))
     best, *others = order[np.isin(order, classes)].tolist()
     if not others:
         return Classification(path, names[best], float(averages[best]))
-    margin = float(standing[others[0]] - standing[best])
+    margin = float(cost[others[0]] - cost[best])
     return Classification(path, names[best], float(averages[best]), names[others[0]], margin)
 
 
 def classify(
     store: Store, references: Sequence[ImageRef], measure: str, k: int | None, progress: Progress
 ) -> list[Classification]:
-    if k is not None and k < 1:
-        raise OptionError(f"k must be 1 or more, not {k}")
+    check_k(k)
     recipe = store.recipe()
     views, images = measure_named(measure, recipe).views, expand_folders(references)
     shards = ShardSet([store], compiled=is_worth_compiling(len(images)))
     extractor_for(len(images), shards.compiled, progress)
 
-    def read(image: tuple[ImageRef, bool]) -> Query | ImageError:
+    def read(image: Expanded) -> Query | ImageError:
         try:
-            return prepare([image[0]], recipe, views, shards)[0]
+            return prepare([image.reference], recipe, views, shards)[0]
         except ImageError as error:
-            if image[1]:
+            if image.from_folder:
                 return error
             raise
 
@@ -83,24 +82,22 @@ def classify(
     for chunk in chunks(images, max(16, min(512, _CELLS_AT_ONCE // store.count()))):
         prepared = list(parallel_map(read, chunk, cores()))
         with store.read() as connection:
-            ids, labels = labels_of(connection)
-            names = sorted({label for label in labels if label is not None})
-            if not names:
-                raise OptionError("the index has no labels; give it some with `fcdb label`")
+            ids, names, class_of = read_classes(connection)
             dictionaries = [query.dictionaries for query in prepared if isinstance(query, Query)]
             rankings = iter(rank(store, dictionaries, SearchRequest(measure, EVERYTHING), progress))
-        number = {name: i for i, name in enumerate(names)}
-        class_at = np.array([-1 if label is None else number[label] for label in labels])
         for (reference, _), query in zip(chunk, prepared, strict=True):
             path = os.path.abspath(os.path.expanduser(reference)) if isinstance(reference, str | os.PathLike) else None
             if isinstance(query, ImageError):
                 results.append(Classification(path, None, error=str(query)))
                 continue
             found, distances = next(rankings)
-            classes = class_at[np.searchsorted(ids, found)]
-            useful = classes >= 0
+            classes = class_of[np.searchsorted(ids, found)]
+            labelled = classes >= 0
             if query.image_id is not None:
-                path, useful = ShardSet([store]).image(query.image_id).path, useful & (found != query.image_id)
-            results.append(replace(decide(path, classes[useful], distances[useful], names, k), image_id=query.image_id))
+                path = shards.image(query.image_id).path
+                labelled &= found != query.image_id
+            results.append(
+                replace(decide(path, classes[labelled], distances[labelled], names, k), image_id=query.image_id)
+            )
         progress("Classifying", len(results), len(images))
     return results

@@ -1,4 +1,4 @@
-"""Reading a CSV of paths and labels as people and spreadsheets save it."""
+"""Reading labels from a CSV file, detecting its encoding, separator, header and columns."""
 
 import codecs
 import csv
@@ -8,13 +8,14 @@ import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import NamedTuple
 from urllib.parse import unquote
 
 from fcdb.db.sqltext import as_text
 from fcdb.errors import OptionError
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF8: "utf-8-sig",
@@ -75,9 +76,9 @@ class Matcher:
 
         def folders_in_common(path: str) -> int:
             pairs = zip(_parts(path.casefold())[-2::-1], parts[-2::-1], strict=False)
-            return next((i for i, (a, b) in enumerate([*pairs, ("", "end")]) if a != b), 0)
+            return len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
 
-        # An absolute path from another machine need only end alike; a relative one must match whole.
+        # An absolute path from another machine need only match at its end; a relative one must match whole.
         scored = {path: folders_in_common(path) for path in self._by_ending.get(parts[-2:], [])}
         needed = max(scored.values(), default=0) if absolute else len(parts) - 1
         found = [path for path, common in scored.items() if common >= needed]
@@ -89,7 +90,7 @@ def _decodings(data: bytes, encoding: str | None, name: str) -> Iterator[tuple[s
     """The possible texts, each with its code page where that is a guess."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise OptionError(f"{name} is a spreadsheet, not a CSV file; save it as CSV UTF-8")
-    encoding = encoding or next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None)
+    encoding = encoding or next((codec for mark, codec in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
     if not encoding and data.count(0) > len(data) // 8:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     try:
@@ -102,7 +103,7 @@ def _decodings(data: bytes, encoding: str | None, name: str) -> Iterator[tuple[s
         lenient = data.decode("utf-8", "replace")
         if sum(not character.isascii() for character in lenient) >= 3 * lenient.count("\ufffd"):
             line = data.count(b"\n", 0, error.start) + 1
-            raise OptionError(f"{name} is UTF-8 but for a byte on line {line}; mend it, or give --encoding") from None
+            raise OptionError(f"{name} has invalid UTF-8 on line {line}; fix it, or give --encoding") from None
         for code_page in _CODE_PAGES:
             text = data.decode(code_page, "replace")
             if "\ufffd" not in text:
@@ -125,22 +126,22 @@ def _key(cell: str) -> str:
     return re.sub(r"[\W_]+", "", cell.casefold())
 
 
-def _named(header: CsvRow, names: Sequence[str]) -> list[int]:
+def _columns_named(header: CsvRow, names: Sequence[str]) -> list[int]:
     """The columns with the first of these names that the header has."""
     keys = list(map(_key, header.cells))
-    return next(([at for at, key in enumerate(keys) if key == name] for name in names if name in keys), [])
+    return next(([i for i, key in enumerate(keys) if key == name] for name in names if name in keys), [])
 
 
-def _matches(rows: Sequence[CsvRow], matcher: Matcher) -> list[int]:
+def _match_counts(rows: Sequence[CsvRow], matcher: Matcher) -> list[int]:
     """For each column, how many cells of a sample of rows name an indexed file."""
     sample = [row for row in rows[:: 1 + len(rows) // 500] if len(row.cells) > 1]
     width = max((len(row.cells) for row in sample), default=0)
     return [sum(bool(matcher.files(row.cell(column))) for row in sample) for column in range(width)]
 
 
-def _fit(rows: Sequence[CsvRow], matcher: Matcher) -> tuple[int, bool]:
-    has_header = any(len(row.cells) > 1 and _named(row, _PATH_NAMES + _ID_NAMES) for row in rows[:20])
-    return max(_matches(rows, matcher), default=0), has_header
+def _plausibility(rows: Sequence[CsvRow], matcher: Matcher) -> tuple[int, bool]:
+    has_header = any(len(row.cells) > 1 and _columns_named(row, _PATH_NAMES + _ID_NAMES) for row in rows[:20])
+    return max(_match_counts(rows, matcher), default=0), has_header
 
 
 class _Layout(NamedTuple):
@@ -152,18 +153,18 @@ class _Layout(NamedTuple):
 
 
 def _layout(rows: list[CsvRow], matcher: Matcher, column: str | None, name: str) -> _Layout:
-    matches = _matches(rows, matcher)
+    matches = _match_counts(rows, matcher)
     names = _PATH_NAMES + _ID_NAMES + _LABEL_NAMES + ((_key(column),) if column else ())
     key = matches.index(max(matches)) if any(matches) else None
-    first = next((at for at, row in enumerate(rows) if key is not None and matcher.files(row.cell(key))), 20)
-    headers = [at for at, row in enumerate(rows[:first]) if sum(map(bool, row.cells)) > 1 and _named(row, names)]
+    first = next((i for i, row in enumerate(rows) if key is not None and matcher.files(row.cell(key))), 20)
+    headers = [i for i, row in enumerate(rows[:first]) if sum(map(bool, row.cells)) > 1 and _columns_named(row, names)]
     header = rows[headers[-1]] if headers else CsvRow(0, [])
     if headers:
         rows = [row for row in rows[headers[-1] + 1 :] if row.cells != header.cells]
     elif key is not None:
         # Lines above the first image that do not look like a file name are a title, or a header of unknown words.
-        rows = [row for at, row in enumerate(rows) if at >= first or re.search(r"\.\w{3,4}$", row.cell(key))]
-    paths, ids = _named(header, _PATH_NAMES), _named(header, _ID_NAMES)
+        rows = [row for i, row in enumerate(rows) if i >= first or re.search(r"\.\w{3,4}$", row.cell(key))]
+    paths, ids = _columns_named(header, _PATH_NAMES), _columns_named(header, _ID_NAMES)
     by_id = not paths and bool(ids) and all(re.fullmatch(r"\d*", row.cell(ids[0])) for row in rows)
     if by_id or (paths and not (key is not None and matches[key] > matches[paths[0]])):
         key = (ids if by_id else paths)[0]
@@ -171,18 +172,18 @@ def _layout(rows: list[CsvRow], matcher: Matcher, column: str | None, name: str)
         raise OptionError(f"no row of {name} names an indexed image; it needs a path column and a label column")
 
     if column:
-        chosen = [int(column) - 1] if column.isdecimal() and int(column) else _named(header, [_key(column)])
+        chosen = [int(column) - 1] if column.isdecimal() and int(column) else _columns_named(header, [_key(column)])
     else:
-        chosen = _named(header, _LABEL_NAMES)
-    used = {at for row in rows for at, cell in enumerate(row.cells) if cell} - {key}
+        chosen = _columns_named(header, _LABEL_NAMES)
+    used = {i for row in rows for i, cell in enumerate(row.cells) if cell} - {key}
     if column and (not chosen or chosen[0] not in used):
         raise OptionError(f"{name} has no labels in a column {column!r}")
     chosen = chosen or sorted(used)
     if len(chosen) != 1:
-        options = ", ".join(f"{at + 1} ({header.cell(at) or rows[0].cell(at)!r})" for at in chosen)
+        options = ", ".join(f"{i + 1} ({header.cell(i) or rows[0].cell(i)!r})" for i in chosen)
         cause = f"the label could be column {options}; choose with --column" if chosen else "it has no label column"
         raise OptionError(f"{name} is ambiguous: {cause}")
-    return _Layout(rows, key, by_id, chosen[0], len(header.cells))
+    return _Layout(rows, key=key, by_id=by_id, label=chosen[0], width=len(header.cells))
 
 
 def read_label_file(
@@ -194,26 +195,24 @@ def read_label_file(
     except OSError as error:
         raise OptionError(f"cannot read {path}: {error.strerror}") from None
     matcher = Matcher(ids_by_path, [os.path.dirname(os.path.realpath(path)), os.getcwd()])
-    readings = [
+    parses = [
         (_rows(text, delimiter, path), code_page)
         for text, code_page in _decodings(data, encoding, path)
         for delimiter in ",;\t|"
     ]
-    # The reading under which most rows name an image is the right one.
-    rows, code_page = max(readings, key=lambda reading: _fit(reading[0], matcher))
+    # Take the encoding and separator under which most rows name an image.
+    rows, code_page = max(parses, key=lambda parse: _plausibility(parse[0], matcher))
     layout, result = _layout(rows, matcher, column, path), LabelFile()
     if code_page:
         result.warnings.append(f"{path} is not UTF-8 and was read as {code_page}; if labels look wrong, use --encoding")
     lines: dict[int, int] = {}
     for row in layout.rows:
         written, label = row.cell(layout.key), unicodedata.normalize("NFC", row.cell(layout.label)) or None
-        label = label and re.sub(r"^'(?=[=+@-])", "", label)  # as fcdb and spreadsheets mark text that is no formula
+        label = label and re.sub(r"^'(?=[=+@-])", "", label)  # undo the escaping of spreadsheet formulas
         if label and "\n" in label and any(matcher.files(re.split("[,;\t|]", part)[0]) for part in label.split("\n")):
             raise OptionError(f"{path}, line {row.line}: a quote is left open")
         if layout.width and any(row.cells[layout.width :]):
-            raise OptionError(
-                f"{path}, line {row.line}: more cells than the header; quote a value that has a separator"
-            )
+            raise OptionError(f"{path}, line {row.line}: more cells than the header; quote values with a separator")
         if layout.by_id:
             ids = [int(written)] if written and int(written) in matcher.ids else []
         elif len(files := matcher.files(written)) > 1:

@@ -27,7 +27,8 @@ def _from_pattern(pattern: str, ids_by_path: dict[str, list[int]]) -> LabelFile:
     for path, ids in ids_by_path.items():
         if found := expression.search(path):
             result.labels.update(dict.fromkeys(ids, found[group]))
-        missed += not found
+        else:
+            missed += 1
     if not result.labels:
         raise OptionError(f"{pattern!r} matches no indexed path")
     if missed:

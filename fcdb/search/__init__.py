@@ -1,1 +1,1 @@
-"""Dictionaries -> shared counts -> distances -> hits."""
+"""Similarity search: count the patterns that a query shares with each image, and rank by the distance."""

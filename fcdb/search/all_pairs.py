@@ -22,7 +22,7 @@ _PATTERNS_AT_ONCE = 12_000_000
 
 
 class Pairs:
-    """Good for as long as the connection is held."""
+    """Valid only while the connection is open."""
 
     def __init__(self, store: Store, connection: Connection, measure: Measure, progress: Progress) -> None:
         self._connection = connection
@@ -38,8 +38,8 @@ class Pairs:
         for start in range(0, len(queries), at_once):
             ids = queries[start : start + at_once]
             lists = {view: pattern_lists(self._connection, view, ids) for view in views}
-            for at in range(0, len(ids), rows):
-                yield ids[at : at + rows], {view: lists[view].part(at, at + rows) for view in views}
+            for first in range(0, len(ids), rows):
+                yield ids[first : first + rows], {view: lists[view].part(first, first + rows) for view in views}
 
     def map(self, queries: Ids, reduce: Callable[[Ids, Distances], T], stage: str) -> Iterator[T]:
         """`reduce(ids, their rows of distances)` for each block, on all cores, in order. Ids must ascend."""
@@ -54,14 +54,22 @@ class Pairs:
             self._progress(stage, done, len(queries))
             yield result
 
-    def nearest(self, queries: Ids, k: int, among: Ids | None = None) -> tuple[NDArray[np.int64], Distances]:
+    def matrix(self, ids: Ids) -> NDArray[np.float32]:
+        """The square matrix of distances among these ids, which must ascend."""
+        matrix = np.empty((len(ids), len(ids)), np.float32)
+        columns = slice(None) if len(ids) == len(self.ids) else np.searchsorted(self.ids, ids)
+
+        def fill(block: Ids, rows: Distances) -> None:
+            matrix[np.searchsorted(ids, block)] = rows[:, columns]
+
+        list(self.map(ids, fill, "Measuring all pairs"))
+        return matrix
+
+    def nearest(self, queries: Ids, k: int) -> tuple[NDArray[np.int64], Distances]:
         """Each query's k nearest others, as positions in `ids`, and their distances; -1 where too few."""
-        barred = None if among is None else ~np.isin(self.ids, among)
 
         def reduce(ids: Ids, distances: Distances) -> tuple[NDArray[np.int64], Distances]:
             distances[np.arange(len(ids)), np.searchsorted(self.ids, ids)] = LEFT_OUT
-            if barred is not None:
-                distances[:, barred] = LEFT_OUT
             top = nearest_first(distances, k)
             found = np.take_along_axis(distances, top, axis=1)
             return np.where(found < LEFT_OUT, top, -1), found

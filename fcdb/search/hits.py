@@ -1,4 +1,4 @@
-"""From queries to hits: rank each file of the index, merge, rerank, and merge overlapping tiles."""
+"""From queries to hits: rank each shard, merge, rerank and drop overlapping tiles. Also the thumbnails of hits."""
 
 import dataclasses
 import io
@@ -11,13 +11,12 @@ from PIL import Image
 
 from fcdb.errors import OptionError
 from fcdb.search import rerank
-from fcdb.search.feedback import NO_EXAMPLES, Examples, rank_with
+from fcdb.search.feedback import Examples, rank_shards
 from fcdb.search.measures import MEASURES
 from fcdb.search.queries import Query
-from fcdb.search.ranking import ENGINES, Ranking, SearchRequest, rank
+from fcdb.search.ranking import ENGINES, Ranking, SearchRequest
 from fcdb.search.shardset import ShardSet
 from fcdb.store.images import IndexedImage
-from fcdb.store.pattern_rows import PatternLists
 
 EVERYTHING = 2**31 - 1
 QUERIES_AT_ONCE = 1024
@@ -41,6 +40,11 @@ class Hit:
     height: int
 
 
+def check_k(k: int | None) -> None:
+    if k is not None and k < 1:
+        raise OptionError(f"k must be 1 or more, not {k}")
+
+
 def make_request(
     k: int | None, max_distance: float | None, measure: str, engine: str, where: str | None
 ) -> SearchRequest:
@@ -50,10 +54,9 @@ def make_request(
         raise OptionError(f"the maximum distance must be 0 or more, not {max_distance}")
     if engine not in ENGINES:
         raise OptionError(f"there is no engine {engine!r}; choose from {', '.join(ENGINES)}")
-    k = None if k is None else int(k)
     if max_distance is None:
-        return SearchRequest(measure, min(k or _DEFAULT_K, EVERYTHING), engine, where)
-    return SearchRequest(measure, min(k or EVERYTHING, EVERYTHING), engine, where, max_distance)
+        return SearchRequest(measure, min(int(k or _DEFAULT_K), EVERYTHING), engine, where)
+    return SearchRequest(measure, min(int(k or EVERYTHING), EVERYTHING), engine, where, max_distance)
 
 
 def _merged(parts: Iterable[Ranking], query: Query, limit: int) -> Ranking:
@@ -69,13 +72,12 @@ def _reranked(ranking: Ranking, query: Query, examples: Examples, request: Searc
     stored = shards.dictionaries(shortlist, measure.views)
     if len(stored) < len(shortlist) or not stored:  # a shard was refreshed meanwhile
         return ranking
-    examples = examples.beside(query)
+    examples = examples.without(query)
     members = [source.dictionaries for source in (query, *examples.judged)]
     members += [stored[image_id] for image_id in shortlist.tolist()]
-    lists = {view: PatternLists.of([member[view] for member in members]) for view in measure.views}
-    # The distances stay where they are, so that they still rise with rank and meet those beyond the shortlist.
+    # Only the ids are reordered, so that distances still rise with rank, also past the end of the shortlist.
     within = ranking.distances <= request.max_distance
-    order = rerank.refine(ranking.distances, rerank.distances_among(measure, lists), examples.weights())
+    order = rerank.refine(ranking.distances, rerank.distances_among(measure, members), examples.weights())
     return Ranking(ranking.ids[order[within[order]]], ranking.distances[within])
 
 
@@ -84,7 +86,7 @@ def _overlap(a: IndexedImage, b: IndexedImage) -> bool:
 
 
 def _hits(ranking: Ranking, query: Query, examples: Examples, images: dict[int, IndexedImage], k: int) -> list[Hit]:
-    """Tiles that overlap the query, an example or a nearer tile of their scene are merged into it."""
+    """Tiles that overlap the query, an example or a nearer tile of their scene are left out."""
     hits: list[Hit] = []
     taken: dict[str, list[IndexedImage]] = {}
     for seen in (query.image_id, *examples.ids):
@@ -103,25 +105,16 @@ def _hits(ranking: Ranking, query: Query, examples: Examples, images: dict[int, 
 
 
 def find(
-    shards: ShardSet,
-    queries: Sequence[Query],
-    request: SearchRequest,
-    *,
-    refine: bool,
-    tiled: bool,
-    examples: Examples = NO_EXAMPLES,
+    shards: ShardSet, queries: Sequence[Query], request: SearchRequest, *, refine: bool, tiled: bool, examples: Examples
 ) -> list[list[Hit]]:
+    """The best hits for each query. Among tiles, it searches deeper until enough are left that do not overlap."""
     k = request.limit
     depth = k * _TILES_PER_HIT if tiled else k
     while True:
         # One more than needed, since a query may have to leave itself out.
-        deep = dataclasses.replace(request, limit=min(max(depth, rerank.SHORTLIST * refine) + 1, EVERYTHING))
-        if refine:
-            deep = dataclasses.replace(deep, max_distance=float("inf"))
-        if examples.judged:
-            per_shard = shards.map(rank_with, queries, examples, deep, shards.progress)
-        else:
-            per_shard = shards.map(rank, [query.dictionaries for query in queries], deep, shards.progress)
+        limit = min((max(depth, rerank.SHORTLIST) if refine else depth) + 1, EVERYTHING)
+        deep = dataclasses.replace(request, limit=limit, max_distance=np.inf if refine else request.max_distance)
+        per_shard = rank_shards(shards, queries, examples, deep)
         rankings = [_merged(parts, query, deep.limit - 1) for query, *parts in zip(queries, *per_shard, strict=True)]
         more = [len(ranking.ids) == deep.limit - 1 for ranking in rankings]
         if refine:

@@ -1,4 +1,4 @@
-"""Distances from shared counts. sql/macros.sql has the same formulas, and tests hold the two equal."""
+"""The distance formulas, from shared pattern counts. Tests check that sql/macros.sql gives the same results."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -24,18 +24,19 @@ class Overlap(NamedTuple):
 
 
 def fcd(shared: Counts, n_x: Counts) -> Distances:
-    """Equation 2. An empty dictionary shares nothing, so it is at 1 from everything."""
+    """Equation 2: the Fast Compression Distance. An empty dictionary shares nothing, so it is at 1 from everything."""
     size = np.maximum(n_x, 1.0)
     distances: Distances = (size - shared) / size
     return distances
 
 
 def ndd(shared: Counts, n_x: Counts, n_y: Counts) -> Distances:
+    """FCD made symmetric, by dividing by the larger dictionary."""
     return fcd(shared, np.maximum(n_x, n_y))
 
 
 def cosine(shared: Counts, n_x: Counts, n_y: Counts) -> Any:
-    """The added ones make two empty dictionaries equal."""
+    """Adding 1 to each count makes two empty dictionaries equal."""
     return (shared + 1.0) / np.sqrt((n_x + 1.0) * (n_y + 1.0))
 
 

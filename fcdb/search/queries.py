@@ -1,4 +1,4 @@
-"""Whatever stands for an image, turned into the pixels and dictionaries to search with."""
+"""Turning a query (a file, an image in memory or an id) into pixels and dictionaries."""
 
 import dataclasses
 import os
@@ -39,7 +39,7 @@ def id_of(reference: object) -> int | None:
 
 
 def name_of(reference: ImageRef) -> str | None:
-    """One spelling for an id or a file, however it was given; None for a picture in memory."""
+    """A canonical name for an id or a file; None for an image in memory."""
     if (image_id := id_of(reference)) is not None:
         return f"id:{image_id}"
     return os.path.abspath(os.path.expanduser(reference)) if isinstance(reference, str | os.PathLike) else None
@@ -48,8 +48,8 @@ def name_of(reference: ImageRef) -> str | None:
 def distinct_examples(
     images: Sequence[ImageRef], like: Sequence[ImageRef], unlike: Sequence[ImageRef]
 ) -> tuple[list[ImageRef], list[ImageRef]]:
-    """Each example once. An image cannot be on both sides, and the queries are on the side of `like`."""
-    wanted, unwanted = ({name_of(image) or at: image for at, image in enumerate(side)} for side in (like, unlike))
+    """Remove repeated examples. No image may be both liked and unliked, and the queries count as liked."""
+    wanted, unwanted = ({name_of(image) or i: image for i, image in enumerate(side)} for side in (like, unlike))
     for name in map(name_of, [*images, *like]):
         if name is not None and name in unwanted:
             raise OptionError(f"{name} is both wanted and unwanted; give it on one side only")
@@ -57,7 +57,7 @@ def distinct_examples(
 
 
 def buffer_if_pipe(reference: ImageRef) -> ImageRef:
-    """For a query that is read more than once, which a pipe cannot be."""
+    """Read a pipe into memory, for a query that is read more than once."""
     with suppress(OSError, ValueError):
         if isinstance(reference, str | os.PathLike) and stat.S_ISFIFO(os.stat(reference).st_mode):
             with open(reference, "rb") as pipe:
@@ -95,13 +95,9 @@ def pixels_of(
 
 
 def prepare(
-    references: Sequence[ImageRef],
-    recipe: Recipe,
-    views: Sequence[str],
-    shards: ShardSet,
-    region: Box | None = None,
+    references: Sequence[ImageRef], recipe: Recipe, views: Sequence[str], shards: ShardSet, region: Box | None = None
 ) -> list[Query]:
-    """An id needs no file, unless it comes with a region."""
+    """The dictionaries of each query. Those of an id come from the index, unless a region is given."""
     ids = [id_of(reference) for reference in references]
     wanted = [image_id for image_id in ids if image_id is not None]
     stored = shards.dictionaries(wanted, views) if wanted else {}

@@ -1,7 +1,7 @@
-"""Ranking the images of one file against queries, by either engine."""
+"""Ranking the images of one index file against queries, by SQL or through the postings cache."""
 
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from fcdb.common.work import Progress, chunks, cores, parallel_map, silent
 from fcdb.db.sqltext import Connection, Ids, temporary
 from fcdb.features.dictionaries import Dictionaries
 from fcdb.search.measures import MEASURES, Distances, Measure
-from fcdb.search.postings.cache import InconsistentError, Postings, can_be_kept, current_postings
+from fcdb.search.postings.cache import InconsistentError, Postings, can_be_saved, current_postings
 from fcdb.store.images import ids_where
 from fcdb.store.index_file import Store
 from fcdb.store.pattern_rows import PatternLists, as_rows
@@ -26,7 +26,7 @@ _SIZES = ", ".join(view.size_column for view in VIEW_TABLES.values())
 _MANY_QUERIES = 16
 _POSITION_BITS = 28
 _BLOCK_CELLS = 200_000
-"""Distances worked out at a time: few enough for the temporaries to stay in the processor's cache."""
+"""Distances computed at a time: few enough for the temporary arrays to stay in the CPU cache."""
 
 
 class Ranking(NamedTuple):
@@ -82,7 +82,7 @@ def _by_postings(
 
     def rank(block: Sequence[Dictionaries]) -> list[Ranking]:
         lists = {view: PatternLists.of([query[view] for query in block]) for view in measure.views}
-        distances = postings.distances(measure, lists, alone=len(queries) == 1)[:, columns]
+        distances = postings.distances(measure, lists, single_query=len(queries) == 1)[:, columns]
         return [
             Ranking(ids[top], row[top]) for row, top in zip(distances, nearest_first(distances, limit), strict=True)
         ]
@@ -96,9 +96,7 @@ def _by_postings(
 def _wants_postings(store: Store, engine: str, queries: int) -> bool:
     if engine != "auto":
         return engine == "postings"
-    if queries >= _MANY_QUERIES:
-        return True
-    return store.count() >= LARGE_INDEX and can_be_kept(store)
+    return queries >= _MANY_QUERIES or (store.count() >= LARGE_INDEX and can_be_saved(store))
 
 
 def rank(
@@ -109,10 +107,8 @@ def rank(
         allowed = None if request.where is None else ids_where(connection, request.where)
         postings = None
         if _wants_postings(store, request.engine, len(queries)):
-            try:
+            with suppress(InconsistentError):  # fall back on SQL, which reads the rows as they now are
                 postings = current_postings(store, connection, measure.views, progress)
-            except InconsistentError:
-                postings = None  # SQL is the definition, and reads the rows as they now are
         if postings:
             rankings = _by_postings(postings, measure, queries, allowed, request.limit)
         else:

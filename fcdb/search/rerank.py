@@ -1,18 +1,19 @@
 """Refining a ranking through the graph of its nearest images."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fcdb.features.dictionaries import Dictionaries
 from fcdb.search.measures import Distances, Measure, Overlap
 from fcdb.search.ranking import nearest_first
 from fcdb.store.pattern_rows import PatternLists
 
 SHORTLIST = 600
 
-_REACH = 100
+_RANK_DECAY = 100
 _DAMPING = 0.98
 _STEPS = 40
 _COLUMNS_AT_ONCE = 16_384
@@ -49,11 +50,11 @@ def shared_among(lists: PatternLists) -> NDArray[np.float64]:
     return shared
 
 
-def distances_among(measure: Measure, lists: Mapping[str, PatternLists]) -> Distances:
-    overlaps = {
-        view: Overlap(shared_among(lists[view]), lists[view].sizes()[:, None], lists[view].sizes())
-        for view in measure.views
-    }
+def distances_among(measure: Measure, images: Sequence[Dictionaries]) -> Distances:
+    overlaps = {}
+    for view in measure.views:
+        lists = PatternLists.of([image[view] for image in images])
+        overlaps[view] = Overlap(shared_among(lists), lists.sizes()[:, None], lists.sizes())
     return measure.distance(overlaps)
 
 
@@ -62,20 +63,20 @@ def refine(distances: Distances, among: NDArray[Any], sources: NDArray[np.float6
 
     A score diffuses from the query along links between images that rank each other highly. Ranks, unlike
     distances, mean the same in a crowded part of the collection as in a sparse one.
-    With `sources`, `among` begins with as many images in place of the one query, and each gives off that much.
+    With `sources`, `among` begins with as many images in place of the one query, and these are their weights.
     """
     sources = np.ones(1) if sources is None else sources
     n, first = len(among), len(sources)
     ranks = np.arange(1, n + 1, dtype=np.float32)
-    pull = np.empty((n, n), np.float32)
-    np.put_along_axis(pull, nearest_first(among, n), np.exp(-ranks / _REACH) / ranks, axis=1)
-    links = pull * pull.T
+    affinity = np.empty((n, n), np.float32)
+    np.put_along_axis(affinity, nearest_first(among, n), np.exp(-ranks / _RANK_DECAY) / ranks, axis=1)
+    links = affinity * affinity.T
     np.fill_diagonal(links, 0)
     links *= _DAMPING / np.maximum(links.sum(axis=1, keepdims=True), 1e-30)
     score = np.zeros(n, np.float32)
     for _ in range(_STEPS):
         score[:first] += sources
         score = links @ score
-    # The best hit and any exact copies stay first: no neighbourhood knows better than the match itself.
+    # The best hit and any exact copies stay first: a direct match outranks any evidence from neighbours.
     score[first : first + max(1, int(np.count_nonzero(distances[: n - first] == 0)))] = np.inf
     return np.append(np.argsort(-score[first:], kind="stable"), np.arange(n - first, len(distances)))

@@ -1,7 +1,8 @@
-"""From the files, folders and ids that a user names to the images that they mean."""
+"""Resolving the files, folders and ids that a user names into images."""
 
 import os
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,15 +39,20 @@ def select(connection: Connection, references: Sequence[ImageRef]) -> Ids:
     return np.array(sorted(chosen), np.int64)
 
 
-def expand_folders(references: Sequence[ImageRef]) -> list[tuple[ImageRef, bool]]:
-    """Each folder replaced by the image files in it, which are marked True."""
-    opened: list[tuple[ImageRef, bool]] = []
+class Expanded(NamedTuple):
+    reference: ImageRef
+    from_folder: bool
+
+
+def expand_folders(references: Sequence[ImageRef]) -> list[Expanded]:
+    """Replace each folder by the image files in it."""
+    expanded: list[Expanded] = []
     for reference in references:
         if isinstance(reference, str | os.PathLike) and os.path.isdir(folder := os.path.expanduser(reference)):
             found = scan([Root(0, os.path.realpath(folder))], [], (), "", silent).files
             if not found:
                 raise ImageError(f"there are no images in {folder}")
-            opened += [(path, True) for path in sorted(found)]
+            expanded += [Expanded(path, from_folder=True) for path in sorted(found)]
         else:
-            opened.append((reference, False))
-    return opened
+            expanded.append(Expanded(reference, from_folder=False))
+    return expanded

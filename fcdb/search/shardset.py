@@ -1,4 +1,4 @@
-"""The files of an index, one or many, and where work on them runs."""
+"""The files (shards) of an index, one or many, with look-ups across them."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -28,7 +28,7 @@ def _dictionaries(connection: Connection, ids: Sequence[int] | Ids, views: Seque
     found: dict[int, Dictionaries] = {}
     for part in chunks(sorted(set(records.possible_ids(map(int, ids)))), 4096):
         lists = {view: pattern_lists(connection, view, np.array(part)) for view in views}
-        found |= {image_id: {view: lists[view].item(at) for view in views} for at, image_id in enumerate(part)}
+        found |= {image_id: {view: lists[view].item(i) for view in views} for i, image_id in enumerate(part)}
     # Only an id with no patterns at all needs looking up: it is in another shard, unknown, or very plain.
     blank = [image_id for image_id, dictionaries in found.items() if not any(map(len, dictionaries.values()))]
     for image_id in set(blank) - records.images_by_id(connection, blank).keys() if blank else ():
@@ -37,7 +37,7 @@ def _dictionaries(connection: Connection, ids: Sequence[int] | Ids, views: Seque
 
 
 class ShardSet:
-    """Runs here. A single file is a set of one; `fcdb.shards` has the set that runs on Dask workers."""
+    """Runs work in this process. A single file is a set of one; `fcdb.shards` has a subclass that runs on Dask."""
 
     is_remote = False
 
@@ -45,7 +45,7 @@ class ShardSet:
         self.stores = stores
         self.progress = progress
         self.compiled = compiled
-        """Which path makes the dictionaries of queries; None is the quicker."""
+        """Whether query dictionaries are made with numba; None chooses the quicker way."""
 
     def map(self, function: Callable[..., T], *arguments: Any) -> list[T]:
         """`function(store, *arguments)` for each file."""
@@ -67,19 +67,22 @@ class ShardSet:
             yield
 
     def require_current_recipe(self) -> None:
-        """Before patterns that are made now are compared with the index's."""
+        """Call before comparing newly extracted patterns with the stored ones."""
         if self.stores[0].exists():
             self.stores[0].require_current_recipe()
 
     def recipe(self) -> Recipe:
         return self.stores[0].recipe() if self.stores[0].exists() else Recipe()
 
-    def _gather(self, function: Callable[..., dict[int, T]], *arguments: Any) -> dict[int, T]:
-        """Look-ups by id always run here: they take less time than a round trip to a cluster."""
-        return {key: value for part in ShardSet.map(self, _read, function, *arguments) for key, value in part.items()}
+    def read(self, reader: Callable[..., T], *arguments: Any) -> list[T]:
+        """`reader(connection, *arguments)` for each file, in this process: quicker than a round trip to a cluster."""
+        return ShardSet.map(self, _read, reader, *arguments)
+
+    def gather(self, reader: Callable[..., dict[int, T]], *arguments: Any) -> dict[int, T]:
+        return {key: value for part in self.read(reader, *arguments) for key, value in part.items()}
 
     def images(self, ids: Sequence[int] | Ids) -> dict[int, IndexedImage]:
-        return self._gather(records.images_by_id, ids)
+        return self.gather(records.images_by_id, ids)
 
     def image(self, image_id: int) -> IndexedImage:
         if found := self.images([image_id]):
@@ -87,10 +90,10 @@ class ShardSet:
         raise records.no_such_image(image_id)
 
     def thumbnails(self, ids: Sequence[int] | Ids) -> dict[int, bytes]:
-        return self._gather(records.thumbnails_by_id, ids)
+        return self.gather(records.thumbnails_by_id, ids)
 
     def overviews(self, ids: Sequence[int] | Ids) -> dict[int, bytes]:
-        return self._gather(records.overviews_by_id, ids)
+        return self.gather(records.overviews_by_id, ids)
 
     def dictionaries(self, ids: Sequence[int] | Ids, views: Sequence[str]) -> dict[int, Dictionaries]:
-        return self._gather(_dictionaries, ids, views)
+        return self.gather(_dictionaries, ids, views)

@@ -232,19 +232,19 @@ def graph_of(index):
 
 @pytest.mark.parametrize(("texture", "patterns"), [(True, 10**7), (True, 9000), (False, 9000)])
 def test_neighbours_are_those_of_a_search_in_parts_of_any_size(monkeypatch, texture, patterns):
-    monkeypatch.setattr(neighbours, "_PATTERNS_A_PART", patterns)
+    monkeypatch.setattr(neighbours, "_PATTERNS_PER_PART", patterns)
     fill("set", 40)
     with fcdb.Index(recipe=fcdb.Recipe(texture=texture)) as index:
         index.add("set")
         _, graph = graph_of(index)
         if texture:
-            odds = 1.5 / graph.likeness.astype(float) - 1.5
+            odds = 1.5 / graph.similarity.astype(float) - 1.5
             exact = index.neighbours(neighbours.NEAREST, "blend").distance.reshape(odds.shape)
             assert 1 - 1 / (1 + odds**6) == pytest.approx(exact, abs=1e-5)
         else:
             unshared = index.matrix("fcd")
             cosines = np.sqrt((1 - unshared) * (1 - unshared.T))
-            assert graph.likeness == pytest.approx(np.take_along_axis(cosines, graph.nearest, 1), abs=0.01)
+            assert graph.similarity == pytest.approx(np.take_along_axis(cosines, graph.nearest, 1), abs=0.01)
 
 
 def test_kept_neighbours_follow_the_index(empty, monkeypatch):

@@ -94,7 +94,7 @@ def test_hits_and_traces_as_geojson(cli):
     save("patch.tif", np.rot90(terrain()[70:130, 120:180]))
     [traced] = cli("trace", "patch.tif", "-f", "geojson").json["features"]
     assert np.allclose(np.mean(rings(traced["geometry"])[0][:4], axis=0), point, rtol=0, atol=2e-4)
-    assert "no ground at longitude -3" in cli("search", "--at", "-3,4").err
+    assert "no image at longitude -3" in cli("search", "--at", "-3,4").err
     assert "in that order" in cli("search", "--at", "45,-122").err
     assert cli("search", "--at", "here").status == cli("search", "patch.tif", "--at", "1,2").status == 2
 
@@ -215,5 +215,5 @@ def test_a_key_can_show_accents():
         ImageFont.truetype("DejaVuSans.ttf")
     except OSError:
         pytest.skip("DejaVu is not installed")
-    keys = [map_images._with_key(Image.new("RGB", (640, 640)), [((9, 9, 9), name)]) for name in ("forêt", "forèt")]
+    keys = [map_images._with_legend(Image.new("RGB", (640, 640)), [((9, 9, 9), name)]) for name in ("forêt", "forèt")]
     assert keys[0].tobytes() != keys[1].tobytes()

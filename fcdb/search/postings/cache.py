@@ -36,7 +36,7 @@ class InconsistentError(IndexFileError):
 
 
 @dataclass
-class _Placed:
+class _OpenSegment:
     segment: Segment
     positions: NDArray[np.int64]
     """Where each of its images is among the index's, or -1 if it is outdated."""
@@ -58,35 +58,39 @@ class Postings:
     ids: Ids
     fingerprints: NDArray[np.uint64]
     sizes: dict[str, NDArray[np.int64]]
-    views: dict[str, list[_Placed]] = field(default_factory=dict)
+    views: dict[str, list[_OpenSegment]] = field(default_factory=dict)
     used: bool = False
 
-    def shared(self, view: str, queries: PatternLists, alone: bool) -> NDArray[np.uint16]:
+    def shared(self, view: str, queries: PatternLists, single_query: bool) -> NDArray[np.uint16]:
         shared = np.zeros((len(queries.starts) - 1, len(self.ids)), np.uint16)
         # Loading numba would triple the time of a process that searches once.
-        if alone and not self.used:
-            for placed in self.views[view]:
-                live = placed.positions >= 0
-                shared[0, placed.positions[live]] = placed.segment.count(queries.item(0))[live]
+        if single_query and not self.used:
+            for opened in self.views[view]:
+                live = opened.positions >= 0
+                shared[0, opened.positions[live]] = opened.segment.count(queries.item(0))[live]
             return shared
         from fcdb.search.postings.compiled_count import count_into
 
-        # Many queries come here on many threads already; a single one shares out the segments.
-        threads = min(cores(), 1 + len(self.views[view]) // 3) if alone else 1
-        list(parallel_map(lambda at: count_into(at.segment, queries, at.positions, shared), self.views[view], threads))
+        # Many queries come here on many threads already; a single query gets a thread for every few segments.
+        threads = min(cores(), 1 + len(self.views[view]) // 3) if single_query else 1
+        parts = self.views[view]
+        list(parallel_map(lambda part: count_into(part.segment, queries, part.positions, shared), parts, threads))
         return shared
 
-    def distances(self, measure: Measure, queries: dict[str, PatternLists], *, alone: bool = False) -> Distances:
-        """A row for each query, a column for each image. `alone` says that this is a search by itself."""
+    def distances(self, measure: Measure, queries: dict[str, PatternLists], *, single_query: bool = False) -> Distances:
+        """A row for each query, a column for each image."""
         overlaps = {
-            view: Overlap(self.shared(view, queries[view], alone), queries[view].sizes()[:, None], self.sizes[view])
+            view: Overlap(
+                self.shared(view, queries[view], single_query), queries[view].sizes()[:, None], self.sizes[view]
+            )
             for view in measure.views
         }
         self.used = True
         return measure.distance(overlaps)
 
 
-def _read_images(connection: Connection, generation: str) -> Postings:
+def read_images(connection: Connection, generation: str = "") -> Postings:
+    """The ids, fingerprints and dictionary sizes of all the images, with no segments yet."""
     sizes = ", ".join(view.size_column for view in VIEW_TABLES.values())
     rows = connection.execute(
         f"SELECT image_id, coalesce(fingerprint, 0) AS fingerprint, {sizes} "
@@ -105,45 +109,55 @@ def _files(folder: str, pattern: str) -> list[str]:
     return sorted(glob.glob(os.path.join(glob.escape(folder), pattern)))
 
 
-def _place(postings: Postings, segment: Segment, path: str | None) -> _Placed:
-    at = np.searchsorted(postings.ids, segment.image_ids).clip(max=len(postings.ids) - 1)
-    same = (postings.ids[at] == segment.image_ids) & (postings.fingerprints[at] == segment.fingerprints)
+def current_positions(
+    ids: Ids, fingerprints: NDArray[np.uint64], old_ids: Ids, old_fingerprints: NDArray[np.uint64]
+) -> NDArray[np.int64]:
+    """The position in `ids` of each cached image, or -1 if it has since been removed or changed."""
+    found = np.searchsorted(ids, old_ids).clip(max=len(ids) - 1)
+    return np.where((ids[found] == old_ids) & (fingerprints[found] == old_fingerprints), found, -1)
+
+
+def _open_segment(postings: Postings, segment: Segment, path: str | None) -> _OpenSegment:
+    positions = current_positions(postings.ids, postings.fingerprints, segment.image_ids, segment.fingerprints)
     stamp = None
     with suppress(OSError):
         stamp = segments.stamp(path) if path else None
-    return _Placed(segment, np.where(same, at, -1), path, stamp)
+    return _OpenSegment(segment, positions, path, stamp)
 
 
-def _live(placed: _Placed) -> NDArray[np.int64]:
-    return placed.positions[placed.positions >= 0]
+def _live(opened: _OpenSegment) -> NDArray[np.int64]:
+    return opened.positions[opened.positions >= 0]
 
 
-def _runs(positions: NDArray[np.int64], sizes: NDArray[np.int64]) -> Iterator[NDArray[np.int64]]:
+def batches(positions: NDArray[np.int64], sizes: NDArray[np.int64], max_rows: int) -> Iterator[NDArray[np.int64]]:
+    """Split images into runs that fit in one segment and have about `max_rows` patterns at most."""
     while len(positions):
-        fitting = int(np.searchsorted(sizes[positions[:MAX_IMAGES]].cumsum(), _MAX_ROWS))
-        yield positions[: max(1, fitting)]
-        positions = positions[max(1, fitting) :]
+        fitting = max(1, int(np.searchsorted(sizes[positions[:MAX_IMAGES]].cumsum(), max_rows)))
+        yield positions[:fitting]
+        positions = positions[fitting:]
 
 
-def _reuse(postings: Postings, folder: str, view: str) -> tuple[list[_Placed], NDArray[np.int64], list[str]]:
+def _reusable_segments(
+    postings: Postings, folder: str, view: str
+) -> tuple[list[_OpenSegment], NDArray[np.int64], list[str]]:
     """The segments worth keeping, the images that they lack, and the files of the others."""
     paths = _files(folder, f"{view}-*{SUFFIX}")
-    found = [_place(postings, segment, path) for path in paths if (segment := segments.load(path))]
+    found = [_open_segment(postings, segment, path) for path in paths if (segment := segments.load(path))]
     missing = np.ones(len(postings.ids), bool)
     kept = []
-    for placed in sorted(found, key=lambda placed: -len(_live(placed))):
-        placed.positions[~missing[placed.positions]] = -1
-        if 2 * len(_live(placed)) >= len(placed.positions):
-            missing[_live(placed)] = False
-            kept.append(placed)
-    # A new segment takes in those no larger than itself, as a binary counter carries: many small
+    for opened in sorted(found, key=lambda opened: -len(_live(opened))):
+        opened.positions[~missing[opened.positions]] = -1
+        if 2 * len(_live(opened)) >= len(opened.positions):
+            missing[_live(opened)] = False
+            kept.append(opened)
+    # A new segment absorbs those no larger than itself, as a binary counter carries: many small
     # additions leave few segments, and no addition rebuilds much more than its own size on average.
     while kept and len(_live(kept[-1])) <= missing.sum() <= MAX_IMAGES - len(_live(kept[-1])):
         missing[_live(kept.pop())] = True
-    return kept, np.flatnonzero(missing), sorted(set(paths) - {placed.path for placed in kept})
+    return kept, np.flatnonzero(missing), sorted(set(paths) - {opened.path for opened in kept})
 
 
-def _sweep(folder: str) -> None:
+def _delete_leftovers(folder: str) -> None:
     """Delete segments of other layouts, and what killed builds left."""
     for path in _files(folder, "*.postings"):
         if not path.endswith(SUFFIX):
@@ -154,30 +168,30 @@ def _sweep(folder: str) -> None:
                 os.remove(path)
 
 
-def _bring_up(postings: Postings, store: Store, connection: Connection, view: str, progress: Progress) -> None:
+def _update_view(postings: Postings, store: Store, connection: Connection, view: str, progress: Progress) -> None:
     if stored_patterns(connection, view) != postings.sizes[view].sum():
         raise InconsistentError(f"the tables of {store.path} disagree with each other; run `fcdb check`")
     if not len(postings.ids):
         postings.views[view] = []
         return
-    kept, missing, unwanted = _reuse(postings, store.cache_folder, view)
+    kept, missing, unwanted = _reusable_segments(postings, store.cache_folder, view)
     for path in unwanted:
         segments.delete(path)
     done, stage = 0, f"Building the {view} postings cache"
-    for run in _runs(missing, postings.sizes[view]):
+    for batch in batches(missing, postings.sizes[view], _MAX_ROWS):
         progress(stage, done, len(missing))
         from fcdb.search.postings.inversion import invert
 
-        _sweep(store.cache_folder)
-        ids = postings.ids[run]
-        segment = invert(*pattern_rows(connection, view, ids), ids, postings.fingerprints[run])
+        _delete_leftovers(store.cache_folder)
+        ids = postings.ids[batch]
+        segment = invert(*pattern_rows(connection, view, ids), ids, postings.fingerprints[batch])
         saved = None
         with suppress(OSError):  # where the cache cannot be written, the segment stays in memory
             saved = segments.save(segment, store.cache_folder, view)
         mapped = segments.load(saved) if saved else None
-        kept.append(_place(postings, mapped or segment, saved if mapped else None))
+        kept.append(_open_segment(postings, mapped or segment, saved if mapped else None))
         del segment
-        done += len(run)
+        done += len(batch)
         progress(stage, done, len(missing))
     postings.views[view] = kept
 
@@ -193,19 +207,19 @@ def current_postings(store: Store, connection: Connection, views: Sequence[str],
     with _locks.setdefault(store.path, threading.Lock()):
         postings = _open.get(store.path)
         if postings is None or postings.generation != generation:
-            postings = _open[store.path] = _read_images(connection, generation)
+            postings = _open[store.path] = read_images(connection, generation)
         for view in views:
-            if not all(placed.is_intact() for placed in postings.views.get(view, ())):
+            if not all(opened.is_intact() for opened in postings.views.get(view, ())):
                 # Unmapped as soon as no search uses them, since Windows deletes no mapped file.
-                others = {name: placed for name, placed in postings.views.items() if name != view}
+                others = {name: opened for name, opened in postings.views.items() if name != view}
                 postings = _open[store.path] = replace(postings, views=others)
         for view in views:
             if view not in postings.views:
-                _bring_up(postings, store, connection, view, progress)
+                _update_view(postings, store, connection, view, progress)
         return postings
 
 
-def can_be_kept(store: Store) -> bool:
+def can_be_saved(store: Store) -> bool:
     """Whether the cache exists or can be made, so that building it pays beyond this process."""
     folder = store.cache_folder
     if os.path.exists(folder):
@@ -223,7 +237,7 @@ def discard(store: Store) -> None:
 
 
 def discard_damaged(store: Store) -> None:
-    """Verify every checksum, which also finds decay that left a file's times alone."""
+    """Verify every checksum, which also finds corruption that left a file's times alone."""
     forget(store)  # Windows deletes no file that is still mapped
     for path in _files(store.cache_folder, f"*{SUFFIX}"):
         with suppress(OSError):

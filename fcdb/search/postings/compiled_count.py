@@ -1,16 +1,10 @@
-"""The compiled count over a segment. `Segment.count` gives the same numbers."""
+"""Counting a query's patterns in a segment, with numba. `Segment.count` gives the same numbers without it."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fcdb.common.jit import inner, kernel
-from fcdb.search.postings.segment import DENSE, SCRAMBLE, Segment
+from fcdb.search.postings.segment import DENSE, I64, SCRAMBLE, U16, U32, U64, Segment
 from fcdb.store.pattern_rows import PatternLists
-
-U64 = NDArray[np.uint64]
-U32 = NDArray[np.uint32]
-U16 = NDArray[np.uint16]
-I64 = NDArray[np.int64]
 
 _PLANES = 17
 _BITS_TO_BYTES = np.unpackbits(np.arange(256, dtype=np.uint8), bitorder="little").view(np.uint64)
@@ -64,8 +58,8 @@ def _add_bitmaps(bitmaps: U64, rows: I64, counts: U16) -> None:
         unsliced = np.zeros(words * 8, np.uint64)
         for plane in range(base, min(base + 8, depth)):
             eights = planes[plane].view(np.uint8)
-            for at in range(len(unsliced)):
-                unsliced[at] |= _BITS_TO_BYTES[eights[at]] << np.uint64(plane - base)
+            for j in range(len(unsliced)):
+                unsliced[j] |= _BITS_TO_BYTES[eights[j]] << np.uint64(plane - base)
         digits = unsliced.view(np.uint8)
         for image in range(len(counts)):
             counts[image] += np.uint16(digits[image]) << base
@@ -96,9 +90,9 @@ def _count(
                 low[i] += patterns[low[i]] < query[i]
         found = 0
         for i in range(len(query)):
-            for at in range(low[i], high[i]):
-                if patterns[at] == query[i]:
-                    low[found] = at
+            for j in range(low[i], high[i]):
+                if patterns[j] == query[i]:
+                    low[found] = j
                     found += 1
                     break
         for i in range(found):
@@ -114,8 +108,8 @@ def _count(
                 rows[dense] = (firsts[i] - DENSE) << 16 | postings[low[i] + 1]
                 dense += 1
             else:
-                for at in range(np.uint64(low[i]), np.uint64(high[i])):
-                    counts[postings[at]] += 1
+                for j in range(np.uint64(low[i]), np.uint64(high[i])):
+                    counts[postings[j]] += 1
         _add_bitmaps(bitmaps, rows[:dense], counts)
         row = shared[number]
         for image in range(len(positions)):

@@ -5,22 +5,18 @@ from numpy.typing import NDArray
 
 from fcdb.common.jit import kernel
 from fcdb.db.sqltext import Ids
-from fcdb.search.postings.segment import DENSE, LOCAL_BITS, MAX_IMAGES, SCRAMBLE, Segment
+from fcdb.search.postings.segment import DENSE, I64, LOCAL_BITS, MAX_IMAGES, SCRAMBLE, U16, U32, U64, Segment
 from fcdb.store.pattern_rows import position_table
 
 _LOW = np.uint64(LOCAL_BITS)
 _HIGH = np.uint64(64 - LOCAL_BITS)
 _LOCAL = np.uint64(MAX_IMAGES - 1)
 _DENSE_SHARE = 96
-"""Adding a bitmap costs about as much as adding a list of one in this many of the images."""
-
-U64 = NDArray[np.uint64]
+"""A pattern in over 1/96 of the images gets a bitmap: from there on, adding one is cheaper than adding a list."""
 
 
 @kernel
-def _partition(
-    patterns: U64, owners: NDArray[np.int32], first_id: int, local: NDArray[np.uint16]
-) -> tuple[U64, NDArray[np.int64]]:
+def _partition(patterns: U64, owners: NDArray[np.int32], first_id: int, local: U16) -> tuple[U64, I64]:
     """Group by the pattern's top bits. That frees as many for the image, so one 64-bit key holds both."""
     bounds = np.zeros(MAX_IMAGES + 1, np.int64)
     for pattern in patterns:
@@ -38,13 +34,7 @@ def _partition(
 
 @kernel
 def _encode(
-    keys: U64,
-    bounds: NDArray[np.int64],
-    longest_list: int,
-    patterns: U64,
-    starts: NDArray[np.uint32],
-    postings: NDArray[np.uint16],
-    bitmaps: U64,
+    keys: U64, bounds: I64, longest_list: int, patterns: U64, starts: U32, postings: U16, bitmaps: U64
 ) -> tuple[int, int, int]:
     """Fill the four arrays from sorted keys, and return how much of them is used. Empty ones only measure."""
     filling = len(starts) > 0
@@ -58,12 +48,12 @@ def _encode(
             dense = stop - start > longest_list
             if filling:
                 patterns[n_patterns] = np.uint64(bucket) << _HIGH | keys[start] >> _LOW
-                for at in range(start, stop):
-                    image = np.int64(keys[at] & _LOCAL)
+                for row in range(start, stop):
+                    image = np.int64(keys[row] & _LOCAL)
                     if dense:
                         bitmaps[n_bitmaps, image >> 6] |= np.uint64(1) << np.uint64(image & 63)
                     else:
-                        postings[n_postings + at - start] = image
+                        postings[n_postings + row - start] = image
                 if dense:
                     postings[n_postings] = DENSE | n_bitmaps >> 16
                     postings[n_postings + 1] = n_bitmaps & 0xFFFF
@@ -83,9 +73,7 @@ def invert(owners: NDArray[np.int32], patterns: U64, ids: Ids, fingerprints: U64
     for start, stop in zip(bounds[:-1].tolist(), bounds[1:].tolist(), strict=True):
         keys[start:stop].sort()
 
-    def arrays(
-        patterns: int, starts: int, postings: int, bitmaps: int
-    ) -> tuple[U64, NDArray[np.uint32], NDArray[np.uint16], U64]:
+    def arrays(patterns: int, starts: int, postings: int, bitmaps: int) -> tuple[U64, U32, U16, U64]:
         return (
             np.zeros(patterns, np.uint64),
             np.zeros(starts, np.uint32),

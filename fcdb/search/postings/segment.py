@@ -17,6 +17,11 @@ from xxhash import xxh3_64
 from fcdb.common import system
 from fcdb.store.schema.creation import draft_of
 
+U64 = NDArray[np.uint64]
+U32 = NDArray[np.uint32]
+U16 = NDArray[np.uint16]
+I64 = NDArray[np.int64]
+
 LOCAL_BITS = 14
 MAX_IMAGES = 1 << LOCAL_BITS
 DENSE = 0x8000
@@ -31,41 +36,40 @@ _ALIGNMENT = 64
 
 @dataclass(frozen=True, eq=False)
 class Segment:
-    image_ids: NDArray[np.int64]
-    fingerprints: NDArray[np.uint64]
+    image_ids: I64
+    fingerprints: U64
     """With its id, says which version of an image this segment holds."""
-    directory: NDArray[np.uint32]
+    directory: U32
     """Where in `patterns` each value of the top bits begins. Its length is a power of two, plus one."""
-    patterns: NDArray[np.uint64]
-    starts: NDArray[np.uint32]
-    postings: NDArray[np.uint16]
-    bitmaps: NDArray[np.uint64]
+    patterns: U64
+    starts: U32
+    postings: U16
+    bitmaps: U64
 
-    def count(self, query: NDArray[np.uint64]) -> NDArray[np.uint16]:
+    def count(self, query: U64) -> U16:
         """How many of the query's patterns each image has, without numba."""
         size, query = len(self.image_ids), query * SCRAMBLE
         # Walking from the directory touches one page for each pattern; a binary search would touch many.
         buckets = (query >> np.uint64(65 - (len(self.directory) - 1).bit_length())).astype(np.int64)
         low = self.directory[buckets].astype(np.int64)
         lengths = self.directory[buckets + 1] - low
-        nearby = spread(low, lengths)
+        nearby = _concatenated_ranges(low, lengths)
         found = nearby[self.patterns[nearby] == np.repeat(query, lengths)]
 
         starts = self.starts[found].astype(np.int64)
         lengths = self.starts[found + 1] - starts
         first = self.postings[starts].astype(np.int64)
         dense = first >= DENSE
-        counts = np.bincount(self.postings[spread(starts[~dense], lengths[~dense])], minlength=size)
+        counts = np.bincount(self.postings[_concatenated_ranges(starts[~dense], lengths[~dense])], minlength=size)
         rows = (first[dense] - DENSE) << 16 | self.postings[starts[dense] + 1]
-        for at in range(0, len(rows), 255):
-            bits = np.unpackbits(self.bitmaps[rows[at : at + 255]].view(np.uint8), axis=1, bitorder="little")
+        for row in range(0, len(rows), 255):
+            bits = np.unpackbits(self.bitmaps[rows[row : row + 255]].view(np.uint8), axis=1, bitorder="little")
             counts += np.add.reduce(bits, axis=0, dtype=np.uint8)[:size]
         return counts.astype(np.uint16)
 
 
-def spread(starts: NDArray[np.int64], lengths: NDArray[np.int64]) -> NDArray[np.int64]:
-    """The ranges start .. start + length, end to end."""
-    positions: NDArray[np.int64] = np.repeat(starts - (lengths.cumsum() - lengths), lengths)
+def _concatenated_ranges(starts: I64, lengths: I64) -> I64:
+    positions: I64 = np.repeat(starts - (lengths.cumsum() - lengths), lengths)
     positions += np.arange(len(positions))
     return positions
 
@@ -76,12 +80,13 @@ def stamp(path: str) -> str:
     return f"{status.st_size} {status.st_mtime_ns} {system.change_time_ns(status)} {status.st_ino}"
 
 
-def _seal(path: str, known_good: str) -> None:
+def _mark_verified(path: str, known_good: str) -> None:
+    """Record the stamp at which the checksum was right, so that later loads need not read the whole file."""
     with suppress(OSError), open(path + ".seal", "w") as file:
         file.write(known_good)
 
 
-def _is_sealed(path: str, current: str) -> bool:
+def _is_verified(path: str, current: str) -> bool:
     try:
         with open(path + ".seal", "rb") as file:
             return file.read() == current.encode()
@@ -102,7 +107,7 @@ def save(segment: Segment, folder: str, view: str) -> str:
                     file.write(data)
                     checksum.update(data)
             file.flush()
-            os.fsync(file.fileno())  # the seal must not reach the disk before what it vouches for
+            os.fsync(file.fileno())  # the data must reach the disk before it is marked as verified
         path = os.path.join(folder, f"{view}-{checksum.hexdigest()}{SUFFIX}")
         try:
             system.replace(draft, path, wait=0)
@@ -110,7 +115,7 @@ def save(segment: Segment, folder: str, view: str) -> str:
             # Windows replaces no file that another process has mapped, but one of this name has these bytes.
             if not (system.is_sharing_violation(error) and checksum_holds(path)):
                 raise
-    _seal(path, stamp(path))
+    _mark_verified(path, stamp(path))
     return path
 
 
@@ -126,10 +131,10 @@ def load(path: str) -> Segment | None:
     """Map the file, or return None if it is damaged. It is read whole only if it changed since last checked."""
     try:
         current = stamp(path)
-        if not _is_sealed(path, current):
+        if not _is_verified(path, current):
             if not checksum_holds(path):
                 return None
-            _seal(path, current)
+            _mark_verified(path, current)
         with open(path, "rb") as file:
             data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
         arrays, offset = [], _HEADER_BYTES
