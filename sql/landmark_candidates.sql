@@ -1,7 +1,7 @@
 -- The images that share most landmarks with each query.
 --
--- `probes` has a row for each way of looking a query's landmark (`spot`) up: mirrored or not, and with its least
--- certain bits either way. `allowed` is the images that pass the user's condition.
+-- `probes` has a row for each variant of a query's landmark (`spot`): mirrored or not, and with its least
+-- certain bits flipped or not. `allowed` is the images that match the user's condition.
 WITH pairs AS (
     SELECT DISTINCT query, spot, mirrored, image_id
     FROM landmarks JOIN probes ON landmark >> 40 = key

@@ -74,7 +74,7 @@ CREATE TABLE structure_patterns (image_id INTEGER NOT NULL, block UTINYINT NOT N
 
 CREATE TABLE tint_patterns (image_id INTEGER NOT NULL, block UTINYINT NOT NULL, bits UBIGINT NOT NULL);
 
--- In image order, so that `image_id` takes no room.
+-- In image order, so that `image_id` compresses to almost nothing.
 CREATE TABLE landmarks (
     image_id INTEGER NOT NULL,
     landmark UBIGINT NOT NULL,

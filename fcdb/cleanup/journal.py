@@ -11,8 +11,8 @@ from fcdb.duplicates.outside.survey import Survey
 from fcdb.imaging.memory_limits import MAX_PIXELS
 from fcdb.indexing.indexer import apply_listing
 from fcdb.indexing.options import IndexOptions
+from fcdb.indexing.roots import Scope
 from fcdb.indexing.scan import Listing
-from fcdb.indexing.scope import Scope
 from fcdb.shards.handle import IndexHandle
 from fcdb.shards.manifest import shard_of
 from fcdb.store import tracking

@@ -1,4 +1,4 @@
-"""What an attached file defines, read without running any of it."""
+"""Lists the tables, views, macros and triggers of an attached file, without running any of them."""
 
 from collections import defaultdict
 from typing import NamedTuple
@@ -19,14 +19,14 @@ class StoredMacro(NamedTuple):
 
 
 class Catalog(NamedTuple):
-    """The schema `main`, where fcdb's statements look. Keys are in lower case, since SQL ignores case."""
+    """The contents of the schema `main`. Keys are in lower case, since SQL ignores case."""
 
     tables: dict[str, dict[str, Column]]
     views: set[str]
     macros: dict[str, list[StoredMacro]]
-    """With their overloads."""
+    """All the overloads of each name."""
     triggers: dict[str, str]
-    """The table that each is set on."""
+    """The table of each trigger."""
 
 
 _ENTRIES = """

@@ -1,4 +1,4 @@
-"""DuckDB's and the system's errors, put plainly and with the advice that fits their kind."""
+"""Turns DuckDB and OS errors into fcdb errors that say what to do next."""
 
 import errno
 import os
@@ -9,7 +9,7 @@ import duckdb
 
 from fcdb.errors import IndexFileError, SqlError
 
-_NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
+_DISK_FULL = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 _NO_ACCESS = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOENT, errno.ENOTDIR, errno.EISDIR, errno.ENAMETOOLONG)
 _DAMAGE = (
     duckdb.IOException,
@@ -33,8 +33,8 @@ def first_line(error: BaseException) -> str:
     return str(error).strip().partition("\n")[0]
 
 
-def _system_cause(error: BaseException) -> int | None:
-    """DuckDB has no field for the system's error, but ends its message with the system's own name for it."""
+def _errno_of(error: BaseException) -> int | None:
+    """The errno behind an error. DuckDB has no field for it, but ends its message with the OS's text for it."""
     if isinstance(error, OSError):
         return error.errno
     text = first_line(error).rstrip(".")
@@ -42,14 +42,14 @@ def _system_cause(error: BaseException) -> int | None:
 
 
 def advice_for(error: BaseException) -> str:
-    cause = _system_cause(error)
+    cause = _errno_of(error)
     if isinstance(error, duckdb.OutOfMemoryException):
         return "Free some memory and run it again"
     if isinstance(error, duckdb.PermissionException):
-        return "Something that is defined in it reaches for another file, which fcdb's own commands do not allow"
+        return "A view or macro in it reads another file, which fcdb's own commands do not allow"
     if isinstance(error, duckdb.ConstraintException | duckdb.DependencyException):
         return "A key or constraint that was added to it forbids this; drop that with `fcdb sql --write`"
-    if cause in _NO_ROOM:
+    if cause in _DISK_FULL:
         return "Finished batches are safe: free some disk space and run it again"
     if cause in _NO_ACCESS:
         return "Check the path and its permissions"
@@ -61,6 +61,7 @@ def advice_for(error: BaseException) -> str:
 
 @contextmanager
 def plain_errors(action: str, path: str) -> Iterator[None]:
+    """Raise IndexFileError for a DuckDB or OS error, and KeyboardInterrupt for an interrupted query."""
     try:
         yield
     except duckdb.InterruptException:
@@ -70,7 +71,7 @@ def plain_errors(action: str, path: str) -> Iterator[None]:
             raise KeyboardInterrupt from None
         raise
     except (duckdb.Error, OSError) as error:
-        if "KeyboardInterrupt" in str(error).replace(path, ""):  # DuckDB wraps one that strikes while it reads arrays
+        if "KeyboardInterrupt" in str(error).replace(path, ""):  # DuckDB wraps a Ctrl-C while it reads arrays
             raise KeyboardInterrupt from None
         text = first_line(error).rstrip(".")
         raise IndexFileError(f"cannot {action} the index {path}: {text}. {advice_for(error)}") from None

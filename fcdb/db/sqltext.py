@@ -1,4 +1,4 @@
-"""The .sql files, and the safe ways for names and data to reach a statement."""
+"""Safe ways to get names and values into a SQL statement: quoting, and temporary tables of Python columns."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -18,7 +18,7 @@ def identifier(name: str) -> str:
 
 
 def literal(text: str) -> str:
-    """For ATTACH and COPY, which take no parameters."""
+    """Quote a string for statements such as ATTACH and COPY, which take no parameters."""
     return "'" + text.replace("'", "''") + "'"
 
 
@@ -28,7 +28,7 @@ def as_text(name: str) -> str:
 
 
 def _integers(values: Sequence[Any]) -> NDArray[Any] | None:
-    """Whole numbers and Nones as a typed array. Left to itself, DuckDB picks a type that not all of them may fit."""
+    """Integers and Nones as a typed array, else None. DuckDB itself may infer a type too small for some."""
     present = [value for value in values if value is not None]
     if not present or not all(type(value) is int or isinstance(value, np.integer) for value in present):
         return None

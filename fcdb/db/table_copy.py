@@ -1,4 +1,4 @@
-"""Copying the rows of any table, a user's too, whatever its keys."""
+"""Copies and rebuilds tables, including users' own, in an order that their foreign keys allow."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -27,7 +27,7 @@ class StoredTable(NamedTuple):
 
 
 def stored_tables(connection: Connection) -> list[StoredTable]:
-    """The index's tables in the order they were made, so that a foreign key's target comes before it."""
+    """The attached file's tables, each after those that its foreign keys refer to."""
     rows = connection.execute(
         """SELECT schema_name, table_name, sql,
             (SELECT list(column_name ORDER BY column_index) FROM duckdb_columns() AS c
@@ -37,7 +37,7 @@ def stored_tables(connection: Connection) -> list[StoredTable]:
         FROM duckdb_tables() AS t WHERE database_name = ? ORDER BY table_oid""",
         [CATALOG],
     ).fetchall()
-    waiting = [StoredTable(*row[:4], [ForeignKey(*key) for key in row[4] or ()]) for row in rows]  # type: ignore[call-arg]
+    waiting = [StoredTable._make([*row, [ForeignKey(*key) for key in keys or ()]]) for *row, keys in rows]
     ordered: list[StoredTable] = []
     while waiting:  # an ALTER moves a table to the end of DuckDB's list
         names = {(table.schema, table.name.lower()) for table in waiting}
@@ -59,7 +59,7 @@ def _has_parent(key: ForeignKey, target: str) -> str:
 
 
 def copy_rows(connection: Connection, table: StoredTable, source: str, target: str, order: str = "") -> None:
-    """Fill the empty `target`. Rows that refer to others of their own table go in a generation at a time."""
+    """Fill the empty `target`. If the table refers to itself, parent rows are inserted before their children."""
     columns = ", ".join(map(identifier, table.columns))
     query = f"SELECT {columns} FROM {source} AS child"
     if own_keys := [key for key in table.foreign_keys if key.parent.lower() == table.name.lower()]:
@@ -67,13 +67,13 @@ def copy_rows(connection: Connection, table: StoredTable, source: str, target: s
         present = f"SELECT {columns} FROM {target}"
         while scalar(connection, f"INSERT INTO {target} {query} WHERE {ready} EXCEPT ALL {present}"):
             pass
-        # Nothing should be left. If something is, DuckDB's refusal is better than its loss.
+        # No rows should remain. Insert any that do, so that DuckDB raises an error and none is silently lost.
         query, order = f"{query} EXCEPT ALL {present}", ""
     connection.execute(f"INSERT INTO {target} {query} {order}")
 
 
 def set_aside(connection: Connection, tables: Sequence[StoredTable]) -> None:
-    """Drop these tables, parents first in the list, and keep their rows for `put_back`."""
+    """Drop these tables, which are listed parents first, and keep their rows in temporary tables for `put_back`."""
     for number, table in reversed(list(enumerate(tables))):
         name = table.name_in(CATALOG)
         connection.execute(f"CREATE TEMP TABLE aside_{number} AS FROM {name}; DROP TABLE {name}")
@@ -86,10 +86,10 @@ def put_back(connection: Connection, table: StoredTable, number: int, statement:
 
 
 @contextmanager
-def unreferenced(connection: Connection, parent: str) -> Iterator[None]:
-    """Within a transaction, do without the tables whose foreign keys lead to `parent`.
+def without_foreign_keys_to(connection: Connection, parent: str) -> Iterator[None]:
+    """Within a transaction, temporarily drop the tables whose foreign keys lead to `parent`.
 
-    DuckDB updates a list by deleting its row and inserting it again, which such a key would forbid.
+    DuckDB updates a list column by deleting the row and inserting it again, which such a key would forbid.
     """
     names, children = {parent}, []
     if scalar(connection, "SELECT count(*) FROM duckdb_constraints() WHERE lower(referenced_table) = ?", [parent]):

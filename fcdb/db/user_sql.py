@@ -1,4 +1,4 @@
-"""Users' own SQL, and its results."""
+"""Runs a user's own SQL and holds its result."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -24,7 +24,7 @@ _WORD = re.compile(rb"\w+")
 _STATEMENTS = ("install", "force", "update", "select", "from", "with", "insert", "create", "delete")
 
 
-def _optional(module: str) -> Any:
+def _import_extra(module: str) -> Any:
     try:
         return import_module(module)
     except ImportError:
@@ -48,7 +48,7 @@ class SqlResult:
         return (dict(zip(self.columns, row, strict=True)) for row in self.rows)
 
     def to_arrow(self) -> "pyarrow.Table":
-        arrow = _optional("pyarrow")
+        arrow = _import_extra("pyarrow")
         with duckdb.connect() as connection:
             nulls = ", ".join(f"NULL::{kind}" for kind in self.types)
             kinds = connection.sql(f"SELECT {nulls}").to_arrow_table().schema.types if nulls else []
@@ -61,11 +61,11 @@ class SqlResult:
         return arrow.Table.from_arrays(arrays, names=self.columns)
 
     def to_pandas(self) -> "pandas.DataFrame":
-        return _optional("pandas").DataFrame.from_records(self.rows, columns=self.columns)
+        return _import_extra("pandas").DataFrame.from_records(self.rows, columns=self.columns)
 
 
-def _distinct(names: Sequence[str]) -> list[str]:
-    """A join may repeat a column's name, and a row object would then lose a value."""
+def _unique_names(names: Sequence[str]) -> list[str]:
+    """Number repeated column names, as a join may give, so that a row loses no value as a dict."""
     seen: list[str] = []
     for name in names:
         unique, number = name, 0
@@ -77,14 +77,14 @@ def _distinct(names: Sequence[str]) -> list[str]:
 
 
 def _keywords(query: str) -> list[list[str]]:
-    """Those of each statement, by DuckDB's own tokens, so that comments and strings do not count."""
+    """The words of each statement, from DuckDB's tokenizer, so that comments and strings do not count."""
     text = query.encode()
     statements: list[list[str]] = [[]]
-    for at, kind in duckdb.tokenize(query):
-        if text[at : at + 1] == b";":
+    for start, kind in duckdb.tokenize(query):
+        if text[start : start + 1] == b";":
             statements.append([])
         elif kind != duckdb.token_type.comment:
-            word = _WORD.match(text, at)
+            word = _WORD.match(text, start)
             statements[-1].append(word[0].decode().lower() if word else "")
     return [words for words in statements if words]
 
@@ -158,5 +158,5 @@ def run_sql(
         finally:
             with suppress(duckdb.Error):
                 connection.execute(f"SET memory_limit = '{MEMORY_LIMIT}'")
-    names, types = _distinct([entry[0] for entry in described]), [str(entry[1]) for entry in described]
+    names, types = _unique_names([entry[0] for entry in described]), [str(entry[1]) for entry in described]
     return SqlResult(names, rows[:limit], types, limit is not None and len(rows) > limit)

@@ -1,6 +1,6 @@
-"""Opening a file that another process may hold.
+"""Opens a file that another process may have locked, and waits for the lock.
 
-Whoever is kept waiting touches a marker file, and the others step aside for it before they take the file again.
+A waiting process keeps touching `FILE.waiting`. Others see that marker, and let it go first before they lock again.
 """
 
 import os
@@ -18,6 +18,7 @@ from fcdb.errors import IndexBusyError, IndexFileError
 STEP_ASIDE_SECONDS = 1.0
 _POLL_SECONDS = 0.02
 _MARKER_SECONDS = 0.3
+"""An older marker is stale: a process that is still waiting touches it at every poll."""
 
 
 def someone_waits(path: str) -> bool:
@@ -41,7 +42,7 @@ def _check_is_duckdb(path: str) -> None:
 
 
 def holder_of(error: Exception, path: str) -> str | None:
-    """Who has the file, if that is what the error is about. DuckDB says so only in words."""
+    """Who has locked the file, or None if the error is about something else. DuckDB says so only in its message."""
     if system.is_sharing_violation(error):
         return "another program"
     text = str(error).replace(path, "")
@@ -53,7 +54,7 @@ def holder_of(error: Exception, path: str) -> str | None:
 
 
 def _mark_waiting(path: str) -> bool:
-    """Touches the marker without opening it to write, since a link may have been left in its place."""
+    """Touch the marker. It is never opened for writing if it exists, since it could be a link to another file."""
     marker = path + ".waiting"
     try:
         if os.path.islink(marker):
@@ -66,7 +67,9 @@ def _mark_waiting(path: str) -> bool:
     return True
 
 
-def connect(path: str, wait: float, *, read_only: bool, sealed: bool = True, reach: Sequence[str] = ()) -> Attachment:
+def connect(
+    path: str, wait: float, *, read_only: bool, sealed: bool = True, extra_files: Sequence[str] = ()
+) -> Attachment:
     started = time.monotonic()
     while someone_waits(path) and time.monotonic() - started < min(wait, STEP_ASIDE_SECONDS):
         time.sleep(_POLL_SECONDS)
@@ -76,7 +79,7 @@ def connect(path: str, wait: float, *, read_only: bool, sealed: bool = True, rea
             identity = system.identity(path)
             try:
                 _check_is_duckdb(path)
-                attachment = Attachment(path, read_only=read_only, sealed=sealed, reach=reach)
+                attachment = Attachment(path, read_only=read_only, sealed=sealed, extra_files=extra_files)
             except (duckdb.Error, OSError) as error:
                 if (holder := holder_of(error, path)) is None:
                     raise

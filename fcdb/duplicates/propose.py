@@ -18,7 +18,7 @@ from fcdb.duplicates.dupes_run import DupesRun
 from fcdb.duplicates.image_set import Mask
 from fcdb.duplicates.jobs import Candidate
 from fcdb.features.landmark_format import ANGLE_STEPS, MIRROR, NO_LANDMARKS, SIZE_STEPS, Landmarks
-from fcdb.store.landmark_rows import landmark_columns
+from fcdb.store.images import landmark_columns
 from fcdb.trace.candidates import stored_landmarks
 
 Codes = NDArray[np.uint64]

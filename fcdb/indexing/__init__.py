@@ -1,1 +1,1 @@
-"""Keeping an index equal to the folders that it was given: scan, plan, extract, commit."""
+"""Keeps an index up to date with its folders: scan, plan, extract, write. Start at indexer.py."""

@@ -1,4 +1,4 @@
-"""Extracting files on all cores, in batches that are each written in one transaction."""
+"""Extracts files on all cores, in batches that are each written in one transaction."""
 
 import time
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
@@ -23,8 +23,9 @@ _CHUNK_BYTES = 8 << 20
 _CHUNKS_AHEAD = 48
 _SMALLEST_BATCH = 250
 LARGEST_BATCH = 1_500
-"""In 64 x 64 images. Each batch costs a checkpoint, and is held in memory."""
+"""Counted in 64 x 64 images. Each batch costs a checkpoint, and is held in memory."""
 BATCH_SECONDS = 10.0
+"""A batch is written after this long, so that an interrupted run loses little work."""
 
 CRASHED = "the process that read it crashed or was killed, twice"
 
@@ -33,17 +34,17 @@ Load = Callable[[], Extractor]
 
 
 def weight_of(recipe: Recipe) -> float:
-    """Of one image, in 64 x 64 ones."""
+    """The cost of one image under this recipe, where a 64 x 64 image costs 1."""
     return max(1.0, (recipe.size / 64) ** 2)
 
 
-def _chunks(paths: Sequence[str], states: Mapping[str, FileState], most: int) -> Iterator[list[str]]:
+def _chunks(paths: Sequence[str], states: Mapping[str, FileState], max_files: int) -> Iterator[list[str]]:
     chunk: list[str] = []
     size = 0
     for path in paths:
         chunk.append(path)
         size += states[path].size
-        if len(chunk) >= most or size >= _CHUNK_BYTES:
+        if len(chunk) >= max_files or size >= _CHUNK_BYTES:
             yield chunk
             chunk, size = [], 0
     if chunk:
@@ -51,7 +52,7 @@ def _chunks(paths: Sequence[str], states: Mapping[str, FileState], most: int) ->
 
 
 def _read_chunk(pool: WorkerPool, read: Read, paths: Sequence[str], *, is_retry: bool = False) -> list[Outcome]:
-    """What a worker leaves out is read on this thread. After a crash each file is tried alone."""
+    """Read files in a worker, and on this thread any that it skips. After a crash, retry each file by itself."""
     try:
         found = pool.call(read, paths) or {}
     except CrashedError:
@@ -65,7 +66,7 @@ def _read_chunk(pool: WorkerPool, read: Read, paths: Sequence[str], *, is_retry:
 def _extracted(
     paths: Sequence[str], states: Mapping[str, FileState], recipe: Recipe, options: IndexOptions, load: Load
 ) -> Generator[list[Outcome], None, None]:
-    """Chunk by chunk. The first files are read while the extractor loads."""
+    """Yield the results chunk by chunk. The first files are read while the extractor loads."""
     read = partial(read_files, recipe=recipe, max_pixels=options.max_pixels, landmarks=bool(options.landmarks))
     per_chunk = 1 if recipe.tile else max(1, min(_CHUNK_FILES, len(paths) // (4 * options.threads)))
     ahead = options.threads + 1 if recipe.tile else max(2 * options.threads, int(_CHUNKS_AHEAD / weight_of(recipe)))
@@ -73,7 +74,7 @@ def _extracted(
     reading = parallel_map(partial(_read_chunk, pool, read), chunks, options.threads, ahead)
     with closing(pool), closing(reading):
         pool.start_for(len(paths))
-        first = [next(reading)]  # which sets the readers going
+        first = [next(reading)]  # this starts the readers
         extractor = load()
 
         def finish(results: list[Outcome]) -> list[Outcome]:
@@ -93,7 +94,7 @@ def extract_batches(
     stage: str,
     progress: Progress,
 ) -> Generator[list[Outcome], None, None]:
-    """Workers go on reading while the caller writes a batch."""
+    """Yield batches of results. The workers go on reading while the caller writes one."""
     progress(stage, 0, len(paths))
     batch: list[Outcome] = []
     done, images, started = 0, 0, time.monotonic()
@@ -103,7 +104,7 @@ def extract_batches(
             done += len(results)
             images += sum(len(result.parts) if isinstance(result, Extracted) else 1 for result in results)
             progress(stage, done, len(paths))
-            # Small at first, to be searchable soon, and at the end, when the workers have nothing left to do.
+            # Batches are small at the start, to be searchable soon, and at the end, when the workers are idle.
             limit = min(LARGEST_BATCH, max(_SMALLEST_BATCH, min(done * 3 // 4, len(paths) - done)))
             if images * weight_of(recipe) >= limit or done == len(paths) or time.monotonic() - started > BATCH_SECONDS:
                 yield batch

@@ -23,13 +23,13 @@ class IndexReport:
     """Files that failed in an earlier run, have not changed, and were not tried again."""
     failures: list[Failure] = field(default_factory=list)
     skipped: dict[str, int] = field(default_factory=dict)
-    """Files passed over, by extension or by cause."""
+    """The number of skipped files, by extension or by reason."""
     warnings: list[str] = field(default_factory=list)
     filled_in: int = 0
     """Unchanged files that were read again, for the landmarks or facts that they lacked."""
     without_landmarks: int = 0
-    """Files in the whole index that still have none made."""
+    """Files in the whole index that still have no landmarks."""
     damaged: list[str] = field(default_factory=list)
-    """Files of this run that are cut short, and were read as far as they go."""
+    """Files of this run that are truncated, and were read as far as possible."""
     libraries: list[str] = field(default_factory=list)
     """The folders of the whole index that are marked as the user's own library."""

@@ -1,4 +1,4 @@
-"""How one run of `fcdb index` is to work. Unlike the recipe, these may differ from run to run."""
+"""The options of one run of `fcdb index`. Unlike the recipe, they may differ from run to run."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -9,16 +9,16 @@ from fcdb.errors import OptionError
 
 class IndexOptions(NamedTuple):
     excludes: tuple[str, ...] | None
-    """None, here and for `hidden`, keeps what each root has."""
+    """None, here and for `hidden`, keeps each root's setting."""
     hidden: bool | None
     retry_failed: bool
     max_pixels: int
     threads: int
     landmarks: bool | None = None
-    """None keeps what the index has chosen."""
+    """None keeps the index's setting."""
     compiled: bool | None = None
     library: bool | None = None
-    """Whether the given folders are the user's own library. None keeps what each root has."""
+    """Whether the given folders are the user's own library. None keeps each root's setting."""
 
     @classmethod
     def of(
@@ -34,6 +34,5 @@ class IndexOptions(NamedTuple):
         if max_pixels < 1 or (threads is not None and threads < 1):
             raise OptionError("max_pixels and threads must be 1 or more")
         patterns = None if exclude is None else tuple(filter(None, [exclude] if isinstance(exclude, str) else exclude))
-        return cls(
-            patterns, hidden, retry_failed, max_pixels, min(threads or cores(), 1024), landmarks, library=library
-        )
+        threads = min(threads or cores(), 1024)
+        return cls(patterns, hidden, retry_failed, max_pixels, threads, landmarks=landmarks, library=library)

@@ -1,4 +1,4 @@
-"""Finding the image files under folders, without opening any whose name says what it is."""
+"""Lists the image files under folders. A file is opened only if its extension does not say what it is."""
 
 import fnmatch
 import os
@@ -24,9 +24,9 @@ from fcdb.imaging.formats import (
 from fcdb.indexing.special_folders import HOLDING_FOLDER, is_held, is_hidden, is_store, store_of
 from fcdb.store.tracking import FileState, Root, storable_time
 
-_LIBRARY = "library of another program"
+_SKIPPED_STORE = "library of another program"
 _WEAK_SIGNATURE = b"\xff\x0a"
-"""Bare JPEG XL. One file in 65,536 of any kind starts so."""
+"""A bare JPEG XL stream. Too short to trust: one file in 65,536 of any kind starts with it."""
 
 
 @dataclass
@@ -36,39 +36,37 @@ class Listing:
     roots: list[Root] = field(default_factory=list)
     """The roots that were read, and hold images."""
     unavailable: list[str] = field(default_factory=list)
-    """Places that are missing, empty, unreadable or passed over. Nothing under them may be taken for deleted."""
+    """Paths that are missing, empty, unreadable or skipped. Nothing under them may be treated as deleted."""
     unreadable: list[str] = field(default_factory=list)
-    """Those of them that the system refused, or did not find."""
+    """The unavailable paths that gave an OS error."""
     empty: list[str] = field(default_factory=list)
-    """Those that are roots with no images, as the mount point of an unplugged drive is."""
+    """The unavailable roots that hold no images, such as the mount point of an unplugged drive."""
     without_decoder: list[str] = field(default_factory=list)
-    """Those that are images for which an extra is not installed."""
+    """The unavailable images whose decoder is in an extra that is not installed."""
     mounts: list[str] = field(default_factory=list)
     """Folders under a root that are on another drive."""
     skipped: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
 
     def add(self, path: str, status: os.stat_result, root_id: int | None, folder: str) -> None:
-        state = FileState(
-            status.st_size, storable_time(status.st_mtime_ns), system.inode_of(path, status), root_id, folder
-        )
-        self.files.setdefault(path, state)
+        mtime_ns, inode = storable_time(status.st_mtime_ns), system.inode_of(path, status)
+        self.files.setdefault(path, FileState(status.st_size, mtime_ns, inode, root_id, folder))
 
     def cannot_reach(self, path: str, error: OSError) -> None:
         self.unreadable.append(path)
-        self._keep(path, error.strerror or str(error))
+        self._mark_unavailable(path, error.strerror or str(error))
 
     def found_empty(self, path: str) -> None:
         self.empty.append(path)
-        self._keep(path, "no images found")
+        self._mark_unavailable(path, "no images found")
 
-    def _keep(self, path: str, why: str) -> None:
+    def _mark_unavailable(self, path: str, why: str) -> None:
         self.unavailable.append(path)
         self.warnings.append(f"{path}: {why}; images indexed there are kept")
 
 
 def _excluder(root: Root) -> Callable[[str, str], bool]:
-    """A pattern matches a name, a path from the root, or an absolute path; as a glob or letter for letter."""
+    """A pattern matches a name, a path from the root, or an absolute path, as a glob or literally."""
     patterns = [system.comparable(pattern).rstrip("/") for pattern in root.excludes]
     patterns += [pattern[3:] for pattern in patterns if pattern.startswith("**/")]
     if not patterns:
@@ -98,40 +96,40 @@ class _Walk:
         self.own_files = re.compile(re.escape(index) + r"(\.(wal|cache|waiting|tmp|\w{8}\.draft.*))?")
         self.progress = progress
         self.visited: set[str] = set()
-        self.libraries: set[str] = set()
+        self.stores: set[str] = set()
         self.left_out = 0
-        """Excluded or passed over, which shows that their drive is there."""
-        self.reads = {extra: has_extra(extra) for extra in ("raw", "heic")}
-        self.wanting = Counter[str]()
+        """Excluded or skipped entries. Any at all show that the drive is plugged in."""
+        self.has_decoder = {extra: has_extra(extra) for extra in ("raw", "heic")}
+        self.needs_extra = Counter[str]()
 
-    def _pass_over(self, library: str) -> None:
+    def _skip_store(self, store: str) -> None:
         self.left_out += 1
-        if library not in self.libraries and library not in self.visited:
-            self.libraries.add(library)
-            self.listing.skipped[_LIBRARY] += 1
-            self.listing.unavailable.append(library)
+        if store not in self.stores and store not in self.visited:
+            self.stores.add(store)
+            self.listing.skipped[_SKIPPED_STORE] += 1
+            self.listing.unavailable.append(store)
             self.listing.warnings.append(
-                f"{library} belongs to another program and was passed over; name it to index it"
+                f"{store} belongs to another program and was skipped; to index it, give its path"
             )
 
-    def _take_file(self, entry: os.DirEntry[str], path: str, root: Root, folder: str) -> None:
+    def _visit_file(self, entry: os.DirEntry[str], path: str, root: Root, folder: str) -> None:
         status = entry.stat()
         extension = os.path.splitext(entry.name)[1].lower()
         if not stat.S_ISREG(status.st_mode):
             self.listing.skipped["special file"] += 1
-        elif extension in RAW_EXTENSIONS and not self.reads["raw"]:
+        elif extension in RAW_EXTENSIONS and not self.has_decoder["raw"]:
             self.listing.skipped[extension] += 1
             self.listing.unavailable.append(path)  # another install may have indexed it
             self.listing.without_decoder.append(path)
-            self.wanting["raw"] += 1
+            self.needs_extra["raw"] += 1
             self.left_out += 1
         elif (
             extension in IMAGE_EXTENSIONS
             or extension in RAW_EXTENSIONS
             or (extension not in OTHER_EXTENSIONS and (path in self.known or _starts_like_an_image(path)))
         ):
-            if extension in HEIC_EXTENSIONS and not self.reads["heic"] and path not in self.known:
-                self.wanting["heic"] += 1
+            if extension in HEIC_EXTENSIONS and not self.has_decoder["heic"] and path not in self.known:
+                self.needs_extra["heic"] += 1
             self.listing.add(path, status, root.root_id, folder)
         else:
             self.listing.skipped[extension or "no extension"] += 1
@@ -139,24 +137,24 @@ class _Walk:
     def walk(self, root: Root, start: str) -> None:
         listing, excluded = self.listing, _excluder(root)
         from_root = "" if start == root.path else os.path.relpath(start, root.path).replace(os.sep, "/") + "/"
-        folders, named_library = [(start, from_root)], store_of(start)
-        # Links wait until the end, so that a file which is also here directly is found that way.
+        folders, named_store = [(start, from_root)], store_of(start)
+        # Links are followed last, so that a file which can also be reached directly is found that way.
         links: list[tuple[os.DirEntry[str], str, str]] = []
 
-        def take(entry: os.DirEntry[str], path: str, relative: str, folder: str) -> None:
+        def visit(entry: os.DirEntry[str], path: str, relative: str, folder: str) -> None:
             try:
                 if entry.is_symlink() and is_held(path):
                     return
-                if entry.is_symlink() and (library := store_of(path)) not in (None, named_library):
-                    self._pass_over(library or path)
-                elif entry.is_dir() and not named_library and is_store(path):
-                    self._pass_over(path)
+                if entry.is_symlink() and (store := store_of(path)) not in (None, named_store):
+                    self._skip_store(store or path)
+                elif entry.is_dir() and not named_store and is_store(path):
+                    self._skip_store(path)
                 elif entry.is_dir():
                     folders.append((path, relative + "/"))
                     if not entry.is_symlink() and os.path.ismount(path):
                         listing.mounts.append(path)
                 else:
-                    self._take_file(entry, path, root, folder)
+                    self._visit_file(entry, path, root, folder)
             except OSError as error:
                 if entry.is_symlink():
                     listing.skipped["broken link"] += 1
@@ -167,7 +165,7 @@ class _Walk:
         while folders or links:
             if not folders:
                 for entry, relative, name in links:
-                    take(entry, canonical_path(entry.path), relative, name)
+                    visit(entry, canonical_path(entry.path), relative, name)
                 links.clear()
                 continue
             folder, prefix = folders.pop()
@@ -192,7 +190,7 @@ class _Walk:
                 elif entry.is_symlink():
                     links.append((entry, prefix + entry.name, name))
                 else:
-                    take(entry, entry.path, prefix + entry.name, name)
+                    visit(entry, entry.path, prefix + entry.name, name)
             self.progress("Scanning", len(listing.files), 0)
 
 
@@ -204,7 +202,7 @@ def scan(roots: Sequence[Root], named: Sequence[str], known: Container[str], ind
 def scan_from(
     starts: Mapping[str, Root], named: Sequence[str], known: Container[str], index: str, progress: Progress
 ) -> Listing:
-    """The same for parts of roots: `starts` gives each folder with the root whose options apply to it."""
+    """Like `scan`, for parts of roots: `starts` maps each folder to the root whose options apply to it."""
     walk = _Walk(known, index, progress)
     listing = walk.listing
     found_in: set[str] = set()
@@ -236,6 +234,6 @@ def scan_from(
             listing.add(path, status, None, os.path.basename(os.path.dirname(given)))
         else:
             listing.skipped["special file"] += 1
-    for extra, count in walk.wanting.items():
+    for extra, count in walk.needs_extra.items():
         listing.warnings.append(f"{count:,} {'file is' if count == 1 else 'files are'} left out: {how_to_get(extra)}")
     return listing

@@ -1,6 +1,6 @@
-"""Folders that are not the user's own to rearrange, or that will not last: programs' stores, bins and documents.
+"""Recognises special folders: other programs' stores, recycle bins, snapshots, caches and document packages.
 
-Names are compared in any letter case.
+Moving a file out of one may break a program, and a file in one may not last. Names are compared ignoring case.
 """
 
 import os
@@ -78,7 +78,7 @@ def _has(folder: str, marker: str) -> bool:
 
 
 def is_store(folder: str) -> bool:
-    """Whether this very folder is another program's store, whose database breaks when a file is moved."""
+    """Whether this folder itself is another program's store, whose database breaks when a file is moved."""
     above, name = os.path.split(folder.lower())
     if name.endswith(_STORE_SUFFIXES) or name in _STORE_NAMES or (name, os.path.basename(above)) == _CAPTURE_CACHE:
         return True
@@ -87,12 +87,12 @@ def is_store(folder: str) -> bool:
 
 
 def is_bin(name: str) -> bool:
-    """A recycle bin or a snapshot, by a name that only a system gives."""
+    """Whether the name is one that a system gives to a recycle bin or a snapshot."""
     return bool(_BIN.fullmatch(name.lower()))
 
 
 def is_hidden(name: str) -> bool:
-    """What a scan passes over without `--hidden`."""
+    """Whether a scan skips this name without `--hidden`."""
     return name[0] == "." or name.lower() in _SYSTEM_NAMES or is_bin(name)
 
 
@@ -103,7 +103,7 @@ def is_temporary(folder: str) -> bool:
 
 
 def is_document(folder: str) -> bool:
-    """Whether this very folder is a document or a program, which breaks without one of its pictures."""
+    """Whether this folder itself is a document or a program, which breaks if one of its pictures is moved."""
     above, name = os.path.split(folder)
     if name.lower().endswith(_DOCUMENT_SUFFIXES) or name.lower() in _DOCUMENT_NAMES:
         return True
@@ -119,5 +119,5 @@ def is_held(path: str) -> bool:
 
 
 def store_of(path: str | os.PathLike[str]) -> str | None:
-    """The outermost store that the path really lies in or is, links followed."""
+    """The outermost store that contains the path or is the path, after following links."""
     return next(filter(is_store, reversed(list(upwards(os.path.realpath(path))))), None)

@@ -1,4 +1,4 @@
-"""What is on disk and not in the index, so that no command gives an all-clear on files that it never saw."""
+"""Finds files that are on disk but not in the index, so that commands can say what they did not check."""
 
 import os
 import shlex
@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from fcdb.common.paths import is_within
 from fcdb.common.work import Progress
 from fcdb.indexing.refresh_plan import is_current
+from fcdb.indexing.roots import rootless
 from fcdb.indexing.scan import Listing, scan, scan_from
-from fcdb.indexing.scope import rootless
 from fcdb.store import tracking
 from fcdb.store.index_file import Store
 from fcdb.store.tracking import KnownFile, Root
@@ -35,7 +35,7 @@ class Unindexed:
     failed: tuple[str, ...] = ()
     """Files that cannot be indexed as they are. A refresh would not help, so they do not make the index stale."""
     folders: tuple[str, ...] = ()
-    """The folders to give to `fcdb index`. With none, a plain refresh takes in the new and changed files."""
+    """The folders to give to `fcdb index`. With none, a plain refresh indexes the new and changed files."""
 
     @property
     def is_stale(self) -> bool:
@@ -52,9 +52,9 @@ class Unindexed:
         return ", ".join(_counted(paths, noun) for noun, paths in kinds.items() if paths)
 
     def warnings(self) -> list[str]:
-        """What is left out, each with the command that mends it."""
-        lines, behind = [], {"new file": self.new, "changed file": self.changed}
-        if parts := [_with_example(paths, noun) for noun, paths in behind.items() if paths]:
+        """A warning for each kind of omission, with the command that fixes it."""
+        lines, outdated = [], {"new file": self.new, "changed file": self.changed}
+        if parts := [_with_example(paths, noun) for noun, paths in outdated.items() if paths]:
             command = shlex.join(["fcdb", "index", *self.folders])
             lines.append(f"the index is out of date, and leaves out {' and '.join(parts)}; run `{command}`")
         if self.unreachable:
@@ -69,16 +69,6 @@ class Unindexed:
         return lines
 
 
-def _read(stores: Sequence[Store]) -> tuple[list[Root], dict[str, KnownFile]]:
-    """The first shard has the roots of all."""
-    known: dict[str, KnownFile] = {}
-    for store in stores:
-        with store.read() as connection:
-            known |= tracking.known_files(connection)
-    with stores[0].read() as connection:
-        return tracking.read_roots(connection), known
-
-
 def _scan_folders(
     folders: Sequence[str], roots: Sequence[Root], known: Mapping[str, KnownFile], index: str, progress: Progress
 ) -> Listing:
@@ -86,13 +76,12 @@ def _scan_folders(
     named = [path for path in folders if os.path.isfile(path)]
     starts = {root.path: root for root in roots if any(is_within(root.path, folder) for folder in folders)}
     for folder in set(folders).difference(named, starts):
-        outer = max((root for root in roots if is_within(folder, root.path)), key=lambda r: len(r.path), default=None)
-        starts[folder] = outer or Root(None, folder)
+        starts[folder] = tracking.innermost_root(roots, folder) or Root(None, folder)
     return scan_from(starts, named, known, index, progress)
 
 
 def _unreachable(listing: Listing, known: Mapping[str, KnownFile]) -> list[str]:
-    """A folder that is gone or empty counts only if the index has files in it. Otherwise nothing is amiss."""
+    """A missing or empty folder counts only if the index has files in it."""
     absent = {place for place in listing.unavailable if place in listing.empty or not os.path.exists(place)}
     paths = sorted(known) if absent else []
 
@@ -104,11 +93,12 @@ def _unreachable(listing: Listing, known: Mapping[str, KnownFile]) -> list[str]:
 
 
 def unindexed(stores: Sequence[Store], index: str, folders: Sequence[str], progress: Progress) -> Unindexed:
-    """Compare these real folders, or with none everything that the index knows, with the disk.
+    """Compare these folders on disk with the index at the path `index`. With no folders, compare all that it knows.
 
-    It costs one scan: no image is read, and the index at the real path `index` is not changed.
+    Paths must have their links resolved. It costs one scan: no image is decoded, and the index is not changed.
     """
-    roots, known = _read(stores)
+    roots = tracking.roots_of(stores[0])  # the first shard has the roots of all
+    known = tracking.known_files_of(stores)
     if folders:
         listing = _scan_folders(folders, roots, known, index, progress)
     else:
@@ -121,11 +111,11 @@ def unindexed(stores: Sequence[Store], index: str, folders: Sequence[str], progr
             failed.append(path)
         elif not is_current(file, state):
             changed.append(path)
-    behind = new + changed
+    outdated = new + changed
     return Unindexed(
         new=tuple(sorted(new)),
         changed=tuple(sorted(changed)),
         unreachable=tuple(_unreachable(listing, known)),
         failed=tuple(sorted(failed)),
-        folders=tuple(folder for folder in folders if any(is_within(path, folder) for path in behind)),
+        folders=tuple(folder for folder in folders if any(is_within(path, folder) for path in outdated)),
     )

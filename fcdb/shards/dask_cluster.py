@@ -1,4 +1,4 @@
-"""Reaching a Dask cluster, or starting one on this machine, and running a task for each shard on it."""
+"""Connects to a Dask cluster, or starts one on this machine, and runs a task for each shard on it."""
 
 import logging
 import os
@@ -44,7 +44,7 @@ def connect(address: str) -> Client:
 
 
 def _stop(process: "subprocess.Popen[bytes]") -> None:
-    process.kill()  # safe at any moment, and quicker than Dask's own farewell
+    process.kill()  # safe at any moment, and quicker than Dask's own shutdown
     process.wait()
 
 
@@ -57,13 +57,12 @@ def local_cluster(workers: int) -> Iterator[Client]:
     distributed = require_dask()
     with ExitStack() as stack:
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="fcdb-"))
-        options = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
         cluster = distributed.LocalCluster(
             n_workers=0,
             host="127.0.0.1",
             scheduler_port=0,
             silence_logs=logging.CRITICAL,
-            scheduler_kwargs=options,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         )
         stack.enter_context(cluster)
         command = [
@@ -127,10 +126,17 @@ class ClusterShards(ShardSet):
 
     def map(self, function: Callable[..., T], *arguments: Any) -> list[T]:
         """A shard goes to the same worker each time, where it is still open, unless that worker is gone."""
-        homes = cycle([[address] for address in self._workers] or [[]])
+        placements = cycle([[address] for address in self._workers] or [[]])
         tasks = [
-            submit(self._client, function, store, *arguments, workers=home or None, allow_other_workers=bool(home))
-            for store, home in zip(self.stores, homes, strict=False)
+            submit(
+                self._client,
+                function,
+                store,
+                *arguments,
+                workers=preferred or None,
+                allow_other_workers=bool(preferred),
+            )
+            for store, preferred in zip(self.stores, placements, strict=False)
         ]
         return results_of(self._client, tasks)
 

@@ -1,4 +1,4 @@
-"""Where an index lives, one file or a folder of shards, and the cluster that may serve it."""
+"""`IndexHandle`: the path of an index, which is one file or a folder of shards, and its optional Dask cluster."""
 
 import os
 import threading
@@ -45,13 +45,13 @@ class IndexHandle:
         return manifest.is_sharded(self.path) if self.is_sharded() else Store(self.path).exists()
 
     def stores(self) -> list[Store]:
-        """Looked up afresh each time, so that a shard which goes missing is noticed."""
+        """The index's files. They are looked up on every call, so that a missing shard is noticed."""
         stores = manifest.open_shards(self.path, self._wait) if self.is_sharded() else [Store(self.path, self._wait)]
         self._opened |= {store.path: store for store in stores}
         return stores
 
     def recipe(self) -> Recipe:
-        """The stored recipe, which must be the one asked for; with no index yet, the one it would get."""
+        """The stored recipe, which must match the requested one. With no index yet, the recipe that it would get."""
         if not self.exists():
             return self._wanted or Recipe()
         first, *others = self.stores()
@@ -91,7 +91,7 @@ class IndexHandle:
         return store
 
     def single(self, command: str, *, needs_images: bool = True) -> Store:
-        """The same, with its recipe checked."""
+        """Like `file`, and also checks the recipe and that the index has images."""
         store = self.file(command)
         self.recipe()
         if needs_images:
@@ -103,9 +103,9 @@ class IndexHandle:
             raise IndexFileError(f"the index {self.path} is empty; add images with `fcdb index FOLDER`")
 
     def index(self, paths: Sequence[str] | None, options: IndexOptions, shards: int | None) -> IndexReport:
-        """With None for `paths`, refresh."""
+        """Index these paths, or refresh every root if `paths` is None."""
         from fcdb.indexing.indexer import index_paths
-        from fcdb.indexing.scope import check_paths
+        from fcdb.indexing.roots import check_paths
         from fcdb.shards import dask_cluster, shard_indexing
 
         if paths is not None and not paths:
@@ -132,12 +132,11 @@ class IndexHandle:
             raise OptionError(f"{self.path} {has}; to get {shards} shards, index into a new folder with --db")
         with ExitStack() as stack:
             client = client or stack.enter_context(dask_cluster.local_cluster(min(len(stores), options.threads)))
-            return shard_indexing.index_shards(
-                client, os.path.realpath(self.path), stores, paths, options, self.progress
-            )
+            folder = os.path.realpath(self.path)
+            return shard_indexing.index_shards(client, folder, stores, paths, options, self.progress)
 
     def unindexed(self, folders: Sequence[str] = ()) -> "Unindexed":
-        """What the index lacks of these real folders, or with none, of all that it was given. It changes nothing."""
+        """What the index lacks from these folders (links resolved), or from all its roots. Changes nothing."""
         from fcdb.indexing.staleness import unindexed
 
         return unindexed(self.stores(), os.path.realpath(self.path), folders, self.progress)

@@ -1,4 +1,4 @@
-"""The folder of a sharded index, and the rule that gives each file its shard."""
+"""The folder of a sharded index: its manifest, the rule that assigns files to shards, and SQL across shards."""
 
 import json
 import os
@@ -18,7 +18,7 @@ from fcdb.store.schema.creation import draft_of
 
 MANIFEST = "manifest.json"
 _FORMAT = 1
-_MOST_SHARDS = 4096
+_MAX_SHARDS = 4096
 
 
 def shard_of(path: str, shards: int) -> int:
@@ -46,14 +46,16 @@ def open_shards(folder: str, wait: float) -> list[Store]:
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise IndexFileError(f"cannot read {manifest} as the manifest of a sharded index: {error}") from None
     if missing := [store.path for store in stores if not store.exists()]:
-        raise IndexFileError(f"a shard of the index is missing: {', '.join(missing)}. Restore it, or build anew")
+        raise IndexFileError(
+            f"a shard of the index is missing: {', '.join(missing)}. Restore it, or build the index again"
+        )
     return stores
 
 
 def create_shards(folder: str, count: int, recipe: Recipe, wait: float) -> None:
-    """Shard i gives out the ids i + 1, i + 1 + count and so on. The manifest comes last: it makes the index."""
-    if not 1 <= count <= _MOST_SHARDS:
-        raise OptionError(f"the number of shards must be from 1 to {_MOST_SHARDS}, not {count}")
+    """Shard i gives out the ids i + 1, i + 1 + count and so on. The index exists once the manifest is written."""
+    if not 1 <= count <= _MAX_SHARDS:
+        raise OptionError(f"the number of shards must be from 1 to {_MAX_SHARDS}, not {count}")
     if os.path.isfile(folder):
         raise OptionError(f"{folder} is a file; a sharded index is a folder, so give another --db")
     names = [f"shard-{number:04d}-of-{count:04d}.duckdb" for number in range(count)]
@@ -70,7 +72,7 @@ def create_shards(folder: str, count: int, recipe: Recipe, wait: float) -> None:
 
 
 def shard_problems(stores: Sequence[Store]) -> list[str]:
-    """Files that are sound by themselves, but are not the shards that the manifest means."""
+    """A message for each file that is valid by itself, but is not the shard that the manifest says it is."""
     problems, first = [], stores[0].meta()
     for number, store in enumerate(stores):
         with store.read() as connection:
@@ -86,7 +88,7 @@ def shard_problems(stores: Sequence[Store]) -> list[str]:
 def union_of(stores: Sequence[Store], *, user_sql: bool = False) -> Iterator[Connection]:
     """A connection in which the index's tables are views across all shards, with the usual macros.
 
-    It is sealed, unless it is for SQL that a user x.
+    It is sealed, unless it is for a user's own SQL.
     """
     with ExitStack() as stack:
         for store in stores:
@@ -96,8 +98,8 @@ def union_of(stores: Sequence[Store], *, user_sql: bool = False) -> Iterator[Con
         for name, store in zip(shapes, stores, strict=True):
             attach(connection, store.path, name)
         for table in layout.own_tables().keys() - {"meta", "roots"}:
-            parts = [f"({shape.rows(name, table, users_win=user_sql)})" for name, shape in shapes.items()]
+            parts = [f"({shape.rows(name, table, for_user_sql=user_sql)})" for name, shape in shapes.items()]
             connection.execute(f"CREATE VIEW {table} AS {' UNION ALL BY NAME '.join(parts)}")
-        roots = shapes["shard_0"].rows("shard_0", "roots", users_win=user_sql)
+        roots = shapes["shard_0"].rows("shard_0", "roots", for_user_sql=user_sql)
         connection.execute(f"CREATE VIEW roots AS {roots};" + layout.macros_sql())
         yield connection

@@ -1,1 +1,1 @@
-"""The index file: its core tables, and compacting, merging and checking it. Knows no pixels."""
+"""The index file: reading and writing fcdb's core tables; checking, compacting and merging. Decodes no images."""

@@ -1,4 +1,4 @@
-"""Changes that the user asks for by name: `remove` and `relocate`."""
+"""`fcdb remove` and `fcdb relocate`: editing the paths that the index knows."""
 
 import dataclasses
 import os
@@ -19,25 +19,25 @@ def remove(connection: Connection, paths: Sequence[str], ids: Sequence[int]) -> 
     if unknown := [image_id for image_id in ids if image_id not in images]:
         raise no_such_image(unknown[0], "; nothing was removed")
     known, roots = tracking.known_files(connection), tracking.read_roots(connection)
-    doomed = {image.path for image in images.values()}
+    to_remove = {image.path for image in images.values()}
     for given in paths:
-        # An earlier release stored a path as it was typed, so that spelling is tried first.
+        # An earlier release stored a path as it was typed, so try that spelling first.
         is_stored = given in known or any(
             is_within(given, root.path) and root.path != listed_spelling(root.path) for root in roots
         )
         target = given if is_stored else listed_spelling(given)
         if target in known:
-            doomed.add(target)
+            to_remove.add(target)
             continue
         matched = [path for path in known if is_within(path, target)]
         others = [root for root in roots if not is_within(root.path, target)]
         if not matched and others == roots:
             raise OptionError(f"the index has nothing at {target}; nothing was removed")
-        doomed.update(matched)
+        to_remove.update(matched)
         roots = others
-    tracking.delete_files(connection, list(doomed))
+    tracking.delete_files(connection, list(to_remove))
     tracking.write_roots(connection, roots)
-    return sum(known[path].digest is not None for path in doomed if path in known)
+    return sum(known[path].digest is not None for path in to_remove if path in known)
 
 
 def relocate(connection: Connection, old: str, new: str) -> int:
@@ -46,7 +46,7 @@ def relocate(connection: Connection, old: str, new: str) -> int:
         raise OptionError(f"there is no folder {new}")
     known, roots = tracking.known_files(connection), tracking.read_roots(connection)
     new = canonical_path(new)
-    # The old place may by now be a link to the new one, so its spelling is tried before its target.
+    # The old folder may by now be a link to the new one, so its spelling is tried before its target.
     if not any(is_within(path, old) for path in [*known, *(root.path for root in roots)]):
         old = canonical_path(old)
 
@@ -58,24 +58,22 @@ def relocate(connection: Connection, old: str, new: str) -> int:
         raise OptionError(f"the index has nothing under {old}; `fcdb info` lists its folders")
     # Where two roots become one, the relocated root's id is the one that the moved files carry.
     roots.sort(key=lambda root: is_within(root.path, old))
-    along = {root.root_id for root in roots if is_within(root.path, old)} | {None}
+    moved_root_ids = {root.root_id for root in roots if is_within(root.path, old)} | {None}
     renamed = {moved(root.path): dataclasses.replace(root, path=moved(root.path)) for root in roots}
     for path in {moved(root.path) for root in roots if root.library}:
         renamed[path] = dataclasses.replace(renamed[path], library=True)
-    leaves_its_root = any(file.root_id not in along for file in affected.values())
+    # Files that move out of their root need one at the new path.
+    leaves_its_root = any(file.root_id not in moved_root_ids for file in affected.values())
     if leaves_its_root and os.path.isdir(new) and not any(is_within(new, path) for path in renamed):
         renamed[new] = Root(tracking.next_root_id(connection), new)
-    home = max(
-        (root for path, root in renamed.items() if is_within(new, path)), key=lambda root: len(root.path), default=None
-    )
+    new_root = tracking.innermost_root(renamed.values(), new)
     moves = []
     for path, file in affected.items():
         if file.digest is not None:
-            root_id = file.root_id if file.root_id in along else home.root_id if home else None
+            root_id = file.root_id if file.root_id in moved_root_ids else new_root.root_id if new_root else None
             folder = os.path.basename(os.path.dirname(moved(path)))
-            moves.append(
-                Move(path, moved(path), FileState(file.size or 0, file.mtime_ns or 0, file.inode, root_id, folder))
-            )
+            state = FileState(file.size or 0, file.mtime_ns or 0, file.inode, root_id, folder)
+            moves.append(Move(path, moved(path), state))
     tracking.delete_failures(connection, list(affected))  # the next refresh tries them at their new place
     tracking.move_files(connection, moves)
     tracking.write_roots(connection, list(renamed.values()))

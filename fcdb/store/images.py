@@ -1,10 +1,10 @@
-"""Reading images, their dictionaries and their thumbnails."""
+"""Reads rows of `images`, `thumbnails` and `landmarks`, by id or by a user's condition."""
 
 import os
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 from fcdb.db.error_messages import first_line, sql_error
 from fcdb.db.sqltext import Connection, Ids, as_text, scalar, temporary
 from fcdb.errors import ImageError, SqlError
+from fcdb.features.landmark_format import LANDMARK, Landmarks
 from fcdb.imaging.facts import Facts
-from fcdb.store.locking import gate_of
+from fcdb.store.locking import lock_of
 
 _INLINE_IDS = 64
 
@@ -54,7 +55,7 @@ def real_path(path: str, raw_path: bytes | None) -> str:
 
 
 def possible_ids(numbers: Iterable[int]) -> list[int]:
-    """Without those that no INTEGER column can hold."""
+    """The numbers that fit an INTEGER column."""
     return [number for number in numbers if abs(number) < 2**31]
 
 
@@ -64,7 +65,7 @@ def no_such_image(image_id: int, consequence: str = "") -> ImageError:
 
 @contextmanager
 def among(connection: Connection, ids: Sequence[int] | Ids) -> Iterator[str]:
-    """A condition on `image_id`, in the form that lets DuckDB skip the most row groups."""
+    """A SQL condition that `image_id` is one of these, in the form that lets DuckDB skip the most row groups."""
     numbers = np.asarray(ids if isinstance(ids, np.ndarray) else possible_ids(ids), np.int64)
     if len(numbers) <= _INLINE_IDS:
         yield f"image_id IN ({', '.join(map(str, numbers.tolist())) or 'NULL'})"
@@ -92,7 +93,7 @@ def thumbnails_by_id(connection: Connection, ids: Sequence[int] | Ids) -> dict[i
 
 
 def overviews_by_id(connection: Connection, ids: Sequence[int] | Ids) -> dict[int, bytes]:
-    """The picture of each tile's scene, which is stored with the scene's first tile."""
+    """For each tile, the overview JPEG of its scene. That is stored with the scene's first tile."""
     with among(connection, ids) as condition:
         query = (
             f"SELECT tile.image_id, scene.scene_jpeg FROM (FROM images WHERE {condition}) AS tile "
@@ -126,32 +127,61 @@ def _filtered(connection: Connection, where: str) -> Ids:
 
 
 def _warn_of_missing_facts(connection: Connection, where: str) -> None:
-    """A condition on a column that is not filled in yet passes nothing, and would not say why."""
+    """A condition on a column that is still NULL matches nothing, so tell the user why."""
     words = set(re.findall(r"\w+", re.sub(r"'[^']*'", "", where.lower())))
     named = sorted(words & {field.name for field in fields(Facts)})
-    if named and (lacking := scalar(connection, "SELECT count(*) - count(brightness) FROM images")):
+    if named and (missing := scalar(connection, "SELECT count(*) - count(brightness) FROM images")):
         advice = "`fcdb index` reads it from their files"
-        warnings.warn(f"{lacking:,} images have no {named[0]} in the index yet; {advice}", stacklevel=1)
-    if "sharpness" in words and (lacking := scalar(connection, "SELECT count(*) - count(sharpness) FROM images")):
+        warnings.warn(f"{missing:,} images have no {named[0]} in the index yet; {advice}", stacklevel=1)
+    if "sharpness" in words and (missing := scalar(connection, "SELECT count(*) - count(sharpness) FROM images")):
         advice = "`fcdb index --landmarks` measures it"
-        warnings.warn(f"{lacking:,} images have no sharpness in the index; {advice}", stacklevel=1)
+        warnings.warn(f"{missing:,} images have no sharpness in the index; {advice}", stacklevel=1)
 
 
 def ids_where(connection: Connection, where: str | None) -> Ids:
-    """The ids, ascending, of the images that pass a user's condition. It is parsed as one expression."""
+    """The ids, ascending, of the images that match a user's condition. It is parsed as a single expression."""
     if where is None:
         return column(connection, "SELECT image_id FROM images ORDER BY image_id")
     _warn_of_missing_facts(connection, where)
-    if (gate := gate_of(connection)) is None:
+    if (lock := lock_of(connection)) is None:
         return _filtered(connection, where)
-    # Most conditions need nothing beyond the seal, and so no second engine.
-    if gate.shape.is_current():
+    # Most conditions work in the sealed engine, which saves starting a second one.
+    if lock.shape.is_current():
         with suppress(SqlError):
             return _filtered(connection, where)
-    return gate.run_typed(lambda unsealed: _filtered(unsealed, where))
+    return lock.run_user_sql(lambda unsealed: _filtered(unsealed, where))
 
 
 def labels_of(connection: Connection) -> tuple[Ids, list[str | None]]:
     """Every image's id, ascending, and its label. An empty label is no label."""
     rows = connection.execute("SELECT image_id, nullif(label, '') FROM images ORDER BY image_id").fetchall()
     return np.array([row[0] for row in rows], np.int64), [row[1] for row in rows]
+
+
+def landmarks_by_id(connection: Connection, ids: Sequence[int] | Ids) -> dict[int, Landmarks]:
+    """The landmarks of each of these images. An image that has none is left out."""
+    with among(connection, ids) as condition:
+        rows = connection.execute(f"FROM landmarks WHERE {condition}").fetchnumpy()
+    # Sort by landmark within each image too, so that no result depends on the order of the rows.
+    order = np.lexsort((rows["landmark"], rows["image_id"]))
+    found = np.empty(len(order), LANDMARK)
+    for name in LANDMARK.names or ():
+        found[name] = rows[name][order]
+    owners, starts = np.unique(np.asarray(rows["image_id"])[order], return_index=True)
+    return dict(zip(owners.tolist(), np.split(found, starts)[1:], strict=True))
+
+
+def landmark_columns(connection: Connection, ids: Ids, like: NDArray[np.uint64] | None) -> list[NDArray[Any]]:
+    """The columns `image_id`, `landmark`, `size` and `angle` for these images.
+
+    With `like`, only landmarks whose id has the same top, middle or bottom third as one of those ids.
+    """
+    thirds = ("landmark >> 42", "(landmark >> 20) & 4194303", "landmark & 2097151")
+    with among(connection, ids) as condition, ExitStack() as stack:
+        order = ""
+        if like is not None:
+            stack.enter_context(temporary(connection, "alike", {"landmark": like}))
+            condition += f" AND ({' OR '.join(f'({key}) IN (SELECT {key} FROM alike)' for key in thirds)})"
+            order = "ORDER BY image_id"
+        query = f"SELECT image_id, landmark, size, angle FROM landmarks WHERE {condition} {order}"
+        return [np.asarray(column) for column in connection.execute(query).fetchnumpy().values()]

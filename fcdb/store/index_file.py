@@ -1,4 +1,4 @@
-"""One index file: connections to it, with its format checked and DuckDB's errors put plainly."""
+"""`Store`, one index file: reading, writing and upgrading it. Also checks that two indexes are comparable."""
 
 import dataclasses
 import os
@@ -13,7 +13,7 @@ from fcdb.db.sqltext import Connection, as_text, scalar
 from fcdb.db.wal import logs_of
 from fcdb.errors import IndexFileError, RecipeError, SqlError
 from fcdb.features.recipe import RECIPE_VERSION, Recipe, awaits_range
-from fcdb.store.locking import gate_for
+from fcdb.store.locking import lock_for
 from fcdb.store.schema import creation, layout
 from fcdb.store.schema.shape import Shape
 from fcdb.store.schema.validation import RefusedIndexError
@@ -25,11 +25,10 @@ def require_same_recipe(stored: Recipe, wanted: Recipe, path: str) -> None:
     has, asked = dataclasses.asdict(stored), dataclasses.asdict(wanted)
     del has["radiometry"], asked["radiometry"]
     sampled = stored.radiometry and not isinstance(stored.range, tuple) and (stored.tile or stored.range)
-    if sampled and stored.radiometry:  # it answers to "auto", and to the numbers that it found
+    if sampled and stored.radiometry:  # a sampled range matches both "auto" and the numbers that were found
         found = stored.radiometry.range
-        has["range"] = (
-            asked["range"] if found and wanted.range in ("auto", found, stored.range) else found or stored.range
-        )
+        matches = found and wanted.range in ("auto", found, stored.range)
+        has["range"] = asked["range"] if matches else found or stored.range
     if has != asked:
         changes = ", ".join(f"{key} {has[key]} (not {asked[key]})" for key in has if has[key] != asked[key])
         raise RecipeError(
@@ -39,7 +38,7 @@ def require_same_recipe(stored: Recipe, wanted: Recipe, path: str) -> None:
 
 
 def require_alike(store: "Store", first: "Store", *, merging: bool = False) -> None:
-    """Patterns can be compared only if they were made by one recipe, in one version."""
+    """Raise RecipeError unless both were built with the same recipe and version, so that their patterns compare."""
     meta, wanted = store.meta(), first.meta()
     ranges = [recipe.radiometry and recipe.radiometry.range for recipe in (meta.recipe, wanted.recipe)]
     has, asked = (dataclasses.replace(it.recipe, range=None) for it in (meta, wanted))
@@ -47,17 +46,16 @@ def require_alike(store: "Store", first: "Store", *, merging: bool = False) -> N
     if ranges[0] != ranges[1] and not (awaits_range(meta.recipe) or awaits_range(wanted.recipe)):
         mine, theirs = ("the range {:g},{:g}".format(*it) if it else "each file's own range" for it in ranges)
         difference = f"{store.path} was built with {mine} and {first.path} with {theirs}"
-        advice = "index the images anew with one --range"
+        advice = "index the images again with one --range"
         if not merging or meta.recipe.range or wanted.recipe.range:
             raise RecipeError(f"{difference}, so their patterns cannot be compared; {advice}")
-        # Nobody asked for these ranges, so they must not stop a merge.
-        warnings.warn(
-            f"{difference}, which queries will use, so `search` will suit the former less; {advice}", stacklevel=1
-        )
+        # Both ranges were chosen automatically, so they must not stop a merge.
+        effect = "Queries will use the second, so `search` will be less accurate for the first index's images"
+        warnings.warn(f"{difference}. {effect}; {advice}", stacklevel=1)
     if meta.recipe_version != wanted.recipe_version:
         raise RecipeError(
             f"{store.path} was built with version {meta.recipe_version} of the recipe and {first.path} with version "
-            f"{wanted.recipe_version}, so their patterns cannot be compared; index the older one's images anew"
+            f"{wanted.recipe_version}, so their patterns cannot be compared; index the older one's images again"
         )
 
 
@@ -68,7 +66,7 @@ class Store:
         self.wait = wait
         if as_text(self.path) != self.path:
             raise IndexFileError(f"DuckDB needs the path of the index to be UTF-8: {as_text(self.path)}")
-        self._gate = gate_for(self.path)
+        self._lock = lock_for(self.path)
 
     def exists(self) -> bool:
         return os.path.exists(self.path) and os.path.getsize(self.path) > 0
@@ -84,31 +82,33 @@ class Store:
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
-        """A sealed connection for this thread, showing the current format. Nothing can change the file meanwhile."""
+        """A sealed, read-only connection for this thread. An older file appears in the current format."""
         self._require_file()
-        with plain_errors("read", self.path), self._gate.read(self.wait) as connection:
+        with plain_errors("read", self.path), self._lock.read(self.wait) as connection:
             yield connection
 
     def read_user_sql(self, run: Callable[[Connection], T]) -> T:
-        """`run` a user's SQL, read-only but with the files and extensions that a DuckDB client has."""
+        """Call `run` with a connection that is read-only but unsealed: it may read files and load extensions."""
         with self.read():
-            return self._gate.run_typed(run)
+            return self._lock.run_user_sql(run)
 
     @contextmanager
-    def _write(self, *, sealed: bool = True, mending: bool = False, reach: Sequence[str] = ()) -> Iterator[Connection]:
+    def _write(
+        self, *, sealed: bool = True, repairing: bool = False, extra_files: Sequence[str] = ()
+    ) -> Iterator[Connection]:
         self._require_file()
         with (
             plain_errors("write", self.path),
-            self._gate.write(self.wait, sealed=sealed, mending=mending, reach=reach) as connection,
+            self._lock.write(self.wait, sealed=sealed, repairing=repairing, extra_files=extra_files) as connection,
         ):
             yield connection
 
     def _migrate(self, connection: Connection) -> list[str]:
-        if self._gate.shape.is_current():
+        if self._lock.shape.is_current():
             return []
         from fcdb.store.schema.migration import migrate
 
-        renamed = migrate(connection, self._gate.shape, self.path)
+        renamed = migrate(connection, self._lock.shape, self.path)
         return [f"{self.path} now has format {creation.FORMAT_VERSION}, in which {note}" for note in renamed]
 
     def upgrade(self) -> list[str]:
@@ -119,28 +119,27 @@ class Store:
             return self._migrate(connection)
 
     @contextmanager
-    def write(self, *, reach: Sequence[str] = ()) -> Iterator[Connection]:
-        """The only connection to the file, outside any transaction, and sealed but for the files in `reach`."""
-        with self._write(reach=reach) as connection:
+    def write(self, *, extra_files: Sequence[str] = ()) -> Iterator[Connection]:
+        """The only connection to the file, outside any transaction. It can open no other files but `extra_files`."""
+        with self._write(extra_files=extra_files) as connection:
             for line in self._migrate(connection):
                 warnings.warn_explicit(line, UserWarning, "fcdb", 0)
             yield connection
 
     @contextmanager
     def write_user_sql(self, *, only_drops: bool) -> Iterator[Connection]:
-        """For a user's SQL. An index that is refused for its macros lets them be dropped, under seal."""
-        mending = False
+        """A writable connection for a user's SQL. An index refused for its macros allows only DROP, sealed."""
+        repairing = False
         try:
             if renamed := self.upgrade():
-                raise SqlError(
-                    "; ".join(renamed) + ". The query was not run, as it may mean the old names; run it again"
-                )
+                advice = "The query was not run, as it may use the old names; run it again"
+                raise SqlError(f"{'; '.join(renamed)}. {advice}")
         except RefusedIndexError:
             if not only_drops:
                 raise
-            mending = True
-        with self._write(sealed=mending, mending=mending) as connection:
-            if not mending:
+            repairing = True
+        with self._write(sealed=repairing, repairing=repairing) as connection:
+            if not repairing:
                 connection.execute("UPDATE meta SET generation = uuid()")
             yield connection
 
@@ -152,34 +151,34 @@ class Store:
             yield connection
             connection.commit()
 
-    def _remembered(self, name: str, read: Callable[..., T], *arguments: object) -> T:
-        """Within `read` only. Every statement costs a millisecond or so, and a warm search has few to spare."""
-        if name not in self._gate.facts:
-            self._gate.facts[name] = read(*arguments)
-        return cast(T, self._gate.facts[name])
+    def _cached(self, name: str, read: Callable[..., T], *arguments: object) -> T:
+        """Cache a value while the file stays open; call inside `read`. Each statement saved is about a millisecond."""
+        if name not in self._lock.cache:
+            self._lock.cache[name] = read(*arguments)
+        return cast(T, self._lock.cache[name])
 
     def meta(self) -> creation.Meta:
         with self.read() as connection:
-            return self._remembered("meta", creation.read_meta, connection, self.path)
+            return self._cached("meta", creation.read_meta, connection, self.path)
 
     def recipe(self) -> Recipe:
         return self.meta().recipe
 
     def count(self) -> int:
         with self.read() as connection:
-            return int(self._remembered("count", scalar, connection, "SELECT count(*) FROM images"))
+            return int(self._cached("count", scalar, connection, "SELECT count(*) FROM images"))
 
     def require_current_recipe(self) -> None:
-        """Before a picture's patterns are added to the index's, or compared with them."""
+        """Call this before a new image's patterns are added to the index or compared with it."""
         if (version := self.meta().recipe_version) != RECIPE_VERSION:
             raise RecipeError(
                 f"{self.path} was built with version {version} of the recipe, and this fcdb makes patterns by version "
-                f"{RECIPE_VERSION}. It still answers about its own images; for others, index into a new file with --db"
+                f"{RECIPE_VERSION}. It can still compare its own images; for others, build a new index with --db"
             )
 
     def shape(self) -> Shape:
         with self.read():
-            return self._gate.shape
+            return self._lock.shape
 
     def format(self) -> int:
         """The format of the file as it is. The first write brings it up to date."""
@@ -194,17 +193,17 @@ class Store:
         return os.access(self.path, os.W_OK) and os.access(os.path.dirname(self.path), os.W_OK)
 
     def landmark_coverage(self) -> tuple[int, int]:
-        """How many images have had their landmarks made, and how many there are."""
+        """The number of images whose landmarks have been extracted, and the number of all images."""
         with self.read() as connection:
             query = "SELECT count(n_landmarks) FROM images"
-            return int(self._remembered("with landmarks", scalar, connection, query)), self.count()
+            return int(self._cached("with landmarks", scalar, connection, query)), self.count()
 
     def disk_size(self) -> int:
         return sum(os.path.getsize(path) for path in (self.path, logs_of(self.path)[0]) if os.path.exists(path))
 
     def release(self) -> None:
-        self._gate.release()
+        self._lock.release()
 
     def __reduce__(self) -> tuple[type["Store"], tuple[str, float]]:
-        """Sent to a cluster's worker, a store is only its path."""
+        """Pickle as the path alone, to be sent to a Dask worker."""
         return Store, (self.path, self.wait)

@@ -1,6 +1,6 @@
-"""Sharing one DuckDB file, which allows many readers or one writer, among threads and processes.
+"""A readers-writer lock on an index file, for the threads of one process. db/waiting.py handles other processes.
 
-The file is open only while it is in use.
+DuckDB allows many readers or one writer, so the file is open only while in use. It is validated each time it changes.
 """
 
 import atexit
@@ -28,7 +28,7 @@ _LINGER_SECONDS = 0.25
 
 
 def stamp_of(path: str) -> list[object]:
-    """Differs once the file or its log has been written or replaced."""
+    """A value that changes whenever the file or its log is written or replaced."""
     stamp: list[object] = []
     for name in (path, logs_of(path)[0]):
         with suppress(OSError):
@@ -37,8 +37,8 @@ def stamp_of(path: str) -> list[object]:
     return stamp
 
 
-class Gate:
-    """This process's one way in to a file. Threads share a read-only connection, or take turns to write."""
+class IndexLock:
+    """One per file and process. Threads share a read-only attachment, or take turns to write."""
 
     def __init__(self, path: str) -> None:
         self._path = path
@@ -47,14 +47,14 @@ class Gate:
         self._unsealed: Attachment | None = None
         self._inspected: tuple[list[object], Shape] | None = None
         self.shape: Shape
-        """Of the file that is open."""
+        """How the open file differs from the current format."""
         self._identity: tuple[int, int] | None = None
         self._readers: dict[int, Connection] = {}
         self._writers = 0
         self._writing = False
         self._last_use = 0.0
-        self.facts: dict[str, Any] = {}
-        """For readers to remember what cannot change while the file stays open."""
+        self.cache: dict[str, Any] = {}
+        """Query results that hold for as long as the file stays open."""
 
     def _busy(self, wait: float) -> IndexBusyError:
         return IndexBusyError(f"{self._path} is held by another thread of this program; waited {wait:g} s")
@@ -66,12 +66,12 @@ class Gate:
                 attachment.close()
         self._shared = self._unsealed = None
 
-    def _inspect(self, attachment: Attachment, *, mending: bool = False) -> None:
-        """Listing the macros takes as long as several searches, so a file is inspected only when it has changed."""
+    def _inspect(self, attachment: Attachment, *, repairing: bool = False) -> None:
+        """Validate the file and set `shape`. That takes as long as several searches, so only if the file changed."""
         stamp = stamp_of(self._path)
         if self._inspected is None or self._inspected[0] != stamp:
-            with attachment.outside() as connection:
-                self._inspected = [] if mending else stamp, inspect(connection, self._path, mending=mending)
+            with attachment.bare_cursor() as connection:
+                self._inspected = [] if repairing else stamp, inspect(connection, self._path, repairing=repairing)
         self.shape = self._inspected[1]
 
     def _open_shared(self, wait: float) -> Attachment:
@@ -95,9 +95,9 @@ class Gate:
 
     @contextmanager
     def read(self, wait: float) -> Iterator[Connection]:
-        me = threading.get_ident()
-        if me in self._readers:
-            yield self._readers[me]
+        thread = threading.get_ident()
+        if thread in self._readers:
+            yield self._readers[thread]
             return
         with self._changed:
             if not self._changed.wait_for(lambda: not self._writers, wait):
@@ -108,19 +108,20 @@ class Gate:
             if not self._changed.wait_for(lambda: not self._writing, wait):
                 raise self._busy(wait)
             if self._shared is None:
-                self._shared, self.facts = self._open_shared(wait), {}
+                self._shared, self.cache = self._open_shared(wait), {}
                 self._identity = system.identity(self._path)
                 threading.Thread(target=self._close_when_idle, args=(self._shared,), name=_CLOSER, daemon=True).start()
-            cursor = self._readers[me] = self._shared.cursor(overlaid=True)
+            cursor = self._readers[thread] = self._shared.cursor(overlaid=True)
         try:
             yield cursor
         finally:
             with self._changed:
-                self._readers.pop(me).close()
+                self._readers.pop(thread).close()
                 self._last_use = time.monotonic()
                 self._changed.notify_all()
 
-    def lent(self, connection: Connection) -> bool:
+    def owns(self, connection: Connection) -> bool:
+        """Whether this thread got the connection from `read`."""
         return self._readers.get(threading.get_ident()) is connection
 
     def _unsealed_cursor(self, *, overlaid: bool) -> Connection:
@@ -128,11 +129,11 @@ class Gate:
             if self._unsealed is None:
                 self._unsealed = Attachment(self._path, read_only=True, sealed=False)
             if overlaid and not self._unsealed.has_overlay:
-                overlay(self._unsealed, self.shape, users_win=True)
+                overlay(self._unsealed, self.shape, for_user_sql=True)
             return self._unsealed.cursor(overlaid=overlaid)
 
-    def run_typed(self, run: Callable[[Connection], T]) -> T:
-        """Within `read` only. A user's SQL sees an older file as it is, unless it names what that lacks."""
+    def run_user_sql(self, run: Callable[[Connection], T]) -> T:
+        """Call inside `read`. The SQL sees an older file as it is, unless it names something that came later."""
         try:
             with self._unsealed_cursor(overlaid=False) as connection:
                 return run(connection)
@@ -143,21 +144,24 @@ class Gate:
             return run(connection)
 
     @contextmanager
-    def _writer(self, wait: float, sealed: bool, mending: bool, reach: Sequence[str]) -> Iterator[Connection]:
+    def _writer(self, wait: float, sealed: bool, repairing: bool, extra_files: Sequence[str]) -> Iterator[Connection]:
         with room_for_logs(self._path):
-            with closing(connect(self._path, wait, read_only=False, sealed=sealed, reach=reach)) as attachment:
+            with closing(
+                connect(self._path, wait, read_only=False, sealed=sealed, extra_files=extra_files)
+            ) as attachment:
                 if sealed:  # listing columns binds views, which may open files
-                    self._inspect(attachment, mending=mending)
-                reusable, attachment.reusable, self._inspected = attachment.reusable, False, None  # unless it ends well
+                    self._inspect(attachment, repairing=repairing)
+                reusable, attachment.reusable = attachment.reusable, False  # restored only if the write succeeds
+                self._inspected = None
                 with attachment.cursor() as connection:
                     yield connection
                 attachment.reusable = reusable
-            if reusable and not mending and self.shape.is_current():
+            if reusable and not repairing and self.shape.is_current():
                 self._inspected = stamp_of(self._path), self.shape  # fcdb's own writes change rows only
 
     @contextmanager
     def write(
-        self, wait: float, *, sealed: bool = True, mending: bool = False, reach: Sequence[str] = ()
+        self, wait: float, *, sealed: bool = True, repairing: bool = False, extra_files: Sequence[str] = ()
     ) -> Iterator[Connection]:
         """Unless `sealed`, the file is not inspected here, so the caller must have read it just before."""
         with self._changed:
@@ -169,7 +173,7 @@ class Gate:
                 self._close_shared()
                 self._writing = True
             try:
-                with self._writer(wait, sealed, mending, reach) as connection:
+                with self._writer(wait, sealed, repairing, extra_files) as connection:
                     yield connection
             finally:
                 self._writing = False
@@ -179,29 +183,29 @@ class Gate:
                 self._changed.notify_all()
 
     def release(self) -> None:
-        """Let go of the file now, unless a thread is using it."""
+        """Close the file now, unless a thread is using it."""
         with self._changed:
             if not self._readers:
                 self._close_shared()
                 self._changed.notify_all()
 
 
-_gates: dict[str, Gate] = {}
+_locks: dict[str, IndexLock] = {}
 
 
-def gate_for(path: str) -> Gate:
-    return _gates.setdefault(path, Gate(path))
+def lock_for(path: str) -> IndexLock:
+    return _locks.setdefault(path, IndexLock(path))
 
 
-def gate_of(connection: Connection) -> Gate | None:
-    """The gate through which this thread is reading on `connection`."""
-    return next((gate for gate in list(_gates.values()) if gate.lent(connection)), None)
+def lock_of(connection: Connection) -> IndexLock | None:
+    """The lock under which this thread is reading on `connection`."""
+    return next((lock for lock in list(_locks.values()) if lock.owns(connection)), None)
 
 
 @atexit.register
 def _release_all() -> None:
-    for gate in list(_gates.values()):
-        gate.release()
+    for lock in list(_locks.values()):
+        lock.release()
     # A daemon thread that is still inside DuckDB when Python shuts down aborts the process.
     for thread in threading.enumerate():
         if thread.name == _CLOSER:
@@ -212,9 +216,10 @@ def _release_all() -> None:
 _inherited: list[object] = []
 
 
-def _start_afresh() -> None:
-    _inherited.extend([*_gates.values(), *abandon_idle()])
-    _gates.clear()
+def _reset_after_fork() -> None:
+    """A forked child cannot use its parent's engines. It keeps references so that they are never closed."""
+    _inherited.extend([*_locks.values(), *abandon_idle()])
+    _locks.clear()
 
 
-system.after_fork(_start_afresh)
+system.after_fork(_reset_after_fork)

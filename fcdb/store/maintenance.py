@@ -1,4 +1,4 @@
-"""Whole-file work: `check`, `compact` and `export`."""
+"""`fcdb check`, `fcdb compact` and `fcdb export`."""
 
 import os
 import shutil
@@ -31,7 +31,7 @@ _POLL_SECONDS = 0.05
 
 
 def check(store: Store) -> list[str]:
-    """What is wrong with the file; nothing if it is sound."""
+    """A message for each problem in the file. Empty if there is none."""
     try:
         shape = store.shape()
     except RefusedIndexError as error:
@@ -74,14 +74,14 @@ def _copy_all(connection: Connection, progress: Progress) -> None:
         if own in {view.table for view in VIEW_TABLES.values() if not view.packed}:
             _copy_sorted(connection, table.name, runs, progress)
         else:
-            # An image's landmarks keep their order too.
+            # `rowid` keeps each image's landmarks in order.
             order = "ORDER BY image_id, rowid" if own in IMAGE_TABLES else ""
             copy_rows(connection, table, table.name_in(CATALOG), table.name_in("compacted"), order)
 
 
 def compact(store: Store, progress: Progress) -> None:
-    """Copy everything, users' own tables, views and macros too, to a new file that then takes the old's name."""
-    with creation.draft_of(store.path) as draft, store.write(reach=[draft]) as connection, room_for_logs(draft):
+    """Copy everything, including users' tables, views and macros, to a new file, then rename it over the old one."""
+    with creation.draft_of(store.path) as draft, store.write(extra_files=[draft]) as connection, room_for_logs(draft):
         creation.remove_abandoned_drafts(store.path)
         connection.execute("CHECKPOINT")
         creation.attach_new(connection, draft, "compacted")
@@ -96,7 +96,7 @@ def compact(store: Store, progress: Progress) -> None:
 
 
 def _replace_closed(draft: str, store: Store) -> None:
-    """Without the lock another writer can get in, and what it wrote must not be replaced."""
+    """Replace the index after closing it, as Windows requires. Give up if another process wrote to it meanwhile."""
     copied, deadline = stamp_of(store.path), time.monotonic() + store.wait
     while stamp_of(store.path) == copied:
         try:
@@ -108,7 +108,7 @@ def _replace_closed(draft: str, store: Store) -> None:
         if time.monotonic() >= deadline:
             break
         time.sleep(_POLL_SECONDS)
-    raise IndexBusyError(f"{store.path} was taken by another program, so it is left as it was; run compact again")
+    raise IndexBusyError(f"{store.path} is in use by another program and was not compacted; run compact again")
 
 
 def export(store: Store, folder: str) -> list[str]:

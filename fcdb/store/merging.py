@@ -1,4 +1,4 @@
-"""`merge`: joining indexes into a new file. The sources are only read, whatever their format."""
+"""`fcdb merge`: joins indexes into a new file. The sources are only read, whatever their format."""
 
 import dataclasses
 import os
@@ -18,8 +18,8 @@ from fcdb.store import tracking
 from fcdb.store.images import column
 from fcdb.store.index_file import Store, require_alike
 from fcdb.store.schema import creation, layout
-from fcdb.store.schema.collisions import free_names
 from fcdb.store.schema.layout import IMAGE_TABLES
+from fcdb.store.schema.migration import free_names
 from fcdb.store.schema.released import RETRY_FAILURES_BEFORE
 from fcdb.store.schema.shape import Shape
 from fcdb.store.tracking import SAME_PATH, Root
@@ -28,18 +28,19 @@ _NEW_ROOT = "(SELECT new_root FROM root_ids WHERE old_root = incoming.root_id)"
 _ABSENT = f"ANTI JOIN images AS here ON {SAME_PATH.format('incoming', 'here')}"
 
 
-def _names_an_image(column_name: str) -> bool:
+def _is_image_id(column_name: str) -> bool:
     return column_name == "image_id" or column_name.endswith("_image_id")
 
 
 def _carried(shape: Shape) -> list[layout.TableDefinition]:
+    """The source's tables that are marked `-- merge: carry` in sql/."""
     return [
         table for table in layout.own_tables().values() if table.carried and table.name not in shape.lacking_tables()
     ]
 
 
 def _add_users_columns(connection: Connection, shape: Shape, table: str) -> dict[str, str]:
-    """Give the target the columns that a user added to the source's table. Returns each one's source, by its name."""
+    """Add the user's columns of the source's table to the target. Returns the source expression for each."""
     stored = shape.catalog.tables[table] if shape.users_columns(table) else {}
     renamed = free_names(shape.lacking_columns(table), stored)
     added = {}
@@ -47,14 +48,15 @@ def _add_users_columns(connection: Connection, shape: Shape, table: str) -> dict
         name, theirs = identifier(renamed.get(key, stored[key].name)), identifier(key)
         connection.execute(f"ALTER TABLE {table} ADD COLUMN IF NOT EXISTS {name} {stored[key].type}")
         ours = connection.sql(f"SELECT {name} FROM {table}")
-        [wide] = ours.union(connection.sql(f"SELECT {theirs} FROM source.main.{table}")).types
-        if wide != ours.types[0]:
-            connection.execute(f"ALTER TABLE {table} ALTER {name} TYPE {wide}")
+        [common_type] = ours.union(connection.sql(f"SELECT {theirs} FROM source.main.{table}")).types
+        if common_type != ours.types[0]:
+            connection.execute(f"ALTER TABLE {table} ALTER {name} TYPE {common_type}")
         added[name] = f"incoming.{theirs}"
     return added
 
 
 def _join_roots(connection: Connection, incoming: Sequence[Root]) -> dict[str, Ids]:
+    """Add the source's roots to the target. Returns the columns that map their old ids to their new ones."""
     roots = {root.path: root for root in tracking.read_roots(connection)}
     for root in incoming:
         first = roots.get(root.path) or dataclasses.replace(root, root_id=len(roots) + 1)
@@ -67,12 +69,15 @@ def _join_roots(connection: Connection, incoming: Sequence[Root]) -> dict[str, I
 
 
 def _renumber(connection: Connection, shape: Shape) -> None:
-    """Fill `ids` for this source. A taken id is replaced, and a file that is already here keeps the id that it has."""
+    """Fill the temporary table `ids`, which maps the source's image ids to the target's.
+
+    An id that is already taken gets a new number. A file that the target already has keeps the target's id.
+    """
     old = column(connection, f"SELECT incoming.image_id FROM source.main.images AS incoming {_ABSENT} ORDER BY 1")
     for table in _carried(shape):
-        for name in filter(_names_an_image, table.columns):  # such rows may outlive their image
-            departed = f"SELECT {name} FROM source.main.{table.name} WHERE {name} IS NOT NULL"
-            old = np.union1d(old, column(connection, f"{departed} EXCEPT SELECT image_id FROM source.main.images"))
+        for name in filter(_is_image_id, table.columns):  # such rows may outlive their image
+            referenced = f"SELECT {name} FROM source.main.{table.name} WHERE {name} IS NOT NULL"
+            old = np.union1d(old, column(connection, f"{referenced} EXCEPT SELECT image_id FROM source.main.images"))
     new = old.copy()
     taken = np.isin(old, column(connection, "FROM given_ids"))
     free = scalar(connection, "SELECT greatest(next_image_id, (SELECT next_image_id FROM source.main.meta)) FROM meta")
@@ -99,23 +104,26 @@ def _copy(connection: Connection, table: str, values: dict[str, str], rest: str)
     )
 
 
-def _absorb(connection: Connection, shape: Shape, roots: Sequence[Root]) -> None:
-    """Copy the attached `source` in."""
+def _copy_source(connection: Connection, shape: Shape, roots: Sequence[Root]) -> None:
+    """Copy the database attached as `source` into the target."""
     _renumber(connection, shape)
     with temporary(connection, "root_ids", _join_roots(connection, roots)):
         for table in IMAGE_TABLES:
             if table not in shape.lacking_tables():
                 values = _values(shape, table) | _add_users_columns(connection, shape, table)
-                values |= {'"image_id"': "ids.new_id"} | ({'"root_id"': _NEW_ROOT} if table == "tracking" else {})
+                values['"image_id"'] = "ids.new_id"
+                if table == "tracking":
+                    values['"root_id"'] = _NEW_ROOT
                 order = "ORDER BY ids.new_id, incoming.rowid" if table == "landmarks" else ""
                 _copy(connection, table, values, f"JOIN ids ON incoming.image_id = ids.old_id AND ids.copied {order}")
         values = _values(shape, "failures") | {'"root_id"': _NEW_ROOT, '"former_id"': "NULL"}
-        values |= {'"mtime_ns"': "NULL"} if shape.format < RETRY_FAILURES_BEFORE else {}  # as a migration does
+        if shape.format < RETRY_FAILURES_BEFORE:
+            values['"mtime_ns"'] = "NULL"  # so that they are tried again, as after a migration
         unknown = f"ANTI JOIN failures AS failed ON {SAME_PATH.format('incoming', 'failed')}"
         _copy(connection, "failures", values, f"{_ABSENT} {unknown}")
     for carried in _carried(shape):
         values = _values(shape, carried.name)
-        for name in filter(_names_an_image, carried.columns):
+        for name in filter(_is_image_id, carried.columns):
             values[identifier(name)] = f"(SELECT new_id FROM ids WHERE old_id = incoming.{name})"
         _copy(connection, carried.name, values, f"EXCEPT ALL SELECT {', '.join(values)} FROM {carried.name}")
 
@@ -126,23 +134,23 @@ def merge(sources: Sequence[Store], target: Store, progress: Progress) -> None:
         raise OptionError("there is nothing to merge")
     if os.path.exists(target.path):
         raise IndexFileError(f"{target.path} exists; merge writes a new file, so give another name")
-    model = next((source for source in sources if not awaits_range(source.recipe())), sources[0])
+    reference = next((source for source in sources if not awaits_range(source.recipe())), sources[0])
     for source in sources:
-        require_alike(source, model, merging=True)
-    first, with_landmarks = model.meta(), any(source.meta().with_landmarks for source in sources)
+        require_alike(source, reference, merging=True)
+    first, with_landmarks = reference.meta(), any(source.meta().with_landmarks for source in sources)
     with creation.draft_of(target.path) as draft:
         merged = Store(draft)
         merged.create(first.recipe, recipe_version=first.recipe_version)
-        with merged.write(reach=[source.path for source in sources]) as connection:
+        with merged.write(extra_files=[source.path for source in sources]) as connection:
             connection.execute("CREATE TEMP TABLE given_ids (image_id INTEGER)")
             connection.execute("UPDATE meta SET with_landmarks = ?", [with_landmarks])
             for done, source in enumerate(sources):
                 progress("Merging", done, len(sources))
-                with source.read() as reading:
-                    shape, roots = source.shape(), tracking.read_roots(reading)
+                with source.read():
+                    shape, roots = source.shape(), tracking.roots_of(source)
                 source.release()  # first, since closing a file gives up every lock that this process has on it
                 attach(connection, source.path, "source")
-                _absorb(connection, shape, roots)
+                _copy_source(connection, shape, roots)
                 connection.execute("DETACH source")
                 for old, new in free_names(shape.lacking_columns("images"), shape.catalog.tables["images"]).items():
                     note = f"your column images.{old} is now images.{new}"

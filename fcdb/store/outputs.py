@@ -1,4 +1,4 @@
-"""Writing result files: whole or not at all, and never over a user's image or an index."""
+"""Writes result files atomically, and never over a user's image or an index."""
 
 import os
 from collections.abc import Iterator
@@ -39,7 +39,7 @@ def check_output(path: str) -> None:
 
 @contextmanager
 def output_file(path: str) -> Iterator[str]:
-    """A name to write to, which becomes `path` on success."""
+    """Yield a temporary name to write to, which is renamed to `path` on success."""
     try:
         check_output(path)
         with draft_of(os.path.abspath(path)) as draft:

@@ -1,4 +1,4 @@
-"""The tables of patterns: how a dictionary becomes rows, and rows a dictionary again.
+"""Writes LZW dictionaries to the pattern tables, and reads them back.
 
 The colour and texture tables have a row for each pattern. Structure and tint have short ids that cluster, so
 a row holds 64 of them as bits: id = block * 64 + bit. That is a tenth of the rows to write and to join.
@@ -26,7 +26,7 @@ class PatternLists(NamedTuple):
 
     @classmethod
     def of(cls, dictionaries: Sequence[Patterns]) -> "PatternLists":
-        # np.concatenate would give up the GIL, and wait for it, once for each.
+        # np.concatenate would release the GIL, and wait to get it back, once per array.
         joined = bytearray().join(np.ascontiguousarray(ids, np.uint64).data for ids in dictionaries)
         return cls(np.frombuffer(joined, np.uint64), np.cumsum([0, *map(len, dictionaries)]))
 
@@ -41,7 +41,7 @@ class PatternLists(NamedTuple):
 
 
 def _packed(lists: PatternLists) -> tuple[dict[str, Patterns], NDArray[np.int64]]:
-    """Each dictionary's ids must ascend."""
+    """Rows of 64 patterns each, and the row at which each dictionary starts. Each dictionary's ids must ascend."""
     blocks = lists.patterns >> np.uint64(6)
     opens_row = np.append(True, np.append(blocks[1:] != blocks[:-1], True))[: len(blocks) + 1]
     opens_row[lists.starts] = True
@@ -72,7 +72,7 @@ def stored_patterns(connection: Connection, view: str) -> int:
 
 
 def pattern_rows(connection: Connection, view: str, ids: Ids) -> tuple[Owners, Patterns]:
-    """Every pattern of these images, and whose it is, in no order."""
+    """The image id and the pattern of every row of these images, in no particular order."""
     table, _, packed = VIEW_TABLES[view]
     with among(connection, ids) as condition:
         order = "ORDER BY image_id, block" if packed else ""
@@ -88,7 +88,7 @@ def pattern_rows(connection: Connection, view: str, ids: Ids) -> tuple[Owners, P
 
 
 def position_table(ids: Ids) -> NDArray[np.uint16]:
-    """Looked up at `id - ids[0]`, it gives the position of each of these ascending ids."""
+    """A lookup table for these ascending ids: `table[id - ids[0]]` is the position of `id`."""
     table = np.zeros(ids[-1] - ids[0] + 1, np.uint16)
     table[ids - ids[0]] = np.arange(len(ids))
     return table

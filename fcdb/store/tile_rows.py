@@ -1,4 +1,4 @@
-"""The rows of a scene: committing it in parts, and its tiles' places."""
+"""Reads and writes the rows of tiled scenes: their tiles, progress of indexing, and geographic footprints."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fcdb.db.sqltext import Connection, Ids, temporary
-from fcdb.db.table_copy import unreferenced
+from fcdb.db.table_copy import without_foreign_keys_to
 from fcdb.store.images import among, path_columns, real_path, thumbnails_by_id
 from fcdb.store.tracking import IS_WHOLE, UNFINISHED, FileState, delete_failures, delete_images
 
@@ -15,7 +15,7 @@ _AT_PATH = "path = $path AND raw_path IS NOT DISTINCT FROM $raw_path::BLOB"
 
 
 class Tiles(NamedTuple):
-    """Those of one file, in rows from the top."""
+    """The tiles of one file, row by row from the top."""
 
     ids: Ids
     x: Ids
@@ -34,19 +34,19 @@ class TileFootprint(NamedTuple):
     footprint: str
 
 
-def _path(path: str) -> dict[str, Any]:
+def _path_parameters(path: str) -> dict[str, Any]:
     return {name: values[0] for name, values in path_columns([path]).items()}
 
 
 def tiles_of(connection: Connection, path: str, condition: str = "true") -> Tiles:
     query = f"SELECT image_id, x, y FROM images WHERE {_AT_PATH} AND {condition} ORDER BY y, x"
-    found = connection.execute(query, _path(path)).fetchnumpy()
+    found = connection.execute(query, _path_parameters(path)).fetchnumpy()
     return Tiles(*(np.asarray(found[name], np.int64) for name in ("image_id", "x", "y")))
 
 
 def current_tiles(connection: Connection, path: str, digest: int, landmarks: bool) -> Tiles:
-    """Those that were made from these very bytes, and lack nothing."""
-    filled = "brightness IS NOT NULL" + " AND n_landmarks IS NOT NULL" * landmarks
+    """The tiles that were made from the file with this digest, and have their facts and any wanted landmarks."""
+    filled = "brightness IS NOT NULL AND n_landmarks IS NOT NULL" if landmarks else "brightness IS NOT NULL"
     return tiles_of(connection, path, f"digest = {digest:d} AND {filled}")
 
 
@@ -58,7 +58,7 @@ def with_thumbnails(connection: Connection, tiles: Tiles) -> Iterator[tuple[int,
 
 
 def finish(connection: Connection, path: str, state: FileState, digest: int, overview: bytes) -> None:
-    """Drop what is left of an earlier version of the scene, and record that it is all in."""
+    """Delete the tiles left from an earlier version of the scene, and mark it as completely indexed."""
     delete_images(connection, tiles_of(connection, path, f"digest <> {digest:d}").ids.tolist())
     delete_failures(connection, [path])
     ids = tiles_of(connection, path).ids
@@ -79,8 +79,8 @@ def unfinished_scenes(connection: Connection) -> list[str]:
     return [real_path(*row) for row in rows]
 
 
-def unplaced(connection: Connection, extra: str) -> dict[str, list[tuple[int, ...]]]:
-    """The id and box of each image of the files that carry this extra and have no place yet."""
+def without_footprints(connection: Connection, extra: str) -> dict[str, list[tuple[int, ...]]]:
+    """The id and box of each image in the files that have `extra` in `images.extras`, and no footprint yet."""
     rows = connection.execute(
         "SELECT path, raw_path, list([image_id, x, y, width, height]) FROM images WHERE list_contains(extras, ?) "
         "GROUP BY path, raw_path HAVING count(footprint) = 0 ORDER BY 1",
@@ -89,15 +89,18 @@ def unplaced(connection: Connection, extra: str) -> dict[str, list[tuple[int, ..
     return {real_path(path, raw_path): boxes for path, raw_path, boxes in rows}
 
 
-def write_places(connection: Connection, ids: Sequence[int], places: Sequence[TileFootprint]) -> None:
-    columns: dict[str, Any] = dict(zip(TileFootprint._fields, map(list, zip(*places, strict=True)), strict=True))
+def write_footprints(connection: Connection, ids: Sequence[int], footprints: Sequence[TileFootprint]) -> None:
+    columns: dict[str, Any] = dict(zip(TileFootprint._fields, map(list, zip(*footprints, strict=True)), strict=True))
     changes = ", ".join(f"{name} = placed.{name}" for name in columns)
-    with temporary(connection, "placed", {"image_id": list(ids), **columns}), unreferenced(connection, "images"):
+    with (
+        temporary(connection, "placed", {"image_id": list(ids), **columns}),
+        without_foreign_keys_to(connection, "images"),
+    ):
         connection.execute(f"UPDATE images SET {changes} FROM placed WHERE images.image_id = placed.image_id")
 
 
 def places_by_id(connection: Connection, ids: Sequence[int] | Ids) -> dict[int, tuple[str | None, float, float]]:
-    """The footprint, longitude and latitude of those that have a place. A photograph's is only a point."""
+    """The footprint, longitude and latitude of those that have a location. A photograph has no footprint."""
     with among(connection, ids) as condition:
         query = f"SELECT image_id, footprint, longitude, latitude FROM images WHERE {condition}"
         rows = connection.execute(f"{query} AND longitude + latitude IS NOT NULL").fetchall()
@@ -115,9 +118,10 @@ def ids_containing(connection: Connection, longitude: float, latitude: float) ->
 
 
 def example_labels(connection: Connection, image_id: int) -> list[tuple[str, int, bool]]:
-    """The label and id of each image whose label was set or differs from this one's default; and if it is meant.
+    """(label, image id, is deliberate) for each image that can serve as an example for this image's scene.
 
-    It is, unless it is merely the folder of a tiled scene.
+    Those are the images whose label was set by the user or differs from this image's default label. A label is
+    deliberate unless it is only the folder name of a tiled scene.
     """
     is_set = "(t.label_is_set OR label IS DISTINCT FROM t.default_label)"
     return connection.execute(

@@ -1,20 +1,22 @@
-"""What the index knows about files and folders, and the changes that follow them."""
+"""The files and root folders that the index knows: reading them, and recording deletions, moves and labels."""
 
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from fcdb.common.paths import is_within
 from fcdb.db.sqltext import Connection, as_text, scalar, temporary
 from fcdb.store.images import among, path_columns, real_path
+from fcdb.store.index_file import Store
 from fcdb.store.schema.layout import IMAGE_TABLES
 
 SAME_PATH = "{0}.path = {1}.path AND {0}.raw_path IS NOT DISTINCT FROM {1}.raw_path::BLOB"
 IS_WHOLE = "(width = scene_width AND height = scene_height)"
 FILE_COUNT = f"count(*) FILTER ({IS_WHOLE}) + count(DISTINCT (path, raw_path)) FILTER (NOT {IS_WHOLE})"
-"""No one tile can stand for its scene, since any may be empty and left out."""
+"""Counts files, not tiles. It cannot count only first tiles, since any tile may be empty and so not stored."""
 UNFINISHED = -(2**63) + 1
-"""The `mtime_ns` of a scene's tiles until the last of them is in."""
+"""The `mtime_ns` of a scene's tiles until all of them are written."""
 
 
 @dataclass(frozen=True)
@@ -22,12 +24,12 @@ class Root:
     """A folder that `fcdb index` was given, with the options that a refresh repeats."""
 
     root_id: int | None
-    """None for a folder that is scanned this once."""
+    """None for a folder that is scanned in this run only, and not recorded."""
     path: str
     excludes: tuple[str, ...] = ()
     hidden: bool = False
     library: bool = False
-    """The user's own library: no file leaves it for a keeper outside it."""
+    """The user's own library: a file in it is never spare because of a keeper outside it."""
 
 
 class FileState(NamedTuple):
@@ -41,7 +43,7 @@ class FileState(NamedTuple):
 
 
 class KnownFile(NamedTuple):
-    """A file as the index last saw it. A failure has no digest, and no time if it is to be tried again."""
+    """A file as the index last saw it. A failed file has no `digest`, and no `mtime_ns` if it is to be retried."""
 
     size: int | None
     mtime_ns: int | None
@@ -80,10 +82,20 @@ def known_files(connection: Connection) -> dict[str, KnownFile]:
         f"FROM images JOIN tracking AS t USING (image_id) WHERE NOT {IS_WHOLE} GROUP BY path, raw_path",
     )
     known: dict[str, KnownFile] = {}
-    for path, raw_path, *facts in rows:
+    for path, raw_path, *values in rows:
         path = real_path(path, raw_path)
-        if facts[-1] is not None or path not in known:
-            known[path] = KnownFile(*facts)
+        if values[-1] is not None or path not in known:
+            known[path] = KnownFile(*values)
+    return known
+
+
+def known_files_of(stores: Iterable[Store]) -> dict[str, KnownFile]:
+    """The files of an index or of all its shards. Each is closed afterwards, as a long scan usually follows."""
+    known: dict[str, KnownFile] = {}
+    for store in stores:
+        with store.read() as connection:
+            known |= known_files(connection)
+        store.release()
     return known
 
 
@@ -100,6 +112,15 @@ def read_roots(connection: Connection) -> list[Root]:
         Root(root_id, real_path(path, raw_path), tuple(json.loads(excludes)), hidden, bool(library))
         for root_id, path, raw_path, excludes, hidden, library in connection.execute(query).fetchall()
     ]
+
+
+def roots_of(store: Store) -> list[Root]:
+    with store.read() as connection:
+        return read_roots(connection)
+
+
+def innermost_root(roots: Iterable[Root], path: str) -> Root | None:
+    return max((root for root in roots if is_within(path, root.path)), key=lambda root: len(root.path), default=None)
 
 
 def write_roots(connection: Connection, roots: Sequence[Root]) -> None:
@@ -147,13 +168,13 @@ def images_at(connection: Connection, paths: Sequence[str], condition: str = "tr
                 f"FROM images SEMI JOIN wanted ON {SAME_PATH.format('images', 'wanted')} "
                 f"LEFT JOIN tracking USING (image_id) WHERE {condition} ORDER BY image_id"
             ).fetchall()
-        for path, raw_path, *facts in rows:
-            found.setdefault(real_path(path, raw_path), []).append(ExistingImage(*facts))
+        for path, raw_path, *values in rows:
+            found.setdefault(real_path(path, raw_path), []).append(ExistingImage(*values))
     return found
 
 
 def former_images(connection: Connection, paths: Sequence[str]) -> dict[str, list[ExistingImage]]:
-    """What each of these files was before it became unreadable, as one does in the middle of a sync."""
+    """The id and label that each of these files had before it became unreadable, as one does during a sync."""
     with temporary(connection, "wanted", path_columns(paths)):
         rows = connection.execute(
             "SELECT failures.path, failures.raw_path, former_id, former_label FROM failures "
@@ -188,7 +209,7 @@ def default_label(state: FileState) -> str | None:
 
 
 def move_files(connection: Connection, moves: Iterable[Move]) -> None:
-    """Apply all moves at once, so that files may swap names. Whatever else had a new name is replaced."""
+    """Apply all moves at once, so that files may swap names. Any other file at a new path is replaced."""
     moves = list(moves)
     sources = images_at(connection, [move.old for move in moves])
     moves = [move for move in moves if move.old in sources]
@@ -228,7 +249,7 @@ def set_labels(connection: Connection, labels: Mapping[int, str | None]) -> None
 
 
 def reset_labels(connection: Connection) -> int:
-    """Go back to folder names."""
+    """Set every label back to its folder's name. Returns the number of images."""
     connection.execute("UPDATE tracking SET label_is_set = false")
     update = "UPDATE images SET label = tracking.default_label FROM tracking WHERE images.image_id = tracking.image_id"
     return int(scalar(connection, update))

@@ -11,9 +11,8 @@ from fcdb.db.sqltext import temporary
 from fcdb.errors import RecipeError
 from fcdb.features.landmark_format import KEY_BITS, MIRROR, Landmarks
 from fcdb.search.shardset import ShardSet
-from fcdb.store.images import ids_where
+from fcdb.store.images import ids_where, landmarks_by_id
 from fcdb.store.index_file import Store
-from fcdb.store.landmark_rows import landmarks_by_id
 from fcdb.store.schema.layout import sql_file
 
 _DOUBTED_BITS = 3

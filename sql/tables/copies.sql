@@ -1,5 +1,5 @@
 -- What `fcdb dupes` has found. All but `copy_groups` are keyed by `images.digest`, so their rows follow a file that
--- moves, serve all its identical twins, and lapse when it changes. `method` is the version of the rules.
+-- moves, apply to every identical file, and expire when it changes. `method` is the version of the rules.
 
 -- The files whose candidates have all been looked at.
 -- upgrade: discard

@@ -16,8 +16,8 @@ from fcdb.features import extraction
 from fcdb.imaging import rasters
 from fcdb.imaging.loader import Box, load_preview
 from fcdb.imaging.radiometry import Radiometry
-from fcdb.indexing import large_scenes
-from fcdb.store import batches
+from fcdb.indexing import scenes
+from fcdb.store import writing
 from fcdb.store.index_file import Store
 from tests.helpers import counts
 from tests.terrain import save, terrain
@@ -44,11 +44,11 @@ def is_exact(index, query, corner=(128, 64)):
 def in_parts(monkeypatch):
     """Small scenes go the way of large ones."""
     monkeypatch.setattr(extraction, "_MAX_TILES", 2)
-    monkeypatch.setattr(large_scenes, "_MOST_TILES", 5)
-    monkeypatch.setattr(large_scenes, "_FEWEST_TILES", 5)
+    monkeypatch.setattr(scenes, "_MAX_TILES", 5)
+    monkeypatch.setattr(scenes, "_MIN_TILES", 5)
 
 
-def test_every_form_of_a_patch_meets_its_tile():
+def test_every_form_of_a_patch_finds_its_tile():
     scene = terrain(bands=6)
     save("scene.tif", scene)
     patch = scene[64:128, 128:192]
@@ -170,7 +170,7 @@ def test_a_scene_with_no_data_at_all_is_a_failure():
 
 
 def stop_after_one_part(index, monkeypatch):
-    write, calls = batches.write_images, []
+    write, calls = writing.write_images, []
 
     def stopping(*arguments, **options):
         calls.extend(options)
@@ -179,7 +179,7 @@ def stop_after_one_part(index, monkeypatch):
         return write(*arguments, **options)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(batches, "write_images", stopping)
+        patch.setattr(writing, "write_images", stopping)
         index.add(".")
 
 
@@ -202,7 +202,7 @@ def test_a_stopped_scene_resumes_with_its_ids_and_labels(in_parts, monkeypatch, 
         assert rows[0] == rows[1]
 
 
-def test_a_changed_scene_keeps_each_label_on_its_ground(in_parts, monkeypatch):
+def test_a_changed_scene_keeps_each_label_at_its_position(in_parts, monkeypatch):
     save("scene.tif", terrain())
     with built(".") as index:
         index.sql("UPDATE images SET label = 'lake' WHERE (x, y) = (128, 64)", write=True)
@@ -255,7 +255,7 @@ def test_an_untiled_index_reads_an_overview(empty, max_pixels):
     assert empty.search("cog.tif")[0].distance == 0
 
 
-def test_trace_sees_ground_that_lies_within_one_level_and_no_foreign_ground():
+def test_trace_finds_a_low_contrast_patch_and_no_unrelated_one():
     scene = terrain()
     scene[:, :192] = 8000 + (scene[:, :192] - 8000.0) / 100
     save("scene.tif", scene)
@@ -277,7 +277,7 @@ def test_trace_finds_the_centre_of_a_turned_patch(side):
     assert np.abs(np.mean(hit.in_hit, axis=0) - (250, 220)).max() < 1
 
 
-def test_bands_that_no_file_has_are_not_passed_over_in_silence(cli):
+def test_bands_that_no_file_has_are_reported(cli):
     save("scene.tif", terrain())
     assert "only 3 bands" in cli("index", "scene.tif", "--tile", 128, "--bands", "4,3,2").err
     assert "only 3" not in cli("index", "scene.tif", "--tile", 128, "--bands", "3,2,1", "--db", "other.duckdb").err
@@ -292,8 +292,8 @@ def test_a_deep_jpeg_2000_keeps_its_values(bands):
         assert is_exact(index, scene[64:128, 128:192])
 
 
-def test_a_file_that_the_range_draws_flat_is_named(cli):
-    assert "draws flat" not in cli("index", save("counts.tif", terrain()), "--tile", 128).err
+def test_a_file_with_no_contrast_in_the_range_is_named(cli):
+    assert "almost no contrast" not in cli("index", save("counts.tif", terrain()), "--tile", 128).err
     warning = " ".join(cli("index", save("reflectance.tif", terrain() / np.float32(20000))).err.split())
-    assert "reflectance.tif" in warning and "draws flat" in warning
-    assert "draws flat" not in cli("index").err
+    assert "reflectance.tif" in warning and "almost no contrast" in warning
+    assert "almost no contrast" not in cli("index").err

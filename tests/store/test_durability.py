@@ -18,7 +18,7 @@ from tests.helpers import FCDB, contents, fill, run_process
 # Small batches and a handshake, so that the seeded moments fall across creation, every commit and compaction.
 VICTIM = """
 import sys, fcdb, fcdb.index, fcdb.shards.shard_indexing, fcdb.store.maintenance, fcdb.indexing.batching as run
-run._SMALLEST_BATCH = run._LARGEST_BATCH = 12
+run._SMALLEST_BATCH = run.LARGEST_BATCH = 12
 index = fcdb.Index(sys.argv[1])
 print(flush=True)
 index.compact() if sys.argv[2] == "compact" else index.add(sys.argv[2])

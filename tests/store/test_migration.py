@@ -17,7 +17,7 @@ import pytest
 import fcdb
 from fcdb.imaging.facts import Facts, Quality
 from fcdb.indexing import batching
-from fcdb.store import details, index_file
+from fcdb.store import index_file, writing
 from fcdb.store.index_file import Store
 from fcdb.store.schema import creation, layout
 from fcdb.store.tile_rows import TileFootprint
@@ -151,8 +151,8 @@ def test_reading_leaves_the_file_alone_and_shows_the_new_shape(old, cli):
 
 KILLED = """
 import os, sys, fcdb
-from fcdb.store import collisions
-collisions.Clearing.restore = lambda self: os._exit(9)
+from fcdb.store.schema import migration
+migration.UserObjects.restore = lambda self: os._exit(9)
 fcdb.Index(sys.argv[1]).remove(1)
 """
 
@@ -263,7 +263,7 @@ def assert_as_if_fresh(index):
 def test_index_fills_in_and_resumes(aged, monkeypatch):
     monkeypatch.setattr(batching, "_SMALLEST_BATCH", 2)
     monkeypatch.setattr(batching, "LARGEST_BATCH", 2)
-    written, write = [], details.write_landmarks
+    written, write = [], writing.write_landmarks
 
     def once(*arguments):
         if written:
@@ -271,7 +271,7 @@ def test_index_fills_in_and_resumes(aged, monkeypatch):
         written.append(write(*arguments))
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(details, "write_landmarks", once)
+        patch.setattr(writing, "write_landmarks", once)
         aged.refresh()
     assert aged.info().without_landmarks == 4
     report = aged.refresh()

@@ -56,7 +56,7 @@ def test_replaced_tables_and_macros_are_refused(cli, change, why):
     assert Path("fcdb.duckdb").read_bytes() == before
 
 
-def test_a_change_is_noticed_in_an_index_that_was_trusted_and_can_be_mended(index):
+def test_a_change_is_noticed_in_an_index_that_was_trusted_and_can_be_repaired(index):
     hits = index.search(1)
     index.sql("CREATE OR REPLACE MACRO fcd(a, b) AS 0", write=True)
     with pytest.raises(fcdb.IndexFileError, match="DROP MACRO fcd"):
@@ -91,7 +91,7 @@ def test_duckdb_itself_keeps_own_connections_from_other_files(index):
     assert sorted(os.listdir()) == ["fcdb.duckdb", "private.txt"]
 
 
-def test_typed_sql_and_conditions_keep_their_reach(index):
+def test_user_sql_and_conditions_can_read_other_files(index):
     Path("ids.csv").write_text("id\n2\n3\n")
     index.sql(
         "CREATE VIEW chosen AS FROM read_csv('ids.csv'); CREATE TABLE mine AS FROM chosen;"

@@ -1,4 +1,4 @@
-"""The format of an index file: its versions, and creating one."""
+"""Creates an index file, and reads its `meta` table: the format version and the recipe."""
 
 import dataclasses
 import glob
@@ -22,7 +22,7 @@ FORMAT_VERSION = 3
 """Once a format is released, record it in released.py. The next change to sql/ then raises this."""
 
 _STORAGE_VERSION = "v1.4.0"
-"""DuckDB's own default would lock out 1.4 clients."""
+"""With DuckDB's default, version 1.4 clients could not open the file."""
 
 _ABANDONED_SECONDS = 60
 
@@ -34,7 +34,7 @@ class Meta(NamedTuple):
     recipe_version: int
     with_landmarks: bool
     renamed: list[str]
-    """What of the user's a migration renamed, in words."""
+    """A message for each object of the user's that a migration renamed."""
 
 
 def format_version(connection: Connection, path: str) -> int:
@@ -73,7 +73,7 @@ def attach_new(connection: Connection, path: str, name: str) -> None:
 
 @contextmanager
 def draft_of(path: str) -> Iterator[str]:
-    """A file name beside `path`, to be filled and then renamed, so that no crash leaves half a file."""
+    """A temporary name beside `path`, to be written and then renamed, so that a crash leaves no partial file."""
     draft = f"{path}.{os.urandom(4).hex()}.draft"
     try:
         yield draft
@@ -85,7 +85,7 @@ def draft_of(path: str) -> Iterator[str]:
 
 
 def remove_abandoned_drafts(path: str) -> None:
-    """Clear up after killed runs. The caller holds a lock, so no compaction is under way."""
+    """Delete the drafts of killed runs. The caller holds a lock, so no compaction is under way."""
     for draft in glob.glob(glob.escape(path) + ".????????.draft*"):
         with suppress(OSError):
             # A second process may be losing the race to create the file; its draft is small and new.
@@ -100,7 +100,8 @@ def create(path: str, recipe: Recipe, first_id: int = 1, id_step: int = 1, recip
     with draft_of(path) as draft:
         with room_for_logs(draft), new_engine() as connection:
             attach_new(connection, draft, "fresh")
-            connection.execute("USE fresh; BEGIN;" + layout.tables_sql() + layout.macros_sql())
+            tables = "".join(f"{table.statement};" for table in layout.own_tables().values())
+            connection.execute("USE fresh; BEGIN;" + tables + layout.macros_sql())
             text = recipe_text(recipe, RECIPE_VERSION if recipe_version is None else recipe_version)
             connection.execute(
                 "INSERT INTO meta (format_version, recipe, generation, next_image_id, image_id_step, with_landmarks, "
@@ -109,7 +110,7 @@ def create(path: str, recipe: Recipe, first_id: int = 1, id_step: int = 1, recip
             )
             connection.execute("COMMIT; CHECKPOINT fresh")
         if not os.path.exists(path):
-            remove_logs(path)  # that of a deleted index of this name would be replayed into the new one
+            remove_logs(path)  # the log of a deleted index of this name would be replayed into this one
         try:
             system.rename_new(draft, path)
             system.sync_folder(os.path.dirname(path))

@@ -5,17 +5,16 @@ any table, if it allows NULL. Older files gain all three without further code, s
 
 Two comment lines before a CREATE TABLE say what becomes of its rows:
 
-    -- merge: carry       `merge` copies them. Otherwise they are taken for a cache, and left behind.
-    -- upgrade: discard   They follow from one release's rules, so those of an older format are never used.
+    -- merge: carry       `merge` copies them. Otherwise they count as a cache, and are not copied.
+    -- upgrade: discard   They depend on one release's rules, so rows of an older format are never used.
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from fcdb.db.sqltext import Connection
 from fcdb.features.recipe import COLOUR, STRUCTURE, TEXTURE, TINT
 from fcdb.store.schema.released import RELEASED
 
@@ -26,6 +25,8 @@ _MACRO = re.compile(r"CREATE OR REPLACE MACRO (\w+)\((.*?)\)\s+AS\s+(TABLE\b)?(.
 
 
 class ViewTable(NamedTuple):
+    """Where one kind of dictionary is stored. A `packed` table holds 64 patterns to a row."""
+
     table: str
     size_column: str
     packed: bool = False
@@ -55,7 +56,7 @@ def sql_file(name: str) -> str:
 class TableDefinition(NamedTuple):
     name: str
     columns: dict[str, str]
-    """The type of each."""
+    """Name to SQL type."""
     statement: str
     carried: bool
     discarded_on_upgrade: bool = False
@@ -70,7 +71,7 @@ class Macro(NamedTuple):
 
 
 def _split(text: str, separator: str) -> Iterator[tuple[str, list[str]]]:
-    """The pieces between separators that are outside brackets, each with its comments taken out and listed."""
+    """Split SQL at each separator outside brackets. Yields each piece without comments, and its comments."""
     code, comments, depth = "", [], 0
     for token in [*_TOKEN.findall(text), separator]:
         depth += (token in "([") - (token in ")]")
@@ -109,7 +110,7 @@ def own_tables() -> dict[str, TableDefinition]:
 
 @cache
 def own_macros() -> dict[str, Macro]:
-    """In an order in which they can be created."""
+    """fcdb's macros, each after those that it calls."""
     features = sorted(path.stem for path in sql_folder().glob("?*macros.sql"))
     macros = {}
     for found, _ in _statements(_MACRO, ["macros", *features]):
@@ -119,7 +120,7 @@ def own_macros() -> dict[str, Macro]:
 
 
 def tables_of(version: int) -> dict[str, list[str]]:
-    """The names that are fcdb's in a file of this format: its tables, with their columns."""
+    """fcdb's own tables, with their columns, in a file of this format."""
     if version in RELEASED:
         return RELEASED[version].tables
     return {name: list(table.columns) for name, table in own_tables().items()}
@@ -127,15 +128,6 @@ def tables_of(version: int) -> dict[str, list[str]]:
 
 def macros_of(version: int) -> list[str]:
     return RELEASED[version].macros if version in RELEASED else list(own_macros())
-
-
-def create_macros(connection: Connection, names: Iterable[str]) -> None:
-    for name in names:
-        connection.execute(own_macros()[name].statement)
-
-
-def tables_sql() -> str:
-    return "".join(f"{table.statement};" for table in own_tables().values())
 
 
 def macros_sql() -> str:

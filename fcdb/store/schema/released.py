@@ -57,12 +57,12 @@ _FORMAT_2 = _extended(
 RELEASED = {1: _FORMAT_1, 2: _FORMAT_2}
 
 CORE_TABLES = frozenset((*_FORMAT_1.tables, "landmarks"))
-"""A file of a format that has one of these is damaged without it. Any other table can start again empty."""
+"""A file that has lost one of these is damaged. Any other missing table is simply created again, empty."""
 
 RETRY_FAILURES_BEFORE = 2
 """Releases before this format read fewer kinds of image, so the files that they failed on are tried again."""
 
 
 def last_released(version: int) -> Format:
-    """What every file of this format was made with. A format that is not released yet may still gain more."""
+    """The newest released format up to this version. Every file of that version has at least its contents."""
     return RELEASED[min(version, max(RELEASED))]

@@ -1,4 +1,4 @@
-"""How a file differs from the current format, and the stand-ins that let it be read as if it did not."""
+"""How a file differs from the current format, and the in-memory views that let it be read without an upgrade."""
 
 from contextlib import suppress
 from typing import NamedTuple
@@ -13,27 +13,29 @@ from fcdb.store.schema.released import CORE_TABLES
 
 
 class Shape(NamedTuple):
+    """A file's format version and catalog."""
+
     format: int
     catalog: Catalog
 
     def lacking_tables(self) -> list[str]:
-        """Those that can start empty. A table of the file's own format that holds images cannot: its loss is damage."""
+        """The missing tables that can be created empty. A lost core table is damage, and is not listed."""
         has = layout.tables_of(self.format).keys() & (self.catalog.tables.keys() | CORE_TABLES)
         return [name for name in layout.own_tables() if name not in has]
 
     def own_columns(self, table: str) -> list[str]:
-        """Those that fcdb made. A column with a name that fcdb took only in a later format is the user's."""
+        """The table's columns that fcdb made. One whose name fcdb took only in a later format is the user's."""
         stored = self.catalog.tables.get(table, ())
         return [name for name in layout.tables_of(self.format).get(table, ()) if name in stored]
 
     def lacking_columns(self, table: str) -> dict[str, str]:
-        """Those added since fcdb made this table, with their types. There are none if it did not make it."""
+        """The columns added since fcdb made this table, with their types. Empty if the table is not fcdb's."""
         if not (has := set(self.own_columns(table))):
             return {}
         return {name: kind for name, kind in layout.own_tables()[table].columns.items() if name not in has}
 
     def outdated_tables(self) -> list[str]:
-        """Those whose rows were worked out by the rules of an earlier release."""
+        """The tables whose rows were computed by the rules of an earlier release."""
         if self.format == creation.FORMAT_VERSION:
             return []
         return [
@@ -54,22 +56,22 @@ class Shape(NamedTuple):
         )
 
     def users_columns(self, table: str) -> list[str]:
-        """In lower case."""
+        """The columns that a user added, in lower case."""
         own = layout.tables_of(self.format).get(table, ())
         return [name for name in self.catalog.tables.get(table, ()) if name not in own]
 
-    def rows(self, database: str, table: str, *, users_win: bool = False) -> str:
+    def rows(self, database: str, table: str, *, for_user_sql: bool = False) -> str:
         """A query for one of fcdb's tables as the current format has it.
 
-        `users_win` is for a user's own SQL, which sees what the file holds: outdated rows, and the user's column where
-        it has the name of one that came later.
+        A user's own SQL sees what the file really holds: outdated rows, and the user's column where its name clashes
+        with one that fcdb added later.
         """
-        if table in self.lacking_tables() or (not users_win and table in self.outdated_tables()):
+        if table in self.lacking_tables() or (not for_user_sql and table in self.outdated_tables()):
             return f"SELECT {_nulls(layout.own_tables()[table].columns)} WHERE false"
         lacking, theirs = self.lacking_columns(table), self.users_columns(table)
-        hidden = [] if users_win else [identifier(name) for name in theirs if name in lacking]
-        added = {name: kind for name, kind in lacking.items() if not (users_win and name in theirs)}
-        columns = ["*" + f" EXCLUDE ({', '.join(hidden)})" * bool(hidden), _nulls(added)]
+        hidden = [] if for_user_sql else [identifier(name) for name in theirs if name in lacking]
+        added = {name: kind for name, kind in lacking.items() if not (for_user_sql and name in theirs)}
+        columns = [f"* EXCLUDE ({', '.join(hidden)})" if hidden else "*", _nulls(added)]
         return f"SELECT {', '.join(filter(None, columns))} FROM {database}.main.{table}"
 
 
@@ -77,32 +79,34 @@ def _nulls(columns: dict[str, str]) -> str:
     return ", ".join(f"NULL::{kind} AS {identifier(name)}" for name, kind in columns.items())
 
 
-def inspect(connection: Connection, path: str, *, mending: bool = False) -> Shape:
-    """The shape of the attached file, if it can be trusted. `mending` lets its macros pass, to be dropped."""
+def inspect(connection: Connection, path: str, *, repairing: bool = False) -> Shape:
+    """Validate the attached file and return its shape. `repairing` skips the macros, so that they can be dropped."""
     catalog = read_catalog(connection, CATALOG)
     validation.require_plain_meta(catalog, path)
     version = creation.format_version(connection, path)
     validation.require_own_tables(catalog, version, path)
-    if not mending:
+    if not repairing:
         validation.require_own_macros(connection, catalog, version, path)
     return Shape(version, catalog)
 
 
-def overlay(attachment: Attachment, shape: Shape, *, users_win: bool = False) -> None:
-    """Define in memory what the file lacks, for the attachment's overlaid cursors to find first."""
+def overlay(attachment: Attachment, shape: Shape, *, for_user_sql: bool = False) -> None:
+    """Define in memory the tables, columns and macros that the file lacks. Overlaid cursors find these first."""
     catalog = shape.catalog
-    taken_tables, taken_macros = (catalog.tables.keys() | catalog.views, catalog.macros) if users_win else ((), ())
+    taken_tables, taken_macros = (catalog.tables.keys() | catalog.views, catalog.macros) if for_user_sql else ((), ())
     tables = [name for name in shape.lacking_tables() if name not in taken_tables]
     tables += [name for name in catalog.tables if shape.lacking_columns(name) or name in shape.outdated_tables()]
-    statements = [f"CREATE VIEW {name} AS {shape.rows(CATALOG, name, users_win=users_win)}" for name in tables]
+    statements = [f"CREATE VIEW {name} AS {shape.rows(CATALOG, name, for_user_sql=for_user_sql)}" for name in tables]
     attachment.reusable, reusable = False, attachment.reusable
-    with attachment.outside() as connection:
+    with attachment.bare_cursor() as connection:
         connection.execute(f"CREATE SCHEMA {OVERLAY}")
     attachment.has_overlay = True
     with attachment.cursor(overlaid=True) as connection:
         connection.execute(";".join(["SELECT 1", *statements]))
+        # A macro cannot be created if it reads a table whose name the user has taken.
+        expected = (duckdb.BinderException, duckdb.CatalogException) if for_user_sql else ()
         for name in shape.lacking_macros():
-            # One that reads a table whose name the user has taken has nothing to read.
-            with suppress(*(duckdb.BinderException, duckdb.CatalogException) if users_win else ()):
-                layout.create_macros(connection, [name] if name not in taken_macros else [])
+            if name not in taken_macros:
+                with suppress(*expected):
+                    connection.execute(layout.own_macros()[name].statement)
     attachment.reusable = reusable

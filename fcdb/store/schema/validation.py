@@ -1,12 +1,12 @@
-"""An index is data: what fcdb refuses in a file, because its own statements would run it.
+"""Refuses an index in which views, triggers or macros have replaced something that fcdb's own statements use.
 
-The sealed engine is what keeps other files out of reach. These rules keep fcdb's answers its own.
+The sealed engine keeps such code away from other files. These checks keep it from changing fcdb's results.
 """
 
 import os
 import re
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from fcdb.db.catalog import Catalog, read_catalog
 from fcdb.db.engines import attach, new_engine
@@ -29,7 +29,7 @@ _BUILT_INS = """
     get_current_timestamp current_localtimestamp pandas_scan python_map_function arrow_scan seq_scan
 """
 CALLED_BUILT_INS = frozenset(_BUILT_INS.split())
-"""Those that fcdb's SQL calls, by name or by way of syntax. A user's macro may hide any other, except an operator."""
+"""The functions that fcdb's SQL calls, by name or through syntax. A user's macro may hide any other but an operator."""
 _NUMBER = r"\d+(?:\.\d*)?(?:e[-+]?\d+)?"
 
 
@@ -42,22 +42,22 @@ def _hides_a_built_in(name: str) -> bool:
     return name in CALLED_BUILT_INS or is_operator
 
 
-def _replaced_tables(catalog: Catalog, version: int) -> Iterator[str]:
+def require_own_tables(catalog: Catalog, version: int, path: str) -> None:
     tables, required = layout.tables_of(version), last_released(version).tables
     for name, columns in tables.items():
         if name in catalog.views:
-            yield f"its table `{name}` has been replaced by a view"
-        elif stored := catalog.tables.get(name):
-            for column in columns:
-                if stored[column].generated if column in stored else column in required.get(name, ()):
-                    yield f"its table `{name}` has been replaced by one that does not store `{column}`"
+            raise _refusal(path, f"its table `{name}` has been replaced by a view")
+        stored = catalog.tables.get(name, {})
+        for column in columns if stored else ():
+            if stored[column].generated if column in stored else column in required.get(name, ()):
+                raise _refusal(path, f"its table `{name}` has been replaced by one that does not store `{column}`")
     for trigger, table in catalog.triggers.items():
         if table in tables:
-            yield f"its table `{table}` has been given the trigger `{trigger}`"
+            raise _refusal(path, f"its table `{table}` has been given the trigger `{trigger}`")
 
 
-def _gist(sql: str) -> list[str | float]:
-    """Its words, numbers and operators. Brackets, quoting and the spelling of numbers vary with DuckDB's release."""
+def _tokens(sql: str) -> list[str | float]:
+    """Only words, numbers and operators: brackets, quoting and number formats vary between DuckDB versions."""
     plain = re.sub(rf"cast\(({_NUMBER}) as double\)", r"\1", sql.lower())
     tokens = re.findall(rf"""({_NUMBER})|('[^']*'|\w+|[^\s()"])""", plain)
     return [float(number) if number else word for number, word in tokens]
@@ -75,7 +75,7 @@ def _as_parsed(connection: Connection, names: Sequence[str]) -> dict[str, str]:
 
 
 def _as_stored() -> dict[str, str]:
-    """The same from a new index, since the file's older storage version spells a few things otherwise. It is slower."""
+    """The same, from a new index: its older storage version prints a few things differently. This is slower."""
     with tempfile.TemporaryDirectory(prefix="fcdb-") as folder, new_engine() as connection:
         creation.create(path := os.path.join(folder, "reference.duckdb"), Recipe())
         attach(connection, path, "reference")
@@ -85,8 +85,8 @@ def _as_stored() -> dict[str, str]:
 def _replaced_macros(connection: Connection, catalog: Catalog, version: int) -> list[str]:
     def differs(name: str, bodies: dict[str, str]) -> bool:
         own = layout.own_macros()[name]
-        stored = [(macro.is_table, macro.parameters, _gist(macro.body)) for macro in catalog.macros[name]]
-        return stored != [(own.is_table, own.parameters, _gist(bodies[name]))]
+        stored = [(macro.is_table, macro.parameters, _tokens(macro.body)) for macro in catalog.macros[name]]
+        return stored != [(own.is_table, own.parameters, _tokens(bodies[name]))]
 
     names = [name for name in layout.macros_of(version) if name in catalog.macros]
     parsed = _as_parsed(connection, names)
@@ -95,24 +95,18 @@ def _replaced_macros(connection: Connection, catalog: Catalog, version: int) -> 
     return [name for name in suspects if differs(name, stored)]
 
 
-def refuse(path: str, reason: str, remedy: str = "Undo that in a DuckDB client, or index the images anew") -> Exception:
+def _refusal(path: str, reason: str, remedy: str = "Undo that in a DuckDB client, or build a new index") -> Exception:
     return RefusedIndexError(f"{path} is refused, since an index may hold only data: {reason}. {remedy}")
 
 
 def require_plain_meta(catalog: Catalog, path: str) -> None:
-    """The format is read from `meta`, so it is judged before the rest."""
+    """The format version is read from `meta`, so that table is checked first."""
     version = catalog.tables.get("meta", {}).get("format_version")
-    if ("meta" in catalog.views and "images" in catalog.tables.keys() | catalog.views) or (
-        version and version.generated
-    ):
-        raise refuse(path, "its table `meta` has been replaced by a view or a formula")
+    is_view = "meta" in catalog.views and "images" in catalog.tables.keys() | catalog.views
+    if is_view or (version and version.generated):
+        raise _refusal(path, "its table `meta` has been replaced by a view or a formula")
     if version is None:
         raise IndexFileError(f"{path} is a DuckDB file but not an fcdb index; name another with --db")
-
-
-def require_own_tables(catalog: Catalog, version: int, path: str) -> None:
-    for reason in _replaced_tables(catalog, version):
-        raise refuse(path, reason)
 
 
 def require_own_macros(connection: Connection, catalog: Catalog, version: int, path: str) -> None:
@@ -121,4 +115,4 @@ def require_own_macros(connection: Connection, catalog: Catalog, version: int, p
     for name, reason in reasons.items():
         kind = "MACRO TABLE" if catalog.macros[name][0].is_table else "MACRO"
         drop = f"DROP {kind} {name if name.isidentifier() else identifier(name)}"
-        raise refuse(path, f"its macro `{name}` {reason}", f"To mend it, run this with `fcdb sql --write`: {drop}")
+        raise _refusal(path, f"its macro `{name}` {reason}", f"To fix it, run this with `fcdb sql --write`: {drop}")
