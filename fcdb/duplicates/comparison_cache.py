@@ -54,13 +54,12 @@ class ComparisonCache:
     def keep_only(self, digests: Collection[int]) -> None:
         """Forget all other contents. Large groups are linked sparsely, so their neighbours are scanned again."""
         known = self.keys.keys() | {digest for pair in self.links for digest in pair}
-        if gone := known.difference(digests):
+        gone = known.difference(digests)
+        if gone or not known:  # with nothing known, the tables may still hold rows of another METHOD
             loose = {digest for pair in self.links if not gone.isdisjoint(pair) for digest in pair} - gone
             self.keys = {digest: key for digest, key in self.keys.items() if digest not in gone and digest not in loose}
             self.links = {pair: link for pair, link in self.links.items() if gone.isdisjoint(pair)}
             self._unsaved.append(lambda connection: tables.forget(connection, gone, loose))
-        elif not known:
-            self._unsaved.append(lambda connection: tables.forget(connection, (), ()))
 
     def comparison(self, digest: int, other: int) -> Comparison | None:
         if found := self._comparisons.get((digest, other)):

@@ -177,9 +177,7 @@ def _close_pairs(codes: Codes, orders: Iterable[Codes], bits: int) -> Rows:
         keys |= np.arange(len(codes), dtype=np.uint64)
         keys.sort()
         for start in range(0, len(codes), _ROWS_AT_ONCE):
-            rows = (keys[start : start + _ROWS_AT_ONCE + _WINDOW] & ((np.uint64(1) << shift) - np.uint64(1))).view(
-                np.int64
-            )
+            rows = keys[start : start + _ROWS_AT_ONCE + _WINDOW].view(np.int64) & ((1 << int(shift)) - 1)
             run = codes[rows]
             for gap in range(1, _WINDOW + 1):
                 close = np.flatnonzero(np.bitwise_count(run[gap:] ^ run[:-gap]) <= bits)

@@ -99,7 +99,7 @@ def _detail(plane: Floats) -> Floats:
 
 def _correlation(a: Floats, b: Floats, energies: tuple[Floats, Floats] | None = None) -> Floats:
     first, second = energies or (tile_means(a * a), tile_means(b * b))
-    return np.asarray(tile_means(a * b) / np.sqrt((first + 0.02) * (second + 0.02)))
+    return np.asarray(tile_means(a * b) / np.sqrt((first + 0.02) * (second + 0.02)))  # blank tiles give 0
 
 
 @dataclass
@@ -197,7 +197,7 @@ class Overlay:
 
 
 def _levelled(plane: Grey) -> Grey:
-    """The same contrast everywhere, since tracking assumes that tones do not change."""
+    """The same contrast everywhere, since tracking assumes that tones do not change. It is scaled to fill 8 bits."""
     detail = _detail(plane.astype(np.float32))
     spread = np.asarray(cv2.blur(np.abs(detail), (15, 15)))
     return np.asarray(cv2.convertScaleAbs(cv2.max(detail / (spread + 0.7), -3.2), alpha=40, beta=128))
@@ -246,7 +246,7 @@ def aligned(
 ) -> Overlay | None:
     """The overlay at the pose near this one at which the pixels agree best."""
     overlay = Overlay.of(first, second, pose, focus, pixels)
-    for _ in range(3):
+    for _ in range(3):  # bounds the time for a pose that does not settle
         if overlay is None or not (found := _correction(overlay, perspective=True)) or found[1] < _SETTLED:
             break
         pose = overlay.pose @ overlay.window @ found[0] @ inverse(overlay.window)

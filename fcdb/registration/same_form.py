@@ -1,7 +1,7 @@
 """Same form, other words: two printed pages or screens that are alike but for their text.
 
-Their layout matches so well that they would pass for copies. Each test here is finer, and dearer, than the one before:
-on tiles for any pair, on a reduced picture to confirm a link or a weak trace, and at full size to compare two files.
+Their layout matches so well that they would pass for copies. There is a test for each resolution: on tiles for any
+pair, on a reduced picture to confirm a link or a weak trace, and at full size to compare two files.
 """
 
 from typing import TYPE_CHECKING

@@ -15,7 +15,7 @@ _FLAT, _SAME_TONE = 0.5, 3.0
 """In grey levels: the deviation that rounding leaves in a blank picture, and the shift that converting gives a copy."""
 _SHADING_OVER_ERROR, _FAINT_CORRELATION = 5.0, 0.7
 """Any two gradients correlate well, so their shading must be this many times their difference, or their faint detail
-must correlate too. Lower values link more smooth copies, and more unrelated skies (`plain` in bench/spares.py)."""
+must correlate too. Lower values link more smooth copies, and more unrelated skies (bench/trace.py)."""
 _SYMMETRIC = 0.002
 """A symmetric picture matches about as well mirrored. Within this much correlation it is taken as it lies."""
 _GRAIN = 0.25

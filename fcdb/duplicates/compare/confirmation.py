@@ -104,7 +104,7 @@ def _is_unchanged(confirmed: Confirmation) -> bool:
 
 def confirm(first: Preview, second: Preview, found: Match | None) -> Confirmation | None:
     confirmed = at_pose(first.picture, second.picture, found.pose) if found else None
-    if confirmed is None and (found is None or found.count < 2 * SHOT_MATCHES):
+    if confirmed is None and (found is None or found.count < 2 * SHOT_MATCHES):  # with more, the pose was sound
         confirmed = as_wholes(first.picture, second.picture)
     if not exposures.are_other_exposures(first.facts, second.facts):
         return confirmed

@@ -90,7 +90,7 @@ def find_marks(own: Grey, predicted: Grey, quantiser: Quantiser, is_resampled: b
 
     difference = cv2.absdiff(own, predicted)
     errors, busy = by_block(cv2.multiply(difference, difference, dtype=cv2.CV_16U)), by_block(spread_around(predicted))
-    # Busy blocks always differ most, so the worst of the calm ones are suspects too.
+    # Busy blocks always differ most, so the worst of the calm ones are suspects too. The offsets allow for noise.
     most = min(len(errors), _SUSPECTS)
     orders = (errors, errors / (busy + 2), errors / np.square(busy + 6))
     suspects = np.unique([np.argpartition(order, -most)[-most:] for order in orders])

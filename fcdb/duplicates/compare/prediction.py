@@ -156,7 +156,7 @@ def refiltered(predicted: Grey, target: Grey) -> tuple[Grey, float]:
 
     Also returns what that filter does to fine detail: over 1 where it sharpens.
     """
-    if min(target.shape) < 4 * _FILTER_SIDE:
+    if min(target.shape) < 4 * _FILTER_SIDE:  # too few distinct pixels to fit its taps
         return predicted, 1.0
     reach, random = _FILTER_SIDE // 2, np.random.default_rng(0)
     y, x = (random.integers(0, side - 2 * reach, _FILTER_SAMPLES * _ONE_IN) for side in target.shape)

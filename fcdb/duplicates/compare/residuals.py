@@ -224,7 +224,7 @@ class Residual:
             return 1.0
         calm = detailed & (self.contrast <= np.quantile(self.contrast[detailed], _CALM_SHARE))
         own, predicted = (float(np.square(side[calm][:, _ORDER >= 2]).mean()) for side in self.terms)
-        return (own + 0.05) / (predicted + 0.05)
+        return (own + 0.05) / (predicted + 0.05)  # so that two near-zero energies give 1
 
     def earlier_quantiser(self) -> Quantiser | None:
         """The coarser table that the picture went through before this file, whose rounding it still shows."""

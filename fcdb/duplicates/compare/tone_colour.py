@@ -97,6 +97,7 @@ def tone_of(evidence: Evidence) -> Tone:
     overlay, usable = evidence.overlay, evidence.within & ~grown(evidence.changed)
     if not usable.any():
         return Tone()
+    # The 4 levels added to each deviation keep the ratio of two nearly flat pictures from following their noise.
     a, b = (tile_means(plane.astype(np.float32))[usable] for plane in (overlay.first, overlay.second))
     return Tone(float(np.mean(a - b)), float(np.log((a.std() + 4) / (b.std() + 4))))
 
