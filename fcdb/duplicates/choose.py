@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from fcdb.duplicates.compare import confirmation, only_here
-from fcdb.duplicates.compare.dispatch import PosedPair
+from fcdb.duplicates.compare_pairs import PosedPair
 from fcdb.duplicates.comparison_cache import ComparisonCache
 from fcdb.duplicates.confirm import Components
 from fcdb.duplicates.copy_tables import Comparison

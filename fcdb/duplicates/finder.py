@@ -4,7 +4,7 @@ from functools import partial
 from typing import get_args
 
 from fcdb.duplicates.choose import Chooser
-from fcdb.duplicates.compare.dispatch import compare_pairs
+from fcdb.duplicates.compare_pairs import compare_pairs
 from fcdb.duplicates.confirm import confirm
 from fcdb.duplicates.dupes_run import DupesRun
 from fcdb.duplicates.groups import DuplicateGroup, Strictness

@@ -6,7 +6,7 @@ from itertools import product
 
 from fcdb.duplicates.choose import Chooser
 from fcdb.duplicates.compare.confirmation import relation_by_pose
-from fcdb.duplicates.compare.dispatch import compare_pairs
+from fcdb.duplicates.compare_pairs import compare_pairs
 from fcdb.duplicates.confirm import confirm
 from fcdb.duplicates.dupes_run import DupesRun
 from fcdb.duplicates.groups import Relation

@@ -1,4 +1,4 @@
-"""Step 3, compare: send pairs to the workers to be compared at full size, and cache the results."""
+"""Step 3, compare: have the workers compare pairs at full size, by the rules in compare/, and cache the results."""
 
 from collections.abc import Sequence
 
