@@ -88,7 +88,7 @@ def planted_figures(folders: Folders, name: str, seed: int, python: str) -> dict
 
 def untouched_row(folders: Folders, name: str) -> Row:
     with indexed(folders, folders.data / name) as index:
-        counts = Counter(found.kind for found in index.audit())
+        counts = Counter[str](found.kind for found in index.audit())
     return [name, *(counts[kind] for kind in _COUNTED)]
 
 
