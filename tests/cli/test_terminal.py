@@ -174,7 +174,7 @@ def test_from_dupes_through_review_to_clean_and_back(empty, terminal):
     empty.close()
     files, shell = tree(), terminal(size=(100, 40))
     shell.ready()
-    shell.enter("dupes", "`review` goes through them")
+    shell.enter("dupes", "`review` shows them side by side")
     assert "p/2018/trip/1.png" in shell.text and "p/2019/trip/1.png" in shell.text and "▀" in shell.text
     shell.child.send("review\r")
     shell.until(lambda: "Group 1 of 2" in shell.text and "GOES: spare" in shell.text)
