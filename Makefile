@@ -20,6 +20,7 @@ lint: .venv/.dev
 
 docs: .venv/.product
 	$(BIN)/python docs/reference.py > docs/commands.md
+	$(BIN)/python docs/run_guides.py
 
 .venv/.product: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -8,13 +8,13 @@ from fcdb.cli.running import CONTEXT
 
 INTRODUCTION = """# Commands
 
-`make docs` writes this page from `--help`. Every command also works in the [shell](shell.md).
+`make docs` writes this page from `--help`. Every command also works in the [shell](reference/shell.md).
 
 - The index is `--db FILE`, else `$FCDB_DB`, else `fcdb.duckdb` in the current folder. Only `index`, `merge`, `demo` and
   the `--in` of `search` and `trace` create one.
 - `label`, `remove`, `relocate`, `compact`, `review`, `clean`, `undo`, `trash`, `sql --write`, `matrix --table` and
-  `cluster --label` also write to it. `dupes`, `audit`, `cluster` and `split` store [their results](sql.md#results) if
-  they can, and work on a read-only index too.
+  `cluster --label` also write to it. `dupes`, `audit`, `cluster` and `split` store
+  [their results](reference/sql.md#results) if they can, and work on a read-only index too.
 - Only `clean` moves your files, and only when told to. `undo` puts them back, and `trash` sends them
   to the system's trash.
 - Results go to standard output; progress and warnings go to standard error.
@@ -27,8 +27,8 @@ INTRODUCTION = """# Commands
 | `json` | ASCII only. A byte of a path that is not UTF-8 is `\\udcNN`, which Python's `open` takes as it is. |
 | `csv` | UTF-8. Text that starts with `=`, `+`, `-` or `@` gets a leading `'`, so that no spreadsheet runs it. |
 | `paths`, `paths0` | The exact bytes of each path, ended by a newline or by NUL (for `xargs -0`). |
-| `html` | One self-contained page. Only that of `dupes` has a script, for its [ticks](cleaning.md#the-gallery). |
-| `geojson` | A feature for each row, with its [place](scenes.md#places). |
+| `html` | One self-contained page. Only that of `dupes` has a [script](reference/cleaning.md#the-gallery). |
+| `geojson` | A feature for each row, with its [place](reference/scenes.md#places). |
 """
 
 

@@ -1,4 +1,4 @@
--- The tables of an index; tables/ holds those that features add. docs/sql.md describes every column.
+-- The tables of an index; tables/ holds those that features add. docs/reference/sql.md describes every column.
 -- There are no keys or ART indexes: they double the file and make no search faster. `fcdb check` verifies
 -- what they would.
 

@@ -1,4 +1,4 @@
-"""A landmark as it is stored. docs/trace.md explains the id. Nothing here needs OpenCV."""
+"""A landmark as it is stored. docs/method.md explains the id. Nothing here needs OpenCV."""
 
 import re
 from typing import Any

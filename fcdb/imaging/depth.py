@@ -1,4 +1,4 @@
-"""Samples deeper than 8 bits: reading them whole, and the rule that scales them (see docs/images.md)."""
+"""Samples deeper than 8 bits: reading them whole, and the rule that scales them (see docs/reference/images.md)."""
 
 from typing import IO, Any, Protocol
 

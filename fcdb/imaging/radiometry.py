@@ -1,4 +1,4 @@
-"""Rendering samples as an 8-bit picture, the same way for every file and query of an index (see docs/scenes.md)."""
+"""Rendering samples as an 8-bit picture, the same way for every file and query of an index."""
 
 from dataclasses import dataclass
 from functools import lru_cache

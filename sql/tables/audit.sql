@@ -1,4 +1,4 @@
--- The last results of `audit`, `cluster` and `split`. Each run replaces its table's rows. See docs/audit.md.
+-- The last results of `audit`, `cluster` and `split`. Each run replaces its table's rows. See docs/reference/audit.md.
 
 CREATE TABLE findings (
     image_id INTEGER,

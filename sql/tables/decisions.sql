@@ -1,4 +1,4 @@
--- What people decided about copies, and what `clean` moved. docs/cleaning.md describes every column.
+-- What people decided about copies, and what `clean` moved. docs/reference/cleaning.md describes every column.
 -- The rows of both tables outlive their images.
 
 -- merge: carry

@@ -120,7 +120,7 @@ def test_an_index_that_fills_the_disk_after_the_moves(album, cli, monkeypatch):
 
     index, files = album.group("a.png", {"b.png": COPY}).add(), tree()
     with monkeypatch.context() as patch:
-        patch.setattr(CleanJournal, "settle", full)
+        patch.setattr(CleanJournal, "finish", full)
         result = cli("clean", "--yes")
     assert result.status == 1 and "b.png" in result.out and "no space" in result.err
     index.undo()

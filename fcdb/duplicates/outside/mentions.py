@@ -40,10 +40,10 @@ DOCUMENT_EXTENSIONS = frozenset(
 """These show or use the pictures that they name. Any other text only says something about them."""
 _LOG = re.compile(r"\.log$|history$|^\.viminfo$|\.xbel$|^nohup\.out$")
 _OWN_OUTPUT = re.compile(
-    r'"spare_bytes"|fcdb_decisions|`fcdb (review|clean|undo)|keep\W+image_id\W+path|path,keep,reason|why +path +keep'
+    r'"spare_bytes"|fcdb_decisions|content="fcdb"|`fcdb (review|clean|undo)|keep\W+image_id\W+path|path,keep,reason|why +path +keep'
     r'|"keep": [^\n]*\s*"reason"'
 )
-"""What `dupes` and `clean` print. Saving it beside the photos must not make them all stay."""
+"""What `dupes` and `clean` print, and fcdb's galleries. Saving it beside the photos must not make them all stay."""
 _COVER = re.compile(r"(folder|cover|front|poster|fanart)\.\w+", re.IGNORECASE)
 _ABSOLUTE_PATH = re.compile(r"/|[a-z]:/")
 _WORD = re.compile(r"[a-z0-9]+|[^\W_]")

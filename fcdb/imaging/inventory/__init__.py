@@ -1,4 +1,4 @@
-"""Listing everything in a file besides its picture, with every byte accounted for. See docs/inventory.md."""
+"""Listing everything in a file besides its picture, with every byte accounted for. See docs/reference/inventory.md."""
 
 from typing import IO
 

@@ -1,6 +1,6 @@
 """The table of metadata that may be lost with a spare file.
 
-A row names its fields and tests their value, so that other content cannot hide in them. `docs/inventory.md`
+A row names its fields and tests their value, so that other content cannot hide in them. `docs/reference/inventory.md`
 repeats the reasons.
 """
 
