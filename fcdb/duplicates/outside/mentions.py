@@ -40,7 +40,8 @@ DOCUMENT_EXTENSIONS = frozenset(
 """These show or use the pictures that they name. Any other text only says something about them."""
 _LOG = re.compile(r"\.log$|history$|^\.viminfo$|\.xbel$|^nohup\.out$")
 _OWN_OUTPUT = re.compile(
-    r'"spare_bytes"|fcdb_decisions|content="fcdb"|`fcdb (review|clean|undo)|keep\W+image_id\W+path|path,keep,reason|why +path +keep'
+    r'"spare_bytes"|fcdb_decisions|content="fcdb"|`fcdb (review|clean|undo)'
+    r"|keep\W+image_id\W+path|path,keep,reason|why +path +keep"
     r'|"keep": [^\n]*\s*"reason"'
 )
 """What `dupes` and `clean` print, and fcdb's galleries. Saving it beside the photos must not make them all stay."""
