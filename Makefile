@@ -1,4 +1,5 @@
 PYTHON ?= python3
+OLDEST_PYTHON ?= $(PYTHON)
 BIN := .venv/bin
 
 .PHONY: demo test test-lowest lint docs
@@ -33,7 +34,7 @@ docs: .venv/.product
 
 # Every "name>=version" in pyproject.toml is installed as name==version, so each floor must be a real release.
 .venv-lowest/.dev: pyproject.toml
-	$(PYTHON) -m venv --clear .venv-lowest
+	$(OLDEST_PYTHON) -m venv --clear .venv-lowest
 	grep -oE '"[][A-Za-z0-9_-]+>=[0-9.]+"' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > .venv-lowest/floors.txt
 	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/floors.txt --editable '.[dev]'
 	touch $@
