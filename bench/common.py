@@ -168,3 +168,10 @@ def corel_copies(folders: Folders, times: int) -> Path:
             folders.data / "corel1k", folder / str(number), dirs_exist_ok=True, copy_function=shutil.copyfile
         )
     return folder
+
+
+def in_work_folder(folders: Folders, original: Path) -> Path:
+    """A file of the public sets, copied beside its copies. Left outside, it would be kept for its safer place alone."""
+    target = folders.work / "originals" / original.relative_to(folders.data)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    return target if target.exists() else shutil.copyfile(original, target)

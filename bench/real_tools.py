@@ -18,7 +18,7 @@ from typing import NamedTuple
 from PIL import Image
 
 import fcdb
-from bench.common import Figures, Folders, Options, fresh, parser_for, run_parts, table
+from bench.common import Figures, Folders, Options, fresh, in_work_folder, parser_for, run_parts, table
 from fcdb.imaging.inventory import Inventory, inventory_of
 
 COMMANDS = {
@@ -98,7 +98,7 @@ def verdicts(folders: Folders, options: Options) -> Figures:
 
     def reasons_to_stay(copy: Copy) -> set[str]:
         with fcdb.Index(fresh(folders.work / "real-tools.duckdb")) as index:
-            index.add([copy.original, copy.path])
+            index.add([in_work_folder(folders, copy.original), copy.path])
             rows = [row for group in index.dupes() for row in group.images if row.image.path == str(copy.path)]
         if not rows:
             return {"not linked"}

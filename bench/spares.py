@@ -19,7 +19,7 @@ from typing import NamedTuple
 from PIL import Image, ImageDraw, ImageFont
 
 import fcdb
-from bench.common import Figures, Folders, Options, fresh, images_in, parser_for, run_parts, table
+from bench.common import Figures, Folders, Options, fresh, images_in, in_work_folder, parser_for, run_parts, table
 
 Copy = Callable[[Image.Image, Path], None]
 
@@ -209,6 +209,7 @@ def plain(folders: Folders, options: Options) -> Figures:
     originals += [
         path for path in images_in(folders.data / "camera" / "jpeg") if Image.open(path).getexif().get(274, 1) == 1
     ]
+    originals = [in_work_folder(folders, path) for path in originals]
     made = _copied(folders.work / "plain", originals, PLAIN)
     yield table(_SCORES, [_score("photos", _groups(folders, originals, folders.work / "plain"), made, options.show)])
 
@@ -233,7 +234,7 @@ def small(folders: Folders, options: Options) -> Figures:
     (folder := folders.work / "pages").mkdir(exist_ok=True)
     sets = {
         "pages": [_page(number, folder) for number in range(120)],
-        "patches": images_in(folders.data / "eurosat10k")[::5],
+        "patches": [in_work_folder(folders, path) for path in images_in(folders.data / "eurosat10k")[::5]],
     }
     for what, originals in sets.items():
         made = _copied(folders.work / "small", originals[:: 2 if what == "pages" else 4], SMALL)

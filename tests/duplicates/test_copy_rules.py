@@ -643,3 +643,10 @@ def test_a_copy_a_few_pixels_smaller_is_not_kept_for_its_finer_table():
 def test_a_smaller_copy_with_the_same_edit_settings_is_spare():
     first = developed("+1.20")
     assert spare(judge(first, saved(scaled(opened(first), 0.5), xmp=opened(first).info["xmp"])))
+
+
+def test_a_slightly_warmer_version_stays(monkeypatch):
+    warmer = saved(Image.fromarray((np.asarray(SEEN, int) + np.array([3, -1, -3])).clip(0, 255).astype(np.uint8)))
+    assert "colour" in judge(JPEG, warmer).only_second
+    monkeypatch.setattr("fcdb.duplicates.compare.tone_colour.WARMTH_SHIFT", 255)
+    assert "colour" not in judge(JPEG, warmer).only_second

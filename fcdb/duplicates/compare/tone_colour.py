@@ -38,6 +38,8 @@ _COLOUR_CELL, _COLOUR_CELLS = 8, 96
 """A cell is at least a JPEG block wide, since chroma is stored coarsely; and their number a side bounds the cost."""
 COLOUR_SHIFT, COLOUR_GAIN = 2.0, 0.07
 """Compression moves the mean chroma, in levels, and the saturation, as a logarithm, by less."""
+WARMTH_SHIFT = 2.5
+"""A change of white balance moves red and blue chroma apart. A converter's rounding moves both the same way."""
 COLOUR_SPOT, COLOUR_BLEED = 7.0, 0.4
 """A cell may differ by this many levels, and by this share of the colours around it, which JPEG smears."""
 
@@ -156,8 +158,10 @@ def colours_differ(evidence: Evidence, first: NDArray[np.uint8], second: NDArray
     around = spread_around(a)
     a, b, around, rounding = a[usable], b[usable], around[usable], step / _STEPS_TO_A_LEVEL
     strengths = [float(np.sqrt(np.square(chroma).mean())) + 2 + rounding for chroma in (a, b)]
+    red, blue = (a - b).mean(axis=0)
     return bool(
-        np.abs((a - b).mean(axis=0)).max() > COLOUR_SHIFT + rounding
+        max(abs(red), abs(blue)) > COLOUR_SHIFT + rounding
+        or abs(red - blue) > WARMTH_SHIFT + rounding
         or abs(np.log(strengths[0] / strengths[1])) > COLOUR_GAIN
         or (np.abs(a - b) > COLOUR_SPOT + 2 * rounding + COLOUR_BLEED * around).any()
     )
