@@ -13,7 +13,7 @@ from fcdb.common.defaults import TRACE_HITS
 from fcdb.common.work import chunks
 from fcdb.features.recipe import radiometry_of
 from fcdb.imaging.loader import load_preview
-from fcdb.search import hits
+from fcdb.search import folding, hits
 from fcdb.search.feedback import Examples
 from fcdb.search.hits import Hit, make_request
 from fcdb.search.measures import measure_named
@@ -39,6 +39,7 @@ class SearchMethods(IndexBase):
         like: ImageRef | Iterable[ImageRef] | None = None,
         unlike: ImageRef | Iterable[ImageRef] | None = None,
         verify: bool = False,
+        fold: bool = False,
     ) -> list[Hit]:
         """The nearest images: `k` of them (10), or all within `max_distance`, or both limits at once.
 
@@ -47,6 +48,7 @@ class SearchMethods(IndexBase):
         `like` and `unlike` are further images, to come near and to keep away from. A distance then sums up
         those to all the examples, and examples that are named by id are left out.
         `verify` moves images whose landmarks agree with the query's to the front.
+        `fold` gives one hit for each picture, with a count of its `copies`: see `Index.fold`.
         """
         return self.search_many(
             [image],
@@ -60,6 +62,7 @@ class SearchMethods(IndexBase):
             like=like,
             unlike=unlike,
             verify=verify,
+            fold=fold,
         )[0]
 
     def search_many(
@@ -76,6 +79,7 @@ class SearchMethods(IndexBase):
         like: ImageRef | Iterable[ImageRef] | None = None,
         unlike: ImageRef | Iterable[ImageRef] | None = None,
         verify: bool = False,
+        fold: bool = False,
     ) -> list[list[Hit]]:
         """`search` for each image, much quicker than one by one."""
         references, found = several(images), list[list[Hit]]()
@@ -84,16 +88,22 @@ class SearchMethods(IndexBase):
         search = partial(
             self._search, max_distance=max_distance, measure=measure, engine=engine, region=region, sides=sides
         )
-        for part in chunks(references, hits.QUERIES_AT_ONCE):
-            if verify:
-                from fcdb.trace.verification import search_verified
 
+        def nearest(part: Sequence[ImageRef], count: int) -> list[list[Hit]]:
+            if not verify:
+                return search(part, count, where=where, rerank=rerank)
+            from fcdb.trace.verification import search_verified
+
+            return search_verified(self._handle.shards(), part, search, count, where, as_box(region), rerank=rerank)
+
+        for part in chunks(references, hits.QUERIES_AT_ONCE):
+            if verify or fold:
                 self._handle.require_images()
-                found += search_verified(
-                    self._handle.shards(), part, search, limit, where, as_box(region), rerank=rerank
-                )
+            if fold:
+                examples = [*sides[0], *sides[1]]
+                found += folding.search_folded(self._handle.shards(), part, nearest, limit, where, examples)
             else:
-                found += search(part, k, where=where, rerank=rerank)
+                found += nearest(part, limit)
             if len(references) > 1:
                 self._progress("Searching", len(found), len(references))
         return found
@@ -129,6 +139,13 @@ class SearchMethods(IndexBase):
     def images(self, ids: Iterable[int]) -> dict[int, IndexedImage]:
         """The facts of those of these ids that the index has."""
         return self._handle.shards().images(list(ids))
+
+    def fold(self, ids: Iterable[int]) -> dict[int, list[int]]:
+        """The first of these ids for each picture, in their order, with the later ones that are its copies.
+
+        Copies are identical files, and whatever `dupes` last grouped as copies or edits.
+        """
+        return folding.fold(self._handle.shards(), ids)
 
     def thumbnails(self, ids: Iterable[int], *, scenes: bool = False) -> dict[int, Image.Image]:
         """The small pictures stored in the index, which need no files; with `scenes`, each tile's whole scene."""

@@ -38,6 +38,8 @@ class Hit:
     y: int
     width: int
     height: int
+    copies: int = 0
+    """With `fold`, how many other files show the same picture."""
 
 
 def check_k(k: int | None) -> None:

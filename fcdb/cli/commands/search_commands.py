@@ -30,7 +30,7 @@ from fcdb.cli.display.text import short_path
 from fcdb.cli.output import Card, Group, Output, Table
 from fcdb.cli.session import Session
 
-_HIT_COLUMNS = [field.name for field in dataclasses.fields(fcdb.Hit)]
+_HIT_COLUMNS = [field.name for field in dataclasses.fields(fcdb.Hit) if field.name != "copies"]
 
 
 def _region(context: click.Context, parameter: click.Parameter, value: str | None) -> tuple[int, ...] | None:
@@ -129,20 +129,20 @@ def search_page(
     """The k hits after the first `skip`, for each query."""
     index = session.index()
     found = [hits[skip:] for hits in index.search_many(queries, k and skip + k, **options)]
-    several = len(queries) != 1
+    several, copies = len(queries) != 1, ["copies"] if options.get("fold") else []
     rows = [
-        ({"query": name} if several else {}) | {column: getattr(hit, column) for column in _HIT_COLUMNS}
+        ({"query": name} if several else {}) | {column: getattr(hit, column) for column in _HIT_COLUMNS + copies}
         for name, hits in zip(names, found, strict=True)
         for hit in hits
     ]
     query_column = ["query"] if several else []
     box = ["x", "y", "width", "height"] if index.recipe.tile else []
-    shown = [*query_column, "rank", "distance", "image_id", "label", *box, "path"]
+    shown = [*query_column, "rank", "distance", "image_id", "label", *box, *copies, "path"]
     liked, unliked = (len(options.get(side, ())) for side in ("like", "unlike"))
     filtered = options.get("max_distance") is not None or options.get("where") is not None
     refined = f", with {liked} liked and {unliked} not" if liked or unliked else ""
     output = Output(
-        query_column + _HIT_COLUMNS,
+        query_column + _HIT_COLUMNS + copies,
         rows,
         text=[Table.of(rows, shown)] if rows else [],
         pictures_first=True,
@@ -191,6 +191,7 @@ def search_page(
 @click.option("--like", multiple=True, metavar="IMAGE", help="Favour results like this image too. Can be repeated.")
 @click.option("--unlike", multiple=True, metavar="IMAGE", help="Avoid results like this image. Can be repeated.")
 @click.option("--verify", is_flag=True, help="Put first the results that share details (landmarks) with IMAGE.")
+@click.option("--fold", is_flag=True, help="Show each picture once, with a count of its copies.")
 @query_options
 @click.option("--at", metavar="LON,LAT", help="Search with the indexed map tile at this point, in place of IMAGE.")
 @click.option("--heatmap", metavar="FILE", help="Draw how alike each tile of the best scene is, as a .png or .tif.")
