@@ -10,8 +10,8 @@ import pytest
 from PIL import Image, ImageDraw, ImageOps
 
 import fcdb
-from fcdb.cli.browser.app import ReviewApp
-from fcdb.cli.browser.pictures import Pictures, View
+from fcdb.cli.browser.copies.group_screen import ReviewApp
+from fcdb.cli.browser.copies.pictures import Pictures, View
 from fcdb.common import system
 from tests.albums import CAPTIONED, COPY, CROP, IDENTICAL, Album, short
 from tests.helpers import blotches

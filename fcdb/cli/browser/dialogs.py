@@ -1,5 +1,6 @@
-"""The dialogs of the review screen: help, confirmation and filters."""
+"""The dialogs of the browser: help, confirmation, and picking or typing an answer."""
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 from rich.table import Table
@@ -11,38 +12,29 @@ from textual.screen import ModalScreen
 from textual.widgets import Input, OptionList, Static
 from textual.widgets.option_list import Option
 
-from fcdb.cli.browser.captions import DIM, KEEPER_COLOUR
+from fcdb.cli.browser.colours import ACCENT, DIM
 from fcdb.cli.display.text import printable
 
-KEYS = (
-    ("← →  1-9", "Choose a file"),
-    ("↑ ↓", "Previous or next group; also PgUp, PgDn, Home, End"),
-    ("enter", "Agree with this group, and show the next unreviewed one"),
-    ("k  d  space", "The file stays (k), goes (d), or switches between the two"),
-    ("m", "Make it the keeper"),
-    ("n", "It is not a copy of the keeper; press again to undo"),
-    ("a", "All spare files of this kind go, in the groups shown"),
-    ("u", "Undo the last decision"),
-    ("z  +  -  0", "Zoom all files to one spot; also the wheel or a double click"),
-    ("shift+arrows", "Move the spot; also H J K L, or a click"),
-    ("x", "Show how each file differs from the keeper"),
-    ("o", "Open the file in the system's viewer"),
-    ("f  r  esc", "Filter by folder, filter by relation, show all again"),
-    ("q", "Quit. Decisions are saved as you make them"),
-)
+Keys = Sequence[tuple[str, str]]
+"""Keys, each with what it does."""
 
 
 class Help(ModalScreen[None]):
     BINDINGS: ClassVar[list[BindingType]] = [("escape,q,question_mark,enter,space", "dismiss")]
 
+    def __init__(self, keys: Keys, note: str = "") -> None:
+        super().__init__()
+        self._keys, self._note = keys, note
+
     def compose(self) -> ComposeResult:
         table = Table.grid(padding=(0, 2))
-        for keys, meaning in KEYS:
-            table.add_row(Text(keys, f"bold {KEEPER_COLOUR}"), meaning)
+        for keys, meaning in self._keys:
+            table.add_row(Text(keys, f"bold {ACCENT}"), meaning)
         with VerticalScroll(classes="dialog") as box:
             box.border_title = "Keys"
             yield Static(table)
-            yield Static(Text("\nNo file is moved here. `fcdb clean` does that, and `fcdb undo` undoes it.", DIM))
+            if self._note:
+                yield Static(Text(f"\n{self._note}", DIM))
 
 
 class Confirm(ModalScreen[bool]):
@@ -53,8 +45,27 @@ class Confirm(ModalScreen[bool]):
         self._question = question
 
     def compose(self) -> ComposeResult:
-        key = f"bold {KEEPER_COLOUR}"
+        key = f"bold {ACCENT}"
         yield Static(Text.assemble(self._question, "\n\n", ("y", key), " yes   ", ("n", key), " no"), classes="dialog")
+
+
+class Ask(ModalScreen[str | None]):
+    """One line of text. The answer is None after escape."""
+
+    BINDINGS: ClassVar[list[BindingType]] = [("escape", "dismiss(None)")]
+
+    def __init__(self, title: str, value: str = "", note: str = "") -> None:
+        super().__init__()
+        self._title, self._value, self._note = title, value, note
+
+    def compose(self) -> ComposeResult:
+        with Vertical(classes="dialog") as box:
+            box.border_title = Text(printable(self._title))
+            yield Input(self._value, compact=True)
+            yield Static(Text(printable(self._note or "enter confirms, esc cancels"), DIM))
+
+    def on_input_submitted(self, event: Input.Submitted) -> None:
+        self.dismiss(event.value)
 
 
 class Pick(ModalScreen[str | None]):
@@ -69,9 +80,9 @@ class Pick(ModalScreen[str | None]):
 
     def compose(self) -> ComposeResult:
         with Vertical(classes="dialog") as box:
-            box.border_title = self._title
+            box.border_title = Text(printable(self._title))
             if self._typing:
-                yield Input(placeholder="Type part of a path, or pick with ↓", compact=True)
+                yield Input(placeholder="Type, or pick with ↓", compact=True)
             yield OptionList(compact=True)
 
     def on_mount(self) -> None:

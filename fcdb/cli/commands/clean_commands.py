@@ -150,7 +150,7 @@ def review(session: Session, shots: bool, **options: Any) -> Output:
     unexamined = index.unexamined(scope.folder, against=scope.against)
     session.release()
     if opened.groups:
-        from fcdb.cli.browser.app import browse
+        from fcdb.cli.browser.copies.group_screen import browse
 
         browse(opened, index)
     going = {file.image.path: file.frees for group in opened.groups for file in group.images if group.goes(file)}

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from rich.text import Text
 
-from fcdb.cli.browser.captions import DIM, FATES, GOES_COLOUR, HIGHLIGHT, KEEPER_COLOUR
-from fcdb.cli.browser.pictures import View
-from fcdb.cli.browser.position import EVERY, Position
+from fcdb.cli.browser.copies.captions import DIM, FATES, GOES_COLOUR, HIGHLIGHT, KEEPER_COLOUR
+from fcdb.cli.browser.copies.pictures import View
+from fcdb.cli.browser.copies.position import EVERY, Position
 from fcdb.cli.display.text import counted, printable, size_text
 
 _HINTS = (

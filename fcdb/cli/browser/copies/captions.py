@@ -12,7 +12,7 @@ from rich.text import Text
 import fcdb
 from fcdb.cleanup.decided_groups import DecidedGroup
 from fcdb.cleanup.review import Review
-from fcdb.cli.browser.pictures import Size, View
+from fcdb.cli.browser.copies.pictures import Size, View
 from fcdb.cli.display.copy_wording import how_it_differs, other_group_note, reason_words
 from fcdb.cli.display.text import fitted, printable, size_text
 

@@ -21,8 +21,8 @@ from textual.widget import Widget
 from textual.widgets import Static
 from textual.worker import get_current_worker
 
-from fcdb.cli.browser.captions import FATES, ShownFile
-from fcdb.cli.browser.pictures import Pictures, Size, pose_of, window_of
+from fcdb.cli.browser.copies.captions import FATES, ShownFile
+from fcdb.cli.browser.copies.pictures import Pictures, Size, pose_of, window_of
 from fcdb.cli.display.canvas import canvas
 
 _GLYPHS = "▀▌▚▘▝▖▗"
