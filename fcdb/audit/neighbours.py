@@ -30,7 +30,7 @@ NEAREST = 24
 _BLEND = {COLOUR: 0.2, TEXTURE: 0.25, STRUCTURE: 0.25, TINT: 0.3}
 """The weights of `measures.blend`, before the curve that makes a distance of them."""
 _PATTERNS_PER_PART = 16_000_000
-"""Of one view. Inverting takes about 30 bytes a pattern."""
+"""Counted for one dictionary. Inverting takes about 30 bytes a pattern."""
 _PATTERNS_PER_READ = 2_000_000
 _ROWS_PER_BLOCK = 64
 _CACHED_GRAPHS = 6

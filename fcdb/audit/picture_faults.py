@@ -44,9 +44,9 @@ PALE_MEAN = Rule(ceiling=0.2, at_most=0.4)
 """These two are on the distance from white."""
 FADED = Rule(ceiling=0.08, at_most=0.4)
 TINY = Rule(ceiling=200, at_most=0.45, at_least=0.15)
-"""On the side of a square of the same area: nothing over 40,000 pixels is tiny."""
+"""Measures the side of a square of the same area: nothing over 40,000 pixels is tiny."""
 ODD_SHAPE = Rule(ceiling=0.501, at_most=0.58, at_least=0.3)
-"""On the short side over the long: nothing squarer than 2 to 1 is odd."""
+"""Measures the short side over the long: nothing squarer than 2 to 1 is odd."""
 
 _FLAT = 0.1 * _LEVEL
 """Contrast this low is one colour. Even open sea varies by more."""
@@ -141,7 +141,7 @@ def _peer_descriptions(collection: Collection, classes: Positions) -> list[str]:
 
 
 def quality_findings(collection: Collection, positions: Positions, measures: Measures) -> Iterator[Finding]:
-    """Of the images at `positions`, which were all measured in the same way."""
+    """The faults of the images at `positions`, which were all measured in the same way."""
     classes = collection.classes[positions]
     peers = _peer_descriptions(collection, classes)
     blank, dark, pale = (rule(measures, classes) for rule in (blankness, darkness, paleness))

@@ -69,7 +69,7 @@ class MoveChecker:
         return verdict(*now, Contents(file.basis, None)).why or None
 
     def keeper_remains(self, removal: Removal) -> bool:
-        """After the move, which is the last proof that they were two files.
+        """Check that the keeper survived the move, since both paths may have named one file.
 
         Another clean may also have taken the keeper. A drive can go on answering for a name that has just moved, so
         the folder's listing is read too, once for each pair of folders.

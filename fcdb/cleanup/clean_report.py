@@ -6,7 +6,7 @@ from typing import NamedTuple
 from fcdb.errors import FcdbError
 from fcdb.indexing.staleness import Unindexed
 
-SPARE_EDIT = "it is a spare edit"
+SPARE_EDIT = "it is an edit that adds nothing, and goes only with --edits"
 """The reason of the files that stay only because edits were not asked for."""
 
 

@@ -9,7 +9,7 @@ import click
 import fcdb
 from fcdb.cli.commands import COMMANDS
 from fcdb.cli.commands.decorator import GroupedCommand, HelpGroup, by_group, db_option, scheduler_option, wait_option
-from fcdb.cli.commands.strict import StrictCommand
+from fcdb.cli.commands.repeated_options import StrictCommand
 from fcdb.cli.running import guarded, invoke
 from fcdb.cli.session import Session
 

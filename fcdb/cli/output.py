@@ -25,7 +25,7 @@ class Card:
     outline: Sequence[tuple[float, float]] = ()
     """The corners of a part to mark, in the pixels of the image, or for a tile of its scene."""
     size: tuple[int, int] = (1, 1)
-    """Of the image, for an outline on one that is not in the index."""
+    """The image's size, for an outline on one that is not in the index."""
 
 
 @dataclass

@@ -33,7 +33,7 @@ def without_gc() -> Iterator[None]:
     try:
         yield
     finally:
-        if gc.get_freeze_count():  # the program froze its other modules too
+        if gc.get_freeze_count():  # `fcdb.__main__` keeps imported modules out of collections, so do the same
             gc.freeze()
         if was_on:
             gc.enable()

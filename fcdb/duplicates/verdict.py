@@ -33,7 +33,7 @@ SAME_BYTES = Contents("bytes", None)
 
 class Verdict(NamedTuple):
     basis: Basis | None
-    """What it rests on that the file is spare. None if it stays."""
+    """The evidence that the file is spare. None if it stays."""
     why: str
     """Why it stays."""
     only_here: tuple[str, ...]

@@ -20,7 +20,7 @@ SMALLEST_SIZE = 1 / 1024
 """The sigma at `size` 0, as a share of the square root of the picture's area."""
 
 FIELDS = "IMxycs"
-"""Of a patch: its intensity, its gradient's magnitude, x and y, and the cosine and sine of twice its angle."""
+"""The intensity of a patch, its gradient's magnitude, x and y, and the cosine and sine of twice its angle."""
 BITS = re.findall(
     r"\w+",
     "x25 I20 I10 I11 I43 x01 y22 M10 M11 M01 y43 s00 x15 I45 I25 y44 c11 M32 y45 s10 M40 c40 I42 x14 "

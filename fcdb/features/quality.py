@@ -13,7 +13,7 @@ _REACH = 2
 _NOISE = 10.0
 """In squared grey levels. Where a picture varies by less, its noise would pass for fine detail."""
 _PIXELS_READ = 24_000
-"""Of a larger picture, only every second or third row is measured."""
+"""In a larger picture, only every second or third row is measured."""
 _TAIL = 0.01
 _LEVELS = np.arange(256) / 255
 

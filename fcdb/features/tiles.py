@@ -26,7 +26,7 @@ class Grid:
     ys: list[int]
     width: int
     height: int
-    """Of a tile."""
+    """The size of a tile."""
     step: int
 
     @classmethod

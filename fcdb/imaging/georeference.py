@@ -20,7 +20,7 @@ from fcdb.errors import OptionError
 from fcdb.imaging.formats import DECODING_ERRORS
 
 Points = NDArray[np.float64]
-"""Of shape (..., 2)."""
+"""An array of shape (..., 2)."""
 
 HOW_TO_GET = "places need the geo extra: pip install 'fcdb[geo]'"
 

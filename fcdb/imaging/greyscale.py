@@ -42,7 +42,7 @@ def detail_for(pixels: int) -> int:
 
 
 def grey_of(decoded: DecodedImage, pixels: int | None, box: Box | None = None) -> Grey:
-    """Of at most this many pixels. Colour profiles are ignored, since nothing here depends on exact tones."""
+    """The picture in grey, in at most `pixels`. Colour profiles are ignored, as exact tones do not matter here."""
     is_part = box is not None and box[2:] != (decoded.width, decoded.height)
     image = decoded.preview(min(max(box[2:]), _LONGEST_SIDE), box) if box and is_part else decoded.image
     grey = np.asarray(to_grey(image))

@@ -142,7 +142,7 @@ class Raster:
         return [Box(x, y, width, height) for y, height in spans(box.y, box.height, down) for x, width in columns]
 
     def read(self, box: Box, bands: Sequence[int]) -> Samples:
-        """Of shape (rows, columns, bands)."""
+        """The samples in the box, as (rows, columns, bands)."""
         chosen, fill = [self._bands[band] for band in bands], self.nodata or 0
         if self.dtype.kind in "iu" and not np.iinfo(self.dtype).min <= fill <= np.iinfo(self.dtype).max:
             fill = 0

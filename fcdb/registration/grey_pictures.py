@@ -26,7 +26,7 @@ _BACKGROUND_SHARE, _BACKGROUND_LEVELS = 0.12, 8
 class GreyPicture:
     grey: Grey
     size: Size
-    """Of the image, which may have more pixels than `grey`."""
+    """The size of the image, which may have more pixels than `grey`."""
     is_stored: bool = False
     """It is the index's thumbnail, because the file cannot be read."""
 

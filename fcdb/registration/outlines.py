@@ -13,7 +13,7 @@ from fcdb.registration.poses import FRAME, Geometry, Points, Pose, apply, area, 
 _RESIZED, _STRETCHED, _NEARLY_ALL = 0.015, 1.03, 0.94
 """Smaller changes of scale, aspect ratio and area may be the error of the pose, so they are not put in words."""
 _COVERED = 0.02
-"""Of the detailed tiles. Compression changes a stray few."""
+"""A share of the detailed tiles. Compression changes a stray few."""
 
 
 def _box(points: Points) -> Points:
@@ -32,7 +32,7 @@ def shared_corners(pose: Pose) -> Points:
 
 
 def _agreeing_span(agreeing: NDArray[np.int64], changed: NDArray[np.int64]) -> tuple[int, int]:
-    """Of the rows, or the columns, of tiles: without those at either end that show something else."""
+    """The span of rows or columns of tiles, without those at either end that show something else."""
     good = np.flatnonzero(agreeing > 2 * changed)
     if not len(good):
         return 0, len(agreeing)

@@ -44,7 +44,7 @@ _WORTH_HALVING = 3  # halving then still leaves more pixels than the grid needs
 _SETTLED, _NEARLY_SETTLED = 0.25, 2
 """In pixels of the grid: a correction too small to apply, and one after which another round is not worth its time."""
 _LEAST_SLIP, _MOST_SLIP = 0.002, 0.05
-"""Of a side. A pose nearer to the same view is as good as that, and one further off is a real crop or turn."""
+"""Shares of a side. A pose nearer to the same view is as good as that, and one further off is a real crop or turn."""
 _SHARPER, _BLURS = 1.25, (0.7, 1.2, 1.9)
 """Blurred copies correlate badly, so a picture with this times the other's fine detail is tried at these sigmas."""
 
@@ -142,7 +142,7 @@ class Overlay:
 
     @cached_property
     def centres(self) -> Points:
-        """Of the tiles, in fractions of the first picture."""
+        """The tiles' centres, in fractions of the first picture."""
         columns, rows = (side // TILE for side in self.size)
         x, y = np.meshgrid((np.arange(columns) + 0.5) / columns, (np.arange(rows) + 0.5) / rows)
         return apply(self.window, np.stack([x.ravel(), y.ravel()], axis=1)).reshape(rows, columns, 2)

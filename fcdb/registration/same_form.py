@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from fcdb.registration.evidence import Evidence
 
 _CHANGED_SHARE = 0.03
-"""Of the detailed tiles. Lower would lose screenshots with a small overlay; higher would link different pages."""
+"""A share of the detailed tiles. Less would lose screenshots with a small overlay; more would link other pages."""
 _TEXT_PIXELS, _STROKE_CONTRAST = 160_000, 22.0
 """A grid fine enough to show letters, and the grey levels by which a stroke must stand out from compression on it."""
 _EMPTY_FORM = 0.75

@@ -40,7 +40,7 @@ class Examples(NamedTuple):
         return Examples(others, self.unlike)
 
     def weights(self) -> NDArray[np.float64]:
-        """Of the query, which counts as liked, and then of each judged image."""
+        """The weight of the query, which counts as liked, and then of each judged image."""
         wanted, unwanted = 1 + len(self.like), len(self.unlike)
         return np.append(np.full(wanted, 1 / wanted), np.full(unwanted, -UNLIKE_WEIGHT / max(unwanted, 1)))
 

@@ -25,7 +25,7 @@ class TraceQuery:
     box: Box
     """The part of the upright image that `picture` shows."""
     size: Size
-    """Of all of that image."""
+    """The size of that whole image."""
     image: IndexedImage | None = None
     """If it was named by its id."""
 

@@ -24,18 +24,18 @@ _FEWEST_FOR_A_PART = 4
 _STRONG_MATCH = 10
 """Matches that count as proof where the pixels cannot tell: in a thumbnail, or on an almost empty page."""
 _MATCHED_SHARE, _MATCHED_SHARE_OF_PRINT = 0.4, 0.7
-"""Of the image's landmarks in the shared part, those that must then match; more for print, which shares templates."""
+"""The share of landmarks in the overlap that must match; more for print, which shares templates."""
 _CLEARER = 2.0
 """Copies of one picture differ in noise too, so only a source with under half the noise displaces another."""
 _SAME_PLACE = 0.05
-"""Of a tile's side: room for the error of a pose that was fitted in a neighbouring tile."""
+"""A share of a tile's side: room for the error of a pose that was fitted in a neighbouring tile."""
 
 
 @dataclass
 class Source:
     image: IndexedImage
     pose: Pose
-    """Of the query in the whole image, also for a tile."""
+    """Where the query lies in the whole image, also for a tile."""
     matches: int
     evidence: Evidence | None
     from_index: bool = False
@@ -74,7 +74,7 @@ def matches_with(
 
 
 def _matched_share(found: Match, landmarks: Landmarks, region: Points) -> float:
-    """Of the image's landmarks within the hull of these points of it."""
+    """The share that match, of the image's landmarks within the hull of these points of it."""
     hull = cv2.convexHull(region.astype(np.float32))
     places = zip((landmarks["x"] / SIDE_STEPS).tolist(), (landmarks["y"] / SIDE_STEPS).tolist(), strict=True)
     return found.count / max(found.count, sum(cv2.pointPolygonTest(hull, place, False) >= 0 for place in places))

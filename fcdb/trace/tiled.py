@@ -24,7 +24,7 @@ from fcdb.trace.query_pictures import TraceQuery
 from fcdb.trace.sources import Source, in_scene, matches_with
 
 _MARGIN = 0.1
-"""Of the query's size, for the error of its pose."""
+"""A share of the query's size, for the error of its pose."""
 _COMPARISONS, _FEWEST_PROBES, _MOST_PROBES = 1_000_000_000, 8, 100
 """The budget of a query's exhaustive search, in pairs of landmarks. It is skipped if that allows too few to match."""
 _ALIKE_BITS = 14  # as in sql/landmark_candidates.sql

@@ -45,7 +45,7 @@ def test_nothing_to_clean_says_what_stays(album, cli):
     staying = cli("clean", "-f", "json").json["staying"]
     assert [(entry["reason"], entry["files"], *short([entry["example"]])) for entry in staying] == [
         (UNPROVEN["why"], 2, "c.png"),
-        ("it is a spare edit", 1, "crop.png"),
+        ("it is an edit that adds nothing, and goes only with --edits", 1, "crop.png"),
         ("it is an edit", 1, "meme.png"),
     ]
     said = cli("clean").out

@@ -13,7 +13,7 @@ from typing import Any
 import click
 
 import fcdb
-from fcdb.cli.commands.strict import StrictCommand
+from fcdb.cli.commands.repeated_options import StrictCommand
 from fcdb.cli.display.render import IMAGE_FORMATS, ROW_FORMATS, render
 from fcdb.cli.output import Output
 from fcdb.cli.session import Session

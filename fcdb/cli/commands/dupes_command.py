@@ -162,6 +162,8 @@ def _summary(groups: Sequence[DecidedGroup]) -> str:
         text += f" ({counted(links, 'hard link frees', 'hard links free')} nothing)"
     if bases := _bases(spare):
         text += f": {bases}"
+    if edits := sum(fate_of(group, copy) == "spare edit" for group in groups for copy in group.images):
+        text += f". Of these, {counted(edits, 'is an edit, which goes', 'are edits, which go')} only with --edits"
     return f"{text}. Nothing was deleted."
 
 
@@ -243,8 +245,8 @@ def dupes(session: Session, shots: bool, all_matches: bool, format: str, **optio
     """List duplicates, including resized, cropped and edited copies.
 
     It moves nothing. In each group the best file is the keeper, and a copy is spare if it holds nothing that the keeper
-    lacks. DIR limits it to those indexed folders. --format paths lists the spare files. --format html makes a gallery
-    in which you tick the files that go, for `clean --decisions`.
+    lacks. DIR limits it to those indexed folders. --format paths lists the spare files, spare edits too. --format
+    html makes a gallery in which you tick the files that go, for `clean --decisions`.
     """
     scope = scope_of(**options)
     if all_matches and not scope.against:

@@ -37,7 +37,7 @@ _MOST_READ_FROM_FILES = 400
 _DUPES_SIDES = ((400, 640), (2000, 320), (6000, 200))
 """(Most files, longest side of their pictures) in the gallery of `dupes`. A larger one uses the stored thumbnails."""
 _MOST_UNFOLDED, _MOST_PICTURED = 12, 120
-"""Of each kind of finding: how many the report shows at first, and how many it holds."""
+"""For each kind of finding, how many the report shows at first, and how many it holds."""
 _MOST_CONFUSIONS = 6
 
 

@@ -77,7 +77,7 @@ def _of_part(whole: LoadedImage, part: LoadedImage, pose: Pose, around: tone_col
 
 @dataclass
 class Changes:
-    """Of the first picture against the second. A signed value is 1 for the first, -1 for the second, 0 for neither."""
+    """How two pictures differ. A signed value is 1 for the first, -1 for the second, 0 for neither."""
 
     a: LoadedImage
     b: LoadedImage

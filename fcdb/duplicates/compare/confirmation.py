@@ -18,7 +18,7 @@ SAME, LIKELY, SHOT = "same", "likely", "shot"
 FEWEST_MATCHES = 5
 """One more than the four that any perspective pose fits. The pixels decide after that."""
 LEAST_OVERLAP = 0.3
-"""Of the picture that lies more within the other. With less in common they are neighbours, not versions."""
+"""A share of the picture that lies more within the other. With less in common they are neighbours, not versions."""
 SHOT_MATCHES = 10
 """Enough for two exposures that were taken moments apart, however much moved."""
 MOVED_KEYSTONE = 0.02

@@ -122,7 +122,7 @@ def has_marks(fit: Fit) -> bool:
 
 
 def _log_density(differences: Floats, steps: Floats) -> Floats:
-    """Of the error that rounding to these steps makes: even within half a step, and blurred by decoding."""
+    """The log density of the error of rounding to these steps: even within half a step, and blurred by decoding."""
     half = np.maximum(steps, 0.01) / 2  # a lossless file has steps of 0
     upper, lower = (np.tanh((differences + edge) / (2 * _DECODING_NOISE)) for edge in (half, -half))
     return np.asarray(np.log((upper - lower) / (4 * half) + _OUTLIER_DENSITY))

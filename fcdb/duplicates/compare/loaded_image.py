@@ -57,7 +57,7 @@ class LoadedImage:
     """By its EXIF orientation."""
     is_cmyk: bool
     pixel_digest: int
-    """Of all channels of its first picture, upright, on white and at 8 bits."""
+    """A digest of all channels of its first picture, upright, on white and at 8 bits."""
     profile: bytes | None
     read_content: Callable[[], bytes | str | None]
     """Its bytes, or its path if it is large. None if it has changed since."""

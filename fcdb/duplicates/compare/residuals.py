@@ -23,7 +23,7 @@ _UNKNOWN_STEP = 7.0
 _ROUNDING, _RESAMPLING_ROUNDING = 1.1, 1.6
 """Three deviations of what rounding pixels to 8 bits adds to a coefficient; resampling rounds once more each way."""
 _RESAMPLING_ERROR = 0.012
-"""Of a block's contrast, in each coefficient, since no kernel is guessed exactly."""
+"""A share of a block's contrast, allowed in each coefficient, since no kernel is guessed exactly."""
 _MEASURABLE_STEP = 3
 """A quarter of a smaller step is lost in the rounding of pixels."""
 FEWEST_COEFFICIENTS = 30
@@ -160,7 +160,7 @@ class Residual:
 
     @cached_property
     def contrast(self) -> Floats:
-        """Of each block: the norm of all but its mean."""
+        """For each block, the norm of all but its mean."""
         return np.asarray(np.sqrt(np.maximum(*(np.square(side[:, 1:]).sum(axis=1) for side in self.terms))))
 
     @cached_property

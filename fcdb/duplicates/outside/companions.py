@@ -18,7 +18,7 @@ SIDECAR_EXTENSIONS = frozenset(
 )
 """Edits and metadata, the video of a Live Photo, and the georeferencing of a scene."""
 
-_WORKS_OF_THEIR_OWN = frozenset((".pdf", ".doc", ".docx", ".odt", ".ppt", ".pptx", ".zip", ".mp3", ".svg", ".html"))
+_STANDALONE_EXTENSIONS = frozenset((".pdf", ".doc", ".docx", ".odt", ".ppt", ".pptx", ".zip", ".mp3", ".svg", ".html"))
 """In another folder, such a file shares a picture's stem by chance."""
 _MASKS_FOLDER = re.compile(r"mask|segmentation|annotation|labels?$")
 """In these, a picture is a note about the picture of the same name."""
@@ -121,7 +121,7 @@ class Companions:
         owners, strays = self._folder(folder).owners, dict[object, list[str]]()
         is_for_notes = any(map(is_named_for_notes, (folder, os.path.dirname(folder))))
         for name in self._listings.of(folder).files:
-            is_note = not (is_developed(name) or is_raw(name) or _extension(name) in _WORKS_OF_THEIR_OWN)
+            is_note = not (is_developed(name) or is_raw(name) or _extension(name) in _STANDALONE_EXTENSIONS)
             if not owners.get(name) and not name.startswith("._") and (is_note or with_pictures):
                 takeout = _TAKEOUT_JSON.fullmatch(folded(name))
                 for key in (*_starts(name, is_for_notes)[:3], *([takeout.groups("")] if takeout else [])):

@@ -60,7 +60,7 @@ class Mention(NamedTuple):
     """As the text spells it."""
     source: str
     digest: int
-    """Of the text file at `source`."""
+    """The digest of the text file at `source`."""
 
 
 class Mentioned(NamedTuple):

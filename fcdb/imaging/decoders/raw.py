@@ -12,7 +12,7 @@ from fcdb.imaging.decoders.jpeg import open_jpeg
 from fcdb.imaging.formats import DECODING_ERRORS, JPEG, import_extra
 
 _ENOUGH_PIXELS = 1024
-"""On the longer side. It is the same for every purpose, so that a file always gives the same picture."""
+"""Pixels on the longer side. It is the same for every purpose, so that a file always gives the same picture."""
 _SAME_SHAPE = 0.01
 _ORIENTATIONS = (1, 2, 4, 3, 5, 8, 6, 7)
 """EXIF's number for each of LibRaw's flips."""

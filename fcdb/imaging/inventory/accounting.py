@@ -15,7 +15,7 @@ from fcdb.imaging.metadata.header import MAX_INFLATED_BYTES, Data, LimitError
 MAX_PARTS = 500_000
 """Ranges in a file. A PNG of the largest size that is read has about 100,000 chunks."""
 MAX_ITEMS = 50_000
-"""A camera's file has a few hundred."""
+"""The most items that one file may have. A camera's file has a few hundred."""
 MAX_READINGS = 8
 """How many times over a file's bytes are read. Nested blocks need a few; tags that share a value could ask for more."""
 LONGEST_VALUE = 1024

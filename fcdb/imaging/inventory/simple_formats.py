@@ -23,7 +23,7 @@ _PNM_HEADER_BYTES = 1 << 16
 
 
 def _read_webp_chunks(block: Block, at: int, stop: int, delays: list[int] | None) -> None:
-    """Of the file, or without `delays` of one frame. A decoder reads one chunk of colour and one of alpha."""
+    """Read the file's chunks, or without `delays` one frame's. A decoder reads one chunk of colour and one of alpha."""
     seen = set()
     for name, start, end in chunks.riff_chunks(block.data, at, stop):
         block.cover(start - 8, start)

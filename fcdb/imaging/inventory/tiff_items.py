@@ -41,7 +41,7 @@ _NESTED: dict[int, tuple[str, Reader]] = {
     34377: ("Photoshop resources", read_iptc_or_resources),
 }
 _MAX_BYTES_PER_PIXEL = 4
-"""Of a thumbnail: 8 bits of colour and alpha, uncompressed."""
+"""The most that a thumbnail needs: 8 bits of colour and alpha, uncompressed."""
 _MAX_BYTE_NUMBERS = 8
 """So few bytes are numbers, such as a version, which XMP writes as numbers too."""
 _MAX_NUMBERS = 1 << 16

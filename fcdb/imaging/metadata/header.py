@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import IO
 
 MAX_INFLATED_BYTES = 1 << 26
-"""Of all the compressed metadata in one file. XMP that embeds a depth map or a drawing has a few megabytes."""
+"""For all the compressed metadata in one file. XMP that embeds a depth map or a drawing has a few megabytes."""
 
 _BLOCK = 1 << 20
 _LONGEST_MATCH = 16

@@ -49,7 +49,7 @@ def _properties(packet: bytes) -> dict[str, list[str]]:
 
 
 def _numbers(text: str) -> list[float]:
-    """Of `1/250`, `4` or `51,30.5`."""
+    """Parse `1/250`, `4` or `51,30.5`."""
     try:
         parts = [part.partition("/") for part in text.split(",")]
         return [float(above) / float(below or 1) for above, _, below in parts]
