@@ -60,6 +60,14 @@ def distinct(folders: Folders, count: int, size: tuple[int, int] = SIZE, *, copi
     return folder
 
 
+def further(folders: Folders, first: int, count: int) -> Path:
+    """A folder of the pictures that follow the first so many, to be added to their index."""
+    folder = folders.work / f"further-{first}-{count}"
+    for number in range(first, first + count):
+        _write(folder, SIZE, False, number)
+    return folder
+
+
 def indexed(folders: Folders, count: int) -> Path:
     """An index of that many distinct pictures, which is kept for the other benchmarks. Leave it as it is."""
     db = folders.work / f"distinct-{count}.duckdb"

@@ -25,7 +25,7 @@ from bench.common import (
     seconds,
     table,
 )
-from bench.distinct import distinct, indexed
+from bench.distinct import distinct, further, indexed
 
 JOIN = """
     SELECT image_id, 1 - count(*) / (SELECT count(*) FROM patterns WHERE image_id = $query) AS distance
@@ -115,10 +115,34 @@ def large(folders: Folders, options: Options) -> Figures:
     )
 
 
+def size(folders: Folders, options: Options) -> Figures:
+    """The size of the file, if nobody runs `compact`.
+
+    Generated pictures. Each addition is 50 more, and the largest size after any of the 20 is shown.
+    """
+    db, copy = fresh(folders.work / "size.duckdb"), folders.work / "size-compacted.duckdb"
+    shutil.copy(indexed(folders, options.sample), db)
+
+    def row(what: str, images: int, took: int) -> tuple[str, str, str, float]:
+        shutil.copy(db, fresh(copy))
+        with fcdb.Index(copy) as compacted:
+            compacted.compact()
+            least = copy.stat().st_size // len(compacted)
+        return what, f"{took / images / 1e3:.1f} kB an image", f"Compacted, {least / 1e3:.1f} kB", took / images / least
+
+    first, sizes = row(f"A first `index` of {options.sample:,}", options.sample, db.stat().st_size), []
+    with fcdb.Index(db, compiled=True) as index:
+        for start in range(options.sample, options.sample + 1000, 50):
+            index.add(further(folders, start, 50))
+            sizes.append((len(index), db.stat().st_size))
+    yield ratios(first, row("20 small additions", *max(sizes, key=lambda it: it[1] / it[0])))
+
+
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--images", type=int, default=100_000, help="the size of the large collection")
-    run_parts(parser, "speed", eurosat, large)
+    parser.add_argument("--sample", type=int, default=10_000, help="the size of the collection for `size`")
+    run_parts(parser, "speed", eurosat, large, size)
 
 
 if __name__ == "__main__":

@@ -183,6 +183,11 @@ def is_sharing_violation(error: BaseException) -> bool:
     return code in (_SHARING_VIOLATION, _LOCK_VIOLATION, _USER_MAPPED_FILE, _ACCESS_DENIED)
 
 
+def is_own(status: os.stat_result) -> bool:
+    """Whether a new file would have this one's owner and group. Windows reports neither."""
+    return sys.platform == "win32" or (status.st_uid, status.st_gid) == (os.geteuid(), os.getegid())
+
+
 def can_replace_open_files() -> bool:
     """If not, close and unmap a file before replacing or deleting it."""
     return not is_windows()

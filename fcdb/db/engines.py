@@ -113,7 +113,8 @@ class Attachment:
         else:
             self._engine = new_engine().execute(f"SET temp_directory = {literal(scratch_folder(path))}")
         try:
-            self._engine.execute(f"SET threads = {cores()}; RESET max_vacuum_tasks; RESET disabled_compression_methods")
+            # A vacuum merges row groups into new blocks: one small write could add a second copy of all thumbnails.
+            self._engine.execute(f"SET threads = {cores()};" + ("SET max_vacuum_tasks = 0" if sealed else ""))
             attach(self._engine, path, CATALOG, read_only=read_only)
         except duckdb.IOException:
             self._release_engine()
@@ -142,17 +143,3 @@ class Attachment:
                 self._engine.execute(f"DROP SCHEMA {OVERLAY} CASCADE")
             self.reusable = reusable
         self._release_engine()
-
-
-def skip_vacuum(connection: Connection) -> None:
-    """Stop checkpoints from merging row groups, which rewrites thumbnails. Lasts until the file is closed."""
-    connection.execute("SET max_vacuum_tasks = 0")
-
-
-def tune_for_bulk(connection: Connection) -> None:
-    """Skip vacuuming and most compression until the file is closed. `compact` does both later.
-
-    Hashes and JPEGs do not compress. Run-length encoding stays on, for `image_id`.
-    """
-    skip_vacuum(connection)
-    connection.execute("SET disabled_compression_methods = 'bitpacking,dict_fsst,fsst,zstd,dictionary'")

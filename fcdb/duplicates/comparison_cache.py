@@ -4,7 +4,6 @@ import time
 import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
 
-from fcdb.db.engines import skip_vacuum
 from fcdb.db.sqltext import Connection
 from fcdb.duplicates import copy_tables as tables
 from fcdb.duplicates.copy_tables import Comparison, GroupRow, Link
@@ -92,7 +91,6 @@ class ComparisonCache:
         if self.is_persistent and (self._unsaved or self._new_links or self._new_comparisons):
             try:
                 with self._store.transaction() as connection:
-                    skip_vacuum(connection)
                     for write in self._unsaved:
                         write(connection)
                     tables.add_links(connection, self._new_links)

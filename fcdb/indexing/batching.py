@@ -8,7 +8,6 @@ from itertools import chain
 
 from fcdb.common.processes import CrashedError
 from fcdb.common.work import Progress, cores, parallel_map
-from fcdb.db.engines import tune_for_bulk
 from fcdb.db.sqltext import Connection
 from fcdb.features.dictionaries import Extractor
 from fcdb.features.extraction import Extracted, Outcome, Unreadable, add_dictionaries, read_files
@@ -112,9 +111,7 @@ def extract_batches(
 
 
 @contextmanager
-def batch_transaction(store: Store, files_in_run: int, recipe: Recipe, options: IndexOptions) -> Iterator[Connection]:
+def batch_transaction(store: Store, options: IndexOptions) -> Iterator[Connection]:
     with store.transaction() as connection:
         connection.execute(f"SET threads = {min(options.threads, cores()):d}")
-        if files_in_run > _SMALLEST_BATCH or recipe.tile:
-            tune_for_bulk(connection)
         yield connection

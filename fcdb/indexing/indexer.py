@@ -23,6 +23,7 @@ from fcdb.indexing.roots import Scope, check_paths
 from fcdb.indexing.scan import Listing, scan
 from fcdb.indexing.scenes import add_footprints, index_scene
 from fcdb.store import tracking, writing
+from fcdb.store.auto_compaction import compact_if_wasteful
 from fcdb.store.index_file import Store
 from fcdb.store.schema import creation
 from fcdb.store.tracking import KnownFile
@@ -50,7 +51,7 @@ def _extract(
             good = [result for result in batch if isinstance(result, Extracted)]
             bad = [result for result in batch if isinstance(result, Unreadable)]
             large += [result.path for result in batch if isinstance(result, LargeScene)]
-            with batch_transaction(store, len(paths), recipe, options) as connection:
+            with batch_transaction(store, options) as connection:
                 updated = writing.write_images(connection, good, listing.files)
                 writing.write_failures(connection, bad, listing.files)
             report.added += len(good) - updated
@@ -101,7 +102,7 @@ def _fill_in(
             unreadable += [result for result in batch if isinstance(result, Unreadable)]
             large += [result.path for result in batch if isinstance(result, LargeScene)]
             if good := [result for result in batch if isinstance(result, Extracted)]:
-                with batch_transaction(store, len(paths), recipe, options) as connection:
+                with batch_transaction(store, options) as connection:
                     mismatched = writing.fill_in(connection, good)
                 changed += mismatched
                 report.filled_in += len(good) - len(mismatched)
@@ -159,6 +160,7 @@ def apply_listing(
         lacking = f"SELECT {tracking.FILE_COUNT} FROM images WHERE n_landmarks IS NULL"
         report.without_landmarks = scalar(connection, lacking)
         report.libraries = [root.path for root in tracking.read_roots(connection) if root.library]
+    compact_if_wasteful(store, progress)
     store.release()
     return report
 

@@ -112,7 +112,7 @@ def index_scene(
         for parts in stack.enter_context(closing(_batches(scene, done, recipe, options, extractor, stage, progress))):
             if isinstance(parts, BaseException):
                 return extraction.unreadable(path, parts)
-            with batch_transaction(store, 1, recipe, options) as connection:
+            with batch_transaction(store, options) as connection:
                 writing.write_images(connection, [dataclasses.replace(file, parts=parts)], pending, partial=True)
     with store.read() as connection:
         tiles = tile_rows.current_tiles(connection, path, digest, False)

@@ -9,6 +9,7 @@ from typing import TypeVar, cast
 
 from fcdb.common.defaults import WAIT_SECONDS
 from fcdb.db.error_messages import plain_errors
+from fcdb.db.row_groups import merging_row_groups
 from fcdb.db.sqltext import Connection, as_text, scalar
 from fcdb.db.wal import logs_of
 from fcdb.errors import IndexFileError, RecipeError, SqlError
@@ -146,7 +147,8 @@ class Store:
     @contextmanager
     def transaction(self) -> Iterator[Connection]:
         """All or nothing. Closing the connection rolls back what an error left unfinished."""
-        with self.write() as connection:
+        small_tables = layout.own_tables().keys() - layout.IMAGE_TABLES
+        with self.write() as connection, merging_row_groups(connection, small_tables):
             connection.execute("BEGIN; UPDATE meta SET generation = uuid()")
             yield connection
             connection.commit()

@@ -156,6 +156,7 @@ def test_compact_gives_space_back_and_keeps_what_users_made(index, drawn):
         write=True,
     )
     index.add(fill("more", 300))
+    index.add(fill("last", 1, first=300))  # DuckDB itself cuts free blocks off the end of a file
     index.remove("more")
     before, size = contents(index.path), index.info().size_bytes
     index.compact()

@@ -24,6 +24,9 @@ FORMAT_VERSION = 3
 _STORAGE_VERSION = "v1.4.0"
 """With DuckDB's default, version 1.4 clients could not open the file."""
 
+BLOCK_BYTES = 1 << 16
+"""Every write leaves a part-filled block for each table. With DuckDB's default, those take four times the space."""
+
 _ABANDONED_SECONDS = 60
 
 
@@ -68,7 +71,8 @@ def recipe_text(recipe: Recipe, version: int) -> str:
 
 
 def attach_new(connection: Connection, path: str, name: str) -> None:
-    connection.execute(f"ATTACH {literal(path)} AS {name} (TYPE duckdb, STORAGE_VERSION '{_STORAGE_VERSION}')")
+    options = f"TYPE duckdb, STORAGE_VERSION '{_STORAGE_VERSION}', BLOCK_SIZE {BLOCK_BYTES}"
+    connection.execute(f"ATTACH {literal(path)} AS {name} ({options})")
 
 
 @contextmanager

@@ -1,0 +1,61 @@
+"""Compacts an index at the end of `fcdb index`, once enough of the file is wasted."""
+
+import os
+import shutil
+from contextlib import suppress
+
+from fcdb.common import system
+from fcdb.common.work import Progress
+from fcdb.db.engines import CATALOG
+from fcdb.db.row_groups import surplus_row_groups
+from fcdb.db.sqltext import Connection, scalar
+from fcdb.db.waiting import someone_waits
+from fcdb.errors import FcdbError, IndexBusyError
+from fcdb.store import maintenance
+from fcdb.store.index_file import Store
+from fcdb.store.schema.creation import BLOCK_BYTES
+
+_WASTED_SHARE = 1 / 8
+"""The estimate is low for large batches, so this keeps a file within about 1.25 times its compacted size."""
+_LEAST_WASTE = 2_000_000
+"""Bytes. Less is not worth a rewrite, however small the file."""
+_BLOCKS_PER_WRITE = 12
+"""What a batch of images wastes: a part-filled block for each table, and patterns that other batches also store."""
+
+
+def wasted_bytes(connection: Connection) -> int:
+    """An estimate of what `compact` would give back: free blocks, deleted images, and the cost of separate writes."""
+    [(block_size, used, free)] = connection.execute(
+        "SELECT block_size, used_blocks, free_blocks FROM pragma_database_size() WHERE database_name = ?", [CATALOG]
+    ).fetchall()
+    if block_size > BLOCK_BYTES:  # an earlier release's file, whose uncompressed patterns take about half of it
+        return int(block_size * (free + used // 2))
+    with_deleted = scalar(
+        connection,
+        "SELECT estimated_size FROM duckdb_tables() WHERE (database_name, schema_name, table_name) = (?, ?, ?)",
+        [CATALOG, "main", "patterns"],
+    )
+    live = scalar(connection, "SELECT coalesce(sum(n_patterns), 0) FROM images")
+    deleted = used * (1 - live / with_deleted) if with_deleted > live else 0
+    return int(block_size * (free + deleted + _BLOCKS_PER_WRITE * surplus_row_groups(connection, "tracking")))
+
+
+def _can_be_replaced(store: Store) -> bool:
+    """A new file would not have the old one's other names or owner, and it must not fill the disk."""
+    status, free = os.stat(store.path), shutil.disk_usage(os.path.dirname(store.path)).free
+    return store.writable() and status.st_nlink <= 1 and system.is_own(status) and free > 2 * status.st_size
+
+
+def compact_if_wasteful(store: Store, progress: Progress) -> None:
+    """Gives way to any program that waits for the file. If it fails, the file is as it was, and the next run tries."""
+
+    def give_way(stage: str, done: int, total: int) -> None:
+        if someone_waits(store.path):
+            raise IndexBusyError(store.path)
+        progress(stage, done, total)
+
+    with suppress(FcdbError, OSError):
+        with store.read() as connection:
+            wasted = wasted_bytes(connection) if store.shape().is_current() else 0
+        if wasted > max(_LEAST_WASTE, _WASTED_SHARE * store.disk_size()) and _can_be_replaced(store):
+            maintenance.compact(store, give_way)
