@@ -11,9 +11,10 @@ from PIL import Image
 from fcdb.api.index_base import IndexBase, several
 from fcdb.common.defaults import TRACE_HITS
 from fcdb.common.work import chunks
+from fcdb.errors import OptionError
 from fcdb.features.recipe import radiometry_of
 from fcdb.imaging.loader import load_preview
-from fcdb.search import folding, hits
+from fcdb.search import folding, hits, listing
 from fcdb.search.feedback import Examples
 from fcdb.search.hits import Hit, make_request
 from fcdb.search.measures import measure_named
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 class SearchMethods(IndexBase):
     def search(
         self,
-        image: ImageRef,
+        image: ImageRef | None = None,
         k: int | None = None,
         *,
         max_distance: float | None = None,
@@ -49,7 +50,14 @@ class SearchMethods(IndexBase):
         those to all the examples, and examples that are named by id are left out.
         `verify` moves images whose landmarks agree with the query's to the front.
         `fold` gives one hit for each picture, with a count of its `copies`: see `Index.fold`.
+        With no `image`, it lists all that meet `where`, or the first `k`, oldest first. Their distance is NaN.
         """
+        if image is None:
+            if where is None or rerank or verify or any(it is not None for it in (max_distance, region, like, unlike)):
+                raise OptionError("give an image to search with; without one, a search takes only where, k and fold")
+            hits.check_k(k)
+            self._handle.require_images()
+            return listing.list_images(self._handle.shards(), where, k, folded=fold)
         return self.search_many(
             [image],
             k,

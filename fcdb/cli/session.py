@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from rich.console import Console
 
 import fcdb
+from fcdb.cli.display.canvas import shows_pictures
 from fcdb.cli.display.progress import ProgressBar
 from fcdb.cli.display.text import styled
 from fcdb.cli.output import Output
@@ -25,6 +26,8 @@ class Session:
     scheduler: str | None = None
     wait: float = WAIT_SECONDS
     in_shell: bool = False
+    format: str = "auto"
+    """The output format of the command that is running."""
     last: Output | None = None
     numbered: dict[int, int] = field(default_factory=dict)
     """The image id behind each number that `more`, `like`, `show` and `open` take."""
@@ -50,6 +53,9 @@ class Session:
         )
         self._opened.append(opened)
         return opened
+
+    def draws_pictures(self) -> bool:
+        return self.format in ("auto", "pictures") and shows_pictures(self.out)
 
     def number(self, image_ids: dict[int, int]) -> None:
         """Make these the numbered images, which ends any search that `next` and `like` would continue."""

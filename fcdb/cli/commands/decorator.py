@@ -211,6 +211,7 @@ def command(
             before = {key: getattr(session, key) for key in own}
             vars(session).update({key: value for key, value in own.items() if value is not None})
             chosen = format or (session.settings.format if session.settings.format in formats else "auto")
+            session.format = chosen
             if "format" in inspect.signature(handler).parameters:
                 options["format"] = chosen
             if registry is COMMANDS:

@@ -4,6 +4,7 @@ import dataclasses
 import os
 import re
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,9 +27,10 @@ from fcdb.cli.commands.decorator import (
     warn_if_unused,
 )
 from fcdb.cli.commands.index_commands import report_notes
-from fcdb.cli.display.text import short_path
+from fcdb.cli.display.text import counted, short_path
 from fcdb.cli.output import Card, Group, Output, Table
 from fcdb.cli.session import Session
+from fcdb.search.listing import in_folder, taken_in
 
 _HIT_COLUMNS = [field.name for field in dataclasses.fields(fcdb.Hit) if field.name != "copies"]
 
@@ -51,11 +53,10 @@ query_options = stacked(
 )
 
 
-def _inside(folder: str) -> str:
-    """A condition for the images under a folder, or linked from it. In hexadecimal, any name is safe."""
-    path, exact = "lower(hex(coalesce(raw_path, encode(path))))", os.fsencode(folder).hex()
-    linked = f"SELECT image_id FROM tracking JOIN roots USING (root_id) WHERE {path} = '{exact}'"
-    return f"(starts_with({path}, '{os.fsencode(os.path.join(folder, '')).hex()}') OR image_id IN ({linked}))"
+def _taken(context: click.Context, parameter: click.Parameter, value: str | None) -> str | None:
+    if value is not None and taken_in(value) is None:
+        raise click.BadParameter("give a year, a month or a day, such as 2019-07, or a range, such as 2019..2021")
+    return None if value is None else taken_in(value)
 
 
 def within_folder(
@@ -68,7 +69,7 @@ def within_folder(
     for image in queries:
         if not (isinstance(image, str) and image.startswith("id:")):
             index.preview(image, 8)  # a mistyped query should fail before the indexing, not after
-    notes, inside = report_notes(index.add(folder)), _inside(os.path.realpath(folder))
+    notes, inside = report_notes(index.add(folder)), in_folder(os.path.realpath(folder))
     return inside if where is None else f"{inside} AND ({where}\n)", notes
 
 
@@ -123,13 +124,51 @@ def _read_once(queries: Sequence[str | bytes]) -> list[str | bytes]:
     return [Path(it).read_bytes() if isinstance(it, str) and Path(it).is_fifo() else it for it in queries]
 
 
+def _folds(session: Session, asked: bool | None) -> bool:
+    """Unless told, only the shell's pictures are folded: a script sees every file."""
+    return session.in_shell and session.draws_pictures() if asked is None else asked
+
+
+def _hit_card(hit: fcdb.Hit, heading: str) -> Card:
+    return Card(f"{heading} ×{hit.copies + 1}" if hit.copies else heading, hit.image_id)
+
+
+def listing_page(session: Session, where: str, k: int | None, fold: bool | None, skip: int = 0) -> Output:
+    """The images that meet a condition, after the first `skip`. Without `k`: a page of pictures, or every row."""
+    index, fold = session.index(), _folds(session, fold)
+    k = k or (session.settings.k if session.draws_pictures() else None)
+    found = index.search(where=where, fold=fold)
+    hits, copies = found[skip:][:k], ["copies"] if fold else []
+    rows = [{column: getattr(hit, column) for column in _HIT_COLUMNS + copies} | {"distance": None} for hit in hits]
+    box, end = ["x", "y", "width", "height"] if index.recipe.tile else [], skip + len(hits)
+    note = counted(len(found), "picture" if fold else "image")
+    if not hits:
+        note = "No more images." if skip else "No image matches."
+    elif len(hits) < len(found):
+        more = "; `next` shows more" if session.in_shell else "; -k shows more"
+        note = f"{skip + 1:,} to {end:,} of {note}{more if end < len(found) else ''}"
+    session.number((session.numbered if skip else {}) | {hit.rank: hit.image_id for hit in hits})
+    session.next_page = partial(listing_page, session, where, k, fold, end)
+    return Output(
+        _HIT_COLUMNS + copies,
+        rows,
+        text=[Table.of(rows, ["rank", "image_id", "label", *box, *copies, "path"])] if rows else [],
+        groups=[Group("", [_hit_card(hit, str(hit.rank)) for hit in hits])] if hits else [],
+        pictures_first=True,
+        title=counted(len(hits), "image"),
+        paths=[hit.path for hit in hits],
+        notes=[note],
+        is_listing=True,
+    )
+
+
 def search_page(
     session: Session, names: Sequence[str], queries: Sequence[str | bytes], k: int | None, skip: int = 0, **options: Any
 ) -> Output:
     """The k hits after the first `skip`, for each query."""
-    index = session.index()
+    index, options["fold"] = session.index(), _folds(session, options.get("fold"))
     found = [hits[skip:] for hits in index.search_many(queries, k and skip + k, **options)]
-    several, copies = len(queries) != 1, ["copies"] if options.get("fold") else []
+    several, copies = len(queries) != 1, ["copies"] if options["fold"] else []
     rows = [
         ({"query": name} if several else {}) | {column: getattr(hit, column) for column in _HIT_COLUMNS + copies}
         for name, hits in zip(names, found, strict=True)
@@ -155,7 +194,7 @@ def search_page(
         output.notes.append("No more images." if ran_out else "No image passes --max-distance and --where.")
     groups = []
     for name, query, hits in zip(names, queries, found, strict=True):
-        if cards := [Card(f"{hit.rank}  {hit.distance:.3f}", hit.image_id) for hit in hits]:
+        if cards := [_hit_card(hit, f"{hit.rank}  {hit.distance:.3f}") for hit in hits]:
             groups.append(Group("", [_query_card(name, query, options.get("region")), *cards]))
     output.groups = groups
     numbered = {} if several else {hit.rank: hit.image_id for hit in found[0]}
@@ -170,7 +209,8 @@ def search_page(
 @command(
     HelpGroup.FIND,
     "fcdb search photo.jpg -k 20 --measure blend",
-    "fcdb search photo.jpg --in ~/Pictures",
+    "fcdb search photo.jpg --in ~/Pictures --fold",
+    "fcdb search --taken 2019",
     "fcdb search photo.jpg --like id:17 --like other.jpg --unlike id:40",
     'fcdb search id:17 --where "width > 2000" --format html > hits.html',
     "fcdb search --at -122.68,45.52 -m blend --heatmap alike.png --format geojson > alike.geojson",
@@ -191,7 +231,12 @@ def search_page(
 @click.option("--like", multiple=True, metavar="IMAGE", help="Favour results like this image too. Can be repeated.")
 @click.option("--unlike", multiple=True, metavar="IMAGE", help="Avoid results like this image. Can be repeated.")
 @click.option("--verify", is_flag=True, help="Put first the results that share details (landmarks) with IMAGE.")
-@click.option("--fold", is_flag=True, help="Show each picture once, with a count of its copies.")
+@click.option(
+    "--fold/--no-fold",
+    default=None,
+    help="Show each picture once, with a count of its copies.  [default: only for pictures in the shell]",
+)
+@click.option("--taken", metavar="DATE", callback=_taken, help="Only photos from 2019, 2019-07 or 2019..2021, say.")
 @query_options
 @click.option("--at", metavar="LON,LAT", help="Search with the indexed map tile at this point, in place of IMAGE.")
 @click.option("--heatmap", metavar="FILE", help="Draw how alike each tile of the best scene is, as a .png or .tif.")
@@ -211,6 +256,7 @@ def search(
     listing: str | None,
     like: Sequence[str],
     unlike: Sequence[str],
+    taken: str | None,
     at: str | None,
     heatmap: str | None,
     **options: Any,
@@ -218,7 +264,8 @@ def search(
     """Find the pictures that look most like a given one.
 
     IMAGE is a file, `-` for standard input, or id:123 for an indexed image, which is left out of its own results.
-    With several images, each row names the one that it matches. With no IMAGE, the first --like is used.
+    With several images, each row names the one that it matches. With no IMAGE, the first --like is used;
+    with neither, it lists the images that --where, --taken and --in select, oldest first.
     """
     names = [*images, *(listed_paths(session, listing) if listing else [])]
     like, unlike = _examples(session, like), _examples(session, unlike)
@@ -227,8 +274,16 @@ def search(
         raise click.UsageError("--at takes a longitude and a latitude, such as -122.68,45.52, and no IMAGE or --region")
     if not names and not point:
         names, like = list(like[:1]), like[1:]
+    if taken:
+        options["where"] = taken if options["where"] is None else f"{taken} AND ({options['where']}\n)"
     if not names and not point:
-        raise click.UsageError("give an IMAGE to search with")
+        ranks = unlike or listing or heatmap or options["max_distance"] is not None
+        if ranks or options["rerank"] or options["verify"] or options["region"] or not (options["where"] or folder):
+            raise click.UsageError("give an IMAGE to search with, or only --where, --taken or --in to list images")
+        where, notes = within_folder(session, folder, options["where"], ()) if folder else (options["where"], [])
+        output = listing_page(session, where, k, options["fold"])
+        output.notes[:0] = notes
+        return output
     if heatmap is not None and len(names) > 1:
         raise click.UsageError("--heatmap maps the distances from one IMAGE; give others with --like")
     _refuse_words(names)

@@ -6,7 +6,8 @@ import click
 
 from fcdb.cli.commands.decorator import HelpGroup, command, standard_input
 from fcdb.cli.display.text import counted
-from fcdb.cli.output import Card, Group, Output, Row
+from fcdb.cli.display.wide_tables import fit_to_width
+from fcdb.cli.output import Card, Group, Output, Row, Table
 from fcdb.cli.session import Session
 
 _ROWS_ON_SCREEN = 1000
@@ -42,6 +43,8 @@ def sql(session: Session, query: str, write: bool, format: str) -> Output:
     result = index.sql(query, write=write, tables=tables, limit=_ROWS_ON_SCREEN if on_screen else None)
     rows = list(result)
     output = Output(result.columns, rows, title=query, is_listing=bool(result.columns))
+    if on_screen:
+        output.text = fit_to_width(Table.of(rows, result.columns), session.out.width)
     numbered = {number: row["image_id"] for number, row in enumerate(rows, 1) if isinstance(row.get("image_id"), int)}
     if numbered:
         output.groups = [Group("", [Card(_heading(at, rows[at - 1]), image_id) for at, image_id in numbered.items()])]

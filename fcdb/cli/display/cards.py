@@ -10,6 +10,7 @@ from itertools import islice
 from PIL import Image, ImageDraw
 
 import fcdb
+from fcdb.cli.display.text import distinguishing_folders
 from fcdb.cli.output import Card, Group
 
 BOX_COLOUR = "#ff2d55"
@@ -40,12 +41,15 @@ def _fill(index: fcdb.Index, cards: Sequence[Card], sharp_side: int = 0) -> list
     stored = index.thumbnails(ids) if ids else {}
     tiles = [image_id for image_id, image in images.items() if image.is_tile]
     scenes = index.thumbnails(tiles, scenes=True) if tiles else {}
+    folders = distinguishing_folders(image.path for image in images.values())
     blank, filled = Image.new("RGB", (64, 64), "#444"), []
     for card in cards:
         shown = Shown(card, card.picture or blank, card.name, card.note)
         if card.image_id is not None and (image := images.get(card.image_id)):
             shown.path, shown.name = image.path, card.name or os.path.basename(image.path)
-            shown.note = card.note or image.label or ""
+            shown.note = card.note or folders.get(image.path) or image.label or ""
+            if card.note and not card.name:
+                shown.name = folders.get(image.path, "") + shown.name
             shown.picture = stored.get(image.image_id, blank)
             shown.scene = scenes.get(image.image_id)
             shown.scene_size = (image.scene_width, image.scene_height)

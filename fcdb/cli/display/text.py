@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from rich.cells import cell_len
@@ -40,6 +41,21 @@ def short_path(path: str) -> str:
         if path.startswith(folder + os.sep):
             return prefix + path[len(folder) + 1 :]
     return path
+
+
+def distinguishing_folders(paths: Iterable[str]) -> dict[str, str]:
+    """For each path that shares its file name with another, the folders at which it parts from those others."""
+    split = {path: tuple(path.split(os.sep)) for path in paths}
+    branches: dict[tuple[str, ...], set[str]] = {}
+    for parts in split.values():
+        for depth, part in enumerate(parts):
+            branches.setdefault((*parts[:depth], parts[-1]), set()).add(part)
+    found = {}
+    for path, parts in split.items():
+        forks = (depth for depth in range(len(parts)) if len(branches[*parts[:depth], parts[-1]]) > 1)
+        if depths := sorted({min(depth, len(parts) - 2) for depth in forks}):
+            found[path] = os.sep.join(parts[depth] for depth in depths) + os.sep
+    return found
 
 
 def size_text(size: float) -> str:

@@ -9,13 +9,8 @@ from fcdb.cli.display.text import styled
 from fcdb.cli.interrupts import interruptible
 from fcdb.cli.running import guarded, invoke
 from fcdb.cli.session import Session
-from fcdb.cli.shell.parsing import continues_sql, is_sql, parse, sql_is_finished
-from fcdb.cli.shell.verbs import EXIT_WORDS, all_commands, describe, unknown
-
-_HINTS = (
-    "Drag in an image or type its path to search; `random` picks one for you.\n"
-    "Then `more 3`, `like 1 3 not 5`, `show 3` or `next`. SQL runs too. `help` lists the rest."
-)
+from fcdb.cli.shell.parsing import continues_sql, is_sql, parse, spellings, sql_is_finished
+from fcdb.cli.shell.verbs import EVERYDAY_JOBS, EXIT_WORDS, all_commands, describe, selection_named, unknown
 
 
 def statements(lines: Iterable[str]) -> Iterator[str]:
@@ -42,6 +37,9 @@ def _execute(session: Session, statement: str) -> int | None:
         return None if words else 0
 
     def action() -> int:
+        for name in spellings(statement, commands):
+            if selection_named(session, name):
+                return invoke(commands["list"], "list", ["--", name], session)
         if words[0] not in commands:
             raise unknown(words[0])
         return invoke(commands[words[0]], words[0], words[1:], session)
@@ -56,7 +54,8 @@ def _greet(session: Session) -> int:
     if saved:
         session.out.print(styled(f"Saved settings: {saved}", "dim"))
     if session.index().exists():
-        session.out.print(styled(_HINTS, "dim", lines=True))
+        for typed, job in (EVERYDAY_JOBS | {"help": "List the rest, SQL included."}).items():
+            session.out.print(styled(f"  {typed:19}", "cyan") + styled(job, "dim"))
     return 0
 
 

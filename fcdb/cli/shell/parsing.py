@@ -94,6 +94,15 @@ def as_path(word: str) -> str:
     return next((spelling for spelling in spellings if os.path.exists(spelling)), word)
 
 
+def spellings(line: str, commands: Container[str]) -> list[str]:
+    """What a line could name, whole or unquoted, if it is no command, SQL or file."""
+    line, words = line.strip(), split_words(line)
+    if is_sql(line) or words[0].text.lower().removeprefix(".").rstrip(";") in commands:
+        return []
+    names = dict.fromkeys(map(as_path, [line, words[0].text] if len(words) == 1 else [line]))
+    return [] if any(map(os.path.isfile, names)) else [name for name in names if name]
+
+
 def parse(line: str, commands: Container[str]) -> list[str]:
     """The command and its arguments. SQL becomes `sql`, and a bare image becomes `search`."""
     line = line.strip()

@@ -5,6 +5,7 @@ import difflib
 import os
 import random
 import re
+import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -13,16 +14,26 @@ import click
 import fcdb
 from fcdb.cli.commands import COMMANDS
 from fcdb.cli.commands.decorator import SHELL_COMMANDS, HelpGroup, by_group, command
-from fcdb.cli.commands.search_commands import Search, search_page
+from fcdb.cli.commands.search_commands import Search, listing_page, search_page
 from fcdb.cli.display.text import counted, short_path, size_text
-from fcdb.cli.output import Card, Group, Output, Table
+from fcdb.cli.output import Card, Group, Output, Row, Table
 from fcdb.cli.running import CONTEXT
 from fcdb.cli.session import Session
 from fcdb.common import system
+from fcdb.common.spelling import canonical_path
+from fcdb.search.listing import in_folder, in_folder_named, taken_in
 
 _SYNONYMS = {"find": "search", "similar": "search", "add": "index", "scan": "index", "duplicates": "dupes"}
 _HITS = re.compile(r"(?:(?:id:\d+|\d{1,9}(?:-\d{1,9})?)(?:,|$))+|,")
 EXIT_WORDS = ("exit", "quit")
+EVERYDAY_JOBS = {
+    "index FOLDER": "Add your pictures, or bring them up to date.",
+    "browse": "Look through them all, full screen.",
+    "photo.jpg": "Find pictures like one that you drag in or name.",
+    "2019, or a folder": "Show the pictures from then, or from there.",
+    "dupes": "Find copies; then `review` and `clean` them.",
+}
+_SHOWN_FACTS = "taken_at, camera, exposure, aperture, iso, latitude, longitude, format, caption, keywords, rating"
 
 
 def all_commands() -> dict[str, click.Command]:
@@ -36,6 +47,16 @@ def unknown(word: str) -> fcdb.OptionError:
     close = difflib.get_close_matches(meant, [*all_commands(), *EXIT_WORDS, "select"], 1)
     advice = f"Did you mean `{close[0]}`?" if close else "Type `help` for the list."
     return fcdb.OptionError(f"there is no command {word!r}. {advice}")
+
+
+def selection_named(session: Session, name: str) -> str | None:
+    """The condition for a date or an indexed folder, or for both if it is both. None if it is neither."""
+    index, conditions = session.index(), [taken_in(name)]
+    if index.exists() and "\0" not in name and len(index):
+        folder = in_folder(canonical_path(os.path.abspath(name))) if os.path.isdir(name) else in_folder_named(name)
+        if index.sql(f"SELECT 1 FROM images WHERE {folder} LIMIT 1").rows:
+            conditions.append(folder)
+    return " OR ".join(filter(None, conditions)) or None
 
 
 def describe(session: Session) -> str:
@@ -65,6 +86,21 @@ def _search_from(session: Session, image_id: int) -> Output:
     return search_page(session, query, query, session.settings.k, measure=session.settings.measure)
 
 
+@command(HelpGroup.SHELL, "list 2019-07", "list holidays 2019..2021", name="list", images=True)
+@click.argument("names", nargs=-1, metavar="[DATE|FOLDER]...")
+def list_pictures(session: Session, names: tuple[str, ...]) -> Output:
+    """Show the pictures from a date, or in an indexed folder.
+
+    A folder's name is enough, wherever it is. With several, a picture must meet them all.
+    """
+    conditions = ["true"]
+    for name in names:
+        if (condition := selection_named(session, name)) is None:
+            raise unknown(name) if os.path.isdir(name) else fcdb.OptionError(f"{name} is no date or indexed folder")
+        conditions.append(f"({condition})")
+    return listing_page(session, " AND ".join(conditions), None, None)
+
+
 @command(HelpGroup.SHELL, "more 3", images=True)
 @click.argument("hit", default="1")
 def more(session: Session, hit: str) -> Output:
@@ -85,6 +121,26 @@ def like(session: Session, words: tuple[str, ...]) -> Output:
     return _refined_search(session, *_liked_and_unliked(words, lambda word: f"id:{_image(session, word).image_id}"))
 
 
+def _photo_facts(row: Row) -> Row:
+    """In words, leaving out what the file does not say."""
+    exposure = row["exposure"]
+    camera = (
+        row["camera"],
+        exposure and (f"1/{1 / exposure:.0f} s" if 0 < exposure <= 1 / 2 else f"{exposure:g} s"),
+        row["aperture"] and f"f/{row['aperture']:.2g}",
+        row["iso"] and f"ISO {row['iso']}",
+    )
+    facts = {
+        "taken": row["taken_at"] and f"{row['taken_at']:%Y-%m-%d %H:%M}",
+        "camera": ", ".join(filter(None, camera)),
+        "place": None not in (row["latitude"], row["longitude"]) and "{latitude:.5f}, {longitude:.5f}".format(**row),
+        "caption": row["caption"],
+        "keywords": ", ".join(row["keywords"] or ()),
+        "rating": row["rating"],
+    }
+    return {name: value for name, value in facts.items() if value}
+
+
 @command(HelpGroup.SHELL, "show 3", "show", images=True)
 @click.argument("hit", required=False)
 def show(session: Session, hit: str | None) -> Output:
@@ -94,14 +150,16 @@ def show(session: Session, hit: str | None) -> Output:
             raise fcdb.OptionError("the last result has no images; search, or select an image_id column")
         return dataclasses.replace(session.last, pictures_first=True, notes=[])
     image = _image(session, hit)
+    [row] = session.index().sql(f"SELECT {_SHOWN_FACTS} FROM images WHERE image_id = ?", [image.image_id])
     facts = {
         "path": image.path if os.path.exists(image.path) else f"{image.path} (not there now)",
         "image": f"id:{image.image_id}, {image.width}x{image.height}"
         + (f" at {image.x},{image.y}" if image.is_tile else "")
-        + f", {size_text(image.file_size)}, {image.n_patterns:,} patterns",
+        + f", {size_text(image.file_size)} {row['format'] or ''}",
+        **_photo_facts(row),
         "label": image.label,
     }
-    output = Output.pictured(dataclasses.asdict(image), Table.facts(facts), [Card("", image.image_id)])
+    output = Output.pictured(dataclasses.asdict(image) | row, Table.facts(facts), [Card("", image.image_id)])
     return dataclasses.replace(output, paths=[image.path])
 
 
@@ -150,24 +208,39 @@ def use(session: Session, file: str) -> Output:
     return Output(text=[], notes=[summary])
 
 
-@command(HelpGroup.SHELL, "help", "help search", name="help")
+def _short_help() -> list[Table | str]:
+    """It fits a screen of 80x24."""
+    after = {
+        "show 3, open 3": "Enlarge the third result; open it in your viewer.",
+        "more 3, next": "Search from it; turn the page.",
+        "like 1 3 not 5": "Refine the search.",
+        "SELECT ...;": "Run SQL. The last result is the table `last`.",
+    }
+    names = textwrap.wrap(" ".join(sorted([*all_commands(), "exit"])), 78)
+    return [
+        Table(("name", "summary"), list(EVERYDAY_JOBS.items()), "Everyday jobs", header=False),
+        "",
+        Table(("name", "summary"), list(after.items()), "With a result", header=False),
+        "",
+        "`help COMMAND` explains one of these, and `help all` gives a line on each:",
+        *names,
+    ]
+
+
+def _full_help() -> list[Table | str]:
+    text: list[Table | str] = []
+    for title, members in by_group(all_commands().values()).items():
+        text += [Table(("name", "summary"), [(made.name, made.summary) for made in members], title, header=False), ""]
+    return [*text, "`exit` or Ctrl-D quits. Ctrl-C cancels what is running."]
+
+
+@command(HelpGroup.SHELL, "help", "help all", "help search", name="help")
 @click.argument("name", required=False, metavar="[COMMAND]")
 def help_on(session: Session, name: str | None) -> Output:
     """List the commands, or explain one."""
     commands = all_commands()
-    if name is None or name in EXIT_WORDS:
-        text: list[Table | str] = []
-        for title, members in by_group(commands.values()).items():
-            text += [
-                Table(("name", "summary"), [(made.name, made.summary) for made in members], title, header=False),
-                "",
-            ]
-        others = {
-            "exit": "Quit; so does Ctrl-D. Ctrl-C cancels what is running.",
-            "photo.jpg": "A path by itself, typed or dragged in, searches for it.",
-            "SELECT ...;": "SQL runs as it is. The last result is the table `last`.",
-        }
-        return Output(text=[*text, Table.facts(others)])
+    if name is None or name in ("all", *EXIT_WORDS):
+        return Output(text=_full_help() if name == "all" else _short_help())
     if name not in commands:
         raise unknown(name)
     context = click.Context(commands[name], info_name=name, terminal_width=min(100, session.out.width), **CONTEXT)
