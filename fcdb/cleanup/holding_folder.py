@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, get_args
 
 from fcdb.cleanup.clean_report import CleanedFile
 from fcdb.common import system
+from fcdb.common.files import make_folders, missing_folders, open_regular, walk
 from fcdb.duplicates.verdict import Basis
 from fcdb.indexing.special_folders import HOLDING_FOLDER
 
@@ -97,10 +98,9 @@ class HoldingFolder:
 
     def _make_folders(self, path: str) -> None:
         """Each new folder gets the permissions of the folder that it mirrors."""
-        folder = os.path.dirname(path)
-        if not os.path.isdir(place := self.place_of(folder)):
-            self._make_folders(folder)
-            os.mkdir(place, stat.S_IMODE(os.stat(folder).st_mode) | stat.S_IRWXU)
+        for place in missing_folders(self.place_of(os.path.dirname(path))):
+            mirrored = os.path.join(self.base, os.path.relpath(place, self._files))
+            os.mkdir(place, stat.S_IMODE(os.stat(mirrored).st_mode) | stat.S_IRWXU)
 
     def take(self, path: str) -> None:
         _require_real(os.path.dirname(place := self.place_of(path)))
@@ -110,8 +110,7 @@ class HoldingFolder:
 
     def put_back(self, path: str) -> None:
         _require_real(folder := os.path.dirname(path))
-        if not os.path.isdir(folder):
-            os.makedirs(folder)
+        make_folders(folder)
         system.rename_new(self.place_of(path), path)
 
     def holds(self, path: str) -> bool:
@@ -125,7 +124,7 @@ class HoldingFolder:
     def _entries(self) -> Iterator[dict[str, Any]]:
         listing = os.path.join(self.folder, _LIST)
         if os.path.isfile(listing) and not os.path.islink(listing):
-            with suppress(OSError), open(listing, "rb") as file:
+            with suppress(OSError), open_regular(listing) as file:
                 while line := file.readline(_LONGEST_LINE):
                     with suppress(ValueError, RecursionError, AttributeError):
                         yield {key: value for key, value in json.loads(line).items() if isinstance(value, str)}
@@ -133,7 +132,7 @@ class HoldingFolder:
     def contents(self) -> list[CleanedFile]:
         """The plain files that are here, each under the path that it would go back to."""
         listed, found = {entry.get("file"): entry for entry in self._entries()}, []
-        for folder, _, names in os.walk(self._files) if os.path.realpath(self._files) == self._files else ():
+        for folder, names in walk(self._files) if os.path.realpath(self._files) == self._files else ():
             for place in (os.path.join(folder, name) for name in names):
                 entry, status = listed.get(os.path.relpath(place, self.folder), {}), os.lstat(place)
                 # A hidden file that nobody listed is a file manager's, such as .DS_Store.
@@ -155,7 +154,7 @@ class HoldingFolder:
         """Once nothing is held, remove fcdb's own two notes and the empty folders."""
         with suppress(OSError):
             _require_real(self._files)
-            for folder, _, _ in os.walk(self._files, topdown=False):
+            for folder, _ in reversed(list(walk(self._files))):
                 with suppress(OSError):
                     os.rmdir(folder)
             if os.path.lexists(self._files):

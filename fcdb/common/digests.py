@@ -6,6 +6,8 @@ from typing import IO
 
 from xxhash import xxh3_64, xxh3_64_intdigest
 
+from fcdb.common.files import open_regular
+
 
 def stream_digest(stream: IO[bytes]) -> int:
     if isinstance(stream, io.BytesIO):
@@ -20,7 +22,7 @@ def stream_digest(stream: IO[bytes]) -> int:
 def file_digest(path: str) -> int | None:
     """XXH3-64 of the file's bytes, or None if it cannot be read."""
     try:
-        with open(path, "rb") as stream:
+        with open_regular(path) as stream:
             return stream_digest(stream)
     except OSError:
         return None
@@ -31,7 +33,7 @@ def have_same_bytes(a: str, b: str) -> bool:
     try:
         if not (os.path.isfile(a) and os.path.isfile(b)) or os.path.getsize(a) != os.path.getsize(b):
             return False
-        with open(a, "rb") as first, open(b, "rb") as second:
+        with open_regular(a) as first, open_regular(b) as second:
             while block := first.read(1 << 20):
                 if block != second.read(1 << 20):
                     return False

@@ -11,6 +11,7 @@ import imagecodecs
 import numpy as np
 
 from fcdb.common.digests import stream_digest
+from fcdb.common.files import open_regular
 from fcdb.common.work import chunks
 from fcdb.features.colour import Pixels
 from fcdb.features.dictionaries import Dictionaries, Extractor
@@ -184,7 +185,7 @@ def unreadable(path: str, error: BaseException) -> Unreadable:
 @contextmanager
 def _opened(path: str) -> Iterator[IO[bytes]]:
     """A small file is read into memory once, for its decoder, its metadata and its digest."""
-    with open(path, "rb") as stream:
+    with open_regular(path) as stream:
         is_small = os.fstat(stream.fileno()).st_size <= _READ_AT_ONCE
         needs_name = sniff(stream.peek(HEADER_BYTES)[:HEADER_BYTES]) in (None, TIFF)  # it may be RAW
         yield io.BytesIO(stream.read()) if is_small and not needs_name else stream

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fcdb.common.files import open_regular
 from fcdb.db.sqltext import scalar
 from fcdb.errors import OptionError
 from fcdb.imaging import footprints
@@ -40,7 +41,7 @@ def _footprint_in_file(path: str, corners: "Points | None") -> Geometry | None:
     if (georeference := read_georeference(path)) is None:
         return None
     if corners is None:
-        with open(path, "rb") as stream:
+        with open_regular(path) as stream:
             corners = footprints.corners_of([(0, 0, *tiff_size(stream))])[0]
     return _polygon(footprints.outlines(georeference, corners[None])[0][0])
 

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fcdb.common.files import open_regular
 from fcdb.errors import OptionError
 from fcdb.imaging.formats import DECODING_ERRORS
 
@@ -86,7 +87,7 @@ class Georeference:
 def _stand_in(path: str) -> bytes | None:
     import tifffile
 
-    with open(path, "rb") as stream, tifffile.TiffFile(stream, name="image") as tiff:
+    with open_regular(path) as stream, tifffile.TiffFile(stream, name="image") as tiff:
         tags, kept = tiff.pages.first.tags, list[tuple[int, str, int, Any, bool]]()
         if _KEYS not in tags or tags.valueof(274, 1) != 1:
             return None

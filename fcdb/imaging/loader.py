@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageFile
 
+from fcdb.common.files import open_regular
 from fcdb.errors import ImageError, OptionError
 from fcdb.imaging import depth
 from fcdb.imaging.appearance import SIDEWAYS, on_white, to_grey, upright_turn
@@ -169,8 +170,7 @@ def open_decoded(
                 if isinstance(source, bytes):
                     stream = io.BytesIO(source)
                 else:
-                    stream = stack.enter_context(open(os.path.expanduser(source), "rb"))
-                    stream = stream if stream.seekable() else io.BytesIO(stream.read())
+                    stream = stack.enter_context(open_regular(os.path.expanduser(source)))
                 decoding = decode(stream, detail, max_pixels, grey=grey, radiometry=radiometry, regional=regional)
                 decoded = stack.enter_context(decoding)
                 decoded.name = name_of(source)
@@ -213,7 +213,7 @@ def content_digest(path: str | os.PathLike[str], max_pixels: int = MAX_PIXELS) -
     from fcdb.imaging.sample_digest import digest_of
 
     try:
-        with open(os.path.expanduser(path), "rb") as stream, without_pillow_limit():
+        with open_regular(os.path.expanduser(path)) as stream, without_pillow_limit():
             return digest_of(stream, max_pixels)
     except DECODING_ERRORS:
         return None

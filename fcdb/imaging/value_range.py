@@ -12,6 +12,7 @@ from typing import IO, NamedTuple
 import numpy as np
 from PIL import Image
 
+from fcdb.common.files import open_regular
 from fcdb.common.work import parallel_map
 from fcdb.imaging.decoders import DecodeRequest, identify, open_image
 from fcdb.imaging.depth import Samples, without_fill_values
@@ -39,7 +40,7 @@ class Sample(NamedTuple):
 def is_deep_file(path: str) -> bool:
     """By its header alone."""
     try:
-        with open(path, "rb") as stream:
+        with open_regular(path) as stream:
             format = identify(stream)
             return format.needs_range and (read_header(format, stream).bit_depth or 0) > 8
     except DECODING_ERRORS:
@@ -91,7 +92,7 @@ def _sample(source: ImageLike, radiometry: Radiometry, most: int, max_pixels: in
             return _of_array(source, False, radiometry, most)
         if isinstance(source, Image.Image):
             return _of_picture(source, radiometry, most)
-        with io.BytesIO(source) if isinstance(source, bytes) else open(os.path.expanduser(source), "rb") as stream:
+        with io.BytesIO(source) if isinstance(source, bytes) else open_regular(os.path.expanduser(source)) as stream:
             return _of_stream(stream, radiometry, most, max_pixels)
     except DECODING_ERRORS:
         return None

@@ -9,6 +9,7 @@ from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from fcdb.common import system
+from fcdb.common.files import open_regular
 from fcdb.common.spelling import canonical_path
 from fcdb.common.work import Progress
 from fcdb.imaging.formats import (
@@ -82,7 +83,7 @@ def _excluder(root: Root) -> Callable[[str, str], bool]:
 
 def _starts_like_an_image(path: str) -> bool:
     try:
-        with open(path, "rb") as file:
+        with open_regular(path) as file:
             header = file.read(HEADER_BYTES)
     except OSError:
         return False

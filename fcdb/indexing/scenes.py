@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fcdb.common.digests import stream_digest
+from fcdb.common.files import open_regular
 from fcdb.common.work import Progress, parallel_map
 from fcdb.features import extraction
 from fcdb.features.dictionaries import Extractor
@@ -93,7 +94,7 @@ def index_scene(
     store.release()
     with ExitStack() as stack:
         try:
-            stream = stack.enter_context(open(path, "rb"))
+            stream = stack.enter_context(open_regular(path))
             progress(stage, 0, 0)
             digest = stream_digest(stream)
             opening = decode(stream, None, options.max_pixels, radiometry=recipe.radiometry, regional=True)

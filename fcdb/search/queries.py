@@ -57,7 +57,7 @@ def distinct_examples(
 
 
 def buffer_if_pipe(reference: ImageRef) -> ImageRef:
-    """Read a pipe into memory, for a query that is read more than once."""
+    """Read a pipe that is given as a query into memory: the loader opens only regular files."""
     with suppress(OSError, ValueError):
         if isinstance(reference, str | os.PathLike) and stat.S_ISFIFO(os.stat(reference).st_mode):
             with open(reference, "rb") as pipe:
@@ -80,7 +80,7 @@ def source_of(reference: ImageRef | IndexedImage, shards: ShardSet | None) -> tu
             raise OptionError(f"id:{image_id} names an image of an index, and there is none here")
         reference = shards.image(image_id)
     if not isinstance(reference, IndexedImage):
-        return cast(ImageLike, reference), None
+        return cast(ImageLike, buffer_if_pipe(reference)), None
     tile = Box(reference.x, reference.y, reference.width, reference.height)
     return reference.path, tile if reference.is_tile else None
 

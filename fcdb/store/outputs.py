@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from fcdb.common import system
+from fcdb.common.files import open_regular
 from fcdb.errors import OptionError
 from fcdb.imaging.formats import DECODING_ERRORS, HEADER_BYTES, TIFF, sniff
 from fcdb.store.schema.creation import draft_of
@@ -17,7 +18,7 @@ def _is_our_tiff(path: str) -> bool:
     import tifffile
 
     try:
-        with open(path, "rb") as stream, tifffile.TiffFile(stream, name="image") as tiff:
+        with open_regular(path) as stream, tifffile.TiffFile(stream, name="image") as tiff:
             return tiff.pages.first.software == SIGNATURE
     except DECODING_ERRORS:
         return False
@@ -30,7 +31,7 @@ def check_output(path: str) -> None:
         return
     if not os.path.isfile(path):
         raise OptionError(f"cannot write {path}: it is not a file")
-    with open(path, "rb") as file:
+    with open_regular(path) as file:
         head = file.read(4 * HEADER_BYTES)
     is_ours = f"tEXtSoftware\0{SIGNATURE}".encode() in head or (sniff(head) is TIFF and _is_our_tiff(path))
     if (sniff(head[:HEADER_BYTES]) and not is_ours) or head[8:12] == b"DUCK":

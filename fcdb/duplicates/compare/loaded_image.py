@@ -6,8 +6,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from pathlib import Path
-from typing import Generic, TypeVar
+from typing import IO, Generic, TypeVar
 
 import cv2
 import numpy as np
@@ -17,6 +16,7 @@ from PIL.JpegImagePlugin import JpegImageFile
 from xxhash import xxh3_64, xxh3_64_intdigest
 
 from fcdb.common.digests import file_digest
+from fcdb.common.files import open_regular
 from fcdb.duplicates.compare.residuals import Quantiser, quantiser_of
 from fcdb.errors import ImageError
 from fcdb.imaging.appearance import to_srgb
@@ -82,7 +82,8 @@ class LoadedImage:
         if self.quantisation is None or (content := self.read_content()) is None:
             return None
         try:
-            return JpegImageFile(io.BytesIO(content if isinstance(content, bytes) else Path(content).read_bytes()))
+            with _stream_of(content) as stream:
+                return JpegImageFile(io.BytesIO(stream.read()))
         except DECODING_ERRORS:
             return None
 
@@ -168,7 +169,7 @@ def _indexed_content(image: IndexedImage, digest: int) -> bytes | str | None:
     if image.file_size > _READ_WHOLE_BYTES:
         return image.path if file_digest(image.path) == digest else None
     try:
-        with open(image.path, "rb") as file:
+        with open_regular(image.path) as file:
             content = file.read(image.file_size + 1)
     except OSError:
         return None
@@ -185,8 +186,12 @@ def read_preview(image: IndexedImage, digest: int) -> Preview | None:
         return None
 
 
+def _stream_of(source: bytes | str) -> IO[bytes]:
+    return io.BytesIO(source) if isinstance(source, bytes) else open_regular(source)
+
+
 def _inventory(source: bytes | str) -> Inventory:
-    with io.BytesIO(source) if isinstance(source, bytes) else open(source, "rb") as stream:
+    with _stream_of(source) as stream:
         return inventory_of(stream)
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from fcdb.common import system
+from fcdb.common.files import open_regular
 from fcdb.common.paths import upwards
 from fcdb.duplicates.outside.listings import Listings
 
@@ -99,7 +100,7 @@ def attributes_of(path: str, listings: Listings) -> Attributes:
     """Raises OSError if some cannot be read."""
     found = list(system.extended_attributes(path).items())
     for double in filter(os.path.isfile, _doubles(path, listings)):
-        with open(double, "rb") as file:
+        with open_regular(double) as file:
             data = file.read(_LARGEST_DOUBLE + 1)
         if len(data) > _LARGEST_DOUBLE:
             raise OSError(f"{double} is too large to check")

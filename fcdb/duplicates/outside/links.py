@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from urllib.parse import unquote
 
+from fcdb.common.files import open_regular
 from fcdb.common.spelling import folded
 from fcdb.duplicates.outside.mentions import DOCUMENT_EXTENSIONS, Text, read_text
 from fcdb.indexing.special_folders import HOLDING_FOLDER, is_bin, is_store
@@ -44,7 +45,7 @@ class Links:
                 for link in _RELATIVE_LINK.findall(read_text(path) or ""):
                     self._shown[folded(os.path.normpath(os.path.join(os.path.dirname(path), unquote(link))))] = path
             elif entry.name.lower().endswith(_SHORTCUTS) and entry.is_file():
-                with open(path, "rb") as file:
+                with open_regular(path) as file:
                     data = file.read(_LARGEST_SHORTCUT)
                 # Windows writes the target in its own code page, and again in UTF-16 at any offset.
                 wide = (data[at:].decode("utf-16-le", "replace") for at in (0, 1))

@@ -9,6 +9,7 @@ from urllib.parse import unquote
 
 from xxhash import xxh3_64_intdigest
 
+from fcdb.common.files import open_regular
 from fcdb.common.spelling import folded
 from fcdb.duplicates.outside.companions import Companions, is_developed, is_raw
 from fcdb.duplicates.outside.listings import Listings, is_named_for_notes
@@ -116,7 +117,7 @@ def read_text(path: str) -> str | None:
     try:
         if not os.path.isfile(path) or os.path.getsize(path) > _LARGEST_TEXT:
             return None
-        with open(path, "rb") as file:
+        with open_regular(path) as file:
             data = file.read(_SNIFFED_BYTES)
             is_utf16 = data[:2] in (b"\xff\xfe", b"\xfe\xff")
             if b"\0" in data and not is_utf16:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
+from fcdb.common.files import open_regular
 from fcdb.common.paths import upwards
 from fcdb.indexing.special_folders import is_bin, is_document, is_store, is_temporary
 
@@ -26,7 +27,7 @@ def _git_tracks(top: str) -> Callable[[str], bool] | None:
         return None
     index = b""
     if os.path.isfile(path := os.path.join(git, "index")) and os.access(path, os.R_OK):
-        with open(path, "rb") as file:
+        with open_regular(path) as file:
             index = file.read()
     if not index.startswith(_PLAIN_GIT_INDEX) or any(name + b"\0\0" in index for name in _PARTIAL_GIT_INDEX):
         return lambda path: True

@@ -1,0 +1,59 @@
+"""Opening a user's file without blocking, and working with folders of any depth."""
+
+import errno
+import io
+import os
+import stat
+from collections.abc import Iterator
+
+_NO_WAITING: int = getattr(os, "O_NONBLOCK", 0) | getattr(os, "O_NOCTTY", 0)
+
+
+def _require_regular(mode: int, path: str) -> None:
+    if stat.S_ISDIR(mode):
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), path)
+    if not stat.S_ISREG(mode):
+        raise OSError(errno.EINVAL, "It is a pipe, a socket or a device, not a regular file", path)
+
+
+def _regular_descriptor(path: str, flags: int) -> int:
+    _require_regular(os.stat(path).st_mode, path)  # merely opening a device can have an effect
+    descriptor = os.open(path, flags | _NO_WAITING)
+    try:
+        _require_regular(os.fstat(descriptor).st_mode, path)  # it may have been replaced meanwhile
+        if _NO_WAITING:
+            os.set_blocking(descriptor, True)
+    except OSError:
+        os.close(descriptor)
+        raise
+    return descriptor
+
+
+def open_regular(path: str | os.PathLike[str]) -> io.BufferedReader:
+    """Like `open(path, "rb")`, but raises OSError for a pipe or a device, which could block for ever."""
+    return open(os.fspath(path), "rb", opener=_regular_descriptor)
+
+
+def missing_folders(folder: str) -> list[str]:
+    """The folder and those above it, as far as they do not exist, outermost first."""
+    missing: list[str] = []
+    while folder and not os.path.isdir(folder) and folder not in missing[-1:]:
+        missing.append(folder)
+        folder = os.path.dirname(folder)
+    return missing[::-1]
+
+
+def make_folders(folder: str) -> None:
+    """`os.makedirs(folder, exist_ok=True)`, without its recursion."""
+    for missing in missing_folders(folder):
+        os.makedirs(missing, exist_ok=True)
+
+
+def walk(top: str) -> Iterator[tuple[str, list[str]]]:
+    """Each folder, before those in it, with the names of its files. `os.walk` recurses before Python 3.12."""
+    folders = [top]
+    while folders:
+        for folder, inner, names in os.walk(folders.pop()):
+            yield folder, names
+            folders += [path for name in inner if not os.path.islink(path := os.path.join(folder, name))]
+            inner.clear()
