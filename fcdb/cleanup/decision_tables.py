@@ -55,10 +55,8 @@ class CleanedRow(NamedTuple):
 @contextmanager
 def decision_transaction(store: Store) -> Iterator[Connection]:
     """A transaction that touches no image, and so leaves every cache current."""
-    with store.write() as connection:
-        connection.begin()
+    with store.transaction(changes_images=False) as connection:
         yield connection
-        connection.commit()
 
 
 def _unsigned(numbers: Iterable[int]) -> Any:

@@ -15,7 +15,7 @@ from fcdb.indexing.roots import Scope
 from fcdb.indexing.scan import Listing
 from fcdb.shards.handle import IndexHandle
 from fcdb.shards.manifest import shard_of
-from fcdb.store import tracking
+from fcdb.store import saved_images, tracking
 from fcdb.store.images import among
 from fcdb.store.index_file import Store
 from fcdb.store.tracking import ExistingImage, Root
@@ -90,6 +90,8 @@ class CleanJournal:
                 decision_tables.replace_cleaned(connection, old, new)
             outdated = set(old)
             self.rows = [row for row in self.rows if row not in outdated] + list(new)
+            for store in self._stores:
+                saved_images.discard_except(store, {row.clean for row in self.rows})
 
     def record_plan(self, places: Mapping[str, HoldingFolder]) -> None:
         """Written before the first move: after a kill, an `index` run may forget the files before `undo` comes."""
@@ -107,6 +109,7 @@ class CleanJournal:
         """Take what an unfinished clean has moved out of the index. Returns those rows."""
         moved = [row for row in self.rows if not row.finished and holding_folder_of(row).holds(row.path)]
         for store, paths in self._by_store(row.path for row in moved if not os.path.lexists(row.path)):
+            saved_images.save(store, max(row.clean for row in moved), paths)
             with store.transaction() as connection:
                 tracking.delete_files(connection, paths)
         return moved
@@ -140,8 +143,12 @@ class CleanJournal:
                 row, status = by_path[path], os.stat(path)
                 folder = os.path.basename(os.path.dirname(path)) if row.label_is_set else row.label or ""
                 listing.add(path, status, self._root_of(path), folder)
-            options = IndexOptions.of(None, None, False, MAX_PIXELS, None)
-            apply_listing(store, listing, {}, Scope(self.roots, [], []), options, self._handle.progress)
+            files = {path: (by_path[path].digest, state) for path, state in listing.files.items()}
+            for path in saved_images.restore(store, by_path[paths[0]].clean, files):
+                del listing.files[path]
+            if listing.files:
+                options = IndexOptions.of(None, None, False, MAX_PIXELS, None)
+                apply_listing(store, listing, {}, Scope(self.roots, [], []), options, self._handle.progress)
             if labelled := [path for path in paths if by_path[path].label_is_set]:
                 with store.transaction() as connection:
                     images = tracking.images_at(connection, labelled).items()

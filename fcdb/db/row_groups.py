@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
 from fcdb.db.engines import CATALOG
-from fcdb.db.sqltext import Connection, literal, scalar
+from fcdb.db.sqltext import Connection, literal
 from fcdb.db.table_copy import copy_rows, stored_tables
 
 _FULL_ROW_GROUP = 122_880
@@ -16,12 +16,11 @@ _ROWS_PER_SURPLUS = 10_000
 """A larger table is allowed more, so that the cost of rewriting it stays the same for each write."""
 
 
-def surplus_row_groups(connection: Connection, table: str) -> int:
-    """How many more row groups the table has than its rows need."""
-    name = literal(f"{CATALOG}.main.{table}")
-    needed = f"ceil(sum(count) / {_FULL_ROW_GROUP})"
-    first_column = f"pragma_storage_info({name}) WHERE column_path = '[0]'"
-    return int(scalar(connection, f"SELECT count(DISTINCT row_group_id) - {needed} FROM {first_column}") or 0)
+def surplus_row_groups(connection: Connection, table: str) -> list[int]:
+    """The number of rows in each row group after the first that is not full. A table written at once has none."""
+    segments = f"pragma_storage_info({literal(f'{CATALOG}.main.{table}')}) WHERE column_path = '[0]'"
+    sizes = connection.execute(f"SELECT sum(count) FROM {segments} GROUP BY row_group_id ORDER BY row_group_id")
+    return [rows for (rows,) in sizes.fetchall() if rows < _FULL_ROW_GROUP][1:]
 
 
 def _row_counts(connection: Connection) -> dict[str, int]:
@@ -48,5 +47,5 @@ def merging_row_groups(connection: Connection, tables: Collection[str]) -> Itera
     yield
     for name, rows in _row_counts(connection).items():
         allowed = _SURPLUS_ALLOWED + rows // _ROWS_PER_SURPLUS
-        if name in tables and rows != before.get(name) and surplus_row_groups(connection, name) > allowed:
+        if name in tables and rows != before.get(name) and len(surplus_row_groups(connection, name)) > allowed:
             _rewrite(connection, name)

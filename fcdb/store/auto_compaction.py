@@ -15,12 +15,14 @@ from fcdb.store import maintenance
 from fcdb.store.index_file import Store
 from fcdb.store.schema.creation import BLOCK_BYTES
 
-_WASTED_SHARE = 1 / 8
-"""The estimate is low for large batches, so this keeps a file within about 1.25 times its compacted size."""
+_WASTED_SHARE = 1 / 6
+"""Allowing for the estimate's error, this keeps a file within 1.25 times its compacted size."""
 _LEAST_WASTE = 2_000_000
 """Bytes. Less is not worth a rewrite, however small the file."""
 _BLOCKS_PER_WRITE = 12
-"""What a batch of images wastes: a part-filled block for each table, and patterns that other batches also store."""
+"""A batch of images leaves a part-filled block for each table, and stores the commonest patterns once more."""
+_BATCH_OVERHEAD = 0.1
+"""The share of its space that even a large batch wastes: `compact` sorts ten times as many images together."""
 
 
 def wasted_bytes(connection: Connection) -> int:
@@ -35,9 +37,11 @@ def wasted_bytes(connection: Connection) -> int:
         "SELECT estimated_size FROM duckdb_tables() WHERE (database_name, schema_name, table_name) = (?, ?, ?)",
         [CATALOG, "main", "patterns"],
     )
-    live = scalar(connection, "SELECT coalesce(sum(n_patterns), 0) FROM images")
-    deleted = used * (1 - live / with_deleted) if with_deleted > live else 0
-    return int(block_size * (free + deleted + _BLOCKS_PER_WRITE * surplus_row_groups(connection, "tracking")))
+    [(images, live)] = connection.execute("SELECT count(*), coalesce(sum(n_patterns), 0) FROM images").fetchall()
+    deleted = 1 - live / with_deleted if with_deleted > live else 0
+    batches = surplus_row_groups(connection, "tracking")
+    in_batches = min(1, sum(batches) / max(images, 1))
+    return int(block_size * (free + used * (deleted + _BATCH_OVERHEAD * in_batches) + _BLOCKS_PER_WRITE * len(batches)))
 
 
 def _can_be_replaced(store: Store) -> bool:

@@ -145,11 +145,14 @@ class Store:
             yield connection
 
     @contextmanager
-    def transaction(self) -> Iterator[Connection]:
-        """All or nothing. Closing the connection rolls back what an error left unfinished."""
+    def transaction(self, *, changes_images: bool = True, extra_files: Sequence[str] = ()) -> Iterator[Connection]:
+        """All or nothing. Closing the connection rolls back what an error left unfinished.
+
+        Unless it `changes_images`, whatever is cached about them stays current.
+        """
         small_tables = layout.own_tables().keys() - layout.IMAGE_TABLES
-        with self.write() as connection, merging_row_groups(connection, small_tables):
-            connection.execute("BEGIN; UPDATE meta SET generation = uuid()")
+        with self.write(extra_files=extra_files) as connection, merging_row_groups(connection, small_tables):
+            connection.execute("BEGIN; UPDATE meta SET generation = uuid()" if changes_images else "BEGIN")
             yield connection
             connection.commit()
 

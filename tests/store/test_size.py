@@ -64,6 +64,6 @@ def test_many_small_writes_share_their_blocks(index):
         with store.transaction() as connection:
             connection.execute("INSERT INTO failures (path, reason) VALUES (?, 'unreadable')", [f"/{number}"])
     with store.read() as connection:
-        assert surplus_row_groups(connection, "failures") <= 8
+        assert len(surplus_row_groups(connection, "failures")) <= 8
     assert index.sql("SELECT path FROM failures").rows == [(f"/{number}",) for number in range(30)]
     assert os.path.getsize(index.path) < size + 1_200_000
