@@ -27,6 +27,8 @@ from .evaluation.calibration import Calibration as Calibration
 from .evaluation.calibration import calibrate as calibrate
 from .evaluation.retrieval import Evaluation as Evaluation
 from .features.recipe import Recipe as Recipe
+from .folders.results import FileVerdict as FileVerdict
+from .folders.results import FolderVerdict as FolderVerdict
 from .index import Index as Index
 from .indexing.index_report import IndexReport as IndexReport
 from .labels.classification import Classification as Classification

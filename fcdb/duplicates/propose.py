@@ -83,6 +83,15 @@ def propose(run: DupesRun) -> Proposal | None:
     return Proposal(votes, ranks, new_keys, proposer.candidates)
 
 
+def propose_across(run: DupesRun, first: Mask, second: Mask) -> Proposal:
+    """Only the pairs with one content in each set. No file counts as scanned afterwards."""
+    proposer, among = Proposer(run), first | second
+    parts = [*proposer.by_landmarks(among, first), _by_keys(proposer.keys(among, run.cache.keys), among, first)]
+    across = [(first[a] & second[b]) | (first[b] & second[a]) for a, b, _ in parts]
+    kept = [Votes(*(column[wanted] for column in part)) for part, wanted in zip(parts, across, strict=True)]
+    return Proposal(*_ranked(kept), {}, proposer.candidates)
+
+
 class Proposer:
     def __init__(self, run: DupesRun) -> None:
         self._run, self._images = run, run.images

@@ -81,7 +81,7 @@ def _excluder(root: Root) -> Callable[[str, str], bool]:
     return excluded
 
 
-def _starts_like_an_image(path: str) -> bool:
+def starts_like_an_image(path: str) -> bool:
     try:
         with open_regular(path) as file:
             header = file.read(HEADER_BYTES)
@@ -127,7 +127,7 @@ class _Walk:
         elif (
             extension in IMAGE_EXTENSIONS
             or extension in RAW_EXTENSIONS
-            or (extension not in OTHER_EXTENSIONS and (path in self.known or _starts_like_an_image(path)))
+            or (extension not in OTHER_EXTENSIONS and (path in self.known or starts_like_an_image(path)))
         ):
             if extension in HEIC_EXTENSIONS and not self.has_decoder["heic"] and path not in self.known:
                 self.needs_extra["heic"] += 1

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from urllib.parse import unquote
 
@@ -12,6 +12,7 @@ from fcdb.duplicates.outside.mentions import DOCUMENT_EXTENSIONS, Text, read_tex
 from fcdb.indexing.special_folders import HOLDING_FOLDER, is_bin, is_store
 
 _SHORTCUTS = (".lnk", ".url", ".desktop", ".webloc")
+_REFERRING = (*_SHORTCUTS, *DOCUMENT_EXTENSIONS)
 _NOT_SEARCHED = (HOLDING_FOLDER, ".git", "node_modules", "site-packages")
 _RELATIVE_LINK = re.compile(r"""["'(={<]([^"'(){}<>=:\n]{1,255}\.\w{3,4})(?=[?#"')}> ])""")
 """As HTML, CSS, Markdown and LaTeX write one."""
@@ -21,7 +22,8 @@ _LARGEST_SHORTCUT = 1 << 16
 class Links:
     """Read from the disk, since the index knows a linked file only by its real path."""
 
-    def __init__(self, roots: Iterable[str]) -> None:
+    def __init__(self, roots: Iterable[str], is_ignored: Callable[[str], bool] = lambda path: False) -> None:
+        self._is_ignored = is_ignored
         self._targets: dict[str, str] = {}
         self._shown: dict[str, str] = {}
         self._shortcuts: dict[str, Text] = {}
@@ -39,6 +41,8 @@ class Links:
             if entry.is_dir():
                 is_skipped = entry.name in _NOT_SEARCHED or is_bin(entry.name) or is_store(path)
                 return None if is_skipped else path
+            if not (entry.is_symlink() or entry.name.lower().endswith(_REFERRING)) or self._is_ignored(entry.path):
+                return None
             if entry.is_symlink():
                 self._targets.setdefault(path, entry.path)
             elif os.path.splitext(entry.name)[1].lower() in DOCUMENT_EXTENSIONS:

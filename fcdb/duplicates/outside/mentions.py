@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import NamedTuple
 from urllib.parse import unquote
@@ -136,8 +136,10 @@ def read_text(path: str) -> str | None:
 
 
 class Mentions:
-    def __init__(self, listings: Listings, companions: Companions) -> None:
-        self._listings, self._companions = listings, companions
+    def __init__(
+        self, listings: Listings, companions: Companions, is_ignored: Callable[[str], bool] = lambda path: False
+    ) -> None:
+        self._listings, self._companions, self._is_ignored = listings, companions, is_ignored
         self._texts = cache(self._read_texts)
         self._texts_near = cache(self._find_texts_near)
 
@@ -145,6 +147,7 @@ class Mentions:
         names = self._listings.of(folder).files
         names = [name for name in names if not (is_developed(name) or is_raw(name) or _LOG.search(name.lower()))]
         paths = [os.path.join(folder, name) for name in names if not name.startswith("._")]
+        paths = [path for path in paths if not self._is_ignored(path)]
         paths.sort(key=lambda path: (bool(self._companions.owners(path)), _is_media(path)))
         texts = {path: text for path in paths[:_MOST_TEXTS] if (text := read_text(path))}
         return [(path, Text(text), xxh3_64_intdigest(text.encode(errors="replace"))) for path, text in texts.items()]
@@ -156,7 +159,7 @@ class Mentions:
     def of(self, path: str, companions: tuple[str, ...]) -> Mentioned:
         """A companion is compared as a whole, so what it says is not counted again."""
         folder, notes, document = os.path.dirname(path), [], None
-        if _COVER.fullmatch(os.path.basename(path)):  # media players show it by its name
+        if _COVER.fullmatch(os.path.basename(path)) and not self._is_ignored(path):  # players show it by its name
             document = next((os.path.join(folder, it) for it in self._listings.of(folder).files if _is_media(it)), None)
         for source, text, digest in self._texts_near(folder):
             is_beside = os.path.dirname(source) == folder

@@ -1,7 +1,7 @@
 """Looking around a file, for all that the verdict needs to know besides its contents."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -12,6 +12,7 @@ from fcdb.duplicates.outside.links import Links
 from fcdb.duplicates.outside.listings import Listings
 from fcdb.duplicates.outside.mentions import Mention, Mentions
 from fcdb.duplicates.outside.places import Place, Places
+from fcdb.indexing.file_kinds import is_video, kind_of
 from fcdb.store.tracking import Root
 
 
@@ -44,24 +45,43 @@ class Situation:
 
 
 class Survey:
-    """It reads each folder once, so a new one is needed to see later changes."""
+    """It reads each folder once, so a new one is needed to see later changes.
 
-    def __init__(self, index: str, roots: Sequence[Root]) -> None:
+    `is_leaving` names the files of a folder that goes whole. Each of those is judged in its own right, so none counts
+    as another's companion, or as a link, document or note that refers to it.
+    """
+
+    def __init__(self, index: str, roots: Sequence[Root], is_leaving: Callable[[str], bool] | None = None) -> None:
+        self._is_for_folders, self._is_leaving = is_leaving is not None, is_leaving or (lambda path: False)
         self._roots, self._libraries = [root.path for root in roots], [root.path for root in roots if root.library]
         self._listings, self._places = Listings(index, self._roots), Places()
         self.companions = Companions(self._listings)
-        self._mentions = Mentions(self._listings, self.companions)
+        self._mentions = Mentions(self._listings, self.companions, self._is_leaving)
 
     @cached_property
     def _links(self) -> Links:
-        return Links(self._roots)
+        return Links(self._roots, self._is_leaving)
 
     def is_in_library(self, path: str) -> bool:
         return any(is_within(path, library) for library in self._libraries)
 
+    def _companions(self, path: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """All of them, and those beside it. A video has sidecars only beside it, and a document has none."""
+        if is_video(path):
+            beside = tuple(other for other in self.companions.beside(path) if not is_video(other))
+            return beside, beside
+        if self._is_for_folders and kind_of(path) != "image":
+            return (), ()
+        return self.companions.of(path), self.companions.beside(path)
+
+    def _still_of(self, path: str) -> str | None:
+        """The video of a Live Photo goes only along with its still."""
+        stills = self.companions.owners(path) if is_video(path) else ()
+        return min((still for still in stills if not self._is_leaving(still)), default=None)
+
     def of(self, path: str, *, is_preferred: bool = False, is_reference: bool = False) -> Situation:
-        companions = self.companions.of(path)
-        mentioned = self._mentions.of(path, companions)
+        companions, beside = ([it for it in some if not self._is_leaving(it)] for some in self._companions(path))
+        mentioned = self._mentions.of(path, tuple(companions))
         try:
             attributes = attributes_of(path, self._listings)
         except (OSError, ValueError):
@@ -73,8 +93,10 @@ class Survey:
             in_library=self.is_in_library(path),
             is_preferred=is_preferred,
             is_reference=is_reference,
-            used_by=next(filter(None, map(self._links.to, (path, *self.companions.beside(path)))), mentioned.document),
-            companions=companions,
+            used_by=next(
+                filter(None, map(self._links.to, (path, *beside))), mentioned.document or self._still_of(path)
+            ),
+            companions=tuple(companions),
             attributes=attributes or frozenset(),
             mentions=mentioned.notes,
             is_fully_seen=attributes is not None and self._listings.of(os.path.dirname(path)).is_readable,
