@@ -22,11 +22,6 @@ def _in_a_new_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.fixture
-def windows(monkeypatch):
-    monkeypatch.setattr(system, "PLATFORM", "win32")
-
-
 def in_use():
     error = PermissionError(errno.EACCES, "The file is being used by another process")
     error.winerror = 32
