@@ -49,6 +49,6 @@ if [ ! -e "$WINEPREFIX/.ready" ]; then
 fi
 
 export PYTHONPATH="Z:$repository;Z:$home/wheels" WINEPATH="Z:$home/python/Library/bin"
-export PYTHONPYCACHEPREFIX="Z:$home/bytecode"
+export PYTHONPYCACHEPREFIX="Z:$home/bytecode" NUMBA_CACHE_DIR="Z:$home/numba"
 # Under Wine, Python may fail to start unless its standard streams are pipes or a terminal.
 : | wine "$home/python/python.exe" "$@" 2>&1 | cat

@@ -4,6 +4,7 @@ import os
 import stat
 
 from fcdb.cleanup.plan import Removal
+from fcdb.common.cloud import NOT_DOWNLOADED, is_in_cloud
 from fcdb.common.digests import file_digest, have_same_bytes
 from fcdb.common.spelling import folded
 from fcdb.duplicates.groups import Duplicate
@@ -28,6 +29,8 @@ def _change_since_judged(file: Duplicate) -> str | None:
         return "is now a link, or no plain file"
     if is_held(path):
         return "is in a holding folder"
+    if is_in_cloud(path):
+        return f"is {NOT_DOWNLOADED}"
     if (digest := file_digest(path)) is None:
         return "cannot be read"
     return None if digest == file.digest else "has changed since it was judged"

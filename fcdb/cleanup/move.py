@@ -12,6 +12,7 @@ from fcdb.cleanup.clean_report import CleanedFile, CleanReport, CleanStoppedErro
 from fcdb.cleanup.holding_folder import NAME_FORMAT, Held, HoldingFolder, base_for
 from fcdb.cleanup.journal import CleanJournal
 from fcdb.cleanup.plan import Removal, companions_to_take
+from fcdb.common import system
 from fcdb.common.work import Progress
 from fcdb.duplicates.verdict import has_twin
 from fcdb.errors import FcdbError
@@ -33,6 +34,8 @@ def bytes_of(paths: Iterable[str]) -> int:
 
 
 def error_reason(error: OSError) -> str:
+    if system.is_held_open(error):
+        return "another program has it open"
     return (error.strerror or str(error)).lower()
 
 

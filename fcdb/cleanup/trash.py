@@ -9,7 +9,9 @@ from fcdb.cleanup.clean_report import CleanReport, Skipped
 from fcdb.cleanup.holding_folder import Held, HoldingFolder
 from fcdb.cleanup.journal import CleanJournal, holding_folder_of
 from fcdb.cleanup.move import error_reason
+from fcdb.cleanup.recycle_bin import not_recyclable
 from fcdb.cleanup.undo import held_files
+from fcdb.common.cloud import NOT_DOWNLOADED, is_in_cloud
 from fcdb.common.digests import file_digest
 from fcdb.common.work import Progress
 from fcdb.duplicates.outside.survey import Situation, Survey
@@ -30,6 +32,8 @@ def _why_needed(held_files: Survey, held: Held, place: str, keeper: str, keeper_
     kept = replace(held_files.of(keeper_place), in_library=held_files.is_in_library(keeper))
     if held.basis:
         return verdict(file, kept, Contents(held.basis, None)).why
+    if is_in_cloud(place):
+        return f"it is {NOT_DOWNLOADED}, so it cannot be compared again"
     from fcdb.duplicates.pairwise import compare_files
 
     return verdict(file, kept, compare_files(place, keeper_place)).why
@@ -59,7 +63,8 @@ def no_longer_spare(
             if not reasons[-1]:
                 break
         else:
-            why = reasons[0] if reasons else "the keeper is no longer there, or has changed"
+            lost = NOT_DOWNLOADED if is_in_cloud(keep) else "no longer there, or has changed"
+            why = reasons[0] if reasons else f"the keeper is {lost}"
             found.setdefault(holding, []).append(Skipped(held.file.path, why))
     return found
 
@@ -69,11 +74,21 @@ def _warning(files: Sequence[Skipped]) -> str:
     return f"{count} no longer spare, such as {files[0].path}: {files[0].reason}"
 
 
+def _recyclable(holdings: Sequence[HoldingFolder]) -> tuple[list[HoldingFolder], list[Skipped]]:
+    """Those that the trash would keep, and the refusals of the others. No confirmation overrides these."""
+    refused = not_recyclable(holding.folder for holding in holdings if holding.contents())
+    advice = "Windows could delete files for good, so it stays; delete the folder yourself if you want that"
+    skipped = [Skipped(folder, f"{why}. {advice}") for folder, why in refused.items()]
+    return [holding for holding in holdings if holding.folder not in refused], skipped
+
+
 def dry_run(
     journal: CleanJournal, holdings: Sequence[HoldingFolder], progress: Progress
 ) -> tuple[CleanReport, list[str]]:
     """What would go, and the files that the report warns of."""
+    holdings, refused = _recyclable(holdings)
     report = held_files(holdings)
+    report.skipped += refused
     needed = [file for some in no_longer_spare(journal, holdings, progress).values() for file in some]
     report.warnings = [_warning(needed)] if needed else []
     return report, [file.path for file in needed]
@@ -85,6 +100,7 @@ def trash(
     """Each holding folder goes whole, with its list, so that it can be fetched from the trash and undone."""
     from send2trash import send2trash
 
+    holdings, refused = _recyclable(holdings)
     staying = {
         holding: files
         for holding, files in no_longer_spare(journal, holdings, progress).items()
@@ -92,6 +108,7 @@ def trash(
     }
     report = held_files([holding for holding in holdings if holding not in staying])
     report.done = True
+    report.skipped += refused
     for holding, files in staying.items():
         advice = f"If the keeper moved, run `index`; else `undo {holding.name}`, and `clean` judges afresh"
         report.skipped.append(Skipped(holding.folder, f"{_warning(files)}. {advice}"))

@@ -12,6 +12,7 @@ import click
 import fcdb
 from fcdb.cli.interrupts import INTERRUPTED, interruptible
 from fcdb.cli.session import Session
+from fcdb.common import system
 
 CONTEXT: dict[str, Any] = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
 
@@ -55,12 +56,12 @@ def guarded(session: Session, action: Callable[[], int]) -> int:
     except KeyboardInterrupt:
         session.say("Interrupted.")
         return INTERRUPTED
-    except BrokenPipeError:  # the reader, such as `head`, has all that it wants
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
     except fcdb.FcdbError as error:
         message = str(error)
     except OSError as error:
+        if system.is_closed_pipe(error):  # the reader, such as `head`, has all that it wants
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
         message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
     except MemoryError:
         message = "there is not enough memory for this"

@@ -6,6 +6,8 @@ import os
 import stat
 from collections.abc import Iterator
 
+from fcdb.common.cloud import NOT_DOWNLOADED, is_placeholder
+
 _NO_WAITING: int = getattr(os, "O_NONBLOCK", 0) | getattr(os, "O_NOCTTY", 0)
 
 
@@ -17,7 +19,10 @@ def _require_regular(mode: int, path: str) -> None:
 
 
 def _regular_descriptor(path: str, flags: int) -> int:
-    _require_regular(os.stat(path).st_mode, path)  # merely opening a device can have an effect
+    status = os.stat(path)
+    _require_regular(status.st_mode, path)  # merely opening a device can have an effect
+    if is_placeholder(status):
+        raise OSError(errno.EIO, f"It is {NOT_DOWNLOADED}", path)
     descriptor = os.open(path, flags | _NO_WAITING)
     try:
         _require_regular(os.fstat(descriptor).st_mode, path)  # it may have been replaced meanwhile
@@ -30,7 +35,7 @@ def _regular_descriptor(path: str, flags: int) -> int:
 
 
 def open_regular(path: str | os.PathLike[str]) -> io.BufferedReader:
-    """Like `open(path, "rb")`, but raises OSError for a pipe or a device, which could block for ever."""
+    """Like `open(path, "rb")`, but raises OSError rather than block on a pipe or device, or start a download."""
     return open(os.fspath(path), "rb", opener=_regular_descriptor)
 
 

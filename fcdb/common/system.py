@@ -6,26 +6,35 @@ which only the real system has read `sys.platform`.
 
 import errno
 import os
+import re
+import shlex
 import signal
 import sys
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Any
 
 PLATFORM: str = sys.platform
 HAS_INTERVAL_TIMER = hasattr(signal, "setitimer")
 NO_FOLLOW_OR_BLOCK: int = getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_NONBLOCK", 0)
 """Flags for `os.open`: refuse a symbolic link, and do not wait on a named pipe."""
+MAX_PATH = 260
+"""Windows' usual limit on a path, with the zero that ends it."""
 
 _SHARING_VIOLATION, _LOCK_VIOLATION, _USER_MAPPED_FILE, _ACCESS_DENIED = 32, 33, 1224, 5
+_PIPE_NOT_CONNECTED = 233
+_WINDOWS_ERRORS = {3: errno.ENOENT, 5: errno.EACCES, 19: errno.EROFS, 39: errno.ENOSPC, 112: errno.ENOSPC}
+"""Path not found, access denied, write-protected, and two for a full disk."""
 _HIDDEN_ATTRIBUTE = 0x2
+_JUNCTION_TAG = 0xA0000003
 _INODE_MASK = (1 << 64) - 1
 """ReFS has 128-bit file ids, and the index holds 64."""
 _REPLACE_SECONDS = 5.0
 _POLL_SECONDS = 0.02
 _AT_FDCWD, _RENAME_NOREPLACE, _RENAME_EXCL = -100, 1, 4
 _UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EPERM)
+_REFUSED = (errno.EACCES, errno.EPERM, errno.EROFS, errno.EBUSY)
+"""These errors mean that nothing was changed."""
 
 
 def is_windows() -> bool:
@@ -113,64 +122,24 @@ def identity(path: str) -> tuple[int, int] | None:
     return (status.st_dev, status.st_ino) if status.st_ino else None
 
 
-def _linux_attributes(path: str) -> dict[str, bytes]:
-    names = vars(os)["listxattr"](path) if hasattr(os, "listxattr") else ()
-    return {name: vars(os)["getxattr"](path, name) for name in names if name.startswith("user.")}
-
-
-def _macos_attributes(path: str) -> dict[str, bytes]:
-    import ctypes
-
-    library, target = ctypes.CDLL(None, use_errno=True), os.fsencode(path)
-
-    def read(function: Any, *leading: bytes, trailing: tuple[int, ...]) -> bytes:
-        function.restype = ctypes.c_ssize_t
-        length = function(*leading, None, ctypes.c_size_t(0), *trailing)
-        buffer = ctypes.create_string_buffer(max(0, length))
-        if length < 0 or (length and (length := function(*leading, buffer, ctypes.c_size_t(length), *trailing)) < 0):
-            raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()), path)
-        return buffer.raw[:length]
-
-    names = filter(None, read(library.listxattr, target, trailing=(0,)).split(b"\0"))
-    return {os.fsdecode(name): read(library.getxattr, target, name, trailing=(0, 0)) for name in names}
-
-
-def _windows_streams(path: str) -> dict[str, bytes]:
-    import ctypes
-
-    class Stream(ctypes.Structure):
-        _fields_ = (("size", ctypes.c_longlong), ("name", ctypes.c_wchar * 296))
-
-    if not hasattr(ctypes, "WinDLL"):
-        return {}
-    kernel, stream, names = vars(ctypes)["WinDLL"]("kernel32"), Stream(), []
-    kernel.FindFirstStreamW.restype = ctypes.c_ssize_t
-    if (handle := kernel.FindFirstStreamW(path, 0, ctypes.byref(stream), 0)) != -1:  # FAT has no streams
-        names.append(stream.name)
-        while kernel.FindNextStreamW(ctypes.c_void_p(handle), ctypes.byref(stream)):
-            names.append(stream.name)
-        kernel.FindClose(ctypes.c_void_p(handle))
-    found = {}
-    for name in (name for name in names if name != "::$DATA"):
-        with open(path + name, "rb") as file:
-            found[name[1:]] = file.read()
-    return found
-
-
-def extended_attributes(path: str) -> dict[str, bytes]:
-    """On Windows, the alternate data streams. Empty on a drive that has neither. Raises OSError."""
-    read = _windows_streams if is_windows() else _macos_attributes if sys.platform == "darwin" else _linux_attributes
-    try:
-        return read(path)
-    except OSError as error:
-        if error.errno in (errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP):
-            return {}
-        raise
-
-
 def change_time_ns(status: os.stat_result) -> int:
     """When the file last changed. On Windows `st_ctime` is its creation, and only the modification time tells."""
     return status.st_mtime_ns if is_windows() else status.st_ctime_ns
+
+
+def error_texts() -> dict[str, int]:
+    """What the system says for each errno. Windows also has words of its own, in the user's language."""
+    texts = {os.strerror(code): code for code in errno.errorcode}
+    if sys.platform == "win32":
+        import ctypes
+
+        texts = {words: code for words, code in texts.items() if words != "Unknown error"}
+        texts |= {ctypes.FormatError(code).rstrip("."): meaning for code, meaning in _WINDOWS_ERRORS.items()}
+    return texts
+
+
+def is_held_open(error: OSError) -> bool:
+    return getattr(error, "winerror", None) in (_SHARING_VIOLATION, _LOCK_VIOLATION, _USER_MAPPED_FILE)
 
 
 def is_sharing_violation(error: BaseException) -> bool:
@@ -180,7 +149,7 @@ def is_sharing_violation(error: BaseException) -> bool:
     code = getattr(error, "winerror", None)
     if code is None:  # `open` goes through the C library, which keeps no more than this
         return error.errno == errno.EACCES and not (error.filename and os.path.isdir(error.filename))
-    return code in (_SHARING_VIOLATION, _LOCK_VIOLATION, _USER_MAPPED_FILE, _ACCESS_DENIED)
+    return is_held_open(error) or code == _ACCESS_DENIED
 
 
 def is_own(status: os.stat_result) -> bool:
@@ -235,25 +204,97 @@ def _rename_exclusively(source: str, target: str) -> bool:
     return not failed
 
 
+def _are_links_to_one_file(a: str, b: str) -> bool:
+    try:
+        first, second = os.lstat(a), os.lstat(b)
+    except OSError:
+        return False
+    return same_inode(first.st_ino, second.st_ino) and first.st_dev == second.st_dev and first.st_nlink > 1
+
+
+def _rename_by_linking(source: str, target: str) -> None:
+    """On NFS, a call that was sent twice can report failure although it worked, so no error is taken on trust."""
+    try:
+        os.link(source, target, follow_symlinks=False)
+    except (OSError, NotImplementedError) as error:
+        if not _are_links_to_one_file(source, target):
+            if isinstance(error, FileExistsError):
+                raise
+            os.rename(source, target)  # a drive without hard links has only the caller's check
+            return
+    try:
+        os.unlink(source)
+    except OSError as error:
+        # After any other error, such as a time-out, `target` may be the file's last name.
+        if error.errno in _REFUSED and _are_links_to_one_file(source, target):
+            os.unlink(target)
+        raise
+
+
 def rename_new(source: str, target: str) -> None:
     """Rename within a drive, raising FileExistsError rather than overwrite. The caller syncs the folders."""
     if os.path.lexists(target):
         raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), source, None, target)
-    if is_windows():
-        os.rename(source, target)  # which never overwrites there
-    elif not _rename_exclusively(source, target):
+    if why := why_unreachable(target):
+        raise OSError(errno.EINVAL, f"its new path {why}", target)
+    before = os.lstat(source)
+    try:
+        if is_windows():
+            os.rename(source, target)  # which never overwrites there
+        elif not _rename_exclusively(source, target):
+            _rename_by_linking(source, target)
+    except OSError:
+        with suppress(OSError):
+            if not os.path.lexists(source) and same_inode(before.st_ino, os.lstat(target).st_ino):
+                return  # it worked all the same
+        raise
+
+
+def path_length(path: str) -> int:
+    """As Windows counts it."""
+    return len(path.encode("utf-16-le", "surrogatepass")) // 2
+
+
+def _has_long_paths() -> bool:
+    """Whether Windows has been set to allow them. Wine has no limit, and no such function."""
+    import ctypes
+
+    try:
+        return bool(vars(ctypes)["windll"].ntdll.RtlAreLongPathsEnabled() & 0xFF)
+    except (KeyError, AttributeError):
+        return True
+
+
+def why_unreachable(path: str) -> str | None:
+    """Why Windows lists this path but would open nothing by it, or something else: `con.jpg` can be the keyboard."""
+    if not is_windows() or path.startswith("\\\\?\\"):
+        return None
+    if os.path.basename(whole := os.path.abspath(path)) != os.path.basename(path):
+        return "has a name that Windows reserves, or that ends in a dot or space"
+    if path_length(whole) >= MAX_PATH and not _has_long_paths():
+        return f"is longer than {MAX_PATH - 1} characters, and Windows' setting LongPathsEnabled is off"
+    return None
+
+
+def is_link(entry: os.DirEntry[str]) -> bool:
+    """A symbolic link, or a Windows junction, which Python takes for a plain folder."""
+    if entry.is_symlink() or not is_windows():
+        return entry.is_symlink()
+    is_junction = getattr(entry.stat(follow_symlinks=False), "st_reparse_tag", 0) == _JUNCTION_TAG
+    return is_junction and os.path.realpath(entry.path) != entry.path  # a mounted drive has the same tag
+
+
+def is_closed_pipe(error: OSError) -> bool:
+    """Whether a write failed because the reader of standard output has gone. Windows calls that EINVAL."""
+    if sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename:
+        import _winapi
+        import msvcrt
+
         try:
-            os.link(source, target, follow_symlinks=False)
-        except FileExistsError:
-            raise
-        except (OSError, NotImplementedError):
-            os.rename(source, target)  # a drive without hard links has only the check above
-        else:
-            try:
-                os.unlink(source)
-            except OSError:
-                os.unlink(target)
-                raise
+            _winapi.WriteFile(msvcrt.get_osfhandle(sys.stdout.fileno()), b"")
+        except OSError as again:
+            return isinstance(again, BrokenPipeError) or again.winerror == _PIPE_NOT_CONNECTED
+    return isinstance(error, BrokenPipeError)
 
 
 def expand_wildcards(arguments: Iterable[str]) -> list[str]:
@@ -267,6 +308,13 @@ def expand_wildcards(arguments: Iterable[str]) -> list[str]:
             matches = sorted(glob.glob(os.path.expanduser(argument).replace("[", "[[]"), recursive=True))
         expanded += matches or [argument]
     return expanded
+
+
+def quote(word: str) -> str:
+    """For a command that the user may paste. Windows' command prompt knows only double quotes."""
+    if not is_windows():
+        return shlex.quote(word)
+    return word if re.fullmatch(r"[\w.:/\\-]+", word) else '"' + re.sub(r"(\\+)$", r"\1\1", word) + '"'
 
 
 def comparable(path: str) -> str:

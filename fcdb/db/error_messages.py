@@ -1,12 +1,12 @@
 """Turns DuckDB and OS errors into fcdb errors that say what to do next."""
 
 import errno
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import duckdb
 
+from fcdb.common import system
 from fcdb.errors import IndexFileError, SqlError
 
 _DISK_FULL = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
@@ -37,8 +37,8 @@ def _errno_of(error: BaseException) -> int | None:
     """The errno behind an error. DuckDB has no field for it, but ends its message with the OS's text for it."""
     if isinstance(error, OSError):
         return error.errno
-    text = first_line(error).rstrip(".")
-    return next((code for code in errno.errorcode if text.endswith(f": {os.strerror(code)}")), None)
+    text = first_line(error).rstrip().rstrip(".")
+    return next((code for words, code in system.error_texts().items() if text.endswith(f": {words}")), None)
 
 
 def advice_for(error: BaseException) -> str:

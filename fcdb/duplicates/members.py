@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from fcdb.common.cloud import is_placeholder
 from fcdb.common.digests import file_digest
 from fcdb.common.paths import is_within
 from fcdb.common.spelling import folded
@@ -127,6 +128,8 @@ def files_to_group(run: DupesRun, prefer: Sequence[str] = (), changed: Collectio
             status = os.stat(image.path)
         except OSError:
             status = None
+        if status and is_placeholder(status):
+            continue
         is_touched = status and (status.st_size, storable_time(status.st_mtime_ns)) != (image.file_size, mtime_ns)
         if is_touched and file_digest(image.path) != digest:
             continue

@@ -8,6 +8,7 @@ import os
 from collections.abc import Callable, Iterable
 from typing import Literal, NamedTuple
 
+from fcdb.common.cloud import NOT_DOWNLOADED
 from fcdb.common.digests import have_same_bytes
 from fcdb.common.paths import is_within
 from fcdb.duplicates.copy_tables import Comparison
@@ -85,6 +86,10 @@ def is_not_fully_seen(file: Situation, keeper: Situation) -> str | None:
     return None if file.is_fully_seen else "its folder or its attributes cannot be read"
 
 
+def has_unread_notes(file: Situation, keeper: Situation) -> str | None:
+    return file.unread and f"there may be notes about it in {file.unread}"
+
+
 def lone_companions(file: Situation, keeper: Situation) -> list[str]:
     """Those that the keeper has no twin of. One from another folder that both could claim counts as the file's."""
     folder = os.path.dirname(keeper.path)
@@ -111,6 +116,10 @@ def has_own_mention(file: Situation, keeper: Situation) -> str | None:
 
 def keeper_is_missing(file: Situation, keeper: Situation) -> str | None:
     return None if keeper.exists else "the keeper is not there now"
+
+
+def keeper_is_in_the_cloud(file: Situation, keeper: Situation) -> str | None:
+    return f"the keeper is {NOT_DOWNLOADED}" if keeper.is_in_cloud else None
 
 
 def keeper_is_the_same_file(file: Situation, keeper: Situation) -> str | None:
@@ -142,8 +151,14 @@ NEVER_MOVED: tuple[Rule, ...] = (is_missing, is_reference, is_foreign)
 OUTSIDE_ITEMS: dict[Rule, str] = {has_own_companion: COMPANION, has_own_attribute: ATTRIBUTES, has_own_mention: MENTION}
 """Each with its words in `only_here`."""
 KEEPER_ELSEWHERE: tuple[Rule, ...] = (keeper_is_outside_the_library, keeper_is_not_preferred)
-UNSAFE_KEEPER: tuple[Rule, ...] = (keeper_is_missing, keeper_is_the_same_file, keeper_is_foreign, keeper_is_temporary)
-RULES: tuple[Rule, ...] = (*NEVER_MOVED, is_used, is_not_fully_seen, *OUTSIDE_ITEMS, *UNSAFE_KEEPER, *KEEPER_ELSEWHERE)
+UNSAFE_KEEPER: tuple[Rule, ...] = (
+    *(keeper_is_missing, keeper_is_in_the_cloud, keeper_is_the_same_file),
+    *(keeper_is_foreign, keeper_is_temporary),
+)
+RULES: tuple[Rule, ...] = (
+    *(*NEVER_MOVED, is_used, is_not_fully_seen, has_unread_notes),
+    *(*OUTSIDE_ITEMS, *UNSAFE_KEEPER, *KEEPER_ELSEWHERE),
+)
 EVEN_IF_DROPPED: tuple[Rule, ...] = (
     *(*NEVER_MOVED, is_used),
     *(keeper_is_missing, keeper_is_the_same_file, keeper_is_outside_the_library),

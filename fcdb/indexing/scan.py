@@ -9,6 +9,7 @@ from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from fcdb.common import system
+from fcdb.common.cloud import NOT_DOWNLOADED, is_placeholder
 from fcdb.common.files import open_regular
 from fcdb.common.spelling import canonical_path
 from fcdb.common.work import Progress
@@ -44,12 +45,19 @@ class Listing:
     """The unavailable roots that hold no images, such as the mount point of an unplugged drive."""
     without_decoder: list[str] = field(default_factory=list)
     """The unavailable images whose decoder is in an extra that is not installed."""
+    in_cloud: list[str] = field(default_factory=list)
+    """The unavailable images that are cloud placeholders. Reading one would download it."""
     mounts: list[str] = field(default_factory=list)
     """Folders under a root that are on another drive."""
     skipped: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
 
     def add(self, path: str, status: os.stat_result, root_id: int | None, folder: str) -> None:
+        if is_placeholder(status):
+            self.skipped["not downloaded"] += 1
+            self.unavailable.append(path)
+            self.in_cloud.append(path)
+            return
         mtime_ns, inode = storable_time(status.st_mtime_ns), system.inode_of(path, status)
         self.files.setdefault(path, FileState(status.st_size, mtime_ns, inode, root_id, folder))
 
@@ -64,6 +72,11 @@ class Listing:
     def _mark_unavailable(self, path: str, why: str) -> None:
         self.unavailable.append(path)
         self.warnings.append(f"{path}: {why}; images indexed there are kept")
+
+
+def cloud_warning(paths: Sequence[str]) -> str:
+    count = f"{len(paths):,} {'file is' if len(paths) == 1 else 'files are'}"
+    return f"{count} {NOT_DOWNLOADED}, and left out until you download them, such as {min(paths)}"
 
 
 def _excluder(root: Root) -> Callable[[str, str], bool]:
@@ -132,6 +145,7 @@ class _Walk:
             if extension in HEIC_EXTENSIONS and not self.has_decoder["heic"] and path not in self.known:
                 self.needs_extra["heic"] += 1
             self.listing.add(path, status, root.root_id, folder)
+            self.left_out += is_placeholder(status)
         else:
             self.listing.skipped[extension or "no extension"] += 1
 
@@ -143,21 +157,22 @@ class _Walk:
         links: list[tuple[os.DirEntry[str], str, str]] = []
 
         def visit(entry: os.DirEntry[str], path: str, relative: str, folder: str) -> None:
+            is_link = system.is_link(entry)
             try:
-                if entry.is_symlink() and is_held(path):
+                if is_link and is_held(path):
                     return
-                if entry.is_symlink() and (store := store_of(path)) not in (None, named_store):
+                if is_link and (store := store_of(path)) not in (None, named_store):
                     self._skip_store(store or path)
                 elif entry.is_dir() and not named_store and is_store(path):
                     self._skip_store(path)
                 elif entry.is_dir():
                     folders.append((path, relative + "/"))
-                    if not entry.is_symlink() and os.path.ismount(path):
+                    if not is_link and os.path.ismount(path):
                         listing.mounts.append(path)
                 else:
                     self._visit_file(entry, path, root, folder)
             except OSError as error:
-                if entry.is_symlink():
+                if is_link:
                     listing.skipped["broken link"] += 1
                     listing.unavailable.append(path)
                 elif not isinstance(error, FileNotFoundError):
@@ -188,7 +203,9 @@ class _Walk:
                 elif excluded(entry.name, prefix + entry.name):
                     listing.skipped["excluded"] += 1
                     self.left_out += 1
-                elif entry.is_symlink():
+                elif why := system.why_unreachable(entry.path):
+                    listing.cannot_reach(entry.path, OSError(f"it {why}"))
+                elif system.is_link(entry):
                     links.append((entry, prefix + entry.name, name))
                 else:
                     visit(entry, entry.path, prefix + entry.name, name)
@@ -235,6 +252,8 @@ def scan_from(
             listing.add(path, status, None, os.path.basename(os.path.dirname(given)))
         else:
             listing.skipped["special file"] += 1
+    if listing.in_cloud:
+        listing.warnings.append(cloud_warning(listing.in_cloud))
     for extra, count in walk.needs_extra.items():
         listing.warnings.append(f"{count:,} {'file is' if count == 1 else 'files are'} left out: {how_to_get(extra)}")
     return listing

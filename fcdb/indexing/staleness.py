@@ -1,16 +1,16 @@
 """Finds files that are on disk but not in the index, so that commands can say what they did not check."""
 
 import os
-import shlex
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from fcdb.common import system
 from fcdb.common.paths import is_within
 from fcdb.common.work import Progress
 from fcdb.indexing.refresh_plan import is_current
 from fcdb.indexing.roots import rootless
-from fcdb.indexing.scan import Listing, scan, scan_from
+from fcdb.indexing.scan import Listing, cloud_warning, scan, scan_from
 from fcdb.store import tracking
 from fcdb.store.index_file import Store
 from fcdb.store.tracking import KnownFile, Root
@@ -36,6 +36,8 @@ class Unindexed:
     """Files that cannot be indexed as they are. A refresh would not help, so they do not make the index stale."""
     folders: tuple[str, ...] = ()
     """The folders to give to `fcdb index`. With none, a plain refresh indexes the new and changed files."""
+    in_cloud: tuple[str, ...] = ()
+    """Cloud placeholders, indexed or not. A refresh would not help with these either."""
 
     @property
     def is_stale(self) -> bool:
@@ -48,6 +50,7 @@ class Unindexed:
             "changed file": self.changed,
             "unreachable folder": self.unreachable,
             "unreadable file": self.failed,
+            "cloud placeholder": self.in_cloud,
         }
         return ", ".join(_counted(paths, noun) for noun, paths in kinds.items() if paths)
 
@@ -55,7 +58,7 @@ class Unindexed:
         """A warning for each kind of omission, with the command that fixes it."""
         lines, outdated = [], {"new file": self.new, "changed file": self.changed}
         if parts := [_with_example(paths, noun) for noun, paths in outdated.items() if paths]:
-            command = shlex.join(["fcdb", "index", *self.folders])
+            command = " ".join(["fcdb", "index", *map(system.quote, self.folders)])
             lines.append(f"the index is out of date, and leaves out {' and '.join(parts)}; run `{command}`")
         if self.unreachable:
             lines.append(
@@ -66,6 +69,8 @@ class Unindexed:
             lines.append(
                 f"{_with_example(self.failed, 'file')} could not be indexed; `fcdb index --retry-failed` says why"
             )
+        if self.in_cloud:
+            lines.append(cloud_warning(self.in_cloud))
         return lines
 
 
@@ -117,5 +122,6 @@ def unindexed(stores: Sequence[Store], index: str, folders: Sequence[str], progr
         changed=tuple(sorted(changed)),
         unreachable=tuple(_unreachable(listing, known)),
         failed=tuple(sorted(failed)),
+        in_cloud=tuple(sorted(listing.in_cloud)),
         folders=tuple(folder for folder in folders if any(is_within(path, folder) for path in outdated)),
     )

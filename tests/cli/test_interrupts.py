@@ -14,6 +14,7 @@ import fcdb
 from fcdb.cli.interrupts import interruptible
 from fcdb.features.compiled_dictionaries import extract_many
 from tests.helpers import fill, hearing_ctrl_c
+from tests.platforms import needs_signals
 
 
 @pytest.fixture(autouse=True)
@@ -27,6 +28,7 @@ def press():
     signal.raise_signal(signal.SIGINT)
 
 
+@needs_signals
 def test_ctrl_c_in_a_compiled_loop_is_a_keyboard_interrupt():
     pictures = [np.random.default_rng(0).integers(0, 256, (64, 64, 3), np.uint8)] * 48
     extract_many(pictures, fcdb.Recipe())
@@ -51,6 +53,7 @@ def test_a_disguised_ctrl_c_is_recognised():
         raise RuntimeError("no key was pressed")
 
 
+@needs_signals
 def test_a_swallowed_ctrl_c_comes_again_but_spares_the_clean_up(capfd):
     class Finalized:
         def __del__(self):
@@ -69,6 +72,7 @@ def test_a_swallowed_ctrl_c_comes_again_but_spares_the_clean_up(capfd):
     assert signal.getitimer(signal.ITIMER_REAL) == (0, 0)
 
 
+@needs_signals
 @pytest.mark.parametrize(("presses", "finishes"), [(1, True), (2, False)])
 def test_only_a_second_ctrl_c_cuts_an_import_short(presses, finishes, tmp_path, monkeypatch):
     Path("slow_module.py").write_text("import signal\n" + "signal.raise_signal(signal.SIGINT)\n" * presses)
@@ -91,6 +95,7 @@ fcdb.__main__.main()
 """
 
 
+@needs_signals
 @pytest.mark.parametrize(("threads", "delay"), [(1, 0.01), (1, 0.06), (2, 0.0), (2, 0.04)])
 def test_ctrl_c_exits_130_and_a_rerun_resumes(empty, threads, delay):
     fill("p", 900)

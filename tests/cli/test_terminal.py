@@ -5,12 +5,13 @@ import shutil
 import time
 
 import duckdb
-import pexpect
-import pyte
 import pytest
 
 from tests.albums import tree, twin
 from tests.helpers import FCDB, fill, hearing_ctrl_c, put, run_process
+
+pytest.importorskip("pty", reason="not on Windows: it has no pseudo-terminals", exc_type=ImportError)
+pexpect, pyte = map(pytest.importorskip, ("pexpect", "pyte"))
 
 
 class Terminal:

@@ -1,6 +1,7 @@
 """One odd file, folder or table does not stop a run; and what differs on Windows, by simulation."""
 
 import builtins
+import ctypes
 import errno
 import os
 from pathlib import Path
@@ -15,6 +16,9 @@ from fcdb.db.engines import new_engine
 from fcdb.db.error_messages import advice_for
 from fcdb.db.sqltext import temporary
 from tests.helpers import contents, counts, fill, put
+from tests.platforms import IS_WINDOWS, needs_any_name
+
+NO_ROOM = ctypes.FormatError(112) + "\r\n" if IS_WINDOWS else os.strerror(errno.EDQUOT)
 
 
 @pytest.mark.parametrize("seconds", [10_000_000_000, -100_000_000])
@@ -37,6 +41,7 @@ def test_no_type_is_guessed_from_a_sample(usual, odd):
         assert [value for (value,) in connection.execute("FROM given").fetchall()] == values
 
 
+@needs_any_name
 def test_an_index_in_a_folder_with_a_question_mark(drawn, query):
     with fcdb.Index("what?/sub/a.duckdb") as index, fcdb.Index("what?/b?.duckdb") as merged:
         index.add(drawn / "seas")
@@ -52,7 +57,7 @@ def test_an_index_in_a_folder_with_a_question_mark(drawn, query):
     [
         (OSError(errno.ENOSPC, "plein"), "disk space"),
         (OSError(errno.EACCES, "No space"), "permissions"),
-        (duckdb.IOException(f'Could not write "Read-only/a": {os.strerror(errno.EDQUOT)}'), "disk space"),
+        (duckdb.IOException(f'Could not write "Read-only/a": {NO_ROOM}'), "disk space"),
         (duckdb.IOException('Could not read enough bytes from "quota/No space/a"'), "damaged"),
         (duckdb.Error("Corrupt database file"), "damaged"),
         (duckdb.ConversionException("out of range"), "Finished batches"),

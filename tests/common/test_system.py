@@ -15,6 +15,7 @@ from fcdb.common import system
 from fcdb.indexing.special_folders import HOLDING_FOLDER, store_of
 from fcdb.search.postings import segment
 from tests.helpers import counts, fill, names, put, run_cli
+from tests.platforms import not_on_windows
 
 
 @pytest.fixture(autouse=True)
@@ -92,7 +93,7 @@ def list_without_inodes(monkeypatch):
         status = entry.stat()
         fields = {name: getattr(status, name) for name in ("st_mode", "st_size", "st_mtime_ns")}
         same = {name: getattr(entry, name) for name in ("name", "path", "is_dir", "is_symlink")}
-        return SimpleNamespace(**same, stat=lambda: SimpleNamespace(**fields, st_ino=0))
+        return SimpleNamespace(**same, stat=lambda **_: SimpleNamespace(**fields, st_ino=0))
 
     @contextmanager
     def listing(folder):
@@ -149,6 +150,7 @@ def test_replacing_waits_for_a_reader_on_windows(windows, monkeypatch):
     assert Path("old").read_text() == "new"
 
 
+@not_on_windows("it cannot sync a folder")
 def test_replacing_syncs_the_folder(monkeypatch, tmp_path):
     synced = []
     monkeypatch.setattr(os, "fsync", lambda descriptor: synced.append(os.fstat(descriptor).st_ino))
@@ -157,6 +159,7 @@ def test_replacing_syncs_the_folder(monkeypatch, tmp_path):
     assert synced == [tmp_path.stat().st_ino] and not system.is_sharing_violation(in_use())
 
 
+@not_on_windows("its C library cannot play Unix")
 @pytest.mark.parametrize("platform", ["linux", "freebsd"])
 def test_a_rename_never_overwrites_a_file_that_appears_meanwhile(platform, monkeypatch):
     monkeypatch.setattr(system, "PLATFORM", platform)

@@ -146,7 +146,7 @@ def test_extended_attributes(name, is_spare):
 
 
 def test_attributes_that_cannot_be_read_are_not_taken_for_none(monkeypatch):
-    monkeypatch.setattr("fcdb.common.system.extended_attributes", lambda path: os.stat("nowhere"))
+    monkeypatch.setattr("fcdb.duplicates.outside.attributes.extended_attributes", lambda path: os.stat("nowhere"))
     assert "cannot be read" in judged("x/a.jpg").why
 
 
@@ -366,5 +366,5 @@ def test_a_second_mount_is_known_by_its_times(monkeypatch, changed_later):
 
 
 def test_every_rule_is_asked():
-    named = {it for name, it in vars(rules).items() if name.startswith(("is_", "has_own", "keeper_is"))}
+    named = {it for name, it in vars(rules).items() if name.startswith(("is_", "has_own", "has_unread", "keeper_is"))}
     assert {it for it in named if it.__module__ == rules.__name__} == set(rules.RULES)

@@ -15,23 +15,22 @@ from hypothesis.stateful import RuleBasedStateMachine, rule
 
 import fcdb
 from tests.helpers import contents, counts, fill, names, put
+from tests.platforms import needs_any_name
 
 ODD_NAMES = [
     "[2024] Trip/a b.png",
-    'it\'s "x".png',
-    "new\nline.png",
     "写真/ü.png",
     "-rf.png",
-    "a%20*?.png",
-    "\\xff.png",
+    "it's a%20$x.png",
 ]
+UNIX_NAMES = ['it\'s "x".png', "new\nline.png", "a%20*?.png", "\\xff.png", "caf\udce9/\udcff.png"]
 
 
 def ids_and_labels(index):
     return {Path(path).name: facts for path, *facts in index.sql("SELECT path, image_id, label FROM images").rows}
 
 
-@pytest.mark.parametrize("name", [*ODD_NAMES, os.fsdecode(b"caf\xe9/\xff.png")])
+@pytest.mark.parametrize("name", [*ODD_NAMES, *(pytest.param(it, marks=needs_any_name) for it in UNIX_NAMES)])
 def test_any_name_is_found_again(name, empty, cli, tmp_path):
     path = str(put(tmp_path / "p" / name, 1))
     put("p/other.png", 2)
@@ -44,6 +43,7 @@ def test_any_name_is_found_again(name, empty, cli, tmp_path):
     assert empty.remove(path) == 1
 
 
+@needs_any_name
 def test_a_byte_and_its_escape_are_two_files(empty):
     put(os.fsdecode(b"p/\xff.png"), 1)
     put("p/\\xff.png", 2)

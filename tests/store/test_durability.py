@@ -3,7 +3,6 @@
 import json
 import os
 import random
-import resource
 import shutil
 import subprocess
 import sys
@@ -14,6 +13,7 @@ import duckdb
 import pytest
 
 from tests.helpers import FCDB, contents, fill, run_process
+from tests.platforms import needs_permissions, not_on_windows
 
 # Small batches and a handshake, so that the seeded moments fall across creation, every commit and compaction.
 VICTIM = """
@@ -65,8 +65,11 @@ def test_sigkill_at_any_moment(library, moment, empty):
     assert_recovers(empty, folder, whole)
 
 
+@not_on_windows("it has no limit on a process's file size")
 @pytest.mark.parametrize("kilobytes", [4, 300, 700, 1500])
 def test_a_full_disk_is_an_error_that_loses_nothing(library, kilobytes, empty):
+    import resource
+
     folder, whole, _ = library
     limit = (kilobytes << 10,) * 2
     result = run_process("index", folder, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, limit))
@@ -97,6 +100,7 @@ def test_a_blocked_command_names_the_holder(index, query):
     assert not os.path.exists(index.path + ".waiting")
 
 
+@needs_permissions
 def test_a_read_only_index_in_a_read_only_folder(index, query, tmp_path):
     # Root ignores permissions, unless it gives that up.
     prefix = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []

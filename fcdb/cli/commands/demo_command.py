@@ -1,7 +1,6 @@
 """The `demo` command."""
 
 import os
-import shlex
 
 import click
 
@@ -12,6 +11,7 @@ from fcdb.cli.commands.search_commands import search_page
 from fcdb.cli.display.text import counted, styled
 from fcdb.cli.output import Output
 from fcdb.cli.session import Session
+from fcdb.common import system
 
 _MARKER = "README.txt"
 _ABOUT = "These pictures were drawn by `fcdb demo`. The folder can be deleted.\n"
@@ -65,14 +65,14 @@ def demo(session: Session, folder: str, format: str) -> Output:
     finally:
         if not session.in_shell:
             session.db = own_db
-    prefix, suffix = ("", "") if session.in_shell else ("fcdb ", f" --db {shlex.quote(db)}")
+    prefix, suffix = ("", "") if session.in_shell else ("fcdb ", f" --db {system.quote(db)}")
     cropped = os.path.join(pictures, "sunsets", "sunset-1-cropped.jpg")
     steps = {
-        f"{prefix}search {shlex.quote(os.path.join(pictures, 'cities', 'city-1.jpg'))}{suffix}": "",
+        f"{prefix}search {system.quote(os.path.join(pictures, 'cities', 'city-1.jpg'))}{suffix}": "",
         f"{prefix}eval{suffix}": "",
         **({"random": ""} if session.in_shell else {f"fcdb{suffix}": "# the shell"}),
         "use fcdb.duckdb" if session.in_shell else "fcdb index ~/Pictures": "# your own photos",
-        f"{prefix}trace {shlex.quote(cropped)}{suffix}": "# where it came from",
+        f"{prefix}trace {system.quote(cropped)}{suffix}": "# where it came from",
         f"{prefix}review{suffix}": "# the copies, side by side",
     }
     lines = [f"  {step}  {comment}".rstrip() for step, comment in steps.items()]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import shlex
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -29,6 +28,7 @@ from fcdb.cli.display.copy_wording import (
 from fcdb.cli.display.text import counted, printable, short_path, size_text
 from fcdb.cli.output import Card, Group, Output, Row, Table
 from fcdb.cli.session import Session, default_db
+from fcdb.common import system
 
 if TYPE_CHECKING:
     from fcdb.cleanup.clean_report import Unexamined
@@ -76,7 +76,7 @@ def typed(session: Session, words: str) -> str:
     """A command as the user would have to type it, to reach the same index."""
     if session.in_shell:
         return f"`{words}`"
-    return f"`fcdb {words}{'' if session.db == default_db() else ' --db ' + shlex.quote(session.db)}`"
+    return f"`fcdb {words}{'' if session.db == default_db() else ' --db ' + system.quote(session.db)}`"
 
 
 def retyped(session: Session, message: str) -> str:

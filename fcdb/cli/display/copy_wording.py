@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import os
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 from typing import TYPE_CHECKING, Literal
 
 from fcdb.cli.display.text import short_path
+from fcdb.common import system
 
 if TYPE_CHECKING:
     from fcdb.cleanup.decided_groups import DecidedGroup
@@ -44,7 +44,7 @@ class DupesOptions:
         words += [word for folder in self.against for word in ("--against", folder)]
         words += [word for folder in self.prefer for word in ("--prefer", folder)]
         words += [f"--{self.strictness}"] if self.strictness != "normal" else []
-        return "".join(f" {shlex.quote(word)}" for word in words)
+        return "".join(f" {system.quote(word)}" for word in words)
 
 
 def fate_of(group: DecidedGroup, file: Duplicate) -> Fate:

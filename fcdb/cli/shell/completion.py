@@ -14,7 +14,7 @@ import fcdb
 from fcdb.cli.commands.decorator import ALL_MEASURES
 from fcdb.cli.display.text import printable
 from fcdb.cli.settings import SETTINGS
-from fcdb.cli.shell.parsing import as_path, is_sql, split_words
+from fcdb.cli.shell.parsing import as_path, as_word, is_sql, split_words
 from fcdb.cli.shell.verbs import EXIT_WORDS, all_commands
 
 _KEYWORDS = (
@@ -61,7 +61,7 @@ def _paths(typed: str, width: int) -> Iterator[Completion]:
     for name in [name for name in names if start or not name.startswith(".")][:_MOST_FILES]:
         if printable(name) == name:
             slash = "/" if os.path.isdir(os.path.join(as_path(folder), name)) else ""
-            quoted = re.sub(r"""([\s'"\\])""", r"\\\1", os.path.join(folder, name))
+            quoted = as_word(os.path.join(folder, name))
             yield Completion(quoted + slash, -width, name + slash)
 
 

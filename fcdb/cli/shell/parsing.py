@@ -23,6 +23,8 @@ _SQL_WANTS_MORE = re.compile(
 )
 _ONLY_SQL_GOES_ON = re.compile(r"like\s+['(]|\w+\s+(?:[=<>!,]|(?:as|from|in|is)\s)", re.IGNORECASE)
 _WINDOWS_DRIVE = re.compile(r"([A-Za-z]):[\\/]")
+_WINDOWS_PIECE = re.compile(r"""'(?P<single>[^']*)'(?=[\s"']|$)|"(?P<double>[^"]*)"|(?P<plain>\S)""")
+"""There a backslash escapes nothing: it separates folders."""
 _PIECE = re.compile(
     r"""'(?P<single>[^']*)'(?=[\s\\"']|$)|"(?P<double>(?:\\"(?!\s|$)|[^"])*)"|\\(?P<escaped>[^\w.\-])|(?P<plain>\S)"""
 )
@@ -65,7 +67,7 @@ def continues_sql(pending: str, line: str) -> bool:
 def split_words(line: str) -> list[Word]:
     """Split as a Unix shell does, except that a backslash before a letter and a lone quote are themselves."""
     words: list[Word] = []
-    for piece in _PIECE.finditer(line):
+    for piece in (_WINDOWS_PIECE if system.is_windows() else _PIECE).finditer(line):
         text = piece[piece.lastgroup or 0]
         if piece.lastgroup == "single" and re.search(r"(?<![\w-])\w+[=<>]+$", line[: piece.start()]):
             text = piece[0]  # --where label='cats' means the SQL string
@@ -78,6 +80,13 @@ def split_words(line: str) -> list[Word]:
         else:
             words.append(Word(text, piece.start(), piece.end()))
     return words
+
+
+def as_word(path: str) -> str:
+    """The path as `split_words` would read it back."""
+    if system.is_windows():
+        return f'"{path}"' if re.search(r"[\s']", path) else path
+    return re.sub(r"""([\s'"\\])""", r"\\\1", path)
 
 
 def as_path(word: str) -> str:

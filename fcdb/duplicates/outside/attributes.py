@@ -6,9 +6,9 @@ import struct
 from collections.abc import Iterator
 from itertools import islice
 
-from fcdb.common import system
 from fcdb.common.files import open_regular
 from fcdb.common.paths import upwards
+from fcdb.common.xattrs import extended_attributes
 from fcdb.duplicates.outside.listings import Listings
 
 Attributes = frozenset[tuple[str, bytes]]
@@ -98,7 +98,7 @@ def _doubles(path: str, listings: Listings) -> Iterator[str]:
 
 def attributes_of(path: str, listings: Listings) -> Attributes:
     """Raises OSError if some cannot be read."""
-    found = list(system.extended_attributes(path).items())
+    found = list(extended_attributes(path).items())
     for double in filter(os.path.isfile, _doubles(path, listings)):
         with open_regular(double) as file:
             data = file.read(_LARGEST_DOUBLE + 1)

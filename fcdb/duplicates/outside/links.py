@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from urllib.parse import unquote
 
+from fcdb.common import system
 from fcdb.common.files import open_regular
 from fcdb.common.spelling import folded
 from fcdb.duplicates.outside.mentions import DOCUMENT_EXTENSIONS, Text, read_text
@@ -37,7 +38,9 @@ class Links:
     def _look_at(self, entry: os.DirEntry[str]) -> str | None:
         """Returns a folder to look into."""
         with suppress(OSError):
-            path = os.path.realpath(entry.path) if entry.is_symlink() else entry.path
+            if system.why_unreachable(entry.path):
+                return None
+            path = os.path.realpath(entry.path) if system.is_link(entry) else entry.path
             if entry.is_dir():
                 is_skipped = entry.name in _NOT_SEARCHED or is_bin(entry.name) or is_store(path)
                 return None if is_skipped else path

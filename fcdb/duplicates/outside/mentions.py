@@ -9,6 +9,8 @@ from urllib.parse import unquote
 
 from xxhash import xxh3_64_intdigest
 
+from fcdb.common import system
+from fcdb.common.cloud import NOT_DOWNLOADED, is_in_cloud
 from fcdb.common.files import open_regular
 from fcdb.common.spelling import folded
 from fcdb.duplicates.outside.companions import Companions, is_developed, is_raw
@@ -39,6 +41,10 @@ DOCUMENT_EXTENSIONS = frozenset(
     )
 )
 """These show or use the pictures that they name. Any other text only says something about them."""
+_NEVER_TEXT = re.compile(
+    r"\.(pdf|docx?|xlsx?|pptx?|od[tsp]|one|pages|numbers|epub|zip|7z|rar|gz|iso|dmg|exe|msi|lnk|db|wav|wmv|mpe?g|webm)$"
+)
+"""These need not be opened to know that they are not plain text."""
 _LOG = re.compile(r"\.log$|history$|^\.viminfo$|\.xbel$|^nohup\.out$")
 _OWN_OUTPUT = re.compile(
     r'"spare_bytes"|fcdb_decisions|content="fcdb"|`fcdb (review|clean|undo)'
@@ -140,21 +146,43 @@ class Mentions:
         self, listings: Listings, companions: Companions, is_ignored: Callable[[str], bool] = lambda path: False
     ) -> None:
         self._listings, self._companions, self._is_ignored = listings, companions, is_ignored
-        self._texts = cache(self._read_texts)
+        self._candidates, self._texts = cache(self._find_candidates), cache(self._read_texts)
+        self._searched, self._unread = cache(self._searched_for), cache(self._find_unread)
         self._texts_near = cache(self._find_texts_near)
 
-    def _read_texts(self, folder: str) -> list[tuple[str, Text, int]]:
+    def _find_candidates(self, folder: str) -> list[str]:
         names = self._listings.of(folder).files
         names = [name for name in names if not (is_developed(name) or is_raw(name) or _LOG.search(name.lower()))]
         paths = [os.path.join(folder, name) for name in names if not name.startswith("._")]
         paths = [path for path in paths if not self._is_ignored(path)]
         paths.sort(key=lambda path: (bool(self._companions.owners(path)), _is_media(path)))
-        texts = {path: text for path in paths[:_MOST_TEXTS] if (text := read_text(path))}
+        return paths[:_MOST_TEXTS]
+
+    def _read_texts(self, folder: str) -> list[tuple[str, Text, int]]:
+        paths = (path for path in self._candidates(folder) if not system.why_unreachable(path))
+        texts = {path: text for path in paths if (text := read_text(path))}
         return [(path, Text(text), xxh3_64_intdigest(text.encode(errors="replace"))) for path, text in texts.items()]
 
-    def _find_texts_near(self, folder: str) -> list[tuple[str, Text, int]]:
+    def _searched_for(self, folder: str) -> tuple[str, ...]:
         for_notes = (other for other in self._listings.near(folder) if is_named_for_notes(other))
-        return [text for other in (folder, *self._listings.above(folder), *for_notes) for text in self._texts(other)]
+        return folder, *self._listings.above(folder), *for_notes
+
+    def _find_texts_near(self, folder: str) -> list[tuple[str, Text, int]]:
+        return [text for other in self._searched(folder) for text in self._texts(other)]
+
+    def _find_unread(self, folder: str) -> str | None:
+        """A sidecar is left out: it keeps only its own picture."""
+        for path in self._candidates(folder):
+            if not (_is_media(path) or _NEVER_TEXT.search(path.lower()) or self._companions.owners(path)):
+                if why := system.why_unreachable(path):
+                    return f"{path}, which {why}"
+                if is_in_cloud(path) and os.path.getsize(path) <= _LARGEST_TEXT:
+                    return f"{path}, which is {NOT_DOWNLOADED}"
+        return None
+
+    def unread_near(self, folder: str) -> str | None:
+        """A file that may name the folder's pictures but cannot be read, with the reason."""
+        return next(filter(None, map(self._unread, self._searched(folder))), None)
 
     def of(self, path: str, companions: tuple[str, ...]) -> Mentioned:
         """A companion is compared as a whole, so what it says is not counted again."""

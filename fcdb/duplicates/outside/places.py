@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 
@@ -26,8 +27,8 @@ def _git_tracks(top: str) -> Callable[[str], bool] | None:
     if not os.path.lexists(git := os.path.join(top, ".git")):
         return None
     index = b""
-    if os.path.isfile(path := os.path.join(git, "index")) and os.access(path, os.R_OK):
-        with open_regular(path) as file:
+    if os.path.isfile(path := os.path.join(git, "index")):
+        with suppress(OSError), open_regular(path) as file:
             index = file.read()
     if not index.startswith(_PLAIN_GIT_INDEX) or any(name + b"\0\0" in index for name in _PARTIAL_GIT_INDEX):
         return lambda path: True

@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from fcdb.common import system
+from fcdb.common.cloud import is_in_cloud
 from fcdb.common.paths import is_within
 from fcdb.duplicates.outside.attributes import Attributes, attributes_of
 from fcdb.duplicates.outside.companions import Companions
@@ -33,6 +35,9 @@ class Situation:
     mentions: tuple[Mention, ...] = ()
     is_fully_seen: bool = True
     """False if its folder could not be listed, or its attributes not read."""
+    unread: str | None = None
+    """A file that may be about it but cannot be read, with the reason."""
+    is_in_cloud: bool = False
 
     @property
     def safety(self) -> tuple[bool, bool, int]:
@@ -82,6 +87,7 @@ class Survey:
     def of(self, path: str, *, is_preferred: bool = False, is_reference: bool = False) -> Situation:
         companions, beside = ([it for it in some if not self._is_leaving(it)] for some in self._companions(path))
         mentioned = self._mentions.of(path, tuple(companions))
+        unreachable = (f"{other}, which {why}" for other in companions if (why := system.why_unreachable(other)))
         try:
             attributes = attributes_of(path, self._listings)
         except (OSError, ValueError):
@@ -100,4 +106,6 @@ class Survey:
             attributes=attributes or frozenset(),
             mentions=mentioned.notes,
             is_fully_seen=attributes is not None and self._listings.of(os.path.dirname(path)).is_readable,
+            unread=next(unreachable, None) or self._mentions.unread_near(os.path.dirname(path)),
+            is_in_cloud=is_in_cloud(path),
         )
