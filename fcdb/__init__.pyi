@@ -4,8 +4,10 @@ from .audit.audit_results import Audit as Audit
 from .audit.audit_results import Clustering as Clustering
 from .audit.audit_results import ClusterMember as ClusterMember
 from .audit.audit_results import Finding as Finding
+from .audit.audit_results import ListedImage as ListedImage
 from .audit.audit_results import Split as Split
 from .audit.audit_results import SplitMember as SplitMember
+from .audit.audit_results import StoredFinding as StoredFinding
 from .cleanup.clean_report import CleanedFile as CleanedFile
 from .cleanup.clean_report import CleanReport as CleanReport
 from .cleanup.review import Review as Review

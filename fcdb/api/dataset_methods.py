@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
@@ -10,11 +11,12 @@ from numpy.typing import NDArray
 
 from fcdb.api.index_base import Folders, IndexBase, PathLike, absolute, real_folders, several
 from fcdb.common.spelling import canonical_path
+from fcdb.errors import ImageError
 from fcdb.search.queries import ImageRef
 
 if TYPE_CHECKING:
     from fcdb import Classification, Evaluation, LabelReport, Neighbours
-    from fcdb.audit.audit_results import Audit, Clustering, Split
+    from fcdb.audit.audit_results import Audit, Choice, Clustering, Finding, ListedImage, Split, StoredFinding
 
 
 def _folder(given: PathLike | None) -> str | None:
@@ -98,12 +100,57 @@ class DatasetMethods(IndexBase):
         shots: bool = False,
         kinds: str | Iterable[str] | None = None,
     ) -> Audit:
-        """The problems in the index or in some folders, worst first; with `against`, also leaks from those folders."""
+        """The problems in the index or in some folders, worst first.
+
+        Leaks are sought between train, val and test folders, or else from the folders in `against`.
+        """
         from fcdb.audit.auditor import audit
         from fcdb.duplicates.request import DupesRequest
 
         request = DupesRequest(real_folders(folder), real_folders(against), shots=shots, reread=False)
         return audit(self._handle, request, None if kinds is None else several(kinds))
+
+    def findings(self) -> list[StoredFinding]:
+        """What audits have found so far, worst first, each with what was decided about it."""
+        from fcdb.audit.stored_findings import read_findings
+
+        with self._handle.single("findings").read() as connection:
+            return read_findings(connection)
+
+    def decide_finding(
+        self,
+        subject: Finding | PathLike | int | Iterable[PathLike | int],
+        choice: Choice | None,
+        label: str | None = None,
+    ) -> int:
+        """Accept, relabel or exclude the image of a finding; None takes that back. Returns the number of images.
+
+        Given indexed files, folders or ids, it decides all their findings. No file is changed.
+        """
+        from fcdb.audit import audit_results, stored_findings
+        from fcdb.search.selection import select
+
+        with self._handle.single("findings").transaction() as connection:
+            if not isinstance(subject, audit_results.Finding):
+                ids, kind = select(connection, several(subject)).tolist(), None
+            elif subject.image_id is None:
+                raise ImageError(f"{subject.path} could not be indexed, so it is always left out of the list")
+            else:
+                ids, kind = [subject.image_id], subject.kind
+            stored_findings.decide(connection, ids, kind, choice, label)
+        return len(ids)
+
+    def cleaned_list(self, output: PathLike | None = None) -> list[ListedImage]:
+        """Every image that is not excluded, by path. `output` gets it as CSV, or as JSON if it ends in .json."""
+        from fcdb.audit import audit_results, stored_findings
+        from fcdb.store.outputs import write_rows
+
+        with self._handle.single("findings").read() as connection:
+            listed = stored_findings.cleaned_list(connection)
+        if output is not None:
+            columns = [field.name for field in dataclasses.fields(audit_results.ListedImage)]
+            write_rows(absolute(output), columns, [{name: getattr(row, name) for name in columns} for row in listed])
+        return listed
 
     def cluster(
         self, folder: PathLike | None = None, *, k: int | None = None, seed: int = 0, label: bool = False

@@ -26,6 +26,7 @@ KINDS: tuple[Kind, ...] = get_args(Kind)
 """The most harmful to a trained model first."""
 Side = Literal["train", "validation", "test"]
 SIDES: tuple[Side, ...] = get_args(Side)
+Choice = Literal["accept", "relabel", "exclude"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +43,25 @@ class Finding:
     other_id: int | None = None
     """The image that it copies, or for `label` its nearest with the likelier label."""
     other_path: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class StoredFinding(Finding):
+    """A finding that the index keeps, with what was decided about it."""
+
+    choice: Choice | None = None
+    new_label: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class ListedImage:
+    """A row of the cleaned list."""
+
+    image_id: int
+    path: str
+    label: str | None
+    split: Side | None
+    """From its folder, if that is one of train, val and test."""
 
 
 @dataclass(frozen=True)

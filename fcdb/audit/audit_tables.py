@@ -1,7 +1,7 @@
 """What `audit`, `cluster` and `split` read from the index, and the tables that they leave in it."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -38,8 +38,11 @@ def _storable(value: Any) -> Any:
     return as_text(value) if isinstance(value, str) else value
 
 
-def replace_rows(store: Store, table: str, records: Sequence[Any]) -> list[str]:
-    """Fill a table from dataclasses whose fields are its columns. Returns a warning if that cannot be done."""
+def replace_rows(store: Store, table: str, records: Sequence[Any] | Callable[[Connection], Sequence[Any]]) -> list[str]:
+    """Fill a table from dataclasses whose fields are its columns. Returns a warning if that cannot be done.
+
+    `records` may be a function that makes them from the table as it is.
+    """
     not_stored = f"the table `{table}` was not updated"
     if not store.format_has(table):
         return [f"{not_stored}: the index is of an older format, which `fcdb index` upgrades"]
@@ -48,6 +51,7 @@ def replace_rows(store: Store, table: str, records: Sequence[Any]) -> list[str]:
     try:
         # Not `transaction`: no image changes, so whatever was derived from the images stays current.
         with store.write() as connection:
+            records = records(connection) if callable(records) else records
             connection.execute(f"BEGIN; DELETE FROM {table}")
             if records:
                 names = [field.name for field in dataclasses.fields(records[0])]

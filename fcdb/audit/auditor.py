@@ -5,15 +5,17 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 from PIL import Image
 
-from fcdb.audit import leaks, outliers, picture_faults, wrong_labels
-from fcdb.audit.audit_results import KINDS, Audit, Finding, Kind
+from fcdb.audit import leaks, outliers, picture_faults, stored_findings, wrong_labels
+from fcdb.audit.audit_results import KINDS, SIDES, Audit, Finding, Kind
 from fcdb.audit.audit_tables import read_failures, read_numbers, replace_rows
 from fcdb.audit.baselines import MIN_PEERS
-from fcdb.audit.collection import NotApplicableError, Positions, Values, read_audited
+from fcdb.audit.collection import Collection, NotApplicableError, Positions, Values, read_audited
+from fcdb.audit.folder_names import split_folders, split_of, without_real_label
 from fcdb.audit.neighbours import neighbour_graph
 from fcdb.common.work import Progress, cores, parallel_map
 from fcdb.db.sqltext import Connection, Ids
@@ -51,6 +53,11 @@ class _Auditor:
         self._store = handle.single("audit")
         with self._store.read() as connection:
             self._collection = read_audited(connection, request)
+            images = self._collection.images
+            self._splits = split_folders(image.path for image in images)
+            unlabelled = without_real_label(connection, images, self._splits)
+        # Any folder is a fair peer group for quality, but only a real label can be wrong.
+        self._labelled = Collection(images, self._collection.name, unlabelled) if unlabelled else self._collection
         self._findings: list[Finding] = []
         self._skipped: dict[Kind, str] = {}
         self._warnings: list[str] = []
@@ -74,17 +81,45 @@ class _Auditor:
             if self._kinds & {"conflict", "copy"}:
                 found = finder.find_groups(self._handle, replace(self._request, against=(), shots=False))
                 groups = leaks.groups_within(self._collection, found)
-        self._findings += leaks.copy_findings(self._collection, groups)
-        if len(self._collection.names) < 2:
-            self._skipped["conflict"] = wrong_labels.why_unlabelled(self._collection)
+        self._findings += leaks.copy_findings(self._labelled, groups)
+        if len(self._labelled.names) < 2:
+            self._skipped["conflict"] = wrong_labels.why_unlabelled(self._labelled)
         return leaks.copy_families(self._collection, groups)
 
     def _check_leaks(self) -> None:
-        if not self._request.against:
-            raise NotApplicableError("name the other split with --against")
+        if not self._request.against and not self._splits:
+            raise NotApplicableError("there are no train, val and test folders; name the other split with --against")
         self._require_whole_images()
-        links = related_pairs(self._handle, self._request)
-        self._findings += leaks.leak_findings(self._collection, links, self._handle.shards())
+        if self._request.against:
+            links = related_pairs(self._handle, self._request)
+            self._findings += leaks.leak_findings(self._collection, links, self._handle.shards())
+        else:
+            self._check_leaks_between_splits()
+
+    def _check_leaks_between_splits(self) -> None:
+        """A leak is reported in the later split, whose score it inflates."""
+        folders = {side: tuple(path for path, its in self._splits.items() if its == side) for side in SIDES}
+        for earlier, later in combinations(filter(folders.__getitem__, SIDES), 2):
+            request = replace(self._request, folders=folders[later], against=folders[earlier])
+            own = [image for image in self._collection.images if split_of(image.path, self._splits) == later]
+            links = [link for link in related_pairs(self._handle, request) if link[1] in self._collection.position]
+            self._findings += leaks.leak_findings(Collection(own), links, self._handle.shards())
+
+    def _was_checked(self, old: Finding) -> bool:
+        """Whether this run would have made a stored finding again, if it still held."""
+        if old.kind not in self._kinds or not self._request.is_on_first_side(old.path):
+            return False
+        if old.kind == "leak":
+            return "leak" not in self._skipped and self._compared_for_leaks(old.path, old.other_path or "")
+        if self._request.is_whole_index:
+            return True
+        return old.kind not in self._skipped and (old.other_id is None or old.other_id in self._collection.position)
+
+    def _compared_for_leaks(self, path: str, other: str) -> bool:
+        if self._request.against:
+            return self._request.is_under_against(other)
+        sides = {split_of(path, self._splits), split_of(other, self._splits)} - {None}
+        return len(sides) == 2 and self._request.is_on_first_side(other)
 
     def _check_files(self, connection: Connection) -> None:
         [damaged] = read_numbers(connection, self._collection.ids, ["damaged"])
@@ -148,11 +183,11 @@ class _Auditor:
         usable = np.array([image.image_id not in faulty for image in self._collection.images])
         votes = None
         with self._skip_if_not_applicable("label"):
-            votes = wrong_labels.count_votes(self._collection, graph, families, usable)
-            self._findings += wrong_labels.label_findings(self._collection, graph, votes)
-            self._warnings += wrong_labels.unchecked_labels(self._collection, votes)
+            votes = wrong_labels.count_votes(self._labelled, graph, families, usable)
+            self._findings += wrong_labels.label_findings(self._labelled, graph, votes)
+            self._warnings += wrong_labels.unchecked_labels(self._labelled, votes)
         with self._skip_if_not_applicable("outlier"):
-            self._findings += outliers.outlier_findings(self._collection, graph, families, usable, votes)
+            self._findings += outliers.outlier_findings(self._labelled, graph, families, usable, votes)
 
     def _unchecked_files(self) -> Unindexed:
         """The files that the index lacks, except those already reported as `damaged`."""
@@ -175,10 +210,11 @@ class _Auditor:
             if self._kinds & {"label", "outlier"}:
                 self._check_neighbours(connection, families)
         findings = [found for found in self._findings if found.kind in self._kinds]
-        findings.sort(key=lambda found: (-found.score, KINDS.index(found.kind), found.path, found.image_id))
+        findings.sort(key=stored_findings.worst_first)
         skipped = {kind: self._skipped[kind] for kind in KINDS if kind in self._skipped and kind in self._kinds}
         unindexed = self._unchecked_files()
-        warnings = self._warnings + unindexed.warnings() + replace_rows(self._store, "findings", findings)
+        merged = partial(stored_findings.merged, new=findings, was_checked=self._was_checked)
+        warnings = self._warnings + unindexed.warnings() + replace_rows(self._store, "findings", merged)
         return Audit(findings, len(self._collection), skipped, warnings, unindexed)
 
 

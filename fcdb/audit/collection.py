@@ -1,6 +1,6 @@
 """The images being audited, clustered or split. The checks refer to them by their position in id order."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -24,13 +24,15 @@ class NotApplicableError(Exception):
 
 
 class Collection:
-    def __init__(self, images: Sequence[IndexedImage], name: str = "") -> None:
+    def __init__(self, images: Sequence[IndexedImage], name: str = "", unlabelled: Container[int] = ()) -> None:
+        """The labels of the images whose ids are in `unlabelled` are ignored."""
         self.name = name
         """Identifies the collection in the neighbour cache."""
         self.images = sorted(images, key=lambda image: image.image_id)
         self.ids = np.array([image.image_id for image in self.images], np.int64)
         self.position = {image.image_id: position for position, image in enumerate(self.images)}
-        self.names, self.classes = number_labels([image.label or None for image in self.images])
+        self.labels = [None if image.image_id in unlabelled else image.label or None for image in self.images]
+        self.names, self.classes = number_labels(self.labels)
         """The distinct labels, and each image's label as a position among them, or -1."""
 
     def __len__(self) -> int:

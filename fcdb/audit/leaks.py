@@ -42,9 +42,10 @@ def copy_findings(collection: Collection, groups: Sequence[Sequence[Duplicate]])
     """A `copy` for each image but a group's best. If labels differ, a `conflict` for each: any may be wrong."""
     for copies in groups:
         best = copies[0]
-        first_by_label = {copy.image.label: copy for copy in reversed(copies) if copy.image.label}
-        for copy in copies:
-            position, label = collection.position[copy.image.image_id], copy.image.label
+        positions = [collection.position[copy.image.image_id] for copy in copies]
+        labelled = [(collection.labels[position], copy) for position, copy in zip(positions, copies, strict=True)]
+        first_by_label = {label: copy for label, copy in reversed(labelled) if label}
+        for position, (label, copy) in zip(positions, labelled, strict=True):
             if copy is not best:
                 how = f" ({', '.join(copy.differences)})" if copy.relation != "identical" and copy.differences else ""
                 detail = f"{_WORDS[copy.relation]} {best.image.path}{how}"

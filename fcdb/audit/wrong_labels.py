@@ -88,6 +88,8 @@ def _outnumbered(classes: Positions, graph: Graph, voters: Mask) -> Mask:
 
 
 def why_unlabelled(collection: Collection) -> str:
+    if any(image.label and not label for image, label in zip(collection.images, collection.labels, strict=True)):
+        return "the folders are dates, events or splits, not labels; `fcdb label` sets labels"
     return "all the images have one label" if collection.names else "the images have no labels"
 
 

@@ -1,11 +1,13 @@
 """Writes result files atomically, and never over a user's image or an index."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from fcdb.common import system
 from fcdb.common.files import open_regular
+from fcdb.common.serialise import as_csv, as_json
 from fcdb.errors import OptionError
 from fcdb.imaging.formats import DECODING_ERRORS, HEADER_BYTES, TIFF, sniff
 from fcdb.store.schema.creation import draft_of
@@ -48,3 +50,13 @@ def output_file(path: str) -> Iterator[str]:
             system.replace(draft, path)
     except OSError as error:
         raise OptionError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def write_lines(path: str, lines: Iterable[str]) -> None:
+    with output_file(path) as draft, open(draft, "w", encoding="utf-8", errors="surrogateescape", newline="") as file:
+        file.writelines(line + "\n" for line in lines)
+
+
+def write_rows(path: str, columns: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> None:
+    """As JSON if the name ends in .json, and otherwise as CSV."""
+    write_lines(path, as_json(rows).splitlines() if path.lower().endswith(".json") else as_csv(columns, rows))

@@ -248,8 +248,9 @@ def set_labels(connection: Connection, labels: Mapping[int, str | None]) -> None
             )
 
 
-def reset_labels(connection: Connection) -> int:
-    """Set every label back to its folder's name. Returns the number of images."""
-    connection.execute("UPDATE tracking SET label_is_set = false")
-    update = "UPDATE images SET label = tracking.default_label FROM tracking WHERE images.image_id = tracking.image_id"
+def reset_labels(connection: Connection, condition: str = "true") -> int:
+    """Set labels back to their folders' names, for the rows of `tracking` that meet the condition. Returns how many."""
+    connection.execute(f"UPDATE tracking SET label_is_set = false WHERE {condition}")
+    chosen = f"(FROM tracking WHERE {condition}) AS chosen"
+    update = f"UPDATE images SET label = chosen.default_label FROM {chosen} WHERE images.image_id = chosen.image_id"
     return int(scalar(connection, update))

@@ -1,4 +1,4 @@
--- The last results of `audit`, `cluster` and `split`. Each run replaces its table's rows. See docs/reference/audit.md.
+-- The last results of `audit`, `cluster` and `split`. See docs/reference/audit.md.
 
 CREATE TABLE findings (
     image_id INTEGER,
@@ -10,6 +10,18 @@ CREATE TABLE findings (
     likelier_label VARCHAR,
     other_id INTEGER,
     other_path VARCHAR
+);
+
+-- What people decided about findings. A NULL `kind` is about all the findings of the image.
+-- merge: carry
+CREATE TABLE finding_decisions (
+    image_id INTEGER NOT NULL,
+    digest UBIGINT NOT NULL,
+    kind VARCHAR,
+    choice VARCHAR NOT NULL,
+    label VARCHAR,
+    former_label VARCHAR,
+    former_label_is_set BOOLEAN NOT NULL
 );
 
 CREATE TABLE clusters (

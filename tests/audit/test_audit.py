@@ -108,7 +108,7 @@ def test_a_leak_names_the_file_of_the_audited_side(faulty):
     assert found(index.audit(faulty / "train", against=faulty / "test", kinds="leak")) == {("leak", "red50.png")}
     assert found(index.audit(against=faulty / "train", kinds="leak")) == {("leak", "leaked.png")}
     assert not found(index.audit(faulty / "train", kinds="damaged"))
-    assert index.sql("SELECT count(*) FROM findings").rows == [(0,)]
+    assert found(index.findings()) == {("leak", "red50.png"), ("leak", "leaked.png")}
 
 
 def test_fail_on_sets_the_status(faulty, cli):
@@ -120,7 +120,6 @@ def test_fail_on_sets_the_status(faulty, cli):
 @pytest.mark.parametrize(
     ("arguments", "status", "words"),
     [
-        (["--fail-on", "leak"], 2, "--against"),
         (["--fail-on", "blury"], 2, "blurred"),
         (["--only", "dark", "--fail-on", "label"], 2, "leaves out label"),
         (["nowhere"], 1, "nothing at"),

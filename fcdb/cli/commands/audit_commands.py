@@ -15,7 +15,6 @@ import click
 import fcdb
 from fcdb.audit.audit_results import KINDS, SIDES, Audit, ClusterMember, Finding, Kind, SplitMember
 from fcdb.cli.commands.decorator import HelpGroup, command
-from fcdb.cli.display import machine
 from fcdb.cli.display.audit_wording import (
     GENERATOR,
     TITLES,
@@ -28,7 +27,7 @@ from fcdb.cli.display.audit_wording import (
 from fcdb.cli.display.text import counted, short_path
 from fcdb.cli.output import Card, Group, Output, Row, Table
 from fcdb.cli.session import Session
-from fcdb.store.outputs import check_output, output_file
+from fcdb.store.outputs import check_output, write_lines, write_rows
 
 _TYPICAL_IN_HTML = 12
 _MOST_LABELS_LISTED = 20
@@ -38,11 +37,6 @@ _CARD_COLUMNS, _MOST_IN_A_ROW = 25, 8
 def _rows(kind: type, records: Iterable[Any]) -> tuple[list[str], list[Row]]:
     columns = [field.name for field in dataclasses.fields(kind)]
     return columns, [{column: getattr(record, column) for column in columns} for record in records]
-
-
-def _write(path: str, lines: Iterable[str]) -> None:
-    with output_file(path) as draft, open(draft, "w", encoding="utf-8", errors="surrogateescape", newline="") as file:
-        file.writelines(line + "\n" for line in lines)
 
 
 def _warnings(warnings: Iterable[str]) -> list[str]:
@@ -125,7 +119,7 @@ def _write_default_report(index: fcdb.Index, lines: Sequence[str]) -> str:
                     return (
                         f"warning: {path} is not an fcdb report, so it was not overwritten; name another with --report"
                     )
-        _write(path, lines)
+        write_lines(path, lines)
     except (fcdb.OptionError, OSError) as error:
         return f"warning: no report: {error}; name another place with --report"
     return f"Report: {short_path(path)}"
@@ -145,7 +139,7 @@ def _write_default_report(index: fcdb.Index, lines: Sequence[str]) -> str:
     metavar="DIR",
     help="Also find the images that have a copy or an edit in this folder. Can be repeated.",
 )
-@click.option("--shots", is_flag=True, help="With --against: another shot of the same scene is a leak too.")
+@click.option("--shots", is_flag=True, help="Another shot of the same scene is a leak too.")
 @click.option(
     "--only", multiple=True, callback=_kinds, metavar="KIND,...", help=f"Check only these: {', '.join(KINDS)}."
 )
@@ -167,21 +161,22 @@ def audit(
 ) -> Output:
     """Find wrong labels, outliers, duplicates and damaged pictures.
 
-    DIR limits it to those indexed folders. With --against it also finds leaks: test images that are in the training set
-    too. It prints a summary; --format table, csv or json lists every finding, worst first, as does the table
-    `findings`. --fail-on also fails if the folders have changed since they were indexed.
+    DIR limits it to those indexed folders. It finds leaks between train, val and test folders by itself, and between
+    any others with --against. It prints a summary; --format table, csv or json lists every finding, worst first.
+    --fail-on also fails if the folders have changed since they were indexed.
     """
     kinds = only or KINDS
     if fail_on != KINDS and (unasked := [kind for kind in fail_on if kind not in kinds]):
         raise click.UsageError(f"--only leaves out {unasked[0]}, so --fail-on could never see it")
-    if not against and (shots or any("leak" in named and named != KINDS for named in (only, fail_on))):
-        raise click.UsageError("leaks are found between two splits; name the other with --against")
     if report and no_report:
         raise click.UsageError("give --report or --no-report, not both")
     if report:
         check_output(report := os.path.expanduser(report))
     index = session.index()
     result = index.audit(folders, against=against, shots=shots, kinds=kinds)
+    wants_leaks = shots or any("leak" in named and named != KINDS for named in (only, fail_on))
+    if wants_leaks and not against and "leak" in result.skipped:
+        raise click.UsageError(f"leaks cannot be checked: {result.skipped['leak']}")
     subject = (", ".join(folders) or os.path.basename(index.path)) + (
         f" against {', '.join(against)}" if against else ""
     )
@@ -193,7 +188,7 @@ def audit(
     output = Output(text=page) if format == "html" else _audit_output(session, result, format)
     output.notes = skipped_lines(result) + _warnings(result.warnings)
     if report:
-        _write(report, page)
+        write_lines(report, page)
         output.notes.append(f"Report: {report}")
     elif not no_report and format != "html":
         output.notes.append(_write_default_report(index, page))
@@ -294,8 +289,7 @@ def split(
     columns, rows = _rows(SplitMember, result)
     notes = _warnings(result.warnings)
     if file:
-        as_json = file.lower().endswith(".json")
-        _write(file, machine.as_json(rows).splitlines() if as_json else machine.as_csv(columns, rows))
+        write_rows(file, columns, rows)
         notes.append(f"Wrote the list to {file}.")
     elif format in ("auto", "table"):
         notes.append("For the list itself, add -o FILE or --format csv.")

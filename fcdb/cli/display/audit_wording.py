@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable
 
-from fcdb.audit.audit_results import KINDS, Audit, Finding, Kind
+from fcdb.audit.audit_results import KINDS, Audit, Finding, Kind, StoredFinding
 from fcdb.cli.display.text import counted
 
 TITLES: dict[Kind, str] = {
@@ -69,9 +69,9 @@ def skipped_lines(audit: Audit) -> list[str]:
     return [f"Not checked: {', '.join(kinds)} ({reason})." for reason, kinds in reasons.items()]
 
 
-def common_folder(audit: Audit) -> str:
+def common_folder(findings: Iterable[Finding]) -> str:
     """The part that all the paths share, with its last separator. It leaves each file the name of its folder."""
-    paths = (path for finding in audit for path in (finding.path, finding.other_path) if path)
+    paths = (path for finding in findings for path in (finding.path, finding.other_path) if path)
     try:
         return os.path.join(os.path.commonpath({os.path.dirname(os.path.dirname(path)) for path in paths}), "")
     except ValueError:  # there are none, or they are on several drives
@@ -81,3 +81,8 @@ def common_folder(audit: Audit) -> str:
 def short_detail(finding: Finding, folder: str) -> str:
     other = finding.other_path
     return finding.detail.replace(other, other.removeprefix(folder)) if other else finding.detail
+
+
+def decision_text(finding: StoredFinding) -> str:
+    words = {None: "", "accept": "accepted", "exclude": "excluded", "relabel": f"now {finding.new_label}"}
+    return words.get(finding.choice, "")

@@ -16,6 +16,7 @@ from fcdb.cli.display.canvas import shows_pictures
 from fcdb.cli.display.cards import fill_groups
 from fcdb.cli.display.text import cell_text, printable, short_path, styled
 from fcdb.cli.output import Group, Output, Table
+from fcdb.common.serialise import as_csv, as_json
 
 ROW_FORMATS = ("auto", "table", "json", "csv")
 IMAGE_FORMATS = (*ROW_FORMATS, "pictures", "paths", "paths0", "html")
@@ -126,13 +127,13 @@ def render(output: Output, format: str, console: Console, index: fcdb.Index) -> 
     if not output.columns and output.json is None and output.text is not None:  # such as `help`
         _print_text(console, output.text)
     elif format == "json":
-        _write(machine.as_json(output.rows if output.json is None else output.json).splitlines())
+        _write(as_json(output.rows if output.json is None else output.json).splitlines())
     elif format == "geojson":
         features = machine.as_features(output, index)
         output.notes += features.notes
         render(features, "json", console, index)
     elif format == "csv":
-        _write(machine.as_csv(output.columns, output.rows))
+        _write(as_csv(output.columns, output.rows))
     elif format in ("paths", "paths0"):
         if output.paths is None:
             raise fcdb.OptionError(f"--format {format} needs a `path` or `image_id` column")
