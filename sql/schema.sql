@@ -62,7 +62,13 @@ CREATE TABLE images (
     south DOUBLE,
     east DOUBLE,
     north DOUBLE,
-    footprint VARCHAR
+    footprint VARCHAR,
+    people VARCHAR[],
+    -- The name of the sidecar that a fact came from, or 'file name'. NULL if it is from the image itself.
+    taken_at_from VARCHAR,
+    place_from VARCHAR,
+    caption_from VARCHAR,
+    people_from VARCHAR
 );
 
 CREATE TABLE patterns (image_id INTEGER NOT NULL, pattern UBIGINT NOT NULL);
@@ -93,7 +99,8 @@ CREATE TABLE tracking (
     inode UBIGINT NOT NULL,
     default_label VARCHAR,
     label_is_set BOOLEAN NOT NULL,
-    fingerprint UBIGINT NOT NULL
+    fingerprint UBIGINT NOT NULL,
+    sidecar_stamp UBIGINT
 );
 
 CREATE TABLE roots (

@@ -36,7 +36,8 @@ class ImageSet:
             with store.read() as connection:
                 query = (
                     "SELECT image_id, i.digest, t.mtime_ns, i.n_landmarks IS NOT NULL AS has_landmarks, "
-                    "coalesce(i.sharpness, 0) AS sharpness, i.taken_at IS NOT NULL AS dated "
+                    "coalesce(i.sharpness, 0) AS sharpness, "
+                    "i.taken_at IS NOT NULL AND i.taken_at_from IS NULL AS dated "
                     "FROM images AS i JOIN tracking AS t USING (image_id)"
                 )
                 parts.append(connection.execute(query).fetchnumpy())

@@ -14,6 +14,7 @@ from fcdb.common.paths import is_within
 from fcdb.duplicates.copy_tables import Comparison
 from fcdb.duplicates.outside.aliases import is_one_file
 from fcdb.duplicates.outside.survey import Situation
+from fcdb.sidecars.comparing import KeptFacts
 
 Basis = Literal["bytes", "pixels", "judgement"]
 
@@ -62,7 +63,7 @@ def contents_of(found: Comparison) -> Contents:
 
 
 def has_twin(companion: str, others: Iterable[str]) -> bool:
-    """Two sidecars of one kind can hold different edits, so only the same bytes will do."""
+    """Whether one of the others has the same bytes."""
     return any(have_same_bytes(companion, other) for other in others)
 
 
@@ -91,10 +92,14 @@ def has_unread_notes(file: Situation, keeper: Situation) -> str | None:
 
 
 def lone_companions(file: Situation, keeper: Situation) -> list[str]:
-    """Those that the keeper has no twin of. One from another folder that both could claim counts as the file's."""
+    """Those that the keeper has no twin of, unless they are sidecars and it has every fact in them.
+
+    One from another folder that both could claim counts as the file's.
+    """
     folder = os.path.dirname(keeper.path)
     keepers = [path for path in keeper.companions if os.path.dirname(path) == folder or path not in file.companions]
-    return [path for path in file.companions if os.path.lexists(path) and not has_twin(path, keepers)]
+    own, kept = filter(os.path.lexists, file.companions), KeptFacts(keeper.path, keepers)
+    return [path for path in own if not has_twin(path, keepers) and not kept.include(path)]
 
 
 def has_own_companion(file: Situation, keeper: Situation) -> str | None:

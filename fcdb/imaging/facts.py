@@ -44,6 +44,7 @@ class Facts:
     software: str | None = None
     extras: tuple[str, ...] = ()
     """What else the file carries: "gain map", "video", "depth map", "second image", "layers", "RAW data"..."""
+    people: tuple[str, ...] = ()
 
 
 class Quality(NamedTuple):

@@ -22,6 +22,7 @@ from fcdb.indexing.refresh_plan import make_plan
 from fcdb.indexing.roots import Scope, check_paths
 from fcdb.indexing.scan import Listing, scan
 from fcdb.indexing.scenes import add_footprints, index_scene
+from fcdb.indexing.sidecar_facts import update_sidecar_facts
 from fcdb.store import tracking, writing
 from fcdb.store.auto_compaction import compact_if_wasteful
 from fcdb.store.index_file import Store
@@ -156,6 +157,7 @@ def apply_listing(
         _extract(store, changed, listing, options, report, progress)
     report.failed = len(report.failures)
     report.warnings += add_footprints(store, listing.files, extracted, progress)
+    update_sidecar_facts(store, listing.files, progress)
     with store.read() as connection:
         lacking = f"SELECT {tracking.FILE_COUNT} FROM images WHERE n_landmarks IS NULL"
         report.without_landmarks = scalar(connection, lacking)

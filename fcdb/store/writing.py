@@ -11,7 +11,7 @@ import numpy as np
 from fcdb.db.sqltext import Columns, Connection, as_text, insert, literal, temporary
 from fcdb.db.table_copy import without_foreign_keys_to
 from fcdb.store import tracking
-from fcdb.store.images import path_columns, real_path
+from fcdb.store.images import among, path_columns, real_path
 from fcdb.store.pattern_rows import PatternLists, write_patterns
 from fcdb.store.schema.layout import IMAGE_TABLES, VIEW_TABLES, own_tables, tables_of
 from fcdb.store.tracking import SAME_PATH, ExistingImage, FileState, default_label, delete_images
@@ -232,5 +232,7 @@ def fill_in(connection: Connection, files: Sequence["Extracted"]) -> list[str]:
     if kept := [image.image_id for image in details]:
         delete_images(connection, kept, ["landmarks"])
         _write_image_rows(connection, details, {"image_id": kept}, set(kept))
+        with among(connection, kept) as condition:  # the facts from sidecars were overwritten
+            connection.execute(f"UPDATE tracking SET sidecar_stamp = NULL WHERE {condition}")
         write_landmarks(connection, details)
     return changed

@@ -16,7 +16,7 @@ from tests.helpers import fill
 from tests.store.test_migration import FIXTURES, by_client, unpacked
 
 CACHES = ("copy_scans", "copy_links", "copy_comparisons", "copy_groups")
-LASTING = ("FROM decisions", "FROM cleaned", "FROM images ORDER BY image_id")
+LASTING = ("FROM decisions", "FROM cleaned", f"SELECT {', '.join(RELEASED[2].tables['images'])} FROM images ORDER BY 1")
 
 
 @pytest.fixture

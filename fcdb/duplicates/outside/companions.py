@@ -6,12 +6,13 @@ If its folder has none, it belongs to the pictures of that name in the folders n
 
 import os
 import re
-from collections.abc import Iterator
 from functools import cache
 
 from fcdb.common.spelling import folded
 from fcdb.duplicates.outside.listings import Listings, is_named_for_notes
 from fcdb.imaging.formats import IMAGE_EXTENSIONS, RAW_EXTENSIONS
+from fcdb.indexing.file_kinds import is_video
+from fcdb.sidecars.naming import takeout_key, takeout_keys
 
 SIDECAR_EXTENSIONS = frozenset(
     (".xmp", ".aae", ".pp3", ".dop", ".on1", ".json", ".xml", ".mov", ".mp4", ".tfw", ".jgw", ".pgw", ".wld", ".ovr")
@@ -26,12 +27,8 @@ _MASK_NAME = re.compile(r"[._-](mask|seg|label|gt|depth)\.\w+$", re.IGNORECASE)
 _WORD_END = re.compile(r"[._\- (]")
 _APPLE_EDIT = re.compile(r"^img_[eo](?=\d+)")
 """IMG_O0042.AAE holds the edits of IMG_0042 and of IMG_E0042."""
-_TAKEOUT_JSON = re.compile(r"(.*?)(\(\d+\))?\.json")
-_TAKEOUT_ENDING = ".supplemental-metadata"
-_TAKEOUT_EDIT = re.compile(r"-[^\W\d]+$")
-"""`beach-edited.jpg`, in the user's language, shares the JSON file of `beach.jpg`."""
-_TAKEOUT_CUT_BYTES = 46
-"""Google Takeout cuts the name of a JSON file to this length, and only then numbers namesakes."""
+_ANY_EDIT = re.compile(r"-[^\W\d]+$")
+"""Takeout's `beach-edited.jpg` shares the JSON file of `beach.jpg`. Any word counts, to miss no language."""
 
 
 def _extension(path: str) -> str:
@@ -62,16 +59,6 @@ def _starts(name: str, at_any_word: bool) -> list[str]:
     return starts + [start[1:] for start in starts if start.startswith(".")]  # a hidden `.a.jpg.xmp`
 
 
-def _takeout_keys(picture: str) -> Iterator[tuple[str, str]]:
-    """Each start and number that Google Takeout may give to the name of this picture's JSON file."""
-    stem, extension = os.path.splitext(folded(picture))
-    plain, number = found.groups() if (found := re.fullmatch(r"(.*)(\(\d+\))", stem)) else (stem, "")
-    for name in {plain, _TAKEOUT_EDIT.sub("", plain)}:
-        whole = name + extension + _TAKEOUT_ENDING
-        cuts = (whole[:_TAKEOUT_CUT_BYTES], whole.encode(errors="replace")[:_TAKEOUT_CUT_BYTES].decode(errors="ignore"))
-        yield from ((start, number) for start in (name, name + extension, whole, *cuts))
-
-
 class _Folder:
     """Which of a folder's files belong to which of its pictures."""
 
@@ -85,7 +72,10 @@ class _Folder:
         for name in names if others else ():
             if is_developed(name) or is_raw(name):
                 keys = (folded(name), _stem(name), ("apple", _APPLE_EDIT.sub("img_", _stem(name))))
-                for key in (*keys, *(_takeout_keys(name) if has_json else ())):
+                for key in (*keys, *(takeout_keys(name, _ANY_EDIT) if has_json else ())):
+                    pictures.setdefault(key, set()).add(name)
+            elif has_json and is_video(name):
+                for key in set(takeout_keys(name)) - {(_stem(name), "")}:  # the stem alone may be a still's
                     pictures.setdefault(key, set()).add(name)
         for name in others:
             self.owners[name] = self._owners_of(name, pictures)
@@ -98,9 +88,9 @@ class _Folder:
     @staticmethod
     def _owners_of(name: str, pictures: dict[object, set[str]]) -> set[str]:
         extension, owners = _extension(name), set[str]()
-        if extension == ".json" and (found := _TAKEOUT_JSON.fullmatch(folded(name))):
-            owners = pictures.get((found[1], found[2] or ""), owners)
-            if owners and found[2]:
+        if key := takeout_key(name):
+            owners = pictures.get(key, owners)
+            if owners and (key[1] or all(map(is_video, owners))):
                 return owners
         elif extension == ".aae":
             owners = pictures.get(("apple", _APPLE_EDIT.sub("img_", _stem(name))), owners)
@@ -123,8 +113,7 @@ class Companions:
         for name in self._listings.of(folder).files:
             is_note = not (is_developed(name) or is_raw(name) or _extension(name) in _STANDALONE_EXTENSIONS)
             if not owners.get(name) and not name.startswith("._") and (is_note or with_pictures):
-                takeout = _TAKEOUT_JSON.fullmatch(folded(name))
-                for key in (*_starts(name, is_for_notes)[:3], *([takeout.groups("")] if takeout else [])):
+                for key in filter(None, (*_starts(name, is_for_notes)[:3], takeout_key(name))):
                     strays.setdefault(key, []).append(os.path.join(folder, name))
         return strays
 
@@ -141,13 +130,18 @@ class Companions:
             return ()
         if not is_developed(name) and not is_raw(name):  # a picture under another extension, or none
             names = [other for other in found.owners if other != name and _stem(name) in _starts(other, False)]
+            names += [other for other in found.companions.get(name, ()) if other not in names]
             return tuple(os.path.join(folder, other) for other in names if not is_developed(other))
         return tuple(os.path.join(folder, other) for other in sorted(found.companions.get(name, ())))
 
     def of(self, path: str) -> tuple[str, ...]:
         folder, name = os.path.split(path)
         strays = self._strays_near(folder)
-        keys = (folded(name), _stem(name), _MASK_NAME.sub("", folded(name)), *_takeout_keys(name)) if strays else ()
+        keys = (
+            (folded(name), _stem(name), _MASK_NAME.sub("", folded(name)), *takeout_keys(name, _ANY_EDIT))
+            if strays
+            else ()
+        )
         elsewhere = {other for some in strays for key in keys for other in some.get(key, ())}
         return *self.beside(path), *sorted(elsewhere - {path})
 

@@ -15,6 +15,7 @@ from fcdb.common.files import open_regular
 from fcdb.common.spelling import folded
 from fcdb.duplicates.outside.companions import Companions, is_developed, is_raw
 from fcdb.duplicates.outside.listings import Listings, is_named_for_notes
+from fcdb.sidecars.takeout import read_takeout
 
 _LARGEST_TEXT = 4 << 20
 _MOST_TEXTS = 200
@@ -158,9 +159,13 @@ class Mentions:
         paths.sort(key=lambda path: (bool(self._companions.owners(path)), _is_media(path)))
         return paths[:_MOST_TEXTS]
 
+    def _is_takeout_sidecar(self, path: str) -> bool:
+        """It describes its own picture, though the title in it may be a namesake's."""
+        return bool(self._companions.owners(path)) and read_takeout(path) is not None
+
     def _read_texts(self, folder: str) -> list[tuple[str, Text, int]]:
         paths = (path for path in self._candidates(folder) if not system.why_unreachable(path))
-        texts = {path: text for path in paths if (text := read_text(path))}
+        texts = {path: text for path in paths if not self._is_takeout_sidecar(path) and (text := read_text(path))}
         return [(path, Text(text), xxh3_64_intdigest(text.encode(errors="replace"))) for path, text in texts.items()]
 
     def _searched_for(self, folder: str) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ from typing import IO
 from fcdb.imaging.decoders import identify
 from fcdb.imaging.formats import resolve
 from fcdb.imaging.inventory import tiff_items
-from fcdb.imaging.inventory.accounting import Block, Findings, account_for
+from fcdb.imaging.inventory.accounting import Block, Findings, account_for, digest
 from fcdb.imaging.inventory.disposable import worth_keeping
 from fcdb.imaging.inventory.fields import lossy_forms, normalise
 from fcdb.imaging.inventory.items import UNKNOWN, Inventory, Item
@@ -14,7 +14,7 @@ from fcdb.imaging.inventory.xmp_items import read_xmp
 from fcdb.imaging.metadata.header import Header, LimitError, data_of
 from fcdb.imaging.metadata.reading import read_header
 
-__all__ = ["Inventory", "inventory_of"]
+__all__ = ["Inventory", "inventory_of", "inventory_of_xmp"]
 
 
 def _read_without_reader(block: Block, header: Header) -> None:
@@ -41,6 +41,20 @@ def inventory_of(stream: IO[bytes]) -> Inventory:
     except LimitError as limit:
         whole = Block(format.name, data, Findings(len(data))).fingerprint(0, len(data))
         return Inventory((Item(UNKNOWN, f"past a limit: {limit}", whole),))
+    return _normalised(findings)
+
+
+def inventory_of_xmp(packet: bytes) -> Inventory:
+    """Of a sidecar."""
+    findings = Findings(len(packet))
+    try:
+        account_for(Block("XMP", packet, findings), read_xmp)
+    except LimitError as limit:
+        return Inventory((Item(UNKNOWN, f"past a limit: {limit}", digest(packet)),))
+    return _normalised(findings)
+
+
+def _normalised(findings: Findings) -> Inventory:
     found = dict.fromkeys(item for raw in findings.items for item in normalise(raw))
     lossy = [*findings.implied, *(form for raw in findings.items for form in lossy_forms(raw))]
     return Inventory(tuple(worth_keeping(found)), (*found, *(item for raw in lossy for item in normalise(raw))))

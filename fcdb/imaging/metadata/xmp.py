@@ -21,6 +21,8 @@ _GOOGLE = "{http://ns.google.com/photos/1.0/camera/}"
 _IPTC = "{http://iptc.org/std/Iptc4xmpExt/2008-02-29/}"
 _CAPTIONS = (_DC + "description", _DC + "title", _PHOTOSHOP + "Headline", _EXIF + "UserComment")
 _FACE_NAMES = (b"mwg-rs:Name", b"MPReg:PersonDisplayName")
+_REGIONS = "{http://www.metadataworkinggroup.com/schemas/regions/}"
+_WINDOWS_NAME = "{http://ns.microsoft.com/photo/1.2/t/Region#}PersonDisplayName"
 _MAX_NODES = 400_000
 """Tags and attributes. The brush strokes of a heavy Lightroom edit come to some tens of thousands."""
 
@@ -37,15 +39,25 @@ def parse_xmp(packet: bytes) -> ElementTree.Element:
         return ElementTree.fromstring(decoded(packet.replace(b"\0", b"")))
 
 
-def _properties(packet: bytes) -> dict[str, list[str]]:
+def _properties(root: ElementTree.Element) -> dict[str, list[str]]:
     """The picture's own, and not those of the documents that it was made from."""
     found: dict[str, list[str]] = {}
-    for description in next(parse_xmp(packet).iter(_RDF + "RDF"), ()):
+    for description in next(root.iter(_RDF + "RDF"), ()):
         found.update((name, [value.strip()]) for name, value in description.attrib.items())
         for element in description:
             items = list(element.iter(_RDF + "li")) or [element]
             found[element.tag] = [text for item in items if (text := (item.text or "").strip())]
     return found
+
+
+def _named_faces(root: ElementTree.Element) -> list[str]:
+    """The names on the regions that are faces, and not pets or focus points."""
+    names = []
+    for element in root.iter():
+        fields = element.attrib | {child.tag: child.text or "" for child in element}
+        if fields.get(_REGIONS + "Type", "Face") == "Face":
+            names += [fields.get(_REGIONS + "Name", "").strip(), fields.get(_WINDOWS_NAME, "").strip()]
+    return names
 
 
 def _numbers(text: str) -> list[float]:
@@ -58,13 +70,16 @@ def _numbers(text: str) -> list[float]:
 
 
 def xmp_facts(header: Header) -> Found:
-    properties = _properties(header.xmp)
+    root = parse_xmp(header.xmp)
+    properties = _properties(root)
 
     def first(*names: str) -> str:
         return next((text for name in names for text in properties.get(name, ()) if text), "")
 
+    people = set(properties.get(_IPTC + "PersonInImage", ()))
     if any(name in header.xmp for name in _FACE_NAMES):
         header.extras.add(FACES)
+        people.update(_named_faces(root))
     keywords = properties.get(_DC + "subject", []) + properties.get(_IPTC + "PersonInImage", [])
     keywords += [path.rpartition("|")[2] for path in properties.get(_LIGHTROOM + "hierarchicalSubject", ())]
     keywords += [path.rpartition("/")[2] for path in properties.get(_DIGIKAM + "TagsList", ())]
@@ -81,5 +96,6 @@ def xmp_facts(header: Header) -> Found:
         "rating": values.stars(_numbers(first(_XMP + "Rating"))),
         "caption": next(filter(is_caption, map(first, _CAPTIONS)), None),
         "keywords": keywords,
+        "people": tuple(sorted(people - {""})),
         **values.place(_numbers(north.rstrip("NS")), north[-1:], _numbers(east.rstrip("EW")), east[-1:]),
     }
