@@ -83,27 +83,37 @@ class DuplicateMethods(IndexBase):
         decisions: PathLike | None = None,
         yes: bool = False,
         confirm: Callable[[CleanReport], bool] | None = None,
+        whole: bool = False,
     ) -> CleanReport:
         """Move spare and dropped files into a holding folder; or, with a gallery's `decisions`, the ticked ones.
 
         It only reports what it would do, unless `yes` is set or `confirm` agrees to that report.
+        With `whole`, it moves every file of each folder that `folders` says can go, and nothing of the others.
         """
         from fcdb.cleanup import move, selecting, totals
+        from fcdb.cleanup.clean_report import Unexamined
         from fcdb.cleanup.totals import unexamined
+        from fcdb.folders.whole import select_whole
 
         request = _request(folder, against, strictness, False, prefer)
+        if whole and (not request.folders or request.prefer or strictness != "normal" or decisions is not None):
+            raise OptionError("--whole needs a folder, and takes none of --decisions, --prefer, --strict and --loose")
         with ExitStack() as stack:
             if yes:
                 stack.enter_context(self._clean_lock())
-            chosen = selecting.select(self._handle, request, edits, None if decisions is None else absolute(decisions))
-            roots = self._journal().roots
+            roots, gallery = self._journal().roots, None if decisions is None else absolute(decisions)
+            chosen = (
+                select_whole(self._handle, request, edits)
+                if whole
+                else selecting.select(self._handle, request, edits, gallery)
+            )
             plan, skipped = chosen.plan, chosen.skipped
-            not_seen = unexamined(self._handle, chosen.request)
+            not_seen = Unexamined() if whole else unexamined(self._handle, chosen.request)
 
             def completed(report: CleanReport) -> CleanReport:
                 report.skipped[:0] = skipped
                 report.by_folder, report.staying = totals.totals_by_folder(report.files, roots), chosen.staying
-                report.warnings += totals.library_advice(report.by_folder, roots)
+                report.warnings += [] if whole else totals.library_advice(report.by_folder, roots)
                 report.unexamined = not_seen
                 return report
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from fcdb.api.index_base import Folders, IndexBase, real_folders
+from fcdb.errors import OptionError
 
 if TYPE_CHECKING:
     from fcdb.folders.results import FolderVerdict
@@ -18,5 +19,9 @@ class FolderMethods(IndexBase):
         indexed folders that lie wholly or mostly in others, largest gain first.
         """
         from fcdb.folders.coverage import judge_folders
+        from fcdb.folders.redundant import redundant_folders
 
-        return judge_folders(self._handle, real_folders(folder), real_folders(against))
+        folders, others = real_folders(folder), real_folders(against)
+        if others and not folders:
+            raise OptionError("--against needs a folder to compare with it")
+        return judge_folders(self._handle, folders, others) if folders else redundant_folders(self._handle)

@@ -2,12 +2,14 @@
 
 import os
 import stat
+from collections.abc import Container
 
 from fcdb.cleanup.plan import Removal
 from fcdb.common.cloud import NOT_DOWNLOADED, is_in_cloud
 from fcdb.common.digests import file_digest, have_same_bytes
 from fcdb.common.spelling import folded
 from fcdb.duplicates.groups import Duplicate
+from fcdb.duplicates.outside.litter import described_by, is_litter
 from fcdb.duplicates.outside.survey import Survey
 from fcdb.duplicates.verdict import EVEN_IF_DROPPED, Contents, objection, verdict
 from fcdb.errors import ImageError
@@ -36,6 +38,12 @@ def _change_since_judged(file: Duplicate) -> str | None:
     return None if digest == file.digest else "has changed since it was judged"
 
 
+def _unchecked_companion(removal: Removal, checked: Container[str]) -> str | None:
+    """One that would go along, though the verdict on the file does not cover it. A `._` file is read as attributes."""
+    riding = (path for path in removal.companions if path not in removal.litter and not described_by(path))
+    return next((path for path in riding if path not in checked and os.path.lexists(path)), None)
+
+
 class MoveChecker:
     """`survey` must be new, so that it sees what changed while a person was asked."""
 
@@ -44,8 +52,9 @@ class MoveChecker:
         self._decoded: set[int] = set()
         self._other_folders: set[tuple[str, str]] = set()
 
-    def _is_a_picture(self, file: Duplicate) -> bool:
-        if file.digest not in self._decoded:
+    def _decodes(self, file: Duplicate) -> bool:
+        """A file that is no picture is judged by its bytes alone."""
+        if file.image.has_picture and file.digest not in self._decoded:
             try:
                 with open_decoded(file.image.path, _CHECK_SIZE, max(MAX_PIXELS, file.image.width * file.image.height)):
                     self._decoded.add(file.digest)
@@ -60,13 +69,17 @@ class MoveChecker:
             return f"it {why}"
         if why := _change_since_judged(keeper):
             return f"its keeper {keeper.image.path} {why}"
-        if not self._is_a_picture(keeper):
+        if not self._decodes(keeper):
             return f"its keeper {keeper.image.path} cannot be read as a picture"
-        if not self._is_a_picture(file):
+        if not self._decodes(file):
             return "it cannot be read as a picture"
         if removal.reason == "identical" and not have_same_bytes(removal.path, keeper.image.path):
             return f"it is not identical to its keeper {keeper.image.path}"
+        if changed := [path for path in removal.litter if os.path.lexists(path) and not is_litter(path)]:
+            return f"{changed[0]} is no longer litter"
         now = self._survey.of(removal.path), self._survey.of(keeper.image.path)
+        if removal.whole_folder and (stray := _unchecked_companion(removal, now[0].companions)):
+            return f"{stray} is no longer its companion"
         if removal.reason == "dropped":
             return objection(EVEN_IF_DROPPED, *now)
         return verdict(*now, Contents(file.basis, None)).why or None

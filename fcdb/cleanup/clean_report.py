@@ -17,7 +17,7 @@ class CleanedFile:
     keep: str | None
     """The file that was kept in its place."""
     reason: str
-    """`identical`, `copy`, `edit`, `dropped` or `companion`."""
+    """`identical`, `copy`, `edit`, `dropped`, `companion` or `litter`."""
     size: int
 
 

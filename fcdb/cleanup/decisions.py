@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from fcdb.cleanup import decision_tables
 from fcdb.cleanup.decision_tables import Decision, IndexedFile
 from fcdb.shards.handle import IndexHandle
+from fcdb.store.file_rows import read_files
+from fcdb.store.images import without_picture
 
 Pair = frozenset[int]
 """Two digests. Whether two files are copies depends on nothing but their bytes."""
@@ -87,4 +89,8 @@ def load_choices(handle: IndexHandle) -> Choices:
     for store in stores if decisions else ():
         with store.read() as connection:
             candidates += decision_tables.files_with_digests(connection, {decision.digest for decision in decisions})
+    if decisions:
+        with stores[0].read() as connection:
+            videos = read_files(connection, "kind = 'video' AND digest IN (SELECT digest FROM decisions)")
+        candidates += [IndexedFile(without_picture(it.path, 0).image_id, it.path, it.digest or 0, 0) for it in videos]
     return resolve(decisions, candidates)

@@ -8,6 +8,7 @@ import errno
 import json
 import os
 import re
+import shutil
 import stat
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -16,7 +17,7 @@ from typing import Any, NamedTuple, get_args
 
 from fcdb.cleanup.clean_report import CleanedFile
 from fcdb.common import system
-from fcdb.common.files import make_folders, missing_folders, open_regular, walk
+from fcdb.common.files import missing_folders, open_regular, walk
 from fcdb.duplicates.verdict import Basis
 from fcdb.indexing.special_folders import HOLDING_FOLDER
 
@@ -51,6 +52,12 @@ def _append(path: str, text: str) -> None:
         file.write(text)
         file.flush()
         os.fsync(file.fileno())
+
+
+def _copy_folder_settings(source: str, target: str) -> None:
+    with suppress(OSError):  # a card has no permissions to set
+        shutil.copystat(source, target)
+        os.chmod(target, stat.S_IMODE(os.stat(target).st_mode) | stat.S_IRWXU)
 
 
 class Held(NamedTuple):
@@ -110,8 +117,30 @@ class HoldingFolder:
 
     def put_back(self, path: str) -> None:
         _require_real(folder := os.path.dirname(path))
-        make_folders(folder)
+        self._put_back_folder(folder)
         system.rename_new(self.place_of(path), path)
+
+    def take_empty_folder(self, folder: str) -> None:
+        """Remove it, and leave its mirror here with its permissions and tags. Raises OSError unless it is empty."""
+        _require_real(folder)
+        _require_real(place := self.place_of(folder))
+        if os.listdir(folder):
+            raise OSError(errno.ENOTEMPTY, os.strerror(errno.ENOTEMPTY), folder)
+        self._make_folders(os.path.join(folder, ""))
+        _copy_folder_settings(folder, place)
+        os.rmdir(folder)
+
+    def _put_back_folder(self, folder: str) -> None:
+        for missing in missing_folders(folder):
+            os.mkdir(missing)
+            _copy_folder_settings(self.place_of(missing), missing)
+
+    def put_back_folders(self) -> None:
+        """Those that were empty, so that no file brings them back."""
+        for place, _ in walk(self._files) if os.path.realpath(self._files) == self._files else ():
+            with suppress(OSError):
+                _require_real(folder := os.path.normpath(os.path.join(self.base, os.path.relpath(place, self._files))))
+                self._put_back_folder(folder)
 
     def holds(self, path: str) -> bool:
         return os.path.lexists(self.place_of(path))
@@ -154,6 +183,8 @@ class HoldingFolder:
         """Once nothing is held, remove fcdb's own two notes and the empty folders."""
         with suppress(OSError):
             _require_real(self._files)
+            if any(names for _, names in walk(self._files)):
+                return
             for folder, _ in reversed(list(walk(self._files))):
                 with suppress(OSError):
                     os.rmdir(folder)

@@ -1,7 +1,7 @@
 """The index's record of cleans: it saves ids and labels before files move, and restores them on `undo`."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from fcdb.cleanup import decision_tables
 from fcdb.cleanup.decision_tables import CleanedRow
@@ -9,6 +9,7 @@ from fcdb.cleanup.holding_folder import NAME, HoldingFolder, holding_folders_in
 from fcdb.common.paths import is_within
 from fcdb.duplicates.outside.survey import Survey
 from fcdb.imaging.memory_limits import MAX_PIXELS
+from fcdb.indexing.file_table import row_on_disk, write_files
 from fcdb.indexing.indexer import apply_listing
 from fcdb.indexing.options import IndexOptions
 from fcdb.indexing.roots import Scope
@@ -16,6 +17,7 @@ from fcdb.indexing.scan import Listing
 from fcdb.shards.handle import IndexHandle
 from fcdb.shards.manifest import shard_of
 from fcdb.store import saved_images, tracking
+from fcdb.store.file_rows import read_files
 from fcdb.store.images import among
 from fcdb.store.index_file import Store
 from fcdb.store.tracking import ExistingImage, Root
@@ -44,8 +46,8 @@ class CleanJournal:
                 rows, self.roots = decision_tables.read_cleaned(connection), tracking.read_roots(connection)
             self.rows = [row for row in rows if NAME.fullmatch(row.clean) and _is_plain(row.path)]
 
-    def survey(self) -> Survey:
-        return Survey(self._handle.path, self.roots)
+    def survey(self, is_leaving: Callable[[str], bool] | None = None) -> Survey:
+        return Survey(self._handle.path, self.roots, is_leaving)
 
     def holding_folders(self) -> list[HoldingFolder]:
         """Oldest first. An indexed folder that has moved has taken its holding folder along."""
@@ -82,6 +84,9 @@ class CleanJournal:
             with store.read() as connection:
                 for file in decision_tables.files_with_digests(connection, digests):
                     found.setdefault(file.digest, []).append(file.path)
+                for row in read_files(connection, "digest IS NOT NULL"):
+                    if row.digest in digests:
+                        found.setdefault(row.digest or 0, []).append(row.path)
         return found
 
     def replace(self, old: Sequence[CleanedRow], new: Sequence[CleanedRow] = ()) -> None:
@@ -112,6 +117,8 @@ class CleanJournal:
             saved_images.save(store, max(row.clean for row in moved), paths)
             with store.transaction() as connection:
                 tracking.delete_files(connection, paths)
+        if self._stores:
+            write_files(self._stores[0], [row.path for row in moved if not os.path.lexists(row.path)])
         return moved
 
     def finish(self) -> None:
@@ -120,6 +127,11 @@ class CleanJournal:
         self.replace(open_rows, [row._replace(finished=True) for row in moved])
         for holding in {holding_folder_of(row) for row in open_rows}:
             holding.remove_if_empty()
+
+    def list_again(self, paths: Iterable[str]) -> None:
+        """Put the files that are back in indexed folders into the table `files`."""
+        if rows := [row for path in paths if self._root_of(path) and (row := row_on_disk(path))]:
+            write_files(self._stores[0], (), rows)
 
     def _root_of(self, path: str) -> int | None:
         around = [root for root in self.roots if is_within(path, root.path)]

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shlex
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
@@ -9,10 +10,12 @@ from datetime import datetime, timedelta
 
 from fcdb.cleanup.checks import MoveChecker
 from fcdb.cleanup.clean_report import CleanedFile, CleanReport, CleanStoppedError, Skipped
+from fcdb.cleanup.emptied import remove_emptied_folders
 from fcdb.cleanup.holding_folder import NAME_FORMAT, Held, HoldingFolder, base_for
 from fcdb.cleanup.journal import CleanJournal
 from fcdb.cleanup.plan import Removal, companions_to_take
 from fcdb.common import system
+from fcdb.common.paths import is_within
 from fcdb.common.work import Progress
 from fcdb.duplicates.verdict import has_twin
 from fcdb.errors import FcdbError
@@ -44,7 +47,10 @@ def _files_of(removal: Removal, companions: Iterable[str]) -> list[CleanedFile]:
     sizes = {path: os.path.getsize(path) for path in companions if os.path.isfile(path)}
     return [
         CleanedFile(removal.path, keep, removal.reason, removal.file.image.file_size),
-        *(CleanedFile(path, keep, "companion", size) for path, size in sizes.items()),
+        *(
+            CleanedFile(path, *((None, "litter") if path in removal.litter else (keep, "companion")), size)
+            for path, size in sizes.items()
+        ),
     ]
 
 
@@ -55,10 +61,12 @@ def _check_and_move(
     move: Callable[[Removal, list[str]], None],
     stage: Callable[[int], None],
 ) -> None:
-    gone, unique = set[str](), list[str]()
+    gone, unique, stopped = set[str](), list[str](), set[str | None]()
     for done, removal in enumerate(plan):
         stage(done)
         if removal.path in gone:  # as another's companion
+            continue
+        if removal.whole_folder and removal.whole_folder in stopped:
             continue
         try:
             if not (why := checker.objection(removal)):
@@ -72,7 +80,9 @@ def _check_and_move(
                 raise
             why = error_reason(error)
         if why:
-            report.skipped.append(Skipped(removal.path, why))
+            rest = f"; so the rest of {removal.whole_folder} stays too" if removal.whole_folder else ""
+            report.skipped.append(Skipped(removal.path, why + rest))
+            stopped.add(removal.whole_folder)
         else:
             report.files += files
             gone.update(file.path for file in files)
@@ -81,6 +91,12 @@ def _check_and_move(
         report.warnings.append(
             f"dropped files take along companions that their keepers lack: {len(unique):,}, such as {unique[0]}"
         )
+
+
+def _checker(plan: Sequence[Removal], journal: CleanJournal) -> MoveChecker:
+    """In a folder that goes whole, a file that has its own check does not hold another back."""
+    leaving = {removal.path for removal in plan if removal.whole_folder}
+    return MoveChecker(journal.survey(leaving.__contains__ if leaving else None))
 
 
 def dry_run(plan: Sequence[Removal], journal: CleanJournal, progress: Progress) -> CleanReport:
@@ -92,7 +108,7 @@ def dry_run(plan: Sequence[Removal], journal: CleanJournal, progress: Progress) 
 
     report = CleanReport()
     _check_and_move(
-        plan, MoveChecker(journal.survey()), report, could_move, lambda done: progress("Checking", done, len(plan))
+        plan, _checker(plan, journal), report, could_move, lambda done: progress("Checking", done, len(plan))
     )
     report.bytes = bytes_of(file.path for file in report.files)
     return report
@@ -159,15 +175,22 @@ def _stopped(report: CleanReport, cause: str) -> CleanStoppedError:
     )
 
 
+def _base_of(removal: Removal, roots: Sequence[str]) -> str:
+    """A folder that goes whole is held above itself, where its drive allows, so that nothing of it is left."""
+    if folder := removal.whole_folder:
+        roots = [root for root in roots if root != folder and is_within(folder, root)] or [os.path.dirname(folder)]
+    return base_for(removal.path, roots)
+
+
 def carry_out(plan: Sequence[Removal], journal: CleanJournal, progress: Progress) -> CleanReport:
     """A clean that was cut short is continued under its own name, so that one `undo` brings all of it back."""
     report, roots, places = CleanReport(done=True), [root.path for root in journal.roots], dict[str, HoldingFolder]()
     taken = {holding.name for holding in journal.holding_folders()} | {row.clean for row in journal.rows}
     name = journal.unfinished() or _new_name(taken)
     for removal in plan:
-        places |= dict.fromkeys((removal.path, *removal.companions), HoldingFolder(name, base_for(removal.path, roots)))
+        places |= dict.fromkeys((removal.path, *removal.companions), HoldingFolder(name, _base_of(removal, roots)))
     journal.record_plan(places)
-    refusals, checker = _write_lists(plan, places), MoveChecker(journal.survey())
+    refusals, checker = _write_lists(plan, places), _checker(plan, journal)
 
     def move(removal: Removal, companions: list[str]) -> None:
         if (holding := places[removal.path]) in refusals:
@@ -183,6 +206,11 @@ def carry_out(plan: Sequence[Removal], journal: CleanJournal, progress: Progress
         with suppress(FcdbError, OSError):  # the index may be on the full disk too; the next clean or undo mends it
             journal.unindex_moved()
         raise _stopped(report, error_reason(error)) from None
+    remove_emptied_folders(plan, {file.path: places[file.path] for file in report.files}, roots)
+    for root in sorted({removal.whole_folder for removal in plan}.intersection(roots), key=str):
+        if root and not os.path.exists(root):
+            command = shlex.join(["fcdb", "remove", root])
+            report.warnings.append(f"`index` will look for {root} until you undo this, or run `{command}`")
     _total_up(report, places)
     try:
         journal.finish()

@@ -20,6 +20,10 @@ class Removal:
     reason: str
     companions: dict[str, frozenset[str]] = field(default_factory=dict)
     """Each with the pictures that it belongs to. It goes along with the last of them."""
+    whole_folder: str | None = None
+    """The folder that it goes as a part of, if all of that goes."""
+    litter: tuple[str, ...] = ()
+    """Those of its `companions` that go only because they are litter."""
 
     @property
     def path(self) -> str:

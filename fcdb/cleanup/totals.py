@@ -25,7 +25,7 @@ def top_folder(path: str, roots: Sequence[str]) -> str:
 def totals_by_folder(files: Iterable[CleanedFile], roots: Sequence[Root]) -> list[FolderTotal]:
     paths = [root.path for root in roots]
     sizes: dict[tuple[str, str], list[int]] = {}
-    for file in files:
+    for file in (file for file in files if file.reason != "litter"):
         sizes.setdefault((top_folder(file.path, paths), top_folder(file.keep or file.path, paths)), []).append(
             file.size
         )

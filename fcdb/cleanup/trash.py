@@ -19,14 +19,19 @@ from fcdb.duplicates.verdict import Contents, verdict
 from fcdb.errors import FcdbError
 
 
-def _why_needed(held_files: Survey, held: Held, place: str, keeper: str, keeper_place: str) -> str:
-    """The verdict once more. `place` and `keeper_place` are where the two files lie now."""
+def _why_needed(
+    held_files: Survey, held: Held, place: str, keeper: str, keeper_place: str, checked: Container[str]
+) -> str:
+    """The verdict once more. `place` and `keeper_place` are where the two files lie now.
+
+    The files at the places in `checked` have keepers of their own, as in a folder that went whole.
+    """
     if held.file.reason == "dropped":
         return ""
     file = Situation(
         place,
         in_library=held_files.is_in_library(held.file.path),
-        companions=held_files.companions.beside(place),
+        companions=tuple(path for path in held_files.companions_of(place)[1] if path not in checked),
         attributes=held_files.of(place).attributes,
     )
     kept = replace(held_files.of(keeper_place), in_library=held_files.is_in_library(keeper))
@@ -49,6 +54,7 @@ def no_longer_spare(
         return file_digest(path) if os.path.isfile(path) else None
 
     everything = [(holding, held) for holding in holdings for held in holding.pictures()]
+    checked = {holding.place_of(held.file.path) for holding, held in everything}
     moved = journal.paths_with({held.keep_digest for _, held in everything if held.keep_digest})
     others, around = {*holdings, *journal.holding_folders()}, journal.survey()
     found: dict[HoldingFolder, list[Skipped]] = {}
@@ -59,7 +65,7 @@ def no_longer_spare(
         # Only a later one, or two cleans that each kept the other's file could both be trashed.
         keepers += [(keep, it.place_of(keep)) for it in others if it.name > holding.name and it.is_above(keep)]
         for keeper in (keeper for keeper in keepers if digest and digest_at(keeper[1]) == digest):
-            reasons.append(_why_needed(around, held, holding.place_of(held.file.path), *keeper))
+            reasons.append(_why_needed(around, held, holding.place_of(held.file.path), *keeper, checked))
             if not reasons[-1]:
                 break
         else:

@@ -78,6 +78,7 @@ def _put_back(holding: HoldingFolder, report: CleanReport, progress: Progress) -
             report.skipped.append(Skipped(file.path, f"{why}; it is still at {holding.place_of(file.path)}"))
         else:
             restored.append(file)
+    holding.put_back_folders()
     holding.sync(file.path for file in restored)
     report.files += restored
     if files:
@@ -104,6 +105,7 @@ def _undo_one(journal: CleanJournal, name: str, holdings: Sequence[HoldingFolder
     ]
     try:
         journal.reindex(back)
+        journal.list_again(released.values())
         journal.replace(list(released))
     except FcdbError as error:
         report.warnings.append(f"the files are back, but not in the index; `fcdb undo {name}` finishes that: {error}")

@@ -3,7 +3,7 @@
 from functools import partial
 from typing import get_args
 
-from fcdb.duplicates.choose import Chooser
+from fcdb.duplicates.choose import Chooser, Family
 from fcdb.duplicates.compare_pairs import compare_pairs
 from fcdb.duplicates.confirm import confirm
 from fcdb.duplicates.dupes_run import DupesRun
@@ -12,6 +12,7 @@ from fcdb.duplicates.judge import Rereader, judge, stacks_of_shots
 from fcdb.duplicates.members import files_to_group
 from fcdb.duplicates.propose import propose
 from fcdb.duplicates.request import DupesRequest
+from fcdb.duplicates.videos import identical_videos, without_live_photos
 from fcdb.errors import OptionError
 from fcdb.shards.handle import IndexHandle
 
@@ -25,6 +26,9 @@ def _run_steps(run: DupesRun, request: DupesRequest, rereader: Rereader) -> list
         chooser = Chooser(run.cache, files, request.strictness)
         families = chooser.choose(compare=partial(compare_pairs, run, files))
         groups = judge(families, files)
+        if videos := without_live_photos(identical_videos(run, request, left_out), groups):
+            files = {**videos, **files}
+            groups = sorted(groups + judge(map(Family, videos), videos), key=lambda group: -group.spare_bytes)
         if not (request.reread and (changed := rereader.changed(groups, files, run.progress))):
             break
         left_out |= changed
@@ -41,8 +45,7 @@ def find_groups(handle: IndexHandle, request: DupesRequest) -> list[DuplicateGro
         rereader = Rereader(run.cache.groups)
         groups = _run_steps(run, request, rereader)
         if request.is_whole_index:
-            run.cache.set_groups(list(rereader.rows(groups)))
+            run.cache.set_groups(list(rereader.rows([group for group in groups if group.keep.has_picture])))
     if not request.against:
         return groups
-    against = set(run.images.ids[run.images.is_under_against].tolist())
-    return [group for group in groups if {copy.image.image_id in against for copy in group.images} == {True, False}]
+    return [group for group in groups if len({request.is_under_against(it.image.path) for it in group.images}) == 2]

@@ -12,6 +12,7 @@ from fcdb.db.sqltext import Ids
 from fcdb.duplicates.request import DupesRequest
 from fcdb.errors import ImageError, OptionError
 from fcdb.search.shardset import ShardSet
+from fcdb.store.file_rows import read_files
 from fcdb.store.images import IndexedImage
 from fcdb.store.tracking import ids_by_path
 
@@ -61,7 +62,7 @@ class ImageSet:
         paths: dict[str, list[int]] = {}
         for store in self.shards.stores:
             with store.read() as connection:
-                paths |= ids_by_path(connection)
+                paths |= {row.path: [] for row in read_files(connection, "kind = 'video'")} | ids_by_path(connection)
         for folder in (*request.folders, *request.against):
             if not any(is_within(path, folder) for path in paths):
                 raise ImageError(f"the index has nothing at {folder}; add it with `fcdb index` first")
@@ -70,7 +71,9 @@ class ImageSet:
             return np.isin(self.ids, [image_id for path, ids in paths.items() if holds(path) for image_id in ids])
 
         first, second = side(request.is_on_first_side), side(request.is_under_against)
-        if not first.any() or (request.against and not second.any()):
+        if not any(map(request.is_on_first_side, paths)) or (
+            request.against and not any(map(request.is_under_against, paths))
+        ):
             raise OptionError("both sides are the same images; give two different folders")
         return first, second
 

@@ -85,7 +85,7 @@ def lead(measures: dict[str, Measure], file: File, other: File) -> tuple[int, st
     return 0, ""
 
 
-def _best_first(identical: list[File]) -> list[File]:
+def best_first(identical: list[File]) -> list[File]:
     identical.sort(key=lambda file: (len(file.image.path), file.image.path))
     best = identical[0]
     for file in identical[1:]:
@@ -93,7 +93,7 @@ def _best_first(identical: list[File]) -> list[File]:
     return [best, *(file for file in identical if file is not best)]
 
 
-def _without_aliases(identical: Sequence[File]) -> list[File]:
+def without_aliases(identical: Sequence[File]) -> list[File]:
     """A symbolic link, a second mount or another spelling of a path is no copy."""
     if len(identical) == 1:
         return list(identical)
@@ -145,4 +145,4 @@ def files_to_group(run: DupesRun, prefer: Sequence[str] = (), changed: Collectio
             is_dated=bool(indexed.dated[row]),
         )
         found.setdefault(digest, []).append(file)
-    return {digest: _best_first(_without_aliases(identical)) for digest, identical in found.items()}
+    return {digest: best_first(without_aliases(identical)) for digest, identical in found.items()}

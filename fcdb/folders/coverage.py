@@ -4,7 +4,6 @@ import os
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 
@@ -14,9 +13,8 @@ from fcdb.common.paths import is_within, upwards
 from fcdb.common.work import chunks, cores, parallel_map
 from fcdb.duplicates.copy_tables import Comparison
 from fcdb.duplicates.outside.aliases import is_one_file
-from fcdb.duplicates.outside.attributes import attributes_of
 from fcdb.duplicates.outside.companions import SIDECAR_EXTENSIONS
-from fcdb.duplicates.outside.listings import Listings
+from fcdb.duplicates.outside.litter import described_by, is_litter
 from fcdb.duplicates.outside.survey import Situation, Survey
 from fcdb.duplicates.verdict import SAME_BYTES, Contents, contents_of, lone_companions, verdict
 from fcdb.folders.identical import IdenticalFiles, name_of
@@ -24,35 +22,16 @@ from fcdb.folders.results import FileVerdict, FolderVerdict
 from fcdb.folders.sides import Sides, sides_of
 from fcdb.folders.walk import unreadable
 from fcdb.indexing.file_kinds import is_video, kind_of
-from fcdb.indexing.scan import starts_like_an_image
 from fcdb.shards.handle import IndexHandle
 from fcdb.store.tracking import innermost_root
 
 NO_COPY = "it has no copy on the other side"
 _FILES_A_JOB = 16  # spreads the cost of handing work to a thread
-_ARCHIVED_ATTRIBUTES = f"{os.sep}__MACOSX{os.sep}"
-
-
-def is_litter(path: str) -> bool:
-    """A picture is never litter, whatever it is called."""
-    return kind_of(path) == "litter" and not starts_like_an_image(path)
 
 
 def name_matters(path: str, size: int) -> bool:
     """An empty file is only its name, and a sidecar says by its name which picture it is about."""
     return not size or (os.path.splitext(path)[1].lower() in SIDECAR_EXTENSIONS and not is_video(path))
-
-
-def _described_by(path: str) -> str | None:
-    """For a `._` file, the file or folder whose attributes it holds."""
-    folder, name = os.path.split(path.replace(_ARCHIVED_ATTRIBUTES, os.sep))
-    return os.path.join(folder, name[2:]) if name.startswith("._") and name[2:].strip(".") else None
-
-
-def _has_no_attributes(path: str) -> bool:
-    with suppress(OSError, ValueError):
-        return not attributes_of(path, Listings())
-    return False
 
 
 def _closest(verdicts: Iterable[FileVerdict]) -> FileVerdict | None:
@@ -176,13 +155,12 @@ class _Judge:
                 verdicts[path] = replace(covered, other=twin, relation="identical", basis="bytes") if twin else covered
 
     def _attribute_files(self) -> Iterator[FileVerdict]:
-        """The verdict on a file covers its `._` file too. That of a folder is litter if it says nothing."""
+        """The verdict on a file covers its `._` file too."""
         for path, (size, _) in self._files.items():
-            if (owner := _described_by(path)) and self._sides.division.is_leaving(path):
-                if owner in self._files and not _described_by(owner) and not is_litter(owner):
-                    yield FileVerdict(path, size, "litter", goes_with=(owner,))
-                elif _has_no_attributes(owner):
-                    yield FileVerdict(path, size, "litter")
+            owner = described_by(path) or ""
+            is_judged = owner in self._files and not described_by(owner) and not is_litter(owner)
+            if is_judged and self._sides.division.is_leaving(path):
+                yield FileVerdict(path, size, "litter", goes_with=(owner,))
 
     def verdicts(self) -> dict[str, FileVerdict]:
         verdicts = {file.path: file for file in self._attribute_files()}

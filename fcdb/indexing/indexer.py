@@ -15,6 +15,7 @@ from fcdb.features.extractors import extractor_for
 from fcdb.features.recipe import Recipe
 from fcdb.indexing import roots
 from fcdb.indexing.batching import batch_transaction, extract_batches
+from fcdb.indexing.file_table import record_scan
 from fcdb.indexing.index_report import Failure, IndexReport
 from fcdb.indexing.options import IndexOptions
 from fcdb.indexing.ranges import choose_radiometry
@@ -192,6 +193,7 @@ def scan_for_run(
     listing.warnings[:0] = notes + roots.follow_moved_libraries(stores, listing)
     roots.register_mounts(first, listing.mounts, options)
     choose_radiometry(stores, listing, options, progress)
+    record_scan(first, listing, scope)
     return scope, listing, known
 
 

@@ -6,6 +6,7 @@ import re
 import stat
 from collections import Counter
 from collections.abc import Callable, Container, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from fcdb.common import system
@@ -35,6 +36,8 @@ _WEAK_SIGNATURE = b"\xff\x0a"
 class Listing:
     files: dict[str, FileState] = field(default_factory=dict)
     """By real path, so a file reached in two ways is here once."""
+    others: dict[str, tuple[int, int]] = field(default_factory=dict)
+    """The size and modification time of each file that is not indexed as an image."""
     roots: list[Root] = field(default_factory=list)
     """The roots that were read, and hold images."""
     unavailable: list[str] = field(default_factory=list)
@@ -60,6 +63,9 @@ class Listing:
             return
         mtime_ns, inode = storable_time(status.st_mtime_ns), system.inode_of(path, status)
         self.files.setdefault(path, FileState(status.st_size, mtime_ns, inode, root_id, folder))
+
+    def add_other(self, path: str, status: os.stat_result) -> None:
+        self.others[path] = status.st_size, storable_time(status.st_mtime_ns)
 
     def cannot_reach(self, path: str, error: OSError) -> None:
         self.unreadable.append(path)
@@ -135,6 +141,7 @@ class _Walk:
             self.listing.skipped[extension] += 1
             self.listing.unavailable.append(path)  # another install may have indexed it
             self.listing.without_decoder.append(path)
+            self.listing.add_other(path, status)
             self.needs_extra["raw"] += 1
             self.left_out += 1
         elif (
@@ -148,6 +155,7 @@ class _Walk:
             self.left_out += is_placeholder(status)
         else:
             self.listing.skipped[extension or "no extension"] += 1
+            self.listing.add_other(path, status)
 
     def walk(self, root: Root, start: str) -> None:
         listing, excluded = self.listing, _excluder(root)
@@ -200,6 +208,9 @@ class _Walk:
                     continue
                 if not root.hidden and is_hidden(entry.name):
                     listing.skipped["hidden"] += 1
+                    with suppress(OSError):
+                        if entry.is_file(follow_symlinks=False):
+                            listing.add_other(entry.path, entry.stat())
                 elif excluded(entry.name, prefix + entry.name):
                     listing.skipped["excluded"] += 1
                     self.left_out += 1

@@ -9,6 +9,7 @@ from fcdb.common.spelling import canonical_path, listed_spelling
 from fcdb.db.sqltext import Connection
 from fcdb.errors import OptionError
 from fcdb.store import tracking
+from fcdb.store.file_rows import read_files, replace_files
 from fcdb.store.images import images_by_id, no_such_image
 from fcdb.store.tracking import FileState, Move, Root
 
@@ -20,6 +21,7 @@ def remove(connection: Connection, paths: Sequence[str], ids: Sequence[int]) -> 
         raise no_such_image(unknown[0], "; nothing was removed")
     known, roots = tracking.known_files(connection), tracking.read_roots(connection)
     to_remove = {image.path for image in images.values()}
+    files = [row.path for row in read_files(connection)]
     for given in paths:
         # An earlier release stored a path as it was typed, so try that spelling first.
         is_stored = given in known or any(
@@ -29,13 +31,14 @@ def remove(connection: Connection, paths: Sequence[str], ids: Sequence[int]) -> 
         if target in known:
             to_remove.add(target)
             continue
-        matched = [path for path in known if is_within(path, target)]
+        matched = [path for path in (*known, *files) if is_within(path, target)]
         others = [root for root in roots if not is_within(root.path, target)]
         if not matched and others == roots:
             raise OptionError(f"the index has nothing at {target}; nothing was removed")
         to_remove.update(matched)
         roots = others
     tracking.delete_files(connection, list(to_remove))
+    replace_files(connection, to_remove)
     tracking.write_roots(connection, roots)
     return sum(known[path].digest is not None for path in to_remove if path in known)
 
@@ -76,5 +79,7 @@ def relocate(connection: Connection, old: str, new: str) -> int:
             moves.append(Move(path, moved(path), state))
     tracking.delete_failures(connection, list(affected))  # the next refresh tries them at their new place
     tracking.move_files(connection, moves)
+    rows = [row for row in read_files(connection) if is_within(row.path, old)]
+    replace_files(connection, [row.path for row in rows], [row._replace(path=moved(row.path)) for row in rows])
     tracking.write_roots(connection, list(renamed.values()))
     return len(moves)

@@ -3,6 +3,7 @@
 import os
 import re
 import warnings
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, fields
@@ -41,6 +42,16 @@ class IndexedImage:
     @property
     def is_tile(self) -> bool:
         return (self.width, self.height) != (self.scene_width, self.scene_height)
+
+    @property
+    def has_picture(self) -> bool:
+        """False for a video in a group of copies, which is no row of `images` and whose size in pixels is unknown."""
+        return self.image_id >= 0
+
+
+def without_picture(path: str, file_size: int) -> IndexedImage:
+    """Stands for a file that is no picture. It has one pixel, and a negative id that depends only on its path."""
+    return IndexedImage(-1 - zlib.crc32(os.fsencode(path)) % (2**31 - 1), path, None, 0, 0, 1, 1, 1, 1, 0, file_size)
 
 
 def path_columns(paths: Sequence[str]) -> dict[str, list[Any]]:

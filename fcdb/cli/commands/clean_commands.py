@@ -35,7 +35,7 @@ def _amount(report: CleanReport) -> str:
 
 
 def _reasons(report: CleanReport) -> str:
-    plurals = {"copy": "copies", "identical": "identical", "dropped": "dropped"}
+    plurals = {"copy": "copies", "identical": "identical", "dropped": "dropped", "litter": "litter"}
     counts = Counter(file.reason for file in report.files).most_common()
     return ", ".join(counted(count, reason, plurals.get(reason, "")) for reason, count in counts)
 
@@ -170,6 +170,7 @@ def review(session: Session, shots: bool, **options: Any) -> Output:
     HelpGroup.DUPLICATES,
     "fcdb clean",
     "fcdb clean ~/Downloads --against ~/Pictures --yes",
+    "fcdb clean Backup2013 --whole",
     "fcdb clean --decisions fcdb-decisions.json",
 )
 @scope_options
@@ -177,8 +178,11 @@ def review(session: Session, shots: bool, **options: Any) -> Output:
 @click.option(
     "--decisions", metavar="FILE", help="Move only the files ticked in the `dupes` gallery, which saved FILE."
 )
+@click.option("--whole", is_flag=True, help="Move all of DIR, documents too, if `folders` says that it can go.")
 @yes_option
-def clean(session: Session, edits: bool, decisions: str | None, yes: bool, format: str, **options: Any) -> Output:
+def clean(
+    session: Session, edits: bool, whole: bool, decisions: str | None, yes: bool, format: str, **options: Any
+) -> Output:
     """Move spare copies to a holding folder. Nothing is deleted.
 
     Files that you chose in `review` go too. It first shows what would go, and acts only when you confirm or give --yes.
@@ -202,12 +206,16 @@ def clean(session: Session, edits: bool, decisions: str | None, yes: bool, forma
 
     question = _Question(session, format, preview, "Move them into the holding folder?")
     try:
-        report = session.index().clean(**vars(scope), edits=edits, decisions=decisions, yes=yes, confirm=question)
+        report = session.index().clean(
+            **vars(scope), edits=edits, decisions=decisions, yes=yes, confirm=question, whole=whole
+        )
     except CleanStoppedError as error:
         return _stopped(session, error)
     if not report.files:
         said = "Nothing was moved." if report.skipped else none_found("Nothing to clean", report.unexamined)
-        return with_caveats(report, "left", said, *_staying(session, report, scope))
+        return dataclasses.replace(
+            with_caveats(report, "left", said, *_staying(session, report, scope)), status=int(whole)
+        )
     if not report.done:
         if question.was_asked:
             return Output(text=["Nothing was moved."])

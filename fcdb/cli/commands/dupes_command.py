@@ -96,7 +96,7 @@ def caveats(session: Session, scope: DupesOptions, unexamined: Unexamined, *, fo
     gaps = replace(unexamined, failed=()) if found_any else unexamined
     notes = [f"warning: {retyped(session, warning)}" for warning in gaps.warnings()]
     if unexamined.copied_outside:
-        wider = replace(scope, against=tuple(map(_as_typed, unexamined.outside_folders[:_MOST_FOLDERS_SUGGESTED])))
+        wider = replace(scope, against=tuple(map(as_typed, unexamined.outside_folders[:_MOST_FOLDERS_SUGGESTED])))
         notes.append(
             f"{counted(unexamined.copied_outside, 'file here has', 'files here have')} an identical copy elsewhere "
             f"in the index; {typed(session, 'dupes' + wider.words())} shows them."
@@ -104,7 +104,7 @@ def caveats(session: Session, scope: DupesOptions, unexamined: Unexamined, *, fo
     return list(map(printable, notes))
 
 
-def _as_typed(folder: str) -> str:
+def as_typed(folder: str) -> str:
     """Short, but with no `~`, which would be quoted."""
     short = short_path(folder)
     return folder if short.startswith(("~", "-")) else short
@@ -112,6 +112,8 @@ def _as_typed(folder: str) -> str:
 
 def _copy_facts(group: DecidedGroup, copy: fcdb.Duplicate) -> Row:
     facts = {name: getattr(copy.image, name) for name in ("image_id", "path", "width", "height", "file_size")}
+    if not copy.image.has_picture:
+        facts |= dict.fromkeys(("image_id", "width", "height"))
     return facts | {
         "differences": list(copy.differences),
         "missing": copy.missing,
@@ -126,6 +128,10 @@ def _copy_facts(group: DecidedGroup, copy: fcdb.Duplicate) -> Row:
     }
 
 
+def _dimensions(image: fcdb.IndexedImage) -> str:
+    return f"{image.width}x{image.height}" if image.has_picture else "video"
+
+
 def _remarks(group: DecidedGroup, copy: fcdb.Duplicate) -> str:
     own = f"only here: {', '.join(copy.only_here)}" if copy.only_here else ""
     return "; ".join(
@@ -138,14 +144,15 @@ def _pictures(number: int, group: DecidedGroup, first: int) -> Group:
     parts = path_parts([copy.image.path for copy in group.images])
     for at, (copy, (shared, own, name)) in enumerate(zip(group.images, parts, strict=True), first):
         fate, image = fate_of(group, copy), copy.image
-        note = f"{image.width}x{image.height}, {size_text(image.file_size)}"
+        note = f"{_dimensions(image)}, {size_text(image.file_size)}"
         cards.append(Card(f"{at}  {outcome_of(fate)}", image.image_id, note=note, stressed=fate == "keep"))
         heading = (f"{at:>3}  {outcome_of(fate):<6} ", "cyan" if fate == "keep" else "red" if fate in GOING else "")
         remarks = printable(_remarks(group, copy))
         lines.append(Text.assemble(heading, (printable(shared), "dim"), printable(own + name), ("  " + remarks, "dim")))
     if any(copy.relation == "shot" for copy in group.images):
         return Group(f"Stack {number}: {len(cards)} images, sharpest first", cards, lines)
-    return Group(f"Group {number}: {len(cards)} images, {size_text(group.spare_bytes)} to spare", cards, lines)
+    kind = "images" if group.keep.has_picture else "videos"
+    return Group(f"Group {number}: {len(cards)} {kind}, {size_text(group.spare_bytes)} to spare", cards, lines)
 
 
 def _bases(spare: Sequence[fcdb.Duplicate]) -> str:
@@ -178,7 +185,7 @@ def dupes_output(session: Session, groups: Sequence[DecidedGroup], most_pictured
             joined = {name: ", ".join(facts[name]) for name in ("differences", "only_here")}
             row = {"group": number, "keep": copy is group.images[0], **facts, **joined}
             rows.append({name: row[name] for name in _DUPE_COLUMNS + _REASON_COLUMNS})
-            size = f"{copy.image.width}x{copy.image.height}"
+            size = _dimensions(copy.image)
             table.append((number, outcome_of(fate_of(group, copy)), size, _remarks(group, copy), copy.image.path))
     summary = _summary(groups)
     unseen = len(groups) - len(pictures)
@@ -187,7 +194,7 @@ def dupes_output(session: Session, groups: Sequence[DecidedGroup], most_pictured
     not_found = (
         f"warning: {counted(missing, 'file')} not found, and so not spare; plug the drive in, or run `fcdb index`"
     )
-    session.number({at: row["image_id"] for at, row in enumerate(rows, 1)})
+    session.number({at: row["image_id"] for at, row in enumerate(rows, 1) if row["image_id"]})
     return Output(
         _DUPE_COLUMNS + _REASON_COLUMNS,
         rows,
@@ -266,6 +273,10 @@ def dupes(session: Session, shots: bool, all_matches: bool, format: str, **optio
         output.text, output.footer = [*(output.text or ()), *ending], [*output.footer, *ending]
     else:
         output.text = [none_found("No duplicates", unexamined)]
+    if scope.folder and (scope.against or unexamined.copied_outside):
+        question = typed(session, "folders" + DupesOptions(scope.folder, scope.against, (), "normal").words())
+        advice = printable(f"{question} says whether the whole folder can go, and lists the files that have no copy.")
+        output.text, output.footer = [*(output.text or ()), advice], [*output.footer, advice]
     output.notes += caveats(session, scope, unexamined, found_any=bool(groups))
     if scope.against:
         _add_matches(output, _matches(groups, scope.request()), all_matches, format)

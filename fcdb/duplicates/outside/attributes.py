@@ -106,3 +106,10 @@ def attributes_of(path: str, listings: Listings) -> Attributes:
             raise OSError(f"{double} is too large to check")
         found += _apple_double(data)
     return frozenset(item for item in (_meant(*item) for item in found) if item[1])
+
+
+def says_nothing(double: str) -> bool:
+    """Whether an AppleDouble file holds only what is disposable. Raises OSError."""
+    with open(double, "rb") as file:
+        data = file.read(_LARGEST_DOUBLE + 1)
+    return len(data) <= _LARGEST_DOUBLE and not any(_meant(*item)[1] for item in _apple_double(data))

@@ -15,6 +15,7 @@ from fcdb.duplicates.outside.listings import Listings
 from fcdb.duplicates.outside.mentions import Mention, Mentions
 from fcdb.duplicates.outside.places import Place, Places
 from fcdb.indexing.file_kinds import is_video, kind_of
+from fcdb.indexing.scan import starts_like_an_image
 from fcdb.store.tracking import Root
 
 
@@ -57,7 +58,7 @@ class Survey:
     """
 
     def __init__(self, index: str, roots: Sequence[Root], is_leaving: Callable[[str], bool] | None = None) -> None:
-        self._is_for_folders, self._is_leaving = is_leaving is not None, is_leaving or (lambda path: False)
+        self._is_leaving = is_leaving or (lambda path: False)
         self._roots, self._libraries = [root.path for root in roots], [root.path for root in roots if root.library]
         self._listings, self._places = Listings(index, self._roots), Places()
         self.companions = Companions(self._listings)
@@ -70,12 +71,12 @@ class Survey:
     def is_in_library(self, path: str) -> bool:
         return any(is_within(path, library) for library in self._libraries)
 
-    def _companions(self, path: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    def companions_of(self, path: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """All of them, and those beside it. A video has sidecars only beside it, and a document has none."""
         if is_video(path):
             beside = tuple(other for other in self.companions.beside(path) if not is_video(other))
             return beside, beside
-        if self._is_for_folders and kind_of(path) != "image":
+        if kind_of(path) != "image" and not starts_like_an_image(path):
             return (), ()
         return self.companions.of(path), self.companions.beside(path)
 
@@ -85,7 +86,7 @@ class Survey:
         return min((still for still in stills if not self._is_leaving(still)), default=None)
 
     def of(self, path: str, *, is_preferred: bool = False, is_reference: bool = False) -> Situation:
-        companions, beside = ([it for it in some if not self._is_leaving(it)] for some in self._companions(path))
+        companions, beside = ([it for it in some if not self._is_leaving(it)] for some in self.companions_of(path))
         mentioned = self._mentions.of(path, tuple(companions))
         unreachable = (f"{other}, which {why}" for other in companions if (why := system.why_unreachable(other)))
         try:
