@@ -153,7 +153,7 @@ def test_undo_reports_a_taken_name_and_finishes_later(album, cli):
     index = album.group("a.png", {"b.png": COPY, "gone/c.png": COPY}).add()
     files, indexed = tree(), rows(index)
     index.clean(yes=True)
-    os.rmdir("p/gone")
+    assert not os.path.exists("p/gone")
     newcomer = put("p/b.png", 9).read_bytes()
     index.refresh()
     assert "b.png: its name has since been taken" in cli("undo").err
