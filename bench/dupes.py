@@ -1,13 +1,16 @@
 """The time and memory of `fcdb dupes`, and the time of `fcdb trace`, as whole processes.
 
-python -m bench.dupes DATA [typical] [alike] [large] [--images N]
+python -m bench.dupes DATA [typical] [resumed] [alike] [large] [--images N] [--sample N] [--alike N]
 """
 
 import shutil
+import subprocess
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from random import Random
 
+import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from bench.common import (
@@ -24,9 +27,7 @@ from bench.common import (
     run_parts,
     seconds,
 )
-from bench.distinct import distinct, indexed, picture
-
-_ALIKE = 1000
+from bench.distinct import distinct, further, indexed, picture
 
 
 def _against_indexing(what: str, folders: Folders, folder: Path) -> tuple[str, str, str, float]:
@@ -42,8 +43,24 @@ def typical(folders: Folders, options: Options) -> Figures:
 
     One whole process, on generated pictures.
     """
+    folder = distinct(folders, options.sample, copies=True)
+    yield ratios(_against_indexing(f"{options.sample:,} images, a tenth with a copy", folders, folder))
+
+
+def resumed(folders: Folders, options: Options) -> Figures:
+    """Resuming `dupes`.
+
+    Generated pictures, a tenth with a copy. The first run is killed after 80% of the time that a whole one takes.
+    """
+    first, second = (fresh(folders.work / f"{name}.duckdb") for name in ("dupes", "resumed"))
+    run(*FCDB, "index", distinct(folders, options.sample, copies=True), "--db", first)
+    shutil.copy(first, second)
+    whole = seconds(partial(run, *FCDB, "dupes", "--db", first))
+    with suppress(subprocess.TimeoutExpired):
+        subprocess.run([*FCDB, "dupes", "--db", second], stdout=subprocess.DEVNULL, timeout=0.8 * whole, check=True)
+    rest = seconds(partial(run, *FCDB, "dupes", "--db", second))
     yield ratios(
-        _against_indexing("10,000 images, a tenth with a copy", folders, distinct(folders, 10_000, copies=True))
+        (f"The second run on {options.sample:,}", f"{rest:.1f} s", f"A whole run, {whole:.1f} s", rest / whole)
     )
 
 
@@ -76,21 +93,36 @@ def _screenshot(source: Image.Image, number: int, path: Path) -> None:
     screen.save(path.with_suffix(".png"), compress_level=3)
 
 
+def _burst_frame(source: Image.Image, number: int, path: Path) -> None:
+    """A hand-held camera: each frame has its own shake and grain, and something crosses the scene."""
+    random, (width, height) = np.random.default_rng(number), (960, 640)
+    left, top = random.uniform(0, 12, 2)
+    box = (left, top, left + source.width - 12, top + source.height - 12)
+    frame = source.resize((width, height), Image.Resampling.BICUBIC, box)
+    ImageDraw.Draw(frame).circle((number * 7 % width, height * 0.7), 40, "#803020")
+    grainy = np.asarray(frame) + random.normal(0, 3, (height, width, 1))
+    Image.fromarray(grainy.clip(0, 255).astype(np.uint8)).save(path.with_suffix(".jpg"), quality=92)
+
+
 def alike(folders: Folders, options: Options) -> Figures:
     """Time of `dupes` when all files are alike.
 
-    The worst cases: one photo at many sizes and qualities, and one program window with different text.
+    The worst cases: one photo at many sizes and qualities, one program window with different text, and a burst.
     """
     rows = []
     source = Image.open(folders.data / "corel1k/buses/300.jpg")
-    for what, make in (("copies of one picture", _copy), ("screenshots of one program", _screenshot)):
-        folder = folders.work / f"alike{make.__name__}"
+    for what, make, count in (
+        ("copies of one picture", _copy, options.alike),
+        ("screenshots of one program", _screenshot, options.alike),
+        ("frames of one burst", _burst_frame, options.alike // 2),
+    ):
+        folder = folders.work / f"alike{make.__name__}-{count}"
         if not (folder / ".complete").exists():
             folder.mkdir(exist_ok=True)
-            for number in range(_ALIKE):
+            for number in range(count):
                 make(source, number, folder / str(number))
             (folder / ".complete").touch()
-        rows.append(_against_indexing(f"{_ALIKE:,} {what}", folders, folder))
+        rows.append(_against_indexing(f"{count:,} {what}", folders, folder))
     yield ratios(*rows)
 
 
@@ -106,21 +138,20 @@ def large(folders: Folders, options: Options) -> Figures:
     Whole processes, on generated pictures that are all different.
     """
     images = options.images
-    _, base, _ = _first_run(folders, 10_000)
+    _, base, _ = _first_run(folders, options.sample)
     db, took, peak = _first_run(folders, images)
-    (more := folders.work / "more").mkdir(exist_ok=True)
-    for number in range(100):
-        Image.fromarray(picture(images + number)).save(more / f"{number}.jpg", quality=88)
-    run(*FCDB, "index", more, "--db", db)
+    run(*FCDB, "index", further(folders, images, 100), "--db", db)
     again = seconds(partial(run, *FCDB, "dupes", "--db", db))
 
     Image.fromarray(picture(77)).crop((40, 20, 240, 170)).save(query := folders.work / "query.jpg")
     sides = {name: partial(run, *FCDB, name, query, "--db", indexed(folders, images)) for name in ("trace", "search")}
     trace, search = race(sides, 5).values()
+    per_image = f"The time per image on {options.sample:,}"
     first = f"{took:.0f} s, peak {peak / 1e9:.2f} GB"
     yield ratios(
-        (f"`dupes` on {images:,} images", first, "The time per image on 10,000", took / images / (base / 10_000)),
+        (f"`dupes` on {images:,} images", first, per_image, took / images / (base / options.sample)),
         ("Again, after adding 100", f"{again:.1f} s", "The first run", again / took),
+        ("Again, after adding 100", f"{again:.1f} s", "`search`", again / search),
         ("`trace`", f"{trace:.2f} s", "`search`", trace / search),
     )
 
@@ -128,7 +159,9 @@ def large(folders: Folders, options: Options) -> Figures:
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--images", type=int, default=100_000)
-    run_parts(parser, "speed", typical, alike, large)
+    parser.add_argument("--sample", type=int, default=10_000, help="the size of a typical collection")
+    parser.add_argument("--alike", type=int, default=1000, help="the number of files that are all alike")
+    run_parts(parser, "speed", typical, resumed, alike, large)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Whole `fcdb` processes with default options against their rivals', on files with real EXIF and ICC blocks.
 
-python -m bench.indexing DATA [camera] [small] [groups] [first] [--rounds N]
+python -m bench.indexing DATA [camera] [small] [groups] [web] [first] [--rounds N] [--sample N]
 """
 
 import io
@@ -27,7 +27,7 @@ from bench.common import (
     run,
     run_parts,
 )
-from bench.distinct import picture
+from bench.distinct import distinct, picture
 
 _CAMERA_FILES, _DISTINCT_CAMERA_FILES, _CAMERA_SIZE = 506, (100, 500), (3600, 2400)
 _APP1, _APP2, _SCAN = 0xE1, 0xE2, 0xDA
@@ -76,9 +76,9 @@ def _index(folders: Folders, folder: Path, *options: str) -> None:
     run(*FCDB, "index", folder, *options, "--db", fresh(folders.work / "indexing.duckdb"))
 
 
-def _to_groups(folders: Folders, folder: Path) -> None:
-    _index(folders, folder)
-    run(*FCDB, "dupes", "--db", folders.work / "indexing.duckdb")
+def _to_groups(folders: Folders, folder: Path, quick: bool = False) -> None:
+    _index(folders, folder, *(["--no-landmarks"] if quick else []))
+    run(*FCDB, "dupes", *(["--quick"] if quick else []), "--db", folders.work / "indexing.duckdb")
 
 
 def _rates(what: str, folder: Path, ours: "partial[None]", others: dict[str, str], rounds: int) -> str:
@@ -131,6 +131,22 @@ def groups(folders: Folders, options: Options) -> Figures:
     yield ratios(*rows)
 
 
+def web(folders: Folders, options: Options) -> Figures:
+    """From a folder of many web-size pictures to groups.
+
+    Generated pictures of 384x256, a tenth with a copy. Each program starts with an empty cache.
+    """
+    folder = distinct(folders, options.sample, (384, 256), copies=True)
+    sides = {
+        "`index`, `dupes`": partial(_to_groups, folders, folder),
+        "`index --no-landmarks`, `dupes --quick`": partial(_to_groups, folders, folder, quick=True),
+    }
+    times = race(sides | {"czkawka": partial(run, *rivals.command("czkawka", folder))}, options.rounds)
+    theirs = times.pop("czkawka")
+    rival = f"czkawka on the same {options.sample:,}, {theirs:.1f} s"
+    yield ratios(*((what, f"{ours:.1f} s", rival, ours / theirs) for what, ours in times.items()))
+
+
 def first(folders: Folders, options: Options) -> Figures:
     """The first run after installing.
 
@@ -149,7 +165,8 @@ def first(folders: Folders, options: Options) -> Figures:
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--rounds", type=int, default=3)
-    run_parts(parser, "speed", camera, small, groups, first)
+    parser.add_argument("--sample", type=int, default=10_000, help="the number of pictures for `web`")
+    run_parts(parser, "speed", camera, small, groups, web, first)
 
 
 if __name__ == "__main__":

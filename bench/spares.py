@@ -1,6 +1,6 @@
 """`dupes`: how much it links, and whether it ever calls a unique file spare.
 
-python -m bench.spares DATA [wild] [stay] [plain] [small] [--show]
+python -m bench.spares DATA [wild] [quick] [stay] [plain] [small] [--show]
 """
 
 import io
@@ -91,10 +91,12 @@ _SCORES = ("Copies of", "Linked", "Spare", "Originals called spare")
 SMALL = {name: PLAIN[name] for name in ("JPEG 75", "JPEG 95", "PNG", "three quarters", "enlarged")}
 
 
-def _groups(folders: Folders, *paths: Path | Iterable[Path]) -> list[fcdb.DuplicateGroup]:
+def _groups(folders: Folders, *paths: Path | Iterable[Path], quick: bool = False) -> list[fcdb.DuplicateGroup]:
     with fcdb.Index(fresh(folders.work / "spares.duckdb")) as index:
-        index.add([path for some in paths for path in ([some] if isinstance(some, Path) else some)])
-        return list(index.dupes())
+        index.add(
+            [path for some in paths for path in ([some] if isinstance(some, Path) else some)], landmarks=not quick
+        )
+        return list(index.dupes(quick=quick))
 
 
 def _pairs(groups: list[fcdb.DuplicateGroup]) -> list[tuple[Path, ...]]:
@@ -113,7 +115,19 @@ def wild(folders: Folders, options: Options) -> Figures:
     corel1k and its 600 copies in `wild`. A copy is linked if it is in one group with its original or with another
     copy of it. Pair precision is the share of pairs within groups that are of one photo.
     """
-    groups = _groups(folders, folders.data / "corel1k", folders.data / "wild")
+    yield from _on_wild(folders, options, quick=False)
+
+
+def quick(folders: Folders, options: Options) -> Figures:
+    """`dupes --quick` on edited copies.
+
+    The same set and measures, on an index without landmarks.
+    """
+    yield from _on_wild(folders, options, quick=True)
+
+
+def _on_wild(folders: Folders, options: Options, *, quick: bool) -> Figures:
+    groups = _groups(folders, folders.data / "corel1k", folders.data / "wild", quick=quick)
     pairs, copies = _pairs(groups), images_in(folders.data / "wild")
     right = {path for pair in pairs if pair[0].name == pair[1].name for path in pair}
     precision = sum(a.name == b.name for a, b in pairs) / len(pairs)
@@ -245,7 +259,7 @@ def small(folders: Folders, options: Options) -> Figures:
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--show", action="store_true", help="list the mistakes")
-    run_parts(parser, "copies", wild, stay, plain, small)
+    run_parts(parser, "copies", wild, quick, stay, plain, small)
 
 
 if __name__ == "__main__":

@@ -21,14 +21,19 @@ if TYPE_CHECKING:
 
 
 def _request(
-    folder: Folders | None, against: Folders | None, strictness: Strictness, shots: bool, prefer: Folders
+    folder: Folders | None,
+    against: Folders | None,
+    strictness: Strictness,
+    shots: bool,
+    prefer: Folders,
+    quick: bool = False,
 ) -> DupesRequest:
     from fcdb.duplicates.request import DupesRequest
 
     preferred = real_folders(prefer)
     if unknown := [path for path in preferred if not os.path.isdir(path)]:
         raise OptionError(f"there is no folder {unknown[0]} to prefer")
-    return DupesRequest(real_folders(folder), real_folders(against), strictness, shots, preferred)
+    return DupesRequest(real_folders(folder), real_folders(against), strictness, shots, preferred, quick=quick)
 
 
 class DuplicateMethods(IndexBase):
@@ -40,13 +45,17 @@ class DuplicateMethods(IndexBase):
         strictness: Strictness = "normal",
         shots: bool = False,
         prefer: Folders = (),
+        quick: bool = False,
     ) -> list[DecidedGroup]:
-        """Groups of copies, most spare space first: in the index, in some folders, or between those and `against`."""
+        """Groups of copies, most spare space first: in the index, in some folders, or between those and `against`.
+
+        `quick` looks only for identical files and copies of the whole picture, and reads only the likely pairs.
+        """
         from fcdb.cleanup.decided_groups import decided_groups
         from fcdb.cleanup.decisions import load_choices
         from fcdb.duplicates import finder
 
-        found = finder.find_groups(self._handle, _request(folder, against, strictness, shots, prefer))
+        found = finder.find_groups(self._handle, _request(folder, against, strictness, shots, prefer, quick))
         return decided_groups(found, load_choices(self._handle))
 
     def unexamined(self, folder: Folders | None = None, *, against: Folders | None = None) -> Unexamined:
@@ -63,13 +72,14 @@ class DuplicateMethods(IndexBase):
         strictness: Strictness = "normal",
         shots: bool = False,
         prefer: Folders = (),
+        quick: bool = False,
     ) -> Review:
         """The groups of `dupes`, to decide about."""
         from fcdb.cleanup.decisions import load_choices
         from fcdb.cleanup.review import Review
         from fcdb.duplicates import finder
 
-        request = dataclasses.replace(_request(folder, against, strictness, shots, prefer), reread=False)
+        request = dataclasses.replace(_request(folder, against, strictness, shots, prefer, quick), reread=False)
         return Review(self._handle, finder.find_groups(self._handle, request), load_choices(self._handle))
 
     def clean(
@@ -79,6 +89,7 @@ class DuplicateMethods(IndexBase):
         against: Folders | None = None,
         strictness: Strictness = "normal",
         prefer: Folders = (),
+        quick: bool = False,
         edits: bool = False,
         decisions: PathLike | None = None,
         yes: bool = False,
@@ -95,9 +106,11 @@ class DuplicateMethods(IndexBase):
         from fcdb.cleanup.totals import unexamined
         from fcdb.folders.whole import select_whole
 
-        request = _request(folder, against, strictness, False, prefer)
+        request = _request(folder, against, strictness, False, prefer, quick)
         if whole and (not request.folders or request.prefer or strictness != "normal" or decisions is not None):
             raise OptionError("--whole needs a folder, and takes none of --decisions, --prefer, --strict and --loose")
+        if whole and quick:
+            raise OptionError("give --whole or --quick, not both")
         with ExitStack() as stack:
             if yes:
                 stack.enter_context(self._clean_lock())

@@ -54,7 +54,8 @@ def _request(scope: dict[str, Any]) -> DupesRequest:
     folders, against, prefer = (_folders(scope[name]) for name in ("folder", "against", "prefer"))
     if scope["strictness"] not in get_args(Strictness):
         raise ValueError("unknown strictness")
-    return DupesRequest(folders, against, scope["strictness"], _typed(scope["shots"], bool), prefer)
+    shots, quick = _typed(scope["shots"], bool), _typed(scope.get("quick", False), bool)
+    return DupesRequest(folders, against, scope["strictness"], shots, prefer, quick=quick)
 
 
 def _key(entry: dict[str, Any]) -> Key:

@@ -32,10 +32,11 @@ def compare_pairs(run: DupesRun, files: Files, pairs: Sequence[PosedPair]) -> No
 
     work = list(chunks(pairs, max(1, min(jobs.PAIRS_A_JOB, len(pairs) // (4 * cores())))))
     pieces = ([(content(a), content(b), pose) for a, b, pose in part] for part in work)
-    done = 0
+    # More rounds may follow, mostly with fewer pairs.
+    report, done = run.progress.step(0.9 * len(pairs) / (len(pairs) + len(files) / 20 + 1)), 0
     for part, results in zip(work, run.each(jobs.compare_all, pieces, len(pairs)), strict=True):
         for pair, found in zip(part, results, strict=True):
             run.cache.add_comparison(found or _from_link(run, *pair), persist=found is not None)
         done += len(part)
-        run.progress("Comparing copies", done, len(pairs))
+        report(done, len(pairs))
         run.cache.save_if_due()

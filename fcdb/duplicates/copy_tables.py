@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.db.sqltext import Connection, temporary
+from fcdb.db.sqltext import Connection, insert, temporary
 
 METHOD = 3
 """Raised whenever the rules change, so that rows from other rules are worked out again."""
 
 Pose = NDArray[np.float64]  # as in registration.poses, which would import OpenCV
 Words = tuple[str, ...]
+Pair = tuple[int, int]
 
 
 class Link(NamedTuple):
@@ -60,7 +61,7 @@ class GroupRow(NamedTuple):
 
 
 _LISTS = {"pose": "DOUBLE", **dict.fromkeys(("only_here", "only_there", "differences", "other_differences"), "VARCHAR")}
-_PAIR_TABLES = ("copy_links", "copy_comparisons")
+_PAIR_TABLES = ("copy_candidates", "copy_links", "copy_comparisons")
 
 
 def _insert(connection: Connection, table: str, rows: Sequence[Any], **constants: int) -> None:
@@ -97,10 +98,20 @@ def read_comparisons(connection: Connection) -> list[Comparison]:
     ]
 
 
-def read_scans(connection: Connection) -> dict[int, int]:
+def _of_run(quick: bool) -> str:
+    return f"method = {METHOD} AND coalesce(quick, false) = {quick}"
+
+
+def read_scans(connection: Connection, quick: bool) -> dict[int, int]:
     """The whole-picture key of each digest that has been scanned."""
-    rows = connection.execute(f"SELECT digest, picture_key FROM copy_scans WHERE method = {METHOD}").fetchnumpy()
+    rows = connection.execute(f"SELECT digest, picture_key FROM copy_scans WHERE {_of_run(quick)}").fetchnumpy()
     return dict(zip(rows["digest"].tolist(), rows["picture_key"].tolist(), strict=True))
+
+
+def read_candidates(connection: Connection, quick: bool) -> dict[Pair, int]:
+    """The rank of each pair that is still to be confirmed."""
+    rows = connection.execute(f"SELECT digest, other_digest, rank FROM copy_candidates WHERE {_of_run(quick)}")
+    return {(digest, other): rank for digest, other, rank in rows.fetchall()}
 
 
 def read_groups(connection: Connection) -> list[GroupRow]:
@@ -116,11 +127,30 @@ def add_comparisons(connection: Connection, comparisons: Sequence[Comparison]) -
     _insert(connection, "copy_comparisons", comparisons, method=METHOD)
 
 
-def add_scans(connection: Connection, keys: Mapping[int, int]) -> None:
-    if keys:
-        columns = {"digest": np.array(list(keys), np.uint64), "key": np.array(list(keys.values()), np.uint64)}
-        with temporary(connection, "new_rows", columns):
-            connection.execute(f"INSERT INTO copy_scans SELECT digest, key, {METHOD} FROM new_rows")
+def add_scans(connection: Connection, keys: Mapping[int, int], quick: bool) -> None:
+    columns = {"digest": np.array(list(keys), np.uint64), "key": np.array(list(keys.values()), np.uint64)}
+    with temporary(connection, "new_rows", columns):
+        connection.execute(
+            "INSERT INTO copy_scans (digest, picture_key, method, quick) "
+            f"SELECT digest, key, {METHOD}, {quick} FROM new_rows"
+        )
+
+
+def _pair_columns(pairs: Collection[Pair]) -> dict[str, Any]:
+    digests = np.array(list(pairs), np.uint64).reshape(-1, 2)
+    return {"digest": digests[:, 0].copy(), "other_digest": digests[:, 1].copy()}
+
+
+def change_candidates(connection: Connection, done: Collection[Pair], new: Mapping[Pair, int], quick: bool) -> None:
+    if done:
+        with temporary(connection, "done", _pair_columns(done)):
+            connection.execute(
+                f"DELETE FROM copy_candidates AS saved USING done WHERE {_of_run(quick)} "
+                "AND saved.digest = done.digest AND saved.other_digest = done.other_digest"
+            )
+    if new:
+        constants = {"method": np.full(len(new), METHOD), "quick": np.full(len(new), quick)}
+        insert(connection, "copy_candidates", _pair_columns(new) | {"rank": np.array(list(new.values()))} | constants)
 
 
 def forget(connection: Connection, gone: Collection[int], unscanned: Collection[int]) -> None:

@@ -12,6 +12,7 @@ from fcdb.duplicates import jobs
 from fcdb.duplicates.comparison_cache import ComparisonCache
 from fcdb.duplicates.image_set import ImageSet
 from fcdb.duplicates.outside.survey import Survey
+from fcdb.duplicates.progress import OverallProgress
 from fcdb.duplicates.request import DupesRequest
 from fcdb.errors import OptionError
 from fcdb.imaging.worker_pool import WorkerPool
@@ -24,13 +25,14 @@ R = TypeVar("R")
 
 class DupesRun:
     def __init__(self, handle: IndexHandle, request: DupesRequest) -> None:
-        self.shards, self.progress = handle.shards(), handle.progress
+        self.shards, self.is_quick = handle.shards(), request.quick
         handle.require_images()
         if handle.recipe().tile:
             raise OptionError("dupes compares whole images; use an index that was built without --tile")
         store = self.shards.stores[0]
         self.images = ImageSet(self.shards, request)
-        self.cache = ComparisonCache(store)
+        self.progress = OverallProgress(handle.progress, len(self.images.ids))
+        self.cache = ComparisonCache(store, request.quick)
         with store.read() as connection:
             self.survey = Survey(store.path, read_roots(connection))
         self._pool, self._reader = WorkerPool(cores()), jobs.Reader()
@@ -42,6 +44,7 @@ class DupesRun:
         try:
             with closing(self._pool), one_blas_thread():
                 yield self
+                self.progress.finish()
         finally:
             self.cache.save()
 

@@ -4,6 +4,7 @@ from functools import partial
 from typing import get_args
 
 from fcdb.duplicates.choose import Chooser, Family
+from fcdb.duplicates.compare.confirmation import is_whole_picture
 from fcdb.duplicates.compare_pairs import compare_pairs
 from fcdb.duplicates.confirm import confirm
 from fcdb.duplicates.dupes_run import DupesRun
@@ -16,10 +17,16 @@ from fcdb.duplicates.videos import identical_videos, without_live_photos
 from fcdb.errors import OptionError
 from fcdb.shards.handle import IndexHandle
 
+_BEFORE_COMPARING = 0.5
+"""The share of the progress bar that proposing and confirming take."""
+
 
 def _run_steps(run: DupesRun, request: DupesRequest, rereader: Rereader) -> list[DuplicateGroup]:
     if proposal := propose(run):
         confirm(run, proposal)
+    run.progress.reach(_BEFORE_COMPARING)
+    if request.quick:  # a full run may have linked crops too, and the answer should not depend on that
+        run.cache.links = {pair: link for pair, link in run.cache.links.items() if is_whole_picture(link.pose)}
     left_out = set[int]()
     while True:  # once, unless a file turns out to have changed
         files = files_to_group(run, request.prefer, left_out)
@@ -29,7 +36,7 @@ def _run_steps(run: DupesRun, request: DupesRequest, rereader: Rereader) -> list
         if videos := without_live_photos(identical_videos(run, request, left_out), groups):
             files = {**videos, **files}
             groups = sorted(groups + judge(map(Family, videos), videos), key=lambda group: -group.spare_bytes)
-        if not (request.reread and (changed := rereader.changed(groups, files, run.progress))):
+        if not (request.reread and (changed := rereader.changed(groups, files, run.progress.step(0.9)))):
             break
         left_out |= changed
     if request.shots:

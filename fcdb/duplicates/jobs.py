@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, cast
 
 import cv2
 import numpy as np
@@ -36,6 +36,8 @@ _KEY_SIDE = 8
 _KEY_WAVES = np.cos(np.pi / 32 * np.outer(np.arange(_KEY_SIDE + 1), np.arange(32) + 0.5)).astype(np.float32)
 _KEY_DEAD_ZONE = 0.02
 """In deviations of the terms. Those of a gradient are all near zero, and noise would otherwise choose their signs."""
+_WHOLE_PICTURE_CORRELATION = 0.9
+"""Resizing and compression leave the thumbnails well above this, and few pairs of different photos reach it."""
 
 
 class Reader:
@@ -44,6 +46,7 @@ class Reader:
     def __init__(self, processes: int = 1) -> None:
         most = _CACHE_BYTES // processes
         self.previews = RecentCache[Preview](most, lambda preview: preview.picture.grey.size)
+        self.landmarks = RecentCache[Landmarks](most // 10, lambda found: found.nbytes)
         self.images = RecentCache[LoadedImage](most, lambda image: image.grey.size + 4 * image.picture.grey.size)
 
     def __reduce__(self) -> tuple[type["Reader"], tuple[()]]:
@@ -63,7 +66,8 @@ def in_worker(job: Callable[[Reader, T], R], workers: int, piece: T) -> R:
 
 class Candidate(NamedTuple):
     content: Content
-    landmarks: Landmarks
+    landmarks: Landmarks | None
+    """None if the index has none, and they have not been found yet."""
     thumbnail: bytes
 
     @property
@@ -102,18 +106,25 @@ def _unsquared(thumbnail: GreyPicture) -> Grey:
     return np.asarray(cv2.resize(thumbnail.grey, size, interpolation=cv2.INTER_CUBIC))
 
 
+def _landmarks(reader: Reader, candidate: Candidate) -> Landmarks:
+    def find() -> Landmarks:
+        preview = _read(reader.previews, read_preview, candidate.content)
+        return find_landmarks(preview.picture.grey if preview else _unsquared(candidate.picture()))
+
+    if candidate.landmarks is not None:
+        return candidate.landmarks
+    return cast(Landmarks, reader.landmarks.get(candidate.content.digest, find))
+
+
 def landmarks_of(reader: Reader, candidates: Sequence[Candidate]) -> list[Landmarks]:
     """For images that the index has none for."""
-    previews = (_read(reader.previews, read_preview, candidate.content) for candidate in candidates)
-    return [
-        find_landmarks(preview.picture.grey if preview else _unsquared(candidate.picture()))
-        for candidate, preview in zip(candidates, previews, strict=True)
-    ]
+    return [_landmarks(reader, candidate) for candidate in candidates]
 
 
 def _confirm(reader: Reader, first: Candidate, second: Candidate) -> Outcome:
     digests = first.content.digest, second.content.digest
-    found = match(first.landmarks, first.aspect, second.landmarks, second.aspect, confirmation.FEWEST_MATCHES)
+    sides = _landmarks(reader, first), first.aspect, _landmarks(reader, second), second.aspect
+    found = match(*sides, confirmation.FEWEST_MATCHES)
     if found is None and not look_alike(first.picture(), second.picture()):
         return Outcome(digests, None, True)
     a, b = (_read(reader.previews, read_preview, side.content) for side in (first, second))
@@ -126,6 +137,16 @@ def _confirm(reader: Reader, first: Candidate, second: Candidate) -> Outcome:
 
 def confirm_all(reader: Reader, pairs: Sequence[tuple[Candidate, Candidate]]) -> list[Outcome]:
     return [_confirm(reader, *pair) for pair in pairs]
+
+
+def confirm_whole_pictures(reader: Reader, pairs: Sequence[tuple[Candidate, Candidate]]) -> list[Outcome]:
+    """Reads only the pairs whose thumbnails are nearly the same."""
+    return [
+        _confirm(reader, a, b)
+        if look_alike(a.picture(), b.picture(), _WHOLE_PICTURE_CORRELATION)
+        else Outcome((a.content.digest, b.content.digest), None, True)
+        for a, b in pairs
+    ]
 
 
 def compare_all(reader: Reader, pairs: Sequence[tuple[Content, Content, Pose]]) -> list[Comparison | None]:

@@ -1,14 +1,14 @@
 """Step 5, judge: turn families into groups of files, each with its relation to the keeper and its verdict."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from fcdb.common import system
 from fcdb.common.digests import file_digest, have_same_bytes
-from fcdb.common.work import Progress, cores, parallel_map
+from fcdb.common.work import cores, parallel_map
 from fcdb.duplicates.choose import Family, rank
 from fcdb.duplicates.compare import only_here
 from fcdb.duplicates.confirm import Components
@@ -145,12 +145,12 @@ class Rereader:
     def __init__(self, earlier: Iterable[GroupRow]) -> None:
         self._checked = {(row.image_id, row.digest): row.checked_ns for row in earlier}
 
-    def changed(self, groups: Sequence[DuplicateGroup], files: Files, progress: Progress) -> set[int]:
+    def changed(self, groups: Sequence[DuplicateGroup], files: Files, report: Callable[[int, int], None]) -> set[int]:
         """The ids of the files that no longer hold what was judged."""
         changed = set[int]()
         for done, ids in enumerate(parallel_map(lambda group: self._changed_in(group, files), groups, cores()), 1):
             changed.update(ids)
-            progress("Checking the files", done, len(groups))
+            report(done, len(groups))
         return changed
 
     def _changed_in(self, group: DuplicateGroup, files: Files) -> list[int]:

@@ -6,7 +6,7 @@ itself, and many equal ids cost no more than as many distinct ones.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import combinations
+from itertools import chain, combinations, compress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from fcdb.common.work import chunks
 from fcdb.duplicates import jobs
+from fcdb.duplicates.copy_tables import Pair
 from fcdb.duplicates.dupes_run import DupesRun
 from fcdb.duplicates.image_set import Mask
 from fcdb.duplicates.jobs import Candidate
@@ -24,6 +25,9 @@ from fcdb.trace.candidates import stored_landmarks
 Codes = NDArray[np.uint64]
 Rows = NDArray[np.int64]
 
+MOST_CANDIDATES = 8
+"""For each image. More would trade time (bench/dupes.py) for links (bench/spares.py)."""
+_SHARE_OF_PROGRESS = 0.2
 _ROTATIONS = (0, 22, 43)
 """A landmark's id is sorted from each of these bits, so that one wrong bit does not hide it."""
 _MIRROR_BIT = 1 << (MIRROR.bit_length() - 1)
@@ -57,30 +61,45 @@ class Votes(NamedTuple):
 
 
 class Proposal(NamedTuple):
-    votes: Votes
-    ranks: Rows
-    """Each pair's best rank among the pairs of either of its images, from 0."""
-    new_keys: dict[int, int]
-    """By digest, the whole-picture keys of the contents that no earlier run scanned."""
+    pairs: dict[Pair, int]
+    """The digests of each pair to confirm, and its best rank among the pairs of either of its images, from 0."""
     load: Callable[[Sequence[int]], dict[int, Candidate]]
+    """By the contents' numbers."""
 
 
-def propose(run: DupesRun) -> Proposal | None:
-    """None if earlier runs have scanned every file in scope."""
+def _best_pairs(digests: Codes, parts: Sequence[Votes]) -> dict[Pair, int]:
+    votes, ranks = _ranked(parts)
+    best = ranks < MOST_CANDIDATES
+    pairs = zip(digests[votes.first[best]].tolist(), digests[votes.second[best]].tolist(), strict=True)
+    return dict(zip(pairs, ranks[best].tolist(), strict=True))
+
+
+def _scan(run: DupesRun, proposer: "Proposer", in_scope: Mask) -> None:
+    """Add the candidates of the files that no earlier run has scanned to the cache."""
     images, cache = run.images, run.cache
-    cache.keep_only(images.digests.tolist())
-    in_scope = images.contents_in_scope() > 0
     is_new = in_scope.copy()
     is_new[images.numbers_of(cache.keys)] = False
     if not is_new.any():
-        return None
+        return
     # A file that is recorded as scanned must have been tried against the whole index.
     among = np.ones_like(in_scope) if cache.is_persistent else in_scope
-    proposer = Proposer(run)
     keys = proposer.keys(among, cache.keys)
-    votes, ranks = _ranked([*proposer.by_landmarks(among, is_new), _by_keys(keys, among, is_new)])
+    by_landmarks = [] if run.is_quick else proposer.by_landmarks(among, is_new)
     new_keys = dict(zip(images.digests[is_new].tolist(), keys[is_new].tolist(), strict=True))
-    return Proposal(votes, ranks, new_keys, proposer.candidates)
+    cache.add_candidates(new_keys, _best_pairs(images.digests, [*by_landmarks, _by_keys(keys, among, is_new)]))
+    cache.save_if_due()
+
+
+def propose(run: DupesRun) -> Proposal | None:
+    """The pairs of new files, and those that an interrupted run left. None if there are none."""
+    images, cache, proposer = run.images, run.cache, Proposer(run)
+    cache.keep_only(images.digests.tolist())
+    in_scope = images.contents_in_scope() > 0
+    _scan(run, proposer, in_scope)
+    run.progress.reach(_SHARE_OF_PROGRESS)
+    wanted = in_scope[images.numbers_of(chain.from_iterable(cache.candidates))].reshape(-1, 2).any(axis=1)
+    pairs = dict(compress(cache.candidates.items(), wanted.tolist()))
+    return Proposal(pairs, proposer.candidates) if pairs else None
 
 
 def propose_across(run: DupesRun, first: Mask, second: Mask) -> Proposal:
@@ -89,7 +108,7 @@ def propose_across(run: DupesRun, first: Mask, second: Mask) -> Proposal:
     parts = [*proposer.by_landmarks(among, first), _by_keys(proposer.keys(among, run.cache.keys), among, first)]
     across = [(first[a] & second[b]) | (first[b] & second[a]) for a, b, _ in parts]
     kept = [Votes(*(column[wanted] for column in part)) for part, wanted in zip(parts, across, strict=True)]
-    return Proposal(*_ranked(kept), {}, proposer.candidates)
+    return Proposal(_best_pairs(run.images.digests, kept), proposer.candidates)
 
 
 class Proposer:
@@ -100,13 +119,14 @@ class Proposer:
 
     def candidates(self, numbers: Sequence[int], *, with_landmarks: bool = True) -> dict[int, Candidate]:
         images, contents = self._images, self._images.contents(numbers)
+        has_landmarks = images.has_landmarks
         ids = {number: int(images.representatives[number]) for number in contents}
         thumbnails = images.shards.thumbnails(list(ids.values()))
         stored = stored_landmarks(images.shards, list(ids.values())) if with_landmarks else {}
         return {
             number: Candidate(
                 content,
-                stored.get(ids[number], self._made.get(number, NO_LANDMARKS)),
+                stored.get(ids[number], NO_LANDMARKS if has_landmarks[number] else self._made.get(number)),
                 thumbnails.get(ids[number], b""),
             )
             for number, content in contents.items()
@@ -119,21 +139,23 @@ class Proposer:
         keys[numbers := images.numbers_of(known)] = np.fromiter(known.values(), np.uint64)
         wanted = np.setdiff1d(np.flatnonzero(among), numbers)
         wanted = wanted[np.argsort(images.representatives[wanted])]
+        report = self._run.progress.step(_SHARE_OF_PROGRESS / 3)
         for done in range(0, len(wanted), _IMAGES_AT_ONCE):
-            self._run.progress("Reading thumbnails", done, len(wanted))
+            report(done, len(wanted))
             ids = images.representatives[wanted[done : done + _IMAGES_AT_ONCE]]
             jpegs = images.shards.thumbnails(ids)
             keys[wanted[done : done + _IMAGES_AT_ONCE]] = jobs.picture_keys([jpegs.get(i, b"") for i in ids.tolist()])
         return keys
 
     def _make_landmarks(self, numbers: Sequence[int]) -> None:
+        report = self._run.progress.step(0.7 * len(numbers) / len(self._images.digests))  # most of the run, if all
         for part in chunks(numbers, _IMAGES_AT_ONCE):
             candidates = self.candidates(part, with_landmarks=False)
             work = list(chunks(list(candidates), _FILES_A_JOB))
             pieces = ([candidates[number] for number in some] for some in work)
             for some, found in zip(work, self._run.each(jobs.landmarks_of, pieces, len(part)), strict=True):
                 self._made |= zip(some, found, strict=True)
-                self._run.progress("Finding the landmarks that the index lacks", len(self._made), len(numbers))
+                report(len(self._made), len(numbers))
 
     def _table(self, numbers: Rows, like: NDArray[np.uint64] | None = None) -> LandmarkTable:
         """The landmarks of these contents; with `like`, only those that share a key with one of these ids."""
@@ -157,14 +179,15 @@ class Proposer:
 
     def _tables(self, among: Mask, is_new: Mask) -> Iterator[LandmarkTable]:
         numbers = np.flatnonzero(among)
-        if len(numbers) > _MANY_OLD and is_new.sum() < min(_FEW_NEW * len(numbers), _IMAGES_AT_ONCE):
+        if _are_few_new(is_new[numbers]):
             new = self._table(np.flatnonzero(is_new)).landmark
             yield self._table(numbers, np.append(new, new ^ np.uint64(MIRROR)))
             return
         numbers = numbers[np.argsort(self._images.representatives[numbers])]
         blocks = np.array_split(numbers, max(2, -(-len(numbers) // _BLOCK)))
+        report = self._run.progress.step(_SHARE_OF_PROGRESS * 2 / 3)
         for done, pair in enumerate(pairs := list(combinations(blocks, 2))):
-            self._run.progress("Joining landmarks", done, len(pairs))
+            report(done, len(pairs))
             if is_new[both := np.concatenate(pair)].any():
                 yield self._table(both)
 
@@ -245,13 +268,35 @@ def _agreeing(table: LandmarkTable, i: Rows, j: Rows, is_new: Mask) -> Votes:
     return Votes(first, second, ranked & 1023)
 
 
+def _nearest_keys(keys: Codes, rows: Rows) -> Rows:
+    """As `_close_pairs`, for the nearest keys of a few rows. Comparing each with all is then quicker than sorting."""
+    found = [np.empty(0, np.int64)]
+    for row in rows.tolist():
+        distances = np.bitwise_count(keys ^ keys[row])
+        close = np.flatnonzero(distances <= _KEY_BITS)
+        close = close[close != row]
+        close = close[np.argsort(distances[close], kind="stable")[:MOST_CANDIDATES]]
+        found.append(np.minimum(close, row) << 32 | np.maximum(close, row))
+    return np.unique(np.concatenate(found))
+
+
+def _shuffled(keys: Codes) -> Iterator[Codes]:
+    bits, shuffler = np.unpackbits(keys.view(np.uint8)).reshape(-1, 64), np.random.default_rng(0)
+    return (np.packbits(bits.take(shuffler.permutation(64), axis=1)).view(np.uint64) for _ in range(_KEY_ORDERS))
+
+
+def _are_few_new(is_new: Mask) -> bool:
+    return bool(len(is_new) > _MANY_OLD and is_new.sum() < min(_FEW_NEW * len(is_new), _IMAGES_AT_ONCE))
+
+
 def _by_keys(keys: Codes, among: Mask, is_new: Mask) -> Votes:
     """The pairs with a new image whose whole-picture keys are nearly equal. The nearer, the more votes."""
     numbers = np.flatnonzero(among)
     keys, is_new = keys[numbers], is_new[numbers]
-    bits, shuffler = np.unpackbits(keys.view(np.uint8)).reshape(-1, 64), np.random.default_rng(0)
-    orders = (np.packbits(bits.take(shuffler.permutation(64), axis=1)).view(np.uint64) for _ in range(_KEY_ORDERS))
-    i, j = _rows(_close_pairs(keys, orders, _KEY_BITS))
+    if _are_few_new(is_new):
+        i, j = _rows(_nearest_keys(keys, np.flatnonzero(is_new)))
+    else:
+        i, j = _rows(_close_pairs(keys, _shuffled(keys), _KEY_BITS))
     wanted = is_new[i] | is_new[j]
     i, j = i[wanted], j[wanted]
     return Votes(numbers[i], numbers[j], _KEY_BITS + 1 - np.bitwise_count(keys[i] ^ keys[j]).astype(np.int64))

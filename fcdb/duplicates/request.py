@@ -25,6 +25,8 @@ class DupesRequest:
     prefer: tuple[str, ...] = ()
     reread: bool = True
     """Read identical files again, to compare their bytes. A caller that checks them later turns this off."""
+    quick: bool = False
+    """Look only for identical files and copies of the whole picture, so without joining landmarks."""
 
     @property
     def is_whole_index(self) -> bool:

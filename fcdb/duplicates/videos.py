@@ -23,7 +23,8 @@ def identical_videos(run: DupesRun, request: DupesRequest, changed: Collection[i
     rows = [row for row in rows if request.is_on_first_side(row.path) or request.is_under_against(row.path)]
     rows = list({row.path: row for row in rows}.values())
     sizes, found = Counter(row.file_size for row in rows), dict[int, list[File]]()
-    for row in add_digests(store, [row for row in rows if sizes[row.file_size] > 1], run.progress):
+    rows, report = [row for row in rows if sizes[row.file_size] > 1], run.progress.step(0.5)
+    for row in add_digests(store, rows, lambda stage, done, total: report(done, total)):
         video = without_picture(row.path, row.file_size)
         with suppress(OSError):
             if row.digest and video.image_id not in changed:

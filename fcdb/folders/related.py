@@ -73,7 +73,8 @@ def _comparisons(run: DupesRun, own: set[int], other: set[int]) -> Iterator[Comp
     cache.is_persistent = False
     cache.keep_only(images.digests.tolist())
     cache.links = {(a, b): link for (a, b), link in cache.links.items() if {a, b} & own and {a, b} & other}
-    unscanned = own - cache.keys.keys() if other <= cache.keys.keys() else own
+    scanned = cache.keys.keys() - {digest for pair in cache.candidates for digest in pair}
+    unscanned = own - scanned if other <= scanned else own
     if unscanned:
         first, second = (np.isin(images.digests, np.fromiter(side, np.uint64)) for side in (unscanned, other))
         confirm(run, propose_across(run, first, second))
@@ -86,8 +87,9 @@ def _comparisons(run: DupesRun, own: set[int], other: set[int]) -> Iterator[Comp
     contents = {content.digest: content for content in images.contents(numbers).values()}
     parts = chunks(new, max(1, min(jobs.PAIRS_A_JOB, len(new) // (4 * cores()))))
     pieces = ([(contents[a], contents[b], poses[a, b]) for a, b in part] for part in parts)
+    report = run.progress.step(1)
     for done, found in enumerate((it for part in run.each(jobs.compare_all, pieces, len(new)) for it in part), 1):
-        run.progress("Comparing copies", done, len(new))
+        report(done, len(new))
         if found:
             cache.add_comparison(found, persist=False)
     # A large group is linked sparsely, but `dupes` has compared each of its files with the keeper.

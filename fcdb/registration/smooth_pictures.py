@@ -36,9 +36,9 @@ def _correlation(a: Floats, b: Floats) -> float:
     return float(np.vdot(a, b) / np.sqrt((np.vdot(a, a) + 1e-3) * (np.vdot(b, b) + 1e-3)))
 
 
-def look_alike(first: GreyPicture, second: GreyPicture) -> bool:
+def look_alike(first: GreyPicture, second: GreyPicture, least: float = _LEAST_CORRELATION) -> bool:
     """A quick first test, for which the index's thumbnails will do."""
-    return _correlation(_miniature(first), _miniature(second)) >= _LEAST_CORRELATION
+    return _correlation(_miniature(first), _miniature(second)) >= least
 
 
 def has_same_faint_detail(overlay: Overlay) -> bool:

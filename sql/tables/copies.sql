@@ -1,9 +1,19 @@
 -- What `fcdb dupes` has found. All but `copy_groups` are keyed by `images.digest`, so their rows follow a file that
 -- moves, apply to every identical file, and expire when it changes. `method` is the version of the rules.
 
--- The files whose candidates have all been looked at.
+-- The files whose candidates have been proposed. Runs with and without --quick have separate rows.
 -- upgrade: discard
-CREATE TABLE copy_scans (digest UBIGINT NOT NULL, picture_key UBIGINT NOT NULL, method UTINYINT NOT NULL);
+CREATE TABLE copy_scans (digest UBIGINT NOT NULL, picture_key UBIGINT NOT NULL, method UTINYINT NOT NULL, quick BOOLEAN);
+
+-- The candidates that an interrupted run had not yet looked at. Those of a lower `rank` go first.
+-- upgrade: discard
+CREATE TABLE copy_candidates (
+    digest UBIGINT NOT NULL,
+    other_digest UBIGINT NOT NULL,
+    rank UTINYINT NOT NULL,
+    method UTINYINT NOT NULL,
+    quick BOOLEAN NOT NULL
+);
 
 -- upgrade: discard
 CREATE TABLE copy_links (

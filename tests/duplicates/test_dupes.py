@@ -316,7 +316,7 @@ def test_an_interrupted_run_resumes_and_holds_no_lock_meanwhile(two_copies, read
     monkeypatch.setattr(comparison_cache, "SAVE_SECONDS", 0)
 
     def interrupt(stage, done, total):
-        if stage == "Comparing copies":
+        if done > total / 2:
             with fcdb.Index(two_copies.path, wait=0.1) as other:
                 other.sql("CREATE TABLE mine AS SELECT 1", write=True)
             raise KeyboardInterrupt
@@ -326,6 +326,49 @@ def test_an_interrupted_run_resumes_and_holds_no_lock_meanwhile(two_copies, read
     reads.clear()
     monkeypatch.setattr(jobs, "confirm_all", None)
     assert by_keeper(fates(two_copies)) == TWO_COPIES and len(reads) == 2
+
+
+def test_a_run_that_is_interrupted_while_confirming_repeats_nothing(two_copies, monkeypatch):
+    confirmed, confirm_all = [], jobs.confirm_all
+
+    def recording(reader, pairs):
+        outcomes = confirm_all(reader, pairs)
+        confirmed.extend(outcome.digests for outcome in outcomes)
+        return outcomes
+
+    def interrupt(stage, done, total):
+        if confirmed:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(jobs, "confirm_all", recording)
+    with pytest.raises(KeyboardInterrupt), fcdb.Index(two_copies.path, progress=interrupt) as index:
+        index.dupes()
+    left = two_copies.sql("SELECT digest, other_digest FROM copy_candidates").rows
+    assert left and len(two_copies.sql("FROM copy_links")) == 1
+    confirmed.clear()
+    monkeypatch.setattr(propose, "landmark_votes", None)
+    assert by_keeper(fates(two_copies)) == TWO_COPIES and sorted(confirmed) == sorted(left)
+    assert not two_copies.sql("FROM copy_candidates").rows
+
+
+def test_one_progress_bar_that_never_falls(index):
+    calls = []
+    with fcdb.Index(index.path, progress=lambda *call: calls.append(call)) as watched:
+        watched.dupes()
+    assert calls == sorted(calls) and len(set(calls)) > 5
+    assert {(stage, total) for stage, _, total in calls} == {("Finding copies", 54)} and calls[-1][1] == 54
+
+
+def test_quick_finds_whole_copies_and_reads_no_other_file(empty, reads, cli):
+    crop = saved(opened(A).crop((0, 0, 220, 160)))
+    write(a_jpg=A, same_jpg=A, small_jpg=smaller(A), crop_jpg=crop, other_jpg=saved(shot(2)))
+    empty.add("p", landmarks=False)
+    whole = {"a.jpg", "same.jpg", "small.jpg"}
+    [group] = found(cli("dupes", "--quick", "-f", "json").json).values()
+    assert set(group) == whole and set(reads) <= whole
+    assert set(fates(empty)[0]) == whole | {"crop.jpg"}
+    assert [len(group.images) for group in empty.review(quick=True).groups] == [3]
+    assert {Path(file.path).name for file in empty.clean(quick=True, edits=True).files} == whole - {"a.jpg"}
 
 
 def test_a_crowd_that_loses_its_hub_stays_one_group(empty, monkeypatch):

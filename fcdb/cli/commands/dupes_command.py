@@ -60,16 +60,17 @@ scope_options = stacked(
     ),
     click.option("--strict", is_flag=True, help="List only the most certain copies."),
     click.option("--loose", is_flag=True, help="Find more copies, with more false matches."),
+    click.option("--quick", is_flag=True, help="Look only for identical files and copies of the whole picture."),
 )
 shots_option = click.option("--shots", is_flag=True, help="Also group bursts, brackets and retakes, sharpest first.")
 
 
 def scope_of(
-    folder: tuple[str, ...], against: tuple[str, ...], prefer: tuple[str, ...], strict: bool, loose: bool
+    folder: tuple[str, ...], against: tuple[str, ...], prefer: tuple[str, ...], strict: bool, loose: bool, quick: bool
 ) -> DupesOptions:
     if strict and loose:
         raise click.UsageError("give --strict or --loose, not both")
-    return DupesOptions(folder, against, prefer, "strict" if strict else "loose" if loose else "normal")
+    return DupesOptions(folder, against, prefer, "strict" if strict else "loose" if loose else "normal", quick)
 
 
 def typed(session: Session, words: str) -> str:
@@ -95,6 +96,9 @@ def caveats(session: Session, scope: DupesOptions, unexamined: Unexamined, *, fo
     """Warn of what was not looked at. `index` has reported unreadable files: repeat that only if nothing was found."""
     gaps = replace(unexamined, failed=()) if found_any else unexamined
     notes = [f"warning: {retyped(session, warning)}" for warning in gaps.warnings()]
+    if scope.quick and not found_any:
+        full = typed(session, "dupes" + replace(scope, quick=False).words())
+        notes.append(f"--quick does not look for cropped, turned or mirrored copies; {full} does.")
     if unexamined.copied_outside:
         wider = replace(scope, against=tuple(map(as_typed, unexamined.outside_folders[:_MOST_FOLDERS_SUGGESTED])))
         notes.append(

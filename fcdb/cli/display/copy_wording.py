@@ -30,13 +30,14 @@ class DupesOptions:
     against: tuple[str, ...] = ()
     prefer: tuple[str, ...] = ()
     strictness: Strictness = "normal"
+    quick: bool = False
 
     def request(self) -> DupesRequest:
         from fcdb.api.index_base import real_folders
         from fcdb.duplicates.request import DupesRequest
 
         sides = real_folders(self.folder), real_folders(self.against)
-        return DupesRequest(*sides, strictness=self.strictness, prefer=real_folders(self.prefer))
+        return DupesRequest(*sides, strictness=self.strictness, prefer=real_folders(self.prefer), quick=self.quick)
 
     def words(self) -> str:
         """As they would be typed after another of those commands."""
@@ -44,6 +45,7 @@ class DupesOptions:
         words += [word for folder in self.against for word in ("--against", folder)]
         words += [word for folder in self.prefer for word in ("--prefer", folder)]
         words += [f"--{self.strictness}"] if self.strictness != "normal" else []
+        words += ["--quick"] if self.quick else []
         return "".join(f" {system.quote(word)}" for word in words)
 
 

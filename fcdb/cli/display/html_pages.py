@@ -130,9 +130,10 @@ def dupes_page(
     script = files("fcdb.cli.display").joinpath("templates/dupes.js").read_text("utf-8")
     request = scope.request()
     folders = {"folder": request.folders, "against": request.against, "prefer": request.prefer}
+    options = {"strictness": request.strictness, "shots": shots} | ({"quick": True} if request.quick else {})
     return _TEMPLATES.get_template("dupes.html").render(
         title=f"Duplicates: {counted(len(groups), 'group')}",
-        head={"fcdb_decisions": VERSION, "scope": {**folders, "strictness": request.strictness, "shots": shots}},
+        head={"fcdb_decisions": VERSION, "scope": {**folders, **options}},
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         clean=clean,

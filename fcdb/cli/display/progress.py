@@ -27,12 +27,13 @@ class ProgressBar:
         self._live: Live | None = None
         self._stage = ""
         self._began = self._next_draw = 0.0
+        self._done_before = 0
 
     def __call__(self, stage: str, done: int, total: int) -> None:
         now = time.monotonic()
         with self._lock:
             if stage != self._stage:
-                self._stage, self._began = stage, now
+                self._stage, self._began, self._done_before = stage, now, done
                 # Work of known size shows at once; a quick scan never does.
                 quiet = 0 if total else _QUIET_SECONDS
                 self._next_draw = now + (quiet if self._is_terminal else _LOG_SECONDS)
@@ -40,8 +41,8 @@ class ProgressBar:
                 return
             self._next_draw = now + (_DRAW_SECONDS if self._is_terminal else _LOG_SECONDS)
             figures = "" if total == 1 else f"{done:,}/{total:,}" if total else f"{done:,}"
-            if done and now > self._began:
-                rate = done / (now - self._began)
+            if done > self._done_before and now > self._began:
+                rate = (done - self._done_before) / (now - self._began)
                 figures += f"  {rate:,.0f}/s" + (f"  {_clock((total - done) / rate)} left" if total else "")
             if self._is_terminal:
                 self._draw(stage, done, total, figures)

@@ -30,6 +30,8 @@ STORED_NOISE = 0.012
 _EXACT, _SAME_FRAME = 0.004, 0.01
 """Shares of a side. A pose within the first is tried as the same view, which saves aligning. Frames or aspect ratios
 that differ by less than the second may do so by rounding."""
+_TRIMMED = 0.05
+"""The share of a side by which a trimmed edge, or the error of a pose from few landmarks, moves a corner."""
 
 
 class Confirmation(NamedTuple):
@@ -41,6 +43,11 @@ class Confirmation(NamedTuple):
 def relation_by_pose(pose: Pose) -> Literal["copy", "edit"]:
     """For a confirmed pair that is not compared at full size."""
     return "copy" if corner_shift(pose) < _SAME_FRAME else "edit"
+
+
+def is_whole_picture(pose: Pose) -> bool:
+    """Each shows all of the other, the same way up."""
+    return corner_shift(pose) < _TRIMMED
 
 
 def camera_moved(evidence: Evidence) -> bool:

@@ -157,10 +157,10 @@ class RecentCache(Generic[T]):
             value = read()
             with self._lock:
                 self._kept[key] = value
-                self._held += self._size(value) if value else 0
+                self._held += 0 if value is None else self._size(value)
                 while self._held > self._most and len(self._kept) > 2:
                     _, oldest = self._kept.popitem(last=False)
-                    self._held -= self._size(oldest) if oldest else 0
+                    self._held -= 0 if oldest is None else self._size(oldest)
             return value
 
 
