@@ -1,8 +1,11 @@
-"""The time of `audit` against indexing, once `dupes` has run, and its memory on a large collection."""
+"""The time of `audit` against indexing, once `dupes` has run, and how it grows with the collection."""
 
 import shutil
 from pathlib import Path
+from random import Random
+from unittest import mock
 
+import fcdb
 from bench.common import (
     FCDB,
     Figures,
@@ -19,6 +22,7 @@ from bench.common import (
     table,
 )
 from bench.distinct import indexed
+from fcdb.audit import neighbours
 
 
 def forget_neighbours(db: Path) -> None:
@@ -52,27 +56,62 @@ def duration(folders: Folders, options: Options) -> Figures:
     )
 
 
-def memory(folders: Folders, options: Options) -> Figures:
-    """Memory of an audit.
+def growth(folders: Folders, options: Options) -> Figures:
+    """An audit of ten times the images.
 
-    The first audit of a generated collection, after `dupes` has run.
+    The first audit of generated collections, after `dupes` has run. The larger has approximate neighbours.
     """
-    db = fresh(folders.work / "audit-cost.duckdb")
-    shutil.copy(indexed(folders, options.images), db)
-    run(*FCDB, "dupes", "--db", db)
-    peaks: list[int] = []
-    took = seconds(lambda: peaks.append(peak_bytes(*FCDB, "audit", "--db", db)))
+
+    def first_audit(images: int) -> tuple[float, int]:
+        db = fresh(folders.work / "audit-cost.duckdb")
+        shutil.copy(indexed(folders, images), db)
+        run(*FCDB, "dupes", "--db", db)
+        forget_neighbours(db)
+        peaks: list[int] = []
+        return seconds(lambda: peaks.append(peak_bytes(*FCDB, "audit", "--db", db))), peaks[0]
+
+    first_audit(100)  # so that compiling is not timed
+    costs = {images: first_audit(images) for images in (options.images // 10, options.images)}
+    base = costs[options.images // 10][0]
     yield table(
-        ("Images", "Time", "Peak memory"), [(f"{options.images:,}", f"{took:.0f} s", f"{peaks[0] / 1e9:.2f} GB")]
+        ("Images", "Time", "Ratio", "Peak memory"),
+        [
+            (f"{n:,}", f"{took:.0f} s", f"{took / base:.1f}x", f"{peak / 1e9:.2f} GB")
+            for n, (took, peak) in costs.items()
+        ],
     )
+
+
+def approximation(folders: Folders, options: Options) -> Figures:
+    """Label findings from approximate neighbours.
+
+    One label in twenty is changed at random. The cells are shrunk until the set has as many as 100,000 images do,
+    so that each image is compared with the same share of the others.
+    """
+    db, random, rows = fresh(folders.work / "audit-cost.duckdb"), Random(0), []
+    with fcdb.Index(db) as index:
+        index.add(folders.data / options.set)
+        labels = dict(index.sql("SELECT image_id, label FROM images ORDER BY 1").rows)
+        wrong, names = random.sample(list(labels), len(labels) // 20), set(labels.values())
+        given = {"image_id": wrong, "label": [random.choice(sorted(names - {labels[i]})) for i in wrong]}
+        update = "UPDATE images SET label = given.label FROM given WHERE images.image_id = given.image_id"
+        index.sql(update, write=True, tables={"given": given})
+        cell_size = max(1, neighbours.CELL_SIZE * len(labels) // 100_000)
+        for name, most_exact in (("Exact", len(labels)), ("Approximate", 0)):
+            forget_neighbours(db)
+            with mock.patch.multiple(neighbours, MOST_EXACT=most_exact, CELL_SIZE=cell_size):
+                found = {finding.image_id for finding in index.audit(kinds="label")}
+            right = len(found.intersection(wrong))
+            rows.append((name, right / len(wrong), right / max(len(found), 1)))
+    yield table((f"Neighbours in {options.set}", "Recall", "Precision"), rows)
 
 
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--set", default="eurosat10k", help="the set that is timed")
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--images", type=int, default=100_000, help="for the memory figure")
-    run_parts(parser, "speed", duration, memory)
+    parser.add_argument("--images", type=int, default=100_000, help="the larger collection of `growth`")
+    run_parts(parser, "speed", duration, growth, approximation)
 
 
 if __name__ == "__main__":

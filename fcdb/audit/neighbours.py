@@ -1,28 +1,33 @@
-"""The exact k-nearest-neighbour graph of a collection, computed in bounded memory and cached between runs.
+"""The k-nearest-neighbour graph of a collection, computed in bounded memory and cached between runs.
 
 The collection is inverted one part at a time and every image is counted against each part, so the postings of the
 whole are never in memory. The neighbour lists are saved in the cache folder with each image's fingerprint, and a
 later run recomputes only what additions and removals have changed.
+
+That is exact, and quadratic. A large collection is divided into cells of similar images instead, and each image is
+counted only against the few cells nearest to it.
 """
 
 import glob
 import os
+import tempfile
 import zipfile
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from xxhash import xxh3_64_hexdigest
 
-from fcdb.audit.collection import Collection, Positions
+from fcdb.audit.cells import PatternFile, nearest_cells
+from fcdb.audit.collection import Collection, Mask, Positions
 from fcdb.common.work import Progress, cores, parallel_map
 from fcdb.db.sqltext import Connection, Ids
 from fcdb.features.recipe import COLOUR, STRUCTURE, TEXTURE, TINT
 from fcdb.search.postings.cache import batches, current_positions, read_images
 from fcdb.store.index_file import Store
-from fcdb.store.pattern_rows import PatternLists, pattern_lists, pattern_rows
+from fcdb.store.pattern_rows import Owners, PatternLists, Patterns, pattern_lists, pattern_rows
 from fcdb.store.schema.creation import draft_of
 
 NEAREST = 24
@@ -34,6 +39,10 @@ _PATTERNS_PER_PART = 16_000_000
 _PATTERNS_PER_READ = 2_000_000
 _ROWS_PER_BLOCK = 64
 _CACHED_GRAPHS = 6
+MOST_EXACT = 20_000
+"""Up to this many comparisons for each image, comparing all pairs takes about as long as using cells."""
+CELL_SIZE, _PROBES, _PIVOTS = 2000, 4, 128
+"""An image is compared with `_PROBES` cells of about `CELL_SIZE` images."""
 
 
 class Graph(NamedTuple):
@@ -43,6 +52,24 @@ class Graph(NamedTuple):
     """Positions in the collection."""
     similarity: NDArray[np.float32]
     """From 0 to 1: the weighted mean of the dictionaries' cosines."""
+
+
+def mutual(nearest: NDArray[np.int32]) -> Mask:
+    """Which neighbours have the image among their own."""
+    rows = np.arange(len(nearest))
+    return np.column_stack([(nearest[column] == rows[:, None]).any(axis=1) for column in nearest.T])
+
+
+_Jobs = list[tuple[Positions, Positions]]
+"""Rows, and the columns to compare them with."""
+
+
+def _pairs(jobs: _Jobs) -> int:
+    return sum(len(rows) * len(columns) for rows, columns in jobs)
+
+
+def _empty_graph(images: int, width: int) -> Graph:
+    return Graph(np.full((images, width), -1, np.int32), np.full((images, width), -1, np.float32))
 
 
 class _Search:
@@ -55,9 +82,15 @@ class _Search:
         self._sizes = sizes.max(axis=0)
         self._scales = np.sqrt(np.array(list(weights.values()))[:, None] / (sizes + 1))
 
+    def _lists(self, view: str, positions: Positions) -> PatternLists:
+        return pattern_lists(self._connection, view, self._ids[positions])
+
+    def _rows(self, view: str, positions: Positions) -> tuple[Owners, Patterns]:
+        return pattern_rows(self._connection, view, self._ids[positions])
+
     def _blocks(self, rows: Positions) -> Iterator[tuple[Positions, list[PatternLists]]]:
         for batch in batches(rows, self._sizes, _PATTERNS_PER_READ):
-            lists = [pattern_lists(self._connection, view, self._ids[batch]) for view in self._views]
+            lists = [self._lists(view, batch) for view in self._views]
             for start in range(0, len(batch), _ROWS_PER_BLOCK):
                 yield (
                     batch[start : start + _ROWS_PER_BLOCK],
@@ -70,9 +103,7 @@ class _Search:
         from fcdb.search.postings.inversion import invert
 
         ids, places, scales = self._ids[part], np.arange(len(part)), self._scales.take(part, axis=1)
-        segments = [
-            invert(*pattern_rows(self._connection, view, ids), ids, self.fingerprints[part]) for view in self._views
-        ]
+        segments = [invert(*self._rows(view, part), ids, self.fingerprints[part]) for view in self._views]
 
         def work(block: tuple[Positions, list[PatternLists]]) -> int:
             own, lists = block
@@ -89,6 +120,77 @@ class _Search:
         if len(rows):
             for part in batches(columns, self._sizes, _PATTERNS_PER_PART):
                 yield from self._against_part(graph, rows, part)
+
+    def run(self, graph: Graph, jobs: _Jobs, progress: Progress) -> None:
+        if pairs := _pairs(jobs):
+            done = 0
+            progress("Finding neighbours", 0, len(self._ids))
+            for rows, columns in jobs:
+                for step in self.merge(graph, rows, columns):
+                    done += step
+                    progress("Finding neighbours", done * len(self._ids) // pairs, len(self._ids))
+
+
+def _with_reverse_links(graph: Graph) -> Graph:
+    """Similarity is symmetric, so an image gains the near ones that found it from cells that it did not search."""
+    count, width = graph.nearest.shape
+    owners = np.repeat(np.arange(count, dtype=np.int32), width).reshape(count, width)
+    missed = ~mutual(graph.nearest) & (graph.similarity > graph.similarity[graph.nearest, -1])
+    rows, columns = np.append(owners, graph.nearest[missed]), np.append(graph.nearest, owners[missed])
+    values = np.append(graph.similarity, graph.similarity[missed])
+    order = np.lexsort((columns, -values, rows))
+    best = order[np.searchsorted(rows[order], np.arange(count))[:, None] + np.arange(width)]
+    return Graph(columns[best], values[best])
+
+
+class _CellSearch(_Search):
+    """Approximate: it finds the nearest images within a few cells."""
+
+    def _lists(self, view: str, positions: Positions) -> PatternLists:
+        return self._files[view].read(positions)
+
+    def _rows(self, view: str, positions: Positions) -> tuple[Owners, Patterns]:
+        lists = self._lists(view, positions)
+        return np.repeat(self._ids[positions].astype(np.int32), lists.sizes()), lists.patterns
+
+    def _copy_patterns(self, view: str, progress: Progress) -> Iterator[PatternLists]:
+        for batch in batches(np.arange(len(self._ids)), self._sizes, _PATTERNS_PER_READ):
+            done = self._views.index(view) * len(self._ids) + int(batch[0])
+            progress("Reading patterns", done // len(self._views), len(self._ids))
+            yield super()._lists(view, batch)
+
+    def _profiles(self) -> NDArray[np.float32]:
+        """Each image's similarity to each pivot."""
+        rows = np.arange(len(self._ids))
+        pivots = np.sort(np.random.default_rng(0).choice(rows, min(_PIVOTS, len(rows)), replace=False))
+        found = _empty_graph(len(rows), len(pivots) - 1)  # one fewer, since a pivot is not its own neighbour
+        list(self.merge(found, rows, pivots))
+        profiles = np.repeat(found.similarity[:, -1:], len(pivots), axis=1)
+        np.put_along_axis(profiles, np.searchsorted(pivots, found.nearest), found.similarity, axis=1)
+        profiles[pivots, np.arange(len(pivots))] = found.similarity[pivots, 0]
+        return profiles
+
+    def graph(self, width: int, folder: str, progress: Progress) -> Graph:
+        """Raises OSError if the folder has no room for the temporary files."""
+        count, graph = len(self._ids), _empty_graph(len(self._ids), width)
+        os.makedirs(folder, exist_ok=True)
+        with ExitStack() as stack:
+            self._files = {
+                view: PatternFile(
+                    stack.enter_context(tempfile.TemporaryFile(dir=folder)), self._copy_patterns(view, progress)
+                )
+                for view in self._views
+            }
+            probed = nearest_cells(self._profiles(), -(-count // CELL_SIZE), _PROBES)
+            jobs = [
+                (np.flatnonzero((probed == cell).any(axis=1)), np.flatnonzero(probed[:, 0] == cell))
+                for cell in np.unique(probed[:, 0])
+            ]
+            self.run(graph, jobs, progress)
+            short = np.flatnonzero(graph.nearest[:, -1] < 0)  # their cells held too few images
+            graph.nearest[short], graph.similarity[short] = -1, -1
+            self.run(graph, [(short, np.arange(count))], progress)
+        return _with_reverse_links(graph)
 
 
 def _restore(path: str, graph: Graph, ids: Ids, fingerprints: NDArray[np.uint64]) -> tuple[Positions, Positions]:
@@ -123,23 +225,24 @@ def _save(path: str, graph: Graph, ids: Ids, fingerprints: NDArray[np.uint64]) -
 
 def neighbour_graph(store: Store, connection: Connection, collection: Collection, progress: Progress) -> Graph:
     ids = collection.ids
-    shape = (len(ids), min(NEAREST, len(ids) - 1))
-    graph = Graph(np.full(shape, -1, np.int32), np.full(shape, -1, np.float32))
+    width = min(NEAREST, len(ids) - 1)
+    graph = _empty_graph(len(ids), width)
     if len(ids) < 2:
         return graph
     recipe = store.recipe()
-    search = _Search(connection, ids, _BLEND if recipe.texture else {COLOUR: 1.0})
+    weights = _BLEND if recipe.texture else {COLOUR: 1.0}
+    search = _Search(connection, ids, weights)
     key = xxh3_64_hexdigest(ascii((collection.name, recipe, _BLEND)).encode())
     path = os.path.join(store.cache_folder, f"nearest-{key}.npz")
     restored, added = _restore(path, graph, ids, search.fingerprints)
     all_rows = np.arange(len(ids))
     jobs = [(np.setdiff1d(all_rows, restored), all_rows), (restored, added)]
-    if pairs := sum(len(rows) * len(columns) for rows, columns in jobs):
-        done, total = 0, pairs // len(ids)
-        progress("Finding neighbours", 0, total)
-        for rows, columns in jobs:
-            for step in search.merge(graph, rows, columns):
-                done += step
-                progress("Finding neighbours", done // len(ids), total)
+    if _pairs(jobs) > MOST_EXACT * len(ids):
+        with suppress(OSError):  # with no room for its files, the exact search is slower but needs none
+            graph = _CellSearch(connection, ids, weights).graph(width, store.cache_folder, progress)
+            _save(path, graph, ids, search.fingerprints)
+            return graph
+    if _pairs(jobs):
+        search.run(graph, jobs, progress)
         _save(path, graph, ids, search.fingerprints)
     return graph

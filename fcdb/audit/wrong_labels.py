@@ -4,12 +4,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fcdb.audit.audit_results import Finding
 from fcdb.audit.baselines import MIN_PEERS, peer_groups
 from fcdb.audit.collection import Collection, Mask, NotApplicableError, Positions, Values
-from fcdb.audit.neighbours import Graph
+from fcdb.audit.neighbours import Graph, mutual
 
 MIN_LABELLED = 12
 """Fewer labelled images do not show how much support a label usually has."""
@@ -47,12 +46,6 @@ class LabelVotes(NamedTuple):
     """The image is labelled, has no quality fault, and has enough voters."""
     checked: Mask
     """It has votes, and images with its label look alike."""
-
-
-def mutual(nearest: NDArray[np.int32]) -> Mask:
-    """Which neighbours have the image among their own."""
-    rows = np.arange(len(nearest))
-    return np.column_stack([(nearest[column] == rows[:, None]).any(axis=1) for column in nearest.T])
 
 
 def _label_sizes(classes: Positions) -> Positions:

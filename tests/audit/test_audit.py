@@ -12,7 +12,7 @@ from PIL import Image, ImageEnhance, ImageFilter, ImageOps
 import fcdb
 from fcdb.audit import neighbours
 from fcdb.audit.audit_results import KINDS
-from fcdb.audit.collection import read_collection
+from fcdb.audit.collection import Collection, read_collection
 from fcdb.common.work import silent
 from fcdb.store.index_file import Store
 from tests.helpers import fill, put
@@ -261,3 +261,20 @@ def test_kept_neighbours_follow_the_index(empty, monkeypatch):
     [kept] = Path(empty.path + ".cache").glob("nearest-*")
     kept.write_bytes(kept.read_bytes()[:2000])
     assert np.array_equal(graph_of(empty)[1], updated)
+
+
+@pytest.mark.parametrize(("cell_size", "least_recall"), [(15, 1), (4, 0.9)])
+def test_a_large_collection_is_searched_in_cells(faulty, monkeypatch, cell_size, least_recall):
+    """With four cells every image searches them all, and cells too small to fill a list give way to all pairs."""
+    with Store("fcdb.duckdb").read() as connection:
+        collection = Collection(read_collection(connection, None).images[:60])
+        exact = neighbours.neighbour_graph(Store("fcdb.duckdb"), connection, collection, silent)
+        shutil.rmtree("fcdb.duckdb.cache")
+        monkeypatch.setattr(neighbours, "MOST_EXACT", 10)
+        monkeypatch.setattr(neighbours, "CELL_SIZE", cell_size)
+        monkeypatch.setattr(neighbours, "pattern_rows", None)
+        graph = neighbours.neighbour_graph(Store("fcdb.duckdb"), connection, collection, silent)
+    assert (graph.nearest[:, :, None] == exact.nearest[:, None, :10]).any(axis=1).mean() >= least_recall
+    assert all(len(set(row) - {own, -1}) == neighbours.NEAREST for own, row in enumerate(graph.nearest.tolist()))
+    assert (np.diff(graph.similarity) <= 0).all()
+    assert len(list(Path("fcdb.duckdb.cache").iterdir())) == 1
