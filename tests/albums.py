@@ -33,8 +33,13 @@ def rows(index):
     return index.sql("SELECT image_id, path, label, digest FROM images ORDER BY 1").rows
 
 
+def relative(path, start="."):
+    """With `/` between names on every system."""
+    return os.path.relpath(path, start).replace(os.sep, "/")
+
+
 def short(paths):
-    return sorted(os.path.relpath(getattr(path, "path", path), "p") for path in paths)
+    return sorted(relative(getattr(path, "path", path), "p") for path in paths)
 
 
 class Album:

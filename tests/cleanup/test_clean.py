@@ -9,8 +9,9 @@ import pytest
 from PIL import Image
 
 import fcdb
-from tests.albums import CAPTIONED, COPY, CROP, IDENTICAL, SHOT, Album, rows, short, tree, twin
+from tests.albums import CAPTIONED, COPY, CROP, IDENTICAL, SHOT, Album, relative, rows, short, tree, twin
 from tests.helpers import put
+from tests.platforms import IS_WINDOWS
 
 
 @pytest.fixture
@@ -26,7 +27,7 @@ def sidecars(*names, text="edits"):
 
 def test_from_end_to_end(empty, cli, query):
     twin(query, "p/trip/sea.jpg")
-    twin(query, os.fsdecode(b"p/trip/old/sea \xff\n[red].jpg"))
+    twin(query, "p/trip/old/sea 海 [red].jpg" if IS_WINDOWS else os.fsdecode(b"p/trip/old/sea \xff\n[red].jpg"))
     Image.open(query).reduce(2).save("p/small.jpg")
     empty.add("p")
     empty.sql("UPDATE images SET label = 'mine' WHERE path LIKE '%small.jpg'", write=True)
@@ -36,7 +37,7 @@ def test_from_end_to_end(empty, cli, query):
     assert tree() == files and not os.path.exists("p/.fcdb-holding")
     done = cli("clean", "--yes", "-f", "json").json
     assert (done["files"], done["bytes"]) == (planned["files"], planned["bytes"])
-    assert done["bytes"] == sum(len(files[os.path.relpath(file["path"])][0]) for file in done["files"])
+    assert done["bytes"] == sum(len(files[relative(file["path"])][0]) for file in done["files"])
     assert [os.path.abspath(path) for path in tree()] == [done["files"][0]["keep"]] and len(empty) == 1
     put("p/new.png", 1)
     assert empty.refresh(hidden=True).added == 1 and empty.remove("p/new.png")
@@ -189,7 +190,7 @@ def test_undo_needs_no_index(album, cli, index_file):
     index, files = album.group("a.png", {"x/b.png": COPY}).add(), tree()
     [folder] = index.clean(yes=True).folders
     [entry] = map(json.loads, Path(folder, "list.jsonl").read_text().splitlines())
-    assert Path(folder, entry["file"]).read_bytes() == files[os.path.relpath(entry["from"])][0]
+    assert Path(folder, entry["file"]).read_bytes() == files[relative(entry["from"])][0]
     index.close()
     Path(index.path).write_bytes(index_file) if index_file else os.remove(index.path)
     assert ".fcdb-holding" in cli("undo").err

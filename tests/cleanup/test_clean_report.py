@@ -96,7 +96,7 @@ def test_copies_outside_the_folder_are_pointed_out(empty, cli):
     empty.add("p")
     result = cli("dupes", "p/backup")
     assert "No duplicates." not in result.out and "1 file here has an identical copy" in result.err
-    assert "`fcdb dupes p/backup --against p/library`" in result.err
+    assert "`fcdb dupes p/backup --against p/library`" in result.err.replace(os.sep, "/")
     assert "No duplicates." not in cli("dupes", "p/backup", "-f", "html").out
     assert cli("dupes", "p/other")[1:] == ("No duplicates.\n", "")
 
