@@ -2,7 +2,7 @@ PYTHON ?= python3
 OLDEST_PYTHON ?= $(PYTHON)
 BIN := .venv/bin
 
-.PHONY: demo test test-lowest lint docs
+.PHONY: demo test test-lowest test-windows lint docs
 
 demo: .venv/.product
 	$(BIN)/fcdb demo
@@ -12,6 +12,15 @@ test: .venv/.dev
 
 test-lowest: .venv-lowest/.dev
 	.venv-lowest/bin/pytest -n auto
+
+# The tests of paths, locks, workers, cleaning, import and the command line. See tests/under_wine.sh.
+WINDOWS_TESTS ?= tests/common tests/cleanup tests/folders tests/sidecars tests/duplicates/test_verdict.py \
+	$(addprefix tests/indexing/test_,indexing.py library_folder.py staleness.py) \
+	$(addprefix tests/store/test_,durability.py upgrade.py) \
+	$(addprefix tests/cli/test_,cli.py interrupts.py options.py settings.py shell.py)
+
+test-windows:
+	PYTHON=$(PYTHON) tests/under_wine.sh -m pytest -p no:cacheprovider $(WINDOWS_TESTS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

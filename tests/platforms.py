@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from fcdb.cleanup import recycle_bin
 from fcdb.common import system
 
 IS_WINDOWS = sys.platform == "win32"
@@ -45,3 +46,10 @@ def skip_without_special_files(monkeypatch):
 
     monkeypatch.setattr(os, "symlink", symlink)
     monkeypatch.setattr(os, "mkfifo", lambda *_: pytest.skip("not on Windows: it has no FIFOs"), raising=False)
+
+
+@pytest.fixture(autouse=True)
+def roomy_recycle_bin(monkeypatch):
+    """Tests replace send2trash, so they must not depend on the machine's own Recycle Bin either."""
+    if IS_WINDOWS:
+        monkeypatch.setattr(recycle_bin, "bin_of", lambda folder: recycle_bin.RecycleBin("C:\\", 1 << 40, 0))

@@ -15,7 +15,8 @@ export WINEPREFIX="$home/wine" WINEDEBUG=-all WINEARCH=win64
 # Wine's C library lacks functions that NumPy calls, so take Microsoft's. The rest would open dialogs or add menus.
 export WINEDLLOVERRIDES='ucrtbase=n,b;mscoree,mshtml,winemenubuilder.exe,winedbg.exe='
 # Wine's Recycle Bin is the Linux desktop's trash.
-export XDG_DATA_HOME="$home/data"
+export XDG_DATA_HOME="$home/data" TMPDIR="${TMPDIR:-/tmp}/fcdb-wine"
+mkdir -p "$XDG_DATA_HOME"/Trash/{files,info} "$TMPDIR"
 
 if [ ! -e "$home/python/.ready" ]; then
     rm -rf "$home/python"

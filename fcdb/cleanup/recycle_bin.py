@@ -76,7 +76,7 @@ def bin_of(folder: str) -> RecycleBin | None:
         return None
     info = _BinInfo(ctypes.sizeof(_BinInfo))
     if libraries.shell32.SHQueryRecycleBinW(drive, ctypes.byref(info)):
-        return None
+        raise OSError("it does not answer")
     return RecycleBin(drive.value, _capacity(drive.value, volume.value.partition("Volume")[2].rstrip("\\")), info.used)
 
 

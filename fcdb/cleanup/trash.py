@@ -92,8 +92,8 @@ def dry_run(
     journal: CleanJournal, holdings: Sequence[HoldingFolder], progress: Progress
 ) -> tuple[CleanReport, list[str]]:
     """What would go, and the files that the report warns of."""
-    holdings, refused = _recyclable(holdings)
-    report = held_files(holdings)
+    sendable, refused = _recyclable(holdings)
+    report = held_files(sendable)
     report.skipped += refused
     needed = [file for some in no_longer_spare(journal, holdings, progress).values() for file in some]
     report.warnings = [_warning(needed)] if needed else []
@@ -106,13 +106,13 @@ def trash(
     """Each holding folder goes whole, with its list, so that it can be fetched from the trash and undone."""
     from send2trash import send2trash
 
-    holdings, refused = _recyclable(holdings)
     staying = {
         holding: files
         for holding, files in no_longer_spare(journal, holdings, progress).items()
         if any(file.path not in warned_of for file in files)
     }
-    report = held_files([holding for holding in holdings if holding not in staying])
+    sendable, refused = _recyclable([holding for holding in holdings if holding not in staying])
+    report = held_files(sendable)
     report.done = True
     report.skipped += refused
     for holding, files in staying.items():

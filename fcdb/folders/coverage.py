@@ -9,6 +9,7 @@ from functools import cache
 
 from fcdb.cleanup.decisions import Choices, load_choices
 from fcdb.common.digests import file_digest, have_same_bytes
+from fcdb.common.files import open_regular
 from fcdb.common.paths import is_within, upwards
 from fcdb.common.work import chunks, cores, parallel_map
 from fcdb.duplicates.copy_tables import Comparison
@@ -99,7 +100,7 @@ class _Judge:
         if found := _closest(self._against(path, twin) for twin in twins):
             return found
         try:
-            with open(path, "rb") as file:
+            with open_regular(path) as file:
                 file.read(1)
         except OSError as error:
             return self._needed(path, unreadable(error))

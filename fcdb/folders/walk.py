@@ -5,6 +5,8 @@ import stat
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
+from fcdb.common import system
+from fcdb.common.cloud import NOT_DOWNLOADED, is_placeholder
 from fcdb.common.work import Progress
 from fcdb.indexing.special_folders import HOLDING_FOLDER
 from fcdb.store.tracking import storable_time
@@ -20,7 +22,9 @@ class Tree:
     holding_folders: list[str] = field(default_factory=list)
 
     def add(self, path: str, status: os.stat_result) -> None:
-        if stat.S_ISREG(status.st_mode):
+        if is_placeholder(status):
+            self.unread[path] = f"it is {NOT_DOWNLOADED}"
+        elif stat.S_ISREG(status.st_mode):
             self.files[path] = status.st_size, storable_time(status.st_mtime_ns)
         else:
             self.unread[path] = "it is no plain file"
@@ -44,7 +48,9 @@ def walk(folders: Iterable[str], enters: Callable[[str], bool], progress: Progre
             tree.unread[folder], entries = unreadable(error), []
         for entry in entries:
             try:
-                if entry.is_symlink() or getattr(entry, "is_junction", bool)():
+                if why := system.why_unreachable(entry.path):
+                    tree.unread[entry.path] = f"it {why}"
+                elif system.is_link(entry):
                     tree.links.append(entry.path)
                     tree.unread[entry.path] = f"it is a link to {os.readlink(entry.path)}"
                 elif not entry.is_dir():

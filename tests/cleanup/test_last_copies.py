@@ -151,7 +151,9 @@ def test_a_new_sidecar_is_noticed(album):
 
 def test_a_keeper_that_leaves_its_folder_s_listing_with_the_move_was_the_same_file(album, monkeypatch):
     index, listdir = album.group("x/a.png", {"y/a.png": IDENTICAL}).add(), os.listdir
-    monkeypatch.setattr(os, "listdir", lambda path: listdir(path[:-1] + "y" if path.endswith(os.path.join("p", "x")) else path))
+    monkeypatch.setattr(
+        os, "listdir", lambda path: listdir(path[:-1] + "y" if path.endswith(os.path.join("p", "x")) else path)
+    )
     assert "keeper went away" in index.clean(yes=True).skipped[0].reason and len(tree()) == 2
 
 

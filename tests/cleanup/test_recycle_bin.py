@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from fcdb.cleanup import recycle_bin
-from fcdb.cleanup.recycle_bin import RecycleBin, default_capacity, not_recyclable
+from fcdb.cleanup.recycle_bin import RecycleBin, bin_of, default_capacity, not_recyclable
 from tests.albums import COPY, Album, tree
 from tests.platforms import only_on_windows
 
@@ -46,6 +46,13 @@ def test_neither_yes_nor_a_confirmation_deletes_for_good(empty, cli, windows, mo
     assert tree() == files
 
 
+def test_a_folder_is_not_left_to_be_deleted_by_hand_without_a_check_of_its_keepers(empty, cli, windows, monkeypatch):
+    set_bin(monkeypatch, None)
+    Album(empty, monkeypatch).group("a.png", {"b.png": COPY}).add().clean(yes=True)
+    os.remove("p/a.png")
+    assert all("no longer spare" in cli("trash", *words).err for words in ([], ["--yes"]))
+
+
 def test_folders_on_one_drive_share_its_room(windows, monkeypatch):
     set_bin(monkeypatch, RecycleBin("D:\\", 1000, 100))
     folders = [folder_with(f"{name}/files/a", size) for name, size in {"a": 500, "b": 500, "c": 200}.items()]
@@ -76,7 +83,8 @@ def test_the_capacity_follows_the_settings(monkeypatch, settings, capacity):
 
 
 @only_on_windows
-def test_windows_answers_for_the_drive_of_the_temporary_folder(tmp_path):
-    found = recycle_bin.bin_of(str(tmp_path))
-    assert found.drive == tmp_path.anchor and 0 <= found.capacity < shutil.disk_usage(tmp_path).total
+def test_windows_answers_for_the_drive_that_it_runs_from():
+    folder = Path(os.environ["SYSTEMROOT"])
+    found = bin_of(str(folder))
+    assert found.drive == folder.anchor and 0 <= found.capacity < shutil.disk_usage(folder).total
     assert recycle_bin._setting(r"Software\Microsoft\Windows NT\CurrentVersion", "CurrentMajorVersionNumber") >= 10

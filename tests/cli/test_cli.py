@@ -64,7 +64,7 @@ def test_which_index_is_used(cli, monkeypatch):
         ["index", "p", "--db", "new/last.duckdb"],
     ):
         assert cli(*arguments).status == 0
-    assert sorted(map(str, Path().rglob("*.duckdb"))) == ["env.duckdb", "first.duckdb", "new/last.duckdb"]
+    assert sorted(map(Path.as_posix, Path().rglob("*.duckdb"))) == ["env.duckdb", "first.duckdb", "new/last.duckdb"]
 
 
 READERS = [

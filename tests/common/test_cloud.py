@@ -50,7 +50,8 @@ def evict(monkeypatch):
         return real_os_open(path, *arguments, **options)
 
     monkeypatch.setattr(os, "stat", stat)
-    monkeypatch.setattr("fcdb.indexing.scan.os", SimpleNamespace(**vars(os) | {"scandir": scandir}))
+    for module in ("fcdb.indexing.scan", "fcdb.folders.walk"):
+        monkeypatch.setattr(f"{module}.os", SimpleNamespace(**vars(os) | {"scandir": scandir}))
     monkeypatch.setattr(builtins, "open", watched_open)
     monkeypatch.setattr(os, "open", watched_os_open)
     yield lambda *paths: (evicted.clear(), evicted.update(map(os.path.abspath, paths)))
@@ -95,6 +96,15 @@ def test_a_placeholder_is_neither_spare_nor_a_keeper(empty, evict, cli, monkeypa
     assert short(empty.clean(yes=True).files) == ["c.png"]
     evict("p/a.png", "p/b.png")
     assert "the keeper is not downloaded" in empty.trash(yes=True).skipped[0].reason
+
+
+@pytest.mark.parametrize("placeholder", ["card/a.png", "home/a.png"])
+def test_a_folder_cannot_go_on_the_word_of_a_placeholder(empty, evict, placeholder):
+    twin(put("home/a.png", 1), "card/a.png")
+    empty.add("home")
+    assert empty.folders("card", against="home")[0].can_go
+    evict(placeholder)
+    assert not empty.folders("card", against="home")[0].can_go
 
 
 @pytest.mark.parametrize(

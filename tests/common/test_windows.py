@@ -3,6 +3,7 @@
 import ctypes
 import os
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -49,11 +50,15 @@ def test_a_picture_stays_if_the_path_of_its_sidecar_is_too_long(without_long_pat
 
 
 @only_on_windows
-def test_long_paths_where_they_are_allowed(empty):
+def test_long_paths_where_they_are_allowed(empty, monkeypatch):
     if not system._has_long_paths():
         pytest.skip("LongPathsEnabled is off")
     deep = "/".join(["p", *["folder " * 8 + "x"] * 6])
     twin(put("p/a.png", 1), f"{deep}/a.png")
+    try:
+        os.path.realpath(deep)
+    except OSError:  # Wine cannot resolve so long a path, and there is no link in it
+        monkeypatch.setattr(os.path, "realpath", os.path.abspath)
     empty.add("p")
     files = tree()
     assert len(empty.clean(yes=True).files) == 1 and len(tree()) == 1
@@ -81,7 +86,8 @@ def test_letter_case_separators_and_the_drive_s_letter_make_no_second_file(empty
     assert {canonical_path(spelling) for spelling in spellings} == {path}
     assert all(is_one_file(path, spelling) for spelling in [*spellings, "\\\\?\\" + path])
     assert counts(empty.add(["Photos", "PHOTOS/trip", *spellings])) == {"added": 1}
-    os.rename("Photos/Trip", "Photos/TRIP")
+    os.rename("Photos/Trip", "Photos/between")
+    os.rename("Photos/between", "Photos/TRIP")
     assert counts(empty.refresh()) == {"moved": 1} and empty.clean(yes=True).files == []
     assert empty.remove(path.lower()) == 1
 
@@ -187,9 +193,9 @@ def test_streams_are_listed_to_the_end_or_not_at_all(monkeypatch):
 @pytest.mark.parametrize(("stream", "is_spare"), [("Zone.Identifier", True), ("notes", False)])
 def test_an_alternate_data_stream(stream, is_spare):
     assert judged("x/a.jpg").spare
-    try:
+    with suppress(OSError):
         Path(f"p/x/a.jpg:{stream}").write_text("from the wedding")
-    except OSError:
+    if os.listdir("p/x") != ["a.jpg"] or not os.path.exists(f"p/x/a.jpg:{stream}"):
         pytest.skip("this drive has no alternate data streams")
     survey = Survey("", [])
     found = verdict(*(survey.of(os.path.abspath(path)) for path in ("p/x/a.jpg", "p/k/kept.jpg")), SAME_BYTES)
