@@ -188,3 +188,29 @@ def test_trash_judges_again_what_an_earlier_version_moved(album, comment):
     listing.write_text(listing.read_text().replace(', "basis": "judgement"', ""))
     report = album.index.trash(yes=True)
     assert "only it has" in report.skipped[0].reason if comment else short(report.files) == ["b.jpg"]
+
+
+def _folder_becomes_a_link():
+    os.rename("p/x", "elsewhere")
+    os.symlink("../elsewhere", "p/x")
+
+
+def _keeper_becomes_a_folder():
+    os.remove("p/a.png")
+    os.mkdir("p/a.png")
+
+
+@pytest.mark.parametrize("change", [_folder_becomes_a_link, _keeper_becomes_a_folder])
+def test_both_must_still_be_plain_files(album, change):
+    assert meanwhile(album, change).endswith("is now a link, or no plain file")
+
+
+def test_a_file_that_cannot_be_hashed_stays(album, monkeypatch):
+    assert (
+        meanwhile(album, lambda: monkeypatch.setattr(checks, "file_digest", lambda path: None)) == "it cannot be read"
+    )
+
+
+def test_a_held_file_is_no_keeper(album, monkeypatch):
+    why = meanwhile(album, lambda: monkeypatch.setattr(checks, "is_held", lambda path: path.endswith("a.png")))
+    assert why.endswith("a.png is in a holding folder")

@@ -8,7 +8,6 @@ import struct
 import subprocess
 from dataclasses import replace
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 
@@ -16,7 +15,7 @@ import fcdb
 from fcdb.duplicates import verdict as rules
 from fcdb.duplicates.copy_tables import Comparison
 from fcdb.duplicates.outside import aliases
-from fcdb.duplicates.outside.survey import Survey
+from fcdb.duplicates.outside.survey import Situation, Survey
 from fcdb.duplicates.verdict import SAME_BYTES, contents_of, verdict
 from fcdb.registration.poses import SAME_VIEW
 from fcdb.store.tracking import Root
@@ -351,18 +350,20 @@ def test_a_spelling_that_the_folder_does_not_list_is_the_same_file(monkeypatch):
     assert "the keeper itself" in judged("photos/a.jpg", "Photos/a.jpg").why
 
 
-@pytest.mark.parametrize("changed_later", [0, 1])
-def test_a_second_mount_is_known_by_its_times(monkeypatch, changed_later):
-    lay({"nfs/a.jpg": PHOTO, "smb/a.jpg": PHOTO})
+@pytest.mark.parametrize("trait", ["is_preferred", "is_reference", "in_library"])
+def test_a_preferred_file_goes_for_a_keeper_that_is_as_well_placed(trait):
+    file, keeper = Situation("/a.jpg", is_preferred=True), Situation("/b.jpg")
+    assert not verdict(file, keeper, SAME_BYTES).spare
+    assert verdict(file, replace(keeper, **{trait: True}), SAME_BYTES).spare
 
-    def stat(path):
-        is_smb = "smb" in path
-        return SimpleNamespace(st_dev=is_smb, st_ino=7, st_nlink=1, st_mtime_ns=5, st_ctime_ns=is_smb * changed_later)
 
-    with monkeypatch.context() as patch:
-        patch.setattr(os, "stat", stat)
-        is_one = aliases.is_one_file("p/nfs/a.jpg", "p/smb/a.jpg")
-    assert is_one != changed_later
+def test_a_sidecar_is_matched_where_it_is_shared_in_one_folder_or_has_a_twin_elsewhere():
+    assert judged("x/a.jpg", "x/a.jpeg", {"x/a.xmp": "edits"}).spare
+    assert judged("y/b.jpg", "k/c.jpg", {"y/.comments/b.jpg.xml": "note", "k/.comments/c.jpg.xml": "note"}).spare
+
+
+def test_a_sidecar_that_has_already_gone_holds_nothing_back():
+    assert verdict(Situation("/a.jpg", companions=(os.path.abspath("a.xmp"),)), Situation("/b.jpg"), SAME_BYTES).spare
 
 
 def test_every_rule_is_asked():
