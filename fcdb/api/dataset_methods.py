@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -64,12 +64,13 @@ class DatasetMethods(IndexBase):
         folders: bool = False,
         column: str | None = None,
         encoding: str | None = None,
+        by_id: Mapping[int, str | None] | None = None,
     ) -> LabelReport:
-        """Set labels from a CSV file, from a regular expression on the path, or back to folder names."""
+        """Set labels from a CSV file, a regular expression on the path or a dict `by_id`; or back to folder names."""
         from fcdb.labels import labelling
 
         path = None if csv is None else absolute(csv)
-        return labelling.label(self._handle.single("label"), path, regex, folders, column, encoding)
+        return labelling.label(self._handle.single("label"), path, regex, folders, column, encoding, by_id)
 
     def matrix(self, measure: str = "fcd") -> NDArray[np.float32]:
         """All distances. Rows are queries, and both axes are in `image_id` order."""

@@ -12,7 +12,7 @@ from fcdb.store.images import path_columns, real_path
 from fcdb.store.index_file import Store
 from fcdb.store.tracking import SAME_PATH
 
-Choice = Literal["keep", "keeper", "drop", "accept", "not_copies"]
+Choice = Literal["keep", "keeper", "drop", "accept", "seen", "not_copies"]
 
 
 class Decision(NamedTuple):

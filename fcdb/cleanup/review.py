@@ -2,8 +2,8 @@
 
 import os
 import threading
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Container, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
@@ -50,7 +50,7 @@ class Review:
     A decision shows in `groups` at once, and reaches the index with `save`. No lock is held in between.
     """
 
-    def __init__(self, handle: IndexHandle, found: Iterable[DuplicateGroup], choices: Choices) -> None:
+    def __init__(self, handle: IndexHandle | None, found: Iterable[DuplicateGroup], choices: Choices) -> None:
         self._handle, self._choices = handle, choices
         self.found = with_split_off_twins(found, choices)
         """As fcdb judged them."""
@@ -126,12 +126,31 @@ class Review:
             ],
         )
 
+    def agree(self, group: int, image_ids: Container[int]) -> None:
+        """Mark these files as reviewed. Unlike `accept` it keeps nothing: `clean --edits` still takes a spare edit."""
+        decided = self.groups[group]
+        files = [file for file in _undecided_files(decided) if file.image.image_id in image_ids]
+        self._commit(
+            group, [self._change(it, "accept" if decided.goes(it) else "seen", decided.images[0]) for it in files]
+        )
+
+    def undecided(self, group: int) -> list[Duplicate]:
+        return _undecided_files(self.groups[group])
+
+    @contextmanager
+    def as_one_step(self) -> Iterator[None]:
+        """One `take_back` undoes all the decisions that are made within."""
+        start = len(self._history)
+        yield
+        if steps := self._history[start:]:
+            self._history[start:] = [(steps[0][0], [change for _, changes in steps for change in changes])]
+
     def undecided_spares(self, relation: str, groups: Iterable[int]) -> list[tuple[int, Duplicate]]:
         return [
             (number, file)
             for number in groups
             for file in self.groups[number].images
-            if file.spare and file.relation == relation and not self.groups[number].choice(file)
+            if file.spare and file.relation == relation and self.groups[number].choice(file) in (None, "seen")
         ]
 
     def accept_spares(self, files: Sequence[tuple[int, Duplicate]]) -> None:
@@ -164,6 +183,7 @@ class Review:
                 if after:
                     new[after] = None
             if old or new:
+                assert self._handle, "groups without an index are only for showing"
                 rows = [decision._replace(inode=decision.inode or _own_inode(decision.path)) for decision in new]
                 with decision_tables.decision_transaction(self._handle.stores()[0]) as connection:
                     decision_tables.replace_decisions(connection, old, rows)

@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 from rich.console import Console
 
@@ -41,16 +42,13 @@ class Session:
         self.settings = Settings(lambda message: self.say(message, "yellow"), self.index)
         self._opened: list[fcdb.Index] = []
 
-    def index(self, recipe: fcdb.Recipe | None = None, path: str | None = None) -> fcdb.Index:
+    def opener(self, path: str | None = None) -> Callable[..., fcdb.Index]:
+        """`Index` with this session's options. It takes further keywords."""
         compiled = {"0": False, "1": True}.get(os.environ.get("FCDB_COMPILED", ""))
-        opened = fcdb.Index(
-            path or self.db,
-            recipe=recipe,
-            scheduler=self.scheduler,
-            wait=self.wait,
-            progress=self.progress,
-            compiled=compiled,
-        )
+        return partial(fcdb.Index, path or self.db, scheduler=self.scheduler, wait=self.wait, compiled=compiled)
+
+    def index(self, recipe: fcdb.Recipe | None = None, path: str | None = None) -> fcdb.Index:
+        opened = self.opener(path)(recipe=recipe, progress=self.progress)
         self._opened.append(opened)
         return opened
 

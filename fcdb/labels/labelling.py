@@ -1,11 +1,13 @@
 """Setting labels from a CSV file, from a regular expression on the path, or from folder names."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from fcdb.errors import OptionError
 from fcdb.labels.label_csv import LabelFile, read_label_file
 from fcdb.store import tracking
+from fcdb.store.images import images_by_id
 from fcdb.store.index_file import Store
 
 
@@ -37,10 +39,21 @@ def _from_pattern(pattern: str, ids_by_path: dict[str, list[int]]) -> LabelFile:
 
 
 def label(
-    store: Store, csv: str | None, regex: str | None, folders: bool, column: str | None, encoding: str | None
+    store: Store,
+    csv: str | None,
+    regex: str | None,
+    folders: bool,
+    column: str | None,
+    encoding: str | None,
+    by_id: Mapping[int, str | None] | None = None,
 ) -> LabelReport:
-    if (csv is not None) + (regex is not None) + folders != 1:
+    if (csv is not None) + (regex is not None) + folders + (by_id is not None) != 1:
         raise OptionError("give one source of labels: a CSV file, --regex or --folders")
+    if by_id is not None:
+        with store.transaction() as connection:
+            known = {image_id: by_id[image_id] for image_id in images_by_id(connection, list(by_id))}
+            tracking.set_labels(connection, known)
+        return LabelReport(len(known))
     if folders:
         with store.transaction() as connection:
             return LabelReport(tracking.reset_labels(connection))

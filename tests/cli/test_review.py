@@ -2,7 +2,9 @@
 
 import asyncio
 import os
+import re
 import shutil
+import threading
 
 import duckdb
 import numpy as np
@@ -10,11 +12,13 @@ import pytest
 from PIL import Image, ImageDraw, ImageOps
 
 import fcdb
-from fcdb.cli.browser.copies.group_screen import ReviewApp
+from fcdb.cli.browser.copies import stored_groups
 from fcdb.cli.browser.copies.pictures import Pictures, View
+from fcdb.cli.browser.previews import Previews
 from fcdb.common import system
-from tests.albums import CAPTIONED, COPY, CROP, IDENTICAL, Album, short
-from tests.helpers import blotches
+from tests.albums import CAPTIONED, COPY, CROP, IDENTICAL, Album, short, twin
+from tests.helpers import blotches, put
+from tests.piloting import drive, screen_text, typing
 
 
 @pytest.fixture
@@ -25,39 +29,22 @@ def album(empty, monkeypatch):
     return album
 
 
-def browse(index, *steps, size=(100, 24)):
-    """The screen after each step, which is keys, a place to double-click, or a function."""
-
-    async def run():
-        app, screens = ReviewApp(index.review(), index), []
-        async with app.run_test(size=size, notifications=True) as pilot:
-            for step in steps:
-                if isinstance(step, tuple):
-                    await pilot.double_click(offset=step)
-                else:
-                    await pilot.press(*step.split()) if isinstance(step, str) else step()
-                for _ in range(2):
-                    await pilot.pause()
-                    while any(not worker.is_finished for worker in app.workers):
-                        await asyncio.sleep(0.01)
-                screens.append("\n".join(strip.text for strip in app.screen._compositor.render_strips()))
-        return screens
-
-    return asyncio.run(run())
+def browse(index, *steps, size=(100, 30)):
+    return drive(index, *steps, size=size, page="Copies")
 
 
 def test_files_stand_side_by_side_and_decisions_are_saved_at_once(album):
-    def look_from_outside():
+    def look_from_outside(pilot):
         album.index.close()
         with duckdb.connect(album.index.path) as connection:
             assert connection.execute("SELECT choice FROM decisions ORDER BY 1").fetchall() == [("drop",), ("keep",)]
 
-    first, second, _, third = browse(album.index, "", "k right d", look_from_outside, "down m d d")
+    first, second, _, third = browse(album.index, "left", "k right d", look_from_outside, "down m d d")
     assert all(words in first for words in ("KEEPER", "GOES: spare", "p/one/", "p/two/", "48×40", "identical", "▀"))
     assert all(words in second for words in (r"[red]\x1b.png", "only here: added words", "your choice"))
     assert "Group 2 of 3" in third and "your choice" in third
     assert short(album.index.clean().files) == ["three/crop.png", "two/[red]\x1b.png", "two/c.png"]
-    assert "Group 3 of 3" in browse(album.index, "")[0], "it goes on where the person left off"
+    assert "0 reviewed" not in browse(album.index, "")[0]
 
 
 def test_filters_and_accepting_a_kind(album):
@@ -68,15 +55,72 @@ def test_filters_and_accepting_a_kind(album):
 
 def test_not_copies_agreeing_taking_back_and_the_viewer(album, monkeypatch):
     monkeypatch.setattr(system, "open_in_viewer", (opened := []).append)
-    apart, onward, back, zoomed, keys = browse(album.index, "o right n", "enter", "u u", (25, 9), "question_mark")
-    assert "2×" in zoomed.splitlines()[0]
+    apart, onward, back, zoomed, keys = browse(
+        album.index,
+        "left o right n",
+        "enter",
+        "u u",
+        lambda pilot: pilot.double_click("FileCard BlockPicture"),
+        "question_mark",
+    )
+    assert " 2× " in zoomed
     assert "NOT A COPY" in apart and "Group 2" in onward and "1 reviewed" in onward and "system's viewer" in keys
     assert "Group 1" in back and album.index.sql("FROM decisions").rows == [] and short(opened) == ["two/a.png"]
 
 
+def test_groups_that_need_a_person_come_first_and_can_be_sorted(album):
+    album.group("one/z.png", {"two/z.png": {"relation": "copy", "differences": ("damaged",)}}).add()
+    by_need, by_path = (re.findall(r"one/(\w)\.png +×", screen) for screen in browse(album.index, "", "s s"))
+    assert by_need == ["z", "a", "b", "c"] and by_path == ["a", "b", "c", "z"]
+
+
+def test_enter_reviews_only_what_was_shown_and_changes_no_fate(album):
+    planned = short(album.index.clean(edits=True).files)
+    unseen_first, next_group, _ = browse(album.index, "enter", "enter", "enter enter enter")
+    assert "Group 1" in unseen_first and "0 reviewed" in unseen_first and "Group 2" in next_group
+    assert "3 reviewed" in browse(album.index, "")[0]
+    assert short(album.index.clean(edits=True).files) == planned
+    assert short(album.index.clean().files) == ["two/a.png", "two/c.png"]
+
+
+def test_a_whole_folder_goes_or_stays_and_two_never_vouch_for_each_other(empty):
+    for seed in range(2):
+        twin(put(f"p/a/{seed}.png", seed), f"p/longer/{seed}.png")
+    put("p/a/only.png", 9)
+    empty.add("p", landmarks=False)
+
+    def decide(folder, key):
+        return browse(empty, "F", typing(f"p/{folder}"), "enter", key)[2], short(empty.clean().files)
+
+    question, going = decide("a", "d")
+    assert "2 of its 3 files" in question and "only.png" in question and going == ["a/0.png", "a/1.png"]
+    assert decide("longer", "d")[1] == going
+    assert decide("a", "k u")[1] == going and decide("a", "k")[1] == []
+
+
+def test_stored_groups_are_shown_first_and_cannot_be_decided_about(empty, monkeypatch):
+    async def while_checking(pilot):
+        await pilot.press("tab")
+        while "Checking the files" not in screen_text(pilot.app):
+            await asyncio.sleep(0.01)
+        await pilot.press("k")
+        assert "KEEPER" in screen_text(pilot.app) and "you kept it" not in screen_text(pilot.app)
+        go_on.set()
+        while "Group 1 of 1" not in screen_text(pilot.app):
+            await asyncio.sleep(0.01)
+
+    twin(put("p/a.png", 1), "p/b.png")
+    empty.add("p", landmarks=False)
+    empty.dupes()
+    go_on, review = threading.Event(), fcdb.Index.review
+    monkeypatch.setattr(stored_groups, "MANY_GROUPS", 1)
+    monkeypatch.setattr(fcdb.Index, "review", lambda index: go_on.wait(30) and review(index))
+    assert "you kept it" in drive(empty, while_checking, "k")[1]
+
+
 def test_a_tiny_screen_and_files_that_are_gone(album):
     shutil.rmtree("p/two")
-    assert "NOT THERE" in browse(album.index, "home z x L d", size=(60, 12))[0]
+    assert "NOT THERE" in browse(album.index, "end z x L d", size=(60, 12))[0]
     browse(album.index, "z x end", size=(8, 4))
 
 
@@ -96,7 +140,7 @@ def test_zoom_finds_the_same_spot_in_a_mirrored_crop_and_the_difference_finds_a_
     ImageDraw.Draw(edit).rectangle((300, 30, 320, 50), "white")
     ImageOps.mirror(edit.crop((200, 0, 400, 150))).save("p/b.png")
     album = Album(empty, monkeypatch).group("a.png", {"b.png": CAPTIONED | {"pose": (-0.5, 0, 1, 0, 0.5, 0)}})
-    [group], pictures = album.add().dupes(), Pictures(empty)
+    [group], pictures = album.add().dupes(), Pictures(Previews(empty))
 
     def seen(file, view):
         return np.asarray(pictures.render(file, group.images[0], (400, 300), view, (80, 60)), int)

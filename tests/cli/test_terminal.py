@@ -201,6 +201,17 @@ def test_from_dupes_through_review_to_clean_and_back(empty, terminal):
     assert tree() == files and "Traceback" not in shell.raw
 
 
+def test_browse_indexes_a_new_folder_and_takes_quick_typing_for_text(terminal):
+    fill("p", 4)
+    browser = terminal("browse", "p")
+    browser.until(lambda: "1/4" in browser.text and "▀" in browser.text)
+    browser.child.send("/p/class0\r")
+    browser.until("1/2")
+    assert run_process("sql", "--write", "SELECT 1", "--wait", 5).status == 0, "an idle browser holds no lock"
+    browser.child.send("q")
+    assert browser.finish() == 0 and "Traceback" not in browser.raw
+
+
 @pytest.mark.parametrize(("protocol", "introducer"), [("sixel", "\x1bP0"), ("kitty", "\x1b_G")])
 def test_review_draws_with_a_graphics_protocol_and_ends_on_ctrl_c(empty, terminal, protocol, introducer):
     twin(put("p/a.png", 1), "p/b.png")

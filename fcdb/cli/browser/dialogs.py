@@ -64,6 +64,9 @@ class Ask(ModalScreen[str | None]):
             yield Input(self._value, compact=True)
             yield Static(Text(printable(self._note or "enter confirms, esc cancels"), DIM))
 
+    def on_mount(self) -> None:
+        self.set_focus(self.query_one(Input))
+
     def on_input_submitted(self, event: Input.Submitted) -> None:
         self.dismiss(event.value)
 
@@ -87,6 +90,7 @@ class Pick(ModalScreen[str | None]):
 
     def on_mount(self) -> None:
         self._offer("")
+        self.set_focus(self.query_one(Input if self._typing else OptionList))
 
     def _offer(self, text: str) -> None:
         names = [name for name in self._counts if text.casefold() in name.casefold()][: self._MOST]

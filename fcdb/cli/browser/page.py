@@ -1,6 +1,7 @@
 """`Page`, the base of every screen of the browser: tabs above, keys below, and work off the UI thread."""
 
 import asyncio
+import os
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
@@ -10,12 +11,13 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.screen import Screen
-from textual.widgets import Static
+from textual.widgets import Input, Static
 
 import fcdb
 from fcdb.cli.browser.colours import ACCENT, BACKGROUND, DIM
 from fcdb.cli.browser.dialogs import Help, Keys
-from fcdb.cli.display.text import printable
+from fcdb.cli.display.text import short_path
+from fcdb.common import system
 
 if TYPE_CHECKING:
     from fcdb.cli.browser.app import BrowserApp
@@ -23,7 +25,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 RETRY_SECONDS = 2.0
-_LAST_HINTS = (("?", "keys"), ("q", "quit"))
+_LAST_HINTS = (("tab", "page"), ("?", "keys"), ("q", "quit"))
 _COMMON_KEYS = (("tab  shift+tab", "The next or the previous page"), ("q", "Quit"))
 
 
@@ -31,6 +33,11 @@ def spread(left: Text, rights: Sequence[Text], width: int) -> Text:
     """One line, which ends in the first of `rights` that there is room for."""
     right = next((right for right in rights if left.cell_len + right.cell_len < width), Text())
     return Text.assemble(left, " " * (width - left.cell_len - right.cell_len), right, no_wrap=True)
+
+
+def before_typing(keys: str, action: str) -> Binding:
+    """For a key that opens a text field. It acts before the next key is read, so quick typing is never a command."""
+    return Binding(keys, action, priority=True)
 
 
 def _hint_line(hints: Keys) -> Text:
@@ -48,8 +55,8 @@ class Page(Screen[None]):
     NOTE: ClassVar[str] = ""
     """Ends the help."""
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("tab", "app.turn_page(1)"),
-        Binding("shift+tab", "app.turn_page(-1)"),
+        ("tab", "app.turn_page(1)"),
+        ("shift+tab", "app.turn_page(-1)"),
         ("question_mark", "help"),
         ("q", "app.quit"),
     ]
@@ -57,6 +64,7 @@ class Page(Screen[None]):
     def __init__(self) -> None:
         super().__init__()
         self._tabs, self._hints = Static(id="tabs"), Static(id="hints")
+        self._tabs.auto_links = False
         self._loaded_version = -1
 
     @property
@@ -89,6 +97,16 @@ class Page(Screen[None]):
     def on_resize(self) -> None:
         self.draw_frame()
 
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        """The key that opens a text field is text within it."""
+        return not (action == "focus_input" and isinstance(self.focused, Input))
+
+    def on_descendant_focus(self) -> None:
+        self.draw_frame()
+
+    def on_descendant_blur(self) -> None:
+        self.draw_frame()
+
     def catch_up(self) -> None:
         self.draw_frame()
         if self._loaded_version != self.browser.version:
@@ -99,11 +117,11 @@ class Page(Screen[None]):
         """Draw the tabs and the footer again, as is needed when `hints` would differ."""
         width, tabs = self.app.size.width - 2, Text()
         for name in self.browser.tabs:
-            look = f"bold {BACKGROUND} on {ACCENT}" if name == self.TAB else DIM
+            look = f"{BACKGROUND} on {ACCENT}" if name == self.TAB else DIM
             tabs.append(f" {name} ", Style.parse(look) + Style(meta={"@click": f"app.show_page({name!r})"}))
-        tabs.append_text(_hint_line([("  tab", "")]))
         self._tabs.update(spread(tabs, self.browser.status(), width), layout=False)
-        hints, last = list(self.hints()), _hint_line(_LAST_HINTS)
+        is_typing = isinstance(self.focused, Input)
+        hints, last = list(self.hints()), _hint_line(_LAST_HINTS[:1] if is_typing else _LAST_HINTS)
         while hints and _hint_line(hints).cell_len + last.cell_len + 2 > width:
             hints.pop()
         self._hints.update(spread(_hint_line(hints), [last], width), layout=False)
@@ -141,12 +159,19 @@ class Page(Screen[None]):
                 return
 
     def say(self, message: str) -> None:
-        self.app.clear_notifications()
-        self.notify(printable(message, lines=True), markup=False)
+        self.browser.say(message)
 
     def warn(self, message: str) -> None:
-        self.app.clear_notifications()
-        self.notify(printable(message, lines=True), markup=False, severity="warning", timeout=8)
+        self.browser.warn(message)
+
+    def open_file(self, path: str) -> None:
+        if not os.path.isfile(path):
+            self.warn(f"{short_path(path)} is not there now; is its drive plugged in?")
+            return
+        try:
+            system.open_in_viewer(path)
+        except OSError as error:
+            self.warn(f"No viewer here opens {short_path(path)}: {error.strerror or error}")
 
     def action_help(self) -> None:
         self.app.push_screen(Help((*self.KEYS, *_COMMON_KEYS), self.NOTE))

@@ -112,15 +112,24 @@ class Tile(Vertical):
     def __init__(self, previews: Previews, drawn: LRUCache[Hashable, _Drawn] | None = None, **options: Any) -> None:
         super().__init__(**options)
         self._previews, self._view, self._caption = previews, PictureView(drawn), Static(classes="caption")
+        self._titles: tuple[Text | None, Text | None] = None, None
         self.image: fcdb.IndexedImage | None = None
 
     def compose(self) -> ComposeResult:
         yield self._view
         yield self._caption
 
-    def show(self, image: fcdb.IndexedImage | None, caption: Text | None = None, title: Text | None = None) -> None:
-        """The caption may have several lines, and the title stands in the frame. None leaves the tile empty."""
-        self.image, self.border_title = image, title
+    def show(
+        self,
+        image: fcdb.IndexedImage | None,
+        caption: Text | None = None,
+        title: Text | None = None,
+        subtitle: Text | None = None,
+    ) -> None:
+        """The caption may have several lines, and the titles stand in the frame. None leaves the tile empty."""
+        self.image = image
+        if (title, subtitle) != self._titles:  # each assignment paints the whole tile again
+            self._titles = self.border_title, self.border_subtitle = title, subtitle
         self._caption.display = caption is not None
         if caption is not None:
             self._caption.update(caption)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import fcdb
+from fcdb.cli.commands.browse_command import has_screen, review_summary
 from fcdb.cli.commands.decorator import HelpGroup, command, show
 from fcdb.cli.commands.dupes_command import caveats, none_found, retyped, scope_of, scope_options, shots_option, typed
 from fcdb.cli.display.copy_wording import DupesOptions
@@ -143,25 +144,25 @@ def review(session: Session, shots: bool, **options: Any) -> Output:
     Your choices are saved in the index as you make them. No file is moved until you run `clean`. Press ? for the keys.
     """
     scope = scope_of(**options)
-    if not (sys.stdin.isatty() and sys.stdout.isatty()) or session.out.is_dumb_terminal:
+    if not has_screen(session):
         raise fcdb.OptionError("review needs a terminal; `fcdb dupes --format html` lets you choose in a web browser")
-    index = session.index()
-    opened = index.review(**vars(scope), shots=shots)
-    unexamined = index.unexamined(scope.folder, against=scope.against)
-    session.release()
-    if opened.groups:
-        from fcdb.cli.browser.copies.group_screen import browse
+    from fcdb.cli.browser import app, launch
+    from fcdb.cli.browser.copies.stored_groups import has_many_groups
 
-        browse(opened, index)
-    going = {file.image.path: file.frees for group in opened.groups for file in group.images if group.goes(file)}
-    settled = sum(map(opened.is_settled, range(len(opened.groups))))
-    reviewed = f"{settled:,} of {counted(len(opened.groups), 'group')} reviewed."
-    text = [reviewed if opened.groups else none_found("No duplicates", unexamined)]
-    if going:
-        text.append(
-            f"{typed(session, 'clean' + scope.words())} moves {counted(len(going), 'file')} to a holding folder."
-        )
-    output = Output.record({"groups": len(opened.groups), "reviewed": settled, "going": len(going)}, *text)
+    index, keywords = session.index(), vars(scope) | {"shots": shots} if scope.words() or shots else {}
+    opened = index.review(**keywords) if keywords or not has_many_groups(index) else None
+    session.progress.stop()
+    if opened is None or opened.groups:
+        browser = app.BrowserApp(session.opener(), "Copies", scope=keywords, review=opened)
+        launch.run(browser)
+        if (opened := browser.review) is None:
+            return Output(text=["Nothing was decided."])
+    output, unexamined = (
+        review_summary(session, opened, scope.words()),
+        index.unexamined(scope.folder, against=scope.against),
+    )
+    if not opened.groups:
+        output.text = [none_found("No duplicates", unexamined)]
     output.notes = caveats(session, scope, unexamined, found_any=bool(opened.groups))
     return output
 

@@ -58,7 +58,7 @@ def fate_of(group: DecidedGroup, file: Duplicate) -> Fate:
         return "dropped" if group.choice(file) == "drop" else "spare"
     if file.image.image_id in group.elsewhere:
         return "goes"
-    return "kept" if group.choice(file) else "spare edit" if file.spare else "stays"
+    return "kept" if group.choice(file) not in (None, "seen") else "spare edit" if file.spare else "stays"
 
 
 def outcome_of(fate: Fate) -> str:

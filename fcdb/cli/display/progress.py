@@ -19,6 +19,15 @@ def _clock(seconds: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}" if minutes >= 60 else f"{minutes}:{seconds:02d}"
 
 
+def figures_of(done: int, total: int, done_before: int, seconds: float) -> str:
+    """The count, and the rate since `done_before` was reported."""
+    figures = "" if total == 1 else f"{done:,}/{total:,}" if total else f"{done:,}"
+    if done > done_before and seconds > 0:
+        rate = (done - done_before) / seconds
+        figures += f"  {rate:,.0f}/s" + (f"  {_clock((total - done) / rate)} left" if total else "")
+    return figures
+
+
 class ProgressBar:
     def __init__(self, console: Console) -> None:
         self._console = console
@@ -40,10 +49,7 @@ class ProgressBar:
             if now < self._next_draw:
                 return
             self._next_draw = now + (_DRAW_SECONDS if self._is_terminal else _LOG_SECONDS)
-            figures = "" if total == 1 else f"{done:,}/{total:,}" if total else f"{done:,}"
-            if done > self._done_before and now > self._began:
-                rate = (done - self._done_before) / (now - self._began)
-                figures += f"  {rate:,.0f}/s" + (f"  {_clock((total - done) / rate)} left" if total else "")
+            figures = figures_of(done, total, self._done_before, now - self._began)
             if self._is_terminal:
                 self._draw(stage, done, total, figures)
             else:

@@ -1,64 +1,72 @@
-"""The status bar, file strip and key hints of the review screen."""
+"""The lines of text on the Copies page: the totals, the rows of the overview, and the strip of a large group."""
 
 from collections.abc import Sequence
 
+from rich.style import Style
 from rich.text import Text
 
-from fcdb.cli.browser.copies.captions import DIM, FATES, GOES_COLOUR, HIGHLIGHT, KEEPER_COLOUR
+from fcdb.cli.browser.colours import BACKGROUND, DIM, GREEN, RED, YELLOW
+from fcdb.cli.browser.copies.captions import FATES
+from fcdb.cli.browser.copies.overview import NEEDS, NEEDS_A_PERSON, Totals, need_of
 from fcdb.cli.browser.copies.pictures import View
-from fcdb.cli.browser.copies.position import EVERY, Position
-from fcdb.cli.display.text import counted, printable, size_text
+from fcdb.cli.browser.copies.position import EVERY, RELATIONS, Position
+from fcdb.cli.browser.folder_tree import Branch
+from fcdb.cli.browser.jobs import progress_bar
+from fcdb.cli.browser.page import spread
+from fcdb.cli.browser.rows import counted_row
+from fcdb.cli.display.text import counted, fitted, short_path, size_text
 
-_HINTS = (
-    *(("←→", "file"), ("↑↓", "group"), ("k", "stays"), ("d", "goes"), ("enter", "agree"), ("z", "zoom"), ("x", "diff")),
-    *(("m", "keeper"), ("n", "not a copy"), ("a", "accept all"), ("u", "undo"), ("f", "folder"), ("r", "relation")),
-    ("o", "open"),
-)
-_ZOOMED_HINTS = (("shift+arrows", "move"), ("+ -", "zoom"), ("0", "whole"), *_HINTS[:5], _HINTS[6])
-_LAST_HINTS = (("?", "keys"), ("q", "quit"))
+CHECKING = "Checking the files. Until then these are the first groups of the last run."
 
 
-class Tally:
-    """Totals over all groups, of which only those that changed are counted again."""
-
-    def __init__(self, position: Position) -> None:
-        self._review = position.review
-        self._counted: list[tuple[object, tuple[bool, int, int]]] = [(None, (False, 0, 0))] * len(self._review.groups)
-        self.settled = self.going = self.bytes = 0
-
-    def update(self) -> None:
-        for number, (group, (seen, before)) in enumerate(zip(self._review.groups, self._counted, strict=True)):
-            if group is not seen:
-                sizes = [0 if file.hard_link else file.image.file_size for file in group.images if group.goes(file)]
-                now = self._review.is_settled(number), len(sizes), sum(sizes)
-                self._counted[number] = group, now
-                self.settled += now[0] - before[0]
-                self.going += now[1] - before[1]
-                self.bytes += now[2] - before[2]
-
-
-def _spread(left: Text, rights: Sequence[Text], width: int) -> Text:
-    """With the first of `rights` that there is room for."""
-    right = next((right for right in rights if left.cell_len + right.cell_len < width), Text())
-    return Text.assemble(left, " " * (width - left.cell_len - right.cell_len), right, no_wrap=True)
-
-
-def top_bar(position: Position, tally: Tally, view: View, width: int) -> Text:
+def top_bar(position: Position, view: View, width: int) -> Text:
+    totals = position.totals
     left = Text.assemble((f"Group {position.at + 1:,}", "bold"), (f" of {len(position.numbers):,}", DIM))
-    left.append(" ✓" if position.review.is_settled(position.number) else "", "#7bc275")
+    left.append(" ✓" if position.review.is_settled(position.number) else "", GREEN)
     modes = (
-        position.folder,
+        short_path(position.folder),
         position.relation if position.relation != EVERY else "",
         f"{view.zoom}×" if view.zoom > 1 else "",
     )
     for mode in filter(None, (*modes, "difference" if view.difference else "")):
-        left.append_text(Text.assemble(" ", (f" {printable(mode)} ", f"#121212 on {HIGHLIGHT}")))
-    total = len(position.review.groups)
-    done = 16 * tally.settled // total
-    bar = Text.assemble(("━" * done, KEEPER_COLOUR), ("━" * (16 - done), "#3a3f47"), " ")
-    going = Text(f"{counted(tally.going, 'file')} to go, {size_text(tally.bytes)}", GOES_COLOUR if tally.going else DIM)
-    both = Text.assemble((f"{tally.settled:,} reviewed · ", DIM), going)
-    return _spread(left, [bar + both, both, going], width)
+        left.append_text(Text.assemble(" ", (f" {fitted(mode, 28).rstrip()} ", f"{BACKGROUND} on {YELLOW}")))
+    files = totals.going.total()
+    going = Text(f"{counted(files, 'file')} to go, {size_text(totals.bytes.total())}", RED if files else DIM)
+    both = Text.assemble((f"{totals.settled:,} reviewed · ", DIM), going)
+    return spread(
+        left, [progress_bar(totals.settled, len(position.review.groups), 16) + " " + both, both, going], width
+    )
+
+
+def relation_totals(totals: Totals) -> Text:
+    """The files of each relation, and the size of those that go. A click filters."""
+    line = Text(no_wrap=True)
+    for relation in RELATIONS:
+        if files := totals.files_by_relation[relation]:
+            part = Text.assemble((f"{files:,} ", "bold"), relation)
+            if size := totals.bytes_by_relation[relation]:
+                part.append(f", {size_text(size)} to go", DIM)
+            part.stylize(Style(meta={"@click": f"screen.toggle_relation({relation!r})"}))
+            line.append_text(part + "   ")
+    return line
+
+
+def folder_row(branch: Branch, position: Position, width: int) -> Text:
+    totals = position.totals
+    files, going, size = (sum(it[name] for name in branch.folders) for it in (totals.files, totals.going, totals.bytes))
+    figures = f"{going:,}/{files:,} {size_text(size) if size else '':>9}"
+    return counted_row(branch.name, figures, width, f"bold {YELLOW}" if branch.path == position.folder else "")
+
+
+def group_row(position: Position, at: int, width: int) -> Text:
+    number = position.numbers[at]
+    group, need = position.review.groups[number], need_of(position.review.found[number])
+    is_settled = position.review.is_settled(number)
+    colour = DIM if is_settled or need >= NEEDS_A_PERSON else YELLOW if need else f"bold {RED}"
+    start = Text.assemble(("✓ " if is_settled else "  ", GREEN), (f"{NEEDS[need]:<11}", colour))
+    size = sum(file.frees for file in group.images if group.goes(file))
+    figures = f"×{len(group.images)} {size_text(size) if size else '':>9}"
+    return start + counted_row(short_path(group.keep.path), figures, width - start.cell_len)
 
 
 def file_strip(fates: Sequence[str], cursor: int, width: int) -> Text:
@@ -68,15 +76,5 @@ def file_strip(fates: Sequence[str], cursor: int, width: int) -> Text:
     first = min(max(cursor - room // 2, 0), max(len(fates) - room, 0))
     for at, fate in enumerate(fates[first : first + room], first):
         words, colour = FATES[fate]
-        strip.append(f" {at + 1}{words[0]} ", f"bold #121212 on {colour}" if at == cursor else colour)
+        strip.append(f" {at + 1}{words[0]} ", f"{BACKGROUND} on {colour}" if at == cursor else colour)
     return strip
-
-
-def hint_bar(view: View, width: int) -> Text:
-    def line(hints: Sequence[tuple[str, str]]) -> Text:
-        return Text("  ").join(Text.assemble((key, f"bold {KEEPER_COLOUR}"), (f" {what}", DIM)) for key, what in hints)
-
-    hints, last = list(_ZOOMED_HINTS if view.zoom > 1 else _HINTS), line(_LAST_HINTS)
-    while hints and line(hints).cell_len + last.cell_len + 2 > width:
-        hints.pop()
-    return _spread(line(hints), [last], width)

@@ -12,18 +12,19 @@ from rich.text import Text
 import fcdb
 from fcdb.cleanup.decided_groups import DecidedGroup
 from fcdb.cleanup.review import Review
-from fcdb.cli.browser.copies.pictures import Size, View
+from fcdb.cli.browser.colours import ACCENT, DIM, GREEN, RED, YELLOW
+from fcdb.cli.browser.copies.pictures import View
+from fcdb.cli.browser.previews import Size
 from fcdb.cli.display.copy_wording import how_it_differs, other_group_note, reason_words
 from fcdb.cli.display.text import fitted, printable, size_text
 
-KEEPER_COLOUR, GOES_COLOUR, HIGHLIGHT, DIM = "#2bb5c6", "#f0616d", "#f0b94d", "#9096a0"
 FATES = {
-    "keep": ("★ KEEPER", KEEPER_COLOUR),
-    "spare": ("✗ GOES: spare", GOES_COLOUR),
-    "dropped": ("✗ GOES: your choice", GOES_COLOUR),
-    "goes": ("✗ GOES", GOES_COLOUR),
-    "kept": ("✓ STAYS: your choice", "#7bc275"),
-    "spare edit": ("• STAYS: a spare edit", HIGHLIGHT),
+    "keep": ("★ KEEPER", ACCENT),
+    "spare": ("✗ GOES: spare", RED),
+    "dropped": ("✗ GOES: your choice", RED),
+    "goes": ("✗ GOES", RED),
+    "kept": ("✓ STAYS: your choice", GREEN),
+    "spare edit": ("• STAYS: a spare edit", YELLOW),
     "stays": ("• STAYS", DIM),
     "protected": ("• STAYS: never moved", DIM),
     "missing": ("? NOT THERE NOW", DIM),
@@ -54,17 +55,17 @@ def facts_of(shown: ShownFile, group: DecidedGroup, captures: Mapping[int, str],
     file, (shared, own, name) = shown.file, shown.path
     image, keeper, facts = file.image, shown.keeper.image, Text(style=DIM)
     facts.append(
-        f"{image.width}×{image.height}", HIGHLIGHT if image.width * image.height > keeper.width * keeper.height else ""
+        f"{image.width}×{image.height}", YELLOW if image.width * image.height > keeper.width * keeper.height else ""
     )
     facts.append(f" · {size_text(image.file_size)}")
     with suppress(OSError, ValueError, OverflowError):
         facts.append(f" · {datetime.fromtimestamp(os.stat(image.path).st_mtime):%Y-%m-%d}")
     remarks = [
-        (other_group_note(group, file), f"bold {GOES_COLOUR}"),
+        (other_group_note(group, file), f"bold {RED}"),
         (reason_words(group, file) if shown.fate != "apart" else "", FATES[shown.fate][1]),
         (captures.get(image.image_id, ""), DIM),
         (how_it_differs(file) if shown.fate != "apart" else "", ""),
-        (f"only here: {', '.join(file.only_here)}" if file.only_here else "", f"bold {HIGHLIGHT}"),
+        (f"only here: {', '.join(file.only_here)}" if file.only_here else "", f"bold {YELLOW}"),
         (f"with {', '.join(map(os.path.basename, file.companions))}" if file.companions else "", DIM),
     ]
     lines = [Text(fitted(name, width).rstrip(), "bold"), _folder(shared, own, width), facts]

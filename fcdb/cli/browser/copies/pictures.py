@@ -1,6 +1,5 @@
-"""The pictures of the browser: whole, zoomed to one spot of the keeper, or as their difference from it."""
+"""The pictures of a group: whole, zoomed to one spot of the keeper, or as their difference from it."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -8,17 +7,16 @@ from numpy.typing import NDArray
 from PIL import Image, ImageFilter
 
 import fcdb
+from fcdb.cli.browser.colours import BACKGROUND
+from fcdb.cli.browser.previews import Previews, Size, fitted_size
 
-BACKGROUND = (18, 18, 18)
 MOST_ZOOM = 32
-_SMALLEST_SIDE, _LARGEST_SIDE = 256, 8192
 _DIFFERENCE_SIDE = 1600
 """Pictures are compared at up to this size, so that a changed word shows even on a screen of blocks."""
 _JPEG_NOISE, _STRONG_DIFFERENCE = 10, 64
 """Differences up to the first are not shown; from the second on, they show at full strength."""
 _HEAT = np.array((255, 70, 140), np.float32)
 
-Size = tuple[int, int]
 Matrix = NDArray[np.float64]
 
 
@@ -40,11 +38,6 @@ class View(NamedTuple):
         return View(zoom, x, y, self.difference)
 
 
-def fitted_size(shape: Size, room: Size) -> Size:
-    scale = min(room[0] / shape[0], room[1] / shape[1])
-    return max(1, round(shape[0] * scale)), max(1, round(shape[1] * scale))
-
-
 def pose_of(file: fcdb.Duplicate) -> Matrix:
     pose = np.array([*(file.pose or (1, 0, 0, 0, 1, 0)), 0, 0, 1], float).reshape(3, 3)
     return pose if np.isfinite(pose).all() and abs(np.linalg.det(pose)) > 1e-9 else np.eye(3)
@@ -60,33 +53,16 @@ def window_of(view: View, frame: Size, room: Size) -> tuple[Size, Matrix]:
 
 
 class Pictures:
-    """Safe to call from several threads. The index is opened only for a file that cannot be read."""
+    """Safe to call from several threads."""
 
-    def __init__(self, index: fcdb.Index) -> None:
-        self._index = index
-        self._small = lru_cache(48)(self._load)
-        self._large = lru_cache(4)(self._load)
-
-    def _load(self, path: str, image_id: int, side: int) -> Image.Image:
-        try:
-            return self._index.preview(path, side)
-        except fcdb.FcdbError:
-            try:
-                return self._index.thumbnails([image_id])[image_id]
-            except (fcdb.FcdbError, KeyError):
-                return Image.new("RGB", (64, 64), "#444")
-
-    def source(self, file: fcdb.Duplicate, needed: float) -> Image.Image:
-        side, image = _SMALLEST_SIDE, file.image
-        while side < min(needed, max(image.width, image.height), _LARGEST_SIDE):
-            side *= 2
-        return (self._small if side <= 1024 else self._large)(image.path, image.image_id, side)
+    def __init__(self, previews: Previews) -> None:
+        self._previews = previews
 
     def _aligned(self, file: fcdb.Duplicate, size: Size, window: Matrix) -> Image.Image:
         """RGBA, and clear where the file does not show that part of the frame."""
         to_file = np.linalg.inv(pose_of(file)) @ window @ np.diag([1 / size[0], 1 / size[1], 1])
         steps = np.hypot(to_file[:2, 0], to_file[:2, 1])
-        source = self.source(file, 1 / steps.min())
+        source = self._previews.at_least(file.image, 1 / steps.min())
         # Shrunk first, because a transform does not average the pixels that it skips.
         wanted = [min(side, max(1, round(1 / step))) for side, step in zip(source.size, steps, strict=True)]
         source = source.resize((wanted[0], wanted[1]), Image.Resampling.LANCZOS).convert("RGBA")
@@ -115,7 +91,7 @@ class Pictures:
         """An RGB picture that fits the room."""
         if not view.is_aligned:
             size = fitted_size((file.image.width, file.image.height), room)
-            return self.source(file, max(size)).resize(size, Image.Resampling.LANCZOS)
+            return self._previews.at_least(file.image, max(size)).resize(size, Image.Resampling.LANCZOS)
         size, window = window_of(view, frame, room)
         if view.difference and file.image.image_id != keeper.image.image_id:
             return self._difference(file, keeper, size, window)

@@ -1,0 +1,162 @@
+"""The answers to a `Query`: the ids in the grid, the counts beside the filters, and the facts of those in sight."""
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import fcdb
+from fcdb.cli.browser.pictures.query import FILTERS, ORDERS, Query
+from fcdb.cli.display.text import cell_text
+from fcdb.search.folding import PICTURES, folded_sql
+from fcdb.search.measures import MEASURES, measure_named
+
+_HITS = 200
+"""More than anyone scrolls through before refining a search."""
+_TRACES = 50
+_FACTS = (
+    "taken_at, camera, exposure, aperture, iso, latitude, longitude, format, rating, keywords, caption, software, "
+    "damaged"
+)
+
+
+@dataclass(frozen=True)
+class Options:
+    """How any query is answered. Going back does not change them."""
+
+    measure: str = ""
+    """Empty for the best that the index has."""
+    order: str = next(iter(ORDERS))
+    fold: bool = True
+
+
+@dataclass(frozen=True)
+class Listing:
+    query: Query = field(default_factory=Query)
+    ids: Sequence[int] = ()
+    copies: Mapping[int, int] = field(default_factory=dict)
+    """How many other files are folded into an image, if any are."""
+    notes: Mapping[int, str] = field(default_factory=dict)
+    """A distance, or what else brought an image here."""
+    measures: Sequence[str] = ()
+    """Those that the index has, best first."""
+
+
+class Details(NamedTuple):
+    image: fcdb.IndexedImage
+    facts: Mapping[str, Any]
+    is_there: bool
+
+
+def _measures(index: fcdb.Index) -> list[str]:
+    recipe, usable = index.recipe, []
+    for name in reversed(MEASURES):  # each was added because it ranks better than those before it
+        with suppress(fcdb.RecipeError):
+            usable.append(measure_named(name, recipe).name)
+    return usable
+
+
+def _restriction(query: Query) -> str | None:
+    return None if query.where() == "true" else query.where()
+
+
+def _similar(index: fcdb.Index, query: Query, measure: str, fold: bool) -> Listing:
+    first, *others = query.like
+    hits = index.search(
+        first, _HITS, measure=measure, where=_restriction(query), like=others, unlike=query.unlike, fold=fold
+    )
+    notes = {example: "example" for example in query.like if isinstance(example, int)}
+    notes |= {hit.image_id: f"{hit.distance:.3f}" for hit in hits}
+    return Listing(query, list(notes), {hit.image_id: hit.copies for hit in hits if hit.copies}, notes)
+
+
+def _traced(index: fcdb.Index, query: Query, traced: int | str) -> Listing:
+    notes = {traced: "traced"} if isinstance(traced, int) else {}
+    for found in index.trace(traced, _TRACES, where=_restriction(query)):
+        notes.setdefault(found.image_id, ", ".join(found.changes) or "same picture")
+    return Listing(query, list(notes), notes=notes)
+
+
+def _copies(index: fcdb.Index, query: Query) -> Listing:
+    sql = (
+        f"SELECT image_id FROM {PICTURES} WHERE picture IN (SELECT picture FROM {PICTURES} WHERE image_id = ?) "
+        f"AND image_id IN (SELECT image_id FROM images WHERE {query.where()}) ORDER BY NOT is_original, image_id"
+    )
+    return Listing(query, [row[0] for row in index.sql(sql, [query.copies_of]).rows])
+
+
+def _selected(index: fcdb.Index, query: Query, fold: bool) -> Listing:
+    """In the order of the user's own query. If that has one or two further columns, they become the notes."""
+    columns = index.sql(f"FROM ({query.select}\n) LIMIT 0").columns
+    if "image_id" not in columns:
+        raise fcdb.SqlError("the query needs a column image_id, as in: SELECT image_id FROM images ORDER BY sharpness")
+    extra = [name for name in columns if name not in ("image_id", "path")]
+    wanted = "*" if len(extra) <= 2 else "image_id"
+    allowed = set(_filtered(index, replace(query, select=""), Options(fold=False)).ids)
+    notes = {
+        int(row["image_id"]): " ".join(cell_text(row[name]) for name in extra if name in row)
+        for row in index.sql(f"SELECT {wanted} FROM ({query.select}\n)")
+        if isinstance(row["image_id"], int) and row["image_id"] in allowed
+    }
+    folded = index.fold(notes) if fold else {image_id: [] for image_id in notes}
+    return Listing(query, list(folded), {first: len(others) for first, others in folded.items() if others}, notes)
+
+
+def _filtered(index: fcdb.Index, query: Query, options: Options) -> Listing:
+    chosen = f"SELECT image_id, 0 AS copies FROM images WHERE {query.where()}"
+    [(ids, folded, copies)] = index.sql(
+        f"SELECT list(image_id ORDER BY {ORDERS[options.order]}), list(image_id) FILTER (copies > 0), "
+        f"list(copies) FILTER (copies > 0) FROM ({folded_sql(chosen) if options.fold else chosen}) "
+        "JOIN images USING (image_id)"
+    ).rows
+    return Listing(query, ids or (), dict(zip(folded or (), copies or (), strict=True)))
+
+
+def listing_of(index: fcdb.Index, query: Query, options: Options) -> Listing:
+    if not index.exists():
+        return Listing(query)
+    measures = _measures(index)
+    if query.like:
+        found = _similar(index, query, options.measure or measures[0], options.fold)
+    elif query.traced is not None:
+        found = _traced(index, query, query.traced)
+    elif query.copies_of is not None:
+        found = _copies(index, query)
+    else:
+        found = _selected(index, query, options.fold) if query.select else _filtered(index, query, options)
+    return replace(found, measures=measures)
+
+
+def first_listing(index: fcdb.Index, readings: Sequence[Query], options: Options) -> Listing:
+    """That of the first reading. If that is faulty SQL, another is taken, provided that it finds something."""
+    try:
+        return listing_of(index, readings[0], options)
+    except fcdb.SqlError:
+        for query in readings[1:]:
+            if (found := listing_of(index, query, options)).ids:
+                return found
+        raise
+
+
+def counts_of(index: fcdb.Index, query: Query) -> dict[str, dict[str, int]]:
+    """For each filter, the number of images that each of its values would leave."""
+    counts: dict[str, dict[str, int]] = {name: {} for name in FILTERS}
+    parts = [
+        f"SELECT '{name}', {value}, count(*) FROM images WHERE {query.where(without=name)} GROUP BY 2"
+        for name, value in FILTERS.items()
+    ]
+    for name, value, count in index.sql(" UNION ALL ".join(parts)).rows if index.exists() else ():
+        if value:
+            counts[name][value] = count
+    return counts
+
+
+def details_of(index: fcdb.Index, ids: Sequence[int]) -> dict[int, Details]:
+    images = index.images(ids)
+    rows = index.sql(f"SELECT image_id, {_FACTS} FROM images WHERE image_id IN ({', '.join(map(str, ids))})")
+    return {
+        image.image_id: Details(image, row, os.path.exists(image.path))
+        for row in rows
+        if (image := images.get(row["image_id"]))
+    }
