@@ -14,6 +14,7 @@ import fcdb
 from fcdb.cleanup.review import Review
 from fcdb.cli.browser.colours import BACKGROUND, DIM, YELLOW
 from fcdb.cli.browser.copies.copies_page import CopiesPage
+from fcdb.cli.browser.findings.findings_page import FindingsPage
 from fcdb.cli.browser.indexing_page import IndexingPage, missing_roots, report_lines
 from fcdb.cli.browser.jobs import Job
 from fcdb.cli.browser.page import Page
@@ -28,6 +29,7 @@ PAGES: list[type[Page]] = [
     # In the order of their tabs.
     PicturesPage,
     CopiesPage,
+    FindingsPage,
     IndexingPage,
 ]
 _PATIENCE_SECONDS = 1.0

@@ -1,0 +1,1 @@
+"""The Findings page: going through what `audit` found."""
