@@ -63,11 +63,18 @@ def _card_and_library(originals: list[Path], count: int, top: Path) -> None:
     run(*FCDB, "index", top / "library", "--library", "--no-landmarks", "--db", fresh(top / "index.duckdb"))
 
 
+def _from_disk(top: Path, action: Callable[[], None]) -> None:
+    for path in images_in(top):
+        with open(path, "rb") as file:
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+    action()
+
+
 def card(folders: Folders, options: Options) -> Figures:
     """`folders` on a card.
 
-    The card is not indexed, and each of its camera files is in the library under another name. Both sides are in the
-    system's file cache, so the ratio is lower on a real card. The run fails if a picture is decoded.
+    The card is not indexed, and each of its camera files is in the library under another name. Both sides are read
+    from the disk, and then from the system's file cache. The run fails if a picture is decoded.
     """
     originals = [path for path in sorted((folders.data / "camera" / "jpeg").iterdir()) if path.suffix.lower() == ".jpg"]
     top = _built(folders.work / f"folders-card-{options.photos}", partial(_card_and_library, originals, options.photos))
@@ -76,8 +83,15 @@ def card(folders: Folders, options: Options) -> Figures:
         "folders": partial(run, *FCDB, "folders", top / "card", "--db", top / "index.duckdb"),
         "reading": partial(run, sys.executable, "-c", _READ_ALL, top / "card", top / "library"),
     }
-    ours, reading = race(sides, 3).values()
-    yield ratios((f"{options.photos:,} camera files", f"{ours:.1f} s", "reading both sides once", ours / reading))
+    os.sync()  # the cache keeps what is not yet written
+    evicted = {name: partial(_from_disk, top, side) for name, side in sides.items()}
+    timed = {"from the disk": race(evicted, 1).values(), "from the cache": race(sides, 3).values()}
+    yield ratios(
+        *(
+            (f"{options.photos:,} camera files, {source}", f"{ours:.1f} s", "reading both sides once", ours / reading)
+            for source, (ours, reading) in timed.items()
+        )
+    )
 
 
 def _collection(count: int, top: Path) -> None:

@@ -26,10 +26,15 @@ Runner = Callable[[list[str]], str]
 """Runs a command, raises an error if it fails, and returns what it printed."""
 
 
+def has_worked(words: list[str], status: int, output: str) -> bool:
+    """`folders` exits with 1 to say that a folder cannot go."""
+    return status == 0 or (words[:2] == ["fcdb", "folders"] and status == 1 and "cannot go" in output)
+
+
 def run_process(words: list[str]) -> str:
     program = {"fcdb": [sys.executable, "-m", "fcdb"], "python": [sys.executable]}.get(words[0], words[:1])
     done = subprocess.run([*program, *words[1:]], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
-    if done.returncode:
+    if not has_worked(words, done.returncode, done.stdout):
         raise RuntimeError(f"{shlex.join(words)} failed:\n{done.stdout}")
     return done.stdout
 

@@ -83,7 +83,7 @@ def test_the_commands_of_a_guide_run(guide, tmp_path, capfdbinary):
         if words[0] != "fcdb":
             return run_guides.run_process(words)
         status, out, err = run_cli(capfdbinary, words[1:], b"")
-        assert status == 0, (words, err)
+        assert run_guides.has_worked(words, status, out), (words, err)
         return out + err
 
     def pictures_named(text):

@@ -23,10 +23,12 @@ from fcdb.folders.results import FileVerdict, FolderVerdict
 from fcdb.folders.sides import Sides, sides_of
 from fcdb.folders.walk import unreadable
 from fcdb.indexing.file_kinds import is_video, kind_of
+from fcdb.indexing.scan import starts_like_an_image
 from fcdb.shards.handle import IndexHandle
 from fcdb.store.tracking import innermost_root
 
 NO_COPY = "it has no copy on the other side"
+_THREADED_BYTES = 1 << 18  # for smaller files, threads only wait for each other
 _FILES_A_JOB = 16  # spreads the cost of handing work to a thread
 
 
@@ -67,14 +69,14 @@ class _Judge:
             return replace(situation, used_by=next(filter(None, map(self._link_to.get, leaving)), None))
         return situation
 
-    def _is_leaving_too(self, keeper: str) -> bool:
-        """Whether it is one of the folders' own files, seen through a second mount or another spelling."""
+    def _is_leaving_too(self, keeper: str, path: str) -> bool:
+        """Whether it is another of the folders' own files, seen through a second mount or another spelling."""
         namesakes = self._namesakes.get((name_of(keeper), self._sides.other.files.get(keeper, (0,))[0]), ())
-        return any(is_one_file(path, keeper) for path in namesakes if self._sides.division.is_leaving(path))
+        return any(is_one_file(it, keeper) for it in namesakes if it != path and self._sides.division.is_leaving(it))
 
     def _against(self, path: str, keeper: str, contents: Contents = SAME_BYTES) -> FileVerdict:
         kept = self._situation(keeper)
-        if self._is_leaving_too(keeper):
+        if self._is_leaving_too(keeper, path):
             return self._needed(path, f"{keeper} is no copy: it is in this folder, under another path")
         why = verdict(self._situation(path), kept, contents).why
         if path in self._kept and self._kept[path] == self._digest(path):
@@ -122,7 +124,7 @@ class _Judge:
 
     def _match_pictures(self, verdicts: dict[str, FileVerdict]) -> None:
         open_files = (file.path for file in verdicts.values() if file.why == NO_COPY or (file.other and not file.basis))
-        if not (paths := [path for path in open_files if path in self._sides.known or kind_of(path) == "image"]):
+        if not (paths := [path for path in open_files if kind_of(path) == "image" or starts_like_an_image(path)]):
             return
         from fcdb.folders.related import related_pictures
 
@@ -139,8 +141,9 @@ class _Judge:
     def _cover_sidecars(self, verdicts: dict[str, FileVerdict]) -> None:
         """A companion is covered, under any name, if the keeper of each of its pictures has what it holds."""
         owners: dict[str, list[FileVerdict]] = {}
+        has_notes = any(kind_of(path) != "image" for path in self._files)
         for file in verdicts.values():
-            if file.status != "litter" and kind_of(file.path) == "image":
+            if kind_of(file.path) == "image" and file.status != "litter" and has_notes:
                 for companion in self._survey.companions.of(file.path):
                     if companion in self._files and kind_of(companion) != "image":
                         owners.setdefault(companion, []).append(file)
@@ -166,7 +169,8 @@ class _Judge:
     def verdicts(self) -> dict[str, FileVerdict]:
         verdicts = {file.path: file for file in self._attribute_files()}
         parts = chunks(sorted(self._files.keys() - verdicts.keys()), _FILES_A_JOB)
-        for part in parallel_map(lambda paths: list(map(self._by_bytes, paths)), parts, cores()):
+        is_large = sum(size for size, _ in self._files.values()) > _THREADED_BYTES * len(self._files)
+        for part in parallel_map(lambda paths: list(map(self._by_bytes, paths)), parts, cores() if is_large else 1):
             verdicts |= {file.path: file for file in part}
             self._handle.progress("Comparing files", len(verdicts), len(self._files))
         self._match_pictures(verdicts)

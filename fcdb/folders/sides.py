@@ -1,16 +1,17 @@
 """The two sides of a question about folders, as they are on disk now."""
 
 import os
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, field
+from functools import cache, cached_property
 
 from fcdb.common.paths import is_within, upwards
 from fcdb.errors import OptionError
 from fcdb.folders.walk import Tree, walk
 from fcdb.shards.handle import IndexHandle
 from fcdb.store import tracking
+from fcdb.store.index_file import Store
 from fcdb.store.tracking import KnownFile, Root
 
 
@@ -37,11 +38,19 @@ class Sides:
     own: Tree
     other: Tree
     """No file here is leaving, so two of the folders never vouch for each other."""
-    known: Mapping[str, KnownFile]
-    """What the index last saw of the pictures. It only proposes."""
-    absent: Mapping[str, KnownFile]
+    stores: Sequence[Store]
+    """Empty if there is no index."""
+    absent: dict[str, KnownFile] = field(default_factory=dict)
     """The indexed pictures of the other side that are not there now."""
-    roots: Sequence[Root]
+
+    @cached_property
+    def roots(self) -> list[Root]:
+        return tracking.roots_of(self.stores[0]) if self.stores else []
+
+    @cached_property
+    def known(self) -> dict[str, KnownFile]:
+        """What the index last saw of the pictures. It only proposes."""
+        return tracking.known_files_of(self.stores)
 
     def stored_digest(self, path: str) -> int | None:
         file = self.known.get(path)
@@ -63,24 +72,25 @@ def _has_entries(folder: str) -> bool:
     return False
 
 
-def _sides(handle: IndexHandle, folders: Sequence[str], division: Division, other: Tree, rest: bool) -> Sides:
-    """With `rest`, the other side also has the indexed files that lie in no indexed folder."""
-    stores = handle.stores() if handle.exists() else []
-    known, absent = tracking.known_files_of(stores), {}
-    for path in known.keys() - other.files.keys():
-        side = division.side_of_folder(os.path.dirname(path))
-        if side is False or (side is None and rest):
-            try:
-                if os.path.realpath(path) == path:
-                    other.add(path, os.lstat(path))
-            except OSError:
-                absent[path] = known[path]
-    own = walk(folders, lambda folder: True, handle.progress)
+def _sides(handle: IndexHandle, folders: Sequence[str], division: Division, other: Tree) -> Sides:
+    stores, own = handle.stores() if handle.exists() else [], walk(folders, lambda folder: True, handle.progress)
     for store in stores:  # closing a file gives up every lock that this process has on it
         other.files.pop(store.path, None)
         if own.files.pop(store.path, None):
             own.unread[store.path] = "it is the index"
-    return Sides(folders, division, own, other, known, absent, tracking.roots_of(stores[0]) if stores else [])
+    return Sides(folders, division, own, other, stores)
+
+
+def _add_indexed(sides: Sides, *, rest: bool) -> None:
+    """Note the indexed files that the walk did not find. With `rest`, those in no indexed folder count too."""
+    for path in sides.known.keys() - sides.other.files.keys():
+        side = sides.division.side_of_folder(os.path.dirname(path))
+        if side is False or (side is None and rest):
+            try:
+                if os.path.realpath(path) == path:
+                    sides.other.add(path, os.lstat(path))
+            except OSError:
+                sides.absent[path] = sides.known[path]
 
 
 def sides_of(handle: IndexHandle, folders: Sequence[str], against: Sequence[str]) -> Sides:
@@ -93,7 +103,8 @@ def sides_of(handle: IndexHandle, folders: Sequence[str], against: Sequence[str]
     others = named or [root.path for root in roots if set(folders).isdisjoint(upwards(root.path))]
     division = Division(folders, others)
     other = walk(others, lambda folder: not division.side_of_folder(folder), handle.progress)
-    return _sides(handle, folders, division, other, rest=not named)
+    _add_indexed(sides := _sides(handle, folders, division, other), rest=not named)
+    return sides
 
 
 def sides_among(handle: IndexHandle, folders: Sequence[str], holders: Collection[str]) -> Sides:
@@ -102,4 +113,4 @@ def sides_among(handle: IndexHandle, folders: Sequence[str], holders: Collection
     holders = [folder for folder in holders if not division.side_of_folder(folder)]
     holders = [folder for folder in holders if os.path.realpath(folder) == folder]
     other = walk(holders, lambda it: f"{os.sep}." in it and not division.side_of_folder(it), handle.progress)
-    return _sides(handle, folders, division, other, rest=False)
+    return _sides(handle, folders, division, other)

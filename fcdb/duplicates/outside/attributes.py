@@ -110,6 +110,6 @@ def attributes_of(path: str, listings: Listings) -> Attributes:
 
 def says_nothing(double: str) -> bool:
     """Whether an AppleDouble file holds only what is disposable. Raises OSError."""
-    with open(double, "rb") as file:
+    with open_regular(double) as file:
         data = file.read(_LARGEST_DOUBLE + 1)
     return len(data) <= _LARGEST_DOUBLE and not any(_meant(*item)[1] for item in _apple_double(data))

@@ -20,6 +20,10 @@ _RELATIVE_LINK = re.compile(r"""["'(={<]([^"'(){}<>=:\n]{1,255}\.\w{3,4})(?=[?#"
 _LARGEST_SHORTCUT = 1 << 16
 
 
+def _may_refer(entry: os.DirEntry[str]) -> bool:
+    return not entry.is_file(follow_symlinks=False) or entry.name.lower().endswith(_REFERRING)
+
+
 class Links:
     """Read from the disk, since the index knows a linked file only by its real path."""
 
@@ -33,7 +37,7 @@ class Links:
             if (folder := waiting.pop()) not in seen:
                 seen.add(folder)
                 with suppress(OSError, ValueError), os.scandir(folder) as entries:
-                    waiting += filter(None, map(self._look_at, entries))
+                    waiting += filter(None, map(self._look_at, filter(_may_refer, entries)))
 
     def _look_at(self, entry: os.DirEntry[str]) -> str | None:
         """Returns a folder to look into."""
@@ -44,7 +48,7 @@ class Links:
             if entry.is_dir():
                 is_skipped = entry.name in _NOT_SEARCHED or is_bin(entry.name) or is_store(path)
                 return None if is_skipped else path
-            if not (entry.is_symlink() or entry.name.lower().endswith(_REFERRING)) or self._is_ignored(entry.path):
+            if self._is_ignored(entry.path):
                 return None
             if entry.is_symlink():
                 self._targets.setdefault(path, entry.path)
