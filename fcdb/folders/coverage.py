@@ -13,13 +13,14 @@ from fcdb.common.files import open_regular
 from fcdb.common.paths import is_within, upwards
 from fcdb.common.work import chunks, cores, parallel_map
 from fcdb.duplicates.copy_tables import Comparison
+from fcdb.duplicates.groups import Relation
 from fcdb.duplicates.outside.aliases import is_one_file
 from fcdb.duplicates.outside.companions import SIDECAR_EXTENSIONS
 from fcdb.duplicates.outside.litter import described_by, is_litter
 from fcdb.duplicates.outside.survey import Situation, Survey
 from fcdb.duplicates.verdict import SAME_BYTES, Contents, contents_of, lone_companions, verdict
 from fcdb.folders.identical import IdenticalFiles, name_of
-from fcdb.folders.results import FileVerdict, FolderVerdict
+from fcdb.folders.results import FileVerdict, FolderVerdict, Status
 from fcdb.folders.sides import Sides, sides_of
 from fcdb.folders.walk import unreadable
 from fcdb.indexing.file_kinds import is_video, kind_of
@@ -82,7 +83,7 @@ class _Judge:
         if path in self._kept and self._kept[path] == self._digest(path):
             why = why or "you kept it"
         basis = contents.basis if kept.exists and not kept.place.foreign and not kept.place.temporary else None
-        status = "needed" if why else "covered"
+        status: Status = "needed" if why else "covered"
         return FileVerdict(
             path, self._files[path][0], status, why, keeper, "identical", basis if why else contents.basis
         )
@@ -119,7 +120,7 @@ class _Judge:
         judged = self._against(path, keeper, contents)
         if not judged.other:
             return judged
-        relation = "copy" if found.kind == "copy" else "edit"
+        relation: Relation = "copy" if found.kind == "copy" else "edit"
         return replace(judged, relation=relation, is_better=found.precedence > 0, digests=found[:2])
 
     def _match_pictures(self, verdicts: dict[str, FileVerdict]) -> None:

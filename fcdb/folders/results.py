@@ -6,12 +6,14 @@ from typing import Literal
 from fcdb.duplicates.groups import Relation
 from fcdb.duplicates.verdict import Basis
 
+Status = Literal["covered", "litter", "needed"]
+
 
 @dataclass(frozen=True, slots=True)
 class FileVerdict:
     path: str
     size: int
-    status: Literal["covered", "litter", "needed"]
+    status: Status
     why: str = ""
     """Why it is needed."""
     other: str | None = None

@@ -18,12 +18,9 @@ from fcdb.store.tracking import storable_time
 
 
 def write_files(store: Store, gone: Collection[str], rows: Sequence[FileRow] = ()) -> None:
-    """It touches no image, and so leaves every cache current."""
     if (gone or rows) and store.writable() and store.format_has("files"):
-        with store.write() as connection:
-            connection.begin()
+        with store.transaction(changes_images=False) as connection:
             replace_files(connection, gone, rows)
-            connection.commit()
 
 
 def row_on_disk(path: str) -> FileRow | None:
