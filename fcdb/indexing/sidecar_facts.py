@@ -11,6 +11,7 @@ from typing import Any
 
 from xxhash import xxh3_64_intdigest
 
+from fcdb.common.cloud import is_in_cloud
 from fcdb.common.work import Progress
 from fcdb.db.sqltext import Connection, as_text, temporary
 from fcdb.db.table_copy import without_foreign_keys_to
@@ -88,6 +89,8 @@ def update_sidecar_facts(store: Store, present: Container[str], progress: Progre
             continue
         sidecars, named_date = finder.of(path), None if has_own_date else date_in_name(os.path.basename(path))
         if (stamp := _stamp(sidecars, named_date)) == stored and not lacks_people:
+            continue
+        if any(map(is_in_cloud, sidecars)):  # what was read from it before still holds
             continue
         if has_outside_facts or lacks_people or named_date or any(map(any, map(sidecar_description, sidecars))):
             if (embedded := embedded_description(path)) is None:

@@ -1,5 +1,6 @@
 """Setting labels from a CSV file, from a regular expression on the path, or from folder names."""
 
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -27,7 +28,7 @@ def _from_pattern(pattern: str, ids_by_path: dict[str, list[int]]) -> LabelFile:
     group = "label" if "label" in expression.groupindex else min(1, expression.groups)
     result, missed = LabelFile(), 0
     for path, ids in ids_by_path.items():
-        if found := expression.search(path):
+        if found := expression.search(path.replace(os.sep, "/")) or expression.search(path):
             result.labels.update(dict.fromkeys(ids, found[group]))
         else:
             missed += 1

@@ -6,6 +6,7 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Any, NamedTuple
 
+from fcdb.common.files import open_regular
 from fcdb.imaging.decoders import identify
 from fcdb.imaging.facts import Facts
 from fcdb.imaging.formats import DECODING_ERRORS
@@ -38,7 +39,7 @@ def _of_facts(facts: Facts) -> Description:
 
 def embedded_description(path: str) -> Description | None:
     """From the file's header, without decoding the picture. None if it cannot be read as one."""
-    with suppress(*DECODING_ERRORS), open(path, "rb") as stream:
+    with suppress(*DECODING_ERRORS), open_regular(path) as stream:
         return _of_facts(facts_of(read_header(identify(stream), stream), None))
     return None
 

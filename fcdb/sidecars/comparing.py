@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 from functools import cached_property
 
+from fcdb.common.files import open_regular
 from fcdb.imaging.formats import DECODING_ERRORS
 from fcdb.imaging.inventory import Inventory, inventory_of, inventory_of_xmp
 from fcdb.imaging.inventory.fields import normalise
@@ -32,7 +33,7 @@ def _xmp_inventory(path: str) -> Inventory | None:
 
 def _embedded(path: str) -> Inventory:
     try:
-        with open(path, "rb") as stream:
+        with open_regular(path) as stream:
             return inventory_of(stream)
     except DECODING_ERRORS:  # a video, for one
         return Inventory()

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import Any, Literal, NamedTuple
 
+from fcdb.common.files import open_regular
+
 DISPOSABLE = {
     r'title=".*\.\w{2,4}"': "The file's name",
     r"(imageViews|url)=.*": "How often and where Google Photos showed it",
@@ -68,7 +70,7 @@ def _load(path: str) -> dict[str, Any]:
     try:
         if not (path.lower().endswith(".json") and os.path.isfile(path)) or os.path.getsize(path) > _LARGEST_FILE:
             return {}
-        with open(path, "rb") as file:
+        with open_regular(path) as file:
             record = json.load(file, object_pairs_hook=_without_repeated_keys)
         return dict(_flattened(record)) if isinstance(record, dict) else {}
     except (OSError, ValueError, RecursionError):

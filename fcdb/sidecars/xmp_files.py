@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable
 from html import escape
 
+from fcdb.common.files import open_regular
 from fcdb.sidecars.takeout import Fact
 
 OTHER_NAMESPACE = "urn:fcdb:takeout:1.0"
@@ -26,7 +27,7 @@ def read_packet(path: str) -> bytes | None:
     try:
         if not (path.lower().endswith(".xmp") and os.path.isfile(path)) or os.path.getsize(path) > _LARGEST_FILE:
             return None
-        with open(path, "rb") as file:
+        with open_regular(path) as file:
             packet = file.read()
     except OSError:
         return None

@@ -85,6 +85,7 @@ def test_a_file_that_cannot_be_written(cli, file):
         result = cli("set", *words)
         assert result.status == 1 and "read-only" in result.err and str(file) in result.err
     assert cli("set", "-f", "json").json["k"] == 5
+    file.chmod(0o644)
     file.unlink()
     file.mkdir()
     assert "not a file" in cli("set", "k", 3).err

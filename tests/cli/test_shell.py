@@ -16,6 +16,11 @@ from fcdb.cli.shell.loop import statements
 from fcdb.cli.shell.parsing import is_sql, parse, sql_is_finished
 from fcdb.cli.shell.verbs import all_commands
 from tests.helpers import put
+from tests.platforms import not_on_windows, only_on_windows
+
+
+def with_escapes(*values):
+    return pytest.param(*values, marks=not_on_windows("a backslash escapes nothing there"))
 
 
 @pytest.mark.parametrize(
@@ -23,11 +28,11 @@ from tests.helpers import put
     [
         "{home}/my pics/it's (1).png",
         '"{home}/my pics/it\'s (1).png" ',
-        r"'{home}/my pics/it'\''s (1).png'",
-        r"{home}/my\ pics/it\'s\ \(1\).png ",
+        with_escapes(r"'{home}/my pics/it'\''s (1).png'"),
+        with_escapes(r"{home}/my\ pics/it\'s\ \(1\).png "),
         "file://{home}/my%20pics/it%27s%20(1).png",
         r'"my pics\it' + "'s (1).png\"",
-        r"~/my\ pics/it\'s\ \(1\).png",
+        with_escapes(r"~/my\ pics/it\'s\ \(1\).png"),
     ],
 )
 @pytest.mark.parametrize("verb", ["", "search "])
@@ -73,16 +78,18 @@ def test_when_sql_is_finished():
         ("search a.jpg --re", "--rerank"),
         ("search a.jpg --measure b", "blend"),
         ("eval -m n", "ncd"),
-        ("search my", r"my\ pics/"),
-        (r"search my\ pics/a", r"my\ pics/a\ b.png"),
+        with_escapes("search my", r"my\ pics/"),
+        with_escapes(r"search my\ pics/a", r"my\ pics/a\ b.png"),
+        pytest.param("search my", '"my pics"/', marks=only_on_windows),
+        pytest.param('search "my pics"/a', '"my pics/a b.png"', marks=only_on_windows),
         ("set format j", "json"),
         ("set --sa", "--save"),
         ("set --forget me", "measure"),
         ("li", "like"),
         ("like 1 n", "not"),
         ("like 1 not ", "2"),
-        ("like my", r"my\ pics/"),
-        ("search a.jpg --unlike my", r"my\ pics/"),
+        with_escapes("like my", r"my\ pics/"),
+        with_escapes("search a.jpg --unlike my", r"my\ pics/"),
         ("help du", "dupes"),
         ("SELECT * FROM pat", "patterns"),
         ("SELECT * FROM near", "nearest"),
@@ -163,6 +170,7 @@ def test_use_and_help(index, cli):
     assert all(name in result.out for name in all_commands()) and "more 3" in result.out
 
 
+@not_on_windows("the stand-in for the viewer is a shell script")
 def test_open_hands_the_path_to_the_viewer(index, cli, query, tmp_path, monkeypatch):
     for name in ("xdg-open", "open"):
         Path(name).write_text('#!/bin/sh\nprintf %s "$1" > opening && mv opening opened\n')

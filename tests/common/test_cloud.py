@@ -98,6 +98,17 @@ def test_a_placeholder_is_neither_spare_nor_a_keeper(empty, evict, cli, monkeypa
     assert "the keeper is not downloaded" in empty.trash(yes=True).skipped[0].reason
 
 
+def test_facts_from_a_sidecar_outlast_its_eviction(empty, evict):
+    put("p/a.png", 1)
+    Path("p/a.png.json").write_text('{"title": "a.png", "photoTakenTime": {"timestamp": "1370000000"}}')
+    empty.add("p")
+    [(taken,)] = empty.sql("SELECT taken_at FROM images").rows
+    os.utime("p/a.png.json", (1, 1))
+    evict("p/a.png.json")
+    empty.refresh()
+    assert taken and empty.sql("SELECT taken_at FROM images").rows == [(taken,)]
+
+
 @pytest.mark.parametrize("placeholder", ["card/a.png", "home/a.png"])
 def test_a_folder_cannot_go_on_the_word_of_a_placeholder(empty, evict, placeholder):
     twin(put("home/a.png", 1), "card/a.png")

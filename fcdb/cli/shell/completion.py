@@ -53,7 +53,7 @@ def _offer(typed: str, words: Iterable[str], kind: str = "") -> Iterator[Complet
 
 
 def _paths(typed: str, width: int) -> Iterator[Completion]:
-    folder, start = os.path.split(typed.lstrip("'\""))
+    folder, start = os.path.split(typed := typed.lstrip("'\""))
     try:
         names = sorted(name for name in os.listdir(as_path(folder) or ".") if name.startswith(start))
     except (OSError, ValueError):
@@ -61,7 +61,7 @@ def _paths(typed: str, width: int) -> Iterator[Completion]:
     for name in [name for name in names if start or not name.startswith(".")][:_MOST_FILES]:
         if printable(name) == name:
             slash = "/" if os.path.isdir(os.path.join(as_path(folder), name)) else ""
-            quoted = as_word(os.path.join(folder, name))
+            quoted = as_word(typed.removesuffix(start) + name)
             yield Completion(quoted + slash, -width, name + slash)
 
 
