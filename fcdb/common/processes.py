@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import IO, TypeVar, cast
 
 from fcdb.common.blas import ONE_BLAS_THREAD_ENV
+from fcdb.common.cpu_limit import OVERTIME_STATUSES, exit_when_overtime
 
 R = TypeVar("R")
 
@@ -28,6 +29,10 @@ _READY_LINE = b"fcdb worker\n"
 
 class CrashedError(Exception):
     """The process was killed, or failed in compiled code."""
+
+
+class OvertimeError(CrashedError):
+    """The process ended itself, since a function was past its limit of CPU time."""
 
 
 class UnusableError(Exception):
@@ -76,7 +81,12 @@ class Worker:
                 self._process.wait(_EXIT_WAIT_SECONDS)
             status = self._process.returncode
             self.close()
+            if status in OVERTIME_STATUSES:
+                raise OvertimeError from None
             raise (UnusableError if status in (None, 0, _PYTHON_ERROR) else CrashedError) from None
+        except KeyboardInterrupt:
+            self.close()
+            raise
 
     def _close_pipes(self) -> None:
         for pipe in (self._to, self._from):
@@ -92,6 +102,7 @@ class Worker:
 def serve() -> None:
     """The worker's main loop. The parent handles Ctrl-C."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    exit_when_overtime()
     with os.fdopen(os.dup(1), "wb") as results:
         os.dup2(2, 1)  # a decoder may print
         results.write(_READY_LINE)

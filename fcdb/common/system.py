@@ -10,9 +10,11 @@ import re
 import shlex
 import signal
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 
 PLATFORM: str = sys.platform
 HAS_INTERVAL_TIMER = hasattr(signal, "setitimer")
@@ -27,6 +29,7 @@ _WINDOWS_ERRORS = {3: errno.ENOENT, 5: errno.EACCES, 19: errno.EROFS, 39: errno.
 """Path not found, access denied, write-protected, and two for a full disk."""
 _HIDDEN_ATTRIBUTE = 0x2
 _JUNCTION_TAG = 0xA0000003
+_THREAD_QUERY_LIMITED_INFORMATION = 0x800
 _INODE_MASK = (1 << 64) - 1
 """ReFS has 128-bit file ids, and the index holds 64."""
 _REPLACE_SECONDS = 5.0
@@ -49,6 +52,43 @@ def allowed_cores() -> int | None:
 def physical_memory() -> int | None:
     """In bytes, where the system says."""
     return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else None
+
+
+def thread_cpu_clock() -> Callable[[], float]:
+    """A clock of this thread's CPU seconds, which another thread may read for as long as this one lives."""
+    if hasattr(time, "pthread_getcpuclockid"):
+        return partial(time.clock_gettime, time.pthread_getcpuclockid(threading.get_ident()))
+    if sys.platform == "win32":
+        return partial(_windows_thread_seconds, threading.get_native_id())
+    return lambda: time.process_time() / (os.cpu_count() or 1)  # macOS: the mean of all cores is never ahead of time
+
+
+def _windows_thread_seconds(thread: int) -> float:
+    import ctypes
+
+    kernel, times = vars(ctypes)["windll"].kernel32, [ctypes.c_uint64() for _ in range(4)]
+    handle = ctypes.c_void_p(kernel.OpenThread(_THREAD_QUERY_LIMITED_INFORMATION, False, thread))
+    kernel.GetThreadTimes(handle, *map(ctypes.byref, times))
+    kernel.CloseHandle(handle)
+    return (times[2].value + times[3].value) / 1e7  # in the kernel and outside it, in units of 100 ns
+
+
+def private_memory() -> int | None:
+    """The bytes that this process has allocated. Only Linux tells, and only there can they be limited."""
+    if sys.platform == "linux":
+        with suppress(OSError), open("/proc/self/statm", "rb") as file:
+            return int(file.read().split()[5]) * os.sysconf("SC_PAGE_SIZE")
+    return None
+
+
+def limit_private_memory(most: int | None) -> None:
+    """Beyond this many bytes, allocations fail. None leaves only the system's own limit."""
+    if sys.platform == "linux":
+        import resource
+
+        hard = resource.getrlimit(resource.RLIMIT_DATA)[1]
+        is_lower = most is not None and most < (sys.maxsize if hard == resource.RLIM_INFINITY else hard)
+        resource.setrlimit(resource.RLIMIT_DATA, (most if most and is_lower else hard, hard))
 
 
 def after_fork(callback: Callable[[], None]) -> None:

@@ -1,7 +1,7 @@
 """What the steps of one run of `dupes` share: the images, the results of earlier runs, and the workers."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from functools import partial
 from typing import TypeVar
 
@@ -15,6 +15,8 @@ from fcdb.duplicates.outside.survey import Survey
 from fcdb.duplicates.progress import OverallProgress
 from fcdb.duplicates.request import DupesRequest
 from fcdb.errors import OptionError
+from fcdb.imaging.budget import without_isolated_decoders
+from fcdb.imaging.formats import RefusedError
 from fcdb.imaging.worker_pool import WorkerPool
 from fcdb.shards.handle import IndexHandle
 from fcdb.store.tracking import read_roots
@@ -49,11 +51,11 @@ class DupesRun:
             self.cache.save()
 
     def _on_this_machine(self, job: Callable[[jobs.Reader, J], R], piece: J) -> R:
-        with suppress(CrashedError):
-            result: R | None = self._pool.call(jobs.in_worker, job, self._pool.size, piece)
-            if result is not None:
-                return result
-        return job(self._reader, piece)
+        try:
+            return self._pool.run(partial(job, self._reader, piece), jobs.in_worker, job, self._pool.size, piece)
+        except CrashedError:  # the files that could have caused it count as unreadable in this job, and so they stay
+            with without_isolated_decoders(RefusedError):
+                return job(jobs.Reader(), piece)
 
     def each(self, job: Callable[[jobs.Reader, J], R], pieces: Iterable[J], count: int) -> Iterator[R]:
         """Run the job on threads, worker processes or a cluster, in order. The pieces hold `count` files or pairs."""

@@ -3,7 +3,7 @@
 import io
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import IO, TYPE_CHECKING, NamedTuple, cast
 
@@ -19,7 +19,7 @@ from fcdb.features.landmark_format import Landmarks
 from fcdb.features.recipe import Recipe
 from fcdb.features.tiles import BATCH_PIXELS, Grid, bounding_box
 from fcdb.imaging.facts import Facts, Quality
-from fcdb.imaging.formats import HEADER_BYTES, TIFF, RefusedError, reason_for, sniff
+from fcdb.imaging.formats import HEADER_BYTES, RefusedError, UnreadableError, needs_name, reason_for
 from fcdb.imaging.loader import DECODING_ERRORS, Box, DecodedImage, decode
 from fcdb.imaging.memory_limits import NoRoomError, reserve_pixels
 
@@ -172,7 +172,7 @@ def _read_tiled(path: str, stream: IO[bytes], recipe: Recipe, max_pixels: int, l
             if len(grid) > 1:
                 result.overview = jpeg_of(np.asarray(scene.preview(OVERVIEW_SIDE)))
         if not tiles:
-            raise ValueError(NO_DATA)
+            raise UnreadableError(NO_DATA)
     result.digest, result.parts = stream_digest(stream), tiles
     return result
 
@@ -187,20 +187,20 @@ def _opened(path: str) -> Iterator[IO[bytes]]:
     """A small file is read into memory once, for its decoder, its metadata and its digest."""
     with open_regular(path) as stream:
         is_small = os.fstat(stream.fileno()).st_size <= _READ_AT_ONCE
-        needs_name = sniff(stream.peek(HEADER_BYTES)[:HEADER_BYTES]) in (None, TIFF)  # it may be RAW
-        yield io.BytesIO(stream.read()) if is_small and not needs_name else stream
+        is_named = needs_name(stream.peek(HEADER_BYTES)[:HEADER_BYTES])
+        yield io.BytesIO(stream.read()) if is_small and not is_named else stream
 
 
 def read_files(paths: Sequence[str], recipe: Recipe, max_pixels: int, landmarks: bool) -> dict[str, Outcome]:
     """Everything but the dictionaries, so that a process which only reads need not load the compiled loops.
 
-    A worker process omits the files that would exceed its share of the memory.
+    Files that must be read in another process are omitted. Given only one, that raises NoRoomError.
     """
     found: dict[str, Outcome] = {}
     unmeasured = []
     for path in paths:
         try:
-            with suppress(NoRoomError), _opened(path) as stream:
+            with _opened(path) as stream:
                 if recipe.tile:
                     found[path] = _read_tiled(path, stream, recipe, max_pixels, landmarks)
                 else:
@@ -208,6 +208,9 @@ def read_files(paths: Sequence[str], recipe: Recipe, max_pixels: int, landmarks:
                     whole.file.digest = stream_digest(stream)
                     found[path] = whole.file
                     unmeasured.append(whole)
+        except NoRoomError:
+            if len(paths) == 1:
+                raise
         except DECODING_ERRORS as error:
             found[path] = unreadable(path, error)
     for whole in unmeasured:  # a second pass makes better use of the CPU cache, and saves a seventh

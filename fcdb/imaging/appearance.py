@@ -29,6 +29,14 @@ def _is_upright(exif: bytes) -> bool:
     return first_directory(exif.removeprefix(b"Exif\0\0")).integer(ExifTags.Base.Orientation) == 1
 
 
+def _check_exif(image: Image.Image) -> None:
+    """Pillow also takes EXIF from the text in which ImageMagick stores it."""
+    from fcdb.imaging.preflight import check_exif
+
+    lines = image.info.get("Raw profile type exif", "").split("\n")[3:]
+    check_exif(image.info.get("exif") or bytes.fromhex("".join(lines)))
+
+
 def upright_turn(image: Image.Image) -> Image.Transpose | None:
     """The transposition that the EXIF orientation calls for. None if the EXIF is broken."""
     if image.format == "JPEG" and "exif" not in image.info and "xmp" not in image.info:
@@ -36,6 +44,7 @@ def upright_turn(image: Image.Image) -> Image.Transpose | None:
     try:
         if image.format == "JPEG" and _is_upright(image.info.get("exif", b"")):
             return None
+        _check_exif(image)
         return _TURNS.get(image.getexif().get(ExifTags.Base.Orientation, 1))
     except (OSError, SyntaxError, ValueError, TypeError, KeyError, struct.error):
         return None

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import ExifTags, Image
 
+from fcdb.imaging.memory_limits import check_samples
+
 Samples = NDArray[Any]
 
 _STATISTICS_SIDE = 1024
@@ -107,6 +109,13 @@ def tiff_size(stream: IO[bytes]) -> tuple[int, int]:
         return tiff.pages.first.imagewidth, tiff.pages.first.imagelength
 
 
+def page_samples(page: Any) -> Samples:
+    """All of a page of tifffile's, as (planes, slices, rows, columns, bands)."""
+    check_samples(page.nbytes, page.imagewidth * page.imagelength, page.parent.filehandle.size)
+    samples: Samples = page.asarray(squeeze=False, maxworkers=1)
+    return samples
+
+
 def read_tiff(stream: IO[bytes], convert: Convert = from_samples) -> Image.Image:
     """The first page of a TIFF that Pillow would truncate to 8 bits or cannot read (float or many bands)."""
     import tifffile
@@ -115,7 +124,7 @@ def read_tiff(stream: IO[bytes], convert: Convert = from_samples) -> Image.Image
     with tifffile.TiffFile(stream, name="image") as tiff:
         page = tiff.pages.first
         planes, _, rows, columns, bands = page.shaped
-        samples = page.asarray(squeeze=False, maxworkers=1)[:, 0]
+        samples = page_samples(page)[:, 0]
         samples = np.moveaxis(samples, 0, -1).reshape(rows, columns, planes * bands)
         extra = tuple(page.extrasamples)
         image = convert(samples, alpha=extra in ((_TIFF_ALPHA,), (_TIFF_PREMULTIPLIED,)))

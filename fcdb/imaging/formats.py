@@ -20,11 +20,16 @@ HEADER_BYTES = 64
 DECODING_ERRORS = (
     *(OSError, ValueError, SyntaxError, EOFError, RuntimeError, MemoryError, ArithmeticError),
     *(LookupError, TypeError, AttributeError, AssertionError, struct.error, zlib.error),
+    *(UnboundLocalError, StopIteration),
 )
 """What the decoders raise on a damaged file; they have no common base."""
 
 _EXTRAS = {"heic": ("HEIC", ("pillow_heif", "pi_heif")), "raw": ("camera RAW", ("rawpy",))}
 """What each extra reads, and the modules that can do it. `pi_heif` is `pillow_heif` without its GPL encoder."""
+
+
+class UnreadableError(ValueError):
+    """The file is at fault, and the message says how in words for the user."""
 
 
 class RefusedError(ValueError):
@@ -56,6 +61,8 @@ class FileFormat:
     """Accounts for the bytes of a `Block`. Without it, a file is spare only when it is identical to the keeper."""
     needs_range: bool = False
     """Its samples may be deeper than 8 bits without declaring which value is white."""
+    is_isolated: bool = False
+    """Its decoder's cost cannot be told from the header, so `index` and `dupes` run it in a worker process."""
 
     def open_with_pillow(self, stream: IO[bytes]) -> ImageFile:
         """Parse the header alone. Naming the one plugin avoids importing Pillow's forty others."""
@@ -118,6 +125,7 @@ RAW = FileFormat(
     decoder="decoders.raw:open_raw",
     metadata="metadata.tiff_pages:read_raw",
     frames="sample_digest:raw_frames",
+    is_isolated=True,
 )
 TIFF = FileFormat(
     name="TIFF",
@@ -147,6 +155,7 @@ JPEG2000 = FileFormat(
     decoder="decoders.pillow_formats:open_jpeg2000",
     metadata="metadata.boxes:read_jpeg2000",
     frames="sample_digest:jpeg2000_frames",
+    is_isolated=True,
     needs_range=True,
 )
 PNM = FileFormat(
@@ -167,6 +176,7 @@ AVIF = FileFormat(
     metadata="metadata.boxes:read_heif",
     pillow_reads_metadata=True,
     frames="sample_digest:avif_frames",
+    is_isolated=True,
     inventory="inventory.heif_items:read_heif",
 )
 HEIC = FileFormat(
@@ -178,6 +188,7 @@ HEIC = FileFormat(
     metadata="metadata.boxes:read_heif",
     pillow_reads_metadata=True,
     frames="sample_digest:heic_frames",
+    is_isolated=True,
     inventory="inventory.heif_items:read_heif",
 )
 JXL = FileFormat(
@@ -187,6 +198,7 @@ JXL = FileFormat(
     decoder="decoders.jxl:open_jxl",
     metadata="metadata.jxl_header:read_jxl",
     frames="sample_digest:jxl_frames",
+    is_isolated=True,
 )
 PSD = FileFormat(
     name="PSD",
@@ -213,6 +225,11 @@ OTHER_EXTENSIONS = _extensions(
 def sniff(header: bytes) -> FileFormat | None:
     """The format of a file that starts with these bytes, whatever its name says."""
     return next((format for format in FORMATS if re.match(format.signature, header, re.DOTALL)), None)
+
+
+def needs_name(header: bytes) -> bool:
+    """Whether only its extension may show that a file is camera RAW, so that its bytes alone could decode otherwise."""
+    return sniff(header) in (None, TIFF)
 
 
 def resolve(reference: str) -> Any:
@@ -244,9 +261,22 @@ def import_extra(extra: str, part: str = "") -> ModuleType:
     raise RefusedError(how_to_get(extra))
 
 
+_DECODER_COMPLAINTS = {
+    r"truncat|not enough (image )?data|end of (file|data)|\bEOF|too short|failed to read": "the file is truncated",
+    r"unsupported|not supported|not implemented|requires the": "it uses a part of its format that fcdb cannot decode",
+    r"security limit|exceeds? .*(limit|maximum)": "it is over a limit of its decoder",
+}
+
+
 def reason_for(error: BaseException) -> str:
+    """For the user. A library's own message is never passed on: it may be "tuple index out of range"."""
     if isinstance(error, MemoryError):
         return "not enough memory to decode it"
     if isinstance(error, OSError) and error.strerror:
         return error.strerror.lower()
-    return str(error) if isinstance(error, RefusedError) else f"unreadable image: {error or type(error).__name__}"
+    if isinstance(error, RefusedError):
+        return str(error)
+    if isinstance(error, UnreadableError):
+        return f"unreadable image: {error}"
+    causes = (cause for pattern, cause in _DECODER_COMPLAINTS.items() if re.search(pattern, str(error), re.IGNORECASE))
+    return f"unreadable image: {next(causes, 'the file is damaged, or is not valid in its format')}"

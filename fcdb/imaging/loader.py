@@ -15,13 +15,16 @@ from fcdb.common.files import open_regular
 from fcdb.errors import ImageError, OptionError
 from fcdb.imaging import depth
 from fcdb.imaging.appearance import SIDEWAYS, on_white, to_grey, upright_turn
+from fcdb.imaging.budget import Budget
 from fcdb.imaging.decoded_image import Box as Box
 from fcdb.imaging.decoded_image import DecodedImage as DecodedImage
-from fcdb.imaging.decoders import DecodeRequest, Opened, identify, open_image
+from fcdb.imaging.decoders import DecodeRequest, Opened, open_image
 from fcdb.imaging.facts import Facts
 from fcdb.imaging.formats import DECODING_ERRORS as DECODING_ERRORS
-from fcdb.imaging.formats import TIFF, FileFormat, reason_for
+from fcdb.imaging.formats import TIFF, FileFormat, UnreadableError, reason_for
+from fcdb.imaging.limits import TimeLimitError
 from fcdb.imaging.memory_limits import HUGE_PIXELS, MAX_PIXELS, check_size, reserve_pixels, without_pillow_limit
+from fcdb.imaging.preflight import admit
 from fcdb.imaging.radiometry import FINE, RENDERED, Radiometry
 
 ImageLike = str | os.PathLike[str] | bytes | Image.Image | NDArray[Any]
@@ -81,6 +84,14 @@ def _file_facts(format: FileFormat, stream: IO[bytes], opened: Opened, of_pixels
     return facts_of(header, opened.transparent or of_pixels().transparent)
 
 
+def _load(opened: Opened, detail: int | None, grey: bool, radiometry: Radiometry | None) -> DecodedImage:
+    image = opened.load()
+    del opened.load
+    decoded = _as_displayed(image, opened.size if opened.reduced else image.size, detail, grey, radiometry)
+    decoded.quantisation = opened.quantisation
+    return decoded
+
+
 def _converter(radiometry: Radiometry | None) -> depth.Convert:
     return radiometry.picture if radiometry and not radiometry.is_plain else depth.from_samples
 
@@ -100,28 +111,27 @@ def decode(
     With `grey` the image has mode L, and a JPEG's colour is never decoded. `regional` promises that only
     parts will be asked for, which frees a TIFF from the pixel limit.
     """
-    format = identify(stream)
+    budget = Budget(stream)
+    format = budget.run(lambda: admit(stream, max_pixels))
     is_plain = radiometry is None or radiometry.is_plain
     needs_colour = radiometry is not None and bool(radiometry.bands or radiometry.range)
-    request = DecodeRequest(format, stream, detail, grey and not needs_colour, _converter(radiometry))
+    request = DecodeRequest(format, stream, detail, grey and not needs_colour, _converter(radiometry), max_pixels)
     # Without a radiometry, whatever can be decoded whole is, so that its pixels stay those of format 1.
     small = min(max_pixels, _MIN_PIXELS_FOR_OVERVIEW) if radiometry and detail else max_pixels
     with without_pillow_limit():
-        opened = open_image(request) if is_plain else None
+        opened = budget.run(lambda: open_image(request)) if is_plain else None
         if format is TIFF and (opened is None or opened.size[0] * opened.size[1] > small):
             from fcdb.imaging.windowed import open_windowed
 
-            if found := open_windowed(request._replace(grey=grey), radiometry or Radiometry(), max_pixels, regional):
+            opening = partial(open_windowed, request._replace(grey=grey), radiometry or Radiometry(), max_pixels)
+            if found := budget.run(lambda: opening(regional)):
                 yield found
                 return
-        opened = opened or open_image(request)
+        opened = opened or budget.run(lambda: open_image(request))
         check_size(opened.size, max_pixels)
         with reserve_pixels(opened.held):
-            image = opened.load()
-            decoded = _as_displayed(image, opened.size if opened.reduced else image.size, detail, grey, radiometry)
-            del image, opened.load
-            decoded.quantisation = opened.quantisation
-            decoded.describe = partial(_file_facts, format, stream, opened, decoded.describe)
+            decoded = budget.run(partial(_load, opened, detail, grey, radiometry), opened.size[0] * opened.size[1])
+            decoded.describe = partial(budget.run, partial(_file_facts, format, stream, opened, decoded.describe))
             yield decoded
             del decoded.image, decoded.describe  # before another thread can reserve the memory
 
@@ -130,7 +140,7 @@ def _from_array(array: NDArray[Any], radiometry: Radiometry | None) -> Image.Ima
     any_bands = radiometry is not None and not radiometry.is_plain
     has_image_shape = array.ndim == 2 or (array.ndim == 3 and (array.shape[2] <= 4 or any_bands))
     if not (has_image_shape and array.size and array.dtype.kind in "buif"):
-        raise ValueError(f"expected numbers of shape (rows, columns[, 1 to 4]), not {array.dtype} {array.shape}")
+        raise UnreadableError(f"expected numbers of shape (rows, columns[, 1 to 4]), not {array.dtype} {array.shape}")
     return _converter(radiometry)(array, alpha=array.ndim == 3 and array.shape[2] in (2, 4))
 
 
@@ -161,7 +171,7 @@ def open_decoded(
             if isinstance(source, Image.Image | np.ndarray):
                 image = source if isinstance(source, Image.Image) else _from_array(source, radiometry)
                 if not image.width * image.height:
-                    raise ValueError("it has no pixels")
+                    raise UnreadableError("it has no pixels")
                 image.load()
                 stack.enter_context(without_pillow_limit())
                 decoded = _as_displayed(image, image.size, detail, grey, radiometry)
@@ -176,7 +186,10 @@ def open_decoded(
                 decoded.name = name_of(source)
         except DECODING_ERRORS as error:
             raise ImageError(f"cannot read {name_of(source)}: {reason_for(error)}") from None
-        yield decoded
+        try:
+            yield decoded
+        except TimeLimitError as error:  # its facts are read when they are first used
+            raise ImageError(f"cannot read {name_of(source)}: {error}") from None
 
 
 def load_picture(
@@ -214,6 +227,6 @@ def content_digest(path: str | os.PathLike[str], max_pixels: int = MAX_PIXELS) -
 
     try:
         with open_regular(os.path.expanduser(path)) as stream, without_pillow_limit():
-            return digest_of(stream, max_pixels)
+            return Budget(stream).run(lambda: digest_of(stream, max_pixels))
     except DECODING_ERRORS:
         return None

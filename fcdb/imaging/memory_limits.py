@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 from PIL import Image
 
+from fcdb.imaging import limits
 from fcdb.imaging.formats import RefusedError
 
 MAX_PIXELS = 256_000_000
@@ -34,17 +35,28 @@ _pillow_limit: int | None = None
 class NoRoomError(Exception):
     """The picture is larger than this process's share."""
 
+    def __init__(self, pixels: int = 0) -> None:
+        super().__init__(pixels)
+        self.pixels = pixels
 
-def limit_to_share(processes: int) -> None:
+
+def limit_to_share(processes: int | None) -> None:
     """Limit this worker to its share of the memory. Processes cannot wait for each other as threads do."""
     global _share
-    _share = _SHARED_PIXELS // processes
+    _share = _SHARED_PIXELS // processes if processes else None
 
 
 def check_size(size: tuple[int, int], max_pixels: int) -> None:
     width, height = size
     if width * height > max_pixels:
         raise RefusedError(f"{width}x{height} is over the limit of {max_pixels:,} pixels; raise it with --max-pixels")
+
+
+def check_samples(sample_bytes: int, pixels: int, file_bytes: int) -> None:
+    """The pixel limit says nothing of a picture's bands, or of tiles that are larger than the picture."""
+    most = max(limits.MAX_INFLATION * file_bytes, limits.MAX_PIXEL_BYTES * pixels, limits.SAMPLE_SLACK_BYTES)
+    if sample_bytes > most:
+        raise limits.LimitError(most, "bytes of samples for a file of its size")
 
 
 def check_scene_size(size: tuple[int, int]) -> None:
@@ -60,7 +72,7 @@ def reserve_pixels(pixels: int) -> Iterator[None]:
     """Wait until this many pixels fit beside those that other threads hold. A huge image runs alone."""
     global _in_use
     if _share is not None and pixels > _share:
-        raise NoRoomError
+        raise NoRoomError(pixels)
     if pixels < _NEGLIGIBLE_PIXELS:
         yield
         return

@@ -12,13 +12,13 @@ import tifffile
 
 from fcdb.imaging.decoded_image import Box
 from fcdb.imaging.depth import Samples
-from fcdb.imaging.formats import RefusedError
+from fcdb.imaging.formats import RefusedError, UnreadableError
+from fcdb.imaging.limits import MAX_PYRAMID_PAGES
 from fcdb.imaging.memory_limits import check_scene_size
 
 _PIECE_PIXELS = 1 << 20
 _LARGE_BLOCK_BYTES = 32 << 20
 _MAX_BLOCK_BYTES = 2 << 30
-_MAX_PAGES = 256
 _ORIENTATION, _NO_DATA = 274, 42113
 _REDUCED, _MASK = 1, 4
 _ALPHAS = (1, 2)
@@ -26,7 +26,7 @@ WHITE_IS_ZERO, _GREY, _RGB, PALETTE, _YCBCR = 0, 1, 2, 3, 6
 _JPEG = 7
 
 
-class BrokenLayoutError(ValueError):
+class BrokenLayoutError(UnreadableError):
     def __init__(self, width: int, height: int, problem: str) -> None:
         super().__init__(f"its header claims {width}x{height} pixels, but {problem}")
         self.pixels = width * height
@@ -196,7 +196,8 @@ class Pyramid:
     @staticmethod
     def _other_pages(tiff: tifffile.TiffFile) -> Iterator[Any]:
         try:
-            for page in (*islice(tiff.pages.first.pages or (), _MAX_PAGES), *islice(tiff.pages, 1, _MAX_PAGES)):
+            sub_images = islice(tiff.pages.first.pages or (), MAX_PYRAMID_PAGES)
+            for page in (*sub_images, *islice(tiff.pages, 1, MAX_PYRAMID_PAGES)):
                 yield page.aspage()
         except (ValueError, RuntimeError, IndexError):
             return  # the first picture may still be valid

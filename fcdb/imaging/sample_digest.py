@@ -10,9 +10,10 @@ import numpy as np
 from PIL import Image, ImageSequence
 from xxhash import xxh3_64
 
-from fcdb.imaging.decoders import identify, jxl, psd, raw
+from fcdb.imaging.budget import allow_for
+from fcdb.imaging.decoders import jxl, psd, raw
 from fcdb.imaging.decoders.pillow_formats import without_text
-from fcdb.imaging.depth import Samples
+from fcdb.imaging.depth import Samples, page_samples
 from fcdb.imaging.facts import LAYERS, SECOND_IMAGE
 from fcdb.imaging.formats import FileFormat, import_extra, resolve
 from fcdb.imaging.memory_limits import check_size, reserve_pixels
@@ -20,6 +21,7 @@ from fcdb.imaging.metadata.header import FileBytes, Header
 from fcdb.imaging.metadata.jpeg_segments import further_images
 from fcdb.imaging.metadata.psd_sections import CMYK, LAB, read_psd
 from fcdb.imaging.metadata.reading import read_header
+from fcdb.imaging.preflight import admit, check_tiff
 
 Frames = Generator[tuple[Samples, str], None, None]
 """Samples as (rows, columns[, bands]), and what they mean: "alpha" if the last band is that, a colour model, or ""."""
@@ -43,6 +45,7 @@ class FrameSource(NamedTuple):
 
     def reserve(self, size: tuple[int, int]) -> AbstractContextManager[None]:
         check_size(size, self.max_pixels)
+        allow_for(size[0] * size[1])
         return reserve_pixels(size[0] * size[1])
 
 
@@ -63,7 +66,7 @@ def pillow_frames(source: FrameSource) -> Frames:
 
 
 def _tiff_page(page: Any) -> Frames:
-    for planes in np.moveaxis(page.asarray(squeeze=False, maxworkers=1), 1, 0):
+    for planes in np.moveaxis(page_samples(page), 1, 0):
         samples = np.moveaxis(planes, 0, -1).reshape(*planes.shape[1:3], -1)
         if page.photometric == _TIFF_PALETTE and samples.shape[2] == 1:
             colours = page.colormap.T
@@ -79,6 +82,7 @@ def _tiff_page(page: Any) -> Frames:
 def tiff_frames(source: FrameSource) -> Frames:
     import tifffile
 
+    check_tiff(FileBytes(source.stream), None)
     source.stream.seek(0)
     with tifffile.TiffFile(source.stream, name="image") as tiff:
         for at in range(len(tiff.pages)):
@@ -187,7 +191,7 @@ def _canonical(samples: Samples, meaning: str) -> tuple[Samples, str]:
 
 def digest_of(stream: IO[bytes], max_pixels: int) -> int | None:
     """Raises DECODING_ERRORS. Layers are not decoded, so a file that has them gets no digest."""
-    format = identify(stream)
+    format = admit(stream, max_pixels)
     header = read_header(format, stream)
     if LAYERS in header.extras or header.damaged:
         return None

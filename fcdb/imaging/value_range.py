@@ -14,12 +14,14 @@ from PIL import Image
 
 from fcdb.common.files import open_regular
 from fcdb.common.work import parallel_map
+from fcdb.imaging.budget import Budget, allow_for
 from fcdb.imaging.decoders import DecodeRequest, identify, open_image
 from fcdb.imaging.depth import Samples, without_fill_values
 from fcdb.imaging.formats import DECODING_ERRORS, TIFF
 from fcdb.imaging.loader import ImageLike
 from fcdb.imaging.memory_limits import MAX_PIXELS, check_size, reserve_pixels, without_pillow_limit
 from fcdb.imaging.metadata.reading import read_header
+from fcdb.imaging.preflight import admit
 from fcdb.imaging.radiometry import Radiometry, Range, in_every_band, is_deep
 
 _MAX_FILES = 64
@@ -62,12 +64,13 @@ def _of_picture(image: Image.Image, radiometry: Radiometry, most: int) -> Sample
 
 
 def _of_stream(stream: IO[bytes], radiometry: Radiometry, most: int, max_pixels: int) -> Sample:
-    if (format := identify(stream)) is TIFF:
+    if (format := admit(stream, max_pixels)) is TIFF:
         from fcdb.imaging.rasters import Pyramid
         from fcdb.imaging.windowed import sample_of
 
         if pyramid := Pyramid.open(stream, max(radiometry.bands or (1,))):
             full = pyramid.full
+            allow_for(full.width * full.height)
             count = full.count - (full.has_alpha and full.count not in (radiometry.bands or ()))
             values = sample_of(pyramid, radiometry.chosen(full.dtype, count), full.nodata, most)
             return Sample(values, count, full.nodata, full.width * full.height)
@@ -78,8 +81,9 @@ def _of_stream(stream: IO[bytes], radiometry: Radiometry, most: int, max_pixels:
         return Image.new("L", (1, 1))
 
     with without_pillow_limit():
-        opened = open_image(DecodeRequest(format, stream, int(most**0.5), convert=record))
+        opened = open_image(DecodeRequest(format, stream, int(most**0.5), convert=record, max_pixels=max_pixels))
         check_size(opened.size, max_pixels)
+        allow_for(opened.size[0] * opened.size[1])
         with reserve_pixels(opened.held):
             image = opened.load()
             return found[0] if found else _of_picture(image, radiometry, most)
@@ -93,7 +97,7 @@ def _sample(source: ImageLike, radiometry: Radiometry, most: int, max_pixels: in
         if isinstance(source, Image.Image):
             return _of_picture(source, radiometry, most)
         with io.BytesIO(source) if isinstance(source, bytes) else open_regular(os.path.expanduser(source)) as stream:
-            return _of_stream(stream, radiometry, most, max_pixels)
+            return Budget(stream).run(lambda: _of_stream(stream, radiometry, most, max_pixels))
     except DECODING_ERRORS:
         return None
 

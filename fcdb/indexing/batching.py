@@ -6,12 +6,13 @@ from contextlib import closing, contextmanager
 from functools import partial
 from itertools import chain
 
-from fcdb.common.processes import CrashedError
+from fcdb.common.processes import CrashedError, OvertimeError
 from fcdb.common.work import Progress, cores, parallel_map
 from fcdb.db.sqltext import Connection
 from fcdb.features.dictionaries import Extractor
 from fcdb.features.extraction import Extracted, Outcome, Unreadable, add_dictionaries, read_files
 from fcdb.features.recipe import Recipe
+from fcdb.imaging.limits import OVER_TIME_LIMIT
 from fcdb.imaging.worker_pool import WorkerPool
 from fcdb.indexing.options import IndexOptions
 from fcdb.store.index_file import Store
@@ -51,15 +52,16 @@ def _chunks(paths: Sequence[str], states: Mapping[str, FileState], max_files: in
 
 
 def _read_chunk(pool: WorkerPool, read: Read, paths: Sequence[str], *, is_retry: bool = False) -> list[Outcome]:
-    """Read files in a worker, and on this thread any that it skips. After a crash, retry each file by itself."""
+    """The files that were omitted, or all of them after a crash, are read again one by one."""
     try:
-        found = pool.call(read, paths) or {}
-    except CrashedError:
+        found = pool.run(partial(read, paths), read, paths)
+    except CrashedError as crash:
+        if isinstance(crash, OvertimeError) and len(paths) == 1:
+            return [Unreadable(paths[0], OVER_TIME_LIMIT, lasting=False)]
         if is_retry:
             return [Unreadable(paths[0], CRASHED, lasting=False)]
         return [_read_chunk(pool, read, [path], is_retry=True)[0] for path in paths]
-    found |= read([path for path in paths if path not in found])
-    return [found[path] for path in paths]
+    return [found.get(path) or _read_chunk(pool, read, [path])[0] for path in paths]
 
 
 def _extracted(

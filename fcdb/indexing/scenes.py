@@ -19,6 +19,7 @@ from fcdb.features.recipe import Recipe
 from fcdb.features.tiles import BATCH_PIXELS, Grid, bounding_box, mosaic
 from fcdb.imaging import footprints
 from fcdb.imaging.facts import GEOREFERENCING
+from fcdb.imaging.formats import UnreadableError
 from fcdb.imaging.georeference import HOW_TO_GET, has_geo, read_georeference
 from fcdb.imaging.loader import DECODING_ERRORS, Box, DecodedImage, decode
 from fcdb.imaging.memory_limits import reserve_pixels
@@ -118,7 +119,7 @@ def index_scene(
     with store.read() as connection:
         tiles = tile_rows.current_tiles(connection, path, digest, False)
         if not len(tiles.ids):
-            return extraction.unreadable(path, ValueError(extraction.NO_DATA))
+            return extraction.unreadable(path, UnreadableError(extraction.NO_DATA))
         size = (file.width, file.height)
         side = min(extraction.OVERVIEW_SIDE, max(size))
         overview = mosaic(tile_rows.with_thumbnails(connection, tiles), (grid.width, grid.height), size, side)

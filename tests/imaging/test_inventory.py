@@ -12,7 +12,8 @@ from PIL import Image, ImageCms
 from PIL.TiffImagePlugin import IFDRational
 
 from fcdb.duplicates.compare import only_here
-from fcdb.imaging.inventory import accounting, inventory_of, png_items
+from fcdb.imaging import limits
+from fcdb.imaging.inventory import accounting, inventory_of
 from fcdb.imaging.inventory.disposable import DISPOSABLE
 from tests import containers as put
 from tests.containers import tags
@@ -318,8 +319,8 @@ def test_what_a_reader_leaves_out_or_fails_on_is_an_item():
         lambda: tiny(xmp=packet("<own:a>" * 40 + "</own:a>" * 40)),
         lambda: put.with_chunk(P, b"zTXt", b"XML:com.adobe.xmp\0\0" + zlib.compress(packet("<a/>" * 500_000))),
         lambda: put.with_chunk(P, b"zTXt", b"a\0\0" + zlib.compress(bytes(65 << 20), 1)),
-        lambda: P[:-12] + put.chunk(b"prVt", b"") * (accounting.MAX_ITEMS + 9) + P[-12:],
-        lambda: P[:16] + struct.pack(">II", 1 << 16, png_items.MAX_PIXEL_BYTES >> 16) + P[24:],
+        lambda: P[:-12] + put.chunk(b"prVt", b"") * (limits.MAX_ITEMS + 9) + P[-12:],
+        lambda: P[:16] + struct.pack(">II", 1 << 16, limits.MAX_PNG_PIXEL_BYTES >> 16) + P[24:],
     ],
 )
 def test_a_file_past_a_limit_is_matched_only_by_the_same_bytes(make):

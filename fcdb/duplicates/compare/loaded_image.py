@@ -21,6 +21,7 @@ from fcdb.duplicates.compare.residuals import Quantiser, quantiser_of
 from fcdb.errors import ImageError
 from fcdb.imaging.appearance import to_srgb
 from fcdb.imaging.facts import Facts
+from fcdb.imaging.formats import HEADER_BYTES, needs_name
 from fcdb.imaging.greyscale import Grey, detail_for, grey_of, resized_to
 from fcdb.imaging.inventory import Inventory, inventory_of
 from fcdb.imaging.loader import DECODING_ERRORS, content_digest, open_decoded
@@ -60,7 +61,7 @@ class LoadedImage:
     """A digest of all channels of its first picture, upright, on white and at 8 bits."""
     profile: bytes | None
     read_content: Callable[[], bytes | str | None]
-    """Its bytes, or its path if it is large. None if it has changed since."""
+    """Its bytes, or its path if it is large or its name matters. None if it has changed since."""
     is_converted: bool = False
     """`grey` was converted to sRGB, so it is not what the file stores."""
     mosaics: dict[Image.Transpose | None, Image.Image] = field(default_factory=dict)
@@ -173,7 +174,9 @@ def _indexed_content(image: IndexedImage, digest: int) -> bytes | str | None:
             content = file.read(image.file_size + 1)
     except OSError:
         return None
-    return content if xxh3_64_intdigest(content) == digest else None
+    if xxh3_64_intdigest(content) != digest:
+        return None
+    return image.path if needs_name(content[:HEADER_BYTES]) else content
 
 
 def read_preview(image: IndexedImage, digest: int) -> Preview | None:

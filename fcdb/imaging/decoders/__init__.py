@@ -8,7 +8,8 @@ from typing import IO, NamedTuple
 from PIL import Image
 
 from fcdb.imaging.depth import Convert, from_samples
-from fcdb.imaging.formats import HEADER_BYTES, RAW, TIFF, FileFormat, resolve, sniff
+from fcdb.imaging.formats import HEADER_BYTES, RAW, TIFF, FileFormat, UnreadableError, resolve, sniff
+from fcdb.imaging.memory_limits import MAX_PIXELS
 
 
 class DecodeRequest(NamedTuple):
@@ -19,6 +20,7 @@ class DecodeRequest(NamedTuple):
     grey: bool = False
     convert: Convert = from_samples
     """Makes an 8-bit picture from the samples of a deep PNG, TIFF or JPEG 2000."""
+    max_pixels: int = MAX_PIXELS
 
 
 @dataclass
@@ -63,7 +65,7 @@ def identify(stream: IO[bytes]) -> FileFormat:
     if header and format in (None, TIFF) and _is_raw(format, stream):
         return RAW
     if format is None:
-        raise ValueError("not a known image format" if header else "the file is empty")
+        raise UnreadableError("not a known image format" if header else "the file is empty")
     return format
 
 

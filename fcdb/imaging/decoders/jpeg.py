@@ -7,7 +7,7 @@ from PIL import Image
 
 from fcdb.imaging import depth
 from fcdb.imaging.decoders import DecodeRequest, Opened
-from fcdb.imaging.formats import JPEG
+from fcdb.imaging.formats import JPEG, UnreadableError
 
 _END = b"\xff\xd9"
 _BLOCK = 8 << 20
@@ -77,7 +77,7 @@ def _opened(image: Image.Image, request: DecodeRequest) -> Opened:
         finally:
             del fields["load_read"]
         if opened.truncated and (missing := _missing_share(image)) > _MAX_MISSING:
-            raise ValueError(f"the file is truncated, and {missing:.0%} of the picture is missing")
+            raise UnreadableError(f"the file is truncated, and {missing:.0%} of the picture is missing")
         return image
 
     table = fields["quantization"].get(fields["layer"][0][3]) if fields["layer"] else None

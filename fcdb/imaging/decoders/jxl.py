@@ -8,9 +8,11 @@ import numpy as np
 from PIL import Image
 
 from fcdb.imaging import depth
+from fcdb.imaging.budget import allow_for
 from fcdb.imaging.decoders import DecodeRequest, Opened
 from fcdb.imaging.decoders.jpeg import open_jpeg
 from fcdb.imaging.formats import DECODING_ERRORS, JPEG
+from fcdb.imaging.memory_limits import check_size
 from fcdb.imaging.metadata.header import Header
 from fcdb.imaging.metadata.jxl_header import read_jxl
 
@@ -28,10 +30,13 @@ def count_frames(data: bytes) -> int | None:
     """Frames can only be counted by decoding them. Asking for single ones keeps a long animation out of memory."""
 
     def exists(index: int) -> bool:
-        # Asked for a frame beyond the last, the decoder says nothing and leaves its output as it was.
+        # Asked for a frame beyond the last, older releases of imagecodecs leave the output as it was.
         for filling in (0, 1):
             output.fill(filling)
-            imagecodecs.jpegxl_decode(data, index, numthreads=1, out=output)
+            try:
+                imagecodecs.jpegxl_decode(data, index, numthreads=1, out=output)
+            except IndexError:
+                return False
             if (output != filling).any():
                 return True
         return False
@@ -50,6 +55,8 @@ def count_frames(data: bytes) -> int | None:
 def open_jxl(request: DecodeRequest) -> Opened:
     data, header = request.stream.read(), Header()
     coding = read_jxl(data, header)
+    check_size(header.size, request.max_pixels)
+    allow_for(header.size[0] * header.size[1])
     if coding.from_jpeg:  # the JPEG that it was packed from decodes faster, and has the colour profile
         with suppress(*DECODING_ERRORS):
             jpeg = io.BytesIO(imagecodecs.jpegxl_decode_jpeg(data, numthreads=1))

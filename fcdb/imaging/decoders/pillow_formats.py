@@ -92,7 +92,7 @@ def open_png(request: DecodeRequest) -> Opened:
 
     def load() -> Image.Image:
         if bits == 16:
-            return depth.read_png(stream, image, request.convert)
+            return depth.read_png(without_text(stream), image, request.convert)  # libpng would inflate it all
         try:
             loaded = _loaded(image)
         except ValueError:  # text can also follow the pixels

@@ -6,6 +6,7 @@ from PIL import Image
 
 from fcdb.imaging import depth
 from fcdb.imaging.decoders import DecodeRequest, Opened
+from fcdb.imaging.formats import UnreadableError
 from fcdb.imaging.metadata import psd_sections
 from fcdb.imaging.metadata.header import Data, FileBytes, Header, number
 
@@ -16,7 +17,7 @@ _TYPES = {1: "u1", 8: "u1", 16: ">u2", 32: ">f4"}
 def planes(data: Data, header: Header, layout: psd_sections.Layout, count: int) -> depth.Samples:
     """The first `count` channels, as (rows, columns, channels)."""
     if not layout.has_picture:
-        raise ValueError('it holds no flattened picture; save it with "Maximize compatibility"')
+        raise UnreadableError('it holds no flattened picture; save it with "Maximize compatibility"')
     (width, height), bits = header.size, header.bit_depth or 8
     coding, at, length = number(data, layout.picture_at, 2), layout.picture_at + 2, -(-width * bits // 8) * height
     if coding == _PLAIN:
@@ -27,9 +28,9 @@ def planes(data: Data, header: Header, layout: psd_sections.Layout, count: int) 
         at += step * height * layout.channels
         raw = bytes(imagecodecs.packbits_decode(data[at : at + packed]))
     else:
-        raise ValueError("its flattened picture has a compression that is not known")
+        raise UnreadableError("its flattened picture has a compression that is not known")
     if len(raw) < length * count:
-        raise ValueError("the file is truncated")
+        raise UnreadableError("the file is truncated")
     kind = np.dtype(_TYPES[bits])
     samples = np.frombuffer(raw, kind, length * count // kind.itemsize).reshape(count, height, -1)
     if bits == 1:

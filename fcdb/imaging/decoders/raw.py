@@ -9,7 +9,7 @@ from PIL import ExifTags, Image
 
 from fcdb.imaging.decoders import DecodeRequest, Opened
 from fcdb.imaging.decoders.jpeg import open_jpeg
-from fcdb.imaging.formats import DECODING_ERRORS, JPEG, import_extra
+from fcdb.imaging.formats import DECODING_ERRORS, JPEG, UnreadableError, import_extra
 
 _ENOUGH_PIXELS = 1024
 """Pixels on the longer side. It is the same for every purpose, so that a file always gives the same picture."""
@@ -25,10 +25,10 @@ def libraw_errors() -> Iterator[None]:
     try:
         yield
     except rawpy.LibRawIOError:  # it reads from memory, so the disk is not at fault
-        raise ValueError("the file is truncated, or is not camera RAW") from None
+        raise UnreadableError("the file is truncated, or is not camera RAW") from None
     except rawpy.LibRawError as error:
         reason = error.args[0] if error.args else type(error).__name__
-        raise ValueError((reason.decode() if isinstance(reason, bytes) else reason).lower()) from None
+        raise UnreadableError((reason.decode() if isinstance(reason, bytes) else reason).lower()) from None
 
 
 def _is_large_enough(preview: tuple[int, int], sensor: tuple[int, int]) -> bool:

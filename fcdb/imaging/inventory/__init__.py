@@ -2,6 +2,7 @@
 
 from typing import IO
 
+from fcdb.imaging.budget import Budget
 from fcdb.imaging.decoders import identify
 from fcdb.imaging.formats import resolve
 from fcdb.imaging.inventory import tiff_items
@@ -11,7 +12,8 @@ from fcdb.imaging.inventory.fields import lossy_forms, normalise
 from fcdb.imaging.inventory.items import UNKNOWN, Inventory, Item
 from fcdb.imaging.inventory.photoshop_items import read_iptc_or_resources
 from fcdb.imaging.inventory.xmp_items import read_xmp
-from fcdb.imaging.metadata.header import Header, LimitError, data_of
+from fcdb.imaging.limits import LimitError, TimeLimitError
+from fcdb.imaging.metadata.header import Header, data_of
 from fcdb.imaging.metadata.reading import read_header
 
 __all__ = ["Inventory", "inventory_of", "inventory_of_xmp"]
@@ -29,18 +31,23 @@ def _read_without_reader(block: Block, header: Header) -> None:
 
 
 def inventory_of(stream: IO[bytes]) -> Inventory:
+    try:
+        return Budget(stream).run(lambda: _read_inventory(stream))
+    except (LimitError, TimeLimitError) as limit:
+        data = data_of(stream)
+        whole = Block("file", data, Findings(len(data))).fingerprint(0, len(data))
+        return Inventory((Item(UNKNOWN, f"past a limit: {limit}", whole),))
+
+
+def _read_inventory(stream: IO[bytes]) -> Inventory:
     format = identify(stream)
     data = data_of(stream)
     findings = Findings(len(data))
     block = Block(format.name, data, findings)
-    try:
-        if format.inventory:
-            account_for(block, resolve(format.inventory))
-        else:
-            _read_without_reader(block, read_header(format, stream))
-    except LimitError as limit:
-        whole = Block(format.name, data, Findings(len(data))).fingerprint(0, len(data))
-        return Inventory((Item(UNKNOWN, f"past a limit: {limit}", whole),))
+    if format.inventory:
+        account_for(block, resolve(format.inventory))
+    else:
+        _read_without_reader(block, read_header(format, stream))
     return _normalised(findings)
 
 

@@ -10,14 +10,15 @@ from hashlib import sha256
 
 from fcdb.imaging.formats import DECODING_ERRORS
 from fcdb.imaging.inventory.items import TIMING, UNKNOWN, Item, Value
-from fcdb.imaging.metadata.header import MAX_INFLATED_BYTES, Data, LimitError
+from fcdb.imaging.limits import (
+    MAX_INFLATED_BYTES,
+    MAX_ITEMS,
+    MAX_PARTS,
+    MAX_READINGS,
+    LimitError,
+)
+from fcdb.imaging.metadata.header import Data
 
-MAX_PARTS = 500_000
-"""Ranges in a file. A PNG of the largest size that is read has about 100,000 chunks."""
-MAX_ITEMS = 50_000
-"""The most items that one file may have. A camera's file has a few hundred."""
-MAX_READINGS = 8
-"""How many times over a file's bytes are read. Nested blocks need a few; tags that share a value could ask for more."""
 LONGEST_VALUE = 1024
 """A longer value is kept as a digest, and is never disposable."""
 _FILL_BYTES = (b"\0", b"\xff", b" ")
@@ -53,8 +54,12 @@ class Findings:
 
     def count(self, read_bytes: int = 0) -> None:
         self._parts, self._readable = self._parts + 1, self._readable - read_bytes
-        if self._parts > MAX_PARTS or len(self.items) > MAX_ITEMS or self._readable < 0:
-            raise LimitError("too many parts, or parts that overlap too much")
+        if self._parts > MAX_PARTS:
+            raise LimitError(MAX_PARTS, "parts")
+        if len(self.items) > MAX_ITEMS:
+            raise LimitError(MAX_ITEMS, "items")
+        if self._readable < 0:
+            raise LimitError(MAX_READINGS, "readings of its bytes")
 
     @contextmanager
     def parts_of(self, whole: bytes) -> Iterator[None]:

@@ -10,6 +10,7 @@ from fcdb.imaging.inventory.photoshop_items import read_resources
 from fcdb.imaging.inventory.thumbnails import CODING_MARKERS, add_thumbnail
 from fcdb.imaging.inventory.tiff_items import add_exif, read_mpf
 from fcdb.imaging.inventory.xmp_items import read_xmp
+from fcdb.imaging.limits import MAX_TRAILER_BYTES
 from fcdb.imaging.metadata import jpeg_segments
 from fcdb.imaging.metadata.header import decoded
 
@@ -23,8 +24,6 @@ _SIGNATURES = {
 }
 _XMP_ID_BYTES, _XMP_LEAD = 32, 40
 """Each piece of extended XMP starts with the id of its packet, the packet's length and its own offset."""
-_NAMING_BYTES = 1 << 24
-"""How much of a trailer is searched to name it. All of it is compared."""
 
 
 def add_extended_xmp(block: Block, bodies: list[bytes]) -> None:
@@ -110,6 +109,6 @@ def read_jpeg(block: Block) -> None:
             block.add_bytes("embedded image", start, end, kind or SECOND_IMAGE)
     for start, end in block.gaps():
         if start >= picture_end:
-            kinds = jpeg_segments.appended_kinds(block.data[start : min(end, start + _NAMING_BYTES)])
+            kinds = jpeg_segments.appended_kinds(block.data[start : min(end, start + MAX_TRAILER_BYTES)])
             for kind in sorted(kinds) or [APPENDED_DATA]:
                 block.add_bytes("trailer", start, end, kind)

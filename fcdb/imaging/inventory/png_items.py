@@ -4,6 +4,7 @@ import struct
 import zlib
 from functools import partial
 
+from fcdb.imaging.budget import allow_for
 from fcdb.imaging.facts import APPENDED_DATA, GAIN_MAP, PROMPT
 from fcdb.imaging.inventory.accounting import Block, pieces
 from fcdb.imaging.inventory.icc import add_profile
@@ -12,12 +13,13 @@ from fcdb.imaging.inventory.jpeg_items import add_extended_xmp, add_segments
 from fcdb.imaging.inventory.photoshop_items import read_iptc_or_resources
 from fcdb.imaging.inventory.tiff_items import add_exif
 from fcdb.imaging.inventory.xmp_items import read_xmp
+from fcdb.imaging.limits import (
+    MAX_PNG_PIXEL_BYTES,
+    LimitError,
+)
 from fcdb.imaging.metadata import chunks
-from fcdb.imaging.metadata.header import LimitError, decoded, number
+from fcdb.imaging.metadata.header import decoded, number
 from fcdb.imaging.metadata.jpeg_segments import MORE_XMP
-
-MAX_PIXEL_BYTES = 1 << 32
-"""Inflated, over all frames: twice the largest picture that is read, at 16 bits with alpha."""
 
 _BANDS, _PALETTE = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}, 3
 _ADAM7 = ((0, 0, 8, 8), (4, 0, 8, 8), (0, 4, 4, 8), (2, 0, 4, 4), (0, 2, 2, 4), (1, 0, 2, 2), (0, 1, 1, 2))
@@ -128,8 +130,9 @@ def read_png(block: Block) -> None:
     block.add_bytes("trailer", end + 4, len(data), APPENDED_DATA)
     block.add_frame_delays(delays)
     sizes = [_filtered_bytes(columns, rows, depth * _BANDS[colour], is_interlaced) for columns, rows, _ in frames]
-    if sum(sizes) > MAX_PIXEL_BYTES:
-        raise LimitError(f"more than {MAX_PIXEL_BYTES:,} bytes of pixels")
+    if sum(sizes) > MAX_PNG_PIXEL_BYTES:
+        raise LimitError(MAX_PNG_PIXEL_BYTES, "bytes of pixels")
+    allow_for(width * height)
     for (_, _, spans), expected in zip(frames, sizes, strict=True):
         if holds_only_pixels(block, spans, expected):
             for span in spans:

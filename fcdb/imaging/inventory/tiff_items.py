@@ -13,12 +13,13 @@ from fcdb.imaging.inventory.items import UNKNOWN, Item, Value
 from fcdb.imaging.inventory.maker_notes import add_maker_note
 from fcdb.imaging.inventory.photoshop_items import read_iptc_or_resources
 from fcdb.imaging.inventory.xmp_items import read_xmp
+from fcdb.imaging.limits import (
+    MAX_TIFF_DEPTH,
+    LimitError,
+)
 from fcdb.imaging.metadata.exif import utf16_order
-from fcdb.imaging.metadata.header import LimitError, decoded
+from fcdb.imaging.metadata.header import decoded
 from fcdb.imaging.metadata.ifd import Directory, first_directory
-
-MAX_DEPTH = 4
-"""A page's sub-image may have EXIF, and that an interoperability directory."""
 
 _SUBFILE, _OLD_SUBFILE, _WIDTH, _HEIGHT, _BITS, _COMPRESSION, _PHOTOMETRIC = 254, 255, 256, 257, 258, 259, 262
 _SAMPLES, _ROWS_PER_STRIP, _COLOUR_MAP, _CHILDREN, _JPEG_TABLES = 277, 278, 320, 330, 347
@@ -111,8 +112,8 @@ class _TiffWalk:
             self.directory(page, group, 0, is_first=at == 0)
 
     def directory(self, directory: Directory, group: str, depth: int, is_first: bool = False) -> None:
-        if depth > MAX_DEPTH:
-            raise LimitError(f"TIFF directories are nested more than {MAX_DEPTH} deep")
+        if depth > MAX_TIFF_DEPTH:
+            raise LimitError(MAX_TIFF_DEPTH, "levels of TIFF directories")
         self.block.findings.count(directory.end - directory.at)
         if not directory.at or directory.at in self.seen:
             return

@@ -4,11 +4,13 @@ import re
 from xml.etree.ElementTree import Element
 
 from fcdb.imaging.inventory.accounting import Block
-from fcdb.imaging.metadata.header import LimitError, decoded
+from fcdb.imaging.limits import (
+    MAX_XMP_DEPTH,
+    MAX_XMP_NAME,
+    LimitError,
+)
+from fcdb.imaging.metadata.header import decoded
 from fcdb.imaging.metadata.xmp import parse_xmp
-
-MAX_DEPTH = 32
-"""Lightroom's masks, the deepest in real files, nest about a dozen elements."""
 
 _PREFIXES = {
     "www.w3.org/1999/02/22-rdf-syntax-ns#": "rdf",
@@ -48,7 +50,6 @@ _ARRAYS = ("rdf:Bag", "rdf:Seq", "rdf:Alt")
 _RENAMED = {"x:xmptk": "xmptk", "x:xaptk": "xmptk", "about": "rdf:about"}
 _SYNTAX = {"rdf:parseType": re.compile("Resource"), "xml:lang": re.compile(r"x-default|x-repair|\w\w(-\w\w)?")}
 _UNORDERED = ("dc:creator", "digiKam:TagsList")
-_LONGEST_NAME = 1024
 _COMMENTS = re.compile(rb"<!--.*?(?:-->|\Z)|<\?.*?(?:\?>|\Z)", re.DOTALL)
 """Comments and processing instructions, which the XML parser skips."""
 _PACKET_MARK = re.compile(
@@ -65,8 +66,8 @@ def _name(tag: str) -> str:
 
 
 def _below(path: str, name: str) -> str:
-    if len(path) + len(name) > _LONGEST_NAME:
-        raise LimitError("an XMP name is too long")
+    if len(path) + len(name) > MAX_XMP_NAME:
+        raise LimitError(MAX_XMP_NAME, "characters in an XMP name")
     return f"{path}/{name.removeprefix('exif:')}" if path else _RENAMED.get(name, name)
 
 
@@ -83,8 +84,8 @@ def _add_array(block: Block, path: str, array: Element, depth: int) -> None:
 
 
 def _add_element(block: Block, path: str, element: Element, depth: int) -> None:
-    if depth > MAX_DEPTH:
-        raise LimitError(f"XMP is nested more than {MAX_DEPTH} deep")
+    if depth > MAX_XMP_DEPTH:
+        raise LimitError(MAX_XMP_DEPTH, "levels of XMP")
     for key, text in element.attrib.items():
         name = _name(key)
         if not (name in _SYNTAX and _SYNTAX[name].fullmatch(text)):

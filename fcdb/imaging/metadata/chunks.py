@@ -7,7 +7,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from fcdb.imaging.facts import GAIN_MAP, PROMPT
-from fcdb.imaging.metadata.header import MAX_INFLATED_BYTES, Data, Header, LimitError, number, text_of
+from fcdb.imaging.limits import (
+    MAX_INFLATED_BYTES,
+    LimitError,
+)
+from fcdb.imaging.metadata.header import Data, Header, number, text_of
 from fcdb.imaging.metadata.iptc import IPTC_RESOURCE, photoshop_resources
 
 PNG_TEXTS = (b"tEXt", b"zTXt", b"iTXt")
@@ -39,7 +43,7 @@ def inflated(packed: bytes, most: int) -> bytes:
     inflater = zlib.decompressobj()
     content = inflater.decompress(packed, max(0, most) + 1)
     if len(content) > most:
-        raise LimitError(f"more than {MAX_INFLATED_BYTES:,} bytes of compressed metadata")
+        raise LimitError(MAX_INFLATED_BYTES, "bytes of compressed metadata")
     if not inflater.eof or inflater.unused_data:
         raise ValueError("the compressed data does not end with its chunk")
     return content

@@ -7,15 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import IO
 
-MAX_INFLATED_BYTES = 1 << 26
-"""For all the compressed metadata in one file. XMP that embeds a depth map or a drawing has a few megabytes."""
-
 _BLOCK = 1 << 20
 _LONGEST_MATCH = 16
-
-
-class LimitError(ValueError):
-    """The file would take far more work to parse than any real file."""
 
 
 class FileBytes:

@@ -3,14 +3,15 @@
 import struct
 from collections.abc import Iterator
 
+from fcdb.imaging.limits import MAX_DIRECTORY_TAGS, MAX_TAG_BYTES
 from fcdb.imaging.metadata.header import Data, text_of
 
 _CODES = dict(zip((1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 16, 17, 18), "BBHIIbBhiifdIQqQ", strict=True))
 _RATIONALS = (5, 10)
 _WIDTHS = {kind: struct.calcsize("<" + code) * (2 if kind in _RATIONALS else 1) for kind, code in _CODES.items()}
 _BIG_TIFF = 43
-_MAX_ENTRIES = 4096
-_MAX_BYTES = 1 << 26
+_LAYOUTS = {False: (2, 12, "HHI4s"), True: (8, 20, "HHQ8s")}
+"""The bytes of a directory's count and of an entry, and an entry's fields, in TIFF and in BigTIFF."""
 
 Entry = tuple[int, int, int, bytes]
 """A tag, its type, its count, and its value or the offset of that."""
@@ -21,8 +22,8 @@ class Directory:
 
     def __init__(self, data: Data, at: int, order: str, big: bool = False) -> None:
         self.data, self.at, self.order, self.big = data, at, order, big
-        lead, entry, layout = (8, 20, "HHQ8s") if big else (2, 12, "HHI4s")
-        count = min(self._offset(data[at : at + lead]), _MAX_ENTRIES) if at else 0
+        lead, entry, layout = _LAYOUTS[big]
+        count = min(self._offset(data[at : at + lead]), MAX_DIRECTORY_TAGS) if at else 0
         table = data[at + lead : at + lead + count * entry + (8 if big else 4)] if count else b""
         whole = min(count, len(table) // entry) * entry
         self.rows: list[Entry] = list(struct.iter_unpack(order + layout, table[:whole]))
@@ -44,6 +45,14 @@ class Directory:
         length = count * _WIDTHS.get(kind, 0)
         return (self._offset(field), self._offset(field) + length) if length > len(field) else None
 
+    def claimed_bytes(self) -> int:
+        """What a parser holds if it reads every entry, however many are declared, and copies each value."""
+        lead, entry, layout = _LAYOUTS[self.big]
+        start = self.at + lead
+        table = self.data[start : start + self._offset(self.data[self.at : start]) * entry] if self.at else b""
+        spans = map(self.span, struct.iter_unpack(self.order + layout, table[: len(table) - len(table) % entry]))
+        return len(table) + sum(end - start for start, end in filter(None, spans) if end <= len(self.data))
+
     def raw(self, tag: int) -> bytes:
         if tag not in self.entries:
             return b""
@@ -51,7 +60,7 @@ class Directory:
             _, kind, count, field = self.entries[tag]
             return bytes(field[: count * _WIDTHS.get(kind, 0)])
         start, end = span
-        return self.data[start:end] if end - start <= _MAX_BYTES and end <= len(self.data) else b""
+        return self.data[start:end] if end - start <= MAX_TAG_BYTES and end <= len(self.data) else b""
 
     def text(self, tag: int) -> str:
         return text_of(self.raw(tag)) if tag in self.entries else ""

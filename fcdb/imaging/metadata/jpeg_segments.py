@@ -9,6 +9,7 @@ import struct
 from collections.abc import Iterator
 
 from fcdb.imaging.facts import APPENDED_DATA, DEPTH_MAP, GAIN_MAP, MASK, SECOND_IMAGE, VIDEO
+from fcdb.imaging.limits import MAX_EMBEDDED_IMAGES, MAX_TRAILER_BYTES
 from fcdb.imaging.metadata.header import Data, Header, number, search
 from fcdb.imaging.metadata.ifd import first_directory
 from fcdb.imaging.metadata.iptc import IPTC_RESOURCE, photoshop_resources
@@ -37,9 +38,8 @@ _MIN_TRAILER_BYTES = 16_384
 """Some phones append a few kilobytes of their own data to every picture."""
 _SMALLEST_IMAGE = 256
 _DOCUMENTS = (b"PK\x03\x04", b"Rar!", b"7z\xbc\xaf", b"%PDF")
-_MAX_TRAILER_BYTES = 1 << 26
-_MAX_IMAGES, _HEAD_BYTES = 64, 1 << 17
-"""How many further images are named, each from its first bytes. A multi-angle MPO has about fifteen."""
+_HEAD_BYTES = 1 << 17
+"""A further image is named from its first bytes."""
 
 
 def all_segments(data: Data, at: int = 0) -> Iterator[tuple[int, int, int]]:
@@ -86,7 +86,7 @@ def further_images(data: Data) -> list[tuple[str | None, int, int]]:
 
 def _listed_images(data: Data, base: int, end: int) -> list[tuple[str | None, int, int]]:
     directory = first_directory(data[base:end])
-    table = directory.raw(_MPF_ENTRIES)[: 16 * _MAX_IMAGES]
+    table = directory.raw(_MPF_ENTRIES)[: 16 * MAX_EMBEDDED_IMAGES]
     found: list[tuple[str | None, int, int]] = []
     for flags, length, offset in struct.iter_unpack(directory.order + "III4x", table[: len(table) & ~15]):
         at, family = base + offset, flags >> 16 & 0xFF
@@ -110,7 +110,7 @@ def appended_kinds(tail: bytes) -> set[str]:
     if b"DepthMap" in tail:  # Samsung names each part of its trailer
         kinds.add(DEPTH_MAP)
     first = at = tail.find(START)
-    for _ in range(_MAX_IMAGES):
+    for _ in range(MAX_EMBEDDED_IMAGES):
         if at < 0:
             break
         kinds.update(filter(None, [_declared_kind(tail, at)]))
@@ -134,7 +134,7 @@ def _read_trailer(data: Data, header: Header, scan: int, listed: list[tuple[str 
             header.damaged = True
             return
     header.damaged = end > len(data) and data[-len(END) :] != END
-    header.extras |= appended_kinds(data[end : end + _MAX_TRAILER_BYTES])
+    header.extras |= appended_kinds(data[end : end + MAX_TRAILER_BYTES])
     if b'Semantic="Depth"' in header.xmp and len(data) - end >= _SMALLEST_IMAGE:
         header.extras.add(DEPTH_MAP)
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from fcdb.imaging.facts import DEPTH_MAP, GAIN_MAP
+from fcdb.imaging.limits import MAX_INFLATED_BYTES
 from fcdb.imaging.metadata.boxes import boxes
 from fcdb.imaging.metadata.header import Data, Header, number
 
@@ -158,11 +159,11 @@ def read_jxl(data: Data, header: Header) -> Coding:
 
 
 def _read_metadata_box(name: bytes, body: bytes, header: Header) -> None:
-    if name == b"brob":
+    if name == b"brob" and body[:4] in (b"Exif", b"xml "):
         import imagecodecs
 
         try:
-            name, body = body[:4], bytes(imagecodecs.brotli_decode(body[4:]))
+            name, body = body[:4], bytes(imagecodecs.brotli_decode(body[4:], out=MAX_INFLATED_BYTES))
         except RuntimeError:
             return
     if name == b"Exif":

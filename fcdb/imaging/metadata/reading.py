@@ -8,6 +8,7 @@ from PIL import Image
 
 from fcdb.imaging.facts import Facts
 from fcdb.imaging.formats import DECODING_ERRORS, FileFormat, resolve
+from fcdb.imaging.limits import MAX_FACT_LENGTH, MAX_KEYWORDS
 from fcdb.imaging.metadata.exif import exif_facts
 from fcdb.imaging.metadata.header import Header, data_of
 from fcdb.imaging.metadata.iptc import iptc_facts
@@ -55,14 +56,15 @@ def facts_of(header: Header, transparent: bool | None) -> Facts:
     for source in (exif, xmp, iptc, header.notes):
         for field, value in source.items():
             if field == "keywords":
-                keywords.update(word.strip() for word in value or ())
+                keywords.update(word.strip()[:MAX_FACT_LENGTH] for word in value or ())
             elif value is not None and value != "":
                 found.setdefault(field, value)
     for field in ("caption", "rating"):
         found[field] = xmp.get(field) or iptc.get(field) or found.get(field)
+    found |= {field: text[:MAX_FACT_LENGTH] for field, text in found.items() if isinstance(text, str)}
     return Facts(
         **found,
-        keywords=tuple(sorted(keywords - {""})),
+        keywords=tuple(sorted(keywords - {""})[:MAX_KEYWORDS]),
         format=header.format,
         lossless=header.lossless,
         frames=header.frames,

@@ -5,8 +5,13 @@ from collections.abc import Iterator
 from itertools import chain
 
 from fcdb.imaging.facts import GEOREFERENCING, LAYERS, MASK, RAW_DATA
+from fcdb.imaging.limits import (
+    MAX_PYRAMID_PAGES,
+    MAX_TIFF_TAGS,
+    LimitError,
+)
 from fcdb.imaging.metadata.boxes import boxes
-from fcdb.imaging.metadata.header import Data, Header, LimitError, number
+from fcdb.imaging.metadata.header import Data, Header, number
 from fcdb.imaging.metadata.ifd import Directory, first_directory
 from fcdb.imaging.metadata.iptc import IPTC_RESOURCE, photoshop_resources
 from fcdb.imaging.metadata.jpeg_segments import read_jpeg
@@ -25,26 +30,24 @@ _STACK = re.compile(r"ImageJ=.*?\bimages=(\d{1,9})\b", re.DOTALL)
 _CANON_METADATA = bytes.fromhex("85c0b687820f11e08111f4ce462b6a48")
 _XMP_BOX = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 _FUJI_PREVIEW_AT = 84
-_MAX_CHILDREN, _MAX_ENTRIES = 256, 2_000_000
-"""A pyramid has about ten levels below a page, and a stack of 100,000 pages has fewer tags in all."""
 
 
-def _children(directory: Directory) -> Iterator[Directory]:
-    offsets = directory.integers(_CHILDREN)[:_MAX_CHILDREN]
+def sub_images(directory: Directory) -> Iterator[Directory]:
+    offsets = dict.fromkeys(directory.integers(_CHILDREN)[:MAX_PYRAMID_PAGES])
     return (child for child in map(directory.at_offset, offsets) if child.entries)
 
 
 def _directories(first: Directory) -> Iterator[Directory]:
     entries = 0
     for page in first.chain():
-        for directory in chain([page], _children(page)):
-            if (entries := entries + len(directory.entries)) > _MAX_ENTRIES:
-                raise LimitError(f"more than {_MAX_ENTRIES:,} TIFF tags")
+        for directory in chain([page], sub_images(page)):
+            if (entries := entries + len(directory.entries)) > MAX_TIFF_TAGS:
+                raise LimitError(MAX_TIFF_TAGS, "TIFF tags")
             yield directory
 
 
 def _sensor_directory(first: Directory) -> Directory | None:
-    near = chain([first], _children(first))
+    near = chain([first], sub_images(first))
     return next((directory for directory in near if directory.integer(_PHOTOMETRIC) in _SENSOR_DATA), None)
 
 

@@ -1,11 +1,17 @@
 """Facts from XMP."""
 
+import re
 from xml.etree import ElementTree
 
 from fcdb.imaging.facts import FACES
+from fcdb.imaging.limits import (
+    MAX_XMP_NAMESPACE,
+    MAX_XMP_NODES,
+    LimitError,
+)
 from fcdb.imaging.metadata import values
 from fcdb.imaging.metadata.exif import is_caption
-from fcdb.imaging.metadata.header import Header, LimitError, decoded
+from fcdb.imaging.metadata.header import Header, decoded
 from fcdb.imaging.metadata.values import Found
 
 _RDF = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}"
@@ -23,16 +29,17 @@ _CAPTIONS = (_DC + "description", _DC + "title", _PHOTOSHOP + "Headline", _EXIF 
 _FACE_NAMES = (b"mwg-rs:Name", b"MPReg:PersonDisplayName")
 _REGIONS = "{http://www.metadataworkinggroup.com/schemas/regions/}"
 _WINDOWS_NAME = "{http://ns.microsoft.com/photo/1.2/t/Region#}PersonDisplayName"
-_MAX_NODES = 400_000
-"""Tags and attributes. The brush strokes of a heavy Lightroom edit come to some tens of thousands."""
+_LONG_NAMESPACE = re.compile(rb"""\sxmlns[^\s=]*+\s*+=\s*+(?:"[^"]{%d}|'[^']{%d})""" % (2 * (MAX_XMP_NAMESPACE + 1,)))
 
 
 def parse_xmp(packet: bytes) -> ElementTree.Element:
     packet = packet[max(0, packet.find(b"<")) : packet.rfind(b">") + 1]
     if b"<!DOCTYPE" in packet.replace(b"\0", b""):  # XMP has none, and its entities could fill the memory
         raise ValueError("XMP with a document type")
-    if packet.count(b"<") + packet.count(b"=") > _MAX_NODES:
-        raise LimitError(f"more than {_MAX_NODES:,} XMP tags and attributes")
+    if packet.count(b"<") + packet.count(b"=") > MAX_XMP_NODES:
+        raise LimitError(MAX_XMP_NODES, "XMP tags and attributes")
+    if _LONG_NAMESPACE.search(packet.replace(b"\0", b"")):
+        raise LimitError(MAX_XMP_NAMESPACE, "characters in an XMP namespace")
     try:
         return ElementTree.fromstring(packet)
     except ElementTree.ParseError:  # some editors write Latin-1, or leave NULs in
