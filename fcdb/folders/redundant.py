@@ -31,6 +31,11 @@ MOSTLY = 0.5
 """A folder is listed if more than this share of its files lie elsewhere."""
 NEARLY_ALL = 0.8
 """From this share up it is listed in place of its sub-folders. Below, that would hide one of them that can go."""
+_GROUPS_ARE_OUTDATED = f"""
+SELECT EXISTS (FROM images ANTI JOIN (FROM copy_scans WHERE method = {METHOD} AND quick IS NOT true) USING (digest))
+    OR EXISTS (FROM copy_candidates WHERE NOT quick)
+    OR (EXISTS (FROM copy_links WHERE kind = 'same') AND NOT EXISTS (FROM copy_groups))
+"""
 _BACKUP_NAME = re.compile(r"backup|(?<![a-z])(bak|copy|old|kopie|copie|copia)|\(\d+\)")
 
 
@@ -52,10 +57,7 @@ def _update_groups(handle: IndexHandle) -> None:
     first = handle.stores()[0]
     if first.writable() and first.format_has("copy_groups") and not handle.recipe().tile:
         with _connection(handle) as connection:
-            scanned = f"SELECT digest FROM copy_scans WHERE method = {METHOD}"
-            is_outdated = scalar(connection, f"SELECT count(*) FROM images WHERE digest NOT IN ({scanned})")
-            is_ungrouped = "SELECT EXISTS (FROM copy_links WHERE kind = 'same') AND NOT EXISTS (FROM copy_groups)"
-            is_outdated = is_outdated or scalar(connection, is_ungrouped)
+            is_outdated = scalar(connection, _GROUPS_ARE_OUTDATED)
         if is_outdated:
             from fcdb.duplicates.finder import find_groups
             from fcdb.duplicates.request import DupesRequest
