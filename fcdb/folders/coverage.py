@@ -198,6 +198,8 @@ def judge_sides(handle: IndexHandle, sides: Sides) -> list[FolderVerdict]:
     for path, file in sorted(_Judge(handle, sides).verdicts().items()):
         for folder in around(path if path in inside else os.path.dirname(path)):
             inside[folder].append(file)
+    if unseen := sorted(sides.other.unread.keys() - sides.other.links):
+        warnings.warn(f"no copies were looked for in {unseen[0]}: {sides.other.unread[unseen[0]]}", stacklevel=1)
     for holding in sides.own.holding_folders:
         warnings.warn(f"{holding} holds what `fcdb clean` has moved, which is not counted", stacklevel=1)
     return [FolderVerdict(path, tuple(files), _kept_in(path, files, sides)) for path, files in inside.items()]

@@ -27,7 +27,7 @@ class Tree:
         elif stat.S_ISREG(status.st_mode):
             self.files[path] = status.st_size, storable_time(status.st_mtime_ns)
         else:
-            self.unread[path] = "it is no plain file"
+            self.unread[path] = "it is a pipe, a socket or a device"
 
 
 def unreadable(error: OSError) -> str:

@@ -76,7 +76,7 @@ def index_shards(
 ) -> IndexReport:
     scope, listing, _ = scan_for_run(stores, folder, paths, options, progress)
     scope = scope._replace(all_roots=tracking.roots_of(stores[0]))  # with any mounts that the scan found
-    parts = [Listing({}, listing.roots, listing.unavailable) for _ in stores]
+    parts = [Listing(roots=listing.roots, unavailable=listing.unavailable) for _ in stores]
     for path, state in listing.files.items():
         parts[shard_of(path, len(stores))].files[path] = state
 

@@ -8,6 +8,7 @@ import pytest
 from PIL import Image
 
 import fcdb
+from fcdb.duplicates import verdict
 from fcdb.folders import coverage, related
 from tests.folders.conftest import needed, write
 from tests.helpers import put
@@ -71,7 +72,8 @@ def test_an_unreadable_sub_folder_is_needed(library, monkeypatch):
 def test_an_unplugged_library_covers_nothing_and_an_empty_folder_cannot_go(library):
     os.rename("Library", "away")
     os.mkdir("mount")
-    backup, mount = library.folders(["Backup", "mount"])
+    with pytest.warns(UserWarning, match="no copies were looked for in .*Library"):
+        backup, mount = library.folders(["Backup", "mount"])
     assert (backup.covered, backup.can_go, mount.can_go) == (0, False, False)
 
 
@@ -88,7 +90,8 @@ def test_two_folders_never_vouch_for_each_other(empty):
 
 def test_a_second_mount_of_the_folder_covers_nothing(empty, monkeypatch):
     write({f"{top}/{name}.txt": "same" for top in ("card", "mount") for name in "ab"})
-    monkeypatch.setattr(coverage, "is_one_file", lambda a, b: os.path.basename(a) == os.path.basename(b))
+    for module in (coverage, verdict):
+        monkeypatch.setattr(module, "is_one_file", lambda a, b: os.path.basename(a) == os.path.basename(b))
     assert empty.folders("card", against="mount")[0].covered == 0
 
 

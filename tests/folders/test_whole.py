@@ -8,6 +8,7 @@ import pytest
 
 from tests.albums import tree
 from tests.folders.conftest import write
+from tests.piloting import drive
 
 
 def test_a_whole_folder_goes_and_comes_back(library):
@@ -53,9 +54,8 @@ def test_an_ordinary_clean_takes_videos_and_emptied_folders_but_no_documents(lib
 def test_a_video_that_a_person_kept_stays(library):
     shutil.copy("Library/2013/clip.mp4", "Library/again.mp4")
     library.refresh()
-    review = library.review()
-    review.keep(0, review.groups[0].images[1].image.image_id)
-    review.save()
+    first, _ = drive(library, "x z", "k", size=(100, 30), page="Copies")
+    assert all(words in first for words in ("again.mp4", "clip.mp4", "video", "GOES"))
     assert library.clean(yes=True).files == []
 
 

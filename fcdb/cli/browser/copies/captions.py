@@ -54,9 +54,8 @@ def _folder(shared: str, own: str, width: int) -> Text:
 def facts_of(shown: ShownFile, group: DecidedGroup, captures: Mapping[int, str], width: int) -> list[Text]:
     file, (shared, own, name) = shown.file, shown.path
     image, keeper, facts = file.image, shown.keeper.image, Text(style=DIM)
-    facts.append(
-        f"{image.width}×{image.height}", YELLOW if image.width * image.height > keeper.width * keeper.height else ""
-    )
+    size = f"{image.width}×{image.height}" if image.has_picture else "video"
+    facts.append(size, YELLOW if image.width * image.height > keeper.width * keeper.height else "")
     facts.append(f" · {size_text(image.file_size)}")
     with suppress(OSError, ValueError, OverflowError):
         facts.append(f" · {datetime.fromtimestamp(os.stat(image.path).st_mtime):%Y-%m-%d}")
