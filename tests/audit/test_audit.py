@@ -265,7 +265,7 @@ def test_kept_neighbours_follow_the_index(empty, monkeypatch):
 
 @pytest.mark.parametrize(("cell_size", "least_recall"), [(15, 1), (4, 0.9)])
 def test_a_large_collection_is_searched_in_cells(faulty, monkeypatch, cell_size, least_recall):
-    """With four cells every image searches them all, and cells too small to fill a list give way to all pairs."""
+    """With four cells every image searches them all. With fifteen, many hold too few images to fill a list."""
     with Store("fcdb.duckdb").read() as connection:
         collection = Collection(read_collection(connection, None).images[:60])
         exact = neighbours.neighbour_graph(Store("fcdb.duckdb"), connection, collection, silent)

@@ -12,14 +12,21 @@ import fcdb
 from fcdb.cli.browser.colours import DIM, GREEN, RED, YELLOW
 from fcdb.cli.browser.previews import Previews
 from fcdb.cli.browser.tile import Tile
-from fcdb.cli.display.audit_wording import ADVICE, decision_text, short_detail
+from fcdb.cli.display.audit_wording import decision_text, short_detail
 from fcdb.cli.display.text import distinguishing_folders, fitted, printable
 
 MARKS = {None: (" ", ""), "accept": ("✓", GREEN), "relabel": ("→", YELLOW), "exclude": ("✗", RED)}
-_MOST_NEIGHBOURS = 6
+_MOST_NEIGHBOURS = 5
 _NEIGHBOUR_COLUMNS = 16
 """The narrowest tile that still shows a label."""
 _OTHER_TITLES = {"leak": "in the other split", "conflict": "its copy", "copy": "the best copy", "label": "likelier"}
+_ADVICE = {
+    "leak": "It inflates a model's score; exclude it.",
+    "conflict": "Relabel or exclude the one that is wrong.",
+    "label": "Accept it if its label is right.",
+    "outlier": "It may not belong, or be rare and valuable.",
+    "copy": "It counts twice in training.",
+}
 
 
 class Pictures(NamedTuple):
@@ -28,15 +35,15 @@ class Pictures(NamedTuple):
     """First the image that the finding names, if any, and then the nearest."""
 
 
-def pictures_of(index: fcdb.Index, finding: fcdb.Finding) -> Pictures:
+def pictures_of(index: fcdb.Index, finding: fcdb.Finding, *, nearest: bool) -> Pictures:
     if finding.image_id is None:
         return Pictures(None, [])
     ids = [] if finding.other_id is None else [finding.other_id]
-    with suppress(fcdb.ImageError):  # it has left the index meanwhile
+    if nearest:
         measure = "blend" if index.recipe.texture else "ndd"
-        ids += [
-            hit.image_id for hit in index.search(finding.image_id, _MOST_NEIGHBOURS + 2, measure=measure, fold=True)
-        ]
+        with suppress(fcdb.ImageError):  # it has left the index meanwhile
+            hits = index.search(finding.image_id, _MOST_NEIGHBOURS + 1, measure=measure, fold=True)
+            ids += [hit.image_id for hit in hits]
     images = index.images([finding.image_id, *ids])
     return Pictures(images.get(finding.image_id), [images[it] for it in dict.fromkeys(ids) if it in images])
 
@@ -58,7 +65,7 @@ class Comparison(Vertical):
         self._shown = finding, pictures, folder
         heading = fitted(finding.path.removeprefix(folder), max(self.size.width - 2, 10)).rstrip()
         reason = printable(short_detail(finding, folder))
-        self._words.update(Text.assemble((heading, "bold"), f"\n{reason}. ", (ADVICE[finding.kind], DIM)))
+        self._words.update(Text.assemble((heading, "bold"), f"\n{reason}. ", (_ADVICE.get(finding.kind, ""), DIM)))
         mark, colour = MARKS.get(finding.choice, MARKS[None])
         title = Text(printable(f"{mark} {decision_text(finding)}"), colour) if finding.choice else Text(finding.kind)
         label = pictures.subject.label if pictures.subject else None

@@ -97,7 +97,8 @@ class FindingsPage(Page):
         self._folder = self._last_audit = ""
         self._unsaved: deque[tuple[fcdb.Finding, Choice | None, str | None]] = deque()
         self._is_saving = False
-        self._history: list[fcdb.Finding] = []
+        self._pictured: tuple[object, ...] = ()
+        self._history: list[fcdb.StoredFinding] = []
 
     def body(self) -> ComposeResult:
         yield self._notice
@@ -161,13 +162,21 @@ class FindingsPage(Page):
         return Text.assemble((f"{mark} ", colour), name)
 
     def _draw_current(self) -> None:
-        def show(pictures: Pictures) -> None:
-            if current := self._current:
-                self.query_one(Comparison).show(current, pictures, self._folder)
-
         self.draw_frame()
         if finding := self._current:
-            self.fetch(partial(pictures_of, self.index, finding), show, group="pictures")
+            self._fetch_pictures(finding, nearest=False)
+
+    def _fetch_pictures(self, finding: fcdb.StoredFinding, *, nearest: bool) -> None:
+        """The finding's own pictures come first, since a search of a large index takes a moment."""
+
+        def show(pictures: Pictures) -> None:
+            self.query_one(Comparison).show(finding, pictures, self._folder)
+            if not nearest:
+                self._fetch_pictures(finding, nearest=True)
+            self._pictured = _identity(finding)
+
+        nearest = nearest or self._pictured == _identity(finding)  # the neighbours on screen do not blink
+        self.fetch(partial(pictures_of, self.index, finding, nearest=nearest), show, group="pictures")
 
     def action_move(self, step: int) -> None:
         self._list.action_move(step)
