@@ -31,6 +31,7 @@ from .evaluation.retrieval import Evaluation as Evaluation
 from .features.recipe import Recipe as Recipe
 from .folders.results import FileVerdict as FileVerdict
 from .folders.results import FolderVerdict as FolderVerdict
+from .importing.report import ImportReport as ImportReport
 from .index import Index as Index
 from .indexing.index_report import IndexReport as IndexReport
 from .labels.classification import Classification as Classification

@@ -1,14 +1,14 @@
 """The `Index` facade: one method for each command, gathered from `fcdb.api`."""
 
 from fcdb.api.dataset_methods import DatasetMethods
-from fcdb.api.duplicate_methods import DuplicateMethods
 from fcdb.api.folder_methods import FolderMethods
+from fcdb.api.import_methods import ImportMethods
 from fcdb.api.index_methods import IndexMethods
 from fcdb.api.map_methods import MapMethods
 from fcdb.api.search_methods import SearchMethods
 
 
-class Index(IndexMethods, SearchMethods, DuplicateMethods, FolderMethods, DatasetMethods, MapMethods):
+class Index(IndexMethods, SearchMethods, ImportMethods, FolderMethods, DatasetMethods, MapMethods):
     """An index file, or a folder of shards. It may be searched from several threads.
 
     Nothing is created until `add`. The file is locked only while a method runs, and for a quarter of a

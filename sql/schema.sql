@@ -109,7 +109,8 @@ CREATE TABLE roots (
     excludes VARCHAR NOT NULL,
     hidden BOOLEAN NOT NULL,
     raw_path BLOB,
-    library BOOLEAN
+    library BOOLEAN,
+    layout VARCHAR
 );
 
 CREATE TABLE failures (

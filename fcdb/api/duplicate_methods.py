@@ -143,12 +143,16 @@ class DuplicateMethods(IndexBase):
             return completed(move.carry_out(plan, self._journal(), self._progress))
 
     def undo(self, name: PathLike | None = None) -> CleanReport:
-        """Put back the last clean, the one of this name, or the last in this folder, which needs no index."""
+        """Put back the last clean, the one of this name, or the last in this folder, which needs no index.
+
+        If an import came last or has this name, delete its copies that are unchanged and whose sources are there.
+        """
         from fcdb.cleanup import undo as restoring
+        from fcdb.importing.undoing import undo_import
 
         with self._clean_lock():
             journal, given, warnings = self._journal_for(name)
-            report = restoring.undo(journal, given, self._progress)
+            report = undo_import(self._handle, journal, given) or restoring.undo(journal, given, self._progress)
         report.warnings += warnings
         return report
 

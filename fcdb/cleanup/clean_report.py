@@ -72,6 +72,8 @@ class CleanReport:
     staying: list[Staying] = field(default_factory=list)
     """Apart from keepers, what is under `against`, and `skipped`."""
     unexamined: Unexamined = field(default_factory=Unexamined)
+    import_name: str | None = None
+    """The import that `undo` took back. `files` are then its deleted copies, each with its source as `keep`."""
 
 
 class CleanStoppedError(FcdbError):

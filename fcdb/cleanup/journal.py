@@ -19,6 +19,7 @@ from fcdb.shards.manifest import shard_of
 from fcdb.store import saved_images, tracking
 from fcdb.store.file_rows import read_files
 from fcdb.store.images import among
+from fcdb.store.import_rows import import_names
 from fcdb.store.index_file import Store
 from fcdb.store.tracking import ExistingImage, Root
 
@@ -53,6 +54,9 @@ class CleanJournal:
         """Oldest first. An indexed folder that has moved has taken its holding folder along."""
         bases = {holding_folder_of(row).base for row in self.rows} | {root.path for root in self.roots}
         return sorted(holding for base in bases for holding in holding_folders_in(base))
+
+    def imports(self) -> set[str]:
+        return import_names(self._stores[0]) if self._stores else set()
 
     def unfinished(self) -> str | None:
         """The name of the last clean, if it was cut short."""

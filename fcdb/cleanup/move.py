@@ -114,7 +114,9 @@ def dry_run(plan: Sequence[Removal], journal: CleanJournal, progress: Progress) 
     return report
 
 
-def _new_name(taken: Iterable[str]) -> str:
+def new_name(journal: CleanJournal) -> str:
+    """For a clean or an import. Names sort in the order in which they were given."""
+    taken = {it.name for it in journal.holding_folders()} | {row.clean for row in journal.rows} | journal.imports()
     now = datetime.now().replace(microsecond=0)
     for name in sorted(taken):
         with suppress(ValueError):
@@ -185,8 +187,7 @@ def _base_of(removal: Removal, roots: Sequence[str]) -> str:
 def carry_out(plan: Sequence[Removal], journal: CleanJournal, progress: Progress) -> CleanReport:
     """A clean that was cut short is continued under its own name, so that one `undo` brings all of it back."""
     report, roots, places = CleanReport(done=True), [root.path for root in journal.roots], dict[str, HoldingFolder]()
-    taken = {holding.name for holding in journal.holding_folders()} | {row.clean for row in journal.rows}
-    name = journal.unfinished() or _new_name(taken)
+    name = journal.unfinished() or new_name(journal)
     for removal in plan:
         places |= dict.fromkeys((removal.path, *removal.companions), HoldingFolder(name, _base_of(removal, roots)))
     journal.record_plan(places)

@@ -26,6 +26,9 @@ from fcdb.folders.walk import unreadable
 from fcdb.indexing.file_kinds import is_video, kind_of
 from fcdb.indexing.scan import starts_like_an_image
 from fcdb.shards.handle import IndexHandle
+from fcdb.sidecars.comparing import KeptFacts
+from fcdb.sidecars.naming import SidecarFinder
+from fcdb.sidecars.takeout import read_album
 from fcdb.store.tracking import innermost_root
 
 NO_COPY = "it has no copy on the other side"
@@ -139,16 +142,40 @@ class _Judge:
             if found and (found.status == "covered" or not verdicts[path].other):
                 verdicts[path] = found
 
+    def _owners_of_companions(self, verdicts: dict[str, FileVerdict]) -> dict[str, list[FileVerdict]]:
+        """A sidecar with the exact name for some pictures is theirs alone, and a video's only if no still has it."""
+        if all(kind_of(path) == "image" for path in self._files):
+            return {}
+        finder = SidecarFinder()
+        owners: dict[str, list[FileVerdict]] = {}
+        for kind, find in (("video", finder.of), ("image", self._survey.companions.of), ("image", finder.of)):
+            found: dict[str, list[FileVerdict]] = {}
+            for file in verdicts.values():
+                if file.status != "litter" and kind_of(file.path) == kind:
+                    for companion in find(file.path):
+                        if companion in self._files and kind_of(companion) != "image":
+                            found.setdefault(companion, []).append(file)
+            owners |= found
+        return owners
+
+    def _cover_albums(self, verdicts: dict[str, FileVerdict]) -> None:
+        """Takeout's JSON for an album is covered if the keeper of each of the album's files has its facts."""
+        members: dict[str, list[FileVerdict]] = {}
+        for file in verdicts.values():
+            if file.status != "litter" and kind_of(file.path) in ("image", "video"):
+                members.setdefault(os.path.dirname(file.path), []).append(file)
+        for path in [file.path for file in verdicts.values() if file.why == NO_COPY and file.path.endswith(".json")]:
+            album = members.get(os.path.dirname(path), [])
+            if album and all(it.status == "covered" for it in album) and (facts := read_album(path)) is not None:
+                keepers = [self._situation(it.other or "") for it in album]
+                if not any(KeptFacts(keeper.path, keeper.companions).lacking(facts) for keeper in keepers):
+                    goes_with = tuple(it.path for it in album)
+                    size = self._files[path][0]
+                    verdicts[path] = FileVerdict(path, size, "covered", other=keepers[0].path, goes_with=goes_with)
+
     def _cover_sidecars(self, verdicts: dict[str, FileVerdict]) -> None:
         """A companion is covered, under any name, if the keeper of each of its pictures has what it holds."""
-        owners: dict[str, list[FileVerdict]] = {}
-        has_notes = any(kind_of(path) != "image" for path in self._files)
-        for file in verdicts.values():
-            if kind_of(file.path) == "image" and file.status != "litter" and has_notes:
-                for companion in self._survey.companions.of(file.path):
-                    if companion in self._files and kind_of(companion) != "image":
-                        owners.setdefault(companion, []).append(file)
-        for path, pictures in owners.items():
+        for path, pictures in self._owners_of_companions(verdicts).items():
             if not self._sides.division.is_leaving(path) or any(it.status != "covered" for it in pictures):
                 continue
             own, keepers = self._situation(path), [self._situation(it.other or "") for it in pictures]
@@ -176,6 +203,7 @@ class _Judge:
             self._handle.progress("Comparing files", len(verdicts), len(self._files))
         self._match_pictures(verdicts)
         self._cover_sidecars(verdicts)
+        self._cover_albums(verdicts)
         return verdicts | {path: self._needed(path, why) for path, why in self._sides.own.unread.items()}
 
 

@@ -112,10 +112,11 @@ def related_pictures(handle: IndexHandle, sides: Sides, paths: Sequence[str]) ->
             del digests[path]
     failed = {path for path in others if (file := sides.known.get(path)) and file.digest is None}
     with tempfile.TemporaryDirectory(prefix="fcdb-", ignore_cleanup_errors=True) as folder:
-        scratch = Store(os.path.join(folder, "unindexed.duckdb"))
+        scratch = Store(sides.scratch or os.path.join(folder, "unindexed.duckdb"))
         try:
             if unindexed := {*paths, *others} - digests.keys() - failed:
-                scratch.create(for_new_index(Recipe()), first_id=max(map(_next_id, stores), default=1))
+                recipe = handle.recipe() if stores and sides.scratch else Recipe()
+                scratch.create(for_new_index(recipe), first_id=max(map(_next_id, stores), default=1))
                 digests |= _index_into(scratch, unindexed, sides, handle)
                 stores = [*stores, scratch]
             holders: dict[int, list[str]] = {}

@@ -42,6 +42,8 @@ class Sides:
     """Empty if there is no index."""
     absent: dict[str, KnownFile] = field(default_factory=dict)
     """The indexed pictures of the other side that are not there now."""
+    scratch: str | None = None
+    """Where to leave the temporary index of the unindexed pictures, made with the index's own recipe."""
 
     @cached_property
     def roots(self) -> list[Root]:

@@ -30,6 +30,8 @@ class Root:
     hidden: bool = False
     library: bool = False
     """The user's own library: a file in it is never spare because of a keeper outside it."""
+    layout: str | None = None
+    """The pattern of the dated folders that `import` makes in this library."""
 
 
 class FileState(NamedTuple):
@@ -107,10 +109,10 @@ def ids_by_path(connection: Connection) -> dict[str, list[int]]:
 
 
 def read_roots(connection: Connection) -> list[Root]:
-    query = "SELECT root_id, path, raw_path, excludes, hidden, library FROM roots ORDER BY 1"
+    query = "SELECT root_id, path, raw_path, excludes, hidden, library, layout FROM roots ORDER BY 1"
     return [
-        Root(root_id, real_path(path, raw_path), tuple(json.loads(excludes)), hidden, bool(library))
-        for root_id, path, raw_path, excludes, hidden, library in connection.execute(query).fetchall()
+        Root(root_id, real_path(path, raw_path), tuple(json.loads(excludes)), hidden, bool(library), layout)
+        for root_id, path, raw_path, excludes, hidden, library, layout in connection.execute(query).fetchall()
     ]
 
 
@@ -133,6 +135,7 @@ def write_roots(connection: Connection, roots: Sequence[Root]) -> None:
         "excludes": [json.dumps(root.excludes) for root in roots],
         "hidden": [root.hidden for root in roots],
         "library": [root.library for root in roots],
+        "layout": [root.layout for root in roots],
         **path_columns([root.path for root in roots]),
     }
     changes = ", ".join(f"{name} = wanted.{name}" for name in columns if name != "root_id")

@@ -7,7 +7,7 @@ import os
 import sys
 from collections import Counter
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import click
 
@@ -22,6 +22,8 @@ from fcdb.cli.session import Session
 
 if TYPE_CHECKING:
     from fcdb.cleanup.clean_report import CleanReport, CleanStoppedError
+
+Report = TypeVar("Report")
 
 _COLUMNS = ("path", "keep", "reason", "size")
 _MOST_LISTED = 40
@@ -114,16 +116,16 @@ def _output(report: CleanReport, left: str, *text: Table | str) -> Output:
     )
 
 
-class _Question:
+class Question(Generic[Report]):
     """Shows a report and asks. With no terminal, or output for a program, it never asks and the answer is no."""
 
-    def __init__(self, session: Session, format: str, preview: Callable[[CleanReport], Output], question: str) -> None:
+    def __init__(self, session: Session, format: str, preview: Callable[[Report], Output], question: str) -> None:
         self._session, self._preview, self._question = session, preview, question
         self._can_ask = format in ("auto", "table") and sys.stdin.isatty() and sys.stdout.isatty()
         self.was_asked = False
         self.notes_shown: list[str] = []
 
-    def __call__(self, report: CleanReport) -> bool:
+    def __call__(self, report: Report) -> bool:
         if not self._can_ask:
             return False
         preview = self._preview(report)
@@ -205,7 +207,7 @@ def clean(
         said = f"Would move {_amount(report)}: {_reasons(report)}."
         return with_caveats(report, "leaving", *_details(session, report, format), said, *advice)
 
-    question = _Question(session, format, preview, "Move them into the holding folder?")
+    question = Question(session, format, preview, "Move them into the holding folder?")
     try:
         report = session.index().clean(
             **vars(scope), edits=edits, decisions=decisions, yes=yes, confirm=question, whole=whole
@@ -242,15 +244,22 @@ def _cleans(report: CleanReport) -> Output:
 @click.argument("name", required=False, metavar="[CLEAN|DIR]")
 @click.option("--list", "only_list", is_flag=True, help="List the cleans that can be undone, oldest first.")
 def undo(session: Session, name: str | None, only_list: bool, format: str) -> Output:
-    """Put back the files that `clean` moved.
+    """Put back the files that `clean` moved, or take back an import.
 
     It undoes the last clean, or the one that you name. Files come back with their dates, ids and labels. If another
     file now has the same name, that is reported and nothing is overwritten. Given a holding folder, it needs no index.
     It exits with 1 if it could put nothing back.
+
+    If an import came last, it deletes that import's copies, except those that have changed or whose source is gone.
     """
     if only_list:
         return _cleans(session.index().trash(name, only_list=True))
     report = session.index().undo(name)
+    if report.import_name:
+        removed = f"Removed {_amount(report)}, that the import {report.import_name} added; the sources are intact."
+        text = (*_listing(session, report, format), removed) if report.files else ("Nothing was removed.",)
+        is_failure = not report.files and bool(report.skipped or report.warnings)
+        return dataclasses.replace(_output(report, "kept", *text), status=int(is_failure))
     if not report.files:
         failed = bool(report.skipped or report.warnings)
         output = _output(report, "could not put back", "Nothing was put back." if failed else "Nothing to undo.")
@@ -273,7 +282,7 @@ def trash(session: Session, name: str | None, yes: bool, format: str) -> Output:
         said = f"Would send {_amount(report)}, to the trash, where `undo` cannot restore them."
         return _output(report, "leaving", *map(short_path, report.folders), said, *advice)
 
-    question = _Question(session, format, preview, "Send them to the trash?")
+    question = Question(session, format, preview, "Send them to the trash?")
     report = session.index().trash(name, yes=yes, confirm=question)
     if not report.files:
         return _output(report, "left", "Nothing was sent." if report.skipped else "Nothing is held.")

@@ -43,6 +43,10 @@ def is_developed(path: str) -> bool:
     return _extension(path) in IMAGE_EXTENSIONS
 
 
+def is_standalone(path: str) -> bool:
+    return _extension(path) in _STANDALONE_EXTENSIONS
+
+
 def _holds_masks(folder: str) -> bool:
     return any(map(_MASKS_FOLDER.search, folder.lower().split(os.sep)[-2:]))
 
@@ -111,7 +115,7 @@ class Companions:
         owners, strays = self._folder(folder).owners, dict[object, list[str]]()
         is_for_notes = any(map(is_named_for_notes, (folder, os.path.dirname(folder))))
         for name in self._listings.of(folder).files:
-            is_note = not (is_developed(name) or is_raw(name) or _extension(name) in _STANDALONE_EXTENSIONS)
+            is_note = not (is_developed(name) or is_raw(name) or is_standalone(name))
             if not owners.get(name) and not name.startswith("._") and (is_note or with_pictures):
                 for key in filter(None, (*_starts(name, is_for_notes)[:3], takeout_key(name))):
                     strays.setdefault(key, []).append(os.path.join(folder, name))
