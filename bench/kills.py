@@ -9,7 +9,7 @@ import sys
 import tempfile
 import threading
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from random import Random
 from types import FrameType
@@ -21,8 +21,11 @@ import fcdb
 from fcdb.indexing.special_folders import HOLDING_FOLDER
 
 _PICTURES = 4
-_WATCHED = ("cleanup/move.py", "cleanup/holding_folder.py", "cleanup/journal.py", "cleanup/undo.py", "/system.py")
-_LONGEST_DELAY = 0.05
+_WATCHED = (
+    *("cleanup/move.py", "cleanup/holding_folder.py", "cleanup/journal.py", "cleanup/undo.py", "/system.py"),
+    *("importing/copying.py", "importing/importer.py", "importing/undoing.py", "store/import_rows.py"),
+)
+LONGEST_DELAY = 0.05
 """Half of the kills come up to this many seconds after their step, to land inside DuckDB's writes."""
 
 
@@ -49,13 +52,17 @@ def _run(db: str, command: str, step: int, delay: float, steps: "multiprocessing
                 threading.Timer(delay, os.kill, kill).start() if delay else os.kill(*kill)
 
     with fcdb.Index(db) as index:
+        threading.setprofile(watch)
         sys.setprofile(watch)
-        index.clean(yes=True) if command == "clean" else index.undo()
+        if command == "import":
+            index.import_from(Path(db).with_name("card"), yes=True)
+        else:
+            index.clean(yes=True) if command == "clean" else index.undo()
         sys.setprofile(None)
     steps.put(seen)
 
 
-def _child(db: Path, command: str, step: int = 0, delay: float = 0) -> int | None:
+def in_child(db: Path, command: str, step: int = 0, delay: float = 0) -> int | None:
     """The number of steps, or None if it was killed."""
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(["fcdb.index", "fcdb.duplicates.finder", "fcdb.cleanup.undo"])
@@ -98,9 +105,9 @@ def trials(work: Path, seeds: Iterable[int]) -> Iterator[Outcome]:
     files, rows = _files(folder), index.sql(query).rows
     index.dupes()
     index.close()
-    steps = {"clean": _child(db, "clean") or 0}
+    steps = {"clean": in_child(db, "clean") or 0}
     cleaned = _in_place(folder)
-    steps["undo"] = _child(db, "undo") or 0
+    steps["undo"] = in_child(db, "undo") or 0
 
     def problem(command: str, random: Random) -> str | None:
         found = _files(folder).items()
@@ -123,28 +130,26 @@ def trials(work: Path, seeds: Iterable[int]) -> Iterator[Outcome]:
         if command == "undo":
             index.clean(yes=True)
         index.close()
-        delay = random.uniform(0, _LONGEST_DELAY) * (seed % 2)
-        killed = _child(db, command, random.randint(1, steps[command]), delay) is None
+        delay = random.uniform(0, LONGEST_DELAY) * (seed % 2)
+        killed = in_child(db, command, random.randint(1, steps[command]), delay) is None
         midway = len(cleaned) < len(_in_place(folder)) < len(files)
         yield Outcome(command, killed, midway, problem(command, random))
     index.close()
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def main(description: str | None = __doc__, run: Callable[[Path, Iterable[int]], Iterator[Outcome]] = trials) -> None:
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--kills", type=int, default=100)
     wanted, work, counts = parser.parse_args().kills, Path(tempfile.mkdtemp()).resolve(), Counter[str]()
-    for seed, outcome in enumerate(trials(work, range(10 * wanted))):
+    for seed, outcome in enumerate(run(work, range(10 * wanted))):
         if outcome.problem:
             sys.exit(f"seed {seed}, {outcome.command}: {outcome.problem}; see {work}")
         counts.update(["kills", outcome.command, *["midway"] * outcome.midway] * outcome.killed)
         if counts["kills"] == wanted:
             break
     shutil.rmtree(work)
-    print(
-        f"{counts['kills']} kills ({counts['clean']} of clean, {counts['undo']} of undo; "
-        f"{counts['midway']} with only some files moved): nothing was lost"
-    )
+    commands = ", ".join(f"{counts[name]} of {name}" for name in ("clean", "import", "undo") if counts[name])
+    print(f"{counts['kills']} kills ({commands}; {counts['midway']} with only some files done): nothing was lost")
 
 
 if __name__ == "__main__":

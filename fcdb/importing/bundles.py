@@ -29,7 +29,10 @@ def stem_of(path: str) -> str:
 
 
 def _sidecars(media: list[str], files: Collection[str]) -> dict[str, list[str]]:
-    """A sidecar that has one file's exact name is not also given to others whose names only start alike."""
+    """A sidecar that has one file's exact name is not also given to others whose names only start alike.
+
+    One that a still and a video share is the still's.
+    """
     finder, companions = SidecarFinder(), Companions(Listings())
     exact = {path: [other for other in finder.of(path) if other in files] for path in media}
     claimed = {other for others in exact.values() for other in others}
@@ -37,7 +40,9 @@ def _sidecars(media: list[str], files: Collection[str]) -> dict[str, list[str]]:
     def is_sidecar(path: str) -> bool:
         return path in files and path not in claimed and not is_media(path) and not is_standalone(path)
 
-    return {path: exact[path] + list(filter(is_sidecar, companions.beside(path))) for path in media}
+    found = {path: exact[path] + list(filter(is_sidecar, companions.beside(path))) for path in media}
+    of_stills = {other for path in media if not is_video(path) for other in found[path]}
+    return found | {path: [it for it in found[path] if it not in of_stills] for path in media if is_video(path)}
 
 
 def bundles_of(files: Collection[str]) -> list[Bundle]:

@@ -22,7 +22,7 @@ from fcdb.folders.sides import sides_among, sides_of
 from fcdb.imaging.memory_limits import MAX_PIXELS
 from fcdb.importing.copying import Copier, draft_of, remove_drafts
 from fcdb.importing.destination import Destination, choose_destination, require_room
-from fcdb.importing.planning import Addition, ImportPlan, make_plan
+from fcdb.importing.planning import Addition, ImportPlan, make_plan, unwanted_media
 from fcdb.importing.report import ImportReport
 from fcdb.indexing.options import IndexOptions
 from fcdb.indexing.roots import register
@@ -91,7 +91,8 @@ class Importer:
         self._require_plugged_in(sides.known)
         judged = judge_sides(self._handle, replace(sides, scratch=self._scratch))
         verdicts = {file.path: file for folder in judged for file in folder.verdicts}
-        return make_plan(verdicts, sides.own.unread, self.destination, self._handle.progress)
+        left_out = unwanted_media(self._sources, verdicts) | sides.own.unread
+        return make_plan(verdicts, left_out, self.destination, self._handle.progress)
 
     def report_of(self, plan: ImportPlan) -> ImportReport:
         files = sorted((addition.file for addition in plan.additions), key=lambda file: file.to)
@@ -113,12 +114,14 @@ class Importer:
 
     def _name_and_rows(self, store: Store) -> tuple[str, list[ImportedRow]]:
         """An import that was cut short is continued under its own name, so that one `undo` takes all of it back."""
-        imports = read_imports(store)
-        for name, rows in reversed(imports.items()):
-            if any(row.state == "planned" and row.library == self.destination.library for row in rows):
-                remove_drafts(draft_of(row.path, row.library) for row in rows)
-                return name, [row for row in rows if os.path.lexists(row.path)]
-        return new_name(CleanJournal(self._handle, self._handle.stores())), []
+        journal, imports = CleanJournal(self._handle, self._handle.stores()), read_imports(store)
+        unfinished = {name: rows for name, rows in imports.items() if any(row.state == "planned" for row in rows)}
+        remove_drafts(draft_of(row.path, row.library) for rows in unfinished.values() for row in rows)
+        last = max([*imports, *(row.clean for row in journal.rows)], default="")
+        rows = unfinished.get(last, [])
+        if any(is_within(row.source, source) for row in rows for source in self._sources):
+            return last, [row for row in rows if os.path.lexists(row.path)]
+        return new_name(journal), []
 
     def _copy(self, additions: Sequence[Addition], report: ImportReport) -> dict[str, int]:
         """Returns the digest of each file that is now in the library."""

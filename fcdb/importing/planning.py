@@ -1,17 +1,19 @@
 """Decides what `import` copies, and under which names. Nothing is written here."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import count
 
 from fcdb.cleanup.clean_report import Skipped
-from fcdb.common.digests import file_digest, have_same_bytes
+from fcdb.common.digests import have_same_bytes
+from fcdb.common.paths import is_within
 from fcdb.common.work import Progress
 from fcdb.duplicates.outside.attributes import attributes_of, double_beside
 from fcdb.duplicates.outside.companions import Companions
 from fcdb.duplicates.outside.listings import Listings
+from fcdb.duplicates.outside.places import Places
 from fcdb.duplicates.verdict import has_twin
 from fcdb.folders.coverage import NO_COPY
 from fcdb.folders.results import FileVerdict
@@ -19,11 +21,13 @@ from fcdb.importing.bundles import Bundle, bundles_of, is_media, stem_of
 from fcdb.importing.destination import Destination, date_modified, date_taken
 from fcdb.importing.names import Names, numbered_stems, renamed
 from fcdb.importing.report import ImportedFile
+from fcdb.indexing.special_folders import is_hidden
 from fcdb.sidecars.comparing import KeptFacts
 from fcdb.sidecars.naming import IMPORTED_XMP, SidecarFinder
 from fcdb.sidecars.takeout import Fact, read_album, read_takeout
 from fcdb.sidecars.xmp_files import packets_for
 
+_START_BYTES = 1 << 16
 _NOT_MEDIA = "it is no photo or video, and belongs to none"
 
 
@@ -56,6 +60,15 @@ class _Keeper:
     """What Takeout says about it, each with its JSON file."""
 
 
+def _start_of(path: str) -> int:
+    """A hash that tells most files of one size apart, as all of a camera's RAW files may be."""
+    try:
+        with open(path, "rb") as file:
+            return hash(file.read(_START_BYTES))
+    except OSError:
+        return 0
+
+
 def _has_attributes(path: str, listings: Listings) -> bool:
     try:
         return bool(attributes_of(path, listings))
@@ -68,9 +81,10 @@ class _Planner:
         self._verdicts, self._destination = verdicts, destination
         self._names, self._finder, self._listings = Names(), SidecarFinder(), Listings()
         self._companions = Companions(self._listings)
-        self._digest, self._albums = cache(file_digest), cache(self._albums_in)
+        self._start_of, self._albums = cache(_start_of), cache(self._albums_in)
         self._keepers: dict[str, _Keeper] = {}
-        self._new_by_size: dict[int, list[Addition]] = {}
+        self._new: dict[tuple[int, int], list[ImportedFile]] = {}
+        """By size and `_start_of`."""
         self.dealt_with: set[str] = set()
         self.plan = ImportPlan()
 
@@ -89,8 +103,7 @@ class _Planner:
         file = self._verdicts[path]
         if file.other and (file.basis or file.status == "covered"):
             return file.other
-        same_size = (addition.file for addition in self._new_by_size.get(file.size, ()))
-        alike = (other for other in same_size if self._digest(other.path) == self._digest(path))
+        alike = self._new.get((file.size, self._start_of(path)), ())
         return next((other.to for other in alike if have_same_bytes(other.path, path)), None)
 
     def _beside_their_mate(self, new: list[str], places: Mapping[str, str]) -> dict[str, str] | None:
@@ -126,7 +139,7 @@ class _Planner:
             return to
         worse = file.other if file.is_better and file.relation == "copy" else None
         self._add(addition := Addition(ImportedFile(path, to, "better" if worse else "new", file.size, worse), to))
-        self._new_by_size.setdefault(file.size, []).append(addition)
+        self._new.setdefault((file.size, self._start_of(path)), []).append(addition.file)
         self._keepers[to] = _Keeper(path, [])
         self.dealt_with.add(path)
         return to
@@ -203,11 +216,24 @@ class _Planner:
                 self._add(Addition(ImportedFile(sources[0], to, "facts", len(packet)), place, packet, sources))
 
 
+def unwanted_media(sources: Sequence[str], paths: Iterable[str]) -> dict[str, str]:
+    """Deleted photos, thumbnails and the parts of documents, unless the user named such a place. With the reasons."""
+    places, found = Places(), {}
+    for path in filter(is_media, paths):
+        source = max((folder for folder in sources if is_within(path, folder)), key=len)
+        foreign = places.of(path).foreign
+        if foreign and not places.of(os.path.join(source, "file")).foreign:
+            found[path] = f"it is in {foreign}"
+        elif any(map(is_hidden, path.removeprefix(source).strip(os.sep).split(os.sep))):
+            found[path] = "it is hidden, or in a hidden folder"
+    return found
+
+
 def make_plan(
-    verdicts: Mapping[str, FileVerdict], unread: Mapping[str, str], destination: Destination, progress: Progress
+    verdicts: Mapping[str, FileVerdict], left_out: Mapping[str, str], destination: Destination, progress: Progress
 ) -> ImportPlan:
-    """`unread` has what is no plain file, with the reason."""
-    files = {path: file for path, file in verdicts.items() if path not in unread}
+    """`left_out` has the files that are never taken, each with the reason."""
+    files = {path: file for path, file in verdicts.items() if path not in left_out}
     planner = _Planner(files, destination)
     bundles = bundles_of({path for path, file in files.items() if file.status != "litter"})
     for done, bundle in enumerate(bundles, 1):
@@ -216,7 +242,7 @@ def make_plan(
     planner.write_facts()
     plan = planner.plan
     plan.left = [
-        Skipped(path, _NOT_MEDIA if file.why == NO_COPY else file.why)
+        Skipped(path, left_out.get(path, _NOT_MEDIA if file.why == NO_COPY else file.why))
         for path, file in verdicts.items()
         if file.status == "needed" and path not in planner.dealt_with
     ]

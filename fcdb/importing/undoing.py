@@ -31,7 +31,7 @@ def why_it_stays(row: ImportedRow) -> str | None:
         return f"its source {row.source} is gone"
     if os.path.realpath(row.path) != row.path or is_one_file(row.path, row.source):
         return "it is now a link, or the same file as its source"
-    if row.digest is None:
+    if row.digest is None or not row.path.endswith(".xmp"):
         is_unchanged = have_same_bytes(row.path, row.source)
     else:
         is_unchanged = (file_digest(row.path), file_digest(row.source)) == (row.digest, row.source_digest or 0)
@@ -94,6 +94,7 @@ def _take_back(handle: IndexHandle, name: str, rows: Sequence[ImportedRow], stay
     for row in going.values():
         try:
             size = os.path.getsize(row.path)
+            os.stat(row.source)  # comparing a large import takes long enough for a card to be pulled out
             os.remove(row.path)
         except OSError as error:
             report.skipped.append(Skipped(row.path, error_reason(error)))

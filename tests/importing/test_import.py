@@ -2,6 +2,7 @@ import errno
 import os
 import shutil
 import struct
+import sys
 from datetime import datetime
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 from PIL import Image
 
 import fcdb
+from bench.import_kills import trials
 from fcdb.imaging.metadata.video_dates import video_dates
 from fcdb.importing import copying
 from fcdb.indexing import indexer
@@ -127,6 +129,19 @@ def test_companions_join_the_picture_that_the_library_has(card, library, empty):
 def test_a_picture_never_takes_the_stem_of_a_stranger(card, library, empty):
     photo(card / "a.jpg", 1, JUNE), video(library / DAY / "a.mov")
     assert [Path(file.to).name for file in empty.import_from(card).files] == ["a-2.jpg"]
+
+
+def test_deleted_and_hidden_pictures_are_listed_and_not_taken(card, library, empty):
+    photo(card / ".Trashes/501/a.jpg", 1), photo(card / "DCIM/.thumbnails/b.jpg", 2)
+    report = empty.import_from(card)
+    assert (report.files, len(report.left)) == ([], 2)
+    assert len(empty.import_from(card / ".Trashes").files) == 1
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL and fork")
+def test_seeded_kills(tmp_path):
+    """`python -m bench.import_kills` does a hundred."""
+    assert [outcome.problem for outcome in trials(tmp_path, range(1, 3))] == [None, None]
 
 
 def test_the_better_version_is_brought_in(card, library, empty, query):
