@@ -1,4 +1,4 @@
-"""Kill `import` and its `undo` at seeded moments, and check that no half file is left and that a second run finishes."""
+"""Kill `import` and its `undo` at seeded moments, and check that no half file is left and that a rerun finishes."""
 
 import json
 import os

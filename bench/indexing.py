@@ -1,10 +1,12 @@
 """Whole `fcdb` processes with default options against their rivals', on files with real EXIF and ICC blocks.
 
-python -m bench.indexing DATA [camera] [small] [groups] [web] [first] [--rounds N] [--sample N]
+python -m bench.indexing DATA [camera] [small] [groups] [web] [first] [importing] [--rounds N] [--sample N]
 """
 
 import io
 import os
+import shutil
+import statistics
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -26,6 +28,7 @@ from bench.common import (
     ratios,
     run,
     run_parts,
+    seconds,
 )
 from bench.distinct import distinct, picture
 
@@ -162,11 +165,41 @@ def first(folders: Folders, options: Options) -> Figures:
     yield ratios(("`index` and `dupes` of corel1k", f"{cold:.1f} s", f"A later run, {later:.1f} s", cold / later))
 
 
+def importing(folders: Folders, options: Options) -> Figures:
+    """Importing a card.
+
+    `fcdb import` of generated 3600x2400 JPEGs that the library lacks, against `cp -rp` and then `fcdb index`. The
+    library has 50 other pictures. Only `import` compares the card with them, syncs each copy and reads it back.
+    """
+    card = _folder(folders, "large", options.photos, partial(_camera_size, _metadata(folders)))
+    library, start = folders.work / "import-library", fresh(folders.work / "import-start.duckdb")
+    shutil.rmtree(library, ignore_errors=True)
+    library.mkdir()
+    for path in images_in(folders.data / "corel1k")[::20]:
+        shutil.copyfile(path, library / path.name)
+    run(*FCDB, "index", library, "--library", "--db", start)
+    db, new = folders.work / "import.duckdb", library / "new"
+
+    def timed(*commands: tuple[object, ...]) -> float:
+        shutil.rmtree(new, ignore_errors=True)
+        shutil.copyfile(start, fresh(db))
+        os.sync()
+        return sum(seconds(partial(run, *command)) for command in commands)
+
+    by_import = ((*FCDB, "import", card, "--to", new, "--yes", "--db", db),)
+    by_hand = (("cp", "-rp", card, new), (*FCDB, "index", "--db", db))
+    rounds = [(timed(*by_import), timed(*by_hand)) for _ in range(options.rounds)]
+    ours, theirs = map(statistics.median, zip(*rounds, strict=True))
+    shutil.rmtree(library)
+    yield ratios((f"{options.photos:,} new files", f"{ours:.1f} s", f"`cp` and `index`, {theirs:.1f} s", ours / theirs))
+
+
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--sample", type=int, default=10_000, help="the number of pictures for `web`")
-    run_parts(parser, "speed", camera, small, groups, web, first)
+    parser.add_argument("--photos", type=int, default=500, help="how many files the card of `importing` has")
+    run_parts(parser, "speed", camera, small, groups, web, first, importing)
 
 
 if __name__ == "__main__":

@@ -89,7 +89,8 @@ class Importer:
         else:
             sides = sides_among(self._handle, self._sources, ())
         self._require_plugged_in(sides.known)
-        judged = judge_sides(self._handle, replace(sides, scratch=self._scratch))
+        sides.scratch = self._scratch
+        judged = judge_sides(self._handle, sides)
         verdicts = {file.path: file for folder in judged for file in folder.verdicts}
         left_out = unwanted_media(self._sources, verdicts) | sides.own.unread
         return make_plan(verdicts, left_out, self.destination, self._handle.progress)

@@ -185,7 +185,7 @@ class _Planner:
             keeper.facts |= {fact: sidecar for fact in facts or () if fact not in keeper.facts}
             if is_new or (facts is None and not self._has(keeper, sidecar)):
                 self._copy_sidecar(sidecar, path, place)
-        keeper.facts = self._albums(os.path.dirname(path)) | keeper.facts
+        keeper.facts |= self._albums(os.path.dirname(path))
         self._copy_double(path, place, place)
         self.dealt_with.update(sidecars)
 

@@ -41,7 +41,7 @@ def _summary(report: ImportReport) -> str:
     if not report.files:
         said = "Nothing was copied." if report.failed else f"Nothing to copy into {library}."
     else:
-        counts = Counter(file.reason for file in report.files)
+        counts = Counter[str](file.reason for file in report.files)
         kinds = ", ".join(counted(counts[reason], *words) for reason, words in _REASONS.items() if reason in counts)
         amount = f"{counted(len(report.files), 'file')}, {size_text(report.bytes)}"
         said = f"{'Added' if report.done else 'Would add'} {amount}, to {library}: {kinds}."
