@@ -27,7 +27,7 @@ def cores() -> int:
 
 @contextmanager
 def without_gc() -> Iterator[None]:
-    """Pause the garbage collector, which would take a third of the time that numba needs to load."""
+    """Pause the garbage collector, which takes up to a third of the time of work that only makes lasting objects."""
     was_on = gc.isenabled()
     gc.disable()
     try:

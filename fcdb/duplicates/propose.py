@@ -137,7 +137,9 @@ class Proposer:
         images = self._images
         keys = np.zeros(len(among), np.uint64)
         keys[numbers := images.numbers_of(known)] = np.fromiter(known.values(), np.uint64)
-        wanted = np.setdiff1d(np.flatnonzero(among), numbers)
+        is_wanted = among.copy()
+        is_wanted[numbers] = False
+        wanted = np.flatnonzero(is_wanted)
         wanted = wanted[np.argsort(images.representatives[wanted])]
         report = self._run.progress.step(_SHARE_OF_PROGRESS / 3)
         for done in range(0, len(wanted), _IMAGES_AT_ONCE):

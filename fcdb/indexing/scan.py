@@ -13,7 +13,7 @@ from fcdb.common import system
 from fcdb.common.cloud import NOT_DOWNLOADED, is_placeholder
 from fcdb.common.files import open_regular
 from fcdb.common.spelling import canonical_path
-from fcdb.common.work import Progress
+from fcdb.common.work import Progress, without_gc
 from fcdb.imaging.formats import (
     HEADER_BYTES,
     HEIC_EXTENSIONS,
@@ -109,6 +109,12 @@ def starts_like_an_image(path: str) -> bool:
     return sniff(header) is not None and not header.startswith(_WEAK_SIGNATURE)
 
 
+def _extension(name: str) -> str:
+    """As `os.path.splitext` gives it, which would take a sixth of a scan's time."""
+    _, dot, ending = name.lstrip(".").rpartition(".")
+    return dot and dot + ending.lower()
+
+
 class _Walk:
     def __init__(self, known: Container[str], index: str, progress: Progress) -> None:
         self.listing = Listing()
@@ -134,7 +140,7 @@ class _Walk:
 
     def _visit_file(self, entry: os.DirEntry[str], path: str, root: Root, folder: str) -> None:
         status = entry.stat()
-        extension = os.path.splitext(entry.name)[1].lower()
+        extension = _extension(entry.name)
         if not stat.S_ISREG(status.st_mode):
             self.listing.skipped["special file"] += 1
         elif extension in RAW_EXTENSIONS and not self.has_decoder["raw"]:
@@ -164,8 +170,7 @@ class _Walk:
         # Links are followed last, so that a file which can also be reached directly is found that way.
         links: list[tuple[os.DirEntry[str], str, str]] = []
 
-        def visit(entry: os.DirEntry[str], path: str, relative: str, folder: str) -> None:
-            is_link = system.is_link(entry)
+        def visit(entry: os.DirEntry[str], path: str, relative: str, folder: str, is_link: bool = False) -> None:
             try:
                 if is_link and is_held(path):
                     return
@@ -189,7 +194,7 @@ class _Walk:
         while folders or links:
             if not folders:
                 for entry, relative, name in links:
-                    visit(entry, canonical_path(entry.path), relative, name)
+                    visit(entry, canonical_path(entry.path), relative, name, is_link=True)
                 links.clear()
                 continue
             folder, prefix = folders.pop()
@@ -241,7 +246,8 @@ def scan_from(
             listing.warnings.append(f"{start} holds what `fcdb clean` has moved, and is never indexed")
             continue
         files, unavailable, left_out = len(listing.files), len(listing.unavailable), walk.left_out
-        walk.walk(starts[start], start)
+        with without_gc():
+            walk.walk(starts[start], start)
         prefix = start.rstrip(os.sep) + os.sep
         if len(listing.files) > files or walk.left_out > left_out or any(path.startswith(prefix) for path in found_in):
             found_in.add(start)

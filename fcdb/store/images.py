@@ -189,10 +189,9 @@ def landmark_columns(connection: Connection, ids: Ids, like: NDArray[np.uint64] 
     """
     thirds = ("landmark >> 42", "(landmark >> 20) & 4194303", "landmark & 2097151")
     with among(connection, ids) as condition, ExitStack() as stack:
-        order = ""
-        if like is not None:
+        query = f"SELECT image_id, landmark, size, angle FROM landmarks WHERE {condition}"
+        if like is not None:  # three joins are quicker than one condition with OR
             stack.enter_context(temporary(connection, "alike", {"landmark": like}))
-            condition += f" AND ({' OR '.join(f'({key}) IN (SELECT {key} FROM alike)' for key in thirds)})"
-            order = "ORDER BY image_id"
-        query = f"SELECT image_id, landmark, size, angle FROM landmarks WHERE {condition} {order}"
+            query = " UNION ".join(f"{query} AND ({key}) IN (SELECT {key} FROM alike)" for key in thirds)
+            query += " ORDER BY ALL"
         return [np.asarray(column) for column in connection.execute(query).fetchnumpy().values()]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from fcdb.common.paths import is_within
+from fcdb.common.work import without_gc
 from fcdb.db.sqltext import Connection, as_text, scalar, temporary
 from fcdb.store.images import among, path_columns, real_path
 from fcdb.store.index_file import Store
@@ -84,10 +85,11 @@ def known_files(connection: Connection) -> dict[str, KnownFile]:
         f"FROM images JOIN tracking AS t USING (image_id) WHERE NOT {IS_WHOLE} GROUP BY path, raw_path",
     )
     known: dict[str, KnownFile] = {}
-    for path, raw_path, *values in rows:
-        path = real_path(path, raw_path)
-        if values[-1] is not None or path not in known:
-            known[path] = KnownFile(*values)
+    with without_gc():
+        for row in rows:
+            path = real_path(row[0], row[1])
+            if row[-1] is not None or path not in known:
+                known[path] = KnownFile._make(row[2:])
     return known
 
 
