@@ -18,7 +18,8 @@ from fcdb.duplicates.groups import Strictness
 from fcdb.duplicates.members import SAFER, TIE_BREAKERS, File, Files, lead
 from fcdb.duplicates.outside.companions import is_developed, is_raw
 from fcdb.duplicates.verdict import KEEPER_ELSEWHERE, content_objection, objection
-from fcdb.registration.poses import SAME_VIEW, Pose, area, inverse, shared_polygon
+from fcdb.registration.evidence import WHOLE
+from fcdb.registration.poses import SAME_VIEW, Pose, area, corner_shift, inverse, shared_polygon
 
 T = TypeVar("T")
 Asking = Generator[list[PosedPair], list[Comparison], T]
@@ -32,6 +33,7 @@ _MOST_CHANGES_OF_KEEPER = 10
 """Each change compares the members again, and "is the better keeper" can go round in a circle."""
 _LARGE_SET = 30
 """Among more linked contents than this, a change of keeper costs too many comparisons to make on a mere tie."""
+_ROUNDING = 1e-6
 _WAYS_OF_COPYING = ("resized", "re-encoded", "no EXIF", "same pixels", "pixels differ slightly", "differs in metadata")
 _LIKELIEST = 2
 """The copies of an edit are linked to this many of its likeliest keepers, since linking all would be quadratic."""
@@ -46,6 +48,27 @@ class Family:
 
 def _overlap(pose: Pose) -> tuple[float, float]:
     return area(shared_polygon(pose)), area(shared_polygon(inverse(pose)))
+
+
+def _one_is_within_the_other(pose: Pose) -> bool:
+    """Otherwise each shows something of its own, as the frames of a burst do, so neither can be spare."""
+    return max(_overlap(pose)) >= WHOLE
+
+
+def _with_same_views(
+    graph: Graph, reached: dict[int, Pose], is_unseen: Callable[[int], bool], most: int
+) -> dict[int, Pose]:
+    """Add about `most` further contents that links show to have exactly the view of a reached one.
+
+    A crowd of copies is linked in long chains. This lets a family double in each round, which keeps all cores busy.
+    """
+    found, waiting = dict(reached), list(reached)
+    while waiting and len(found) < len(reached) + most:
+        for other, pose in graph[member := waiting.pop()].items():
+            if is_unseen(other) and other not in found and corner_shift(pose) < _ROUNDING:
+                found[other] = found[member]
+                waiting.append(other)
+    return found
 
 
 def _is_raw_with_jpeg(files: Sequence[File]) -> bool:
@@ -122,10 +145,11 @@ class Chooser:
         return self._files[found.digest][0], self._files[found.other_digest][0]
 
     def _is_better_keeper(self, found: Comparison, graph: Graph) -> bool:
-        """In a large set, a tie between two files that both stay is not worth changing the keeper for."""
+        """In a large set, the keeper is not changed for a tie between files that both stay, nor for another framing."""
         sides = self._sides(found)
-        both_stay = found.only_here and found.only_there
-        if len(graph) > _LARGE_SET and both_stay and not found.precedence and not lead(SAFER, *sides)[0]:
+        is_tie = found.only_here and found.only_there and not found.precedence
+        is_reframed = only_here.AREA in found.only_here and only_here.AREA in found.only_there
+        if len(graph) > _LARGE_SET and (is_tie or is_reframed) and not lead(SAFER, *sides)[0]:
             return False
         return self._is_related(found) and rank(*sides, found)[0] > 0
 
@@ -139,13 +163,22 @@ class Chooser:
     def _grow(self, keeper: int, graph: Graph, free: set[int], joins: Test, tried: set[int]) -> Asking[Family | int]:
         """The family of this keeper; or, as soon as one turns up, a better keeper."""
         family, seen, frontier = Family(keeper), {keeper}, {keeper: SAME_VIEW}
+        is_large = len(graph) > _LARGE_SET
+
+        def is_unseen(digest: int) -> bool:
+            return digest in free and digest not in seen
+
         while frontier:
             reached: dict[int, Pose] = {}
             for member, in_keeper in frontier.items():
-                for other in (other for other in graph[member] if other in free and other not in seen):
+                for other in filter(is_unseen, graph[member]):
                     pose = in_keeper @ graph[member][other]
                     if other not in reached and (member == keeper or max(_overlap(pose)) >= confirmation.LEAST_OVERLAP):
                         reached[other] = pose
+            if is_large and joins == self._could_go:
+                reached = {other: pose for other, pose in reached.items() if _one_is_within_the_other(pose)}
+            if is_large:
+                reached = _with_same_views(graph, reached, is_unseen, len(family.members))
             seen.update(reached)
             if not reached:
                 break

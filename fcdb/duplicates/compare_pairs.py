@@ -32,8 +32,9 @@ def compare_pairs(run: DupesRun, files: Files, pairs: Sequence[PosedPair]) -> No
 
     work = list(chunks(pairs, max(1, min(jobs.PAIRS_A_JOB, len(pairs) // (4 * cores())))))
     pieces = ([(content(a), content(b), pose) for a, b, pose in part] for part in work)
-    # More rounds may follow, mostly with fewer pairs.
-    report, done = run.progress.step(0.9 * len(pairs) / (len(pairs) + len(files) / 20 + 1)), 0
+    # A guess at the rounds that follow: the rest of one comparison for each link, or else a fifth as many again.
+    later = max(len(run.cache.links) - run.cache.comparison_count() - len(pairs), len(run.cache.links) / 5, 1)
+    report, done = run.progress.step(len(pairs) / (len(pairs) + later)), 0
     for part, results in zip(work, run.each(jobs.compare_all, pieces, len(pairs)), strict=True):
         for pair, found in zip(part, results, strict=True):
             run.cache.add_comparison(found or _from_link(run, *pair), persist=found is not None)

@@ -70,6 +70,9 @@ class ComparisonCache:
             return found
         return _swapped(found) if (found := self._comparisons.get((other, digest))) else None
 
+    def comparison_count(self) -> int:
+        return len(self._comparisons)
+
     def add_link(self, link: Link, *, persist: bool) -> None:
         self.links[pair_of(*link[:2])] = link
         if persist:

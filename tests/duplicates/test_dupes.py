@@ -10,7 +10,7 @@ import pytest
 from PIL import Image, ImageFilter, ImageOps
 
 import fcdb
-from fcdb.duplicates import comparison_cache, confirm, jobs, propose
+from fcdb.duplicates import choose, comparison_cache, confirm, jobs, propose
 from fcdb.duplicates.compare import confirmation, only_here
 from fcdb.duplicates.related_pairs import related_pairs
 from fcdb.duplicates.request import DupesRequest
@@ -369,6 +369,24 @@ def test_quick_finds_whole_copies_and_reads_no_other_file(empty, reads, cli):
     assert set(fates(empty)[0]) == whole | {"crop.jpg"}
     assert [len(group.images) for group in empty.review(quick=True).groups] == [3]
     assert {Path(file.path).name for file in empty.clean(quick=True, edits=True).files} == whole - {"a.jpg"}
+
+
+def test_a_chain_of_copies_is_compared_in_few_rounds():
+    graph = {at: {near: np.eye(3) for near in (at - 1, at + 1) if 0 <= near < 40} for at in range(40)}
+    graph[6][7] = np.diag([0.9, 0.9, 1])
+    assert set(choose._with_same_views(graph, {1: np.eye(3)}, lambda at: at > 0, 3)) == {1, 2, 3, 4}
+    assert set(choose._with_same_views(graph, {1: np.eye(3)}, lambda at: at > 0, 30)) == set(range(1, 7))
+
+
+def test_a_large_set_still_has_its_spare_copies_and_crops(empty, monkeypatch):
+    monkeypatch.setattr(choose, "_LARGE_SET", 1)
+    left, right = (saved(opened(A).crop((x, 0, x + 220, 160))) for x in (0, 30))
+    write(a_jpg=A, b_jpg=smaller(A), c_jpg=smaller(A, 0.7), left_jpg=left, right_jpg=right)
+    empty.add("p")
+    as_large = [[(file.image.path, file.spare) for file in group.images] for group in empty.dupes()]
+    monkeypatch.setattr(choose, "_LARGE_SET", 100)
+    assert as_large == [[(file.image.path, file.spare) for file in group.images] for group in empty.dupes()]
+    assert sum(spare for _, spare in as_large[0]) >= 2
 
 
 def test_a_crowd_that_loses_its_hub_stays_one_group(empty, monkeypatch):
