@@ -1,13 +1,12 @@
 """The time until `fcdb review` shows its first pictures: on many groups, against ten."""
 
 import argparse
-import os
 import shutil
-from functools import partial
+import statistics
+from contextlib import closing
 from pathlib import Path
 from random import Random
 
-import pexpect
 from PIL import Image
 
 from bench.common import (
@@ -17,11 +16,12 @@ from bench.common import (
     Options,
     fresh,
     parser_for,
-    race,
     ratios,
     run,
     run_parts,
+    table,
 )
+from bench.screens import PICTURE, Screen
 
 _FEW = 10
 
@@ -29,7 +29,9 @@ _FEW = 10
 def _collection(work: Path, groups: int) -> Path:
     """The index of distinct drawn pictures, each with an identical or a smaller copy. Its groups are found."""
     folder, db = work / f"review-{groups}", work / f"review-{groups}.duckdb"
-    for number in range(0 if (folder / ".complete").exists() else groups):
+    if (folder / ".complete").exists() and db.exists():
+        return db
+    for number in range(groups):
         picture = Image.frombytes("RGB", (12, 9), Random(number).randbytes(324)).resize((192, 144))
         original, copy = (folder / side / f"{number // 500}" / f"{number}.jpg" for side in ("photos", "copies"))
         for path in (original, copy):
@@ -39,19 +41,16 @@ def _collection(work: Path, groups: int) -> Path:
             shutil.copy(original, copy)
         else:
             picture.resize((144, 108)).save(copy, quality=80)
-    (folder / ".complete").touch()
     run(*FCDB, "index", folder, "--db", fresh(db))
     run(*FCDB, "dupes", "--db", db)
+    (folder / ".complete").touch()
     return db
 
 
-def _open(db: Path) -> None:
-    environment = os.environ | {"TERM": "xterm-256color", "FCDB_PICTURES": "blocks"}
-    arguments = [*FCDB[1:], "review", "--db", str(db)]
-    child = pexpect.spawn(FCDB[0], arguments, dimensions=(40, 120), env=environment, encoding="utf-8", timeout=600)
-    child.expect_exact("▀")
-    child.kill(9)
-    child.wait()
+def _open(db: Path) -> tuple[float, float, int]:
+    """Seconds until the first pictures and until decisions can be made, and the peak memory."""
+    with closing(Screen("review", db)) as screen:
+        return screen.seconds_until(PICTURE), screen.seconds_until("Group 1"), screen.peak_bytes()
 
 
 def _groups(text: str) -> int:
@@ -63,16 +62,27 @@ def _groups(text: str) -> int:
 def opening(folders: Folders, options: Options) -> Figures:
     """Opening `review`.
 
-    The time until its first pictures show, on generated pairs whose groups `dupes` has already found.
+    On generated pairs whose groups `dupes` has already found. A long list first shows groups as they were stored, and
+    takes decisions once all its files have been checked.
     """
-    sides = {str(count): partial(_open, _collection(folders.work, count)) for count in (options.groups, _FEW)}
-    many, few = race(sides, 3).values()
-    yield ratios((f"{options.groups:,} groups", f"{many:.1f} s", f"{_FEW} groups", many / few))
+    dbs = [_collection(folders.work, count) for count in (options.groups, _FEW)]
+    rounds = [[_open(db) for db in dbs] for _ in range(options.rounds)]
+    many, few = (
+        [statistics.median(figures) for figures in zip(*sessions, strict=True)]
+        for sessions in zip(*rounds, strict=True)
+    )
+    name = f"{options.groups:,} groups"
+    yield ratios(
+        (f"First pictures, {name}", f"{many[0]:.1f} s", f"{_FEW} groups", many[0] / few[0]),
+        (f"Ready for decisions, {name}", f"{many[1]:.1f} s", f"{_FEW} groups", many[1] / few[1]),
+    )
+    yield table(("Work", "Peak memory"), [(name, f"{many[2] / 1e6:.0f} MB")])
 
 
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--groups", type=_groups, default=10_000)
+    parser.add_argument("--rounds", type=int, default=3)
     run_parts(parser, "speed", opening)
 
 
