@@ -18,8 +18,10 @@ _MORE_ROWS = """
         '/generated/' || id // 5000 || '/album ' || id // 100 || '/IMG_' || id || '.jpg' AS path,
         TIMESTAMP '2005-01-01' + to_minutes((hash(id) % 10_000_000)::BIGINT) AS taken_at, 'camera ' || id % 12 AS camera
     ) FROM made JOIN images USING (image_id) ORDER BY id;
-    INSERT INTO thumbnails SELECT id, jpeg || id::VARCHAR::BLOB, NULL FROM made JOIN thumbnails USING (image_id) ORDER BY id;
-    INSERT INTO tracking SELECT tracking.* REPLACE (id AS image_id) FROM made JOIN tracking USING (image_id) ORDER BY id;
+    INSERT INTO thumbnails SELECT id, jpeg || id::VARCHAR::BLOB, NULL
+    FROM made JOIN thumbnails USING (image_id) ORDER BY id;
+    INSERT INTO tracking SELECT tracking.* REPLACE (id AS image_id)
+    FROM made JOIN tracking USING (image_id) ORDER BY id;
 """
 
 
@@ -53,7 +55,7 @@ def browsing(folders: Folders, options: Options) -> Figures:
     In a pseudo-terminal of 120x40, with pictures as blocks, until nothing more is drawn. Each index has up to 200 Corel
     photos. Its other images are generated rows, with those photos' thumbnails and with folders, cameras and random
     dates of their own, so that a screen's rows lie all over the file. They have no files, and no patterns, which
-    browsing does not read.
+    browsing does not read. A page is turned half a second after the last one is complete.
     """
     pages = {options.images: options.pages, _MIDDLING: options.pages, _FEW: 0}
     dbs = {count: _index_of(folders, count) for count in pages}

@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, fields
+from itertools import groupby
 from typing import Any
 
 import duckdb
@@ -21,6 +22,8 @@ from fcdb.imaging.facts import Facts
 from fcdb.store.locking import lock_of
 
 _INLINE_IDS = 64
+_VECTOR_ROWS = 2048
+"""DuckDB reads so many rows at a time."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,8 +102,16 @@ def images_by_id(connection: Connection, ids: Sequence[int] | Ids) -> dict[int, 
 
 
 def thumbnails_by_id(connection: Connection, ids: Sequence[int] | Ids) -> dict[int, bytes]:
-    with among(connection, ids) as condition:
-        return dict(connection.execute(f"SELECT image_id, jpeg FROM thumbnails WHERE {condition}").fetchall())
+    """DuckDB skips thumbnails only outside a range of ids, so a few scattered ones get a range each."""
+    parts = [list(ids)]
+    if len(ids) <= _INLINE_IDS:
+        parts = [list(near) for _, near in groupby(sorted(ids), lambda image_id: image_id // _VECTOR_ROWS)]
+    found: dict[int, bytes] = {}
+    for part in parts:
+        with among(connection, part) as condition:
+            query = f"SELECT image_id, jpeg FROM thumbnails WHERE image_id BETWEEN {min(part)} AND {max(part)} AND "
+            found.update(connection.execute(query + condition).fetchall())
+    return found
 
 
 def overviews_by_id(connection: Connection, ids: Sequence[int] | Ids) -> dict[int, bytes]:

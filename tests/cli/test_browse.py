@@ -96,11 +96,11 @@ def test_a_selection_is_labelled_and_written_out(album):
     assert set(Path("out.txt").read_text().splitlines()) == labelled and len(labelled) == 2
 
 
-def test_only_the_tiles_in_sight_are_fetched(index, monkeypatch):
+def test_only_the_tiles_in_sight_and_the_next_screen_are_fetched(index, monkeypatch):
     asked, thumbnails = set(), fcdb.Index.thumbnails
     monkeypatch.setattr(fcdb.Index, "thumbnails", lambda self, ids: thumbnails(self, asked.update(it := [*ids]) or it))
     [last] = drive(index, "end", size=(80, 24))
-    assert len(asked) <= 12 and "▀" in last
+    assert len(asked) <= 18 and "▀" in last
 
 
 def test_an_empty_index_asks_for_a_folder_and_then_shows_it(empty):

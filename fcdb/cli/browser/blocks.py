@@ -44,10 +44,10 @@ def block_lines(picture: Image.Image, columns: int, rows: int) -> list[Strip]:
 
 
 class BlockPicture(Widget):
-    lines: Sequence[Strip] = ()
+    content: Sequence[Strip] = ()
 
     def render_lines(self, crop: Region) -> list[Strip]:
         """Bypasses Textual's styling of each segment, which costs more than the picture."""
         blank = Strip.blank(crop.width, self.rich_style)
         rows = range(crop.y, crop.bottom)
-        return [self.lines[y].crop(crop.x, crop.right) if y < len(self.lines) else blank for y in rows]
+        return [self.content[y].crop(crop.x, crop.right) if y < len(self.content) else blank for y in rows]

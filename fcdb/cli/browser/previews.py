@@ -42,6 +42,12 @@ class Previews:
                     known[image] = self._thumbnails[image] = stored.get(image.image_id) or _blank()
         return [known[image] or _blank() for image in images]
 
+    def prepare(self, images: Iterable[fcdb.IndexedImage], room: Size) -> None:
+        """Fetch at once the thumbnails that `fitted` would ask for one by one."""
+        self.thumbnails(
+            image for image in images if max(fitted_size((image.width, image.height), room)) <= _THUMBNAIL_SIDE
+        )
+
     def _read(self, image: fcdb.IndexedImage, side: int) -> Image.Image:
         box = (image.x, image.y, image.width, image.height) if image.is_tile else None
         return self._index.preview(image.path, side, box)

@@ -20,12 +20,17 @@ from textual.widgets import Static
 import fcdb
 from fcdb.cli.browser.blocks import BLOCK_CELL, BlockPicture, block_lines
 from fcdb.cli.browser.previews import Previews, Size
+from fcdb.cli.browser.sixels import SixelPicture, sixels_of
 from fcdb.cli.display.canvas import canvas
 
 Painter = Callable[[Size], Image.Image]
 """Makes an RGB picture that fits so many pixels. It runs on another thread."""
-_Drawn = tuple[list[Strip] | Image.Image, int, int]
+_Drawn = tuple[list[Strip] | str | Image.Image, int, int]
 
+_ENCODERS: dict[type, Callable[[Image.Image, int, int], list[Strip] | str]] = {
+    BlockPicture: block_lines,
+    SixelPicture: sixels_of,
+}
 _PAINTING = ThreadPoolExecutor(3, "fcdb-painter")
 """Apart from the threads of queries, so that slow files never hold up a search."""
 
@@ -36,7 +41,7 @@ def picture_widget() -> Any:
         return BlockPicture
     from textual_image import renderable, widget
 
-    return widget.SixelImage if canvas().protocol is renderable.SixelImage else widget.TGPImage
+    return SixelPicture if canvas().protocol is renderable.SixelImage else widget.TGPImage
 
 
 def cell_pixels() -> Size:
@@ -86,7 +91,8 @@ class PictureView(Container):
         def paint() -> _Drawn:
             picture = painter(room)
             columns, rows = (max(1, round(side / cell)) for side, cell in zip(picture.size, cell_pixels(), strict=True))
-            return picture if canvas().protocol else block_lines(picture, columns, rows), columns, rows
+            encode = _ENCODERS.get(type(self._picture))
+            return encode(picture, columns, rows) if encode else picture, columns, rows
 
         drawn = await asyncio.get_running_loop().run_in_executor(_PAINTING, paint)
         if self._drawn is not None:
@@ -96,7 +102,7 @@ class PictureView(Container):
 
     def _put(self, drawn: _Drawn) -> None:
         content, columns, rows = drawn
-        setattr(self._picture, "lines" if isinstance(content, list) else "image", content)
+        setattr(self._picture, "image" if isinstance(content, Image.Image) else "content", content)
         self._picture.styles.width, self._picture.styles.height, self._picture.visible = columns, rows, True
         self._picture.refresh()
 

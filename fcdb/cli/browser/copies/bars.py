@@ -43,7 +43,7 @@ def relation_totals(totals: Totals) -> Text:
     line = Text(no_wrap=True)
     for relation in RELATIONS:
         if files := totals.files_by_relation[relation]:
-            part = Text.assemble((f"{files:,} ", "bold"), relation)
+            part = Text.assemble(f"{relation} ", (f"{files:,}", "bold"))
             if size := totals.bytes_by_relation[relation]:
                 part.append(f", {size_text(size)} to go", DIM)
             part.stylize(Style(meta={"@click": f"screen.toggle_relation({relation!r})"}))

@@ -8,10 +8,10 @@ from textual.cache import LRUCache
 from textual.containers import Container
 from textual.message import Message
 
-from fcdb.cli.browser.previews import Previews
+from fcdb.cli.browser.previews import Previews, Size
 from fcdb.cli.browser.tile import Tile, cell_pixels
 
-_TILE_WIDTHS = (14, 19, 24, 32, 44, 64)
+_TILE_WIDTHS = (14, 19, 23, 31, 44, 64)
 _TILE_SHAPE = 4 / 3
 _KEPT_DRAWN = 200
 """A few screens of tiles, so that scrolling by a row paints only the new one."""
@@ -41,6 +41,17 @@ class Grid(Container, can_focus=True):
     @property
     def ids_in_sight(self) -> Sequence[int]:
         return self.ids[self.first : self.first + self.columns * self.rows]
+
+    @property
+    def ids_below(self) -> Sequence[int]:
+        """Those of the next screen."""
+        count = self.columns * self.rows
+        return self.ids[self.first + count : self.first + 2 * count]
+
+    @property
+    def tile_pixels(self) -> Size:
+        (across, down), (width, height) = cell_pixels(), self.size
+        return max(width // self.columns - 2, 1) * across, max(height // self.rows - 2, 1) * down
 
     @property
     def current(self) -> int | None:

@@ -22,10 +22,13 @@ from fcdb.cli.browser.pictures.grid import Grid
 from fcdb.cli.browser.pictures.listing import Details, Listing, Options, counts_of, details_of, first_listing
 from fcdb.cli.browser.pictures.query import ORDERS, History, Query, dragged_paths, readings_of
 from fcdb.cli.browser.pictures.selection import write_list
+from fcdb.cli.browser.previews import Size
 from fcdb.cli.browser.tile import Tile
 from fcdb.cli.display.text import counted, distinguishing_folders, fitted, short_path
 
 _KEPT_DETAILS = 1000
+_READ_AHEAD_SECONDS = 0.3
+"""When the user has looked at a screen for this long, the next one is fetched."""
 _LEAST_INPUT_WIDTH = len(keys.PROMPT) + 4
 
 
@@ -66,6 +69,13 @@ class PicturesPage(Page):
         return tuple(
             dict.fromkeys((*(keys.CLOSE_UP_HINTS if self._views.current != "grid" else ()), *shown, *keys.HINTS))
         )
+
+    def on_mount(self) -> None:
+        self._read_ahead = self.set_interval(_READ_AHEAD_SECONDS, self._fetch_next_screen)
+
+    def _fetch_next_screen(self) -> None:
+        self._read_ahead.pause()
+        self._fetch_details([image_id for image_id in self.grid.ids_below if image_id not in self._details])
 
     def on_resize(self) -> None:
         self._draw()
@@ -115,16 +125,19 @@ class PicturesPage(Page):
     def _fetch_details(self, ids: Sequence[int]) -> None:
         """One fetch at a time, so that holding a key down skips screens rather than queueing them."""
 
-        def work() -> dict[int, Details]:
+        def work(room: Size) -> dict[int, Details]:
             found = details_of(self.index, ids)
-            self.browser.previews.thumbnails(details.image for details in found.values())
+            self.browser.previews.prepare((details.image for details in found.values()), room)
+            self.index.close()  # or DuckDB would keep all that scrolling has read
             return found
 
         def arrived(found: dict[int, Details]) -> None:
+            is_waited_for = any(image_id not in self._details for image_id in self.grid.ids_in_sight)
             for image_id in ids:
                 self._details[image_id] = found.get(image_id)
             self._is_fetching = False
-            self._draw()
+            if is_waited_for:
+                self._draw()
 
         def failed(message: str) -> None:
             self.warn(message)
@@ -132,7 +145,7 @@ class PicturesPage(Page):
 
         if ids and not self._is_fetching:
             self._is_fetching = True
-            self.fetch(work, arrived, failed=failed)
+            self.fetch(partial(work, self.grid.tile_pixels), arrived, failed=failed)
 
     def _draw(self) -> None:
         grid, width = self.grid, self.size.width - 2
@@ -150,6 +163,7 @@ class PicturesPage(Page):
             self._fetch_details(missing)
         elif self._views.current == "grid":
             self._draw_tiles()
+            self._read_ahead.reset()
         elif current and self._views.current == "enlarged":
             self._enlarged.show(current, self.listing)
         elif current:
