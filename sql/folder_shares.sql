@@ -3,7 +3,9 @@
 WITH all_files AS (
     SELECT DISTINCT path, raw_path, file_size, digest FROM images
     UNION ALL
-    SELECT path, raw_path, file_size, digest FROM files WHERE kind IN ('video', 'other')
+    -- macOS writes a `._` file beside every file on a backup drive. Counted, they would hide the backup.
+    SELECT path, raw_path, file_size, digest FROM files, system
+    WHERE kind IN ('video', 'other') AND NOT contains(path, separator || '._')
 ),
 placed AS MATERIALIZED (
     SELECT path[:-instr(reverse(path), separator) - 1] AS folder, raw_path, file_size, digest FROM all_files, system

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from pathlib import Path
 
 import fcdb
 from tests.folders.conftest import write
@@ -54,3 +55,12 @@ def test_the_table_follows_the_disk_and_the_upkeep_commands(library):
         assert files(merged) == files(library) and files(merged)[os.path.join("Moved", "2013", "clip.mp4")] == "video"
     library.remove("Moved/2013")
     assert list(files(library).values()) == ["litter"]
+
+
+def test_attribute_files_do_not_hide_a_backup(library):
+    for path in list(Path("Backup").rglob("*.*")):
+        path.with_name(f"._{path.name}").write_bytes(b"\0\5\x16\7" + bytes(22))
+    library.add("Backup")
+    assert found(library) == {"Backup": True}
+    Path("Backup/2013/._0.png").write_text("a tag")
+    assert found(library) == {"Backup": False}
