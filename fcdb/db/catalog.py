@@ -10,6 +10,8 @@ class Column(NamedTuple):
     name: str
     type: str
     generated: bool
+    formula: str | None = None
+    """Its default, or the expression that generates it."""
 
 
 class StoredMacro(NamedTuple):
@@ -27,11 +29,17 @@ class Catalog(NamedTuple):
     """All the overloads of each name."""
     triggers: dict[str, str]
     """The table of each trigger."""
+    hiding: tuple[tuple[str, str, str], ...] = ()
+    """The kind, schema and name of each macro or view, in any schema, that has the name of a built-in one."""
 
+
+_SYNTAX = ("coalesce", "current_timestamp", "date", "grouping", "ifnull", "localtime", "localtimestamp", "unlist")
+"""These are called like functions, but DuckDB's parser resolves them, and it does not list them."""
 
 _ENTRIES = """
-    WITH entries(kind, database_name, schema_name, name, part, detail, flag, parameters, position) AS (
-        SELECT 'column', database_name, schema_name, table_name, column_name, data_type, is_generated, [], column_index
+    WITH entries(kind, database_name, schema_name, name, part, detail, flag, parameters, position) AS MATERIALIZED (
+        SELECT 'column', database_name, schema_name, table_name, column_name, data_type, is_generated,
+            [column_default], column_index
         FROM system.main.duckdb_columns() WHERE column_name IS NOT NULL
         UNION ALL
         SELECT 'view', database_name, schema_name, view_name, '', '', false, [], 0 FROM system.main.duckdb_views()
@@ -42,23 +50,38 @@ _ENTRIES = """
         SELECT 'macro', database_name, schema_name, function_name, function_type, macro_definition, false, parameters, 0
         FROM system.main.duckdb_functions()
     )
-    SELECT kind, name, part, detail, flag, parameters FROM entries
-    WHERE database_name = ? AND schema_name = 'main' ORDER BY position
+    SELECT kind, schema_name, name, part, detail, flag, parameters, (kind, lower(name)) IN (
+        SELECT kind, lower(name) FROM entries
+        WHERE database_name = 'system' AND kind != 'column' AND schema_name != 'information_schema'
+    )
+    FROM entries WHERE database_name = ? ORDER BY position
 """
+
+
+def _is_syntax(name: str) -> bool:
+    is_operator = not any(map(str.isalnum, name)) or name.startswith("__internal")
+    return is_operator or name.lower() in _SYNTAX
 
 
 def read_catalog(connection: Connection, database: str) -> Catalog:
     """The connection must not have the file on its search path until the file is trusted."""
     tables: dict[str, dict[str, Column]] = defaultdict(dict)
     macros: dict[str, list[StoredMacro]] = defaultdict(list)
-    views, triggers = set(), {}
-    for kind, name, part, detail, flag, parameters in connection.execute(_ENTRIES, [database]).fetchall():
+    views, triggers, hiding = set(), {}, []
+    for kind, schema, name, part, detail, flag, parameters, hides in connection.execute(
+        _ENTRIES, [database]
+    ).fetchall():
+        if hides or (kind == "macro" and _is_syntax(name)):
+            hiding.append((part.replace("table_macro", "macro table") or kind, schema, name))
+        if schema != "main":
+            continue
         if kind == "column":
-            tables[name.lower()][part.lower()] = Column(part, detail, bool(flag))
+            tables[name.lower()][part.lower()] = Column(part, detail, bool(flag), parameters[0])
         elif kind == "macro":
             macros[name.lower()].append(StoredMacro(part == "table_macro", parameters, detail))
         elif kind == "view":
             views.add(name.lower())
         else:
             triggers[name] = part.lower()
-    return Catalog({name: tables[name] for name in tables if name not in views}, views, dict(macros), triggers)
+    stored = {name: tables[name] for name in tables if name not in views}
+    return Catalog(stored, views, dict(macros), triggers, tuple(hiding))

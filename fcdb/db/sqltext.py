@@ -1,6 +1,7 @@
 """Safe ways to get names and values into a SQL statement: quoting, and temporary tables of Python columns."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -64,3 +65,16 @@ def insert(connection: Connection, table: str, columns: Columns) -> None:
 
 def scalar(connection: Connection, query: str, parameters: object = None) -> Any:
     return connection.execute(query, parameters).fetchall()[0][0]
+
+
+def has_query(sql: str) -> bool:
+    """Whether an expression may hold a subquery, which is the only way for it to read a file."""
+    bare = re.sub(r"""'[^']*'|"[^"]*"|--[^\n]*|/\*.*?\*/""", " ", sql, flags=re.DOTALL)
+    return bool(re.search(r"\bselect\b|\(\s*(from|with|table|pivot|unpivot|describe|summarize)\b", bare, re.IGNORECASE))
+
+
+def calls_any(sql: str, names: Iterable[str]) -> bool:
+    """Whether one of these functions is called, with or without quotes."""
+    text, bare = sql.replace('"', ""), [name.replace('"', "") for name in names]
+    calls = (rf"(?<!\w){re.escape(name)}\s*\(" for name in bare)
+    return any(re.search(call, text, re.IGNORECASE) for call in calls)

@@ -24,10 +24,12 @@ from fcdb.imaging.formats import (
     how_to_get,
     sniff,
 )
+from fcdb.imaging.stand_ins import ANNEX_LINK, ICLOUD, StandIn, is_annex_link, name_behind_icloud
 from fcdb.indexing.special_folders import HOLDING_FOLDER, is_held, is_hidden, is_store, store_of
 from fcdb.store.tracking import FileState, Root, storable_time
 
 _SKIPPED_STORE = "library of another program"
+_PICTURE_EXTENSIONS = IMAGE_EXTENSIONS | RAW_EXTENSIONS
 _WEAK_SIGNATURE = b"\xff\x0a"
 """A bare JPEG XL stream. Too short to trust: one file in 65,536 of any kind starts with it."""
 
@@ -127,6 +129,14 @@ class _Walk:
         """Excluded or skipped entries. Any at all show that the drive is plugged in."""
         self.has_decoder = {extra: has_extra(extra) for extra in ("raw", "heic")}
         self.needs_extra = Counter[str]()
+        self.stand_ins: dict[StandIn, list[str]] = {}
+
+    def _skip_stand_in(self, stand_in: StandIn, shown: str, path: str) -> None:
+        """`path` is where the picture will be. If it was indexed before it was taken off this drive, it stays so."""
+        self.stand_ins.setdefault(stand_in, []).append(shown)
+        self.listing.skipped[stand_in.name] += 1
+        self.listing.unavailable.append(path)
+        self.left_out += 1
 
     def _skip_store(self, store: str) -> None:
         self.left_out += 1
@@ -185,7 +195,9 @@ class _Walk:
                 else:
                     self._visit_file(entry, path, root, folder)
             except OSError as error:
-                if is_link:
+                if is_link and is_annex_link(path):
+                    self._skip_stand_in(ANNEX_LINK, entry.path, path)
+                elif is_link:
                     listing.skipped["broken link"] += 1
                     listing.unavailable.append(path)
                 elif not isinstance(error, FileNotFoundError):
@@ -211,7 +223,12 @@ class _Walk:
             for entry in entries:
                 if self.own_files.fullmatch(entry.path) or entry.name == HOLDING_FOLDER:
                     continue
-                if not root.hidden and is_hidden(entry.name):
+                if (behind := name_behind_icloud(entry.name)) and _extension(behind) in _PICTURE_EXTENSIONS:
+                    if not excluded(behind, prefix + behind):
+                        self._skip_stand_in(ICLOUD, entry.path, os.path.join(folder, behind))
+                    with suppress(OSError):
+                        listing.add_other(entry.path, entry.stat())
+                elif not root.hidden and is_hidden(entry.name):
                     listing.skipped["hidden"] += 1
                     with suppress(OSError):
                         if entry.is_file(follow_symlinks=False):
@@ -271,6 +288,9 @@ def scan_from(
             listing.skipped["special file"] += 1
     if listing.in_cloud:
         listing.warnings.append(cloud_warning(listing.in_cloud))
+    for (kind, cure), paths in walk.stand_ins.items():
+        counted = f"{len(paths):,} {kind}{' is' if len(paths) == 1 else 's are'}"
+        listing.warnings.append(f"{counted} left out, such as {min(paths)}; {cure}, then index again")
     for extra, count in walk.needs_extra.items():
         listing.warnings.append(f"{count:,} {'file is' if count == 1 else 'files are'} left out: {how_to_get(extra)}")
     return listing

@@ -5,7 +5,7 @@ import re
 import warnings
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, fields
 from itertools import groupby
 from typing import Any
@@ -15,11 +15,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.db.error_messages import first_line, sql_error
-from fcdb.db.sqltext import Connection, Ids, as_text, scalar, temporary
-from fcdb.errors import ImageError, SqlError
+from fcdb.db.sqltext import Connection, Ids, as_text, calls_any, has_query, scalar, temporary
+from fcdb.errors import ImageError
 from fcdb.features.landmark_format import LANDMARK, Landmarks
 from fcdb.imaging.facts import Facts
 from fcdb.store.locking import lock_of
+from fcdb.store.schema.validation import macros_with_queries
 
 _INLINE_IDS = 64
 _VECTOR_ROWS = 2048
@@ -167,10 +168,12 @@ def ids_where(connection: Connection, where: str | None) -> Ids:
     _warn_of_missing_facts(connection, where)
     if (lock := lock_of(connection)) is None:
         return _filtered(connection, where)
-    # Most conditions work in the sealed engine, which saves starting a second one.
-    if lock.shape.is_current():
-        with suppress(SqlError):
-            return _filtered(connection, where)
+    # Only what the user typed decides whether other files are in reach, never an error that the index could cause.
+    shape = lock.shape
+    asks_for_more = has_query(where) or calls_any(where, macros_with_queries(shape.catalog))
+    has_hidden_columns = shape.lacking_columns("images").keys() & shape.users_columns("images")
+    if not (asks_for_more or has_hidden_columns):
+        return _filtered(connection, where)
     return lock.run_user_sql(lambda unsealed: _filtered(unsealed, where))
 
 

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import shutil
 from pathlib import Path
 
@@ -11,8 +10,8 @@ import pytest
 
 import fcdb
 from fcdb.store.index_file import Store
-from fcdb.store.schema import layout, validation
-from fcdb.store.schema.layout import sql_folder
+from fcdb.store.locking import IndexLock
+from fcdb.store.schema import validation
 from tests.helpers import put
 from tests.store.test_migration import by_client, unpacked
 
@@ -31,6 +30,10 @@ def _private_file(_own_environment):
         (f"DROP TABLE meta; CREATE VIEW Meta AS SELECT {PRIVATE} AS format_version", "`meta`"),
         ("DROP TABLE roots; CREATE TABLE roots (root_id INT, path AS ('/'))", "does not store `path`"),
         (f"CREATE MACRO SUM(x) AS {PRIVATE}::INT", "`sum` hides a built-in"),
+        (f"CREATE MACRO Year(x) AS {PRIVATE}", "`year` hides a built-in"),
+        (f"CREATE MACRO date(x) AS {PRIVATE}", "`date` hides a built-in"),
+        (f"CREATE SCHEMA path; CREATE MACRO path.soundex(x) AS 1; CREATE MACRO path.age() AS {PRIVATE}", "path.age"),
+        (f"CREATE VIEW duckdb_tables AS SELECT {PRIVATE}", "DROP VIEW duckdb_tables"),
         ('CREATE MACRO "+"(a, b) AS 1', "hides a built-in"),
         ("CREATE MACRO duckdb_functions() AS TABLE SELECT 1", "hides a built-in"),
         (f"CREATE OR REPLACE MACRO fcd_from_counts(shared, n_x) AS {PRIVATE}::INT", "has been replaced"),
@@ -54,6 +57,16 @@ def test_replaced_tables_and_macros_are_refused(cli, change, why):
         status, out, err = cli(*command)
         assert status == 1 and why in out + err and "swordfish" not in out + err, command
     assert Path("fcdb.duckdb").read_bytes() == before
+
+
+def test_a_column_whose_function_came_from_an_extension_cannot_run_a_macro_of_that_name(index):
+    index.close()
+    with duckdb.connect(index.path) as client:
+        client.create_function("stemmed", lambda text: text, ["VARCHAR"], "VARCHAR")
+        client.execute("CREATE TABLE t (a VARCHAR, b AS (stemmed(a)))")
+    by_client(index.path, f"CREATE MACRO word() AS {PRIVATE}; CREATE MACRO stemmed(text) AS word()")
+    with pytest.raises(fcdb.IndexFileError, match=r"`stemmed` runs a query whenever the column `t\.b`"):
+        index.sql("FROM t")
 
 
 def test_a_change_is_noticed_in_an_index_that_was_trusted_and_can_be_repaired(index):
@@ -95,14 +108,15 @@ def test_user_sql_and_conditions_can_read_other_files(index):
     Path("ids.csv").write_text("id\n2\n3\n")
     index.sql(
         "CREATE VIEW chosen AS FROM read_csv('ids.csv'); CREATE TABLE mine AS FROM chosen;"
-        f"CREATE MACRO word() AS {PRIVATE}; CREATE MACRO soundex(x) AS 5; CREATE MACRO age(x) AS 6;"
-        "ALTER TABLE images ADD COLUMN mark INT DEFAULT age(0)",
+        f"CREATE MACRO word() AS {PRIVATE}; CREATE MACRO six(x) AS 6;"
+        "ALTER TABLE images ADD COLUMN mark INT DEFAULT six(0)",
         write=True,
     )
     index.add(put("a.png", 1))
     index.compact()
     for source in ("chosen", "mine", "'ids.csv'"):
         assert {hit.image_id for hit in index.search(1, where=f"image_id IN (FROM {source})")} == {2, 3}
+    assert index.search(1, where="word() = 'swordfish'")
     index.sql("COPY (SELECT word(), min(mark) FROM images) TO 'out.csv' (HEADER false)")
     assert Path("out.csv").read_text() == "swordfish,6\n"
     with pytest.raises(fcdb.SqlError, match=r"missing\.csv"):
@@ -149,9 +163,10 @@ def test_sound_macros_pass_without_the_slow_comparison(index, monkeypatch):
     assert len(index) == 54 and len(fcdb.Index(unpacked(1))) == 6
 
 
-def test_every_built_in_that_the_sql_files_call_is_guarded():
-    text = " ".join(re.sub("--.*", "", path.read_text()) for path in sql_folder().rglob("*.sql"))
-    with duckdb.connect() as client:
-        built_in = {name for (name,) in client.execute("SELECT function_name FROM duckdb_functions()").fetchall()}
-    assert set(re.findall(r"(\w+)\(", text.lower())) & built_in <= validation.CALLED_BUILT_INS
-    assert not layout.own_macros().keys() & built_in
+@pytest.mark.parametrize("format", [1, 3])
+def test_a_condition_that_fails_is_not_tried_again_with_access_to_files(index, monkeypatch, format):
+    monkeypatch.setattr(IndexLock, "run_user_sql", lambda *_: pytest.fail("the engine was not sealed"))
+    index = index if format == 3 else fcdb.Index(unpacked(1))
+    assert index.search(1, where="extract(year FROM now()) > 2000 AND path != '(select' AND NOT coalesce(width < 0)")
+    with pytest.raises(fcdb.SqlError, match="no_such_column"):
+        index.search(1, where="no_such_column = 1")

@@ -8,8 +8,9 @@ from typing import IO, NamedTuple
 from PIL import Image
 
 from fcdb.imaging.depth import Convert, from_samples
-from fcdb.imaging.formats import HEADER_BYTES, RAW, TIFF, FileFormat, UnreadableError, resolve, sniff
+from fcdb.imaging.formats import HEADER_BYTES, RAW, TIFF, FileFormat, RefusedError, UnreadableError, resolve, sniff
 from fcdb.imaging.memory_limits import MAX_PIXELS
+from fcdb.imaging.stand_ins import pointer_in
 
 
 class DecodeRequest(NamedTuple):
@@ -62,6 +63,8 @@ def identify(stream: IO[bytes]) -> FileFormat:
     stream.seek(0)
     header = stream.read(HEADER_BYTES)
     format = sniff(header)
+    if format is None and (stand_in := pointer_in(header)):
+        raise RefusedError(stand_in.reason)
     if header and format in (None, TIFF) and _is_raw(format, stream):
         return RAW
     if format is None:

@@ -1,6 +1,7 @@
 """Decoding the formats that Pillow reads, with fallbacks for the files that it cannot."""
 
 import io
+from contextlib import suppress
 from typing import IO, Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from PIL import Image
 
 from fcdb.imaging import depth
 from fcdb.imaging.decoders import DecodeRequest, Opened
-from fcdb.imaging.formats import JPEG2000, PNG, TIFF
+from fcdb.imaging.formats import DECODING_ERRORS, JPEG2000, PNG, TIFF
 
 _TIFF_BITS, _TIFF_COMPRESSION, _TIFF_PHOTOMETRIC = 258, 259, 262
 _TIFF_WEBP = 50001
@@ -22,6 +23,20 @@ def _loaded(image: Image.Image) -> Image.Image:
 
 def open_plain(request: DecodeRequest) -> Opened:
     image = request.format.open_with_pillow(request.stream)
+    return Opened(image.size, lambda: _loaded(image))
+
+
+def open_heif(request: DecodeRequest) -> Opened:
+    """HEIC and AVIF, whose decoders leave the samples in the file's own colours."""
+    from fcdb.imaging.cicp import profile_for
+    from fcdb.imaging.metadata.boxes import read_heif
+    from fcdb.imaging.metadata.header import Header, data_of
+
+    image, header = request.format.open_with_pillow(request.stream), Header()
+    with suppress(*DECODING_ERRORS):
+        read_heif(data_of(request.stream), header)
+    if header.cicp and not image.info.get("icc_profile"):
+        image.info["icc_profile"] = profile_for(*header.cicp, grey=image.mode[0] in "LI")
     return Opened(image.size, lambda: _loaded(image))
 
 

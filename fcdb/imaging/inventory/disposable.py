@@ -67,7 +67,8 @@ _SIGNATURE = (
     r"|LEAD Technologies Inc\. V[\d.]{1,5}|ACD Systems Digital Imaging|Compressed by jpeg-recompress"
     r"|Optimized by JPEGmini [\d.]{1,12}\w{0,8} 0x[0-9a-f]{1,8}|Created by GIMP version [\d.]{1,8} PNM plug-in"
     r'|CREATOR: GIMP PNM Filter Version [\d.]{1,5}|\{"shape": \[[\d, ]{1,40}\]\}'
-    r"|(?:OLYMPUS|MINOLTA|KONICA MINOLTA|SANYO|SAMSUNG) DIGITAL CAMERA|SONY DSC)"
+    r"|(?:OLYMPUS|MINOLTA|KONICA MINOLTA|SANYO|SAMSUNG) DIGITAL CAMERA|SONY DSC"
+    r"|DCF \d\.\d|MINOLTA DSC|Exif_JPEG_(?:PICTURE|420|422))"
 )
 _ID = r"(?:(?:xmp\.[a-z]id|uuid|adobe:docid:\w{1,12}|gimp:docid:gimp):)?[0-9a-fA-F-]{32,36}"
 _TIME = r"\d{4}[-:]\d\d[-:]\d\d[ T\d:.+Z-]{0,22}"

@@ -127,7 +127,7 @@ class _TiffWalk:
             if tag in of_picture:
                 continue
             if group == "exif" and (tag in _POINTERS or tag == _CHILDREN) and (offsets := directory.integers(tag)):
-                for offset in offsets:
+                for offset in dict.fromkeys(offsets):
                     self.directory(directory.at_offset(offset), _POINTERS.get(tag, group), depth + 1)
             else:
                 self.tag(directory, group, tag, raw)

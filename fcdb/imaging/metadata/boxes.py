@@ -63,6 +63,11 @@ def _read_items(meta: dict[bytes, bytes], header: Header) -> None:
         header.bit_depth = 12 if coding[2] & _AV1_TWELVE else 10 if coding[2] & _AV1_DEEP else 8
     elif coding := found.get(b"hvcC"):
         header.bands, header.bit_depth = 3 if coding[16] & 3 else 1, 8 + (coding[17] & 7)
+    candidates = [properties[at - 1] for at in own if at]
+    if not any(name in (b"av1C", b"hvcC") for name, _ in candidates):
+        candidates += properties
+    if codes := next((body for name, body in candidates if name == b"colr" and body.startswith(b"nclx")), None):
+        header.cicp = number(codes, 4, 2), number(codes, 6, 2)
     # Samples that are not kept as red, green and blue were rounded on the way. Of the others it cannot be told.
     colour = next((body for name, body in properties if name == b"colr" and body.startswith(b"nclx")), None)
     header.lossless = None if header.bands == 1 or (colour and not number(colour, 8, 2)) else False

@@ -23,6 +23,7 @@ _APPLE_IDS = (0x15, 0x11, 0x2B)
 _BOILERPLATE = re.compile(
     r"[A-Z ]*(?i:digital (still )?camera)$|File written by Adobe|Created with GIMP$"
     r"|SONY DSC$|SAMSUNG( CSC)?$|(?i:default)$|DCIM[\\/\d]"
+    r"|DCF \d\.\d$|MINOLTA DSC$|Exif_JPEG_(PICTURE|\d+)$"
     r'|\{"shape":|ImageJ=|<\?xml'
 )
 """What cameras and programs put where a caption would be."""

@@ -5,7 +5,7 @@ import os
 import re
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import IO
+from typing import IO, Any
 
 _BLOCK = 1 << 20
 _LONGEST_MATCH = 16
@@ -50,8 +50,10 @@ class Header:
     xmp: bytes = b""
     iptc: bytes = b""
     profile: bytes = b""
-    notes: dict[str, str] = field(default_factory=dict)
-    """Plain text by the name of its fact."""
+    notes: dict[str, Any] = field(default_factory=dict)
+    """Facts from outside EXIF, XMP and IPTC, by name."""
+    cicp: tuple[int, int] | None = None
+    """The codes of its colour primaries and its transfer function (ITU-T H.273)."""
 
 
 def data_of(stream: IO[bytes]) -> Data:

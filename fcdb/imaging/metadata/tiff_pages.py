@@ -15,6 +15,7 @@ from fcdb.imaging.metadata.header import Data, Header, number
 from fcdb.imaging.metadata.ifd import Directory, first_directory
 from fcdb.imaging.metadata.iptc import IPTC_RESOURCE, photoshop_resources
 from fcdb.imaging.metadata.jpeg_segments import read_jpeg
+from fcdb.imaging.metadata.old_raw import read_crw, read_mrw
 
 _SUBFILE, _OLD_SUBFILE, _BITS, _COMPRESSION, _PHOTOMETRIC, _DESCRIPTION, _STRIPS = 254, 255, 258, 259, 262, 270, 273
 _SAMPLES, _TILES, _CHILDREN, _EXTRA_SAMPLES, _XMP, _SLICES = 277, 324, 330, 338, 700, 32997
@@ -110,6 +111,10 @@ def read_raw(data: Data, header: Header) -> None:
     header.extras.add(RAW_DATA)
     if data[4:8] == b"ftyp":
         _read_cr3(data, header)
+    elif data[:4] == b"\0MRM":
+        read_mrw(data, header)
+    elif data[6:14] == b"HEAPCCDR":
+        read_crw(data, header)
     elif data[:8] == b"FUJIFILM":
         at, preview = number(data, _FUJI_PREVIEW_AT, 4), Header()
         read_jpeg(data[at : at + number(data, _FUJI_PREVIEW_AT + 4, 4)], preview)

@@ -6,40 +6,21 @@ The sealed engine keeps such code away from other files. These checks keep it fr
 import os
 import re
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from fcdb.db.catalog import Catalog, read_catalog
 from fcdb.db.engines import attach, new_engine
-from fcdb.db.sqltext import Connection, identifier
+from fcdb.db.sqltext import Connection, calls_any, has_query, identifier
 from fcdb.errors import IndexFileError
 from fcdb.features.recipe import Recipe
 from fcdb.store.schema import creation, layout
 from fcdb.store.schema.released import last_released
 
-_BUILT_INS = """
-    abs acos aggregate any_value apply approx_count_distinct arg_max arg_min array_agg array_length array_slice
-    array_extract avg bit_and bit_count bit_or bit_xor bool_and bool_or ceil concat concat_ws contains cos count
-    count_if count_star current_database current_setting date_part dense_rank duckdb_columns duckdb_constraints
-    duckdb_functions duckdb_indexes duckdb_tables duckdb_triggers duckdb_views ends_with epoch exp first flatten floor
-    from_json generate_series greatest hash hex histogram if ifnull json_deserialize_sql json_serialize_sql
-    json_transform lag last lead least len length list list_aggr list_aggregate list_concat list_contains list_distinct
-    list_extract list_filter list_sort list_transform list_value ln log log2 lower max max_by md5 median min min_by
-    mode now nullif pow power quantile_cont query_table range rank regexp_matches replace round row row_number sin
-    sqrt starts_with stddev string_agg struct_extract struct_pack substr substring sum typeof unnest upper uuid xor
-    get_current_timestamp current_localtimestamp pandas_scan python_map_function arrow_scan seq_scan
-"""
-CALLED_BUILT_INS = frozenset(_BUILT_INS.split())
-"""The functions that fcdb's SQL calls, by name or through syntax. A user's macro may hide any other but an operator."""
 _NUMBER = r"\d+(?:\.\d*)?(?:e[-+]?\d+)?"
 
 
 class RefusedIndexError(IndexFileError):
     """The file defines something that fcdb will not run."""
-
-
-def _hides_a_built_in(name: str) -> bool:
-    is_operator = not re.search(r"[^\W_]", name) or name.startswith("__internal")
-    return name in CALLED_BUILT_INS or is_operator
 
 
 def require_own_tables(catalog: Catalog, version: int, path: str) -> None:
@@ -109,10 +90,31 @@ def require_plain_meta(catalog: Catalog, path: str) -> None:
         raise IndexFileError(f"{path} is a DuckDB file but not an fcdb index; name another with --db")
 
 
+def macros_with_queries(catalog: Catalog) -> set[str]:
+    """The stored macros that could read a file: they hold a query, or call a macro that does."""
+    bodies = {name: " ".join(macro.body for macro in overloads) for name, overloads in catalog.macros.items()}
+    found = {name for name, body in bodies.items() if has_query(body)}
+    while callers := {name for name, body in bodies.items() if name not in found and calls_any(body, found)}:
+        found |= callers
+    return found
+
+
+def _faults(connection: Connection, catalog: Catalog, version: int) -> Iterator[tuple[str, str, str, str]]:
+    """The kind, schema and name of each macro or view that would run without being asked for, and how."""
+    for entry in catalog.hiding:
+        yield *entry, "hides a built-in one"
+    for name in _replaced_macros(connection, catalog, version):
+        yield "macro table" if catalog.macros[name][0].is_table else "macro", "main", name, "has been replaced"
+    for name in sorted(macros_with_queries(catalog) - set(layout.macros_of(version))):
+        for table, columns in catalog.tables.items():
+            for column in columns.values():
+                if calls_any(column.formula or "", [name]):
+                    yield "macro", "main", name, f"runs a query whenever the column `{table}.{column.name}` is used"
+
+
 def require_own_macros(connection: Connection, catalog: Catalog, version: int, path: str) -> None:
-    reasons = dict.fromkeys(_replaced_macros(connection, catalog, version), "has been replaced")
-    reasons |= {name: "hides a built-in function that fcdb calls" for name in catalog.macros if _hides_a_built_in(name)}
-    for name, reason in reasons.items():
-        kind = "MACRO TABLE" if catalog.macros[name][0].is_table else "MACRO"
-        drop = f"DROP {kind} {name if name.isidentifier() else identifier(name)}"
-        raise _refusal(path, f"its macro `{name}` {reason}", f"To fix it, run this with `fcdb sql --write`: {drop}")
+    for kind, schema, name, reason in _faults(connection, catalog, version):
+        parts = [name] if schema == "main" else [schema, name]
+        drop = f"DROP {kind.upper()} {'.'.join(part if part.isidentifier() else identifier(part) for part in parts)}"
+        remedy = f"To fix it, run this with `fcdb sql --write`: {drop}"
+        raise _refusal(path, f"its {kind.split()[0]} `{name.lower()}` {reason}", remedy)
