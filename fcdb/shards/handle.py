@@ -142,7 +142,7 @@ class IndexHandle:
         return unindexed(self.stores(), os.path.realpath(self.path), folders, self.progress)
 
     def close(self) -> None:
-        for store in self._opened.values():
+        for store in list(self._opened.values()):
             store.release()
             cache.forget(store)
         if self._client is not None:

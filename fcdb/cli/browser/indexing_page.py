@@ -174,7 +174,7 @@ class IndexingPage(Page):
             self.browser.action_show_page("Pictures")
 
     def on_paste(self, event: events.Paste) -> None:
-        self._input.value = " ".join(event.text.splitlines())
+        self._input.value = printable(" ".join(event.text.splitlines()))
         self.set_focus(self._input)
 
     def on_row_list_chosen(self, event: RowList.Chosen) -> None:

@@ -85,7 +85,8 @@ class PictureView(Container):
         if self._drawn is not None and (drawn := self._drawn.get(wanted)):
             self._put(drawn)
         else:
-            self.run_worker(partial(self._paint, self._painter, self.room, wanted), exclusive=True)
+            paint: Any = partial(self._paint, self._painter, self.room, wanted)
+            self.run_worker(paint, exclusive=True)
 
     async def _paint(self, painter: Painter, room: Size, wanted: Hashable) -> None:
         def paint() -> _Drawn:

@@ -9,7 +9,7 @@ from fcdb.cleanup.decided_groups import DecidedGroup
 from fcdb.cleanup.review import Review
 from fcdb.duplicates.groups import DuplicateGroup
 
-NEEDS = ("damaged", "differs", "spare edit", "shots", "spare copy", "identical")
+NEEDS = ("damaged", "not spare", "spare edit", "shots", "spare copy", "identical")
 """What a group holds, in the order in which it needs a person. `clean` deals with the last two by itself."""
 NEEDS_A_PERSON = NEEDS.index("spare copy")
 
@@ -20,7 +20,7 @@ def need_of_file(relation: str, spare: bool, differences: Sequence[str]) -> int:
     if relation == "shot":
         return NEEDS.index("shots")
     if not spare:
-        return NEEDS.index("differs")
+        return NEEDS.index("not spare")
     return NEEDS.index({"edit": "spare edit", "copy": "spare copy"}.get(relation, "identical"))
 
 

@@ -24,7 +24,7 @@ from fcdb.cli.browser.pictures.query import ORDERS, History, Query, dragged_path
 from fcdb.cli.browser.pictures.selection import write_list
 from fcdb.cli.browser.previews import Size
 from fcdb.cli.browser.tile import Tile
-from fcdb.cli.display.text import counted, distinguishing_folders, fitted, short_path
+from fcdb.cli.display.text import counted, distinguishing_folders, fitted, printable, short_path
 
 _KEPT_DETAILS = 1000
 _READ_AHEAD_SECONDS = 0.3
@@ -212,7 +212,7 @@ class PicturesPage(Page):
         if dragged_paths(event.text):
             self.go(*readings_of(event.text, self.listing.query))
         else:
-            self._input.value = " ".join(event.text.splitlines())
+            self._input.value = printable(" ".join(event.text.splitlines()))
             self.set_focus(self._input)
 
     def on_filters_toggled(self, event: Filters.Toggled) -> None:
