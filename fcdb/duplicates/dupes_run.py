@@ -52,7 +52,8 @@ class DupesRun:
 
     def _on_this_machine(self, job: Callable[[jobs.Reader, J], R], piece: J) -> R:
         try:
-            return self._pool.run(partial(job, self._reader, piece), jobs.in_worker, job, self._pool.size, piece)
+            there: Callable[..., R] = jobs.in_worker
+            return self._pool.run(lambda: job(self._reader, piece), there, job, self._pool.size, piece)
         except CrashedError:  # the files that could have caused it count as unreadable in this job, and so they stay
             with without_isolated_decoders(RefusedError):
                 return job(jobs.Reader(), piece)

@@ -16,6 +16,7 @@ from fcdb.imaging.decoders.pillow_formats import without_text
 from fcdb.imaging.depth import Samples, page_samples
 from fcdb.imaging.facts import LAYERS, SECOND_IMAGE
 from fcdb.imaging.formats import FileFormat, import_extra, resolve
+from fcdb.imaging.limits import MAX_PYRAMID_PAGES, LimitError
 from fcdb.imaging.memory_limits import check_size, reserve_pixels
 from fcdb.imaging.metadata.header import FileBytes, Header
 from fcdb.imaging.metadata.jpeg_segments import further_images
@@ -87,6 +88,8 @@ def tiff_frames(source: FrameSource) -> Frames:
     with tifffile.TiffFile(source.stream, name="image") as tiff:
         for at in range(len(tiff.pages)):
             top: Any = tiff.pages.get(at)
+            if len(top.subifds or ()) > MAX_PYRAMID_PAGES:
+                raise LimitError(MAX_PYRAMID_PAGES, "sub-images of a TIFF page")
             for page in (top, *(top.pages or ())):
                 if (at == 0 and page is top) or not (page.is_reduced or page.is_mask):
                     with source.reserve((page.imagewidth, page.imagelength * page.imagedepth)):

@@ -7,6 +7,7 @@ extra counts only when its bytes are there.
 import re
 import struct
 from collections.abc import Iterator
+from itertools import islice
 
 from fcdb.imaging.facts import APPENDED_DATA, DEPTH_MAP, GAIN_MAP, MASK, SECOND_IMAGE, VIDEO
 from fcdb.imaging.limits import MAX_EMBEDDED_IMAGES, MAX_TRAILER_BYTES
@@ -38,7 +39,7 @@ _MIN_TRAILER_BYTES = 16_384
 """Some phones append a few kilobytes of their own data to every picture."""
 _SMALLEST_IMAGE = 256
 _DOCUMENTS = (b"PK\x03\x04", b"Rar!", b"7z\xbc\xaf", b"%PDF")
-_HEAD_BYTES = 1 << 17
+_HEAD_BYTES, _HEAD_SEGMENTS = 1 << 17, 64
 """A further image is named from its first bytes."""
 
 
@@ -72,7 +73,8 @@ def without_metadata(data: bytes) -> bytes:
 def _declared_kind(data: Data, at: int) -> str | None:
     """The kind of image that the JPEG at `at` declares itself to be."""
     head = data[at : at + _HEAD_BYTES]
-    notes = b"".join(head[start:end] for marker, start, end in _segments(head, 0) if marker in (APP1, APP2))
+    segments = islice(_segments(head, 0), _HEAD_SEGMENTS)
+    notes = b"".join(head[start:end] for marker, start, end in segments if marker in (APP1, APP2))
     return next((kind for kind, signs in _KIND_MARKS.items() if any(sign in notes for sign in signs)), None)
 
 
