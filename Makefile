@@ -14,13 +14,14 @@ test-lowest: .venv-lowest/.dev
 	.venv-lowest/bin/pytest -n auto
 
 # The tests of paths, locks, workers, cleaning, import and the command line. See tests/under_wine.sh.
-WINDOWS_TESTS ?= tests/common tests/cleanup tests/folders tests/sidecars tests/duplicates/test_verdict.py \
+WINDOWS_TESTS ?= tests/common tests/cleanup tests/folders tests/importing tests/duplicates/test_verdict.py \
 	$(addprefix tests/indexing/test_,indexing.py library_folder.py staleness.py) \
 	$(addprefix tests/store/test_,durability.py upgrade.py) \
 	$(addprefix tests/cli/test_,cli.py interrupts.py options.py settings.py shell.py)
+TOO_SLOW_IN_WINE := --deselect tests/indexing/test_indexing.py::TestLibrary
 
 test-windows:
-	PYTHON=$(PYTHON) tests/under_wine.sh -m pytest -p no:cacheprovider $(WINDOWS_TESTS)
+	PYTHON=$(PYTHON) tests/under_wine.sh -m pytest -p no:cacheprovider $(WINDOWS_TESTS) $(TOO_SLOW_IN_WINE)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

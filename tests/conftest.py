@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, settings
 import fcdb
 from fcdb.cli.demo_pictures import draw_collection
 from tests.helpers import run_cli
-from tests.platforms import roomy_recycle_bin, skip_without_special_files, windows  # noqa: F401
+from tests.platforms import roomy_recycle_bin, skip_what_windows_lacks, windows  # noqa: F401
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=30, suppress_health_check=list(HealthCheck)

@@ -28,8 +28,8 @@ def windows(monkeypatch):
 
 
 @pytest.fixture(autouse=True)
-def skip_without_special_files(monkeypatch):
-    """A test skips where it asks for a FIFO or a symbolic link that the system will not make.
+def skip_what_windows_lacks(monkeypatch):
+    """A test skips where it asks for a FIFO, a symbolic link or Dask, and cannot have it.
 
     Windows makes links only in developer mode, and Wine reports success without making one.
     """
@@ -46,6 +46,7 @@ def skip_without_special_files(monkeypatch):
 
     monkeypatch.setattr(os, "symlink", symlink)
     monkeypatch.setattr(os, "mkfifo", lambda *_: pytest.skip("not on Windows: it has no FIFOs"), raising=False)
+    monkeypatch.setattr("fcdb.shards.dask_cluster.require_dask", lambda: pytest.importorskip("distributed"))
 
 
 @pytest.fixture(autouse=True)

@@ -12,6 +12,7 @@ from xxhash import xxh3_64, xxh3_64_hexdigest
 from fcdb.cleanup.holding_folder import base_for
 from fcdb.common import system
 from fcdb.common.digests import stream_digest
+from fcdb.common.files import open_regular
 from fcdb.common.xattrs import extended_attributes
 from fcdb.importing.planning import Addition
 from fcdb.indexing.special_folders import HOLDING_FOLDER
@@ -50,7 +51,7 @@ def _copy_attributes(source: str, target: str) -> None:
 
 def _copy_bytes(path: str, target: IO[bytes]) -> tuple[int, os.stat_result]:
     digest = xxh3_64()
-    with open(path, "rb") as source:
+    with open_regular(path) as source:
         before = os.fstat(source.fileno())
         while block := source.read(_BLOCK):
             digest.update(block)

@@ -198,7 +198,6 @@ def test_undo_needs_no_index(album, cli, index_file):
 
 
 def test_on_shards(tmp_path, monkeypatch):
-    pytest.importorskip("distributed")
     with fcdb.Index(tmp_path / "shards") as index:
         album = Album(index, monkeypatch).group("a.png", {f"{n}.png": COPY for n in range(4)} | {"m.png": CAPTIONED})
         album.add(shards=2)

@@ -118,6 +118,14 @@ def test_a_folder_cannot_go_on_the_word_of_a_placeholder(empty, evict, placehold
     assert not empty.folders("card", against="home")[0].can_go
 
 
+def test_import_downloads_nothing_and_says_so(empty, evict, cli):
+    put("home/a.png", 1), put("card/b.png", 2)
+    empty.add("home", library=True)
+    evict(put("card/c.png", 3))
+    result = cli("import", "card", "--yes")
+    assert names(empty) == ["a.png", "b.png"] and "not downloaded" in result.out
+
+
 @pytest.mark.parametrize(
     ("placeholder", "why"),
     [
