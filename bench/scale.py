@@ -1,4 +1,4 @@
-"""Search, all pairs, disk and memory from 1,000 images to 100,000."""
+"""Search, all pairs, disk and memory from 1,000 images to a million."""
 
 import shutil
 import statistics
@@ -115,6 +115,33 @@ def large(folders: Folders, options: Options) -> Figures:
     )
 
 
+def _repeated(folders: Folders, times: int) -> Path:
+    """An index with the rows of 1,000 pictures so many times over, and only the tables that `fcd` reads."""
+    db = fresh(folders.work / "repeated.duckdb")
+    shutil.copy(indexed(folders, 1_000), db)
+    with duckdb.connect(db) as connection:
+        connection.execute("SET max_vacuum_tasks = 0; UPDATE meta SET next_image_id = ?", [1000 * times + 1])
+        for name in ("images", "tracking", "patterns"):
+            connection.execute(f"CREATE OR REPLACE TEMP TABLE original AS FROM {name}")
+            for number in range(1, times):
+                copied = f"SELECT * REPLACE (image_id + {1000 * number} AS image_id) FROM original"
+                connection.execute(f"INSERT INTO {name} {copied}")
+    return db
+
+
+def million(folders: Folders, options: Options) -> Figures:
+    """One search in a very large index.
+
+    Whole processes, by `fcd`, with the cache built. Only 1,000 generated pictures were indexed: the other images are
+    copies of their rows.
+    """
+    large, query = _repeated(folders, options.rows // 1000), folders.data / "corel1k/buses/300.jpg"
+    sides = {str(db): partial(run, *FCDB, "search", query, "--db", db) for db in (large, indexed(folders, 1_000))}
+    big, little = race(sides, 5).values()
+    fresh(large)  # it takes many gigabytes
+    yield ratios((f"A search in {options.rows:,} images", f"{big:.2f} s", "The same on 1,000", big / little))
+
+
 def size(folders: Folders, options: Options) -> Figures:
     """The size of the file, if nobody runs `compact`.
 
@@ -142,7 +169,8 @@ def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--images", type=int, default=100_000, help="the size of the large collection")
     parser.add_argument("--sample", type=int, default=10_000, help="the size of the collection for `size`")
-    run_parts(parser, "speed", eurosat, large, size)
+    parser.add_argument("--rows", type=int, default=1_000_000, help="the number of images for `million`")
+    run_parts(parser, "speed", eurosat, large, size, million)
 
 
 if __name__ == "__main__":

@@ -63,17 +63,18 @@ class Postings:
 
     def shared(self, view: str, queries: PatternLists, single_query: bool) -> NDArray[np.uint16]:
         shared = np.zeros((len(queries.starts) - 1, len(self.ids)), np.uint16)
-        # Loading numba would triple the time of a process that searches once.
-        if single_query and not self.used:
-            for opened in self.views[view]:
-                live = opened.positions >= 0
-                shared[0, opened.positions[live]] = opened.segment.count(queries.item(0))[live]
-            return shared
-        from fcdb.search.postings.compiled_count import count_into
-
         # Many queries come here on many threads already; a single query gets a thread for every few segments.
         threads = min(cores(), 1 + len(self.views[view]) // 3) if single_query else 1
         parts = self.views[view]
+        # Loading numba would triple the time of a process that searches once.
+        if single_query and not self.used:
+            counts = parallel_map(lambda part: part.segment.count(queries.item(0)), parts, threads)
+            for opened, count in zip(parts, counts, strict=True):
+                live = opened.positions >= 0
+                shared[0, opened.positions[live]] = count[live]
+            return shared
+        from fcdb.search.postings.compiled_count import count_into
+
         list(parallel_map(lambda part: count_into(part.segment, queries, part.positions, shared), parts, threads))
         return shared
 
@@ -92,15 +93,20 @@ class Postings:
 def read_images(connection: Connection, generation: str = "") -> Postings:
     """The ids, fingerprints and dictionary sizes of all the images, with no segments yet."""
     sizes = ", ".join(view.size_column for view in VIEW_TABLES.values())
-    rows = connection.execute(
-        f"SELECT image_id, coalesce(fingerprint, 0) AS fingerprint, {sizes} "
-        "FROM images LEFT JOIN tracking USING (image_id)"
-    ).fetchnumpy()
+    rows = connection.execute(f"SELECT image_id, {sizes} FROM images").fetchnumpy()
     order = np.argsort(rows["image_id"], kind="stable")
+    ids = np.asarray(rows["image_id"], np.int64)[order]
+    tracked, values = connection.execute("SELECT image_id, fingerprint FROM tracking").fetchnumpy().values()
+    by_id = np.argsort(tracked, kind="stable")  # both are nearly in order, so this is quicker than a join
+    if np.array_equal(tracked[by_id], ids):
+        fingerprints = np.asarray(values, np.uint64)[by_id]
+    else:
+        known = dict(zip(tracked.tolist(), values.tolist(), strict=True))
+        fingerprints = np.array([known.get(image_id, 0) for image_id in ids.tolist()], np.uint64)
     return Postings(
         generation,
-        np.asarray(rows["image_id"], np.int64)[order],
-        np.asarray(rows["fingerprint"], np.uint64)[order],
+        ids,
+        fingerprints,
         {name: np.asarray(rows[view.size_column], np.int64)[order] for name, view in VIEW_TABLES.items()},
     )
 

@@ -9,6 +9,7 @@ import mmap
 import os
 from contextlib import suppress
 from dataclasses import dataclass, fields
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +33,8 @@ SUFFIX = ".v1.postings"
 
 _HEADER_BYTES = 1024
 _ALIGNMENT = 64
+_ROWS_AT_ONCE, _HALVINGS = 256, 6
+"""So many bitmaps stay in the processor's cache while they are added up, and four are left of them to unpack."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +65,29 @@ class Segment:
         dense = first >= DENSE
         counts = np.bincount(self.postings[_concatenated_ranges(starts[~dense], lengths[~dense])], minlength=size)
         rows = (first[dense] - DENSE) << 16 | self.postings[starts[dense] + 1]
-        for row in range(0, len(rows), 255):
-            bits = np.unpackbits(self.bitmaps[rows[row : row + 255]].view(np.uint8), axis=1, bitorder="little")
-            counts += np.add.reduce(bits, axis=0, dtype=np.uint8)[:size]
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            counts += _column_sums(self.bitmaps, rows[start : start + _ROWS_AT_ONCE])[:size]
         return counts.astype(np.uint16)
+
+
+def _column_sums(bitmaps: U64, rows: I64) -> U16:
+    """For each bit, how many of these rows have it set.
+
+    The two halves of the rows are added as binary numbers with a plane for each digit, 64 images to an operation,
+    until few enough rows are left to unpack.
+    """
+    planes = [np.zeros((len(rows) + -len(rows) % (1 << _HALVINGS), bitmaps.shape[1]), np.uint64)]
+    planes[0][: len(rows)] = bitmaps[rows]
+    for _ in range(_HALVINGS):
+        half, carry, sums = len(planes[0]) // 2, None, []
+        for plane in planes:
+            either, both = plane[:half] ^ plane[half:], plane[:half] & plane[half:]
+            sums.append(either if carry is None else either ^ carry)
+            carry = both if carry is None else both | (either & carry)
+        planes = [*sums, cast(U64, carry)]
+    digits = np.unpackbits(np.array(planes).view(np.uint8), axis=2, bitorder="little").sum(axis=1, dtype=np.uint8)
+    weighted = digits << np.arange(len(planes), dtype=np.uint16)[:, None]
+    return np.asarray(weighted.sum(axis=0, dtype=np.uint16))
 
 
 def _concatenated_ranges(starts: I64, lengths: I64) -> I64:
