@@ -79,6 +79,17 @@ def test_filtering_enlarging_unfolding_and_going_back(album):
     assert "2/4" in back, "the cursor is where it was"
 
 
+def test_the_mouse_chooses_enlarges_filters_and_turns_pages(album):
+    steps = (
+        lambda pilot: pilot.double_click(pilot.app.screen.grid.tiles[1]),
+        "escape",
+        lambda pilot: pilot.click(pilot.app.screen.query_one("RowList"), offset=(4, 1)),
+        lambda pilot: pilot.click(offset=(screen_text(pilot.app).index("Indexing"), 0)),
+    )
+    enlarged, _, filtered, turned = drive(album, *steps)
+    assert "2/4" in enlarged and "name a.png" in enlarged and "1/1" in filtered and "Indexed folders" in turned
+
+
 def test_searching_refining_and_explaining(index, query):
     def drag(pilot):
         pilot.app.post_message(events.Paste(query))

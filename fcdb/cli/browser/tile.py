@@ -54,7 +54,7 @@ class PictureView(Container):
     def __init__(self, drawn: LRUCache[Hashable, _Drawn] | None = None, **options: Any) -> None:
         """Views that share the cache `drawn` can pass a picture on without painting it again."""
         self._picture = picture_widget()()
-        self._picture.visible = False
+        self._picture.styles.width = self._picture.styles.height = 1
         super().__init__(self._picture, **options)
         self._drawn = drawn
         self._subject: Hashable = None
@@ -73,7 +73,8 @@ class PictureView(Container):
     def show(self, subject: Hashable, painter: Painter | None, variant: Hashable = None) -> None:
         """A new `subject` hides the old picture at once. A new `variant` of it, such as a zoom, replaces it later."""
         if subject != self._subject:
-            self._picture.visible, self._wanted = False, None
+            self._wanted = None
+            self._set_content(None)
         self._subject, self._painter, self._variant = subject, painter, variant
         self.on_resize()
 
@@ -103,9 +104,16 @@ class PictureView(Container):
 
     def _put(self, drawn: _Drawn) -> None:
         content, columns, rows = drawn
-        setattr(self._picture, "image" if isinstance(content, Image.Image) else "content", content)
-        self._picture.styles.width, self._picture.styles.height, self._picture.visible = columns, rows, True
-        self._picture.refresh()
+        self._picture.styles.width, self._picture.styles.height = columns, rows
+        self._set_content(content)
+
+    def _set_content(self, content: list[Strip] | str | Image.Image | None) -> None:
+        """Emptying the picture is much cheaper than hiding it, which lays the whole screen out again."""
+        if type(self._picture) in _ENCODERS:
+            self._picture.content = content or ()
+            self._picture.refresh()
+        else:
+            self._picture.image = content
 
 
 class Tile(Vertical):
