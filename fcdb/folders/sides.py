@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, cached_property
+from pathlib import Path
 
 from fcdb.common.paths import is_within, upwards
 from fcdb.errors import OptionError
@@ -24,8 +25,8 @@ class Division:
 
     def _side_of_folder(self, folder: str) -> bool | None:
         """True for the folders asked about, False for the other side, and None for neither."""
-        above = os.path.dirname(folder)
-        return self._is_asked.get(folder, None if above == folder else self.side_of_folder(above))
+        sides = map(self._is_asked.get, (*upwards(folder), Path(folder).anchor))
+        return next((side for side in sides if side is not None), None)
 
     def is_leaving(self, path: str) -> bool:
         return self.side_of_folder(os.path.dirname(path)) is True

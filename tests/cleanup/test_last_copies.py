@@ -10,7 +10,7 @@ import pytest
 import fcdb
 from fcdb.cleanup import checks
 from fcdb.cli.display.copy_wording import fate_of
-from tests.albums import COPY, IDENTICAL, SHOT, Album, short, tree
+from tests.albums import COPY, IDENTICAL, SHOT, Album, short, tree, twin
 from tests.helpers import put
 from tests.pairs import opened, saved, scaled, shot
 
@@ -214,3 +214,31 @@ def test_a_file_that_cannot_be_hashed_stays(album, monkeypatch):
 def test_a_held_file_is_no_keeper(album, monkeypatch):
     why = meanwhile(album, lambda: monkeypatch.setattr(checks, "is_held", lambda path: path.endswith("a.png")))
     assert why.endswith("a.png is in a holding folder")
+
+
+@pytest.fixture
+def raw_pair(album):
+    """x/1.dng and x/1.jpg belong together, and each has a copy in k/."""
+    pytest.importorskip("rawpy")
+    for folder in ("k", "x"):
+        twin(put("source.png", 5), f"p/{folder}/1.dng")
+    return album.group("k/1.dng", {"x/1.dng": IDENTICAL}).group("k/1.jpg", {"x/1.jpg": IDENTICAL}).add().review()
+
+
+def test_a_raw_file_stays_with_its_picture_unless_it_is_dropped(album, raw_pair):
+    raw_pair.keep(1, album.id("x/1.jpg"))
+    raw_pair.save()
+    assert [entry.reason for entry in album.index.clean().skipped] == ["it is the companion of 1.jpg, which stays"]
+    raw_pair.drop(0, album.id("x/1.dng"))
+    raw_pair.save()
+    assert short(album.index.clean().files) == ["x/1.dng"]
+
+
+def test_a_dropped_picture_takes_its_raw_file_and_any_companion_that_has_a_twin(album):
+    index = album.group("a.png", {"b.png": {"relation": "copy"}}).add()
+    for name, text in {"a.txt": "note", "b.txt": "note", "b.nef": "sensor data", "b.pdf": "a report"}.items():
+        Path("p", name).write_text(text)
+    review = index.review()
+    review.drop(0, album.id("b.png"))
+    review.save()
+    assert short(index.clean().files) == ["b.nef", "b.png", "b.txt"]
