@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, get_args
 
 from fcdb.cleanup.clean_report import CleanedFile
 from fcdb.common import system
-from fcdb.common.files import missing_folders, open_regular, walk
+from fcdb.common.files import is_mount, missing_folders, open_regular, walk
 from fcdb.duplicates.verdict import Basis
 from fcdb.indexing.special_folders import HOLDING_FOLDER
 
@@ -214,7 +214,7 @@ def base_for(path: str, roots: Iterable[str]) -> str:
     top = max((root for root in roots if path.startswith(os.path.join(root, ""))), key=len, default=base)
     with suppress(OSError):
         drive = os.stat(base).st_dev
-        while len(base) > len(top) and not os.path.ismount(base):
+        while len(base) > len(top) and not is_mount(base):
             above = os.path.dirname(base)
             if os.stat(above).st_dev != drive or not os.access(above, os.W_OK):
                 break

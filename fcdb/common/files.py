@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 from fcdb.common.cloud import NOT_DOWNLOADED, is_placeholder
 
+_VERY_DEEP = 50
 _NO_WAITING: int = getattr(os, "O_NONBLOCK", 0) | getattr(os, "O_NOCTTY", 0)
 
 
@@ -62,3 +63,10 @@ def walk(top: str) -> Iterator[tuple[str, list[str]]]:
             yield folder, names
             folders += [path for name in inner if not os.path.islink(path := os.path.join(folder, name))]
             inner.clear()
+
+
+def is_mount(folder: str) -> bool:
+    """`os.path.ismount` resolves every folder above, which over a very deep tree takes minutes."""
+    if folder.count(os.sep) > _VERY_DEEP and os.name == "posix":
+        return os.stat(folder).st_dev != os.stat(os.path.dirname(folder)).st_dev
+    return os.path.ismount(folder)

@@ -12,7 +12,7 @@ from xxhash import xxh3_64, xxh3_64_hexdigest
 from fcdb.cleanup.holding_folder import base_for
 from fcdb.common import system
 from fcdb.common.digests import stream_digest
-from fcdb.common.files import open_regular
+from fcdb.common.files import make_folders, open_regular
 from fcdb.common.xattrs import extended_attributes
 from fcdb.importing.planning import Addition
 from fcdb.indexing.special_folders import HOLDING_FOLDER
@@ -64,7 +64,7 @@ def _copy_bytes(path: str, target: IO[bytes]) -> tuple[int, os.stat_result]:
 
 def read_back(path: str) -> int:
     """The digest of what the drive holds, past the system's cache where that can be asked for."""
-    with open(path, "rb") as file:
+    with open_regular(path) as file:
         if hasattr(os, "posix_fadvise"):
             with suppress(OSError):
                 os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
@@ -100,9 +100,9 @@ class Copier:
             return "", _NOT_TRIED
         draft = ""
         try:
-            os.makedirs(os.path.dirname(addition.file.to), exist_ok=True)
+            make_folders(os.path.dirname(addition.file.to))
             self.drafts.append(draft := draft_of(addition.file.to, self._library))
-            os.makedirs(os.path.dirname(draft), exist_ok=True)
+            make_folders(os.path.dirname(draft))
             system.hide(os.path.dirname(draft))
             with suppress(FileNotFoundError):
                 os.remove(draft)

@@ -8,6 +8,7 @@ from itertools import count
 
 from fcdb.cleanup.clean_report import Skipped
 from fcdb.common.digests import have_same_bytes
+from fcdb.common.files import open_regular
 from fcdb.common.paths import is_within
 from fcdb.common.work import Progress
 from fcdb.duplicates.outside.attributes import attributes_of, double_beside
@@ -63,7 +64,7 @@ class _Keeper:
 def _start_of(path: str) -> int:
     """A hash that tells most files of one size apart, as all of a camera's RAW files may be."""
     try:
-        with open(path, "rb") as file:
+        with open_regular(path) as file:
             return hash(file.read(_START_BYTES))
     except OSError:
         return 0

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 from fcdb.common import system
 from fcdb.common.cloud import NOT_DOWNLOADED, is_placeholder
-from fcdb.common.files import open_regular
+from fcdb.common.files import is_mount, open_regular
 from fcdb.common.spelling import canonical_path
 from fcdb.common.work import Progress, without_gc
 from fcdb.imaging.formats import (
@@ -190,7 +190,7 @@ class _Walk:
                     self._skip_store(path)
                 elif entry.is_dir():
                     folders.append((path, relative + "/"))
-                    if not is_link and os.path.ismount(path):
+                    if not is_link and is_mount(path):
                         listing.mounts.append(path)
                 else:
                     self._visit_file(entry, path, root, folder)

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from datetime import datetime, timedelta
 
+from fcdb.common.files import open_regular
 from fcdb.imaging.formats import DECODING_ERRORS
 from fcdb.imaging.metadata.boxes import boxes, children
 from fcdb.imaging.metadata.header import Data, FileBytes, number, text_of
@@ -40,7 +41,7 @@ def _dates(data: Data) -> tuple[datetime | None, datetime | None]:
 def video_dates(path: str) -> tuple[datetime | None, datetime | None]:
     """The local time, which Apple's cameras record, and the file's creation time, which should be in UTC."""
     try:
-        with open(path, "rb") as stream:
+        with open_regular(path) as stream:
             return _dates(FileBytes(stream))
     except OSError:
         return None, None
