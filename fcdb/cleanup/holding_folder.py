@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, get_args
 
 from fcdb.cleanup.clean_report import CleanedFile
 from fcdb.common import system
-from fcdb.common.files import is_mount, missing_folders, open_regular, walk
+from fcdb.common.files import is_mount, is_real, missing_folders, open_regular, walk
 from fcdb.duplicates.verdict import Basis
 from fcdb.indexing.special_folders import HOLDING_FOLDER
 
@@ -39,7 +39,7 @@ _LONGEST_LINE = 1 << 16
 
 
 def _require_real(path: str) -> None:
-    if os.path.realpath(path) != path:
+    if not is_real(path):
         raise OSError(errno.ELOOP, "a link is in the way", path)
 
 

@@ -5,6 +5,7 @@ import io
 import os
 import stat
 from collections.abc import Iterator
+from contextlib import suppress
 
 from fcdb.common.cloud import NOT_DOWNLOADED, is_placeholder
 
@@ -70,3 +71,16 @@ def is_mount(folder: str) -> bool:
     if folder.count(os.sep) > _VERY_DEEP and os.name == "posix":
         return os.stat(folder).st_dev != os.stat(os.path.dirname(folder)).st_dev
     return os.path.ismount(folder)
+
+
+def is_real(path: str) -> bool:
+    """Whether no link is on the way to it. For a very deep path, Linux answers far sooner than `realpath`."""
+    if path.count(os.sep) > _VERY_DEEP and hasattr(os, "O_PATH"):
+        with suppress(OSError):
+            descriptor = os.open(path, os.O_PATH)
+            try:
+                if os.readlink(f"/proc/self/fd/{descriptor}") == path:
+                    return True
+            finally:
+                os.close(descriptor)
+    return os.path.realpath(path) == path
