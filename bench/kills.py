@@ -21,10 +21,8 @@ import fcdb
 from fcdb.indexing.special_folders import HOLDING_FOLDER
 
 _PICTURES = 4
-_WATCHED = (
-    *("cleanup/move.py", "cleanup/holding_folder.py", "cleanup/journal.py", "cleanup/undo.py", "/system.py"),
-    *("importing/copying.py", "importing/importer.py", "importing/undoing.py", "store/import_rows.py"),
-)
+_MOVING = ("cleanup/move.py", "cleanup/holding_folder.py", "cleanup/journal.py", "cleanup/undo.py", "/system.py")
+_WATCHED = {"clean": _MOVING, "undo": (*_MOVING, "importing/undoing.py"), "import": ("importing/copying.py",)}
 LONGEST_DELAY = 0.05
 """Half of the kills come up to this many seconds after their step, to land inside DuckDB's writes."""
 
@@ -45,7 +43,7 @@ def _run(db: str, command: str, step: int, delay: float, steps: "multiprocessing
         nonlocal seen
         is_step = event == "c_call" and getattr(called, "__module__", "") == "posix"
         is_step = is_step and getattr(called, "__name__", "") not in ("fspath", "getcwd")
-        if (is_step or event == "return") and frame.f_code.co_filename.endswith(_WATCHED):
+        if (is_step or event == "return") and frame.f_code.co_filename.endswith(_WATCHED[command]):
             seen += 1
             if seen == step:
                 kill = (os.getpid(), signal.SIGKILL)

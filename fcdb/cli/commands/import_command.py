@@ -102,9 +102,8 @@ def import_(
     if not report.files:
         return _output(report, is_brief)
     if report.done:
-        advice = (
-            f"{typed(session, 'folders')} says whether a source can go. {typed(session, 'undo')} removes the copies."
-        )
+        check, undo = typed(session, "folders DIR"), typed(session, "undo")
+        advice = f"{check} says whether a source can go. {undo} removes the copies."
         return _output(report, is_brief, advice, lists=not question.was_asked)
     if question.was_asked:
         return Output(text=["Nothing was copied."])
