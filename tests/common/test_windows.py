@@ -9,7 +9,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from fcdb.cli.shell.parsing import as_word, parse
+from fcdb.cli.shell.parsing import parse
+from fcdb.cli.typed_words import as_word
 from fcdb.common import system, xattrs
 from fcdb.common.spelling import canonical_path
 from fcdb.duplicates.outside.aliases import is_one_file

@@ -14,8 +14,9 @@ import fcdb
 from fcdb.cli.commands.decorator import ALL_MEASURES
 from fcdb.cli.display.text import printable
 from fcdb.cli.settings import SETTINGS
-from fcdb.cli.shell.parsing import as_path, as_word, is_sql, split_words
+from fcdb.cli.shell.parsing import is_sql
 from fcdb.cli.shell.verbs import EXIT_WORDS, all_commands
+from fcdb.cli.typed_words import as_path, as_word, split_words
 
 _KEYWORDS = (
     *("SELECT", "FROM", "WHERE", "GROUP BY", "ORDER BY", "HAVING", "LIMIT", "JOIN", "USING", "DISTINCT"),

@@ -3,10 +3,8 @@
 import os
 import re
 from collections.abc import Container
-from typing import NamedTuple
-from urllib.parse import unquote
 
-from fcdb.common import system
+from fcdb.cli.typed_words import as_path, split_words
 
 _SQL_START = re.compile(
     r"""\s*(?:\(\s*(?:select|from|with|values)\b
@@ -22,18 +20,6 @@ _SQL_WANTS_MORE = re.compile(
     re.IGNORECASE,
 )
 _ONLY_SQL_GOES_ON = re.compile(r"like\s+['(]|\w+\s+(?:[=<>!,]|(?:as|from|in|is)\s)", re.IGNORECASE)
-_WINDOWS_DRIVE = re.compile(r"([A-Za-z]):[\\/]")
-_WINDOWS_PIECE = re.compile(r"""'(?P<single>[^']*)'(?=[\s"']|$)|"(?P<double>[^"]*)"|(?P<plain>\S)""")
-"""There a backslash escapes nothing: it separates folders."""
-_PIECE = re.compile(
-    r"""'(?P<single>[^']*)'(?=[\s\\"']|$)|"(?P<double>(?:\\"(?!\s|$)|[^"])*)"|\\(?P<escaped>[^\w.\-])|(?P<plain>\S)"""
-)
-
-
-class Word(NamedTuple):
-    text: str
-    start: int
-    end: int
 
 
 def _as_sql(line: str) -> list[str] | None:
@@ -62,45 +48,6 @@ def continues_sql(pending: str, line: str) -> bool:
     bare = _SQL_NOISE.sub(lambda noise: " " if noise[0][0] in "-/" else "x", pending)
     is_open = "'" in bare or bare.count("(") > bare.count(")")
     return is_open or bool(_SQL_WANTS_MORE.search(bare) or _ONLY_SQL_GOES_ON.match(line))
-
-
-def split_words(line: str) -> list[Word]:
-    """Split as a Unix shell does, except that a backslash before a letter and a lone quote are themselves."""
-    words: list[Word] = []
-    for piece in (_WINDOWS_PIECE if system.is_windows() else _PIECE).finditer(line):
-        text = piece[piece.lastgroup or 0]
-        if piece.lastgroup == "single" and re.search(r"(?<![\w-])\w+[=<>]+$", line[: piece.start()]):
-            text = piece[0]  # --where label='cats' means the SQL string
-        elif piece.lastgroup == "double":
-            text = text.replace('\\"', '"')
-        if words and words[-1].end == piece.start():
-            word = words[-1]
-            keeps_backslash = piece.lastgroup == "escaped" and text != " " and _WINDOWS_DRIVE.match(word.text + "\\")
-            words[-1] = Word(word.text + (piece[0] if keeps_backslash else text), word.start, piece.end())
-        else:
-            words.append(Word(text, piece.start(), piece.end()))
-    return words
-
-
-def as_word(path: str) -> str:
-    """The path as `split_words` would read it back."""
-    if system.is_windows():
-        return f'"{path}"' if re.search(r"[\s']", path) else path
-    return re.sub(r"""([\s'"\\])""", r"\\\1", path)
-
-
-def as_path(word: str) -> str:
-    """The local path that a word spells, if it looks like one; any other word as it is."""
-    if found := re.match(r"file://(?:localhost)?(?:/(?=[A-Za-z]:))?", word, re.IGNORECASE):
-        word = unquote(word[found.end() :], errors="surrogateescape")
-    word = os.path.expanduser(word) if word.startswith("~") else word
-    if system.is_windows() or os.path.exists(word) or not ("\\" in word or _WINDOWS_DRIVE.match(word)):
-        return word
-    slashed = os.path.expanduser(word.replace("\\", "/"))
-    spellings = [slashed]
-    if drive := _WINDOWS_DRIVE.match(word):  # as WSL, Git Bash and Cygwin mount it
-        spellings += [f"{mount}/{drive[1].lower()}{slashed[2:]}" for mount in ("/mnt", "", "/cygdrive")]
-    return next((spelling for spelling in spellings if os.path.exists(spelling)), word)
 
 
 def spellings(line: str, commands: Container[str]) -> list[str]:

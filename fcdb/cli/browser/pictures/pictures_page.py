@@ -181,7 +181,8 @@ class PicturesPage(Page):
         room = max(grid.size.width // grid.columns - 6, 1)
         for at, tile in enumerate(grid.tiles):
             image = images[at] if at < len(images) else None
-            title = image and wording.tile_title(self.listing, image.image_id, image.image_id in self.selected, room)
+            image_id = image.image_id if image else -1
+            title = wording.tile_title(self.listing, image_id, image_id in self.selected, room)
             name = folders.get(image.path, "") + os.path.basename(image.path) if image else ""
             tile.show(image, title=title, subtitle=Text(fitted(name, room).rstrip()))
             tile.visible = image is not None

@@ -4,7 +4,7 @@ import os
 import re
 from dataclasses import dataclass, replace
 
-from fcdb.cli.shell.parsing import as_path, split_words
+from fcdb.cli.typed_words import as_path, split_words
 from fcdb.common.spelling import canonical_path
 from fcdb.db.sqltext import as_text, literal
 
