@@ -97,8 +97,8 @@ def propose(run: DupesRun) -> Proposal | None:
     in_scope = images.contents_in_scope() > 0
     _scan(run, proposer, in_scope)
     run.progress.reach(_SHARE_OF_PROGRESS)
-    wanted = in_scope[images.numbers_of(chain.from_iterable(cache.candidates))].reshape(-1, 2).any(axis=1)
-    pairs = dict(compress(cache.candidates.items(), wanted.tolist()))
+    ends = in_scope[images.numbers_of(chain.from_iterable(cache.candidates))]
+    pairs = dict(compress(cache.candidates.items(), (ends[::2] | ends[1::2]).tolist()))
     return Proposal(pairs, proposer.candidates) if pairs else None
 
 

@@ -5,7 +5,7 @@ a row holds 64 of them as bits: id = block * 64 + bit. That is a tenth of the ro
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,7 +74,7 @@ def write_patterns(connection: Connection, view: str, ids: Owners, lists: Patter
     columns, starts = as_rows(view, lists)
     rows, checksums = np.diff(starts), np.zeros(len(ids), np.uint64)
     if rows.any():
-        stored = {"image_id": np.repeat(ids, rows), **columns}
+        stored: dict[str, NDArray[Any]] = {"image_id": np.repeat(ids, rows), **columns}
         if not VIEW_TABLES[view].packed:
             order = _order_by_pattern(lists.patterns, int(lists.patterns.max()).bit_length())
             stored = {name: values.take(order) for name, values in stored.items()}
