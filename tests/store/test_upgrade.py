@@ -63,7 +63,7 @@ def test_reading_changes_nothing_and_uses_no_old_verdict(cleaned, cli):
     assert cleaned.sql("SELECT count(*), count(basis) FROM copy_groups").rows == [(4, 0)]
     with Store(cleaned.path).read() as connection:
         assert not copy_tables.read_groups(connection) and not copy_tables.read_comparisons(connection)
-        assert not copy_tables.read_links(connection) and not copy_tables.read_scans(connection)
+        assert not copy_tables.read_links(connection) and not copy_tables.read_scans(connection, False)
     assert cli("export", "out").status == cli("merge", "-o", "new.duckdb").status == 0
     with fcdb.Index("new.duckdb") as merged:
         assert [merged.sql(query).rows for query in LASTING] == [cleaned.sql(query).rows for query in LASTING]
