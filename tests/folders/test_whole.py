@@ -9,6 +9,7 @@ import pytest
 from tests.albums import tree
 from tests.folders.conftest import write
 from tests.piloting import drive
+from tests.platforms import IS_WINDOWS
 
 
 def test_a_whole_folder_goes_and_comes_back(library):
@@ -21,7 +22,8 @@ def test_a_whole_folder_goes_and_comes_back(library):
     assert (len(report.files), report.skipped, os.path.exists("Backup")) == (8, [], False)
     assert library.trash().warnings == []
     library.undo()
-    assert tree("Backup") == before and os.stat("Backup/empty/inner").st_mode & 0o777 == 0o700
+    assert tree("Backup") == before
+    assert os.stat("Backup/empty/inner").st_mode & 0o777 == (0o777 if IS_WINDOWS else 0o700)
     assert library.sql("SELECT path FROM files ORDER BY 1").rows == listed and not os.path.exists(".fcdb-holding")
 
 
