@@ -19,7 +19,7 @@ from fcdb.duplicates.outside.survey import Situation, Survey
 from fcdb.duplicates.verdict import SAME_BYTES, contents_of, verdict
 from fcdb.registration.poses import SAME_VIEW
 from fcdb.store.tracking import Root
-from tests.albums import short, tree
+from tests.albums import relative, short, tree
 from tests.pairs import opened, saved, scaled, shot
 
 PHOTO = saved(shot(1))
@@ -168,7 +168,7 @@ def test_a_mention_holds_a_picture_back(picture, source, text):
     found = judged(picture, others={source: text})
     assert (found.only_here, found.why) == (
         ("mention in a text file",),
-        f"it is named in {os.path.abspath('p')}/{source}",
+        f"it is named in {Path('p', source).absolute()}",
     )
 
 
@@ -179,7 +179,7 @@ def test_a_copy_of_the_text_speaks_for_it_but_the_same_text_does_not():
 
 def test_a_page_needs_its_picture_even_if_there_is_a_copy_of_the_page():
     pages = dict.fromkeys(("x/index.html", "k/index.html"), '<img src="img/a%20b.jpg">')
-    assert judged("x/img/a b.jpg", "k/img/a b.jpg", pages).why.endswith("x/index.html points to it")
+    assert judged("x/img/a b.jpg", "k/img/a b.jpg", pages).why.endswith(f"{Path('x/index.html')} points to it")
 
 
 @pytest.mark.parametrize(
@@ -192,7 +192,7 @@ def test_a_page_needs_its_picture_even_if_there_is_a_copy_of_the_page():
     ],
 )
 def test_what_shows_a_picture_needs_it(picture, source, text):
-    assert judged(picture, others={source: text}).why.endswith(f"{source} points to it")
+    assert judged(picture, others={source: text}).why.endswith(f"{Path(source)} points to it")
 
 
 def test_fcdb_s_own_output_is_no_mention(empty, cli):
@@ -277,7 +277,7 @@ def test_nothing_leaves_the_library_for_a_keeper_outside_it(empty):
         ("b/a.jpg", "the library/a.jpg"),
     }
     review = empty.review()
-    ids = {os.path.relpath(file.image.path, "p"): file.image.image_id for file in review.groups[0].images}
+    ids = {relative(file.image.path, "p"): file.image.image_id for file in review.groups[0].images}
     review.make_keeper(0, ids["b/a.jpg"])
     assert {file.why for file in review.groups[0].images if "the library" in file.image.path} == {
         "it is in your library, and the keeper is not"

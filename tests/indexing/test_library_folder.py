@@ -4,11 +4,12 @@ import os
 import shutil
 
 import fcdb
+from tests.albums import relative
 from tests.helpers import fill, names, put
 
 
 def libraries(index):
-    return sorted(map(os.path.relpath, index.info().libraries))
+    return sorted(map(relative, index.info().libraries))
 
 
 def test_the_mark_is_shown_and_lasts_until_it_is_taken_off(empty, cli):

@@ -6,13 +6,14 @@ import shutil
 from pathlib import Path
 
 import fcdb
+from tests.albums import relative
 from tests.helpers import fill, put
 
 
 def gaps(index, *folders):
     found = index._handle.unindexed([os.path.abspath(folder) for folder in folders])
     kinds = ("new", "changed", "unreachable", "failed")
-    return {kind: [os.path.relpath(path) for path in getattr(found, kind)] for kind in kinds if getattr(found, kind)}
+    return {kind: [relative(path) for path in getattr(found, kind)] for kind in kinds if getattr(found, kind)}
 
 
 def test_new_changed_and_failed_files_are_told_apart_and_nothing_is_written(empty):
@@ -106,6 +107,6 @@ def test_audit_takes_several_folders_on_each_side(empty, cli):
     empty.add(["train", "extra", "clean", "test", "val"])
     asked = ("--only", "leak", "--no-report", "--against", "train", "--against", "extra", "--against", "clean")
     leaks = cli("audit", "test", "val", *asked, "-f", "json").json
-    assert sorted(os.path.relpath(leak["other_path"]) for leak in leaks) == ["extra/2.png", "train/1.png"]
+    assert sorted(relative(leak["other_path"]) for leak in leaks) == ["extra/2.png", "train/1.png"]
     assert cli("audit", "test", *asked, "--fail-on", "leak").status == 1
     assert len(empty.audit("test", against="train", kinds="leak")) == 1

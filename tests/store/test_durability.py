@@ -13,7 +13,7 @@ import duckdb
 import pytest
 
 from tests.helpers import FCDB, contents, fill, run_process
-from tests.platforms import needs_permissions, not_on_windows
+from tests.platforms import IS_WINDOWS, needs_permissions, not_on_windows
 
 # Small batches and a handshake, so that the seeded moments fall across creation, every commit and compaction.
 VICTIM = """
@@ -96,7 +96,8 @@ def test_two_writers_lose_nothing_and_searches_get_through(empty):
 def test_a_blocked_command_names_the_holder(index, query):
     with duckdb.connect(index.path):
         result = run_process("search", query, "--wait", 0.3)
-    assert result.status == 1 and f"PID {os.getpid()}" in result.err
+    holder = "another program" if IS_WINDOWS else f"PID {os.getpid()}"  # there, the file cannot even be opened
+    assert result.status == 1 and holder in result.err
     assert not os.path.exists(index.path + ".waiting")
 
 
