@@ -27,7 +27,7 @@ def test_new_changed_and_failed_files_are_told_apart_and_nothing_is_written(empt
     before = Path(empty.path).read_bytes()
     assert gaps(empty) == {
         "new": ["p/class1/new.png"],
-        "changed": [str(first), "p/mended.jpg"],
+        "changed": [first.as_posix(), "p/mended.jpg"],
         "failed": ["p/broken.jpg"],
     }
     assert gaps(empty, "p/class1") == {"new": ["p/class1/new.png"]} and gaps(empty, "p/class2") == {}
