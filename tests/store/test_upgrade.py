@@ -13,6 +13,7 @@ from fcdb.store.index_file import Store
 from fcdb.store.schema import creation, layout
 from fcdb.store.schema.released import RELEASED
 from tests.helpers import fill
+from tests.platforms import IS_WINDOWS
 from tests.store.test_migration import FIXTURES, by_client, unpacked
 
 CACHES = ("copy_scans", "copy_links", "copy_comparisons", "copy_groups")
@@ -22,6 +23,8 @@ LASTING = ("FROM decisions", "FROM cleaned", f"SELECT {', '.join(RELEASED[2].tab
 @pytest.fixture
 def cleaned(empty):
     """As the release left it, with /photos moved into the test's folder."""
+    if IS_WINDOWS:
+        pytest.skip("not on Windows: this index and its holding folder were written with Unix paths")
     zipfile.ZipFile(FIXTURES / "format-2-cleaned.zip").extractall()
     here = Path.cwd().as_posix()
     for table in ("images", "roots", "decisions", "cleaned"):
