@@ -16,6 +16,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_make_parametrize_id(val):
+    """A file's bytes may hold the time, and parallel workers must agree on the tests' names."""
+    return "bytes" if isinstance(val, bytes) else None
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _no_saved_settings(tmp_path_factory):
     """For fixtures that outlast a test, and so run outside `_own_environment`."""

@@ -61,7 +61,7 @@ def guarded(session: Session, action: Callable[[], int]) -> int:
     except OSError as error:
         if system.is_closed_pipe(error):  # the reader, such as `head`, has all that it wants
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return 0
+            return session.status
         message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
     except MemoryError:
         message = "there is not enough memory for this"

@@ -29,6 +29,8 @@ class Session:
     in_shell: bool = False
     format: str = "auto"
     """The output format of the command that is running."""
+    status: int = 0
+    """Its exit status, which holds even if its reader closes the pipe: `folders` must not then say "can go"."""
     last: Output | None = None
     numbered: dict[int, int] = field(default_factory=dict)
     """The image id behind each number that `more`, `like`, `show` and `open` take."""

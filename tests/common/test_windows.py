@@ -146,6 +146,14 @@ def test_a_closed_pipe_is_no_error(index):
         assert (process.stderr.read(), process.wait()) == (b"", 0)
 
 
+def test_a_closed_pipe_does_not_say_that_a_folder_can_go(index):
+    Path("card").mkdir()
+    Path("card/only.txt").write_text("nowhere else")
+    with subprocess.Popen([*FCDB, "folders", "card"], stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert process.wait() == 1
+
+
 def test_another_einval_is_not_taken_for_a_closed_pipe(cli, monkeypatch):
     def refuse(*_):
         raise OSError(22, "Invalid argument")

@@ -190,7 +190,6 @@ def test_the_order_of_keywords_does_not_matter_but_that_of_a_curve_does():
             xmp=b"<?xpacket begin='\xef\xbb\xbf' id='W5M0MpCehiHzreSzNTczkc9d'?>" + packet() + b"  <?xpacket end='w'?>"
         ),
     ],
-    ids=lambda content: f"{zlib.crc32(content):x}",
 )
 def test_what_encoders_add_is_disposable(content):
     assert inventory(content).items == ()

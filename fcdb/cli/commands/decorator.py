@@ -218,6 +218,7 @@ def command(
                 _expand_wildcards(made, options)
             try:
                 output = handler(session, **options)
+                session.status = output.status
                 show(session, output, chosen)
                 return output.status
             finally:
