@@ -173,9 +173,21 @@ class _Judge:
                     size = self._files[path][0]
                     verdicts[path] = FileVerdict(path, size, "covered", other=keepers[0].path, goes_with=goes_with)
 
+    def _describes_another_picture(self, twin: str, pictures: Sequence[FileVerdict]) -> bool:
+        """Cameras repeat their names, and sidecars that hold the same rating or edit have the same bytes."""
+        owners = self._survey.companions.owners(twin)
+        versions = [path for picture in pictures for path in (picture.other, picture.path) if path]
+        if not owners or not owners.isdisjoint(versions):
+            return False
+        return not any(have_same_bytes(owner, version) for owner in owners for version in versions)
+
     def _cover_sidecars(self, verdicts: dict[str, FileVerdict]) -> None:
         """A companion is covered, under any name, if the keeper of each of its pictures has what it holds."""
         for path, pictures in self._owners_of_companions(verdicts).items():
+            file = verdicts[path]
+            namesake = file.other if file.status == "covered" and name_matters(path, file.size) else None
+            if namesake and self._describes_another_picture(namesake, pictures):
+                verdicts[path] = self._needed(path, NO_COPY)
             if not self._sides.division.is_leaving(path) or any(it.status != "covered" for it in pictures):
                 continue
             own, keepers = self._situation(path), [self._situation(it.other or "") for it in pictures]

@@ -50,6 +50,11 @@ def remove_empty_folders(paths: Iterable[str], library: str) -> None:
                     os.rmdir(above)
 
 
+def _is_in_library(path: str, libraries: Iterable[str]) -> bool:
+    """A library may lie inside the source, as in a home folder. Its files are no part of the source."""
+    return any(is_within(path, library) for library in libraries)
+
+
 def _rows_of(addition: Addition, library: str) -> Iterator[ImportedRow]:
     row = ImportedRow(addition.file.to, addition.file.path, library, addition.picture)
     if addition.content is None:
@@ -91,7 +96,8 @@ class Importer:
         self._require_plugged_in(sides.known)
         sides.scratch = self._scratch
         judged = judge_sides(self._handle, sides)
-        verdicts = {file.path: file for folder in judged for file in folder.verdicts}
+        files = (file for folder in judged for file in folder.verdicts)
+        verdicts = {file.path: file for file in files if not _is_in_library(file.path, libraries)}
         left_out = unwanted_media(self._sources, verdicts) | sides.own.unread
         return make_plan(verdicts, left_out, self.destination, self._handle.progress)
 

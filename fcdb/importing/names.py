@@ -16,9 +16,9 @@ def renamed(path: str, old_stem: str, new_stem: str) -> str:
     name = os.path.basename(path)
     if old_stem == new_stem:
         return name
-    if folded(name[: len(old_stem)]) == folded(old_stem):
-        return new_stem + name[len(old_stem) :]
     stem, extension = os.path.splitext(name)
+    if folded(name[: len(old_stem)]) == folded(old_stem):
+        return new_stem + (name[len(old_stem) :] or extension)
     if new_stem.startswith(old_stem):  # as IMG_E0042.JPG and IMG_O0042.AAE belong to IMG_0042.HEIC
         return stem + new_stem.removeprefix(old_stem) + extension
     return name if is_media(path) else new_stem + extension

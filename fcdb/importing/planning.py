@@ -1,7 +1,7 @@
 """Decides what `import` copies, and under which names. Nothing is written here."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import count
@@ -29,7 +29,7 @@ from fcdb.sidecars.takeout import Fact, read_album, read_takeout
 from fcdb.sidecars.xmp_files import packets_for
 
 _START_BYTES = 1 << 16
-_NOT_MEDIA = "it is no photo or video, and belongs to none"
+_NOT_MEDIA = "it is no known kind of photo or video, and belongs to none"
 
 
 @dataclass(frozen=True)
@@ -70,9 +70,10 @@ def _start_of(path: str) -> int:
         return 0
 
 
-def _has_attributes(path: str, listings: Listings) -> bool:
+def _has_attributes(path: str, listings: Listings, beyond: str | None = None) -> bool:
+    """With `beyond`, only those count that that file lacks."""
     try:
-        return bool(attributes_of(path, listings))
+        return bool(attributes_of(path, listings).difference(attributes_of(beyond, listings) if beyond else ()))
     except (OSError, ValueError):
         return True
 
@@ -87,6 +88,8 @@ class _Planner:
         self._new: dict[tuple[int, int], list[ImportedFile]] = {}
         """By size and `_start_of`."""
         self.dealt_with: set[str] = set()
+        self.tags_left: dict[str, str] = {}
+        """The files whose bytes come in with an identical file, but not their tags. With the reasons."""
         self.plan = ImportPlan()
 
     def _add(self, addition: Addition) -> None:
@@ -189,6 +192,11 @@ class _Planner:
         keeper.facts |= self._albums(os.path.dirname(path))
         self._copy_double(path, place, place)
         self.dealt_with.update(sidecars)
+        comes_with_double = self._names.content_at(double_beside(place)) == double_beside(path)
+        is_repeated = not is_new and keeper.content != place
+        if is_repeated and not comes_with_double and _has_attributes(path, self._listings, beyond=keeper.content):
+            self.tags_left[path] = f"it has tags or a comment that its identical copy {keeper.content} lacks"
+            self.dealt_with.discard(path)
 
     @staticmethod
     def _has(keeper: _Keeper, sidecar: str) -> bool:
@@ -217,16 +225,18 @@ class _Planner:
                 self._add(Addition(ImportedFile(sources[0], to, "facts", len(packet)), place, packet, sources))
 
 
-def unwanted_media(sources: Sequence[str], paths: Iterable[str]) -> dict[str, str]:
-    """Deleted photos, thumbnails and the parts of documents, unless the user named such a place. With the reasons."""
+def unwanted_media(sources: Sequence[str], verdicts: Mapping[str, FileVerdict]) -> dict[str, str]:
+    """Empty files; and deleted photos, thumbnails and parts of documents, unless the user named such a place."""
     places, found = Places(), {}
-    for path in filter(is_media, paths):
+    for path in filter(is_media, verdicts):
         source = max((folder for folder in sources if is_within(path, folder)), key=len)
         foreign = places.of(path).foreign
         if foreign and not places.of(os.path.join(source, "file")).foreign:
             found[path] = f"it is in {foreign}"
         elif any(map(is_hidden, path.removeprefix(source).strip(os.sep).split(os.sep))):
             found[path] = "it is hidden, or in a hidden folder"
+        elif not verdicts[path].size:
+            found[path] = "it is empty"
     return found
 
 
@@ -241,9 +251,9 @@ def make_plan(
         planner.take(bundle)
         progress("Choosing folders", done, len(bundles))
     planner.write_facts()
-    plan = planner.plan
+    plan, reasons = planner.plan, {**planner.tags_left, **left_out}
     plan.left = [
-        Skipped(path, left_out.get(path, _NOT_MEDIA if file.why == NO_COPY else file.why))
+        Skipped(path, reasons.get(path, _NOT_MEDIA if file.why == NO_COPY else file.why))
         for path, file in verdicts.items()
         if file.status == "needed" and path not in planner.dealt_with
     ]

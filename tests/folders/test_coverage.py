@@ -8,8 +8,10 @@ import pytest
 from PIL import Image
 
 import fcdb
+from fcdb.cli.commands.folders_command import _details
 from fcdb.duplicates import verdict
 from fcdb.folders import coverage, related
+from fcdb.folders.results import FileVerdict, FolderVerdict
 from tests.folders.conftest import needed, write
 from tests.helpers import put
 
@@ -110,6 +112,14 @@ def test_a_sidecar_is_covered_only_by_one_of_its_own_picture(library):
     assert library.folders("Backup")[0].can_go
 
 
+def test_a_sidecar_is_not_covered_by_the_same_one_of_another_picture(library):
+    put("Library/2020/0.png", 7)
+    write({"Backup/2013/0.xmp": "stars", "Library/2020/0.xmp": "stars"})
+    assert needed(library.folders("Backup")[0]).keys() == {"2013/0.xmp"}
+    put("Library/2020/0.png", 0)
+    assert library.folders("Backup")[0].can_go
+
+
 def test_a_smaller_copy_is_covered_and_a_larger_one_is_better(empty, drawn):
     os.mkdir("Library"), os.mkdir("card")
     for name, whole, small in (("forests/forest-1", "Library", "card"), ("cities/city-1", "card", "Library")):
@@ -126,3 +136,8 @@ def test_a_smaller_copy_is_covered_and_a_larger_one_is_better(empty, drawn):
     assert [(Path(folder.path).name, folder.can_go) for folder in empty.folders()] == [("card", True)]
     rewrite_unnoticed("Library/forest-1.jpg")
     assert not empty.folders("card")[0].can_go
+
+
+def test_the_verdict_says_which_covered_files_are_edits():
+    crop = FileVerdict("crop.jpg", 1, "covered", other="whole.jpg", relation="edit")
+    assert "crop.jpg is an edit" in _details(FolderVerdict("card", (crop,), ("Library",)), None)[-1]

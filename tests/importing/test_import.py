@@ -11,6 +11,7 @@ from PIL import Image
 
 import fcdb
 from bench.import_kills import trials
+from fcdb.duplicates.outside import attributes
 from fcdb.imaging.metadata.video_dates import video_dates
 from fcdb.importing import copying
 from fcdb.indexing import indexer
@@ -124,6 +125,39 @@ def test_companions_join_the_picture_that_the_library_has(card, library, empty):
     added = {Path(file.to).name for file in empty.import_from(card, yes=True).files}
     assert "kept.MOV" in added and "kept.jpg.imported.xmp" in added and len(added) == 2
     assert empty.folders(card)[0].can_go and len(empty.undo().files) == 2
+
+
+def test_a_library_inside_the_source_is_not_imported_again(card, empty):
+    photo(card / "Pictures/kept.jpg", 0, JUNE), photo(card / "Desktop/new.jpg", 1, JUNE)
+    (card / "Pictures/notes.txt").write_text("kept")
+    empty.add(card / "Pictures", library=True)
+    report = empty.import_from(card, yes=True)
+    assert [Path(file.path).name for file in report.files] == ["new.jpg"] and report.left == []
+    assert empty.import_from(card).files == []
+
+
+def test_companions_under_the_names_that_cameras_give_them(card, library, empty):
+    photo(card / "PXL_1.MP.jpg", 1, JUNE), video(card / "PXL_1.MP")
+    shutil.copy(library / "old/kept.jpg", card / "PXL_2.MP.jpg"), video(card / "PXL_2.MP")
+    video(card / "C0001.MP4"), (card / "C0001M01.XML").write_text("<clip/>")
+    video(card / "GX010001.MP4"), video(card / "GL010001.LRV")
+    added = {Path(file.to).name for file in empty.import_from(card, yes=True).files if file.reason == "companion"}
+    assert added == {"PXL_1.MP", "kept.MP", "C0001M01.XML", "GL010001.LRV"}
+    assert empty.folders(card)[0].can_go and empty.import_from(card).files == []
+
+
+def test_empty_files_are_listed_and_not_taken(card, library, empty):
+    (card / "a.jpg").touch(), (card / "b.mov").touch()
+    report = empty.import_from(card)
+    assert (report.files, len(report.left)) == ([], 2)
+
+
+def test_tags_on_a_repeated_picture_are_listed_as_left(card, library, empty, monkeypatch):
+    photo(card / "a.jpg", 1), photo(card / "tagged.jpg", 1)
+    tags = {str(card / "tagged.jpg"): {"user.xdg.tags": b"best"}}
+    monkeypatch.setattr(attributes, "extended_attributes", lambda path: tags.get(path, {}))
+    report = empty.import_from(card)
+    assert len(report.files) == 1 and [Path(file.path).name for file in report.left] == ["tagged.jpg"]
 
 
 def test_a_picture_never_takes_the_stem_of_a_stranger(card, library, empty):

@@ -39,6 +39,16 @@ def verdict_in_words(folder: fcdb.FolderVerdict) -> str:
     return f"{name} cannot go: {kept}; {'this one is' if needed == 1 else f'these {needed:,} are'} not."
 
 
+def _note_on_edits(folder: fcdb.FolderVerdict) -> list[str]:
+    """A crop counts as covered by its original, but somebody may want the crop."""
+    edits = [file.path for file in folder.verdicts if file.status == "covered" and file.relation == "edit"]
+    if not edits:
+        return []
+    first = short_path(edits[0])
+    which = f"{first} is an edit" if len(edits) == 1 else f"{len(edits):,} files are edits, such as {first}"
+    return [printable(f"{which}: the other side has the original, but not the edit.")]
+
+
 def _why(file: fcdb.FileVerdict) -> str:
     return f"{file.why} (compared with {short_path(file.other)})" if file.other else file.why
 
@@ -49,7 +59,7 @@ def _details(folder: fcdb.FolderVerdict, most: int | None) -> list[Table | str]:
         text.append(Table(("path", "why"), [(file.path, _why(file)) for file in needed[:most]]))
     if most and len(needed) > most:
         text.append(f"... and {len(needed) - most:,} more; --format table lists all.")
-    return text
+    return [*text, *_note_on_edits(folder)]
 
 
 def _overview(folders: Sequence[fcdb.FolderVerdict]) -> list[Table | str]:
