@@ -78,6 +78,11 @@ class _Judge:
         namesakes = self._namesakes.get((name_of(keeper), self._sides.other.files.get(keeper, (0,))[0]), ())
         return any(is_one_file(it, keeper) for it in namesakes if it != path and self._sides.division.is_leaving(it))
 
+    def _is_in_a_cache(self, keeper: Situation) -> bool:
+        """A folder around its whole library does not count: a second copy in the library would be no safer."""
+        libraries = [root.path for root in self._sides.roots if root.library and is_within(keeper.path, root.path)]
+        return any(not any(is_within(it, folder) for it in libraries) for folder in keeper.place.temporary)
+
     def _against(self, path: str, keeper: str, contents: Contents = SAME_BYTES) -> FileVerdict:
         kept = self._situation(keeper)
         if self._is_leaving_too(keeper, path):
@@ -85,7 +90,7 @@ class _Judge:
         why = verdict(self._situation(path), kept, contents).why
         if path in self._kept and self._kept[path] == self._digest(path):
             why = why or "you kept it"
-        basis = contents.basis if kept.exists and not kept.place.foreign and not kept.place.temporary else None
+        basis = contents.basis if kept.exists and not kept.place.foreign and not self._is_in_a_cache(kept) else None
         status: Status = "needed" if why else "covered"
         return FileVerdict(
             path, self._files[path][0], status, why, keeper, "identical", basis if why else contents.basis

@@ -136,6 +136,13 @@ def test_a_library_inside_the_source_is_not_imported_again(card, empty):
     assert empty.import_from(card).files == []
 
 
+def test_a_library_on_a_drive_named_cache_gets_no_second_copies(card, empty, tmp_path):
+    library = tmp_path / "cache/Photos"
+    shutil.copy(photo(library / "kept.jpg", 0, JUNE), card), shutil.copy(photo(library / "tmp/b.jpg", 1, JUNE), card)
+    empty.add(library, library=True)
+    assert [Path(file.path).name for file in empty.import_from(card).files] == ["b.jpg"]
+
+
 def test_companions_under_the_names_that_cameras_give_them(card, library, empty):
     photo(card / "PXL_1.MP.jpg", 1, JUNE), video(card / "PXL_1.MP")
     shutil.copy(library / "old/kept.jpg", card / "PXL_2.MP.jpg"), video(card / "PXL_2.MP")
