@@ -62,7 +62,8 @@ class Budget:
     def seconds(self) -> float:
         is_slow = self.format is not None and self.format.is_isolated
         rate = limits.ISOLATED_SECONDS_PER_MEGAPIXEL if is_slow else limits.SECONDS_PER_MEGAPIXEL
-        for_size = (limits.SECONDS_PER_MEGABYTE * self._file_bytes + rate * self._pixels) / 1e6
+        pixels = min(self._pixels, max(limits.TIMED_PIXELS_PER_BYTE * self._file_bytes, limits.TIMED_SLACK_PIXELS))
+        for_size = (limits.SECONDS_PER_MEGABYTE * self._file_bytes + rate * pixels) / 1e6
         return min(_time_factor() * (limits.BASE_SECONDS + for_size), 1e8)  # a timer takes no more
 
     @property

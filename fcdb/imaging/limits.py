@@ -13,6 +13,9 @@ SECONDS_PER_MEGABYTE = 1.0
 SECONDS_PER_MEGAPIXEL = 0.25
 ISOLATED_SECONDS_PER_MEGAPIXEL = 1.0
 """JPEG and PNG take about 0.02 s. The formats that are decoded in a worker process take ten times that."""
+TIMED_PIXELS_PER_BYTE, TIMED_SLACK_PIXELS = 400, 24_000_000
+"""Pixels beyond both earn no time, since a header can claim any number. A real file that has more is nearly blank, and
+quick to decode."""
 BASE_MEMORY, MEMORY_PER_CORE = 512 << 20, 16 << 20
 """In a worker process. Decoders start a thread or two for each core, and each thread has a stack."""
 MEMORY_PER_PIXEL = 128
@@ -29,6 +32,8 @@ MAX_JPEG2000_TILE_BANDS = 65_536
 """Tiles times bands. The decoder sets each up before it reads any; a gigapixel scan has a few thousand."""
 MAX_INFLATION, MAX_PIXEL_BYTES, SAMPLE_SLACK_BYTES = 100, 16, 256 << 20
 """The samples of a TIFF page or tile may take any of: this multiple of the file, four float bands, or the slack."""
+MAX_ANIMATION_PIXELS = 36_000_000
+"""Of an animation whose frames are compared. A few bytes can redraw the whole canvas; 8K video has 35 million."""
 MAX_PYRAMID_PAGES = 256
 """The pages, and the sub-images of a page, that are searched for overviews. A pyramid has about ten levels."""
 

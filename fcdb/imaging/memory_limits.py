@@ -12,8 +12,9 @@ from fcdb.imaging.formats import RefusedError
 MAX_PIXELS = 256_000_000
 """The default pixel limit. A 200-megapixel phone makes 16,320 x 12,240."""
 MAX_SCENE_PIXELS = 200_000_000_000
-MAX_SCENE_SIDE = 10_000_000
 """For a scene that is read by windows. A whole microscope slide has a tenth of these pixels."""
+MAX_SIDE = 10_000_000
+"""Of any picture. Decoding and resampling take memory for each row and column, however thin it is."""
 
 HUGE_PIXELS = 30_000_000
 """A larger picture is reduced strip by strip."""
@@ -50,6 +51,8 @@ def check_size(size: tuple[int, int], max_pixels: int) -> None:
     width, height = size
     if width * height > max_pixels:
         raise RefusedError(f"{width}x{height} is over the limit of {max_pixels:,} pixels; raise it with --max-pixels")
+    if max(size) > MAX_SIDE:
+        raise limits.LimitError(MAX_SIDE, "pixels a side")
 
 
 def check_samples(sample_bytes: int, pixels: int, file_bytes: int) -> None:
@@ -61,9 +64,9 @@ def check_samples(sample_bytes: int, pixels: int, file_bytes: int) -> None:
 
 def check_scene_size(size: tuple[int, int]) -> None:
     width, height = size
-    if width * height > MAX_SCENE_PIXELS or max(size) > MAX_SCENE_SIDE:
+    if width * height > MAX_SCENE_PIXELS or max(size) > MAX_SIDE:
         raise RefusedError(
-            f"{width}x{height} is over the limit for a scene, {MAX_SCENE_PIXELS:,} pixels and {MAX_SCENE_SIDE:,} a side"
+            f"{width}x{height} is over the limit for a scene, {MAX_SCENE_PIXELS:,} pixels and {MAX_SIDE:,} a side"
         )
 
 

@@ -15,8 +15,8 @@ from fcdb.imaging.decoders import jxl, psd, raw
 from fcdb.imaging.decoders.pillow_formats import without_text
 from fcdb.imaging.depth import Samples, page_samples
 from fcdb.imaging.facts import LAYERS, SECOND_IMAGE
-from fcdb.imaging.formats import FileFormat, import_extra, resolve
-from fcdb.imaging.limits import MAX_PYRAMID_PAGES, LimitError
+from fcdb.imaging.formats import GIF, PNG, WEBP, FileFormat, import_extra, resolve
+from fcdb.imaging.limits import MAX_ANIMATION_PIXELS, MAX_PYRAMID_PAGES, LimitError
 from fcdb.imaging.memory_limits import check_size, reserve_pixels
 from fcdb.imaging.metadata.header import FileBytes, Header
 from fcdb.imaging.metadata.jpeg_segments import further_images
@@ -41,11 +41,18 @@ class FrameSource(NamedTuple):
         """Pillow would truncate its samples to 8 bits."""
         return (self.header.bit_depth or 8) > 8
 
+    @property
+    def is_animation(self) -> bool:
+        """Its frames are drawn on one canvas, unlike the pages or images of other formats."""
+        return self.format in (GIF, PNG, WEBP) and (self.header.frames or 1) > 1
+
     def read(self) -> bytes:
         return FileBytes(self.stream)[:]
 
     def reserve(self, size: tuple[int, int]) -> AbstractContextManager[None]:
         check_size(size, self.max_pixels)
+        if self.is_animation and size[0] * size[1] > MAX_ANIMATION_PIXELS:
+            raise LimitError(MAX_ANIMATION_PIXELS, "pixels in a frame of an animation")
         allow_for(size[0] * size[1])
         return reserve_pixels(size[0] * size[1])
 

@@ -22,7 +22,7 @@ from fcdb.imaging import limits, worker_pool
 from fcdb.imaging.budget import Budget, allow_for, require_worker
 from fcdb.imaging.decoders import pillow_formats
 from fcdb.imaging.formats import JXL
-from fcdb.imaging.loader import open_decoded
+from fcdb.imaging.loader import content_digest, open_decoded
 from fcdb.indexing import batching
 from tests import containers
 from tests.helpers import blotches, put
@@ -81,6 +81,7 @@ def small_tiles():
         (lambda: tiff_with(ImageWidth=2000, ImageLength=2000, SamplesPerPixel=200), "bytes of samples"),
         (lambda: tiff_with(TileOffsets=[8] * 500, TileByteCounts=[4000] * 500), "TIFF strips or tiles"),
         (small_tiles, "JPEG 2000 tiles"),
+        (lambda: b"P4 1 100000000 \0", "pixels a side"),
         (lambda: b"GIF89a\1\0\1\0\0\0\0!\xf9\4\x08\0\0\0\0,\0\0\0\0\xff\xff\xff\xff\0\2\0;", "256,000,000 pixels"),
     ],
 )
@@ -128,6 +129,26 @@ def test_the_time_grows_with_the_file_and_its_largest_frame(monkeypatch):
     assert budget.seconds == 57
     monkeypatch.setenv("FCDB_TIME_FACTOR", "10")
     assert budget.seconds == 570
+
+
+def test_a_tiny_file_earns_little_time_by_claiming_many_pixels():
+    budget = Budget(io.BytesIO(bytes(1000)))
+    budget.run(lambda: allow_for(200_000_000))
+    assert budget.seconds == pytest.approx(11, abs=0.01)
+
+
+def test_animations_on_a_huge_canvas_are_indexed_and_never_spare(empty):
+    def animation(corner):
+        frame = b"!\xf9\4\4\5\0\0\0," + struct.pack("<4HB", corner, corner, 1, 1, 0) + b"\2\2\x44\1\0"
+        return encoded("GIF")[:-1] + frame + b";"
+
+    Path("small.gif").write_bytes(animation(100))
+    Path("p").mkdir()
+    Path("p/a.gif").write_bytes(animation(6100))
+    Path("p/b.gif").write_bytes(animation(6101))
+    assert content_digest("small.gif") is not None and content_digest("p/a.gif") is None
+    assert empty.add("p").added == 2
+    assert [copy.spare for group in empty.dupes() for copy in group.images] == [False, False]
 
 
 def test_in_a_small_run_an_endless_file_fails_alone_and_is_never_spare(empty, monkeypatch):
