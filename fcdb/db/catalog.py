@@ -1,9 +1,13 @@
 """Lists the tables, views, macros and triggers of an attached file, without running any of them."""
 
+import re
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import NamedTuple
 
-from fcdb.db.sqltext import Connection
+import duckdb
+
+from fcdb.db.sqltext import Connection, identifier
 
 
 class Column(NamedTuple):
@@ -36,6 +40,9 @@ class Catalog(NamedTuple):
 _SYNTAX = ("coalesce", "current_timestamp", "date", "grouping", "ifnull", "localtime", "localtimestamp", "unlist")
 """These are called like functions, but DuckDB's parser resolves them, and it does not list them."""
 
+_CALLERS = ("SELECT", "FROM")
+"""How a scalar function and a table function are called."""
+
 _ENTRIES = """
     WITH entries(kind, database_name, schema_name, name, part, detail, flag, parameters, position) AS MATERIALIZED (
         SELECT 'column', database_name, schema_name, table_name, column_name, data_type, is_generated,
@@ -61,6 +68,27 @@ _ENTRIES = """
 def _is_syntax(name: str) -> bool:
     is_operator = not any(map(str.isalnum, name)) or name.startswith("__internal")
     return is_operator or name.lower() in _SYNTAX
+
+
+def is_file_name(name: str) -> bool:
+    """Whether `FROM 'name'` would read a file. DuckDB looks for a view of that name first."""
+    return bool(re.search(r"\.(csv|tsv|parquet|json|jsonl|ndjson|xlsx|db|duckdb)(\.gz|\.zst)?$", name, re.IGNORECASE))
+
+
+def extension_functions(names: Iterable[str]) -> list[str]:
+    """Those that an extension defines. DuckDB lists only the loaded ones, but names the extension in its error."""
+    if not (names := list(names)):
+        return []
+    with duckdb.connect(config={"autoload_known_extensions": False, "enable_external_access": False}) as engine:
+
+        def needs_extension(query: str) -> bool:
+            try:
+                engine.execute(f"DESCRIBE {query}")
+            except duckdb.Error as error:
+                return bool(re.search(r"exists in the \w+ extension", str(error)))
+            return False
+
+        return [name for name in names if any(needs_extension(f"{verb} {identifier(name)}()") for verb in _CALLERS)]
 
 
 def read_catalog(connection: Connection, database: str) -> Catalog:

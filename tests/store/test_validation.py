@@ -34,6 +34,9 @@ def _private_file(_own_environment):
         (f"CREATE MACRO date(x) AS {PRIVATE}", "`date` hides a built-in"),
         (f"CREATE SCHEMA path; CREATE MACRO path.soundex(x) AS 1; CREATE MACRO path.age() AS {PRIVATE}", "path.age"),
         (f"CREATE VIEW duckdb_tables AS SELECT {PRIVATE}", "DROP VIEW duckdb_tables"),
+        (f"CREATE MACRO st_point(x, y) AS {PRIVATE}", "`st_point` hides a function of a DuckDB extension"),
+        (f"CREATE MACRO read_xlsx(path) AS TABLE SELECT {PRIVATE}", "DROP MACRO TABLE read_xlsx"),
+        (f'CREATE VIEW "labels.csv" AS SELECT {PRIVATE}', 'DROP VIEW "labels.csv"'),
         ('CREATE MACRO "+"(a, b) AS 1', "hides a built-in"),
         ("CREATE MACRO duckdb_functions() AS TABLE SELECT 1", "hides a built-in"),
         (f"CREATE OR REPLACE MACRO fcd_from_counts(shared, n_x) AS {PRIVATE}::INT", "has been replaced"),
@@ -108,7 +111,7 @@ def test_user_sql_and_conditions_can_read_other_files(index):
     Path("ids.csv").write_text("id\n2\n3\n")
     index.sql(
         "CREATE VIEW chosen AS FROM read_csv('ids.csv'); CREATE TABLE mine AS FROM chosen;"
-        f"CREATE MACRO word() AS {PRIVATE}; CREATE MACRO six(x) AS 6;"
+        f"CREATE MACRO word() AS {PRIVATE}; CREATE MACRO six(x) AS 6; CREATE MACRO st_area(w, h) AS w * h;"
         "ALTER TABLE images ADD COLUMN mark INT DEFAULT six(0)",
         write=True,
     )

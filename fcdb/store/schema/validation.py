@@ -8,7 +8,7 @@ import re
 import tempfile
 from collections.abc import Iterator, Sequence
 
-from fcdb.db.catalog import Catalog, read_catalog
+from fcdb.db.catalog import Catalog, extension_functions, is_file_name, read_catalog
 from fcdb.db.engines import attach, new_engine
 from fcdb.db.sqltext import Connection, calls_any, has_query, identifier
 from fcdb.errors import IndexFileError
@@ -99,13 +99,22 @@ def macros_with_queries(catalog: Catalog) -> set[str]:
     return found
 
 
+def _kind_of_macro(catalog: Catalog, name: str) -> str:
+    return "macro table" if catalog.macros[name][0].is_table else "macro"
+
+
 def _faults(connection: Connection, catalog: Catalog, version: int) -> Iterator[tuple[str, str, str, str]]:
     """The kind, schema and name of each macro or view that would run without being asked for, and how."""
     for entry in catalog.hiding:
         yield *entry, "hides a built-in one"
+    for name in sorted(filter(is_file_name, catalog.views)):
+        yield "view", "main", name, "hides any file of that name"
     for name in _replaced_macros(connection, catalog, version):
-        yield "macro table" if catalog.macros[name][0].is_table else "macro", "main", name, "has been replaced"
-    for name in sorted(macros_with_queries(catalog) - set(layout.macros_of(version))):
+        yield _kind_of_macro(catalog, name), "main", name, "has been replaced"
+    with_queries = sorted(macros_with_queries(catalog) - set(layout.macros_of(version)))
+    for name in extension_functions(with_queries):
+        yield _kind_of_macro(catalog, name), "main", name, "hides a function of a DuckDB extension"
+    for name in with_queries:
         for table, columns in catalog.tables.items():
             for column in columns.values():
                 if calls_any(column.formula or "", [name]):
