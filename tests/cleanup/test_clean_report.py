@@ -45,8 +45,8 @@ def test_nothing_to_clean_says_what_stays(album, cli):
     staying = cli("clean", "-f", "json").json["staying"]
     assert [(entry["reason"], entry["files"], *short([entry["example"]])) for entry in staying] == [
         (UNPROVEN["why"], 2, "c.png"),
-        ("it is an edit that adds nothing, and goes only with --edits", 1, "crop.png"),
         ("it is an edit", 1, "meme.png"),
+        ("it is an edit that adds nothing, and goes only with --edits", 1, "crop.png"),
     ]
     said = cli("clean").out
     assert all(words in said for words in ("4 files with copies stay", "nothing shows", "clean --edits`", "review`"))

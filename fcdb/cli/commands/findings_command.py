@@ -61,7 +61,7 @@ def findings(
     forget: bool,
     output: str | None,
 ) -> Output:
-    """List what `audit` found, decide on it, and write the cleaned list.
+    """Decide on what `audit` found, and write the cleaned list.
 
     IMAGE is an indexed file or folder, or id:123. The cleaned list has every image that is not excluded, with its label
     and split. No file is changed or moved. `fcdb browse` does the same by eye.
