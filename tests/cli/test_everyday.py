@@ -76,9 +76,9 @@ def test_captions_name_the_folders_that_differ():
 
 def test_a_wide_result_loses_columns_and_says_which():
     columns, row = ["empty", *(f"column_{n}" for n in range(40))], [None, "x" * 99, *range(39)]
-    table, note, _ = fit_to_width(Table(columns, [row, row]), 80)
+    table, *note, _ = fit_to_width(Table(columns, [row, row]), 80)
     assert table.columns == columns[1:6] and len(table.rows[0][0]) < 30
-    assert note.startswith("41 columns (5 shown). Left out: empty, column_5")
+    assert note[0].startswith("41 columns (5 shown). Left out: empty, column_5") and max(map(len, note)) <= 80
     [listed] = fit_to_width(Table(columns, [row]), 80)
     assert [name for name, _ in listed.rows] == columns
 

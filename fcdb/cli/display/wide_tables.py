@@ -1,5 +1,7 @@
 """Fitting a result of many columns to a terminal."""
 
+import textwrap
+
 from rich.cells import cell_len
 
 from fcdb.cli.display.text import cell_text, counted, fitted, short_path
@@ -40,6 +42,6 @@ def fit_to_width(table: Table, width: int) -> list[Table | str]:
     names = ", ".join(hidden[:_MOST_NAMED]) + (", …" if len(hidden) > _MOST_NAMED else "")
     return [
         Table([table.columns[at] for at in shown], [[cut(at, row[at]) for at in shown] for row in table.rows]),
-        f"{counted(len(cells), 'column')} ({len(shown)} shown). Left out: {names}",
+        *textwrap.wrap(f"{counted(len(cells), 'column')} ({len(shown)} shown). Left out: {names}", width),
         "Select fewer columns, or add LIMIT 1 or --format csv to see them all.",
     ]
