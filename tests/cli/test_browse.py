@@ -4,6 +4,7 @@ import asyncio
 import os
 import shutil
 import threading
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -13,12 +14,14 @@ import fcdb
 from fcdb.cli.browser import app, page
 from fcdb.cli.browser.folder_tree import folder_tree
 from fcdb.cli.browser.jobs import Job
-from fcdb.cli.browser.pictures.listing import Options, counts_of, first_listing
+from fcdb.cli.browser.pictures.listing import Listing, Options, counts_of, first_listing
+from fcdb.cli.browser.pictures.pictures_page import PicturesPage
 from fcdb.cli.browser.pictures.query import Query, readings_of
 from fcdb.cli.browser.pictures.selection import write_list
+from fcdb.cli.browser.pictures.wording import summaries
 from tests.albums import twin
 from tests.helpers import fill, put
-from tests.piloting import drive, screen_text, typing
+from tests.piloting import drive, screen_text, settle, typing
 
 
 @pytest.fixture
@@ -144,6 +147,55 @@ def test_a_missing_drive_and_a_busy_index_are_named(album, monkeypatch):
     missing, afterwards = drive(album, "o", while_busy)
     assert all(words in missing for words in ("Drive missing? p", "is its drive plugged in?", "▀"))
     assert "busy" not in afterwards and "oldest first" in afterwards
+
+
+def test_slow_sql_is_stopped_by_escape_and_by_quitting(album):
+    async def start(pilot):
+        await pilot.press("slash")
+        pilot.app.focused.value = "image_id > (SELECT sum(hash(range)) FROM range(1_000_000_000_000_000))"
+        await pilot.press("enter")
+        assert "esc stops it" in screen_text(pilot.app)
+
+    async def escape(pilot):
+        await start(pilot)
+        await pilot.press("escape")
+
+    async def leave():
+        async with app.BrowserApp(partial(fcdb.Index, album.path)).run_test() as pilot:
+            await settle(pilot)
+            await start(pilot)
+
+    [stopped] = drive(album, escape)
+    assert "Searching" not in stopped and "1/4" in stopped
+    asyncio.run(leave())
+    album.sql("SELECT 1", write=True)  # no query still holds the index
+
+
+def test_typed_sql_is_run_once_and_narrows_counts_and_searches(album):
+    listing = first_listing(album, readings_of("camera = 'Leica'", Query()), Options())
+    assert counts_of(album, listing.query)["label"] == {"beaches": 1}
+    assert found(album, "width < 0") == []
+    assert found(album, "camera = 'Leica'", Query(like=(os.path.abspath("p/beach/a.png"),))) == ["c.png"]
+    with pytest.raises(fcdb.SqlError, match=r"^Catalog Error.*nope"):
+        found(album, "select * from nope", Query(like=(1,)))
+
+
+def test_while_the_index_is_busy_no_other_picture_stands_in_for_the_chosen_one(index, monkeypatch):
+    async def while_busy(pilot):
+        with index._handle.stores()[0].write():
+            await pilot.press("end")
+            while "Reading the index" not in (screen := screen_text(pilot.app)):
+                await asyncio.sleep(0.01)
+            assert "▀" not in screen
+
+    monkeypatch.setattr(PicturesPage, "_fetch_next_screen", lambda self: None)
+    enlarged, afterwards = drive(index, "enter", while_busy, size=(80, 24))
+    assert "▀" in enlarged and "▀" in afterwards and "enter enlarge" not in enlarged
+
+
+def test_a_narrow_screen_still_names_the_order_and_the_measure():
+    listing = Listing(ids=range(144), copies={1: 23}, measures=["blend"])
+    assert "1/144 · newest first · measure blend" in [form.plain for form in summaries(listing, Options(), 0, 0)]
 
 
 def test_without_a_terminal_it_says_so(cli):

@@ -1,13 +1,19 @@
 """The Findings page, through Textual's pilot."""
 
+import asyncio
 import json
 import shutil
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import pytest
 
+import fcdb
+from fcdb.cli.browser import app, launch
 from tests.audit.test_audit import draw_set, save, scene
-from tests.piloting import drive, typing
+from tests.piloting import drive, screen_text, settle, typing
 
 
 @pytest.fixture
@@ -45,3 +51,25 @@ def test_quick_decisions_keep_their_order_and_can_be_taken_back(planted):
     drive(planted, "left u", page="Findings")
     assert choices(planted) == {("leak", "leaked.png"): "accept"}
     assert "navy" not in {image.label for image in planted.cleaned_list()}
+
+
+def test_with_a_busy_index_the_screen_follows_the_cursor_and_quitting_loses_no_decision(planted, monkeypatch):
+    async def decide_and_quit():
+        async with browser.run_test() as pilot:
+            await settle(pilot)
+            busy.enter_context(planted._handle.stores()[0].write())
+            await pilot.press("x")
+            while "likelier blue" not in screen_text(browser):
+                await asyncio.sleep(0.01)
+            assert "in the other split" not in screen_text(browser)
+
+    planted.audit(kinds=["leak", "label"])
+    monkeypatch.setattr(app, "_PATIENCE_SECONDS", 0.05)
+    browser = app.BrowserApp(partial(fcdb.Index, planted.path, wait=0.05), "Findings")
+    monkeypatch.setattr(browser, "run", lambda: None)
+    with ExitStack() as busy, ThreadPoolExecutor(1) as other_thread:
+        asyncio.run(decide_and_quit())
+        with pytest.raises(fcdb.FcdbError, match="1 decision on findings not stored"):
+            other_thread.submit(launch.store_findings, browser).result()
+    launch.run(browser)
+    assert choices(planted) == {("leak", "leaked.png"): "exclude"}

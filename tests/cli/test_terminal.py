@@ -212,6 +212,12 @@ def test_browse_indexes_a_new_folder_and_takes_quick_typing_for_text(terminal):
     assert browser.finish() == 0 and "Traceback" not in browser.raw
 
 
+def test_browse_draws_although_standard_error_is_redirected(terminal, monkeypatch):
+    monkeypatch.setitem(globals(), "FCDB", ["sh", "-c", '"$@" 2>errors', "sh", *FCDB])
+    terminal("browse").until("Which folder")
+    assert os.path.getsize("errors") == 0
+
+
 @pytest.mark.parametrize(("protocol", "introducer"), [("sixel", "\x1bP0"), ("kitty", "\x1b_G")])
 def test_review_draws_with_a_graphics_protocol_and_ends_on_ctrl_c(empty, terminal, protocol, introducer):
     twin(put("p/a.png", 1), "p/b.png")

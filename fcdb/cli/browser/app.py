@@ -15,6 +15,7 @@ from fcdb.cleanup.review import Review
 from fcdb.cli.browser.colours import BACKGROUND, DIM, YELLOW
 from fcdb.cli.browser.copies.copies_page import CopiesPage
 from fcdb.cli.browser.findings.findings_page import FindingsPage
+from fcdb.cli.browser.findings.unsaved import UnsavedDecisions
 from fcdb.cli.browser.indexing_page import IndexingPage, missing_roots, report_lines
 from fcdb.cli.browser.jobs import Job
 from fcdb.cli.browser.page import Page
@@ -64,6 +65,7 @@ class BrowserApp(App[None]):
         self.version = self.images_version = 0
         """The first rises whenever the browser has changed the index, and the second when it has indexed files."""
         self.job: Job | None = None
+        self.unsaved_findings = UnsavedDecisions()
         self.indexing_report: list[str] = []
         self.missing_folders: list[str] = []
         self.interrupted = self._busy = self._is_indexing = False

@@ -1,9 +1,33 @@
 """Running the browser in the terminal, and leaving everything saved and unlocked afterwards."""
 
+import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import fcdb
 from fcdb.cli.browser.app import BrowserApp
+from fcdb.cli.display.text import counted
+
+
+@contextmanager
+def _drawing_on_stdout() -> Iterator[None]:
+    """Textual draws on `sys.__stderr__`, which may lead to a file. Errors still go to `sys.stderr`."""
+    original, sys.__stderr__ = sys.__stderr__, sys.__stdout__  # type: ignore[misc]
+    try:
+        yield
+    finally:
+        sys.__stderr__ = original  # type: ignore[misc]
+
+
+def store_findings(app: BrowserApp) -> None:
+    """Store the decisions that a busy index has held up, waiting for it as long as any command does."""
+    unsaved = app.unsaved_findings
+    try:
+        with app.open_index() as index:
+            unsaved.store(index)
+    except fcdb.IndexBusyError as error:
+        raise fcdb.FcdbError(f"{counted(len(unsaved.waiting), 'decision')} on findings not stored: {error}") from None
 
 
 def run(app: BrowserApp) -> None:
@@ -15,7 +39,7 @@ def run(app: BrowserApp) -> None:
             app.call_later(app.warn, str(message))
 
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _drawing_on_stdout():
             warnings.showwarning = say_once
             app.run()
     finally:
@@ -25,6 +49,7 @@ def run(app: BrowserApp) -> None:
                 app.job.wait()
             if app.review:
                 app.review.save()
+            store_findings(app)
         finally:
             app.index.close()
     if app.interrupted:

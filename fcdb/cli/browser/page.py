@@ -11,6 +11,7 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.screen import Screen
+from textual.timer import Timer
 from textual.widgets import Input, Static
 
 import fcdb
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 RETRY_SECONDS = 2.0
+_STALE_SECONDS = 0.3
+"""Old pictures may stay this long after the cursor has left them, so that the screen does not blink at each key."""
 _LAST_HINTS = (("tab", "page"), ("?", "keys"), ("q", "quit"))
 _COMMON_KEYS = (("tab  shift+tab", "The next or the previous page"), ("q", "Quit"))
 
@@ -66,6 +69,7 @@ class Page(Screen[None]):
         self._tabs, self._hints = Static(id="tabs"), Static(id="hints")
         self._tabs.auto_links = False
         self._loaded_version = -1
+        self._clearing: Timer | None = None
 
     @property
     def browser(self) -> "BrowserApp":
@@ -157,6 +161,15 @@ class Page(Screen[None]):
                 self.browser.set_busy(False)
                 then(result)
                 return
+
+    def clear_soon(self, clear: Callable[[], object]) -> None:
+        """Keys act at the cursor. So while its pictures are awaited, `clear` must take any others off the screen."""
+
+        def run() -> None:
+            self._clearing = None
+            clear()
+
+        self._clearing = self._clearing or self.set_timer(_STALE_SECONDS, run)
 
     def say(self, message: str) -> None:
         self.browser.say(message)

@@ -1,7 +1,7 @@
 """The Findings page: a list of what `audit` found, and one key to accept, relabel or exclude each."""
 
 import os
-from collections import Counter, deque
+from collections import Counter
 from dataclasses import replace
 from functools import partial
 from typing import ClassVar
@@ -95,7 +95,7 @@ class FindingsPage(Page):
         self._kind: Kind | None = None
         self._kinds: list[Kind | None] = [None]
         self._folder = self._last_audit = ""
-        self._unsaved: deque[tuple[fcdb.Finding, Choice | None, str | None]] = deque()
+        self._unsaved = self.browser.unsaved_findings
         self._is_saving = False
         self._pictured: tuple[object, ...] = ()
         self._history: list[fcdb.StoredFinding] = []
@@ -165,6 +165,12 @@ class FindingsPage(Page):
         self.draw_frame()
         if finding := self._current:
             self._fetch_pictures(finding, nearest=False)
+            self.clear_soon(self._clear_stale)
+
+    def _clear_stale(self) -> None:
+        if (finding := self._current) and self._pictured != _identity(finding):
+            self._pictured = ()
+            self.query_one(Comparison).show(finding, Pictures(None, []), self._folder)
 
     def _fetch_pictures(self, finding: fcdb.StoredFinding, *, nearest: bool) -> None:
         """The finding's own pictures come first, since a search of a large index takes a moment."""
@@ -201,7 +207,7 @@ class FindingsPage(Page):
             if other.image_id == finding.image_id and (other.kind == finding.kind or choice == "exclude"):
                 self._all[at] = replace(other, choice=choice, new_label=label)
         self._history = [it for it in self._history if _identity(it) != _identity(finding)]
-        self._unsaved.append((finding, choice, label))
+        self._unsaved.waiting.append((finding, choice, label))
         if not self._is_saving:
             self._save()
         if choice is None:
@@ -214,24 +220,17 @@ class FindingsPage(Page):
         self._draw(self._list.cursor if row is None else row)
 
     def _save(self) -> None:
-        """One thread stores the decisions, so they keep their order. It finishes even if the browser is closed."""
-
-        def store() -> None:
-            while self._unsaved:
-                self.index.decide_finding(*self._unsaved[0])
-                self._unsaved.popleft()
-
         def stored(_: None) -> None:
             self._is_saving = False
-            self._save() if self._unsaved else self.browser.index_changed()
+            self._save() if self._unsaved.waiting else self.browser.index_changed()
 
         def failed(message: str) -> None:
-            self._unsaved.clear()
+            self._unsaved.waiting.clear()
             self.warn(f"Not stored: {message}")
             stored(None)
 
         self._is_saving = True
-        self.fetch(store, stored, failed=failed)
+        self.fetch(partial(self._unsaved.store, self.index), stored, failed=failed)
 
     def action_decide(self, choice: Choice) -> None:
         if finding := self._current:

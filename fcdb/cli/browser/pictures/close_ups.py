@@ -27,6 +27,10 @@ class Enlarged(Horizontal):
         self._view.show(details.image, partial(self._previews.fitted, details.image))
         self._facts.update(fact_table(details, listing), layout=False)
 
+    def clear(self) -> None:
+        self._view.show(None, None)
+        self._facts.update("", layout=False)
+
 
 def _fitted(picture: Image.Image, room: Size) -> Image.Image:
     return scaled_to_fit(picture.convert("RGB"), *room)

@@ -6,7 +6,8 @@ from fcdb.cli.browser.page import before_typing
 from fcdb.cli.browser.pictures.query import FILTERS
 
 PROMPT = "name, year, SQL, or drag a file in"
-SEARCHING = "Searching…"
+SEARCHING = "Searching… esc stops it."
+READING = "Reading the index…"
 
 BINDINGS: list[BindingType] = [
     ("left", "move(-1, 0)"),

@@ -4,11 +4,12 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from threading import Event
 from typing import Any, NamedTuple
 
 import fcdb
 from fcdb.cli.browser.pictures.query import FILTERS, ORDERS, Query
-from fcdb.cli.display.text import cell_text
+from fcdb.cli.browser.pictures.typed_sql import rows_of
 from fcdb.search.folding import PICTURES, folded_sql
 from fcdb.search.measures import MEASURES, measure_named
 
@@ -86,19 +87,10 @@ def _copies(index: fcdb.Index, query: Query) -> Listing:
     return Listing(query, [row[0] for row in index.sql(sql, [query.copies_of]).rows])
 
 
-def _selected(index: fcdb.Index, query: Query, fold: bool) -> Listing:
-    """In the order of the user's own query. If that has one or two further columns, they become the notes."""
-    columns = index.sql(f"FROM ({query.select}\n) LIMIT 0").columns
-    if "image_id" not in columns:
-        raise fcdb.SqlError("the query needs a column image_id, as in: SELECT image_id FROM images ORDER BY sharpness")
-    extra = [name for name in columns if name not in ("image_id", "path")]
-    wanted = "*" if len(extra) <= 2 else "image_id"
-    allowed = set(_filtered(index, replace(query, select=""), Options(fold=False)).ids)
-    notes = {
-        int(row["image_id"]): " ".join(cell_text(row[name]) for name in extra if name in row)
-        for row in index.sql(f"SELECT {wanted} FROM ({query.select}\n)")
-        if isinstance(row["image_id"], int) and row["image_id"] in allowed
-    }
+def _selected(index: fcdb.Index, query: Query, rows: Mapping[int, str], fold: bool) -> Listing:
+    """In the order of the user's own query."""
+    allowed = set(_filtered(index, query, Options(fold=False)).ids)
+    notes = {image_id: note for image_id, note in rows.items() if image_id in allowed}
     folded = index.fold(notes) if fold else {image_id: [] for image_id in notes}
     return Listing(query, list(folded), {first: len(others) for first, others in folded.items() if others}, notes)
 
@@ -113,10 +105,12 @@ def _filtered(index: fcdb.Index, query: Query, options: Options) -> Listing:
     return Listing(query, ids or (), dict(zip(folded or (), copies or (), strict=True)))
 
 
-def listing_of(index: fcdb.Index, query: Query, options: Options) -> Listing:
+def listing_of(index: fcdb.Index, query: Query, options: Options, stop: Event) -> Listing:
     if not index.exists():
         return Listing(query)
     measures = _measures(index)
+    rows = rows_of(index, query, stop) if query.condition or query.select else {}
+    query = replace(query, sql_ids=tuple(rows))
     if query.like:
         found = _similar(index, query, options.measure or measures[0], options.fold)
     elif query.traced is not None:
@@ -124,17 +118,22 @@ def listing_of(index: fcdb.Index, query: Query, options: Options) -> Listing:
     elif query.copies_of is not None:
         found = _copies(index, query)
     else:
-        found = _selected(index, query, options.fold) if query.select else _filtered(index, query, options)
+        found = _selected(index, query, rows, options.fold) if query.select else _filtered(index, query, options)
     return replace(found, measures=measures)
 
 
-def first_listing(index: fcdb.Index, readings: Sequence[Query], options: Options) -> Listing:
-    """That of the first reading. If that is faulty SQL, another is taken, provided that it finds something."""
+def first_listing(index: fcdb.Index, readings: Sequence[Query], options: Options, stop: Event | None = None) -> Listing:
+    """That of the first reading. If that is faulty SQL, another is taken, provided that it finds something.
+
+    Setting `stop` ends typed SQL with an error.
+    """
+    stop = stop or Event()
     try:
-        return listing_of(index, readings[0], options)
+        return listing_of(index, readings[0], options, stop)
     except fcdb.SqlError:
         for query in readings[1:]:
-            if (found := listing_of(index, query, options)).ids:
+            found = listing_of(index, query, options, stop)
+            if set(found.ids) - {*query.like, query.traced}:  # examples are shown whatever is found
                 return found
         raise
 

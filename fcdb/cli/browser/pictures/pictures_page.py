@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from threading import Event
 from typing import ClassVar
 
 from rich.text import Text
@@ -52,6 +53,7 @@ class PicturesPage(Page):
         self._details = LRUCache[int, Details | None](_KEPT_DETAILS)
         self._labels: dict[str, int] = {}
         self._is_fetching = self._is_searching = False
+        self._stop_sql = Event()
 
     def body(self) -> ComposeResult:
         yield Horizontal(Static("/", id="slash"), self._input, self._summary, id="search")
@@ -66,12 +68,15 @@ class PicturesPage(Page):
         if self._input.has_focus or self._filters.has_focus_within:
             return keys.INPUT_HINTS if self._input.has_focus else keys.FILTER_HINTS
         shown = keys.SELECTION_HINTS if self.selected else keys.SEARCH_HINTS if self.listing.query.like else ()
-        return tuple(
-            dict.fromkeys((*(keys.CLOSE_UP_HINTS if self._views.current != "grid" else ()), *shown, *keys.HINTS))
-        )
+        if self._views.current == "grid":
+            return tuple(dict.fromkeys((*shown, *keys.HINTS)))
+        return tuple(dict.fromkeys(hint for hint in (*keys.CLOSE_UP_HINTS, *shown, *keys.HINTS) if hint[0] != "enter"))
 
     def on_mount(self) -> None:
         self._read_ahead = self.set_interval(_READ_AHEAD_SECONDS, self._fetch_next_screen)
+
+    def on_unmount(self) -> None:
+        self._stop_sql.set()
 
     def _fetch_next_screen(self) -> None:
         self._read_ahead.pause()
@@ -89,7 +94,13 @@ class PicturesPage(Page):
 
     def go(self, *readings: Query) -> None:
         """Show the first of these that can be answered. The history changes only then."""
+        self.app.clear_notifications()
         self._list(readings, is_new=True)
+
+    def _stop_search(self) -> None:
+        self.workers.cancel_group(self, "list")
+        self._stop_sql.set()
+        self._stop_sql, self._is_searching = Event(), False
 
     def _list(self, readings: Sequence[Query], *, is_new: bool) -> None:
         def arrived(listing: Listing) -> None:
@@ -113,8 +124,10 @@ class PicturesPage(Page):
             self._draw()
             self.warn(message.partition("\n\nLINE")[0])
 
+        self._stop_search()
         self._is_searching = is_new
-        self.fetch(partial(first_listing, self.index, readings, self.options), arrived, group="list", failed=failed)
+        work = partial(first_listing, self.index, readings, self.options, self._stop_sql)
+        self.fetch(work, arrived, group="list", failed=failed)
         self._draw()
 
     def on_grid_moved(self) -> None:
@@ -161,6 +174,7 @@ class PicturesPage(Page):
             self._line.update(wording.one_line(current, width), layout=False)
         if missing := [image_id for image_id in grid.ids_in_sight if image_id not in self._details]:
             self._fetch_details(missing)
+            self.clear_soon(self._clear_stale)
         elif self._views.current == "grid":
             self._draw_tiles()
             self._read_ahead.reset()
@@ -169,6 +183,15 @@ class PicturesPage(Page):
         elif current:
             self._explain(current.image.image_id)
 
+    def _clear_stale(self) -> None:
+        if all(image_id in self._details for image_id in self.grid.ids_in_sight):
+            return
+        self._draw_tiles()
+        self._enlarged.clear()
+        self._why.pair = None
+        self._why.say("")
+        self._line.update(keys.SEARCHING if self._is_searching else keys.READING, layout=False)
+
     def _why_empty(self) -> str:
         if self.browser.job:
             return "Pictures appear here as they are indexed."
@@ -176,7 +199,7 @@ class PicturesPage(Page):
 
     def _draw_tiles(self) -> None:
         grid = self.grid
-        images = [details.image if (details := self._details[it]) else None for it in grid.ids_in_sight]
+        images = [details.image if (details := self._details.get(it)) else None for it in grid.ids_in_sight]
         folders = distinguishing_folders(image.path for image in images if image)
         room = max(grid.size.width // grid.columns - 6, 1)
         for at, tile in enumerate(grid.tiles):
@@ -260,7 +283,10 @@ class PicturesPage(Page):
             self._switch_to("grid" if self._views.current == view else view)
 
     def action_escape(self) -> None:
-        if self._input.has_focus:
+        if self._is_searching:
+            self._stop_search()
+            self.reload()
+        elif self._input.has_focus:
             self._input.value = self.listing.query.typed
             self.action_focus_grid()
         elif self._views.current != "grid":

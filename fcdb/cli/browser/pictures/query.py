@@ -2,7 +2,7 @@
 
 import os
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from fcdb.cli.typed_words import as_path, split_words
 from fcdb.common.spelling import canonical_path
@@ -36,6 +36,8 @@ class Query:
     condition: str = ""
     select: str = ""
     """A whole SQL query. At most one of these three is set."""
+    sql_ids: tuple[int, ...] = field(default=(), compare=False)
+    """The images that the condition or the query gave. `listing_of` runs it, once, and fills these in."""
     folder: str = ""
     year: str = ""
     camera: str = ""
@@ -57,10 +59,9 @@ class Query:
     def where(self, without: str = "") -> str:
         """A SQL condition on `images` for the typed text and the filters, less the filter `without`."""
         parts = [_has_word(word) for word in as_text(self.words).split()]
-        if self.condition:
-            parts.append(f"({self.condition}\n)")
-        if self.select:
-            parts.append(f"image_id IN (SELECT image_id FROM ({self.select}\n) AS chosen)")
+        if self.condition or self.select:
+            listed = ",".join(map(str, self.sql_ids))
+            parts.append(f"image_id IN (SELECT unnest('[{listed}]'::HUGEINT[]))")
         for name, expression in FILTERS.items():
             if name != without and (value := as_text(getattr(self, name))):
                 is_within = f"starts_with(path, {literal(os.path.join(value, ''))})"

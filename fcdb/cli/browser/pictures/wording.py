@@ -82,8 +82,9 @@ def _subject(listing: Listing) -> str:
     query = listing.query
     name = os.path.basename(query.source) if isinstance(query.source, str) else ""
     if query.like:
-        liked = name if name and len(query.like) == 1 else counted(len(query.like), "example")
-        return f"like {liked}" + (f", not like {len(query.unlike)}" if query.unlike else "")
+        if query.unlike:
+            return f"like {len(query.like)}, not like {len(query.unlike)}"
+        return f"like {name if name and len(query.like) == 1 else counted(len(query.like), 'example')}"
     return f"trace {name}".strip() if query.traced is not None else "copies" if query.copies_of is not None else ""
 
 
@@ -100,8 +101,11 @@ def summaries(listing: Listing, options: Options, cursor: int, selected: int) ->
     measure = Text(options.measure or next(iter(listing.measures), ""), ACCENT)
     files = [Text(f"{count + sum(listing.copies.values()):,} files ·", DIM)] if listing.copies else []
     order = [Text(f"{options.order} ·", DIM)] if query.source is None and not query.select else []
+    named = [Text("measure", DIM), measure]
     forms = (
-        [*chips, *chosen, place, Text("·", DIM), *files, *order, Text("measure", DIM), measure],
+        [*chips, *chosen, place, Text("·", DIM), *files, *order, *named],
+        [*chips, *chosen, place, Text("·", DIM), *order, *named],
+        [*chips, *chosen, place, Text("·", DIM), *named],
         [*chips, *chosen, place, measure],
         [*chosen, place, measure],
     )
