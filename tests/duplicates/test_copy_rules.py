@@ -229,7 +229,7 @@ def saved_again_at_a_slightly_lower_quality():
 
 @rule(derivation.is_requantised_from, spare)
 def saved_again_at_a_slightly_higher_quality_by_another_encoder():
-    return (first := saved(PHOTO, quality=80)), saved(grainy(opened(first), 3, 0.3), quality=88)
+    return (first := saved(PHOTO, quality=80)), saved(grainy(opened(first), 3, 0.4), quality=87)
 
 
 @rule(derivation.is_reencoding_of, spare)
