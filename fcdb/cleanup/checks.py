@@ -2,7 +2,6 @@
 
 import os
 import stat
-from collections.abc import Container
 
 from fcdb.cleanup.plan import Removal
 from fcdb.common.cloud import NOT_DOWNLOADED, is_in_cloud
@@ -10,12 +9,14 @@ from fcdb.common.digests import file_digest, have_same_bytes
 from fcdb.common.spelling import folded
 from fcdb.duplicates.groups import Duplicate
 from fcdb.duplicates.outside.litter import described_by, is_litter
-from fcdb.duplicates.outside.survey import Survey
+from fcdb.duplicates.outside.survey import Situation, Survey
 from fcdb.duplicates.verdict import EVEN_IF_DROPPED, Contents, objection, verdict
 from fcdb.errors import ImageError
 from fcdb.imaging.loader import open_decoded
 from fcdb.imaging.memory_limits import MAX_PIXELS
 from fcdb.indexing.special_folders import is_held
+from fcdb.sidecars.comparing import KeptFacts
+from fcdb.sidecars.takeout import read_album
 
 _CHECK_SIZE = 64
 """The detail at which a picture is decoded, to see that it can be."""
@@ -38,10 +39,17 @@ def _change_since_judged(file: Duplicate) -> str | None:
     return None if digest == file.digest else "has changed since it was judged"
 
 
-def _unchecked_companion(removal: Removal, checked: Container[str]) -> str | None:
+def _is_kept_album(path: str, keeper: Situation) -> bool:
+    """Whether it is Takeout's JSON for an album, and the keeper has all its facts."""
+    facts = read_album(path)
+    return facts is not None and not KeptFacts(keeper.path, keeper.companions).lacking(facts)
+
+
+def _unchecked_companion(removal: Removal, file: Situation, keeper: Situation) -> str | None:
     """One that would go along, though the verdict on the file does not cover it. A `._` file is read as attributes."""
     riding = (path for path in removal.companions if path not in removal.litter and not described_by(path))
-    return next((path for path in riding if path not in checked and os.path.lexists(path)), None)
+    strays = (path for path in riding if path not in file.companions and os.path.lexists(path))
+    return next((path for path in strays if not _is_kept_album(path, keeper)), None)
 
 
 class MoveChecker:
@@ -78,7 +86,7 @@ class MoveChecker:
         if changed := [path for path in removal.litter if os.path.lexists(path) and not is_litter(path)]:
             return f"{changed[0]} is no longer litter"
         now = self._survey.of(removal.path), self._survey.of(keeper.image.path)
-        if removal.whole_folder and (stray := _unchecked_companion(removal, now[0].companions)):
+        if removal.whole_folder and (stray := _unchecked_companion(removal, *now)):
             return f"{stray} is no longer its companion"
         if removal.reason == "dropped":
             return objection(EVEN_IF_DROPPED, *now)

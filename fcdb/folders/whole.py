@@ -1,7 +1,7 @@
 """Plans the clean of folders that go whole."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from fcdb.cleanup.clean_report import Skipped
@@ -44,13 +44,19 @@ def _carriers(file: FileVerdict, by_path: dict[str, FileVerdict]) -> Iterable[st
         yield from _carriers(owner, by_path) if owner.goes_with else [owner.path]
 
 
+def _freed_from_their_stills(files: Sequence[FileVerdict]) -> list[FileVerdict]:
+    """A Live Photo's video that has sidecars of its own moves in its own right, so that they are checked with it."""
+    owners = {owner for file in files if file.status == "covered" for owner in file.goes_with}
+    return [replace(it, goes_with=()) if it.path in owners and it.relation == "identical" else it for it in files]
+
+
 def _plan_of(folder: FolderVerdict) -> list[Removal]:
     """Pictures go first, so that one which turns out to be needed still has the other files around it."""
-    by_path = {file.path: file for file in folder.verdicts}
-    own = [file for file in folder.verdicts if file.status == "covered" and not file.goes_with]
+    by_path = {file.path: file for file in _freed_from_their_stills(folder.verdicts)}
+    own = [file for file in by_path.values() if file.status == "covered" and not file.goes_with]
     own.sort(key=lambda file: kind_of(file.path) != "image")
     plan = {it.path: it for it in parallel_map(lambda file: _removal(file, folder.path), own, cores())}
-    for file in folder.verdicts:
+    for file in by_path.values():
         for carrier in _carriers(file, by_path):
             plan[carrier].companions[file.path] = frozenset(file.goes_with)
     *others, last = plan.values()

@@ -109,6 +109,23 @@ def test_a_takeout_is_covered_afterwards(card, library, empty):
     assert tree(library) == before and empty.sql(facts).rows == [(datetime(2020, 6, 1, 14), [], None)]
 
 
+def test_an_imported_takeout_can_be_cleaned_whole(card, library, empty):
+    shutil.copy(library / "old/kept.jpg", card), video(card / "kept.mp4")
+    photo(card / "live.jpg", 1), video(card / "live.mp4"), takeout_json(card / "kept.jpg.json")
+    for name in ("live.jpg", "live.mp4"):
+        takeout_json(card / f"{name}.json", description=name)
+    (album := card / "metadata.json").write_text('{"title": "card"}')
+    empty.import_from(card, yes=True)
+    before = tree(card)
+    assert empty.clean(card, whole=True).skipped == []
+    assert empty.clean(card, whole=True, yes=True).skipped == [] and not card.exists()
+    report = empty.trash()
+    assert (len(report.files), report.skipped, report.warnings) == (8, [], [])
+    empty.undo()
+    assert tree(card) == before
+    assert empty.clean(card, whole=True, confirm=lambda report: album.write_text('{"title": "Renamed"}')).files == []
+
+
 def test_an_album_is_needed_until_its_name_is_kept(card, library, empty):
     shutil.copy(library / "old/kept.jpg", card)
     (card / "metadata.json").write_text('{"title": "card"}')

@@ -71,10 +71,16 @@ class Survey:
     def is_in_library(self, path: str) -> bool:
         return any(is_within(path, library) for library in self._libraries)
 
+    def _names_a_still(self, sidecar: str) -> bool:
+        """`a.jpg.json` is about `a.jpg`, and not about `a.mov`."""
+        return any(sidecar.startswith(f"{it}.") for it in self.companions.owners(sidecar) if not is_video(it))
+
     def companions_of(self, path: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """All of them, and those beside it. A video has sidecars only beside it, and a document has none."""
         if is_video(path):
-            beside = tuple(other for other in self.companions.beside(path) if not is_video(other))
+            beside = tuple(
+                it for it in self.companions.beside(path) if not is_video(it) and not self._names_a_still(it)
+            )
             return beside, beside
         if kind_of(path) != "image" and not starts_like_an_image(path):
             return (), ()
