@@ -84,11 +84,11 @@ def without_real_label(connection: Connection, images: Sequence[IndexedImage], s
     for image in images:
         if image.image_id in taken:
             members[os.path.dirname(image.path)].append(image.image_id)
-    if splits:  # a data set, whose classes may well be years or events
-        ignored = members.keys() & splits.keys()
-    else:
-        ignored = {folder for folder in members if _DATED_OR_CAMERA_NAME.search(os.path.basename(folder))}
-        events = _events({folder: [taken[image_id] for image_id in ids] for folder, ids in members.items()})
-        if 2 * sum(len(members[folder]) for folder in ignored | events) > len(taken):
-            ignored = set(members)
+    # In a split the classes may well be years or events, so only the folders outside the splits can be an album.
+    loose = {folder: ids for folder, ids in members.items() if split_of(folder, splits) is None}
+    ignored = {folder for folder in loose if _DATED_OR_CAMERA_NAME.search(os.path.basename(folder))}
+    events = _events({folder: [taken[image_id] for image_id in ids] for folder, ids in loose.items()})
+    if 2 * sum(len(loose[folder]) for folder in ignored | events) > sum(map(len, loose.values())):
+        ignored = set(loose)
+    ignored |= members.keys() & splits.keys()
     return {image_id for folder in ignored for image_id in members[folder]}

@@ -93,6 +93,15 @@ def test_years_and_events_are_no_labels(empty, folders, months, are_labels):
         assert len(empty.audit(kinds="conflict")) == 2
 
 
+def test_an_album_beside_a_data_set_has_no_labels_either(empty):
+    for number, folder in enumerate(("set/train/cat", "set/val/cat", "2019/beach trip", "2020/wedding")):
+        os.makedirs(f"p/{folder}")
+        blotches(number).save(f"p/{folder}/0.jpg")
+    shutil.copy("p/2019/beach trip/0.jpg", "p/2020/wedding/copy.jpg")
+    empty.add("p", landmarks=False)
+    assert not empty.audit(kinds="conflict").findings
+
+
 def test_decisions_outlast_audits_and_shape_the_list(data, cli):
     def decisions():
         return {(Path(it.path).name, it.kind): it.choice for it in data.findings() if it.choice}
