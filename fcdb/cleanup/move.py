@@ -45,13 +45,13 @@ def error_reason(error: OSError) -> str:
 def _files_of(removal: Removal, companions: Iterable[str]) -> list[CleanedFile]:
     keep = removal.keeper.image.path
     sizes = {path: os.path.getsize(path) for path in companions if os.path.isfile(path)}
-    return [
-        CleanedFile(removal.path, keep, removal.reason, removal.file.image.file_size),
-        *(
-            CleanedFile(path, *((None, "litter") if path in removal.litter else (keep, "companion")), size)
-            for path, size in sizes.items()
-        ),
-    ]
+    files = [CleanedFile(removal.path, keep, removal.reason, removal.file.image.file_size)]
+    for path, size in sizes.items():
+        is_litter = path in removal.litter
+        files.append(
+            CleanedFile(path, None, "litter", size) if is_litter else CleanedFile(path, keep, "companion", size)
+        )
+    return files
 
 
 def _check_and_move(

@@ -151,7 +151,8 @@ def review(session: Session, shots: bool, **options: Any) -> Output:
     from fcdb.cli.browser import app, launch
     from fcdb.cli.browser.copies.stored_groups import has_many_groups
 
-    index, keywords = session.index(), vars(scope) | {"shots": shots} if scope.words() or shots else {}
+    index = session.index()
+    keywords: dict[str, Any] = vars(scope) | {"shots": shots} if scope.words() or shots else {}
     opened = index.review(**keywords) if keywords or not has_many_groups(index) else None
     session.progress.stop()
     if opened is None or opened.groups:
