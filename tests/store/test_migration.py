@@ -96,6 +96,7 @@ def test_every_fact_and_quality_is_a_column():
     assert set(layout.own_tables()["images"].columns) - set(layout.tables_of(1)["images"]) == fields | {
         "n_landmarks",
         *TileFootprint._fields,
+        *(f"{fact}_from" for fact in ("taken_at", "place", "caption", "people")),
     }
 
 
@@ -129,7 +130,8 @@ def test_landmarks_take_14_bytes_and_stay_in_image_order(empty, monkeypatch):
     paths = fill("p", 120)
     empty.add("p")
     blocks = "SELECT block_id FROM pragma_storage_info('landmarks') WHERE block_id >= 0"
-    assert empty.sql(f"SELECT count(DISTINCT block_id) * 262144 / 480000 FROM ({blocks})").rows[0][0] < 16
+    [(block_size,)] = empty.sql("SELECT block_size FROM pragma_database_size() WHERE total_blocks > 0").rows
+    assert empty.sql(f"SELECT count(DISTINCT block_id) * {block_size} / 480000 FROM ({blocks})").rows[0][0] < 16
     empty.add(put(paths[0], 999))
     empty.compact()
     owners = [image_id for (image_id,) in empty.sql("SELECT image_id FROM landmarks").rows]
