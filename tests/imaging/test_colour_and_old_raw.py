@@ -36,6 +36,7 @@ def as_pq(picture):
 @pytest.mark.parametrize("format", ["HEIC", "AVIF"])
 def test_pq_in_bt2020_is_shown_as_the_picture_that_it_was_made_from(format):
     if format == "AVIF":
+        pytest.importorskip("imagecodecs", "2025.11.11", "an older AVIF encoder cannot state its colours")
         content = imagecodecs.avif_encode(as_pq(PICTURE), 95, bitspersample=10, primaries=9, transfer=16, matrix=9)
     else:
         heif = pytest.importorskip("pillow_heif").from_bytes("RGB;16", PICTURE.size, (as_pq(PICTURE) << 6).tobytes())

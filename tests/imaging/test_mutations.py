@@ -12,6 +12,7 @@ from random import Random
 import imagecodecs
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 
 from fcdb.common import system
@@ -50,11 +51,16 @@ def animated(format):
     return saved(format, save_all=True, append_images=[PICTURE.transpose(Image.Transpose.ROTATE_180)])
 
 
+def deep_tiff():
+    tifffile.imwrite(file := io.BytesIO(), np.asarray(PICTURE).astype("u2") * 257, compression="deflate")
+    return file.getvalue()
+
+
 SEEDS = {
     "JPEG": lambda: containers.with_resource(saved("JPEG", progressive=True), 1028, containers.dataset(25, b"lake")),
     **{name: lambda name=name: animated(name) for name in ("MPO", "PNG", "GIF", "WEBP", "TIFF")},
     **{name: lambda name=name: saved(name) for name in ("BMP", "PPM", "JPEG2000", "AVIF")},
-    "deep TIFF": lambda: imagecodecs.tiff_encode(np.asarray(PICTURE).astype("u2") * 257, compression="deflate"),
+    "deep TIFF": deep_tiff,
     "JXL": lambda: imagecodecs.jpegxl_encode(np.asarray(PICTURE), usecontainer=True),
     "PSD": lambda: photoshop(np.asarray(PICTURE).transpose(2, 0, 1), packed=True),
     "DNG": lambda: dng("seed.dng", PICTURE).read_bytes(),
