@@ -51,6 +51,14 @@ def _has_the_descriptive_name(file: File, other: File) -> bool:
 
 Files = Mapping[int, Sequence[File]]
 """By digest, the files that hold that content, the best keeper first."""
+
+
+def _is_the_fuller_jpeg(file: File, other: File) -> bool:
+    """Of two JPEGs that hold the same, the camera's own is the larger: tools drop its previews and pack it tighter."""
+    are_jpegs = all(it.image.path.lower().endswith((".jpg", ".jpeg")) for it in (file, other))
+    return are_jpegs and file.image.file_size > other.image.file_size
+
+
 Measure = Callable[[File, File], Any]
 
 SAFER: dict[str, Measure] = {
@@ -68,6 +76,7 @@ TIE_BREAKERS: dict[str, Measure] = {
     "it has sidecars, tags or notes": lambda file, other: file.situation.outside_items,
     "it is under --against": lambda file, other: file.is_under_against,
     "its name describes the picture": _has_the_descriptive_name,
+    "the other was repacked or stripped": _is_the_fuller_jpeg,
     "it is older": lambda file, other: file.mtime_ns < other.mtime_ns - _CLEARLY_OLDER_NS,
     "its path is shorter": lambda file, other: -len(file.image.path),  # copies get names like "beach (1).jpg"
     "it comes first by time and name": lambda file, other: (

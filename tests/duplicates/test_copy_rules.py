@@ -22,6 +22,7 @@ from fcdb.duplicates.compare import (
     fitting,
     only_here,
     precedence,
+    prediction,
     tone_colour,
 )
 from fcdb.imaging.appearance import to_srgb
@@ -651,3 +652,11 @@ def test_a_slightly_warmer_version_stays(monkeypatch):
     assert "colour" in judge(JPEG, warmer).only_second
     monkeypatch.setattr("fcdb.duplicates.compare.tone_colour.WARMTH_SHIFT", 255)
     assert "colour" not in judge(JPEG, warmer).only_second
+
+
+def test_a_thumbnail_of_picked_pixels_is_predicted_as_it_was_made():
+    large = grainy(scaled(PHOTO, 4), 5, 12).convert("L")
+    small = np.asarray(large.resize((1000, 675), Image.Resampling.NEAREST).resize((200, 135), Image.Resampling.LANCZOS))
+    source = prediction.source_for(small, np.asarray(large), np.eye(3))
+    predicted = prediction.best_kernel(small, source)(source, (0, 0, 200, 135))
+    assert np.abs(predicted.astype(int) - small)[3:-3, 3:-3].mean() < 0.3

@@ -471,3 +471,9 @@ def test_landmark_votes_are_the_same_when_counted_in_parts(monkeypatch):
     monkeypatch.setattr(propose, "_ROWS_AT_ONCE", 7)
     assert np.array_equal(propose.landmark_votes(crowd, np.ones(60, bool)), whole)
     assert whole.counts.tolist() == [10] * 60
+
+
+def test_a_repacked_jpeg_goes_whatever_its_name(empty):
+    write(a_jpg=saved(shot(1), optimize=True, progressive=True), longer_jpg=A)
+    empty.add("p")
+    assert fates(empty) == [{"longer.jpg": "keep", "a.jpg": "copy*"}]

@@ -111,6 +111,22 @@ def _mitchell(source: SourceRegion, window: Window) -> Grey:
     return np.asarray(np.rint(np.asarray(resized)).clip(0, 255), np.uint8)
 
 
+def _sampled_first(source: SourceRegion, window: Window) -> Grey:
+    """ImageMagick's `-thumbnail`, which picks a few pixels for each of the result's, and filters only those."""
+    indices, box = [], []
+    for axis, side in enumerate(source.image.size):
+        first, last = (_SAMPLES * window[end] for end in (axis, axis + 2))
+        centres = np.arange(first - _SAMPLED_MARGIN, last + _SAMPLED_MARGIN) + 0.5
+        places = np.floor(source.corner[axis] + centres * source.step[axis] / _SAMPLES - 1e-9).astype(int)
+        indices.append(places.clip(0, side - 1))
+        box.append(last - first + _SAMPLED_MARGIN)
+    picked = source.grey[np.ix_(indices[1], indices[0])]
+    within = (_SAMPLED_MARGIN, _SAMPLED_MARGIN, box[0], box[1])
+    return np.asarray(Image.fromarray(picked).resize(_extent(window), Image.Resampling.LANCZOS, within))
+
+
+_SAMPLES, _SAMPLED_MARGIN, _SAMPLED_FROM = 5, 15, 3.16
+"""Pixels picked along a side; the reach of Lanczos' kernel among them; the reduction from which ImageMagick picks."""
 _SOFTER = np.array([1, 16, 1], np.float32) / 18
 """Mitchell's kernel at whole pixels."""
 _KERNELS = [_by_pillow(Image.Resampling[name]) for name in ("BICUBIC", "LANCZOS", "BILINEAR", "BOX", "NEAREST")]
@@ -141,7 +157,11 @@ def busiest_windows(grey: Grey, side: int, count: int) -> list[Window]:
 def best_kernel(target: Grey, source: SourceRegion) -> Kernel:
     if source.is_exact:
         return _exact
-    errors = dict.fromkeys([*_KERNELS, _mitchell] if max(source.step) < 1 else _KERNELS, 0.0)
+    errors = dict.fromkeys(_KERNELS, 0.0)
+    if max(source.step) < 1:
+        errors[_mitchell] = 0.0
+    elif min(source.step) > _SAMPLED_FROM:
+        errors[_sampled_first] = 0.0
     for window in busiest_windows(target, _TRIAL_SIDE, _TRIED_WINDOWS * 3)[:_TRIED_WINDOWS]:
         for kernel in errors:
             errors[kernel] += cv2.norm(kernel(source, window), cut(target, window), cv2.NORM_L2SQR)
