@@ -46,7 +46,7 @@ def score_matrix(distances: NDArray[Any], labels: Sequence[str]) -> Scores:
         order = np.argsort(row, kind="stable")
         order = order[order != query]
         ranks, n = np.flatnonzero(classes[order] == classes[query]) + 1, len(order)
-        right = metrics.class_averages(row[order], classes[order], classes.max() + 1).argmin() == classes[query]
+        right = metrics.class_averages(row[order], classes[order], int(classes.max()) + 1).argmin() == classes[query]
         scalars = (metrics.average_precision(ranks), metrics.precision_at(10, ranks, n), metrics.ns_score(ranks))
         figures.append([*scalars, metrics.anr(ranks, n), right, *metrics.precision_at_recall(ranks)])
     mean_ap, at_10, ns_score, anr, accuracy, *curve = np.mean(figures, axis=0).tolist()

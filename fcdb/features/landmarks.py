@@ -107,7 +107,7 @@ def _terms(patches: Floats) -> Floats:
     root = np.sqrt(length)  # so that one strong edge does not decide every bit
     x, y = dx / root, dy / root
     terms = np.empty((len(patches), len(BITS)), np.float32)
-    fields = (intensity, root, x, y, (x * x - y * y) / root, x * y / root)
+    fields: tuple[NDArray[Any], ...] = (intensity, root, x, y, (x * x - y * y) / root, x * y / root)
     for field, (bits, weights) in zip(fields, _WEIGHTS, strict=True):
         terms[:, bits] = field @ weights
     return terms

@@ -108,13 +108,13 @@ class Evidence:
 
     @cached_property
     def agreement(self) -> float:
-        return float(self.agreeing.sum() / max(1, self.detailed.sum()))
+        return float(self.agreeing.sum() / max(1, int(self.detailed.sum())))
 
     @cached_property
     def conflict(self) -> float:
         """The share of the tiles with detail in both in which it is other detail."""
         both = self.within & (self._weaker > 4 * self._floor)
-        return float((both & (self.overlay.correlation < _CONFLICTS)).sum() / max(1, both.sum()))
+        return float((both & (self.overlay.correlation < _CONFLICTS)).sum() / max(1, int(both.sum())))
 
     @property
     def has_conflict(self) -> bool:
@@ -159,7 +159,7 @@ def something_moved(evidence: Evidence) -> bool:
 def is_one_picture(evidence: Evidence) -> bool:
     """One exposure or drawing, whatever was done to it afterwards."""
     return (
-        evidence.agreeing.sum() >= FEWEST_TILES
+        int(evidence.agreeing.sum()) >= FEWEST_TILES
         and evidence.agreement >= LEAST_AGREEING
         and evidence.noise <= (BLURRED_NOISE if evidence.overlay.blur else DEGRADED_NOISE)
         and not something_moved(evidence)
@@ -195,7 +195,7 @@ def is_stamp(evidence: Evidence) -> bool:
 def is_pasted_part(evidence: Evidence) -> bool:
     """For evidence from `around`. The still background of two exposures is also a shared part, but a noisier one."""
     return (
-        evidence.agreeing.sum() >= PART_TILES
+        int(evidence.agreeing.sum()) >= PART_TILES
         and evidence.agreement >= PART_AGREEING
         and evidence.noise <= (PRISTINE_NOISE if is_framed_alike(evidence.geometry) else PART_NOISE)
         and not evidence.is_print
@@ -206,7 +206,7 @@ def is_pasted_part(evidence: Evidence) -> bool:
 def is_one_scene(evidence: Evidence) -> bool:
     """Framed much alike, and in good part the same."""
     return (
-        evidence.agreeing.sum() >= SCENE_TILES
+        int(evidence.agreeing.sum()) >= SCENE_TILES
         and evidence.agreement >= SCENE_AGREEING
         and is_framed_alike(evidence.geometry)
         and not evidence.is_print

@@ -94,7 +94,7 @@ def spread_around(plane: NDArray[Any]) -> NDArray[Any]:
 
 def _detail(plane: Floats) -> Floats:
     """Without the shading, which any two skies share."""
-    return plane - np.asarray(cv2.blur(plane, (9, 9)))
+    return np.asarray(plane - cv2.blur(plane, (9, 9)))
 
 
 def _correlation(a: Floats, b: Floats, energies: tuple[Floats, Floats] | None = None) -> Floats:

@@ -29,7 +29,7 @@ _BACKGROUND_OF_TEXT = 0.45
 
 def has_other_text_tiles(evidence: "Evidence") -> bool:
     """One window or letterhead with other content."""
-    return evidence.changed.sum() > _CHANGED_SHARE * evidence.detailed.sum() and evidence.is_print
+    return bool(evidence.changed.sum() > _CHANGED_SHARE * evidence.detailed.sum()) and evidence.is_print
 
 
 def has_other_letters(evidence: "Evidence") -> bool:

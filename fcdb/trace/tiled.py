@@ -49,7 +49,7 @@ def window_for(tile: IndexedImage, pose: Pose) -> IndexedImage:
 def is_same_place(evidence: Evidence) -> bool:
     """Two or three landmarks agree by chance, so the pixels must agree nearly everywhere."""
     return (
-        evidence.agreeing.sum() >= rules.FEWEST_TILES
+        int(evidence.agreeing.sum()) >= rules.FEWEST_TILES
         and evidence.agreement >= _NEARLY_ALL
         and evidence.noise <= rules.DEGRADED_NOISE
         and evidence.geometry.fills >= _NEARLY_ALL

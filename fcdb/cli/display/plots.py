@@ -68,7 +68,7 @@ def _draw_confusion(axes: Axes, result: Evaluation) -> None:
         short = [name[:20] for name in names]
         axes.set_xticks(range(len(names)), short, rotation=45, ha="right", fontsize=8, parse_math=False)
         axes.set_yticks(range(len(names)), short, fontsize=8, parse_math=False)
-        for row, column in zip(*np.nonzero(counts), strict=True):
+        for row, column in np.argwhere(counts).tolist():
             colour = "white" if shares[row, column] > 0.5 else "black"
             axes.text(column, row, str(counts[row, column]), ha="center", va="center", size=7, color=colour)
 
