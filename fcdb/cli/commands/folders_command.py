@@ -103,7 +103,7 @@ def _as_json(folder: fcdb.FolderVerdict) -> Row:
 @click.argument("folder", nargs=-1, metavar="[DIR]...")
 @click.option("--against", metavar="DIR", multiple=True, help="Look for the copies in this folder. Can be repeated.")
 def folders(session: Session, folder: tuple[str, ...], against: tuple[str, ...], format: str) -> Output:
-    """Say whether a folder or a card can go, and which files it still needs.
+    """Say whether a folder or card can go, and what is only there.
 
     Every file counts, not only pictures. Copies are looked for under --against, else in your library, else in the rest
     of the index. DIR need not be indexed, and is not added. It exits with 1 unless every DIR can go. --format paths
