@@ -69,12 +69,14 @@ def test_a_read_only_folder_is_passed_over_and_a_picture_keeps_its_companion(alb
 def test_two_cleans_at_once(empty):
     for seed in range(10):
         twin(put(f"p/a/{seed}.png", seed), f"p/b/{seed}.png")
+    for side in "ab":  # or the first clean removes the folder that the second prefers
+        Path(f"p/{side}/notes.pdf").write_text(side)
     empty.add("p")
     files, indexed = tree(), rows(empty)
     empty.close()
     command = [*FCDB, "clean", "--yes", "--wait", "200", "-f", "json", "--prefer"]
     both = [subprocess.Popen([*command, side], stdout=subprocess.PIPE) for side in ("p/a", "p/b")]
-    assert sorted(len(json.loads(each.communicate()[0])["files"]) for each in both) == [0, 10] and len(tree()) == 10
+    assert sorted(len(json.loads(each.communicate()[0])["files"]) for each in both) == [0, 10] and len(tree()) == 12
     empty.undo()
     assert (tree(), rows(empty)) == (files, indexed)
 

@@ -8,7 +8,7 @@ from random import Random
 import numpy as np
 import pytest
 import tifffile
-from PIL import Image, ImageCms
+from PIL import Image, ImageCms, TiffImagePlugin
 from PIL.TiffImagePlugin import IFDRational
 
 from fcdb.duplicates.compare import only_here
@@ -375,3 +375,10 @@ def test_a_tiff_s_sub_image_is_a_thumbnail_only_if_it_says_so(subfile_type, expe
         tiff.write(np.asarray(PHOTO), subifds=1)
         tiff.write(np.asarray(TINY), subfiletype=subfile_type)
     assert only_in(file.getvalue(), J) == expected
+
+
+@pytest.mark.parametrize(("records", "is_disposable"), [(b"\x1c\1Z\0", True), (b"\x1c\2x\0\x09Gran", False)])
+def test_iptc_that_is_cut_off_counts_only_if_some_of_a_value_is_left(records, is_disposable):
+    tags = TiffImagePlugin.ImageFileDirectory_v2()
+    tags[33723], tags.tagtype[33723] = records, 7
+    assert (only_in(tiny("TIFF", tiffinfo=tags), tiny("TIFF")) == []) == is_disposable

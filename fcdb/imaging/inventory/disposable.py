@@ -165,6 +165,7 @@ DISPOSABLE = (
         r"xmpMM:(Original)?(Document|Instance)ID|rdf:about|xmpMM:DerivedFrom/stRef:\w+ID|" + _EVENT + "instanceID",
         _text(_ID),
     ),
+    Disposable("A record's header, cut off before its value", "unclaimed bytes in IPTC", _bytes(rb"\x1c[\1\2].?\0?")),
     Disposable("The file's own or its source's name", r"DocumentName", _text(r"[ -~]{1,255}\.tiff?")),
     Disposable("The file's own or its source's name", r"text:thumb::uri", _text(r"file://[ -~]{1,255}\.\w{3,4}")),
     Disposable(

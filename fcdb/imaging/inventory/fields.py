@@ -21,7 +21,7 @@ _ALIASES = {
     "RatingPercent": "MicrosoftPhoto:Rating",
     "Artist": "exif:XPAuthor dc:creator iptc:2:80 text:author",
     "Copyright": "dc:rights iptc:2:116 text:copyright",
-    "Software": "exif:ProcessingSoftware xmp:CreatorTool iptc:2:65 text:software",
+    "Software": "exif:ProcessingSoftware xmp:CreatorTool iptc:2:65 text:software text:xmp:creatortool",
     "DateTime": "xmp:ModifyDate",
     "DateTimeOriginal": "photoshop:DateCreated iptc:2:55",
     "DateTimeDigitized": "xmp:CreateDate iptc:2:62",

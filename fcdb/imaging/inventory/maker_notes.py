@@ -52,11 +52,13 @@ def _add_entries(block: Block, directory: Directory, base: int, path: str, moved
         elif tag == _PREVIEW_AT and path != block.name and note.startswith(_NIKON):
             start = directory.integer(tag) + base
             end = start + directory.integer(_PREVIEW_BYTES)
+            if start == end:  # a tool dropped the preview
+                continue
             if end <= len(note):
                 block.add(name, digest(block.take(start, end)), MAKER_NOTE)
             else:
                 moved.append((name, start, end))
-        else:
+        elif not (tag == _PREVIEW_BYTES and path != block.name and not directory.integer(tag)):
             block.add(name, f"{kind} {count} {field.hex()}", MAKER_NOTE)
 
 
