@@ -11,7 +11,7 @@ test: .venv/.dev
 	$(BIN)/pytest -n auto
 
 test-lowest: .venv-lowest/.dev
-	.venv-lowest/bin/pytest -n auto
+	.venv-lowest/bin/pytest -n auto $(TESTS)
 
 # The tests of paths, locks, workers, cleaning, import and the command line. See tests/under_wine.sh.
 WINDOWS_TESTS ?= tests/common tests/cleanup tests/folders tests/importing tests/duplicates/test_verdict.py \
