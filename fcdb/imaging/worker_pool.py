@@ -88,6 +88,7 @@ class WorkerPool:
             return found
         with suppress(NeedsWorkerError), without_isolated_decoders():
             return here()
+        self._is_started = self.size > 1  # later tasks go to workers at once, so that none is begun twice
         with self._free:
             result = self._in_worker(self.size, function, *arguments)
             if isinstance(result, NoRoomError):
