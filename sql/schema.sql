@@ -90,7 +90,8 @@ CREATE TABLE landmarks (
     angle UTINYINT NOT NULL
 );
 
-CREATE TABLE thumbnails (image_id INTEGER NOT NULL, jpeg BLOB NOT NULL, scene_jpeg BLOB);
+-- Compressing JPEGs again would save little, and take a fifth of the time of a write.
+CREATE TABLE thumbnails (image_id INTEGER NOT NULL, jpeg BLOB NOT NULL USING COMPRESSION uncompressed, scene_jpeg BLOB);
 
 CREATE TABLE tracking (
     image_id INTEGER NOT NULL,

@@ -66,7 +66,7 @@ def _watchdog() -> None:
     while True:
         time.sleep(_POLL_SECONDS)
         with _lock:
-            if not _watches:
+            if not _watches and not _is_worker:  # a worker's next file is never far off
                 _has_watchdog = False
                 return
             for thread, watch in _watches.items():

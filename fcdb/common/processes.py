@@ -15,6 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, TypeVar, cast
 
+from fcdb.common import system
 from fcdb.common.blas import ONE_BLAS_THREAD_ENV
 from fcdb.common.cpu_limit import OVERTIME_STATUSES, exit_when_overtime
 
@@ -63,6 +64,7 @@ class Worker:
         except OSError:
             raise UnusableError from None
         self._to, self._from = cast(IO[bytes], self._process.stdin), cast(IO[bytes], self._process.stdout)
+        system.widen_pipe(self._from.fileno())
         self._is_ready = False
 
     def is_alive(self) -> bool:

@@ -49,6 +49,21 @@ def allowed_cores() -> int | None:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
 
 
+def read_ahead(descriptor: int, length: int) -> None:
+    """Have the system start reading the file into its cache, where it can be asked to."""
+    if hasattr(os, "posix_fadvise"):
+        os.posix_fadvise(descriptor, 0, length, os.POSIX_FADV_WILLNEED)
+
+
+def widen_pipe(descriptor: int) -> None:
+    """Let a pipe hold a megabyte, where that can be set, so that a writer seldom waits for its reader."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, 1 << 20)
+
+
 def physical_memory() -> int | None:
     """In bytes, where the system says."""
     return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else None

@@ -3,13 +3,14 @@
 import io
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import IO, TYPE_CHECKING, NamedTuple, cast
 
 import imagecodecs
 import numpy as np
 
+from fcdb.common import system
 from fcdb.common.digests import stream_digest
 from fcdb.common.files import open_regular
 from fcdb.common.work import chunks
@@ -191,6 +192,13 @@ def _opened(path: str) -> Iterator[IO[bytes]]:
         yield io.BytesIO(stream.read()) if is_small and not is_named else stream
 
 
+def _read_ahead(paths: Sequence[str]) -> None:
+    """The drive then fetches these files together, while the first ones are decoded."""
+    for path in paths:
+        with suppress(OSError), open_regular(path) as stream:
+            system.read_ahead(stream.fileno(), _READ_AT_ONCE)
+
+
 def read_files(paths: Sequence[str], recipe: Recipe, max_pixels: int, landmarks: bool) -> dict[str, Outcome]:
     """Everything but the dictionaries, so that a process which only reads need not load the compiled loops.
 
@@ -198,6 +206,7 @@ def read_files(paths: Sequence[str], recipe: Recipe, max_pixels: int, landmarks:
     """
     found: dict[str, Outcome] = {}
     unmeasured = []
+    _read_ahead(paths[1:])
     for path in paths:
         try:
             with _opened(path) as stream:

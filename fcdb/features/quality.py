@@ -41,7 +41,7 @@ def quality_of(grey: Grey, *, is_coarse: bool = False) -> Quality:
     sharpness = None if is_coarse else 0.0
     if not is_coarse and min(grey.shape) > 2 * _REACH:
         sharpness = min(_sharpness_along(grey, *direction, rows) for direction in _DIRECTIONS)
-    counts = cv2.calcHist([grey[::rows]], [0], None, [256], [0, 256]).ravel().astype(np.float64)
+    counts = np.bincount(grey[::rows].ravel(), minlength=len(_LEVELS))
     shares = counts / counts.sum()
     mean = float(shares @ _LEVELS)
     shadows, highlights = _LEVELS[shares.cumsum().searchsorted((_TAIL, 1 - _TAIL))].tolist()

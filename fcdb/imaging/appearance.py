@@ -22,11 +22,15 @@ _TURNS = {
 SIDEWAYS = {_TURNS[orientation] for orientation in (5, 6, 7, 8)}
 
 
-def _is_upright(exif: bytes) -> bool:
-    """A fast path for most files: Pillow would parse every tag."""
+def _is_upright(jpeg: Image.Image) -> bool:
+    """A fast path for most files: Pillow would parse every tag. XMP counts only if EXIF gives no orientation."""
+    from fcdb.imaging.limits import MAX_DIRECTORY_TAGS
     from fcdb.imaging.metadata.ifd import first_directory
 
-    return first_directory(exif.removeprefix(b"Exif\0\0")).integer(ExifTags.Base.Orientation) == 1
+    tags = first_directory(jpeg.info.get("exif", b"").removeprefix(b"Exif\0\0"))
+    if ExifTags.Base.Orientation in tags:
+        return tags.integer(ExifTags.Base.Orientation) == 1
+    return "xmp" not in jpeg.info and 0 < len(tags.rows) < MAX_DIRECTORY_TAGS
 
 
 def _check_exif(image: Image.Image) -> None:
@@ -42,11 +46,11 @@ def upright_turn(image: Image.Image) -> Image.Transpose | None:
     if image.format == "JPEG" and "exif" not in image.info and "xmp" not in image.info:
         return None
     try:
-        if image.format == "JPEG" and _is_upright(image.info.get("exif", b"")):
+        if image.format == "JPEG" and _is_upright(image):
             return None
         _check_exif(image)
         return _TURNS.get(image.getexif().get(ExifTags.Base.Orientation, 1))
-    except (OSError, SyntaxError, ValueError, TypeError, KeyError, struct.error):
+    except (OSError, SyntaxError, ValueError, TypeError, KeyError, ArithmeticError, struct.error):
         return None
 
 

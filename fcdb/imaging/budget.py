@@ -55,6 +55,7 @@ class Budget:
     def __init__(self, stream: IO[bytes]) -> None:
         self._file_bytes, self._pixels = stream.seek(0, os.SEEK_END), 0
         self.format: FileFormat | None = None
+        self._time_factor = _time_factor()
         self._held: int | None = None
         """The memory that the process held when the step began, if memory is limited."""
 
@@ -64,7 +65,7 @@ class Budget:
         rate = limits.ISOLATED_SECONDS_PER_MEGAPIXEL if is_slow else limits.SECONDS_PER_MEGAPIXEL
         pixels = min(self._pixels, max(limits.TIMED_PIXELS_PER_BYTE * self._file_bytes, limits.TIMED_SLACK_PIXELS))
         for_size = (limits.SECONDS_PER_MEGABYTE * self._file_bytes + rate * pixels) / 1e6
-        return min(_time_factor() * (limits.BASE_SECONDS + for_size), 1e8)  # a timer takes no more
+        return min(self._time_factor * (limits.BASE_SECONDS + for_size), 1e8)  # a timer takes no more
 
     @property
     def memory(self) -> int:
@@ -75,6 +76,9 @@ class Budget:
         """Only the largest frame counts, since a few bytes can ask for any number of them."""
         self._pixels = max(self._pixels, pixels)
         cpu_limit.raise_limit(self.seconds)
+        self._limit_memory()
+
+    def _limit_memory(self) -> None:
         if cpu_limit.is_worker() and self.format and (self.format.is_isolated or self.format is TIFF):
             self._held = self._held or system.private_memory()
             if self._held:
@@ -86,7 +90,8 @@ class Budget:
             return step()
         try:
             _thread.budget = self
-            self.grow(pixels)
+            self._pixels = max(self._pixels, pixels)
+            self._limit_memory()
             return cpu_limit.run_limited(self.seconds, step, limits.TimeLimitError())
         finally:
             _thread.budget = None

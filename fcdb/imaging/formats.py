@@ -7,6 +7,7 @@ import re
 import struct
 import zlib
 from dataclasses import dataclass
+from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
@@ -234,10 +235,15 @@ def needs_name(header: bytes) -> bool:
     return sniff(header) in (None, TIFF)
 
 
+@cache
+def _module(name: str) -> ModuleType:
+    return import_module(f"fcdb.imaging.{name}")
+
+
 def resolve(reference: str) -> Any:
     """Import a function that a `FileFormat` names."""
     module, _, function = reference.partition(":")
-    return getattr(import_module(f"fcdb.imaging.{module}"), function)
+    return getattr(_module(module), function)
 
 
 def has_extra(extra: str) -> bool:

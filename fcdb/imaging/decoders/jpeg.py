@@ -4,6 +4,7 @@ import io
 
 import numpy as np
 from PIL import Image
+from PIL.JpegImagePlugin import JpegImageFile
 
 from fcdb.imaging import depth
 from fcdb.imaging.decoders import DecodeRequest, Opened
@@ -15,6 +16,11 @@ _BLOCK = 8 << 20
 _MAX_MISSING = 1 / 3
 """Pictures that are mostly grey padding would match each other rather than their originals."""
 _PADDING_GREYS = (127, 128)
+
+
+class _JpegFile(JpegImageFile):
+    def _read_dpi_from_exif(self) -> None:
+        """fcdb does not use the resolution, and parsing the EXIF for it doubles the time to open a file."""
 
 
 def _missing_share(image: Image.Image) -> float:
@@ -37,7 +43,7 @@ def _open_unusual(request: DecodeRequest) -> Opened:
     stream.seek(0)
     data, bits = without_metadata(stream.read()), header.bit_depth or 8
     if bits == 8:
-        image = JPEG.open_with_pillow(bare := io.BytesIO(data))
+        image = _JpegFile(bare := io.BytesIO(data))
         image.info.update(metadata.items())
         return _opened(image, request._replace(stream=bare))
 
@@ -51,7 +57,7 @@ def _open_unusual(request: DecodeRequest) -> Opened:
 
 def open_jpeg(request: DecodeRequest) -> Opened:
     try:
-        image = JPEG.open_with_pillow(request.stream)
+        image = _JpegFile(request.stream)
     except (SyntaxError, ValueError, ArithmeticError):
         return _open_unusual(request)
     return _opened(image, request)

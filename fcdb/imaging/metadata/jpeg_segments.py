@@ -11,7 +11,7 @@ from itertools import islice
 
 from fcdb.imaging.facts import APPENDED_DATA, DEPTH_MAP, GAIN_MAP, MASK, SECOND_IMAGE, VIDEO
 from fcdb.imaging.limits import MAX_EMBEDDED_IMAGES, MAX_TRAILER_BYTES
-from fcdb.imaging.metadata.header import Data, Header, number, search
+from fcdb.imaging.metadata.header import Data, Header, search
 from fcdb.imaging.metadata.ifd import first_directory
 from fcdb.imaging.metadata.iptc import IPTC_RESOURCE, photoshop_resources
 
@@ -45,9 +45,10 @@ _HEAD_BYTES, _HEAD_SEGMENTS = 1 << 17, 64
 
 def all_segments(data: Data, at: int = 0) -> Iterator[tuple[int, int, int]]:
     """Each marker from `at` on, with the start and end of its content. Coded data lies between them."""
-    while (at := search(data, _MARKER, at)) < len(data):
-        marker = number(data, at + 1, 1)
-        start, end = (at + 2, at + 2) if marker in (SOI, EOI) else (at + 4, at + 2 + max(2, number(data, at + 2, 2)))
+    # Before the first scan one segment follows another, so there is nothing to search for.
+    while _MARKER.match(head := data[at : at + 4]) or (head := data[(at := search(data, _MARKER, at)) : at + 4]):
+        marker, length = head[1], int.from_bytes(head[2:])
+        start, end = (at + 2, at + 2) if marker in (SOI, EOI) else (at + 4, at + 2 + max(2, length))
         yield marker, start, end
         at = end
 
