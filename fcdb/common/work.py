@@ -25,6 +25,16 @@ def cores() -> int:
     return system.allowed_cores() or os.cpu_count() or 1
 
 
+_freezes = False
+
+
+def freeze_objects() -> None:
+    """Keep all objects so far out of collections, and from now on those made `without_gc`. Only for the command."""
+    global _freezes
+    _freezes = True
+    gc.freeze()
+
+
 @contextmanager
 def without_gc() -> Iterator[None]:
     """Pause the garbage collector, which takes up to a third of the time of work that only makes lasting objects."""
@@ -33,7 +43,7 @@ def without_gc() -> Iterator[None]:
     try:
         yield
     finally:
-        if gc.get_freeze_count():  # `fcdb.__main__` keeps imported modules out of collections, so do the same
+        if _freezes:
             gc.freeze()
         if was_on:
             gc.enable()

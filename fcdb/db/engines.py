@@ -64,8 +64,10 @@ def _start() -> Connection:
 
 
 def _start_and_load() -> Connection:
-    """Also load the built-in macros, which DuckDB defines lazily and validating a file will need."""
-    return _start().execute("SELECT count(*) FROM duckdb_functions()")
+    """Also load the built-in macros and views, which DuckDB defines lazily and validating a file will need."""
+    engine = _start()
+    engine.execute("SELECT count(*) FROM duckdb_functions() UNION ALL SELECT count(*) FROM duckdb_columns()").fetchall()
+    return engine
 
 
 def start_early() -> None:
