@@ -100,16 +100,18 @@ class DatasetMethods(IndexBase):
         against: Folders | None = None,
         shots: bool = False,
         kinds: str | Iterable[str] | None = None,
+        measure: str = "blend",
     ) -> Audit:
         """The problems in the index or in some folders, worst first.
 
         Leaks are sought between train, val and test folders, or else from the folders in `against`.
+        `measure`, blend or meaning, finds the neighbours that vote on a label. No other check uses it.
         """
         from fcdb.audit.auditor import audit
         from fcdb.duplicates.request import DupesRequest
 
         request = DupesRequest(real_folders(folder), real_folders(against), shots=shots, reread=False)
-        return audit(self._handle, request, None if kinds is None else several(kinds))
+        return audit(self._handle, request, None if kinds is None else several(kinds), measure)
 
     def findings(self) -> list[StoredFinding]:
         """What audits have found so far, worst first, each with what was decided about it."""
@@ -154,12 +156,18 @@ class DatasetMethods(IndexBase):
         return listed
 
     def cluster(
-        self, folder: PathLike | None = None, *, k: int | None = None, seed: int = 0, label: bool = False
+        self,
+        folder: PathLike | None = None,
+        *,
+        k: int | None = None,
+        seed: int = 0,
+        label: bool = False,
+        measure: str = "blend",
     ) -> Clustering:
         """Sort the images into k groups of look-alikes, or a number that suits them. `label` makes those the labels."""
         from fcdb.audit.clustering import cluster
 
-        return cluster(self._handle, _folder(folder), k, seed, label)
+        return cluster(self._handle, _folder(folder), k, seed, label, measure)
 
     def split(self, folder: PathLike | None = None, *, ratios: Sequence[float] = (80, 10, 10), seed: int = 0) -> Split:
         """Divide each label among train, validation and test. Copies and shots of one picture share a set."""

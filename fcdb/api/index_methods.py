@@ -32,15 +32,19 @@ class IndexMethods(IndexBase):
         shards: int | None = None,
         landmarks: bool | None = None,
         library: bool | None = None,
+        meaning: bool | None = None,
+        model: PathLike | None = None,
     ) -> IndexReport:
         """Index files and folders, or bring them up to date.
 
         `library` marks the folders as your own library: `clean` takes no file out of it for a keeper outside it.
         A folder remembers `exclude`, `hidden` and `library`, and the index remembers `landmarks`, which start out on.
+        It also remembers `meaning`, which adds a vector to each picture for search by words, and may download a model.
+        `model` names another SigLIP or CLIP model, or its folder, and implies `meaning`.
         """
         given = [absolute(path) for path in several(paths)]
         options = IndexOptions.of(exclude, hidden, retry_failed, max_pixels, threads, landmarks, library)
-        return self._handle.index(given, options, shards)
+        return self._update(given, options, shards, meaning, model)
 
     def refresh(
         self,
@@ -51,10 +55,29 @@ class IndexMethods(IndexBase):
         max_pixels: int = MAX_PIXELS,
         threads: int | None = None,
         landmarks: bool | None = None,
+        meaning: bool | None = None,
+        model: PathLike | None = None,
     ) -> IndexReport:
         """Bring everything that was ever added up to date."""
         options = IndexOptions.of(exclude, hidden, retry_failed, max_pixels, threads, landmarks)
-        return self._handle.index(None, options, None)
+        return self._update(None, options, None, meaning, model)
+
+    def _update(
+        self,
+        paths: Sequence[str] | None,
+        options: IndexOptions,
+        shards: int | None,
+        meaning: bool | None,
+        model: PathLike | None,
+    ) -> IndexReport:
+        from fcdb.meaning import adding, models
+
+        name = None if model is None else os.fspath(model)
+        models.check_options(meaning, name)
+        report = self._handle.index(paths, options, shards)
+        if self.exists():
+            adding.update_vectors(self._handle.stores(), paths, meaning, name, options, report, self._progress)
+        return report
 
     def sql(
         self,
@@ -110,9 +133,10 @@ class IndexMethods(IndexBase):
 
     def compact(self) -> None:
         """Rewrite the file, or each shard, as small as it can be. Users' own tables are kept."""
-        from fcdb.store import maintenance
+        from fcdb.store import maintenance, vector_rows
 
         for store in self._handle.stores():
+            vector_rows.delete_unused(store)
             maintenance.compact(store, self._progress)
 
     def check(self) -> list[str]:

@@ -9,6 +9,7 @@ from fcdb.search.postings.cache import cache_size
 from fcdb.store.index_file import Store
 from fcdb.store.tile_rows import unfinished_scenes
 from fcdb.store.tracking import FILE_COUNT, read_roots
+from fcdb.store.vector_rows import count_without_vector, read_model
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,12 @@ class IndexInfo:
     """Scenes that are only partly indexed, because a run was stopped."""
     libraries: list[str] = field(default_factory=list)
     """The roots that are marked as the user's own library."""
+    meaning: bool = False
+    """Whether `index` adds vectors, for search by words."""
+    model: str | None = None
+    model_revision: str | None = None
+    vectors: int = 0
+    """Images that have a vector."""
 
 
 def summarise(store: Store) -> IndexInfo:
@@ -44,7 +51,7 @@ def summarise(store: Store) -> IndexInfo:
         [(images, files, patterns)] = connection.execute(
             f"SELECT count(*), {FILE_COUNT}, coalesce(sum(n_patterns), 0) FROM images"
         ).fetchall()
-        roots = read_roots(connection)
+        roots, model = read_roots(connection), read_model(connection)
         labels = connection.execute("SELECT label, count(*) FROM images WHERE label <> '' GROUP BY 1 ORDER BY 1")
         return IndexInfo(
             labels=dict(labels.fetchall()),
@@ -64,12 +71,16 @@ def summarise(store: Store) -> IndexInfo:
             without_landmarks=images - store.landmark_coverage()[0],
             renamed=store.meta().renamed,
             unfinished=unfinished_scenes(connection),
+            meaning=bool(model and model.enabled),
+            model=model.name if model else None,
+            model_revision=model.revision if model else None,
+            vectors=images - count_without_vector(connection) if model else 0,
         )
 
 
 def combined(folder: str, parts: list[IndexInfo]) -> IndexInfo:
     labels = sum((Counter(part.labels) for part in parts), Counter[str]())
-    counts = ("images", "files", "patterns", "failures", "size_bytes", "cache_bytes", "without_landmarks")
+    counts = ("images", "files", "patterns", "failures", "size_bytes", "cache_bytes", "without_landmarks", "vectors")
     return IndexInfo(
         path=folder,
         format_version=min(part.format_version for part in parts),
@@ -79,6 +90,9 @@ def combined(folder: str, parts: list[IndexInfo]) -> IndexInfo:
         roots=parts[0].roots,
         libraries=parts[0].libraries,
         landmarks=parts[0].landmarks,
+        meaning=parts[0].meaning,
+        model=parts[0].model,
+        model_revision=parts[0].model_revision,
         renamed=list(dict.fromkeys(note for part in parts for note in part.renamed)),
         unfinished=[path for part in parts for path in part.unfinished],
         **{name: sum(getattr(part, name) for part in parts) for name in counts},

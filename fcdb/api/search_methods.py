@@ -17,8 +17,17 @@ from fcdb.imaging.loader import load_preview
 from fcdb.search import folding, hits, listing
 from fcdb.search.feedback import Examples
 from fcdb.search.hits import Hit, make_request
-from fcdb.search.measures import measure_named
-from fcdb.search.queries import ImageRef, as_box, buffer_if_pipe, distinct_examples, prepare, source_of
+from fcdb.search.measures import MEANING, measure_named
+from fcdb.search.queries import (
+    ImageRef,
+    Words,
+    as_box,
+    buffer_if_pipe,
+    distinct_examples,
+    prepare,
+    source_of,
+    warn_if_incomplete,
+)
 from fcdb.store.images import IndexedImage
 
 if TYPE_CHECKING:
@@ -41,6 +50,7 @@ class SearchMethods(IndexBase):
         unlike: ImageRef | Iterable[ImageRef] | None = None,
         verify: bool = False,
         fold: bool = False,
+        text: str | None = None,
     ) -> list[Hit]:
         """The nearest images: `k` of them (10), or all within `max_distance`, or both limits at once.
 
@@ -50,8 +60,13 @@ class SearchMethods(IndexBase):
         those to all the examples, and examples that are named by id are left out.
         `verify` moves images whose landmarks agree with the query's to the front.
         `fold` gives one hit for each picture, with a count of its `copies`: see `Index.fold`.
-        With no `image`, it lists all that meet `where`, or the first `k`, oldest first. Their distance is NaN.
+        `text` describes a picture in words, in place of `image`. The measure is then always `meaning`.
+        With neither, it lists all that meet `where`, or the first `k`, oldest first. Their distance is NaN.
         """
+        if text is not None:
+            if image is not None or measure not in ("fcd", MEANING):
+                raise OptionError("a search by text takes no image and no other measure; give pictures as `like`")
+            image, measure = Words(text), MEANING
         if image is None:
             if where is None or rerank or verify or any(it is not None for it in (max_distance, region, like, unlike)):
                 raise OptionError("give an image to search with; without one, a search takes only where, k and fold")
@@ -136,6 +151,7 @@ class SearchMethods(IndexBase):
             views = measure_named(measure, recipe).views
             queries = prepare(references, recipe, views, shards, as_box(region))
             examples = Examples(*(prepare(side, recipe, views, shards) if side else [] for side in sides))
+            warn_if_incomplete(measure, shards)
             return hits.find(shards, queries, request, refine=rerank, tiled=bool(recipe.tile), examples=examples)
 
     def compare(self, a: ImageRef, b: ImageRef, measure: str = "fcd", *, compressor: str = "zlib") -> float:

@@ -25,6 +25,8 @@ Kind = Literal[
 KINDS: tuple[Kind, ...] = get_args(Kind)
 """The most harmful to a trained model first."""
 Side = Literal["train", "validation", "test"]
+GRAPH_MEASURES = ("blend", "meaning")
+"""The measures by which `audit` and `cluster` can find neighbours."""
 SIDES: tuple[Side, ...] = get_args(Side)
 Choice = Literal["accept", "relabel", "exclude"]
 

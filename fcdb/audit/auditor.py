@@ -2,9 +2,9 @@
 
 import io
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from itertools import combinations
 
 import numpy as np
@@ -14,9 +14,9 @@ from fcdb.audit import leaks, outliers, picture_faults, stored_findings, wrong_l
 from fcdb.audit.audit_results import KINDS, SIDES, Audit, Finding, Kind
 from fcdb.audit.audit_tables import read_failures, read_numbers, replace_rows
 from fcdb.audit.baselines import MIN_PEERS
-from fcdb.audit.collection import Collection, NotApplicableError, Positions, Values, read_audited
+from fcdb.audit.collection import Collection, Mask, NotApplicableError, Positions, Values, read_audited
 from fcdb.audit.folder_names import split_folders, split_of, without_real_label
-from fcdb.audit.neighbours import neighbour_graph
+from fcdb.audit.neighbours import Graph, check_measure, neighbour_graph
 from fcdb.common.work import Progress, cores, parallel_map
 from fcdb.db.sqltext import Connection, Ids
 from fcdb.duplicates import finder
@@ -25,7 +25,9 @@ from fcdb.duplicates.request import DupesRequest
 from fcdb.errors import OptionError
 from fcdb.features.quality import quality_of
 from fcdb.indexing.staleness import Unindexed
+from fcdb.meaning.vectors import complete_vectors
 from fcdb.registration.grey_pictures import read_quality
+from fcdb.search.measures import MEANING
 from fcdb.shards.handle import IndexHandle
 from fcdb.store.images import thumbnails_by_id
 
@@ -46,13 +48,16 @@ def _measure_thumbnails(connection: Connection, ids: Ids, progress: Progress) ->
 
 
 class _Auditor:
-    def __init__(self, handle: IndexHandle, request: DupesRequest, kinds: set[Kind]) -> None:
+    def __init__(self, handle: IndexHandle, request: DupesRequest, kinds: set[Kind], measure: str) -> None:
         self._handle = handle
         self._request = request
         self._kinds = kinds
+        self._label_measure = measure
         self._store = handle.single("audit")
         with self._store.read() as connection:
             self._collection = read_audited(connection, request)
+            if measure == MEANING and "label" in kinds:  # fail before the slow checks
+                complete_vectors(self._store, connection, self._collection.ids)
             images = self._collection.images
             self._splits = split_folders(image.path for image in images)
             unlabelled = without_real_label(connection, images, self._splits)
@@ -178,14 +183,21 @@ class _Auditor:
             )
 
     def _check_neighbours(self, connection: Connection, families: Positions) -> None:
-        graph = neighbour_graph(self._store, connection, self._collection, self._handle.progress)
+        graph_by = cache(partial(neighbour_graph, self._store, connection, self._collection, self._handle.progress))
         faulty = {found.image_id for found in self._findings if found.kind in _QUALITY_KINDS}
         usable = np.array([image.image_id not in faulty for image in self._collection.images])
-        votes = None
         with self._skip_if_not_applicable("label"):
+            graph = graph_by(self._label_measure if "label" in self._kinds else "blend")
             votes = wrong_labels.count_votes(self._labelled, graph, families, usable)
             self._findings += wrong_labels.label_findings(self._labelled, graph, votes)
             self._warnings += wrong_labels.unchecked_labels(self._labelled, votes)
+        if "outlier" in self._kinds:  # its thresholds are for blend, whichever measure judges the labels
+            self._check_outliers(graph_by("blend"), families, usable)
+
+    def _check_outliers(self, graph: Graph, families: Positions, usable: Mask) -> None:
+        votes = None
+        with suppress(NotApplicableError):
+            votes = wrong_labels.count_votes(self._labelled, graph, families, usable)
         with self._skip_if_not_applicable("outlier"):
             self._findings += outliers.outlier_findings(self._labelled, graph, families, usable, votes)
 
@@ -218,8 +230,9 @@ class _Auditor:
         return Audit(findings, len(self._collection), skipped, warnings, unindexed)
 
 
-def audit(handle: IndexHandle, request: DupesRequest, kinds: Iterable[str] | None) -> Audit:
+def audit(handle: IndexHandle, request: DupesRequest, kinds: Iterable[str] | None, measure: str = "blend") -> Audit:
+    check_measure(measure)
     wanted = set(KINDS if kinds is None else kinds)
     if unknown := sorted(wanted - set(KINDS)):
         raise OptionError(f"there is no kind {unknown[0]!r}; choose from {', '.join(KINDS)}")
-    return _Auditor(handle, request, {kind for kind in KINDS if kind in wanted}).run()
+    return _Auditor(handle, request, {kind for kind in KINDS if kind in wanted}, measure).run()

@@ -9,7 +9,7 @@ import numpy as np
 from fcdb.audit.audit_results import Clustering, ClusterMember
 from fcdb.audit.audit_tables import lowest_identical_ids, replace_rows
 from fcdb.audit.collection import Collection, Positions, Values, members_by_class, read_collection
-from fcdb.audit.neighbours import Graph, neighbour_graph
+from fcdb.audit.neighbours import Graph, check_measure, neighbour_graph
 from fcdb.common.work import Progress
 from fcdb.errors import FcdbError, OptionError
 from fcdb.shards.handle import IndexHandle
@@ -119,7 +119,10 @@ def assign(graph: Graph, groups: int | None, seed: int, progress: Progress) -> t
     return assigned, np.bincount(graph.nearest.ravel(), same.ravel(), count).astype(np.float64)
 
 
-def cluster(handle: IndexHandle, folder: str | None, groups: int | None, seed: int, label: bool) -> Clustering:
+def cluster(
+    handle: IndexHandle, folder: str | None, groups: int | None, seed: int, label: bool, measure: str
+) -> Clustering:
+    check_measure(measure)
     if (groups is not None and groups < 1) or seed < 0:
         raise OptionError("the number of groups must be 1 or more, and the seed 0 or more")
     store = handle.single("cluster")
@@ -133,7 +136,7 @@ def cluster(handle: IndexHandle, folder: str | None, groups: int | None, seed: i
         is_first = np.array([first[image.image_id] == image.image_id for image in collection.images])
         name = collection.name if is_first.all() else collection.name + " once"
         distinct = Collection(list(compress(collection.images, is_first)), name)
-        graph = neighbour_graph(store, connection, distinct, handle.progress)
+        graph = neighbour_graph(store, connection, distinct, handle.progress, measure)
     assigned, centrality = assign(graph, groups and min(groups, len(distinct)), seed, handle.progress)
     representatives = [distinct.position[first[image.image_id]] for image in collection.images]
     assigned, centrality = assigned[representatives], centrality[representatives] * is_first

@@ -20,11 +20,15 @@ import numpy as np
 from numpy.typing import NDArray
 from xxhash import xxh3_64_hexdigest
 
+from fcdb.audit.audit_results import GRAPH_MEASURES
 from fcdb.audit.cells import PatternFile, nearest_cells
 from fcdb.audit.collection import Collection, Mask, Positions
 from fcdb.common.work import Progress, cores, parallel_map
 from fcdb.db.sqltext import Connection, Ids
+from fcdb.errors import OptionError
 from fcdb.features.recipe import COLOUR, STRUCTURE, TEXTURE, TINT
+from fcdb.search.all_pairs import Pairs
+from fcdb.search.measures import MEANING, MEASURES
 from fcdb.search.postings.cache import batches, current_positions, read_images
 from fcdb.store.index_file import Store
 from fcdb.store.pattern_rows import Owners, PatternLists, Patterns, pattern_lists, pattern_rows
@@ -51,7 +55,7 @@ class Graph(NamedTuple):
     nearest: NDArray[np.int32]
     """Positions in the collection."""
     similarity: NDArray[np.float32]
-    """From 0 to 1: the weighted mean of the dictionaries' cosines."""
+    """From 0 to 1: the weighted mean of the dictionaries' cosines, or the cosine of the vectors."""
 
 
 def mutual(nearest: NDArray[np.int32]) -> Mask:
@@ -223,12 +227,22 @@ def _save(path: str, graph: Graph, ids: Ids, fingerprints: NDArray[np.uint64]) -
             os.remove(old)
 
 
-def neighbour_graph(store: Store, connection: Connection, collection: Collection, progress: Progress) -> Graph:
+def check_measure(measure: str) -> None:
+    if measure not in GRAPH_MEASURES:
+        raise OptionError(f"the measure must be {' or '.join(GRAPH_MEASURES)} here, not {measure!r}")
+
+
+def neighbour_graph(
+    store: Store, connection: Connection, collection: Collection, progress: Progress, measure: str = "blend"
+) -> Graph:
     ids = collection.ids
     width = min(NEAREST, len(ids) - 1)
     graph = _empty_graph(len(ids), width)
     if len(ids) < 2:
         return graph
+    if measure == MEANING:
+        nearest, distances = Pairs(store, connection, MEASURES[MEANING], progress, ids).nearest(ids, width)
+        return Graph(nearest.astype(np.int32), (1 - 2 * distances).clip(0).astype(np.float32))
     recipe = store.recipe()
     weights = _BLEND if recipe.texture else {COLOUR: 1.0}
     search = _Search(connection, ids, weights)

@@ -13,6 +13,7 @@ import fcdb
 from fcdb.cli.interrupts import INTERRUPTED, interruptible
 from fcdb.cli.session import Session
 from fcdb.common import system
+from fcdb.common.work import Notice
 
 CONTEXT: dict[str, Any] = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
 
@@ -30,7 +31,7 @@ def _printing_warnings(session: Session) -> Iterator[None]:
     def say(message: Warning | str, *details: object, **more: object) -> None:
         if str(message) not in said:
             said.add(str(message))
-            session.say(f"warning: {message}")
+            session.say(str(message) if isinstance(message, Notice) else f"warning: {message}")
 
     with warnings.catch_warnings():
         warnings.filterwarnings("always", category=UserWarning, module=r"fcdb\b")

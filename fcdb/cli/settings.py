@@ -12,7 +12,7 @@ import click
 
 import fcdb
 from fcdb.cli.display.render import IMAGE_FORMATS
-from fcdb.search.measures import MEASURES
+from fcdb.search.measures import MEANING, MEASURES
 from fcdb.store.schema.creation import draft_of
 
 DEFAULTS: dict[str, Any] = {"k": 10, "measure": "fcd", "format": "auto"}
@@ -65,6 +65,11 @@ def _write(path: str, stored: Mapping[str, Any]) -> None:
         raise fcdb.OptionError(f"cannot change the settings in {path}: {error.strerror}") from None
 
 
+def has_vectors(index: fcdb.Index) -> bool:
+    """Whether it can be searched by words, and by the measure meaning."""
+    return index.exists() and bool(index.sql("SELECT 1 FROM meaning_vectors LIMIT 1").rows)
+
+
 class Settings:
     """A choice made in this shell wins over a saved one, and that over the default."""
 
@@ -72,7 +77,7 @@ class Settings:
         self.changed: dict[str, Any] = {}
         self._warn = warn
         self._index = index
-        self._without_texture: set[str] = set()
+        self._warned_of: set[str] = set()
 
     @cached_property
     def saved(self) -> dict[str, Any]:
@@ -107,13 +112,19 @@ class Settings:
 
     @property
     def measure(self) -> str:
-        """A saved `blend` is a preference across indexes, so fcd is used on one that has no texture data."""
+        """A saved measure is a preference across indexes, so fcd is used on one that lacks the data for it."""
         measure = str(self.chosen["measure"])
-        if measure != "blend" or self.saved.get("measure") != measure or (index := self._index()).recipe.texture:
+        needs = {"blend": "texture", MEANING: "vectors"}.get(measure)
+        if needs is None or self.saved.get("measure") != measure:
             return measure
-        if index.path not in self._without_texture:
-            self._without_texture.add(index.path)
-            self._warn(f"Using fcd: your saved measure, blend, needs texture, which {index.path} was built without.")
+        index = self._index()
+        if has_vectors(index) if measure == MEANING else index.recipe.texture:
+            return measure
+        if index.path not in self._warned_of:
+            self._warned_of.add(index.path)
+            self._warn(
+                f"Using fcd: your saved measure, {measure}, needs {needs}, which {index.path} was built without."
+            )
         return "fcd"
 
     def save(self, choices: Mapping[str, Any]) -> None:

@@ -15,6 +15,9 @@ _PIECE = re.compile(
 )
 
 
+_PLAIN_WORDS = re.compile(r"(?![\d ]+$)[^\W_](?:[^\W_]|[^\x00-\x7f]|[ ,'!?&-])*")
+
+
 class Word(NamedTuple):
     text: str
     start: int
@@ -37,6 +40,11 @@ def split_words(line: str) -> list[Word]:
         else:
             words.append(Word(text, piece.start(), piece.end()))
     return words
+
+
+def is_plain_words(text: str) -> bool:
+    """Whether it reads as a description of a picture, and not as a file's name, a number or an id."""
+    return bool(_PLAIN_WORDS.fullmatch(text))
 
 
 def as_word(path: str) -> str:

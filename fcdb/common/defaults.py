@@ -6,3 +6,5 @@ SLOW_SAMPLE = 100
 """Queries that an evaluation draws for a measure that compresses every pair."""
 TRACE_HITS = 20
 """The most hits that `trace` lists for a query."""
+MEANING_MODEL = "google/siglip-base-patch16-224"
+"""The model for search by words. It is small enough for a CPU, and its licence is Apache 2.0."""

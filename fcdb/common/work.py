@@ -17,6 +17,10 @@ Progress = Callable[[str, int, int], None]
 """Called with what is being done, the number done, and the total (0 while it is unknown)."""
 
 
+class Notice(UserWarning):
+    """Something that the user should know of before it happens, though nothing is wrong."""
+
+
 def silent(stage: str, done: int, total: int) -> None:
     """The `Progress` that shows nothing."""
 

@@ -3,11 +3,12 @@
 import dataclasses
 
 from fcdb.distances.compression import CompressionMeasure
+from fcdb.errors import OptionError
 from fcdb.features.colour import colour_symbols
 from fcdb.features.dictionaries import extract
 from fcdb.features.recipe import Recipe
 from fcdb.imaging.radiometry import Radiometry
-from fcdb.search.measures import COMPRESSION_MEASURES, measure_named, pair_distance
+from fcdb.search.measures import COMPRESSION_MEASURES, MEANING, measure_named, pair_distance
 from fcdb.search.queries import ImageRef, buffer_if_pipe, pixels_of, prepare, source_of
 from fcdb.search.shardset import ShardSet
 
@@ -25,6 +26,8 @@ def compare(a: ImageRef, b: ImageRef, measure: str, compressor: str, recipe: Rec
         x, y = (colour_symbols(pixels_of(image, recipe, shards), recipe.threshold) for image in (a, b))
         return float(CompressionMeasure(measure, compressor, [y]).rows([x])[0, 0])
     chosen = measure_named(measure, recipe)
+    if shards is None and measure == MEANING:
+        raise OptionError("the measure meaning needs an index, which names the model; use Index.compare")
     if shards is None:
         return pair_distance(chosen, *(extract(pixels_of(image, recipe, None), recipe) for image in (a, b)))
     return pair_distance(chosen, *(query.dictionaries for query in prepare([a, b], recipe, chosen.views, shards)))

@@ -182,7 +182,9 @@ def evaluate(
 ) -> Evaluation:
     slow = measure in COMPRESSION_MEASURES
     if slow and (refine or verify):
-        raise OptionError(f"{'reranking' if refine else 'verifying'} works with fcd, ndd and blend, not {measure}")
+        raise OptionError(
+            f"{'reranking' if refine else 'verifying'} works with fcd, ndd, blend and meaning, not {measure}"
+        )
     with store.read() as connection:
         truth = _GroundTruth(connection)
         if sample is None:

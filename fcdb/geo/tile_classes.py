@@ -11,8 +11,9 @@ from fcdb.common.work import Progress, chunks
 from fcdb.errors import OptionError
 from fcdb.geo.tile_grid import TiledScene
 from fcdb.labels.classification import Classification, decide
+from fcdb.meaning.vectors import complete_vectors
 from fcdb.search.hits import EVERYTHING, check_k
-from fcdb.search.measures import fcd, measure_named
+from fcdb.search.measures import MEANING, fcd, measure_named
 from fcdb.search.queries import ImageRef, prepare
 from fcdb.search.ranking import SearchRequest, rank
 from fcdb.search.selection import expand_folders
@@ -42,6 +43,8 @@ def _distances(
     views, columns = measure_named(measure, store.recipe()).views, []
     request = SearchRequest(measure, EVERYTHING, where=f"image_id BETWEEN {ids.min()} AND {ids.max()}")
     with store.read() as connection:
+        if measure == MEANING:
+            complete_vectors(store, connection, np.sort(ids))
         images = images_by_id(connection, ids)
         sizes = np.array([images[image_id].n_patterns for image_id in ids.tolist()])
         for part in chunks(examples, _EXAMPLES_AT_ONCE):

@@ -33,3 +33,7 @@ class IndexReport:
     """Files of this run that are truncated, and were read as far as possible."""
     libraries: list[str] = field(default_factory=list)
     """The folders of the whole index that are marked as the user's own library."""
+    vectors_added: int = 0
+    """Vectors for search by meaning that this run made. Identical files share one, and each tile has its own."""
+    without_vectors: int = 0
+    """Images in the whole index that still have none, if the index is to have them."""

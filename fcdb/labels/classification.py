@@ -13,8 +13,8 @@ from fcdb.evaluation.metrics import class_averages
 from fcdb.evaluation.retrieval import read_classes
 from fcdb.features.extractors import extractor_for, is_worth_compiling
 from fcdb.search.hits import EVERYTHING, check_k
-from fcdb.search.measures import Distances, measure_named
-from fcdb.search.queries import ImageRef, Query, prepare
+from fcdb.search.measures import MEANING, Distances, measure_named
+from fcdb.search.queries import ImageRef, Query, prepare, warn_if_incomplete
 from fcdb.search.ranking import SearchRequest, rank
 from fcdb.search.selection import Expanded, expand_folders
 from fcdb.search.shardset import ShardSet
@@ -68,7 +68,8 @@ def classify(
     recipe = store.recipe()
     views, images = measure_named(measure, recipe).views, expand_folders(references)
     shards = ShardSet([store], compiled=is_worth_compiling(len(images)))
-    extractor_for(len(images), shards.compiled, progress)
+    if measure != MEANING:
+        extractor_for(len(images), shards.compiled, progress)
 
     def read(image: Expanded) -> Query | ImageError:
         try:
@@ -100,4 +101,5 @@ def classify(
                 replace(decide(path, classes[labelled], distances[labelled], names, k), image_id=query.image_id)
             )
         progress("Classifying", len(results), len(images))
+    warn_if_incomplete(measure, shards)
     return results

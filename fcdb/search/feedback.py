@@ -17,6 +17,9 @@ from fcdb.store.index_file import Store
 
 UNLIKE_WEIGHT = 0.5
 """Unwanted images differ in many ways and wanted ones agree, so the unwanted say less about where to look."""
+WORDS_GAIN = 4.0
+"""The cosines of words with pictures vary about a quarter as much as those among pictures. Unless they are stretched
+to match, one example outweighs the words."""
 _ROWS_AT_ONCE = 32
 """Each row holds a distance for every image of a file."""
 
@@ -60,7 +63,9 @@ def _rank_with_examples(
     def rows(images: Sequence[Query]) -> Iterator[Ranking]:
         unlimited = dataclasses.replace(request, limit=max(store.count(), 1), max_distance=float("inf"))
         for part in chunks(images, _ROWS_AT_ONCE):
-            yield from rank(store, [image.dictionaries for image in part], unlimited, progress)
+            found = rank(store, [image.dictionaries for image in part], unlimited, progress)
+            for image, (ids, row) in zip(part, found, strict=True):
+                yield Ranking(ids, (0.5 + WORDS_GAIN * (row - 0.5)).clip(0, 1) if image.is_words else row)
 
     with store.read():
         liked = _sum_rankings(rows(examples.like))

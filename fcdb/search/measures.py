@@ -15,8 +15,12 @@ Counts = Any
 """A count, or an array of them."""
 
 
+MEANING = "meaning"
+"""The measure of the optional model. It is also its one view, which holds a vector in place of a dictionary."""
+
+
 class Overlap(NamedTuple):
-    """|D(x) ∩ D(y)|, |D(x)| and |D(y)| for one view."""
+    """|D(x) ∩ D(y)|, |D(x)| and |D(y)| for one view; for vectors, x·y, x·x and y·y."""
 
     shared: Counts
     n_x: Counts
@@ -52,6 +56,12 @@ def blend(colour: Any, texture: Any, structure: Any, tint: Any) -> Distances:
     return distances
 
 
+def meaning(product: Counts, n_x: Counts, n_y: Counts) -> Distances:
+    """Half the cosine distance of two vectors, so that it runs from 0 to 1 as the others do."""
+    distances: Distances = 0.5 - 0.5 * product / np.sqrt(np.maximum(n_x * n_y, 1.0))
+    return distances
+
+
 @dataclass(frozen=True)
 class Measure:
     name: str
@@ -63,6 +73,7 @@ MEASURES = {
     "fcd": Measure("fcd", (COLOUR,), lambda views: fcd(views[COLOUR].shared, views[COLOUR].n_x)),
     "ndd": Measure("ndd", (COLOUR,), lambda views: ndd(*views[COLOUR])),
     "blend": Measure("blend", VIEWS, lambda views: blend(*(cosine(*views[view]) for view in VIEWS))),
+    MEANING: Measure(MEANING, (MEANING,), lambda views: meaning(*views[MEANING])),
 }
 COMPRESSION_MEASURES = ("ncd", "prdc")
 """These run a compressor for each pair, so only `compare` and `eval` take them."""
@@ -73,7 +84,7 @@ def measure_named(name: str, recipe: Recipe) -> Measure:
         raise OptionError(f"{name} compresses every pair, so it is for `compare` and `eval` only")
     if name not in MEASURES:
         raise OptionError(f"there is no measure {name!r}; choose from {', '.join(MEASURES)}")
-    if not set(MEASURES[name].views) <= set(views_of(recipe)):
+    if not set(MEASURES[name].views) <= {*views_of(recipe), MEANING}:
         raise RecipeError(
             f"{name} needs texture dictionaries, which this index was built without. Use fcd or ndd, "
             "or index the images into a new file without --no-texture"
@@ -82,6 +93,9 @@ def measure_named(name: str, recipe: Recipe) -> Measure:
 
 
 def pair_distance(measure: Measure, x: Mapping[str, NDArray[np.uint64]], y: Mapping[str, NDArray[np.uint64]]) -> float:
+    if measure.name == MEANING:
+        a, b = (image[MEANING].astype(np.float64) for image in (x, y))
+        return float(meaning(a @ b, a @ a, b @ b))
     overlaps = {
         view: Overlap(len(np.intersect1d(x[view], y[view])), len(x[view]), len(y[view])) for view in measure.views
     }

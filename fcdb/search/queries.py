@@ -17,10 +17,19 @@ from fcdb.features.dictionaries import Dictionaries
 from fcdb.features.extractors import extractor_for
 from fcdb.features.recipe import Recipe, radiometry_of
 from fcdb.imaging.loader import Box, ImageLike, load_picture
+from fcdb.search.measures import MEANING
 from fcdb.search.shardset import ShardSet
 from fcdb.store.images import IndexedImage, no_such_image
 
-ImageRef = ImageLike | int
+
+@dataclasses.dataclass(frozen=True)
+class Words:
+    """A description of a picture, which stands in for one under the measure `meaning`."""
+
+    text: str
+
+
+ImageRef = ImageLike | int | Words
 """An image, or the id of an indexed one: 123 or "id:123"."""
 
 
@@ -28,6 +37,7 @@ class Query(NamedTuple):
     dictionaries: Dictionaries
     image_id: int | None
     """An image that was named by its id is left out of its own results."""
+    is_words: bool = False
 
 
 def id_of(reference: object) -> int | None:
@@ -75,6 +85,8 @@ def as_box(region: Sequence[int] | None) -> Box | None:
 
 def source_of(reference: ImageRef | IndexedImage, shards: ShardSet | None) -> tuple[ImageLike, Box | None]:
     """Where to read the image: for an id, its file and, for a tile, its box there."""
+    if isinstance(reference, Words):
+        raise OptionError("words are for a search by the measure meaning, without a region or --verify")
     if (image_id := id_of(reference)) is not None:
         if shards is None:
             raise OptionError(f"id:{image_id} names an image of an index, and there is none here")
@@ -94,10 +106,40 @@ def pixels_of(
     )
 
 
+def _prepare_vectors(references: Sequence[ImageRef], shards: ShardSet, region: Box | None) -> list[Query]:
+    from fcdb.meaning import query_vectors
+    from fcdb.meaning.models import model_of_vectors
+
+    model, ids = model_of_vectors(shards.stores), [id_of(reference) for reference in references]
+    wanted = [image_id for image_id in ids if image_id is not None]
+    stored = shards.dictionaries(wanted, [MEANING]) if wanted and not region else {}
+
+    def make(reference: ImageRef, image_id: int | None) -> Query:
+        if image_id in stored:
+            return Query(stored[image_id], image_id)
+        if isinstance(reference, Words) and not region:
+            return Query({MEANING: query_vectors.vector_of_words(reference.text, model, shards.progress)}, None, True)
+        source, tile = source_of(reference, shards)
+        vector = query_vectors.vector_of_picture(source, region or tile, shards.stores, model, shards.progress)
+        return Query({MEANING: vector}, image_id)
+
+    return list(map(make, references, ids))
+
+
+def warn_if_incomplete(measure: str, shards: ShardSet) -> None:
+    """A ranking by meaning leaves out the images that have no vector yet."""
+    if measure == MEANING:
+        from fcdb.meaning import vectors
+
+        vectors.warn_of_missing(sum(shards.map(vectors.count_missing)))
+
+
 def prepare(
     references: Sequence[ImageRef], recipe: Recipe, views: Sequence[str], shards: ShardSet, region: Box | None = None
 ) -> list[Query]:
     """The dictionaries of each query. Those of an id come from the index, unless a region is given."""
+    if MEANING in views:
+        return _prepare_vectors(references, shards, region)
     ids = [id_of(reference) for reference in references]
     wanted = [image_id for image_id in ids if image_id is not None]
     stored = shards.dictionaries(wanted, views) if wanted else {}

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fcdb.common.work import Progress, chunks, cores, parallel_map, silent
 from fcdb.db.sqltext import Connection, Ids, temporary
 from fcdb.features.dictionaries import Dictionaries
-from fcdb.search.measures import MEASURES, Distances, Measure
+from fcdb.search.measures import MEANING, MEASURES, Distances, Measure, meaning
 from fcdb.search.postings.cache import InconsistentError, Postings, can_be_saved, current_postings
 from fcdb.store.images import ids_where
 from fcdb.store.index_file import Store
@@ -93,6 +93,22 @@ def _by_postings(
     return [ranking for rankings in parallel_map(rank, blocks, cores()) for ranking in rankings]
 
 
+def _by_vectors(
+    store: Store, connection: Connection, queries: Sequence[Dictionaries], allowed: Ids | None, limit: int
+) -> list[Ranking]:
+    """Images without a vector are left out."""
+    from fcdb.meaning.vectors import QUERIES_AT_ONCE, current_vectors
+
+    vectors, rankings = current_vectors(store, connection), []
+    columns = slice(None) if allowed is None else np.isin(vectors.ids, allowed)
+    ids = vectors.ids[columns]
+    for block in chunks(queries, QUERIES_AT_ONCE):
+        distances = meaning(*vectors.products([query[MEANING] for query in block]))[:, columns]
+        tops = nearest_first(distances, limit)
+        rankings += [Ranking(ids[top], row[top]) for row, top in zip(distances, tops, strict=True)]
+    return rankings
+
+
 def _wants_postings(store: Store, engine: str, queries: int) -> bool:
     if engine != "auto":
         return engine == "postings"
@@ -106,10 +122,12 @@ def rank(
     with store.read() as connection, ExitStack() as stack:
         allowed = None if request.where is None else ids_where(connection, request.where)
         postings = None
-        if _wants_postings(store, request.engine, len(queries)):
+        if measure.name != MEANING and _wants_postings(store, request.engine, len(queries)):
             with suppress(InconsistentError):  # fall back on SQL, which reads the rows as they now are
                 postings = current_postings(store, connection, measure.views, progress)
-        if postings:
+        if measure.name == MEANING:
+            rankings = _by_vectors(store, connection, queries, allowed, request.limit)
+        elif postings:
             rankings = _by_postings(postings, measure, queries, allowed, request.limit)
         else:
             candidates = f"SELECT image_id, {_SIZES} FROM images"

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdb.features.dictionaries import Dictionaries
-from fcdb.search.measures import Distances, Measure, Overlap
+from fcdb.search.measures import MEANING, Distances, Measure, Overlap, meaning
 from fcdb.search.ranking import nearest_first
 from fcdb.store.pattern_rows import PatternLists
 
@@ -51,6 +51,10 @@ def shared_among(lists: PatternLists) -> NDArray[np.float64]:
 
 
 def distances_among(measure: Measure, images: Sequence[Dictionaries]) -> Distances:
+    if measure.name == MEANING:
+        vectors = np.array([image[MEANING] for image in images], np.float64)
+        products = vectors @ vectors.T
+        return meaning(products, products.diagonal()[:, None], products.diagonal())
     overlaps = {}
     for view in measure.views:
         lists = PatternLists.of([image[view] for image in images])

@@ -10,10 +10,12 @@ from fcdb.common.work import Progress, chunks, cores, parallel_map, silent
 from fcdb.db.sqltext import Connection, Ids
 from fcdb.features.dictionaries import Dictionaries
 from fcdb.features.recipe import Recipe
+from fcdb.search.measures import MEANING
 from fcdb.store import images as records
 from fcdb.store.images import IndexedImage
 from fcdb.store.index_file import Store
 from fcdb.store.pattern_rows import pattern_lists
+from fcdb.store.vector_rows import vectors_by_id
 
 T = TypeVar("T")
 J = TypeVar("J")
@@ -25,6 +27,8 @@ def _read(store: Store, reader: Callable[..., T], *arguments: Any) -> T:
 
 
 def _dictionaries(connection: Connection, ids: Sequence[int] | Ids, views: Sequence[str]) -> dict[int, Dictionaries]:
+    if MEANING in views:
+        return {image_id: {MEANING: vector} for image_id, vector in vectors_by_id(connection, ids).items()}
     found: dict[int, Dictionaries] = {}
     for part in chunks(sorted(set(records.possible_ids(map(int, ids)))), 4096):
         lists = {view: pattern_lists(connection, view, np.array(part)) for view in views}

@@ -73,7 +73,7 @@ def create_shards(folder: str, count: int, recipe: Recipe, wait: float) -> None:
 
 def shard_problems(stores: Sequence[Store]) -> list[str]:
     """A message for each file that is valid by itself, but is not the shard that the manifest says it is."""
-    problems, first = [], stores[0].meta()
+    problems, first, models = [], stores[0].meta(), set()
     for number, store in enumerate(stores):
         with store.read() as connection:
             strays = "SELECT count(*) FROM images WHERE (image_id - 1) % $n <> $number"
@@ -81,6 +81,9 @@ def shard_problems(stores: Sequence[Store]) -> list[str]:
             fits = scalar(connection, query, {"n": len(stores), "number": number})
             if not fits or (store.recipe(), store.meta().recipe_version) != (first.recipe, first.recipe_version):
                 problems.append(f"{store.path}: it is not shard {number} of this index")
+            models.update(connection.execute("SELECT revision FROM meaning_model").fetchall())
+    if len(models) > 1:
+        problems.append(f"{os.path.dirname(stores[0].path)}: its shards name different models in `meaning_model`")
     return problems
 
 

@@ -24,6 +24,7 @@ from fcdb.store.schema import creation, layout
 from fcdb.store.schema.layout import IMAGE_TABLES, VIEW_TABLES, sql_file
 from fcdb.store.schema.released import last_released
 from fcdb.store.schema.validation import RefusedIndexError
+from fcdb.store.vector_rows import vector_problems
 
 SORTED_RUN = 16_384
 """Images whose patterns `compact` sorts together: enough to compress well, few enough to sort in memory."""
@@ -46,11 +47,13 @@ def check(store: Store) -> list[str]:
                 connection.execute(f"SELECT max(hash({columns})) FROM {table}").fetchall()
             connection.execute("SELECT fcd(0, 0), ndd(0, 0), blend(0, 0), count(*) FROM nearest(0)").fetchall()
             found = connection.execute(sql_file("check")).fetchall()
+            of_vectors = vector_problems(connection)
         except duckdb.InterruptException:
             raise
         except duckdb.Error as error:
             return [f"{store.path}: {first_line(error)}"]
-    return [f"{store.path}: {count:,} image(s) {problem}, such as id {one}" for problem, count, one in found]
+    of_images = [f"{count:,} image(s) {problem}, such as id {one}" for problem, count, one in found]
+    return [f"{store.path}: {problem}" for problem in of_images + of_vectors]
 
 
 def _copy_sorted(connection: Connection, table: str, runs: Sequence[tuple[int, int]], progress: Progress) -> None:

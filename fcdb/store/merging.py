@@ -14,7 +14,7 @@ from fcdb.db.sqltext import Connection, Ids, identifier, scalar, temporary
 from fcdb.db.wal import remove_logs
 from fcdb.errors import IndexFileError, OptionError
 from fcdb.features.recipe import awaits_range
-from fcdb.store import tracking
+from fcdb.store import tracking, vector_rows
 from fcdb.store.images import column
 from fcdb.store.index_file import Store, require_alike
 from fcdb.store.schema import creation, layout
@@ -151,6 +151,8 @@ def merge(sources: Sequence[Store], target: Store, progress: Progress) -> None:
                 source.release()  # first, since closing a file gives up every lock that this process has on it
                 attach(connection, source.path, "source")
                 _copy_source(connection, shape, roots)
+                if {"meaning_model", "meaning_vectors"}.isdisjoint(shape.lacking_tables()):
+                    vector_rows.merge_from_source(connection, source.path)
                 connection.execute("DETACH source")
                 for old, new in free_names(shape.lacking_columns("images"), shape.catalog.tables["images"]).items():
                     note = f"your column images.{old} is now images.{new}"

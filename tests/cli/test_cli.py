@@ -183,6 +183,6 @@ def test_demo_runs_the_real_pipeline_in_its_own_folder(cli):
 
 def test_words_in_place_of_a_picture_are_explained(index, cli):
     result = cli("search", "a dog")
-    assert result.status == 1 and "a dog" in result.err and "not with words" in result.err
+    assert result.status == 1 and "a dog" in result.err and "fcdb index --meaning" in result.err
     assert "words" not in cli("search", "dog.jpg").err
     assert "`search`" in cli("shell", stdin=b"find dog\n").err

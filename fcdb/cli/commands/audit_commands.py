@@ -13,8 +13,8 @@ from typing import Any
 import click
 
 import fcdb
-from fcdb.audit.audit_results import KINDS, SIDES, Audit, ClusterMember, Finding, Kind, SplitMember
-from fcdb.cli.commands.decorator import HelpGroup, command
+from fcdb.audit.audit_results import GRAPH_MEASURES, KINDS, SIDES, Audit, ClusterMember, Finding, Kind, SplitMember
+from fcdb.cli.commands.decorator import Decorator, HelpGroup, command
 from fcdb.cli.display.audit_wording import (
     GENERATOR,
     TITLES,
@@ -32,6 +32,11 @@ from fcdb.store.outputs import check_output, write_lines, write_rows
 _TYPICAL_IN_HTML = 12
 _MOST_LABELS_LISTED = 20
 _CARD_COLUMNS, _MOST_IN_A_ROW = 25, 8
+
+
+def _measure_option(help: str) -> Decorator:
+    choices = click.Choice(GRAPH_MEASURES)
+    return click.option("--measure", "-m", type=choices, default="blend", show_default=True, help=help)
 
 
 def _rows(kind: type, records: Iterable[Any]) -> tuple[list[str], list[Row]]:
@@ -146,6 +151,7 @@ def _write_default_report(index: fcdb.Index, lines: Sequence[str]) -> str:
 @click.option(
     "--fail-on", multiple=True, callback=_kinds, metavar="KIND,...", help="Exit with 1 on such findings, or `any`."
 )
+@_measure_option("How the neighbours that vote on a label are found.")
 @click.option("--report", "-o", metavar="FILE", help="The HTML report.  [default: NAME-audit.html beside the index]")
 @click.option("--no-report", is_flag=True, help="Write no report.")
 def audit(
@@ -155,6 +161,7 @@ def audit(
     shots: bool,
     only: tuple[Kind, ...],
     fail_on: tuple[Kind, ...],
+    measure: str,
     report: str | None,
     no_report: bool,
     format: str,
@@ -173,7 +180,7 @@ def audit(
     if report:
         check_output(report := os.path.expanduser(report))
     index = session.index()
-    result = index.audit(folders, against=against, shots=shots, kinds=kinds)
+    result = index.audit(folders, against=against, shots=shots, kinds=kinds, measure=measure)
     wants_leaks = shots or any("leak" in named and named != KINDS for named in (only, fail_on))
     if wants_leaks and not against and "leak" in result.skipped:
         raise click.UsageError(f"leaks cannot be checked: {result.skipped['leak']}")
@@ -211,13 +218,16 @@ def _commonest_label(members: Sequence[ClusterMember]) -> str:
 @click.option("-k", "--groups", "k", type=click.IntRange(1), metavar="N", help="How many groups.  [default: automatic]")
 @click.option("--label", is_flag=True, help="Replace the images' labels with cluster-1, cluster-2 and so on.")
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Seed for the random choices.")
-def cluster(session: Session, folder: str | None, k: int | None, label: bool, seed: int, format: str) -> Output:
+@_measure_option("How pictures are compared.")
+def cluster(
+    session: Session, folder: str | None, k: int | None, label: bool, seed: int, measure: str, format: str
+) -> Output:
     """Sort pictures into groups that look alike.
 
     It shows the most typical pictures of each group, and needs no labels. DIR limits it to one indexed folder. Every
     image's group is in the table `clusters`. Needs the sklearn extra.
     """
-    result = session.index().cluster(folder, k=k, seed=seed, label=label)
+    result = session.index().cluster(folder, k=k, seed=seed, label=label, measure=measure)
     found = {number: list(members) for number, members in groupby(result, lambda member: member.cluster)}
     labelled, typical = len({member.label for member in result}) > 1, _one_row(session)
     groups, table = [], []

@@ -52,7 +52,7 @@ def by_group(commands: Iterable[click.Command]) -> dict[str, list[GroupedCommand
 
 COMMANDS: dict[str, click.Command] = {}
 SHELL_COMMANDS: dict[str, click.Command] = {}
-FAST_MEASURES = ("fcd", "ndd", "blend")
+FAST_MEASURES = ("fcd", "ndd", "blend", "meaning")
 ALL_MEASURES = (*FAST_MEASURES, "ncd", "prdc")
 
 db_option = click.option("--db", metavar="FILE", help="The index file.  [default: $FCDB_DB, or fcdb.duckdb]")

@@ -14,6 +14,7 @@ from fcdb.cli.commands.decorator import HelpGroup, command, index_with, listed_p
 from fcdb.cli.display.text import counted, short_path, size_text
 from fcdb.cli.output import Output, Table
 from fcdb.cli.session import Session
+from fcdb.common.defaults import MEANING_MODEL
 
 _COUNTS = ("added", "updated", "moved", "unchanged", "removed", "failed")
 _MOST_LISTED = 8
@@ -49,6 +50,7 @@ def report_notes(report: fcdb.IndexReport) -> list[str]:
     HelpGroup.START,
     "fcdb index ~/Pictures",
     "fcdb index ~/Pictures --library",
+    "fcdb index --meaning",
     "fcdb index --tile 256 scenes --db scenes.duckdb",
     "find . -name '*.png' | fcdb index -",
 )
@@ -79,6 +81,13 @@ def report_notes(report: fcdb.IndexReport) -> list[str]:
     default=None,
     help="Store landmarks, the small details by which `trace` recognises a picture. Remembered.  [default: landmarks]",
 )
+@click.option(
+    "--meaning/--no-meaning",
+    default=None,
+    help="Add a vector to each picture, for search by words. Needs the meaning extra, and downloads a model once. "
+    "Remembered.",
+)
+@click.option("--model", metavar="NAME|DIR", help=f"A SigLIP or CLIP model for --meaning.  [default: {MEANING_MODEL}]")
 @recipe_options
 @click.option(
     "--texture/--no-texture",
@@ -135,9 +144,16 @@ def index(session: Session, paths: tuple[str, ...], library: bool | None, shards
     if report.without_landmarks:
         why = _HOW_TO_FILL_IN if opened.info().landmarks else "they are off; `fcdb index --landmarks` makes them"
         text.append(f"No landmarks yet for {counted(report.without_landmarks, 'file')}: {why}.")
+    if report.vectors_added:
+        text.append(f'Added {counted(report.vectors_added, "vector")}. Try: fcdb search --text "a beach at dusk"')
+    if report.without_vectors:
+        text.append(f"No vector yet for {counted(report.without_vectors, 'image')}.")
+    if options.get("meaning") is False:
+        text.append("New pictures get no vectors. Those that the index has are kept.")
     if report.skipped:
         text.append("Passed over: " + ", ".join(f"{count:,} {kind}" for kind, count in report.skipped.items()) + ".")
     counts |= {name: getattr(report, name) for name in ("still_failing", "skipped", "filled_in", "without_landmarks")}
+    counts |= {"vectors_added": report.vectors_added, "without_vectors": report.without_vectors}
     output = Output.record({**counts, "damaged": len(report.damaged), "libraries": report.libraries}, *text)
     output.notes = report_notes(report)
     return output
@@ -148,6 +164,16 @@ def _landmark_coverage(contents: fcdb.IndexInfo) -> str:
     if not contents.landmarks:
         return f"{cover}; off until `fcdb index --landmarks`"
     return f"{cover}; {_HOW_TO_FILL_IN}" if contents.without_landmarks else cover
+
+
+def _vector_coverage(contents: fcdb.IndexInfo) -> str:
+    if contents.model is None:
+        return "off; `fcdb index --meaning` adds search by words"
+    cover = f"vectors for {contents.vectors:,} of {counted(contents.images, 'image')}"
+    cover += f", from {contents.model} (revision {contents.model_revision:.8})"
+    if not contents.meaning:
+        return f"{cover}; off until `fcdb index --meaning`"
+    return f"{cover}; `fcdb index` adds the rest" if contents.vectors < contents.images else cover
 
 
 @command(HelpGroup.START, "fcdb info")
@@ -162,6 +188,7 @@ def info(session: Session) -> Output:
         "images": f"{contents.images:,}" + (f" tiles of {counted(contents.files, 'file')}" if recipe.tile else ""),
         "patterns": f"{contents.patterns:,}",
         "landmarks": _landmark_coverage(contents),
+        "meaning": _vector_coverage(contents),
         "failures": f"{contents.failures:,}",
         "labels": ", ".join(labels[:_MOST_LISTED]) + more,
         "folders": ", ".join(root + (" (missing)" if not os.path.isdir(root) else "") for root in contents.roots),

@@ -30,7 +30,14 @@ from fcdb.cli.commands.index_commands import report_notes
 from fcdb.cli.display.text import counted, short_path
 from fcdb.cli.output import Card, Group, Output, Table
 from fcdb.cli.session import Session
+from fcdb.cli.settings import has_vectors
+from fcdb.cli.typed_words import is_plain_words
+from fcdb.meaning.advice import how_to_get_vectors
 from fcdb.search.listing import in_folder, taken_in
+from fcdb.search.measures import MEANING
+from fcdb.search.queries import Words
+
+Asked = str | bytes | Words
 
 _HIT_COLUMNS = [field.name for field in dataclasses.fields(fcdb.Hit) if field.name != "copies"]
 
@@ -59,15 +66,13 @@ def _taken(context: click.Context, parameter: click.Parameter, value: str | None
     return None if value is None else taken_in(value)
 
 
-def within_folder(
-    session: Session, folder: str, where: str | None, queries: Sequence[str | bytes]
-) -> tuple[str, list[str]]:
+def within_folder(session: Session, folder: str, where: str | None, queries: Sequence[Asked]) -> tuple[str, list[str]]:
     """For --in: index the folder. Returns the condition that keeps to it, and what to tell the user."""
     index, folder = session.index(), os.path.expanduser(folder)
     if not os.path.isdir(folder):
         raise fcdb.OptionError(f"there is no folder {folder}")
     for image in queries:
-        if not (isinstance(image, str) and image.startswith("id:")):
+        if not (isinstance(image, Words) or (isinstance(image, str) and image.startswith("id:"))):
             index.preview(image, 8)  # a mistyped query should fail before the indexing, not after
     notes, inside = report_notes(index.add(folder)), in_folder(os.path.realpath(folder))
     return inside if where is None else f"{inside} AND ({where}\n)", notes
@@ -91,7 +96,7 @@ class Search:
 
     session: Session
     name: str
-    query: str | bytes
+    query: Asked
     k: int | None
     shown: int
     options: dict[str, Any]
@@ -110,16 +115,17 @@ def _examples(session: Session, given: Sequence[str]) -> list[str]:
     return [numbered_name(session, name) for name in given]
 
 
-def _refuse_words(names: Sequence[str]) -> None:
-    for name in names:
-        if re.fullmatch(r"[^\W\d][\w' ]*", name) and not os.path.lexists(name):
-            raise fcdb.ImageError(
-                f"cannot read {name}: no such file or directory. fcdb searches with a picture, not with words; "
-                "labels, captions and keywords are in SQL, as columns of `images`"
-            )
+def _as_words(session: Session, arguments: Sequence[str]) -> str | None:
+    """The arguments as one description, if that is what they look like and none is a file."""
+    text = " ".join(arguments)
+    if not is_plain_words(text) or any(map(os.path.lexists, arguments)):
+        return None
+    if not has_vectors(session.index()):
+        raise fcdb.ImageError(f"there is no file {text}. To search by words, {how_to_get_vectors()}")
+    return text
 
 
-def _read_once(queries: Sequence[str | bytes]) -> list[str | bytes]:
+def _read_once(queries: Sequence[Asked]) -> list[Asked]:
     """A pipe is empty the second time."""
     return [Path(it).read_bytes() if isinstance(it, str) and Path(it).is_fifo() else it for it in queries]
 
@@ -163,10 +169,12 @@ def listing_page(session: Session, where: str, k: int | None, fold: bool | None,
 
 
 def search_page(
-    session: Session, names: Sequence[str], queries: Sequence[str | bytes], k: int | None, skip: int = 0, **options: Any
+    session: Session, names: Sequence[str], queries: Sequence[Asked], k: int | None, skip: int = 0, **options: Any
 ) -> Output:
     """The k hits after the first `skip`, for each query."""
     index, options["fold"] = session.index(), _folds(session, options.get("fold"))
+    if any(isinstance(query, Words) for query in queries):
+        options["measure"] = MEANING
     found = [hits[skip:] for hits in index.search_many(queries, k and skip + k, **options)]
     several, copies = len(queries) != 1, ["copies"] if options["fold"] else []
     rows = [
@@ -195,7 +203,8 @@ def search_page(
     groups = []
     for name, query, hits in zip(names, queries, found, strict=True):
         if cards := [_hit_card(hit, f"{hit.rank}  {hit.distance:.3f}") for hit in hits]:
-            groups.append(Group("", [_query_card(name, query, options.get("region")), *cards]))
+            asked = [] if isinstance(query, Words) else [_query_card(name, query, options.get("region"))]
+            groups.append(Group("" if asked else f"Nearest to {name}", [*asked, *cards]))
     output.groups = groups
     numbered = {} if several else {hit.rank: hit.image_id for hit in found[0]}
     session.numbered = session.numbered | numbered if skip else numbered
@@ -210,6 +219,7 @@ def search_page(
     HelpGroup.FIND,
     "fcdb search photo.jpg -k 20 --measure blend",
     "fcdb search photo.jpg --in ~/Pictures --fold",
+    'fcdb search --text "a beach at dusk"',
     "fcdb search --taken 2019",
     "fcdb search photo.jpg --like id:17 --like other.jpg --unlike id:40",
     'fcdb search id:17 --where "width > 2000" --format html > hits.html',
@@ -218,6 +228,7 @@ def search_page(
     places=True,
 )
 @click.argument("images", nargs=-1, metavar="IMAGE...")
+@click.option("--text", metavar="WORDS", help="Search by a description, in place of IMAGE. Needs `index --meaning`.")
 @click.option(
     "-k", type=click.IntRange(1), metavar="N", help="How many results.  [default: 10, or all within --max-distance]"
 )
@@ -250,6 +261,7 @@ def search_page(
 def search(
     session: Session,
     images: tuple[str, ...],
+    text: str | None,
     k: int | None,
     measure: str | None,
     folder: str | None,
@@ -265,10 +277,19 @@ def search(
 
     IMAGE is a file, `-` for standard input, or id:123 for an indexed image, which is left out of its own results.
     With several images, each row names the one that it matches. With no IMAGE, the first --like is used;
-    with neither, it lists the images that --where, --taken and --in select, oldest first.
+    with neither, it lists the images that --where, --taken and --in select, oldest first. Plain words that name no
+    file are taken as --text.
     """
     names = [*images, *(listed_paths(session, listing) if listing else [])]
     like, unlike = _examples(session, like), _examples(session, unlike)
+    if text is not None and names:
+        raise click.UsageError(
+            "--text takes the place of IMAGE; put all the words in quotes, and pictures after --like"
+        )
+    if (text := _as_words(session, images) if images and not listing else text) is not None:
+        if measure not in (None, MEANING) or options["region"] or options["verify"]:
+            raise click.UsageError("words do not go with --region, --verify, or any --measure but meaning")
+        names, measure = [f'"{text}"'], MEANING
     point = None if at is None else as_point(at)
     if at is not None and (point is None or names or options["region"]):
         raise click.UsageError("--at takes a longitude and a latitude, such as -122.68,45.52, and no IMAGE or --region")
@@ -286,8 +307,8 @@ def search(
         return output
     if heatmap is not None and len(names) > 1:
         raise click.UsageError("--heatmap maps the distances from one IMAGE; give others with --like")
-    _refuse_words(names)
-    queries, notes = [image_argument(session, name) for name in names], list[str]()
+    queries: list[Asked] = [image_argument(session, name) for name in names] if text is None else [Words(text)]
+    notes = list[str]()
     if folder is not None:
         options["where"], notes = within_folder(session, folder, options["where"], (*queries[:1], *like, *unlike))
     if point:

@@ -9,8 +9,9 @@ from fcdb.cli.display.text import styled
 from fcdb.cli.interrupts import interruptible
 from fcdb.cli.running import guarded, invoke
 from fcdb.cli.session import Session
+from fcdb.cli.settings import has_vectors
 from fcdb.cli.shell.parsing import continues_sql, is_sql, parse, spellings, sql_is_finished
-from fcdb.cli.shell.verbs import EVERYDAY_JOBS, EXIT_WORDS, all_commands, describe, selection_named, unknown
+from fcdb.cli.shell.verbs import EVERYDAY_JOBS, EXIT_WORDS, all_commands, describe, search_by_words, selection_named
 
 
 def statements(lines: Iterable[str]) -> Iterator[str]:
@@ -40,9 +41,9 @@ def _execute(session: Session, statement: str) -> int | None:
         for name in spellings(statement, commands):
             if selection_named(session, name):
                 return invoke(commands["list"], "list", ["--", name], session)
-        if words[0] not in commands:
-            raise unknown(words[0])
-        return invoke(commands[words[0]], words[0], words[1:], session)
+        if words[0] in commands:
+            return invoke(commands[words[0]], words[0], words[1:], session)
+        return invoke(commands["search"], "search", search_by_words(session, words), session)
 
     return guarded(session, action)
 
@@ -54,7 +55,8 @@ def _greet(session: Session) -> int:
     if saved:
         session.out.print(styled(f"Saved settings: {saved}", "dim"))
     if session.index().exists():
-        for typed, job in (EVERYDAY_JOBS | {"help": "List the rest, SQL included."}).items():
+        by_words = {"a beach at dusk": "Find pictures by what they show."} if has_vectors(session.index()) else {}
+        for typed, job in (EVERYDAY_JOBS | by_words | {"help": "List the rest, SQL included."}).items():
             session.out.print(styled(f"  {typed:19}", "cyan") + styled(job, "dim"))
     return 0
 

@@ -7,6 +7,7 @@ import random
 import re
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
+from itertools import takewhile
 from typing import Any
 
 import click
@@ -19,11 +20,16 @@ from fcdb.cli.display.text import counted, short_path, size_text
 from fcdb.cli.output import Card, Group, Output, Row, Table
 from fcdb.cli.running import CONTEXT
 from fcdb.cli.session import Session
+from fcdb.cli.settings import has_vectors
+from fcdb.cli.typed_words import is_plain_words
 from fcdb.common import system
 from fcdb.common.spelling import canonical_path
+from fcdb.meaning.advice import how_to_get_vectors
 from fcdb.search.listing import in_folder, in_folder_named, taken_in
 
 _SYNONYMS = {"find": "search", "similar": "search", "add": "index", "scan": "index", "duplicates": "dupes"}
+_LIKELY_TYPO = 0.8
+"""A word that is this much like a command is more than a chance resemblance, as of beach to search."""
 _HITS = re.compile(r"(?:(?:id:\d+|\d{1,9}(?:-\d{1,9})?)(?:,|$))+|,")
 EXIT_WORDS = ("exit", "quit")
 EVERYDAY_JOBS = {
@@ -40,13 +46,29 @@ def all_commands() -> dict[str, click.Command]:
     return COMMANDS | SHELL_COMMANDS
 
 
+def _closest_command(word: str, cutoff: float = 0.6) -> str | None:
+    meant = _SYNONYMS.get(word.lower(), word.lower())
+    return next(iter(difflib.get_close_matches(meant, [*all_commands(), *EXIT_WORDS, "select"], 1, cutoff)), None)
+
+
 def unknown(word: str) -> fcdb.OptionError:
     if os.path.isdir(word):
         return fcdb.OptionError(f"{word} is a folder; `index {word}` adds its images")
-    meant = _SYNONYMS.get(word.lower(), word.lower())
-    close = difflib.get_close_matches(meant, [*all_commands(), *EXIT_WORDS, "select"], 1)
-    advice = f"Did you mean `{close[0]}`?" if close else "Type `help` for the list."
+    advice = f"Did you mean `{close}`?" if (close := _closest_command(word)) else "Type `help` for the list."
     return fcdb.OptionError(f"there is no command {word!r}. {advice}")
+
+
+def search_by_words(session: Session, words: Sequence[str]) -> list[str]:
+    """The arguments of `search` for a line that starts with no command: a description, and then any options."""
+    described = list(takewhile(lambda word: not word.startswith("-"), words))
+    text = " ".join(described)
+    if not is_plain_words(text) or os.path.isdir(text):
+        raise unknown(words[0])
+    if not has_vectors(session.index()):
+        raise fcdb.OptionError(f"{unknown(words[0])} To search by words, {how_to_get_vectors()}.")
+    if close := _closest_command(words[0], _LIKELY_TYPO):
+        session.say(f"Searching by these words. Did you mean the command `{close}`?")
+    return ["--text", text, *words[len(described) :]]
 
 
 def selection_named(session: Session, name: str) -> str | None:

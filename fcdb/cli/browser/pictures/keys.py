@@ -49,12 +49,12 @@ HINTS = (
 SEARCH_HINTS = (("m", "more like"), ("n", "not like"), ("w", "why"), ("[ ]", "back, forward"), ("d", "measure"))
 SELECTION_HINTS = (("l", "label"), ("e", "write list"), ("m", "more like"), ("a", "all"), ("esc", "none"))
 CLOSE_UP_HINTS = (("←→", "picture"), ("esc", "grid"), ("o", "open"))
-INPUT_HINTS = (("enter", "search"), ("esc", "cancel"), ("try", "beach 2019"), ("or", "iso > 800"))
+INPUT_HINTS = (("enter", "search"), ("esc", "cancel"), ("try", "beach 2019"), ("or", "iso > 800"), ("or", '"a dog"'))
 FILTER_HINTS = (("↑↓", "choose"), ("enter", "on or off"), ("1-4", "list"), ("→", "grid"))
 
 HELP = (
     ("arrows", "Move; also PgUp, PgDn, Home, End, the wheel and a click"),
-    ("/", "Find by name, date, SQL condition or query; or drag a file in"),
+    ("/", 'Find by name, date, "description" or SQL; or drag a file in'),
     ("1 2 3 4", "Filter by folder, year, camera, label"),
     ("enter  o", "Enlarge, with the facts; open in the system's viewer"),
     ("m", "More like this, or like the selection"),

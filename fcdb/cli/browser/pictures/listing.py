@@ -4,14 +4,18 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from threading import Event
 from typing import Any, NamedTuple
 
 import fcdb
 from fcdb.cli.browser.pictures.query import FILTERS, ORDERS, Query
 from fcdb.cli.browser.pictures.typed_sql import rows_of
+from fcdb.cli.settings import has_vectors
+from fcdb.cli.typed_words import is_plain_words
+from fcdb.meaning.advice import how_to_get_vectors
 from fcdb.search.folding import PICTURES, folded_sql
-from fcdb.search.measures import MEASURES, measure_named
+from fcdb.search.measures import MEANING, measure_named
 
 _HITS = 200
 """More than anyone scrolls through before refining a search."""
@@ -41,7 +45,7 @@ class Listing:
     notes: Mapping[int, str] = field(default_factory=dict)
     """A distance, or what else brought an image here."""
     measures: Sequence[str] = ()
-    """Those that the index has, best first."""
+    """Those that the index has, the default first."""
 
 
 class Details(NamedTuple):
@@ -52,10 +56,20 @@ class Details(NamedTuple):
 
 def _measures(index: fcdb.Index) -> list[str]:
     recipe, usable = index.recipe, []
-    for name in reversed(MEASURES):  # each was added because it ranks better than those before it
+    for name in ("blend", "ndd", "fcd"):
         with suppress(fcdb.RecipeError):
             usable.append(measure_named(name, recipe).name)
-    return usable
+    return [*usable, MEANING] if has_vectors(index) else usable
+
+
+def _is_description(index: fcdb.Index, query: Query) -> bool:
+    """Plain words describe the pictures if they are in quotes, or if no name, label or caption has them."""
+    if query.traced is not None or query.copies_of is not None or not query.description:
+        return False
+    if query.words.startswith('"'):
+        return True
+    named = f"SELECT 1 FROM images WHERE {query.names_match()} LIMIT 1"
+    return is_plain_words(query.description) and not index.sql(named).rows
 
 
 def _restriction(query: Query) -> str | None:
@@ -63,10 +77,11 @@ def _restriction(query: Query) -> str | None:
 
 
 def _similar(index: fcdb.Index, query: Query, measure: str, fold: bool) -> Listing:
-    first, *others = query.like
-    hits = index.search(
-        first, _HITS, measure=measure, where=_restriction(query), like=others, unlike=query.unlike, fold=fold
-    )
+    search = partial(index.search, k=_HITS, where=_restriction(query), unlike=query.unlike, fold=fold)
+    if query.by_meaning:
+        hits = search(text=query.description, like=query.like)
+    else:
+        hits = search(query.like[0], measure=measure, like=query.like[1:])
     notes = {example: "example" for example in query.like if isinstance(example, int)}
     notes |= {hit.image_id: f"{hit.distance:.3f}" for hit in hits}
     return Listing(query, list(notes), {hit.image_id: hit.copies for hit in hits if hit.copies}, notes)
@@ -110,8 +125,8 @@ def listing_of(index: fcdb.Index, query: Query, options: Options, stop: Event) -
         return Listing(query)
     measures = _measures(index)
     rows = rows_of(index, query, stop) if query.condition or query.select else {}
-    query = replace(query, sql_ids=tuple(rows))
-    if query.like:
+    query = replace(query, sql_ids=tuple(rows), by_meaning=MEANING in measures and _is_description(index, query))
+    if query.like or query.by_meaning:
         found = _similar(index, query, options.measure or measures[0], options.fold)
     elif query.traced is not None:
         found = _traced(index, query, query.traced)
@@ -122,6 +137,12 @@ def listing_of(index: fcdb.Index, query: Query, options: Options, stop: Event) -
     return replace(found, measures=measures)
 
 
+def advice_on_words(listing: Listing) -> str:
+    """For words that found nothing, and might have with vectors."""
+    could_help = MEANING not in listing.measures and is_plain_words(listing.query.description)
+    return f"To search by what pictures show, {how_to_get_vectors()}." if could_help else ""
+
+
 def first_listing(index: fcdb.Index, readings: Sequence[Query], options: Options, stop: Event | None = None) -> Listing:
     """That of the first reading. If that is faulty SQL, another is taken, provided that it finds something.
 
@@ -130,11 +151,13 @@ def first_listing(index: fcdb.Index, readings: Sequence[Query], options: Options
     stop = stop or Event()
     try:
         return listing_of(index, readings[0], options, stop)
-    except fcdb.SqlError:
+    except fcdb.SqlError as error:
         for query in readings[1:]:
             found = listing_of(index, query, options, stop)
             if set(found.ids) - {*query.like, query.traced}:  # examples are shown whatever is found
                 return found
+            if advice := advice_on_words(found):
+                raise fcdb.SqlError(f"{str(error).partition(chr(10))[0]} {advice}") from None
         raise
 
 

@@ -195,7 +195,7 @@ class PicturesPage(Page):
     def _why_empty(self) -> str:
         if self.browser.job:
             return "Pictures appear here as they are indexed."
-        return "Nothing matches; esc shows everything." if self.listing.query != Query() else ""
+        return wording.why_empty(self.listing)
 
     def _draw_tiles(self) -> None:
         grid = self.grid
@@ -311,7 +311,7 @@ class PicturesPage(Page):
         query = self.listing.query
         for image_id in self._selection():
             query = query.with_example(image_id, liked=liked)
-        if query.like:
+        if query.like or query.by_meaning:
             self.selected.clear()
             self.go(replace(query, traced=None, copies_of=None))
         else:

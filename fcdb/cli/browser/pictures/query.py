@@ -26,6 +26,7 @@ FILTERS = {
 """Each filter's value for a row of `images`."""
 
 _SEARCHED_TEXT = "lower(concat_ws(chr(10), path, label, camera, caption, array_to_string(keywords, chr(10))))"
+_DATE = re.compile(r"\d{4}(-\d\d){0,2}")
 _WHOLE_QUERY = re.compile(r"\(*\s*(select|from|with)\b", re.IGNORECASE)
 _CONDITION = re.compile(r"[=<>]|\w\(|\b(i?like|glob|between|is|in|not|and|or)\b", re.IGNORECASE)
 
@@ -38,6 +39,8 @@ class Query:
     """A whole SQL query. At most one of these three is set."""
     sql_ids: tuple[int, ...] = field(default=(), compare=False)
     """The images that the condition or the query gave. `listing_of` runs it, once, and fills these in."""
+    by_meaning: bool = field(default=False, compare=False)
+    """Whether the words describe the pictures, and are not sought in their names. `listing_of` decides."""
     folder: str = ""
     year: str = ""
     camera: str = ""
@@ -52,13 +55,25 @@ class Query:
         return self.words or self.condition or self.select
 
     @property
+    def description(self) -> str:
+        """The typed words without dates, which are filters."""
+        return " ".join(word for word in as_text(self.words).replace('"', " ").split() if not _DATE.fullmatch(word))
+
+    def names_match(self) -> str:
+        """A SQL condition that each typed word begins a word in a name: "cat" is in "vacation" only by chance."""
+        patterns = (f"(^|[^\\pL])\\Q{word}\\E" for word in self.description.split())
+        return " AND ".join(f"regexp_matches({_SEARCHED_TEXT}, {literal(it)}, 'i')" for it in patterns)
+
+    @property
     def source(self) -> Example | None:
         """The picture that the results are compared with."""
         return self.like[0] if self.like else self.copies_of if self.traced is None else self.traced
 
     def where(self, without: str = "") -> str:
         """A SQL condition on `images` for the typed text and the filters, less the filter `without`."""
-        parts = [_has_word(word) for word in as_text(self.words).split()]
+        parts = [
+            _has_word(word) for word in as_text(self.words).split() if not self.by_meaning or _DATE.fullmatch(word)
+        ]
         if self.condition or self.select:
             listed = ",".join(map(str, self.sql_ids))
             parts.append(f"image_id IN (SELECT unnest('[{listed}]'::HUGEINT[]))")
@@ -75,7 +90,7 @@ class Query:
 
 def _has_word(word: str) -> str:
     found = f"contains({_SEARCHED_TEXT}, lower({literal(word)}))"
-    is_date = re.fullmatch(r"\d{4}(-\d\d){0,2}", word)
+    is_date = _DATE.fullmatch(word)
     return f"({found} OR starts_with(taken_at::VARCHAR, {literal(word)}))" if is_date else found
 
 
@@ -97,6 +112,8 @@ def readings_of(text: str, current: Query) -> list[Query]:
     if len(paths) == 1 and os.sep in text:
         return [Query(folder=paths[0])]
     as_words = replace(cleared, words=text)
+    if re.fullmatch(r'"[^"]*"[\d -]*', text):
+        return [as_words]
     if _WHOLE_QUERY.match(text):
         return [replace(cleared, select=text.rstrip("; ")), as_words]
     if _CONDITION.search(text):

@@ -6,9 +6,10 @@ from rich.table import Table
 from rich.text import Text
 
 from fcdb.cli.browser.colours import ACCENT, BACKGROUND, DIM, GREEN, YELLOW
-from fcdb.cli.browser.pictures.listing import Details, Listing, Options
-from fcdb.cli.browser.pictures.query import FILTERS
+from fcdb.cli.browser.pictures.listing import Details, Listing, Options, advice_on_words
+from fcdb.cli.browser.pictures.query import FILTERS, Query
 from fcdb.cli.display.text import counted, fitted, printable, short_path, size_text
+from fcdb.search.measures import MEANING
 
 MISSING = "not there now; is its drive plugged in?"
 
@@ -78,10 +79,16 @@ def fact_table(details: Details, listing: Listing) -> Table:
     return table
 
 
+def why_empty(listing: Listing) -> str:
+    if advice := advice_on_words(listing):
+        return f"Nothing matches. {advice}"
+    return "Nothing matches; esc shows everything." if listing.query != Query() else ""
+
+
 def _subject(listing: Listing) -> str:
     query = listing.query
     name = os.path.basename(query.source) if isinstance(query.source, str) else ""
-    if query.like:
+    if query.like or query.unlike:
         if query.unlike:
             return f"like {len(query.like)}, not like {len(query.unlike)}"
         return f"like {name if name and len(query.like) == 1 else counted(len(query.like), 'example')}"
@@ -98,9 +105,9 @@ def summaries(listing: Listing, options: Options, cursor: int, selected: int) ->
     ]
     chosen = [Text(f" {selected:,} selected ", f"{BACKGROUND} on {GREEN}")] if selected else []
     place = Text.assemble((f"{cursor + 1:,}", "bold"), (f"/{count:,}", DIM)) if count else Text("0/0", DIM)
-    measure = Text(options.measure or next(iter(listing.measures), ""), ACCENT)
+    measure = Text(MEANING if query.by_meaning else options.measure or next(iter(listing.measures), ""), ACCENT)
     files = [Text(f"{count + sum(listing.copies.values()):,} files ·", DIM)] if listing.copies else []
-    order = [Text(f"{options.order} ·", DIM)] if query.source is None and not query.select else []
+    order = [Text(f"{options.order} ·", DIM)] if query.source is None and not (query.select or query.by_meaning) else []
     named = [Text("measure", DIM), measure]
     forms = (
         [*chips, *chosen, place, Text("·", DIM), *files, *order, *named],

@@ -1,0 +1,24 @@
+"""What to tell a user who lacks the extra or the vectors. Nothing here imports the extra."""
+
+from importlib.util import find_spec
+
+from fcdb.errors import FcdbError
+
+INSTALL = "pip install 'fcdb[meaning]'"
+_MODULES = ("torch", "transformers", "huggingface_hub", "safetensors", "sentencepiece", "google.protobuf")
+
+
+def has_extra() -> bool:
+    try:
+        return all(map(find_spec, _MODULES))
+    except ImportError:  # a parent package is missing
+        return False
+
+
+def require_extra() -> None:
+    if not has_extra():
+        raise FcdbError(f"the model for search by meaning needs the meaning extra: {INSTALL}")
+
+
+def how_to_get_vectors() -> str:
+    return "run `fcdb index --meaning`" if has_extra() else f"run `{INSTALL}`, then `fcdb index --meaning`"
