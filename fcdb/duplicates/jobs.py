@@ -139,14 +139,21 @@ def confirm_all(reader: Reader, pairs: Sequence[tuple[Candidate, Candidate]]) ->
     return [_confirm(reader, *pair) for pair in pairs]
 
 
+def _confirm_whole_picture(reader: Reader, first: Candidate, second: Candidate) -> Outcome:
+    digests = first.content.digest, second.content.digest
+    if not look_alike(first.picture(), second.picture(), _WHOLE_PICTURE_CORRELATION):
+        return Outcome(digests, None, True)
+    if first.landmarks is None or second.landmarks is None:  # finding them costs more than all the rest
+        a, b = (_read(reader.previews, read_preview, side.content) for side in (first, second))
+        confirmed = confirmation.confirm(a, b, None) if a and b else None
+        if confirmed and confirmation.is_exact_view(confirmed):
+            return Outcome(digests, Link(*digests, confirmed.kind, 0, confirmed.pose), True)
+    return _confirm(reader, first, second)
+
+
 def confirm_whole_pictures(reader: Reader, pairs: Sequence[tuple[Candidate, Candidate]]) -> list[Outcome]:
     """Reads only the pairs whose thumbnails are nearly the same."""
-    return [
-        _confirm(reader, a, b)
-        if look_alike(a.picture(), b.picture(), _WHOLE_PICTURE_CORRELATION)
-        else Outcome((a.content.digest, b.content.digest), None, True)
-        for a, b in pairs
-    ]
+    return [_confirm_whole_picture(reader, *pair) for pair in pairs]
 
 
 def compare_all(reader: Reader, pairs: Sequence[tuple[Content, Content, Pose]]) -> list[Comparison | None]:

@@ -23,13 +23,18 @@ _MIN_STRETCH_SPAN = 1024
 cv2.setNumThreads(1)
 
 
+def size_for(grey: Grey, pixels: int, most_enlargement: float = 1) -> tuple[int, int]:
+    """The width and height at which it has about this many pixels."""
+    scale = min(most_enlargement, math.sqrt(pixels / grey.size), _LONGEST_SIDE / max(grey.shape))
+    return max(1, round(grey.shape[1] * scale)), max(1, round(grey.shape[0] * scale))
+
+
 def resized_to(grey: Grey, pixels: int, most_enlargement: float = 1) -> Grey:
     """Resampled to about this many pixels."""
-    scale = min(most_enlargement, math.sqrt(pixels / grey.size), _LONGEST_SIDE / max(grey.shape))
-    size = (max(1, round(grey.shape[1] * scale)), max(1, round(grey.shape[0] * scale)))
-    if size == grey.shape[::-1]:
+    if (size := size_for(grey, pixels, most_enlargement)) == grey.shape[::-1]:
         return grey
-    return np.asarray(cv2.resize(grey, size, interpolation=cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC))
+    is_reduced = size[0] * size[1] < grey.size
+    return np.asarray(cv2.resize(grey, size, interpolation=cv2.INTER_AREA if is_reduced else cv2.INTER_CUBIC))
 
 
 def has_detail_for(decoded: DecodedImage, pixels: int) -> bool:

@@ -97,14 +97,16 @@ def _agreeing(
     supports &= np.abs(turn / turn[guess, None] - 1) < _TWIST
     inliers = supports[supports.sum(axis=1).argmax()]
     kept = _one_to_one(inliers, i, j)
-    near = kept
+    near, fitted = kept, None
     for looseness in (4, 2, 1, 1):  # refit, with a tolerance that shrinks as the fit improves
-        a, b, c = _fit(p[kept], u[kept], q[kept], v[kept])
-        if abs(a) + abs(b) > _MOST_STRETCH * (abs(a) - abs(b)):
-            return None
-        slack = _SLACK_SIGMAS * np.abs(v) + _SLACK_OF_SIDE * min(1.0, abs(a))
-        fits = (np.abs(a * p + b * p.conj() + c - q) < looseness * slack) & (np.abs(turn / a - 1) < _TWIST)
-        if len(kept := _one_to_one(fits, i, j)) < 2:
+        if kept != fitted:
+            fitted, rows = kept, np.array(kept, np.int64)
+            a, b, c = _fit(p[rows], u[rows], q[rows], v[rows])
+            if abs(a) + abs(b) > _MOST_STRETCH * (abs(a) - abs(b)):
+                return None
+            slack = _SLACK_SIGMAS * np.abs(v) + _SLACK_OF_SIDE * min(1.0, abs(a))
+            errors, is_level = np.abs(a * p + b * p.conj() + c - q), np.abs(turn / a - 1) < _TWIST
+        if len(kept := _one_to_one((errors < looseness * slack) & is_level, i, j)) < 2:
             return None
     pose = np.array([[a.real + b.real, b.imag - a.imag, c.real], [a.imag + b.imag, a.real - b.real, c.imag], [0, 0, 1]])
     if len(near) >= _FEWEST_FOR_PERSPECTIVE and len(near) > _PERSPECTIVE_GAIN * len(kept):

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from fcdb.features.blobs import Floats
 from fcdb.imaging.greyscale import Grey
 from fcdb.registration.poses import (
+    CENTRE,
     FRAME,
     SAME_VIEW,
     Points,
@@ -60,7 +61,7 @@ def _has_one_frame(pose: Pose) -> bool:
 
 def sampled(picture: Grey, grid: Pose, size: Size) -> Grey:
     """The picture on a grid of this size, which `grid` poses in it. What is finer than the grid is averaged."""
-    across, down = np.hypot(*(slope(grid, FRAME.mean(axis=0)) / size).T)
+    across, down = np.hypot(*(slope(grid, CENTRE) / size).T)
     while min(across * picture.shape[1], down * picture.shape[0]) >= _WORTH_HALVING and min(picture.shape) >= 4:
         # Halving is many times quicker than any other reduction. It drops an odd last row or column.
         (columns, rows), even = size_of(picture), picture[: picture.shape[0] & ~1, : picture.shape[1] & ~1]
@@ -144,15 +145,16 @@ class Overlay:
     def centres(self) -> Points:
         """The tiles' centres, in fractions of the first picture."""
         columns, rows = (side // TILE for side in self.size)
-        x, y = np.meshgrid((np.arange(columns) + 0.5) / columns, (np.arange(rows) + 0.5) / rows)
-        return apply(self.window, np.stack([x.ravel(), y.ravel()], axis=1)).reshape(rows, columns, 2)
+        centres = np.empty((rows, columns, 2))
+        centres[..., 0], centres[..., 1] = (np.arange(columns) + 0.5) / columns, (np.arange(rows)[:, None] + 0.5) / rows
+        return apply(self.window, centres.reshape(-1, 2)).reshape(rows, columns, 2)
 
     @cached_property
     def shared(self) -> Mask:
         """The tiles that lie in both pictures."""
         to_second = self.pose @ self.window
         steps = np.array(self.size) // TILE
-        margin = 0.4 * np.abs(slope(to_second, FRAME.mean(axis=0)) / steps).sum(axis=1)
+        margin = 0.4 * np.abs(slope(to_second, CENTRE) / steps).sum(axis=1)
         there = apply(self.pose, self.centres.reshape(-1, 2)).reshape(self.centres.shape)
         inside: Mask = (np.abs(there - 0.5) <= 0.5 - margin).all(axis=2)
         return inside

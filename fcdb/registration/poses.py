@@ -12,6 +12,7 @@ Points = NDArray[np.float64]
 Size = tuple[int, int]
 
 FRAME: Points = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
+CENTRE: Points = np.array([0.5, 0.5])
 SAME_VIEW: Pose = np.eye(3)
 _TILTED_DEGREES, _SLANTED_KEYSTONE = 0.5, 0.03
 """Less of either may be the error of a pose."""
@@ -44,29 +45,32 @@ def area(polygon: Points) -> float:
 
 
 def shared_polygon(pose: Pose) -> Points:
-    """The part of the first picture that the second covers."""
-    polygon = FRAME
+    """The part of the first picture that the second covers. On so few points, plain floats are quicker than NumPy."""
+    polygon = FRAME.tolist()
     x, y, w = pose * np.sign(pose[2] @ (0.5, 0.5, 1))
-    for side in (x, w - x, y, w - y):
-        inside = (polygon @ side[:2] + side[2]).tolist()
+    for a, b, c in (side.tolist() for side in (x, w - x, y, w - y)):
+        inside = [a * u + b * v + c for u, v in polygon]
         if min(inside) >= 0:
             continue
         kept = []
         for at, now in enumerate(inside):
             if (now < 0) != ((before := inside[at - 1]) < 0):
-                kept.append(polygon[at - 1] + (polygon[at] - polygon[at - 1]) * (before / (before - now)))
+                (u, v), (next_u, next_v), share = polygon[at - 1], polygon[at], before / (before - now)
+                kept.append([u + (next_u - u) * share, v + (next_v - v) * share])
             if now >= 0:
                 kept.append(polygon[at])
         if len(kept) < 3:
             return FRAME[:0]
-        polygon = np.array(kept)
-    return polygon
+        polygon = kept
+    return np.array(polygon)
 
 
 def slope(pose: Pose, point: Points) -> NDArray[np.float64]:
     """The 2 x 2 map that the pose is near this point."""
-    x, y, w = pose @ (*point, 1)
-    result: NDArray[np.float64] = (pose[:2, :2] - np.outer((x / w, y / w), pose[2, :2])) / w
+    (a, b, c), (d, e, f), (g, h, i) = pose.tolist()
+    u, v = point.tolist()
+    x, y, w = a * u + b * v + c, d * u + e * v + f, g * u + h * v + i
+    result: NDArray[np.float64] = np.array([[a * w - x * g, b * w - x * h], [d * w - y * g, e * w - y * h]]) / (w * w)
     return result
 
 
@@ -91,7 +95,8 @@ class Geometry(NamedTuple):
         shared = shared_polygon(pose)
         if not len(shared):
             return cls(scale=1, stretch=1, mirrored=False, degrees=0, kept=0, fills=0, keystone=0)
-        (a, b), (c, d) = np.linalg.pinv(slope(pose, shared.mean(axis=0))) * np.array(first)[:, None] / second
+        backward = cv2.invert(slope(pose, shared.mean(axis=0)), flags=cv2.DECOMP_SVD)[1]
+        (a, b), (c, d) = (backward * np.array(first)[:, None] / second).tolist()
         mirrored = bool(a * d < b * c)
         a, c = (-a, -c) if mirrored else (a, c)
         turning, shearing = math.hypot(a + d, b - c), math.hypot(a - d, b + c)

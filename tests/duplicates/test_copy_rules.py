@@ -490,6 +490,7 @@ def test_every_rule_has_a_case():
         }
     elsewhere = {only_here.is_developed, confirmation.is_surely_same_when_stored}  # test_dupes.py
     elsewhere |= {confirmation.is_whole_picture}  # test_dupes.py, for --quick
+    elsewhere |= {confirmation.is_exact_view}  # test_shortcuts.py
     elsewhere |= {comparing.is_other_view, derivation.is_reduction_of_smooth}  # below
     assert rules - {case.values[0] for case in CASES} == elsewhere
 

@@ -30,6 +30,8 @@ STORED_NOISE = 0.012
 _EXACT, _SAME_FRAME = 0.004, 0.01
 """Shares of a side. A pose within the first is tried as the same view, which saves aligning. Frames or aspect ratios
 that differ by less than the second may do so by rounding."""
+_EXACT_MISFIT = 0.02
+"""Resizing and compression leave less, and a shift by `_EXACT` gives several times as much."""
 _TRIMMED = 0.05
 """The share of a side by which a trimmed edge, or the error of a pose from few landmarks, moves a corner."""
 
@@ -107,6 +109,18 @@ def as_wholes(first: GreyPicture, second: GreyPicture) -> Confirmation | None:
 def _is_unchanged(confirmed: Confirmation) -> bool:
     evidence = confirmed.evidence
     return evidence is None or (evidence.noise <= rules.CLEAN_NOISE and not evidence.changed.any())
+
+
+def is_exact_view(confirmed: Confirmation) -> bool:
+    """They agree all over as they lie, so landmarks could not give a better pose."""
+    evidence = confirmed.evidence
+    if (
+        evidence is None
+        or corner_shift(confirmed.pose)
+        or abs(evidence.first.aspect / evidence.second.aspect - 1) > _SAME_FRAME
+    ):
+        return False
+    return _is_unchanged(confirmed) and evidence.overlay.misfit <= _EXACT_MISFIT
 
 
 def confirm(first: Preview, second: Preview, found: Match | None) -> Confirmation | None:

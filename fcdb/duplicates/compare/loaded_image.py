@@ -1,6 +1,7 @@
 """Loading a file for comparison: all its pixels in grey, a small picture in colour, and its metadata."""
 
 import io
+import math
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
@@ -18,14 +19,17 @@ from xxhash import xxh3_64, xxh3_64_intdigest
 from fcdb.common.digests import file_digest
 from fcdb.common.files import open_regular
 from fcdb.duplicates.compare.residuals import Quantiser, quantiser_of
+from fcdb.duplicates.compare.tone_colour import variety_of_hues
 from fcdb.errors import ImageError
 from fcdb.imaging.appearance import to_srgb
 from fcdb.imaging.facts import Facts
 from fcdb.imaging.formats import HEADER_BYTES, needs_name
-from fcdb.imaging.greyscale import Grey, detail_for, grey_of, resized_to
+from fcdb.imaging.greyscale import Grey, detail_for, grey_of, size_for
 from fcdb.imaging.inventory import Inventory, inventory_of
 from fcdb.imaging.loader import DECODING_ERRORS, content_digest, open_decoded
 from fcdb.registration.grey_pictures import WORKING_PIXELS, GreyPicture
+from fcdb.registration.overlay import size_of
+from fcdb.registration.poses import Size
 from fcdb.store.images import IndexedImage
 
 T = TypeVar("T")
@@ -38,8 +42,8 @@ _PROFILE_EFFECT = 4
 """A profile that moves no level by more than this is sRGB under another name."""
 _READ_WHOLE_BYTES = 64 << 20
 """Larger files are decoded from disk, to bound memory."""
-_HASHED_ROWS = 16
-"""A strip this high stays in the processor's cache, which makes hashing ten times as fast as in one piece."""
+_HASHED_PIXELS = 1 << 16
+"""A strip of so many stays in the processor's cache, which makes hashing ten times as fast as in one piece."""
 
 
 @dataclass
@@ -94,7 +98,7 @@ class LoadedImage:
         if len(self.colours) == 1 or (pixels := self.read_pixels()) is None:
             return self
         grey = np.asarray(to_srgb(pixels, self.profile).convert("L"))
-        picture = GreyPicture(resized_to(grey, WORKING_PIXELS), self.picture.size)
+        picture = _working_picture(grey, self.picture.size)
         return replace(self, grey=grey, picture=picture, is_converted=True)
 
     @property
@@ -119,6 +123,10 @@ class LoadedImage:
         """A digest of all its frames, pages and bands."""
         samples = content_digest(self.path)
         return samples if file_digest(self.path) == self.digest else None
+
+    @cached_property
+    def hues(self) -> float:
+        return variety_of_hues(self.colours[0])
 
     @cached_property
     def quantiser(self) -> Quantiser:
@@ -165,6 +173,27 @@ class RecentCache(Generic[T]):
             return value
 
 
+def _working_picture(grey: Grey, size: Size) -> GreyPicture:
+    """Reduced to `WORKING_PIXELS`. OpenCV averages areas slowly unless it is halving, so this only approximates that.
+
+    The difference lies in detail that is much finer than the grids on which these pictures are compared.
+    """
+    columns, rows = wanted = size_for(grey, WORKING_PIXELS)
+    if wanted == size_of(grey):
+        return GreyPicture(grey, size)
+    while (grey.shape[0] | grey.shape[1]) % 2 == 0 and grey.shape[0] >= 2 * rows and grey.shape[1] >= 2 * columns:
+        grey = np.asarray(cv2.resize(grey, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA))
+    across, down = _box_kernel(grey.shape[1] / columns), _box_kernel(grey.shape[0] / rows)
+    return GreyPicture(np.asarray(cv2.resize(cv2.sepFilter2D(grey, -1, across, down), wanted)), size)
+
+
+def _box_kernel(width: float) -> NDArray[np.float32]:
+    """The share that each pixel has of a box this wide around the middle one."""
+    reach = math.ceil(width / 2 - 0.5)
+    shares = (width / 2 + 0.5 - np.abs(np.arange(-reach, reach + 1))).clip(0, 1)
+    return np.asarray(shares / shares.sum(), np.float32)
+
+
 def _indexed_content(image: IndexedImage, digest: int) -> bytes | str | None:
     """None unless the file still has the bytes that were indexed: verdicts are kept under their digest."""
     if image.file_size > _READ_WHOLE_BYTES:
@@ -184,7 +213,7 @@ def read_preview(image: IndexedImage, digest: int) -> Preview | None:
         return None
     try:
         with open_decoded(source, detail_for(WORKING_PIXELS), grey=True) as decoded:
-            return Preview(GreyPicture(grey_of(decoded, WORKING_PIXELS), (image.width, image.height)), decoded.facts)
+            return Preview(_working_picture(grey_of(decoded, None), (image.width, image.height)), decoded.facts)
     except ImageError:
         return None
 
@@ -201,11 +230,20 @@ def _inventory(source: bytes | str) -> Inventory:
 def _pixel_digest(image: Image.Image) -> int:
     """A grey picture has the digest of the same in RGB."""
     digest = xxh3_64(f"{image.size} {'RGB' if image.mode == 'L' else image.mode}".encode())
-    for top in range(0, image.height, _HASHED_ROWS):
-        strip = image.crop((0, top, image.width, min(top + _HASHED_ROWS, image.height)))
+    rows = max(1, _HASHED_PIXELS // image.width)
+    for top in range(0, image.height, rows):
+        strip = image.crop((0, top, image.width, min(top + rows, image.height)))
         strip = strip.convert("RGB") if strip.mode == "L" else strip
         digest.update(strip.tobytes())
     return digest.intdigest()
+
+
+def _small(image: Image.Image) -> Image.Image:
+    if (factor := max(image.size) // _COLOUR_SIDE) <= 1:
+        return image
+    if image.width % factor == image.height % factor == 0:  # the same means, in a third of the time
+        return image.reduce(factor)
+    return image.resize((max(1, image.width // factor), max(1, image.height // factor)), Image.Resampling.BOX)
 
 
 def load_image(image: IndexedImage, digest: int) -> LoadedImage | None:
@@ -213,17 +251,15 @@ def load_image(image: IndexedImage, digest: int) -> LoadedImage | None:
         return None
     try:
         with open_decoded(source, None) as decoded:
-            grey, stored = grey_of(decoded, None), decoded.image
-            factor = max(1, max(stored.size) // _COLOUR_SIDE)
-            size = (max(1, stored.width // factor), max(1, stored.height // factor))
-            stored = stored.resize(size, Image.Resampling.BOX) if factor > 1 else stored
-            shown, plain = (np.asarray(to_srgb(stored, profile)) for profile in (decoded.profile, None))
+            grey, small = grey_of(decoded, None), _small(decoded.image)
+            plain = np.asarray(to_srgb(small, None))
+            shown = np.asarray(to_srgb(small, decoded.profile)) if decoded.profile else plain
             return LoadedImage(
                 path=image.path,
                 digest=digest,
                 file_size=image.file_size,
                 grey=grey,
-                picture=GreyPicture(resized_to(grey, WORKING_PIXELS), (image.width, image.height)),
+                picture=_working_picture(grey, (image.width, image.height)),
                 colours=(shown, plain) if cv2.norm(shown, plain, cv2.NORM_INF) > _PROFILE_EFFECT else (shown,),
                 quantisation=decoded.quantisation,
                 facts=decoded.facts,

@@ -6,7 +6,8 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.duplicates.compare.residuals import BLOCK, Quantiser, Residual
+from fcdb.duplicates.compare.residuals import BLOCK, Quantiser, Residual, pixels_of
+from fcdb.features.blobs import Floats
 from fcdb.imaging.greyscale import Grey
 from fcdb.registration.overlay import spread_around
 from fcdb.registration.same_form import FLAT
@@ -81,6 +82,40 @@ def _in_whole_blocks(own: Grey, predicted: Grey, quantiser: Quantiser, rim: int)
     return padded, predicted
 
 
+class _Blocks(NamedTuple):
+    own: Grey
+    predicted: Grey
+    contrast: Floats
+    stray: Floats
+    """The norm of what compression does not explain."""
+
+
+def _measured(
+    own: Grey, predicted: Grey, chosen: NDArray[np.int64], quantiser: Quantiser, is_resampled: bool
+) -> _Blocks:
+    blocks, around = pixels_of(own, chosen), _surrounded(predicted, chosen)
+    plain = around[:, 1:-1, 1:-1].reshape(len(chosen), -1)
+    stray = Residual(blocks, plain, quantiser, is_resampled=False).excess
+    if is_resampled and len(rows := np.flatnonzero(stray)):
+        adjusted = Residual(blocks[rows], _adjusted(blocks[rows], around[rows]), quantiser, is_resampled=False)
+        stray[rows] = np.minimum(stray[rows], adjusted.excess)
+    return _Blocks(blocks, plain, around.std(axis=(1, 2)) * BLOCK, stray)
+
+
+def _references(busy: Floats) -> NDArray[np.int64]:
+    by_busyness = np.argsort(busy.astype(np.uint8), kind="stable")
+    detailed = by_busyness[min(len(busy) // 2, int(np.searchsorted(busy[by_busyness], 2))) :]
+    return np.union1d(detailed[-_BUSIEST:], detailed[:: 1 + len(detailed) // _OTHERS])
+
+
+def _usual_stray(contrast: Floats, references: _Blocks) -> Floats:
+    """For blocks of each of these contrasts."""
+    order = np.argsort(references.contrast)
+    alike = min(_ALIKE, len(order))
+    starts = (np.searchsorted(references.contrast[order], contrast) - alike // 2).clip(0, len(order) - alike)
+    return np.sort(references.stray[order][starts[:, None] + np.arange(alike)], axis=1)[:, int(_USUAL * (alike - 1))]
+
+
 def find_marks(own: Grey, predicted: Grey, quantiser: Quantiser, is_resampled: bool) -> Marks:
     own, predicted = _in_whole_blocks(own, predicted, quantiser, _RIM if is_resampled else 0)
 
@@ -93,25 +128,11 @@ def find_marks(own: Grey, predicted: Grey, quantiser: Quantiser, is_resampled: b
     # Busy blocks always differ most, so the worst of the calm ones are suspects too. The offsets allow for noise.
     most = min(len(errors), _SUSPECTS)
     orders = (errors, errors / (busy + 2), errors / np.square(busy + 6))
-    suspects = np.unique([np.argpartition(order, -most)[-most:] for order in orders])
-    by_busyness = np.argsort(busy.astype(np.uint8), kind="stable")
-    detailed = by_busyness[min(len(busy) // 2, int(np.searchsorted(busy[by_busyness], 2))) :]
-    others = np.union1d(detailed[-_BUSIEST:], detailed[:: 1 + len(detailed) // _OTHERS])
-
-    chosen = np.append(suspects, others)
-    blocks, around = _surrounded(own, chosen)[:, 1:-1, 1:-1].reshape(len(chosen), -1), _surrounded(predicted, chosen)
-    plain = around[:, 1:-1, 1:-1].reshape(len(chosen), -1)
-    stray = Residual(blocks, plain, quantiser, is_resampled=False).excess
-    if is_resampled:
-        stray = np.minimum(stray, Residual(blocks, _adjusted(blocks, around), quantiser, is_resampled=False).excess)
-    contrast = around.std(axis=(1, 2)) * BLOCK
-    order = len(suspects) + np.argsort(contrast[len(suspects) :])
-    alike = min(_ALIKE, len(order))
-    starts = (np.searchsorted(contrast[order], contrast[: len(suspects)]) - alike // 2).clip(0, len(order) - alike)
-    usual = np.sort(stray[order][starts[:, None] + np.arange(alike)], axis=1)[:, int(_USUAL * (alike - 1))]
-    floor = FLOOR_WITHOUT_TABLE if quantiser.is_other_codec else FLOOR
-    contrast = contrast[: len(suspects)]
-    tolerated = np.minimum(OVER_USUAL * usual, MOST_USUAL + MOST_USUAL_OF_CONTRAST * contrast)
-    limit = floor + OF_CONTRAST * contrast + tolerated
-    marked = np.flatnonzero(stray[: len(suspects)] > limit)
-    return Marks(blocks[marked], plain[marked])
+    worst = np.unique([np.argpartition(order, -most)[-most:] for order in orders])
+    suspects = _measured(own, predicted, worst, quantiser, is_resampled)
+    limit = (FLOOR_WITHOUT_TABLE if quantiser.is_other_codec else FLOOR) + OF_CONTRAST * suspects.contrast
+    if (suspects.stray > limit).any():  # the references can only raise the limit
+        usual = _usual_stray(suspects.contrast, _measured(own, predicted, _references(busy), quantiser, is_resampled))
+        limit += np.minimum(OVER_USUAL * usual, MOST_USUAL + MOST_USUAL_OF_CONTRAST * suspects.contrast)
+    marked = suspects.stray > limit
+    return Marks(suspects.own[marked], suspects.predicted[marked])

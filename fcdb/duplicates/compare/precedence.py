@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 from fcdb.duplicates.compare import tone_colour
 from fcdb.duplicates.compare.changes import Changes
@@ -53,10 +52,6 @@ class Side:
     @property
     def is_blurred(self) -> bool:
         return self.changes.blur * self.sign > BLURRED
-
-    @cached_property
-    def hues(self) -> float:
-        return tone_colour.variety_of_hues(self.image.colours[0])
 
 
 def sides_of(changes: Changes) -> tuple[Side, Side]:
@@ -110,7 +105,7 @@ def shows_more(own: Side, other: Side) -> bool:
 
 def is_in_colour(own: Side, other: Side) -> bool:
     """Not grey, and not sepia or any other single tint."""
-    return own.hues > MORE_HUES * other.hues + FEWEST_HUES
+    return own.image.hues > MORE_HUES * other.image.hues + FEWEST_HUES
 
 
 def is_not_overlaid(own: Side, other: Side) -> bool:

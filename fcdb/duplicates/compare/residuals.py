@@ -95,9 +95,12 @@ def _blocks(grey: Grey) -> Grey:
     return grey[: rows * BLOCK, : columns * BLOCK].reshape(rows, BLOCK, columns, BLOCK).swapaxes(1, 2)
 
 
-def _pixels(grey: Grey, chosen: NDArray[np.int64]) -> Grey:
+def pixels_of(grey: Grey, chosen: NDArray[np.int64]) -> Grey:
+    """These blocks, a row each."""
     blocks = _blocks(grey)
-    return np.asarray(blocks[np.divmod(chosen, blocks.shape[1])].reshape(len(chosen), BLOCK * BLOCK))
+    if blocks.strides[-1] == 1:  # a block's row can be copied as one number
+        blocks = blocks.view(np.uint64)
+    return np.asarray(blocks[np.divmod(chosen, blocks.shape[1])].view(np.uint8).reshape(len(chosen), BLOCK * BLOCK))
 
 
 def _coefficients(pixels: Grey) -> Floats:
@@ -109,6 +112,12 @@ def _spread_over(grey: Grey, most: int) -> NDArray[np.int64]:
     return np.arange(count) if count <= most else _SCATTER[:most] * count >> 32
 
 
+def _first_of_each(values: Floats, places: NDArray[np.int64]) -> NDArray[np.int64]:
+    """The first of these places at which each value occurs. `np.unique` would use a stable sort, which is slower."""
+    keys = np.sort(values[places].view(np.int32).astype(np.int64) << 32 | places)
+    return np.asarray(np.append(keys[:1], keys[1:][np.diff(keys >> 32) != 0]) & 0xFFFFFFFF)
+
+
 def quantiser_of(grey: Grey, quantisation: tuple[int, ...] | None, is_lossless: bool, is_turned: bool) -> Quantiser:
     if quantisation is None:
         return Quantiser(np.full(BLOCK * BLOCK, 0 if is_lossless else _UNKNOWN_STEP, np.float32), False)
@@ -116,7 +125,7 @@ def quantiser_of(grey: Grey, quantisation: tuple[int, ...] | None, is_lossless: 
 
     def misfit(quantiser: Quantiser) -> float:
         part = grey[quantiser.top :, quantiser.left :]
-        levels = _coefficients(_pixels(part, _spread_over(part, _GRID_BLOCKS))) / quantiser.steps
+        levels = _coefficients(pixels_of(part, _spread_over(part, _GRID_BLOCKS))) / quantiser.steps
         used = np.abs(levels) > 0.5
         return float(np.abs(levels - np.rint(levels))[used].sum() + 1) / (int(used.sum()) + 4)
 
@@ -145,7 +154,7 @@ class Residual:
             planes = [plane[quantiser.top :, quantiser.left :] for plane in pair]
             chosen = _spread_over(planes[0], _SAMPLED_BLOCKS // len(pairs))
             for side, plane in zip(sides, planes, strict=True):
-                side.append(_pixels(plane, chosen))
+                side.append(pixels_of(plane, chosen))
         return cls(np.concatenate(sides[0]), np.concatenate(sides[1]), quantiser, is_resampled)
 
     @cached_property
@@ -153,9 +162,10 @@ class Residual:
         """The DCT coefficients of the picture and of its prediction, a row a block."""
         own, predicted = self.own.astype(np.float32), _coefficients(self.predicted)
         if self.quantiser.is_known:  # decoding clipped the ringing around black and white, which is put back here
-            steps = self.quantiser.steps
-            unclipped = (np.rint(predicted / steps) * steps) @ _COSINES.T + 128
-            own = np.where(own >= 254, np.maximum(own, unclipped), np.where(own <= 1, np.minimum(own, unclipped), own))
+            steps, rows = self.quantiser.steps, np.flatnonzero(((self.own >= 254) | (self.own <= 1)).any(axis=1))
+            some, whole = own[rows], (np.rint(predicted[rows] / steps) * steps) @ _COSINES.T + 128
+            some = np.where(some <= 1, np.minimum(some, whole), some)
+            own[rows] = np.where(some >= 254, np.maximum(some, whole), some)
         return (own - 128) @ _COSINES, predicted
 
     @cached_property
@@ -166,8 +176,7 @@ class Residual:
     @cached_property
     def unclipped(self) -> NDArray[np.bool_]:
         """Clipping to black or white moves coefficients off the multiples of the step."""
-        low, high = self.own.min(axis=1), self.own.max(axis=1)
-        return np.asarray((low > _CLIPPED_LEVELS) & (high < 255 - _CLIPPED_LEVELS))
+        return np.asarray(((self.own > _CLIPPED_LEVELS) & (self.own < 255 - _CLIPPED_LEVELS)).all(axis=1))
 
     @cached_property
     def _excess(self) -> Floats:
@@ -184,20 +193,22 @@ class Residual:
     def _significant(self) -> NDArray[np.bool_]:
         """The coefficients that are large enough to survive rounding."""
         large = np.asarray(np.maximum(*map(np.abs, self.terms)) > np.maximum(self.quantiser.steps / 2, _SMALLEST_TERM))
-        if large[self.unclipped].sum() > _LEAST_UNCLIPPED * large.sum():
-            large &= self.unclipped[:, None]
-        return large
+        unclipped = large & self.unclipped[:, None]
+        return unclipped if np.count_nonzero(unclipped) > _LEAST_UNCLIPPED * np.count_nonzero(large) else large
+
+    def _share_of_significant(self, chosen: NDArray[np.bool_]) -> float:
+        return float(np.count_nonzero(chosen & self._significant) / (np.count_nonzero(self._significant) + 1))
 
     @cached_property
     def unexplained(self) -> float:
         """The share of the significant coefficients that the file's own compression does not explain."""
-        return float((self._excess > 0)[self._significant].sum() / (self._significant.sum() + 1))
+        return self._share_of_significant(self._excess > 0)
 
-    @property
+    @cached_property
     def inexact(self) -> float:
         """The same with no allowance for resampling, which only the very kernel that was used can meet."""
         beyond = np.abs(self.terms[0] - self.terms[1]) > self.quantiser.steps / 2 + _ROUNDING / 2
-        return float(beyond[self._significant].sum() / (self._significant.sum() + 1))
+        return self._share_of_significant(beyond)
 
     @property
     def error(self) -> float:
@@ -211,10 +222,10 @@ class Residual:
         steps = self.quantiser.steps
         usable = (np.abs(own) > steps / 2) & (steps >= _MEASURABLE_STEP) & self.unclipped[:, None]
         # Drawn pictures repeat their blocks, and one lucky value is no evidence however often it occurs.
-        _, distinct = np.unique(predicted[usable], return_index=True)
+        distinct = _first_of_each(predicted.ravel(), np.flatnonzero(usable))
         if not self.quantiser.is_known or len(distinct) < FEWEST_COEFFICIENTS:
             return None
-        return float((np.abs(own - predicted) < steps / 4)[usable][distinct].mean())
+        return float((np.abs(own - predicted) < steps / 4).ravel()[distinct].mean())
 
     @cached_property
     def richness(self) -> float:

@@ -141,7 +141,8 @@ def _chroma(rgb: NDArray[np.uint8], grid: Pose, size: tuple[int, int]) -> Floats
 
 
 def is_grey(rgb: NDArray[np.uint8]) -> bool:
-    return bool(np.abs(np.diff(rgb[::2, ::2].astype(np.int16), axis=2)).max() <= 2 * _GREY_CHROMA)
+    samples = (rgb[::step, ::step].astype(np.int16) for step in (32, 2))  # a few pixels settle it for most photos
+    return all(np.abs(np.diff(some, axis=2)).max() <= 2 * _GREY_CHROMA for some in samples)
 
 
 def colours_differ(evidence: Evidence, first: NDArray[np.uint8], second: NDArray[np.uint8], step: float) -> bool:
