@@ -5,21 +5,24 @@ comparing depends on earlier answers, so the methods are generators: they yield 
 That lets the pairs of all families be compared in parallel.
 """
 
+from collections import Counter, deque
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
 from fcdb.duplicates.compare import confirmation, only_here
+from fcdb.duplicates.compare.precedence import PRECEDENCE, is_not_overlaid
 from fcdb.duplicates.compare_pairs import PosedPair
-from fcdb.duplicates.comparison_cache import ComparisonCache
 from fcdb.duplicates.confirm import Components
 from fcdb.duplicates.copy_tables import Comparison
+from fcdb.duplicates.dupes_run import DupesRun
 from fcdb.duplicates.groups import Strictness
 from fcdb.duplicates.members import SAFER, TIE_BREAKERS, File, Files, lead
 from fcdb.duplicates.outside.companions import is_developed, is_raw
+from fcdb.duplicates.thumbnails import Thumbnails
 from fcdb.duplicates.verdict import KEEPER_ELSEWHERE, content_objection, objection
 from fcdb.registration.evidence import WHOLE
-from fcdb.registration.poses import SAME_VIEW, Pose, area, corner_shift, inverse, shared_polygon
+from fcdb.registration.poses import SAME_VIEW, Pose, area, inverse, shared_polygon
 
 T = TypeVar("T")
 Asking = Generator[list[PosedPair], list[Comparison], T]
@@ -33,7 +36,6 @@ _MOST_CHANGES_OF_KEEPER = 10
 """Each change compares the members again, and "is the better keeper" can go round in a circle."""
 _LARGE_SET = 30
 """Among more linked contents than this, a change of keeper costs too many comparisons to make on a mere tie."""
-_ROUNDING = 1e-6
 _WAYS_OF_COPYING = ("resized", "re-encoded", "no EXIF", "same pixels", "pixels differ slightly", "differs in metadata")
 _LIKELIEST = 2
 """The copies of an edit are linked to this many of its likeliest keepers, since linking all would be quadratic."""
@@ -55,20 +57,32 @@ def _one_is_within_the_other(pose: Pose) -> bool:
     return max(_overlap(pose)) >= WHOLE
 
 
-def _with_same_views(
+def _with_like_views(
     graph: Graph, reached: dict[int, Pose], is_unseen: Callable[[int], bool], most: int
 ) -> dict[int, Pose]:
-    """Add about `most` further contents that links show to have exactly the view of a reached one.
+    """Add about `most` further contents, the nearest first, that links show to have much the view of a reached one.
 
-    A crowd of copies is linked in long chains. This lets a family double in each round, which keeps all cores busy.
+    A crowd of copies, or a burst, is linked in long chains. This lets a family double in each round, which keeps all
+    cores busy.
     """
-    found, waiting = dict(reached), list(reached)
+    found, waiting = dict(reached), deque(reached)
     while waiting and len(found) < len(reached) + most:
-        for other, pose in graph[member := waiting.pop()].items():
-            if is_unseen(other) and other not in found and corner_shift(pose) < _ROUNDING:
-                found[other] = found[member]
+        for other, pose in graph[member := waiting.popleft()].items():
+            if is_unseen(other) and other not in found and confirmation.is_whole_picture(pose):
+                found[other] = found[member] @ pose
                 waiting.append(other)
     return found
+
+
+def _are_peers(found: Comparison) -> bool:
+    """Both stay, and they tie or are framed differently."""
+    is_reframed = only_here.AREA in found.only_here and only_here.AREA in found.only_there
+    return is_reframed or bool(found.only_here and found.only_there and not found.precedence)
+
+
+def _leads_by_a_guess(found: Comparison) -> bool:
+    """Only the sharpness of edges says which has the overlay. Where something crosses a scene, that goes in circles."""
+    return found.why == PRECEDENCE[is_not_overlaid] and not found.source
 
 
 def _is_raw_with_jpeg(files: Sequence[File]) -> bool:
@@ -84,8 +98,9 @@ def rank(file: File, other: File, found: Comparison | None) -> tuple[int, str]:
 
 
 class Chooser:
-    def __init__(self, cache: ComparisonCache, files: Files, strictness: Strictness) -> None:
-        self._cache, self._files, self._strictness = cache, files, strictness
+    def __init__(self, run: DupesRun, files: Files, strictness: Strictness) -> None:
+        self._cache, self._files, self._strictness = run.cache, files, strictness
+        self._thumbnails = Thumbnails(run.shards, files)
         self._loose_kinds = (confirmation.LIKELY,) if strictness == "loose" else ()
         self.shots: dict[tuple[int, int], Pose] = {}
         """The pairs that `graph` and `choose` have found to be two shots, not copies."""
@@ -144,12 +159,11 @@ class Chooser:
     def _sides(self, found: Comparison) -> tuple[File, File]:
         return self._files[found.digest][0], self._files[found.other_digest][0]
 
-    def _is_better_keeper(self, found: Comparison, graph: Graph) -> bool:
-        """In a large set, the keeper is not changed for a tie between files that both stay, nor for another framing."""
+    def _is_better_keeper(self, found: Comparison, graph: Graph, compared: int) -> bool:
+        """`compared` counts the comparisons with this keeper and the earlier ones, which a change would waste."""
         sides = self._sides(found)
-        is_tie = found.only_here and found.only_there and not found.precedence
-        is_reframed = only_here.AREA in found.only_here and only_here.AREA in found.only_there
-        if len(graph) > _LARGE_SET and (is_tie or is_reframed) and not lead(SAFER, *sides)[0]:
+        is_weak = _are_peers(found) or (compared > _LARGE_SET and _leads_by_a_guess(found))
+        if len(graph) > _LARGE_SET and is_weak and not lead(SAFER, *sides)[0]:
             return False
         return self._is_related(found) and rank(*sides, found)[0] > 0
 
@@ -160,8 +174,19 @@ class Chooser:
             self._is_related(found) and not content_objection(found) and not objection(KEEPER_ELSEWHERE, file, keeper)
         )
 
-    def _grow(self, keeper: int, graph: Graph, free: set[int], joins: Test, tried: set[int]) -> Asking[Family | int]:
-        """The family of this keeper; or, as soon as one turns up, a better keeper."""
+    def _may_go(self, digest: int, other: int, pose: Pose) -> bool:
+        """False if it is plain, without comparing them, that neither can go for the other."""
+        if not _one_is_within_the_other(pose):
+            return False
+        return bool(self._cache.comparison(digest, other)) or not self._thumbnails.differ(digest, other, pose)
+
+    def _grow(
+        self, keeper: int, graph: Graph, free: set[int], joins: Test, tried: Counter[int]
+    ) -> Asking[Family | int]:
+        """The family of this keeper; or, as soon as one turns up, a better keeper.
+
+        `tried` counts the comparisons with each keeper so far.
+        """
         family, seen, frontier = Family(keeper), {keeper}, {keeper: SAME_VIEW}
         is_large = len(graph) > _LARGE_SET
 
@@ -175,33 +200,34 @@ class Chooser:
                     pose = in_keeper @ graph[member][other]
                     if other not in reached and (member == keeper or max(_overlap(pose)) >= confirmation.LEAST_OVERLAP):
                         reached[other] = pose
-            if is_large and joins == self._could_go:
-                reached = {other: pose for other, pose in reached.items() if _one_is_within_the_other(pose)}
             if is_large:
-                reached = _with_same_views(graph, reached, is_unseen, len(family.members))
+                reached = _with_like_views(graph, reached, is_unseen, len(family.members))
+            if is_large and joins == self._could_go:
+                reached = {other: pose for other, pose in reached.items() if self._may_go(other, keeper, pose)}
             seen.update(reached)
             if not reached:
                 break
             answers = yield [
                 (other, keeper, reached[other]) for other in sorted(reached, key=self._likely_keeper_first)
             ]
+            tried[keeper] += len(answers)
             if len(tried) < _MOST_CHANGES_OF_KEEPER:
                 for found in answers:
-                    if found.digest not in tried and self._is_better_keeper(found, graph):
+                    if found.digest not in tried and self._is_better_keeper(found, graph, tried.total()):
                         return found.digest
             joining = {found.digest: found for found in answers if joins(found)}
             family.members |= joining
             frontier = {digest: found.pose for digest, found in joining.items()}
         return family
 
-    def _partition(self, graph: Graph, joins: Test) -> Asking[list[Family]]:
+    def _partition(self, graph: Graph, joins: Test, first: Sequence[int] = ()) -> Asking[list[Family]]:
+        """`first` are tried as keepers before the others."""
         families, free = [], set(graph)
-        for start in sorted(graph, key=self._likely_keeper_first):
+        for start in (*first, *sorted(graph, key=self._likely_keeper_first)):
             while start in free:
                 found: Family | int = start
-                tried: set[int] = set()
+                tried = Counter[int]()
                 while isinstance(found, int):
-                    tried.add(found)
                     found = yield from self._grow(found, graph, free, joins, tried)
                 families.append(found)
                 free -= {found.keeper, *found.members}
@@ -229,10 +255,14 @@ class Chooser:
 
         An edit that has spare copies of its own stays their keeper, or they could never be cleared.
         """
+        hubs = []  # keepers that very many have been compared with already
+        if len(graph) > _LARGE_SET:
+            self._thumbnails.load(graph)
         if len(graph) > 2:
             for relatives in (yield from self._partition(graph, self._is_related)):
                 self._link_within(relatives, graph)
-        inner = {family.keeper: family for family in (yield from self._partition(graph, self._could_go))}
+                hubs += [relatives.keeper] if len(relatives.members) > _LARGE_SET else []
+        inner = {family.keeper: family for family in (yield from self._partition(graph, self._could_go, hubs))}
         if len(inner) == 1:
             return list(inner.values())
         in_family = {keeper: (keeper, SAME_VIEW) for keeper in inner}
@@ -246,7 +276,7 @@ class Chooser:
                 if mine != theirs and (theirs not in keepers[mine] or (digest, other) == (mine, theirs)):
                     keepers[mine][theirs] = from_digest @ pose @ inverse(from_other)
 
-        for outer in (yield from self._partition(keepers, self._is_related)):
+        for outer in (yield from self._partition(keepers, self._is_related, hubs)):
             edits = {digest: found for digest, found in outer.members.items() if self._is_alone(inner[digest])}
             inner[outer.keeper].members |= edits
             for digest in edits:

@@ -12,7 +12,7 @@ from fcdb.registration.poses import inverse
 from fcdb.store.index_file import Store
 
 SAVE_SECONDS = 10.0  # the most work that a killed run loses; each save locks the index
-_SAVE_SHARE, _SOONEST_SAVE = 0.1, 1.0
+_SAVE_SHARE, _SOONEST_SAVE = 0.05, 1.0
 """A shorter run saves after this share of its time so far, but at most once in so many seconds."""
 
 

@@ -30,7 +30,7 @@ def _run_steps(run: DupesRun, request: DupesRequest, rereader: Rereader) -> list
     left_out = set[int]()
     while True:  # once, unless a file turns out to have changed
         files = files_to_group(run, request.prefer, left_out)
-        chooser = Chooser(run.cache, files, request.strictness)
+        chooser = Chooser(run, files, request.strictness)
         families = chooser.choose(compare=partial(compare_pairs, run, files))
         groups = judge(families, files)
         if videos := without_live_photos(identical_videos(run, request, left_out), groups):

@@ -6,23 +6,24 @@ itself, and many equal ids cost no more than as many distinct ones.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import chain, combinations, compress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdb.common.work import chunks
+from fcdb.common.work import chunks, cores, parallel_map
 from fcdb.duplicates import jobs
 from fcdb.duplicates.copy_tables import Pair
 from fcdb.duplicates.dupes_run import DupesRun
 from fcdb.duplicates.image_set import Mask
 from fcdb.duplicates.jobs import Candidate
-from fcdb.features.landmark_format import ANGLE_STEPS, MIRROR, NO_LANDMARKS, SIZE_STEPS, Landmarks
+from fcdb.duplicates.landmark_filter import MIRROR_BIT, Codes, LandmarkFilter, unmirrored
+from fcdb.features.landmark_format import ANGLE_STEPS, NO_LANDMARKS, SIZE_STEPS, Landmarks
 from fcdb.store.images import landmark_columns
 from fcdb.trace.candidates import stored_landmarks
 
-Codes = NDArray[np.uint64]
 Rows = NDArray[np.int64]
 
 MOST_CANDIDATES = 8
@@ -30,7 +31,6 @@ MOST_CANDIDATES = 8
 _SHARE_OF_PROGRESS = 0.2
 _ROTATIONS = (0, 22, 43)
 """A landmark's id is sorted from each of these bits, so that one wrong bit does not hide it."""
-_MIRROR_BIT = 1 << (MIRROR.bit_length() - 1)
 _LANDMARK_BITS, _KEY_BITS, _WINDOW, _KEY_ORDERS = 11, 13, 4, 24
 """The bits in which two landmarks, or two keys, may differ; the neighbours compared after a sort; and the shuffled
 bit orders that keys are sorted in. Raising any finds more copies (bench/spares.py) in more time (bench/dupes.py)."""
@@ -38,9 +38,10 @@ _FEWEST_VOTES, _TURN_BINS, _SCALE_BIN = 3, 8, SIZE_STEPS
 """Chance matches scatter over the bins, of 45 degrees and a factor of two, while those of a copy fall in one."""
 _IMAGES_AT_ONCE, _ROWS_AT_ONCE, _BLOCK = 4096, 1 << 18, 60_000
 """These bound memory. The landmarks of a block of images are joined with those of one other block at a time."""
+_FILTERED_AT_ONCE = 8192  # images; bounds memory too
 _FILES_A_JOB = 16  # spreads the cost of sending a job to a worker
 _FEW_NEW, _MANY_OLD = 0.02, 10_000
-"""When under this share of so large an index is new, SQL picks out the landmarks to join, to save loading them all."""
+"""When under this share of so large an index is new, the landmarks to join are picked out, to save sorting them all."""
 
 
 class LandmarkTable(NamedTuple):
@@ -159,15 +160,25 @@ class Proposer:
                 self._made |= zip(some, found, strict=True)
                 report(len(self._made), len(numbers))
 
-    def _table(self, numbers: Rows, like: NDArray[np.uint64] | None = None) -> LandmarkTable:
-        """The landmarks of these contents; with `like`, only those that share a key with one of these ids."""
+    def _stored_columns(self, ids: Rows, like: LandmarkFilter | None) -> Iterator[list[NDArray[Any]]]:
+        for store in self._images.shards.stores:
+            with store.read() as connection:
+                if like is None:
+                    yield landmark_columns(connection, ids)
+                    continue
+                blocks = (
+                    landmark_columns(connection, ids[at : at + _FILTERED_AT_ONCE])
+                    for at in range(0, len(ids), _FILTERED_AT_ONCE)
+                )
+                yield from parallel_map(partial(_filtered, like), blocks, cores(), cores())
+
+    def _table(self, numbers: Rows, like: LandmarkFilter | None = None) -> LandmarkTable:
+        """The landmarks of these contents; with `like`, only those that it passes."""
         images = self._images
         stored = numbers[images.has_landmarks[numbers]]
         stored = stored[np.argsort(images.representatives[stored])]
         ids, parts = images.representatives[stored], []
-        for store in images.shards.stores:
-            with store.read() as connection:
-                owner, *columns = landmark_columns(connection, ids, like)
+        for owner, *columns in self._stored_columns(ids, like):
             # Rows come in runs of one image, so only the first of each is looked up.
             starts = np.flatnonzero(np.diff(owner, prepend=-1))
             owners = stored[np.searchsorted(ids, owner[starts])].astype(np.int32)
@@ -183,7 +194,7 @@ class Proposer:
         numbers = np.flatnonzero(among)
         if _are_few_new(is_new[numbers]):
             new = self._table(np.flatnonzero(is_new)).landmark
-            yield self._table(numbers, np.append(new, new ^ np.uint64(MIRROR)))
+            yield self._table(numbers, LandmarkFilter(new, _LANDMARK_BITS))
             return
         numbers = numbers[np.argsort(self._images.representatives[numbers])]
         blocks = np.array_split(numbers, max(2, -(-len(numbers) // _BLOCK)))
@@ -196,6 +207,11 @@ class Proposer:
     def by_landmarks(self, among: Mask, is_new: Mask) -> list[Votes]:
         self._make_landmarks(np.flatnonzero(among & ~self._images.has_landmarks).tolist())
         return [landmark_votes(table, is_new) for table in self._tables(among, is_new)]
+
+
+def _filtered(like: LandmarkFilter, columns: list[NDArray[Any]]) -> list[NDArray[Any]]:
+    rows = like.rows_of(columns[1])
+    return [column[rows] for column in columns]
 
 
 def _close_pairs(codes: Codes, orders: Iterable[Codes], bits: int) -> Rows:
@@ -239,8 +255,7 @@ def landmark_votes(table: LandmarkTable, is_new: Mask) -> Votes:
 
     The rows of each image must be together.
     """
-    ids = table.landmark
-    codes = np.where(ids & np.uint64(_MIRROR_BIT), ids ^ np.uint64(MIRROR), ids)  # the same for a mirror image
+    codes = unmirrored(table.landmark)
     orders = (codes << np.uint64(n) | codes >> np.uint64(64 - n) if n else codes.copy() for n in _ROTATIONS)
     pairs = _close_pairs(codes, orders, _LANDMARK_BITS)
     # To bound memory they are counted in parts, each of which has all the pairs of its lower images.
@@ -254,7 +269,7 @@ def _agreeing(table: LandmarkTable, i: Rows, j: Rows, is_new: Mask) -> Votes:
     a, b = table.owner[i].astype(np.int64), table.owner[j]
     wanted = (a != b) & (is_new[a] | is_new[b])
     i, j, pair = i[wanted], j[wanted], a[wanted] * len(is_new) + b[wanted]
-    mirrored = (table.landmark[i] ^ table.landmark[j]) & np.uint64(_MIRROR_BIT) > 0
+    mirrored = (table.landmark[i] ^ table.landmark[j]) & np.uint64(MIRROR_BIT) > 0
     turn = np.where(mirrored, table.angle[i] + table.angle[j], table.angle[i] - table.angle[j]).astype(np.int64)
     scale = table.size[i].astype(np.int64) - table.size[j] + 256
     best = []

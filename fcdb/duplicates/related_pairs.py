@@ -28,7 +28,7 @@ def related_pairs(handle: IndexHandle, request: DupesRequest) -> list[tuple[int,
         if proposal := propose(run):
             confirm(run, proposal)
         files = files_to_group(run)
-        chooser = Chooser(run.cache, files, request.strictness)
+        chooser = Chooser(run, files, request.strictness)
         graph = chooser.graph()
         families = chooser.choose(partial(compare_pairs, run, files)) if request.against or request.shots else []
     edges: dict[tuple[int, int], Relation] = dict.fromkeys(chooser.shots, "shot") if request.shots else {}

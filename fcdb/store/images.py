@@ -5,7 +5,7 @@ import re
 import warnings
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from itertools import groupby
 from typing import Any
@@ -196,16 +196,8 @@ def landmarks_by_id(connection: Connection, ids: Sequence[int] | Ids) -> dict[in
     return dict(zip(owners.tolist(), np.split(found, starts)[1:], strict=True))
 
 
-def landmark_columns(connection: Connection, ids: Ids, like: NDArray[np.uint64] | None) -> list[NDArray[Any]]:
-    """The columns `image_id`, `landmark`, `size` and `angle` for these images.
-
-    With `like`, only landmarks whose id has the same top, middle or bottom third as one of those ids.
-    """
-    thirds = ("landmark >> 42", "(landmark >> 20) & 4194303", "landmark & 2097151")
-    with among(connection, ids) as condition, ExitStack() as stack:
+def landmark_columns(connection: Connection, ids: Ids) -> list[NDArray[Any]]:
+    """The columns `image_id`, `landmark`, `size` and `angle` for these images."""
+    with among(connection, ids) as condition:
         query = f"SELECT image_id, landmark, size, angle FROM landmarks WHERE {condition}"
-        if like is not None:  # three joins are quicker than one condition with OR
-            stack.enter_context(temporary(connection, "alike", {"landmark": like}))
-            query = " UNION ".join(f"{query} AND ({key}) IN (SELECT {key} FROM alike)" for key in thirds)
-            query += " ORDER BY ALL"
         return [np.asarray(column) for column in connection.execute(query).fetchnumpy().values()]

@@ -296,7 +296,7 @@ def test_a_second_run_reads_only_what_is_new(two_copies, reads):
     assert len(two_copies.sql("FROM copy_links")) == 2
 
 
-def test_few_new_images_are_joined_in_sql(two_copies, monkeypatch):
+def test_few_new_images_are_joined_with_filtered_landmarks(two_copies, monkeypatch):
     monkeypatch.setattr(propose, "_MANY_OLD", 0)
     monkeypatch.setattr(propose, "_FEW_NEW", 0.5)
     two_copies.dupes()
@@ -374,8 +374,8 @@ def test_quick_finds_whole_copies_and_reads_no_other_file(empty, reads, cli):
 def test_a_chain_of_copies_is_compared_in_few_rounds():
     graph = {at: {near: np.eye(3) for near in (at - 1, at + 1) if 0 <= near < 40} for at in range(40)}
     graph[6][7] = np.diag([0.9, 0.9, 1])
-    assert set(choose._with_same_views(graph, {1: np.eye(3)}, lambda at: at > 0, 3)) == {1, 2, 3, 4}
-    assert set(choose._with_same_views(graph, {1: np.eye(3)}, lambda at: at > 0, 30)) == set(range(1, 7))
+    assert set(choose._with_like_views(graph, {1: np.eye(3)}, lambda at: at > 0, 3)) == {1, 2, 3, 4}
+    assert set(choose._with_like_views(graph, {1: np.eye(3)}, lambda at: at > 0, 30)) == set(range(1, 7))
 
 
 def test_a_large_set_still_has_its_spare_copies_and_crops(empty, monkeypatch):
