@@ -3,6 +3,7 @@
 python -m bench.dupes DATA [typical] [resumed] [alike] [large] [--images N] [--sample N] [--alike N]
 """
 
+import os
 import shutil
 import subprocess
 from contextlib import suppress
@@ -29,6 +30,8 @@ from bench.common import (
 )
 from bench.distinct import distinct, further, indexed, picture
 
+_WEB_SIZE = (384, 256)
+
 
 def _against_indexing(what: str, folders: Folders, folder: Path) -> tuple[str, str, str, float]:
     db, corel = folders.work / "dupes.duckdb", folders.data / "corel1k"
@@ -43,7 +46,7 @@ def typical(folders: Folders, options: Options) -> Figures:
 
     One whole process, on generated pictures.
     """
-    folder = distinct(folders, options.sample, copies=True)
+    folder = distinct(folders, options.sample, _WEB_SIZE, copies=True)
     yield ratios(_against_indexing(f"{options.sample:,} images, a tenth with a copy", folders, folder))
 
 
@@ -53,7 +56,7 @@ def resumed(folders: Folders, options: Options) -> Figures:
     Generated pictures, a tenth with a copy. The first run is killed after 80% of the time that a whole one takes.
     """
     first, second = (fresh(folders.work / f"{name}.duckdb") for name in ("dupes", "resumed"))
-    run(*FCDB, "index", distinct(folders, options.sample, copies=True), "--db", first)
+    run(*FCDB, "index", distinct(folders, options.sample, _WEB_SIZE, copies=True), "--db", first)
     shutil.copy(first, second)
     whole = seconds(partial(run, *FCDB, "dupes", "--db", first))
     with suppress(subprocess.TimeoutExpired):
@@ -129,6 +132,7 @@ def alike(folders: Folders, options: Options) -> Figures:
 def _first_run(folders: Folders, count: int) -> tuple[Path, float, int]:
     db, peaks = fresh(folders.work / "dupes.duckdb"), list[int]()
     shutil.copy(indexed(folders, count), db)
+    os.sync()  # or the first save would wait for the whole copy to be written
     return db, seconds(lambda: peaks.append(peak_bytes(*FCDB, "dupes", "--db", db))), peaks[0]
 
 

@@ -90,22 +90,35 @@ def eurosat(folders: Folders, options: Options) -> Figures:
         yield table(header, [[f"{size:.1f} kB per image" for size in sizes]])
 
 
-def large(folders: Folders, options: Options) -> Figures:
-    """Indexing and search in a large collection.
+def _cost(*arguments: object) -> str:
+    peaks: list[int] = []
+    took = seconds(lambda: peaks.append(peak_bytes(*FCDB, *arguments)))
+    return f"{took:.0f} s, peak {peaks[0] / 1e9:.2f} GB"
 
-    Generated pictures, by `fcd`. The size of the file is before `compact`.
+
+def building(folders: Folders, options: Options) -> Figures:
+    """Indexing a large collection.
+
+    Generated pictures. The size of the file is before `compact`.
     """
-    count, query, small = options.images, folders.data / "corel1k/buses/300.jpg", indexed(folders, 1_000)
-    folder, db = distinct(folders, count), fresh(folders.work / "scale.duckdb")
+    folder, db = distinct(folders, options.images), fresh(folders.work / "scale.duckdb")
+    cost = _cost("index", folder, "--db", db)
+    yield table(
+        ("Images", "Indexing", "The file"), [(f"{options.images:,}", cost, f"{db.stat().st_size / 1e9:.2f} GB")]
+    )
 
-    def cost(*arguments: object) -> str:
-        peaks: list[int] = []
-        took = seconds(lambda: peaks.append(peak_bytes(*FCDB, *arguments, "--db", db)))
-        return f"{took:.0f} s, peak {peaks[0] / 1e9:.2f} GB"
 
-    indexing, caching = cost("index", folder), cost("search", "id:1", "--engine", "postings")
-    row = (f"{count:,}", indexing, f"{db.stat().st_size / 1e9:.2f} GB", caching)
-    yield table(("Images", "Indexing", "The file", "Building the cache"), [row])
+def large(folders: Folders, options: Options) -> Figures:
+    """Search in a large collection.
+
+    Generated pictures, by `fcd`.
+    """
+    query, small = folders.data / "corel1k/buses/300.jpg", indexed(folders, 1_000)
+    db = indexed(folders, options.images)
+    shutil.rmtree(f"{db}.cache", ignore_errors=True)
+    caching = _cost("search", "id:1", "--engine", "postings", "--db", db)
+    row = (f"{options.images:,}", f"{db.stat().st_size / 1e9:.2f} GB", caching)
+    yield table(("Images", "The file", "Building the cache"), [row])
     ours, join = against_the_join(db, "auto", 9)
     sides = {str(path): partial(run, *FCDB, "search", query, "--db", path) for path in (db, small)}
     big, little = race(sides, 9).values()
@@ -170,7 +183,7 @@ def main() -> None:
     parser.add_argument("--images", type=int, default=100_000, help="the size of the large collection")
     parser.add_argument("--sample", type=int, default=10_000, help="the size of the collection for `size`")
     parser.add_argument("--rows", type=int, default=1_000_000, help="the number of images for `million`")
-    run_parts(parser, "speed", eurosat, large, size, million)
+    run_parts(parser, "speed", eurosat, building, large, size, million)
 
 
 if __name__ == "__main__":
