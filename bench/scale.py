@@ -26,6 +26,11 @@ from bench.common import (
     table,
 )
 from bench.distinct import distinct, further, indexed
+from fcdb.db.sqltext import insert, scalar
+from fcdb.search.postings.segment import SCRAMBLE
+
+_PHOTOS = ("corel1k", "ukbench1k")
+_RARITIES = 10
 
 JOIN = """
     SELECT image_id, 1 - count(*) / (SELECT count(*) FROM patterns WHERE image_id = $query) AS distance
@@ -128,30 +133,43 @@ def large(folders: Folders, options: Options) -> Figures:
     )
 
 
-def _repeated(folders: Folders, times: int) -> Path:
-    """An index with the rows of 1,000 pictures so many times over, and only the tables that `fcd` reads."""
-    db = fresh(folders.work / "repeated.duckdb")
-    shutil.copy(indexed(folders, 1_000), db)
+def _with_generated_rows(folders: Folders, count: int) -> Path:
+    """An index of real photos, and of generated images with only the rows that `fcd` reads. It is kept."""
+    db = folders.work / f"rows-{count}.duckdb"
+    if (done := db.with_suffix(".complete")).exists():
+        return db
+    run(*FCDB, "index", *(folders.data / name for name in _PHOTOS), "--no-landmarks", "--db", fresh(db))
     with duckdb.connect(db) as connection:
-        connection.execute("SET max_vacuum_tasks = 0; UPDATE meta SET next_image_id = ?", [1000 * times + 1])
-        for name in ("images", "tracking", "patterns"):
-            connection.execute(f"CREATE OR REPLACE TEMP TABLE original AS FROM {name}")
-            for number in range(1, times):
-                copied = f"SELECT * REPLACE (image_id + {1000 * number} AS image_id) FROM original"
-                connection.execute(f"INSERT INTO {name} {copied}")
+        real = scalar(connection, "SELECT count(*) FROM images")
+        connection.execute("SET max_vacuum_tasks = 0; UPDATE meta SET next_image_id = ?", [count + 1])
+        owners, patterns = connection.execute("FROM patterns ORDER BY pattern, image_id").fetchnumpy().values()
+        _, groups, photos = np.unique(patterns, return_inverse=True, return_counts=True)
+        variants = np.where(photos[groups] == 1, 1 << (patterns % _RARITIES).astype(np.int64), 1).astype(np.uint64)
+        for number in range(1, count // real):
+            salt = (np.uint64(number) & (variants - np.uint64(1))) * SCRAMBLE
+            insert(connection, "patterns", {"image_id": owners + real * number, "pattern": patterns ^ salt})
+        for name in ("images", "tracking"):
+            connection.execute(
+                f"INSERT INTO {name} SELECT {name}.* REPLACE (image_id + {real} * range AS image_id) "
+                f"FROM {name}, range(1, {count // real}) ORDER BY range, image_id"
+            )
+    done.touch()
     return db
 
 
 def million(folders: Folders, options: Options) -> Figures:
     """One search in a very large index.
 
-    Whole processes, by `fcd`, with the cache built. Only 1,000 generated pictures were indexed: the other images are
-    copies of their rows.
+    Whole processes, by `fcd`, with the cache built and recently read. Only the 2,000 photos of corel1k and ukbench1k
+    were indexed. The other images are generated from their rows: a pattern that several photos have keeps its
+    frequency, and one that a single photo has is split into 1 to 512 patterns, so that rare ones grow in number with
+    the collection. The smaller index is corel1k.
     """
-    large, query = _repeated(folders, options.rows // 1000), folders.data / "corel1k/buses/300.jpg"
-    sides = {str(db): partial(run, *FCDB, "search", query, "--db", db) for db in (large, indexed(folders, 1_000))}
-    big, little = race(sides, 5).values()
-    fresh(large)  # it takes many gigabytes
+    large, small = _with_generated_rows(folders, options.rows), fresh(folders.work / "corel.duckdb")
+    run(*FCDB, "index", folders.data / "corel1k", "--no-landmarks", "--db", small)
+    query = folders.data / "corel1k/buses/300.jpg"
+    sides = {str(db): partial(run, *FCDB, "search", query, "--db", db) for db in (large, small)}
+    big, little = race(sides, 9).values()
     yield ratios((f"A search in {options.rows:,} images", f"{big:.2f} s", "The same on 1,000", big / little))
 
 

@@ -4,6 +4,7 @@ import glob
 import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from pathlib import Path
 
 import duckdb
@@ -14,9 +15,11 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import fcdb
+from fcdb.common.work import silent
 from fcdb.search import ranking
-from fcdb.search.postings import cache
+from fcdb.search.postings import cache, concatenation
 from fcdb.search.postings.compiled_count import count_into
+from fcdb.search.postings.concatenation import concatenate
 from fcdb.search.postings.inversion import invert
 from fcdb.search.rerank import shared_among
 from fcdb.store.pattern_rows import PatternLists
@@ -106,6 +109,37 @@ def test_every_count_equals_set_intersection(images, vocabulary, seed):
     assert np.array_equal(shared, expected)
     assert np.array_equal(segment.count(lists.item(0)), expected[0])
     assert np.array_equal(shared_among(lists), expected)
+
+
+@pytest.mark.parametrize("cuts", [(0, 700, 701, 1500), (0, 20, 300, 1500)])
+def test_merged_segments_count_as_their_parts_do(cuts, monkeypatch):
+    random = np.random.default_rng(cuts)
+    words = random.integers(0, 2**64, 300, np.uint64)
+    has = np.concatenate([random.random((count, 300)) < random.random(300) ** 12 for count in np.diff(cuts)])
+    parts = []
+    for start, stop in pairwise(cuts):
+        owners, columns = np.nonzero(has[start:stop])
+        ids = np.arange(start, stop)
+        parts.append(invert((owners + start).astype(np.int32), words[columns], ids, ids.astype(np.uint64)))
+    monkeypatch.setattr(concatenation, "_BYTES_PER_RANGE", 5000)
+    merged = concatenate([parts[2], concatenate(parts[:2], ".", silent)], ".", silent)
+    is_image, queries = merged.image_ids >= 0, has[::30]
+    expected, shared = queries.astype(float) @ has.T, np.zeros((len(queries), len(has)), np.uint16)
+    count_into(merged, PatternLists.of([words[row] for row in queries]), merged.image_ids, shared)
+    assert np.array_equal(shared, expected)
+    for row, counts in zip(queries, expected, strict=True):
+        assert np.array_equal(merged.count(words[row])[is_image], counts[merged.image_ids[is_image]])
+
+
+def test_full_segments_are_merged_unless_the_disk_is_nearly_full(index, query, monkeypatch):
+    monkeypatch.setattr(cache, "MAX_IMAGES", 12)
+    with monkeypatch.context() as patch:
+        patch.setattr(cache, "_ROOM_TO_MERGE", 1e15)
+        expected = agree(index, query, k=54)
+    assert len(segments(index)) == 5
+    index.close()
+    assert agree(index, query, k=54) == expected
+    assert len(segments(index)) == 1
 
 
 @settings(max_examples=6)

@@ -28,6 +28,12 @@ from fcdb.store.schema.layout import VIEW_TABLES
 
 _MAX_ROWS = 36_000_000
 """Building a segment takes about 30 bytes a row."""
+_FEWEST_MERGED = 4
+"""Segments. Each of them has at least this fraction of `MAX_IMAGES`: smaller ones are absorbed as images are added."""
+_MAX_MERGED_ROWS = 3_000_000_000
+"""Positions in a segment's lists have 32 bits."""
+_ROOM_TO_MERGE = 4
+"""Times the size of the segments. The merged one can be larger than they are, and is written twice."""
 _ABANDONED_SECONDS = 3600
 
 
@@ -35,7 +41,7 @@ class InconsistentError(IndexFileError):
     """Rows were changed by hand, so fingerprints no longer say what the dictionaries hold."""
 
 
-@dataclass
+@dataclass(eq=False)
 class _OpenSegment:
     segment: Segment
     positions: NDArray[np.int64]
@@ -174,6 +180,36 @@ def _delete_leftovers(folder: str) -> None:
                 os.remove(path)
 
 
+def _worth_merging(kept: Sequence[_OpenSegment], rows_per_image: float) -> list[_OpenSegment]:
+    """The most segments of which the largest is no larger than the others together, so none is rewritten often."""
+    large = [opened for opened in kept if opened.path and _FEWEST_MERGED * len(opened.positions) >= MAX_IMAGES]
+    large.sort(key=lambda opened: len(opened.positions))
+    while len(large) >= _FEWEST_MERGED:
+        images = sum(len(opened.positions) for opened in large)
+        if 2 * len(large[-1].positions) <= images and images * rows_per_image <= _MAX_MERGED_ROWS:
+            return large
+        large.pop()
+    return []
+
+
+def _merge(postings: Postings, folder: str, view: str, progress: Progress) -> list[str]:
+    """Put the view's images into fewer segments, if that pays and there is room. Returns the files that it replaced."""
+    if not (chosen := _worth_merging(postings.views[view], postings.sizes[view].sum() / max(len(postings.ids), 1))):
+        return []
+    parts = [opened.segment for opened in chosen]
+    with suppress(OSError):
+        needed = _ROOM_TO_MERGE * sum(part.nbytes for part in parts)
+        if os.access(folder, os.W_OK) and shutil.disk_usage(folder).free > needed:
+            from fcdb.search.postings.concatenation import concatenate
+
+            path = segments.save(concatenate(parts, folder, progress), folder, view)
+            if segment := segments.load(path):
+                others = [opened for opened in postings.views[view] if opened not in chosen]
+                postings.views[view] = [_open_segment(postings, segment, path), *others]
+                return [opened.path for opened in chosen if opened.path]
+    return []
+
+
 def _update_view(postings: Postings, store: Store, connection: Connection, view: str, progress: Progress) -> None:
     if stored_patterns(connection, view) != postings.sizes[view].sum():
         raise InconsistentError(f"the tables of {store.path} disagree with each other; run `fcdb check`")
@@ -222,6 +258,8 @@ def current_postings(store: Store, connection: Connection, views: Sequence[str],
         for view in views:
             if view not in postings.views:
                 _update_view(postings, store, connection, view, progress)
+                for path in _merge(postings, store.cache_folder, view, progress):
+                    segments.delete(path)
         return postings
 
 

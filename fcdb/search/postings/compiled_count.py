@@ -3,7 +3,7 @@
 import numpy as np
 
 from fcdb.common.jit import inner, kernel
-from fcdb.search.postings.segment import DENSE, I64, SCRAMBLE, U16, U32, U64, Segment
+from fcdb.search.postings.segment import I64, SCRAMBLE, U16, U32, U64, Lists, Segment, dense_flag
 from fcdb.store.pattern_rows import PatternLists
 
 _PLANES = 17
@@ -70,9 +70,10 @@ def _count(
     directory: U32,
     patterns: U64,
     starts: U32,
-    postings: U16,
+    postings: Lists,
     bitmaps: U64,
     shift: int,
+    flag: int,
     queries: U64,
     query_starts: I64,
     positions: I64,
@@ -104,8 +105,8 @@ def _count(
         counts, rows = np.zeros(len(positions), np.uint16), np.empty(found, np.int64)
         dense = 0
         for i in range(found):
-            if firsts[i] >= DENSE:
-                rows[dense] = (firsts[i] - DENSE) << 16 | postings[low[i] + 1]
+            if firsts[i] >= flag:
+                rows[dense] = (firsts[i] - flag) << 16 | postings[low[i] + 1]
                 dense += 1
             else:
                 for j in range(np.uint64(low[i]), np.uint64(high[i])):
@@ -121,4 +122,4 @@ def count_into(segment: Segment, queries: PatternLists, positions: I64, shared: 
     """Write each query's counts to its row of `shared`, at `positions` (-1 for an outdated image)."""
     arrays = (segment.directory, segment.patterns, segment.starts, segment.postings, segment.bitmaps)
     shift = 65 - (len(segment.directory) - 1).bit_length()
-    _count(*arrays, shift, queries.patterns, queries.starts, positions, shared)
+    _count(*arrays, shift, dense_flag(segment.postings), queries.patterns, queries.starts, positions, shared)

@@ -5,14 +5,14 @@ from numpy.typing import NDArray
 
 from fcdb.common.jit import kernel
 from fcdb.db.sqltext import Ids
-from fcdb.search.postings.segment import DENSE, I64, LOCAL_BITS, MAX_IMAGES, SCRAMBLE, U16, U32, U64, Segment
+from fcdb.search.postings import segment
+from fcdb.search.postings.segment import I64, LOCAL_BITS, MAX_IMAGES, SCRAMBLE, U16, U32, U64, Segment
 from fcdb.store.pattern_rows import position_table
 
 _LOW = np.uint64(LOCAL_BITS)
 _HIGH = np.uint64(64 - LOCAL_BITS)
 _LOCAL = np.uint64(MAX_IMAGES - 1)
-_DENSE_SHARE = 96
-"""A pattern in over 1/96 of the images gets a bitmap: from there on, adding one is cheaper than adding a list."""
+_DENSE = segment.dense_flag(np.zeros(0, np.uint16))
 
 
 @kernel
@@ -55,7 +55,7 @@ def _encode(
                     else:
                         postings[n_postings + row - start] = image
                 if dense:
-                    postings[n_postings] = DENSE | n_bitmaps >> 16
+                    postings[n_postings] = _DENSE | n_bitmaps >> 16
                     postings[n_postings + 1] = n_bitmaps & 0xFFFF
             n_patterns += 1
             n_postings += 2 if dense else stop - start
@@ -78,13 +78,11 @@ def invert(owners: NDArray[np.int32], patterns: U64, ids: Ids, fingerprints: U64
             np.zeros(patterns, np.uint64),
             np.zeros(starts, np.uint32),
             np.zeros(postings, np.uint16),
-            np.zeros((bitmaps, -(-len(ids) // 256) * 4), np.uint64),
+            np.zeros((bitmaps, segment.bitmap_words(len(ids))), np.uint64),
         )
 
-    longest_list = max(8, len(ids) // _DENSE_SHARE)
+    longest_list = segment.longest_list(len(ids))
     n_patterns, n_postings, n_bitmaps = _encode(keys, bounds, longest_list, *arrays(0, 0, 0, 0))
     filled = arrays(n_patterns, n_patterns + 1, n_postings, n_bitmaps)
     _encode(keys, bounds, longest_list, *filled)
-    bits = max(1, n_patterns.bit_length() - 2)
-    per_bucket = np.bincount((filled[0] >> np.uint64(64 - bits)).astype(np.int64), minlength=1 << bits)
-    return Segment(ids, fingerprints, np.append(0, per_bucket.cumsum()).astype(np.uint32), *filled)
+    return Segment(ids, fingerprints, segment.directory_of(filled[0]), *filled)

@@ -1,15 +1,16 @@
-"""A segment of the postings cache: for each pattern, which of up to 16,384 images have it.
+"""A segment of the postings cache: for each pattern, which of its images have it.
 
-A common pattern has a bitmap. In place of its list it then has two numbers, the first with DENSE set, that
-give the bitmap's row.
+A common pattern has a bitmap. In place of its list it then has two numbers, the first with its top bit set, that
+give the bitmap's row. Lists have 16-bit numbers, or 32-bit ones in a segment that was merged from several.
 """
 
 import json
 import mmap
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, fields
-from typing import cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,19 +23,45 @@ U64 = NDArray[np.uint64]
 U32 = NDArray[np.uint32]
 U16 = NDArray[np.uint16]
 I64 = NDArray[np.int64]
+Lists = NDArray[np.unsignedinteger[Any]]
 
 LOCAL_BITS = 14
 MAX_IMAGES = 1 << LOCAL_BITS
-DENSE = 0x8000
+"""In a segment that is built in memory."""
 SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 """Patterns are held multiplied by this. Being odd it loses nothing, and it spreads short ids over the top bits."""
-SUFFIX = ".v1.postings"
+SUFFIX = ".v2.postings"
 """A change of layout changes the suffix; files with any other are deleted and rebuilt."""
 
 _HEADER_BYTES = 1024
 _ALIGNMENT = 64
-_ROWS_AT_ONCE, _HALVINGS = 256, 6
-"""So many bitmaps stay in the processor's cache while they are added up, and four are left of them to unpack."""
+_DENSE_SHARE = 96
+"""A pattern in over 1/96 of the images gets a bitmap: from there on, adding one is cheaper than adding a list."""
+_SHORT_LIST = 8
+_IMAGES_PER_VECTOR = 256
+_PATTERNS_AT_ONCE = 1 << 16
+
+
+def longest_list(images: int) -> int:
+    return max(_SHORT_LIST, images // _DENSE_SHARE)
+
+
+def bitmap_words(images: int) -> int:
+    return -(-images // _IMAGES_PER_VECTOR) * _IMAGES_PER_VECTOR // 64
+
+
+def dense_flag(postings: Lists) -> int:
+    return 1 << (8 * postings.itemsize - 1)
+
+
+def directory_of(patterns: U64) -> U32:
+    """For ascending patterns. It has an entry for every two to four of them."""
+    bits = max(1, len(patterns).bit_length() - 2)
+    directory = np.zeros((1 << bits) + 1, np.uint32)
+    for start in range(0, len(patterns), _PATTERNS_AT_ONCE):
+        buckets = (patterns[start : start + _PATTERNS_AT_ONCE] >> np.uint64(64 - bits)).view(np.int64)
+        directory[buckets[0] + 1 : buckets[-1] + 2] += np.bincount(buckets - buckets[0]).astype(np.uint32)
+    return directory.cumsum(out=directory)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +73,12 @@ class Segment:
     """Where in `patterns` each value of the top bits begins. Its length is a power of two, plus one."""
     patterns: U64
     starts: U32
-    postings: U16
+    postings: Lists
     bitmaps: U64
+
+    @property
+    def nbytes(self) -> int:
+        return sum(getattr(self, field.name).nbytes for field in fields(self))
 
     def count(self, query: U64) -> U16:
         """How many of the query's patterns each image has, without numba."""
@@ -59,35 +90,37 @@ class Segment:
         nearby = _concatenated_ranges(low, lengths)
         found = nearby[self.patterns[nearby] == np.repeat(query, lengths)]
 
-        starts = self.starts[found].astype(np.int64)
-        lengths = self.starts[found + 1] - starts
-        first = self.postings[starts].astype(np.int64)
-        dense = first >= DENSE
-        counts = np.bincount(self.postings[_concatenated_ranges(starts[~dense], lengths[~dense])], minlength=size)
-        rows = (first[dense] - DENSE) << 16 | self.postings[starts[dense] + 1]
-        for start in range(0, len(rows), _ROWS_AT_ONCE):
-            counts += _column_sums(self.bitmaps, rows[start : start + _ROWS_AT_ONCE])[:size]
-        return counts.astype(np.uint16)
+        starts, stops = self.starts[found].astype(np.int64), self.starts[found + 1]
+        first, flag = self.postings[starts].astype(np.int64), dense_flag(self.postings)
+        dense = first >= flag
+        lists = map(self.postings.__getitem__, map(slice, starts[~dense].tolist(), stops[~dense].tolist()))
+        counts = np.bincount(np.frombuffer(b"".join(lists), self.postings.dtype), minlength=size).astype(np.uint16)
+        rows = (first[dense] - flag) << 16 | self.postings[starts[dense] + 1]
+        _add_bitmaps((self.bitmaps[row] for row in rows.tolist()), counts)
+        return counts
 
 
-def _column_sums(bitmaps: U64, rows: I64) -> U16:
-    """For each bit, how many of these rows have it set.
+def _add_bitmaps(bitmaps: Iterable[U64], counts: U16) -> None:
+    """Add to each count how many of the bitmaps have its bit set.
 
-    The two halves of the rows are added as binary numbers with a plane for each digit, 64 images to an operation,
-    until few enough rows are left to unpack.
+    A full adder turns three bitmaps of one weight into one of that weight and one of twice it, 64 images to an
+    operation. At most two of each weight are left to unpack.
     """
-    planes = [np.zeros((len(rows) + -len(rows) % (1 << _HALVINGS), bitmaps.shape[1]), np.uint64)]
-    planes[0][: len(rows)] = bitmaps[rows]
-    for _ in range(_HALVINGS):
-        half, carry, sums = len(planes[0]) // 2, None, []
-        for plane in planes:
-            either, both = plane[:half] ^ plane[half:], plane[:half] & plane[half:]
-            sums.append(either if carry is None else either ^ carry)
-            carry = both if carry is None else both | (either & carry)
-        planes = [*sums, cast(U64, carry)]
-    digits = np.unpackbits(np.array(planes).view(np.uint8), axis=2, bitorder="little").sum(axis=1, dtype=np.uint8)
-    weighted = digits << np.arange(len(planes), dtype=np.uint16)[:, None]
-    return np.asarray(weighted.sum(axis=0, dtype=np.uint16))
+    waiting: list[list[U64]] = [[] for _ in range(8 * counts.itemsize)]
+    for bitmap in bitmaps:
+        for of_weight in waiting:
+            if len(of_weight) < 2:
+                of_weight.append(bitmap)
+                break
+            a, b = of_weight
+            either, carry = a ^ b, a & b
+            carry |= either & bitmap
+            either ^= bitmap
+            of_weight[:], bitmap = [either], carry
+    for doublings, of_weight in enumerate(waiting):
+        for bitmap in of_weight:
+            bits = np.unpackbits(bitmap.view(np.uint8), count=len(counts), bitorder="little")
+            counts += bits * np.uint16(1 << doublings)
 
 
 def _concatenated_ranges(starts: I64, lengths: I64) -> I64:
