@@ -5,6 +5,8 @@ from pathlib import Path
 from random import Random
 from unittest import mock
 
+import numpy as np
+
 import fcdb
 from bench.common import (
     FCDB,
@@ -23,6 +25,8 @@ from bench.common import (
 )
 from bench.distinct import indexed
 from fcdb.audit import neighbours
+
+_DRAWS = 10
 
 
 def forget_neighbours(db: Path) -> None:
@@ -82,27 +86,37 @@ def growth(folders: Folders, options: Options) -> Figures:
     )
 
 
+def _label_scores(index: fcdb.Index, labels: dict[int, str], random: Random) -> tuple[float, float]:
+    """Recall and precision on newly planted wrong labels."""
+    wrong, names = random.sample(list(labels), len(labels) // 20), set(labels.values())
+    planted = labels | {i: random.choice(sorted(names - {labels[i]})) for i in wrong}
+    update = "UPDATE images SET label = given.label FROM given WHERE images.image_id = given.image_id"
+    index.sql(update, write=True, tables={"given": {"image_id": list(planted), "label": list(planted.values())}})
+    found = {finding.image_id for finding in index.audit(kinds="label")}
+    right = len(found.intersection(wrong))
+    return right / len(wrong), right / max(len(found), 1)
+
+
 def approximation(folders: Folders, options: Options) -> Figures:
     """Label findings from approximate neighbours.
 
-    One label in twenty is changed at random. The cells are shrunk until the set has as many as 100,000 images do,
-    so that each image is compared with the same share of the others.
+    One label in twenty is changed at random, in each of ten draws. The cells are shrunk until the set has as many as
+    100,000 images do, so that each image is compared with the same share of the others. The figures are means, and
+    the difference has its standard error.
     """
-    db, random, rows = fresh(folders.work / "audit-cost.duckdb"), Random(0), []
+    db, scores = fresh(folders.work / "audit-cost.duckdb"), dict[str, list[tuple[float, float]]]()
     with fcdb.Index(db) as index:
-        index.add(folders.data / options.set)
+        index.add(folders.data / options.set, landmarks=False)
         labels = dict(index.sql("SELECT image_id, label FROM images ORDER BY 1").rows)
-        wrong, names = random.sample(list(labels), len(labels) // 20), set(labels.values())
-        given = {"image_id": wrong, "label": [random.choice(sorted(names - {labels[i]})) for i in wrong]}
-        update = "UPDATE images SET label = given.label FROM given WHERE images.image_id = given.image_id"
-        index.sql(update, write=True, tables={"given": given})
         cell_size = max(1, neighbours.CELL_SIZE * len(labels) // 100_000)
         for name, most_exact in (("Exact", len(labels)), ("Approximate", 0)):
             forget_neighbours(db)
             with mock.patch.multiple(neighbours, MOST_EXACT=most_exact, CELL_SIZE=cell_size):
-                found = {finding.image_id for finding in index.audit(kinds="label")}
-            right = len(found.intersection(wrong))
-            rows.append((name, right / len(wrong), right / max(len(found), 1)))
+                scores[name] = [_label_scores(index, labels, Random(seed)) for seed in range(_DRAWS)]
+    differences = np.subtract(scores["Approximate"], scores["Exact"])
+    errors = differences.std(axis=0, ddof=1) / np.sqrt(_DRAWS)
+    rows: list[tuple[object, ...]] = [(name, *np.mean(draws, axis=0)) for name, draws in scores.items()]
+    rows.append(("Difference", *map("{:+.3f} ± {:.3f}".format, differences.mean(axis=0), errors)))
     yield table((f"Neighbours in {options.set}", "Recall", "Precision"), rows)
 
 

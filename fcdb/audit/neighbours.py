@@ -79,7 +79,7 @@ def _empty_graph(images: int, width: int) -> Graph:
 class _Search:
     def __init__(self, connection: Connection, ids: Ids, weights: dict[str, float]) -> None:
         self._connection, self._ids, self._views = connection, ids, list(weights)
-        indexed = read_images(connection)
+        indexed = read_images(connection, self._views)
         positions = np.searchsorted(indexed.ids, ids)
         self.fingerprints = indexed.fingerprints[positions]
         sizes = np.array([indexed.sizes[view][positions] for view in weights])

@@ -9,9 +9,10 @@ import os
 import shutil
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,7 +64,7 @@ class Postings:
     generation: str
     ids: Ids
     fingerprints: NDArray[np.uint64]
-    sizes: dict[str, NDArray[np.int64]]
+    sizes: dict[str, NDArray[np.int32]]
     views: dict[str, list[_OpenSegment]] = field(default_factory=dict)
     used: bool = False
 
@@ -96,25 +97,24 @@ class Postings:
         return measure.distance(overlaps)
 
 
-def read_images(connection: Connection, generation: str = "") -> Postings:
-    """The ids, fingerprints and dictionary sizes of all the images, with no segments yet."""
-    sizes = ", ".join(view.size_column for view in VIEW_TABLES.values())
-    rows = connection.execute(f"SELECT image_id, {sizes} FROM images").fetchnumpy()
-    order = np.argsort(rows["image_id"], kind="stable")
-    ids = np.asarray(rows["image_id"], np.int64)[order]
-    tracked, values = connection.execute("SELECT image_id, fingerprint FROM tracking").fetchnumpy().values()
-    by_id = np.argsort(tracked, kind="stable")  # both are nearly in order, so this is quicker than a join
-    if np.array_equal(tracked[by_id], ids):
-        fingerprints = np.asarray(values, np.uint64)[by_id]
-    else:
-        known = dict(zip(tracked.tolist(), values.tolist(), strict=True))
+def _in_id_order(connection: Connection, table: str, columns: Iterable[str]) -> list[NDArray[Any]]:
+    """`image_id` and these columns. The rows are mostly in order already, so this is quicker than ORDER BY."""
+    rows = connection.execute(f"SELECT {', '.join(['image_id', *columns])} FROM {table}").fetchnumpy()
+    arrays = [np.asarray(array) for array in rows.values()]
+    if (arrays[0][1:] > arrays[0][:-1]).all():
+        return arrays
+    order = np.argsort(arrays[0], kind="stable")
+    return [array[order] for array in arrays]
+
+
+def read_images(connection: Connection, views: Sequence[str], generation: str = "") -> Postings:
+    """The ids and fingerprints of all the images, and the sizes of these dictionaries, with no segments yet."""
+    ids, *sizes = _in_id_order(connection, "images", (VIEW_TABLES[view].size_column for view in views))
+    tracked, fingerprints = _in_id_order(connection, "tracking", ["fingerprint"])
+    if not np.array_equal(tracked, ids):
+        known = dict(zip(tracked.tolist(), fingerprints.tolist(), strict=True))
         fingerprints = np.array([known.get(image_id, 0) for image_id in ids.tolist()], np.uint64)
-    return Postings(
-        generation,
-        ids,
-        fingerprints,
-        {name: np.asarray(rows[view.size_column], np.int64)[order] for name, view in VIEW_TABLES.items()},
-    )
+    return Postings(generation, ids.astype(np.int64), fingerprints, dict(zip(views, sizes, strict=True)))
 
 
 def _files(folder: str, pattern: str) -> list[str]:
@@ -141,7 +141,7 @@ def _live(opened: _OpenSegment) -> NDArray[np.int64]:
     return opened.positions[opened.positions >= 0]
 
 
-def batches(positions: NDArray[np.int64], sizes: NDArray[np.int64], max_rows: int) -> Iterator[NDArray[np.int64]]:
+def batches(positions: NDArray[np.int64], sizes: NDArray[np.int32], max_rows: int) -> Iterator[NDArray[np.int64]]:
     """Split images into runs that fit in one segment and have about `max_rows` patterns at most."""
     while len(positions):
         fitting = max(1, int(np.searchsorted(sizes[positions[:MAX_IMAGES]].cumsum(), max_rows)))
@@ -249,7 +249,9 @@ def current_postings(store: Store, connection: Connection, views: Sequence[str],
     with _locks.setdefault(store.path, threading.Lock()):
         postings = _open.get(store.path)
         if postings is None or postings.generation != generation:
-            postings = _open[store.path] = read_images(connection, generation)
+            postings = _open[store.path] = read_images(connection, views, generation)
+        elif unread := [view for view in views if view not in postings.sizes]:
+            postings.sizes |= read_images(connection, unread).sizes
         for view in views:
             if not all(opened.is_intact() for opened in postings.views.get(view, ())):
                 # Unmapped as soon as no search uses them, since Windows deletes no mapped file.
