@@ -141,7 +141,8 @@ def _with_generated_rows(folders: Folders, count: int) -> Path:
     run(*FCDB, "index", *(folders.data / name for name in _PHOTOS), "--no-landmarks", "--db", fresh(db))
     with duckdb.connect(db) as connection:
         real = scalar(connection, "SELECT count(*) FROM images")
-        connection.execute("SET max_vacuum_tasks = 0; UPDATE meta SET next_image_id = ?", [count + 1])
+        connection.execute("SET enable_progress_bar = false; SET max_vacuum_tasks = 0")
+        connection.execute("UPDATE meta SET next_image_id = ?", [count + 1])
         owners, patterns = connection.execute("FROM patterns ORDER BY pattern, image_id").fetchnumpy().values()
         _, groups, photos = np.unique(patterns, return_inverse=True, return_counts=True)
         variants = np.where(photos[groups] == 1, 1 << (patterns % _RARITIES).astype(np.int64), 1).astype(np.uint64)

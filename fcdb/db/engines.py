@@ -5,9 +5,9 @@ That cannot be switched off again, so a user's SQL runs in a separate, unsealed 
 """
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 import duckdb
 
@@ -36,11 +36,14 @@ def close_idle() -> None:
         _idle.popitem()[1].close()
 
 
-def abandon_idle() -> list[Connection]:
+def abandon_idle() -> list[object]:
     """Empty the pool after a fork. The engines' threads are gone, so they can be neither used nor closed."""
     global _idle_lock
     _idle_lock = threading.Lock()
-    return [_idle.popitem()[1] for _ in range(len(_idle))]
+    engines = [*_idle.values(), *_early]
+    _idle.clear()
+    _early.clear()
+    return engines
 
 
 def _keep_idle(path: str, engine: Connection) -> None:
@@ -81,6 +84,19 @@ def new_engine() -> Connection:
     with suppress(IndexError):
         return _early.pop().result()
     return _start()
+
+
+@contextmanager
+def borrowed_engine() -> Iterator[Connection]:
+    """A new engine that serves as the next one too, if no error occurs. Detach whatever was attached to it."""
+    engine = new_engine()
+    try:
+        yield engine
+    except BaseException:
+        engine.close()
+        raise
+    _early.append(returned := Future[Connection]())
+    returned.set_result(engine)
 
 
 def scratch_folder(path: str) -> str:

@@ -38,17 +38,16 @@ def weight_of(recipe: Recipe) -> float:
     return max(1.0, (recipe.size / 64) ** 2)
 
 
-def _chunks(paths: Sequence[str], states: Mapping[str, FileState], max_files: int) -> Iterator[list[str]]:
+def _chunks(paths: Sequence[str], states: Mapping[str, FileState], max_files: int, threads: int) -> Iterator[list[str]]:
+    """The last chunks are smaller, so that all the threads finish together."""
     chunk: list[str] = []
     size = 0
-    for path in paths:
+    for done, path in enumerate(paths, 1):
         chunk.append(path)
         size += states[path].size
-        if len(chunk) >= max_files or size >= _CHUNK_BYTES:
+        if len(chunk) >= min(max_files, (len(paths) - done) // threads) or size >= _CHUNK_BYTES:
             yield chunk
             chunk, size = [], 0
-    if chunk:
-        yield chunk
 
 
 def _read_chunk(pool: WorkerPool, read: Read, paths: Sequence[str], *, is_retry: bool = False) -> list[Outcome]:
@@ -71,7 +70,7 @@ def _extracted(
     read = partial(read_files, recipe=recipe, max_pixels=options.max_pixels, landmarks=bool(options.landmarks))
     per_chunk = 1 if recipe.tile else max(1, min(_CHUNK_FILES, len(paths) // (4 * options.threads)))
     ahead = options.threads + 1 if recipe.tile else max(2 * options.threads, int(_CHUNKS_AHEAD / weight_of(recipe)))
-    pool, chunks = WorkerPool(options.threads), _chunks(paths, states, per_chunk)
+    pool, chunks = WorkerPool(options.threads), _chunks(paths, states, per_chunk, options.threads)
     reading = parallel_map(partial(_read_chunk, pool, read), chunks, options.threads, ahead)
     with closing(pool), closing(reading):
         pool.start_for(len(paths))

@@ -6,6 +6,7 @@ repeats the reasons.
 
 import re
 from collections.abc import Callable, Collection
+from functools import cache, partial
 from typing import NamedTuple
 
 from fcdb.imaging.inventory.items import Item, Value
@@ -21,13 +22,13 @@ class Disposable(NamedTuple):
 
 
 def _text(pattern: str) -> Test:
-    compiled = re.compile(pattern, re.ASCII)
-    return lambda value: isinstance(value, str) and bool(compiled.fullmatch(value))
+    compiled = cache(partial(re.compile, pattern, re.ASCII))  # on first use: compiling them all slows start-up
+    return lambda value: isinstance(value, str) and bool(compiled().fullmatch(value))
 
 
 def _bytes(pattern: bytes) -> Test:
-    compiled = re.compile(pattern, re.DOTALL)
-    return lambda value: isinstance(value, bytes) and bool(compiled.fullmatch(value)) and value[:7] != b"sha256:"
+    compiled = cache(partial(re.compile, pattern, re.DOTALL))
+    return lambda value: isinstance(value, bytes) and bool(compiled().fullmatch(value)) and value[:7] != b"sha256:"
 
 
 def _numbers(most: int) -> Test:
@@ -208,13 +209,17 @@ DISPOSABLE = (
         ),
     ),
 )
-_ROWS = [(re.compile(row.fields, re.DOTALL), row) for row in DISPOSABLE]
 
 _SAVED_AT = {"DateTime": _text(_TIME), "SubsecTime": _text(r"\d{1,9}"), "OffsetTime": _text(r"[-+]\d\d:\d\d")}
 
 
+@cache
+def _rows() -> list[tuple[re.Pattern[str], Disposable]]:
+    return [(re.compile(row.fields, re.DOTALL), row) for row in DISPOSABLE]
+
+
 def reason_to_drop(item: Item) -> str | None:
-    return next((row.reason for fields, row in _ROWS if fields.fullmatch(item.field) and row.test(item.value)), None)
+    return next((row.reason for fields, row in _rows() if fields.fullmatch(item.field) and row.test(item.value)), None)
 
 
 def dates_only_the_saving(items: Collection[Item]) -> bool:

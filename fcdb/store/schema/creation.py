@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 from fcdb.common import system
-from fcdb.db.engines import CATALOG, new_engine, scratch_folder
+from fcdb.db.engines import CATALOG, borrowed_engine, scratch_folder
 from fcdb.db.sqltext import Connection, literal
 from fcdb.db.wal import logs_of, remove_logs, room_for_logs
 from fcdb.errors import IndexFileError, RecipeError
@@ -102,7 +102,7 @@ def create(path: str, recipe: Recipe, first_id: int = 1, id_step: int = 1, recip
     """Make an empty index, unless another process gets there first."""
     os.makedirs(os.path.dirname(path), exist_ok=True)
     with draft_of(path) as draft:
-        with room_for_logs(draft), new_engine() as connection:
+        with room_for_logs(draft), borrowed_engine() as connection:
             attach_new(connection, draft, "fresh")
             tables = "".join(f"{table.statement};" for table in layout.own_tables().values())
             connection.execute("USE fresh; BEGIN;" + tables + layout.macros_sql())
@@ -112,7 +112,7 @@ def create(path: str, recipe: Recipe, first_id: int = 1, id_step: int = 1, recip
                 "renamed) VALUES (?, ?, uuid(), ?, ?, true, [])",
                 [FORMAT_VERSION, text, first_id, id_step],
             )
-            connection.execute("COMMIT; CHECKPOINT fresh")
+            connection.execute("COMMIT; CHECKPOINT fresh; USE memory; DETACH fresh")
         if not os.path.exists(path):
             remove_logs(path)  # the log of a deleted index of this name would be replayed into this one
         try:
