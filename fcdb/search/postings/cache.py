@@ -24,6 +24,7 @@ from fcdb.search.measures import Distances, Measure, Overlap
 from fcdb.search.postings import segment as segments
 from fcdb.search.postings.segment import MAX_IMAGES, SUFFIX, Segment
 from fcdb.store.index_file import Store
+from fcdb.store.locking import stamp_of
 from fcdb.store.pattern_rows import PatternLists, pattern_rows, stored_patterns
 from fcdb.store.schema.layout import VIEW_TABLES
 
@@ -35,6 +36,8 @@ _MAX_MERGED_ROWS = 3_000_000_000
 """Positions in a segment's lists have 32 bits."""
 _ROOM_TO_MERGE = 4
 """Times the size of the segments. The merged one can be larger than they are, and is written twice."""
+_IMAGES_AT_ONCE = 8192
+"""Most runs of so many cached images are still a run in the index, and need no search."""
 _ABANDONED_SECONDS = 3600
 
 
@@ -125,8 +128,17 @@ def current_positions(
     ids: Ids, fingerprints: NDArray[np.uint64], old_ids: Ids, old_fingerprints: NDArray[np.uint64]
 ) -> NDArray[np.int64]:
     """The position in `ids` of each cached image, or -1 if it has since been removed or changed."""
-    found = np.searchsorted(ids, old_ids).clip(max=len(ids) - 1)
-    return np.where((ids[found] == old_ids) & (fingerprints[found] == old_fingerprints), found, -1)
+    found = np.empty(len(old_ids), np.int64)
+    for start in range(0, len(old_ids), _IMAGES_AT_ONCE):
+        own = slice(start, start + _IMAGES_AT_ONCE)
+        first = int(ids.searchsorted(old_ids[start]))
+        near = slice(first, first + len(old_ids[own]))
+        if np.array_equal(ids[near], old_ids[own]) and np.array_equal(fingerprints[near], old_fingerprints[own]):
+            found[own] = np.arange(near.start, near.stop)
+        else:
+            at = np.searchsorted(ids, old_ids[own]).clip(max=len(ids) - 1)
+            found[own] = np.where((ids[at] == old_ids[own]) & (fingerprints[at] == old_fingerprints[own]), at, -1)
+    return found
 
 
 def _open_segment(postings: Postings, segment: Segment, path: str | None) -> _OpenSegment:
@@ -139,6 +151,10 @@ def _open_segment(postings: Postings, segment: Segment, path: str | None) -> _Op
 
 def _live(opened: _OpenSegment) -> NDArray[np.int64]:
     return opened.positions[opened.positions >= 0]
+
+
+def _live_count(opened: _OpenSegment) -> int:
+    return int(np.count_nonzero(opened.positions >= 0))
 
 
 def batches(positions: NDArray[np.int64], sizes: NDArray[np.int32], max_rows: int) -> Iterator[NDArray[np.int64]]:
@@ -157,14 +173,14 @@ def _reusable_segments(
     found = [_open_segment(postings, segment, path) for path in paths if (segment := segments.load(path))]
     missing = np.ones(len(postings.ids), bool)
     kept = []
-    for opened in sorted(found, key=lambda opened: -len(_live(opened))):
+    for opened in sorted(found, key=lambda opened: -_live_count(opened)):
         opened.positions[~missing[opened.positions]] = -1
-        if 2 * len(_live(opened)) >= len(opened.positions):
+        if 2 * _live_count(opened) >= len(opened.positions):
             missing[_live(opened)] = False
             kept.append(opened)
     # A new segment absorbs those no larger than itself, as a binary counter carries: many small
     # additions leave few segments, and no addition rebuilds much more than its own size on average.
-    while kept and len(_live(kept[-1])) <= missing.sum() <= MAX_IMAGES - len(_live(kept[-1])):
+    while kept and _live_count(kept[-1]) <= missing.sum() <= MAX_IMAGES - _live_count(kept[-1]):
         missing[_live(kept.pop())] = True
     return kept, np.flatnonzero(missing), sorted(set(paths) - {opened.path for opened in kept})
 
@@ -210,9 +226,17 @@ def _merge(postings: Postings, folder: str, view: str, progress: Progress) -> li
     return []
 
 
+def _require_consistent(postings: Postings, store: Store, connection: Connection, view: str) -> None:
+    """Counting a large table's rows takes as long as a search, so it is done once for each state of the file."""
+    name, state = os.path.join(store.cache_folder, view), f"{postings.generation} {stamp_of(store.path)}"
+    if not segments.is_verified(name, state):
+        if stored_patterns(connection, view) != postings.sizes[view].sum():
+            raise InconsistentError(f"the tables of {store.path} disagree with each other; run `fcdb check`")
+        segments.mark_verified(name, state)
+
+
 def _update_view(postings: Postings, store: Store, connection: Connection, view: str, progress: Progress) -> None:
-    if stored_patterns(connection, view) != postings.sizes[view].sum():
-        raise InconsistentError(f"the tables of {store.path} disagree with each other; run `fcdb check`")
+    _require_consistent(postings, store, connection, view)
     if not len(postings.ids):
         postings.views[view] = []
         return

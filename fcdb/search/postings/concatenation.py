@@ -17,10 +17,21 @@ from numpy.typing import DTypeLike, NDArray
 
 from fcdb.common.jit import inner, kernel
 from fcdb.common.work import Progress, cores, parallel_map
-from fcdb.search.postings.segment import I64, U32, U64, Lists, Segment, dense_flag, directory_of, longest_list
+from fcdb.search.postings.segment import (
+    I64,
+    U32,
+    U64,
+    Lists,
+    Segment,
+    dense_flag,
+    directory_of,
+    longest_list,
+    release_pages,
+)
 
 _BYTES_PER_RANGE = 8 << 20
 """Of all the segments together. So much is merged within the processor's cache."""
+_RANGES_HELD = 32
 _NO_IMAGE = -1
 _U = np.uint64
 
@@ -144,6 +155,8 @@ def concatenate(parts: Sequence[Segment], folder: str, progress: Progress) -> Se
             n_postings, n_bitmaps = n_postings + len(found.postings), n_bitmaps + len(rows)
             if n_postings >> 32:
                 raise OSError(errno.EFBIG, "too many postings for one segment")
+            for part in parts if done % _RANGES_HELD == 0 else ():
+                release_pages(part.patterns)
             progress("Merging the postings cache", done, count)
         patterns, starts, postings, bitmaps = map(_mapped, files, (np.uint64, np.uint32, np.uint32, np.uint64))
     bitmaps = bitmaps.reshape(n_bitmaps, offsets[-1] // 64)

@@ -7,9 +7,10 @@ give the bitmap's row. Lists have 16-bit numbers, or 32-bit ones in a segment th
 import json
 import mmap
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, fields
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,7 @@ _DENSE_SHARE = 96
 """A pattern in over 1/96 of the images gets a bitmap: from there on, adding one is cheaper than adding a list."""
 _SHORT_LIST = 8
 _IMAGES_PER_VECTOR = 256
-_PATTERNS_AT_ONCE = 1 << 16
+_PATTERNS_AT_ONCE, _BYTES_AT_ONCE = 1 << 16, 16 << 20
 
 
 def longest_list(images: int) -> int:
@@ -93,8 +94,9 @@ class Segment:
         starts, stops = self.starts[found].astype(np.int64), self.starts[found + 1]
         first, flag = self.postings[starts].astype(np.int64), dense_flag(self.postings)
         dense = first >= flag
-        lists = map(self.postings.__getitem__, map(slice, starts[~dense].tolist(), stops[~dense].tolist()))
-        counts = np.bincount(np.frombuffer(b"".join(lists), self.postings.dtype), minlength=size).astype(np.uint16)
+        counts, one = np.zeros(size, np.uint16), np.uint16(1)
+        for start, stop in zip(starts[~dense].tolist(), stops[~dense].tolist(), strict=True):
+            np.add.at(counts, self.postings[start:stop], one)
         rows = (first[dense] - flag) << 16 | self.postings[starts[dense] + 1]
         _add_bitmaps((self.bitmaps[row] for row in rows.tolist()), counts)
         return counts
@@ -129,19 +131,37 @@ def _concatenated_ranges(starts: I64, lengths: I64) -> I64:
     return positions
 
 
+def release_pages(array: NDArray[Any]) -> None:
+    """If the array lies in a mapped file, stop counting the pages read so far as this process's memory."""
+    owner: object = array
+    while isinstance(owner, np.ndarray | memoryview):
+        owner = owner.base if isinstance(owner, np.ndarray) else owner.obj
+    if isinstance(owner, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+        owner.madvise(mmap.MADV_DONTNEED)
+
+
+def _padded_blocks(arrays: Iterable[NDArray[Any]]) -> Iterator[bytes | memoryview]:
+    for array in arrays:
+        data = array.reshape(-1).view(np.uint8).data
+        for start in range(0, len(data), _BYTES_AT_ONCE):
+            yield data[start : start + _BYTES_AT_ONCE]
+            release_pages(array)
+        yield bytes(-len(data) % _ALIGNMENT)
+
+
 def stamp(path: str) -> str:
     """Changes with any write to the file; on Windows, with any that does not set the modification time back."""
     status = os.stat(path)
     return f"{status.st_size} {status.st_mtime_ns} {system.change_time_ns(status)} {status.st_ino}"
 
 
-def _mark_verified(path: str, known_good: str) -> None:
-    """Record the stamp at which the checksum was right, so that later loads need not read the whole file."""
+def mark_verified(path: str, known_good: str) -> None:
+    """Record the stamp at which a file passed a check, so that later processes need not read all of it again."""
     with suppress(OSError), open(path + ".seal", "w") as file:
         file.write(known_good)
 
 
-def _is_verified(path: str, current: str) -> bool:
+def is_verified(path: str, current: str) -> bool:
     try:
         with open(path + ".seal", "rb") as file:
             return file.read() == current.encode()
@@ -157,10 +177,9 @@ def save(segment: Segment, folder: str, view: str) -> str:
     os.makedirs(folder, exist_ok=True)
     with draft_of(os.path.join(folder, view)) as draft:
         with open(draft, "wb") as file:
-            for piece in (header, *(array.reshape(-1).view(np.uint8) for array in arrays)):
-                for data in (piece, bytes(-len(piece) % _ALIGNMENT)):
-                    file.write(data)
-                    checksum.update(data)
+            for data in chain([header], _padded_blocks(arrays)):
+                file.write(data)
+                checksum.update(data)
             file.flush()
             os.fsync(file.fileno())  # the data must reach the disk before it is marked as verified
         path = os.path.join(folder, f"{view}-{checksum.hexdigest()}{SUFFIX}")
@@ -170,7 +189,7 @@ def save(segment: Segment, folder: str, view: str) -> str:
             # Windows replaces no file that another process has mapped, but one of this name has these bytes.
             if not (system.is_sharing_violation(error) and checksum_holds(path)):
                 raise
-    _mark_verified(path, stamp(path))
+    mark_verified(path, stamp(path))
     return path
 
 
@@ -186,10 +205,10 @@ def load(path: str) -> Segment | None:
     """Map the file, or return None if it is damaged. It is read whole only if it changed since last checked."""
     try:
         current = stamp(path)
-        if not _is_verified(path, current):
+        if not is_verified(path, current):
             if not checksum_holds(path):
                 return None
-            _mark_verified(path, current)
+            mark_verified(path, current)
         with open(path, "rb") as file:
             data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
         arrays, offset = [], _HEADER_BYTES
