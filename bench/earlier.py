@@ -1,6 +1,6 @@
 """This checkout against an earlier one, as whole processes that take turns.
 
-python -m bench.earlier DATA [dupes] [start] --checkout FOLDER
+python -m bench.earlier DATA [dupes] [start] [indexing] --checkout FOLDER
 
 Make the folder with `git worktree add FOLDER COMMIT`.
 """
@@ -8,12 +8,14 @@ Make the folder with `git worktree add FOLDER COMMIT`.
 import compileall
 import os
 import shutil
+import statistics
 import subprocess
 import sys
 from functools import partial
 from pathlib import Path
 
-from bench.common import Figures, Folders, Options, commit_of, fresh, parser_for, race, ratios, run_parts
+from bench.common import Figures, Folders, Options, commit_of, fresh, parser_for, race, ratios, run_parts, seconds
+from bench.distinct import distinct
 from bench.real_tools import copies
 
 _ONE_COPY_IN = 6
@@ -72,10 +74,29 @@ def start(folders: Folders, options: Options) -> Figures:
     yield _compared("`fcdb search` on 100 images", race(sides, 15), earlier)
 
 
+def indexing(folders: Folders, options: Options) -> Figures:
+    """`index` against an earlier version.
+
+    Whole processes take turns on generated web-size pictures, with default options. The median of the rounds.
+    """
+    folder, db = distinct(folders, options.sample, (384, 256), copies=True), folders.work / "run.duckdb"
+
+    def first_run(checkout: Path) -> None:
+        _fcdb(checkout, "index", folder, "--db", fresh(db))
+
+    # These small indexes also have each version compile its loops.
+    checkouts = _indexes(folders, options.checkout, folders.data / "corel1k")
+    rounds = [[seconds(partial(first_run, checkout)) for checkout in checkouts] for _ in range(options.rounds)]
+    times = dict(zip(map(str, checkouts), map(statistics.median, zip(*rounds, strict=True)), strict=True))
+    yield _compared(f"A first `index` of {options.sample:,}", times, options.checkout)
+
+
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--checkout", type=Path, required=True, help="a checkout of the earlier version")
-    run_parts(parser, "speed", dupes, start)
+    parser.add_argument("--sample", type=int, default=10_000, help="the number of pictures for `indexing`")
+    parser.add_argument("--rounds", type=int, default=3, help="for `indexing`")
+    run_parts(parser, "speed", dupes, start, indexing)
 
 
 if __name__ == "__main__":

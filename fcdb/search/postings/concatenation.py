@@ -149,6 +149,7 @@ def concatenate(parts: Sequence[Segment], folder: str, progress: Progress) -> Se
             rows = n_bitmaps + np.arange(len(found.bitmaps))
             found.postings[found.markers] = dense_flag(found.postings) | rows >> 16
             found.postings[found.markers + 1] = rows & 0xFFFF
+            arrays: tuple[NDArray[Any], ...]
             arrays = found.patterns, (n_postings + found.stops).astype(np.uint32), found.postings, found.bitmaps
             for file, array in zip(files, arrays, strict=True):
                 file.write(array.reshape(-1).data)
