@@ -64,13 +64,6 @@ class DuplicateMethods(IndexBase):
 
         return unexamined(self._handle, _request(folder, against, "normal", False, ()))
 
-    def _unexamined_meanwhile(
-        self, folder: Folders | None, against: Folders | None
-    ) -> AbstractContextManager[Callable[[], Unexamined]]:
-        from fcdb.cleanup.totals import unexamined_meanwhile
-
-        return unexamined_meanwhile(self._handle, _request(folder, against, "normal", False, ()))
-
     def review(
         self,
         folder: Folders | None = None,

@@ -2,17 +2,14 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Container, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Container, Iterable, Sequence
 
 from fcdb.cleanup.clean_report import SPARE_EDIT, CleanedFile, FolderTotal, Staying, Unexamined
 from fcdb.cleanup.decided_groups import DecidedGroup
-from fcdb.common.background import in_background
 from fcdb.common.paths import is_within
 from fcdb.duplicates.groups import Duplicate
 from fcdb.duplicates.image_set import ImageSet
 from fcdb.duplicates.request import DupesRequest
-from fcdb.indexing.staleness import Unindexed
 from fcdb.shards.handle import IndexHandle
 from fcdb.store.tracking import Root, read_roots
 
@@ -89,23 +86,7 @@ def staying_files(
 
 def unexamined(handle: IndexHandle, request: DupesRequest) -> Unexamined:
     """What a search for copies did not look at, so that finding none is never taken for an all-clear."""
-    return _unexamined(handle, request, handle.unindexed(_scanned_folders(request)))
-
-
-@contextmanager
-def unexamined_meanwhile(handle: IndexHandle, request: DupesRequest) -> Iterator[Callable[[], Unexamined]]:
-    """The same, with the folders scanned while the block searches for the copies."""
-    handle.require_images()
-    with in_background(handle.prepare_scan(_scanned_folders(request)), handle.progress) as scanned:
-        yield lambda: _unexamined(handle, request, scanned())
-
-
-def _scanned_folders(request: DupesRequest) -> tuple[str, ...]:
-    return request.folders + request.against if request.folders else ()
-
-
-def _unexamined(handle: IndexHandle, request: DupesRequest, scanned: Unindexed) -> Unexamined:
-    unindexed = vars(scanned)
+    unindexed = vars(handle.unindexed(request.folders + request.against if request.folders else ()))
     if request.against or not request.folders:
         return Unexamined(**unindexed)
     catalogue = ImageSet(handle.shards(), request)

@@ -2,9 +2,8 @@
 
 import os
 from bisect import bisect_left
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 from fcdb.common import system
 from fcdb.common.paths import is_within
@@ -98,18 +97,13 @@ def _unreachable(listing: Listing, known: Mapping[str, KnownFile]) -> list[str]:
     return sorted({*filter(has_indexed_files, absent), *set(listing.unreadable) - absent})
 
 
-def prepare_scan(stores: Sequence[Store], index: str, folders: Sequence[str]) -> Callable[[Progress], Unindexed]:
-    """A function that compares these folders on disk with the index at `index`, as that is now, without opening it.
+def unindexed(stores: Sequence[Store], index: str, folders: Sequence[str], progress: Progress) -> Unindexed:
+    """Compare these folders on disk with the index at the path `index`. With no folders, compare all that it knows.
 
-    With no folders, it compares all that the index knows. Paths must have their links resolved. No image is decoded.
+    Paths must have their links resolved. It costs one scan: no image is decoded, and the index is not changed.
     """
     roots = tracking.roots_of(stores[0])  # the first shard has the roots of all
-    return partial(_unindexed, roots, tracking.known_files_of(stores), index, folders)
-
-
-def _unindexed(
-    roots: Sequence[Root], known: dict[str, KnownFile], index: str, folders: Sequence[str], progress: Progress
-) -> Unindexed:
+    known = tracking.known_files_of(stores)
     if folders:
         listing = _scan_folders(folders, roots, known, index, progress)
     else:

@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
@@ -137,12 +137,9 @@ class IndexHandle:
 
     def unindexed(self, folders: Sequence[str] = ()) -> "Unindexed":
         """What the index lacks from these folders (links resolved), or from all its roots. Changes nothing."""
-        return self.prepare_scan(folders)(self.progress)
+        from fcdb.indexing.staleness import unindexed
 
-    def prepare_scan(self, folders: Sequence[str] = ()) -> Callable[[Progress], "Unindexed"]:
-        from fcdb.indexing.staleness import prepare_scan
-
-        return prepare_scan(self.stores(), os.path.realpath(self.path), folders)
+        return unindexed(self.stores(), os.path.realpath(self.path), folders, self.progress)
 
     def close(self) -> None:
         for store in list(self._opened.values()):

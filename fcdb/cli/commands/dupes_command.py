@@ -263,8 +263,8 @@ def dupes(session: Session, shots: bool, all_matches: bool, format: str, **optio
     if all_matches and not scope.against:
         raise click.UsageError("--all-matches needs --against DIR")
     index = session.index()
-    with index._unexamined_meanwhile(scope.folder, scope.against) as wait:
-        groups, unexamined = index.dupes(**vars(scope), shots=shots), wait()
+    groups = index.dupes(**vars(scope), shots=shots)
+    unexamined = index.unexamined(scope.folder, against=scope.against)
     output = dupes_output(session, groups, _MOST_GROUPS_PICTURED if format == "auto" else None)
     if groups:
         review = typed(session, f"review{scope.words()}{' --shots' if shots else ''}")
