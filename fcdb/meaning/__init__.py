@@ -1,1 +1,1 @@
-"""Search by words, with an optional model. Only `encoder` imports torch, and only when a vector must be made."""
+"""Search by words, with an optional model. torch is imported, through `encoder`, only to make a vector."""

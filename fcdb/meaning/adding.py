@@ -139,9 +139,10 @@ class _Run:
 
         threads = self._options.threads
         files = parallel_map(lambda content: self._read(content, encoder), contents, threads, threads + encoder.batch)
-        with closing(files), encoder.shared_by(threads) as running:
+        with closing(files):
             pictures = (picture for file in files for picture in file)
-            yield from parallel_map(encode, iter(lambda: list(islice(pictures, encoder.batch)), []), running)
+            batches = iter(lambda: list(islice(pictures, encoder.batch)), [])
+            yield from parallel_map(encode, batches, threads if encoder.is_on_cpu else 1)
 
     def _make(self, contents: Sequence[_Content], progress: Progress) -> None:
         encoder, total = models.picture_encoder(self._model, progress), sum(len(it.keys) for it in contents)
@@ -173,9 +174,13 @@ class _Run:
             else:  # so that an unplugged drive does not load the model at every run
                 self.unreadable[content.paths[0]] = f"{content.paths[0]} is not there now"
         if present:
+            began = time.monotonic()
             self._make(present, progress)
+            # After several writes for most of the images, compacting is worth its small share of the time.
+            was_long = time.monotonic() - began > _SAVE_SECONDS
+            was_most = 2 * self._report.vectors_added > sum(store.count() for store in self._stores)
             for store in self._stores:
-                compact_if_wasteful(store, progress)
+                compact_if_wasteful(store, progress, is_wasteful=was_long and was_most)
 
 
 def _record(stores: Sequence[Store], model: Model) -> None:

@@ -32,7 +32,7 @@ def _bar_class(report: Progress | None = None, before: int = 0, total: int = 0) 
         def update(self, n: float | None = 1) -> None:
             self.received += n or 0
             if report:
-                report("Downloading the model, in MB", int(min(self.received, total) / _MEGABYTE), total // _MEGABYTE)
+                report("Downloading the model, in MB", *(round(it / _MEGABYTE) for it in (self.received, total)))
 
         def update_transfer(self, n: float | None = 1) -> None:
             """Without this method, the client would count the same bytes on a second bar."""

@@ -46,6 +46,19 @@ def _loading(folder: str) -> Iterator[None]:
             logging.enable_progress_bar()
 
 
+@contextmanager
+def _on_one_core() -> Iterator[None]:
+    """fcdb gives each core its own picture. torch's threads would wait for each other whenever one core is busy."""
+    if (before := torch.get_num_threads()) == 1:
+        yield
+        return
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
 def _architecture(config_class: type, settings: dict[str, Any]) -> dict[str, Any]:
     """Only the sizes and options that this class itself declares. Others can make transformers fetch and run code."""
     declared = inspect.get_annotations(config_class)
@@ -59,7 +72,7 @@ class _Tower:
         self._folder, settings = folder, read_settings(folder, "config.json")
         self._device = precision.best_device()
         self._dtype = precision.best_float(self._device)
-        with _loading(folder):
+        with _loading(folder), _on_one_core():
             tower_class = getattr(transformers, _CLASSES[settings["model_type"], side])
             own = settings.get(f"{side}_config", {}) | {"projection_dim": settings.get("projection_dim", 512)}
             self._config = tower_class.config_class(**_architecture(tower_class.config_class, own))
@@ -77,8 +90,8 @@ class _Tower:
 
     def _run(self, inputs: torch.Tensor) -> list[Vector]:
         try:
-            with torch.inference_mode():
-                output = self._tower(inputs.to(self._device))
+            with torch.inference_mode(), _on_one_core():
+                output = self._tower(inputs.to(self._device, self._dtype if inputs.is_floating_point() else None))
         except (RuntimeError, IndexError, ValueError) as error:
             reason = str(error).strip().partition("\n")[0]
             raise FcdbError(f"the model in {self._folder} failed on the {self._device.type}: {reason}") from None
@@ -93,30 +106,23 @@ class PictureEncoder(_Tower):
     def __init__(self, folder: str) -> None:
         super().__init__(folder, "vision")
         settings = read_settings(folder, "preprocessor_config.json")
-        with _loading(folder):
-            self._mean, self._spread = (255 * torch.tensor(settings[name]) for name in ("image_mean", "image_std"))
+        with _loading(folder), _on_one_core():
+            self._mean, self._spread = (
+                255 * np.array(settings[name], np.float32) for name in ("image_mean", "image_std")
+            )
             if self._dtype == torch.float32 and precision.bytes_are_quicker():
                 precision.quantise(self._tower)
         self.side: int = self._config.image_size
         self.takes_centre = bool(settings.get("do_center_crop"))
         """Whether the model was trained on central squares, and not on whole pictures squeezed into one."""
-        self.batch = 1 if self._device.type == "cpu" else _GPU_BATCH
+        self.is_on_cpu: bool = self._device.type == "cpu"
+        self.batch = 1 if self.is_on_cpu else _GPU_BATCH
         """On a CPU, a larger batch is no quicker."""
 
     def encode(self, pictures: Sequence[Image.Image]) -> list[Vector]:
         """The pictures are RGB squares of `side` pixels."""
-        pixels = (torch.from_numpy(np.array(pictures)) - self._mean) / self._spread
-        return self._run(pixels.permute(0, 3, 1, 2).to(self._dtype))
-
-    @contextmanager
-    def shared_by(self, threads: int) -> Iterator[int]:
-        """Yields how many threads should call `encode`. A picture for each core beats all cores on each picture."""
-        before = torch.get_num_threads()
-        torch.set_num_threads(1)
-        try:
-            yield threads if self._device.type == "cpu" else 1
-        finally:
-            torch.set_num_threads(before)
+        pixels = (np.array(pictures, np.float32) - self._mean) / self._spread
+        return self._run(torch.from_numpy(pixels).permute(0, 3, 1, 2))
 
 
 class TextEncoder(_Tower):

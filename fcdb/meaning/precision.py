@@ -31,10 +31,15 @@ def _best_seconds(product: Callable[..., object], dtype: torch.dtype) -> float:
     return min(times)
 
 
-def bytes_are_quicker() -> bool:
-    """Without VNNI, products of bytes may overflow. With it, only some builds of torch use it, so it is timed."""
+def has_vnni() -> bool:
+    """Without these instructions, products of bytes may overflow."""
     has = torch.cpu.get_capabilities()
-    if not ((has.get("avx512_vnni") or has.get("avx_vnni")) and hasattr(torch, "_int_mm")):
+    return bool(has.get("avx512_vnni") or has.get("avx_vnni"))
+
+
+def bytes_are_quicker() -> bool:
+    """Not every build of torch makes use of VNNI, so a product is timed."""
+    if not (has_vnni() and hasattr(torch, "_int_mm")):
         return False
     return _WORTHWHILE_GAIN * _best_seconds(torch._int_mm, torch.int8) < _best_seconds(torch.mm, torch.float32)
 

@@ -17,8 +17,8 @@ from fcdb.store.index_file import Store
 
 UNLIKE_WEIGHT = 0.5
 """Unwanted images differ in many ways and wanted ones agree, so the unwanted say less about where to look."""
-WORDS_GAIN = 4.0
-"""The cosines of words with pictures vary about a quarter as much as those among pictures. Unless they are stretched
+_WORDS_GAIN = 3.0
+"""The cosines of words with pictures vary about a third as much as those among pictures. Unless they are stretched
 to match, one example outweighs the words."""
 _ROWS_AT_ONCE = 32
 """Each row holds a distance for every image of a file."""
@@ -65,7 +65,7 @@ def _rank_with_examples(
         for part in chunks(images, _ROWS_AT_ONCE):
             found = rank(store, [image.dictionaries for image in part], unlimited, progress)
             for image, (ids, row) in zip(part, found, strict=True):
-                yield Ranking(ids, (0.5 + WORDS_GAIN * (row - 0.5)).clip(0, 1) if image.is_words else row)
+                yield Ranking(ids, (0.5 + _WORDS_GAIN * (row - 0.5)).clip(0, 1) if image.is_words else row)
 
     with store.read():
         liked = _sum_rankings(rows(examples.like))

@@ -50,7 +50,7 @@ def _can_be_replaced(store: Store) -> bool:
     return store.writable() and status.st_nlink <= 1 and system.is_own(status) and free > 2 * status.st_size
 
 
-def compact_if_wasteful(store: Store, progress: Progress) -> None:
+def compact_if_wasteful(store: Store, progress: Progress, *, is_wasteful: bool = False) -> None:
     """Gives way to any program that waits for the file. If it fails, the file is as it was, and the next run tries."""
 
     def give_way(stage: str, done: int, total: int) -> None:
@@ -61,5 +61,6 @@ def compact_if_wasteful(store: Store, progress: Progress) -> None:
     with suppress(FcdbError, OSError):
         with store.read() as connection:
             wasted = wasted_bytes(connection) if store.shape().is_current() else 0
-        if wasted > max(_LEAST_WASTE, _WASTED_SHARE * store.disk_size()) and _can_be_replaced(store):
+        is_wasteful = is_wasteful or wasted > max(_LEAST_WASTE, _WASTED_SHARE * store.disk_size())
+        if is_wasteful and _can_be_replaced(store):
             maintenance.compact(store, give_way)

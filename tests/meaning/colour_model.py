@@ -1,7 +1,6 @@
 """A test double of `fcdb.meaning.encoder`. It sees only colours, and knows their names."""
 
 import json
-from contextlib import nullcontext
 
 import numpy as np
 from PIL import Image, ImageColor
@@ -31,7 +30,7 @@ def _vector(picture):
 
 
 class PictureEncoder:
-    side, takes_centre, batch = 4, False, 2
+    side, takes_centre, batch, is_on_cpu = 4, False, 2, True
 
     def __init__(self, folder):
         self.folder = folder
@@ -40,9 +39,6 @@ class PictureEncoder:
         seen.extend(pictures)
         return list(map(_vector, pictures))
 
-    def shared_by(self, threads):
-        return nullcontext(threads)
-
 
 class TextEncoder(PictureEncoder):
     def encode(self, text):
@@ -50,4 +46,4 @@ class TextEncoder(PictureEncoder):
         seen.append(text)
         colour = next((word for word in text.split() if word in COLOURS), "grey")
         stripes = np.repeat([100, -100], 24)
-        return (_vector(Image.new("RGB", (4, 4), colour)) // 6 + stripes).astype(np.int8)
+        return (_vector(Image.new("RGB", (4, 4), colour)) // 4 + stripes).astype(np.int8)

@@ -53,8 +53,8 @@ def test_distances_are_those_of_the_whole_model_in_transformers(empty, tmp_path,
 
     from fcdb.meaning import precision
 
-    if arithmetic == "bytes" and not precision.bytes_are_quicker():
-        pytest.skip("this processor has no quick products of bytes")
+    if arithmetic == "bytes" and not precision.has_vnni():
+        pytest.skip("this processor has no VNNI, which products of bytes need")
     if arithmetic != "best":
         monkeypatch.setattr(precision, "best_float", lambda device: torch.float32)
         monkeypatch.setattr(precision, "bytes_are_quicker", lambda: arithmetic == "bytes")

@@ -48,6 +48,21 @@ def test_a_stopped_run_keeps_its_vectors_and_resumes(empty, painted, model):
     assert empty.refresh().vectors_added == 4
 
 
+def test_a_long_run_saves_as_it_goes_and_ends_with_a_compact_file(empty, painted, model, monkeypatch):
+    monkeypatch.setattr(adding, "_SAVE_SECONDS", 0)
+    saved = []
+
+    def watch(stage, done, total):
+        if stage == adding.ADDING:
+            saved.append(stored(empty) == done)
+
+    with fcdb.Index(empty.path, progress=watch) as index:
+        index.add(painted, model=model, landmarks=False)
+    size = empty.info().size_bytes
+    empty.compact()
+    assert all(saved) and len(saved) > 2 and size == empty.info().size_bytes
+
+
 def test_a_file_that_changes_during_the_run_gets_no_vector(empty, painted, model):
     def change(stage, done, total):
         if (stage, done) == (adding.ADDING, 0):
@@ -111,6 +126,9 @@ def test_each_tile_has_its_own_vector(model, tmp_path, monkeypatch):
     with fcdb.Index("tiles.duckdb", recipe=fcdb.Recipe(tile=32, overlap=0), compiled=False) as index:
         assert index.add("scene.png", model=model, landmarks=False).vectors_added == 8
         [by_words] = index.search(text="blue", k=1)
+        assert index.heatmap("id:1", "map.png", measure="meaning").endswith("scene.png")
+        classes = index.classify_scene("scene.png", {"red": 1, "blue": 8}, measure="meaning")
+        assert [found.label for found in classes] == ["red"] * 7 + ["blue"]
         [by_region] = index.search("scene.png", 1, measure="meaning", region=(100, 40, 16, 16))
         assert (by_words.x, by_words.y) == (by_region.x, by_region.y) == (96, 32)
 
