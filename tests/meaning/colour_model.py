@@ -45,5 +45,5 @@ class TextEncoder(PictureEncoder):
         """Like a real model's, its cosines with pictures are small."""
         seen.append(text)
         colour = next((word for word in text.split() if word in COLOURS), "grey")
-        stripes = np.repeat([100, -100], 24)
+        stripes = np.repeat([90, -90], 24)
         return (_vector(Image.new("RGB", (4, 4), colour)) // 4 + stripes).astype(np.int8)
