@@ -125,7 +125,7 @@ def large(folders: Folders, options: Options) -> Figures:
     row = (f"{options.images:,}", f"{db.stat().st_size / 1e9:.2f} GB", caching)
     yield table(("Images", "The file", "Building the cache"), [row])
     ours, join = against_the_join(db, "auto", 9)
-    sides = {str(path): partial(run, *FCDB, "search", query, "--db", path) for path in (db, small)}
+    sides = {str(n): partial(run, *FCDB, "search", query, "--db", path) for n, path in enumerate((db, small))}
     big, little = race(sides, 9).values()
     yield ratios(
         ("One warm search", f"{ours * 1e3:.0f} ms", "A hand-written join", ours / join),
