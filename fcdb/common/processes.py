@@ -95,8 +95,12 @@ class Worker:
             with suppress(OSError):
                 pipe.close()
 
-    def close(self) -> None:
+    def kill(self) -> None:
+        """From any thread. A call that is waiting for it raises CrashedError."""
         self._process.kill()  # it writes to no file
+
+    def close(self) -> None:
+        self.kill()
         self._close_pipes()
         self._process.wait()
 

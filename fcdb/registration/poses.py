@@ -1,7 +1,7 @@
 """A pose says where one picture lies in another: a 3 x 3 map between fractions of their sides."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -14,8 +14,18 @@ Size = tuple[int, int]
 FRAME: Points = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
 CENTRE: Points = np.array([0.5, 0.5])
 SAME_VIEW: Pose = np.eye(3)
+_FLIPS = [np.array([[x, 0, x < 0], [0, y, y < 0], [0, 0, 1]], np.float64) for x in (1, -1) for y in (1, -1)]
+TURNS = _FLIPS + [flip[:, [1, 0, 2]] for flip in _FLIPS]
+"""The eight mirrorings and quarter turns. Each says where `turned(picture, n)` lies in the picture."""
+UNDOING_TURN = (0, 1, 2, 3, 4, 6, 5, 7)
 _TILTED_DEGREES, _SLANTED_KEYSTONE = 0.5, 0.03
 """Less of either may be the error of a pose."""
+
+
+def turned(pictures: NDArray[Any], turn: int) -> NDArray[Any]:
+    """A view. The last two axes are rows and columns."""
+    flipped = pictures[..., :: -1 if turn & 1 else 1, :: -1 if turn & 2 else 1]
+    return flipped.swapaxes(-1, -2) if turn & 4 else flipped
 
 
 def scaling(across: float, down: float, x: float = 0, y: float = 0) -> Pose:

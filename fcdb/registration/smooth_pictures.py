@@ -7,7 +7,7 @@ from fcdb.features.blobs import Floats
 from fcdb.registration.evidence import Evidence, is_one_picture
 from fcdb.registration.grey_pictures import GreyPicture
 from fcdb.registration.overlay import Overlay
-from fcdb.registration.poses import SAME_VIEW, Pose
+from fcdb.registration.poses import SAME_VIEW, TURNS, Pose, turned
 
 _MINIATURE_SIDE, _LEAST_CORRELATION = 16, 0.75
 """Pictures are first correlated at this tiny size, which is cheap. Below this they are not looked at further."""
@@ -20,9 +20,6 @@ _SYMMETRIC = 0.002
 """A symmetric picture matches about as well mirrored. Within this much correlation it is taken as it lies."""
 _GRAIN = 0.25
 """The energy of detail that is more than rounding."""
-
-_FLIPS = [np.array([[x, 0, x < 0], [0, y, y < 0], [0, 0, 1]], np.float64) for x in (1, -1) for y in (1, -1)]
-_TURNS = _FLIPS + [flip[:, [1, 0, 2]] for flip in _FLIPS]
 
 
 def _miniature(picture: GreyPicture) -> Floats:
@@ -58,13 +55,11 @@ def whole_pose(first: GreyPicture, second: GreyPicture) -> tuple[Pose, Evidence 
     a, b = _miniature(first), _miniature(second)
     if a.std() < _FLAT and not first.is_stored and np.array_equal(first.grey, second.grey):
         return SAME_VIEW, None
-    flipped = [b[::y, ::x] for x in (1, -1) for y in (1, -1)]
-    turned = flipped + [small.T for small in flipped]
-    correlations = [_correlation(a, small) for small in turned]
+    correlations = [_correlation(a, turned(b, turn)) for turn in range(len(TURNS))]
     best = 0 if correlations[0] > max(correlations) - _SYMMETRIC else int(np.argmax(correlations))
     if correlations[best] < _LEAST_CORRELATION:
         return None
-    pose, b = _TURNS[best], turned[best]
+    pose, b = TURNS[best], turned(b, best)
     evidence = Evidence.at(first, second, pose)
     overlay = evidence.overlay if evidence else None
     if evidence and is_one_picture(evidence):

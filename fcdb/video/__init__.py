@@ -1,0 +1,1 @@
+"""Videos: sampling and storing their frames, and finding the stretches that two of them share."""

@@ -1,0 +1,163 @@
+"""What the paired frames of two videos show: whether they are one recording, what was added, which has more detail."""
+
+from dataclasses import dataclass, field
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdb.imaging.greyscale import Grey
+from fcdb.video.compare.frame_pairs import Frame, patch_number
+from fcdb.video.miniatures import Floats
+
+_NEIGHBOURS = np.ones((3, 3), np.uint8)
+_MARK_SIDE, _COLOUR_SIDE = 7, 5
+"""In pixels of their planes: about a letter of small print."""
+_DETAIL_EVERY = 0.2
+"""Seconds between the frames whose spectra are taken."""
+_FINEST = (0.45, 0.9)
+"""A band of frequencies, as shares of the highest that the first video's pixels can hold."""
+
+
+def beyond_range(plane: Grey, other: Grey) -> Grey:
+    """How far each pixel lies outside the range of the other's pixels around it.
+
+    Compression and scaling mostly blur, which stays within that range. Lettering and stickers do not.
+    """
+    above = cv2.subtract(plane, cv2.dilate(other, _NEIGHBOURS))
+    return np.asarray(cv2.max(above, cv2.subtract(cv2.erode(other, _NEIGHBOURS), plane)))
+
+
+def _peak(excess: NDArray[np.generic], side: int) -> tuple[float, tuple[int, int]]:
+    _, highest, _, (x, y) = cv2.minMaxLoc(cv2.blur(excess, (side, side)))  # type: ignore[arg-type]
+    return highest, (x, y)
+
+
+def _finest_energy(patch: Floats, shape: tuple[int, ...]) -> float:
+    """In `_FINEST` of a patch of this shape that shows the same. It does not depend on the patch's own size."""
+    rows, columns = (side - side % 2 for side in patch.shape)
+    if min(rows, columns) < 2:
+        return 0.0
+    power = np.square(cv2.dct(np.ascontiguousarray(patch[:rows, :columns]))) / (rows * columns)
+    frequency = np.maximum.outer(np.arange(rows) / shape[0], np.arange(columns) / shape[1])
+    return float(power[(frequency >= _FINEST[0]) & (frequency < _FINEST[1])].sum())
+
+
+@dataclass
+class _Sums:
+    """For the covariance of the two videos' sketches over time, cell by cell."""
+
+    count: int = 0
+    totals: NDArray[np.float64] = field(default_factory=lambda: np.zeros((5, 1, 1)))
+
+    def add(self, a: Grey, b: Grey) -> None:
+        x, y = a.astype(np.float64), b.astype(np.float64)
+        self.count, self.totals = self.count + 1, self.totals + np.stack([x, y, x * x, y * y, x * y])
+
+    def means(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        return self.totals[0] / self.count, self.totals[1] / self.count
+
+    def moments(self) -> tuple[NDArray[np.float64], ...]:
+        x, y, xx, yy, xy = self.totals / self.count
+        return xx - x * x, yy - y * y, xy - x * y
+
+
+class FrameEvidence:
+    def __init__(self) -> None:
+        self.frames = self.equal_frames = 0
+        self.partners = 0
+        """How many different frames of the other video were paired."""
+        self.mark = self.stain = 0.0
+        """The most that any frame's luma, and its colour, lie beyond the partner's range over a small area."""
+        self.mark_contrast = 1.0
+        """The first video's contrast at that mark, as a share of the other's: it says who has the mark."""
+        self.difference = 0.0
+        """The largest mean difference between a frame and its partner."""
+        self._sums, self._last_partner = _Sums(), -1.0
+        self._excess: Floats | None = None
+        self._colours, self._edges = np.zeros((2, 2)), np.zeros(2)
+        self._energies, self._detail_at = np.zeros(2), -np.inf
+
+    def add(self, frame: Frame, partner: Frame) -> None:
+        self.frames += 1
+        self.partners += partner.second > self._last_partner
+        self._last_partner = max(self._last_partner, partner.second)
+        self._sums.add(frame.sketch, partner.sketch)
+        if frame.digest is not None and frame.digest == partner.digest:
+            self.equal_frames += 1
+            return
+        luma, other_luma = frame.planes[0], partner.planes[0]
+        excess = beyond_range(luma, other_luma)
+        if self._excess is None:
+            self._excess = np.zeros(excess.shape, np.float32)
+        cv2.accumulate(excess, self._excess)
+        mark, (x, y) = _peak(excess, _MARK_SIDE)
+        if mark > self.mark:
+            around = np.s_[max(0, y - _MARK_SIDE) : y + _MARK_SIDE, max(0, x - _MARK_SIDE) : x + _MARK_SIDE]
+            self.mark = mark
+            self.mark_contrast = float((luma[around].std() + 1) / (other_luma[around].std() + 1))
+        for number, (plane, other) in enumerate(zip(frame.planes[1:], partner.planes[1:], strict=True)):
+            self.stain = max(self.stain, _peak(beyond_range(plane, other), _COLOUR_SIDE)[0])
+            cast = cv2.mean(plane)[0] - cv2.mean(other)[0]
+            self._colours[number] += cast, cv2.norm(plane, other, cv2.NORM_L1) / plane.size
+        self.difference = max(self.difference, cv2.norm(frame.sketch, partner.sketch, cv2.NORM_L1) / frame.sketch.size)
+        if frame.second >= self._detail_at + _DETAIL_EVERY:
+            self._detail_at, number = frame.second, patch_number(partner.second)
+            patches = frame.patches[number], partner.patches[number]
+            fine, other_fine = (cv2.Laplacian(it, cv2.CV_32F).ravel() for it in (luma, other_luma))
+            self._edges += [fine @ fine, fine @ other_fine]
+            self._energies += [_finest_energy(patch, patches[0].shape) for patch in patches]
+
+    @property
+    def are_equal(self) -> bool:
+        return self.equal_frames == self.frames > 0
+
+    @property
+    def lasting_mark(self) -> float:
+        """As `mark`, averaged over all frames, in which the errors of compression fade and a faint logo does not."""
+        return 0.0 if self._excess is None else _peak(self._excess / self.frames, _MARK_SIDE)[0]
+
+    @property
+    def colour_cast(self) -> float:
+        """Between the mean colours, in levels of U or V."""
+        return float(np.abs(self._colours[:, 0]).max()) / self.frames
+
+    @property
+    def colour_difference(self) -> float:
+        """The same for a pixel, on average."""
+        return float(self._colours[:, 1].max()) / self.frames
+
+    @property
+    def tone_shift(self) -> float:
+        """Between the mean pictures, in grey levels. A caption is too small to move the upper quartile."""
+        mine, theirs = self._sums.means()
+        return float(np.quantile(np.abs(mine - theirs), 0.75))
+
+    @property
+    def likeness(self) -> float:
+        """The correlation of the mean pictures."""
+        mine, theirs = (mean - mean.mean() for mean in self._sums.means())
+        return float(((mine * theirs).mean() + 1) / np.sqrt((mine.var() + 1) * (theirs.var() + 1)))
+
+    def motion(self) -> tuple[float, float]:
+        """How much the cells that change most do so, in grey levels, and how well the two videos agree in that."""
+        mine, theirs, both = self._sums.moments()
+        weaker = np.minimum(mine, theirs)
+        moving = weaker >= np.quantile(weaker, 0.95)
+        agreement = both[moving] / np.sqrt(mine[moving] * theirs[moving] + 1e-6)
+        return float(np.sqrt(max(0, weaker[moving].mean()))), float(np.median(agreement))
+
+    @property
+    def detail(self) -> float:
+        """The energy of the first video's finest detail, as a share of the other's there."""
+        return float((self._energies[0] + 1e-9) / (self._energies[1] + 1e-9))
+
+    @property
+    def sharpening(self) -> float:
+        """How much stronger the first video's edges are in the other. Compression drops edges, but weakens few."""
+        return float((self._edges[1] + 1) / (self._edges[0] + 1))
+
+    @property
+    def noise(self) -> float:
+        """The mean of what `lasting_mark` is the peak of."""
+        return 0.0 if self._excess is None else float(self._excess.mean()) / self.frames

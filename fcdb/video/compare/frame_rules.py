@@ -1,0 +1,66 @@
+"""The rules that read `FrameEvidence`. Their thresholds lie between what compression and what an edit were seen to do."""
+
+from typing import Literal
+
+from fcdb.video.compare.frame_evidence import FrameEvidence
+
+Motion = Literal["same", "other", "too little"]
+
+_SAME_MOTION, _OTHER_MOTION = 0.9, 0.8
+"""Correlations over time of the cells that change most. Copies are over 0.95, and other takes under 0.75."""
+_FAINT_MOTION, _SOME_MOTION, _CLEAR_MOTION = 1.0, 3.0, 8.0
+"""In grey levels. Coarse compression drops faint motion, so only clear motion that differs proves another take."""
+_FEWEST_FRAMES = 8
+"""Fewer correlate by chance."""
+_SAME_SCENE = 0.85
+"""The correlation of the mean pictures, with room for a large caption."""
+_MARK, _LASTING_MARK = (12.0, 26.0, 34.0), (4.0, 10.0, 12.0)
+"""Grey levels that make a mark: so many, plus so many times the compression's noise, but no more than the last."""
+_STAIN = 18.0
+_MARK_CONTRAST = 1.25
+"""The side whose contrast is this much higher at a mark has it."""
+_TONE_SHIFT, _FRAME_DIFFERENCE, _COLOUR_CAST, _COLOUR_DIFFERENCE = 3.5, 5.5, 1.5, 5.0
+"""Levels that only a change of tone, a fade, or a change of colour makes."""
+LESS_DETAIL, _MORE_SHARPENING = 0.72, 1.05
+"""A copy that was made smaller has at most this share of the finest detail. An enlargement has no more than its
+source, unless it was sharpened, which strengthens all the source's edges."""
+
+
+def motion_of(evidence: FrameEvidence) -> Motion:
+    amount, agreement = evidence.motion()
+    if evidence.frames >= _FEWEST_FRAMES and amount >= _FAINT_MOTION and agreement >= _SAME_MOTION:
+        return "same"
+    least = _SAME_MOTION if amount >= _CLEAR_MOTION else _OTHER_MOTION if amount >= _SOME_MOTION else -1
+    return "other" if agreement < least or evidence.likeness < _SAME_SCENE else "too little"
+
+
+def _limit(limits: tuple[float, float, float], noise: float) -> float:
+    return min(limits[0] + limits[1] * noise, limits[2])
+
+
+def has_mark(evidence: FrameEvidence) -> bool:
+    """In one frame or in all, one of the two shows something in a place where the other does not."""
+    return (
+        evidence.mark > _limit(_MARK, evidence.noise)
+        or evidence.lasting_mark > _limit(_LASTING_MARK, evidence.noise)
+        or evidence.stain > _STAIN
+    )
+
+
+def marked_side(evidence: FrameEvidence) -> int:
+    """1 if the first video has the mark, -1 if the other has, and 0 if that is unclear."""
+    return (evidence.mark_contrast > _MARK_CONTRAST) - (evidence.mark_contrast < 1 / _MARK_CONTRAST)
+
+
+def has_other_tones(evidence: FrameEvidence) -> bool:
+    return evidence.tone_shift > _TONE_SHIFT or (evidence.difference > _FRAME_DIFFERENCE and not has_mark(evidence))
+
+
+def has_other_colours(evidence: FrameEvidence) -> bool:
+    is_changed = evidence.colour_cast > _COLOUR_CAST or evidence.colour_difference > _COLOUR_DIFFERENCE
+    return is_changed and not has_mark(evidence)
+
+
+def has_lost_detail(evidence: FrameEvidence) -> bool:
+    """Whether the first video lacks fine detail that the other has, and not because the other was sharpened."""
+    return evidence.detail <= LESS_DETAIL and evidence.sharpening <= _MORE_SHARPENING

@@ -1,0 +1,177 @@
+"""Listing what a video holds besides its picture and sound: tags, chapters, other streams, and any unknown bytes."""
+
+import re
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+
+import av
+from av.container import InputContainer
+from xxhash import xxh3_128
+
+from fcdb.common.files import open_regular
+from fcdb.imaging.inventory.accounting import Block, Findings, account_for
+from fcdb.imaging.inventory.disposable import reason_to_drop
+from fcdb.imaging.inventory.items import CAPTION, CAPTURE, KEYWORDS, OTHER_METADATA, PLACE, UNKNOWN, Inventory, Item
+from fcdb.imaging.limits import LimitError
+from fcdb.imaging.metadata.header import FileBytes
+from fcdb.imaging.metadata.values import timestamp
+from fcdb.video.compare.containers import READERS
+from fcdb.video.reading.video_file import CONTAINERS, open_container, picture_stream, side_data
+
+CHAPTERS, HIDDEN, STREAM_DATA = "chapters", "frames hidden by a trim", "data in its frames"
+_STREAM_KINDS = {"subtitle": "subtitles", "video": "second picture", "attachment": "attachment"}
+_CREATED = "creation_time"
+_TAG_KINDS = {
+    PLACE: "location",
+    CAPTURE: "date|creation_time|make$|model$|manufacturer|capture|identifier|timecode",
+    CAPTION: "title|comment|description|synopsis",
+    KEYWORDS: "keywords",
+}
+_PROGRAM = r"[A-Za-z][\w .+/()'-]{0,70}"
+DISPOSABLE_TAGS = {
+    "major_brand|minor_version|compatible_brands|vendor_id": (r".{0,64}", "The container's own format"),
+    "encoder|software|writing_library|_statistics_writing_app": (_PROGRAM, "The name of the program that saved it"),
+    r"com\.android\.version|com\.apple\.quicktime\.software": (r"[\d.]{1,12}", "The version of the system that saved it"),
+    "handler_name": (r"(?i).{0,48}(handler?|core media \w+|produced by google inc\.[\w :/.]{0,24})", "A stock label"),
+    "language": (r"und|eng|\W*", "A default that means 'not set'"),
+    "timecode": (r"00:00:00[:;]00", "A default that means 'not set'"),
+    "duration|bps|number_of_frames|number_of_bytes|_statistics_(tags|writing_date_utc)": (
+        r"[\dA-Z_:. -]{1,64}",
+        "Counts of the file's own packets",
+    ),
+}
+"""A pattern for the name, with one for the value and the reason. docs/reference/video.md repeats the reasons."""
+_ENCODER_BANNER = re.compile(rb".{16}(x264 - core |x265 \(build |Lavc\d)[ -~]*\0?", re.DOTALL)
+_USED_SIDE_DATA = ("DISPLAYMATRIX", "PANSCAN", "GOP_TIMECODE", "MATRIXENCODING", "AFD")
+"""How to show or decode the picture, which is compared as it is shown."""
+_MOST_SIDE_DATA = 200_000
+_PRIMING_PACKETS = 3
+"""A sound codec hides this many at the start."""
+
+
+def _is_disposable(name: str, text: str) -> bool:
+    return not text or any(
+        re.fullmatch(f"(?:{names})(-[a-z]{{3}})?", name) and re.fullmatch(values, text, re.DOTALL)
+        for names, (values, _) in DISPOSABLE_TAGS.items()
+    )
+
+
+def _tags(container: InputContainer) -> Iterator[tuple[str, str]]:
+    for holder in (container, *container.streams):
+        yield from ((name.lower(), text) for name, text in holder.metadata.items())
+
+
+def _tag_item(name: str, text: str) -> Item:
+    """Apple's long names and the suffix of a language are dropped, since programs write a tag under either name."""
+    name = re.sub(r"^com\.apple\.quicktime\.|\.iso6709$|-[a-z]{3}$", "", name)
+    kind = next((kind for kind, names in _TAG_KINDS.items() if re.search(names, name)), OTHER_METADATA)
+    return Item(kind, f"tag:{name}", text)
+
+
+@dataclass
+class VideoItems:
+    inventory: Inventory
+    created: datetime | None
+
+    def missing_from(self, other: "VideoItems") -> set[str]:
+        """A creation time after the other's is only when the copy was saved."""
+        was_saved_later = bool(self.created and other.created and self.created >= other.created)
+        missing = self.inventory.missing_from(other.inventory)
+        return {item.kind for item in missing if not (item.field == f"tag:{_CREATED}" and was_saved_later)}
+
+
+def _packets(container: InputContainer, items: list[Item], spans: list[list[int]]) -> Iterator[None]:
+    """Add an item for each stream that is not the picture or sound, and for the packets that an edit list hides."""
+    shown, digests, hidden_sound = picture_stream(container).index, dict[int, xxh3_128](), 0
+    for packet in container.demux():
+        stream = packet.stream
+        if packet.size and packet.pos is not None:
+            if spans and spans[-1][1] == packet.pos:
+                spans[-1][1] += packet.size
+            else:
+                spans.append([packet.pos, packet.pos + packet.size])
+        if stream.index != shown and stream.type != "audio":
+            digests.setdefault(stream.index, xxh3_128()).update(bytes(packet))
+        elif packet.is_discard and (stream.index == shown or (hidden_sound := hidden_sound + 1) > _PRIMING_PACKETS):
+            items.append(Item(HIDDEN, "packet", xxh3_128(bytes(packet)).digest()))
+        yield
+    for stream in container.streams:
+        if stream.index != shown and stream.type != "audio":
+            digest = digests.get(stream.index, xxh3_128())
+            digest.update(getattr(stream, "data", None) or b"")
+            items.append(Item(_STREAM_KINDS.get(stream.type, "data track"), f"{stream.type} stream", digest.digest()))
+
+
+def _merged(spans: list[list[int]]) -> Iterator[tuple[int, int]]:
+    start = end = 0
+    for first, last in sorted(spans):
+        if first > end:
+            yield start, end
+            start = first
+        end = max(end, last)
+    yield start, end
+
+
+def _structure_items(path: str, format: str, texts: set[str], spans: list[list[int]]) -> list[Item]:
+    def read(block: Block) -> None:
+        for start, end in _merged(spans) if format == "MP4" else ():
+            block.cover(start, end)
+        READERS[format](block, texts)
+
+    with open_regular(path) as file:
+        data = FileBytes(file)
+        block = Block(format, data, Findings(len(data)))
+        with suppress(LimitError):
+            if format in READERS:
+                account_for(block, read)
+                return [it._replace(kind=it.kind or OTHER_METADATA) for it in block.findings.items]
+    return [Item(UNKNOWN, "unread file", path)]
+
+
+def items_of(path: str, *, every_byte: bool) -> Generator[None, None, VideoItems]:
+    """Without `every_byte`, only the header is read, for the tags and chapters."""
+    with open_container(path) as container:
+        tags, spans = list(_tags(container)), list[list[int]]()
+        items = [_tag_item(*tag) for tag in tags if not _is_disposable(*tag)]
+        items += [
+            Item(CHAPTERS, "chapter", f"{float(it['start'] * (it['time_base'] or 0)):.1f} {sorted(it['metadata'].items())}")
+            for it in container.chapters()
+        ]
+        if every_byte:
+            yield from _packets(container, items, spans)
+            format = CONTAINERS[container.format.name.split(",")[0]]
+            found = _structure_items(path, format, {text for _, text in tags}, spans)
+            items += [item for item in found if not reason_to_drop(item)]
+    created = min(filter(None, (timestamp(text) for name, text in tags if name == _CREATED)), default=None)
+    return VideoItems(Inventory(tuple(items)), created)
+
+
+def with_shown_packets(path: str, found: VideoItems, wanted: VideoItems) -> Generator[None, None, VideoItems]:
+    """A trim that copies packets hides those before its start, which the whole video shows."""
+    hidden, shown = {item.value for item in wanted.inventory.items if item.kind == HIDDEN}, []
+    with open_container(path) as container:
+        for packet in container.demux() if hidden else ():
+            if (digest := xxh3_128(bytes(packet)).digest()) in hidden:
+                shown.append(Item(HIDDEN, "packet", digest))
+            yield
+    return VideoItems(Inventory(found.inventory.items, tuple(shown)), found.created)
+
+
+class SideData:
+    """What rides in the frames: closed captions, a camcorder's date and place, Dolby Vision."""
+
+    def __init__(self) -> None:
+        self._digests = set[bytes]()
+
+    def add(self, frame: av.VideoFrame) -> None:
+        for kind, raw in side_data(frame):
+            if kind not in _USED_SIDE_DATA and not _ENCODER_BANNER.fullmatch(raw) and not self._is_full():
+                self._digests.add(xxh3_128(kind.encode() + raw).digest())
+
+    def _is_full(self) -> bool:
+        return len(self._digests) >= _MOST_SIDE_DATA
+
+    def missing_from(self, other: "SideData") -> Iterable[str]:
+        return [STREAM_DATA] if self._is_full() or self._digests - other._digests else []
