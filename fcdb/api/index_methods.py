@@ -34,6 +34,7 @@ class IndexMethods(IndexBase):
         library: bool | None = None,
         meaning: bool | None = None,
         model: PathLike | None = None,
+        videos: bool = True,
     ) -> IndexReport:
         """Index files and folders, or bring them up to date.
 
@@ -41,10 +42,11 @@ class IndexMethods(IndexBase):
         A folder remembers `exclude`, `hidden` and `library`, and the index remembers `landmarks`, which start out on.
         It also remembers `meaning`, which adds a vector to each picture for search by words, and may download a model.
         `model` names another SigLIP or CLIP model, or its folder, and implies `meaning`.
+        Videos are read after the pictures, with the `video` extra. Without `videos`, new ones wait for a later run.
         """
         given = [absolute(path) for path in several(paths)]
         options = IndexOptions.of(exclude, hidden, retry_failed, max_pixels, threads, landmarks, library)
-        return self._update(given, options, shards, meaning, model)
+        return self._update(given, options._replace(videos=videos), shards, meaning, model)
 
     def refresh(
         self,
@@ -57,10 +59,11 @@ class IndexMethods(IndexBase):
         landmarks: bool | None = None,
         meaning: bool | None = None,
         model: PathLike | None = None,
+        videos: bool = True,
     ) -> IndexReport:
         """Bring everything that was ever added up to date."""
         options = IndexOptions.of(exclude, hidden, retry_failed, max_pixels, threads, landmarks)
-        return self._update(None, options, None, meaning, model)
+        return self._update(None, options._replace(videos=videos), None, meaning, model)
 
     def _update(
         self,
@@ -71,11 +74,14 @@ class IndexMethods(IndexBase):
         model: PathLike | None,
     ) -> IndexReport:
         from fcdb.meaning import adding, models
+        from fcdb.video.updating import update_videos, videos_of
 
         name = None if model is None else os.fspath(model)
         models.check_options(meaning, name)
+        before = videos_of(self._handle.stores()[0]).indexed() if self.exists() else {}
         report = self._handle.index(paths, options, shards)
         if self.exists():
+            update_videos(self._handle.stores()[0], paths, before, options, report, self._progress)
             adding.update_vectors(self._handle.stores(), paths, meaning, name, options, report, self._progress)
         return report
 

@@ -2,11 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple, get_args
+from typing import TYPE_CHECKING, Literal, NamedTuple, get_args
 
 from fcdb.duplicates.outside.survey import Situation
 from fcdb.duplicates.verdict import Basis, Contents, Verdict
 from fcdb.store.images import IndexedImage
+
+if TYPE_CHECKING:
+    from fcdb.video.stretches import Stretch
+    from fcdb.video.video_facts import VideoFacts
 
 Strictness = Literal["strict", "normal", "loose"]
 Relation = Literal["keep", "identical", "copy", "edit", "shot"]
@@ -43,6 +47,10 @@ class Duplicate:
     """Why it is spare: equal bytes, equal pixels, or a judgement that it was made from the keeper."""
     why: str = ""
     """Why the keeper was chosen, or why a file that is not spare stays. Empty for a spare."""
+    video: "VideoFacts | None" = None
+    """The facts of a video that `index` has read."""
+    stretches: tuple["Stretch", ...] = ()
+    """For such a video, the footage that it shares with the file that fcdb would keep."""
 
 
 def with_verdict(file: Duplicate, verdict: Verdict) -> Duplicate:

@@ -25,7 +25,11 @@ DECODING_ERRORS = (
 )
 """What the decoders raise on a damaged file; they have no common base."""
 
-_EXTRAS = {"heic": ("HEIC", ("pillow_heif", "pi_heif")), "raw": ("camera RAW", ("rawpy",))}
+_EXTRAS = {
+    "heic": ("HEIC", ("pillow_heif", "pi_heif")),
+    "raw": ("camera RAW", ("rawpy",)),
+    "video": ("video", ("av",)),
+}
 """What each extra reads, and the modules that can do it. `pi_heif` is `pillow_heif` without its GPL encoder."""
 
 
@@ -255,9 +259,8 @@ def has_extra(extra: str) -> bool:
 
 
 def how_to_get(extra: str) -> str:
-    return (
-        f"{_EXTRAS[extra][0]} needs the {extra} extra: pip install 'fcdb[{extra}]', or 'fcdb[photos]' for HEIC and RAW"
-    )
+    both = "" if extra == "video" else ", or 'fcdb[photos]' for HEIC and RAW"
+    return f"{_EXTRAS[extra][0]} needs the {extra} extra: pip install 'fcdb[{extra}]'{both}"
 
 
 def import_extra(extra: str, part: str = "") -> ModuleType:

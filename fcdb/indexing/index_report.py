@@ -37,3 +37,7 @@ class IndexReport:
     """Vectors for search by meaning that this run made. Identical files share one, and each tile has its own."""
     without_vectors: int = 0
     """Images in the whole index that still have none, if the index is to have them."""
+    videos: int = 0
+    """Videos in the whole index. The counts of files above include them."""
+    videos_left_out: int = 0
+    """Videos that this run passed over, for want of the `video` extra or because it was told to."""

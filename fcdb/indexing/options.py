@@ -19,6 +19,8 @@ class IndexOptions(NamedTuple):
     compiled: bool | None = None
     library: bool | None = None
     """Whether the given folders are the user's own library. None keeps each root's setting."""
+    videos: bool = True
+    """Whether this run reads new videos."""
 
     @classmethod
     def of(

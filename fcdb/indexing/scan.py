@@ -25,6 +25,7 @@ from fcdb.imaging.formats import (
     sniff,
 )
 from fcdb.imaging.stand_ins import ANNEX_LINK, ICLOUD, StandIn, is_annex_link, name_behind_icloud
+from fcdb.indexing.file_kinds import VIDEO_EXTENSIONS, is_video
 from fcdb.indexing.special_folders import HOLDING_FOLDER, is_held, is_hidden, is_store, store_of
 from fcdb.store.tracking import FileState, Root, storable_time
 
@@ -40,6 +41,8 @@ class Listing:
     """By real path, so a file reached in two ways is here once."""
     others: dict[str, tuple[int, int]] = field(default_factory=dict)
     """The size and modification time of each file that is not indexed as an image."""
+    videos: set[str] = field(default_factory=set)
+    """Those of `others` that are videos, and not hidden."""
     roots: list[Root] = field(default_factory=list)
     """The roots that were read, and hold images."""
     unavailable: list[str] = field(default_factory=list)
@@ -68,6 +71,15 @@ class Listing:
 
     def add_other(self, path: str, status: os.stat_result) -> None:
         self.others[path] = status.st_size, storable_time(status.st_mtime_ns)
+
+    def add_video(self, path: str, status: os.stat_result) -> None:
+        """It is read after the pictures, from the table `files`."""
+        self.add_other(path, status)
+        if is_placeholder(status):
+            self.skipped["not downloaded"] += 1
+            self.in_cloud.append(path)
+        else:
+            self.videos.add(path)
 
     def cannot_reach(self, path: str, error: OSError) -> None:
         self.unreadable.append(path)
@@ -159,6 +171,9 @@ class _Walk:
             self.listing.without_decoder.append(path)
             self.listing.add_other(path, status)
             self.needs_extra["raw"] += 1
+            self.left_out += 1
+        elif extension in VIDEO_EXTENSIONS and (path not in self.known or not starts_like_an_image(path)):
+            self.listing.add_video(path, status)
             self.left_out += 1
         elif (
             extension in IMAGE_EXTENSIONS
@@ -282,6 +297,8 @@ def scan_from(
             continue
         if is_held(path):
             listing.skipped["held by clean"] += 1
+        elif stat.S_ISREG(status.st_mode) and is_video(path) and not starts_like_an_image(path):
+            listing.add_video(path, status)
         elif stat.S_ISREG(status.st_mode):
             listing.add(path, status, None, os.path.basename(os.path.dirname(given)))
         else:

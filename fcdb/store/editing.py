@@ -8,10 +8,14 @@ from fcdb.common.paths import is_within
 from fcdb.common.spelling import canonical_path, listed_spelling
 from fcdb.db.sqltext import Connection
 from fcdb.errors import OptionError
-from fcdb.store import tracking
+from fcdb.store import tracking, video_rows
 from fcdb.store.file_rows import read_files, replace_files
-from fcdb.store.images import images_by_id, no_such_image
+from fcdb.store.images import images_by_id, no_such_image, real_path
 from fcdb.store.tracking import FileState, Move, Root
+
+
+def _videos(connection: Connection) -> set[str]:
+    return {real_path(*row) for row in connection.execute("SELECT path, raw_path FROM videos").fetchall()}
 
 
 def remove(connection: Connection, paths: Sequence[str], ids: Sequence[int]) -> int:
@@ -37,10 +41,12 @@ def remove(connection: Connection, paths: Sequence[str], ids: Sequence[int]) -> 
             raise OptionError(f"the index has nothing at {target}; nothing was removed")
         to_remove.update(matched)
         roots = others
+    videos = _videos(connection)
     tracking.delete_files(connection, list(to_remove))
     replace_files(connection, to_remove)
+    video_rows.delete_unused(connection)
     tracking.write_roots(connection, roots)
-    return sum(known[path].digest is not None for path in to_remove if path in known)
+    return sum(known[path].digest is not None for path in to_remove if path in known) + len(videos & to_remove)
 
 
 def relocate(connection: Connection, old: str, new: str) -> int:
@@ -48,16 +54,16 @@ def relocate(connection: Connection, old: str, new: str) -> int:
     if not os.path.exists(new):
         raise OptionError(f"there is no folder {new}")
     known, roots = tracking.known_files(connection), tracking.read_roots(connection)
-    new = canonical_path(new)
+    new, videos = canonical_path(new), _videos(connection)
     # The old folder may by now be a link to the new one, so its spelling is tried before its target.
-    if not any(is_within(path, old) for path in [*known, *(root.path for root in roots)]):
+    if not any(is_within(path, old) for path in [*known, *videos, *(root.path for root in roots)]):
         old = canonical_path(old)
 
     def moved(path: str) -> str:
         return os.path.normpath(os.path.join(new, os.path.relpath(path, old))) if is_within(path, old) else path
 
     affected = {path: file for path, file in known.items() if is_within(path, old)}
-    if not affected and not any(is_within(root.path, old) for root in roots):
+    if not affected and not any(is_within(path, old) for path in (*videos, *(root.path for root in roots))):
         raise OptionError(f"the index has nothing under {old}; `fcdb info` lists its folders")
     # Where two roots become one, the relocated root's id is the one that the moved files carry.
     roots.sort(key=lambda root: is_within(root.path, old))
@@ -82,4 +88,4 @@ def relocate(connection: Connection, old: str, new: str) -> int:
     rows = [row for row in read_files(connection) if is_within(row.path, old)]
     replace_files(connection, [row.path for row in rows], [row._replace(path=moved(row.path)) for row in rows])
     tracking.write_roots(connection, list(renamed.values()))
-    return len(moves)
+    return len(moves) + sum(is_within(path, old) for path in videos)

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fcdb.db.sqltext import Connection, temporary
+from fcdb.db.sqltext import Connection, scalar, temporary
+from fcdb.store import video_rows
 from fcdb.store.images import path_columns, real_path
 from fcdb.store.tracking import SAME_PATH
 
@@ -25,8 +26,11 @@ def read_files(connection: Connection, condition: str = "true") -> list[FileRow]
 
 def replace_files(connection: Connection, gone: Collection[str], rows: Sequence[FileRow] = ()) -> None:
     """A new row takes the place of any at its path."""
+    has_videos = bool(scalar(connection, "SELECT count(*) FROM video_scans"))
     if paths := [*gone, *(row.path for row in rows)]:
         with temporary(connection, "old", path_columns(paths)):
+            if has_videos:
+                video_rows.forget_failures(connection, "FROM old")
             connection.execute(f"DELETE FROM files USING old WHERE {SAME_PATH.format('files', 'old')}")
     if rows:
         columns: dict[str, Any] = {
@@ -37,3 +41,5 @@ def replace_files(connection: Connection, gone: Collection[str], rows: Sequence[
         }
         with temporary(connection, "new_rows", columns | path_columns([row.path for row in rows])):
             connection.execute("INSERT INTO files BY NAME SELECT * REPLACE (nullif(digest, 0) AS digest) FROM new_rows")
+    if has_videos:
+        video_rows.list_videos(connection)

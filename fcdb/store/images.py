@@ -49,13 +49,14 @@ class IndexedImage:
 
     @property
     def has_picture(self) -> bool:
-        """False for a video in a group of copies, which is no row of `images` and whose size in pixels is unknown."""
+        """False for a video in a group of copies, which is no row of `images`."""
         return self.image_id >= 0
 
 
-def without_picture(path: str, file_size: int) -> IndexedImage:
-    """Stands for a file that is no picture. It has one pixel, and a negative id that depends only on its path."""
-    return IndexedImage(-1 - zlib.crc32(os.fsencode(path)) % (2**31 - 1), path, None, 0, 0, 1, 1, 1, 1, 0, file_size)
+def without_picture(path: str, file_size: int, size: tuple[int, int] = (1, 1)) -> IndexedImage:
+    """Stands for a file that is no picture. It has a negative id that depends only on its path."""
+    image_id = -1 - zlib.crc32(os.fsencode(path)) % (2**31 - 1)
+    return IndexedImage(image_id, path, None, 0, 0, *size, *size, 0, file_size)
 
 
 def path_columns(paths: Sequence[str]) -> dict[str, list[Any]]:

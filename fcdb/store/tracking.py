@@ -77,7 +77,8 @@ def _stream(connection: Connection, query: str) -> Iterator[tuple[Any, ...]]:
 def known_files(connection: Connection) -> dict[str, KnownFile]:
     rows = _stream(
         connection,
-        "SELECT path, raw_path, file_size, mtime_ns, 0, root_id, NULL FROM failures UNION ALL "
+        "SELECT path, raw_path, file_size, mtime_ns, 0, root_id, NULL FROM failures "
+        "WHERE path NOT IN (SELECT path FROM files WHERE kind = 'video') UNION ALL "
         "SELECT path, raw_path, file_size, t.mtime_ns, t.inode, t.root_id, digest "
         "FROM images JOIN tracking AS t USING (image_id) "
         f"WHERE {IS_WHOLE} UNION ALL "

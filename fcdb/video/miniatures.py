@@ -43,6 +43,13 @@ class Miniatures(NamedTuple):
         return Bars(*np.median(self.bars[start : max(end, start + 1)], axis=0).tolist())
 
 
+class VideoIds(NamedTuple):
+    """Of one video, for each tick."""
+
+    frames: FrameIds
+    motion: FrameIds
+
+
 def miniature(picture: NDArray[Any]) -> Floats:
     return np.asarray(cv2.resize(picture.astype(np.float32, copy=False), (SIDE, SIDE), interpolation=cv2.INTER_AREA))
 

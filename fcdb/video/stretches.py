@@ -68,10 +68,25 @@ class Alignment(NamedTuple):
     busiest: float
     """The second of the first video at which most of the shared motion is."""
 
+    @property
+    def joined(self) -> tuple[Stretch, ...]:
+        """Stretches at one offset are one. What lies between them was covered or changed, but not cut out."""
+        found = list(self.stretches[:1])
+        for it in self.stretches[1:]:
+            if abs(found[-1].in_other(it.start) - it.other_start) <= _REFINED_TICKS / TICKS:
+                found[-1] = Stretch(found[-1].start, it.end, found[-1].other_start, found[-1].in_other(it.end))
+            else:
+                found.append(it)
+        return tuple(found)
+
+    @property
+    def main(self) -> Stretch:
+        """The one with the most motion."""
+        return next((it for it in self.joined if it.end >= self.busiest), self.joined[-1])
+
     def swapped(self) -> "Alignment":
         stretches = sorted((it.swapped() for it in self.stretches), key=lambda it: it.start)
-        around = next((it for it in self.stretches if it.end >= self.busiest), self.stretches[-1])
-        return Alignment(UNDOING_TURN[self.turn], tuple(stretches), self.agreement, around.in_other(self.busiest))
+        return Alignment(UNDOING_TURN[self.turn], tuple(stretches), self.agreement, self.main.in_other(self.busiest))
 
 
 class _Run(NamedTuple):
@@ -183,7 +198,7 @@ def _alignment(runs: list[_Run], turn: int, seconds: tuple[float, float], speed:
         stretches.append(Stretch(start, end, (start + shift) * speed, (end + shift) * speed))
     best = max(runs, key=lambda run: run.score)
     busy = np.convolve(best.motion + best.agreement / 4, np.ones(2 * TICKS), "full")[TICKS:][: len(best.motion)]
-    return Alignment(turn, tuple(stretches), _agreement(runs), (best.start + int(busy.argmax())) / TICKS)
+    return Alignment(turn, tuple(stretches), _agreement(runs), (best.start + int(busy.argmax()) + 0.1) / TICKS)
 
 
 def _at_another_speed(a: Floats, b: Floats, seconds: tuple[float, float]) -> list[_Run]:

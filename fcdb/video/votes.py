@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fcdb.db.sqltext import Connection, temporary
 from fcdb.registration.poses import TURNS, UNDOING_TURN
 from fcdb.store.schema.layout import sql_file
-from fcdb.video.miniatures import TICKS, FrameIds, turned_ids
+from fcdb.video.miniatures import TICKS, FrameIds, VideoIds, turned_ids
 
 ALIKE_BITS = 12
 """The ids of one frame in two copies rarely differ in more. Those of unrelated frames differ in about 32."""
@@ -22,18 +22,13 @@ _PROBES_A_SECOND, _FEWEST_PROBES = 0.5, 32
 _CROWD = 64
 _MOST_OTHERS, _MOST_SHIFTS = 48, 8
 """For each video, and for each pair. People cut the middle out, so a pair may have several offsets."""
+_NEAR_BITS, _NEAR_TICKS = 16, TICKS // 2
+"""At a true offset, the ids are this near for at least so many ticks in a row."""
 _MOTION_WEIGHT = 4
 """A vote by motion is for one offset, while the frames of a calm scene vote for many."""
 
 Guesses = list[tuple[int, int]]
 """Turns and shifts, as `align` takes them."""
-
-
-class VideoIds(NamedTuple):
-    """Of one video, for each tick."""
-
-    frames: FrameIds
-    motion: FrameIds
 
 
 def _samples(ids: Sequence[FrameIds], videos: Sequence[int], is_probe: bool) -> dict[str, NDArray[Any]]:
@@ -81,17 +76,19 @@ def vote(
     connection: Connection,
     videos: Mapping[int, VideoIds],
     asking: Collection[int],
-    report: Callable[[int, int], None] = lambda done, total: None,
+    among: Collection[int],
+    report: Callable[[int, int], None],
 ) -> dict[tuple[int, int], Guesses]:
-    """For each video that is `asking`, the others that may share footage with it. The keys are any numbers for them."""
+    """For each video that is `asking`, those `among` that may share footage with it."""
     names = list(videos)
     askers = [number for number, name in enumerate(names) if name in asking]
-    if not askers or len(names) < 2:
+    stored = [number for number, name in enumerate(names) if name in among]
+    if not askers or not stored or len(names) < 2:
         return {}
     ticks = sum(len(it.frames) for it in videos.values())
     bits, found = min(_LONGEST_KEY, max(_SHORTEST_KEY, round(math.log2(ticks + 1)))), []
     for kind, weight in enumerate((1, _MOTION_WEIGHT)):
-        samples = _samples([videos[name][kind] for name in names], range(len(names)), is_probe=False)
+        samples = _samples([videos[names[number]][kind] for number in stored], stored, is_probe=False)
         probes = _in_all_turns(_samples([videos[names[number]][kind] for number in askers], askers, is_probe=True))
         for key in range(_KEYS):
             with (
@@ -106,3 +103,18 @@ def vote(
     with temporary(connection, "all_votes", columns):
         rows = connection.execute(_BEST).fetchall()
     return {(names[video], names[other]): guesses for video, other, guesses in rows}
+
+
+def promising(mine: VideoIds, theirs: VideoIds, guesses: Guesses) -> Guesses:
+    """Without the votes of a single frame, which two long videos always have by chance."""
+    kept = []
+    for turn, shift in guesses:
+        first, last = max(0, -shift), min(len(mine.frames), len(theirs.frames) - shift)
+        is_near = np.zeros(last - first, bool)
+        for own, other in zip(mine, theirs, strict=True):
+            own, other = own[first:last], other[first + shift : last + shift]
+            is_near |= (np.bitwise_count(own ^ turned_ids(other, turn)) <= _NEAR_BITS) & (own != 0)
+        needed = min(_NEAR_TICKS, len(mine.frames), len(theirs.frames))
+        if np.convolve(is_near, np.ones(needed, int)).max() >= needed:
+            kept.append((turn, shift))
+    return kept

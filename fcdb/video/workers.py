@@ -8,17 +8,33 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import suppress
+from importlib import import_module
 from queue import Empty, SimpleQueue
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
-from fcdb.common.cpu_limit import run_limited
+from fcdb.common.cpu_limit import is_worker, run_limited
 from fcdb.common.processes import CrashedError, OvertimeError, UnusableError, Worker
 from fcdb.common.work import cores
-from fcdb.imaging.formats import DECODING_ERRORS, RefusedError, reason_for
+from fcdb.imaging.formats import DECODING_ERRORS, RefusedError, import_extra, reason_for
 from fcdb.video.video_facts import VideoError
 
 T = TypeVar("T")
 Job = Callable[..., Iterator[T | None]]
+
+
+class Remote(NamedTuple):
+    """A job by its name, so that only the worker imports PyAV."""
+
+    module: str
+    function: str
+
+    def __call__(self, *arguments: object) -> Iterator[Any]:
+        import_extra("video")
+        if is_worker():
+            import_module("cv2").setNumThreads(1)
+        job: Job[Any] = getattr(import_module(self.module), self.function)
+        return job(*arguments)
+
 
 _ANSWER_SECONDS = 0.3
 STUCK_CPU_SECONDS, STUCK_SECONDS = 60.0, 180.0
@@ -26,6 +42,7 @@ STUCK_CPU_SECONDS, STUCK_SECONDS = 60.0, 180.0
 _STUCK = "its decoder got stuck"
 _THREADS_A_FILE = 4
 """FFmpeg's own threads gain little beyond this, so more cores read more files at once."""
+_MANY_FILES = 8
 
 _running = threading.local()
 
@@ -66,9 +83,10 @@ class VideoWorkers:
     def _lanes(self, jobs: int) -> int:
         return max(1, min(jobs, self._cores, max(2, self._cores // _THREADS_A_FILE)))
 
-    def decoder_threads(self) -> int:
-        """More than a file's share of the cores, so that the last file of a run has them all."""
-        return min(self._cores, 2 * _THREADS_A_FILE)
+    def decoder_threads(self, jobs: int) -> int:
+        """Among many files, each gets its share of the cores. Among few, each could be the last, and gets them all."""
+        is_few = jobs < _MANY_FILES * self._lanes(jobs)
+        return min(2 * _THREADS_A_FILE, self._cores if is_few else max(1, self._cores // self._lanes(jobs)))
 
     def _borrow(self) -> Worker | None:
         with suppress(Empty):

@@ -1,5 +1,6 @@
 """What the paired frames of two videos show: whether they are one recording, what was added, which has more detail."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 
 import cv2
@@ -74,6 +75,7 @@ class FrameEvidence:
         self.difference = 0.0
         """The largest mean difference between a frame and its partner."""
         self._sums, self._last_partner = _Sums(), -1.0
+        self._shifts = Counter[float]()
         self._excess: Floats | None = None
         self._colours, self._edges = np.zeros((2, 2)), np.zeros(2)
         self._energies, self._detail_at = np.zeros(2), -np.inf
@@ -82,6 +84,7 @@ class FrameEvidence:
         self.frames += 1
         self.partners += partner.second > self._last_partner
         self._last_partner = max(self._last_partner, partner.second)
+        self._shifts[round(partner.second - frame.second, 2)] += 1
         self._sums.add(frame.sketch, partner.sketch)
         if frame.digest is not None and frame.digest == partner.digest:
             self.equal_frames += 1
@@ -111,6 +114,11 @@ class FrameEvidence:
     @property
     def are_equal(self) -> bool:
         return self.equal_frames == self.frames > 0
+
+    @property
+    def shift(self) -> float:
+        """The seconds by which partners are usually later."""
+        return float(np.median(list(self._shifts.elements())))
 
     @property
     def lasting_mark(self) -> float:

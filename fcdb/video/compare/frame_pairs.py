@@ -143,8 +143,8 @@ def _next_frame(frames: Iterator[tuple[float, av.VideoFrame] | None]) -> Generat
 class FramePairs:
     def __init__(self, own: VideoFile, other: VideoFile, stretch: Stretch, framing: Framing) -> None:
         self._own, self._other, self._stretch, self.framing = own, other, stretch, framing
-        self.enlargement = 1.0
-        """How many pixels the other has along a side of the picture for each of the first's: the fewer of two sides."""
+        self.enlargement = (1.0, 1.0)
+        """How many pixels the other has for each of the first's, across and down."""
 
     def _canvases(self, frame: av.VideoFrame, other_frame: av.VideoFrame) -> tuple[_Canvas, _Canvas]:
         own, other, framing = self._own, self._other, self.framing
@@ -155,7 +155,8 @@ class FramePairs:
         size, (sides, top) = within(coded, CANVAS_PIXELS), framing.bars
         patch = max(1, round(coded[0] * (1 - 2 * sides))), max(1, round(coded[1] * (1 - 2 * top)))
         other_coded = _coded_size(other, other_frame)[:: -1 if framing.turn & 4 else 1]
-        self.enlargement = min(other_coded[side] * framing.pose[side, side] / coded[side] for side in (0, 1))
+        across, down = (float(other_coded[side] * framing.pose[side, side] / coded[side]) for side in (0, 1))
+        self.enlargement = across, down
         other_bars = framing.other_bars
         if framing.has_same_bars:
             other_bars = Bars(*framing.bars[:: -1 if framing.turn & 4 else 1])

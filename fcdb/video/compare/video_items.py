@@ -1,7 +1,7 @@
 """Listing what a video holds besides its picture and sound: tags, chapters, other streams, and any unknown bytes."""
 
 import re
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -13,7 +13,7 @@ from xxhash import xxh3_128
 from fcdb.common.files import open_regular
 from fcdb.imaging.inventory.accounting import Block, Findings, account_for
 from fcdb.imaging.inventory.disposable import reason_to_drop
-from fcdb.imaging.inventory.items import CAPTION, CAPTURE, KEYWORDS, OTHER_METADATA, PLACE, UNKNOWN, Inventory, Item
+from fcdb.imaging.inventory.items import CAPTION, CAPTURE, KEYWORDS, OTHER_METADATA, PLACE, PROFILE, UNKNOWN, Inventory, Item
 from fcdb.imaging.limits import LimitError
 from fcdb.imaging.metadata.header import FileBytes
 from fcdb.imaging.metadata.values import timestamp
@@ -46,6 +46,8 @@ DISPOSABLE_TAGS = {
 _ENCODER_BANNER = re.compile(rb".{16}(x264 - core |x265 \(build |Lavc\d)[ -~]*\0?", re.DOTALL)
 _USED_SIDE_DATA = ("DISPLAYMATRIX", "PANSCAN", "GOP_TIMECODE", "MATRIXENCODING", "AFD")
 """How to show or decode the picture, which is compared as it is shown."""
+_USUAL_COLOURS = (0, 1, 2, 5, 6, 13)
+"""As ITU-T H.273 numbers them: unstated, or those of television and sRGB."""
 _MOST_SIDE_DATA = 200_000
 _PRIMING_PACKETS = 3
 """A sound codec hides this many at the start."""
@@ -160,18 +162,24 @@ def with_shown_packets(path: str, found: VideoItems, wanted: VideoItems) -> Gene
 
 
 class SideData:
-    """What rides in the frames: closed captions, a camcorder's date and place, Dolby Vision."""
+    """What rides in the frames: closed captions, a camcorder's date and place, Dolby Vision, an unusual format."""
 
     def __init__(self) -> None:
-        self._digests = set[bytes]()
+        self._found = set[tuple[str, object]]()
 
     def add(self, frame: av.VideoFrame) -> None:
+        format = frame.format
+        if frame.color_primaries not in _USUAL_COLOURS or frame.color_trc not in _USUAL_COLOURS:
+            self._found.add((PROFILE, (frame.color_primaries, frame.color_trc)))
+        if format.chroma_height(frame.height) == frame.height and len(format.components) > 2:
+            self._found.add(("colour", "in every row"))
+        if any(component.is_alpha for component in format.components):
+            self._found.add(("transparency", id(self)))
         for kind, raw in side_data(frame):
-            if kind not in _USED_SIDE_DATA and not _ENCODER_BANNER.fullmatch(raw) and not self._is_full():
-                self._digests.add(xxh3_128(kind.encode() + raw).digest())
+            if len(self._found) >= _MOST_SIDE_DATA:
+                self._found.add((STREAM_DATA, id(self)))
+            elif kind not in _USED_SIDE_DATA and not _ENCODER_BANNER.fullmatch(raw):
+                self._found.add((STREAM_DATA, xxh3_128(kind.encode() + raw).digest()))
 
-    def _is_full(self) -> bool:
-        return len(self._digests) >= _MOST_SIDE_DATA
-
-    def missing_from(self, other: "SideData") -> Iterable[str]:
-        return [STREAM_DATA] if self._is_full() or self._digests - other._digests else []
+    def missing_from(self, other: "SideData") -> set[str]:
+        return {kind for kind, _ in self._found - other._found}

@@ -1,0 +1,1 @@
+"""Groups of videos: the same steps as for pictures, on the stretches that they share."""

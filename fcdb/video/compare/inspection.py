@@ -1,0 +1,91 @@
+"""Decoding the footage that two videos share, and deciding whether it is one recording."""
+
+from collections.abc import Generator, Iterator
+from typing import NamedTuple
+
+from fcdb.video.compare import frame_rules
+from fcdb.video.compare.frame_evidence import FrameEvidence
+from fcdb.video.compare.frame_pairs import FramePairs, Framing
+from fcdb.video.compare.sound import Sound, sound_lies_in
+from fcdb.video.compare.video_items import SideData
+from fcdb.video.links import VideoPair
+from fcdb.video.reading.video_file import open_video
+
+GLIMPSE_SECONDS = 2.0
+"""Enough to tell takes apart, if it is where most moves."""
+_BRIEF_SECONDS = 1.0
+_SAME_LENGTH_SECONDS = 0.15
+
+
+class Inspection(NamedTuple):
+    evidence: FrameEvidence
+    framing: Framing
+    enlargement: tuple[float, float]
+    """See `FramePairs`."""
+    side_data: tuple[SideData, SideData]
+    span: tuple[float, float] | None
+    """The seconds of the first video that were looked at. None if all were."""
+    has_errors: bool
+
+
+def glimpse_of(pair: VideoPair) -> tuple[float, float] | None:
+    """None if the first video lies in the other, and is not much longer than a glimpse."""
+    stretch, seconds = pair.alignment.main, pair.own.facts.seconds
+    if seconds <= 1.5 * GLIMPSE_SECONDS and stretch.end - stretch.start >= seconds - _SAME_LENGTH_SECONDS:
+        return None
+    margin = min(_SAME_LENGTH_SECONDS, (stretch.end - stretch.start) / 8)
+    first, last = stretch.start + margin, stretch.end - margin
+    start = max(first, min(pair.alignment.busiest - GLIMPSE_SECONDS / 2, last - GLIMPSE_SECONDS))
+    return start, min(last, start + GLIMPSE_SECONDS)
+
+
+def inspect(pair: VideoPair, span: tuple[float, float] | None, threads: int) -> Generator[None, None, Inspection]:
+    evidence, side_data = FrameEvidence(), (SideData(), SideData())
+    framing = Framing(pair.alignment.turn, pair.own.bars, pair.other.bars)
+    with open_video(pair.own.path, threads) as own, open_video(pair.other.path, threads) as other:
+        frames = FramePairs(own, other, pair.alignment.main, framing)
+        for found in frames.between(*span or (-1, pair.own.facts.seconds + 1)):
+            if isinstance(found, tuple):
+                evidence.add(found[0], found[1])
+                side_data[0].add(found[2])
+            elif found:
+                side_data[1].add(found)
+            yield
+        has_errors = own.has_errors or other.has_errors
+    return Inspection(evidence, frames.framing, frames.enlargement, side_data, span, has_errors)
+
+
+def sound_of(pair: VideoPair, span: tuple[float, float] | None) -> Generator[None, None, Sound]:
+    """Whether the first video's sound lies in the other's, where the pictures put it."""
+    if not pair.own.facts.sound_codec:
+        return "silent"
+    stretch = pair.alignment.main
+    return (yield from sound_lies_in(pair.own.path, pair.other.path, stretch.other_start - stretch.start, span))
+
+
+def _is_a_conversion(pair: VideoPair, evidence: FrameEvidence) -> bool:
+    """One camera's takes have its size and codec, and rarely one length. A moment has no second take."""
+    own, other = pair.own.facts, pair.other.facts
+    is_converted = (own.width, own.height, own.codec) != (other.width, other.height, other.codec)
+    if abs(own.seconds - other.seconds) > _SAME_LENGTH_SECONDS:
+        return False
+    return own.seconds < _BRIEF_SECONDS or (is_converted and not frame_rules.has_mark(evidence))
+
+
+def is_one_take(pair: VideoPair, seen: Inspection) -> Generator[None, None, bool]:
+    """By the motion. Where too little moves, by equal frames, faint motion, the sound, or else by the lengths."""
+    evidence = seen.evidence
+    if not evidence.frames or (motion := frame_rules.motion_of(evidence)) == "other":
+        return False
+    if motion == "same" or evidence.are_equal or _is_a_conversion(pair, evidence):
+        return True
+    if pair.alignment.agreement is not None and not frame_rules.has_mark(evidence):
+        return True
+    return (yield from sound_of(pair, seen.span)) == "same"
+
+
+def confirm_pair(pair: VideoPair, threads: int) -> Iterator[Inspection | None]:
+    """A job that yields the inspection of a glimpse, if that shows one take."""
+    seen = yield from inspect(pair, glimpse_of(pair), threads)
+    if (yield from is_one_take(pair, seen)):
+        yield seen
