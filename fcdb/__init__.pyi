@@ -39,5 +39,8 @@ from .labels.labelling import LabelReport as LabelReport
 from .search.hits import Hit as Hit
 from .store.images import IndexedImage as IndexedImage
 from .trace.trace_result import Trace as Trace
+from .video.scene_search import SceneHit as SceneHit
+from .video.stretches import Stretch as Stretch
+from .video.video_facts import VideoFacts as VideoFacts
 
 __version__: str

@@ -6,9 +6,10 @@ from fcdb.api.import_methods import ImportMethods
 from fcdb.api.index_methods import IndexMethods
 from fcdb.api.map_methods import MapMethods
 from fcdb.api.search_methods import SearchMethods
+from fcdb.api.video_methods import VideoMethods
 
 
-class Index(IndexMethods, SearchMethods, ImportMethods, FolderMethods, DatasetMethods, MapMethods):
+class Index(IndexMethods, SearchMethods, VideoMethods, ImportMethods, FolderMethods, DatasetMethods, MapMethods):
     """An index file, or a folder of shards. It may be searched from several threads.
 
     Nothing is created until `add`. The file is locked only while a method runs, and for a quarter of a

@@ -32,7 +32,10 @@ class ImportMethods(DuplicateMethods):
         """
         from tempfile import TemporaryDirectory
 
-        from fcdb.importing.importer import Importer
+        from fcdb.importing.importer import Importer, index_options
+        from fcdb.indexing.file_kinds import is_video
+        from fcdb.indexing.index_report import IndexReport
+        from fcdb.video.updating import update_videos
 
         with ExitStack() as stack:
             if yes:
@@ -49,4 +52,7 @@ class ImportMethods(DuplicateMethods):
                 if not (report.files and confirm and confirm(report)):
                     return report
                 stack.enter_context(self._clean_lock())
-            return importer.carry_out(plan)
+            report = importer.carry_out(plan)
+        if videos := [file.to for file in report.files if is_video(file.to) and os.path.isfile(file.to)]:
+            update_videos(self._handle.stores()[0], videos, {}, index_options(), IndexReport(), self._progress)
+        return report

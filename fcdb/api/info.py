@@ -44,6 +44,8 @@ class IndexInfo:
     model_revision: str | None = None
     vectors: int = 0
     """Images that have a vector."""
+    videos: int = 0
+    video_seconds: float = 0
 
 
 def summarise(store: Store) -> IndexInfo:
@@ -52,6 +54,7 @@ def summarise(store: Store) -> IndexInfo:
             f"SELECT count(*), {FILE_COUNT}, coalesce(sum(n_patterns), 0) FROM images"
         ).fetchall()
         roots, model = read_roots(connection), read_model(connection)
+        [(videos, seconds)] = connection.execute("SELECT count(*), coalesce(sum(seconds), 0) FROM videos").fetchall()
         labels = connection.execute("SELECT label, count(*) FROM images WHERE label <> '' GROUP BY 1 ORDER BY 1")
         return IndexInfo(
             labels=dict(labels.fetchall()),
@@ -71,6 +74,8 @@ def summarise(store: Store) -> IndexInfo:
             without_landmarks=images - store.landmark_coverage()[0],
             renamed=store.meta().renamed,
             unfinished=unfinished_scenes(connection),
+            videos=videos,
+            video_seconds=seconds,
             meaning=bool(model and model.enabled),
             model=model.name if model else None,
             model_revision=model.revision if model else None,
@@ -90,6 +95,8 @@ def combined(folder: str, parts: list[IndexInfo]) -> IndexInfo:
         roots=parts[0].roots,
         libraries=parts[0].libraries,
         landmarks=parts[0].landmarks,
+        videos=parts[0].videos,
+        video_seconds=parts[0].video_seconds,
         meaning=parts[0].meaning,
         model=parts[0].model,
         model_revision=parts[0].model_revision,

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from fcdb.cleanup import decision_tables
 from fcdb.cleanup.decision_tables import CleanedRow
 from fcdb.cleanup.holding_folder import NAME, HoldingFolder, holding_folders_in
+from fcdb.common.digests import file_digest
 from fcdb.common.paths import is_within
 from fcdb.duplicates.outside.survey import Survey
 from fcdb.imaging.memory_limits import MAX_PIXELS
@@ -14,6 +15,7 @@ from fcdb.indexing.indexer import apply_listing
 from fcdb.indexing.options import IndexOptions
 from fcdb.indexing.roots import Scope
 from fcdb.indexing.scan import Listing
+from fcdb.indexing.video_files import video_files
 from fcdb.shards.handle import IndexHandle
 from fcdb.shards.manifest import shard_of
 from fcdb.store import saved_images, tracking
@@ -105,9 +107,11 @@ class CleanJournal:
     def record_plan(self, places: Mapping[str, HoldingFolder]) -> None:
         """Written before the first move: after a kill, an `index` run may forget the files before `undo` comes."""
         indexed, rows = self._indexed(places), []
+        with self._stores[0].read() as connection:
+            videos = video_files(connection).indexed()
         for path, holding in places.items():
             if not holding.holds(path):
-                image, digest = indexed.get(path, (ExistingImage(0, None, False), 0))
+                image, digest = indexed.get(path, (ExistingImage(0, None, False), videos.get(path, 0)))
                 depth = os.path.relpath(path, holding.base).count(os.sep)
                 former = image.image_id or None, image.label, image.label_is_set
                 rows.append(CleanedRow(holding.name, path, *former, digest, depth))
@@ -133,8 +137,10 @@ class CleanJournal:
             holding.remove_if_empty()
 
     def list_again(self, paths: Iterable[str]) -> None:
-        """Put the files that are back in indexed folders into the table `files`."""
+        """Put the files that are back in indexed folders into the table `files`. A video's digest lists it too."""
         if rows := [row for path in paths if self._root_of(path) and (row := row_on_disk(path))]:
+            read = {row.digest for row in self.rows if row.former_id is None} - {0}
+            rows = [it._replace(digest=file_digest(it.path)) if read and it.kind == "video" else it for it in rows]
             write_files(self._stores[0], (), rows)
 
     def _root_of(self, path: str) -> int | None:

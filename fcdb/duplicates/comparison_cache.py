@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from fcdb.db.sqltext import Connection
 from fcdb.duplicates import copy_tables as tables
 from fcdb.duplicates.copy_tables import Comparison, GroupRow, Link, Pair
+from fcdb.duplicates.video_group_rows import read_video_groups, write_video_groups
 from fcdb.errors import IndexBusyError
 from fcdb.registration.poses import inverse
 from fcdb.store.index_file import Store
@@ -20,7 +21,7 @@ def pair_of(a: int, b: int) -> Pair:
     return (a, b) if a < b else (b, a)
 
 
-def _swapped(found: Comparison) -> Comparison:
+def swapped(found: Comparison) -> Comparison:
     return found._replace(
         digest=found.other_digest,
         other_digest=found.digest,
@@ -47,6 +48,7 @@ class ComparisonCache:
             self.links = {pair_of(*link[:2]): link for link in tables.read_links(connection)}
             self._comparisons = {found[:2]: found for found in tables.read_comparisons(connection)}
             self.groups = tables.read_groups(connection)
+            self.video_groups = read_video_groups(connection)
         self._unsaved: list[Callable[[Connection], None]] = []
         self._new_links: list[Link] = []
         self._new_comparisons: list[Comparison] = []
@@ -68,7 +70,7 @@ class ComparisonCache:
     def comparison(self, digest: int, other: int) -> Comparison | None:
         if found := self._comparisons.get((digest, other)):
             return found
-        return _swapped(found) if (found := self._comparisons.get((other, digest))) else None
+        return swapped(found) if (found := self._comparisons.get((other, digest))) else None
 
     def comparison_count(self) -> int:
         return len(self._comparisons)
@@ -95,6 +97,10 @@ class ComparisonCache:
     def set_groups(self, rows: Sequence[GroupRow]) -> None:
         if set(rows) != set(self.groups):
             self._unsaved.append(lambda connection: tables.write_groups(connection, rows))
+
+    def set_video_groups(self, rows: Sequence[GroupRow], paths: Mapping[int, str]) -> None:
+        if set(rows) != set(self.video_groups):
+            self._unsaved.append(lambda connection: write_video_groups(connection, rows, paths))
 
     def save_if_due(self) -> None:
         now = time.monotonic()

@@ -64,7 +64,7 @@ _LISTS = {"pose": "DOUBLE", **dict.fromkeys(("only_here", "only_there", "differe
 _PAIR_TABLES = ("copy_candidates", "copy_links", "copy_comparisons")
 
 
-def _insert(connection: Connection, table: str, rows: Sequence[Any], **constants: int) -> None:
+def insert_rows(connection: Connection, table: str, rows: Sequence[Any], **constants: int) -> None:
     """Lists go by way of JSON, since DuckDB would guess their type from a sample."""
     if rows:
         columns: dict[str, Any] = dict(zip(rows[0]._fields, map(list, zip(*rows, strict=True)), strict=True))
@@ -120,11 +120,11 @@ def read_groups(connection: Connection) -> list[GroupRow]:
 
 
 def add_links(connection: Connection, links: Sequence[Link]) -> None:
-    _insert(connection, "copy_links", links, method=METHOD)
+    insert_rows(connection, "copy_links", links, method=METHOD)
 
 
 def add_comparisons(connection: Connection, comparisons: Sequence[Comparison]) -> None:
-    _insert(connection, "copy_comparisons", comparisons, method=METHOD)
+    insert_rows(connection, "copy_comparisons", comparisons, method=METHOD)
 
 
 def add_scans(connection: Connection, keys: Mapping[int, int], quick: bool) -> None:
@@ -165,4 +165,4 @@ def forget(connection: Connection, gone: Collection[int], unscanned: Collection[
 
 def write_groups(connection: Connection, rows: Sequence[GroupRow]) -> None:
     connection.execute("DELETE FROM copy_groups")
-    _insert(connection, "copy_groups", rows)
+    insert_rows(connection, "copy_groups", rows)

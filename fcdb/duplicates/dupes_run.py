@@ -19,6 +19,7 @@ from fcdb.imaging.budget import without_isolated_decoders
 from fcdb.imaging.formats import RefusedError
 from fcdb.imaging.worker_pool import WorkerPool
 from fcdb.shards.handle import IndexHandle
+from fcdb.store.file_rows import read_files
 from fcdb.store.tracking import read_roots
 
 J = TypeVar("J")
@@ -28,15 +29,16 @@ R = TypeVar("R")
 class DupesRun:
     def __init__(self, handle: IndexHandle, request: DupesRequest) -> None:
         self.shards, self.is_quick = handle.shards(), request.quick
-        handle.require_images()
+        handle.require_images(or_videos=True)
         if handle.recipe().tile:
             raise OptionError("dupes compares whole images; use an index that was built without --tile")
         store = self.shards.stores[0]
         self.images = ImageSet(self.shards, request)
-        self.progress = OverallProgress(handle.progress, len(self.images.ids))
         self.cache = ComparisonCache(store, request.quick)
         with store.read() as connection:
             self.survey = Survey(store.path, read_roots(connection))
+            self.videos = read_files(connection, "kind = 'video'")
+        self.progress = OverallProgress(handle.progress, len(self.images.ids) + len(self.videos))
         self._pool, self._reader = WorkerPool(cores()), jobs.Reader()
         self._count = 0
 

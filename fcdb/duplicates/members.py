@@ -49,6 +49,12 @@ def _has_the_descriptive_name(file: File, other: File) -> bool:
     return bool(_CAMERA_NAME.fullmatch(theirs)) and theirs not in mine and len(re.findall(r"[^\W\d_]{3,}", mine)) > 1
 
 
+def _has_the_earlier_name(file: File, other: File) -> bool:
+    """Programs add to the name of what they convert or copy: "party_small", "party (1)"."""
+    mine, theirs = (os.path.splitext(os.path.basename(it.image.path))[0] for it in (file, other))
+    return theirs.startswith(mine) and theirs[len(mine) : len(mine) + 1] in tuple(" _-.(")
+
+
 Files = Mapping[int, Sequence[File]]
 """By digest, the files that hold that content, the best keeper first."""
 
@@ -78,6 +84,7 @@ TIE_BREAKERS: dict[str, Measure] = {
     "its name describes the picture": _has_the_descriptive_name,
     "the other was repacked or stripped": _is_the_fuller_jpeg,
     "it is older": lambda file, other: file.mtime_ns < other.mtime_ns - _CLEARLY_OLDER_NS,
+    "the other is named after it": _has_the_earlier_name,
     "its path is shorter": lambda file, other: -len(file.image.path),  # copies get names like "beach (1).jpg"
     "it comes first by time and name": lambda file, other: (
         (file.mtime_ns, file.image.path) < (other.mtime_ns, other.image.path)

@@ -23,6 +23,7 @@ from fcdb.folders.identical import IdenticalFiles, name_of
 from fcdb.folders.results import FileVerdict, FolderVerdict, Status
 from fcdb.folders.sides import Sides, sides_of
 from fcdb.folders.walk import unreadable
+from fcdb.imaging.formats import has_extra
 from fcdb.indexing.file_kinds import is_video, kind_of
 from fcdb.indexing.scan import starts_like_an_image
 from fcdb.shards.handle import IndexHandle
@@ -132,15 +133,19 @@ class _Judge:
         return replace(judged, relation=relation, is_better=found.precedence > 0, digests=found[:2])
 
     def _match_pictures(self, verdicts: dict[str, FileVerdict]) -> None:
-        open_files = (file.path for file in verdicts.values() if file.why == NO_COPY or (file.other and not file.basis))
-        if not (paths := [path for path in open_files if kind_of(path) == "image" or starts_like_an_image(path)]):
-            return
-        from fcdb.folders.related import related_pictures
+        open_files = [file.path for file in verdicts.values() if file.why == NO_COPY or (file.other and not file.basis)]
+        related: dict[str, list[tuple[str, Comparison]]] = {}
+        if paths := [path for path in open_files if kind_of(path) == "image" or starts_like_an_image(path)]:
+            from fcdb.folders.related import related_pictures
 
-        related, undecodable = related_pictures(self._handle, self._sides, paths)
-        for path in undecodable:
-            if verdicts[path].why == NO_COPY:
-                verdicts[path] = self._needed(path, "it cannot be read as a picture, and has no identical copy")
+            related, undecodable = related_pictures(self._handle, self._sides, paths)
+            for path in undecodable:
+                if verdicts[path].why == NO_COPY:
+                    verdicts[path] = self._needed(path, "it cannot be read as a picture, and has no identical copy")
+        if (videos := [it for it in open_files if kind_of(it) == "video" and it not in related]) and has_extra("video"):
+            from fcdb.folders.related_videos import related_videos
+
+            related |= related_videos(self._handle, self._sides, videos)
         for path, others in related.items():
             others.sort(key=lambda other: other[1].kind != "copy")
             found = _closest(self._by_picture(path, *other) for other in others)

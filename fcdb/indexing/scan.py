@@ -123,6 +123,11 @@ def starts_like_an_image(path: str) -> bool:
     return sniff(header) is not None and not header.startswith(_WEAK_SIGNATURE)
 
 
+def is_clip(path: str | os.PathLike[str]) -> bool:
+    """Whether a file that a user names is a video. A picture under a video's name is a picture."""
+    return is_video(os.fspath(path)) and not starts_like_an_image(os.fspath(path))
+
+
 def _extension(name: str) -> str:
     """As `os.path.splitext` gives it, which would take a sixth of a scan's time."""
     _, dot, ending = name.lstrip(".").rpartition(".")
@@ -172,7 +177,7 @@ class _Walk:
             self.listing.add_other(path, status)
             self.needs_extra["raw"] += 1
             self.left_out += 1
-        elif extension in VIDEO_EXTENSIONS and (path not in self.known or not starts_like_an_image(path)):
+        elif extension in VIDEO_EXTENSIONS and (path not in self.known or is_clip(path)):
             self.listing.add_video(path, status)
             self.left_out += 1
         elif (
@@ -297,7 +302,7 @@ def scan_from(
             continue
         if is_held(path):
             listing.skipped["held by clean"] += 1
-        elif stat.S_ISREG(status.st_mode) and is_video(path) and not starts_like_an_image(path):
+        elif stat.S_ISREG(status.st_mode) and is_clip(path):
             listing.add_video(path, status)
         elif stat.S_ISREG(status.st_mode):
             listing.add(path, status, None, os.path.basename(os.path.dirname(given)))

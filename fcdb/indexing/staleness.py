@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from fcdb.common import system
 from fcdb.common.paths import is_within
 from fcdb.common.work import Progress
+from fcdb.imaging.formats import has_extra
 from fcdb.indexing.refresh_plan import is_current
 from fcdb.indexing.roots import rootless
 from fcdb.indexing.scan import Listing, cloud_warning, scan, scan_from
+from fcdb.indexing.video_files import video_files
 from fcdb.store import tracking
 from fcdb.store.index_file import Store
 from fcdb.store.tracking import KnownFile, Root
@@ -103,6 +105,8 @@ def unindexed(stores: Sequence[Store], index: str, folders: Sequence[str], progr
     Paths must have their links resolved. It costs one scan: no image is decoded, and the index is not changed.
     """
     roots = tracking.roots_of(stores[0])  # the first shard has the roots of all
+    with stores[0].read() as connection:
+        videos = video_files(connection) if has_extra("video") and not stores[0].recipe().tile else None
     known = tracking.known_files_of(stores)
     if folders:
         listing = _scan_folders(folders, roots, known, index, progress)
@@ -116,6 +120,12 @@ def unindexed(stores: Sequence[Store], index: str, folders: Sequence[str], progr
             failed.append(path)
         elif not is_current(file, state):
             changed.append(path)
+    if videos:
+        for path in listing.videos:
+            if (row := videos.rows.get(path)) and row[2:4] != listing.others[path]:
+                changed.append(path)
+            elif not (row and row.digest in videos.read):
+                (failed if row and row.digest in videos.failed else new).append(path)
     outdated = new + changed
     return Unindexed(
         new=tuple(sorted(new)),

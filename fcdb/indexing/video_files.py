@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from fcdb.common.cloud import is_in_cloud
-from fcdb.common.paths import is_within
+from fcdb.common.paths import upwards
 from fcdb.db.sqltext import Connection
 from fcdb.indexing.special_folders import is_hidden
 from fcdb.store.file_rows import FileRow, read_files
@@ -34,12 +34,12 @@ def video_files(connection: Connection) -> VideoFiles:
 
 def within_reach(connection: Connection, rows: Sequence[FileRow], paths: Sequence[str] | None) -> list[FileRow]:
     """Those that a run on these paths, or on every root, would read. A link may lead out of all roots."""
-    roots, wanted = read_roots(connection), [os.path.realpath(path) for path in paths or ()]
+    roots, wanted = read_roots(connection), {os.path.realpath(path) for path in paths or ()}
     found = []
     for row in rows:
         root = innermost_root(roots, row.path)
         is_named = row.path in wanted
-        is_in_scope = paths is None or root is None or any(is_within(row.path, path) for path in wanted)
+        is_in_scope = paths is None or root is None or not wanted.isdisjoint(upwards(row.path))
         is_skipped = root and not root.hidden and is_hidden(os.path.basename(row.path)) and not row.digest
         if is_in_scope and (is_named or not is_skipped) and os.path.isfile(row.path) and not is_in_cloud(row.path):
             found.append(row)

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 from fcdb.common.work import Progress
+from fcdb.db.sqltext import scalar
 from fcdb.errors import IndexFileError, OptionError
 from fcdb.features.recipe import Recipe, for_new_index
 from fcdb.indexing.index_report import IndexReport
@@ -98,8 +99,21 @@ class IndexHandle:
             self.require_images()
         return store
 
-    def require_images(self) -> None:
+    def video_count(self) -> int:
+        with self.stores()[0].read() as connection:
+            return int(scalar(connection, "SELECT count(*) FROM videos"))
+
+    def require_images(self, *, or_videos: bool = False) -> None:
+        """With `or_videos`, any video will do, also one that has not been read: it can have an identical file."""
         if not any(store.count() for store in self.stores()):
+            with self.stores()[0].read() as connection:
+                videos = scalar(connection, "SELECT count(*) FROM files WHERE kind = 'video'")
+            if videos and or_videos:
+                return
+            if videos:
+                raise IndexFileError(
+                    f"the index {self.path} has videos but no pictures; try `search --videos` or `trace`"
+                )
             raise IndexFileError(f"the index {self.path} is empty; add images with `fcdb index FOLDER`")
 
     def index(self, paths: Sequence[str] | None, options: IndexOptions, shards: int | None) -> IndexReport:

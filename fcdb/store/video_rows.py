@@ -59,4 +59,5 @@ UNUSED = """SELECT digest FROM video_scans
 
 def delete_unused(connection: Connection) -> None:
     if unused := connection.execute(UNUSED).fetchall():
-        delete_samples(connection, ", ".join(str(int(digest)) for (digest,) in unused))
+        delete_samples(connection, listed := ", ".join(str(int(digest)) for (digest,) in unused))
+        connection.execute(f"DELETE FROM copy_comparisons WHERE digest IN ({listed}) OR other_digest IN ({listed})")

@@ -32,7 +32,7 @@ def require_landmarks(stores: Sequence[Store], command: str) -> None:
     """Refuse an index that has none, and warn of one that has some."""
     covered, total = np.sum([store.landmark_coverage() for store in stores], axis=0).tolist()
     advice = "`fcdb index --landmarks` adds them, keeping ids and labels"
-    if not covered:
+    if total and not covered:
         raise RecipeError(f"{command} needs landmarks, and this index has none yet; {advice}")
     if covered < total:
         message = f"{total - covered:,} of {total:,} images have no landmarks yet, so {command} may miss them; {advice}"
@@ -75,6 +75,21 @@ def candidates(shards: ShardSet, queries: Sequence[QueryLandmarks], where: str |
     for query, image_id, _ in sorted(rows, key=lambda row: (-row[2], row[1])):
         found[query].append(image_id)
     return [ids[:k] for ids in found]
+
+
+def scene_candidates(store: Store, query: QueryLandmarks, digests: Sequence[int], k: int) -> list[tuple[int, int]]:
+    """The same join over the scenes of these videos. Returns the digest and tick of each."""
+    scenes = (
+        "landmarks AS (SELECT (digest, tick) AS image_id, landmark FROM video_landmarks), "
+        "allowed AS (SELECT (digest, tick) AS image_id FROM video_scenes SEMI JOIN contents USING (digest))"
+    )
+    with (
+        store.read() as connection,
+        temporary(connection, "contents", {"digest": np.array(digests, np.uint64)}),
+        temporary(connection, "probes", _probes(0, query)),
+    ):
+        join = sql_file("landmark_candidates").rstrip().removesuffix(";")
+        return [scene for _, scene, _ in connection.execute(f"WITH {scenes} FROM ({join})", {"k": k}).fetchall()]
 
 
 def stored_landmarks(shards: ShardSet, ids: Sequence[int]) -> dict[int, Landmarks]:

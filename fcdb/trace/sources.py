@@ -41,6 +41,8 @@ class Source:
     from_index: bool = False
     part: Points | None = None
     """Around the piece of it that was pasted in, if it is not there whole."""
+    seconds: float | None = None
+    """For a video, when it shows that frame."""
 
     @cached_property
     def _trimmed(self) -> tuple[Points | None, bool]:

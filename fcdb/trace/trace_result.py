@@ -1,13 +1,17 @@
 """What `trace` finds."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from fcdb.video.stretches import Stretch
 
 Corners = tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True)
 class Trace:
-    """An indexed image that shares a part with the query, confirmed on their pixels."""
+    """An indexed image or video that shares a part with the query, confirmed on their pixels."""
 
     rank: int
     image_id: int
@@ -25,3 +29,7 @@ class Trace:
     label: str | None
     query_size: tuple[int, int]
     """The width and height of the upright query."""
+    seconds: float | None = None
+    """For a video, where the query begins in it. Its `image_id` is then negative, and no id of `images`."""
+    stretches: tuple["Stretch", ...] = ()
+    """For a clip, the footage that it shares with that video."""

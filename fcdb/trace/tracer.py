@@ -55,6 +55,7 @@ def _record(rank: int, query: TraceQuery, source: Source) -> Trace:
         from_index=source.from_index,
         label=image.label,
         query_size=query.size,
+        seconds=source.seconds,
     )
 
 
@@ -122,6 +123,7 @@ def trace(
     where: str | None,
     region: Box | None,
     lookalikes: Callable[[Sequence[ImageRef]], list[list[int]]],
+    in_videos: Callable[[TraceQuery, int], list[Source]] | None = None,
 ) -> list[list[Trace]]:
     """`lookalikes` gives each query's nearest images by their dictionaries."""
     tracer, found = _Tracer(shards, k, where, region), [list[Source]() for _ in references]
@@ -133,6 +135,8 @@ def trace(
     unsure = [n for n, some in enumerate(found) if all(source.matches < _SURE for source in some)]
     for n, ids in zip(unsure, lookalikes([references[n] for n in unsure]) if unsure else [], strict=True):
         tracer.by_dictionaries(queries[n], ids, found[n])
+    for query, some in zip(queries, found, strict=True):
+        some += in_videos(query, k) if in_videos else []
     if tracer.unread:
         warnings.warn(
             f"{len(tracer.unread):,} of the candidates could not be read, such as {min(tracer.unread)}. They were "

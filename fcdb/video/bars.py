@@ -35,7 +35,7 @@ class Bars(NamedTuple):
 
 
 def _bar(lit: NDArray[Any], earlier: float) -> float:
-    """`lit` counts the pixels of each line that are not black. Without a clear edge, the earlier bar stays if it can."""
+    """`lit` counts each line's pixels that are not black. Without a clear edge, the earlier bar stays if it can."""
     if not (most := lit.max()):
         return earlier
     inwards = np.maximum(lit, lit[::-1])[: int(_WIDEST_BAR * len(lit)) + 2] / most

@@ -38,7 +38,9 @@ class Footage:
         self._sampled, self._fetched = dict[int, list[Piece]](), dict[int, list[bytes]]()
         self.miniatures = lru_cache(_UNPACKED_VIDEOS)(self._miniatures)
 
-    def add(self, paths: Mapping[int, str], workers: VideoWorkers, progress: Progress = silent) -> dict[int, VideoError]:
+    def add(
+        self, paths: Mapping[int, str], workers: VideoWorkers, progress: Progress = silent
+    ) -> dict[int, VideoError]:
         """Sample the files of those contents that are not known yet. Returns the errors."""
         new = [(digest, path) for digest, path in paths.items() if digest not in self.facts]
         options, errors = SamplingOptions(None, False, workers.decoder_threads(len(new))), {}

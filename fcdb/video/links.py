@@ -28,6 +28,10 @@ class VideoSide(NamedTuple):
         """Of its picture, without the bars."""
         return self.facts.width * self.facts.height * (1 - 2 * self.bars.sides) * (1 - 2 * self.bars.top)
 
+    @property
+    def aspect(self) -> float:
+        return self.facts.width * (1 - 2 * self.bars.sides) / (self.facts.height * (1 - 2 * self.bars.top))
+
 
 class VideoPair(NamedTuple):
     own: VideoSide

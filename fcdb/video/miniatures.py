@@ -73,7 +73,8 @@ def unpack(packed: bytes) -> Miniatures:
     low, high = np.frombuffer(raw, np.uint8).reshape(2, -1, _CELLS + 2).astype(np.int32)
     folded = low | high << 8
     levels = np.cumsum((folded >> 1) ^ -(folded & 1), axis=0).astype(np.float32)
-    return Miniatures(levels[:, :_CELLS].reshape(-1, SIDE, SIDE) / _LEVEL_STEPS, levels[:, _CELLS:] / _BAR_STEPS)
+    frames, bars = levels[:, :_CELLS] / np.float32(_LEVEL_STEPS), levels[:, _CELLS:] / np.float32(_BAR_STEPS)
+    return Miniatures(frames.reshape(-1, SIDE, SIDE), bars)
 
 
 def _packed(bits: NDArray[Any]) -> FrameIds:

@@ -1,7 +1,7 @@
 """Writing and reading the samples of videos (sql/tables/videos.sql)."""
 
 import zlib
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import fields
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ from fcdb.store.tracking import SAME_PATH
 from fcdb.store.video_rows import delete_samples
 from fcdb.video import miniatures
 from fcdb.video.miniatures import Miniatures, VideoIds
-from fcdb.video.samples import Bookmark, Piece
+from fcdb.video.samples import Bookmark, Piece, VideoScene
 from fcdb.video.video_facts import VideoError, VideoFacts, to_json
 
 
@@ -45,7 +45,9 @@ def read_scans(connection: Connection) -> dict[int, Scan]:
     }
 
 
-def _write_scan(connection: Connection, digest: int, mark: Bookmark, facts: str | None, error: VideoError | None) -> None:
+def _write_scan(
+    connection: Connection, digest: int, mark: Bookmark, facts: str | None, error: VideoError | None
+) -> None:
     connection.execute("DELETE FROM video_scans WHERE digest = ?::UBIGINT", [digest])
     connection.execute(
         "INSERT INTO video_scans (digest, ticks, frames, has_errors, can_seek, facts, failure, is_lasting) "
@@ -69,9 +71,19 @@ def _insert(connection: Connection, table: str, parts: Sequence[tuple[int, Any, 
         insert(connection, table, {"digest": digests, "tick": np.concatenate(ticks), **columns})
 
 
+_SCENE_COLUMNS: dict[str, Callable[[VideoScene], dict[str, NDArray[Any]]]] = {
+    "video_scenes": lambda scene: {
+        "aspect": np.array([scene.aspect]),
+        "n_patterns": np.array([len(scene.patterns)]),
+        "jpeg": np.array([scene.thumbnail], object),
+    },
+    "video_patterns": lambda scene: {"pattern": scene.patterns},
+    "video_landmarks": lambda scene: {name: scene.landmarks[name] for name in LANDMARK.names or ()},
+}
+
+
 def write_pieces(connection: Connection, pieces: Sequence[tuple[int, Piece]]) -> None:
-    """Each with the digest of its video. One is dropped unless it follows on from what is stored: another run may
-    have stored it."""
+    """Each with its video's digest. One that does not follow on from what is stored is another run's work too."""
     scans, new, last = read_scans(connection), list[tuple[int, Piece]](), dict[int, Piece]()
     for digest, piece in pieces:
         scan = scans.get(digest, Scan(Bookmark(), False, None))
@@ -79,7 +91,7 @@ def write_pieces(connection: Connection, pieces: Sequence[tuple[int, Piece]]) ->
             new.append((digest, piece))
             last[digest] = piece
     for digest, piece in last.items():
-        _write_scan(connection, digest, piece.bookmark, piece.facts and to_json(piece.facts), None)
+        _write_scan(connection, digest, piece.bookmark, to_json(piece.facts) if piece.facts else None, None)
     frames = [
         (digest, it.tick + np.arange(len(it.frame_ids)), {"frame_id": it.frame_ids, "motion_id": it.motion_ids})
         for digest, it in new
@@ -87,16 +99,9 @@ def write_pieces(connection: Connection, pieces: Sequence[tuple[int, Piece]]) ->
     _insert(connection, "video_frames", frames)
     packed = [(digest, it.tick, {"packed": np.array([it.miniatures], object)}) for digest, it in new]
     _insert(connection, "video_miniatures", packed)
-    scenes = [(digest, scene.tick, scene) for digest, piece in new for scene in piece.scenes]
-    described = [
-        (*key, {"aspect": np.array([it.aspect]), "n_patterns": np.array([len(it.patterns)]), "jpeg": jpeg})
-        for *key, it in scenes
-        for jpeg in [np.array([it.thumbnail], object)]
-    ]
-    _insert(connection, "video_scenes", described)
-    _insert(connection, "video_patterns", [(*key, {"pattern": it.patterns}) for *key, it in scenes])
-    names = LANDMARK.names or ()
-    _insert(connection, "video_landmarks", [(*key, {name: it.landmarks[name] for name in names}) for *key, it in scenes])
+    scenes = [(digest, scene) for digest, piece in new for scene in piece.scenes]
+    for table, columns_of in _SCENE_COLUMNS.items():
+        _insert(connection, table, [(digest, scene.tick, columns_of(scene)) for digest, scene in scenes])
 
 
 def read_videos(connection: Connection) -> list[IndexedVideo]:
@@ -118,17 +123,17 @@ def read_ids(connection: Connection, digests: Collection[int]) -> dict[int, Vide
     with _among(connection, digests) as condition:
         query = f"SELECT digest, frame_id, motion_id FROM video_frames WHERE {condition} ORDER BY digest, tick"
         rows = connection.execute(query).fetchnumpy()
-    owners = np.asarray(rows["digest"])
-    starts = np.flatnonzero(owners != np.roll(owners, 1)) if len(set(digests)) > 1 else np.zeros(0, int)
-    starts = np.union1d(starts, np.arange(min(1, len(owners))))
-    parts = (np.split(np.asarray(rows[name]), starts[1:]) for name in ("frame_id", "motion_id"))
-    return {digest: VideoIds(*ids) for digest, *ids in zip(owners[starts].tolist(), *parts, strict=False)}
+    owners, starts = np.unique(np.asarray(rows["digest"]), return_index=True)
+    parts = (np.split(np.asarray(rows[name]), starts)[1:] for name in ("frame_id", "motion_id"))
+    return {digest: VideoIds(*ids) for digest, *ids in zip(owners.tolist(), *parts, strict=True)}
 
 
 def read_packed(connection: Connection, digests: Collection[int]) -> dict[int, list[bytes]]:
     found: dict[int, list[bytes]] = {}
     with _among(connection, digests) as condition:
-        query = f"SELECT digest, any_value(packed) FROM video_miniatures WHERE {condition} GROUP BY digest, tick ORDER BY tick"
+        query = (
+            f"SELECT DISTINCT ON (digest, tick) digest, packed FROM video_miniatures WHERE {condition} ORDER BY tick"
+        )
         for digest, packed in connection.execute(query).fetchall():
             found.setdefault(digest, []).append(packed)
     return found
@@ -148,5 +153,7 @@ def read_scene_landmarks(connection: Connection, digest: int, tick: int) -> tupl
     found = np.empty(len(rows["landmark"]), LANDMARK)
     for name in LANDMARK.names or ():
         found[name] = rows[name]
-    [(aspect,)] = connection.execute(f"SELECT coalesce(max(aspect), 1) FROM video_scenes {scene}", [digest, tick]).fetchall()
+    [(aspect,)] = connection.execute(
+        f"SELECT coalesce(max(aspect), 1) FROM video_scenes {scene}", [digest, tick]
+    ).fetchall()
     return found, aspect

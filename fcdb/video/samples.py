@@ -1,4 +1,4 @@
-"""What indexing takes from a video."""
+"""What the workers take from a video. Nothing here needs PyAV."""
 
 from typing import NamedTuple
 
@@ -48,3 +48,14 @@ class SamplingOptions(NamedTuple):
     """None if no scenes are wanted."""
     landmarks: bool
     threads: int
+
+
+Spans = list[tuple[float, float]]
+"""Each from one second to another."""
+
+
+class FoundFrame(NamedTuple):
+    second: float
+    grey: NDArray[np.uint8]
+    pose: NDArray[np.float64]
+    """Where a still lies in it."""

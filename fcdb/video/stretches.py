@@ -4,7 +4,7 @@ Two takes of one fixed camera have the same frames at this size. So a stretch ha
 of each frame from those half a second away. That also ignores a caption, which does not move.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -101,7 +101,7 @@ class _Run(NamedTuple):
 
 def _centred(frames: Floats) -> Floats:
     rows = frames.reshape(len(frames), -1)
-    return rows - rows.mean(axis=1, keepdims=True)
+    return np.asarray(rows - rows.mean(axis=1, keepdims=True))
 
 
 def _moments(a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
@@ -212,19 +212,25 @@ def _at_another_speed(a: Floats, b: Floats, seconds: tuple[float, float]) -> lis
     return [run for run in _runs(a, between, 0) if run.end - run.start > _NEARLY_ALL * len(a) and _agreement([run])]
 
 
-def is_one_recording(stretches: Iterable[Stretch], seconds: tuple[float, float]) -> bool:
-    """Whether they share most of the shorter one. Two videos that only begin or end alike must share nearly all."""
-    stretches = list(stretches)
-    shares = (
+def _share(stretches: Sequence[Stretch], seconds: tuple[float, float]) -> float:
+    """Of the video that has more of itself in the other."""
+    return max(
         sum(it.end - it.start + _EDGE_SECONDS / 2 for it in stretches) / seconds[0],
         sum(it.other_end - it.other_start + _EDGE_SECONDS / 2 for it in stretches) / seconds[1],
     )
-    is_intro_or_outro = all(
+
+
+def share_only_an_intro(stretches: Sequence[Stretch], seconds: tuple[float, float]) -> bool:
+    """Or an outro: they begin or end alike, and each has footage of its own."""
+    return _share(stretches, seconds) < _NEARLY_ALL and all(
         max(it.start, it.other_start) < _EDGE_SECONDS
         or max(seconds[0] - it.end, seconds[1] - it.other_end) < _EDGE_SECONDS
         for it in stretches
     )
-    return max(shares) >= (_NEARLY_ALL if is_intro_or_outro else _MOST_OF_IT)
+
+
+def is_one_recording(stretches: Sequence[Stretch], seconds: tuple[float, float]) -> bool:
+    return _share(stretches, seconds) >= _MOST_OF_IT and not share_only_an_intro(stretches, seconds)
 
 
 def align(

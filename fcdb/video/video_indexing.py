@@ -12,12 +12,12 @@ from fcdb.store.index_file import Store
 from fcdb.video import sample_rows
 from fcdb.video.samples import Bookmark, Piece, SamplingOptions
 from fcdb.video.video_facts import VideoError
-from fcdb.video.workers import Remote, VideoWorkers
+from fcdb.video.workers import Job, VideoWorkers
 
 STAGE = "Reading videos (MB)"
 SAVE_SECONDS = 10.0
 """The most work that a killed run loses. Each save locks the index."""
-SAMPLE_VIDEO = Remote("fcdb.video.reading.sampling", "sample_video")
+SAMPLE_VIDEO = Job("fcdb.video.reading.sampling", "sample_video")
 _CHANGED = VideoError("it changed while it was being read", lasting=False)
 
 

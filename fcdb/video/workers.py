@@ -6,11 +6,11 @@ keeps the generator and answers several times a second, so a long file shows pro
 
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
 from importlib import import_module
 from queue import Empty, SimpleQueue
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from fcdb.common.cpu_limit import is_worker, run_limited
 from fcdb.common.processes import CrashedError, OvertimeError, UnusableError, Worker
@@ -18,12 +18,9 @@ from fcdb.common.work import cores
 from fcdb.imaging.formats import DECODING_ERRORS, RefusedError, import_extra, reason_for
 from fcdb.video.video_facts import VideoError
 
-T = TypeVar("T")
-Job = Callable[..., Iterator[T | None]]
 
-
-class Remote(NamedTuple):
-    """A job by its name, so that only the worker imports PyAV."""
+class Job(NamedTuple):
+    """A generator function by its name, so that only the worker imports PyAV."""
 
     module: str
     function: str
@@ -32,8 +29,7 @@ class Remote(NamedTuple):
         import_extra("video")
         if is_worker():
             import_module("cv2").setNumThreads(1)
-        job: Job[Any] = getattr(import_module(self.module), self.function)
-        return job(*arguments)
+        return iter(getattr(import_module(self.module), self.function)(*arguments))
 
 
 _ANSWER_SECONDS = 0.3
@@ -57,7 +53,7 @@ def _for_a_moment(found: list[Any]) -> bool:
     return True
 
 
-def _advance(start: tuple[Job[Any], Sequence[object]] | None) -> tuple[list[Any], bool]:
+def _advance(start: tuple[Job, Sequence[object]] | None) -> tuple[list[Any], bool]:
     """Start a job, or go on with the last. Returns what it has yielded, and whether it has ended."""
     found: list[Any] = []
     try:
@@ -96,7 +92,7 @@ class VideoWorkers:
             return worker
         return None
 
-    def _answer(self, worker: Worker, start: tuple[Job[T], Sequence[object]] | None) -> tuple[list[Any], bool]:
+    def _answer(self, worker: Worker, start: tuple[Job, Sequence[object]] | None) -> tuple[list[Any], bool]:
         watchdog, asked = threading.Timer(STUCK_SECONDS, worker.kill), time.monotonic()
         watchdog.daemon = True
         watchdog.start()
@@ -108,9 +104,9 @@ class VideoWorkers:
         finally:
             watchdog.cancel()
 
-    def _run(self, job: Job[T], arguments: Sequence[object]) -> Iterator[T | VideoError]:
+    def _run(self, job: Job, arguments: Sequence[object]) -> Iterator[Any]:
         worker, has_ended = self._borrow(), False
-        start: tuple[Job[T], Sequence[object]] | None = job, arguments
+        start: tuple[Job, Sequence[object]] | None = job, arguments
         while not (has_ended or self._is_closed):
             found, has_ended = self._answer(worker, start) if worker else _advance(start)
             start = None
@@ -118,9 +114,9 @@ class VideoWorkers:
         if worker and worker.is_alive():
             self._idle.put(worker)
 
-    def each(self, job: Job[T], work: Sequence[Sequence[object]]) -> Generator[tuple[int, T | VideoError], None, None]:
+    def each(self, job: Job, work: Sequence[Sequence[object]]) -> Generator[tuple[int, Any], None, None]:
         """Run the job with each list of arguments. Yields the number of a list with each result or error of its job."""
-        waiting, results = iter(list(enumerate(work))), SimpleQueue[tuple[int, T | VideoError] | None]()
+        waiting, results = iter(list(enumerate(work))), SimpleQueue[tuple[int, Any] | None]()
 
         def lane() -> None:
             try:
@@ -142,7 +138,7 @@ class VideoWorkers:
                 else:
                     lanes -= 1
 
-    def results(self, job: Job[T], *arguments: object) -> list[T]:
+    def results(self, job: Job, *arguments: object) -> list[Any]:
         """All that one job yields. Raises VideoError."""
         found = []
         for _, item in self.each(job, [arguments]):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -117,7 +117,9 @@ def as_typed(folder: str) -> str:
 def _copy_facts(group: DecidedGroup, copy: fcdb.Duplicate) -> Row:
     facts = {name: getattr(copy.image, name) for name in ("image_id", "path", "width", "height", "file_size")}
     if not copy.image.has_picture:
-        facts |= dict.fromkeys(("image_id", "width", "height"))
+        facts |= dict.fromkeys(("image_id",) if copy.video else ("image_id", "width", "height"))
+    if copy.video:
+        facts |= {"seconds": copy.video.seconds, "stretches": [asdict(stretch) for stretch in copy.stretches]}
     return facts | {
         "differences": list(copy.differences),
         "missing": copy.missing,

@@ -15,6 +15,8 @@ from fcdb.cli.display.text import counted, short_path, size_text
 from fcdb.cli.output import Output, Table
 from fcdb.cli.session import Session
 from fcdb.common.defaults import MEANING_MODEL
+from fcdb.imaging.formats import has_extra, how_to_get
+from fcdb.indexing.file_kinds import is_video
 
 _COUNTS = ("added", "updated", "moved", "unchanged", "removed", "failed")
 _MOST_LISTED = 8
@@ -35,9 +37,11 @@ def report_notes(report: fcdb.IndexReport) -> list[str]:
     if len(report.failures) > _MOST_LISTED:
         notes.append(f"... and {len(report.failures) - _MOST_LISTED:,} more: fcdb sql 'FROM failures'")
     if report.damaged:
+        tables = sorted({"videos" if is_video(path) else "images" for path in report.damaged})
+        query = " UNION ".join(f"SELECT path FROM {table} WHERE damaged" for table in tables)
         notes.append(
             f"warning: {counted(len(report.damaged), 'file')} cut short, and read as far as possible, such as "
-            f"{short_path(report.damaged[0])}; all: fcdb sql 'SELECT path FROM images WHERE damaged'"
+            f"{short_path(report.damaged[0])}; all: fcdb sql '{query}'"
         )
     if report.still_failing:
         notes.append(
@@ -88,6 +92,11 @@ def report_notes(report: fcdb.IndexReport) -> list[str]:
     "Remembered.",
 )
 @click.option("--model", metavar="NAME|DIR", help=f"A SigLIP or CLIP model for --meaning.  [default: {MEANING_MODEL}]")
+@click.option(
+    "--videos/--no-videos",
+    default=None,
+    help="Read new videos, after the pictures. It needs the video extra.  [default: videos]",
+)
 @recipe_options
 @click.option(
     "--texture/--no-texture",
@@ -106,7 +115,7 @@ def report_notes(report: fcdb.IndexReport) -> list[str]:
 )
 @scheduler_option
 def index(session: Session, paths: tuple[str, ...], library: bool | None, shards: int | None, **options: Any) -> Output:
-    """Add folders of pictures to the index, or bring it up to date.
+    """Add folders of pictures and videos, or bring the index up to date.
 
     Your files are only read, never changed. With no PATH, it rescans everything that was added before. `-` reads a list
     of paths from standard input. The options from --size to --overlap are the recipe: how pictures are analysed.
@@ -132,6 +141,7 @@ def index(session: Session, paths: tuple[str, ...], library: bool | None, shards
     counts = {name: getattr(report, name) for name in _COUNTS}
     summary = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count or name == "added")
     holds = f"{short_path(opened.path)} holds {counted(len(opened), 'tile' if opened.recipe.tile else 'image')}"
+    holds += f" and {counted(report.videos, 'video')}" if report.videos else ""
     text = [f"{summary} in {time.monotonic() - started:.1f} s; {holds}."]
     if report.added and (words := _radiometry_in_words(opened.recipe)):
         text.append(f"Files and queries are read with {' and '.join(words)}.")
@@ -152,7 +162,10 @@ def index(session: Session, paths: tuple[str, ...], library: bool | None, shards
         text.append("New pictures get no vectors. Those that the index has are kept.")
     if report.skipped:
         text.append("Passed over: " + ", ".join(f"{count:,} {kind}" for kind, count in report.skipped.items()) + ".")
+    if report.videos_left_out and not has_extra("video"):
+        text.append(f"{counted(report.videos_left_out, 'video was', 'videos were')} not read; {how_to_get('video')}")
     counts |= {name: getattr(report, name) for name in ("still_failing", "skipped", "filled_in", "without_landmarks")}
+    counts |= {"videos": report.videos, "videos_left_out": report.videos_left_out}
     counts |= {"vectors_added": report.vectors_added, "without_vectors": report.without_vectors}
     output = Output.record({**counts, "damaged": len(report.damaged), "libraries": report.libraries}, *text)
     output.notes = report_notes(report)
@@ -186,6 +199,9 @@ def info(session: Session) -> Output:
     facts = {
         "index": contents.path + (f" ({contents.shards} shards)" if contents.shards else ""),
         "images": f"{contents.images:,}" + (f" tiles of {counted(contents.files, 'file')}" if recipe.tile else ""),
+        **(
+            {"videos": f"{contents.videos:,}, of {contents.video_seconds / 60:,.1f} minutes"} if contents.videos else {}
+        ),
         "patterns": f"{contents.patterns:,}",
         "landmarks": _landmark_coverage(contents),
         "meaning": _vector_coverage(contents),

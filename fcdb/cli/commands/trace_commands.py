@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import click
@@ -80,12 +81,15 @@ def trace(
     for name, query, hits in zip(names, queries, found, strict=True):
         for hit in hits:
             rows.append({"query": name} | {column: getattr(hit, column) for column in _COLUMNS[1:]})
+            if hit.seconds is not None:
+                rows[-1] |= {"image_id": None, "seconds": hit.seconds, "stretches": list(map(asdict, hit.stretches))}
             groups.append(_pair(name, query, len(rows), hit))
-    worded = [row | {"changes": ", ".join(row["changes"])} for row in rows]
-    shown = (["query"] if len(names) > 1 else []) + ["rank", "matches", "image_id", "path", "changes"]
-    session.number({at: row["image_id"] for at, row in enumerate(rows, 1)})
+    seconds = ["seconds"] if any("seconds" in row for row in rows) else []
+    worded = [dict.fromkeys(seconds) | row | {"changes": ", ".join(row["changes"])} for row in rows]
+    shown = [*(["query"] if len(names) > 1 else []), "rank", "matches", "image_id", "path", *seconds, "changes"]
+    session.number({at: row["image_id"] for at, row in enumerate(rows, 1) if row["image_id"]})
     return Output(
-        _COLUMNS,
+        (*_COLUMNS, *seconds),
         worded,
         json=rows,
         text=[Table.of(worded, shown)] if rows else [],

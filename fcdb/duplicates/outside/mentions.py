@@ -15,6 +15,7 @@ from fcdb.common.files import open_regular
 from fcdb.common.spelling import folded
 from fcdb.duplicates.outside.companions import Companions, is_developed, is_raw
 from fcdb.duplicates.outside.listings import Listings, is_named_for_notes
+from fcdb.indexing.file_kinds import is_video
 from fcdb.sidecars.takeout import read_takeout
 
 _LARGEST_TEXT = 4 << 20
@@ -208,6 +209,4 @@ class Mentions:
 
 
 def _is_media(path: str) -> bool:
-    return path.lower().endswith(
-        (".mp4", ".mov", ".avi", ".mts", ".mkv", ".3gp", ".m4v", ".mp3", ".flac", ".m4a", ".ogg")
-    )
+    return is_video(path) or path.lower().endswith((".mp3", ".flac", ".m4a", ".ogg"))

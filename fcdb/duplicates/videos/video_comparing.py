@@ -91,25 +91,33 @@ def has_unpaired_frames(side: _Side) -> bool:
 
 
 def has_marks(side: _Side) -> bool:
-    return frame_rules.has_mark(side.evidence) and frame_rules.marked_side(side.evidence) == side.sign
+    return frame_rules.marked_side(side.evidence) == side.sign
 
 
 def is_covered(side: _Side) -> bool:
-    return frame_rules.has_mark(side.evidence) and frame_rules.marked_side(side.evidence) == -side.sign
+    return frame_rules.marked_side(side.evidence) == -side.sign
 
 
 def has_other_shape(side: _Side) -> bool:
     """It is stretched, perhaps to mend a wrong shape."""
-    own, other = (it.facts.width * (1 - 2 * it.bars.sides) / it.facts.height / (1 - 2 * it.bars.top) for it in (side.own, side.other))
+    if side.seen.lost_its_shape and not side.evidence.are_equal:
+        return False
+    is_alike = side.seen.framing.has_same_bars
+    own, other = (it.facts.width / it.facts.height if is_alike else it.aspect for it in (side.own, side.other))
     ratio = own * other if side.pair.alignment.turn & 4 else own / other
     return max(ratio, 1 / ratio) > _SAME_SHAPE
 
 
 def has_own_edit(side: _Side) -> bool:
     evidence = side.evidence
-    is_retouched = frame_rules.has_mark(evidence) and not frame_rules.marked_side(evidence)
+    is_retouched = frame_rules.has_plain_mark(evidence) and not frame_rules.marked_side(evidence)
     is_graded = frame_rules.has_other_tones(evidence) or frame_rules.has_other_colours(evidence)
     return is_retouched or is_graded or has_other_shape(side)
+
+
+def has_faint_marks(side: _Side) -> bool:
+    """A pale watermark or small print, or else very coarse compression."""
+    return frame_rules.has_mark(side.evidence) and not frame_rules.has_plain_mark(side.evidence)
 
 
 def is_turned(side: _Side) -> bool:
@@ -124,7 +132,9 @@ def is_too_still(side: _Side) -> bool:
 
 
 def was_not_all_compared(side: _Side) -> bool:
-    return side.seen.has_errors or (not side.seen.span and side.evidence.frames < (side.own if side.sign > 0 else side.other).facts.frames)
+    return side.seen.has_errors or (
+        not side.seen.span and side.evidence.frames < (side.own if side.sign > 0 else side.other).facts.frames
+    )
 
 
 RULES: dict[Callable[[_Side], bool], str] = {
@@ -139,6 +149,7 @@ RULES: dict[Callable[[_Side], bool], str] = {
     has_marks: only_here.MARKS,
     is_covered: only_here.COVERED,
     has_own_edit: only_here.OWN_EDIT,
+    has_faint_marks: "faint marks",
     is_turned: only_here.ORIENTATION,
     is_too_still: TOO_STILL,
     lambda side: side.other.facts.damaged: "what is damaged in the keeper",
@@ -175,7 +186,7 @@ def _could_be_spare(side: _Side) -> bool:
 
 
 def _has_more_detail(side: _Side) -> bool:
-    return side.evidence.detail**side.sign > _CLEARLY_MORE_DETAIL and not frame_rules.has_mark(side.evidence)
+    return side.evidence.detail**side.sign > _CLEARLY_MORE_DETAIL and not frame_rules.has_plain_mark(side.evidence)
 
 
 PRECEDENCE: dict[Callable[[_Side], object], str] = {
@@ -185,12 +196,13 @@ PRECEDENCE: dict[Callable[[_Side], object], str] = {
     lambda side: _is_from_a_camera(side.own): "it has the camera's metadata",
     is_covered: "the other has added words or marks",
     _has_more_detail: "it has more detail",
+    lambda side: side.own.facts.sound_codec is not None: "it has sound",
+    lambda side: side.seen.framing.has_same_bars or -sum(side.own.bars): "the other has black bars",
     has_other_footage: "it is longer",
     lambda side: side.size > _SAME_SIZE: "it has more pixels",
     has_higher_rate: "it has more frames a second",
     lambda side: SOUND in side.unshared: "it has sound that the other lacks",
     lambda side: bool(side.unshared): "it has more metadata",
-    lambda side: -round(sum(side.own.bars), 1): "the other has black bars",
 }
 """The first of these in which the two differ chooses the keeper."""
 
@@ -219,7 +231,9 @@ def _differences(side: _Side, opposite: _Side) -> tuple[str, ...]:
         "black bars": not has_same_bars and sum(side.own.bars) > sum(side.other.bars),
         "stretched": has_other_shape(side),
         "with words or marks": has_marks(side),
-        "other tones or colours": has_own_edit(side) and not has_other_shape(side) and not frame_rules.has_mark(side.evidence),
+        "other tones or colours": has_own_edit(side)
+        and not has_other_shape(side)
+        and not frame_rules.has_mark(side.evidence),
         "not HDR": other.hdr > own.hdr,
         "no sound": bool(other.sound_codec and not own.sound_codec),
         "other sound": SOUND in side.unshared and SOUND in opposite.unshared,
@@ -248,7 +262,7 @@ def _find_unshared(side: _Side, *, wholly: bool) -> Generator[None, None, None]:
 
 
 def compare_videos(digests: tuple[int, int], pair: VideoPair, threads: int) -> Iterator[Comparison | None]:
-    """A job. The first video of the comparison that it yields is the lesser, which need not be the first of the pair."""
+    """A job. The comparison that it yields has the lesser video first, whichever the pair has."""
     own, other = pair.own, pair.other
     is_same_size = 1 / _SAME_SIZE**2 < own.pixels / other.pixels < _SAME_SIZE**2
     ranks = [(0 if is_same_size else it.pixels, _is_from_a_camera(it), it.facts.frames) for it in (own, other)]

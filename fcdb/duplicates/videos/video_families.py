@@ -116,7 +116,9 @@ class VideoChooser:
                 likely = [it for it in staying & family.members.keys() if self._may_be_copy_of(it, keeper)]
                 related = yield from self._related(keeper, likely)
                 copies = {it: found for it, found in related.items() if found.kind == "copy" and self._could_go(found)}
-                if (copies or len(self._files[keeper]) > 1) and (self._has_against([keeper, *copies]) or not needs_against):
+                if (copies or len(self._files[keeper]) > 1) and (
+                    self._has_against([keeper, *copies]) or not needs_against
+                ):
                     families.append(Family(keeper, copies))
                     family.members = {it: found for it, found in family.members.items() if it not in (keeper, *copies)}
         return families

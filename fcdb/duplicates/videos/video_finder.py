@@ -13,14 +13,15 @@ from fcdb.duplicates.request import DupesRequest
 from fcdb.duplicates.videos.video_families import VideoChooser
 from fcdb.duplicates.videos.video_members import in_scope, videos_to_group, without_live_photos
 from fcdb.duplicates.videos.video_pairs import both_ways, compare_into, stored_links
-from fcdb.store.file_rows import FileRow
 from fcdb.video.footage import Footage
 from fcdb.video.stretches import Alignment, Stretch
 from fcdb.video.video_facts import VideoFacts
 from fcdb.video.workers import VideoWorkers
 
 
-def _with_footage(group: DuplicateGroup, facts: Mapping[int, VideoFacts], links: Mapping[Pair, Alignment]) -> DuplicateGroup:
+def _with_footage(
+    group: DuplicateGroup, facts: Mapping[int, VideoFacts], links: Mapping[Pair, Alignment]
+) -> DuplicateGroup:
     files, keeper = [], group.images[0].digest
     for file in group.images:
         known, link = facts.get(file.digest), links.get((file.digest, keeper))
@@ -32,12 +33,11 @@ def _with_footage(group: DuplicateGroup, facts: Mapping[int, VideoFacts], links:
 def video_groups(
     run: DupesRun,
     request: DupesRequest,
-    rows: Sequence[FileRow],
     pictures: Sequence[DuplicateGroup],
     changed: Collection[int],
 ) -> tuple[list[DuplicateGroup], Files]:
-    """`rows` are all videos of the index, read or not. `changed` are ids to leave out."""
-    store, rows = run.shards.stores[0], in_scope(rows, request)
+    """`changed` are ids to leave out."""
+    store, rows = run.shards.stores[0], in_scope(run.videos, request)
     footage, links = Footage(store), dict[Pair, Alignment]()
     if footage.facts and not request.quick:
         links = stored_links(store, footage, persist=run.cache.is_persistent, report=run.progress.step(0.2))

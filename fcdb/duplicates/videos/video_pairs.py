@@ -15,14 +15,16 @@ from fcdb.video.footage import Footage, Report
 from fcdb.video.links import Pair
 from fcdb.video.stretches import Alignment
 from fcdb.video.video_facts import VideoError
-from fcdb.video.workers import Remote, VideoWorkers
+from fcdb.video.workers import Job, VideoWorkers
 
-_COMPARE_VIDEOS = Remote("fcdb.duplicates.videos.video_comparing", "compare_videos")
+_COMPARE_VIDEOS = Job("fcdb.duplicates.videos.video_comparing", "compare_videos")
 _SURE_AGREEMENT = 0.9
 """Videos that cannot be decoded now are listed together if their miniatures agree this well. Neither is spare."""
 
 
-def find_links(footage: Footage, asking: Collection[int], among: Collection[int], report: Report) -> dict[Pair, Alignment]:
+def find_links(
+    footage: Footage, asking: Collection[int], among: Collection[int], report: Report
+) -> dict[Pair, Alignment]:
     found = footage.alignments(asking, among, report)
     return {pair: alignment for pair, alignment in found if footage.is_one_recording(pair, alignment)}
 
@@ -50,7 +52,9 @@ def _from_link(pair: Pair, alignment: Alignment) -> Comparison:
     """What the link alone says, for a file that cannot be read. Both files stay."""
     kind = "edit" if (alignment.agreement or 0) >= _SURE_AGREEMENT else "unrelated"
     held, words = (only_here.UNCHECKED,), ("looks the same",)
-    return Comparison(*pair, kind, SAME_VIEW, only_here=held, only_there=held, differences=words, other_differences=words)
+    return Comparison(
+        *pair, kind, SAME_VIEW, only_here=held, only_there=held, differences=words, other_differences=words
+    )
 
 
 def compare_linked(
@@ -59,7 +63,9 @@ def compare_linked(
     """Each comparison, in either direction, and whether the files were read for it."""
     footage.fetch({digest for pair in pairs for digest in pair})
     prepared = {pair: footage.pair(pair, (path_of(pair[0]), path_of(pair[1])), it) for pair, it in pairs.items()}
-    work = [(pair, it, workers.decoder_threads(len(pairs))) for pair, it in prepared.items() if it and has_extra("video")]
+    work = [
+        (pair, it, workers.decoder_threads(len(pairs))) for pair, it in prepared.items() if it and has_extra("video")
+    ]
     unread = dict(pairs)
     for number, found in workers.each(_COMPARE_VIDEOS, work) if work else ():
         if not isinstance(found, VideoError):

@@ -26,8 +26,8 @@ _SOUND_ENTRIES = set(b"mp4a samr sawb ac-3 ec-3 Opus fLaC alac sowt twos lpcm ip
 _SOUND_HEADERS = (28, 44, 64)
 """By the version of a sound's sample entry."""
 _STRUCTURE = {
-    *b"ftyp wide mvhd iods tkhd mdhd hdlr vmhd smhd nmhd elst stts ctts cslg stss stps sdtp stsc stsz stz2 stco".split(),
-    *b"co64 sgpd sbgp mehd trex trep mfhd tfhd tfdt trun sidx styp mfra clef prof enof keys".split(),
+    *b"ftyp wide mvhd iods tkhd mdhd hdlr vmhd smhd nmhd elst stts ctts cslg stss stps sdtp stsc stsz stz2".split(),
+    *b"stco co64 sgpd sbgp mehd trex trep mfhd tfhd tfdt trun sidx styp mfra clef prof enof keys".split(),
     *b"avcC hvcC av1C vpcC esds d263 damr dac3 dec3 dOps dfLa pcmC frma chan chnl enda".split(),
     *b"btrt pasp colr fiel chrm clap".split(),
     *(b"url ", b"alis", b"\0\0\0\0"),

@@ -11,22 +11,24 @@ from fcdb.imaging.greyscale import Grey
 from fcdb.video.compare.frame_pairs import Frame, patch_number
 from fcdb.video.miniatures import Floats
 
-_NEIGHBOURS = np.ones((3, 3), np.uint8)
 _MARK_SIDE, _COLOUR_SIDE = 7, 5
 """In pixels of their planes: about a letter of small print."""
 _DETAIL_EVERY = 0.2
 """Seconds between the frames whose spectra are taken."""
 _FINEST = (0.45, 0.9)
 """A band of frequencies, as shares of the highest that the first video's pixels can hold."""
+_ROUNDING, _FAINTEST = 0.25, 0.05
+"""In squared grey levels: the noise of 8 bits, which a larger frame averages away, and the least detail that counts."""
 
 
-def beyond_range(plane: Grey, other: Grey) -> Grey:
-    """How far each pixel lies outside the range of the other's pixels around it.
+def beyond_range(plane: Grey, other: Grey, reach: int) -> Grey:
+    """How far each pixel lies outside the range of the other's pixels within reach.
 
     Compression and scaling mostly blur, which stays within that range. Lettering and stickers do not.
     """
-    above = cv2.subtract(plane, cv2.dilate(other, _NEIGHBOURS))
-    return np.asarray(cv2.max(above, cv2.subtract(cv2.erode(other, _NEIGHBOURS), plane)))
+    near = np.ones((2 * reach + 1,) * 2, np.uint8)
+    above, below = cv2.subtract(plane, cv2.dilate(other, near)), cv2.subtract(cv2.erode(other, near), plane)
+    return np.asarray(cv2.max(above, below))
 
 
 def _peak(excess: NDArray[np.generic], side: int) -> tuple[float, tuple[int, int]]:
@@ -41,7 +43,8 @@ def _finest_energy(patch: Floats, shape: tuple[int, ...]) -> float:
         return 0.0
     power = np.square(cv2.dct(np.ascontiguousarray(patch[:rows, :columns]))) / (rows * columns)
     frequency = np.maximum.outer(np.arange(rows) / shape[0], np.arange(columns) / shape[1])
-    return float(power[(frequency >= _FINEST[0]) & (frequency < _FINEST[1])].sum())
+    band = power[(frequency >= _FINEST[0]) & (frequency < _FINEST[1])]
+    return max(0.0, float(band.sum()) - _ROUNDING * band.size / power.size) + _FAINTEST
 
 
 @dataclass
@@ -64,7 +67,9 @@ class _Sums:
 
 
 class FrameEvidence:
-    def __init__(self) -> None:
+    def __init__(self, *, is_reframed: bool) -> None:
+        self._reach = 2 if is_reframed else 1
+        """The error of the alignment, in pixels. The edge of a bar is known only to a pixel."""
         self.frames = self.equal_frames = 0
         self.partners = 0
         """How many different frames of the other video were paired."""
@@ -90,7 +95,7 @@ class FrameEvidence:
             self.equal_frames += 1
             return
         luma, other_luma = frame.planes[0], partner.planes[0]
-        excess = beyond_range(luma, other_luma)
+        excess = beyond_range(luma, other_luma, self._reach)
         if self._excess is None:
             self._excess = np.zeros(excess.shape, np.float32)
         cv2.accumulate(excess, self._excess)
@@ -100,7 +105,7 @@ class FrameEvidence:
             self.mark = mark
             self.mark_contrast = float((luma[around].std() + 1) / (other_luma[around].std() + 1))
         for number, (plane, other) in enumerate(zip(frame.planes[1:], partner.planes[1:], strict=True)):
-            self.stain = max(self.stain, _peak(beyond_range(plane, other), _COLOUR_SIDE)[0])
+            self.stain = max(self.stain, _peak(beyond_range(plane, other, 1), _COLOUR_SIDE)[0])
             cast = cv2.mean(plane)[0] - cv2.mean(other)[0]
             self._colours[number] += cast, cv2.norm(plane, other, cv2.NORM_L1) / plane.size
         self.difference = max(self.difference, cv2.norm(frame.sketch, partner.sketch, cv2.NORM_L1) / frame.sketch.size)

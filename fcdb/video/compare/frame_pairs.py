@@ -28,9 +28,9 @@ _SAME_BARS = 0.012
 """Bars are known to this share of a side from the index."""
 _BLANK = (16, 128, 128)
 """Black, in Y, U and V."""
-_PATCH_SIDE, _PATCH_SECONDS, _PATCH_MARGIN = 192, 0.5, 0.04
+_PATCH_SIDE, _PATCH_SECONDS, _PATCH_MARGIN = 224, 0.25, 0.04
 _PATCH_PLACES = [(0.5, 0.5), (0.1, 0.1), (0.9, 0.9), (0.9, 0.1), (0.1, 0.9), (0.5, 0.1), (0.1, 0.5), (0.5, 0.9)]
-"""Fine detail is compared on a patch of the frames as they were coded. It moves on twice a second, and keeps
+"""Fine detail is compared on a patch of the frames as they were coded. It moves on four times a second, and keeps
 clear of the edge, where the rest of a bar would count as detail."""
 
 
@@ -181,12 +181,12 @@ class FramePairs:
         while current:
             expected = stretch.in_other(current[0])
             while coming and (coming[0] <= expected + reach or not near):
-                near.append(other_canvas.frame(*coming, {patch_number(coming[0])}))
+                near.append(other_canvas.frame(coming[0], coming[1], {patch_number(coming[0])}))
                 yield coming[1]
                 coming = next(theirs, None)
             while len(near) > 1 and near[1].second <= expected - reach:
                 near.popleft()
-            frame = own_canvas.frame(*current, {patch_number(it.second) for it in near})
+            frame = own_canvas.frame(current[0], current[1], {patch_number(it.second) for it in near})
             equal = [it for it in near if frame.digest is not None and it.digest == frame.digest]
             own_canvas.wants_digest = other_canvas.wants_digest = bool(equal)
             partner = min(equal or near, key=lambda it: (cv2.norm(it.sketch, frame.sketch), abs(it.second - expected)))

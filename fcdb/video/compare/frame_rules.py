@@ -1,4 +1,4 @@
-"""The rules that read `FrameEvidence`. Their thresholds lie between what compression and what an edit were seen to do."""
+"""The rules that read `FrameEvidence`. Each threshold lies between what compression does and what an edit does."""
 
 from typing import Literal
 
@@ -16,7 +16,7 @@ _SAME_SCENE = 0.85
 """The correlation of the mean pictures, with room for a large caption."""
 _MARK, _LASTING_MARK = (12.0, 26.0, 34.0), (4.0, 10.0, 12.0)
 """Grey levels that make a mark: so many, plus so many times the compression's noise, but no more than the last."""
-_STAIN = 18.0
+_STAIN, _PLAIN_MARK, _PLAIN_LASTING_MARK = 18.0, 45.0, 24.0
 _MARK_CONTRAST = 1.25
 """The side whose contrast is this much higher at a mark has it."""
 _TONE_SHIFT, _FRAME_DIFFERENCE, _COLOUR_CAST, _COLOUR_DIFFERENCE = 3.5, 5.5, 1.5, 5.0
@@ -47,9 +47,15 @@ def has_mark(evidence: FrameEvidence) -> bool:
     )
 
 
+def has_plain_mark(evidence: FrameEvidence) -> bool:
+    """No compression explains it."""
+    return evidence.mark > _PLAIN_MARK or evidence.lasting_mark > _PLAIN_LASTING_MARK
+
+
 def marked_side(evidence: FrameEvidence) -> int:
-    """1 if the first video has the mark, -1 if the other has, and 0 if that is unclear."""
-    return (evidence.mark_contrast > _MARK_CONTRAST) - (evidence.mark_contrast < 1 / _MARK_CONTRAST)
+    """1 if the first video has a plain mark, -1 if the other has, and 0 if neither or if that is unclear."""
+    side = (evidence.mark_contrast > _MARK_CONTRAST) - (evidence.mark_contrast < 1 / _MARK_CONTRAST)
+    return side if has_plain_mark(evidence) else 0
 
 
 def has_other_tones(evidence: FrameEvidence) -> bool:

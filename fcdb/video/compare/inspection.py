@@ -1,8 +1,10 @@
 """Decoding the footage that two videos share, and deciding whether it is one recording."""
 
+import math
 from collections.abc import Generator, Iterator
 from typing import NamedTuple
 
+from fcdb.video.bars import Bars
 from fcdb.video.compare import frame_rules
 from fcdb.video.compare.frame_evidence import FrameEvidence
 from fcdb.video.compare.frame_pairs import FramePairs, Framing
@@ -13,6 +15,7 @@ from fcdb.video.reading.video_file import open_video
 
 GLIMPSE_SECONDS = 2.0
 """Enough to tell takes apart, if it is where most moves."""
+_SAME_SHAPE = 0.02
 _BRIEF_SECONDS = 1.0
 _SAME_LENGTH_SECONDS = 0.15
 
@@ -26,6 +29,8 @@ class Inspection(NamedTuple):
     span: tuple[float, float] | None
     """The seconds of the first video that were looked at. None if all were."""
     has_errors: bool
+    lost_its_shape: bool
+    """The first video is the other with its oblong pixels taken for square ones, as simple converters do."""
 
 
 def glimpse_of(pair: VideoPair) -> tuple[float, float] | None:
@@ -39,9 +44,20 @@ def glimpse_of(pair: VideoPair) -> tuple[float, float] | None:
     return start, min(last, start + GLIMPSE_SECONDS)
 
 
+def _framing(pair: VideoPair) -> Framing:
+    """Frames of one shape have the same bars if the pictures would otherwise be stretched: a sticker hides a bar."""
+    own, other, turn = pair.own, pair.other, pair.alignment.turn
+    power = -1 if turn & 4 else 1
+    by_frames = own.facts.width / own.facts.height / (other.facts.width / other.facts.height) ** power
+    by_pictures = own.aspect / other.aspect**power
+    if abs(math.log(by_frames)) < _SAME_SHAPE < abs(math.log(by_pictures)):
+        return Framing(turn, Bars(), Bars())
+    return Framing(turn, own.bars, other.bars)
+
+
 def inspect(pair: VideoPair, span: tuple[float, float] | None, threads: int) -> Generator[None, None, Inspection]:
-    evidence, side_data = FrameEvidence(), (SideData(), SideData())
-    framing = Framing(pair.alignment.turn, pair.own.bars, pair.other.bars)
+    framing, side_data = _framing(pair), (SideData(), SideData())
+    evidence = FrameEvidence(is_reframed=not framing.has_same_bars)
     with open_video(pair.own.path, threads) as own, open_video(pair.other.path, threads) as other:
         frames = FramePairs(own, other, pair.alignment.main, framing)
         for found in frames.between(*span or (-1, pair.own.facts.seconds + 1)):
@@ -52,7 +68,10 @@ def inspect(pair: VideoPair, span: tuple[float, float] | None, threads: int) -> 
                 side_data[1].add(found)
             yield
         has_errors = own.has_errors or other.has_errors
-    return Inspection(evidence, frames.framing, frames.enlargement, side_data, span, has_errors)
+        is_square, other_is_square = ((it.stream.sample_aspect_ratio or 1) == 1 for it in (own, other))
+    across, down = frames.enlargement
+    lost_its_shape = is_square and not other_is_square and abs(math.log(across / down)) < _SAME_SHAPE
+    return Inspection(evidence, frames.framing, frames.enlargement, side_data, span, has_errors, lost_its_shape)
 
 
 def sound_of(pair: VideoPair, span: tuple[float, float] | None) -> Generator[None, None, Sound]:
@@ -84,8 +103,8 @@ def is_one_take(pair: VideoPair, seen: Inspection) -> Generator[None, None, bool
     return (yield from sound_of(pair, seen.span)) == "same"
 
 
-def confirm_pair(pair: VideoPair, threads: int) -> Iterator[Inspection | None]:
-    """A job that yields the inspection of a glimpse, if that shows one take."""
+def confirm_pair(pair: VideoPair, threads: int) -> Iterator[float | None]:
+    """A job. If a glimpse shows one take, it yields the seconds by which that is later in the other video."""
     seen = yield from inspect(pair, glimpse_of(pair), threads)
     if (yield from is_one_take(pair, seen)):
-        yield seen
+        yield seen.evidence.shift

@@ -50,7 +50,7 @@ def _chunks(container: InputContainer, number: int, start: float) -> Iterator[tu
     for frame in container.decode(stream):
         if form != (now := (frame.format.name, frame.layout.name, frame.rate)):
             resampler, form = av.AudioResampler("fltp", "stereo", RATE), now
-        stated = round((frame.time - origin) * RATE) if frame.pts is not None else position or 0
+        stated = round((frame.time - origin) * RATE) if frame.time is not None else position or 0
         if position is None or abs(stated - position) > _GAP_SECONDS * RATE:
             position = stated
         frame.pts = None
@@ -89,7 +89,7 @@ class _Track:
         for at, samples in self._held:
             if (first := max(at, start)) < (last := min(at + samples.shape[1], end)):
                 found[:, first - start : last - start] = samples[:, first - at : last - at]
-        return np.nan_to_num(np.stack([found[0] + found[1], found[0] - found[1]]) / 2)
+        return np.asarray(np.nan_to_num(np.stack([found[0] + found[1], found[0] - found[1]]) / 2))
 
 
 def _spectra(samples: Floats) -> np.ndarray:

@@ -13,7 +13,17 @@ from xxhash import xxh3_128
 from fcdb.common.files import open_regular
 from fcdb.imaging.inventory.accounting import Block, Findings, account_for
 from fcdb.imaging.inventory.disposable import reason_to_drop
-from fcdb.imaging.inventory.items import CAPTION, CAPTURE, KEYWORDS, OTHER_METADATA, PLACE, PROFILE, UNKNOWN, Inventory, Item
+from fcdb.imaging.inventory.items import (
+    CAPTION,
+    CAPTURE,
+    KEYWORDS,
+    OTHER_METADATA,
+    PLACE,
+    PROFILE,
+    UNKNOWN,
+    Inventory,
+    Item,
+)
 from fcdb.imaging.limits import LimitError
 from fcdb.imaging.metadata.header import FileBytes
 from fcdb.imaging.metadata.values import timestamp
@@ -33,7 +43,10 @@ _PROGRAM = r"[A-Za-z][\w .+/()'-]{0,70}"
 DISPOSABLE_TAGS = {
     "major_brand|minor_version|compatible_brands|vendor_id": (r".{0,64}", "The container's own format"),
     "encoder|software|writing_library|_statistics_writing_app": (_PROGRAM, "The name of the program that saved it"),
-    r"com\.android\.version|com\.apple\.quicktime\.software": (r"[\d.]{1,12}", "The version of the system that saved it"),
+    r"com\.android\.version|com\.apple\.quicktime\.software": (
+        r"[\d.]{1,12}",
+        "The version of the system that saved it",
+    ),
     "handler_name": (r"(?i).{0,48}(handler?|core media \w+|produced by google inc\.[\w :/.]{0,24})", "A stock label"),
     "language": (r"und|eng|\W*", "A default that means 'not set'"),
     "timecode": (r"00:00:00[:;]00", "A default that means 'not set'"),
@@ -138,7 +151,11 @@ def items_of(path: str, *, every_byte: bool) -> Generator[None, None, VideoItems
         tags, spans = list(_tags(container)), list[list[int]]()
         items = [_tag_item(*tag) for tag in tags if not _is_disposable(*tag)]
         items += [
-            Item(CHAPTERS, "chapter", f"{float(it['start'] * (it['time_base'] or 0)):.1f} {sorted(it['metadata'].items())}")
+            Item(
+                CHAPTERS,
+                "chapter",
+                f"{float(it['start'] * (it['time_base'] or 0)):.1f} {sorted(it['metadata'].items())}",
+            )
             for it in container.chapters()
         ]
         if every_byte:

@@ -22,7 +22,7 @@ _PLANAR = re.compile(r"yuv[aj]?4\d\dp(?:(\d\d)le)?")
 def plane_of(frame: av.VideoFrame, number: int, dtype: type = np.uint8) -> NDArray[Any]:
     """A view, without the padding at the end of each row."""
     plane = frame.planes[number]
-    rows: NDArray[Any] = np.frombuffer(memoryview(plane), dtype).reshape(plane.height, -1)  # type: ignore[arg-type]
+    rows: NDArray[Any] = np.frombuffer(memoryview(plane), dtype).reshape(plane.height, -1)
     return rows[:, : plane.width]
 
 

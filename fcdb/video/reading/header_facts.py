@@ -1,12 +1,14 @@
 """The facts of a video, from its header and its first frame."""
 
 import re
+from collections.abc import Iterator
 from datetime import datetime
+from itertools import islice
 
 import av
 
 from fcdb.imaging.metadata.values import camera_name, place, timestamp
-from fcdb.video.reading.video_file import CONTAINERS, VideoFile
+from fcdb.video.reading.video_file import CONTAINERS, VideoFile, open_video
 from fcdb.video.video_facts import VideoFacts
 
 _HDR_TRANSFERS = (16, 18)
@@ -64,3 +66,10 @@ def header_facts(video: VideoFile, frame: av.VideoFrame) -> VideoFacts:
         longitude=longitude,
         damaged=False,
     )
+
+
+def header_of(path: str) -> Iterator[VideoFacts]:
+    """A job."""
+    with open_video(path) as video:
+        for _, frame in islice(video.frames(), 1):
+            yield header_facts(video, frame)

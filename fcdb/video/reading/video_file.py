@@ -105,7 +105,7 @@ class VideoFile:
         if decoder.width * decoder.height > MAX_FRAME_PIXELS:
             raise VideoError(f"its frames are {decoder.width}x{decoder.height}, which is over fcdb's limit")
         decoder.options = {"max_pixels": str(MAX_FRAME_PIXELS)}
-        decoder.thread_type, decoder.thread_count = "AUTO", threads  # type: ignore[assignment]
+        decoder.thread_type, decoder.thread_count = "AUTO", threads
         self.origin = (container.start_time or 0) / av.time_base
         self.frame_seconds = 1 / float(self.stream.guessed_rate or self.stream.average_rate or 1 / _USUAL_FRAME_SECONDS)
         self.has_errors = False
