@@ -31,7 +31,7 @@ from fcdb.search.all_pairs import Pairs
 from fcdb.search.measures import MEANING, MEASURES
 from fcdb.search.postings.cache import batches, current_positions, read_images
 from fcdb.store.index_file import Store
-from fcdb.store.pattern_rows import Owners, PatternLists, Patterns, pattern_lists, pattern_rows
+from fcdb.store.pattern_rows import Owners, PatternLists, Patterns, grouped_by_image, pattern_lists, pattern_rows
 from fcdb.store.schema.creation import draft_of
 
 NEAREST = 24
@@ -45,8 +45,9 @@ _ROWS_PER_BLOCK = 64
 _CACHED_GRAPHS = 6
 MOST_EXACT = 20_000
 """Up to this many comparisons for each image, comparing all pairs takes about as long as using cells."""
-CELL_SIZE, _PROBES, _PIVOTS = 2000, 4, 128
-"""An image is compared with `_PROBES` cells of about `CELL_SIZE` images."""
+CELL_SIZE, _PROBES, _PIVOTS = 5000, 3, 128
+"""An image is compared with `_PROBES` cells of about `CELL_SIZE` images. Looking its patterns up in a cell costs more
+than counting them, so a few large cells are cheaper than many small ones."""
 
 
 class Graph(NamedTuple):
@@ -158,10 +159,13 @@ class _CellSearch(_Search):
         return np.repeat(self._ids[positions].astype(np.int32), lists.sizes()), lists.patterns
 
     def _copy_patterns(self, view: str, progress: Progress) -> Iterator[PatternLists]:
-        for batch in batches(np.arange(len(self._ids)), self._sizes, _PATTERNS_PER_READ):
-            done = self._views.index(view) * len(self._ids) + int(batch[0])
-            progress("Reading patterns", done // len(self._views), len(self._ids))
-            yield super()._lists(view, batch)
+        def rows() -> Iterator[tuple[Owners, Patterns, Ids]]:
+            for batch in batches(np.arange(len(self._ids)), self._sizes, _PATTERNS_PER_READ):
+                done = self._views.index(view) * len(self._ids) + int(batch[0])
+                progress("Reading patterns", done // len(self._views), len(self._ids))
+                yield *pattern_rows(self._connection, view, self._ids[batch]), self._ids[batch]
+
+        return parallel_map(lambda found: grouped_by_image(*found), rows(), cores())
 
     def _profiles(self) -> NDArray[np.float32]:
         """Each image's similarity to each pivot."""

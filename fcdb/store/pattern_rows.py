@@ -114,7 +114,10 @@ def position_table(ids: Ids) -> NDArray[np.uint16]:
 
 def pattern_lists(connection: Connection, view: str, ids: Ids) -> PatternLists:
     """The dictionaries of these images, whose ids must ascend and number at most 65,536."""
-    owners, patterns = pattern_rows(connection, view, ids)
+    return grouped_by_image(*pattern_rows(connection, view, ids), ids)
+
+
+def grouped_by_image(owners: Owners, patterns: Patterns, ids: Ids) -> PatternLists:
     if (owners[1:] < owners[:-1]).any():
         # numpy sorts 16-bit keys by radix, several times quicker than wider ones.
         order = np.argsort(position_table(ids)[owners - ids[0]], kind="stable")

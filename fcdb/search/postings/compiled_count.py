@@ -6,6 +6,7 @@ from fcdb.common.jit import inner, kernel
 from fcdb.search.postings.segment import I64, SCRAMBLE, U16, U32, U64, Lists, Segment, dense_flag
 from fcdb.store.pattern_rows import PatternLists
 
+_U = np.uint64
 _PLANES = 17
 _BITS_TO_BYTES = np.unpackbits(np.arange(256, dtype=np.uint8), bitorder="little").view(np.uint64)
 
@@ -17,24 +18,25 @@ def _full_adder(a: np.uint64, b: np.uint64, c: np.uint64) -> tuple[np.uint64, np
 
 
 @inner
-def _add_eight(bitmaps: U64, rows: I64, ones: U64, twos: U64, fours: U64, carry: U64) -> None:
-    a, b, c, d = bitmaps[rows[0]], bitmaps[rows[1]], bitmaps[rows[2]], bitmaps[rows[3]]
-    e, f, g, h = bitmaps[rows[4]], bitmaps[rows[5]], bitmaps[rows[6]], bitmaps[rows[7]]
-    for word in range(len(ones)):
-        one, first = _full_adder(ones[word], a[word], b[word])
-        one, second = _full_adder(one, c[word], d[word])
-        two, low = _full_adder(twos[word], first, second)
-        one, first = _full_adder(one, e[word], f[word])
-        ones[word], second = _full_adder(one, g[word], h[word])
-        twos[word], high = _full_adder(two, first, second)
-        fours[word], carry[word] = _full_adder(fours[word], low, high)
+def _add_eight(bitmaps: U64, rows: I64, at: int, planes: U64, carry: U64) -> None:
+    """Rows are indexed in place: making a view of a short one costs more than adding it."""
+    a, b, c, d = _U(rows[at]), _U(rows[at + 1]), _U(rows[at + 2]), _U(rows[at + 3])
+    e, f, g, h = _U(rows[at + 4]), _U(rows[at + 5]), _U(rows[at + 6]), _U(rows[at + 7])
+    for word in range(len(carry)):
+        one, first = _full_adder(planes[0, word], bitmaps[a, word], bitmaps[b, word])
+        one, second = _full_adder(one, bitmaps[c, word], bitmaps[d, word])
+        two, low = _full_adder(planes[1, word], first, second)
+        one, first = _full_adder(one, bitmaps[e, word], bitmaps[f, word])
+        planes[0, word], second = _full_adder(one, bitmaps[g, word], bitmaps[h, word])
+        planes[1, word], high = _full_adder(two, first, second)
+        planes[2, word], carry[word] = _full_adder(planes[2, word], low, high)
 
 
 @inner
 def _ripple(planes: U64, carry: U64, start: int, stop: int) -> None:
-    for plane in planes[start:stop]:
+    for plane in range(_U(start), _U(stop)):
         for word in range(len(carry)):
-            plane[word], carry[word] = plane[word] ^ carry[word], plane[word] & carry[word]
+            planes[plane, word], carry[word] = planes[plane, word] ^ carry[word], planes[plane, word] & carry[word]
 
 
 @inner
@@ -48,7 +50,7 @@ def _add_bitmaps(bitmaps: U64, rows: I64, counts: U16) -> None:
         while (done + step) >> depth:
             depth += 1
         if step == 8:
-            _add_eight(bitmaps, rows[done:], planes[0], planes[1], planes[2], carry)
+            _add_eight(bitmaps, rows, done, planes, carry)
         else:
             for word in range(words):
                 carry[word] = bitmaps[rows[done], word]
