@@ -22,8 +22,8 @@ _CHUNK_FILES = 48
 _CHUNK_BYTES = 8 << 20
 _CHUNKS_AHEAD = 48
 _SMALLEST_BATCH = 250
-LARGEST_BATCH = 1_500
-"""Counted in 64 x 64 images. Each batch costs a checkpoint, and is held in memory."""
+LARGEST_BATCH = 3_000
+"""Counted in 64 x 64 images. A larger batch compresses better and saves checkpoints, but is held in memory."""
 BATCH_SECONDS = 10.0
 """A batch is written after this long, so that an interrupted run loses little work."""
 
@@ -105,7 +105,7 @@ def extract_batches(
             images += sum(len(result.parts) if isinstance(result, Extracted) else 1 for result in results)
             progress(stage, done, len(paths))
             # Batches are small at the start, to be searchable soon, and at the end, when the workers are idle.
-            limit = min(LARGEST_BATCH, max(_SMALLEST_BATCH, min(done * 3 // 4, len(paths) - done)))
+            limit = min(LARGEST_BATCH, max(_SMALLEST_BATCH, min(done * 3 // 4, 3 * (len(paths) - done))))
             if images * weight_of(recipe) >= limit or done == len(paths) or time.monotonic() - started > BATCH_SECONDS:
                 yield batch
                 batch, images, started = [], 0, time.monotonic()

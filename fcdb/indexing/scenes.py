@@ -37,6 +37,9 @@ _TOTAL_PIXELS = 56_000_000
 """The limit for the windows of all threads together, at up to seven bytes a pixel."""
 _FOOTPRINTS_PER_WRITE = 100_000
 
+_LARGEST_TILE_BATCH = LARGEST_BATCH // 2
+"""The scene's own pixels need memory too."""
+
 
 class IndexedScene(NamedTuple):
     is_new: bool
@@ -84,7 +87,7 @@ def _batches(
         progress(stage, count, len(grid))
         if batch and (len(batch) * weight >= limit or count == len(grid) or time.monotonic() - started > BATCH_SECONDS):
             yield batch
-            batch, limit, started = [], min(2 * limit, LARGEST_BATCH), time.monotonic()
+            batch, limit, started = [], min(2 * limit, _LARGEST_TILE_BATCH), time.monotonic()
 
 
 def index_scene(

@@ -15,14 +15,19 @@ from fcdb.store import maintenance
 from fcdb.store.index_file import Store
 from fcdb.store.schema.creation import BLOCK_BYTES
 
-_WASTED_SHARE = 1 / 6
+_WASTED_SHARE = 0.18
 """Allowing for the estimate's error, this keeps a file within 1.25 times its compacted size."""
 _LEAST_WASTE = 2_000_000
 """Bytes. Less is not worth a rewrite, however small the file."""
-_BLOCKS_PER_WRITE = 12
-"""A batch of images leaves a part-filled block for each table, and stores the commonest patterns once more."""
-_BATCH_OVERHEAD = 0.1
-"""The share of its space that even a large batch wastes: `compact` sorts ten times as many images together."""
+_BLOCKS_PER_WRITE = 6
+"""A batch of images leaves a half-filled block for each table."""
+_ROW_BYTES, _SHARING_EXPONENT = 14, 0.18
+"""Each batch stores a pattern once, so a row of `patterns` is smaller in a larger batch. These fit photos and generated
+pictures roughly, from 50 to 10,000 at a time."""
+
+
+def _row_bytes(batch: int) -> float:
+    return float(_ROW_BYTES / max(batch, 1) ** _SHARING_EXPONENT)
 
 
 def wasted_bytes(connection: Connection) -> int:
@@ -39,9 +44,9 @@ def wasted_bytes(connection: Connection) -> int:
     )
     [(images, live)] = connection.execute("SELECT count(*), coalesce(sum(n_patterns), 0) FROM images").fetchall()
     deleted = 1 - live / with_deleted if with_deleted > live else 0
-    batches = surplus_row_groups(connection, "tracking")
-    in_batches = min(1, sum(batches) / max(images, 1))
-    return int(block_size * (free + used * (deleted + _BATCH_OVERHEAD * in_batches) + _BLOCKS_PER_WRITE * len(batches)))
+    batches, least = surplus_row_groups(connection, "tracking"), _row_bytes(min(images, maintenance.SORTED_RUN))
+    repeated = live / max(images, 1) * sum(size * max(_row_bytes(size) - least, 0) for size in batches)
+    return int(block_size * (free + used * deleted + _BLOCKS_PER_WRITE * len(batches)) + repeated)
 
 
 def _can_be_replaced(store: Store) -> bool:

@@ -263,16 +263,16 @@ def test_kept_neighbours_follow_the_index(empty, monkeypatch):
     assert np.array_equal(graph_of(empty)[1], updated)
 
 
-@pytest.mark.parametrize(("cell_size", "least_recall"), [(15, 1), (4, 0.9)])
+@pytest.mark.parametrize(("cell_size", "least_recall"), [(20, 1), (4, 0.9)])
 def test_a_large_collection_is_searched_in_cells(faulty, monkeypatch, cell_size, least_recall):
-    """With four cells every image searches them all. With fifteen, many hold too few images to fill a list."""
+    """With three cells every image searches them all. With fifteen, many hold too few images to fill a list."""
     with Store("fcdb.duckdb").read() as connection:
         collection = Collection(read_collection(connection, None).images[:60])
         exact = neighbours.neighbour_graph(Store("fcdb.duckdb"), connection, collection, silent)
         shutil.rmtree("fcdb.duckdb.cache")
         monkeypatch.setattr(neighbours, "MOST_EXACT", 10)
         monkeypatch.setattr(neighbours, "CELL_SIZE", cell_size)
-        monkeypatch.setattr(neighbours, "pattern_rows", None)
+        monkeypatch.setattr(neighbours, "pattern_lists", None)
         graph = neighbours.neighbour_graph(Store("fcdb.duckdb"), connection, collection, silent)
     assert (graph.nearest[:, :, None] == exact.nearest[:, None, :10]).any(axis=1).mean() >= least_recall
     assert all(len(set(row) - {own, -1}) == neighbours.NEAREST for own, row in enumerate(graph.nearest.tolist()))
