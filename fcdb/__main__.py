@@ -30,6 +30,9 @@ def main() -> None:
             from fcdb.db.engines import start_early
 
             start_early()
+            from fcdb.cli.commands import load_only
+
+            load_only("".join(sys.argv[1:2]))
             from fcdb.cli.main import run
             from fcdb.common.work import freeze_objects
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import click
 
 import fcdb
-from fcdb.cli.commands import COMMANDS
+from fcdb.cli.commands import commands
 from fcdb.cli.commands.decorator import GroupedCommand, HelpGroup, by_group, db_option, scheduler_option, wait_option
 from fcdb.cli.commands.repeated_options import StrictCommand
 from fcdb.cli.running import guarded, invoke
@@ -31,7 +31,7 @@ class _Group(StrictCommand, click.Group):
 @click.group(
     "fcdb",
     cls=_Group,
-    commands=dict(COMMANDS),
+    commands=dict(commands()),
     invoke_without_command=True,
     epilog="\b\nExample:\n  fcdb index ~/Pictures && fcdb search photo.jpg",
 )

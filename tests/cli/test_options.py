@@ -1,5 +1,8 @@
 """No option of any command silently drops a value."""
 
+import subprocess
+import sys
+
 import click
 import pytest
 
@@ -67,3 +70,11 @@ def test_an_option_without_effect_is_pointed_out(index, cli):
     assert "--compressor has no effect" in cli("compare", "id:1", "id:2", "--compressor", "lzma").err
     assert not cli("compare", "id:1", "id:2", "--compressor", "lzma", "-m", "ncd").err
     assert not cli("compare", "id:1", "id:2").err
+
+
+def test_a_process_defines_only_the_command_that_it_runs():
+    script = (
+        "from fcdb.cli.commands import commands, load_only; load_only('search');"
+        "print('search' in commands(), 'audit' in commands(), 'audit' in commands(every=True))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["True", "False", "True"]

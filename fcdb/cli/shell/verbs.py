@@ -13,7 +13,7 @@ from typing import Any
 import click
 
 import fcdb
-from fcdb.cli.commands import COMMANDS
+from fcdb.cli import commands as definitions
 from fcdb.cli.commands.decorator import SHELL_COMMANDS, HelpGroup, by_group, command
 from fcdb.cli.commands.search_commands import Search, listing_page, search_page
 from fcdb.cli.display.text import counted, short_path, size_text
@@ -43,7 +43,7 @@ _SHOWN_FACTS = "taken_at, camera, exposure, aperture, iso, latitude, longitude, 
 
 
 def all_commands() -> dict[str, click.Command]:
-    return COMMANDS | SHELL_COMMANDS
+    return definitions.commands(every=True) | SHELL_COMMANDS
 
 
 def _closest_command(word: str, cutoff: float = 0.6) -> str | None:
