@@ -14,6 +14,8 @@ _RIPPLE, _RIPPLE_OF_MEAN = 2.0, 0.06
 _BLACK_LINE, _PICTURE_LINE, _LETTERING = 0.06, 0.25, 0.15
 """Lit pixels, as shares of the most that a line has: of a bar's line, of the picture's first, and of a bar on average.
 A bar ends at once, which a dark scene does not."""
+_STRAIGHT, _EDGE_LINES = 0.7, 8
+"""The picture's first line has this share of what the next few have. The glow of a lamp widens."""
 _WIDEST_BAR = 0.4
 """An upright phone video in a wide frame has bars of 0.34."""
 
@@ -43,7 +45,8 @@ def _bar(lit: NDArray[Any], earlier: float) -> float:
     if len(inwards) < 4 or not is_black[0]:
         return 0.0
     edge = int(np.flatnonzero(is_black[:-2])[-1]) + 1
-    if not is_black[edge] and inwards[edge + 1] >= _PICTURE_LINE and inwards[:edge].mean() <= _LETTERING:
+    is_straight = inwards[edge + 1] >= max(_PICTURE_LINE, _STRAIGHT * inwards[edge : edge + _EDGE_LINES].max())
+    if not is_black[edge] and is_straight and inwards[:edge].mean() <= _LETTERING:
         return edge / len(lit)
     return earlier if is_black.all() else min(earlier, int(is_black.argmin()) / len(lit))
 

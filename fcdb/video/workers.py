@@ -29,7 +29,8 @@ class Job(NamedTuple):
         import_extra("video")
         if is_worker():
             import_module("cv2").setNumThreads(1)
-        return iter(getattr(import_module(self.module), self.function)(*arguments))
+        items: Iterator[Any] = getattr(import_module(self.module), self.function)(*arguments)
+        return items
 
 
 _ANSWER_SECONDS = 0.3
