@@ -1,5 +1,7 @@
 PYTHON ?= python3
 OLDEST_PYTHON ?= $(PYTHON)
+# With "dev,meaning", the tests of the real model run too. It brings torch, which is large.
+LOWEST_EXTRAS ?= dev
 BIN := .venv/bin
 
 .PHONY: demo test test-lowest test-windows lint docs
@@ -46,5 +48,5 @@ docs: .venv/.product
 .venv-lowest/.dev: pyproject.toml
 	$(OLDEST_PYTHON) -m venv --clear .venv-lowest
 	grep -oE '"[][A-Za-z0-9_-]+>=[0-9.]+"' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > .venv-lowest/floors.txt
-	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/floors.txt --editable '.[dev]'
+	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/floors.txt --editable '.[$(LOWEST_EXTRAS)]'
 	touch $@

@@ -17,6 +17,10 @@ held_by AS (
     SELECT member.digest, keeper.digest
     FROM copy_groups AS member JOIN copy_groups AS keeper USING (group_id)
     WHERE member.spare AND keeper.relation = 'keep'
+    UNION
+    SELECT member.digest, keeper.digest
+    FROM video_groups AS member JOIN video_groups AS keeper USING (group_id)
+    WHERE member.spare AND keeper.relation = 'keep'
 ),
 -- An icon may lie in every folder. A few holders from each end of the alphabet show as well that it is kept.
 holders AS (

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable, Sequence
-from contextlib import ExitStack, closing
 from functools import partial
 from typing import TYPE_CHECKING
 
 from PIL import Image
 
-from fcdb.api.index_base import IndexBase, absolute, several
+from fcdb.api.index_base import IndexBase, several
 from fcdb.common.defaults import TRACE_HITS
 from fcdb.common.work import chunks
 from fcdb.errors import OptionError
@@ -201,14 +199,10 @@ class SearchMethods(IndexBase):
         region: Sequence[int] | None = None,
     ) -> list[list[Trace]]:
         """`trace` for each image, much quicker than one by one."""
-        from fcdb.indexing.scan import is_clip
-        from fcdb.trace import tracer
-        from fcdb.trace.candidates import require_landmarks
+        from fcdb.trace import tracer, tracing
 
         k, shards = make_request(k, None, "fcd", "auto", where).limit, self._handle.shards()
         self._handle.require_images(or_videos=True)
-        require_landmarks(shards.stores, "trace")
-        shards.require_current_recipe()
         measure = "blend" if self.recipe.texture else "ndd"
 
         def lookalikes(queries: Sequence[ImageRef]) -> list[list[int]]:
@@ -217,31 +211,10 @@ class SearchMethods(IndexBase):
             found = self._search(queries, tracer.LOOKALIKES, measure=measure, where=where, region=region)
             return [[hit.image_id for hit in hits] for hits in found]
 
-        references, found, videos = several(images), dict[int, list["Trace"]](), None
-        clips = {
-            n: os.fspath(it) for n, it in enumerate(references) if isinstance(it, str | os.PathLike) and is_clip(it)
-        }
-        if clips and region:
-            raise OptionError("a region is a part of a picture; it cannot be given with a video")
-
-        def trace_stills(stills: Sequence[ImageRef]) -> list[list[Trace]]:
-            in_videos = videos.sources_of_still if videos else None
-            return tracer.trace(shards, stills, k, where, as_box(region), lookalikes, in_videos)
-
-        with ExitStack() as stack:
-            if clips or self._handle.video_count():
-                from fcdb.trace.video_tracer import VideoTracer
-
-                videos = stack.enter_context(closing(VideoTracer(shards.stores[0], where, self._progress)))
-            stills = [n for n in range(len(references)) if n not in clips]
-            for part in (*chunks(stills, tracer.QUERIES_AT_ONCE), *([n] for n in clips)):
-                if videos and part[0] in clips:
-                    found[part[0]] = videos.trace_clip(absolute(clips[part[0]]), k, lambda it: trace_stills([it])[0])
-                else:
-                    found.update(zip(part, trace_stills([buffer_if_pipe(references[n]) for n in part]), strict=True))
-                if len(references) > 1:
-                    self._progress("Tracing", len(found), len(references))
-        return [found[n] for n in range(len(references))]
+        references, box, has_videos = several(images), as_box(region), bool(self._handle.video_count())
+        return tracing.trace_all(
+            shards, references, k, where=where, region=box, lookalikes=lookalikes, has_videos=has_videos
+        )
 
     def explain(self, a: ImageRef, b: ImageRef) -> Explanation:
         """The patterns and landmarks that two images share, and where they are. Reads both files."""

@@ -31,6 +31,7 @@ MOSTLY = 0.5
 """A folder is listed if more than this share of its files lie elsewhere."""
 NEARLY_ALL = 0.8
 """From this share up it is listed in place of its sub-folders. Below, that would hide one of them that can go."""
+_HAS_NEW_VIDEOS = "SELECT count(*) FROM videos ANTI JOIN video_link_scans USING (digest)"
 _GROUPS_ARE_OUTDATED = f"""
 SELECT EXISTS (FROM images ANTI JOIN (FROM copy_scans WHERE method = {METHOD} AND quick IS NOT true) USING (digest))
     OR EXISTS (FROM copy_candidates WHERE NOT quick)
@@ -57,7 +58,7 @@ def _update_groups(handle: IndexHandle) -> None:
     first = handle.stores()[0]
     if first.writable() and first.format_has("copy_groups") and not handle.recipe().tile:
         with _connection(handle) as connection:
-            is_outdated = scalar(connection, _GROUPS_ARE_OUTDATED)
+            is_outdated = scalar(connection, _GROUPS_ARE_OUTDATED) or scalar(connection, _HAS_NEW_VIDEOS)
         if is_outdated:
             from fcdb.duplicates.finder import find_groups
             from fcdb.duplicates.request import DupesRequest

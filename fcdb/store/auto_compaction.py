@@ -21,6 +21,8 @@ _LEAST_WASTE = 2_000_000
 """Bytes. Less is not worth a rewrite, however small the file."""
 _BLOCKS_PER_WRITE = 6
 """A batch of images leaves a half-filled block for each table."""
+_PATTERNS_A_TICK = 30
+"""An eighth of a second of video takes about the space of so many patterns, with all else of their image."""
 _ROW_BYTES, _SHARING_EXPONENT = 14, 0.18
 """Each batch stores a pattern once, so a row of `patterns` is smaller in a larger batch. These fit photos and generated
 pictures roughly, from 50 to 10,000 at a time."""
@@ -37,16 +39,16 @@ def wasted_bytes(connection: Connection) -> int:
     ).fetchall()
     if block_size > BLOCK_BYTES:  # an earlier release's file, whose uncompressed patterns take about half of it
         return int(block_size * (free + used // 2))
-    with_deleted = scalar(
-        connection,
-        "SELECT estimated_size FROM duckdb_tables() WHERE (database_name, schema_name, table_name) = (?, ?, ?)",
-        [CATALOG, "main", "patterns"],
-    )
+    query = "SELECT table_name, estimated_size FROM duckdb_tables() WHERE (database_name, schema_name) = (?, 'main')"
+    with_deleted = dict(connection.execute(query, [CATALOG]).fetchall())
     [(images, live)] = connection.execute("SELECT count(*), coalesce(sum(n_patterns), 0) FROM images").fetchall()
-    deleted = 1 - live / with_deleted if with_deleted > live else 0
+    kept = live + _PATTERNS_A_TICK * scalar(connection, "SELECT count(*) FROM video_frames")
+    stored = with_deleted["patterns"] + _PATTERNS_A_TICK * with_deleted["video_frames"]
+    deleted = 1 - kept / stored if stored > kept else 0
     batches, least = surplus_row_groups(connection, "tracking"), _row_bytes(min(images, maintenance.SORTED_RUN))
     repeated = live / max(images, 1) * sum(size * max(_row_bytes(size) - least, 0) for size in batches)
-    return int(block_size * (free + used * deleted + _BLOCKS_PER_WRITE * len(batches)) + repeated)
+    writes = len(batches) + len(surplus_row_groups(connection, "video_frames"))
+    return int(block_size * (free + used * deleted + _BLOCKS_PER_WRITE * writes) + repeated)
 
 
 def _can_be_replaced(store: Store) -> bool:

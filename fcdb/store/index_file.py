@@ -150,7 +150,7 @@ class Store:
 
         Unless it `changes_images`, whatever is cached about them stays current.
         """
-        small_tables = layout.own_tables().keys() - layout.IMAGE_TABLES
+        small_tables = layout.own_tables().keys() - {*layout.IMAGE_TABLES, *layout.SAMPLE_TABLES}
         with self.write(extra_files=extra_files) as connection, merging_row_groups(connection, small_tables):
             connection.execute("BEGIN; UPDATE meta SET generation = uuid()" if changes_images else "BEGIN")
             yield connection

@@ -4,10 +4,9 @@ import json
 from collections.abc import Collection
 
 from fcdb.db.sqltext import Connection, literal
-from fcdb.store.schema.layout import own_tables
+from fcdb.store.schema.layout import SAMPLE_TABLES, own_tables
 from fcdb.store.tracking import SAME_PATH
 
-SAMPLE_TABLES = ("video_frames", "video_miniatures", "video_scenes", "video_patterns", "video_landmarks")
 _OF_THE_FILE = ("path", "digest", "file_size", "raw_path")
 _FILES = "(FROM files WHERE kind = 'video') AS file"
 _SCANS = """(

@@ -43,7 +43,7 @@ class Footage:
     ) -> dict[int, VideoError]:
         """Sample the files of those contents that are not known yet. Returns the errors."""
         new = [(digest, path) for digest, path in paths.items() if digest not in self.facts]
-        options, errors = SamplingOptions(None, False, workers.decoder_threads(len(new))), {}
+        options, errors = SamplingOptions(None, workers.decoder_threads(len(new))), {}
         shares = dict[int, float]()
         for number, found in workers.each(SAMPLE_VIDEO, [(path, options, Bookmark()) for _, path in new]):
             digest = new[number][0]

@@ -46,7 +46,6 @@ class Piece(NamedTuple):
 class SamplingOptions(NamedTuple):
     recipe: Recipe | None
     """None if no scenes are wanted."""
-    landmarks: bool
     threads: int
 
 

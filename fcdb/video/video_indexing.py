@@ -53,7 +53,7 @@ def sample_files(
     files, writer = sorted(files, key=lambda file: (file.file_size, file.path)), _Writer(store)
     total, done, reading = sum(file.file_size for file in files), 0.0, dict[int, float]()
     with closing(VideoWorkers(threads)) as workers:
-        options = SamplingOptions(store.recipe(), store.meta().with_landmarks, workers.decoder_threads(len(files)))
+        options = SamplingOptions(store.recipe(), workers.decoder_threads(len(files)))
         store.release()
         work = [(file.path, options, starts.get(file.digest or 0, Bookmark())) for file in files]
         try:

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import fcdb
 from fcdb.registration.poses import turned
-from fcdb.store.video_rows import SAMPLE_TABLES
+from fcdb.store.schema.layout import SAMPLE_TABLES
 from fcdb.video import miniatures, workers
 from fcdb.video.bars import find_bars
 from fcdb.video.video_facts import VideoError

@@ -40,6 +40,8 @@ VIEW_TABLES = {
 }
 IMAGE_TABLES = ("images", "tracking", "thumbnails", "landmarks", *(view.table for view in VIEW_TABLES.values()))
 """The tables whose rows belong to an image."""
+SAMPLE_TABLES = ("video_frames", "video_miniatures", "video_scenes", "video_patterns", "video_landmarks")
+"""The tables whose rows belong to a moment of a video."""
 
 
 def sql_folder() -> Path:

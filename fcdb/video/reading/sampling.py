@@ -9,7 +9,6 @@ from PIL import Image
 
 from fcdb.features.colour import colour_symbols
 from fcdb.features.extraction import THUMBNAIL_SIDE, jpeg_of
-from fcdb.features.landmark_format import NO_LANDMARKS
 from fcdb.features.landmarks import STORED, find_landmarks
 from fcdb.features.lzw import pattern_ids
 from fcdb.features.recipe import Recipe
@@ -39,8 +38,8 @@ _NEW_SCENE, _FLAT_SCENE = 0.3, 1.0
 class _Scenes:
     """Chooses the frames that are described in full: those that show something new, as far as the budget goes."""
 
-    def __init__(self, options: SamplingOptions, tick: int) -> None:
-        self._options, self._pixels = options, FramePixels()
+    def __init__(self, tick: int) -> None:
+        self._pixels = FramePixels()
         self._last: Floats | None = None
         self._credit, self._tick = 1.0 if tick else float(_SCENE_BURST), tick - _SCENE_GAP
 
@@ -63,7 +62,7 @@ class _Scenes:
             aspect=picture.width / picture.height,
             thumbnail=jpeg_of(np.asarray(picture.resize((THUMBNAIL_SIDE,) * 2, Image.Resampling.BICUBIC))),
             patterns=np.unique(patterns.astype(np.uint32)),
-            landmarks=find_landmarks(np.asarray(picture.convert("L"))) if self._options.landmarks else NO_LANDMARKS,
+            landmarks=find_landmarks(np.asarray(picture.convert("L"))),
         )
 
 
@@ -72,7 +71,7 @@ class _Sampler:
 
     def __init__(self, video: VideoFile, options: SamplingOptions, start: Bookmark) -> None:
         self._video, self._recipe, self._pixels = video, options.recipe, FramePixels()
-        self._scenes, self._bars = _Scenes(options, start.ticks), Bars()
+        self._scenes, self._bars = _Scenes(start.ticks), Bars()
         self._first = start.ticks
         self.tick = max(0, start.ticks - LAG)
         """The next one. Motion ids need the few before a piece too."""
