@@ -35,6 +35,7 @@ class ImportMethods(DuplicateMethods):
         from fcdb.importing.importer import Importer, index_options
         from fcdb.indexing.file_kinds import is_video
         from fcdb.indexing.index_report import IndexReport
+        from fcdb.meaning.adding import update_vectors
         from fcdb.video.updating import update_videos
 
         with ExitStack() as stack:
@@ -55,4 +56,8 @@ class ImportMethods(DuplicateMethods):
             report = importer.carry_out(plan)
         if videos := [file.to for file in report.files if is_video(file.to) and os.path.isfile(file.to)]:
             update_videos(self._handle.stores()[0], videos, {}, index_options(), IndexReport(), self._progress)
+        if report.files:
+            copies, added = [file.to for file in report.files], IndexReport()
+            update_vectors(self._handle.stores(), copies, None, None, index_options(), added, self._progress)
+            report.warnings += added.warnings
         return report

@@ -15,7 +15,8 @@ _PIECE = re.compile(
 )
 
 
-_PLAIN_WORDS = re.compile(r"(?![\d ]+$)[^\W_](?:[^\W_]|[^\x00-\x7f]|[ ,'!?&-])*")
+_PLAIN_WORDS = re.compile(r"""(?![\d .]+$|[ ,'"!?&.-])(?:[^\W_]|[^\x00-\x7f]|[ ,'"!?&-]|\.(?!\S))+""")
+"""Letters and the punctuation of a sentence. A full stop within a word is a file's extension."""
 
 
 class Word(NamedTuple):

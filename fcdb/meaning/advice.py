@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-from fcdb.errors import FcdbError
+from fcdb.errors import FcdbError, RecipeError
 
 INSTALL = "pip install 'fcdb[meaning]'"
 _MODULES = ("torch", "transformers", "huggingface_hub", "safetensors", "sentencepiece", "google.protobuf")
@@ -17,8 +17,17 @@ def has_extra() -> bool:
 
 def require_extra() -> None:
     if not has_extra():
-        raise FcdbError(f"the model for search by meaning needs the meaning extra: {INSTALL}")
+        raise FcdbError(f"the model for search by words needs the meaning extra: {INSTALL}")
 
 
 def how_to_get_vectors() -> str:
     return "run `fcdb index --meaning`" if has_extra() else f"run `{INSTALL}`, then `fcdb index --meaning`"
+
+
+def no_vectors(path: str) -> RecipeError:
+    return RecipeError(f"{path} has no vectors for search by words or by meaning; {how_to_get_vectors()}")
+
+
+def summary_of(error: BaseException) -> str:
+    """One line of what a library raised: their messages run to paragraphs."""
+    return str(error).strip().partition("\n")[0].rstrip(".") or type(error).__name__

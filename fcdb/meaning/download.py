@@ -13,7 +13,8 @@ import huggingface_hub as hub
 
 from fcdb.common.work import Notice, Progress
 from fcdb.errors import FcdbError, OptionError
-from fcdb.meaning.model_files import SETTINGS, WEIGHTS, require_known_kind
+from fcdb.meaning.advice import summary_of
+from fcdb.meaning.model_files import SETTINGS, WEIGHTS, no_weights, require_known_kind
 from fcdb.store.vector_rows import Model
 
 _WANTED = (*SETTINGS, *WEIGHTS, "tokenizer.json", "*.model", "special_tokens_map.json", "vocab.json", "merges.txt")
@@ -52,7 +53,7 @@ def _plain_errors(name: str) -> Iterator[None]:
     except Exception as error:  # noqa: BLE001 (the client raises those of its HTTP library, which varies)
         cause = error.__cause__ or error
         status = getattr(getattr(cause, "response", None), "status_code", None)
-        reason = str(cause).strip().partition("\n")[0].rstrip(".") or type(cause).__name__
+        reason = summary_of(cause)
         if status in (401, 403, 404):
             reason = f"{hub.constants.ENDPOINT} has no such model or revision, or does not give access to it"
         raise FcdbError(f"cannot download {name}: {reason}. Try again, or give a model's folder with --model") from None
@@ -73,7 +74,7 @@ def download(name: str, revision: str | None, progress: Progress) -> Model:
         )
         weights = [file for file in files if any(fnmatch(file.filename, pattern) for pattern in WEIGHTS)]
         if not weights:
-            raise OptionError(f"{name} has no model.safetensors; fcdb loads no other kind of weights")
+            raise no_weights(name)
         if lacking := set(SETTINGS) - {file.filename for file in files}:
             raise OptionError(f"{name} has no {min(lacking)}; fcdb takes a SigLIP or a CLIP model")
         config = hub.hf_hub_download(name, "config.json", revision=revision, tqdm_class=_bar_class())

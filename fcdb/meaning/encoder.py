@@ -13,6 +13,7 @@ from safetensors import safe_open
 
 from fcdb.errors import FcdbError
 from fcdb.meaning import precision
+from fcdb.meaning.advice import summary_of
 from fcdb.meaning.model_files import read_settings, weight_files
 from fcdb.store.vector_rows import Vector
 
@@ -38,8 +39,7 @@ def _loading(folder: str) -> Iterator[None]:
     except (FcdbError, MemoryError):
         raise
     except Exception as error:  # noqa: BLE001 (a parser of weights, settings or a vocabulary may raise anything)
-        reason = str(error).strip().partition("\n")[0]
-        raise FcdbError(f"cannot load the model in {folder}: {type(error).__name__}: {reason}") from None
+        raise FcdbError(f"cannot load the model in {folder}: {type(error).__name__}: {summary_of(error)}") from None
     finally:
         logging.set_verbosity(level)
         if had_bars:
@@ -66,13 +66,13 @@ def _architecture(config_class: type, settings: dict[str, Any]) -> dict[str, Any
 
 
 class _Tower:
-    """One half of a model. Only its own weights are read, and transformers is never shown their folder."""
+    """One half of a model. fcdb reads its weights itself, so that transformers cannot choose a pickle."""
 
     def __init__(self, folder: str, side: str) -> None:
         self._folder, settings = folder, read_settings(folder, "config.json")
-        self._device = precision.best_device()
-        self._dtype = precision.best_float(self._device)
         with _loading(folder), _on_one_core():
+            self._device = precision.best_device()
+            self._dtype = precision.best_float(self._device)
             tower_class = getattr(transformers, _CLASSES[settings["model_type"], side])
             own = settings.get(f"{side}_config", {}) | {"projection_dim": settings.get("projection_dim", 512)}
             self._config = tower_class.config_class(**_architecture(tower_class.config_class, own))
@@ -93,7 +93,7 @@ class _Tower:
             with torch.inference_mode(), _on_one_core():
                 output = self._tower(inputs.to(self._device, self._dtype if inputs.is_floating_point() else None))
         except (RuntimeError, IndexError, ValueError) as error:
-            reason = str(error).strip().partition("\n")[0]
+            reason = summary_of(error)
             raise FcdbError(f"the model in {self._folder} failed on the {self._device.type}: {reason}") from None
         name = next(name for name in ("image_embeds", "text_embeds", "pooler_output") if name in output)
         vectors = output[name].float().cpu()

@@ -45,6 +45,10 @@ def require_known_kind(folder: str, name: str) -> None:
         raise OptionError(f"{name} is a model of type {kind!r}; fcdb takes a SigLIP or a CLIP model")
 
 
+def no_weights(name: str) -> OptionError:
+    return OptionError(f"{name} has no model.safetensors; fcdb loads no other kind of weights")
+
+
 def weight_files(folder: str) -> list[str]:
     """Empty unless all the parts are there."""
     single, parts = (sorted(glob.glob(os.path.join(glob.escape(folder), pattern))) for pattern in WEIGHTS)
@@ -67,17 +71,21 @@ def cached_folder(name: str, revision: str | None) -> str | None:
     return folder if weight_files(folder) else None
 
 
-def model_in_folder(folder: str) -> Model:
-    """The model in a user's own folder. Its revision is a digest of its weights and settings."""
+def require_model_folder(folder: str) -> None:
     if folder.replace("\\", "/").startswith("//"):  # on Windows, merely looking would contact that host
         raise OptionError(f"the model {folder} is on a network share; copy it to a local folder")
     if not os.path.isdir(folder):
         raise OptionError(f"there is no folder {folder}; give the model's folder with `fcdb index --model FOLDER`")
     require_known_kind(folder, folder)
-    if not (weights := weight_files(folder)):
-        raise OptionError(f"{folder} has no model.safetensors; fcdb loads no other kind of weights")
+    if not weight_files(folder):
+        raise no_weights(folder)
+
+
+def model_in_folder(folder: str) -> Model:
+    """The model in a user's own folder. Its revision is a digest of its weights and settings."""
+    require_model_folder(folder)
     digest = xxh3_64()
-    for path in weights:
+    for path in weight_files(folder):
         if (part := file_digest(path)) is None:
             raise OptionError(f"cannot read {path}")
         digest.update(part.to_bytes(8))

@@ -10,7 +10,7 @@ from PIL import Image
 
 from fcdb.common.defaults import MEANING_MODEL
 from fcdb.common.work import Progress
-from fcdb.errors import OptionError, RecipeError
+from fcdb.errors import FcdbError, OptionError, RecipeError
 from fcdb.imaging.loader import Box, DecodedImage
 from fcdb.meaning import advice, model_files
 from fcdb.store import vector_rows
@@ -20,6 +20,7 @@ from fcdb.store.vector_rows import Model
 if TYPE_CHECKING:
     from fcdb.meaning.encoder import PictureEncoder, TextEncoder
 
+_LOADING = "Loading the model"
 _loading = threading.Lock()
 
 
@@ -33,15 +34,11 @@ def _has_vectors(store: Store) -> bool:
         return vector_rows.has_vectors(connection)
 
 
-def no_vectors(path: str) -> RecipeError:
-    return RecipeError(f"{path} has no vectors for search by words or by meaning; {advice.how_to_get_vectors()}")
-
-
 def model_of_vectors(stores: Sequence[Store]) -> Model:
     """The one model that made the vectors of these shards."""
     models = {model.revision: model for store in stores if _has_vectors(store) and (model := recorded_model(store))}
     if not models:
-        raise no_vectors(stores[0].path if len(stores) == 1 else os.path.dirname(stores[0].path))
+        raise advice.no_vectors(stores[0].path if len(stores) == 1 else os.path.dirname(stores[0].path))
     first, *others = models.values()
     if others:
         raise RecipeError(
@@ -62,14 +59,21 @@ def _refuse_to_replace(stores: Sequence[Store], name: str, revision: str | None)
             )
 
 
+def _as_folder(given: str) -> str | None:
+    """None if it is a name on the Hub."""
+    path = os.path.expanduser(given)
+    return os.path.abspath(path) if os.path.isdir(path) or not model_files.is_hub_name(given) else None
+
+
 def choose_model(stores: Sequence[Store], given: str | None, progress: Progress) -> Model:
     """The given model, or else the index's, or else the default. One that only the index names is never downloaded."""
     recorded = next(filter(None, map(recorded_model, stores)), None)
     name = given or (recorded.name if recorded else MEANING_MODEL)
-    if given and (os.path.isdir(os.path.expanduser(given)) or not model_files.is_hub_name(given)):
-        model = model_files.model_in_folder(os.path.abspath(os.path.expanduser(given)))
+    if given and (folder := _as_folder(given)):
+        model = model_files.model_in_folder(folder)
     elif recorded and not given and name != MEANING_MODEL:
-        model_files.folder_of(model := recorded._replace(enabled=True))
+        model_files.folder_of(recorded)  # raises if it is not on this computer
+        model = recorded._replace(enabled=True)
     else:
         is_recorded = recorded and recorded.name == name and model_files.is_commit(recorded.revision)
         revision = recorded.revision if recorded and is_recorded else None
@@ -82,30 +86,40 @@ def choose_model(stores: Sequence[Store], given: str | None, progress: Progress)
             _refuse_to_replace(stores, name, revision)
             model = download(name, revision, progress)
     _refuse_to_replace(stores, model.name, model.revision)
+    if any(own is None or own.revision != model.revision for own in map(recorded_model, stores)):
+        _require_working(model, progress)
     return model
 
 
 def check_options(meaning: bool | None, model: str | None) -> None:
-    """What can be refused before the ordinary indexing."""
-    if model is not None and (meaning is False or not model or "\0" in model):
-        raise OptionError("a model is a name or a folder, and does not go with --no-meaning")
+    """What can be refused before the ordinary indexing, which may take hours."""
+    if model is not None and (not model or "\0" in model):
+        raise OptionError("--model takes a name or a folder")
+    if model and meaning is False:
+        raise OptionError("--model does not go with --no-meaning")
     if meaning or model:
         advice.require_extra()
+    if model and (folder := _as_folder(model)):
+        model_files.require_model_folder(folder)
 
 
 @lru_cache(maxsize=2)
 def _load(name: str, revision: str, class_name: str) -> Any:
     advice.require_extra()
     folder = model_files.folder_of(Model(name, revision))
-    from fcdb.meaning import encoder
-
+    try:
+        from fcdb.meaning import encoder
+    except Exception as error:  # noqa: BLE001 (a broken torch raises anything, and must not stop ordinary indexing)
+        raise FcdbError(
+            f"cannot import torch or transformers: {advice.summary_of(error)}. Try `{advice.INSTALL}`"
+        ) from None
     return getattr(encoder, class_name)(folder)
 
 
 def _encoder(model: Model, class_name: str, progress: Progress) -> Any:
     with _loading:
         if not _load.cache_info().currsize:
-            progress("Loading the model", 0, 1)
+            progress(_LOADING, 0, 1)
         return _load(model.name, model.revision, class_name)
 
 
@@ -117,6 +131,14 @@ def picture_encoder(model: Model, progress: Progress) -> "PictureEncoder":
 def text_encoder(model: Model, progress: Progress) -> "TextEncoder":
     loaded: TextEncoder = _encoder(model, "TextEncoder", progress)
     return loaded
+
+
+def _require_working(model: Model, progress: Progress) -> None:
+    """Load both halves of a new model, before it replaces the old vectors or spends hours on new ones."""
+    progress(_LOADING, 0, 1)
+    with _loading:
+        _load.__wrapped__(model.name, model.revision, "TextEncoder")  # not kept, as indexing has no use for it
+    picture_encoder(model, progress)
 
 
 def model_input(decoded: DecodedImage, box: Box | None, encoder: "PictureEncoder") -> Image.Image:

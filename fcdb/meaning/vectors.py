@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from fcdb.db.sqltext import Connection, Ids
 from fcdb.errors import IndexFileError, RecipeError
-from fcdb.meaning.advice import how_to_get_vectors
-from fcdb.meaning.models import no_vectors
+from fcdb.meaning.advice import how_to_get_vectors, no_vectors
 from fcdb.store.index_file import Store
 from fcdb.store.locking import stamp_of
 from fcdb.store.vector_rows import WITH_VECTOR, Vector

@@ -85,7 +85,7 @@ def test_damaged_weights_give_a_plain_error(empty, painted, tmp_path):
     os.truncate(folder / "model.safetensors", 1000)
     with pytest.raises(fcdb.FcdbError, match=r"cannot load the model in .*tiny"):
         empty.add(painted, model=folder, landmarks=False)
-    assert len(empty) == 15
+    assert (len(empty), empty.info().model) == (15, None)
 
 
 @pytest.fixture

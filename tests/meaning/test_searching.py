@@ -7,6 +7,7 @@ import sys
 import pytest
 
 import fcdb
+from fcdb.cli.typed_words import is_plain_words
 from tests.helpers import REPOSITORY
 from tests.meaning import colour_model
 from tests.meaning.colour_model import paint
@@ -85,6 +86,23 @@ def test_the_shell_takes_plain_words_and_refines_them(indexed, cli):
     result = cli("shell", stdin=b"set format json\na blue sky -k 2\nnext\nlike not 1\n")
     assert result.status == 0 and result.out.count('"roll2"') >= 6 and "roll0" not in result.out
     assert "Did you mean the command `search`" in cli("shell", stdin=b"serch\n").err
+
+
+def test_a_sentence_is_plain_words_and_a_file_name_is_not():
+    assert all(map(is_plain_words, ["St. Paul's", "A red bus.", 'a 6" nail', "🐘", "海滩。", "2 dogs"]))
+    assert not any(map(is_plain_words, ["", "a.jpg", "my photo.x", "a/b", "IMG_1", "id:1", "2019", "1.", "-", ".."]))
+
+
+def test_a_mistyped_command_on_a_hit_is_no_description(indexed, cli):
+    for line, meant in ((b"shwo 3", "show"), (b"unlike 2 4-6", "like")):
+        result = cli("shell", stdin=line)
+        assert result.status == 1 and f"Did you mean `{meant}`?" in result.err
+    assert cli("shell", stdin=b"apollo 11").status == 0 and colour_model.seen == ["apollo 11"]
+
+
+def test_words_without_vectors_fail_before_a_folder_is_indexed(empty, painted, cli):
+    result = cli("search", "--text", "beach", "--in", painted, "--db", empty.path)
+    assert "fcdb index --meaning" in result.err and not empty.exists()
 
 
 def test_without_vectors_or_the_extra_the_answer_is_the_command(index, cli, no_extra):

@@ -1,6 +1,7 @@
 """Adding vectors, and keeping them through everything that happens to an index."""
 
 import shutil
+import sys
 
 import numpy as np
 import pytest
@@ -144,6 +145,38 @@ def test_another_model_replaces_the_vectors_only_after_they_are_turned_off(index
     assert indexed.refresh(model=other).vectors_added == stored(indexed) == 16
 
 
+@pytest.mark.parametrize("half", ["PictureEncoder", "TextEncoder"])
+def test_a_model_that_does_not_load_costs_no_vectors(indexed, model, tmp_path, monkeypatch, half):
+    def fail(folder):
+        raise fcdb.FcdbError("damaged")
+
+    monkeypatch.setattr(colour_model, half, fail)
+    indexed.refresh(meaning=False)
+    with pytest.raises(fcdb.FcdbError, match="damaged"):
+        indexed.refresh(model=write_folder(tmp_path / "second", b"second"))
+    assert (stored(indexed), indexed.info().model) == (15, str(model))
+
+
+def test_a_broken_torch_does_not_stop_ordinary_indexing(indexed, painted, monkeypatch):
+    monkeypatch.delattr(fcdb.meaning, "encoder")
+    monkeypatch.setitem(sys.modules, "fcdb.meaning.encoder", None)
+    models._load.cache_clear()
+    paint(painted / "roll0/new.png", 30)
+    report = indexed.refresh()
+    assert report.added == 1 and "cannot import torch" in report.warnings[0]
+
+
+def test_import_adds_vectors_or_says_why_not(indexed, painted, model, tmp_path):
+    paint(tmp_path / "card/a.png", 30)
+    assert indexed.import_from(tmp_path / "card", to=painted, yes=True).warnings == []
+    assert indexed.info().vectors == len(indexed) == 16
+    shutil.rmtree(model)
+    models._load.cache_clear()
+    paint(tmp_path / "card/b.png", 31)
+    report = indexed.import_from(tmp_path / "card", yes=True)
+    assert len(report.files) == 1 and "no vector yet" in report.warnings[0]
+
+
 def test_a_model_that_has_changed_is_not_used(indexed, painted, model):
     write_folder(model, b"retrained")
     models._load.cache_clear()
@@ -163,14 +196,15 @@ def test_without_the_extra_plain_indexing_goes_on_and_stored_vectors_serve(index
     assert report.added == 1 and "pip install 'fcdb[meaning]'" in report.warnings[0]
 
 
-def test_a_folder_that_is_no_model_is_refused(indexed, model):
+def test_a_folder_that_is_no_model_is_refused_before_any_indexing(empty, painted, model):
     (model / "model.safetensors").rename(model / "pytorch_model.bin")
     for name, message in ((model, "no model.safetensors"), ("absent", "no folder"), ("", "a name or a folder")):
         with pytest.raises(fcdb.OptionError, match=message):
-            indexed.refresh(model=name)
+            empty.add(painted, model=name)
     (model / "config.json").write_text('{"model_type": "bert"}')
     with pytest.raises(fcdb.OptionError, match="'bert'"):
-        indexed.refresh(model=model)
+        empty.add(painted, model=model)
+    assert not empty.exists()
 
 
 def test_check_finds_damaged_vectors(indexed):

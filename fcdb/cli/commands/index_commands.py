@@ -155,7 +155,8 @@ def index(session: Session, paths: tuple[str, ...], library: bool | None, shards
         why = _HOW_TO_FILL_IN if opened.info().landmarks else "they are off; `fcdb index --landmarks` makes them"
         text.append(f"No landmarks yet for {counted(report.without_landmarks, 'file')}: {why}.")
     if report.vectors_added:
-        text.append(f'Added {counted(report.vectors_added, "vector")}. Try: fcdb search --text "a beach at dusk"')
+        hint = ' Try: fcdb search --text "a beach at dusk"' if {"meaning", "model"} & set(options) else ""
+        text.append(f"Added {counted(report.vectors_added, 'vector')}.{hint}")
     if report.without_vectors:
         text.append(f"No vector yet for {counted(report.without_vectors, 'image')}.")
     if options.get("meaning") is False:

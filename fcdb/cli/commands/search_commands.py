@@ -32,7 +32,7 @@ from fcdb.cli.output import Card, Group, Output, Table
 from fcdb.cli.session import Session
 from fcdb.cli.settings import has_vectors
 from fcdb.cli.typed_words import is_plain_words
-from fcdb.meaning.advice import how_to_get_vectors
+from fcdb.meaning.advice import how_to_get_vectors, no_vectors
 from fcdb.search.listing import in_folder, taken_in
 from fcdb.search.measures import MEANING
 from fcdb.search.queries import Words
@@ -121,7 +121,7 @@ def _as_words(session: Session, arguments: Sequence[str]) -> str | None:
     if not is_plain_words(text) or any(map(os.path.lexists, arguments)):
         return None
     if not has_vectors(session.index()):
-        raise fcdb.ImageError(f"there is no file {text}. To search by words, {how_to_get_vectors()}")
+        raise fcdb.ImageError(f'there is no file "{text}". To search by words, {how_to_get_vectors()}')
     return text
 
 
@@ -289,6 +289,8 @@ def search(
     if (text := _as_words(session, images) if images and not listing else text) is not None:
         if measure not in (None, MEANING) or options["region"] or options["verify"]:
             raise click.UsageError("words do not go with --region, --verify, or any --measure but meaning")
+        if not has_vectors(session.index()):  # before --in has indexed a folder for nothing
+            raise no_vectors(session.index().path)
         names, measure = [f'"{text}"'], MEANING
     point = None if at is None else as_point(at)
     if at is not None and (point is None or names or options["region"]):

@@ -62,7 +62,9 @@ def search_by_words(session: Session, words: Sequence[str]) -> list[str]:
     """The arguments of `search` for a line that starts with no command: a description, and then any options."""
     described = list(takewhile(lambda word: not word.startswith("-"), words))
     text = " ".join(described)
-    if not is_plain_words(text) or os.path.isdir(text):
+    # Searching for `shwo 3` would replace the results that the 3 refers to.
+    is_mistyped = _HITS.fullmatch(",".join(described[1:])) and _closest_command(words[0])
+    if is_mistyped or not is_plain_words(text) or os.path.isdir(text):
         raise unknown(words[0])
     if not has_vectors(session.index()):
         raise fcdb.OptionError(f"{unknown(words[0])} To search by words, {how_to_get_vectors()}.")
