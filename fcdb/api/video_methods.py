@@ -39,12 +39,17 @@ class VideoMethods(IndexBase):
         [query] = prepare([image], self.recipe, [COLOUR], shards, as_box(region))
         return nearest_scenes(shards.stores[0], query.dictionaries[COLOUR], request.limit, request.max_distance, where)
 
-    def frames(self, video: PathLike, seconds: Iterable[float], longest_side: int = 512) -> list[Image.Image]:
-        """The upright frames that a video shows at these seconds. If its file is gone, small ones from the index."""
-        from fcdb.video.scene_search import frames_of
+    def frames(
+        self, video: PathLike, seconds: Iterable[float], longest_side: int = 512, *, from_index: bool = False
+    ) -> list[Image.Image]:
+        """The upright frames that a video shows at these seconds. If its file is gone, small ones from the index.
+
+        `from_index` asks for those, which takes no decoding. They show the scene, but not the exact moment.
+        """
+        from fcdb.video.frames import frames_of
 
         times = list(map(float, seconds))
         if not all(0 <= second < float("inf") for second in times) or longest_side < 2:
             raise OptionError("seconds must be 0 or more, and the longest side 2 or more")
         store = self._handle.stores()[0] if self.exists() else None
-        return frames_of(store, os.path.realpath(absolute(video)), times, longest_side)
+        return frames_of(store, os.path.realpath(absolute(video)), times, longest_side, from_index=from_index)

@@ -2,12 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from PIL import Image
 from rich.text import Text
 
 Row = dict[str, Any]
+
+
+class Moment(NamedTuple):
+    """A point in a video."""
+
+    path: str
+    seconds: float
 
 
 @dataclass
@@ -26,6 +33,8 @@ class Card:
     """The corners of a part to mark, in the pixels of the image, or for a tile of its scene."""
     size: tuple[int, int] = (1, 1)
     """The image's size, for an outline on one that is not in the index."""
+    moment: Moment | None = None
+    """For a video, the frame to show."""
 
 
 @dataclass
@@ -34,6 +43,8 @@ class Group:
     cards: list[Card]
     lines: Sequence[Text] = ()
     """Printed under the pictures, whose captions are too narrow for a path."""
+    is_strip: bool = False
+    """The cards are frames of one video. They stand in one row, with only their headings."""
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -12,7 +12,7 @@ import fcdb
 from fcdb.cli.display.canvas import shows_pictures
 from fcdb.cli.display.progress import ProgressBar
 from fcdb.cli.display.text import styled
-from fcdb.cli.output import Output
+from fcdb.cli.output import Moment, Output
 from fcdb.cli.settings import Settings
 from fcdb.common.defaults import WAIT_SECONDS
 
@@ -32,8 +32,8 @@ class Session:
     status: int = 0
     """Its exit status, which holds even if its reader closes the pipe: `folders` must not then say "can go"."""
     last: Output | None = None
-    numbered: dict[int, int] = field(default_factory=dict)
-    """The image id behind each number that `more`, `like`, `show` and `open` take."""
+    numbered: dict[int, int | Moment] = field(default_factory=dict)
+    """The image id, or the moment of a video, behind each number that `more`, `like`, `show` and `open` take."""
     next_page: Callable[[], Output] | None = None
     """The last search, which `next` continues and `like` refines."""
 
@@ -57,9 +57,9 @@ class Session:
     def draws_pictures(self) -> bool:
         return self.format in ("auto", "pictures") and shows_pictures(self.out)
 
-    def number(self, image_ids: dict[int, int]) -> None:
-        """Make these the numbered images, which ends any search that `next` and `like` would continue."""
-        self.numbered, self.next_page = image_ids, None
+    def number(self, results: Mapping[int, int | Moment]) -> None:
+        """Make these the numbered results, which ends any search that `next` and `like` would continue."""
+        self.numbered, self.next_page = dict(results), None
 
     def release(self) -> None:
         """Remove the progress bar and unlock the index. Called after each command."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 from fcdb.common import system
+from fcdb.indexing.file_kinds import is_video
 
 _WINDOWS_DRIVE = re.compile(r"([A-Za-z]):[\\/]")
 _WINDOWS_PIECE = re.compile(r"""'(?P<single>[^']*)'(?=[\s"']|$)|"(?P<double>[^"]*)"|(?P<plain>\S)""")
@@ -67,3 +68,12 @@ def as_path(word: str) -> str:
     if drive := _WINDOWS_DRIVE.match(word):  # as WSL, Git Bash and Cygwin mount it
         spellings += [f"{mount}/{drive[1].lower()}{slashed[2:]}" for mount in ("/mnt", "", "/cygdrive")]
     return next((spelling for spelling in spellings if os.path.exists(spelling)), word)
+
+
+def names_video(path: str) -> bool:
+    """A picture under a video's name is a picture."""
+    if not is_video(path):
+        return False
+    from fcdb.indexing.scan import is_clip  # slow to import
+
+    return is_clip(path)

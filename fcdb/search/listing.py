@@ -34,10 +34,11 @@ def taken_in(period: str) -> str | None:
 
 
 def in_folder(folder: str) -> str:
-    """A condition for the images under a folder, or linked from it. In hexadecimal, any name is safe."""
+    """A condition for the images or videos under a folder, or linked from it. In hexadecimal, any name is safe."""
     path, exact = "lower(hex(coalesce(raw_path, encode(path))))", os.fsencode(folder).hex()
-    linked = f"SELECT image_id FROM tracking JOIN roots USING (root_id) WHERE {path} = '{exact}'"
-    return f"(starts_with({path}, '{os.fsencode(os.path.join(folder, '')).hex()}') OR image_id IN ({linked}))"
+    ids = f"SELECT image_id FROM tracking JOIN roots USING (root_id) WHERE {path} = '{exact}'"
+    linked = f"SELECT path FROM images WHERE image_id IN ({ids})"
+    return f"(starts_with({path}, '{os.fsencode(os.path.join(folder, '')).hex()}') OR path IN ({linked}))"
 
 
 def in_folder_named(name: str) -> str:

@@ -18,7 +18,8 @@ from fcdb.trace.trace_result import Trace
 from fcdb.trace.video_clips import read_clip, trace_clip
 from fcdb.trace.video_stills import StillFinder
 from fcdb.video.footage import Footage
-from fcdb.video.scene_search import frames_of, videos_where
+from fcdb.video.frames import frames_of
+from fcdb.video.scene_search import videos_where
 from fcdb.video.workers import VideoWorkers
 
 _STILL_SIDE = 960

@@ -140,7 +140,7 @@ def test_zoom_finds_the_same_spot_in_a_mirrored_crop_and_the_difference_finds_a_
     ImageDraw.Draw(edit).rectangle((300, 30, 320, 50), "white")
     ImageOps.mirror(edit.crop((200, 0, 400, 150))).save("p/b.png")
     album = Album(empty, monkeypatch).group("a.png", {"b.png": CAPTIONED | {"pose": (-0.5, 0, 1, 0, 0.5, 0)}})
-    [group], pictures = album.add().dupes(), Pictures(Previews(empty))
+    [group], pictures = album.add().dupes(), Pictures(Previews(empty).at_least)
 
     def seen(file, view):
         return np.asarray(pictures.render(file, group.images[0], (400, 300), view, (80, 60)), int)

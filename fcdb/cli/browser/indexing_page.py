@@ -21,6 +21,7 @@ from fcdb.cli.browser.page import Page, before_typing
 from fcdb.cli.browser.pictures.query import dragged_paths
 from fcdb.cli.browser.rows import RowList, counted_row
 from fcdb.cli.display.text import counted, printable, short_path, size_text
+from fcdb.imaging.formats import how_to_get
 from fcdb.store.images import real_path
 
 _MOST_FAILURES = 100
@@ -31,8 +32,8 @@ _PROMISE = "Type its path, or drag it here. fcdb only reads your files, and you 
 
 class _Contents(NamedTuple):
     info: fcdb.IndexInfo
-    counts: list[int]
-    """The images in each of `info.roots`."""
+    counts: list[tuple[int, int]]
+    """The images and the videos in each of `info.roots`."""
     failures: list[tuple[str, str]]
 
 
@@ -50,18 +51,30 @@ def _counts_by_root(index: fcdb.Index) -> dict[str, int]:
     return {real_path(path, raw_path): count for path, raw_path, count in index.sql(query).rows}
 
 
+def _videos_by_root(index: fcdb.Index) -> dict[str, int]:
+    query = (
+        "SELECT roots.path, roots.raw_path, count(*) FROM roots JOIN videos "
+        "ON starts_with(videos.path || $1, rtrim(roots.path, $1) || $1) GROUP BY ALL"
+    )
+    return {real_path(path, raw_path): count for path, raw_path, count in index.sql(query, [os.sep]).rows}
+
+
 def missing_roots(index: fcdb.Index) -> list[str]:
-    """The folders that have images in the index, and nothing on the disk."""
-    return sorted(filter(_is_missing, _counts_by_root(index)))
+    """The folders that have images or videos in the index, and nothing on the disk."""
+    return sorted(filter(_is_missing, _counts_by_root(index) | _videos_by_root(index)))
+
+
+def _amounts(images: int, videos: int) -> list[str]:
+    return [counted(images, "image")] * bool(images or not videos) + [counted(videos, "video")] * bool(videos)
 
 
 def _contents(index: fcdb.Index) -> _Contents | None:
     if not index.exists():
         return None
     info = index.info()
-    counts = _counts_by_root(index)
+    images, videos = _counts_by_root(index), _videos_by_root(index)
     failures = index.sql("SELECT path, reason FROM failures ORDER BY path", limit=_MOST_FAILURES).rows
-    return _Contents(info, [counts.get(root, 0) for root in info.roots], failures)
+    return _Contents(info, [(images.get(root, 0), videos.get(root, 0)) for root in info.roots], failures)
 
 
 def report_lines(report: fcdb.IndexReport) -> list[str]:
@@ -69,6 +82,10 @@ def report_lines(report: fcdb.IndexReport) -> list[str]:
     counts = ", ".join(f"{count:,} {name}" for name in _COUNTS if (count := getattr(report, name)) or name == "added")
     notes = [f"{short_path(path)} is cut short, and was read as far as possible" for path in report.damaged]
     failed = [f"{counted(report.failed, 'file')} failed in this run."] if report.failed else []
+    if report.videos_left_out:
+        notes.insert(
+            0, f"{counted(report.videos_left_out, 'video was', 'videos were')} not read; {how_to_get('video')}"
+        )
     return [f"Indexed: {counts}.", *report.warnings, *notes[:_MOST_FAILURES], *failed]
 
 
@@ -136,7 +153,7 @@ class IndexingPage(Page):
         lines = [Text(printable(line), YELLOW if at else GREEN) for at, line in enumerate(self.browser.indexing_report)]
         if contents and (contents.info.images or roots):
             info = contents.info
-            facts = f"  {counted(info.images, 'image')} · {size_text(info.size_bytes)}"
+            facts = "  " + " · ".join([*_amounts(info.images, info.videos), size_text(info.size_bytes)])
             heading = Text.assemble((printable(short_path(info.path)), "bold"), (facts, DIM))
             if info.failures:
                 lines.append(Text(f"{counted(info.failures, 'file')} could not be read:", YELLOW))
@@ -156,7 +173,7 @@ class IndexingPage(Page):
         root = self._contents.info.roots[at]
         marks = ["library"] * (root in self._contents.info.libraries)
         marks += ["not there now"] * (is_missing := root in self.browser.missing_folders)
-        figures = " · ".join([*marks, counted(self._contents.counts[at], "image")])
+        figures = " · ".join([*marks, *_amounts(*self._contents.counts[at])])
         return counted_row(short_path(root), figures, width, YELLOW if is_missing else "")
 
     def _run(self, work: Callable[[fcdb.Index], fcdb.IndexReport]) -> None:
@@ -167,7 +184,7 @@ class IndexingPage(Page):
         if not (paths := dragged_paths(event.value)):
             self.warn(f"There is no folder {event.value}" if event.value.strip() else "Type the path of a folder.")
             return
-        is_first = not (self._contents and self._contents.info.images)
+        is_first = not (self._contents and (self._contents.info.images or self._contents.info.videos))
         self._input.value = ""
         self._run(lambda index: index.add(paths))
         if is_first:

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 import fcdb
 from fcdb.cli.browser.app import BrowserApp
 from fcdb.cli.display.text import counted
+from fcdb.video.frames import SHARED_WORKERS
 
 
 @contextmanager
@@ -43,6 +44,7 @@ def run(app: BrowserApp) -> None:
             warnings.showwarning = say_once
             app.run()
     finally:
+        SHARED_WORKERS.close()  # or leaving would wait for the frames that are being decoded
         try:
             if app.job:
                 app.job.stop()

@@ -59,6 +59,7 @@ class PictureView(Container):
         self._drawn = drawn
         self._subject: Hashable = None
         self._painter: Painter | None = None
+        self._draft: Painter | None = None
         self._variant: Hashable = None
         self._wanted: Hashable = None
 
@@ -70,12 +71,17 @@ class PictureView(Container):
     def picture_region(self) -> Region:
         return self._picture.region  # type: ignore[no-any-return]
 
-    def show(self, subject: Hashable, painter: Painter | None, variant: Hashable = None) -> None:
-        """A new `subject` hides the old picture at once. A new `variant` of it, such as a zoom, replaces it later."""
+    def show(
+        self, subject: Hashable, painter: Painter | None, variant: Hashable = None, draft: Painter | None = None
+    ) -> None:
+        """A new `subject` hides the old picture at once. A new `variant` of it, such as a zoom, replaces it later.
+
+        A `draft` is a quick painter, whose picture is shown until that of a slow `painter` is ready.
+        """
         if subject != self._subject:
             self._wanted = None
             self._set_content(None)
-        self._subject, self._painter, self._variant = subject, painter, variant
+        self._subject, self._painter, self._variant, self._draft = subject, painter, variant, draft
         self.on_resize()
 
     def on_resize(self) -> None:
@@ -86,17 +92,21 @@ class PictureView(Container):
         if self._drawn is not None and (drawn := self._drawn.get(wanted)):
             self._put(drawn)
         else:
-            paint: Any = partial(self._paint, self._painter, self.room, wanted)
+            paint: Any = partial(self._paint, self._painter, self._draft, self.room, wanted)
             self.run_worker(paint, exclusive=True)
 
-    async def _paint(self, painter: Painter, room: Size, wanted: Hashable) -> None:
-        def paint() -> _Drawn:
+    async def _paint(self, painter: Painter, draft: Painter | None, room: Size, wanted: Hashable) -> None:
+        def paint(painter: Painter) -> _Drawn:
             picture = painter(room)
             columns, rows = (max(1, round(side / cell)) for side, cell in zip(picture.size, cell_pixels(), strict=True))
             encode = _ENCODERS.get(type(self._picture))
             return encode(picture, columns, rows) if encode else picture, columns, rows
 
-        drawn = await asyncio.get_running_loop().run_in_executor(_PAINTING, paint)
+        if draft:
+            drawn = await asyncio.to_thread(paint, draft)
+            if wanted == self._wanted:
+                self._put(drawn)
+        drawn = await asyncio.get_running_loop().run_in_executor(_PAINTING, paint, painter)
         if self._drawn is not None:
             self._drawn[wanted] = drawn
         if wanted == self._wanted:

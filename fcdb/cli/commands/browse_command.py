@@ -36,7 +36,7 @@ def review_summary(session: Session, review: Review, scope_words: str = "") -> O
 
 
 def _is_indexed(index: fcdb.Index, folder: str) -> bool:
-    query = "SELECT 1 FROM images WHERE starts_with(path, ?) LIMIT 1"
+    query = "FROM (SELECT path FROM images UNION ALL SELECT path FROM videos) WHERE starts_with(path, ?) LIMIT 1"
     return index.exists() and bool(index.sql(query, [as_text(os.path.join(folder, ""))]).rows)
 
 
@@ -56,7 +56,8 @@ def browse(session: Session, folder: str | None) -> Output:
         raise fcdb.OptionError(f"there is no folder {folder}")
     page = "Pictures"
     with suppress(fcdb.IndexBusyError):  # the browser says so, and waits
-        page = page if path or len(session.opener()(wait=0)) else "Indexing"
+        if not is_new and not len(at_once := session.opener()(wait=0)):
+            page = "Copies" if at_once.exists() and at_once.info().videos else "Indexing"
     from fcdb.cli.browser import app, launch
 
     browser = app.BrowserApp(session.opener(), page, folder=path, index_folder=is_new)

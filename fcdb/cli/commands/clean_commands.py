@@ -178,7 +178,7 @@ def review(session: Session, shots: bool, **options: Any) -> Output:
     "fcdb clean --decisions fcdb-decisions.json",
 )
 @scope_options
-@click.option("--edits", is_flag=True, help="Spare edits go too: crops, mirrored and grey versions of the keeper.")
+@click.option("--edits", is_flag=True, help="Spare edits go too: crops, trims, mirrored and grey versions.")
 @click.option(
     "--decisions", metavar="FILE", help="Move only the files ticked in the `dupes` gallery, which saved FILE."
 )

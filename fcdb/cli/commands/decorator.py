@@ -17,6 +17,7 @@ from fcdb.cli.commands.repeated_options import StrictCommand
 from fcdb.cli.display.render import IMAGE_FORMATS, ROW_FORMATS, render
 from fcdb.cli.output import Output
 from fcdb.cli.session import Session
+from fcdb.cli.typed_words import names_video
 from fcdb.common import system
 from fcdb.common.defaults import WAIT_SECONDS
 
@@ -160,6 +161,14 @@ def standard_input(session: Session) -> bytes:
 
 def image_argument(session: Session, given: str) -> str | bytes:
     return standard_input(session) if given == "-" else given
+
+
+def still_argument(session: Session, given: str) -> str | bytes:
+    """For a command that compares pictures."""
+    if names_video(given) and os.path.isfile(given):
+        trace = f"{'' if session.in_shell else 'fcdb '}trace {system.quote(given)}"
+        raise fcdb.OptionError(f"{given} is a video, not a picture; `{trace}` finds the videos with its footage")
+    return image_argument(session, given)
 
 
 def listed_paths(session: Session, file: str) -> list[str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +17,7 @@ from fcdb.cli.display.copy_wording import (
     BASIS_WORDS,
     GOING,
     DupesOptions,
+    dimensions,
     fate_of,
     how_it_differs,
     other_group_note,
@@ -25,8 +26,10 @@ from fcdb.cli.display.copy_wording import (
     reason_words,
     why_of,
 )
+from fcdb.cli.display.footage import strip_seconds
 from fcdb.cli.display.text import counted, printable, short_path, size_text
-from fcdb.cli.output import Card, Group, Output, Row, Table
+from fcdb.cli.display.video_wording import clock, length_text, shared_words, timeline, timelines, video_facts
+from fcdb.cli.output import Card, Group, Moment, Output, Row, Table
 from fcdb.cli.session import Session, default_db
 from fcdb.common import system
 
@@ -43,6 +46,7 @@ _REASON_COLUMNS = ("why", "basis")
 """Last in CSV, also after `match`, for scripts that count columns."""
 _MOST_GROUPS_PICTURED = 8
 _MOST_FOLDERS_SUGGESTED = 3
+_TIMELINE_WIDTH = 20
 
 scope_options = stacked(
     click.argument("folder", nargs=-1, metavar="[DIR]..."),
@@ -134,31 +138,63 @@ def _copy_facts(group: DecidedGroup, copy: fcdb.Duplicate) -> Row:
     }
 
 
-def _dimensions(image: fcdb.IndexedImage) -> str:
-    return f"{image.width}x{image.height}" if image.has_picture else "video"
+def _size(copy: fcdb.Duplicate) -> str:
+    return ", ".join([dimensions(copy), *(video_facts(copy.video) if copy.video else ())])
 
 
 def _remarks(group: DecidedGroup, copy: fcdb.Duplicate) -> str:
     own = f"only here: {', '.join(copy.only_here)}" if copy.only_here else ""
-    return "; ".join(
-        filter(None, (other_group_note(group, copy), how_it_differs(copy), own, reason_words(group, copy)))
+    how = how_it_differs(copy), shared_words(copy, group.images[0])
+    return "; ".join(filter(None, (other_group_note(group, copy), *how, own, reason_words(group, copy))))
+
+
+def _timelines(copy: fcdb.Duplicate, keeper: fcdb.Duplicate) -> list[Text]:
+    bars = (
+        Text.assemble((f"{name} ", "dim"), timeline(spans, seconds, _TIMELINE_WIDTH), f" {length_text(seconds)}")
+        for name, (spans, seconds) in zip(("     here", "  keeper"), timelines(copy, keeper), strict=False)
     )
+    return [] if copy.digest == keeper.digest else [Text(" ").join(bars)]
 
 
-def _pictures(number: int, group: DecidedGroup, first: int) -> Group:
+def _strips(title: str, group: DecidedGroup, lines: Sequence[Text]) -> list[Group]:
+    """A row of frames for each video. An identical file has only its line, under the row of the first."""
+    seconds, strips = strip_seconds(group.images), dict[int, Group]()
+    for copy, line in zip(group.images, lines, strict=True):
+        if copy.digest in strips:
+            strips[copy.digest].lines = [*strips[copy.digest].lines, line]
+            continue
+        cards = [
+            Card("not here") if it is None else Card(clock(it), moment=Moment(copy.image.path, it))
+            for it in seconds[copy.digest]
+        ]
+        facts = Text(printable(f"     {_size(copy)}, {size_text(copy.image.file_size)}"))
+        described = [line, facts, *_timelines(copy, group.images[0])]
+        strips[copy.digest] = Group("" if strips else title, cards, described, is_strip=True)
+    return list(strips.values())
+
+
+def _pictures(number: int, group: DecidedGroup, first: int) -> list[Group]:
     cards, lines = [], []
     parts = path_parts([copy.image.path for copy in group.images])
     for at, (copy, (shared, own, name)) in enumerate(zip(group.images, parts, strict=True), first):
         fate, image = fate_of(group, copy), copy.image
-        note = f"{_dimensions(image)}, {size_text(image.file_size)}"
-        cards.append(Card(f"{at}  {outcome_of(fate)}", image.image_id, note=note, stressed=fate == "keep"))
+        note = f"{dimensions(copy)}, {size_text(image.file_size)}"
+        shown = "" if image.has_picture else name
+        cards.append(Card(f"{at}  {outcome_of(fate)}", image.image_id, shown, note, stressed=fate == "keep"))
         heading = (f"{at:>3}  {outcome_of(fate):<6} ", "cyan" if fate == "keep" else "red" if fate in GOING else "")
         remarks = printable(_remarks(group, copy))
         lines.append(Text.assemble(heading, (printable(shared), "dim"), printable(own + name), ("  " + remarks, "dim")))
     if any(copy.relation == "shot" for copy in group.images):
-        return Group(f"Stack {number}: {len(cards)} images, sharpest first", cards, lines)
+        return [Group(f"Stack {number}: {len(cards)} images, sharpest first", cards, lines)]
     kind = "images" if group.keep.has_picture else "videos"
-    return Group(f"Group {number}: {len(cards)} {kind}, {size_text(group.spare_bytes)} to spare", cards, lines)
+    title = f"Group {number}: {len(cards)} {kind}, {size_text(group.spare_bytes)} to spare"
+    return _strips(title, group, lines) if all(copy.video for copy in group.images) else [Group(title, cards, lines)]
+
+
+def _to_number(groups: Sequence[DecidedGroup]) -> Iterator[int | Moment]:
+    for copy in (copy for group in groups for copy in group.images):
+        middle = copy.video.seconds / 2 if copy.video else 0
+        yield copy.image.image_id if copy.image.has_picture else Moment(copy.image.path, middle)
 
 
 def _bases(spare: Sequence[fcdb.Duplicate]) -> str:
@@ -184,23 +220,23 @@ def dupes_output(session: Session, groups: Sequence[DecidedGroup], most_pictured
     rows, table, pictures, as_json = list[Row](), [], [], []
     for number, group in enumerate(groups, 1):
         if most_pictured is None or number <= most_pictured:
-            pictures.append(_pictures(number, group, len(rows) + 1))
+            pictures += _pictures(number, group, len(rows) + 1)
         images = [_copy_facts(group, copy) for copy in group.images]
         as_json.append({"keep": group.keep.path, "spare_bytes": group.spare_bytes, "images": images})
         for copy, facts in zip(group.images, images, strict=True):
             joined = {name: ", ".join(facts[name]) for name in ("differences", "only_here")}
             row = {"group": number, "keep": copy is group.images[0], **facts, **joined}
             rows.append({name: row[name] for name in _DUPE_COLUMNS + _REASON_COLUMNS})
-            size = _dimensions(copy.image)
+            size = _size(copy)
             table.append((number, outcome_of(fate_of(group, copy)), size, _remarks(group, copy), copy.image.path))
     summary = _summary(groups)
-    unseen = len(groups) - len(pictures)
+    unseen = len(groups) - len(groups[:most_pictured])
     more = f"... and {counted(unseen, 'more group')}; --format table lists all."
     missing = sum(row["missing"] for row in rows)
     not_found = (
         f"warning: {counted(missing, 'file')} not found, and so not spare; plug the drive in, or run `fcdb index`"
     )
-    session.number({at: row["image_id"] for at, row in enumerate(rows, 1) if row["image_id"]})
+    session.number(dict(enumerate(_to_number(groups), 1)))
     return Output(
         _DUPE_COLUMNS + _REASON_COLUMNS,
         rows,
@@ -258,7 +294,8 @@ def dupes(session: Session, shots: bool, all_matches: bool, format: str, **optio
     """List duplicates, including resized, cropped and edited copies.
 
     It moves nothing. In each group the best file is the keeper, and a copy is spare if it holds nothing that the keeper
-    lacks. DIR limits it to those indexed folders. --format paths lists the spare files, spare edits too. --format
+    lacks. Videos form groups of their own, and each is shown as a strip of frames from the footage that they share.
+    DIR limits it to those indexed folders. --format paths lists the spare files, spare edits too. --format
     html makes a gallery in which you tick the files that go, for `clean --decisions`.
     """
     scope = scope_of(**options)

@@ -12,6 +12,7 @@ import click
 import fcdb
 from fcdb.cli.commands.decorator import HelpGroup, command, index_with, listed_paths, recipe_options, scheduler_option
 from fcdb.cli.display.text import counted, short_path, size_text
+from fcdb.cli.display.video_wording import length_text
 from fcdb.cli.output import Output, Table
 from fcdb.cli.session import Session
 from fcdb.common.defaults import MEANING_MODEL
@@ -201,7 +202,7 @@ def info(session: Session) -> Output:
         "index": contents.path + (f" ({contents.shards} shards)" if contents.shards else ""),
         "images": f"{contents.images:,}" + (f" tiles of {counted(contents.files, 'file')}" if recipe.tile else ""),
         **(
-            {"videos": f"{contents.videos:,}, of {contents.video_seconds / 60:,.1f} minutes"} if contents.videos else {}
+            {"videos": f"{contents.videos:,}, lasting {length_text(contents.video_seconds)}"} if contents.videos else {}
         ),
         "patterns": f"{contents.patterns:,}",
         "landmarks": _landmark_coverage(contents),
@@ -291,4 +292,7 @@ def merge(session: Session, sources: tuple[str, ...], output: str) -> Output:
     """
     merged = session.index(path=output)
     merged.merge(sources or session.db)
-    return Output.record({"images": len(merged)}, f"{short_path(merged.path)} holds {counted(len(merged), 'image')}.")
+    holds = counted(len(merged), "image") + (
+        f" and {counted(videos, 'video')}" if (videos := merged.info().videos) else ""
+    )
+    return Output.record({"images": len(merged)}, f"{short_path(merged.path)} holds {holds}.")

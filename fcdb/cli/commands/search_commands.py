@@ -1,4 +1,4 @@
-"""The commands `search` and `compare`."""
+"""The command `search`."""
 
 import dataclasses
 import os
@@ -12,26 +12,22 @@ import click
 
 import fcdb
 from fcdb.cli.commands.decorator import (
-    ALL_MEASURES,
     HelpGroup,
     as_point,
     command,
-    compressor_option,
-    image_argument,
-    index_with,
     listed_paths,
     measure_option,
-    recipe_options,
     scheduler_option,
     stacked,
-    warn_if_unused,
+    still_argument,
 )
 from fcdb.cli.commands.index_commands import report_notes
+from fcdb.cli.commands.scene_results import SceneQuery, scenes_page
 from fcdb.cli.display.text import counted, short_path
-from fcdb.cli.output import Card, Group, Output, Table
+from fcdb.cli.output import Card, Group, Moment, Output, Table
 from fcdb.cli.session import Session
 from fcdb.cli.settings import has_vectors
-from fcdb.cli.typed_words import is_plain_words
+from fcdb.cli.typed_words import is_plain_words, names_video
 from fcdb.meaning.advice import how_to_get_vectors, no_vectors
 from fcdb.search.listing import in_folder, taken_in
 from fcdb.search.measures import MEANING
@@ -40,6 +36,8 @@ from fcdb.search.queries import Words
 Asked = str | bytes | Words
 
 _HIT_COLUMNS = [field.name for field in dataclasses.fields(fcdb.Hit) if field.name != "copies"]
+_ONLY_FOR_PICTURES = ("text", "rerank", "like", "unlike", "verify", "fold", "at", "heatmap", "engine")
+_TYPED = click.core.ParameterSource.COMMANDLINE
 
 
 def _region(context: click.Context, parameter: click.Parameter, value: str | None) -> tuple[int, ...] | None:
@@ -66,21 +64,26 @@ def _taken(context: click.Context, parameter: click.Parameter, value: str | None
     return None if value is None else taken_in(value)
 
 
-def within_folder(session: Session, folder: str, where: str | None, queries: Sequence[Asked]) -> tuple[str, list[str]]:
+def within_folder(
+    session: Session, folder: str, where: str | None, queries: Sequence[Asked], *, videos: bool = False
+) -> tuple[str, list[str]]:
     """For --in: index the folder. Returns the condition that keeps to it, and what to tell the user."""
     index, folder = session.index(), os.path.expanduser(folder)
     if not os.path.isdir(folder):
         raise fcdb.OptionError(f"there is no folder {folder}")
-    for image in queries:
-        if not (isinstance(image, Words) or (isinstance(image, str) and image.startswith("id:"))):
-            index.preview(image, 8)  # a mistyped query should fail before the indexing, not after
-    notes, inside = report_notes(index.add(folder)), in_folder(os.path.realpath(folder))
+    for image in queries:  # a mistyped query should fail before the indexing, not after
+        if isinstance(image, str) and names_video(image):
+            index.frames(image, [0], 8)
+        elif not (isinstance(image, Words) or (isinstance(image, str) and image.startswith("id:"))):
+            index.preview(image, 8)
+    notes, inside = report_notes(index.add(folder, videos=videos)), in_folder(os.path.realpath(folder))
     return inside if where is None else f"{inside} AND ({where}\n)", notes
 
 
 def numbered_name(session: Session, name: str) -> str:
     """In the shell, a number names a hit of the last result."""
-    return f"id:{session.numbered[int(name)]}" if name.isdecimal() and int(name) in session.numbered else name
+    found = session.numbered.get(int(name)) if name.isdecimal() else None
+    return name if found is None else found.path if isinstance(found, Moment) else f"id:{found}"
 
 
 def _query_card(name: str, query: str | bytes, region: tuple[int, int, int, int] | None) -> Card:
@@ -112,7 +115,7 @@ class Search:
 def _examples(session: Session, given: Sequence[str]) -> list[str]:
     if "-" in given:
         raise click.UsageError("--like and --unlike take a file or id:123; only IMAGE can be `-`")
-    return [numbered_name(session, name) for name in given]
+    return [str(still_argument(session, numbered_name(session, name))) for name in given]
 
 
 def _as_words(session: Session, arguments: Sequence[str]) -> str | None:
@@ -206,12 +209,37 @@ def search_page(
             asked = [] if isinstance(query, Words) else [_query_card(name, query, options.get("region"))]
             groups.append(Group("" if asked else f"Nearest to {name}", [*asked, *cards]))
     output.groups = groups
-    numbered = {} if several else {hit.rank: hit.image_id for hit in found[0]}
+    numbered: dict[int, int | Moment] = {} if several else {hit.rank: hit.image_id for hit in found[0]}
     session.numbered = session.numbered | numbered if skip else numbered
     session.next_page = None
     if not several:
         shown_so_far = skip + len(rows)
         session.next_page = Search(session, names[0], queries[0], k, shown_so_far, options, session.settings.chosen)
+    return output
+
+
+def _refuse_options_for_pictures(measure: str | None) -> None:
+    context = click.get_current_context()
+    for option in context.command.params:
+        if option.name in _ONLY_FOR_PICTURES and context.get_parameter_source(option.name) is _TYPED:
+            raise click.UsageError(f"{option.opts[0]} does not go with --videos, which compares scenes with an IMAGE")
+    if measure not in (None, "fcd") or context.params["format"] == "geojson":
+        raise click.UsageError("--videos takes no --measure but fcd, and has no --format geojson")
+
+
+def _search_videos(
+    session: Session, names: Sequence[str], k: int | None, folder: str | None, options: dict[str, Any]
+) -> Output:
+    if not names:
+        raise click.UsageError("give an IMAGE to search the videos with; `fcdb sql 'FROM videos'` lists them")
+    images, notes = [still_argument(session, numbered_name(session, name)) for name in names], list[str]()
+    if folder is not None:
+        options["where"], notes = within_folder(session, folder, options["where"], images[:1], videos=True)
+    cards = (_query_card(it if isinstance(it, str) else "-", it, options["region"]) for it in images)
+    k = session.settings.k if k is None and options["max_distance"] is None else k
+    asked = {name: options[name] for name in ("max_distance", "where", "region")}
+    output = scenes_page(session, list(map(SceneQuery, names, images, cards)), k, **asked)
+    output.notes[:0] = notes
     return output
 
 
@@ -221,6 +249,7 @@ def search_page(
     "fcdb search photo.jpg --in ~/Pictures --fold",
     'fcdb search --text "a beach at dusk"',
     "fcdb search --taken 2019",
+    "fcdb search photo.jpg --videos",
     "fcdb search photo.jpg --like id:17 --like other.jpg --unlike id:40",
     'fcdb search id:17 --where "width > 2000" --format html > hits.html',
     "fcdb search --at -122.68,45.52 -m blend --heatmap alike.png --format geojson > alike.geojson",
@@ -229,6 +258,9 @@ def search_page(
 )
 @click.argument("images", nargs=-1, metavar="IMAGE...")
 @click.option("--text", metavar="WORDS", help="Search by a description, in place of IMAGE. Needs `index --meaning`.")
+@click.option(
+    "--videos", is_flag=True, help="Find scenes of videos, not pictures. --where is then on the table `videos`."
+)
 @click.option(
     "-k", type=click.IntRange(1), metavar="N", help="How many results.  [default: 10, or all within --max-distance]"
 )
@@ -262,6 +294,7 @@ def search(
     session: Session,
     images: tuple[str, ...],
     text: str | None,
+    videos: bool,
     k: int | None,
     measure: str | None,
     folder: str | None,
@@ -281,6 +314,11 @@ def search(
     file are taken as --text.
     """
     names = [*images, *(listed_paths(session, listing) if listing else [])]
+    if taken:
+        options["where"] = taken if options["where"] is None else f"{taken} AND ({options['where']}\n)"
+    if videos:
+        _refuse_options_for_pictures(measure)
+        return _search_videos(session, names, k, folder, options)
     like, unlike = _examples(session, like), _examples(session, unlike)
     if text is not None and names:
         raise click.UsageError(
@@ -297,8 +335,6 @@ def search(
         raise click.UsageError("--at takes a longitude and a latitude, such as -122.68,45.52, and no IMAGE or --region")
     if not names and not point:
         names, like = list(like[:1]), like[1:]
-    if taken:
-        options["where"] = taken if options["where"] is None else f"{taken} AND ({options['where']}\n)"
     if not names and not point:
         ranks = unlike or listing or heatmap or options["max_distance"] is not None
         if ranks or options["rerank"] or options["verify"] or options["region"] or not (options["where"] or folder):
@@ -309,7 +345,7 @@ def search(
         return output
     if heatmap is not None and len(names) > 1:
         raise click.UsageError("--heatmap maps the distances from one IMAGE; give others with --like")
-    queries: list[Asked] = [image_argument(session, name) for name in names] if text is None else [Words(text)]
+    queries: list[Asked] = [still_argument(session, name) for name in names] if text is None else [Words(text)]
     notes = list[str]()
     if folder is not None:
         options["where"], notes = within_folder(session, folder, options["where"], (*queries[:1], *like, *unlike))
@@ -327,27 +363,3 @@ def search(
     output = search_page(session, names, queries, k, measure=measure, like=like, unlike=unlike, **options)
     output.notes[:0] = notes
     return output
-
-
-@command(HelpGroup.ANALYSE, "fcdb compare a.jpg b.jpg", "fcdb compare a.jpg id:17 --measure ncd --compressor lzma")
-@click.argument("a")
-@click.argument("b")
-@measure_option(ALL_MEASURES)
-@compressor_option
-@recipe_options
-def compare(session: Session, a: str, b: str, measure: str | None, compressor: str, **recipe: Any) -> Output:
-    """Print how different two pictures are, as a distance.
-
-    Smaller means more alike. It needs no index, but uses the recipe of one that exists. With fcd and prdc the order
-    matters: the distance is from A to B.
-    """
-    measure = measure or session.settings.measure
-    warn_if_unused("compressor", unless=measure == "ncd", needs="--measure ncd")
-    names = [numbered_name(session, name) for name in (a, b)]
-    x, y = (image_argument(session, name) for name in names)
-    given = {name: value for name, value in recipe.items() if value is not None}
-    if given and not any(name.startswith("id:") for name in names):
-        distance = fcdb.distance(x, y, measure, recipe=fcdb.Recipe(**given), compressor=compressor)
-    else:
-        distance = index_with(session, **recipe).compare(x, y, measure, compressor=compressor)
-    return Output.record({"distance": distance, "measure": measure}, f"{distance:.6f}")

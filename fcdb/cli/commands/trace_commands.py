@@ -3,19 +3,29 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
 import click
 
 import fcdb
-from fcdb.cli.commands.decorator import HelpGroup, command, image_argument, listed_paths, scheduler_option
+from fcdb.cli.commands.decorator import (
+    HelpGroup,
+    command,
+    image_argument,
+    listed_paths,
+    scheduler_option,
+    still_argument,
+)
 from fcdb.cli.commands.search_commands import numbered_name, query_options, within_folder
 from fcdb.cli.display.text import counted, short_path
-from fcdb.cli.output import Card, Group, Output, Row, Table
+from fcdb.cli.display.video_wording import clock
+from fcdb.cli.output import Card, Group, Moment, Output, Row, Table
 from fcdb.cli.session import Session
+from fcdb.cli.typed_words import names_video
 from fcdb.common.defaults import TRACE_HITS
+from fcdb.db.sqltext import as_text
 
 _COLUMNS = (
     *("query", "rank", "image_id", "path", "matches", "mirrored", "in_query", "in_hit"),
@@ -24,16 +34,38 @@ _COLUMNS = (
 _MOST_LISTED = 8
 
 
-def _pair(name: str, query: str | bytes, number: int, hit: fcdb.Trace) -> Group:
+def _video_sizes(index: fcdb.Index, hits: Sequence[fcdb.Trace]) -> dict[str, tuple[int, int]]:
+    paths = [as_text(hit.path) for hit in hits if hit.seconds is not None]
+    query = "SELECT path, width, height FROM videos WHERE list_contains(?, path)"
+    return {path: (width, height) for path, width, height in index.sql(query, [paths]).rows} if paths else {}
+
+
+def _shown_seconds(hit: fcdb.Trace) -> tuple[float, float]:
+    """The same moment in a clip and in its hit. The middle of what they share is surer than its ends."""
+    if not hit.stretches:
+        return 0, hit.seconds or 0
+    longest = max(hit.stretches, key=lambda it: it.end - it.start)
+    return (middle := (longest.start + longest.end) / 2), longest.in_other(middle)
+
+
+def _pair(name: str, query: str | bytes, number: int, hit: fcdb.Trace, sizes: Mapping[str, tuple[int, int]]) -> Group:
+    in_clip, in_video = _shown_seconds(hit)
     note = counted(hit.matches, "landmark") if hit.matches else "as a whole"
     note += ", from the index" if hit.from_index else ""
     mine = Card("query", name=os.path.basename(name), outline=hit.in_query, size=hit.query_size, stressed=True)
     if name.startswith("id:") and name[3:].isdecimal():
         mine.image_id = int(name[3:])
+    elif isinstance(query, str) and names_video(query):
+        mine.moment, mine.note = Moment(query, in_clip), f"at {clock(in_clip)}"
     else:
         mine.source = query
-    theirs = Card(str(number), hit.image_id, note=note, outline=hit.in_hit)
-    return Group(f"{short_path(hit.path)}: {', '.join(hit.changes)}", [mine, theirs])
+    theirs, place = Card(str(number), hit.image_id, note=note, outline=hit.in_hit), short_path(hit.path)
+    if hit.seconds is not None:
+        place += f" {'from' if mine.moment else 'at'} {clock(hit.seconds)}"
+        theirs.image_id, theirs.moment = None, Moment(hit.path, in_video)
+        theirs.note = f"at {clock(in_video)}" + (f", {note}" if hit.matches else "")
+        theirs.size = sizes.get(as_text(hit.path), hit.query_size)
+    return Group(f"{place}: {', '.join(hit.changes)}", [mine, theirs])
 
 
 def _notes(names: Sequence[str], found: Sequence[Sequence[fcdb.Trace]], k: int) -> list[str]:
@@ -51,6 +83,7 @@ def _notes(names: Sequence[str], found: Sequence[Sequence[fcdb.Trace]], k: int) 
 @command(
     HelpGroup.FIND,
     "fcdb trace screenshot.png",
+    "fcdb trace clip.mp4",
     "fcdb trace Downloads/*.jpg --format html > sources.html",
     "fcdb trace collage.jpg --region 0,0,400,300 --in ~/Pictures",
     images=True,
@@ -65,40 +98,50 @@ def _notes(names: Sequence[str], found: Sequence[Sequence[fcdb.Trace]], k: int) 
 def trace(
     session: Session, images: tuple[str, ...], k: int, folder: str | None, listing: str | None, **options: Any
 ) -> Output:
-    """Find the original of a crop, screenshot or edited picture.
+    """Find the original of a crop, screenshot, edited picture or clip.
 
     It recognises crops, screenshots, collages, and rotated or covered pictures. Unlike `search`, it lists only matches
     that it has confirmed on the pixels, so it may list none. IMAGE is a file, `-` for standard input, or id:123.
+
+    It looks in videos too, and gives the time of the frame. IMAGE can also be a video file: the time is then where
+    that clip begins in each video that has its footage. --where applies to the table `videos` as well, and a condition
+    on a column that only `images` has leaves the videos out.
     """
     names = [numbered_name(session, name) for name in images] + (listed_paths(session, listing) if listing else [])
     if not names:
         raise click.UsageError("give an IMAGE to trace")
     queries, notes = [image_argument(session, name) for name in names], list[str]()
     if folder is not None:
-        options["where"], notes = within_folder(session, folder, options["where"], queries[:1])
+        options["where"], notes = within_folder(session, folder, options["where"], queries[:1], videos=True)
     found = session.index().trace_many(queries, k, **options)
-    rows, groups = list[Row](), []
+    every = [hit for hits in found for hit in hits]
+    rows, groups, sizes = list[Row](), [], _video_sizes(session.index(), every)
     for name, query, hits in zip(names, queries, found, strict=True):
         for hit in hits:
             rows.append({"query": name} | {column: getattr(hit, column) for column in _COLUMNS[1:]})
             if hit.seconds is not None:
                 rows[-1] |= {"image_id": None, "seconds": hit.seconds, "stretches": list(map(asdict, hit.stretches))}
-            groups.append(_pair(name, query, len(rows), hit))
+            groups.append(_pair(name, query, len(rows), hit, sizes))
     seconds = ["seconds"] if any("seconds" in row for row in rows) else []
     worded = [dict.fromkeys(seconds) | row | {"changes": ", ".join(row["changes"])} for row in rows]
-    shown = [*(["query"] if len(names) > 1 else []), "rank", "matches", "image_id", "path", *seconds, "changes"]
-    session.number({at: row["image_id"] for at, row in enumerate(rows, 1) if row["image_id"]})
+    times = ("" if hit.seconds is None else clock(hit.seconds) for hit in every)
+    timed = [row | {"time": time} for row, time in zip(worded, times, strict=True)]
+    shown = [*(["query"] if len(names) > 1 else []), "rank", "matches", "image_id", "path"]
+    shown += ["time", "changes"] if seconds else ["changes"]
+    session.number(
+        {at: it.image_id if it.seconds is None else Moment(it.path, it.seconds) for at, it in enumerate(every, 1)}
+    )
     return Output(
         (*_COLUMNS, *seconds),
         worded,
         json=rows,
-        text=[Table.of(worded, shown)] if rows else [],
+        text=[Table.of(timed, shown)] if rows else [],
         groups=groups,
         pictures_first=True,
         large=len(groups) == 1,
         title=f"Sources of {names[0] if len(names) == 1 else counted(len(names), 'picture')}",
         paths=[row["path"] for row in rows],
-        places=[hit for hits in found for hit in hits],
+        places=every,
         notes=notes + _notes(names, found, k),
         is_listing=True,
     )
@@ -115,7 +158,7 @@ def explain(session: Session, a: str, b: str, png: str | None) -> Output:
     circled in the same colour on both. In the shell, A and B can be the numbers of results.
     """
     names = [numbered_name(session, name) for name in (a, b)]
-    why = session.index().explain(*(image_argument(session, name) for name in names))
+    why = session.index().explain(*(still_argument(session, name) for name in names))
     if png:
         why.save(png)
     fields = {name: getattr(why, name) for name in ("patterns_a", "patterns_b", "shared", "fcd_ab", "fcd_ba")}

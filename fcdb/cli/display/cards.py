@@ -10,11 +10,12 @@ from itertools import islice
 from PIL import Image, ImageDraw
 
 import fcdb
+from fcdb.cli.display.strips import frames_at
 from fcdb.cli.display.text import distinguishing_folders
 from fcdb.cli.output import Card, Group
 
 BOX_COLOUR = "#ff2d55"
-_OUTLINED_SIDE = 200
+_OUTLINED_SIDE, _FRAME_SIDE = 200, 320
 
 
 @dataclass
@@ -41,7 +42,9 @@ def _fill(index: fcdb.Index, cards: Sequence[Card], sharp_side: int = 0) -> list
     stored = index.thumbnails(ids) if ids else {}
     tiles = [image_id for image_id, image in images.items() if image.is_tile]
     scenes = index.thumbnails(tiles, scenes=True) if tiles else {}
-    folders = distinguishing_folders(image.path for image in images.values())
+    moments = [card.moment for card in cards if card.moment]
+    frames = frames_at(index, moments, sharp_side or _FRAME_SIDE)
+    folders = distinguishing_folders([*(image.path for image in images.values()), *(it.path for it in moments)])
     blank, filled = Image.new("RGB", (64, 64), "#444"), []
     for card in cards:
         shown = Shown(card, card.picture or blank, card.name, card.note)
@@ -57,6 +60,9 @@ def _fill(index: fcdb.Index, cards: Sequence[Card], sharp_side: int = 0) -> list
             if sharp_side and (len(cards) == 1 or not image.is_tile):  # a tile costs the decoding of its scene
                 with suppress(fcdb.ImageError):
                     shown.picture = index.preview(image.image_id, sharp_side)
+        elif card.moment:
+            shown.path, shown.picture = card.moment.path, frames.get(card.moment, blank)
+            shown.name = card.name or folders.get(shown.path, "") + os.path.basename(shown.path)
         elif card.source is not None:
             with suppress(fcdb.ImageError):  # a pipe can be read only once
                 shown.picture = index.preview(card.source, sharp_side or 160, card.region)

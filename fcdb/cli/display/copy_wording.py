@@ -87,9 +87,14 @@ def reason_words(group: DecidedGroup, file: Duplicate) -> str:
         return "your choice"
     if file.spare:
         return spare_words(file) + (", but an edit goes only with --edits" if fate == "spare edit" else "")
-    if file.only_here and all(item in why for item in file.only_here):
+    if file.only_here and (why.startswith("only it has: ") or all(item in why for item in file.only_here)):
         return ""
     return why or {"missing": "it is not there now", "protected": "it is protected"}.get(fate, "")
+
+
+def dimensions(file: Duplicate, times: str = "x") -> str:
+    """Of a video that was not read, nothing is known."""
+    return f"{file.image.width}{times}{file.image.height}" if file.image.has_picture or file.video else "video"
 
 
 def other_group_note(group: DecidedGroup, file: Duplicate) -> str:

@@ -1,6 +1,7 @@
 """Cards as a grid of thumbnails, fitted to the terminal."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from fcdb.cli.display.text import fitted
 
 _SMALLEST, _LARGEST = 12, 32
 _CAPTION_LINES = 3
+_STRIP_CELL = 20
 _WIDEST_PIXELS = 1000
 """xterm silently drops a wider picture."""
 
@@ -55,6 +57,11 @@ def cell_width(console: Console, cards: Sequence[Shown], *, large: bool = False,
         if rows * (width // 2 + _CAPTION_LINES + 1) <= console.height - spare_lines:
             return width
     return min(_SMALLEST, columns)
+
+
+def print_strip(console: Console, frames: Sequence[Shown]) -> None:
+    width = max(1, min(_STRIP_CELL, (_columns(console) + 1) // len(frames) - 1))
+    print_grid(console, [replace(shown, name="") for shown in frames], width)
 
 
 def print_grid(console: Console, cards: Sequence[Shown], width: int) -> None:

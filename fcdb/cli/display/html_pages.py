@@ -21,10 +21,12 @@ from markupsafe import Markup
 from PIL import Image
 
 import fcdb
-from fcdb.cli.display import audit_wording, copy_wording
-from fcdb.cli.display.cards import fill_groups, scene_with_box
+from fcdb.cli.display import audit_wording, copy_wording, video_wording
+from fcdb.cli.display.cards import fill_groups, scaled_to_fit, scene_with_box
+from fcdb.cli.display.footage import strip_seconds
+from fcdb.cli.display.strips import frames_at, side_by_side
 from fcdb.cli.display.text import counted, printable, size_text
-from fcdb.cli.output import Group, Row
+from fcdb.cli.output import Group, Moment, Row
 from fcdb.common.work import cores, parallel_map
 
 if TYPE_CHECKING:
@@ -36,6 +38,7 @@ _MOST_READ_FROM_FILES = 400
 """A plain gallery of more images than this uses the stored thumbnails, and opens no files."""
 _DUPES_SIDES = ((400, 640), (2000, 320), (6000, 200))
 """(Most files, longest side of their pictures) in the gallery of `dupes`. A larger one uses the stored thumbnails."""
+_FRAME_SIDE, _FRAME_GAP = 320, 4
 _MOST_UNFOLDED, _MOST_PICTURED = 12, 120
 """For each kind of finding, how many the report shows at first, and how many it holds."""
 _MOST_CONFUSIONS = 6
@@ -80,18 +83,38 @@ def gallery_page(index: fcdb.Index, title: str, groups: Sequence[Group]) -> str:
 
 def _dupes_pictures(index: fcdb.Index, groups: Sequence[DecidedGroup]) -> dict[int, str]:
     """People decide by these, so they are read from the files. Keyed by digest: identical files are decoded once."""
-    distinct = {file.digest: file for group in groups for file in reversed(group.images)}
+    distinct = {file.digest: file for group in groups for file in reversed(group.images) if not file.video}
     count = sum(len(group.images) for group in groups)
     side = next((side for most, side in _DUPES_SIDES if count <= most), 0)
-    stored = index.thumbnails(file.image.image_id for file in distinct.values())
+    stored = index.thumbnails(file.image.image_id for file in distinct.values()) if distinct else {}
 
     def url(file: fcdb.Duplicate) -> str:
         with suppress(fcdb.ImageError):
-            if side:
+            if side and file.image.has_picture:
                 return _data_url(index.preview(file.image.path, side))
         return _data_url(stored.get(file.image.image_id) or Image.new("RGB", (64, 64), "#444"))
 
     return dict(zip(distinct, parallel_map(url, distinct.values(), cores()), strict=True))
+
+
+def _dupes_strips(index: fcdb.Index, groups: Sequence[DecidedGroup]) -> list[dict[int, tuple[str, list[str]]]]:
+    """For each group, by digest, a video's frames as one picture and their times. A group's strips have one shape."""
+    wanted = []
+    for group in groups:
+        paths, seconds = {file.digest: file.image.path for file in reversed(group.images)}, strip_seconds(group.images)
+        wanted.append({it: [None if at is None else Moment(paths[it], at) for at in seconds[it]] for it in seconds})
+    frames = frames_at(index, (it for strips in wanted for strip in strips.values() for it in strip if it), _FRAME_SIDE)
+
+    def drawn(moments: Sequence[Moment | None], keeper: fcdb.IndexedImage) -> tuple[str, list[str]]:
+        cell = _FRAME_SIDE, min(_FRAME_SIDE, max(_FRAME_SIDE // 2, _FRAME_SIDE * keeper.height // keeper.width))
+        fitted = [scaled_to_fit(frames[it], *cell) if it and it in frames else None for it in moments]
+        times = [video_wording.clock(it.seconds) if it else "not here" for it in moments]
+        return _data_url(side_by_side(fitted, cell, len(moments), _FRAME_GAP, "#111")), times
+
+    return [
+        {digest: drawn(moments, group.keep) for digest, moments in strips.items()}
+        for group, strips in zip(groups, wanted, strict=True)
+    ]
 
 
 def _script_facts(group: DecidedGroup, file: fcdb.Duplicate) -> Row:
@@ -140,6 +163,8 @@ def dupes_page(
         remark=remark,
         groups=groups,
         pictures=_dupes_pictures(index, groups),
+        strips=_dupes_strips(index, groups),
+        video_words=video_wording,
         files_of=_files_of,
         words=copy_wording,
     )

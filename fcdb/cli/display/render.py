@@ -97,12 +97,13 @@ def _print_text(console: Console, parts: Sequence[Table | str]) -> None:
 
 
 def _print_pictures(console: Console, index: fcdb.Index, output: Output) -> None:
-    from fcdb.cli.display.grid import cell_width, print_grid
+    from fcdb.cli.display.grid import cell_width, print_grid, print_strip
 
-    groups, room = [], _MOST_PICTURES
+    groups, room, left_out = [], _MOST_PICTURES, 0
     for group in output.groups:
         if room > 0:
-            groups.append(Group(group.title, group.cards[:room]))
+            groups.append(group if group.is_strip else Group(group.title, group.cards[:room]))
+        left_out += room <= 0 if group.is_strip else len(group.cards[max(room, 0) :])
         room -= len(group.cards)
     filled = fill_groups(index, groups, _LARGE_SIDE if output.large else 0)
     index.close()  # a slow terminal must not keep the file locked
@@ -113,11 +114,14 @@ def _print_pictures(console: Console, index: fcdb.Index, output: Output) -> None
             console.print()
         if title:
             console.print(styled(title, "bold"))
-        print_grid(console, cards, width if len(filled) == 1 else min(width, 24))
-        for line in output.groups[number].lines[: len(cards)]:
+        if (group := output.groups[number]).is_strip:
+            print_strip(console, cards)
+        else:
+            print_grid(console, cards, width if len(filled) == 1 else min(width, 24))
+        for line in group.lines if group.is_strip else group.lines[: len(cards)]:
             console.print(line, soft_wrap=True)
-    if room < 0:
-        console.print(styled(f"... and {-room:,} more; --format table or html shows all", "dim"))
+    if left_out:
+        console.print(styled(f"... and {left_out:,} more; --format table or html shows all", "dim"))
     _print_text(console, output.footer)
 
 

@@ -92,7 +92,7 @@ class ShellCompleter(Completer):
             yield from self._sql(text, document.text)
             return
         if where := re.search(r"""--where[ =]"([^"]*)$""", text):
-            yield from self._sql(where[1], "", "images")
+            yield from self._sql(where[1], "", "videos" if " --videos" in document.text else "images")
             return
         words = split_words(text)
         current = words.pop() if words and words[-1].end == len(text) else None

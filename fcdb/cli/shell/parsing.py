@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Container
 
-from fcdb.cli.typed_words import as_path, split_words
+from fcdb.cli.typed_words import as_path, names_video, split_words
 
 _SQL_START = re.compile(
     r"""\s*(?:\(\s*(?:select|from|with|values)\b
@@ -59,14 +59,18 @@ def spellings(line: str, commands: Container[str]) -> list[str]:
     return [] if any(map(os.path.isfile, names)) else [name for name in names if name]
 
 
+def _finder_of(path: str) -> str:
+    return "trace" if names_video(path) else "search"
+
+
 def parse(line: str, commands: Container[str]) -> list[str]:
-    """The command and its arguments. SQL becomes `sql`, and a bare image becomes `search`."""
+    """The command and its arguments. SQL becomes `sql`, a bare image `search`, and a bare video `trace`."""
     line = line.strip()
     if not line or line.startswith(("#", "--")):
         return []
     name, _, rest = re.sub(r"^fcdb\s+(?=\w)", "", line).partition(" ")
     if name not in commands and os.path.isfile(whole := as_path(line)):
-        return ["search", whole]
+        return [_finder_of(whole), whole]
     if arguments := _as_sql(line):
         return ["sql", *arguments]
     verb = name.lower().removeprefix(".").rstrip(";")
@@ -77,4 +81,4 @@ def parse(line: str, commands: Container[str]) -> list[str]:
     words = [as_path(word.text) for word in split_words(line)]
     looks_like_an_image = re.fullmatch(r"id:\d+|.*[/\\].*|.+\.\w{3,4}", words[0], re.DOTALL)
     is_query = os.path.isfile(words[0]) or (looks_like_an_image and not os.path.isdir(words[0]))
-    return ["search", *words] if is_query else words
+    return [_finder_of(words[0]), *words] if is_query else words

@@ -17,10 +17,11 @@ from fcdb.cli import commands as definitions
 from fcdb.cli.commands.decorator import SHELL_COMMANDS, HelpGroup, by_group, command
 from fcdb.cli.commands.search_commands import Search, listing_page, search_page
 from fcdb.cli.display.text import counted, short_path, size_text
-from fcdb.cli.output import Card, Group, Output, Row, Table
+from fcdb.cli.output import Card, Group, Moment, Output, Row, Table
 from fcdb.cli.running import CONTEXT
 from fcdb.cli.session import Session
 from fcdb.cli.settings import has_vectors
+from fcdb.cli.shell.video_results import numbered_video, scenes_like, show_video
 from fcdb.cli.typed_words import is_plain_words
 from fcdb.common import system
 from fcdb.common.spelling import canonical_path
@@ -88,7 +89,8 @@ def describe(session: Session) -> str:
     if not index.exists():
         return f"There is no index at {short_path(index.path)} yet. `index FOLDER` makes one; `demo` needs no files."
     held = index.info()
-    facts = (counted(held.images, "image"), counted(len(held.labels), "label"), size_text(held.size_bytes))
+    videos = [counted(held.videos, "video")] if held.videos else []
+    facts = (counted(held.images, "image"), *videos, counted(len(held.labels), "label"), size_text(held.size_bytes))
     return f"{short_path(held.path)}: {', '.join(facts)}"
 
 
@@ -100,6 +102,8 @@ def _image(session: Session, which: str) -> fcdb.IndexedImage:
         last = f"the last result has 1 to {max(session.numbered)}" if session.numbered else "search first"
         raise fcdb.OptionError(f"there is no hit {number}; {last}")
     image_id = session.numbered[int(number)] if which == number else int(number)
+    if isinstance(image_id, Moment):
+        raise fcdb.OptionError(f"hit {number} is a video; `show`, `open`, `more` and `trace` take its number")
     if image := session.index().images([image_id]).get(image_id):
         return image
     raise fcdb.ImageError(f"the index has no image with id {image_id}")
@@ -128,7 +132,12 @@ def list_pictures(session: Session, names: tuple[str, ...]) -> Output:
 @command(HelpGroup.SHELL, "more 3", images=True)
 @click.argument("hit", default="1")
 def more(session: Session, hit: str) -> Output:
-    """Search for more pictures like one of the last results."""
+    """Search for more pictures like one of the last results.
+
+    If that is a video, it searches for scenes like the frame that was shown.
+    """
+    if moment := numbered_video(session, hit):
+        return scenes_like(session, moment)
     return _search_from(session, _image(session, hit).image_id)
 
 
@@ -173,6 +182,8 @@ def show(session: Session, hit: str | None) -> Output:
         if session.last is None or not session.last.groups:
             raise fcdb.OptionError("the last result has no images; search, or select an image_id column")
         return dataclasses.replace(session.last, pictures_first=True, notes=[])
+    if moment := numbered_video(session, hit):
+        return show_video(session, moment)
     image = _image(session, hit)
     [row] = session.index().sql(f"SELECT {_SHOWN_FACTS} FROM images WHERE image_id = ?", [image.image_id])
     facts = {
@@ -190,8 +201,8 @@ def show(session: Session, hit: str | None) -> Output:
 @command(HelpGroup.SHELL, "open 3", name="open")
 @click.argument("hit")
 def open_hit(session: Session, hit: str) -> Output:
-    """Open a result in the system's image viewer."""
-    path = _image(session, hit).path
+    """Open a result in the system's viewer or player."""
+    path = (numbered_video(session, hit) or _image(session, hit)).path
     if not os.path.isfile(path):
         raise fcdb.ImageError(f"{path} is not there now; is its drive plugged in?")
     try:

@@ -14,6 +14,7 @@ from fcdb.cli.browser.folder_tree import Branch
 from fcdb.cli.browser.jobs import progress_bar
 from fcdb.cli.browser.page import spread
 from fcdb.cli.browser.rows import counted_row
+from fcdb.cli.display.footage import STRIP_FRAMES
 from fcdb.cli.display.text import counted, fitted, short_path, size_text
 
 CHECKING = "Checking the files. Until then these are the first groups of the last run."
@@ -26,6 +27,7 @@ def top_bar(position: Position, view: View, width: int) -> Text:
     modes = (
         short_path(position.folder),
         position.relation if position.relation != EVERY else "",
+        "" if view.moment is None else f"frame {view.moment + 1} of {STRIP_FRAMES}",
         f"{view.zoom}×" if view.zoom > 1 else "",
     )
     for mode in filter(None, (*modes, "difference" if view.difference else "")):

@@ -11,9 +11,10 @@ from textual.message import Message
 from textual.widgets import Static
 
 from fcdb.cli.browser.colours import BACKGROUND
-from fcdb.cli.browser.copies.captions import FATES, ShownFile, facts_of
+from fcdb.cli.browser.copies.captions import FATES, ShownFile, facts_of, footage_lines
 from fcdb.cli.browser.copies.pictures import Pictures, View, pose_of, window_of
 from fcdb.cli.browser.copies.position import Position
+from fcdb.cli.browser.copies.videos import VideoPictures
 from fcdb.cli.browser.tile import PictureView
 from fcdb.cli.display.copy_wording import path_parts
 
@@ -28,13 +29,15 @@ class FileCard(Vertical):
             super().__init__()
             self.image_id, self.spot, self.zoom = image_id, spot, zoom
 
-    def __init__(self, pictures: Pictures) -> None:
+    def __init__(self, pictures: Pictures, videos: VideoPictures) -> None:
         super().__init__()
+        self._videos, self.footage = videos, Static(classes="footage")
         self._pictures, self.view, self._facts = pictures, PictureView(), Static(classes="facts")
         self.shown: ShownFile | None = None
 
     def compose(self) -> ComposeResult:
         yield self.view
+        yield self.footage
         yield self._facts
 
     def show(self, shown: ShownFile, number: int, chosen: bool, facts: Text, lines: int) -> None:
@@ -43,19 +46,27 @@ class FileCard(Vertical):
         self.border_title = Text(f" {number}  {words} ", f"{BACKGROUND} on {colour}" if chosen else f"bold {colour}")
         self._facts.styles.height = lines
         self._facts.update(facts)
-        file, keeper, _, _, frame, view = shown
-        variant = view.difference and keeper.image.image_id, frame, view
-        self.view.show(file.image, partial(self._pictures.render, file, keeper, frame, view), variant)
+        file, keeper, _, _, frame, view, seconds, keeper_seconds = shown
+        variant = view.difference and keeper.image.image_id, frame, view, seconds
+        self.footage.display = bool(seconds)
+        if seconds:
+            videos, pair = self._videos, ((file, seconds), (keeper, keeper_seconds))
+            draft = partial(videos.draft, file, seconds, frame) if videos.needs_draft(file, seconds, view) else None
+            self.view.show(file.image, partial(videos.render, pair, frame, view), variant, draft)
+        else:
+            self.view.show(file.image, partial(self._pictures.render, file, keeper, frame, view), variant)
 
     def _point(self, event: events.MouseEvent, zoom: int) -> None:
         if not self.shown:
             return
-        file, _, _, _, frame, view = self.shown
+        file, view = self.shown.file, self.shown.view
+        frame = (file.image.width, file.image.height) if file.video else self.shown.frame
         box, spot = self.view.picture_region, None
         if box.contains(event.screen_x, event.screen_y):
             within = ((event.screen_x - box.x + 0.5) / box.width, (event.screen_y - box.y + 0.5) / box.height, 1)
             x, y, _ = (window_of(view, frame, self.view.room)[1] if view.is_aligned else pose_of(file)) @ within
-            spot = float(x), float(y)
+            is_strip = file.video and view.moment is None
+            spot = (0.5, 0.5) if is_strip else (float(x), float(y))
         self.post_message(self.Clicked(file.image.image_id, spot, zoom))
 
     def on_click(self, event: events.Click) -> None:
@@ -69,8 +80,8 @@ class FileCard(Vertical):
 
 
 class Cards(Horizontal):
-    def __init__(self, pictures: Pictures) -> None:
-        self.cards = [FileCard(pictures) for _ in range(_MOST_CARDS)]
+    def __init__(self, pictures: Pictures, videos: VideoPictures) -> None:
+        self.cards = [FileCard(pictures, videos) for _ in range(_MOST_CARDS)]
         super().__init__(*self.cards)
 
     def show(self, position: Position, view: View, width: int, most_lines: int) -> list[int]:
@@ -79,11 +90,14 @@ class Cards(Horizontal):
         visible = position.in_sight(min(max(width // _CARD_COLUMNS, 2), _MOST_CARDS))
         paths = path_parts([file.image.path for file in files])
         frame, columns = (files[0].image.width, files[0].image.height), max(width // len(visible) - 4, 4)
-        shown = [ShownFile(files[at], keeper, fates[at], paths[at], frame, view) for at in visible]
+        seconds = [position.strips.get(file.digest, ()) for file in files]
+        kept = position.strips.get(keeper.digest, ())
+        shown = [ShownFile(files[at], keeper, fates[at], paths[at], frame, view, seconds[at], kept) for at in visible]
         facts = [Text("\n").join(facts_of(each, position.group, position.captures, columns)) for each in shown]
         lines = min(max(len(text.wrap(self.app.console, columns)) for text in facts), most_lines)
         for slot, card in enumerate(self.cards):
             card.display = slot < len(visible)
             if card.display:
+                card.footage.update(footage_lines(shown[slot], position.file, columns))
                 card.show(shown[slot], visible[slot] + 1, visible[slot] == position.cursor, facts[slot], lines)
         return visible

@@ -9,6 +9,7 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 from textual.widgets import Static
+from textual.worker import get_current_worker
 
 import fcdb
 from fcdb.cleanup.review import Review
@@ -20,11 +21,13 @@ from fcdb.cli.browser.copies.overview import ORDERS
 from fcdb.cli.browser.copies.pictures import Pictures, View
 from fcdb.cli.browser.copies.position import EVERY, Position
 from fcdb.cli.browser.copies.stored_groups import first_stored_groups
+from fcdb.cli.browser.copies.videos import VideoPictures
 from fcdb.cli.browser.copies.whole_folder import FolderQuestion, keep_folder, let_covered_files_go
 from fcdb.cli.browser.dialogs import Confirm, Keys, Pick
 from fcdb.cli.browser.folder_tree import Branch, folder_tree
 from fcdb.cli.browser.page import RETRY_SECONDS, Page
 from fcdb.cli.browser.rows import RowList
+from fcdb.cli.display.footage import STRIP_FRAMES, strip_seconds
 from fcdb.cli.display.text import counted, printable, short_path, size_text
 
 if TYPE_CHECKING:
@@ -35,7 +38,7 @@ _HEAD_START_SECONDS = 0.3
 _LEAST_ROWS_FOR_OVERVIEW = 22
 _WAITING = "Copies are looked for as soon as the work shown above is done."
 _KINDS = {"identical": "identical file", "copy": "spare copy", "edit": "spare edit"}
-_ONLY_LOOKING = ("file", "pick", "group", "zoom", "cycle_zoom", "pan", "overview", "open")
+_ONLY_LOOKING = ("file", "pick", "group", "zoom", "cycle_zoom", "pan", "moment", "overview", "open")
 
 
 def _position_in(index: fcdb.Index, review: Review | None) -> Position | None:
@@ -49,7 +52,8 @@ class CopiesPage(Page):
     def __init__(self) -> None:
         super().__init__()
         self._position: Position | None = None
-        self.view, self._cards = View(), Cards(Pictures(self.browser.previews))
+        self._videos = VideoPictures(self.index)
+        self.view, self._cards = View(), Cards(Pictures(self.browser.previews.at_least), self._videos)
         self._folders = RowList("Folders: files to go", focusable=False, id="folders")
         self._groups = RowList("Groups", focusable=False, id="groups")
         self._branches: list[Branch] = []
@@ -80,7 +84,9 @@ class CopiesPage(Page):
             yield Static(id="strip")
 
     def hints(self) -> Keys:
-        return () if not self._position else keys.ZOOMED_HINTS if self.view.zoom > 1 else keys.HINTS
+        if not self._position:
+            return ()
+        return keys.ZOOMED_HINTS if self.view.zoom > 1 else keys.VIDEO_HINTS if self._position.strips else keys.HINTS
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         """Nothing is decided about groups whose files have not been checked."""
@@ -160,14 +166,15 @@ class CopiesPage(Page):
 
     def draw(self) -> None:
         self.query_one(".notice").display, self.query_one("#review").display = not self._position, bool(self._position)
-        self.draw_frame()
         if not (position := self._position):
+            self.draw_frame()
             return
         width, has_overview = self.size.width, self._wants_overview and self.size.height >= _LEAST_ROWS_FOR_OVERVIEW
         self.query_one("#overview").display = has_overview
         if position.number != self._drawn_group:
             self._drawn_group, self.view, self._shown = position.number, View(difference=self.view.difference), set()
             self.run_worker(partial(self._read_ahead, position), group="ahead", exclusive=True, thread=True)
+        self.draw_frame()
         visible = self._cards.show(position, self.view, width, self.size.height // (4 if has_overview else 2))
         self._shown.update(position.files[at].image.image_id for at in visible)
         position.totals.update()
@@ -186,9 +193,15 @@ class CopiesPage(Page):
         self.query_one("#relations", Static).update(bars.relation_totals(position.totals) if self._is_checked else "")
 
     def _read_ahead(self, position: Position) -> None:
+        if position.strips and get_current_worker().cancelled_event.wait(_HEAD_START_SECONDS):
+            return  # a key that is held down must not start a decoder for each group
         for number in position.numbers[position.at + 1 : position.at + 2]:
-            for file in position.review.found[number].images[:2]:
-                self.browser.previews.at_least(file.image, max(self._cards.cards[0].view.room))
+            strips = strip_seconds(files := position.review.found[number].images)
+            for file in files[:2]:
+                if file.video and not get_current_worker().is_cancelled:
+                    self._videos.strip(file, strips[file.digest])
+                elif file.image.has_picture:
+                    self.browser.previews.at_least(file.image, max(self._cards.cards[0].view.room))
 
     def _save(self) -> None:
         def failed(message: str) -> None:
@@ -265,17 +278,33 @@ class CopiesPage(Page):
         self.draw()
 
     def _set_view(self, view: View) -> None:
+        """A zoom on a strip is a zoom on one of its frames, which the chosen file has."""
+        position, is_changed = self.position, view != self.view
+        if not (position.strips or position.file.image.has_picture) and is_changed and view != View():
+            self.warn("These videos have not been read, so there are no frames. They have the same bytes.")
+            return
+        if position.strips and view.zoom > 1 and view.moment is None:
+            seconds = position.strips.get(position.file.digest, ())
+            view = view._replace(moment=next((at for at, it in enumerate(seconds) if it is not None), 0))
         self.view = view
         self.draw()
 
+    def action_moment(self, step: int) -> None:
+        if not self.position.strips:
+            self.warn("This group has no frames to step through.")
+            return
+        moments = [*range(STRIP_FRAMES), *([None] if self.view.zoom == 1 else [])]
+        self._set_view(self.view._replace(moment=moments[(moments.index(self.view.moment) + step) % len(moments)]))
+
     def action_zoom(self, factor: float) -> None:
-        self._set_view(self.view.at(self.view.x, self.view.y, int(self.view.zoom * factor)))
+        view = self.view.at(self.view.x, self.view.y, int(self.view.zoom * factor))
+        self._set_view(view if factor else view._replace(moment=None))
 
     def action_cycle_zoom(self) -> None:
         self.action_zoom(4 if self.view.zoom < 16 else 0)
 
     def action_pan(self, across: int, down: int) -> None:
-        zoom, x, y, _ = self.view
+        zoom, x, y, *_ = self.view
         self._set_view(self.view.at(x + across / (4 * zoom), y + down / (4 * zoom), zoom))
 
     def action_difference(self) -> None:
@@ -305,7 +334,7 @@ class CopiesPage(Page):
         self.app.push_screen(pick, lambda relation: self._filter(self.position.folder, relation))
 
     def action_back(self) -> None:
-        self._set_view(View()) if self.view.is_aligned else self._filter("", EVERY)
+        self._set_view(View()) if self.view != View() else self._filter("", EVERY)
 
     def action_toggle_relation(self, relation: str) -> None:
         self._filter(self.position.folder, EVERY if relation == self.position.relation else relation)

@@ -31,6 +31,8 @@ BINDINGS: list[BindingType] = [
     ("shift+up,K", "pan(0, -1)"),
     ("shift+down,J", "pan(0, 1)"),
     ("x", "difference"),
+    ("comma", "moment(-1)"),
+    ("full_stop", "moment(1)"),
     ("o", "open"),
     before_typing("f,slash", "folder"),
     ("r", "relation"),
@@ -47,6 +49,7 @@ HINTS = (
     *(("n", "not a copy"), ("a", "accept all"), ("f", "folder"), ("r", "relation"), ("o", "open")),
 )
 ZOOMED_HINTS = (("shift+arrows", "move"), ("+ -", "zoom"), ("0", "whole"), *HINTS)
+VIDEO_HINTS = (*HINTS[:5], (", .", "frame"), ("o", "play"), *HINTS[5:-1])
 
 HELP = (
     ("← →  1-9", "Choose a file"),
@@ -61,7 +64,8 @@ HELP = (
     ("z  +  -  0", "Zoom all files to one spot; also the wheel or a double click"),
     ("shift+arrows", "Move the spot; also H J K L, or a click"),
     ("x", "Show how each file differs from the keeper"),
-    ("o", "Open the file in the system's viewer"),
+    (",  .", "For videos: enlarge the previous or the next frame of the strip"),
+    ("o", "Open the file in the system's viewer or player"),
     ("f  r  esc", "Filter by folder, filter by relation, show all again"),
     ("s  v", "Change the order of the groups; hide or show the overview"),
 )

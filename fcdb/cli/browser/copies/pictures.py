@@ -1,5 +1,6 @@
 """The pictures of a group: whole, zoomed to one spot of the keeper, or as their difference from it."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from PIL import Image, ImageFilter
 
 import fcdb
 from fcdb.cli.browser.colours import BACKGROUND
-from fcdb.cli.browser.previews import Previews, Size, fitted_size
+from fcdb.cli.browser.previews import Size, fitted_size
 
 MOST_ZOOM = 32
 _DIFFERENCE_SIDE = 1600
@@ -27,6 +28,8 @@ class View(NamedTuple):
     x: float = 0.5
     y: float = 0.5
     difference: bool = False
+    moment: int | None = None
+    """Which frame of a video's strip is shown alone."""
 
     @property
     def is_aligned(self) -> bool:
@@ -35,7 +38,7 @@ class View(NamedTuple):
     def at(self, x: float, y: float, zoom: int) -> "View":
         zoom = min(max(zoom, 1), MOST_ZOOM)
         x, y = (min(max(value, 0.5 / zoom), 1 - 0.5 / zoom) for value in (x, y))
-        return View(zoom, x, y, self.difference)
+        return self._replace(zoom=zoom, x=x, y=y)
 
 
 def pose_of(file: fcdb.Duplicate) -> Matrix:
@@ -55,14 +58,15 @@ def window_of(view: View, frame: Size, room: Size) -> tuple[Size, Matrix]:
 class Pictures:
     """Safe to call from several threads."""
 
-    def __init__(self, previews: Previews) -> None:
-        self._previews = previews
+    def __init__(self, at_least: Callable[[fcdb.IndexedImage, float], Image.Image]) -> None:
+        """`at_least` gives a file's picture with a longer side of so many pixels, if it has that."""
+        self._at_least = at_least
 
     def _aligned(self, file: fcdb.Duplicate, size: Size, window: Matrix) -> Image.Image:
         """RGBA, and clear where the file does not show that part of the frame."""
         to_file = np.linalg.inv(pose_of(file)) @ window @ np.diag([1 / size[0], 1 / size[1], 1])
         steps = np.hypot(to_file[:2, 0], to_file[:2, 1])
-        source = self._previews.at_least(file.image, 1 / steps.min())
+        source = self._at_least(file.image, 1 / steps.min())
         # Shrunk first, because a transform does not average the pixels that it skips.
         wanted = [min(side, max(1, round(1 / step))) for side, step in zip(source.size, steps, strict=True)]
         source = source.resize((wanted[0], wanted[1]), Image.Resampling.LANCZOS).convert("RGBA")
@@ -91,7 +95,7 @@ class Pictures:
         """An RGB picture that fits the room."""
         if not view.is_aligned:
             size = fitted_size((file.image.width, file.image.height), room)
-            return self._previews.at_least(file.image, max(size)).resize(size, Image.Resampling.LANCZOS)
+            return self._at_least(file.image, max(size)).resize(size, Image.Resampling.LANCZOS)
         size, window = window_of(view, frame, room)
         if view.difference and file.image.image_id != keeper.image.image_id:
             return self._difference(file, keeper, size, window)

@@ -11,6 +11,7 @@ from fcdb.cleanup.review import Review
 from fcdb.cli.browser.copies.overview import ORDERS, Totals, need_of_file
 from fcdb.cli.browser.folder_tree import common_folder
 from fcdb.cli.display.copy_wording import fate_of
+from fcdb.cli.display.footage import strip_seconds
 from fcdb.cli.display.text import short_path
 from fcdb.common.paths import is_within, upwards
 
@@ -79,6 +80,8 @@ class Position:
 
     def go(self, at: int) -> None:
         self.at = min(max(at, 0), len(self.numbers) - 1)
+        self.strips = strip_seconds(self.review.found[self.number].images)
+        """For videos, by digest, the times of the frames to show."""
         others = [(at, file) for at, file in enumerate(self.files) if file is not self.group.images[0]]
         others.sort(
             key=lambda it: (

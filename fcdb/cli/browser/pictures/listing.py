@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import fcdb
 from fcdb.cli.browser.pictures.query import FILTERS, ORDERS, Query
 from fcdb.cli.browser.pictures.typed_sql import rows_of
+from fcdb.cli.output import Moment
 from fcdb.cli.settings import has_vectors
 from fcdb.cli.typed_words import is_plain_words
 from fcdb.meaning.advice import how_to_get_vectors
@@ -36,6 +37,10 @@ class Options:
     fold: bool = True
 
 
+def next_of(choices: Sequence[str], current: str) -> str:
+    return choices[((choices.index(current) if current in choices else 0) + 1) % len(choices)]
+
+
 @dataclass(frozen=True)
 class Listing:
     query: Query = field(default_factory=Query)
@@ -46,6 +51,9 @@ class Listing:
     """A distance, or what else brought an image here."""
     measures: Sequence[str] = ()
     """Those that the index has, the default first."""
+    in_videos: Sequence[tuple[Moment, str]] = ()
+    """What a trace has found in videos, each with a note."""
+    has_only_videos: bool = False
 
 
 class Details(NamedTuple):
@@ -89,9 +97,14 @@ def _similar(index: fcdb.Index, query: Query, measure: str, fold: bool) -> Listi
 
 def _traced(index: fcdb.Index, query: Query, traced: int | str) -> Listing:
     notes = {traced: "traced"} if isinstance(traced, int) else {}
+    in_videos = []
     for found in index.trace(traced, _TRACES, where=_restriction(query)):
-        notes.setdefault(found.image_id, ", ".join(found.changes) or "same picture")
-    return Listing(query, list(notes), notes=notes)
+        note = ", ".join(found.changes) or "same picture"
+        if found.seconds is None:
+            notes.setdefault(found.image_id, note)
+        else:
+            in_videos.append((Moment(found.path, found.seconds), note))
+    return Listing(query, list(notes), notes=notes, in_videos=in_videos)
 
 
 def _copies(index: fcdb.Index, query: Query) -> Listing:
@@ -123,7 +136,9 @@ def _filtered(index: fcdb.Index, query: Query, options: Options) -> Listing:
 def listing_of(index: fcdb.Index, query: Query, options: Options, stop: Event) -> Listing:
     if not index.exists():
         return Listing(query)
-    measures = _measures(index)
+    measures, has_only_videos = _measures(index), not len(index) and bool(index.sql("FROM videos LIMIT 1").rows)
+    if has_only_videos and query.like:
+        query = Query(traced=query.like[0])
     rows = rows_of(index, query, stop) if query.condition or query.select else {}
     query = replace(query, sql_ids=tuple(rows), by_meaning=MEANING in measures and _is_description(index, query))
     if query.like or query.by_meaning:
@@ -134,7 +149,7 @@ def listing_of(index: fcdb.Index, query: Query, options: Options, stop: Event) -
         found = _copies(index, query)
     else:
         found = _selected(index, query, rows, options.fold) if query.select else _filtered(index, query, options)
-    return replace(found, measures=measures)
+    return replace(found, measures=measures, has_only_videos=has_only_videos)
 
 
 def advice_on_words(listing: Listing) -> str:

@@ -20,8 +20,9 @@ from fcdb.cli.browser.pictures import keys, wording
 from fcdb.cli.browser.pictures.close_ups import Enlarged, WhyTheyMatch
 from fcdb.cli.browser.pictures.filters import Filters
 from fcdb.cli.browser.pictures.grid import Grid
-from fcdb.cli.browser.pictures.listing import Details, Listing, Options, counts_of, details_of, first_listing
+from fcdb.cli.browser.pictures.listing import Details, Listing, Options, counts_of, details_of, first_listing, next_of
 from fcdb.cli.browser.pictures.query import ORDERS, History, Query, dragged_paths, readings_of
+from fcdb.cli.browser.pictures.scenes import Scene, Scenes, nearest_scenes
 from fcdb.cli.browser.pictures.selection import write_list
 from fcdb.cli.browser.previews import Size
 from fcdb.cli.browser.tile import Tile
@@ -31,10 +32,6 @@ _KEPT_DETAILS = 1000
 _READ_AHEAD_SECONDS = 0.3
 """When the user has looked at a screen for this long, the next one is fetched."""
 _LEAST_INPUT_WIDTH = len(keys.PROMPT) + 4
-
-
-def _next_of(choices: Sequence[str], current: str) -> str:
-    return choices[((choices.index(current) if current in choices else 0) + 1) % len(choices)]
 
 
 class PicturesPage(Page):
@@ -114,6 +111,8 @@ class PicturesPage(Page):
             self.listing, self._is_searching = listing, False
             self.grid.show(listing.ids, self.history.current.image_id)
             self.fetch(partial(counts_of, self.index, listing.query), counted_up, group="counts")
+            if is_new and listing.in_videos:
+                self.action_scenes()
 
         def counted_up(counts: dict[str, dict[str, int]]) -> None:
             self._labels |= counts["label"]
@@ -169,7 +168,8 @@ class PicturesPage(Page):
         self.draw_frame()
         current = None if grid.current is None else self._details.get(grid.current)
         if self._is_searching or not grid.ids:
-            self._line.update(Text(keys.SEARCHING if self._is_searching else self._why_empty()), layout=False)
+            why = wording.why_empty(self.listing, is_indexing=bool(self.browser.job))
+            self._line.update(Text(keys.SEARCHING if self._is_searching else why), layout=False)
         elif current:
             self._line.update(wording.one_line(current, width), layout=False)
         if missing := [image_id for image_id in grid.ids_in_sight if image_id not in self._details]:
@@ -191,11 +191,6 @@ class PicturesPage(Page):
         self._why.pair = None
         self._why.say("")
         self._line.update(keys.SEARCHING if self._is_searching else keys.READING, layout=False)
-
-    def _why_empty(self) -> str:
-        if self.browser.job:
-            return "Pictures appear here as they are indexed."
-        return wording.why_empty(self.listing)
 
     def _draw_tiles(self) -> None:
         grid = self.grid
@@ -317,11 +312,23 @@ class PicturesPage(Page):
         else:
             self.say("This refines a search. Press m on a picture that you do want.")
 
-    def action_trace(self) -> None:
-        """After a file was dragged in, it is that file which is traced, until the cursor moves."""
+    def _subject(self) -> int | str | None:
+        """After a file was dragged in, it is that file, until the cursor moves."""
         source = self.listing.query.source
-        if (traced := source if isinstance(source, str) and not self.grid.cursor else self.grid.current) is not None:
+        return source if isinstance(source, str) and not self.grid.cursor else self.grid.current
+
+    def action_trace(self) -> None:
+        if (traced := self._subject()) is not None:
             self.go(Query(traced=traced))
+
+    def action_scenes(self) -> None:
+        def show(title: str, scenes: Sequence[Scene]) -> None:
+            self.app.push_screen(Scenes(title, scenes, self.index, self.open_file))
+
+        if self.listing.in_videos and not self.grid.cursor:
+            show("Found in videos", self.listing.in_videos)
+        elif (image := self._subject()) is not None:
+            self.fetch(partial(nearest_scenes, self.index, image), partial(show, "Scenes like it"), group="scenes")
 
     def action_copies(self) -> None:
         if self.grid.current is not None:
@@ -334,11 +341,11 @@ class PicturesPage(Page):
 
     def action_measure(self) -> None:
         if self.listing.measures:
-            measure = _next_of(self.listing.measures, self.options.measure)
+            measure = next_of(self.listing.measures, self.options.measure)
             self._set_options(replace(self.options, measure=measure), f"Searches use the measure {measure}.")
 
     def action_sort(self) -> None:
-        order = _next_of(list(ORDERS), self.options.order)
+        order = next_of(list(ORDERS), self.options.order)
         self.history.current.image_id = None
         self._set_options(replace(self.options, order=order), f"Sorted {order}.")
 

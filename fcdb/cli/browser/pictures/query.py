@@ -4,7 +4,7 @@ import os
 import re
 from dataclasses import dataclass, field, replace
 
-from fcdb.cli.typed_words import as_path, split_words
+from fcdb.cli.typed_words import as_path, names_video, split_words
 from fcdb.common.spelling import canonical_path
 from fcdb.db.sqltext import as_text, literal
 
@@ -107,6 +107,8 @@ def readings_of(text: str, current: Query) -> list[Query]:
     """What a typed line may ask for, likeliest first: "from Paris" looks like SQL, and is part of a name."""
     text, cleared = text.strip(), replace(current, words="", condition="", select="", copies_of=None)
     paths = dragged_paths(text)
+    if len(paths) == 1 and os.path.isfile(paths[0]) and names_video(paths[0]):
+        return [Query(traced=paths[0])]
     if paths and all(map(os.path.isfile, paths)):
         return [Query(like=tuple(paths))]
     if len(paths) == 1 and os.sep in text:

@@ -79,7 +79,13 @@ def fact_table(details: Details, listing: Listing) -> Table:
     return table
 
 
-def why_empty(listing: Listing) -> str:
+def why_empty(listing: Listing, *, is_indexing: bool = False) -> str:
+    if is_indexing:
+        return "Pictures appear here as they are indexed."
+    if listing.in_videos:
+        return "It was found only in videos; v shows them."
+    if listing.has_only_videos and listing.query.traced is None:
+        return "The index has videos, but no pictures. Copies has their copies; drag in a still or a clip to trace it."
     if advice := advice_on_words(listing):
         return f"Nothing matches. {advice}"
     return "Nothing matches; esc shows everything." if listing.query != Query() else ""

@@ -34,7 +34,7 @@ function draw(group) {
   for (const file of group.files) {
     const { figure } = file;
     // The reasons were given for the first keeper.
-    one(".why", figure)?.toggleAttribute("hidden", group.keeper !== group.files[0]);
+    for (const why of figure.querySelectorAll(".why")) why.hidden = group.keeper !== group.files[0];
     [figure.className, one(".fate", figure).textContent] = fateOf(group, file);
     Object.assign(one(".drop", figure), { checked: file.ticked, disabled: !canGo(group, file) });
     Object.assign(one(".apart", figure), { checked: file.apart, disabled: file.digest === group.keeper.digest });
