@@ -1,5 +1,6 @@
 """What to tell a user who lacks the extra or the vectors. Nothing here imports the extra."""
 
+import os
 from importlib.util import find_spec
 
 from fcdb.errors import FcdbError, RecipeError
@@ -20,11 +21,14 @@ def require_extra() -> None:
         raise FcdbError(f"the model for search by words needs the meaning extra: {INSTALL}")
 
 
-def how_to_get_vectors() -> str:
-    return "run `fcdb index --meaning`" if has_extra() else f"run `{INSTALL}`, then `fcdb index --meaning`"
+def how_to_get_vectors(*, has_index: bool = True) -> str:
+    command = "`fcdb index --meaning`" if has_index else "`fcdb index FOLDER --meaning`"
+    return f"run {command}" if has_extra() else f"run `{INSTALL}`, then {command}"
 
 
 def no_vectors(path: str) -> RecipeError:
+    if not os.path.exists(path):
+        return RecipeError(f"there is no index at {path}. To search by words, {how_to_get_vectors(has_index=False)}")
     return RecipeError(f"{path} has no vectors for search by words or by meaning; {how_to_get_vectors()}")
 
 

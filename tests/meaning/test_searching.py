@@ -102,7 +102,8 @@ def test_a_mistyped_command_on_a_hit_is_no_description(indexed, cli):
 
 def test_words_without_vectors_fail_before_a_folder_is_indexed(empty, painted, cli):
     result = cli("search", "--text", "beach", "--in", painted, "--db", empty.path)
-    assert "fcdb index --meaning" in result.err and not empty.exists()
+    assert "fcdb index FOLDER --meaning" in result.err and not empty.exists()
+    assert "fcdb index FOLDER --meaning" in cli("search", "beach", "--db", empty.path).err
 
 
 def test_without_vectors_or_the_extra_the_answer_is_the_command(index, cli, no_extra):

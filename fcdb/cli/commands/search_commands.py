@@ -124,7 +124,8 @@ def _as_words(session: Session, arguments: Sequence[str]) -> str | None:
     if not is_plain_words(text) or any(map(os.path.lexists, arguments)):
         return None
     if not has_vectors(session.index()):
-        raise fcdb.ImageError(f'there is no file "{text}". To search by words, {how_to_get_vectors()}')
+        how = how_to_get_vectors(has_index=session.index().exists())
+        raise fcdb.ImageError(f'there is no file "{text}". To search by words, {how}')
     return text
 
 

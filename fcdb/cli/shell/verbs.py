@@ -68,7 +68,8 @@ def search_by_words(session: Session, words: Sequence[str]) -> list[str]:
     if is_mistyped or not is_plain_words(text) or os.path.isdir(text):
         raise unknown(words[0])
     if not has_vectors(session.index()):
-        raise fcdb.OptionError(f"{unknown(words[0])} To search by words, {how_to_get_vectors()}.")
+        how = how_to_get_vectors(has_index=session.index().exists())
+        raise fcdb.OptionError(f"{unknown(words[0])} To search by words, {how}.")
     if close := _closest_command(words[0], _LIKELY_TYPO):
         session.say(f"Searching by these words. Did you mean the command `{close}`?")
     return ["--text", text, *words[len(described) :]]
