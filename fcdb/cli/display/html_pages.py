@@ -24,7 +24,7 @@ import fcdb
 from fcdb.cli.display import audit_wording, copy_wording, video_wording
 from fcdb.cli.display.cards import fill_groups, scaled_to_fit, scene_with_box
 from fcdb.cli.display.footage import strip_seconds
-from fcdb.cli.display.strips import frames_at, side_by_side
+from fcdb.cli.display.strips import MOST_DECODED, frames_at, side_by_side
 from fcdb.cli.display.text import counted, printable, size_text
 from fcdb.cli.output import Group, Moment, Row
 from fcdb.common.work import cores, parallel_map
@@ -154,6 +154,11 @@ def dupes_page(
     request = scope.request()
     folders = {"folder": request.folders, "against": request.against, "prefer": request.prefer}
     options = {"strictness": request.strictness, "shots": shots} | ({"quick": True} if request.quick else {})
+    if len({file.digest for group in groups for file in group.images if file.video}) > MOST_DECODED:
+        remark += (
+            f" After the first {MOST_DECODED} videos, the strips are small scenes from the index, which may not line "
+            "up. `fcdb review` shows the exact frames of all."
+        )
     return _TEMPLATES.get_template("dupes.html").render(
         title=f"Duplicates: {counted(len(groups), 'group')}",
         head={"fcdb_decisions": VERSION, "scope": {**folders, **options}},

@@ -8,7 +8,7 @@ import fcdb
 from fcdb.cli.output import Moment
 from fcdb.common.work import cores, parallel_map
 
-_MOST_DECODED = 100
+MOST_DECODED = 100
 """Seeking in a video can take a second. Further videos are shown by their small scenes in the index."""
 _MOST_AT_ONCE = 4
 _ROUNDING_SECONDS = 0.001
@@ -27,7 +27,7 @@ def frames_at(
         number, path = numbered
         seconds = [moment.seconds + _ROUNDING_SECONDS for moment in wanted[path]]
         try:
-            frames = index.frames(path, seconds, longest_side, from_index=from_index or number >= _MOST_DECODED)
+            frames = index.frames(path, seconds, longest_side, from_index=from_index or number >= MOST_DECODED)
         except fcdb.FcdbError:
             return {}
         return dict(zip(wanted[path], frames, strict=True))
