@@ -116,7 +116,7 @@ def report_notes(report: fcdb.IndexReport) -> list[str]:
 )
 @scheduler_option
 def index(session: Session, paths: tuple[str, ...], library: bool | None, shards: int | None, **options: Any) -> Output:
-    """Add folders of pictures and videos, or bring the index up to date.
+    """Add folders of pictures and videos, or update the index.
 
     Your files are only read, never changed. With no PATH, it rescans everything that was added before. `-` reads a list
     of paths from standard input. The options from --size to --overlap are the recipe: how pictures are analysed.
