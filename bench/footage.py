@@ -49,7 +49,7 @@ def film(folders: Folders, seconds: int) -> Path:
         path.parent.mkdir(exist_ok=True)
         with av.open(str(draft := path.with_suffix(".part")), "w", format="mp4") as container:
             stream = container.add_stream("libx264", Fraction(10), {"preset": "ultrafast", "crf": "28"})
-            stream.width, stream.height = size = 640, 360
+            stream.codec_context.width, stream.codec_context.height = size = 640, 360
             for pixels in _frames(folders, seconds, size, 10):
                 container.mux(stream.encode(av.VideoFrame.from_ndarray(pixels, "bgr24")))
             container.mux(stream.encode())
@@ -67,11 +67,13 @@ def _miniatures(
         shape = np.exp(-(np.square(columns - x - side / 2) + np.square(rows - y - side / 2)) / (0.3 * side) ** 2)
         frames = miniatures.miniature(photo) * (1 - 0.7 * shape)
     else:
-        places = (
+        across, down = (
             (it.reshape(ticks, -1) * len(photo) - 0.5).astype(np.float32)
             for it in (x + side * columns, y + side * rows)
         )
-        frames = cv2.remap(photo, *places, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE).reshape(-1, SIDE, SIDE)
+        frames = cv2.remap(photo, across, down, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE).reshape(
+            -1, SIDE, SIDE
+        )
     return np.asarray(frames + random.normal(0, 0.2, frames.shape), np.float32)
 
 

@@ -64,12 +64,12 @@ def _originals(truth: Truth) -> dict[str, str]:
 def _frame_hashes(path: str) -> Iterator[int]:
     import imagehash
 
-    with av.open(path, metadata_errors="ignore") as container:
+    with av.open(path) as container:
         due = 0.0
         for frame in container.decode(video=0):
-            if frame.time >= due:
+            if (second := frame.time or 0) >= due:
                 picture: Image.Image = frame.to_image(width=64, height=64).rotate(frame.rotation)
-                due = frame.time + 1
+                due = second + 1
                 yield int(str(imagehash.phash(picture)), 16)
 
 

@@ -61,7 +61,7 @@ def joined(parts: list[Miniatures]) -> Miniatures:
 def pack(some: Miniatures) -> bytes:
     """Each tick's change from the last, as 16 bits with the sign lowest: all low bytes, all high bytes, deflated."""
     levels = np.rint(np.hstack([some.frames.reshape(-1, _CELLS) * _LEVEL_STEPS, some.bars * _BAR_STEPS]))
-    changes = np.diff(levels.astype(np.int16), axis=0, prepend=np.int16(0))
+    changes = np.asarray(np.diff(levels, axis=0, prepend=0), np.int16)
     folded = ((changes << 1) ^ (changes >> 15)).astype("<u2")
     deflater = zlib.compressobj(strategy=zlib.Z_RLE)
     return deflater.compress(folded.view(np.uint8).reshape(-1, 2).T.tobytes()) + deflater.flush()

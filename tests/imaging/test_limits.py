@@ -128,7 +128,9 @@ def test_the_time_grows_with_the_file_and_its_largest_frame(monkeypatch):
     budget.run(lambda: [allow_for(200_000_000) for _ in range(3)])
     assert budget.seconds == 57
     monkeypatch.setenv("FCDB_TIME_FACTOR", "10")
-    assert budget.seconds == 570
+    patient = Budget(io.BytesIO(bytes(2_000_000)))
+    patient.run(lambda: allow_for(200_000_000))
+    assert patient.seconds == 570
 
 
 def test_a_tiny_file_earns_little_time_by_claiming_many_pixels():

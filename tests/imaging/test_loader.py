@@ -157,10 +157,10 @@ def test_bad_files_fail_once_with_a_reason(empty, tmp_path):
     bad = {"empty.jpg": b"", "text.png": b"hello", "eps.jpg": b"%!PS-Adobe-3.0 EPSF-3.0\n"}
     for format in ("JPEG", "PNG", "TIFF", "GIF", "WEBP", "AVIF", "BMP"):
         bad[f"cut-{format}.jpg"] = (whole := encoded(PICTURE, format))[: len(whole) // 2]
-    for name, data in {**bad, "a.THM": encoded(PICTURE, "JPEG"), "b.thm": b"", "c.mp4": b""}.items():
+    for name, data in {**bad, "a.THM": encoded(PICTURE, "JPEG"), "b.thm": b"", "c.mp3": b""}.items():
         (tmp_path / "p" / name).write_bytes(data)
     report = empty.add("p")
-    assert (counts(report), report.skipped) == ({"added": 1, "failed": len(bad)}, {".thm": 2, ".mp4": 1})
+    assert (counts(report), report.skipped) == ({"added": 1, "failed": len(bad)}, {".thm": 2, ".mp3": 1})
     reasons = dict(empty.sql("SELECT parse_filename(path), reason FROM failures").rows)
     assert "empty" in reasons["empty.jpg"] and "truncated" in reasons["cut-JPEG.jpg"]
     again = empty.refresh()

@@ -59,13 +59,14 @@ def write(path, frames, *, rate=RATE, crf=14, sound=None, tags=None, codec="libx
         container.metadata.update(tags or {})
         settings = {"crf": str(crf), "preset": "veryfast", "g": "20", "threads": "1"} if codec == "libx264" else {}
         stream = container.add_stream(codec, Fraction(rate), settings)
-        stream.height, stream.width = frames[0].shape[:2]
+        coder = stream.codec_context
+        coder.height, coder.width = frames[0].shape[:2]
         if codec != "libx264":
-            stream.bit_rate = 300_000
+            coder.bit_rate = 300_000
         if turn:
             stream.set_display_rotation(turn)
         if hdr:
-            stream.pix_fmt, stream.codec_context.color_trc, stream.codec_context.color_primaries = "yuv420p10le", 18, 9
+            coder.pix_fmt, coder.color_trc, coder.color_primaries = "yuv420p10le", 18, 9
         if sound is not None:
             track = container.add_stream("aac", SOUND_RATE, layout="mono")
             samples = av.AudioFrame.from_ndarray(sound[None], "fltp", "mono")

@@ -51,6 +51,7 @@ SPARE = {
     "muted.mp4": ("copy", lambda path: small(path, sound=None)),
     "quieter.mp4": ("copy", lambda path: small(path, sound=SOUND / 2)),
     "halved.mp4": ("copy", lambda path: small(path, SMALL[::2], rate=RATE // 2)),
+    "doubled.mp4": ("copy", lambda path: small(path, [it for it in SMALL for _ in "12"], rate=2 * RATE, crf=24)),
     "matroska.mkv": ("copy", small),
     "old.avi": ("copy", lambda path: write(path, shrunk(FOOTAGE, 0.5), codec="mpeg4")),
     "rewrapped.mov": ("copy", lambda path: remux(path.with_name("holiday.mp4"), path)),
@@ -75,6 +76,7 @@ STAYING = {
     "stretched.mp4": ("its own edit", lambda path: small(path, [cv2.resize(it, (160, 120)) for it in FOOTAGE])),
     "turned.mp4": ("its orientation", lambda path: small(path, [np.rot90(frame) for frame in SMALL])),
     "smoother.mp4": ("frame rate", lambda path: small(path, shrunk(shoot(rate=2 * RATE)), rate=2 * RATE)),
+    "sync mended.mp4": ("sound", lambda path: small(path, sound=np.roll(SOUND, SOUND_RATE * 3 // 10))),
     "faster.mp4": ("its own speed", lambda path: small(path, rate=RATE * 5 // 4, sound=None)),
     "middle cut out.mp4": ("its own cuts", lambda path: small(path, SMALL[:30] + SMALL[50:], sound=None)),
     "titled.mp4": ("caption", lambda path: small(path, tags={"title": "Our last summer"})),
@@ -134,6 +136,7 @@ def test_other_takes_and_a_shared_intro_make_no_group(empty, tmp_path):
         write(tmp_path / f"videos/take{take}.mp4", shoot(2, take, 2, tripod=True))
         write(tmp_path / f"videos/empty room{take}.mp4", shoot(3, take, 2, tripod=True, actor=False))
         write(tmp_path / f"videos/episode{take}.mp4", intro + shoot(4 + take, seconds=1.5))
+        write(tmp_path / f"videos/song{take}.mp4", [shrunk(FOOTAGE[:1], 1 - take / 4)[0]] * 30, sound=tune(take, 1.5))
         write(tmp_path / f"videos/black{take}.mp4", [np.zeros((64, 96, 3), np.uint8)] * (30 + take))
     assert groups_of(empty, "videos") == []
 
@@ -162,7 +165,45 @@ def test_an_enlargement_does_not_make_its_source_spare(empty, tmp_path, sharpeni
     large = [cv2.addWeighted(it, 1 + sharpening, cv2.GaussianBlur(it, (0, 0), 1.5), -sharpening, 0) for it in large]
     write(tmp_path / "videos/hd.mp4", large)
     [group] = groups_of(empty, "videos")
-    assert not group["old.mp4"].spare
+    assert [(name, file.spare) for name, file in group.items()] == [("old.mp4", False), ("hd.mp4", False)]
+
+
+def watermarked(frames):
+    return [
+        cv2.addWeighted(plain, 0.8, marked, 0.2, 0) for plain, marked in zip(frames, captioned(frames), strict=True)
+    ]
+
+
+FAULTS = {
+    "a pale watermark": {"frames": watermarked(FOOTAGE)},
+    "every second frame twice": {"frames": [it for it in FOOTAGE[::2] for _ in "12"]},
+    "a whine": {"sound": (SOUND + 0.04 * np.sin(np.arange(len(SOUND)) * 0.6)).astype(np.float32)},
+    "late sound": {"sound": np.roll(SOUND, SOUND_RATE * 4 // 10)},
+    "a clock that was never set": {"tags": {"creation_time": "2000-01-01T00:03:00Z"}},
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_clean_copy_stays_for_a_larger_file_with_a_fault(empty, tmp_path, fault):
+    dated = {"creation_time": "2019-07-04T12:00:00Z"}
+    write(tmp_path / "videos/large.mp4", **{"frames": FOOTAGE, "sound": SOUND, "tags": dated} | FAULTS[fault])
+    small(tmp_path / "videos/clean.mp4", tags=dated)
+    [group] = groups_of(empty, "videos")
+    assert not group["clean.mp4"].spare
+
+
+def test_mended_sound_on_the_same_frames_stays(empty, tmp_path):
+    write(tmp_path / "videos/a.mp4", SMALL, sound=SOUND / 4)
+    write(tmp_path / "videos/a louder.mp4", SMALL, sound=SOUND)
+    [group] = groups_of(empty, "videos")
+    assert "same frames" in group["a louder.mp4"].differences and group["a louder.mp4"].only_here == ("sound",)
+
+
+def test_a_corrected_date_on_the_same_frames_stays(empty, tmp_path):
+    wrong = write(tmp_path / "videos/a.mp4", SMALL[:30], tags={"creation_time": "2012-03-04T00:03:00Z"})
+    remux(wrong, tmp_path / "videos/a fixed.mp4", tags={"creation_time": "2019-07-04T12:00:00Z"})
+    [group] = groups_of(empty, "videos")
+    assert not any(file.spare for file in group.values())
 
 
 def test_the_hdr_file_is_kept_over_a_larger_one(empty, tmp_path):

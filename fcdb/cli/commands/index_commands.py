@@ -295,4 +295,6 @@ def merge(session: Session, sources: tuple[str, ...], output: str) -> Output:
     holds = counted(len(merged), "image") + (
         f" and {counted(videos, 'video')}" if (videos := merged.info().videos) else ""
     )
+    videos = merged.info().videos
+    holds = counted(len(merged), "image") + (f" and {counted(videos, 'video')}" if videos else "")
     return Output.record({"images": len(merged)}, f"{short_path(merged.path)} holds {holds}.")

@@ -10,10 +10,12 @@ from dataclasses import dataclass, field
 
 from fcdb.duplicates.compare import only_here
 from fcdb.duplicates.copy_tables import Comparison
+from fcdb.imaging.inventory import items
 from fcdb.registration.poses import SAME_VIEW, TURNS
 from fcdb.video.compare import frame_rules
 from fcdb.video.compare.frame_evidence import FrameEvidence
 from fcdb.video.compare.inspection import Inspection, glimpse_of, inspect, is_one_take, sound_of
+from fcdb.video.compare.sound import Sound
 from fcdb.video.compare.video_items import items_of, with_shown_packets
 from fcdb.video.links import VideoPair, VideoSide
 
@@ -26,7 +28,8 @@ _SAME_RATE, _SAME_SIZE, _SAME_SHAPE = 1.1, 1.03, 1.03
 _LOOSE_END_SECONDS = 1.0
 """Miniatures can miss this much at an end of a stretch. More is footage that the two do not share."""
 _LEAST_SPARE_SECONDS = 1.0
-_CLEARLY_MORE_DETAIL = 1.1
+_AS_MUCH_DETAIL, _CLEARLY_MORE_DETAIL = 1.005, 1.1
+"""A picture with no detail at all gives exactly 1."""
 _MIRROR = 2
 """The one of `TURNS` that swaps left and right."""
 
@@ -68,7 +71,8 @@ def has_other_footage(side: _Side) -> bool:
     if len(stretches) > 1 or has_own_speed(side):
         return False
     slack, shift = 1.5 / min(own.frame_rate, other.frame_rate, 30), side.sign * side.evidence.shift
-    return shift < -slack or shift + own.seconds > other.seconds + slack
+    start, other_start = side.seen.starts[:: side.sign]
+    return start + shift < other_start - slack or shift + own.seconds > other.seconds + slack
 
 
 def has_own_cuts(side: _Side) -> bool:
@@ -82,6 +86,10 @@ def has_own_speed(side: _Side) -> bool:
 
 def has_higher_rate(side: _Side) -> bool:
     return side.own.facts.frame_rate > _SAME_RATE * side.other.facts.frame_rate and not has_own_speed(side)
+
+
+def has_more_frames(side: _Side) -> bool:
+    return frame_rules.has_more_frames(*side.evidence.changes()[:: side.sign]) and not has_own_speed(side)
 
 
 def has_unpaired_frames(side: _Side) -> bool:
@@ -100,8 +108,6 @@ def is_covered(side: _Side) -> bool:
 
 def has_other_shape(side: _Side) -> bool:
     """It is stretched, perhaps to mend a wrong shape."""
-    if side.seen.lost_its_shape and not side.evidence.are_equal:
-        return False
     is_alike = side.seen.framing.has_same_bars
     own, other = (it.facts.width / it.facts.height if is_alike else it.aspect for it in (side.own, side.other))
     ratio = own * other if side.pair.alignment.turn & 4 else own / other
@@ -141,7 +147,7 @@ RULES: dict[Callable[[_Side], bool], str] = {
     has_other_footage: FOOTAGE,
     has_own_cuts: CUTS,
     has_own_speed: SPEED,
-    has_higher_rate: FRAME_RATE,
+    has_more_frames: FRAME_RATE,
     lambda side: side.size > _SAME_SIZE: only_here.DETAIL,
     lambda side: side.own.facts.hdr > side.other.facts.hdr: HDR,
     lambda side: side.own.facts.bit_depth > side.other.facts.bit_depth: DEPTH,
@@ -172,9 +178,8 @@ def is_derived(side: _Side) -> bool:
     """Whether it was made from the other: it has lost detail, and is smaller or has lost the camera's metadata."""
     if side.sign < 0 or side.evidence.are_equal:
         return False
-    if _is_from_a_camera(side.other) and not _is_from_a_camera(side.own):
-        return side.evidence.detail < 1
-    return side.size < 1 / _SAME_SIZE**2 and frame_rules.has_lost_detail(side.evidence)
+    lost_the_camera = _is_from_a_camera(side.other) and not _is_from_a_camera(side.own)
+    return (lost_the_camera or side.size < 1 / _SAME_SIZE**2) and frame_rules.has_lost_detail(side.evidence)
 
 
 def _has_equal_frames(side: _Side) -> bool:
@@ -186,7 +191,14 @@ def _could_be_spare(side: _Side) -> bool:
 
 
 def _has_more_detail(side: _Side) -> bool:
-    return side.evidence.detail**side.sign > _CLEARLY_MORE_DETAIL and not frame_rules.has_plain_mark(side.evidence)
+    """A larger video with no more detail than a smaller one, or only sharper edges, is its enlargement."""
+    evidence = side.evidence
+    if evidence.are_equal or frame_rules.has_plain_mark(evidence):
+        return False
+    if side.sign < 0:
+        return frame_rules.has_lost_detail(evidence)
+    detail = frame_rules.unsharpened_detail(evidence)
+    return detail > (_AS_MUCH_DETAIL if side.size < 1 / _SAME_SIZE else _CLEARLY_MORE_DETAIL)
 
 
 PRECEDENCE: dict[Callable[[_Side], object], str] = {
@@ -194,13 +206,14 @@ PRECEDENCE: dict[Callable[[_Side], object], str] = {
     lambda side: side.own.facts.hdr: "it is HDR",
     lambda side: not is_derived(side): "the other was made from it",
     lambda side: _is_from_a_camera(side.own): "it has the camera's metadata",
+    lambda side: items.PLACE in side.unshared: "it has the place where it was filmed",
     is_covered: "the other has added words or marks",
     _has_more_detail: "it has more detail",
     lambda side: side.own.facts.sound_codec is not None: "it has sound",
     lambda side: side.seen.framing.has_same_bars or -sum(side.own.bars): "the other has black bars",
     has_other_footage: "it is longer",
     lambda side: side.size > _SAME_SIZE: "it has more pixels",
-    has_higher_rate: "it has more frames a second",
+    has_more_frames: "it has more frames a second",
     lambda side: SOUND in side.unshared: "it has sound that the other lacks",
     lambda side: bool(side.unshared): "it has more metadata",
 }
@@ -249,16 +262,23 @@ def _is_edit(first: _Side, second: _Side) -> bool:
     return is_redubbed or is_reframed or any(change(side) for change in changes for side in (first, second))
 
 
+def _has_its_own_sound(side: _Side, sound: Sound) -> bool:
+    """On the same frames, a changed sound is no by-product of converting, and nothing shows which came first."""
+    is_changed = sound == "like" or (sound == "same" and side.own.facts.sound_codec != side.other.facts.sound_codec)
+    return sound == "other" or (is_changed and side.evidence.are_equal)
+
+
 def _find_unshared(side: _Side, *, wholly: bool) -> Generator[None, None, None]:
     pair, stretch = side.pair, side.pair.alignment.main
-    items = yield from items_of(pair.own.path, every_byte=wholly)
+    own = yield from items_of(pair.own.path, every_byte=wholly)
     others = yield from items_of(pair.other.path, every_byte=wholly)
-    side.unshared = items.missing_from((yield from with_shown_packets(pair.other.path, others, items)))
+    side.unshared = own.missing_from((yield from with_shown_packets(pair.other.path, others, own)), is_derived(side))
     if wholly:
         side.unshared.update(side.seen.side_data[side.sign < 0].missing_from(side.seen.side_data[side.sign > 0]))
     span = None if wholly else glimpse_of(pair) or (stretch.start, stretch.end)
-    if not has_own_speed(side) and (yield from sound_of(pair, span)) == "other":
-        side.unshared.add(SOUND)
+    if not has_own_speed(side):
+        sound = yield from sound_of(pair, side.sign * side.evidence.shift, span)
+        side.unshared.update([SOUND] if _has_its_own_sound(side, sound) else [])
 
 
 def compare_videos(digests: tuple[int, int], pair: VideoPair, threads: int) -> Iterator[Comparison | None]:

@@ -39,7 +39,7 @@ _TAG_HEADERS = (0, 4, 6, 16)
 
 
 def _is_tag(raw: bytes, texts: Collection[str]) -> bool:
-    return any(raw[skip:].rstrip(b"\0").decode(errors="replace") in texts for skip in _TAG_HEADERS)
+    return any(raw[skip:].rstrip(b"\0").decode(errors="surrogateescape") in texts for skip in _TAG_HEADERS)
 
 
 def _children_start(data: Data, name: bytes, start: int, parent: bytes) -> int | None:

@@ -1,6 +1,7 @@
 """What the paired frames of two videos show: whether they are one recording, what was added, which has more detail."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import cv2
@@ -13,6 +14,9 @@ from fcdb.video.miniatures import Floats
 
 _MARK_SIDE, _COLOUR_SIDE = 7, 5
 """In pixels of their planes: about a letter of small print."""
+_STEPS_AROUND = 4
+_LOGO_SIGMA = 1.5
+"""In pixels. It smooths away the fine detail that only the better video has."""
 _DETAIL_EVERY = 0.2
 """Seconds between the frames whose spectra are taken."""
 _FINEST = (0.45, 0.9)
@@ -34,6 +38,20 @@ def beyond_range(plane: Grey, other: Grey, reach: int) -> Grey:
 def _peak(excess: NDArray[np.generic], side: int) -> tuple[float, tuple[int, int]]:
     _, highest, _, (x, y) = cv2.minMaxLoc(cv2.blur(excess, (side, side)))  # type: ignore[arg-type]
     return highest, (x, y)
+
+
+def _edges(luma: Grey) -> Floats:
+    """Detail of a few pixels, which scaling and compression keep and sharpening strengthens."""
+    picture = luma.astype(np.float32)
+    return np.asarray(cv2.GaussianBlur(picture, (0, 0), 1.0) - cv2.GaussianBlur(picture, (0, 0), 1.6)).ravel()
+
+
+def _relative(steps: Sequence[float]) -> NDArray[np.float64]:
+    """Each frame's change, as a share of the larger changes among its neighbours. A repeated frame has nearly none."""
+    if not steps:
+        return np.zeros(0)
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(steps, _STEPS_AROUND, "reflect"), 2 * _STEPS_AROUND + 1)
+    return np.asarray((np.array(steps) + 1e-3) / (np.quantile(around, 0.75, axis=1) + 1e-3))
 
 
 def _finest_energy(patch: Floats, shape: tuple[int, ...]) -> float:
@@ -80,13 +98,27 @@ class FrameEvidence:
         self.difference = 0.0
         """The largest mean difference between a frame and its partner."""
         self._sums, self._last_partner = _Sums(), -1.0
-        self._shifts = Counter[float]()
+        self._shifts, self._first_second = Counter[float](), np.inf
+        self._steps: list[list[tuple[float, float]]] = [[], []]
+        self._last_sketches: list[Grey | None] = [None, None]
+        self._signed: Floats | None = None
         self._excess: Floats | None = None
         self._colours, self._edges = np.zeros((2, 2)), np.zeros(2)
         self._energies, self._detail_at = np.zeros(2), -np.inf
 
+    def _add_step(self, side: int, frame: Frame) -> None:
+        if (last := self._last_sketches[side]) is not None:
+            self._steps[side].append((frame.second, cv2.norm(frame.sketch, last) / len(last)))
+        self._last_sketches[side] = frame.sketch
+
+    def add_other(self, frame: Frame) -> None:
+        """Each frame of the other video, in order, whether it is a partner or not."""
+        self._add_step(1, frame)
+
     def add(self, frame: Frame, partner: Frame) -> None:
+        self._add_step(0, frame)
         self.frames += 1
+        self._first_second = min(self._first_second, frame.second)
         self.partners += partner.second > self._last_partner
         self._last_partner = max(self._last_partner, partner.second)
         self._shifts[round(partner.second - frame.second, 2)] += 1
@@ -96,8 +128,9 @@ class FrameEvidence:
             return
         luma, other_luma = frame.planes[0], partner.planes[0]
         excess = beyond_range(luma, other_luma, self._reach)
-        if self._excess is None:
-            self._excess = np.zeros(excess.shape, np.float32)
+        if self._excess is None or self._signed is None:
+            self._excess, self._signed = np.zeros((2, *excess.shape), np.float32)
+        self._signed += cv2.subtract(luma, other_luma, dtype=cv2.CV_32F)
         cv2.accumulate(excess, self._excess)
         mark, (x, y) = _peak(excess, _MARK_SIDE)
         if mark > self.mark:
@@ -112,8 +145,8 @@ class FrameEvidence:
         if frame.second >= self._detail_at + _DETAIL_EVERY:
             self._detail_at, number = frame.second, patch_number(partner.second)
             patches = frame.patches[number], partner.patches[number]
-            fine, other_fine = (cv2.Laplacian(it, cv2.CV_32F).ravel() for it in (luma, other_luma))
-            self._edges += [fine @ fine, fine @ other_fine]
+            edges, other_edges = _edges(luma), _edges(other_luma)
+            self._edges += [edges @ edges, edges @ other_edges]
             self._energies += [_finest_energy(patch, patches[0].shape) for patch in patches]
 
     @property
@@ -129,6 +162,21 @@ class FrameEvidence:
     def lasting_mark(self) -> float:
         """As `mark`, averaged over all frames, in which the errors of compression fade and a faint logo does not."""
         return 0.0 if self._excess is None else _peak(self._excess / self.frames, _MARK_SIDE)[0]
+
+    @property
+    def lasting_difference(self) -> float:
+        """The most that the mean pictures differ over a small area. It shows a pale logo in either video."""
+        if self._signed is None:
+            return 0.0
+        smooth = cv2.GaussianBlur(self._signed / self.frames, (0, 0), _LOGO_SIGMA * self._reach)
+        return _peak(np.abs(smooth - np.median(smooth)), _MARK_SIDE)[0]
+
+    def changes(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """For each video, `_relative` of its frames in the time that was compared."""
+        mine, theirs = self._steps
+        slack = float(np.median(np.diff([it[0] for it in theirs]))) / 2 if len(theirs) > 1 else 0
+        start, end = self._first_second + self.shift + slack, (mine[-1][0] if mine else 0) + self.shift + slack
+        return _relative([step for _, step in mine]), _relative([step for at, step in theirs if start < at <= end])
 
     @property
     def colour_cast(self) -> float:

@@ -70,6 +70,13 @@ class Frame:
         return np.asarray(cv2.resize(double, (_SKETCH_SIDE,) * 2, interpolation=cv2.INTER_AREA))
 
 
+class Decoded(NamedTuple):
+    coded: av.VideoFrame
+    frame: Frame
+    partner: Frame | None
+    """None for a frame of the other video."""
+
+
 def patch_number(second: float) -> int:
     return int(second / _PATCH_SECONDS) % len(_PATCH_PLACES)
 
@@ -165,11 +172,8 @@ class FramePairs:
             _Canvas(other, size, framing.turn, framing.pose, other_bars, patch),
         )
 
-    def between(self, start: float, end: float) -> Iterator[tuple[Frame, Frame, av.VideoFrame] | av.VideoFrame | None]:
-        """Each frame of the first video in that time, with its partner and as it was decoded.
-
-        The other's frames are yielded alone as they are read, and None while it seeks.
-        """
+    def between(self, start: float, end: float) -> Iterator[Decoded | None]:
+        """The frames of both videos as they are read, and None while they seek."""
         stretch, reach = self._stretch, _SEARCH_SECONDS * max(1, self._stretch.speed)
         mine = self._own.frames_between(start, end)
         theirs = self._other.frames_between(stretch.in_other(start) - reach, stretch.in_other(end) + reach)
@@ -182,7 +186,7 @@ class FramePairs:
             expected = stretch.in_other(current[0])
             while coming and (coming[0] <= expected + reach or not near):
                 near.append(other_canvas.frame(coming[0], coming[1], {patch_number(coming[0])}))
-                yield coming[1]
+                yield Decoded(coming[1], near[-1], None)
                 coming = next(theirs, None)
             while len(near) > 1 and near[1].second <= expected - reach:
                 near.popleft()
@@ -190,5 +194,5 @@ class FramePairs:
             equal = [it for it in near if frame.digest is not None and it.digest == frame.digest]
             own_canvas.wants_digest = other_canvas.wants_digest = bool(equal)
             partner = min(equal or near, key=lambda it: (cv2.norm(it.sketch, frame.sketch), abs(it.second - expected)))
-            yield frame, partner, current[1]
+            yield Decoded(current[1], frame, partner)
             current = next(mine, None)

@@ -2,6 +2,9 @@
 
 from typing import Literal
 
+import numpy as np
+from numpy.typing import NDArray
+
 from fcdb.video.compare.frame_evidence import FrameEvidence
 
 Motion = Literal["same", "other", "too little"]
@@ -14,16 +17,18 @@ _FEWEST_FRAMES = 8
 """Fewer correlate by chance."""
 _SAME_SCENE = 0.85
 """The correlation of the mean pictures, with room for a large caption."""
-_MARK, _LASTING_MARK = (12.0, 26.0, 34.0), (4.0, 10.0, 12.0)
+_MARK, _LASTING_MARK, _LASTING_DIFFERENCE = (18.0, 18.0, 34.0), (4.0, 10.0, 12.0), (4.5, 7.0, 11.0)
 """Grey levels that make a mark: so many, plus so many times the compression's noise, but no more than the last."""
 _STAIN, _PLAIN_MARK, _PLAIN_LASTING_MARK = 18.0, 45.0, 24.0
 _MARK_CONTRAST = 1.25
 """The side whose contrast is this much higher at a mark has it."""
 _TONE_SHIFT, _FRAME_DIFFERENCE, _COLOUR_CAST, _COLOUR_DIFFERENCE = 3.5, 5.5, 1.5, 5.0
 """Levels that only a change of tone, a fade, or a change of colour makes."""
-LESS_DETAIL, _MORE_SHARPENING = 0.72, 1.05
-"""A copy that was made smaller has at most this share of the finest detail. An enlargement has no more than its
-source, unless it was sharpened, which strengthens all the source's edges."""
+_LESS_DETAIL, _FINEST_SHARPENING = 0.9, 4.0
+"""A copy has at most this share of its source's finest detail. But so has the source of a sharpened copy. Sharpening
+strengthens coarser edges too, which compression leaves alone, and the finest by at most 4 times as much."""
+_REPEAT, _NEARLY_A_REPEAT, _MORE_FRAMES = 0.25, 0.5, 1.1
+"""Shares of its neighbours' change. Coarse compression makes a repeated frame change a little, hence the margins."""
 
 
 def motion_of(evidence: FrameEvidence) -> Motion:
@@ -43,6 +48,7 @@ def has_mark(evidence: FrameEvidence) -> bool:
     return (
         evidence.mark > _limit(_MARK, evidence.noise)
         or evidence.lasting_mark > _limit(_LASTING_MARK, evidence.noise)
+        or evidence.lasting_difference > _limit(_LASTING_DIFFERENCE, evidence.noise)
         or evidence.stain > _STAIN
     )
 
@@ -67,6 +73,21 @@ def has_other_colours(evidence: FrameEvidence) -> bool:
     return is_changed and not has_mark(evidence)
 
 
+def unsharpened_detail(evidence: FrameEvidence) -> float:
+    """The first video's share of the other's finest detail, as it would be had the other not been sharpened."""
+    return evidence.detail * (1 + _FINEST_SHARPENING * max(0, evidence.sharpening - 1)) ** 2
+
+
 def has_lost_detail(evidence: FrameEvidence) -> bool:
-    """Whether the first video lacks fine detail that the other has, and not because the other was sharpened."""
-    return evidence.detail <= LESS_DETAIL and evidence.sharpening <= _MORE_SHARPENING
+    return unsharpened_detail(evidence) <= _LESS_DETAIL
+
+
+def has_more_frames(changes: NDArray[np.float64], other_changes: NDArray[np.float64]) -> bool:
+    """Frames that are only repeated, to keep a steady rate, count on neither side."""
+    new, clearly_new, other_new = (
+        (changes >= _REPEAT).sum(),
+        (changes >= _NEARLY_A_REPEAT).sum(),
+        (other_changes >= _REPEAT).sum(),
+    )
+    has_same_rate = len(changes) <= _MORE_FRAMES * len(other_changes)
+    return bool((has_same_rate and new > len(other_changes) + 1) or clearly_new > _MORE_FRAMES * other_new + 1)

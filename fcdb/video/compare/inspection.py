@@ -29,8 +29,8 @@ class Inspection(NamedTuple):
     span: tuple[float, float] | None
     """The seconds of the first video that were looked at. None if all were."""
     has_errors: bool
-    lost_its_shape: bool
-    """The first video is the other with its oblong pixels taken for square ones, as simple converters do."""
+    starts: tuple[float, float]
+    """When each video shows its first frame."""
 
 
 def glimpse_of(pair: VideoPair) -> tuple[float, float] | None:
@@ -61,25 +61,22 @@ def inspect(pair: VideoPair, span: tuple[float, float] | None, threads: int) -> 
     with open_video(pair.own.path, threads) as own, open_video(pair.other.path, threads) as other:
         frames = FramePairs(own, other, pair.alignment.main, framing)
         for found in frames.between(*span or (-1, pair.own.facts.seconds + 1)):
-            if isinstance(found, tuple):
-                evidence.add(found[0], found[1])
-                side_data[0].add(found[2])
+            if found and found.partner:
+                evidence.add(found.frame, found.partner)
+                side_data[0].add(found.coded)
             elif found:
-                side_data[1].add(found)
+                evidence.add_other(found.frame)
+                side_data[1].add(found.coded)
             yield
-        has_errors = own.has_errors or other.has_errors
-        is_square, other_is_square = ((it.stream.sample_aspect_ratio or 1) == 1 for it in (own, other))
-    across, down = frames.enlargement
-    lost_its_shape = is_square and not other_is_square and abs(math.log(across / down)) < _SAME_SHAPE
-    return Inspection(evidence, frames.framing, frames.enlargement, side_data, span, has_errors, lost_its_shape)
+        has_errors, starts = own.has_errors or other.has_errors, (own.first_second, other.first_second)
+    return Inspection(evidence, frames.framing, frames.enlargement, side_data, span, has_errors, starts)
 
 
-def sound_of(pair: VideoPair, span: tuple[float, float] | None) -> Generator[None, None, Sound]:
-    """Whether the first video's sound lies in the other's, where the pictures put it."""
+def sound_of(pair: VideoPair, shift: float, span: tuple[float, float] | None) -> Generator[None, None, Sound]:
+    """Whether the first video's sound is in the other's, `shift` seconds later as its frames are."""
     if not pair.own.facts.sound_codec:
         return "silent"
-    stretch = pair.alignment.main
-    return (yield from sound_lies_in(pair.own.path, pair.other.path, stretch.other_start - stretch.start, span))
+    return (yield from sound_lies_in(pair.own.path, pair.other.path, shift, span))
 
 
 def _is_a_conversion(pair: VideoPair, evidence: FrameEvidence) -> bool:
@@ -92,15 +89,18 @@ def _is_a_conversion(pair: VideoPair, evidence: FrameEvidence) -> bool:
 
 
 def is_one_take(pair: VideoPair, seen: Inspection) -> Generator[None, None, bool]:
-    """By the motion. Where too little moves, by equal frames, faint motion, the sound, or else by the lengths."""
+    """By the motion. Where too little moves, by the sound; else by equal frames, faint motion or the lengths."""
     evidence = seen.evidence
     if not evidence.frames or (motion := frame_rules.motion_of(evidence)) == "other":
         return False
-    if motion == "same" or evidence.are_equal or _is_a_conversion(pair, evidence):
+    if motion == "same":
         return True
-    if pair.alignment.agreement is not None and not frame_rules.has_mark(evidence):
-        return True
-    return (yield from sound_of(pair, seen.span)) == "same"
+    if pair.other.facts.sound_codec and pair.own.facts.seconds >= _BRIEF_SECONDS:
+        stretch = pair.alignment.main
+        if (sound := (yield from sound_of(pair, stretch.other_start - stretch.start, seen.span))) != "silent":
+            return sound != "other"
+    has_faint_motion = pair.alignment.agreement is not None and not frame_rules.has_mark(evidence)
+    return evidence.are_equal or has_faint_motion or _is_a_conversion(pair, evidence)
 
 
 def confirm_pair(pair: VideoPair, threads: int) -> Iterator[float | None]:

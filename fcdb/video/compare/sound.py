@@ -3,7 +3,7 @@
 import math
 from collections.abc import Generator, Iterator
 from contextlib import suppress
-from typing import Literal
+from typing import Literal, get_args
 
 import av
 import numpy as np
@@ -13,17 +13,19 @@ from av.stream import Discard
 from fcdb.video.miniatures import Floats
 from fcdb.video.reading.video_file import open_container
 
-Sound = Literal["silent", "same", "other"]
+Sound = Literal["silent", "same", "like", "other"]
+"""In order. A sound is "like" another that it could have been converted from, and the "same" if nothing was done."""
 
 RATE = 32_000
 """Lossy codecs keep little above 16 kHz."""
-_BLOCK_SECONDS, _SEARCH_SECONDS = 8, 0.4
-"""Each block is aligned anew, within this much of where the pictures put it."""
+_BLOCK_SECONDS, _SEARCH_SECONDS = 8, 0.13
+"""Each block is aligned anew, within this much of where the pictures put it. Converters shift sound by less; with more,
+one of the two is out of sync."""
 _WINDOW, _WINDOWS_A_CELL = 1024, 4
 _BAND_EDGES = (2, 8, 14, 24, 40, 64, 104, 168, 272, 448)
 """Sound is compared in cells of an eighth of a second and under an octave, from 60 Hz to 14 kHz."""
-_WAVE_BINS = slice(2, 128)
-"""Up to 4 kHz codecs keep the waveform. Above that, some keep only the energy."""
+_WAVE_BINS, _WAVE_BANDS = slice(2, 104), 6
+"""Up to 3 kHz codecs keep the waveform. Above that, some keep only the energy."""
 _SILENCE = 10 ** (-66 / 10)
 """The power of a cell, against full scale, that nobody hears."""
 _MASKED = 10 ** (-27 / 10)
@@ -32,11 +34,22 @@ _EXCESS = 3.0
 """A cell with this many times the other's power holds a sound of its own."""
 _SAME_WAVE = 0.8
 """The correlation of the waveforms in a second. AAC at 24 kbit/s gives over 0.9."""
+_UNCHANGED = 0.01
+"""The share of the power that two decodings of one sound differ in, when they are a part of a sample apart."""
 _MOST_GAIN = 30.0
+_LOPSIDED = 0.9
+"""Where one of its channels is all but silent and ours are not, the other has lost it."""
 _GAP_SECONDS = 0.1
 """A longer gap between timestamps is silence."""
 _EDGE_SECONDS = 0.06
 """Encoders add and drop this much at either end."""
+
+
+def _decoded(container: InputContainer, stream: av.AudioStream) -> Iterator[av.AudioFrame]:
+    """A packet that cannot be decoded is silent, as in a player."""
+    for packet in container.demux(stream):
+        with suppress(av.InvalidDataError):
+            yield from packet.decode()
 
 
 def _chunks(container: InputContainer, number: int, start: float) -> Iterator[tuple[int, Floats]]:
@@ -47,7 +60,7 @@ def _chunks(container: InputContainer, number: int, start: float) -> Iterator[tu
     if start > 2 * _BLOCK_SECONDS:
         container.seek(int((start + origin - _BLOCK_SECONDS) * av.time_base))
     resampler, form, position = None, None, None
-    for frame in container.decode(stream):
+    for frame in _decoded(container, stream):
         if form != (now := (frame.format.name, frame.layout.name, frame.rate)):
             resampler, form = av.AudioResampler("fltp", "stereo", RATE), now
         stated = round((frame.time - origin) * RATE) if frame.time is not None else position or 0
@@ -116,25 +129,50 @@ def _aligned(own: Floats, wider: Floats) -> Floats:
     return wider[:, shift : shift + own.shape[1]]
 
 
-def block_lies_in(own: Floats, wider: Floats) -> Sound:
-    """All that is audible in `own` must be the waveform of the other, at some gain, with nothing on top."""
-    mine = _spectra(own)
-    if (power := _powers(mine)).max() < _SILENCE:
-        return "silent"
-    theirs = _spectra(_aligned(own, wider))
+def _has_another_waveform(mine: np.ndarray, theirs: np.ndarray) -> bool:
     a, b = mine[0, ..., _WAVE_BINS], theirs[0, ..., _WAVE_BINS]
     aa, bb, ab = ((x * y.conj()).real.mean(axis=1).sum(axis=1) for x, y in ((a, a), (b, b), (a, b)))
     second = np.ones(min(len(aa), RATE // (_WINDOW * _WINDOWS_A_CELL)))
     aa_second, bb_second, ab_second = (np.convolve(it, second / len(second), "valid") for it in (aa, bb, ab))
     is_audible = aa_second > max(4 * _SILENCE, _MASKED * aa.max())
-    if (np.abs(ab_second) < _SAME_WAVE * np.sqrt(aa_second * bb_second) + 1e-15)[is_audible].any():
-        return "other"
-    gain = min(aa.sum() / (bb.sum() + 1e-15), _MOST_GAIN**2)
-    allowed = gain * _powers(theirs)
-    spread = np.pad(allowed, ((0, 0), (1, 1), (0, 0)), "edge")  # a codec smears a sudden sound into its neighbours
-    allowed = np.maximum(allowed, _MASKED**0.5 * np.maximum(spread[:, 2:], spread[:, :-2]))
+    return bool((np.abs(ab_second) < _SAME_WAVE * np.sqrt(aa_second * bb_second) + 1e-15)[is_audible].any())
+
+
+def _has_more(power: np.ndarray, other: np.ndarray) -> bool:
+    """Whether any cell holds an audible sound that the other's does not."""
+    spread = np.pad(other, ((0, 0), (1, 1), (0, 0)), "edge")  # a codec smears a sudden sound into its neighbours
+    allowed = np.maximum(other, _MASKED**0.5 * np.maximum(spread[:, 2:], spread[:, :-2]))
+    allowed[1:, :, _WAVE_BANDS:] += other[:1, :, _WAVE_BANDS:]  # and makes up each channel's hiss by itself
     floor = _SILENCE + _MASKED * power.max(axis=(0, 2), keepdims=True)
-    return "other" if (power > _EXCESS * allowed + floor).any() else "same"
+    return bool((power > _EXCESS * allowed + floor).any())
+
+
+def _balance(samples: Floats) -> float:
+    """0 if left and right are equally loud, and 1 if one of them is silent."""
+    return abs(2 * float(samples[0] @ samples[1])) / (float(np.square(samples).sum()) + 1e-12)
+
+
+def block_lies_in(own: Floats, wider: Floats) -> Sound:
+    """It must be the other's sound, at some gain, with nothing added.
+
+    Nor may it lack anything but high notes and stereo: the other's extra may be a hum, or distortion.
+    """
+    mine = _spectra(own)
+    if (power := _powers(mine)).max() < _SILENCE:
+        return "silent"
+    other = _aligned(own, wider)
+    if _has_another_waveform(mine, theirs := _spectra(other)) or _balance(other) > _balance(own) + _LOPSIDED:
+        return "other"
+    other_power, low = _powers(theirs), np.s_[:1, :, :_WAVE_BANDS]
+    other_power *= min(power[low].sum() / (other_power[low].sum() + 1e-15), _MOST_GAIN**2)
+    if _has_more(power, other_power) or _has_more(other_power[low], power[low]):
+        return "other"
+    difference = _powers(mine - theirs)[..., :_WAVE_BANDS].sum()
+    return "same" if difference <= _UNCHANGED * power[low].sum() else "like"
+
+
+def _worst(*sounds: Sound) -> Sound:
+    return max(sounds, key=get_args(Sound).index)
 
 
 def _track_lies_in(
@@ -155,7 +193,7 @@ def _track_lies_in(
         wider = other.between(start + offset - search, end + offset + search)
         if (sound := block_lies_in(own.between(start, end), wider)) == "other":
             return sound
-        start, found = end, sound if sound == "same" else found
+        start, found = end, _worst(found, sound)
         yield
 
 
@@ -182,4 +220,4 @@ def sound_lies_in(
                     theirs = _Track(_chunks(other, other_number, start + shift) if has_track else iter(()))
                     sound = yield from _track_lies_in(_Track(_chunks(own, number, start)), theirs, shift, span)
         results.add(sound)
-    return "other" if "other" in results else "same" if "same" in results else "silent"
+    return _worst("silent", *results)

@@ -90,9 +90,13 @@ class VideoItems:
     inventory: Inventory
     created: datetime | None
 
-    def missing_from(self, other: "VideoItems") -> set[str]:
-        """A creation time after the other's is only when the copy was saved."""
-        was_saved_later = bool(self.created and other.created and self.created >= other.created)
+    def missing_from(self, other: "VideoItems", is_re_encoded: bool) -> set[str]:
+        """A converter writes the time of its work. A later time on the same frames may be somebody's correction.
+
+        So may one after a first of January, where a clock that was never set begins.
+        """
+        is_set = other.created and (other.created.month, other.created.day) != (1, 1) and other.created.year > 1970
+        was_saved_later = is_re_encoded and is_set and self.created and other.created and self.created >= other.created
         missing = self.inventory.missing_from(other.inventory)
         return {item.kind for item in missing if not (item.field == f"tag:{_CREATED}" and was_saved_later)}
 
@@ -101,8 +105,10 @@ def _packets(container: InputContainer, items: list[Item], spans: list[list[int]
     """Add an item for each stream that is not the picture or sound, and for the packets that an edit list hides."""
     shown, digests, hidden_sound = picture_stream(container).index, dict[int, xxh3_128](), 0
     for packet in container.demux():
-        stream = packet.stream
-        if packet.size and packet.pos is not None:
+        if not packet.size:  # it only marks the end of a stream
+            continue
+        stream = container.streams[packet.stream_index]
+        if packet.pos is not None:
             if spans and spans[-1][1] == packet.pos:
                 spans[-1][1] += packet.size
             else:

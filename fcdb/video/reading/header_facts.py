@@ -36,7 +36,7 @@ def shown_size(video: VideoFile, frame: av.VideoFrame) -> tuple[int, int]:
 
 def header_facts(video: VideoFile, frame: av.VideoFrame) -> VideoFacts:
     """Its length, frames and damage are left for the caller, who has read it to the end."""
-    tags = {name.lower(): text for name, text in video.container.metadata.items()}
+    tags = {name.lower(): text.encode(errors="replace").decode() for name, text in video.container.metadata.items()}
 
     def tag(*names: str) -> str:
         return next(filter(None, map(tags.get, names)), "")

@@ -133,11 +133,12 @@ def sample_video(path: str, options: SamplingOptions, start: Bookmark) -> Iterat
         end = min(end, last + max(video.frame_seconds, stated - last), MAX_SECONDS)
         for _ in sampler.show(frame, end):
             yield sampler.piece(Bookmark(0, count, video.has_errors, can_seek=False))
+        shown_for = last - video.first_second
         facts = replace(
             facts,
             seconds=round(end, 3),
             frames=count,
-            frame_rate=round(count / end if count > TICKS else facts.frame_rate, 3),
+            frame_rate=round((count - 1) / shown_for if count > TICKS and shown_for > 0 else facts.frame_rate, 3),
             damaged=video.has_errors or (video.is_cut_short(end) and not video.has_jumps),
         )
         yield sampler.piece(Bookmark(0, count, video.has_errors), facts)

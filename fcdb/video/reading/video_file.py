@@ -37,6 +37,8 @@ _USUAL_FRAME_SECONDS = 1 / 25
 _MOST_ERRORS_IN_A_ROW = 1000
 _MISSING_SECONDS = 1.0
 """A file that ends this long before its header says is cut short. Streams differ in length by less."""
+_LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "surrogateescape"} if int(av.__version__.split(".")[0]) < 19 else {}
+"""A tag need not be UTF-8. Later versions of PyAV do this unasked."""
 _NOT_A_VIDEO = "unreadable video: the file is damaged or cut short, or is not a video"
 
 
@@ -57,9 +59,9 @@ def open_container(path: str) -> Iterator[InputContainer]:
                 "r",
                 container_options=options,
                 options={"max_pixels": str(MAX_FRAME_PIXELS)},
-                metadata_errors="replace",
                 io_open=_refuse,
                 buffer_size=1 << 17,
+                **_LENIENT_TAGS,
             ) as container:
                 yield container
         except av.FFmpegError:
@@ -118,6 +120,11 @@ class VideoFile:
     def turn(self) -> int:
         """The one of `TURNS` that makes a frame upright. Known from the first frame on."""
         return self._turn or 0
+
+    @property
+    def first_second(self) -> float:
+        """The picture can begin after the sound."""
+        return max(0.0, float((self.stream.start_time or 0) * (self.stream.time_base or 0)) - self.origin)
 
     @property
     def stated_seconds(self) -> float:
