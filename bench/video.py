@@ -211,8 +211,8 @@ def hours(folders: Folders, options: Options) -> Figures:
 
 def main() -> None:
     parser = parser_for(__doc__)
-    parser.add_argument("--minutes", type=int, default=5)
-    parser.add_argument("--rounds", type=int, default=2)
+    parser.add_argument("--minutes", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=1)
     parser.add_argument("--hours", type=int, default=100)
     run_parts(parser, "video", copies, stills, indexing, length, hours)
 

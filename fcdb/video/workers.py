@@ -83,7 +83,8 @@ class VideoWorkers:
     def decoder_threads(self, jobs: int) -> int:
         """Among many files, each gets its share of the cores. Among few, each could be the last, and gets them all."""
         is_few = jobs < _MANY_FILES * self._lanes(jobs)
-        return min(2 * _THREADS_A_FILE, self._cores if is_few else max(1, self._cores // self._lanes(jobs)))
+        every_core = self._cores + (self._cores > 1)  # one more decodes while a frame is being looked at
+        return min(2 * _THREADS_A_FILE, every_core if is_few else max(1, self._cores // self._lanes(jobs)))
 
     def _borrow(self) -> Worker | None:
         with suppress(Empty):

@@ -51,7 +51,7 @@ SPARE = {
     "muted.mp4": ("copy", lambda path: small(path, sound=None)),
     "quieter.mp4": ("copy", lambda path: small(path, sound=SOUND / 2)),
     "halved.mp4": ("copy", lambda path: small(path, SMALL[::2], rate=RATE // 2)),
-    "doubled.mp4": ("copy", lambda path: small(path, [it for it in SMALL for _ in "12"], rate=2 * RATE, crf=24)),
+    "doubled.mp4": ("copy", lambda path: small(path, [it for it in SMALL for _ in "12"], rate=2 * RATE, crf=18)),
     "matroska.mkv": ("copy", small),
     "old.avi": ("copy", lambda path: write(path, shrunk(FOOTAGE, 0.5), codec="mpeg4")),
     "rewrapped.mov": ("copy", lambda path: remux(path.with_name("holiday.mp4"), path)),

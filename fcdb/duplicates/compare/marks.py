@@ -99,7 +99,7 @@ def _measured(
     if is_resampled and len(rows := np.flatnonzero(stray)):
         adjusted = Residual(blocks[rows], _adjusted(blocks[rows], around[rows]), quantiser, is_resampled=False)
         stray[rows] = np.minimum(stray[rows], adjusted.excess)
-    return _Blocks(blocks, plain, around.std(axis=(1, 2)) * BLOCK, stray)
+    return _Blocks(blocks, plain, np.asarray(around.std(axis=(1, 2)) * BLOCK), stray)
 
 
 def _references(busy: Floats) -> NDArray[np.int64]:
@@ -113,7 +113,8 @@ def _usual_stray(contrast: Floats, references: _Blocks) -> Floats:
     order = np.argsort(references.contrast)
     alike = min(_ALIKE, len(order))
     starts = (np.searchsorted(references.contrast[order], contrast) - alike // 2).clip(0, len(order) - alike)
-    return np.sort(references.stray[order][starts[:, None] + np.arange(alike)], axis=1)[:, int(_USUAL * (alike - 1))]
+    strays = np.sort(references.stray[order][starts[:, None] + np.arange(alike)], axis=1)
+    return np.asarray(strays[:, int(_USUAL * (alike - 1))])
 
 
 def find_marks(own: Grey, predicted: Grey, quantiser: Quantiser, is_resampled: bool) -> Marks:

@@ -29,8 +29,8 @@ _GLANCE_SIDE = 192
 """Bars are found at this size, to a sixteenth of a miniature's cell."""
 _EARLY = 0.1 / TICKS
 """A frame this little after a tick counts as shown at it, since containers round their timestamps differently."""
-_SCENE_TICKS, _SCENE_BURST, _SCENE_GAP = 6 * TICKS, 5, TICKS
-"""A scene takes some 10 kB, so there is at most one in 6 seconds on average. Five may follow a second apart."""
+_SCENE_TICKS, _SCENE_BURST, _SCENE_GAP = 15 * TICKS // 2, 5, TICKS
+"""A scene takes some 14 kB, so there are at most 8 a minute on average. Five may follow a second apart."""
 _NEW_SCENE, _FLAT_SCENE = 0.3, 1.0
 """A new scene differs from the last by this share of its contrast. Below that contrast, in grey levels, it is blank."""
 
@@ -112,7 +112,7 @@ class _Sampler:
 
 def sample_video(path: str, options: SamplingOptions, start: Bookmark) -> Iterator[Piece | float | None]:
     """A job that yields the pieces after `start`, and between them the share of the file that is done."""
-    with open_video(path, options.threads) as video:
+    with open_video(path, options.threads, roughly=True) as video:
         sampler, stated = _Sampler(video, options, start), video.stated_seconds
         video.has_errors, counted_until = start.has_errors, start.ticks / TICKS + _EARLY if start.ticks else -1
         count, shown, facts, reported = start.frames, None, None, 0

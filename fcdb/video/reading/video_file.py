@@ -33,6 +33,7 @@ MAX_FRAME_PIXELS = 8192 * 8192
 """Twice an 8K frame. A decoder holds some twenty frames."""
 _LONGEST_PAUSE, _LONGEST_STEP_BACK = 120.0, 1.0
 """In seconds. A larger jump of the timestamps is a recorder's clock being reset, and the frames follow on."""
+_LARGE_FRAME = 1280 * 720
 _USUAL_FRAME_SECONDS = 1 / 25
 _MOST_ERRORS_IN_A_ROW = 1000
 _MISSING_SECONDS = 1.0
@@ -98,7 +99,8 @@ def _upright_turn(frame: av.VideoFrame) -> int:
 class VideoFile:
     """Times are seconds from the start of the file, as a player shows them."""
 
-    def __init__(self, container: InputContainer, threads: int) -> None:
+    def __init__(self, container: InputContainer, threads: int, *, roughly: bool = False) -> None:
+        """With `roughly`, large frames are not smoothed, which saves a fifth and cannot be seen at a small size."""
         self.container, self.stream = container, picture_stream(container)
         for other in container.streams:
             if other.index != self.stream.index:
@@ -106,7 +108,8 @@ class VideoFile:
         decoder = self.stream.codec_context
         if decoder.width * decoder.height > MAX_FRAME_PIXELS:
             raise VideoError(f"its frames are {decoder.width}x{decoder.height}, which is over fcdb's limit")
-        decoder.options = {"max_pixels": str(MAX_FRAME_PIXELS)}
+        skipped = "all" if roughly and decoder.width * decoder.height >= _LARGE_FRAME else "default"
+        decoder.options = {"max_pixels": str(MAX_FRAME_PIXELS), "skip_loop_filter": skipped}
         decoder.thread_type, decoder.thread_count = "AUTO", threads
         self.origin = (container.start_time or 0) / av.time_base
         self.frame_seconds = 1 / float(self.stream.guessed_rate or self.stream.average_rate or 1 / _USUAL_FRAME_SECONDS)
@@ -220,6 +223,6 @@ class VideoFile:
 
 
 @contextmanager
-def open_video(path: str, threads: int = 1) -> Iterator[VideoFile]:
+def open_video(path: str, threads: int = 1, *, roughly: bool = False) -> Iterator[VideoFile]:
     with open_container(path) as container:
-        yield VideoFile(container, threads)
+        yield VideoFile(container, threads, roughly=roughly)
