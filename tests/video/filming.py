@@ -68,8 +68,8 @@ def write(path, frames, *, rate=RATE, crf=14, sound=None, tags=None, codec="libx
         if hdr:
             coder.pix_fmt, coder.color_trc, coder.color_primaries = "yuv420p10le", 18, 9
         if sound is not None:
-            track = container.add_stream("aac", SOUND_RATE, layout="mono")
-            samples = av.AudioFrame.from_ndarray(sound[None], "fltp", "mono")
+            track = container.add_stream("aac", SOUND_RATE, layout=(layout := "mono" if sound.ndim == 1 else "5.1"))
+            samples = av.AudioFrame.from_ndarray(np.atleast_2d(sound), "fltp", layout)
             samples.rate, samples.pts = SOUND_RATE, 0
             container.mux([*track.encode(samples), *track.encode()])
         for frame in frames:

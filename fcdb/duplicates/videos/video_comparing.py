@@ -19,9 +19,7 @@ from fcdb.video.compare.sound import Sound
 from fcdb.video.compare.video_items import items_of, with_shown_packets
 from fcdb.video.links import VideoPair, VideoSide
 
-FOOTAGE, CUTS, SPEED, SOUND = "other footage", "its own cuts", "its own speed", "sound"
-FRAME_RATE, HDR, DEPTH, CHANNELS = "frame rate", "HDR", "bit depth", "sound channels"
-TOO_STILL = "too little motion to tell"
+FRAME_RATE, SOUND = "frame rate", "sound"
 
 _SAME_RATE, _SAME_SIZE, _SAME_SHAPE = 1.1, 1.03, 1.03
 """Ratios. Codecs round sizes to 16 pixels, and a phone's rate varies."""
@@ -98,6 +96,27 @@ def has_unpaired_frames(side: _Side) -> bool:
     return side.sign < 0 and evidence.are_equal and not side.seen.span and evidence.partners < side.own.facts.frames
 
 
+def has_more_pixels(side: _Side) -> bool:
+    return side.size > _SAME_SIZE
+
+
+def is_the_only_hdr(side: _Side) -> bool:
+    return side.own.facts.hdr and not side.other.facts.hdr
+
+
+def has_more_depth(side: _Side) -> bool:
+    return side.own.facts.bit_depth > side.other.facts.bit_depth
+
+
+def has_more_channels(side: _Side) -> bool:
+    """Sound is compared in stereo, where two channels with the same sound count as one."""
+    return side.own.facts.sound_channels > max(2, side.other.facts.sound_channels)
+
+
+def other_is_damaged(side: _Side) -> bool:
+    return side.other.facts.damaged
+
+
 def has_marks(side: _Side) -> bool:
     return frame_rules.marked_side(side.evidence) == side.sign
 
@@ -117,8 +136,7 @@ def has_other_shape(side: _Side) -> bool:
 def has_own_edit(side: _Side) -> bool:
     evidence = side.evidence
     is_retouched = frame_rules.has_plain_mark(evidence) and not frame_rules.marked_side(evidence)
-    is_graded = frame_rules.has_other_tones(evidence) or frame_rules.has_other_colours(evidence)
-    return is_retouched or is_graded or has_other_shape(side)
+    return is_retouched or frame_rules.is_graded(evidence) or has_other_shape(side)
 
 
 def has_faint_marks(side: _Side) -> bool:
@@ -138,27 +156,26 @@ def is_too_still(side: _Side) -> bool:
 
 
 def was_not_all_compared(side: _Side) -> bool:
-    return side.seen.has_errors or (
-        not side.seen.span and side.evidence.frames < (side.own if side.sign > 0 else side.other).facts.frames
-    )
+    paired = side.own if side.sign > 0 else side.other
+    return side.seen.has_errors or (not side.seen.span and side.evidence.frames < paired.facts.frames)
 
 
 RULES: dict[Callable[[_Side], bool], str] = {
-    has_other_footage: FOOTAGE,
-    has_own_cuts: CUTS,
-    has_own_speed: SPEED,
+    has_other_footage: "other footage",
+    has_own_cuts: "its own cuts",
+    has_own_speed: "its own speed",
     has_more_frames: FRAME_RATE,
-    lambda side: side.size > _SAME_SIZE: only_here.DETAIL,
-    lambda side: side.own.facts.hdr > side.other.facts.hdr: HDR,
-    lambda side: side.own.facts.bit_depth > side.other.facts.bit_depth: DEPTH,
-    lambda side: side.own.facts.sound_channels > max(2, side.other.facts.sound_channels): CHANNELS,
+    has_more_pixels: only_here.DETAIL,
+    is_the_only_hdr: "HDR",
+    has_more_depth: "bit depth",
+    has_more_channels: "sound channels",
     has_marks: only_here.MARKS,
     is_covered: only_here.COVERED,
     has_own_edit: only_here.OWN_EDIT,
     has_faint_marks: "faint marks",
     is_turned: only_here.ORIENTATION,
-    is_too_still: TOO_STILL,
-    lambda side: side.other.facts.damaged: "what is damaged in the keeper",
+    is_too_still: "too little motion to tell",
+    other_is_damaged: "what is damaged in the keeper",
     was_not_all_compared: only_here.UNCHECKED,
 }
 """What a video holds that the other lacks, in its frames."""
@@ -190,6 +207,10 @@ def _could_be_spare(side: _Side) -> bool:
     return not _held(side) and (_has_equal_frames(side) or is_derived(side))
 
 
+def _has_narrower_bars(side: _Side) -> bool:
+    return not side.seen.framing.has_same_bars and sum(side.own.bars) < sum(side.other.bars)
+
+
 def _has_more_detail(side: _Side) -> bool:
     """A larger video with no more detail than a smaller one, or only sharper edges, is its enlargement."""
     evidence = side.evidence
@@ -201,18 +222,18 @@ def _has_more_detail(side: _Side) -> bool:
     return detail > (_AS_MUCH_DETAIL if side.size < 1 / _SAME_SIZE else _CLEARLY_MORE_DETAIL)
 
 
-PRECEDENCE: dict[Callable[[_Side], object], str] = {
-    lambda side: not side.own.facts.damaged: "the other is damaged",
-    lambda side: side.own.facts.hdr: "it is HDR",
+PRECEDENCE: dict[Callable[[_Side], bool], str] = {
+    other_is_damaged: "the other is damaged",
+    is_the_only_hdr: "it is HDR",
     lambda side: not is_derived(side): "the other was made from it",
     lambda side: _is_from_a_camera(side.own): "it has the camera's metadata",
     lambda side: items.PLACE in side.unshared: "it has the place where it was filmed",
     is_covered: "the other has added words or marks",
     _has_more_detail: "it has more detail",
     lambda side: side.own.facts.sound_codec is not None: "it has sound",
-    lambda side: side.seen.framing.has_same_bars or -sum(side.own.bars): "the other has black bars",
+    _has_narrower_bars: "the other has black bars",
     has_other_footage: "it is longer",
-    lambda side: side.size > _SAME_SIZE: "it has more pixels",
+    has_more_pixels: "it has more pixels",
     has_more_frames: "it has more frames a second",
     lambda side: SOUND in side.unshared: "it has sound that the other lacks",
     lambda side: bool(side.unshared): "it has more metadata",
@@ -221,15 +242,15 @@ PRECEDENCE: dict[Callable[[_Side], object], str] = {
 
 
 def _precedence(first: _Side, second: _Side) -> tuple[int, str]:
-    for measure, why in PRECEDENCE.items():
-        if (mine := measure(first)) != (theirs := measure(second)):
-            return 1 if mine > theirs else -1, why  # type: ignore[operator]
+    for leads, why in PRECEDENCE.items():
+        if lead := int(leads(first)) - int(leads(second)):
+            return lead, why
     return 0, ""
 
 
 def _differences(side: _Side, opposite: _Side) -> tuple[str, ...]:
     own, other, turn = side.own.facts, side.other.facts, side.pair.alignment.turn
-    are_equal, has_same_bars = side.evidence.are_equal, side.seen.framing.has_same_bars
+    are_equal = side.evidence.are_equal
     words = {
         "same frames": are_equal,
         f"resized to {own.width}x{own.height}": not 1 / _SAME_SIZE < side.size < _SAME_SIZE,
@@ -241,12 +262,10 @@ def _differences(side: _Side, opposite: _Side) -> tuple[str, ...]:
         "added footage": has_other_footage(side),
         "mirrored": TURNS[turn][0, 0] * TURNS[turn][1, 1] < TURNS[turn][0, 1] * TURNS[turn][1, 0],
         "rotated": is_turned(side),
-        "black bars": not has_same_bars and sum(side.own.bars) > sum(side.other.bars),
+        "black bars": _has_narrower_bars(opposite),
         "stretched": has_other_shape(side),
         "with words or marks": has_marks(side),
-        "other tones or colours": has_own_edit(side)
-        and not has_other_shape(side)
-        and not frame_rules.has_mark(side.evidence),
+        "other tones or colours": frame_rules.is_graded(side.evidence),
         "not HDR": other.hdr > own.hdr,
         "no sound": bool(other.sound_codec and not own.sound_codec),
         "other sound": SOUND in side.unshared and SOUND in opposite.unshared,
@@ -295,8 +314,7 @@ def compare_videos(digests: tuple[int, int], pair: VideoPair, threads: int) -> I
     sides = first, second = _Side(pair, 1, seen), _Side(pair.swapped(), -1, seen)
     for side in sides:
         yield from _find_unshared(side, wholly=False)
-    hopeful = [side for side in sides if _could_be_spare(side)]
-    if hopeful and seen.span:
+    if seen.span and any(map(_could_be_spare, sides)):
         first.seen = second.seen = yield from inspect(pair, None, threads)
     for side in sides:
         if _could_be_spare(side):

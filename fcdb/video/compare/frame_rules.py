@@ -64,13 +64,14 @@ def marked_side(evidence: FrameEvidence) -> int:
     return side if has_plain_mark(evidence) else 0
 
 
-def has_other_tones(evidence: FrameEvidence) -> bool:
-    return evidence.tone_shift > _TONE_SHIFT or (evidence.difference > _FRAME_DIFFERENCE and not has_mark(evidence))
-
-
-def has_other_colours(evidence: FrameEvidence) -> bool:
-    is_changed = evidence.colour_cast > _COLOUR_CAST or evidence.colour_difference > _COLOUR_DIFFERENCE
-    return is_changed and not has_mark(evidence)
+def is_graded(evidence: FrameEvidence) -> bool:
+    """Whether tones or colours differ all over. A large mark moves the means too, but not most of the picture."""
+    means_differ = (
+        evidence.difference > _FRAME_DIFFERENCE
+        or evidence.colour_cast > _COLOUR_CAST
+        or evidence.colour_difference > _COLOUR_DIFFERENCE
+    )
+    return evidence.tone_shift > _TONE_SHIFT or (means_differ and not has_plain_mark(evidence))
 
 
 def unsharpened_detail(evidence: FrameEvidence) -> float:
