@@ -117,9 +117,9 @@ def test_recording_a_benchmark_changes_only_its_own_section(tmp_path, monkeypatc
     monkeypatch.setattr(page, "FIGURES", shutil.copytree(page.FIGURES, tmp_path / "figures"))
     monkeypatch.setattr(page, "PAGE", tmp_path / "page.md")
     for figure in ("first figure", "second figure"):
-        common.record("trials", sorting, [figure], "DATA")
+        common.record("warm-up", sorting, [figure], "DATA")
     after = page.PAGE.read_text(encoding="utf-8")
-    assert after.startswith(before.partition("## Machines")[0] + "## Trials\n\n### Sorting\n\nA list of ten.")
+    assert after.startswith(before.partition("## Machines")[0] + "## Warm-up\n\n### Sorting\n\nA list of ten.")
     assert "second figure" in after and "first figure" not in after
 
 
