@@ -130,7 +130,8 @@ def vote(
     if not askers or not stored:
         return {}
     lengths, is_calm = list(map(len, frames)), list(map(_is_calm, motion))
-    bits, found = min(_LONGEST_KEY, max(_SHORTEST_KEY, round(math.log2(sum(lengths) + 1)))), {}
+    bits = min(_LONGEST_KEY, max(_SHORTEST_KEY, round(math.log2(sum(lengths) + 1))))
+    found: dict[tuple[int, int], Guesses] = {}
     for done, some in enumerate(chunks(askers, _ASKING_AT_ONCE)):
         report(done * _ASKING_AT_ONCE, len(askers))
         calm, moving = [it for it in some if is_calm[it]], [it for it in some if not is_calm[it]]
