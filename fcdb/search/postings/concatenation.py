@@ -149,8 +149,8 @@ def concatenate(parts: Sequence[Segment], folder: str, progress: Progress) -> Se
             rows = n_bitmaps + np.arange(len(found.bitmaps))
             found.postings[found.markers] = dense_flag(found.postings) | rows >> 16
             found.postings[found.markers + 1] = rows & 0xFFFF
-            arrays: tuple[NDArray[Any], ...]
-            arrays = found.patterns, (n_postings + found.stops).astype(np.uint32), found.postings, found.bitmaps
+            stops = (n_postings + found.stops).astype(np.uint32)
+            arrays: list[NDArray[Any]] = [found.patterns, stops, found.postings, found.bitmaps]
             for file, array in zip(files, arrays, strict=True):
                 file.write(array.reshape(-1).data)
             n_postings, n_bitmaps = n_postings + len(found.postings), n_bitmaps + len(rows)
