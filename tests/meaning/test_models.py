@@ -106,7 +106,7 @@ def hub(model, tmp_path, monkeypatch):
         tqdm_class(total=10**6).update(10**6)
         return str(shutil.copy(model / file, folder))
 
-    monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_CACHE", str(tmp_path / "cache"))
     monkeypatch.setattr(huggingface_hub, "snapshot_download", listing)
     monkeypatch.setattr(huggingface_hub, "hf_hub_download", fetch)
     return fetched
