@@ -10,6 +10,8 @@ import pytest
 av = pytest.importorskip("av", reason="needs the video extra")
 
 WIDTH, HEIGHT, RATE, SOUND_RATE = 256, 160, 20, 24_000
+# Without `cpu-independent`, x264's AVX-512 code writes other bytes on every run.
+X264 = {"preset": "veryfast", "g": "20", "threads": "1", "x264-params": "cpu-independent=1"}
 
 
 @cache
@@ -57,7 +59,7 @@ def write(path, frames, *, rate=RATE, crf=14, sound=None, tags=None, codec="libx
     path.parent.mkdir(parents=True, exist_ok=True)
     with av.open(str(path), "w", options=options) as container:
         container.metadata.update(tags or {})
-        settings = {"crf": str(crf), "preset": "veryfast", "g": "20", "threads": "1"} if codec == "libx264" else {}
+        settings = X264 | {"crf": str(crf)} if codec == "libx264" else {}
         stream = container.add_stream(codec, Fraction(rate), settings)
         coder = stream.codec_context
         coder.height, coder.width = frames[0].shape[:2]
