@@ -3,6 +3,7 @@
 import os
 import shutil
 import time
+from pathlib import Path
 
 import duckdb
 import pytest
@@ -210,6 +211,19 @@ def test_browse_indexes_a_new_folder_and_takes_quick_typing_for_text(terminal):
     assert run_process("sql", "--write", "SELECT 1", "--wait", 5).status == 0, "an idle browser holds no lock"
     browser.child.send("q")
     assert browser.finish() == 0 and "Traceback" not in browser.raw
+
+
+def test_browse_ends_when_its_terminal_closes_without_a_signal(index, terminal, monkeypatch):
+    monkeypatch.setitem(globals(), "FCDB", ["sh", "-c", 'trap "" HUP; exec "$@" 2>errors', "sh", *FCDB])
+    browser = terminal("browse")
+    browser.until("▀")
+    with open(os.devnull) as nothing:
+        os.dup2(nothing.fileno(), browser.child.child_fd)
+    deadline = time.monotonic() + 60
+    while browser.child.isalive():
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
+    assert "Traceback" not in Path("errors").read_text()
 
 
 def test_browse_draws_although_standard_error_is_redirected(terminal, monkeypatch):
