@@ -1,8 +1,7 @@
 """Step 4, choose: pick the keepers and grow a family around each.
 
-Every member is compared with the keeper itself, so a chain of links cannot join unrelated pictures. Which pairs need
-comparing depends on earlier answers, so the methods are generators: they yield pairs and are sent the comparisons.
-That lets the pairs of all families be compared in parallel.
+Every member is compared with the keeper itself, so a chain of links cannot join unrelated pictures. The methods are
+generators, as rounds.py explains.
 """
 
 from collections import Counter, deque
@@ -19,13 +18,14 @@ from fcdb.duplicates.dupes_run import DupesRun
 from fcdb.duplicates.groups import Strictness
 from fcdb.duplicates.members import SAFER, TIE_BREAKERS, File, Files, lead
 from fcdb.duplicates.outside.companions import is_developed, is_raw
+from fcdb.duplicates.rounds import in_rounds
 from fcdb.duplicates.thumbnails import Thumbnails
 from fcdb.duplicates.verdict import KEEPER_ELSEWHERE, content_objection, objection
 from fcdb.registration.evidence import WHOLE
 from fcdb.registration.poses import SAME_VIEW, Pose, area, inverse, shared_polygon
 
 T = TypeVar("T")
-Asking = Generator[list[PosedPair], list[Comparison], T]
+Asking = Generator[list[PosedPair], None, T]
 Graph = dict[int, dict[int, Pose]]
 """For each content, its neighbours and where each lies in it."""
 Test = Callable[[Comparison], bool]
@@ -118,31 +118,18 @@ class Chooser:
         return graph
 
     def choose(self, compare: Callable[[Sequence[PosedPair]], None]) -> list[Family]:
-        """Each connected set goes as far as cached comparisons take it. Then `compare` caches what all of them need."""
+        """`compare` caches the comparisons of these pairs."""
         graph = self.graph()
         families = [Family(digest) for digest, neighbours in graph.items() if not neighbours]
         sets = Components((digest, other) for digest, neighbours in graph.items() for other in neighbours).sets()
-        waiting: list[tuple[Asking[list[Family]], list[PosedPair] | None]]
-        waiting = [(self._families({digest: graph[digest] for digest in part}), None) for part in sets]
-        while waiting:
-            blocked = []
-            for asking, pairs in waiting:
-                try:
-                    pairs = next(asking) if pairs is None else pairs
-                    while (answers := self._cached(pairs)) is not None:
-                        pairs = asking.send(answers)
-                    blocked.append((asking, pairs))
-                except StopIteration as end:
-                    families += end.value
-            compare([pair for _, pairs in blocked for pair in pairs if not self._cache.comparison(*pair[:2])])
-            waiting = list(blocked)
-        return families
+        choosers = (self._families({digest: graph[digest] for digest in part}) for part in sets)
+        return families + in_rounds(choosers, lambda pair: self._cache.comparison(*pair[:2]), compare)
 
-    def _cached(self, pairs: Sequence[PosedPair]) -> list[Comparison] | None:
-        """None unless all have been compared."""
+    def _compared(self, pairs: list[PosedPair]) -> Asking[list[Comparison]]:
+        yield pairs
         answers = [found for first, second, _ in pairs if (found := self._cache.comparison(first, second))]
         self.shots |= {found[:2]: found.pose for found in answers if found.kind == confirmation.SHOT}
-        return answers if len(answers) == len(pairs) else None
+        return answers
 
     def _likely_keeper_first(self, digest: int) -> tuple[object, ...]:
         """A sort key. It is a guess, which only saves comparisons."""
@@ -207,9 +194,8 @@ class Chooser:
             seen.update(reached)
             if not reached:
                 break
-            answers = yield [
-                (other, keeper, reached[other]) for other in sorted(reached, key=self._likely_keeper_first)
-            ]
+            likeliest = sorted(reached, key=self._likely_keeper_first)
+            answers = yield from self._compared([(other, keeper, reached[other]) for other in likeliest])
             tried[keeper] += len(answers)
             if len(tried) < _MOST_CHANGES_OF_KEEPER:
                 for found in answers:
@@ -299,7 +285,7 @@ class Chooser:
             for host in hosts:
                 pose = inverse(graph[family.keeper][host.keeper])
                 poses = {family.keeper: pose} | {digest: pose @ found.pose for digest, found in family.members.items()}
-                answers = yield [(digest, host.keeper, pose) for digest, pose in poses.items()]
+                answers = yield from self._compared([(digest, host.keeper, pose) for digest, pose in poses.items()])
                 if all(map(self._is_related, answers)):
                     host.members |= {found.digest: found for found in answers}
                     del families[family.keeper]

@@ -69,7 +69,7 @@ def _jobs(
 
 def confirm(run: DupesRun, proposal: Proposal) -> None:
     """A file that could not be read is scanned again by the next run."""
-    cache, job = run.cache, jobs.confirm_whole_pictures if run.is_quick else jobs.confirm_all
+    cache, job = run.cache, jobs.confirm_whole_pictures if run.request.quick else jobs.confirm_all
     copies = Components(pair for pair, link in cache.links.items() if link.kind == SAME)
     unreadable = set[int]()
     report, done = run.progress.step(_SHARE_OF_PROGRESS), len(cache.links)  # a resumed run does not start from 0

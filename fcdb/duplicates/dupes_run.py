@@ -28,7 +28,7 @@ R = TypeVar("R")
 
 class DupesRun:
     def __init__(self, handle: IndexHandle, request: DupesRequest) -> None:
-        self.shards, self.is_quick = handle.shards(), request.quick
+        self.shards, self.request = handle.shards(), request
         handle.require_images(or_videos=True)
         if handle.recipe().tile:
             raise OptionError("dupes compares whole images; use an index that was built without --tile")

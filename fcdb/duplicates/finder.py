@@ -20,7 +20,8 @@ _BEFORE_COMPARING = 0.5
 """The share of the progress bar that proposing and confirming take."""
 
 
-def _run_steps(run: DupesRun, request: DupesRequest, rereader: Rereader) -> list[DuplicateGroup]:
+def _run_steps(run: DupesRun, rereader: Rereader) -> list[DuplicateGroup]:
+    request = run.request
     if len(run.images.ids) and (proposal := propose(run)):
         confirm(run, proposal)
     run.progress.reach(_BEFORE_COMPARING * len(run.images.ids) / (len(run.images.ids) + len(run.videos)))
@@ -28,14 +29,14 @@ def _run_steps(run: DupesRun, request: DupesRequest, rereader: Rereader) -> list
         run.cache.links = {pair: link for pair, link in run.cache.links.items() if is_whole_picture(link.pose)}
     left_out = set[int]()
     while True:  # once, unless a file turns out to have changed
-        files = files_to_group(run, request.prefer, left_out)
+        files = files_to_group(run, left_out)
         chooser = Chooser(run, files, request.strictness)
         families = chooser.choose(compare=partial(compare_pairs, run, files))
         groups = judge(families, files)
         if run.videos:
             from fcdb.duplicates.videos.video_finder import video_groups
 
-            of_videos, videos = video_groups(run, request, groups, left_out)
+            of_videos, videos = video_groups(run, groups, left_out)
             files, groups = {**videos, **files}, sorted(groups + of_videos, key=lambda group: -group.spare_bytes)
         if not (request.reread and (changed := rereader.changed(groups, files, run.progress.step(0.9)))):
             break
@@ -51,7 +52,7 @@ def find_groups(handle: IndexHandle, request: DupesRequest) -> list[DuplicateGro
         raise OptionError(f"strictness must be one of {', '.join(get_args(Strictness))}, not {request.strictness!r}")
     with DupesRun(handle, request).started() as run:
         rereader = Rereader([*run.cache.groups, *run.cache.video_groups])
-        groups = _run_steps(run, request, rereader)
+        groups = _run_steps(run, rereader)
         if request.is_whole_index:
             run.cache.set_groups(list(rereader.rows([group for group in groups if group.keep.has_picture])))
             videos = [group for group in groups if not group.keep.has_picture]

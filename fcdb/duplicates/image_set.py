@@ -1,7 +1,7 @@
 """The indexed images, by content: a content is one digest, held by one file or by several identical ones."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -53,12 +53,11 @@ class ImageSet:
         self.representatives: Ids = self.ids[self._by_content[self._starts[:-1]]]
         """For each content, the id of one image of it."""
         self.has_landmarks: Mask = has_landmarks[self._by_content[self._starts[:-1]]]
-        is_first, self.is_under_against = self._sides(request)
-        self.in_scope = is_first | self.is_under_against
+        self.in_scope = self._on_either_side(request)
 
-    def _sides(self, request: DupesRequest) -> tuple[Mask, Mask]:
+    def _on_either_side(self, request: DupesRequest) -> Mask:
         if request.is_whole_index:
-            return np.full(len(self.ids), True), np.full(len(self.ids), False)
+            return np.full(len(self.ids), True)
         paths: dict[str, list[int]] = {}
         for store in self.shards.stores:
             with store.read() as connection:
@@ -66,16 +65,11 @@ class ImageSet:
         for folder in (*request.folders, *request.against):
             if not any(is_within(path, folder) for path in paths):
                 raise ImageError(f"the index has nothing at {folder}; add it with `fcdb index` first")
-
-        def side(holds: Callable[[str], bool]) -> Mask:
-            return np.isin(self.ids, [image_id for path, ids in paths.items() if holds(path) for image_id in ids])
-
-        first, second = side(request.is_on_first_side), side(request.is_under_against)
         if not any(map(request.is_on_first_side, paths)) or (
             request.against and not any(map(request.is_under_against, paths))
         ):
             raise OptionError("both sides are the same images; give two different folders")
-        return first, second
+        return np.isin(self.ids, [image_id for path, ids in paths.items() if request.covers(path) for image_id in ids])
 
     def contents_in_scope(self) -> NDArray[np.int64]:
         """How many files within the request's folders each content has."""

@@ -31,8 +31,8 @@ class File:
     is_under_against: bool
     preference: int | None
     """The position of its folder in `--prefer`."""
-    sharpness: float
-    is_dated: bool
+    sharpness: float = 0
+    is_dated: bool = False
 
     @cached_property
     def situation(self) -> Situation:
@@ -125,7 +125,29 @@ def without_aliases(identical: Sequence[File]) -> list[File]:
     return found
 
 
-def files_to_group(run: DupesRun, prefer: Sequence[str] = (), changed: Collection[int] = ()) -> Files:
+def as_on_disk(run: DupesRun, image: IndexedImage, digest: int, mtime_ns: int) -> File | None:
+    """None if the file no longer holds what was indexed, or is a cloud placeholder. A missing one has no status."""
+    try:
+        status = os.stat(image.path)
+    except OSError:
+        status = None
+    if status and is_placeholder(status):
+        return None
+    is_touched = status and (status.st_size, storable_time(status.st_mtime_ns)) != (image.file_size, mtime_ns)
+    if is_touched and file_digest(image.path) != digest:
+        return None
+    return File(
+        image,
+        digest,
+        mtime_ns,
+        status,
+        run.survey,
+        is_under_against=run.request.is_under_against(image.path),
+        preference=next((n for n, folder in enumerate(run.request.prefer) if is_within(image.path, folder)), None),
+    )
+
+
+def files_to_group(run: DupesRun, changed: Collection[int] = ()) -> Files:
     """The files in scope that have a link or an identical file, and still hold what was indexed.
 
     `changed` are ids to leave out.
@@ -139,26 +161,7 @@ def files_to_group(run: DupesRun, prefer: Sequence[str] = (), changed: Collectio
     for row, image_id in zip(rows, indexed.ids[rows].tolist(), strict=True):
         if image_id in changed or not (image := images.get(image_id)):
             continue
-        digest, mtime_ns = int(indexed.digests[indexed.content_of[row]]), int(indexed.mtimes[row])
-        try:
-            status = os.stat(image.path)
-        except OSError:
-            status = None
-        if status and is_placeholder(status):
-            continue
-        is_touched = status and (status.st_size, storable_time(status.st_mtime_ns)) != (image.file_size, mtime_ns)
-        if is_touched and file_digest(image.path) != digest:
-            continue
-        file = File(
-            image,
-            digest,
-            mtime_ns,
-            status,
-            run.survey,
-            is_under_against=bool(indexed.is_under_against[row]),
-            preference=next((n for n, folder in enumerate(prefer) if is_within(image.path, folder)), None),
-            sharpness=float(indexed.sharpness[row]),
-            is_dated=bool(indexed.dated[row]),
-        )
-        found.setdefault(digest, []).append(file)
+        if file := as_on_disk(run, image, int(indexed.digests[indexed.content_of[row]]), int(indexed.mtimes[row])):
+            file.sharpness, file.is_dated = float(indexed.sharpness[row]), bool(indexed.dated[row])
+            found.setdefault(file.digest, []).append(file)
     return {digest: best_first(without_aliases(identical)) for digest, identical in found.items()}

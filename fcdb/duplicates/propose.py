@@ -85,7 +85,7 @@ def _scan(run: DupesRun, proposer: "Proposer", in_scope: Mask) -> None:
     # A file that is recorded as scanned must have been tried against the whole index.
     among = np.ones_like(in_scope) if cache.is_persistent else in_scope
     keys = proposer.keys(among, cache.keys)
-    by_landmarks = [] if run.is_quick else proposer.by_landmarks(among, is_new)
+    by_landmarks = [] if run.request.quick else proposer.by_landmarks(among, is_new)
     new_keys = dict(zip(images.digests[is_new].tolist(), keys[is_new].tolist(), strict=True))
     cache.add_candidates(new_keys, _best_pairs(images.digests, [*by_landmarks, _by_keys(keys, among, is_new)]))
     cache.save_if_due()

@@ -39,3 +39,6 @@ class DupesRequest:
 
     def is_on_first_side(self, path: str) -> bool:
         return (not self.folders or _innermost(path, self.folders) > 0) and not self.is_under_against(path)
+
+    def covers(self, path: str) -> bool:
+        return self.is_on_first_side(path) or self.is_under_against(path)

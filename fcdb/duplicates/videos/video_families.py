@@ -1,7 +1,7 @@
 """Choosing the keepers among linked videos.
 
-Every member is compared with the keeper itself, so a chain of links cannot join other takes. As for pictures, the
-functions are generators that yield the pairs that they need, so that those of all families are compared in parallel.
+Every member is compared with the keeper itself, so a chain of links cannot join other takes. The methods are
+generators, as duplicates/rounds.py explains.
 """
 
 from collections.abc import Callable, Collection, Generator, Mapping, Sequence
@@ -12,6 +12,7 @@ from fcdb.duplicates.confirm import Components
 from fcdb.duplicates.copy_tables import Comparison, Pair
 from fcdb.duplicates.groups import Strictness
 from fcdb.duplicates.members import File, Files
+from fcdb.duplicates.rounds import in_rounds
 from fcdb.duplicates.verdict import KEEPER_ELSEWHERE, content_objection, objection
 from fcdb.video.video_facts import VideoFacts
 
@@ -43,18 +44,8 @@ class VideoChooser:
         """`compare` makes the comparisons of these pairs available."""
         families = [Family(digest) for digest, others in self._linked.items() if not others]
         sets = Components((digest, other) for digest, others in self._linked.items() for other in others).sets()
-        waiting = [self._families(set(some)) for some in sets]
-        while waiting:
-            pairs, going_on = list[Pair](), []
-            for asking in waiting:
-                try:
-                    pairs += next(asking)
-                    going_on.append(asking)
-                except StopIteration as end:
-                    families += end.value
-            compare([pair for pair in pairs if not self._comparison(*pair)])
-            waiting = going_on
-        return families
+        choosers = (self._families(set(some)) for some in sets)
+        return families + in_rounds(choosers, lambda pair: self._comparison(*pair), compare)
 
     def _best(self, digest: int) -> File:
         return self._files[digest][0]

@@ -1,32 +1,24 @@
 """The video files to be grouped, as they are on disk now."""
 
-import os
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
 
-from fcdb.common.cloud import is_placeholder
-from fcdb.common.digests import file_digest
-from fcdb.common.paths import is_within
 from fcdb.duplicates.dupes_run import DupesRun
 from fcdb.duplicates.groups import DuplicateGroup
-from fcdb.duplicates.members import File, Files, best_first, without_aliases
+from fcdb.duplicates.members import File, Files, as_on_disk, best_first, without_aliases
 from fcdb.duplicates.request import DupesRequest
 from fcdb.indexing.file_table import add_digests
 from fcdb.store.file_rows import FileRow
 from fcdb.store.images import without_picture
-from fcdb.store.tracking import storable_time
 from fcdb.video.video_facts import VideoFacts
 
 
 def in_scope(rows: Sequence[FileRow], request: DupesRequest) -> list[FileRow]:
-    wanted = (row for row in rows if request.is_on_first_side(row.path) or request.is_under_against(row.path))
-    return list({row.path: row for row in wanted if row.file_size}.values())
+    return list({row.path: row for row in rows if row.file_size and request.covers(row.path)}.values())
 
 
 def videos_to_group(
     run: DupesRun,
-    request: DupesRequest,
     rows: Sequence[FileRow],
     linked: Collection[int],
     facts: Mapping[int, VideoFacts],
@@ -38,22 +30,8 @@ def videos_to_group(
     for row in add_digests(run.shards.stores[0], rows, lambda stage, done, total: report(done, total)):
         known = facts.get(digest := row.digest or 0)
         video = without_picture(row.path, row.file_size, (known.width, known.height) if known else (1, 1))
-        with suppress(OSError):
-            status = os.stat(row.path)
-            is_touched = (status.st_size, storable_time(status.st_mtime_ns)) != (row.file_size, row.mtime_ns)
-            if video.image_id in changed or is_placeholder(status) or (is_touched and file_digest(row.path) != digest):
-                continue
-            file = File(
-                video,
-                digest,
-                row.mtime_ns,
-                status,
-                run.survey,
-                is_under_against=request.is_under_against(row.path),
-                preference=next((n for n, it in enumerate(request.prefer) if is_within(row.path, it)), None),
-                sharpness=0,
-                is_dated=False,
-            )
+        file = None if video.image_id in changed else as_on_disk(run, video, digest, row.mtime_ns)
+        if file and file.status:
             found.setdefault(digest, []).append(file)
     return {digest: without_aliases(files) for digest, files in found.items() if len(files) > 1 or digest in linked}
 
