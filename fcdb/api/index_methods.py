@@ -96,7 +96,6 @@ class IndexMethods(IndexBase):
     ) -> SqlResult:
         """Run SQL, read-only unless `write`. `tables` are extra tables for this query, each a dict of columns."""
         from fcdb.db.user_sql import only_drops, run_sql
-        from fcdb.shards.manifest import union_of
 
         def run(connection: Connection) -> SqlResult:
             return run_sql(connection, query, parameters, tables or {}, limit)
@@ -108,11 +107,7 @@ class IndexMethods(IndexBase):
                 cache.discard(store)  # fingerprints cannot show a pattern that was edited in place
             with store.write_user_sql(only_drops=only_drops(query)) as connection:
                 return run(connection)
-        stores = self._handle.stores()
-        if not self._handle.is_sharded():
-            return stores[0].read_user_sql(run)
-        with union_of(stores, user_sql=True) as connection:
-            return run(connection)
+        return self._handle.read_user_sql(run)
 
     def info(self) -> IndexInfo:
         from fcdb.api import info as summary

@@ -2,12 +2,12 @@
 
 import os
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from fcdb.common.work import Progress
-from fcdb.db.sqltext import scalar
+from fcdb.db.sqltext import Connection, scalar
 from fcdb.errors import IndexFileError, OptionError
 from fcdb.features.recipe import Recipe, for_new_index
 from fcdb.indexing.index_report import IndexReport
@@ -19,6 +19,8 @@ from fcdb.store.index_file import Store, require_alike, require_same_recipe
 
 if TYPE_CHECKING:
     from fcdb.indexing.staleness import Unindexed
+
+T = TypeVar("T")
 
 
 class IndexHandle:
@@ -98,6 +100,14 @@ class IndexHandle:
         if needs_images:
             self.require_images()
         return store
+
+    def read_user_sql(self, run: Callable[[Connection], T]) -> T:
+        """Call `run` with a read-only connection for a user's SQL, on which the shards appear as one index."""
+        stores = self.stores()
+        if not self.is_sharded():
+            return stores[0].read_user_sql(run)
+        with manifest.union_of(stores, user_sql=True) as connection:
+            return run(connection)
 
     def video_count(self) -> int:
         with self.stores()[0].read() as connection:

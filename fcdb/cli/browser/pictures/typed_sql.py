@@ -8,7 +8,6 @@ from fcdb.cli.browser.pictures.query import Query
 from fcdb.cli.display.text import cell_text
 from fcdb.db.sqltext import Connection
 from fcdb.db.user_sql import SqlResult, run_sql
-from fcdb.shards.manifest import union_of
 
 _POLL_SECONDS = 0.05
 _MOST_NOTE_COLUMNS = 2
@@ -27,11 +26,7 @@ def _run_until(stop: Event, index: fcdb.Index, sql: str) -> SqlResult:
             raise fcdb.FcdbError("the query was stopped")
         return running.result()
 
-    stores = index._handle.stores()
-    if not index._handle.is_sharded():
-        return stores[0].read_user_sql(run)
-    with union_of(stores, user_sql=True) as connection:
-        return run(connection)
+    return index._handle.read_user_sql(run)
 
 
 def rows_of(index: fcdb.Index, query: Query, stop: Event) -> dict[int, str]:
