@@ -54,9 +54,15 @@ def record_scan(store: Store, listing: Listing, scope: Scope) -> None:
     store.release()
 
 
+def is_unchanged(row: FileRow) -> bool:
+    """It is still a regular file, of the size and time that were listed."""
+    now = row_on_disk(row.path)
+    is_same = now is not None and (now.file_size, now.mtime_ns) == (row.file_size, row.mtime_ns)
+    return is_same and os.path.isfile(row.path)
+
+
 def _with_digest(row: FileRow) -> FileRow:
-    is_unchanged = (now := row_on_disk(row.path)) is not None and now[2:4] == row[2:4] and os.path.isfile(row.path)
-    return row._replace(digest=file_digest(row.path)) if is_unchanged else row
+    return row._replace(digest=file_digest(row.path)) if is_unchanged(row) else row
 
 
 def sharing_a_size(kinds: Iterable[Kind]) -> str:

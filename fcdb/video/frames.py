@@ -2,13 +2,13 @@
 
 import atexit
 import io
-import os
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from PIL import Image
 
+from fcdb.common import system
 from fcdb.db.sqltext import as_text
 from fcdb.errors import ImageError
 from fcdb.imaging.formats import DECODING_ERRORS, has_extra, how_to_get
@@ -68,8 +68,7 @@ class _SharedWorkers:
 
 SHARED_WORKERS = _SharedWorkers()
 atexit.register(SHARED_WORKERS.close)
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=SHARED_WORKERS.forget)
+system.after_fork(SHARED_WORKERS.forget)
 
 
 def _decoded_frames(path: str, seconds: Sequence[float], longest_side: int) -> list[Image.Image]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import closing
 
 from fcdb.common.work import Progress
-from fcdb.indexing.file_table import row_on_disk
+from fcdb.indexing.file_table import is_unchanged
 from fcdb.store import video_rows
 from fcdb.store.file_rows import FileRow
 from fcdb.store.index_file import Store
@@ -42,10 +42,6 @@ class _Writer:
             self.save()
 
 
-def _is_unchanged(file: FileRow) -> bool:
-    return (now := row_on_disk(file.path)) is not None and now[2:4] == file[2:4]
-
-
 def sample_files(
     store: Store, files: Sequence[FileRow], starts: Mapping[int, Bookmark], threads: int, progress: Progress
 ) -> None:
@@ -61,7 +57,7 @@ def sample_files(
                 file, digest = files[number], files[number].digest or 0
                 if isinstance(found, float):
                     share = found
-                elif isinstance(found, VideoError) or not _is_unchanged(file):
+                elif isinstance(found, VideoError) or not is_unchanged(file):
                     writer.failures[digest], share = found if isinstance(found, VideoError) else _CHANGED, 1
                 else:
                     writer.pieces.append((digest, found))
