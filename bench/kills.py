@@ -21,7 +21,7 @@ import fcdb
 from fcdb.indexing.special_folders import HOLDING_FOLDER
 
 _PICTURES = 4
-_MOVING = ("cleanup/move.py", "cleanup/holding_folder.py", "cleanup/journal.py", "cleanup/undo.py", "/system.py")
+_MOVING = ("cleanup/move.py", "cleanup/holding_folder.py", "cleanup/journal.py", "cleanup/undo.py", "/renaming.py")
 _WATCHED = {"clean": _MOVING, "undo": (*_MOVING, "importing/undoing.py"), "import": ("importing/copying.py",)}
 LONGEST_DELAY = 0.05
 """Half of the kills come up to this many seconds after their step, to land inside DuckDB's writes."""

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, get_args
 
 from fcdb.cleanup.clean_report import CleanedFile
-from fcdb.common import system
+from fcdb.common import renaming, system
 from fcdb.common.files import is_mount, is_real, missing_folders, open_regular, walk
 from fcdb.duplicates.verdict import Basis
 from fcdb.indexing.special_folders import HOLDING_FOLDER
@@ -113,12 +113,12 @@ class HoldingFolder:
         _require_real(os.path.dirname(place := self.place_of(path)))
         os.makedirs(self._files, exist_ok=True)
         self._make_folders(path)
-        system.rename_new(path, place)
+        renaming.rename_new(path, place)
 
     def put_back(self, path: str) -> None:
         _require_real(folder := os.path.dirname(path))
         self._put_back_folder(folder)
-        system.rename_new(self.place_of(path), path)
+        renaming.rename_new(self.place_of(path), path)
 
     def take_empty_folder(self, folder: str) -> None:
         """Remove it, and leave its mirror here with its permissions and tags. Raises OSError unless it is empty."""
@@ -147,8 +147,8 @@ class HoldingFolder:
 
     def sync(self, paths: Iterable[str]) -> None:
         for folder in {os.path.dirname(path) for path in paths}:
-            system.sync_folder(self.place_of(folder))
-            system.sync_folder(folder)
+            renaming.sync_folder(self.place_of(folder))
+            renaming.sync_folder(folder)
 
     def _entries(self) -> Iterator[dict[str, Any]]:
         listing = os.path.join(self.folder, _LIST)

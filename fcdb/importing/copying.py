@@ -10,7 +10,7 @@ from typing import IO
 from xxhash import xxh3_64, xxh3_64_hexdigest
 
 from fcdb.cleanup.holding_folder import base_for
-from fcdb.common import system
+from fcdb.common import renaming, system
 from fcdb.common.digests import stream_digest
 from fcdb.common.files import make_folders, open_regular
 from fcdb.common.xattrs import extended_attributes
@@ -125,7 +125,7 @@ class Copier:
         for addition, draft, outcome in staged:
             try:
                 if draft:
-                    system.rename_new(draft, addition.file.to)
+                    renaming.rename_new(draft, addition.file.to)
                 outcomes.append((addition, outcome))
             except OSError as error:
                 outcomes.append((addition, error))

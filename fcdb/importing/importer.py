@@ -11,7 +11,7 @@ from xxhash import xxh3_64_intdigest
 from fcdb.cleanup.clean_report import Skipped
 from fcdb.cleanup.journal import CleanJournal
 from fcdb.cleanup.move import error_reason, new_name
-from fcdb.common import system
+from fcdb.common import renaming
 from fcdb.common.digests import file_digest
 from fcdb.common.paths import is_within, upwards
 from fcdb.common.work import parallel_map
@@ -149,7 +149,7 @@ class Importer:
         remove_empty_folders((it.file.to for it in additions if it.file.to not in digests), self.destination.library)
         written = {above for path in digests for above in upwards(os.path.dirname(path))}
         for folder in written:
-            system.sync_folder(folder)
+            renaming.sync_folder(folder)
         return digests
 
     def _adopt(self, digests: Mapping[str, int]) -> None:

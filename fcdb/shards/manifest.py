@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 
 from xxhash import xxh64_intdigest
 
-from fcdb.common import system
+from fcdb.common import renaming
 from fcdb.db.engines import attach, new_engine, sealed_engine
 from fcdb.db.sqltext import Connection, scalar
 from fcdb.errors import IndexFileError, OptionError
@@ -68,7 +68,7 @@ def create_shards(folder: str, count: int, recipe: Recipe, wait: float) -> None:
     with draft_of(manifest) as draft:
         with open(draft, "w", encoding="utf-8") as file:
             json.dump({"format_version": _FORMAT, "rule": "xxh64(path) % shards", "shards": names}, file, indent=2)
-        system.replace(draft, manifest)
+        renaming.replace(draft, manifest)
 
 
 def shard_problems(stores: Sequence[Store]) -> list[str]:

@@ -9,7 +9,7 @@ from contextlib import ExitStack
 import duckdb
 import numpy as np
 
-from fcdb.common import system
+from fcdb.common import renaming, system
 from fcdb.common.work import Progress
 from fcdb.db.engines import CATALOG, attach, sealed_engine
 from fcdb.db.error_messages import first_line
@@ -92,7 +92,7 @@ def compact(store: Store, progress: Progress) -> None:
         connection.execute("CHECKPOINT compacted; DETACH compacted")
         shutil.copymode(store.path, draft)
         if system.can_replace_open_files():  # so the lock is kept to the end
-            system.replace(draft, store.path)
+            renaming.replace(draft, store.path)
             return
         connection.execute(f"USE memory; DETACH {CATALOG}")
         _replace_closed(draft, store)
@@ -103,7 +103,7 @@ def _replace_closed(draft: str, store: Store) -> None:
     copied, deadline = stamp_of(store.path), time.monotonic() + store.wait
     while stamp_of(store.path) == copied:
         try:
-            system.replace(draft, store.path, wait=0)
+            renaming.replace(draft, store.path, wait=0)
             return
         except OSError as error:
             if not system.is_sharing_violation(error):
@@ -129,7 +129,7 @@ def export(store: Store, folder: str) -> list[str]:
             for table, target in targets.items():
                 rows = shape.rows(CATALOG, table) if table in shape.lacking_tables() else f"FROM {CATALOG}.main.{table}"
                 connection.execute(f"COPY ({rows}) TO {literal(drafts[table])} (FORMAT parquet, COMPRESSION zstd)")
-                system.replace(drafts[table], target)
+                renaming.replace(drafts[table], target)
         except (OSError, duckdb.IOException) as error:
             raise OptionError(f"cannot write {target}: {first_line(error)}") from None
     return list(targets.values())

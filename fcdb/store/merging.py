@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fcdb.common import system
+from fcdb.common import renaming
 from fcdb.common.work import Progress
 from fcdb.db.engines import attach
 from fcdb.db.error_messages import plain_errors
@@ -160,6 +160,6 @@ def merge(sources: Sequence[Store], target: Store, progress: Progress) -> None:
             connection.execute("CHECKPOINT")
         with plain_errors("create", target.path):
             remove_logs(target.path)
-            system.rename_new(draft, target.path)
-            system.sync_folder(os.path.dirname(target.path))
+            renaming.rename_new(draft, target.path)
+            renaming.sync_folder(os.path.dirname(target.path))
     progress("Merging", len(sources), len(sources))

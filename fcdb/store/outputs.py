@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from fcdb.common import system
+from fcdb.common import renaming
 from fcdb.common.files import open_regular
 from fcdb.common.serialise import as_csv, as_json
 from fcdb.errors import OptionError
@@ -47,7 +47,7 @@ def output_file(path: str) -> Iterator[str]:
         check_output(path)
         with draft_of(os.path.abspath(path)) as draft:
             yield draft
-            system.replace(draft, path)
+            renaming.replace(draft, path)
     except OSError as error:
         raise OptionError(f"cannot write {path}: {error.strerror or error}") from None
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 
 import duckdb
 
-from fcdb.common import system
+from fcdb.common import renaming
 from fcdb.db.engines import attach
 from fcdb.db.sqltext import Connection, temporary
 from fcdb.db.wal import room_for_logs
@@ -54,7 +54,7 @@ def save(store: Store, name: str, paths: Sequence[str]) -> None:
             for table in IMAGE_TABLES:
                 connection.execute(f"CREATE TABLE saved.{table} AS FROM {table} WHERE {wanted} {_in_order(table)}")
             connection.execute("COMMIT; CHECKPOINT saved; DETACH saved")
-        system.replace(draft, file)
+        renaming.replace(draft, file)
 
 
 def _restore(connection: Connection, files: Mapping[str, tuple[int, FileState]]) -> list[str]:

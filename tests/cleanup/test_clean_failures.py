@@ -11,7 +11,7 @@ import pytest
 import fcdb
 from bench.kills import trials
 from fcdb.cleanup import lock
-from fcdb.common import system
+from fcdb.common import renaming
 from fcdb.common.digests import file_digest
 from tests.albums import COPY, IDENTICAL, Album, rows, short, tree, twin
 from tests.helpers import FCDB, put
@@ -23,15 +23,15 @@ def album(empty, monkeypatch):
 
 
 def failing(monkeypatch, code, when):
-    rename = system.rename_new
+    rename = renaming.rename_new
 
     def refuse(source, target):
         if when(source):
             raise OSError(code, os.strerror(code), source)
         rename(source, target)
 
-    monkeypatch.setattr(system, "rename_new", refuse)
-    return lambda: monkeypatch.setattr(system, "rename_new", rename)
+    monkeypatch.setattr(renaming, "rename_new", refuse)
+    return lambda: monkeypatch.setattr(renaming, "rename_new", rename)
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs SIGKILL")

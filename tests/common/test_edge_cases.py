@@ -10,7 +10,7 @@ import duckdb
 import pytest
 
 import fcdb
-from fcdb.common import system
+from fcdb.common import renaming, system
 from fcdb.db import waiting
 from fcdb.db.engines import new_engine
 from fcdb.db.error_messages import advice_for
@@ -82,7 +82,7 @@ def test_compact_copies_a_table_that_refers_to_itself(index):
 
 def test_the_folder_is_synced_once_a_file_has_its_name(empty, monkeypatch):
     synced = []
-    monkeypatch.setattr(system, "sync_folder", lambda folder: synced.append(sorted(Path(folder).glob("*.duckdb"))))
+    monkeypatch.setattr(renaming, "sync_folder", lambda folder: synced.append(sorted(Path(folder).glob("*.duckdb"))))
     empty.add(put("a.png", 1))
     empty.compact()
     fcdb.Index("merged.duckdb").merge(empty.path)

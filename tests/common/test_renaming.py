@@ -6,13 +6,13 @@ from pathlib import Path
 
 import pytest
 
-from fcdb.common import system
+from fcdb.common import renaming, system
 
 
 @pytest.fixture(autouse=True)
 def _on_nfs(monkeypatch):
     monkeypatch.setattr(system, "PLATFORM", "linux")
-    monkeypatch.setattr(system, "_rename_exclusively", lambda source, target: False)
+    monkeypatch.setattr(renaming, "_rename_exclusively", lambda source, target: False)
     Path("old").write_text("photo")
 
 
@@ -44,14 +44,14 @@ def files():
 )
 def test_a_call_that_worked_but_reported_failure(monkeypatch, name, code):
     fail_once(monkeypatch, name, code, works=True)
-    system.rename_new("old", "new")
+    renaming.rename_new("old", "new")
     assert files() == {"new": "photo"}
 
 
 def test_the_same_without_hard_links(monkeypatch):
     fail_once(monkeypatch, "link", errno.EPERM, works=False)
     fail_once(monkeypatch, "rename", errno.ENOENT, works=True)
-    system.rename_new("old", "new")
+    renaming.rename_new("old", "new")
     assert files() == {"new": "photo"}
 
 
@@ -60,5 +60,5 @@ def test_the_new_name_is_removed_only_after_a_clear_refusal(monkeypatch, code, n
     """A call that timed out may yet reach the server."""
     fail_once(monkeypatch, "unlink", code, works=False)
     with pytest.raises(OSError, match=os.strerror(code)):
-        system.rename_new("old", "new")
+        renaming.rename_new("old", "new")
     assert files() == dict.fromkeys(names, "photo")

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from fcdb.common import system
+from fcdb.common import renaming, system
 from fcdb.indexing.special_folders import HOLDING_FOLDER, store_of
 from fcdb.search.postings import segment
 from tests.helpers import counts, fill, names, put, run_cli
@@ -145,8 +145,8 @@ def test_replacing_waits_for_a_reader_on_windows(windows, monkeypatch):
     monkeypatch.setattr(os, "replace", busy)
     Path("new").write_text("new")
     with pytest.raises(PermissionError):
-        system.replace("new", "old", wait=0)
-    system.replace("new", "old", wait=60)
+        renaming.replace("new", "old", wait=0)
+    renaming.replace("new", "old", wait=60)
     assert Path("old").read_text() == "new"
 
 
@@ -155,7 +155,7 @@ def test_replacing_syncs_the_folder(monkeypatch, tmp_path):
     synced = []
     monkeypatch.setattr(os, "fsync", lambda descriptor: synced.append(os.fstat(descriptor).st_ino))
     Path("new").touch()
-    system.replace("new", "old")
+    renaming.replace("new", "old")
     assert synced == [tmp_path.stat().st_ino] and not system.is_sharing_violation(in_use())
 
 
@@ -167,8 +167,8 @@ def test_a_rename_never_overwrites_a_file_that_appears_meanwhile(platform, monke
     for name in "ab":
         Path(name).write_text(name)
     with pytest.raises(FileExistsError):
-        system.rename_new("a", "b")
-    system.rename_new("a", "c")
+        renaming.rename_new("a", "b")
+    renaming.rename_new("a", "c")
     assert {path.name: path.read_text() for path in Path().glob("?")} == {"b": "b", "c": "a"}
 
 

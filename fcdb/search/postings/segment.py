@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 from xxhash import xxh3_64
 
-from fcdb.common import system
+from fcdb.common import renaming, system
 from fcdb.store.schema.creation import draft_of
 
 U64 = NDArray[np.uint64]
@@ -184,7 +184,7 @@ def save(segment: Segment, folder: str, view: str) -> str:
             os.fsync(file.fileno())  # the data must reach the disk before it is marked as verified
         path = os.path.join(folder, f"{view}-{checksum.hexdigest()}{SUFFIX}")
         try:
-            system.replace(draft, path, wait=0)
+            renaming.replace(draft, path, wait=0)
         except OSError as error:
             # Windows replaces no file that another process has mapped, but one of this name has these bytes.
             if not (system.is_sharing_violation(error) and checksum_holds(path)):

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
-from fcdb.common import system
+from fcdb.common import renaming
 from fcdb.db.engines import CATALOG, borrowed_engine, scratch_folder
 from fcdb.db.sqltext import Connection, literal
 from fcdb.db.wal import logs_of, remove_logs, room_for_logs
@@ -116,8 +116,8 @@ def create(path: str, recipe: Recipe, first_id: int = 1, id_step: int = 1, recip
         if not os.path.exists(path):
             remove_logs(path)  # the log of a deleted index of this name would be replayed into this one
         try:
-            system.rename_new(draft, path)
-            system.sync_folder(os.path.dirname(path))
+            renaming.rename_new(draft, path)
+            renaming.sync_folder(os.path.dirname(path))
         except FileExistsError:
             if os.path.getsize(path) == 0:
-                system.replace(draft, path)
+                renaming.replace(draft, path)
