@@ -133,6 +133,8 @@ class Evidence:
         """What agrees is ink on a plain background: text, a program's window, a chart."""
         if self.first.is_stored and self.second.is_stored:  # too small to tell ink from its background
             return bool(self.first.background.mean() > 255 * THUMBNAIL_BACKGROUND)
+        if not (self.first.has_background or self.second.has_background):
+            return False
         overlay, tiles = self.overlay, self.within.shape[::-1]
         ways = ((self.first, overlay.window), (self.second, overlay.pose @ overlay.window))
         background = np.maximum(*(sampled(picture.background, grid, tiles) for picture, grid in ways))

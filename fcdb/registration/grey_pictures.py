@@ -43,6 +43,10 @@ class GreyPicture:
         return near.astype(np.uint8) * np.uint8(255)
 
     @property
+    def has_background(self) -> bool:
+        return bool(self._background_shades.any())
+
+    @property
     def background(self) -> Grey:
         """255 where it is of a shade that covers much of it, as paper or a window's background does."""
         return np.asarray(cv2.LUT(self.grey, self._background_shades))

@@ -6,7 +6,7 @@ repeats the reasons.
 
 import re
 from collections.abc import Callable, Collection
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 from fcdb.imaging.inventory.items import Item, Value
@@ -213,13 +213,13 @@ DISPOSABLE = (
 _SAVED_AT = {"DateTime": _text(_TIME), "SubsecTime": _text(r"\d{1,9}"), "OffsetTime": _text(r"[-+]\d\d:\d\d")}
 
 
-@cache
-def _rows() -> list[tuple[re.Pattern[str], Disposable]]:
-    return [(re.compile(row.fields, re.DOTALL), row) for row in DISPOSABLE]
+@lru_cache(maxsize=4096)
+def _rows_for(field: str) -> list[Disposable]:
+    return [row for row in DISPOSABLE if re.fullmatch(row.fields, field, re.DOTALL)]
 
 
 def reason_to_drop(item: Item) -> str | None:
-    return next((row.reason for fields, row in _rows() if fields.fullmatch(item.field) and row.test(item.value)), None)
+    return next((row.reason for row in _rows_for(item.field) if row.test(item.value)), None)
 
 
 def dates_only_the_saving(items: Collection[Item]) -> bool:
