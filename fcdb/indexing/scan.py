@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Container, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from operator import attrgetter
 
 from fcdb.common import system
 from fcdb.common.cloud import NOT_DOWNLOADED, is_placeholder
@@ -138,15 +139,20 @@ class _Walk:
     def __init__(self, known: Container[str], index: str, progress: Progress) -> None:
         self.listing = Listing()
         self.known = known
+        self.index_folder = os.path.dirname(index)
         self.own_files = re.compile(re.escape(index) + r"(\.(wal|cache|waiting|tmp|\w{8}\.draft.*))?")
         self.progress = progress
         self.visited: set[str] = set()
         self.stores: set[str] = set()
         self.left_out = 0
-        """Excluded or skipped entries. Any at all show that the drive is plugged in."""
+        """Excluded or skipped entries."""
         self.has_decoder = {extra: has_extra(extra) for extra in ("raw", "heic")}
         self.needs_extra = Counter[str]()
         self.stand_ins: dict[StandIn, list[str]] = {}
+
+    def count_seen(self) -> int:
+        """Any of these in a folder shows that its drive is plugged in."""
+        return len(self.listing.files) + len(self.listing.in_cloud) + self.left_out
 
     def _skip_stand_in(self, stand_in: StandIn, shown: str, path: str) -> None:
         """`path` is where the picture will be. If it was indexed before it was taken off this drive, it stays so."""
@@ -188,7 +194,6 @@ class _Walk:
             if extension in HEIC_EXTENSIONS and not self.has_decoder["heic"] and path not in self.known:
                 self.needs_extra["heic"] += 1
             self.listing.add(path, status, root.root_id, folder)
-            self.left_out += is_placeholder(status)
         else:
             self.listing.skipped[extension or "no extension"] += 1
             self.listing.add_other(path, status)
@@ -235,13 +240,15 @@ class _Walk:
             self.visited.add(folder)
             try:
                 with os.scandir(folder) as found:
-                    entries = sorted(found, key=lambda entry: entry.name)
+                    entries = sorted(found, key=attrgetter("name"))
             except OSError as error:
                 listing.cannot_reach(folder, error)
                 continue
             name = os.path.basename(prefix.rstrip("/") or folder)
+            if folder == self.index_folder:
+                entries = [entry for entry in entries if not self.own_files.fullmatch(entry.path)]
             for entry in entries:
-                if self.own_files.fullmatch(entry.path) or entry.name == HOLDING_FOLDER:
+                if entry.name == HOLDING_FOLDER:
                     continue
                 if (behind := name_behind_icloud(entry.name)) and _extension(behind) in _PICTURE_EXTENSIONS:
                     if not excluded(behind, prefix + behind):
@@ -282,11 +289,11 @@ def scan_from(
         if is_held(start):
             listing.warnings.append(f"{start} holds what `fcdb clean` has moved, and is never indexed")
             continue
-        files, unavailable, left_out = len(listing.files), len(listing.unavailable), walk.left_out
+        seen, unavailable = walk.count_seen(), len(listing.unavailable)
         with without_gc():
             walk.walk(starts[start], start)
         prefix = start.rstrip(os.sep) + os.sep
-        if len(listing.files) > files or walk.left_out > left_out or any(path.startswith(prefix) for path in found_in):
+        if walk.count_seen() > seen or any(path.startswith(prefix) for path in found_in):
             found_in.add(start)
             listing.roots.append(starts[start])
         elif start not in listing.unavailable[unavailable:]:

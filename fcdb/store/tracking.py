@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, NamedTuple
 
 from fcdb.common.paths import is_within
@@ -65,7 +66,7 @@ class Move(NamedTuple):
 
 def storable_time(nanoseconds: int) -> int:
     """A BIGINT holds the years 1677 to 2262. Other times wrap round, so that a change still shows."""
-    return (nanoseconds + 2**63) % 2**64 - 2**63
+    return nanoseconds if abs(nanoseconds) < 2**63 else (nanoseconds + 2**63) % 2**64 - 2**63
 
 
 def _stream(connection: Connection, query: str) -> Iterator[tuple[Any, ...]]:
@@ -74,24 +75,24 @@ def _stream(connection: Connection, query: str) -> Iterator[tuple[Any, ...]]:
         yield from rows
 
 
+def _known(connection: Connection, query: str) -> Iterator[tuple[str, KnownFile]]:
+    """The query gives a path, its `raw_path` and the fields of `KnownFile`. Columns convert quicker than rows."""
+    paths, raw_paths, *fields = (column.tolist() for column in connection.execute(query).fetchnumpy().values())
+    return zip(map(real_path, paths, raw_paths), map(KnownFile._make, zip(*fields, strict=True)), strict=True)
+
+
 def known_files(connection: Connection) -> dict[str, KnownFile]:
-    rows = _stream(
-        connection,
+    """A file that failed for a passing reason, and still has its image, counts as that image."""
+    indexed = "images JOIN tracking AS t USING (image_id)"
+    queries = (
         "SELECT path, raw_path, file_size, mtime_ns, 0, root_id, NULL FROM failures "
-        "WHERE path NOT IN (SELECT path FROM files WHERE kind = 'video') UNION ALL "
-        "SELECT path, raw_path, file_size, t.mtime_ns, t.inode, t.root_id, digest "
-        "FROM images JOIN tracking AS t USING (image_id) "
-        f"WHERE {IS_WHOLE} UNION ALL "
+        "WHERE path NOT IN (SELECT path FROM files WHERE kind = 'video')",
+        f"SELECT path, raw_path, file_size, t.mtime_ns, t.inode, t.root_id, digest FROM {indexed} WHERE {IS_WHOLE}",
         "SELECT path, raw_path, max(file_size), min(t.mtime_ns), max(t.inode), max(t.root_id), max(digest) "
-        f"FROM images JOIN tracking AS t USING (image_id) WHERE NOT {IS_WHOLE} GROUP BY path, raw_path",
+        f"FROM {indexed} WHERE NOT {IS_WHOLE} GROUP BY path, raw_path",
     )
-    known: dict[str, KnownFile] = {}
     with without_gc():
-        for row in rows:
-            path = real_path(row[0], row[1])
-            if row[-1] is not None or path not in known:
-                known[path] = KnownFile._make(row[2:])
-    return known
+        return dict(chain.from_iterable(_known(connection, query) for query in queries))
 
 
 def known_files_of(stores: Iterable[Store]) -> dict[str, KnownFile]:
