@@ -8,6 +8,7 @@ import sys
 from contextlib import suppress
 
 from fcdb.cli.interrupts import INTERRUPTED, interruptible
+from fcdb.common import system
 from fcdb.common.blas import default_to_one_blas_thread
 
 
@@ -25,6 +26,7 @@ def main() -> None:
     # Both save start-up time: OpenBLAS's idle threads spin, and imports make nothing for the collector to find.
     default_to_one_blas_thread()
     gc.disable()
+    system.keep_freed_memory()
     try:
         with interruptible():
             from fcdb.db.engines import start_early

@@ -27,6 +27,9 @@ _SHARING_VIOLATION, _LOCK_VIOLATION, _USER_MAPPED_FILE, _ACCESS_DENIED = 32, 33,
 _PIPE_NOT_CONNECTED = 233
 _WINDOWS_ERRORS = {3: errno.ENOENT, 5: errno.EACCES, 19: errno.EROFS, 39: errno.ENOSPC, 112: errno.ENOSPC}
 """Path not found, access denied, write-protected, and two for a full disk."""
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_LARGEST_KEPT_BLOCK, _MOST_KEPT_MEMORY = 32 << 20, 64 << 20
+"""The highest values that glibc would reach by itself, after enough frees."""
 _HIDDEN_ATTRIBUTE = 0x2
 _JUNCTION_TAG = 0xA0000003
 _THREAD_QUERY_LIMITED_INFORMATION = 0x800
@@ -56,6 +59,17 @@ def widen_pipe(descriptor: int) -> None:
 
         with suppress(OSError):
             fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, 1 << 20)
+
+
+def keep_freed_memory() -> None:
+    """Have glibc reuse large freed blocks. It would give each back, and take page faults for the next."""
+    if sys.platform == "linux":
+        import ctypes
+
+        with suppress(AttributeError, OSError):  # another C library
+            set_option = ctypes.CDLL(None).mallopt
+            set_option(_M_MMAP_THRESHOLD, _LARGEST_KEPT_BLOCK)
+            set_option(_M_TRIM_THRESHOLD, _MOST_KEPT_MEMORY)
 
 
 def physical_memory() -> int | None:
@@ -239,8 +253,8 @@ def why_unreachable(path: str) -> str | None:
 
 def is_link(entry: os.DirEntry[str]) -> bool:
     """A symbolic link, or a Windows junction, which Python takes for a plain folder."""
-    if entry.is_symlink() or not is_windows():
-        return entry.is_symlink()
+    if (is_symlink := entry.is_symlink()) or not is_windows():
+        return is_symlink
     is_junction = getattr(entry.stat(follow_symlinks=False), "st_reparse_tag", 0) == _JUNCTION_TAG
     return is_junction and os.path.realpath(entry.path) != entry.path  # a mounted drive has the same tag
 
