@@ -10,8 +10,9 @@ import pickle
 import signal
 import subprocess
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import IO, TypeVar, cast
 
@@ -109,6 +110,7 @@ def serve() -> None:
     """The worker's main loop. The parent handles Ctrl-C."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     exit_when_overtime()
+    system.keep_freed_memory()
     with os.fdopen(os.dup(1), "wb") as results:
         os.dup2(2, 1)  # a decoder may print
         results.write(_READY_LINE)
@@ -117,3 +119,24 @@ def serve() -> None:
             function, arguments = pickle.load(sys.stdin.buffer)
             results.write(pickle.dumps(function(*arguments), pickle.HIGHEST_PROTOCOL))
             results.flush()
+
+
+@contextmanager
+def meanwhile(function: Callable[[], R]) -> Iterator[Callable[[], R | None]]:
+    """Call it in a process of its own. Yields a function that waits for the result, which is None if that failed."""
+    try:
+        worker = Worker()
+    except UnusableError:
+        yield lambda: None
+        return
+
+    def call() -> R | None:
+        with suppress(UnusableError, CrashedError), closing(worker):
+            return worker.call(function)
+        return None
+
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            yield pool.submit(call).result
+        finally:
+            worker.kill()

@@ -17,7 +17,10 @@ _ROWS_AT_ONCE = 1 << 16  # they stay in the processor's cache
 
 def unmirrored(ids: Codes) -> Codes:
     """Codes that are the same for a landmark and its mirror image."""
-    return np.asarray(ids ^ (ids >> np.uint64(MIRROR_BIT.bit_length() - 1) & np.uint64(1)) * np.uint64(MIRROR))
+    flips = ids >> np.uint64(MIRROR_BIT.bit_length() - 1)
+    flips &= np.uint64(1)
+    flips *= np.uint64(MIRROR)
+    return np.bitwise_xor(ids, flips, out=flips)
 
 
 def _keys(codes: Codes, shift: int) -> NDArray[np.int64]:
@@ -37,11 +40,11 @@ class _ByKey:
     def rows_near(self, codes: Codes, bits: int) -> NDArray[np.int64]:
         keys = _keys(codes, self._shift)
         rows = np.flatnonzero(self._has.take(keys))
-        groups, codes = self._group[keys[rows]], codes[rows]
-        is_near, starts = self._is_crowded[groups], self._starts[groups]
+        groups, codes = self._group.take(keys.take(rows)), codes.take(rows)
+        is_near, starts = self._is_crowded.take(groups), self._starts.take(groups)
         for offset in range(_MOST_COMPARED):
             is_near |= np.bitwise_count(self._codes.take(starts + offset, mode="clip") ^ codes) <= bits
-        return np.asarray(rows[is_near])
+        return rows.compress(is_near)
 
 
 class LandmarkFilter:

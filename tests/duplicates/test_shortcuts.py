@@ -5,6 +5,7 @@ import pytest
 from PIL import ImageDraw
 
 import fcdb
+from fcdb.cli import disk_check
 from fcdb.duplicates import choose, confirm, jobs
 from fcdb.duplicates.landmark_filter import LandmarkFilter
 from fcdb.features.landmark_format import MIRROR, NO_LANDMARKS
@@ -76,3 +77,20 @@ def test_a_quick_run_finds_landmarks_only_for_a_pair_that_is_not_aligned(monkeyp
         write(trimmed_jpg=saved(opened(A).crop((3, 2, 320, 216))))
         index.refresh()
         assert fates(index, quick=True)[0]["trimmed.jpg"] == "edit*" and found
+
+
+def test_a_large_index_has_the_disk_checked_by_another_process(empty, cli, monkeypatch):
+    write(a_jpg=A, small_jpg=smaller(A))
+    empty.add("p")
+    empty.close()
+    write(new_jpg=frame(1))
+    expected = cli("dupes")
+    assert "1 new file" in expected.err
+    monkeypatch.setattr(disk_check, "WORTH_A_PROCESS", 0)
+    monkeypatch.setattr(disk_check, "cores", lambda: 2)
+    with monkeypatch.context() as patch:
+        patch.setattr(fcdb.Index, "unexamined", lambda *arguments, **options: pytest.fail("it was checked here"))
+        assert cli("dupes") == expected
+    assert "nothing at" in cli("dupes", "elsewhere").err
+    monkeypatch.setattr("sys.executable", "qgis")  # which can start no worker
+    assert cli("dupes") == expected

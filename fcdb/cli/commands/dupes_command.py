@@ -13,6 +13,7 @@ from rich.text import Text
 
 import fcdb
 from fcdb.cli.commands.decorator import HelpGroup, command, scheduler_option, stacked
+from fcdb.cli.disk_check import checking_disk
 from fcdb.cli.display.copy_wording import (
     BASIS_WORDS,
     GOING,
@@ -302,8 +303,8 @@ def dupes(session: Session, shots: bool, all_matches: bool, format: str, **optio
     if all_matches and not scope.against:
         raise click.UsageError("--all-matches needs --against DIR")
     index = session.index()
-    groups = index.dupes(**vars(scope), shots=shots)
-    unexamined = index.unexamined(scope.folder, against=scope.against)
+    with checking_disk(session, index, scope.folder, scope.against) as check:
+        groups, unexamined = index.dupes(**vars(scope), shots=shots), check()
     output = dupes_output(session, groups, _MOST_GROUPS_PICTURED if format == "auto" else None)
     if groups:
         review = typed(session, f"review{scope.words()}{' --shots' if shots else ''}")
