@@ -37,18 +37,23 @@ class PatternFile:
 
 
 def _unit_rows(vectors: NDArray[np.float32]) -> NDArray[np.float32]:
-    unit: NDArray[np.float32] = vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(1e-9)
-    return unit
+    """In place."""
+    vectors /= np.sqrt(np.einsum("ij,ij->i", vectors, vectors)).clip(1e-9)[:, None]
+    return vectors
 
 
 def nearest_cells(profiles: NDArray[np.float32], cells: int, probes: int) -> Positions:
-    """Each image's nearest cells, its own first, by spherical k-means on its similarities to a few pivot images."""
+    """Each image's nearest cells, its own first, by spherical k-means on its similarities to some pivot images.
+
+    `profiles` is overwritten, to save memory.
+    """
     # Some images and some pivots are similar to everything. That says nothing about where they lie.
-    profiles = profiles - profiles.mean(axis=1, keepdims=True)
-    profiles = _unit_rows(profiles - profiles.mean(axis=0))
+    profiles -= profiles.mean(axis=1, keepdims=True)
+    profiles -= profiles.mean(axis=0)
+    _unit_rows(profiles)
     centres = profiles[np.random.default_rng(0).choice(len(profiles), cells, replace=False)]
     blocks = np.array_split(profiles, -(-len(profiles) // _ROWS_AT_ONCE))
     for _ in range(_KMEANS_ROUNDS):
         own = np.concatenate([(block @ centres.T).argmax(axis=1) for block in blocks])
         centres = _unit_rows(np.array([profiles[own == cell].sum(axis=0) for cell in range(cells)]))
-    return np.concatenate([np.argsort(-block @ centres.T, axis=1, kind="stable")[:, :probes] for block in blocks])
+    return np.concatenate([np.argsort(block @ -centres.T, axis=1, kind="stable")[:, :probes] for block in blocks])

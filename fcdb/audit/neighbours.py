@@ -12,7 +12,7 @@ import glob
 import os
 import tempfile
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from typing import NamedTuple
 
@@ -45,9 +45,10 @@ _ROWS_PER_BLOCK = 64
 _CACHED_GRAPHS = 6
 MOST_EXACT = 20_000
 """Up to this many comparisons for each image, comparing all pairs takes about as long as using cells."""
-CELL_SIZE, _PROBES, _PIVOTS = 5000, 3, 128
+CELL_SIZE, _PROBES, _PIVOTS = 5000, 3, 768
 """An image is compared with `_PROBES` cells of about `CELL_SIZE` images. Looking its patterns up in a cell costs more
-than counting them, so a few large cells are cheaper than many small ones."""
+than counting them, so a few large cells are cheaper than many small ones. The cells are drawn by the similarity to
+`_PIVOTS` images; with fewer, labels are doubted wrongly more often than by exact neighbours (bench/audit_cost.py)."""
 
 
 class Graph(NamedTuple):
@@ -65,6 +66,9 @@ def mutual(nearest: NDArray[np.int32]) -> Mask:
     return np.column_stack([(nearest[column] == rows[:, None]).any(axis=1) for column in nearest.T])
 
 
+_Counts, _Scales = NDArray[np.uint16], NDArray[np.float64]
+_UseCounts = Callable[[_Counts, _Scales, _Scales, Positions, Positions], None]
+"""Takes the shared patterns by view, row and column; the rows' and columns' scales; and the rows and columns."""
 _Jobs = list[tuple[Positions, Positions]]
 """Rows, and the columns to compare them with."""
 
@@ -102,8 +106,7 @@ class _Search:
                     [of_view.part(start, start + _ROWS_PER_BLOCK) for of_view in lists],
                 )
 
-    def _against_part(self, graph: Graph, rows: Positions, part: Positions) -> Iterator[int]:
-        from fcdb.audit.compiled_nearest import keep_nearest
+    def _against_part(self, rows: Positions, part: Positions, use: _UseCounts) -> Iterator[int]:
         from fcdb.search.postings.compiled_count import count_into
         from fcdb.search.postings.inversion import invert
 
@@ -115,23 +118,25 @@ class _Search:
             shared = np.zeros((len(segments), len(own), len(part)), np.uint16)
             for segment, queries, counts in zip(segments, lists, shared, strict=True):
                 count_into(segment, queries, places, counts)
-            keep_nearest(shared, self._scales.take(own, axis=1), scales, own, part, *graph)
+            use(shared, self._scales.take(own, axis=1), scales, own, part)
             return len(own) * len(part)
 
         yield from parallel_map(work, self._blocks(rows), cores(), 8 * cores())
 
-    def merge(self, graph: Graph, rows: Positions, columns: Positions) -> Iterator[int]:
-        """Merge `columns` into the neighbour lists of `rows`, yielding the number of pairs done at each step."""
+    def _count(self, rows: Positions, columns: Positions, use: _UseCounts) -> Iterator[int]:
+        """Count the patterns that each row shares with each column, yielding the number of pairs done at each step."""
         if len(rows):
             for part in batches(columns, self._sizes, _PATTERNS_PER_PART):
-                yield from self._against_part(graph, rows, part)
+                yield from self._against_part(rows, part, use)
 
     def run(self, graph: Graph, jobs: _Jobs, progress: Progress) -> None:
+        from fcdb.audit.compiled_nearest import keep_nearest
+
         if pairs := _pairs(jobs):
             done = 0
             progress("Finding neighbours", 0, len(self._ids))
             for rows, columns in jobs:
-                for step in self.merge(graph, rows, columns):
+                for step in self._count(rows, columns, lambda *block: keep_nearest(*block, *graph)):
                     done += step
                     progress("Finding neighbours", done * len(self._ids) // pairs, len(self._ids))
 
@@ -171,11 +176,15 @@ class _CellSearch(_Search):
         """Each image's similarity to each pivot."""
         rows = np.arange(len(self._ids))
         pivots = np.sort(np.random.default_rng(0).choice(rows, min(_PIVOTS, len(rows)), replace=False))
-        found = _empty_graph(len(rows), len(pivots) - 1)  # one fewer, since a pivot is not its own neighbour
-        list(self.merge(found, rows, pivots))
-        profiles = np.repeat(found.similarity[:, -1:], len(pivots), axis=1)
-        np.put_along_axis(profiles, np.searchsorted(pivots, found.nearest), found.similarity, axis=1)
-        profiles[pivots, np.arange(len(pivots))] = found.similarity[pivots, 0]
+        profiles = np.empty((len(rows), len(pivots)), np.float32)
+
+        def fill(shared: _Counts, scales: _Scales, pivot_scales: _Scales, own: Positions, part: Positions) -> None:
+            similarity = ((shared + 1.0) * scales[:, :, None] * pivot_scales[:, None, :]).sum(axis=0)
+            is_itself = own[:, None] == part  # that would outweigh the rest of a pivot's profile
+            nearest_other = np.where(is_itself, 0, similarity).max(axis=1, keepdims=True)
+            profiles[np.ix_(own, np.searchsorted(pivots, part))] = np.where(is_itself, nearest_other, similarity)
+
+        list(self._count(rows, pivots, fill))
         return profiles
 
     def graph(self, width: int, folder: str, progress: Progress) -> Graph:
