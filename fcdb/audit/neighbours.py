@@ -8,17 +8,14 @@ That is exact, and quadratic. A large collection is divided into cells of simila
 counted only against the few cells nearest to it.
 """
 
-import glob
 import os
 import tempfile
-import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from xxhash import xxh3_64_hexdigest
 
 from fcdb.audit.audit_results import GRAPH_MEASURES
 from fcdb.audit.cells import PatternFile, nearest_cells
@@ -30,9 +27,9 @@ from fcdb.features.recipe import COLOUR, STRUCTURE, TEXTURE, TINT
 from fcdb.search.all_pairs import Pairs
 from fcdb.search.measures import MEANING, MEASURES
 from fcdb.search.postings.cache import batches, current_positions, read_images
+from fcdb.store.array_cache import ArrayCache
 from fcdb.store.index_file import Store
 from fcdb.store.pattern_rows import Owners, PatternLists, Patterns, grouped_by_image, pattern_lists, pattern_rows
-from fcdb.store.schema.creation import draft_of
 
 NEAREST = 24
 """Neighbours kept for each image. At least the most that any check uses: the 20 voters on a label."""
@@ -42,7 +39,7 @@ _PATTERNS_PER_PART = 16_000_000
 """Counted for one dictionary. Inverting takes about 30 bytes a pattern."""
 _PATTERNS_PER_READ = 2_000_000
 _ROWS_PER_BLOCK = 64
-_CACHED_GRAPHS = 6
+_CACHED_GRAPHS, _CACHED_ARRAYS = 6, ("ids", "fingerprints", "nearest", "likeness")
 MOST_EXACT = 20_000
 """Up to this many comparisons for each image, comparing all pairs takes about as long as using cells."""
 CELL_SIZE, _PROBES, _PIVOTS = 5000, 3, 768
@@ -210,34 +207,17 @@ class _CellSearch(_Search):
         return _with_reverse_links(graph)
 
 
-def _restore(path: str, graph: Graph, ids: Ids, fingerprints: NDArray[np.uint64]) -> tuple[Positions, Positions]:
+def _restore(
+    cached: list[NDArray[Any]] | None, graph: Graph, ids: Ids, fingerprints: NDArray[np.uint64]
+) -> tuple[Positions, Positions]:
     """Fill in the cached lists whose images are all unchanged. Returns their rows, and the images that are new."""
-    nothing = np.empty(0, np.int64), np.arange(len(ids))
-    try:
-        with open(path, "rb") as file, np.load(file) as cached:
-            old_ids, old_fingerprints = cached["ids"], cached["fingerprints"]
-            nearest, similarity = cached["nearest"], cached["likeness"]
-    except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile):
-        return nothing
-    if nearest.shape[1] != graph.nearest.shape[1]:
-        return nothing
+    if cached is None or cached[-1].shape[1] != graph.nearest.shape[1]:
+        return np.empty(0, np.int64), np.arange(len(ids))
+    old_ids, old_fingerprints, nearest, similarity = cached
     now = current_positions(ids, fingerprints, old_ids, old_fingerprints)
     valid = (now >= 0) & (now[nearest] >= 0).all(axis=1)
     graph.nearest[now[valid]], graph.similarity[now[valid]] = now[nearest[valid]], similarity[valid]
     return now[valid], np.setdiff1d(np.arange(len(ids)), now)
-
-
-def _save(path: str, graph: Graph, ids: Ids, fingerprints: NDArray[np.uint64]) -> None:
-    folder = os.path.dirname(path)
-    with suppress(OSError):  # where the cache cannot be written, the next run does the work again
-        os.makedirs(folder, exist_ok=True)
-        with draft_of(path) as draft:
-            with open(draft, "wb") as file:
-                np.savez(file, ids=ids, fingerprints=fingerprints, nearest=graph.nearest, likeness=graph.similarity)
-            os.replace(draft, path)
-        cached = glob.glob(os.path.join(glob.escape(folder), "nearest-*.npz"))
-        for old in sorted(cached, key=os.path.getmtime)[:-_CACHED_GRAPHS]:
-            os.remove(old)
 
 
 def check_measure(measure: str) -> None:
@@ -259,17 +239,18 @@ def neighbour_graph(
     recipe = store.recipe()
     weights = _BLEND if recipe.texture else {COLOUR: 1.0}
     search = _Search(connection, ids, weights)
-    key = xxh3_64_hexdigest(ascii((collection.name, recipe, _BLEND)).encode())
-    path = os.path.join(store.cache_folder, f"nearest-{key}.npz")
-    restored, added = _restore(path, graph, ids, search.fingerprints)
+    cache, key = ArrayCache(store, "nearest"), ascii((collection.name, recipe, _BLEND)).encode()
+
+    def saved(found: Graph) -> Graph:
+        cache.save(key, dict(zip(_CACHED_ARRAYS, (ids, search.fingerprints, *found), strict=True)))
+        cache.keep_newest(_CACHED_GRAPHS)
+        return found
+
+    restored, added = _restore(cache.load(key, _CACHED_ARRAYS), graph, ids, search.fingerprints)
     all_rows = np.arange(len(ids))
     jobs = [(np.setdiff1d(all_rows, restored), all_rows), (restored, added)]
     if _pairs(jobs) > MOST_EXACT * len(ids):
         with suppress(OSError):  # with no room for its files, the exact search is slower but needs none
-            graph = _CellSearch(connection, ids, weights).graph(width, store.cache_folder, progress)
-            _save(path, graph, ids, search.fingerprints)
-            return graph
-    if _pairs(jobs):
-        search.run(graph, jobs, progress)
-        _save(path, graph, ids, search.fingerprints)
-    return graph
+            return saved(_CellSearch(connection, ids, weights).graph(width, store.cache_folder, progress))
+    search.run(graph, jobs, progress)
+    return saved(graph) if _pairs(jobs) else graph

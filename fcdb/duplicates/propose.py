@@ -12,15 +12,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from xxhash import xxh3_64_hexdigest
 
 from fcdb.common.work import chunks, cores, parallel_map
 from fcdb.duplicates import jobs
-from fcdb.duplicates.copy_tables import Pair
+from fcdb.duplicates.copy_tables import METHOD, Pair
 from fcdb.duplicates.dupes_run import DupesRun
 from fcdb.duplicates.image_set import Mask
 from fcdb.duplicates.jobs import Candidate
 from fcdb.duplicates.landmark_filter import MIRROR_BIT, Codes, LandmarkFilter, unmirrored
 from fcdb.features.landmark_format import ANGLE_STEPS, NO_LANDMARKS, SIZE_STEPS, Landmarks
+from fcdb.store.array_cache import ArrayCache
 from fcdb.store.images import landmark_columns
 from fcdb.trace.candidates import stored_landmarks
 
@@ -85,10 +87,12 @@ def _scan(run: DupesRun, proposer: "Proposer", in_scope: Mask) -> None:
     # A file that is recorded as scanned must have been tried against the whole index.
     among = np.ones_like(in_scope) if cache.is_persistent else in_scope
     keys = proposer.keys(among, cache.keys)
-    by_landmarks = [] if run.request.quick else proposer.by_landmarks(among, is_new)
+    by_landmarks = [] if run.request.quick else proposer.by_landmarks(among, is_new, resumable=cache.is_persistent)
     new_keys = dict(zip(images.digests[is_new].tolist(), keys[is_new].tolist(), strict=True))
     cache.add_candidates(new_keys, _best_pairs(images.digests, [*by_landmarks, _by_keys(keys, among, is_new)]))
     cache.save_if_due()
+    if by_landmarks:
+        proposer.saved_votes.keep_newest(0)
 
 
 def propose(run: DupesRun) -> Proposal | None:
@@ -117,6 +121,8 @@ class Proposer:
         self._run, self._images = run, run.images
         self._made: dict[int, Landmarks] = {}
         """For contents that the index has no landmarks for."""
+        self.saved_votes = ArrayCache(run.shards.stores[0], "votes")
+        """Those of the blocks that an interrupted run had joined."""
 
     def candidates(self, numbers: Sequence[int], *, with_landmarks: bool = True) -> dict[int, Candidate]:
         images, contents = self._images, self._images.contents(numbers)
@@ -190,23 +196,31 @@ class Proposer:
             )
         return parts[0] if len(parts) == 1 else LandmarkTable(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _tables(self, among: Mask, is_new: Mask) -> Iterator[LandmarkTable]:
+    def _join_block_pair(self, numbers: Rows, is_new: Mask, *, is_saved: bool) -> Votes:
+        images = self._images
+        inputs = (images.digests, images.has_landmarks, is_new, numbers)
+        key = f"{METHOD} {[xxh3_64_hexdigest(array.data) for array in inputs]}".encode()
+        if saved := self.saved_votes.load(key, Votes._fields):
+            return Votes(*saved)
+        votes = landmark_votes(self._table(numbers), is_new)
+        if is_saved:
+            self.saved_votes.save(key, votes._asdict())
+        return votes
+
+    def by_landmarks(self, among: Mask, is_new: Mask, *, resumable: bool = False) -> list[Votes]:
+        self._make_landmarks(np.flatnonzero(among & ~self._images.has_landmarks).tolist())
         numbers = np.flatnonzero(among)
         if _are_few_new(is_new[numbers]):
-            new = self._table(np.flatnonzero(is_new)).landmark
-            yield self._table(numbers, LandmarkFilter(new, _LANDMARK_BITS))
-            return
+            like = LandmarkFilter(self._table(np.flatnonzero(is_new)).landmark, _LANDMARK_BITS)
+            return [landmark_votes(self._table(numbers, like), is_new)]
         numbers = numbers[np.argsort(self._images.representatives[numbers])]
-        blocks = np.array_split(numbers, max(2, -(-len(numbers) // _BLOCK)))
-        report = self._run.progress.step(_SHARE_OF_PROGRESS * 2 / 3)
-        for done, pair in enumerate(pairs := list(combinations(blocks, 2))):
+        pairs = list(combinations(np.array_split(numbers, max(2, -(-len(numbers) // _BLOCK))), 2))
+        report, votes = self._run.progress.step(_SHARE_OF_PROGRESS * 2 / 3), []
+        for done, pair in enumerate(pairs):
             report(done, len(pairs))
             if is_new[both := np.concatenate(pair)].any():
-                yield self._table(both)
-
-    def by_landmarks(self, among: Mask, is_new: Mask) -> list[Votes]:
-        self._make_landmarks(np.flatnonzero(among & ~self._images.has_landmarks).tolist())
-        return [landmark_votes(table, is_new) for table in self._tables(among, is_new)]
+                votes.append(self._join_block_pair(both, is_new, is_saved=resumable and done + 1 < len(pairs)))
+        return votes
 
 
 def _filtered(like: LandmarkFilter, columns: list[NDArray[Any]]) -> list[NDArray[Any]]:

@@ -1,5 +1,6 @@
 """`fcdb dupes` on an index. test_copy_rules.py tests the comparison of two files."""
 
+import math
 import os
 import shutil
 from pathlib import Path
@@ -326,6 +327,21 @@ def test_an_interrupted_run_resumes_and_holds_no_lock_meanwhile(two_copies, read
     reads.clear()
     monkeypatch.setattr(jobs, "confirm_all", None)
     assert by_keeper(fates(two_copies)) == TWO_COPIES and len(reads) == 2
+
+
+def test_a_run_that_is_interrupted_while_proposing_joins_no_blocks_twice(two_copies, monkeypatch):
+    joins, landmark_votes = [], propose.landmark_votes
+
+    def interrupt(stage, done, total):
+        if len(joins) == 2:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(propose, "_BLOCK", 1)
+    monkeypatch.setattr(propose, "landmark_votes", lambda *arguments: joins.append(1) or landmark_votes(*arguments))
+    with pytest.raises(KeyboardInterrupt), fcdb.Index(two_copies.path, progress=interrupt) as index:
+        index.dupes()
+    assert by_keeper(fates(two_copies)) == TWO_COPIES and len(joins) == math.comb(len(two_copies), 2)
+    assert not os.listdir(f"{two_copies.path}.cache")
 
 
 def test_a_run_that_is_interrupted_while_confirming_repeats_nothing(two_copies, monkeypatch):
