@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fcdb.db.sqltext import Connection, insert, temporary
 
-METHOD = 4
+METHOD = 5
 """Raised whenever the rules change, so that rows from other rules are worked out again."""
 
 Pose = NDArray[np.float64]  # as in registration.poses, which would import OpenCV

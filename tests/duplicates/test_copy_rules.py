@@ -243,6 +243,24 @@ def a_webp_of_the_highest_quality():
     return (poor := saved(PHOTO, quality=60)), saved(opened(poor), "WEBP", quality=100)
 
 
+def saved_in_turn(*qualities):
+    """The first and the last of the files. None stands for a PNG."""
+    files = [saved(PHOTO, quality=qualities[0])]
+    for quality in qualities[1:]:
+        files.append(saved(opened(files[-1]), quality=quality) if quality else png(opened(files[-1])))
+    return files[0], files[-1]
+
+
+@rule(derivation.is_less_explained, lambda judged: not judged.first_is_spare)
+def saved_coarser_and_then_a_little_finer():
+    return saved_in_turn(85, 80, 90)
+
+
+@rule(derivation.is_repeated_by_finer, lambda judged: not judged.first_is_spare)
+def saved_finer_twice():
+    return saved_in_turn(88, 95, 100)
+
+
 @rule(derivation.is_compressed_from, spare)
 def a_jpeg_of_a_webp_by_another_encoder():
     return (webp := saved(PHOTO, "WEBP", quality=90)), saved(grainy(opened(webp), 3, 0.6), quality=85)
@@ -531,6 +549,20 @@ def test_a_thin_crop_does_not_hold_the_whole():
 
 def test_an_encoder_s_signature_is_no_remark():
     assert spare(judge(JPEG, saved(scaled(SEEN, 0.5), comment="CREATOR: gd-jpeg v1.0 (using IJG JPEG v80)")))
+
+
+@pytest.mark.parametrize("last", [None, 95, 100])
+@pytest.mark.parametrize("poor", [30, 50, 70, 85])
+def test_a_poor_copy_that_was_saved_well_is_the_spare(poor, last):
+    judged = judge(*saved_in_turn(88, poor, last))
+    assert not judged.first_is_spare and (spare(judged) or poor > 50)
+
+
+def test_of_two_webps_of_one_size_neither_goes():
+    first = saved(PHOTO, "WEBP", quality=50)
+    for quality in (30, 80):
+        judged = judge(first, saved(opened(first), "WEBP", quality=quality))
+        assert stays(judged) and not judged.first_is_spare
 
 
 @pytest.mark.parametrize("subsampling", [0, 1, 2])

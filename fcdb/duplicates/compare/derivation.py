@@ -26,6 +26,8 @@ WITHIN_ROUNDING = 0.06
 """Without resampling, no more of a JPEG's coefficients than this lie over half a step from those of its source."""
 NEARER = 1.5
 """A ratio of two errors that chance does not reach on a sample of hundreds of blocks."""
+FAR_MORE = 2.0
+"""A ratio of two unexplained shares. Where the codec's loss is only guessed, a copy's is seldom over its source's."""
 REENCODED = 4.0
 """Encoding the source again repeats the copy almost exactly; the other way round only makes a third generation."""
 LEAST_GENERATION_LOSS = 0.01
@@ -93,7 +95,7 @@ def is_flattening_of(copy: Fit, source: Fit) -> bool:
 
 def _steps_on_one_grid(own: Fit, other: Fit) -> tuple[Floats, Floats] | None:
     """The steps of both, as the first picture lies, if it is a JPEG and the other has its blocks or is lossless."""
-    mine, theirs = own.image.quantiser, other.image.quantiser
+    mine, theirs = own.quantiser, other.quantiser
     if own.pose is None or not mine.is_known or own.image.is_converted or other.image.is_converted:
         return None
     if theirs.is_lossless:
@@ -178,10 +180,8 @@ def _is_clearly_richer(fit: Fit) -> bool:
 
 def is_smoothed_by_codec(copy: Fit, source: Fit) -> bool:
     """WebP, AVIF and HEIC leave no table to go by. The other is no rounding of this one, and has no less detail."""
-    if not copy.quantiser.is_other_codec:
-        return False
-    if source.quantiser.is_other_codec:
-        return copy.sample.richness <= 1 / NO_RICHER
+    if not copy.quantiser.is_other_codec or source.quantiser.is_other_codec:
+        return False  # of two such files, the richer may only have the artefacts of a second encoding
     # Phones write HEIC, and export it with decoders of their own, so more is asked before such a file can go.
     facts = copy.image.facts
     if facts.format == "HEIC" and facts.camera:
@@ -210,11 +210,28 @@ def has_own_grain(a: Fit, b: Fit) -> bool:
     return alike and min(a.sample.unexplained, b.sample.unexplained) > OWN_GRAIN
 
 
+def is_less_explained(own: Fit, other: Fit) -> bool:
+    """It holds detail that the other does not explain, and far more than the reverse."""
+    return own.sample.unexplained > fitting.EXPLAINED + FAR_MORE * other.sample.unexplained
+
+
+def is_repeated_by_finer(own: Fit, other: Fit) -> bool:
+    """The other repeats the values to which this one was rounded, though it could hold others."""
+    table = own.image.quantiser
+    return other.image.quantiser.coarseness < table.coarseness / ALIKE and own.with_quantiser(table).is_reproduced
+
+
+def cannot_be_copy(own: Fit, other: Fit) -> bool:
+    """This outweighs any of `DIRECTION_RULES`, which a file that was saved several times can mislead."""
+    return is_less_explained(own, other) or is_repeated_by_finer(own, other)
+
+
 def _of_one_size(a: Fit, b: Fit) -> Derivation:
     if lossless_files_differ(a, b):
         return Derivation(marked=True, is_other_exposure=has_own_grain(a, b))
+    a_may_be_copy, b_may_be_copy = not cannot_be_copy(a, b), not cannot_be_copy(b, a)
     for rule in DIRECTION_RULES:
-        if source := rule(b, a) - rule(a, b):
+        if source := (b_may_be_copy and rule(b, a)) - (a_may_be_copy and rule(a, b)):
             return Derivation(source, detail=(source > 0 and not a.is_explained, source < 0 and not b.is_explained))
     finer = int(a.sample.richness > NO_RICHER) - int(b.sample.richness > NO_RICHER)
     detail = (not a.is_explained, not b.is_explained)

@@ -83,6 +83,8 @@ class Fit:
         return self.planes and find_marks(*self.planes, self.quantiser, self.sample.is_resampled)
 
     def with_quantiser(self, quantiser: Quantiser) -> "Fit":
+        if quantiser is self.quantiser:
+            return self
         return replace(self, quantiser=quantiser, sample=replace(self.sample, quantiser=quantiser))
 
 

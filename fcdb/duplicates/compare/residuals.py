@@ -248,7 +248,10 @@ class Residual:
         own_steps = self.quantiser.steps if self.quantiser.is_known else np.zeros_like(self.quantiser.steps)
         misfits[_USUAL_TABLES[:, low].mean(axis=1) < _EARLIER_COARSER * own_steps[low].mean()] = 1
         best = int(misfits.argmin())
-        return self.quantiser._replace(steps=_USUAL_TABLES[best] + own_steps) if misfits[best] < _ON_STEPS else None
+        if misfits[best] >= _ON_STEPS:
+            return None
+        is_jpeg = not self.quantiser.is_other_codec  # a lossless file keeps the JPEG's values as they were
+        return self.quantiser._replace(steps=_USUAL_TABLES[best] + own_steps, is_known=is_jpeg)
 
     def finer_than(self, share: float) -> float:
         """The root mean square of the picture's coefficients above this share of its highest frequency."""
