@@ -1,4 +1,4 @@
-"""Compacts an index at the end of `fcdb index`, once enough of the file is wasted."""
+"""Compacts an index at the end of `fcdb index` or `fcdb remove`, once enough of the file is wasted."""
 
 import os
 import shutil
@@ -15,7 +15,7 @@ from fcdb.store import maintenance
 from fcdb.store.index_file import Store
 from fcdb.store.schema.creation import BLOCK_BYTES
 
-_WASTED_SHARE = 0.18
+_WASTED_SHARE = 0.17
 """Allowing for the estimate's error, this keeps a file within 1.25 times its compacted size."""
 _LEAST_WASTE = 2_000_000
 """Bytes. Less is not worth a rewrite, however small the file."""

@@ -90,7 +90,8 @@ def compact(store: Store, progress: Progress) -> None:
         creation.attach_new(connection, draft, "compacted")
         _copy_all(connection, progress)
         connection.execute("CHECKPOINT compacted; DETACH compacted")
-        shutil.copymode(store.path, draft)
+        shutil.copystat(store.path, draft)  # with its extended attributes, on Linux
+        os.utime(draft)
         if system.can_replace_open_files():  # so the lock is kept to the end
             renaming.replace(draft, store.path)
             return

@@ -13,10 +13,12 @@ from tests.helpers import contents, fill
 
 
 @pytest.fixture
-def wasteful(index, drawn):
+def wasteful(index, drawn, monkeypatch):
     """An index from which most images were removed."""
     index.add(fill("last", 1))
-    index.remove(sorted(drawn.iterdir())[:-1])
+    with monkeypatch.context() as patch:
+        patch.setattr(auto_compaction, "_can_be_replaced", lambda store: False)
+        index.remove(sorted(drawn.iterdir())[:-1])
     return index
 
 
@@ -37,6 +39,18 @@ def test_index_compacts_a_wasteful_file_once(wasteful):
     assert compacted.st_size < size / 2 and contents(wasteful.path) == before
     wasteful.add("last")
     assert os.stat(wasteful.path).st_ino == compacted.st_ino
+
+
+def test_remove_compacts_too_and_the_file_keeps_its_attributes(index):
+    try:
+        os.setxattr(index.path, "user.note", b"mine")
+    except (AttributeError, OSError):
+        pytest.skip("this system or drive has no extended attributes")
+    os.utime(index.path, (0, 0))
+    before = os.stat(index.path)
+    index.remove(range(1, 50))
+    after = os.stat(index.path)
+    assert after.st_size < before.st_size and after.st_mtime > 0 and os.getxattr(index.path, "user.note") == b"mine"
 
 
 @pytest.mark.parametrize("obstacle", ["hard link", "little room", "full disk", "another program waits"])
