@@ -11,7 +11,8 @@ from fcdb.duplicates.comparison_cache import pair_of
 from fcdb.duplicates.copy_tables import Link, Pair
 from fcdb.duplicates.dupes_run import DupesRun
 from fcdb.duplicates.jobs import Candidate
-from fcdb.duplicates.propose import MOST_CANDIDATES, Proposal
+from fcdb.duplicates.propose import Proposal
+from fcdb.duplicates.voting import MOST_CANDIDATES
 
 T = TypeVar("T", bound=Hashable)
 

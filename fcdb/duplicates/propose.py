@@ -1,11 +1,6 @@
-"""Step 1, propose: the pairs that may be copies, because they share landmarks or have similar whole-picture keys.
+"""Step 1, propose: the pairs that may be copies, because they share landmarks or have similar whole-picture keys."""
 
-Both are self-joins by sorting, which find nearly equal ids without comparing all pairs. Sorting brings ids with a
-long common prefix together, and each is compared with the next few. The prefix so grows with the collection by
-itself, and many equal ids cost no more than as many distinct ones.
-"""
-
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import chain, combinations, compress
 from typing import Any, NamedTuple
@@ -15,52 +10,35 @@ from numpy.typing import NDArray
 from xxhash import xxh3_64_hexdigest
 
 from fcdb.common.work import chunks, cores, parallel_map
-from fcdb.duplicates import jobs
+from fcdb.duplicates import crowds, jobs
 from fcdb.duplicates.copy_tables import METHOD, Pair
 from fcdb.duplicates.dupes_run import DupesRun
 from fcdb.duplicates.image_set import Mask
 from fcdb.duplicates.jobs import Candidate
-from fcdb.duplicates.landmark_filter import MIRROR_BIT, Codes, LandmarkFilter, unmirrored
-from fcdb.features.landmark_format import ANGLE_STEPS, NO_LANDMARKS, SIZE_STEPS, Landmarks
+from fcdb.duplicates.landmark_filter import Codes, LandmarkFilter
+from fcdb.duplicates.voting import (
+    LANDMARK_BITS,
+    MOST_CANDIDATES,
+    LandmarkTable,
+    Rows,
+    Votes,
+    are_few_new,
+    key_votes,
+    landmark_votes,
+    with_ranks,
+)
+from fcdb.features.landmark_format import NO_LANDMARKS, Landmarks
 from fcdb.store.array_cache import ArrayCache
 from fcdb.store.images import landmark_columns
 from fcdb.trace.candidates import stored_landmarks
 
-Rows = NDArray[np.int64]
-
-MOST_CANDIDATES = 8
-"""For each image. More would trade time (bench/dupes.py) for links (bench/spares.py)."""
 _SHARE_OF_PROGRESS = 0.2
-_ROTATIONS = (0, 22, 43)
-"""A landmark's id is sorted from each of these bits, so that one wrong bit does not hide it."""
-_LANDMARK_BITS, _KEY_BITS, _WINDOW, _KEY_ORDERS = 11, 13, 4, 24
-"""The bits in which two landmarks, or two keys, may differ; the neighbours compared after a sort; and the shuffled
-bit orders that keys are sorted in. Raising any finds more copies (bench/spares.py) in more time (bench/dupes.py)."""
-_FEWEST_VOTES, _TURN_BINS, _SCALE_BIN = 3, 8, SIZE_STEPS
-"""Chance matches scatter over the bins, of 45 degrees and a factor of two, while those of a copy fall in one."""
-_IMAGES_AT_ONCE, _ROWS_AT_ONCE, _BLOCK = 4096, 1 << 18, 60_000
+_TWIN_VOTES = 1000
+"""More than landmarks can give, so that the pair is confirmed before others connect its pictures."""
+_IMAGES_AT_ONCE, _BLOCK = 4096, 60_000
 """These bound memory. The landmarks of a block of images are joined with those of one other block at a time."""
 _FILTERED_AT_ONCE = 8192  # images; bounds memory too
 _FILES_A_JOB = 16  # spreads the cost of sending a job to a worker
-_FEW_NEW, _MANY_OLD = 0.02, 10_000
-"""When under this share of so large an index is new, the landmarks to join are picked out, to save sorting them all."""
-
-
-class LandmarkTable(NamedTuple):
-    """The landmarks of many images. `owner` numbers the images from 0."""
-
-    landmark: Codes
-    owner: NDArray[np.int32]
-    size: NDArray[np.uint8]
-    angle: NDArray[np.uint8]
-
-
-class Votes(NamedTuple):
-    """Pairs of contents, by their numbers, each pair once."""
-
-    first: Rows
-    second: Rows
-    counts: Rows
 
 
 class Proposal(NamedTuple):
@@ -71,7 +49,7 @@ class Proposal(NamedTuple):
 
 
 def _best_pairs(digests: Codes, parts: Sequence[Votes]) -> dict[Pair, int]:
-    votes, ranks = _ranked(parts)
+    votes, ranks = with_ranks(parts)
     best = ranks < MOST_CANDIDATES
     pairs = zip(digests[votes.first[best]].tolist(), digests[votes.second[best]].tolist(), strict=True)
     return dict(zip(pairs, ranks[best].tolist(), strict=True))
@@ -89,7 +67,8 @@ def _scan(run: DupesRun, proposer: "Proposer", in_scope: Mask) -> None:
     keys = proposer.keys(among, cache.keys)
     by_landmarks = [] if run.request.quick else proposer.by_landmarks(among, is_new, resumable=cache.is_persistent)
     new_keys = dict(zip(images.digests[is_new].tolist(), keys[is_new].tolist(), strict=True))
-    cache.add_candidates(new_keys, _best_pairs(images.digests, [*by_landmarks, _by_keys(keys, among, is_new)]))
+    votes = [*by_landmarks, *proposer.by_picture(keys, among, is_new)]
+    cache.add_candidates(new_keys, _best_pairs(images.digests, votes))
     cache.save_if_due()
     if by_landmarks:
         proposer.saved_votes.keep_newest(0)
@@ -110,7 +89,8 @@ def propose(run: DupesRun) -> Proposal | None:
 def propose_across(run: DupesRun, first: Mask, second: Mask) -> Proposal:
     """Only the pairs with one content in each set. No file counts as scanned afterwards."""
     proposer, among = Proposer(run), first | second
-    parts = [*proposer.by_landmarks(among, first), _by_keys(proposer.keys(among, run.cache.keys), among, first)]
+    keys = proposer.keys(among, run.cache.keys)
+    parts = [*proposer.by_landmarks(among, first), *proposer.by_picture(keys, among, first)]
     across = [(first[a] & second[b]) | (first[b] & second[a]) for a, b, _ in parts]
     kept = [Votes(*(column[wanted] for column in part)) for part, wanted in zip(parts, across, strict=True)]
     return Proposal(_best_pairs(run.images.digests, kept), proposer.candidates)
@@ -155,6 +135,21 @@ class Proposer:
             jpegs = images.shards.thumbnails(ids)
             keys[wanted[done : done + _IMAGES_AT_ONCE]] = jobs.picture_keys([jpegs.get(i, b"") for i in ids.tolist()])
         return keys
+
+    def by_picture(self, keys: Codes, among: Mask, is_new: Mask) -> list[Votes]:
+        """By the whole-picture keys, and where many of those are alike, by the thumbnails."""
+        parts = [votes := key_votes(keys, among, is_new)]
+        is_crowded = np.bincount(np.append(votes.first, votes.second), minlength=len(keys)) >= crowds.CROWD
+        in_crowd = is_crowded[votes.first] | is_crowded[votes.second]
+        numbers = np.union1d(votes.first[in_crowd], votes.second[in_crowd])
+        jpegs = self._images.shards.thumbnails(self._images.representatives[numbers]) if len(numbers) else {}
+        numbers = numbers[np.argsort(keys[numbers], kind="stable")]
+        for some in np.array_split(numbers, 1 + len(numbers) // crowds.MOST_AT_ONCE):
+            found = crowds.twins_among([jpegs.get(i, b"") for i in self._images.representatives[some].tolist()])
+            first, second = (some[positions] for positions in found)
+            wanted = is_new[first] | is_new[second]
+            parts.append(Votes(first[wanted], second[wanted], np.full(wanted.sum(), _TWIN_VOTES)))
+        return parts
 
     def _make_landmarks(self, numbers: Sequence[int]) -> None:
         report = self._run.progress.step(0.7 * len(numbers) / len(self._images.digests))  # most of the run, if all
@@ -210,8 +205,8 @@ class Proposer:
     def by_landmarks(self, among: Mask, is_new: Mask, *, resumable: bool = False) -> list[Votes]:
         self._make_landmarks(np.flatnonzero(among & ~self._images.has_landmarks).tolist())
         numbers = np.flatnonzero(among)
-        if _are_few_new(is_new[numbers]):
-            like = LandmarkFilter(self._table(np.flatnonzero(is_new)).landmark, _LANDMARK_BITS)
+        if are_few_new(is_new[numbers]):
+            like = LandmarkFilter(self._table(np.flatnonzero(is_new)).landmark, LANDMARK_BITS)
             return [landmark_votes(self._table(numbers, like), is_new)]
         numbers = numbers[np.argsort(self._images.representatives[numbers])]
         pairs = list(combinations(np.array_split(numbers, max(2, -(-len(numbers) // _BLOCK))), 2))
@@ -226,123 +221,3 @@ class Proposer:
 def _filtered(like: LandmarkFilter, columns: list[NDArray[Any]]) -> list[NDArray[Any]]:
     rows = like.rows_of(columns[1])
     return [column[rows] for column in columns]
-
-
-def _close_pairs(codes: Codes, orders: Iterable[Codes], bits: int) -> Rows:
-    """The rows that differ in at most `bits`, and are within `_WINDOW` in one of the orders.
-
-    Each pair comes once, in order, as the lower row shifted by 32 bits and the higher.
-    """
-    shift = np.uint64(max(1, len(codes).bit_length()))
-    found = [np.empty(0, np.int64)]
-    for keys in orders:
-        keys >>= shift
-        keys <<= shift
-        keys |= np.arange(len(codes), dtype=np.uint64)
-        keys.sort()
-        for start in range(0, len(codes), _ROWS_AT_ONCE):
-            rows = keys[start : start + _ROWS_AT_ONCE + _WINDOW].view(np.int64) & ((1 << int(shift)) - 1)
-            run = codes[rows]
-            for gap in range(1, _WINDOW + 1):
-                close = np.flatnonzero(np.bitwise_count(run[gap:] ^ run[:-gap]) <= bits)
-                i, j = rows[close], rows[close + gap]
-                found.append(np.minimum(i, j) << 32 | np.maximum(i, j))
-        del keys
-    pairs = np.concatenate(found)
-    found.clear()
-    pairs.sort()
-    return np.asarray(pairs[np.append(True, pairs[1:] != pairs[:-1])[: len(pairs)]])
-
-
-def _rows(pairs: Rows) -> tuple[Rows, Rows]:
-    return pairs >> 32, pairs & 0xFFFFFFFF
-
-
-def _counted(values: Rows) -> tuple[Rows, Rows]:
-    values.sort()
-    starts = np.flatnonzero(np.diff(values, prepend=-1))
-    return values[starts], np.diff(starts, append=len(values))
-
-
-def landmark_votes(table: LandmarkTable, is_new: Mask) -> Votes:
-    """The pairs with a new image in which several landmarks agree on one mirroring, turn and scale.
-
-    The rows of each image must be together.
-    """
-    codes = unmirrored(table.landmark)
-    orders = (codes << np.uint64(n) | codes >> np.uint64(64 - n) if n else codes.copy() for n in _ROTATIONS)
-    pairs = _close_pairs(codes, orders, _LANDMARK_BITS)
-    # To bound memory they are counted in parts, each of which has all the pairs of its lower images.
-    firsts = np.append(0, np.flatnonzero(table.owner[1:] != table.owner[:-1]) + 1)
-    cuts = firsts[np.searchsorted(firsts, pairs[_ROWS_AT_ONCE::_ROWS_AT_ONCE] >> 32, "right") - 1]
-    parts = [_agreeing(table, *_rows(part), is_new) for part in np.split(pairs, np.searchsorted(pairs, cuts << 32))]
-    return Votes(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-def _agreeing(table: LandmarkTable, i: Rows, j: Rows, is_new: Mask) -> Votes:
-    a, b = table.owner[i].astype(np.int64), table.owner[j]
-    wanted = (a != b) & (is_new[a] | is_new[b])
-    i, j, pair = i[wanted], j[wanted], a[wanted] * len(is_new) + b[wanted]
-    mirrored = (table.landmark[i] ^ table.landmark[j]) & np.uint64(MIRROR_BIT) > 0
-    turn = np.where(mirrored, table.angle[i] + table.angle[j], table.angle[i] - table.angle[j]).astype(np.int64)
-    scale = table.size[i].astype(np.int64) - table.size[j] + 256
-    best = []
-    for offset in (1, 2):  # two sets of bins, so that an edge of one does not split the votes
-        turn_bin = (turn * _TURN_BINS + offset * ANGLE_STEPS // 2) // ANGLE_STEPS % _TURN_BINS
-        scale_bin = (scale + offset * _SCALE_BIN // 2 - 256 % _SCALE_BIN) // _SCALE_BIN
-        # One integer holds the pair and its bin, and then the pair and a count of 10 bits, so that one sort will do.
-        bins, counts = _counted(pair << 9 | mirrored << 8 | turn_bin << 5 | scale_bin)
-        best.append((bins >> 9 << 10 | np.minimum(counts, 1023))[counts >= _FEWEST_VOTES])
-    ranked = np.sort(np.concatenate(best))
-    ranked = ranked[np.diff(ranked >> 10, append=-1) != 0]
-    first, second = np.divmod(ranked >> 10, len(is_new))
-    return Votes(first, second, ranked & 1023)
-
-
-def _nearest_keys(keys: Codes, rows: Rows) -> Rows:
-    """As `_close_pairs`, for the nearest keys of a few rows. Comparing each with all is then quicker than sorting."""
-    found = [np.empty(0, np.int64)]
-    for row in rows.tolist():
-        distances = np.bitwise_count(keys ^ keys[row])
-        close = np.flatnonzero(distances <= _KEY_BITS)
-        close = close[close != row]
-        close = close[np.argsort(distances[close], kind="stable")[:MOST_CANDIDATES]]
-        found.append(np.minimum(close, row) << 32 | np.maximum(close, row))
-    return np.unique(np.concatenate(found))
-
-
-def _shuffled(keys: Codes) -> Iterator[Codes]:
-    bits, shuffler = np.unpackbits(keys.view(np.uint8)).reshape(-1, 64), np.random.default_rng(0)
-    return (np.packbits(bits.take(shuffler.permutation(64), axis=1)).view(np.uint64) for _ in range(_KEY_ORDERS))
-
-
-def _are_few_new(is_new: Mask) -> bool:
-    return bool(len(is_new) > _MANY_OLD and is_new.sum() < min(_FEW_NEW * len(is_new), _IMAGES_AT_ONCE))
-
-
-def _by_keys(keys: Codes, among: Mask, is_new: Mask) -> Votes:
-    """The pairs with a new image whose whole-picture keys are nearly equal. The nearer, the more votes."""
-    numbers = np.flatnonzero(among)
-    keys, is_new = keys[numbers], is_new[numbers]
-    if _are_few_new(is_new):
-        i, j = _rows(_nearest_keys(keys, np.flatnonzero(is_new)))
-    else:
-        i, j = _rows(_close_pairs(keys, _shuffled(keys), _KEY_BITS))
-    wanted = is_new[i] | is_new[j]
-    i, j = i[wanted], j[wanted]
-    return Votes(numbers[i], numbers[j], _KEY_BITS + 1 - np.bitwise_count(keys[i] ^ keys[j]).astype(np.int64))
-
-
-def _ranked(parts: Sequence[Votes]) -> tuple[Votes, Rows]:
-    """Each pair once with the sum of its votes, the most first, and its rank."""
-    votes = Votes(*map(np.concatenate, zip(*parts, strict=True)))
-    low, high = np.minimum(votes.first, votes.second), np.maximum(votes.first, votes.second)
-    pairs, which = np.unique(low << 32 | high, return_inverse=True)
-    counts = np.bincount(which, votes.counts, len(pairs)).astype(np.int64)
-    order = np.argsort(-counts, kind="stable")
-    votes = Votes(*_rows(pairs[order]), counts[order])
-    ends = np.stack([votes.first, votes.second], axis=1).ravel()
-    by_image = np.argsort(ends, kind="stable")
-    ranks = np.empty(len(ends), np.int64)
-    ranks[by_image] = np.arange(len(ends)) - np.searchsorted(ends[by_image], ends[by_image])
-    return votes, ranks.reshape(-1, 2).min(axis=1)

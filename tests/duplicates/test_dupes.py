@@ -11,7 +11,7 @@ import pytest
 from PIL import Image, ImageFilter, ImageOps
 
 import fcdb
-from fcdb.duplicates import choose, comparison_cache, confirm, jobs, propose
+from fcdb.duplicates import choose, comparison_cache, confirm, jobs, propose, voting
 from fcdb.duplicates.compare import confirmation, only_here
 from fcdb.duplicates.related_pairs import related_pairs
 from fcdb.duplicates.request import DupesRequest
@@ -298,8 +298,8 @@ def test_a_second_run_reads_only_what_is_new(two_copies, reads):
 
 
 def test_few_new_images_are_joined_with_filtered_landmarks(two_copies, monkeypatch):
-    monkeypatch.setattr(propose, "_MANY_OLD", 0)
-    monkeypatch.setattr(propose, "_FEW_NEW", 0.5)
+    monkeypatch.setattr(voting, "_MANY_OLD", 0)
+    monkeypatch.setattr(voting, "_FEW_NEW", 0.5)
     two_copies.dupes()
     write(crop_jpg=saved(ImageOps.mirror(shot(3).crop((0, 0, 220, 160)))))
     two_copies.refresh()
@@ -482,10 +482,10 @@ def test_against_lists_an_edit_that_has_copies_of_its_own(empty):
 def test_landmark_votes_are_the_same_when_counted_in_parts(monkeypatch):
     random = np.random.default_rng(0)
     codes = random.integers(0, 1 << 63, (20, 10), np.uint64)[np.arange(60) % 20].ravel()
-    crowd = propose.LandmarkTable(codes, np.repeat(np.arange(60, dtype=np.int32), 10), *np.zeros((2, 600), np.uint8))
-    whole = propose.landmark_votes(crowd, np.ones(60, bool))
-    monkeypatch.setattr(propose, "_ROWS_AT_ONCE", 7)
-    assert np.array_equal(propose.landmark_votes(crowd, np.ones(60, bool)), whole)
+    crowd = voting.LandmarkTable(codes, np.repeat(np.arange(60, dtype=np.int32), 10), *np.zeros((2, 600), np.uint8))
+    whole = voting.landmark_votes(crowd, np.ones(60, bool))
+    monkeypatch.setattr(voting, "_ROWS_AT_ONCE", 7)
+    assert np.array_equal(voting.landmark_votes(crowd, np.ones(60, bool)), whole)
     assert whole.counts.tolist() == [10] * 60
 
 

@@ -6,11 +6,11 @@ from PIL import ImageDraw
 
 import fcdb
 from fcdb.cli import disk_check
-from fcdb.duplicates import choose, confirm, jobs
+from fcdb.duplicates import choose, confirm, jobs, propose
 from fcdb.duplicates.landmark_filter import LandmarkFilter
 from fcdb.features.landmark_format import MIRROR, NO_LANDMARKS
 from tests.duplicates.test_dupes import A, fates, smaller, write
-from tests.pairs import opened, saved, shot
+from tests.pairs import grainy, opened, saved, shot
 
 
 def frame(number):
@@ -53,6 +53,21 @@ def test_the_copies_of_a_burst_s_frames_are_spare(burst, monkeypatch):
         "JOIN images AS a ON a.digest = pair.digest JOIN images AS b ON b.digest = pair.other_digest"
     )
     assert {"cut.jpg", "7.jpg"} in map(set, pairs.rows)  # though the thumbnail of a truncated file differs
+
+
+def test_a_copy_finds_its_own_frame_in_a_crowd_with_one_key(empty, monkeypatch):
+    monkeypatch.setattr(propose, "MOST_CANDIDATES", 1)
+    monkeypatch.setattr(jobs, "picture_keys", lambda thumbnails: np.zeros(len(thumbnails), np.uint64))
+    for number in range(24):
+        image = grainy(shot(1), number, 4)
+        ImageDraw.Draw(image).circle((30 + 11 * number, 110), 7, "white")
+        write(**{f"{number}_jpg": (content := saved(image))})
+        if number % 4 == 1:
+            write(**{f"copy{number}_jpg": saved(opened(content), quality=50)})
+    empty.add("p")
+    groups = fates(empty, quick=True)
+    keepers = {name: next(iter(group)) for group in groups for name, fate in group.items() if "*" in fate}
+    assert keepers == {f"copy{number}.jpg": f"{number}.jpg" for number in range(1, 24, 4)}
 
 
 def test_the_landmark_filter_passes_near_ids_and_their_mirror_images():
