@@ -28,17 +28,6 @@ def stem_of(path: str) -> str:
     return os.path.splitext(os.path.basename(path))[0]
 
 
-def _names_from_cameras(path: str) -> Iterator[str]:
-    """What cameras call those companions of a file that do not follow its stem with a dot."""
-    stem = folded(stem_of(path))
-    if "." in stem:
-        yield stem  # the video of a Pixel's motion photo: a.MP for a.MP.jpg
-    if is_video(path):
-        yield f"{stem}m01.xml"  # Sony's metadata of a clip
-        if stem.startswith(("gh", "gx")):
-            yield f"gl{stem[2:]}.lrv"  # GoPro's preview
-
-
 def _sidecars(media: list[str], files: Collection[str]) -> dict[str, list[str]]:
     """A sidecar that has one file's exact name is not also given to others whose names only start alike.
 
@@ -54,8 +43,9 @@ def _sidecars(media: list[str], files: Collection[str]) -> dict[str, list[str]]:
     by_name = {(os.path.dirname(path), folded(os.path.basename(path))): path for path in files}
 
     def beside(path: str) -> Iterator[str]:
-        named = (by_name.get((os.path.dirname(path), name), "") for name in _names_from_cameras(path))
-        return filter(is_sidecar, dict.fromkeys((*companions.beside(path), *named)))
+        stem = folded(stem_of(path))
+        motion = by_name.get((os.path.dirname(path), stem), "") if "." in stem else ""  # a Pixel's a.MP for a.MP.jpg
+        return filter(is_sidecar, dict.fromkeys((*companions.beside(path), motion)))
 
     found = {path: [*exact[path], *beside(path)] for path in media}
     of_stills = {other for path in media if not is_video(path) for other in found[path]}

@@ -18,6 +18,8 @@ SIDECAR_EXTENSIONS = frozenset(
     (".xmp", ".aae", ".pp3", ".dop", ".on1", ".json", ".xml", ".mov", ".mp4", ".tfw", ".jgw", ".pgw", ".wld", ".ovr")
 )
 """Edits and metadata, the video of a Live Photo, and the georeferencing of a scene."""
+_VIDEO_SIDECAR_EXTENSIONS = frozenset((".srt", ".vtt", ".ass", ".ssa", ".sub", ".idx", ".nfo", ".llc", ".edl"))
+"""Subtitles, descriptions and cut lists."""
 
 _STANDALONE_EXTENSIONS = frozenset((".pdf", ".doc", ".docx", ".odt", ".ppt", ".pptx", ".zip", ".mp3", ".svg", ".html"))
 """In another folder, such a file shares a picture's stem by chance."""
@@ -63,6 +65,17 @@ def _starts(name: str, at_any_word: bool) -> list[str]:
     return starts + [start[1:] for start in starts if start.startswith(".")]  # a hidden `.a.jpg.xmp`
 
 
+def _keys(name: str) -> tuple[object, ...]:
+    """What the sidecars of a picture or video are named by."""
+    return folded(name), _stem(name), ("apple", _APPLE_EDIT.sub("img_", _stem(name)))
+
+
+def _names_from_cameras(video: str) -> list[str]:
+    """Sony's metadata of a clip, and GoPro's preview."""
+    stem = _stem(video)
+    return [f"{stem}m01.xml", *([f"gl{stem[2:]}.lrv"] if stem.startswith(("gh", "gx")) else [])]
+
+
 class _Folder:
     """Which of a folder's files belong to which of its pictures."""
 
@@ -75,8 +88,7 @@ class _Folder:
         has_json = any(_extension(name) == ".json" for name in others)
         for name in names if others else ():
             if is_developed(name) or is_raw(name):
-                keys = (folded(name), _stem(name), ("apple", _APPLE_EDIT.sub("img_", _stem(name))))
-                for key in (*keys, *(takeout_keys(name, _ANY_EDIT) if has_json else ())):
+                for key in (*_keys(name), *(takeout_keys(name, _ANY_EDIT) if has_json else ())):
                     pictures.setdefault(key, set()).add(name)
             elif has_json and is_video(name):
                 for key in set(takeout_keys(name)) - {(_stem(name), "")}:  # the stem alone may be a still's
@@ -88,6 +100,19 @@ class _Folder:
                 if (is_raw(name) or is_developed(name)) and is_developed(owner):  # neither is of use alone
                     self.companions.setdefault(name, []).append(owner)
                     self.owners.setdefault(owner, set()).add(name)
+        self.of_videos = self._sidecars_of_videos(others)
+
+    @classmethod
+    def _sidecars_of_videos(cls, names: list[str]) -> dict[str, list[str]]:
+        """By the same rule. They are kept apart, since a video can itself belong to a picture."""
+        videos, found = dict[object, set[str]](), dict[str, list[str]]()
+        for video in filter(is_video, names):
+            for key in (*_keys(video), *_names_from_cameras(video)):
+                videos.setdefault(key, set()).add(video)
+        for name in (name for name in names if videos and not is_video(name)):
+            for video in videos.get(folded(name)) or cls._owners_of(name, videos):
+                found.setdefault(video, []).append(name)
+        return found
 
     @staticmethod
     def _owners_of(name: str, pictures: dict[object, set[str]]) -> set[str]:
@@ -98,7 +123,8 @@ class _Folder:
                 return owners
         elif extension == ".aae":
             owners = pictures.get(("apple", _APPLE_EDIT.sub("img_", _stem(name))), owners)
-        starts = _starts(name, at_any_word=extension in SIDECAR_EXTENSIONS or is_developed(name))
+        is_sidecar = extension in SIDECAR_EXTENSIONS or extension in _VIDEO_SIDECAR_EXTENSIONS
+        starts = _starts(name, at_any_word=is_sidecar or is_developed(name))
         nearest = (pictures.get(start, set()) - {name} for start in starts)
         return owners | next(filter(None, nearest), set())
 
@@ -134,8 +160,8 @@ class Companions:
             return ()
         if not is_developed(name) and not is_raw(name):  # a picture under another extension, or none
             names = [other for other in found.owners if other != name and _stem(name) in _starts(other, False)]
-            names += [other for other in found.companions.get(name, ()) if other not in names]
-            return tuple(os.path.join(folder, other) for other in names if not is_developed(other))
+            names += [*found.companions.get(name, ()), *found.of_videos.get(name, ())]
+            return tuple(os.path.join(folder, other) for other in dict.fromkeys(names) if not is_developed(other))
         return tuple(os.path.join(folder, other) for other in sorted(found.companions.get(name, ())))
 
     def of(self, path: str) -> tuple[str, ...]:
