@@ -1,5 +1,6 @@
 """Drawing small videos. Importing this skips the test module if PyAV is missing."""
 
+import io
 from fractions import Fraction
 from functools import cache
 
@@ -80,12 +81,28 @@ def write(path, frames, *, rate=RATE, crf=14, sound=None, tags=None, codec="libx
     return path
 
 
-def remux(source, path, *, sound=True, tags=None):
+def remux(source, path, *, sound=True, tags=None, start=0):
+    """What comes before `start` is copied too, and hidden."""
     with av.open(str(source)) as old, av.open(str(path), "w") as new:
         new.metadata.update(tags or {})
         streams = {it.index: new.add_stream_from_template(it) for it in old.streams if sound or it.type == "video"}
         for packet in old.demux():
             if packet.size and packet.stream.index in streams:
+                if shift := round(start / packet.time_base):
+                    packet.pts, packet.dts = packet.pts - shift, packet.dts - shift
                 packet.stream = streams[packet.stream.index]
                 new.mux(packet)
     return path
+
+
+def subtitled(source, path, *, delay=0, forced=False, tags=None):
+    cues = io.BytesIO(f"1\n00:00:{0.2 + delay:06.3f} --> 00:00:{0.9 + delay:06.3f}\nHello\n".replace(".", ",").encode())
+    with av.open(str(source)) as old, av.open(cues, format="srt") as text, av.open(str(path), "w") as new:
+        new.metadata.update(tags or {})
+        streams = [new.add_stream_from_template(it.streams[0]) for it in (old, text)]
+        if forced:
+            streams[1].disposition = av.stream.Disposition.forced.value
+        for container, stream in zip((old, text), streams, strict=True):
+            for packet in (packet for packet in container.demux() if packet.size):
+                packet.stream = stream
+                new.mux(packet)

@@ -14,7 +14,7 @@ from fcdb.duplicates.verdict import content_objection
 from fcdb.duplicates.videos.video_pairs import compare_linked, find_links
 from fcdb.video.footage import Footage
 from fcdb.video.workers import VideoWorkers
-from tests.video.filming import RATE, SOUND_RATE, captioned, remux, shoot, shrunk, tune, write
+from tests.video.filming import RATE, SOUND_RATE, av, captioned, remux, shoot, shrunk, subtitled, tune, write
 
 FOOTAGE, SOUND = shoot(), tune()
 SMALL = shrunk(FOOTAGE)
@@ -200,6 +200,58 @@ def test_mended_sound_on_the_same_frames_stays(empty, tmp_path):
     write(tmp_path / "videos/a louder.mp4", SMALL, sound=SOUND)
     [group] = groups_of(empty, "videos")
     assert "same frames" in group["a louder.mp4"].differences and group["a louder.mp4"].only_here == ("sound",)
+
+
+def test_pale_lettering_on_a_plain_ground_stays(empty, tmp_path):
+    plain = [frame.copy() for frame in FOOTAGE]
+    for frame in plain:
+        frame[110:] = 190
+    ink = cv2.putText(np.zeros_like(SMALL[0]), "Anna Smith", (20, 90), cv2.FONT_HERSHEY_SIMPLEX, 0.5, (11, 11, 11))
+    write(tmp_path / "videos/a.mp4", plain)
+    write(tmp_path / "videos/copy.mp4", shrunk(plain), crf=22)
+    write(tmp_path / "videos/signed.mp4", [cv2.add(frame, ink) for frame in shrunk(plain)], crf=22)
+    [group] = groups_of(empty, "videos")
+    assert group["copy.mp4"].spare and group["signed.mp4"].only_here == ("faint marks",)
+
+
+def test_subtitles_at_other_times_or_in_another_role_stay(empty, tmp_path):
+    plain = write(tmp_path / "plain.mkv", SMALL[:40])
+    (tmp_path / "videos").mkdir()
+    for name, options in {"a": {}, "a copy": {"tags": {"encoder": "other"}}, "a later": {"delay": 0.5}}.items():
+        subtitled(plain, tmp_path / f"videos/{name}.mkv", **options)
+    [group] = groups_of(empty, "videos")
+    assert [name for name, file in group.items() if file.spare] == ["a copy.mkv"]
+    assert group["a later.mkv"].only_here == ("subtitles",)
+    subtitled(plain, tmp_path / "videos/a forced.mkv", forced=True)
+    assert not any(group["a forced.mkv"].spare for group in groups_of(empty, "videos") if "a forced.mkv" in group)
+
+
+def test_a_file_with_damaged_sound_is_not_the_keeper(empty, tmp_path):
+    whole = write(tmp_path / "videos/the whole one.mp4", SMALL, sound=SOUND)
+    content = bytearray(whole.read_bytes())
+    with av.open(str(whole)) as container:
+        for packet in list(container.demux(audio=0))[40:48]:
+            content[packet.pos : packet.pos + packet.size] = bytes(packet.size)
+    (tmp_path / "videos/a.mp4").write_bytes(content)
+    [group] = groups_of(empty, "videos")
+    assert group["the whole one.mp4"].why == "the other is damaged" and "damaged" in group["a.mp4"].differences
+
+
+@pytest.mark.parametrize("sidecar", ["IMG_0001M01.XML", "IMG_0001_en.vtt", "IMG_O0001.AAE", "IMG_0001-proj.llc"])
+def test_a_video_stays_with_its_sidecar(empty, tmp_path, sidecar):
+    write(tmp_path / "videos/holiday.mp4", FOOTAGE[:40])
+    small(tmp_path / "videos/IMG_0001.MP4", SMALL[:40], sound=None)
+    (tmp_path / "videos" / sidecar).write_text("notes")
+    [group] = groups_of(empty, "videos")
+    assert group["IMG_0001.MP4"].only_here == ("companion file",)
+
+
+def test_a_trim_that_copies_packets_is_spare_with_those_that_it_hides(empty, tmp_path):
+    place = {"location": "+48.8584+002.2945/"}
+    whole = write(tmp_path / "videos/a.mp4", SMALL, sound=SOUND, tags=place)
+    remux(whole, tmp_path / "videos/end.mp4", tags=place, start=1.5)
+    [group] = groups_of(empty, "videos")
+    assert group["end.mp4"].spare and "trimmed" in group["end.mp4"].differences
 
 
 def test_a_corrected_date_on_the_same_frames_stays(empty, tmp_path):

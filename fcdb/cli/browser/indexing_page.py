@@ -80,7 +80,7 @@ def _contents(index: fcdb.Index) -> _Contents | None:
 def report_lines(report: fcdb.IndexReport) -> list[str]:
     """A summary, and then any warnings."""
     counts = ", ".join(f"{count:,} {name}" for name in _COUNTS if (count := getattr(report, name)) or name == "added")
-    notes = [f"{short_path(path)} is cut short, and was read as far as possible" for path in report.damaged]
+    notes = [f"{short_path(path)} is damaged or cut short, and was read as far as possible" for path in report.damaged]
     failed = [f"{counted(report.failed, 'file')} failed in this run."] if report.failed else []
     if report.videos_left_out:
         notes.insert(

@@ -41,8 +41,8 @@ def report_notes(report: fcdb.IndexReport) -> list[str]:
         tables = sorted({"videos" if is_video(path) else "images" for path in report.damaged})
         query = " UNION ".join(f"SELECT path FROM {table} WHERE damaged" for table in tables)
         notes.append(
-            f"warning: {counted(len(report.damaged), 'file')} cut short, and read as far as possible, such as "
-            f"{short_path(report.damaged[0])}; all: fcdb sql '{query}'"
+            f"warning: {counted(len(report.damaged), 'file')} damaged or cut short, and read as far as possible, "
+            f"such as {short_path(report.damaged[0])}; all: fcdb sql '{query}'"
         )
     if report.still_failing:
         notes.append(

@@ -15,7 +15,7 @@ from fcdb.registration.poses import SAME_VIEW, TURNS
 from fcdb.video.compare import frame_rules
 from fcdb.video.compare.frame_evidence import FrameEvidence
 from fcdb.video.compare.inspection import Inspection, glimpse_of, inspect, is_one_take, sound_of
-from fcdb.video.compare.sound import Sound
+from fcdb.video.compare.sound import Sound, has_damaged_sound
 from fcdb.video.compare.video_items import items_of, with_shown_packets
 from fcdb.video.links import VideoPair, VideoSide
 
@@ -42,6 +42,7 @@ class _Side:
     seen: Inspection
     unshared: set[str] = field(default_factory=set)
     """Its sound, metadata and other streams that the other lacks."""
+    other_has_damaged_sound: bool = False
 
     @property
     def own(self) -> VideoSide:
@@ -114,7 +115,7 @@ def has_more_channels(side: _Side) -> bool:
 
 
 def other_is_damaged(side: _Side) -> bool:
-    return side.other.facts.damaged
+    return side.other.facts.damaged or side.other_has_damaged_sound
 
 
 def has_marks(side: _Side) -> bool:
@@ -269,7 +270,7 @@ def _differences(side: _Side, opposite: _Side) -> tuple[str, ...]:
         "not HDR": other.hdr > own.hdr,
         "no sound": bool(other.sound_codec and not own.sound_codec),
         "other sound": SOUND in side.unshared and SOUND in opposite.unshared,
-        "damaged": own.damaged,
+        "damaged": other_is_damaged(opposite),
     }
     return tuple(text for text, applies in words.items() if applies)
 
@@ -319,6 +320,9 @@ def compare_videos(digests: tuple[int, int], pair: VideoPair, threads: int) -> I
     for side in sides:
         if _could_be_spare(side):
             yield from _find_unshared(side, wholly=True)
+    if SOUND in first.unshared | second.unshared:  # indexing decodes no sound, so it is checked only now
+        for side in sides:
+            side.other_has_damaged_sound = yield from has_damaged_sound(side.other.path)
     precedence, why = _precedence(first, second)
     yield Comparison(
         *digests,

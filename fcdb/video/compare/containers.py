@@ -36,6 +36,8 @@ _STRUCTURE = {
 _XMP_UUID = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 _TAG_HEADERS = (0, 4, 6, 16)
 """The bytes before the text of a tag: none, in QuickTime, in 3GPP, and in iTunes' `data` box."""
+_BARE_PLACE = re.compile(rb"\0{4}..\0\0.{12}earth\0\0", re.DOTALL)
+"""A `loci` box with no name or note. FFmpeg reads its coordinates as a tag."""
 
 
 def _is_tag(raw: bytes, texts: Collection[str]) -> bool:
@@ -65,7 +67,8 @@ def _read_boxes(block: Block, at: int, stop: int, texts: Collection[str], parent
         elif name == b"XMP_" or (name == b"uuid" and data[start : start + 16] == _XMP_UUID):
             block.read("XMP", block.take(start, end)[16 * (name == b"uuid") :], read_xmp, OTHER_METADATA)
         elif parent in (b"udta", b"ilst"):
-            if end - start <= _LONGEST_TAG and _is_tag(data[start:end], texts):
+            raw = data[start:end] if end - start <= _LONGEST_TAG else None
+            if raw is not None and (_is_tag(raw, texts) or (name == b"loci" and _BARE_PLACE.fullmatch(raw))):
                 block.cover(start, end)
             else:
                 block.add_bytes(f"mp4:{label}", start, end, OTHER_METADATA)

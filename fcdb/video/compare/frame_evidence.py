@@ -17,6 +17,8 @@ _MARK_SIDE, _COLOUR_SIDE = 7, 5
 _STEPS_AROUND = 4
 _LOGO_SIGMA = 1.5
 """In pixels. It smooths away the fine detail that only the better video has."""
+_WORD, _AROUND, _OF_CONTRAST = (21, 7), np.ones((9, 9), np.uint8), 0.25
+"""The width and height of a short word; and the share of the contrast around a pixel by which compression moves it."""
 _DETAIL_EVERY = 0.2
 """Seconds between the frames whose spectra are taken."""
 _FINEST = (0.45, 0.9)
@@ -101,7 +103,8 @@ class FrameEvidence:
         self._shifts, self._first_second = Counter[float](), np.inf
         self._steps: list[list[tuple[float, float]]] = [[], []]
         self._last_sketches: list[Grey | None] = [None, None]
-        self._signed: Floats | None = None
+        self._lumas: Floats | None = None
+        """The sum of each video's frames."""
         self._excess: Floats | None = None
         self._colours, self._edges = np.zeros((2, 2)), np.zeros(2)
         self._energies, self._detail_at = np.zeros(2), -np.inf
@@ -128,9 +131,10 @@ class FrameEvidence:
             return
         luma, other_luma = frame.planes[0], partner.planes[0]
         excess = beyond_range(luma, other_luma, self._reach)
-        if self._excess is None or self._signed is None:
-            self._excess, self._signed = np.zeros((2, *excess.shape), np.float32)
-        self._signed += cv2.subtract(luma, other_luma, dtype=cv2.CV_32F)
+        if self._excess is None or self._lumas is None:
+            self._excess, self._lumas = np.zeros(excess.shape, np.float32), np.zeros((2, *excess.shape), np.float32)
+        cv2.accumulate(luma, self._lumas[0])
+        cv2.accumulate(other_luma, self._lumas[1])
         cv2.accumulate(excess, self._excess)
         mark, (x, y) = _peak(excess, _MARK_SIDE)
         if mark > self.mark:
@@ -163,13 +167,23 @@ class FrameEvidence:
         """As `mark`, averaged over all frames, in which the errors of compression fade and a faint logo does not."""
         return 0.0 if self._excess is None else _peak(self._excess / self.frames, _MARK_SIDE)[0]
 
+    def _mean_difference(self, lumas: Floats) -> Floats:
+        smooth = cv2.GaussianBlur((lumas[0] - lumas[1]) / self.frames, (0, 0), _LOGO_SIGMA * self._reach)
+        return np.asarray(np.abs(smooth - np.median(smooth)))
+
     @property
     def lasting_difference(self) -> float:
         """The most that the mean pictures differ over a small area. It shows a pale logo in either video."""
-        if self._signed is None:
+        return 0.0 if self._lumas is None else _peak(self._mean_difference(self._lumas), _MARK_SIDE)[0]
+
+    @property
+    def difference_where_calm(self) -> float:
+        """The same over a word's area, away from edges, where compression errs least. It shows paler lettering."""
+        if self._lumas is None:
             return 0.0
-        smooth = cv2.GaussianBlur(self._signed / self.frames, (0, 0), _LOGO_SIGMA * self._reach)
-        return _peak(np.abs(smooth - np.median(smooth)), _MARK_SIDE)[0]
+        means = (cv2.GaussianBlur(total / self.frames, (0, 0), 1) for total in self._lumas)
+        contrast = np.minimum(*(cv2.morphologyEx(mean, cv2.MORPH_GRADIENT, _AROUND) for mean in means))
+        return float(cv2.blur((self._mean_difference(self._lumas) - _OF_CONTRAST * contrast).clip(0), _WORD).max())
 
     def changes(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """For each video, `_relative` of its frames in the time that was compared."""

@@ -18,6 +18,7 @@ _FEWEST_FRAMES = 8
 _SAME_SCENE = 0.85
 """The correlation of the mean pictures, with room for a large caption."""
 _MARK, _LASTING_MARK, _LASTING_DIFFERENCE = (18.0, 18.0, 34.0), (4.0, 10.0, 12.0), (4.5, 7.0, 11.0)
+_CALM_DIFFERENCE = (1.2, 4.7, 7.0)
 """Grey levels that make a mark: so many, plus so many times the compression's noise, but no more than the last."""
 _STAIN, _PLAIN_MARK, _PLAIN_LASTING_MARK = 18.0, 45.0, 24.0
 _MARK_CONTRAST = 1.25
@@ -49,6 +50,7 @@ def has_mark(evidence: FrameEvidence) -> bool:
         evidence.mark > _limit(_MARK, evidence.noise)
         or evidence.lasting_mark > _limit(_LASTING_MARK, evidence.noise)
         or evidence.lasting_difference > _limit(_LASTING_DIFFERENCE, evidence.noise)
+        or evidence.difference_where_calm > _limit(_CALM_DIFFERENCE, evidence.noise)
         or evidence.stain > _STAIN
     )
 

@@ -197,6 +197,19 @@ def _track_lies_in(
         yield
 
 
+def has_damaged_sound(path: str) -> Generator[None, None, bool]:
+    with open_container(path) as container:
+        tracks = [track for track in container.streams.audio if track.codec_context is not None]
+        for number, packet in enumerate(container.demux(tracks) if tracks else ()):
+            try:
+                packet.decode()
+            except av.FFmpegError:
+                if number >= len(tracks):  # a trim can begin with half a packet
+                    return True
+            yield
+    return False
+
+
 def _track_count(path: str) -> int:
     with open_container(path) as container:
         return len(container.streams.audio)

@@ -1,13 +1,16 @@
 """Listing what a video holds besides its picture and sound: tags, chapters, other streams, and any unknown bytes."""
 
 import re
+from collections import defaultdict
 from collections.abc import Generator, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import av
+import numpy as np
 from av.container import InputContainer
+from av.stream import Disposition, Stream
 from xxhash import xxh3_128
 
 from fcdb.common.files import open_regular
@@ -62,8 +65,11 @@ _USED_SIDE_DATA = ("DISPLAYMATRIX", "PANSCAN", "GOP_TIMECODE", "MATRIXENCODING",
 _USUAL_COLOURS = (0, 1, 2, 5, 6, 13)
 """As ITU-T H.273 numbers them: unstated, or those of television and sRGB."""
 _MOST_SIDE_DATA = 200_000
+_SAME_CUE_SECONDS = 0.1
+"""Containers round the times of subtitles differently. A larger shift is somebody's correction."""
+_USUAL_ROLES = Disposition.default | Disposition.attached_pic
 _PRIMING_PACKETS = 3
-"""A sound codec hides this many at the start."""
+"""A sound codec hides this many at the ends."""
 
 
 def _is_disposable(name: str, text: str) -> bool:
@@ -85,10 +91,15 @@ def _tag_item(name: str, text: str) -> Item:
     return Item(kind, f"tag:{name}", text)
 
 
+Cues = dict[Item, list[float]]
+"""For each stream of subtitles, when each cue starts and ends, in seconds from the first frame."""
+
+
 @dataclass
 class VideoItems:
     inventory: Inventory
     created: datetime | None
+    cues: Cues
 
     def missing_from(self, other: "VideoItems", is_re_encoded: bool) -> set[str]:
         """A converter writes the time of its work. A later time on the same frames may be somebody's correction.
@@ -98,31 +109,61 @@ class VideoItems:
         is_set = other.created and (other.created.month, other.created.day) != (1, 1) and other.created.year > 1970
         was_saved_later = is_re_encoded and is_set and self.created and other.created and self.created >= other.created
         missing = self.inventory.missing_from(other.inventory)
-        return {item.kind for item in missing if not (item.field == f"tag:{_CREATED}" and was_saved_later)}
+        kinds = {item.kind for item in missing if not (item.field == f"tag:{_CREATED}" and was_saved_later)}
+        return kinds | {item.kind for item, times in self.cues.items() if is_retimed(times, other.cues.get(item, []))}
 
 
-def _packets(container: InputContainer, items: list[Item], spans: list[list[int]]) -> Iterator[None]:
-    """Add an item for each stream that is not the picture or sound, and for the packets that an edit list hides."""
-    shown, digests, hidden_sound = picture_stream(container).index, dict[int, xxh3_128](), 0
-    for packet in container.demux():
-        if not packet.size:  # it only marks the end of a stream
-            continue
+def is_retimed(times: list[float], others: list[float]) -> bool:
+    return len(times) != len(others) or not np.allclose(times, others, rtol=0, atol=_SAME_CUE_SECONDS)
+
+
+def _is_extra(stream: Stream, picture: Stream) -> bool:
+    return stream.index != picture.index and stream.type != "audio"
+
+
+def _read_streams(container: InputContainer, items: list[Item], cues: Cues) -> Generator[None, None, set[int | None]]:
+    """Add an item for each stream that is not the picture or sound. Returns the positions of the packets shown."""
+    picture, shown = picture_stream(container), set[int | None]()
+    digests, times = defaultdict[int, xxh3_128](xxh3_128), defaultdict[int, list[float]](list)
+    origin = (picture.start_time or 0) * (picture.time_base or 0)
+    for packet in (packet for packet in container.demux() if packet.size):  # an empty one only marks the end
         stream = container.streams[packet.stream_index]
-        if packet.pos is not None:
-            if spans and spans[-1][1] == packet.pos:
-                spans[-1][1] += packet.size
-            else:
-                spans.append([packet.pos, packet.pos + packet.size])
-        if stream.index != shown and stream.type != "audio":
-            digests.setdefault(stream.index, xxh3_128()).update(bytes(packet))
-        elif packet.is_discard and (stream.index == shown or (hidden_sound := hidden_sound + 1) > _PRIMING_PACKETS):
-            items.append(Item(HIDDEN, "packet", xxh3_128(bytes(packet)).digest()))
+        if _is_extra(stream, picture):
+            digests[stream.index].update(bytes(packet))
+        if stream.type == "subtitle":
+            ticks = packet.pts or 0, (packet.pts or 0) + (packet.duration or 0)
+            times[stream.index] += [float(tick * (stream.time_base or 0) - origin) for tick in ticks]
+        if _is_extra(stream, picture) or not packet.is_discard:
+            shown.add(packet.pos)
         yield
     for stream in container.streams:
-        if stream.index != shown and stream.type != "audio":
-            digest = digests.get(stream.index, xxh3_128())
-            digest.update(getattr(stream, "data", None) or b"")
-            items.append(Item(_STREAM_KINDS.get(stream.type, "data track"), f"{stream.type} stream", digest.digest()))
+        if _is_extra(stream, picture):
+            digests[stream.index].update(getattr(stream, "data", None) or b"")
+            kind = _STREAM_KINDS.get(stream.type, "data track")
+            items.append(Item(kind, f"{stream.type} stream", digests[stream.index].digest()))
+            if stream.index in times:
+                cues[items[-1]] = times[stream.index]
+        if roles := stream.disposition & ~_USUAL_ROLES:  # such as "forced" or "commentary"
+            items.append(Item(OTHER_METADATA, f"{stream.type} roles", int(roles)))
+    return shown
+
+
+def _read_mp4_packets(path: str, shown: set[int | None], items: list[Item]) -> Generator[None, None, list[list[int]]]:
+    """Add an item for each packet that an edit list hides. Returns the spans of the file that packets fill."""
+    spans, hidden_sound = list[list[int]](), 0
+    with open_container(path, untrimmed=True) as container:
+        for packet in (packet for packet in container.demux() if packet.size):
+            if packet.pos is not None and spans and spans[-1][1] == packet.pos:
+                spans[-1][1] += packet.size
+            elif packet.pos is not None:
+                spans.append([packet.pos, packet.pos + packet.size])
+            if packet.pos not in shown:
+                is_sound = container.streams[packet.stream_index].type == "audio"
+                hidden_sound += is_sound
+                if not is_sound or hidden_sound > _PRIMING_PACKETS:
+                    items.append(Item(HIDDEN, "packet", xxh3_128(bytes(packet)).digest()))
+            yield
+    return spans
 
 
 def _merged(spans: list[list[int]]) -> Iterator[tuple[int, int]]:
@@ -137,7 +178,7 @@ def _merged(spans: list[list[int]]) -> Iterator[tuple[int, int]]:
 
 def _structure_items(path: str, format: str, texts: set[str], spans: list[list[int]]) -> list[Item]:
     def read(block: Block) -> None:
-        for start, end in _merged(spans) if format == "MP4" else ():
+        for start, end in _merged(spans):
             block.cover(start, end)
         READERS[format](block, texts)
 
@@ -154,7 +195,7 @@ def _structure_items(path: str, format: str, texts: set[str], spans: list[list[i
 def items_of(path: str, *, every_byte: bool) -> Generator[None, None, VideoItems]:
     """Without `every_byte`, only the header is read, for the tags and chapters."""
     with open_container(path) as container:
-        tags, spans = list(_tags(container)), list[list[int]]()
+        tags, cues = list(_tags(container)), Cues()
         items = [_tag_item(*tag) for tag in tags if not _is_disposable(*tag)]
         items += [
             Item(
@@ -165,23 +206,24 @@ def items_of(path: str, *, every_byte: bool) -> Generator[None, None, VideoItems
             for it in container.chapters()
         ]
         if every_byte:
-            yield from _packets(container, items, spans)
+            shown = yield from _read_streams(container, items, cues)
             format = CONTAINERS[container.format.name.split(",")[0]]
+            spans = (yield from _read_mp4_packets(path, shown, items)) if format == "MP4" else []
             found = _structure_items(path, format, {text for _, text in tags}, spans)
             items += [item for item in found if not reason_to_drop(item)]
     created = min(filter(None, (timestamp(text) for name, text in tags if name == _CREATED)), default=None)
-    return VideoItems(Inventory(tuple(items)), created)
+    return VideoItems(Inventory(tuple(items)), created, cues)
 
 
 def with_shown_packets(path: str, found: VideoItems, wanted: VideoItems) -> Generator[None, None, VideoItems]:
     """A trim that copies packets hides those before its start, which the whole video shows."""
     hidden, shown = {item.value for item in wanted.inventory.items if item.kind == HIDDEN}, []
-    with open_container(path) as container:
+    with open_container(path, untrimmed=True) as container:
         for packet in container.demux() if hidden else ():
             if (digest := xxh3_128(bytes(packet)).digest()) in hidden:
                 shown.append(Item(HIDDEN, "packet", digest))
             yield
-    return VideoItems(Inventory(found.inventory.items, tuple(shown)), found.created)
+    return replace(found, inventory=Inventory(found.inventory.items, tuple(shown)))
 
 
 class SideData:

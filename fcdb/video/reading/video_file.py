@@ -48,9 +48,13 @@ def _refuse(*request: object) -> NoReturn:
 
 
 @contextmanager
-def open_container(path: str) -> Iterator[InputContainer]:
-    """FFmpeg gets the open file and no protocol, so it can reach nothing else. Raises VideoError or OSError."""
+def open_container(path: str, *, untrimmed: bool = False) -> Iterator[InputContainer]:
+    """FFmpeg gets the open file and no protocol, so it can reach nothing else. Raises VideoError or OSError.
+
+    `untrimmed` also gives the packets that an MP4's edit list leaves out.
+    """
     options = {"format_whitelist": ",".join(CONTAINERS), "protocol_whitelist": "none"}
+    options |= {"ignore_editlist": "1"} if untrimmed else {}
     with open_regular(path) as file:
         if not file.peek(1):
             raise VideoError("the file is empty")
