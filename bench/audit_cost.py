@@ -63,12 +63,14 @@ def duration(folders: Folders, options: Options) -> Figures:
 def growth(folders: Folders, options: Options) -> Figures:
     """An audit of ten times the images.
 
-    The first audit of generated collections, after `dupes` has run. The larger has approximate neighbours.
+    The first audit of generated collections with 100 labels, after `dupes` has run. The larger has approximate
+    neighbours.
     """
 
     def first_audit(images: int) -> tuple[float, int]:
         db = fresh(folders.work / "audit-cost.duckdb")
         shutil.copy(indexed(folders, images), db)
+        run(*FCDB, "sql", "--write", "UPDATE images SET label = 'class ' || image_id % 100", "--db", db)
         run(*FCDB, "dupes", "--db", db)
         forget_neighbours(db)
         peaks: list[int] = []
