@@ -12,6 +12,7 @@ import os
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,7 +64,8 @@ def mutual(nearest: NDArray[np.int32]) -> Mask:
     return np.column_stack([(nearest[column] == rows[:, None]).any(axis=1) for column in nearest.T])
 
 
-_Counts, _Scales = NDArray[np.uint16], NDArray[np.float64]
+_Counts = NDArray[np.uint16]
+_Scales = NDArray[np.float64]
 _UseCounts = Callable[[_Counts, _Scales, _Scales, Positions, Positions], None]
 """Takes the shared patterns by view, row and column; the rows' and columns' scales; and the rows and columns."""
 _Jobs = list[tuple[Positions, Positions]]
@@ -129,11 +131,12 @@ class _Search:
     def run(self, graph: Graph, jobs: _Jobs, progress: Progress) -> None:
         from fcdb.audit.compiled_nearest import keep_nearest
 
+        keep = partial(keep_nearest, nearest=graph.nearest, similarity=graph.similarity)
         if pairs := _pairs(jobs):
             done = 0
             progress("Finding neighbours", 0, len(self._ids))
             for rows, columns in jobs:
-                for step in self._count(rows, columns, lambda *block: keep_nearest(*block, *graph)):
+                for step in self._count(rows, columns, keep):
                     done += step
                     progress("Finding neighbours", done * len(self._ids) // pairs, len(self._ids))
 

@@ -16,9 +16,9 @@ class _Kernel:
     def __init__(self, compiled: Callable[..., Any]) -> None:
         self.compiled = compiled
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
         try:
-            return self.compiled(*arguments)
+            return self.compiled(*arguments, **named)
         except SystemError as error:
             cause: BaseException | None = error
             while cause and not isinstance(cause, KeyboardInterrupt):

@@ -20,7 +20,8 @@ def unmirrored(ids: Codes) -> Codes:
     flips = ids >> np.uint64(MIRROR_BIT.bit_length() - 1)
     flips &= np.uint64(1)
     flips *= np.uint64(MIRROR)
-    return np.bitwise_xor(ids, flips, out=flips)
+    flips ^= ids
+    return flips
 
 
 def _keys(codes: Codes, shift: int) -> NDArray[np.int64]:

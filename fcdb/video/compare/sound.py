@@ -200,7 +200,7 @@ def _track_lies_in(
 def has_damaged_sound(path: str) -> Generator[None, None, bool]:
     with open_container(path) as container:
         tracks = [track for track in container.streams.audio if track.codec_context is not None]
-        for number, packet in enumerate(container.demux(tracks) if tracks else ()):
+        for number, packet in enumerate(container.demux(*tracks) if tracks else ()):
             try:
                 packet.decode()
             except av.FFmpegError:

@@ -144,7 +144,7 @@ def _read_streams(container: InputContainer, items: list[Item], cues: Cues) -> G
             if stream.index in times:
                 cues[items[-1]] = times[stream.index]
         if roles := stream.disposition & ~_USUAL_ROLES:  # such as "forced" or "commentary"
-            items.append(Item(OTHER_METADATA, f"{stream.type} roles", int(roles)))
+            items.append(Item(OTHER_METADATA, f"{stream.type} roles", str(int(roles))))
     return shown
 
 
