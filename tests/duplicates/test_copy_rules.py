@@ -331,6 +331,11 @@ def an_enlargement_of_a_thumbnail():
     return JPEG, saved(scaled(scaled(SEEN, 0.5), 3))
 
 
+@rule(derivation.has_nothing_finer, lambda judged: not judged.first_is_spare)
+def an_enlargement_that_was_saved_twice():
+    return JPEG, saved(opened(saved(scaled(SEEN, 1.5), quality=85)), quality=95)
+
+
 @rule(fitting.has_marks, stays)
 def a_smaller_copy_with_small_initials():
     return JPEG, saved(lettered(scaled(SEEN, 0.8), "ab", (200, 150), 7))

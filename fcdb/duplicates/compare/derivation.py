@@ -42,8 +42,10 @@ COARSER_THAN_NOISE, COARSER_THAN_CAMERAS = 5.0, 8.0
 pass for the poorer of two siblings; and a file that may be a camera's own gets a wider margin."""
 NO_RICHER = 1.06
 """A ratio of faint detail that the noise of rounding alone can give."""
-MORE_LOST = 1.35
-"""How much worse a reduced copy predicts its source than the reverse."""
+MORE_LOST, HARDLY_MORE_LOST = 1.35, 1.1
+"""How much worse a reduced copy predicts its source than the reverse: as a rule, and all but one time in fifty."""
+EVENLY_ROUNDED = 0.48
+"""A reduced copy's closeness is below this, unless the kernel that made it is guessed exactly."""
 MUCH_SMALLER = 1.3
 """Reduced this far, another frame of a still scene has lost its own grain too."""
 SHARPENED = 1.12
@@ -273,11 +275,22 @@ def is_reduction_of_smooth(small: Fit, large: Fit) -> bool:
     return has_grain and small.sample.error < EXACT_ERROR and small.sample.richness <= 1
 
 
+def has_nothing_finer(large: Fit, small: Fit) -> bool:
+    """It differs from the smaller hardly more than the reverse, as an enlargement does after it was saved twice.
+
+    A camera's soft photo can look the same, so its capture time speaks for it.
+    """
+    ratio = MORE_LOST if (small.sample.closeness or 0) > EVENLY_ROUNDED else HARDLY_MORE_LOST
+    return large.image.facts.taken_at is None and large.sample.error < ratio * small.sample.error
+
+
 def is_reduction(small: Fit, large: Fit) -> bool:
     """The larger explains it, or nearly, and is not merely an enlargement of something poorer."""
     if _alone_has_capture_time(large, small) and small.step > MUCH_SMALLER:
         return small.sample.unexplained <= MOST_ARTEFACTS
     if large.is_explained and (small.sample.closeness or 0) > HALF_REPRODUCED:
+        return False
+    if has_nothing_finer(large, small):
         return False
     if small.gain > SHARPENED and large.sample.finer_than(large.step) < REAL_DETAIL:
         return False
