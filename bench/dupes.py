@@ -5,7 +5,9 @@ python -m bench.dupes DATA [typical] [resumed] [alike] [large] [--images N] [--s
 
 import os
 import shutil
+import statistics
 import subprocess
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -50,20 +52,26 @@ def typical(folders: Folders, options: Options) -> Figures:
     yield ratios(_against_indexing(f"{options.sample:,} images, a tenth with a copy", folders, folder))
 
 
+def _resuming(what: str, folders: Folders, folder: Path) -> tuple[str, str, str, float]:
+    other, db = (fresh(folders.work / f"{name}.duckdb") for name in ("dupes", "resumed"))
+    run(*FCDB, "index", folder, "--db", other)
+    shutil.copy(other, db)
+    whole = seconds(partial(run, *FCDB, "dupes", "--db", other))
+    with suppress(subprocess.TimeoutExpired):
+        subprocess.run([*FCDB, "dupes", "--db", db], stdout=subprocess.DEVNULL, timeout=0.8 * whole, check=True)
+    rest = seconds(partial(run, *FCDB, "dupes", "--db", db))
+    return f"The second run on {what}", f"{rest:.1f} s", f"A whole run, {whole:.1f} s", rest / whole
+
+
 def resumed(folders: Folders, options: Options) -> Figures:
     """Resuming `dupes`.
 
-    Generated pictures, a tenth with a copy. The first run is killed after 80% of the time that a whole one takes.
+    The first run is killed after 80% of the time that a whole one takes. Starting again costs about a second.
     """
-    first, second = (fresh(folders.work / f"{name}.duckdb") for name in ("dupes", "resumed"))
-    run(*FCDB, "index", distinct(folders, options.sample, _WEB_SIZE, copies=True), "--db", first)
-    shutil.copy(first, second)
-    whole = seconds(partial(run, *FCDB, "dupes", "--db", first))
-    with suppress(subprocess.TimeoutExpired):
-        subprocess.run([*FCDB, "dupes", "--db", second], stdout=subprocess.DEVNULL, timeout=0.8 * whole, check=True)
-    rest = seconds(partial(run, *FCDB, "dupes", "--db", second))
+    pictures = distinct(folders, options.sample, _WEB_SIZE, copies=True)
     yield ratios(
-        (f"The second run on {options.sample:,}", f"{rest:.1f} s", f"A whole run, {whole:.1f} s", rest / whole)
+        _resuming(f"{options.sample:,} pictures, a tenth with a copy", folders, pictures),
+        _resuming(f"{options.alike:,} screenshots", folders, _alike_files(folders, _screenshot, options.alike)),
     )
 
 
@@ -107,25 +115,29 @@ def _burst_frame(source: Image.Image, number: int, path: Path) -> None:
     Image.fromarray(grainy.clip(0, 255).astype(np.uint8)).save(path.with_suffix(".jpg"), quality=92)
 
 
+def _alike_files(folders: Folders, make: Callable[[Image.Image, int, Path], None], count: int) -> Path:
+    folder = folders.work / f"alike{make.__name__}-{count}"
+    if not (folder / ".complete").exists():
+        folder.mkdir(exist_ok=True)
+        source = Image.open(folders.data / "corel1k/buses/300.jpg")
+        for number in range(count):
+            make(source, number, folder / str(number))
+        (folder / ".complete").touch()
+    return folder
+
+
 def alike(folders: Folders, options: Options) -> Figures:
     """Time of `dupes` when all files are alike.
 
     The worst cases: one photo at many sizes and qualities, one program window with different text, and a burst.
     """
     rows = []
-    source = Image.open(folders.data / "corel1k/buses/300.jpg")
     for what, make, count in (
         ("copies of one picture", _copy, options.alike),
         ("screenshots of one program", _screenshot, options.alike),
         ("frames of one burst", _burst_frame, options.alike // 2),
     ):
-        folder = folders.work / f"alike{make.__name__}-{count}"
-        if not (folder / ".complete").exists():
-            folder.mkdir(exist_ok=True)
-            for number in range(count):
-                make(source, number, folder / str(number))
-            (folder / ".complete").touch()
-        rows.append(_against_indexing(f"{count:,} {what}", folders, folder))
+        rows.append(_against_indexing(f"{count:,} {what}", folders, _alike_files(folders, make, count)))
     yield ratios(*rows)
 
 
@@ -139,13 +151,16 @@ def _first_run(folders: Folders, count: int) -> tuple[Path, float, int]:
 def large(folders: Folders, options: Options) -> Figures:
     """Time of `dupes` and `trace` in a large collection.
 
-    Whole processes, on generated pictures that are all different.
+    Whole processes, on generated pictures that are all different. "Again" is the median of three additions.
     """
     images = options.images
     _, base, _ = _first_run(folders, options.sample)
     db, took, peak = _first_run(folders, images)
-    run(*FCDB, "index", further(folders, images, 100), "--db", db)
-    again = seconds(partial(run, *FCDB, "dupes", "--db", db))
+    later = []
+    for first_new in range(images, images + 300, 100):
+        run(*FCDB, "index", further(folders, first_new, 100), "--db", db)
+        later.append(seconds(partial(run, *FCDB, "dupes", "--db", db)))
+    again = statistics.median(later)
 
     Image.fromarray(picture(77)).crop((40, 20, 240, 170)).save(query := folders.work / "query.jpg")
     sides = {name: partial(run, *FCDB, name, query, "--db", indexed(folders, images)) for name in ("trace", "search")}
