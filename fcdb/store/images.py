@@ -66,8 +66,8 @@ def path_columns(paths: Sequence[str]) -> dict[str, list[Any]]:
     return {"path": texts, "raw_path": raw}
 
 
-def real_path(path: str, raw_path: bytes | None) -> str:
-    return path if raw_path is None else os.fsdecode(raw_path)
+def real_path(path: str, raw_path: bytes | bytearray | None) -> str:
+    return path if raw_path is None else os.fsdecode(bytes(raw_path))
 
 
 def possible_ids(numbers: Iterable[int]) -> list[int]:
