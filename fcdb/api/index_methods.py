@@ -118,16 +118,12 @@ class IndexMethods(IndexBase):
     def remove(self, targets: PathLike | int | Iterable[PathLike | int]) -> int:
         """Forget files, folders or ids; the files themselves stay. Returns how many files were forgotten."""
         from fcdb.store import editing
-        from fcdb.store.auto_compaction import compact_if_wasteful
 
         given = several(targets)
         ids = [image_id for image_id in map(id_of, given) if image_id is not None]
         paths = [os.path.realpath(absolute(target)) for target in given if id_of(target) is None]
-        store = self._handle.single("remove", needs_images=False)
-        with store.transaction() as connection:
-            removed = editing.remove(connection, paths, ids)
-        compact_if_wasteful(store, self._progress)
-        return removed
+        with self._handle.single("remove", needs_images=False).transaction() as connection:
+            return editing.remove(connection, paths, ids)
 
     def relocate(self, old: PathLike, new: PathLike) -> int:
         """Tell the index that a folder has moved. Returns how many files that affects."""

@@ -1,4 +1,4 @@
-"""Compacts an index at the end of `fcdb index` or `fcdb remove`, once enough of the file is wasted."""
+"""Compacts an index at the end of `fcdb index`, once enough of the file is wasted."""
 
 import os
 import shutil

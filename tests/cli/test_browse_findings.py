@@ -66,7 +66,7 @@ def test_with_a_busy_index_the_screen_follows_the_cursor_and_quitting_loses_no_d
     planted.audit(kinds=["leak", "label"])
     monkeypatch.setattr(app, "_PATIENCE_SECONDS", 0.05)
     browser = app.BrowserApp(partial(fcdb.Index, planted.path, wait=0.05), "Findings")
-    monkeypatch.setattr(browser, "run", lambda: None)
+    monkeypatch.setattr(browser, "run", lambda **options: None)
     with ExitStack() as busy, ThreadPoolExecutor(1) as other_thread:
         asyncio.run(decide_and_quit())
         with pytest.raises(fcdb.FcdbError, match="1 decision on findings not stored"):

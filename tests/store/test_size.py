@@ -13,12 +13,10 @@ from tests.helpers import contents, fill
 
 
 @pytest.fixture
-def wasteful(index, drawn, monkeypatch):
+def wasteful(index, drawn):
     """An index from which most images were removed."""
     index.add(fill("last", 1))
-    with monkeypatch.context() as patch:
-        patch.setattr(auto_compaction, "_can_be_replaced", lambda store: False)
-        index.remove(sorted(drawn.iterdir())[:-1])
+    index.remove(sorted(drawn.iterdir())[:-1])
     return index
 
 
@@ -41,16 +39,16 @@ def test_index_compacts_a_wasteful_file_once(wasteful):
     assert os.stat(wasteful.path).st_ino == compacted.st_ino
 
 
-def test_remove_compacts_too_and_the_file_keeps_its_attributes(index):
+def test_a_compacted_file_keeps_its_attributes(index):
     try:
         os.setxattr(index.path, "user.note", b"mine")
     except (AttributeError, OSError):
         pytest.skip("this system or drive has no extended attributes")
     os.utime(index.path, (0, 0))
     before = os.stat(index.path)
-    index.remove(range(1, 50))
+    index.compact()
     after = os.stat(index.path)
-    assert after.st_size < before.st_size and after.st_mtime > 0 and os.getxattr(index.path, "user.note") == b"mine"
+    assert after.st_ino != before.st_ino and after.st_mtime > 0 and os.getxattr(index.path, "user.note") == b"mine"
 
 
 @pytest.mark.parametrize("obstacle", ["hard link", "little room", "full disk", "another program waits"])
