@@ -12,12 +12,15 @@ def screen_text(app):
 
 
 async def settle(pilot):
-    """Until no work is left, nor has been started by what that work led to."""
-    for _ in range(2):
+    """Until no work is left, nor has been started by what that work led to. A new layout waits for the next frame."""
+    quiet_frames = 0
+    while quiet_frames < 2:
         await pilot.pause(0)
-        while any(not worker.is_finished for worker in pilot.app.workers):
-            await asyncio.sleep(0.01)
-            await pilot.pause(0)
+        is_busy = any(not worker.is_finished for worker in pilot.app.workers)
+        await asyncio.sleep(1 / 60)
+        await pilot.pause(0)
+        is_busy |= any(not worker.is_finished for worker in pilot.app.workers)
+        quiet_frames = 0 if is_busy else quiet_frames + 1
 
 
 def typing(text):
